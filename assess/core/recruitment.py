@@ -1,0 +1,30 @@
+"""Recruitment: stock-recruit curves and autocorrelated deviations."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from assess.core.shapes import ByYear, Scalar
+
+
+def beverton_holt(depletion: Array, steepness: Scalar) -> Array:
+    """Recruitment over its unfished level, given spawning biomass over its unfished level.
+
+    R / R0 = 4 h d / (1 - h + (5 h - 1) d), so that d = 0.2 gives h.
+    """
+    return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
+
+
+def ricker(depletion: Array, steepness: Scalar) -> Array:
+    """As `beverton_holt`, for a dome: R / R0 = d (5 h)^(1.25 (1 - d))."""
+    return depletion * jnp.exp(1.25 * jnp.log(5 * steepness) * (1 - depletion))
+
+
+def autoregress(shocks: ByYear, autocorrelation: Scalar, previous: Scalar = 0.0) -> ByYear:
+    """An AR(1) series: x[t] = autocorrelation x[t - 1] + shocks[t]."""
+
+    def advance(last: Array, shock: Array) -> tuple[Array, Array]:
+        value = autocorrelation * last + shock
+        return value, value
+
+    return jax.lax.scan(advance, jnp.asarray(previous, dtype=float), shocks)[1]
