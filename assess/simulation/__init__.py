@@ -1,0 +1,1 @@
+"""Forward runs of the core that ask management questions."""

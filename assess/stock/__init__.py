@@ -1,0 +1,1 @@
+"""Files to a validated Stock. Nothing here imports JAX."""

@@ -1,0 +1,175 @@
+"""The keys of the stock file. docs/stock-file.md describes each."""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import AfterValidator, Field, StrictBool, StrictFloat, StrictInt, model_validator
+
+from assess.files.config import Settings
+from assess.files.source import TableSource
+
+
+def _in_order(ends: tuple[int, int]) -> tuple[int, int]:
+    if ends[0] > ends[1]:
+        raise ValueError("Give the range as [first, last]")
+    return ends
+
+
+Range: TypeAlias = Annotated[tuple[StrictInt, StrictInt], AfterValidator(_in_order)]
+Fraction: TypeAlias = Annotated[StrictFloat, Field(ge=0, le=1)]
+Positive: TypeAlias = Annotated[StrictFloat, Field(gt=0)]
+Bound: TypeAlias = Annotated[StrictFloat, Field(allow_inf_nan=True)]
+Name: TypeAlias = Annotated[str, Field(min_length=1)]
+SelectivityForm: TypeAlias = Literal["power", "logistic", "double-logistic", "by-age"]
+AgeLikelihood: TypeAlias = Literal["multivariate-logistic", "multinomial", "dirichlet-multinomial"]
+
+PRIOR_KEYS = {
+    "normal": ("mean", "sd"),
+    "lognormal": ("median", "sd"),
+    "beta": ("a", "b"),
+    "gamma": ("shape", "rate"),
+}
+
+
+class PriorSettings(Settings):
+    distribution: Literal["normal", "lognormal", "beta", "gamma"]
+    mean: StrictFloat | None = None
+    median: Positive | None = None
+    sd: Positive | None = None
+    a: Positive | None = None
+    b: Positive | None = None
+    shape: Positive | None = None
+    rate: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_its_own_keys(self) -> Self:
+        first, second = PRIOR_KEYS[self.distribution]
+        if self.model_fields_set != {"distribution", first, second}:
+            raise ValueError(f"A {self.distribution} prior takes {first} and {second}")
+        return self
+
+
+class ParameterSettings(Settings):
+    """A bare number fixes the parameter at that value."""
+
+    value: StrictFloat | None = None
+    fixed: StrictBool | None = None
+    bounds: tuple[Bound, Bound] | None = None
+    prior: PriorSettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {"value": given, "fixed": True} if isinstance(given, int | float) else given
+
+    @model_validator(mode="after")
+    def _value_within_bounds(self) -> Self:
+        if self.bounds is None:
+            return self
+        lower, upper = self.bounds
+        if not lower < upper:
+            raise ValueError("Give bounds as [lower, upper]")
+        if self.value is not None and not lower <= self.value <= upper:
+            raise ValueError(
+                f"The value {self.value:g} is outside the bounds [{lower:g}, {upper:g}]. "
+                "Change the value or widen the bounds"
+            )
+        return self
+
+
+class SelectivitySettings(Settings):
+    """`form` is one form, or one for each period. A bare word is a form."""
+
+    form: Annotated[tuple[SelectivityForm, ...], Field(min_length=1)] = ("power",)
+    breaks: tuple[StrictInt, ...] = ()
+    flat_from: StrictInt | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        given = {"form": given} if isinstance(given, str) else given
+        if isinstance(given, dict) and isinstance(given.get("form"), str):
+            return given | {"form": [given["form"]]}
+        return given
+
+    @model_validator(mode="after")
+    def _periods_agree(self) -> Self:
+        if list(self.breaks) != sorted(set(self.breaks)):
+            raise ValueError("List the breaks in order, each once")
+        if len(self.form) not in (1, len(self.breaks) + 1):
+            raise ValueError("Give one form, or one more form than there are breaks")
+        return self
+
+
+class PooledSettings(Settings):
+    years: Range
+    from_age: StrictInt
+
+
+class BiologySettings(Settings):
+    weight: TableSource
+    maturity: TableSource
+    M: TableSource | None = None
+    spawning_time: Fraction = 0.0
+    f_before_spawning: TableSource | None = None
+    m_before_spawning: TableSource | None = None
+
+
+class GearSettings(Settings):
+    """What fleets and indices have in common."""
+
+    name: Name
+    years: Range | None = None
+    weight: TableSource | None = None
+    selectivity: SelectivitySettings | None = None
+    ages: TableSource | None = None
+    pooled: tuple[PooledSettings, ...] = ()
+    age_likelihood: AgeLikelihood = "multivariate-logistic"
+    sample_size: TableSource | None = None
+    variance_groups: tuple[Range, ...] | None = None
+
+
+class FleetSettings(GearSettings):
+    catch: TableSource | None = None
+    proportion_female: TableSource | None = None
+    catch_at_age: TableSource | None = None
+    f_groups: tuple[Range, ...] | None = None
+    f_variance_groups: tuple[Range, ...] | None = None
+
+
+class IndexSettings(GearSettings):
+    data: TableSource | None = None
+    at_age: TableSource | None = None
+    use: StrictBool = True
+    timing: Fraction | None = None
+    cv: Positive | None = None
+    errors: Literal["estimated", "given"] = "estimated"
+    units: Literal["biomass", "numbers", "ssb"] = "biomass"
+    fleet: Name | None = None
+    age_range: Range | None = None
+    catchability: Name | None = None
+    catchability_groups: tuple[Range, ...] | None = None
+
+
+class ModelSettings(Settings):
+    fishing: Literal["known-catch", "random-walk"] = "known-catch"
+    method: Literal["joint", "laplace"] | None = None
+    removals: Literal["pulse", "baranov"] | None = None
+    recruitment: Literal["ar1", "random-walk", "beverton-holt", "ricker"] | None = None
+    first_year: Literal["recruitments", "equilibrium"] = "recruitments"
+    initial_plus_age: StrictInt | None = None
+    grouping_threshold: Annotated[StrictFloat, Field(ge=0, lt=0.5)] = 0.02
+    mean_f_ages: Range | None = None
+    survival_variance_groups: tuple[Range, ...] | None = None
+
+
+class StockSettings(Settings):
+    name: Name
+    source: str = ""
+    simulated: StrictBool = False
+    years: Range
+    ages: Range
+    biology: BiologySettings
+    fleet: Annotated[tuple[FleetSettings, ...], Field(min_length=1)]
+    index: tuple[IndexSettings, ...] = ()
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    parameters: dict[str, ParameterSettings] = Field(default_factory=dict)

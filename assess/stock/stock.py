@@ -1,0 +1,93 @@
+"""A stock's data, checked and aligned to the model's years and ages.
+
+Units are tonnes, kilograms and thousands of fish. A missing observation is NaN.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assess.files.config import ConfigFile
+from assess.stock.schema import FleetSettings, IndexSettings, StockSettings
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+
+NOT_SAMPLED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class AtAge:
+    """Observations by year and age.
+
+    `classes[year, age]` is the column of `values` in which fish of that age are counted: their
+    own, that of a younger plus group, or NOT_SAMPLED. A column that heads no class holds NaN.
+    """
+
+    values: Floats
+    classes: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Composition(AtAge):
+    """Proportions at age. A year's values sum to 1, or are all NaN."""
+
+    sample_size: Floats  # by year; NaN where not given
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    settings: FleetSettings
+    weight: Floats  # by year and age; the stock's unless the fleet has its own
+    catch: Floats | None  # by year, with no gaps, after the proportion female is applied
+    catch_at_age: AtAge | None
+    composition: Composition | None
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """An index with `use = false` keeps its place, with every observation missing."""
+
+    settings: IndexSettings
+    weight: Floats  # by year and age
+    timing: Floats  # by year, with no gaps
+    cv: Floats  # by year; NaN where not given
+    values: Floats | None  # by year
+    at_age: AtAge | None
+    composition: Composition | None
+
+
+@dataclass(frozen=True, eq=False)
+class Stock:
+    """What `read_stock` returns. `notes` says what was folded or left out."""
+
+    settings: StockSettings
+    weight: Floats  # this and the next four: by year and age, with no gaps
+    maturity: Floats
+    natural_mortality: Floats | None
+    f_before_spawning: Floats
+    m_before_spawning: Floats
+    fleets: tuple[Fleet, ...]
+    indices: tuple[Index, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    config: ConfigFile = field(repr=False)
+    files: Mapping[str, Any] = field(repr=False)  # the tables as read, by the name in `config`
+
+    @property
+    def name(self) -> str:
+        """The stock's name, which says so if the data are simulated."""
+        name = self.settings.name
+        unmarked = self.settings.simulated and "simulated" not in name.lower()
+        return f"{name} (simulated)" if unmarked else name
+
+    @property
+    def years(self) -> Integers:
+        return np.arange(self.settings.years[0], self.settings.years[1] + 1)
+
+    @property
+    def ages(self) -> Integers:
+        return np.arange(self.settings.ages[0], self.settings.ages[1] + 1)
