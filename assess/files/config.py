@@ -2,17 +2,42 @@
 
 import re
 import tomllib
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, get_args
+from typing import Any, NamedTuple, TypeAlias, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from assess.errors import Fault, InputError, suggest
-from assess.files.text import read_text
+from assess.files.text import decode, read_bytes
 
 Key: TypeAlias = tuple[str | int, ...]
+
+MOST_BYTES = 1_000_000
+MOST_FAULTS = 60
+_LONGEST_STATEMENT = 200  # lines
+_REMEDIES = {
+    "missing": "The list is too short",
+    "tuple_type": "Give a list in square brackets, such as [1, 5]",
+    "model_type": "Give a table of keys, such as { key = value }",
+    "dict_type": "Give a table of keys, such as { key = value }",
+    "string_type": "Give text in quotes",
+    "int_type": "Give a whole number",
+    "float_type": "Give a number",
+    "bool_type": "Give true or false",
+}
+_SLIPS = {
+    "overwrite|twice": "Give each key and each [table] once.",
+    "[\u201c\u201d\u2018\u2019]": "Replace the curly quotes with straight ones.",
+    "[\u00a0\u200b]": "Retype the spaces on this line: one is a special character.",
+    r"\\": "Write paths with / in place of \\.",
+    r"=\s*\d+,\d": "Write numbers with a decimal point and no thousands separator.",
+    r"=\s*-?\.\d": "Write a 0 before the decimal point.",
+    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
+}
 
 
 class Settings(BaseModel):
@@ -24,66 +49,137 @@ class Settings(BaseModel):
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
 
+class Change(NamedTuple):
+    """A key that was set, or deleted, after the file was read."""
+
+    key: Key
+    description: str
+    deleted: bool
+
+
 @dataclass(frozen=True)
 class ConfigFile:
-    """A parsed TOML file that can still say on which line a key stands."""
+    """A parsed TOML file that can still say on which line, or by which setting, a key was given."""
 
     name: str
     folder: Path
     document: Mapping[str, Any]
     text: str = ""
+    changes: tuple[Change, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, path: str | Path) -> "ConfigFile":
         path = Path(path)
-        text = read_text(path)
-        try:
-            return cls(str(path), path.absolute().parent, tomllib.loads(text), text)
-        except tomllib.TOMLDecodeError as error:
-            line = re.search(r" \(at line (\d+).*", str(error))
-            problem = f"this is not valid TOML: {str(error).removesuffix(line[0] if line else '')}."
-            remedy = "Write each setting as key = value, with text in straight quotes."
-            raise InputError(Fault(problem, remedy, str(path), line and int(line[1]))) from None
+        content = read_bytes(path)
+        if len(content) > MOST_BYTES:
+            problem = f"this is larger than the limit of {MOST_BYTES // 10**6} MB for settings."
+            raise InputError(Fault(problem, "Name the TOML file, not a table.", str(path)))
+        text, guessed = decode(content, str(path))
+        document = _parse(text, str(path))
+        warnings = []
+        if guessed and not str(document).isascii():
+            warnings.append(
+                f"{path} is not UTF-8 and was read as Western European (Windows-1252). "
+                "If names look wrong, save it as UTF-8."
+            )
+        return cls(str(path), path.absolute().parent, document, text, (), tuple(warnings))
 
     def validate(self, schema: type[SettingsType]) -> SettingsType:
         """The file as `schema`, or an InputError that lists every fault."""
         try:
             return schema.model_validate(self.document)
         except ValidationError as error:
-            faults = [self._explain(schema, detail) for detail in error.errors()]
-            raise InputError(*faults) from None
+            faults = [self.explain(schema, detail) for detail in error.errors()[:MOST_FAULTS]]
+            raise InputError(*dict.fromkeys(faults)) from None
 
     def fault(self, key: Key, problem: str, remedy: str) -> Fault:
         """A fault at the line of `key`, such as ("fleet", 0, "catch"), or of its table."""
+        for change in reversed(self.changes):
+            *table, last = change.key
+            if change.deleted and isinstance(last, int):
+                # The entries after a deleted one stood one place later in the file.
+                inside = key[: len(table)] == tuple(table) and len(key) > len(table)
+                if inside and isinstance(place := key[len(table)], int) and place >= last:
+                    key = (*table, place + 1, *key[len(table) + 1 :])
+            elif key and key[: len(change.key)] == change.key[: len(key)]:
+                return Fault(problem, remedy, f"{self.name}, with {change.description}")
         return Fault(problem, remedy, self.name, self._line_of(key))
+
+    def explain(self, schema: type[Settings], detail: Mapping[str, Any]) -> Fault:
+        """One of pydantic's errors in a user's words."""
+        key, given = detail["loc"], detail["input"]
+        name = ".".join(part for part in key if isinstance(part, str)) or "the file"
+        if detail["type"] == "extra_forbidden":
+            return self.fault(key, f"'{name}' is not a known key.", _place_for(schema, key))
+        if detail["type"] == "missing" and isinstance(key[-1], str):
+            return self.fault(key, f"'{name}' is missing.", "Add it.")
+        remedy = detail["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+        remedy = _REMEDIES.get(detail["type"], remedy)
+        if detail["type"] in ("tuple_type", "list_type") and isinstance(given, Mapping):
+            remedy = f"Head each one [[{name}]], or put the list in square brackets"
+        elif detail["type"] in ("float_type", "int_type", "bool_type") and isinstance(given, str):
+            remedy += ", without quotes"
+        shown = "" if isinstance(given, Mapping) else f" = {describe(given)}"
+        return self.fault(key, f"{name}{shown} cannot be used.", f"{remedy.rstrip('.')}.")
 
     def _line_of(self, key: Key) -> int | None:
         # tomllib keeps no positions, so find the shortest start of the file that holds the key.
         lines = self.text.split("\n")
-        best, deepest, statement_start = None, 0, 1
-        for count in range(1, len(lines) + 1):
-            try:
-                depth = _depth_reached(tomllib.loads("\n".join(lines[:count]) + "\n"), key)
-            except tomllib.TOMLDecodeError:
-                continue
-            if depth > deepest:
-                best, deepest = statement_start, depth
-            if deepest == len(key):
-                break
-            statement_start = count + 1
-        return best
 
-    def _explain(self, schema: type[Settings], detail: Mapping[str, Any]) -> Fault:
-        key = detail["loc"]
-        name = ".".join(part for part in key if isinstance(part, str)) or "the file"
-        if detail["type"] == "extra_forbidden":
-            remedy = suggest(str(key[-1]), _keys_beside(schema, key))
-            return self.fault(key, f"'{name}' is not a known key.", remedy)
-        if detail["type"] == "missing":
-            return self.fault(key, f"'{name}' is missing.", "Add it.")
-        remedy = detail["msg"].removeprefix("Value error, ").replace("Input should", "It should")
-        shown = "" if isinstance(detail["input"], Mapping) else f" = {detail['input']!r}"
-        return self.fault(key, f"{name}{shown} cannot be used.", f"{remedy.rstrip('.')}.")
+        def depth_by(count: int) -> int:
+            """How much of the key is given once the statement on this line has ended."""
+            for end in range(count, min(count + _LONGEST_STATEMENT, len(lines)) + 1):
+                with suppress(tomllib.TOMLDecodeError):
+                    return _depth_reached(tomllib.loads("\n".join(lines[:end]) + "\n"), key)
+            return len(key)
+
+        return bisect_left(range(len(lines)), depth_by(len(lines)), key=depth_by) or None
+
+
+def describe(value: Any) -> str:
+    """A setting's value as TOML would show it, cut short if it is long."""
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def keys_beside(schema: type[Settings], key: Key) -> list[str]:
+    """The keys that the table holding `key` may have."""
+    tables = [schema]
+    for part in key[:-1]:
+        fields = [
+            f for t in tables for name, f in t.model_fields.items() if part in (name, f.alias)
+        ]
+        tables = [t for field in fields for t in _tables_in(field.annotation)] or tables
+    return [field.alias or name for table in tables for name, field in table.model_fields.items()]
+
+
+def _parse(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r" \(at (?:line (\d+)|end).*", str(error))
+        reason = str(error).removesuffix(place[0]) if place else "a value is too long or too deep"
+        lines = text.rstrip().split("\n")
+        line = min(int(place[1] or len(lines)), len(lines)) if place else None
+        culprit = f"{reason}\n{lines[line - 1][:500]}" if line else ""
+        remedies = (remedy for sign, remedy in _SLIPS.items() if re.search(sign, culprit))
+        remedy = next(remedies, "Write each setting as key = value, with text in straight quotes.")
+        raise InputError(Fault(f"this is not valid TOML: {reason}.", remedy, name, line)) from None
+
+
+def _place_for(schema: type[Settings], key: Key) -> str:
+    """The remedy for an unknown key, which may be a known one in the wrong table."""
+    word = str(key[-1])
+    if len(key) > 1 and word in schema.model_fields:
+        return "Move it to the top of the file, above the first [table]."
+    homes = [
+        f"[{name}]"
+        for name, field in schema.model_fields.items()
+        if any(word in table.model_fields for table in _tables_in(field.annotation))
+    ]
+    remedy = suggest(word, keys_beside(schema, key))
+    return f"{remedy} '{word}' itself belongs under {' or '.join(homes)}." if homes else remedy
 
 
 def _depth_reached(document: Any, key: Key) -> int:
@@ -93,16 +189,6 @@ def _depth_reached(document: Any, key: Key) -> int:
         except (KeyError, IndexError, TypeError):
             return depth
     return len(key)
-
-
-def _keys_beside(schema: type[Settings], key: Key) -> list[str]:
-    tables = [schema]
-    for part in key[:-1]:
-        fields = [
-            f for t in tables for name, f in t.model_fields.items() if part in (name, f.alias)
-        ]
-        tables = [t for field in fields for t in _tables_in(field.annotation)] or tables
-    return [field.alias or name for table in tables for name, field in table.model_fields.items()]
 
 
 def _tables_in(annotation: Any) -> Iterator[type[Settings]]:

@@ -24,6 +24,8 @@ class TableSource(Settings):
             return {"file": given}
         if isinstance(given, int | float) and not isinstance(given, bool):
             return {"value": given}
+        if isinstance(given, list | bool):
+            raise ValueError("Give a file name in quotes, or one number")
         return given
 
     @model_validator(mode="after")

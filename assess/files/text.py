@@ -1,12 +1,85 @@
 """Bytes to text, however the file was saved."""
 
+import codecs
+import os
 from pathlib import Path
+from typing import NamedTuple
 
-from assess.errors import Fault, InputError
+from assess.errors import Fault, InputError, suggest
+
+MOST_BYTES = 50_000_000
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+class Decoded(NamedTuple):
+    text: str
+    guessed: bool  # the file is in some code page, and Western European was assumed
 
 
 def read_text(path: Path) -> str:
+    """A text file's content, with every line ending as a line feed."""
+    return decode(read_bytes(path), str(path)).text
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unless it is missing, unreadable or too large."""
     try:
-        return path.read_text(encoding="utf-8-sig")
+        if path.is_file():
+            with path.open("rb") as file:
+                if os.fstat(file.fileno()).st_size <= MOST_BYTES:
+                    return file.read(MOST_BYTES)
+            problem = f"this file is larger than the limit of {MOST_BYTES // 10**6} MB."
+            remedy = "Keep only the rows and columns that are needed."
+        elif path.exists():
+            problem = f"this is {'a folder, ' if path.is_dir() else ''}not a file."
+            remedy = "Give the name of a file."
+        else:
+            problem, remedy = "there is no such file.", _nearest_file(path)
     except OSError as error:
-        raise InputError(Fault(f"{error.strerror}.", "Check the path.", str(path))) from None
+        problem = f"this file cannot be read ({error.strerror})."
+        remedy = "Check its path and permissions, and close any program that has it open."
+    raise InputError(Fault(problem, remedy, str(path)))
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
+    """Decode by byte-order mark, else by `encoding`, else as Unicode, else as Windows-1252."""
+    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(content)
+    guessed = False
+    try:
+        text = content.decode(known or "utf-8")
+    except LookupError:
+        remedy = 'Name one such as "utf-8", "cp1252" or "cp1251".'
+        raise InputError(Fault(f"the encoding '{known}' is not known.", remedy, name)) from None
+    except ValueError:
+        if known:
+            problem = f"this is not valid {known} text."
+            raise InputError(Fault(problem, "Save the file again as UTF-8.", name)) from None
+        text, guessed = content.decode("cp1252", "replace"), True
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(Fault("this is not a text file.", "Save it as UTF-8 text.", name))
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n")
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    start = content[:2000]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) <= len(start) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _nearest_file(path: Path) -> str:
+    beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+    nearest = suggest(path.name, beside)
+    return nearest if nearest.endswith("?") else "Check the name and the folder."

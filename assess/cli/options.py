@@ -1,0 +1,15 @@
+"""Options that several commands share."""
+
+from typing import Annotated, TypeAlias
+
+import typer
+
+# Declare as `assignments: Assignments = None`; read with stock.settings.parse_assignments.
+Assignments: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the stock file, such as M=0.2 or index.cpue.use=false. Repeatable.",
+    ),
+]

@@ -1,0 +1,83 @@
+"""Tables of records, such as sampled fish, tows or an environmental series."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from assess.errors import Fault, InputError, suggest
+from assess.files.cells import Exact, is_missing, plain_name, shown
+from assess.files.rows import frame_rows
+from assess.files.source import TableSource
+from assess.files.table import Headings, NoHeadingsError, Place, Table, TableFile, read_table
+from assess.formatting import format_list
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_RECORDS = 1_000_000
+
+
+def read_columns(
+    source: "TableSource | pd.DataFrame",
+    folder: Path,
+    numbers: Sequence[str],
+    text: Sequence[str] = (),
+    optional: Sequence[str] = (),
+) -> "pd.DataFrame":
+    """The named columns, indexed by line number (a DataFrame's by row, from 1).
+
+    A column in `optional` is left out if the table lacks it; it holds numbers unless it is also
+    in `text`. Missing cells are NaN. Negative numbers are kept, -1 too.
+    """
+    import pandas as pd
+
+    wanted = list(dict.fromkeys([*numbers, *text, *optional]))
+    required = [name for name in wanted if name not in optional]
+    table = _open(source, folder, required or wanted)
+    columns: dict[str, pd.Series] = {}
+    for name in wanted:
+        position = table.find(name)
+        if position is not None and name in text:
+            columns[name] = pd.Series(_words(table, position), dtype=object)
+        elif position is not None:
+            columns[name] = pd.Series(table.numbers(position), dtype=float)
+        elif name in required:
+            nearest = suggest(name, table.header.cells)
+            found = f"Its columns are {format_list(map(shown, table.header.cells[:30]))}."
+            remedy = f"Head one column '{name}'. {nearest if nearest.endswith('?') else found}"
+            table.add_fault(table.header.line, f"there is no column '{name}'.", remedy)
+    table.faults.raise_any()
+    return pd.DataFrame(columns).set_axis(pd.Index([row.line for row in table.rows], name="line"))
+
+
+def _open(source: "TableSource | pd.DataFrame", folder: Path, required: list[str]) -> Table:
+    if not isinstance(source, TableSource):
+        header, *rows = frame_rows(source)
+        return Table(Place("the table", ["", *map(str, source.index)]), header, rows)
+    remedy = f"Give a table with a row of headings that has {format_list(map(shown, required))}."
+    if source.file is None:
+        raise InputError(Fault(f"the number {source.value:g} stands in place of a table.", remedy))
+    names = {plain_name(name) for name in required}
+    file = TableFile.read(source.file, folder)
+    complete = Headings(lambda cells: names <= set(map(plain_name, cells)), remedy)
+    try:
+        return read_table(file, source, complete, MOST_RECORDS)
+    except NoHeadingsError:
+        partial = Headings(
+            lambda cells: bool(cells[1:] and names & {*map(plain_name, cells)}), remedy
+        )
+        return read_table(file, source, partial, MOST_RECORDS)
+
+
+def _words(table: Table, column: int) -> list[str | float]:
+    cells = table.cells(column)
+    accented = next((row for row in table.rows if not row.cells[column].isascii()), None)
+    if table.guessed_encoding and accented:
+        table.add_fault(
+            accented.line,
+            f"the file is not UTF-8, so {shown(accented.cells[column])} may be misread.",
+            'Save it as CSV UTF-8, or name its code page: { file = "...", encoding = "cp1252" }.',
+        )
+    # A label such as stratum 3 reads the same from a workbook, a DataFrame and a CSV file.
+    labels = (cell.removesuffix(".0") if isinstance(cell, Exact) else cell for cell in cells)
+    return [float("nan") if is_missing(label) else str(label) for label in labels]

@@ -1,0 +1,165 @@
+"""Age compositions and tables at age, folded into the classes that the model predicts."""
+
+import numpy as np
+
+from assess.files.config import Key
+from assess.formatting import format_ranges
+from assess.stock.reader import Aligned, Mask, Reader, usable
+from assess.stock.schema import GearSettings, IndexSettings
+from assess.stock.stock import NOT_SAMPLED, AtAge, Composition, Floats, Integers
+
+
+def read_composition(reader: Reader, key: Key, gear: GearSettings) -> Composition | None:
+    table = reader.table((*key, "ages"), gear.ages, gear)
+    sizes = reader.table((*key, "sample_size"), gear.sample_size, gear)
+    classes = _classes(reader, table, gear, composition=True) if table else None
+    if table is None or classes is None:
+        return None
+    sums, blank, heads = _fold(reader, table, classes)
+    sample_size = np.full(reader.years.size, np.nan) if sizes is None else sizes.values[:, 0]
+    sampled = (sums.sum(axis=1) > 0) & (sample_size != 0)
+    _check_blanks(reader, table, gear, blank & sampled[:, None])
+    if sizes is not None:
+        remedy = "Give one for every year with ages, or 0 to leave that year's ages out."
+        sample_size = reader.series(sizes, sampled, remedy)
+    if (unused := ~sampled & (np.nansum(usable(table.values), axis=1) > 0)).any():
+        reader.notes.append(
+            f"{table.name}: left out {format_ranges(reader.years[unused].tolist())}, "
+            "with a sample size of 0 or no fish of the ages used."
+        )
+    if (sampled & (heads.sum(axis=1) < 2)).any():
+        problem = "the ages fall in a single class, which says nothing of the stock."
+        remedy = "Give at least two ages within 'ages', 'age_range' and 'pooled'."
+        reader.fault(table, table.grid.header_line, problem, remedy)
+    if not sampled.any():
+        reader.warnings.append(f"{table.name}: there are no ages within 'years'.")
+    totals = np.where(sampled, sums.sum(axis=1), np.nan)[:, None]
+    return Composition(np.where(heads, sums / totals, np.nan), classes, sample_size)
+
+
+def read_at_age(reader: Reader, table: Aligned, gear: GearSettings) -> AtAge | None:
+    classes = _classes(reader, table, gear, composition=False)
+    if classes is None:
+        return None
+    sums, blank, heads = _fold(reader, table, classes)
+    incomplete = np.zeros_like(heads)
+    rows, columns = np.nonzero(blank)
+    incomplete[rows, _targets(reader, table, classes)[rows, columns]] = True
+    if (partial := (incomplete & (sums > 0)).any(axis=1)).any():
+        reader.warnings.append(
+            f"{table.name}: the plus group is treated as missing in "
+            f"{format_ranges(reader.years[partial].tolist())}, where some of its ages are. "
+            "Write 0 for an age at which no fish were caught."
+        )
+    if (zero := heads & ~incomplete & (sums == 0)).any():
+        reader.warnings.append(
+            f"{table.name}: zeros are treated as missing, as lognormal errors need positive "
+            f"values ({zero.sum()} in {format_ranges(reader.years[zero.any(axis=1)].tolist())})."
+        )
+    return AtAge(np.where(heads & ~incomplete & (sums > 0), sums, np.nan), classes)
+
+
+def _age_range(reader: Reader, gear: GearSettings) -> tuple[int, int] | None:
+    if not isinstance(gear, IndexSettings) or gear.age_range is None:
+        return None
+    return max(gear.age_range[0], reader.ages[0]), min(gear.age_range[1], reader.ages[-1])
+
+
+def _classes(
+    reader: Reader, table: Aligned, gear: GearSettings, composition: bool
+) -> Integers | None:
+    """The class of each model age in each year, or None if the table's ages cannot be used."""
+    grid, ages = table.grid, reader.ages
+    assert grid.ages is not None
+    age_range = _age_range(reader, gear)
+    youngest, oldest = age_range or reader.settings.ages
+    first, last = max(youngest, grid.ages[0]), grid.ages[-1]
+    top = oldest if grid.plus else min(oldest, last)
+    # Where older columns fold into the plus group, none of them may be absent either.
+    expected = range(first, (last if top == ages[-1] else min(top, last)) + 1)
+    problem = None
+    if first > min(top, last):
+        problem = f"none of its ages ({grid.ages[0]}-{last}) is within {youngest}-{oldest}."
+        remedy = "Correct the headings, 'ages' or 'age_range'."
+    elif (absent := set(expected) - set(grid.ages.tolist())) and (
+        min(absent) <= ages[-1] or grid.lines.all()
+    ):
+        problem = f"age {format_ranges(absent)} is absent from the table."
+        remedy = "Add it, with zeros if no fish were of that age."
+    elif composition and top < ages[-1] and not grid.plus and age_range is None:
+        problem = (
+            f"the last age is {last}, below the plus group of {ages[-1]}, "
+            "so it is not clear whether it includes older fish."
+        )
+        otherwise = "set 'age_range'" if isinstance(gear, IndexSettings) else "add them as zeros"
+        remedy = f"Write it as {last}+ if it does; if not, {otherwise}."
+    if problem:
+        reader.check_range(table)
+        reader.fault(table, grid.header_line, problem, remedy)
+        return None
+    _report_folding(reader, table, first, top)
+    heads = np.tile(ages.clip(max=last), (reader.years.size, 1))
+    for pooled in gear.pooled:
+        years = (reader.years >= pooled.years[0]) & (reader.years <= pooled.years[1])
+        heads[years] = heads[years].clip(max=max(pooled.from_age, first))
+    return np.where((ages >= first) & (ages <= top), heads - ages[0], NOT_SAMPLED)
+
+
+def _report_folding(reader: Reader, table: Aligned, first: int, top: int) -> None:
+    grid, plus_age = table.grid, reader.ages[-1]
+    assert grid.ages is not None
+    last = grid.ages[-1]
+    outside = (grid.ages < first) | ((grid.ages > top) & (top < plus_age))
+    said = []
+    if outside.any():
+        said.append(f"left out age {format_ranges(grid.ages[outside].tolist())}")
+    if top == plus_age < last:
+        said.append(f"folded ages {plus_age}-{last} into the plus group")
+    if last < top:
+        said.append(f"{last}+ is one class of ages {last}-{top}")
+    if said:
+        reader.notes.append(f"{table.name}: {'; '.join(said)}.")
+    if grid.plus and last <= top < plus_age:
+        reader.warnings.append(
+            f"{table.name}: {last}+ is compared with fish up to age {top} only, where "
+            f"'age_range' ends. Extend it to {plus_age} if the index takes older fish."
+        )
+
+
+def _targets(reader: Reader, table: Aligned, classes: Integers) -> Integers:
+    """The class to which each cell of the table adds."""
+    assert table.grid.ages is not None
+    positions = table.grid.ages.clip(max=reader.ages[-1]) - reader.ages[0]
+    return np.where(positions >= 0, classes[:, positions.clip(min=0)], NOT_SAMPLED)
+
+
+def _fold(reader: Reader, table: Aligned, classes: Integers) -> tuple[Floats, Mask, Mask]:
+    """Sums by class; the cells of the table that they lack; and the columns that head a class."""
+    targets = _targets(reader, table, classes)
+    used = targets != NOT_SAMPLED
+    reader.check_range(table, used)
+    blank = used & np.isnan(table.values)
+    rows, columns = np.nonzero(used & ~blank)
+    sums = np.zeros(classes.shape)
+    np.add.at(sums, (rows, targets[rows, columns]), usable(table.values)[rows, columns])
+    return sums, blank, classes == np.arange(reader.ages.size)
+
+
+def _check_blanks(reader: Reader, table: Aligned, gear: GearSettings, blank: Mask) -> None:
+    ages = table.grid.ages
+    assert ages is not None
+    for pooled in gear.pooled:  # a pooled class may be written under its first age alone
+        years = (reader.years >= pooled.years[0]) & (reader.years <= pooled.years[1])
+        blank = blank & ~(years[:, None] & (ages > pooled.from_age))
+    if (unlisted := (blank & (table.lines == 0)).any(axis=1)).any():
+        when = format_ranges(reader.years[unlisted].tolist())
+        reader.warnings.append(f"{table.name}: ages with no row in {when} are counted as 0.")
+    blank = blank & (table.lines > 0)
+    for row in np.flatnonzero(blank.any(axis=1)):
+        reader.fault(
+            table,
+            int(table.lines[row, blank[row].argmax()]),
+            f"{reader.years[row]} has no value for age {format_ranges(ages[blank[row]].tolist())}.",
+            "Write 0 if no fish were of that age; use 'pooled' if older ages were not told "
+            "apart; or empty the whole row if the year was not sampled.",
+        )

@@ -1,0 +1,108 @@
+"""Weight, maturity and mortality by year and age."""
+
+import numpy as np
+
+from assess.files.config import Key
+from assess.formatting import format_number, format_ranges
+from assess.stock.reader import Aligned, Mask, Reader, by_year, usable
+from assess.stock.schema import GearSettings
+from assess.stock.stock import Floats
+
+# Few stocks have fish heavier than these, in kilograms, at their oldest age and by age 1.
+HEAVY_ADULT = 100
+HEAVY_JUVENILE = 8
+
+
+def read_biology(reader: Reader, name: str, default: float = 1.0) -> Floats:
+    """A table of [biology], with no gaps. `default` stands in if it is absent or unreadable."""
+    shape = (reader.years.size, reader.ages.size)
+    table = reader.table(("biology", name), getattr(reader.settings.biology, name))
+    if table is None:
+        return np.full(shape, default)
+    values = _by_year_and_age(reader, table, np.ones(shape, dtype=bool))
+    if name == "maturity" and not values.any(axis=1).all() and not np.isnan(values).any():
+        years = format_ranges(reader.years[~values.any(axis=1)].tolist())
+        line = int(table.lines[values.any(axis=1).argmin()].max())
+        problem = f"no fish of any age is mature in {years}, so there is no spawning stock."
+        reader.fault(table, line, problem, "Give the proportion mature at each age.")
+    return np.nan_to_num(values, nan=default)
+
+
+def read_gear_weight(
+    reader: Reader, key: Key, gear: GearSettings, needed: Mask, stock_weight: Floats
+) -> Floats:
+    """A fleet's or index's own weights. They are `needed` only where it has observations."""
+    table = reader.table((*key, "weight"), gear.weight, gear)
+    if table is None:
+        return stock_weight
+    values = _by_year_and_age(reader, table, needed)
+    given = ~np.isnan(values)
+    rows = np.arange(reader.years.size)[:, None]
+    latest = np.maximum.accumulate(np.where(given, rows, given.argmax(axis=0)), axis=0)
+    values = np.take_along_axis(values, latest, axis=0)
+    lacking = ~given.any(axis=1) & reader.years_of(gear)
+    if lacking.any() and given.any():
+        years = format_ranges(reader.years[lacking].tolist())
+        reader.notes.append(f"{table.name}: the last weights given are carried on to {years}.")
+    return np.where(np.isnan(values), stock_weight, values)
+
+
+def _by_year_and_age(reader: Reader, table: Aligned, needed: Mask) -> Floats:
+    grid, label = table.grid, table.quantity.label
+    columns = np.zeros(reader.ages.size, dtype=np.int64)
+    present = np.ones(reader.ages.size, dtype=bool)
+    if grid.ages is not None:
+        ages = reader.ages.clip(max=grid.ages[-1]) if grid.plus else reader.ages
+        columns = np.searchsorted(grid.ages, ages).clip(max=grid.ages.size - 1)
+        present = grid.ages[columns] == ages
+        _report_ages(reader, table, absent=~present & needed.any(axis=0))
+    used = np.zeros(table.values.shape[1], dtype=bool)
+    used[columns[present]] = True
+    reader.check_range(table, used)
+    values = np.where(present, table.values[:, columns], np.nan)
+
+    gaps = np.isnan(values) & needed & present
+    whole_year = by_year(gaps) & ~by_year(~np.isnan(values)) & (grid.years is not None)
+    reader.refuse_gaps(table, whole_year, "Give it for every year, or by age alone.")
+    for row, column in np.argwhere(gaps & ~whole_year[:, None])[:50]:
+        year = "" if grid.years is None else f" in {reader.years[row]}"
+        line = int(table.lines[row, columns[column]] or table.lines[row].max())
+        problem = f"there is no {label} for age {reader.ages[column]}{year}."
+        reader.fault(table, line, problem, "Fill it in: this table can have no gaps.")
+
+    if label == "M":
+        reader.refuse(table, used & (table.values == 0), "it must be positive", "Correct it.")
+    if label == "weight":
+        _check_weights(reader, table, used, values)
+    return usable(values)
+
+
+def _report_ages(reader: Reader, table: Aligned, absent: Mask) -> None:
+    grid, label = table.grid, table.quantity.label
+    assert grid.ages is not None
+    if absent.any():
+        problem = f"there is no {label} for age {format_ranges(reader.ages[absent].tolist())}."
+        remedy = "Give it for every age in 'ages', or mark the last with + to cover older ages."
+        reader.fault(table, grid.header_line, problem, remedy)
+    if outside := set(grid.ages.tolist()) - set(reader.ages.tolist()):
+        reader.notes.append(f"{table.name}: left out age {format_ranges(outside)}, outside 'ages'.")
+    if grid.plus and grid.ages[-1] < reader.ages[-1]:
+        reader.notes.append(f"{table.name}: age {grid.ages[-1]}+ serves for all older ages.")
+
+
+def _check_weights(reader: Reader, table: Aligned, used: Mask, weights: Floats) -> None:
+    ages = table.grid.ages
+    zero = used & (table.values == 0)
+    tolerated = np.zeros_like(used) if ages is None else ages == reader.ages[0]
+    tolerated |= reader.random_walk and bool((weights > 0).any())
+    remedy = "Give the mean weight of a fish in kilograms."
+    reader.refuse(table, zero & ~tolerated, "it must be positive", remedy)
+    if (zero & tolerated).any():
+        reader.notes.append(f"{table.name}: some weights are 0; those fish add no biomass.")
+    known = np.where(np.isfinite(weights), weights, 0)
+    young = known[:, reader.ages <= 1].max(initial=0) if ages is not None else 0
+    if known.max() > HEAVY_ADULT or young > HEAVY_JUVENILE:
+        reader.warnings.append(
+            f"{table.name}: weights reach {format_number(known.max())} kg. "
+            "If they are in grams, divide them by 1,000."
+        )

@@ -1,0 +1,168 @@
+"""Fleets and indices from their tables."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from assess.files.cells import plain_name
+from assess.files.config import Key
+from assess.formatting import format_number, format_ranges
+from assess.stock.age_classes import read_at_age, read_composition
+from assess.stock.biology import read_gear_weight
+from assess.stock.reader import Aligned, Mask, Reader, by_year, usable
+from assess.stock.schema import FleetSettings, IndexSettings
+from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Floats, Index
+
+DEFAULT_TIMING = 0.5
+# Tonnes in a year. Few fisheries pass the first, and only the largest ever known the second.
+LARGE_CATCH = 1e6
+RECORD_CATCH = 1e7
+
+
+def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
+    key, settings = ("fleet", position), reader.settings.fleet[position]
+    catch = at_age = None
+    needed = np.zeros(stock_weight.shape, dtype=bool)
+    table = reader.table((*key, "catch_at_age"), settings.catch_at_age, settings)
+    if not reader.random_walk:
+        catch = _read_catch(reader, key, settings)
+        needed[catch > 0] = True
+    elif table and (at_age := read_at_age(reader, table, settings)):
+        needed = _observed(at_age)
+    weight = read_gear_weight(reader, key, settings, needed, stock_weight)
+    if table and at_age:
+        tonnes = np.nansum(at_age.values * weight, axis=1).max()
+        if not needed.any():
+            reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
+        elif tonnes > RECORD_CATCH:
+            reader.warnings.append(
+                f"{table.name}: the catch reaches {format_number(tonnes)} t. "
+                "Catch at age is read as thousands of fish, and weight as kilograms."
+            )
+    return Fleet(settings, weight, catch, at_age, read_composition(reader, key, settings))
+
+
+def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
+    fishing = reader.years_of(settings)
+    table = reader.table((*key, "catch"), settings.catch, settings)
+    catch = np.ones(reader.years.size)
+    if table is not None:
+        remedy = "Give the catch in every year (0 if there was none), or shorten 'years'."
+        catch = np.nan_to_num(reader.series(table, fishing, remedy))
+        if catch.max() > LARGE_CATCH:
+            reader.warnings.append(
+                f"{table.name}: the catch reaches {format_number(catch.max())} t, which few "
+                "fisheries do. If it is in kilograms, divide it by 1,000."
+            )
+        if not catch.any():
+            reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
+    shares = reader.table((*key, "proportion_female"), settings.proportion_female, settings)
+    if shares is not None:
+        share = np.nan_to_num(reader.series(shares, fishing, "Give it for every year."))
+        if re.search(r"(?<!fe)male", plain_name(shares.grid.heading)):
+            share = 1 - share
+            reader.notes.append(f"{shares.name}: proportion female is 1 - {shares.grid.heading}.")
+        catch = catch * share
+    return catch
+
+
+def read_index(reader: Reader, position: int, stock_weight: Floats) -> Index:
+    key, settings = ("index", position), reader.settings.index[position]
+    values = at_age = None
+    observed = np.zeros(reader.years.size, dtype=bool)
+    if table := reader.table((*key, "at_age"), settings.at_age, settings):
+        if at_age := read_at_age(reader, table, settings):
+            observed = by_year(~np.isnan(at_age.values))
+    elif table := reader.table((*key, "data"), settings.data, settings):
+        remedy = "Leave the cell empty if there was no survey that year."
+        reader.refuse(table, table.values <= 0, "a lognormal index must be positive", remedy)
+        values = usable(table.values[:, 0])
+        observed = ~np.isnan(values)
+    else:
+        values = np.full(reader.years.size, np.nan)
+    composition = read_composition(reader, key, settings)
+    aged = by_year(~np.isnan(composition.values)) if composition else np.zeros_like(observed)
+    youngest, oldest = settings.age_range or reader.settings.ages
+    needed = (observed | aged)[:, None] & (reader.ages >= youngest) & (reader.ages <= oldest)
+    needed = _observed(at_age) if at_age else needed
+    weight = read_gear_weight(reader, key, settings, needed, stock_weight)
+    timing = _read_timing(reader, settings, table, observed, aged)
+    cv = _read_cv(reader, key, settings, table, observed)
+    index = Index(settings, weight, timing, cv, values, at_age, composition)
+    if not settings.use:
+        reader.notes.append(f"Index {settings.name} is not used (use = false).")
+        return _without_observations(index)
+    if table and not observed.any():
+        reader.warnings.append(f"Index {settings.name} has no values within 'years'.")
+    return index
+
+
+def _observed(at_age: AtAge) -> Mask:
+    """The sampled ages of each year that has an observation."""
+    return by_year(~np.isnan(at_age.values))[:, None] & (at_age.classes != NOT_SAMPLED)
+
+
+def _read_timing(
+    reader: Reader, settings: IndexSettings, table: Aligned | None, observed: Mask, aged: Mask
+) -> Floats:
+    default = DEFAULT_TIMING if settings.timing is None else settings.timing
+    timing = table.extras.get("timing") if table else None
+    if table is None or timing is None or np.isnan(timing).all():
+        if settings.timing is None and observed.any() and settings.units != "ssb":
+            reader.notes.append(f"Index {settings.name} has no timing, so {default} is used.")
+        return np.full(reader.years.size, default)
+    outside = ((timing < 0) | (timing > 1))[:, None]
+    remedy = "Give a fraction, such as 0.5 for the middle of the year."
+    reader.refuse(table, outside, "it must be from 0 to 1", remedy, "timing")
+    if settings.timing is None:
+        remedy = "Fill it in, or set 'timing' in the stock file for the years that lack one."
+        _refuse_lacking(reader, table, "timing", (observed | aged) & np.isnan(timing), remedy)
+    else:
+        reader.notes.append(f"{table.name}: the timing column is used in place of the key.")
+    return np.where(np.isfinite(timing), timing, default)
+
+
+def _read_cv(
+    reader: Reader, key: Key, settings: IndexSettings, table: Aligned | None, observed: Mask
+) -> Floats:
+    cv = np.full(reader.years.size, settings.cv or np.nan)
+    if table is None:
+        return cv
+    if "cv" in table.extras:
+        given = table.extras["cv"]
+        remedy = "Give a coefficient of variation such as 0.2."
+        reader.refuse(
+            table, (observed & (given <= 0))[:, None], "it must be positive", remedy, "cv"
+        )
+        cv = np.where(np.isnan(given) | (~observed & (given <= 0)), cv, usable(given))
+    lacking = observed & np.isnan(cv)
+    if (observed & ~lacking).any():
+        remedy = "Give a cv for every value, or set 'cv' in the stock file for those that lack one."
+        _refuse_lacking(reader, table, "cv", lacking, remedy)
+    elif lacking.any() and settings.errors == "given":
+        problem = f'index {settings.name} has errors = "given" but no cv.'
+        remedy = f"Set 'cv', or add a cv column to {table.name}."
+        reader.faults.add(reader.config.fault((*key, "errors"), problem, remedy))
+    if (cv[observed] > 3).any():
+        reader.warnings.append(
+            f"Index {settings.name} has a cv of {format_number(np.nanmax(cv[observed]))}. "
+            "If that is a percentage, divide it by 100."
+        )
+    return cv
+
+
+def _refuse_lacking(reader: Reader, table: Aligned, name: str, lacking: Mask, remedy: str) -> None:
+    if lacking.any():
+        problem = f"there is no {name} for {format_ranges(reader.years[lacking].tolist())}."
+        reader.fault(table, int(table.lines[lacking.argmax()].max()) or None, problem, remedy)
+
+
+def _without_observations(index: Index) -> Index:
+    at_age, composition = index.at_age, index.composition
+    return replace(
+        index,
+        values=None if index.values is None else index.values * np.nan,
+        at_age=at_age and replace(at_age, values=at_age.values * np.nan),
+        composition=composition and replace(composition, values=composition.values * np.nan),
+    )

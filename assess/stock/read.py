@@ -1,0 +1,122 @@
+"""Reading a stock, and reading it again with some settings changed."""
+
+from collections.abc import Callable, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from assess.errors import Faults, InputError
+from assess.files.config import ConfigFile
+from assess.files.table import TableFile
+from assess.stock import rules
+from assess.stock.biology import read_biology
+from assess.stock.frames import adopt_frames
+from assess.stock.gears import read_fleet, read_index
+from assess.stock.quantities import file_named, table_keys
+from assess.stock.reader import Reader, load_file
+from assess.stock.salvage import validate
+from assess.stock.settings import apply_settings
+from assess.stock.stock import Stock
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STOCK_FILE = "stock.toml"
+
+
+def read_stock(
+    source: str | Path | Mapping[str, Any],
+    settings: Mapping[str, Any] | None = None,
+    tables: "Mapping[str, pd.DataFrame] | None" = None,
+) -> Stock:
+    """Read and check a stock, or raise an InputError that lists every fault.
+
+    `source` is a stock file, or a mapping laid out like one in which a DataFrame or Series may
+    stand for any file. `settings` changes keys by dotted name, such as {"M.value": 0.25}.
+    `tables` replaces files, by the name that the stock file gives them.
+    """
+    return _build(_open(source), settings or {}, tables or {}, {})
+
+
+def read_checked(
+    source: str | Path, settings: Mapping[str, Any], check: Callable[[Stock], object]
+) -> Stock:
+    """As `read_stock`, with the faults that `check` raises in the same list as the others.
+
+    `check` may therefore be given a stock in which unreadable numbers have stand-ins.
+    """
+    return _build(_open(source), settings, {}, {}, check)
+
+
+def revise(stock: Stock, settings: Mapping[str, Any]) -> Stock:
+    """The stock with some keys changed. Only newly named files are read."""
+    return _build(stock.config, settings, {}, dict(stock.files))
+
+
+def _open(source: str | Path | Mapping[str, Any]) -> ConfigFile:
+    if isinstance(source, Mapping):
+        return ConfigFile("the stock", Path.cwd(), source)
+    inside = Path(source) / STOCK_FILE
+    return ConfigFile.read(inside if inside.is_file() else source)
+
+
+def _build(
+    config: ConfigFile,
+    changes: Mapping[str, Any],
+    tables: Mapping[str, Any],
+    files: dict[str, TableFile],
+    check: Callable[[Stock], object] | None = None,
+) -> Stock:
+    faults = Faults()
+    config = apply_settings(config, changes, faults)
+    adopt_frames(config, tables, files, faults)
+    settings, mended = validate(config, faults)
+    oversized = list(rules.size_breaches(settings)) if settings else []
+    if settings is None or oversized:
+        for breach in oversized:
+            faults.add(config.fault(*breach))
+        _look_for_files(config, files, faults)
+        raise InputError(*faults.found)
+    broken = [breach for breach in rules.breaches(settings) if breach[0] not in mended]
+    for breach in broken:
+        faults.add(config.fault(*breach))
+    stock = _assemble(Reader(config, settings, files, faults))
+    if check and not broken and all(key[0] == "parameters" for key in mended):
+        with faults.gathering():
+            check(stock)
+    faults.raise_any()
+    return stock
+
+
+def _look_for_files(config: ConfigFile, files: dict[str, TableFile], faults: Faults) -> None:
+    """Without years and ages no table can be checked, but a missing one can still be reported."""
+    for key, holder in islice(table_keys(config.document), rules.MOST_SERIES):
+        if isinstance(name := file_named(holder[str(key[-1])]), str):
+            with faults.gathering():
+                load_file(config, key, name, files)
+
+
+def _assemble(reader: Reader) -> Stock:
+    settings = reader.settings
+    weight = read_biology(reader, "weight")
+    maturity = read_biology(reader, "maturity")
+    mortality = read_biology(reader, "M") if settings.biology.M else None
+    f_before = read_biology(reader, "f_before_spawning", settings.biology.spawning_time)
+    m_before = read_biology(reader, "m_before_spawning", settings.biology.spawning_time)
+    fleets = tuple(read_fleet(reader, place, weight) for place in range(len(settings.fleet)))
+    indices = tuple(read_index(reader, place, weight) for place in range(len(settings.index)))
+    warnings = [*reader.config.warnings, *rules.out_of_range(settings), *reader.warnings]
+    return Stock(
+        settings=settings,
+        weight=weight,
+        maturity=maturity,
+        natural_mortality=mortality,
+        f_before_spawning=f_before,
+        m_before_spawning=m_before,
+        fleets=fleets,
+        indices=indices,
+        notes=tuple(dict.fromkeys(reader.notes)),
+        warnings=tuple(dict.fromkeys(warnings)),
+        config=reader.config,
+        files=reader.files,
+    )

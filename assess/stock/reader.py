@@ -1,0 +1,178 @@
+"""Tables aligned to the model's years, and the record of what was found on the way."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assess.errors import Fault, Faults, InputError
+from assess.files.config import ConfigFile, Key
+from assess.files.source import TableSource
+from assess.files.table import Place, TableFile
+from assess.formatting import format_ranges
+from assess.stock.layouts import Grid, read_grid
+from assess.stock.quantities import QUANTITIES, Quantity
+from assess.stock.schema import GearSettings, StockSettings
+from assess.stock.stock import Floats, Integers
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(eq=False)
+class Aligned:
+    """A table with a row for each of the model's years, and the table's own columns of ages."""
+
+    key: Key
+    quantity: Quantity
+    grid: Grid
+    values: Floats
+    lines: Integers
+    extras: dict[str, Floats]
+
+    @property
+    def name(self) -> str:
+        return self.grid.place.name
+
+
+@dataclass(eq=False)
+class Reader:
+    """Reads the tables of one stock, and carries on after a fault so as to find the rest."""
+
+    config: ConfigFile
+    settings: StockSettings
+    files: dict[str, TableFile]
+    faults: Faults
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.years = np.arange(self.settings.years[0], self.settings.years[1] + 1)
+        self.ages = np.arange(self.settings.ages[0], self.settings.ages[1] + 1)
+        self.random_walk = self.settings.model.fishing == "random-walk"
+
+    def years_of(self, gear: GearSettings | None) -> Mask:
+        first, last = (gear and gear.years) or self.settings.years
+        return (self.years >= first) & (self.years <= last)
+
+    def table(
+        self, key: Key, source: TableSource | None, gear: GearSettings | None = None
+    ) -> Aligned | None:
+        """The table that `key` names, or None if there is none or it cannot be read."""
+        quantity = QUANTITIES[str(key[-1])]
+        grid = self._grid(key, source, quantity, gear.name if gear else "") if source else None
+        if grid is None:
+            return None
+        for fault in grid.faults:
+            self.faults.add(fault)
+        self.notes += grid.notes
+        self.warnings += grid.warnings
+        units = quantity.wrong_units
+        if units and re.search(rf"(?<![a-z\d])({units})(?![a-z\d])", grid.heading.casefold()):
+            self.warnings.append(
+                f"{grid.place.name}: the heading '{grid.heading}' suggests other units. "
+                "Catch is read as tonnes and weight as kilograms."
+            )
+        present = self.years_of(gear)
+        rows = np.zeros(self.years.size, dtype=np.int64)
+        if grid.years is not None:
+            rows = np.searchsorted(grid.years, self.years).clip(max=grid.years.size - 1)
+            present &= grid.years[rows] == self.years
+            if outside := set(grid.years.tolist()) - set(self.years[present].tolist()):
+                self.notes.append(
+                    f"{grid.place.name}: left out {format_ranges(outside)}, outside 'years'."
+                )
+        values = np.where(present[:, None], grid.values[rows], np.nan)
+        lines = np.where(present[:, None], grid.lines[rows], 0)
+        extras = {name: np.where(present, x[rows], np.nan) for name, x in grid.extras.items()}
+        return Aligned(key, quantity, grid, values, lines, extras)
+
+    def _grid(self, key: Key, source: TableSource, quantity: Quantity, gear: str) -> Grid | None:
+        if source.file is None:
+            if quantity.by == "both" or quantity.extras:
+                problem = f"'{key[-1]}' is a number, but must be a table."
+                self.faults.add(self.config.fault(key, problem, "Give a file name in quotes."))
+                return None
+            place = Place(".".join(part for part in key if isinstance(part, str)))
+            line = np.zeros((1, 1), dtype=np.int64)
+            return Grid(place, None, None, False, np.full((1, 1), source.value), line)
+        with self.faults.gathering():
+            file = load_file(self.config, key, source.file, self.files)
+            return read_grid(file, source, quantity, gear)
+        return None
+
+    def fault(self, table: Aligned, line: int | None, problem: str, remedy: str) -> None:
+        """Record a fault in a table, or at its key if it is a number in the stock file."""
+        if table.grid.years is None and table.grid.ages is None:
+            self.faults.add(self.config.fault(table.key, problem, remedy))
+        else:
+            self.faults.add(table.grid.place.fault(line, problem, remedy))
+
+    def refuse(
+        self, table: Aligned, wrong: Mask, rule: str, remedy: str, extra: str | None = None
+    ) -> None:
+        """Record a fault for each cell of the table, or of an extra column, that breaks a rule."""
+        values = table.values if extra is None else table.extras[extra][:, None]
+        wrong = wrong & np.isfinite(values)
+        if not wrong.any():
+            return
+        grid = table.grid
+        for row, column in np.argwhere(wrong if grid.years is not None else _once(wrong))[:50]:
+            where = "" if grid.years is None else f" for {self.years[row]}"
+            where += "" if grid.ages is None or extra else f" at age {grid.ages[column]}"
+            stated = f"the {extra or table.quantity.label}{where} is {values[row, column]:g}"
+            line = table.lines[row].max() if extra else table.lines[row, column]
+            self.fault(table, int(line), f"{stated}, and {rule}.", remedy)
+
+    def check_range(self, table: Aligned, used: Mask | bool = True) -> None:
+        remedy = "Correct it. A missing value is an empty cell, NA or -1."
+        self.refuse(table, used & (table.values < 0), "it cannot be negative", remedy)
+        remedy = "Give a proportion from 0 to 1, or a percentage with its % sign."
+        above = used & (table.values > table.quantity.most)
+        self.refuse(table, above, "it cannot be above 1", remedy)
+
+    def refuse_gaps(self, table: Aligned, gaps: Mask, remedy: str) -> None:
+        """Record a fault for each run of years that lack a value."""
+        rows = np.flatnonzero(gaps)
+        lines = table.lines.max(axis=1)
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if rows.size else ():
+            # Point at the empty cell, or else at the row beside which the missing one belongs.
+            nearest = [*lines[run[0] :], *lines[::-1], table.grid.header_line]
+            line = next((int(line) for line in nearest if line), None)
+            if table.grid.place.row_labels and not lines[run[0]]:
+                line = None
+            years = format_ranges(self.years[run].tolist())
+            self.fault(table, line, f"there is no {table.quantity.label} for {years}.", remedy)
+
+    def series(self, table: Aligned, needed: Mask, remedy: str) -> Floats:
+        """A table by year alone, which must have a value in the `needed` years."""
+        self.check_range(table)
+        self.refuse_gaps(table, needed & np.isnan(table.values[:, 0]), remedy)
+        return usable(table.values[:, 0])
+
+
+def by_year(cells: Mask) -> Mask:
+    """The years in which any cell is marked."""
+    return np.asarray(cells.any(axis=1))
+
+
+def usable(values: Floats) -> Floats:
+    """Values without those already refused, so that later checks can do arithmetic on them."""
+    return np.where(np.isinf(values) | (values < 0), 1.0, values)
+
+
+def load_file(config: ConfigFile, key: Key, name: str, files: dict[str, TableFile]) -> TableFile:
+    """The file of that name, read from disk the first time only."""
+    if name not in files:
+        try:
+            files[name] = TableFile.read(name, config.folder)
+        except InputError as error:
+            fault: Fault = error.faults[0]
+            problem = f"{fault.file}: {fault.problem}"
+            raise InputError(config.fault(key, problem, fault.remedy)) from None
+    return files[name]
+
+
+def _once(wrong: Mask) -> Mask:
+    """The first marked row of each column, for a table that is the same in every year."""
+    return wrong & (wrong.cumsum(axis=0) == 1)

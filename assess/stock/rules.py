@@ -1,0 +1,149 @@
+"""What the keys of a stock file must satisfy together."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import TypeAlias
+
+from assess.errors import suggest
+from assess.files.config import Key, Settings
+from assess.stock.schema import GearSettings, IndexSettings, StockSettings
+
+MOST_YEARS = 300
+MOST_AGES = 100
+MOST_SERIES = 50
+
+Breach: TypeAlias = tuple[Key, str, str]  # the key, the problem and the remedy
+
+_GROUPS = (
+    "variance_groups",
+    "f_groups",
+    "f_variance_groups",
+    "catchability_groups",
+    "survival_variance_groups",
+)
+_OWN_KEYS = {
+    "known-catch": {"catch", "proportion_female", "selectivity", "ages", "pooled"}
+    | {"age_likelihood", "sample_size", "removals", "first_year", "initial_plus_age"}
+    | {"grouping_threshold"},
+    "random-walk": {"catch_at_age", "at_age", *_GROUPS},
+}
+
+
+def size_breaches(stock: StockSettings) -> Iterator[Breach]:
+    """Faults of size, after which no table is aligned."""
+    for name, fewest, most, top in (("years", 3, MOST_YEARS, 9999), ("ages", 2, MOST_AGES, 999)):
+        first, last = getattr(stock, name)
+        if not fewest <= last - first + 1 <= most:
+            problem = f"{name} = [{first}, {last}] spans {last - first + 1:,}."
+            yield (name,), problem, f"Give from {fewest} to the limit of {most} {name}."
+        elif first < 0 or last > top:
+            yield (name,), f"{name} = [{first}, {last}] cannot be used.", f"Keep to 0-{top}."
+    if (count := len(stock.fleet) + len(stock.index)) > MOST_SERIES:
+        problem = f"there are {count} fleets and indices, past the limit of {MOST_SERIES} series."
+        yield ("index" if stock.index else "fleet",), problem, "Combine or remove some."
+
+
+def breaches(stock: StockSettings) -> Iterator[Breach]:
+    for key, table in [(("model",), stock.model), *_gears(stock)]:
+        yield from _foreign_keys(stock, key, table)
+        yield from _ages_outside(stock, key, table)
+    for key, gear in _gears(stock):
+        yield from _missing_keys(stock, key, gear)
+        earlier = [other.name.casefold() for other in getattr(stock, str(key[0]))[: key[1]]]
+        if gear.name.casefold() in earlier:
+            yield (*key, "name"), f"the name '{gear.name}' is used twice.", "Rename one."
+    for position, index in enumerate(stock.index):
+        yield from _references(stock, ("index", position), index)
+
+
+def out_of_range(stock: StockSettings) -> Iterator[str]:
+    """Settings that have no effect within the stock's years, as in a retrospective peel."""
+    first, last = stock.years
+    for key, gear in _gears(stock):
+        name = f"{str(key[0]).capitalize()} {gear.name}"
+        for year in gear.selectivity.breaks if gear.selectivity else ():
+            if not first < year <= last:
+                yield f"{name}: the selectivity break in {year} divides none of {first}-{last}."
+        for start, end in (pooled.years for pooled in gear.pooled):
+            if end < first or start > last:
+                yield f"{name}: the pooled years {start}-{end} are outside {first}-{last}."
+
+
+def _gears(stock: StockSettings) -> list[tuple[Key, GearSettings]]:
+    return [
+        ((kind, position), gear)
+        for kind in ("fleet", "index")
+        for position, gear in enumerate(getattr(stock, kind))
+    ]
+
+
+def _foreign_keys(stock: StockSettings, key: Key, table: Settings) -> Iterator[Breach]:
+    fishing = stock.model.fishing
+    other = next(name for name in _OWN_KEYS if name != fishing)
+    for name in sorted(table.model_fields_set & _OWN_KEYS[other]):
+        remedy = f'Remove it, or set fishing = "{other}" under [model].'
+        yield (*key, name), f"'{name}' is not used by the {fishing} model.", remedy
+
+
+def _missing_keys(stock: StockSettings, key: Key, gear: GearSettings) -> Iterator[Breach]:
+    random_walk = stock.model.fishing == "random-walk"
+    given, name = gear.model_fields_set, f"{key[0]} {gear.name}"
+    if not isinstance(gear, IndexSettings):
+        needed = "catch_at_age" if random_walk else "catch"
+        if needed not in given:
+            yield (*key, needed), f"{name} has no '{needed}'.", f'Add {needed} = "FILE".'
+    elif not given & {"data", "at_age"}:
+        remedy = 'Add data = "FILE"' + (', or at_age = "FILE".' if random_walk else ".")
+        yield (*key, "data"), f"{name} has no 'data'.", remedy
+    elif random_walk and given >= {"data", "at_age"}:
+        yield (*key, "data"), f"{name} has both 'data' and 'at_age'.", "Keep one."
+    elif random_walk and gear.data:
+        for group in sorted(given.intersection(_GROUPS)):
+            yield (*key, group), f"{name} is not by age, so has no '{group}'.", "Remove it."
+    if gear.ages and gear.age_likelihood != "multivariate-logistic" and not gear.sample_size:
+        problem = f"the {gear.age_likelihood} likelihood of {name} needs 'sample_size'."
+        yield (*key, "sample_size"), problem, "Add it, as a number or a table by year."
+
+
+def _ages_outside(stock: StockSettings, key: Key, table: Settings) -> Iterator[Breach]:
+    youngest, oldest = stock.ages
+    given: dict[Key, tuple[int, ...]] = {}
+    for name in ("age_range", "mean_f_ages", "initial_plus_age"):
+        if (value := getattr(table, name, None)) is not None:
+            given[(name,)] = value if isinstance(value, tuple) else (value,)
+    for name in _GROUPS:
+        groups = sorted(getattr(table, name, None) or ())
+        given[(name,)] = tuple(age for group in groups for age in group)
+        for earlier, later in pairwise(groups):
+            if later[0] <= earlier[1]:
+                problem = f"in '{name}', {list(earlier)} and {list(later)} overlap."
+                yield (*key, name), problem, "Put each age in one group at most."
+    if isinstance(table, GearSettings):
+        if table.selectivity and table.selectivity.flat_from is not None:
+            given["selectivity", "flat_from"] = (table.selectivity.flat_from,)
+        for position, pooled in enumerate(table.pooled):
+            given["pooled", position, "from_age"] = (pooled.from_age,)
+    for inner, ages in given.items():
+        if outside := [age for age in ages if not youngest <= age <= oldest]:
+            problem = f"'{inner[-1]}' has age {outside[0]}, outside ages = [{youngest}, {oldest}]."
+            yield (*key, *inner), problem, "Use ages within that range."
+
+
+def _references(stock: StockSettings, key: Key, index: IndexSettings) -> Iterator[Breach]:
+    fleets = [fleet.name for fleet in stock.fleet]
+    if index.fleet is not None and index.fleet not in fleets:
+        yield (*key, "fleet"), f"there is no fleet '{index.fleet}'.", suggest(index.fleet, fleets)
+    if index.fleet is not None and index.selectivity is not None:
+        problem = f"index {index.name} has both 'fleet' and 'selectivity'."
+        yield (*key, "fleet"), problem, "Keep one: it takes a fleet's selectivity or has its own."
+    shares = {other.name: other.catchability for other in stock.index}
+    if index.catchability is not None and index.catchability not in shares:
+        problem = f"there is no index '{index.catchability}' to share a catchability with."
+        yield (*key, "catchability"), problem, suggest(index.catchability, shares)
+    name = index.catchability
+    for _ in shares:
+        if name == index.name:
+            problem = f"the catchability of index {index.name} leads back to itself."
+            yield (*key, "catchability"), problem, "Leave 'catchability' out of one index."
+            break
+        name = shares.get(name or "")

@@ -1,0 +1,155 @@
+"""Changing a stock file's keys by dotted name, as `--set` does."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from assess.errors import Fault, Faults, suggest
+from assess.files.config import Change, ConfigFile, Key, describe
+from assess.stock.quantities import QUANTITIES
+from assess.stock.schema import FleetSettings, GearSettings, IndexSettings, StockSettings
+
+_GEARS: dict[str, type[GearSettings]] = {"fleet": FleetSettings, "index": IndexSettings}
+
+
+class _UnusableKeyError(Exception):
+    """Holds the problem and its remedy."""
+
+
+def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
+    """KEY=VALUE pairs as settings. A value is TOML, or else text; `none` deletes the key."""
+    settings: dict[str, Any] = {}
+    faults = Faults()
+    for assignment in assignments or ():
+        key, _, text = (part.strip() for part in assignment.partition("="))
+        value: Any = None if text.casefold() == "none" else text
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            if not text or text.startswith(("[", "{")):
+                remedy = "Write KEY=VALUE, such as M=0.2, years=[1960,1990] or M.fixed=false."
+                faults.add(Fault("this cannot be read.", remedy, f"--set {assignment}"))
+            value = _loosely(text, value)
+        if not key:
+            faults.add(Fault("there is no key.", "Write KEY=VALUE.", f"--set {assignment}"))
+        settings.pop(key, None)  # settings apply in order, so a repeated key moves to the end
+        settings[key] = value
+    faults.raise_any()
+    return settings
+
+
+def _loosely(text: str, otherwise: Any) -> Any:
+    """What R and Python users type, and TOML does not allow: .2, TRUE, False."""
+    try:
+        return float(text)
+    except ValueError:
+        return {"true": True, "false": False}.get(text.casefold(), otherwise)
+
+
+def is_frame(value: Any) -> bool:
+    """Whether this is a DataFrame or a Series, without the cost of importing pandas."""
+    return hasattr(value, "iloc")
+
+
+def plain(value: Any) -> Any:
+    """A copy made of the types that TOML has. DataFrames stay as they are."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") and not is_frame(value) else value
+
+
+def apply_settings(config: ConfigFile, settings: Mapping[str, Any], faults: Faults) -> ConfigFile:
+    """A copy of the file with each setting applied in turn. Those that cannot be are faults."""
+    document, changes = plain(config.document), list(config.changes)
+    for name, given in settings.items():
+        value = plain(given)
+        shown = "a table" if is_frame(value) else "none" if value is None else describe(value)
+        description = f"the setting {name} = {shown}"
+        try:
+            key = _resolve(document, str(name))
+            if _assign(document, key, value):
+                changes.append(Change(key, description, deleted=value is None))
+        except _UnusableKeyError as error:
+            faults.add(Fault(error.args[0], error.args[1], f"{config.name}, with {description}"))
+    return replace(config, document=document, changes=tuple(changes))
+
+
+def _resolve(document: dict[str, Any], name: str) -> Key:
+    words = name.split(".")
+    if not all(words):
+        raise _UnusableKeyError("this is not a key.", "Join its words with single dots.")
+    if words[0] == "selectivity":
+        words = ["fleet", *words]
+    elif words[0] not in StockSettings.model_fields:
+        words = ["parameters", *words]
+    if words[0] in _GEARS and words[1:]:
+        position, rest = _find_gear(document, words[0], words[1:])
+        return (words[0], position, *rest)
+    if words[0] == "parameters" and words[1:]:
+        # A parameter's own name may hold dots, so it runs up to the first of its keys.
+        keys = ("value", "fixed", "bounds", "prior")
+        end = next((i for i, word in enumerate(words) if i > 1 and word in keys), len(words))
+        return ("parameters", ".".join(words[1:end]), *words[end:])
+    return tuple(words)
+
+
+def _find_gear(document: dict[str, Any], kind: str, words: list[str]) -> tuple[int, list[str]]:
+    """The fleet or index that the first words name, and the words that are left."""
+    gears = document.get(kind)
+    gears = gears if isinstance(gears, list) else []
+    names = [str(gear.get("name")) if isinstance(gear, dict) else "" for gear in gears]
+    for count in range(len(words), 0, -1):
+        if (name := ".".join(words[:count])) in names:
+            return names.index(name), words[count:]
+    if words[0].isdecimal() and int(words[0]) < len(gears):
+        return int(words[0]), words[1:]
+    if words[0] in _GEARS[kind].model_fields and gears:
+        if len(gears) == 1:
+            return 0, words
+        remedy = f"Name one, as in {kind}.{names[0]}.{'.'.join(words)}."
+        raise _UnusableKeyError(f"the stock has more than one {kind}.", remedy)
+    remedy = suggest(words[0], names) if names else f"Add an [[{kind}]] to the stock file."
+    raise _UnusableKeyError(f"there is no {kind} '{words[0]}'.", remedy)
+
+
+def _assign(document: dict[str, Any], key: Key, value: Any) -> bool:
+    """Set or delete a key, and say whether there was anything to do."""
+    holder: Any = document
+    for depth, part in enumerate(key):
+        if isinstance(holder, list):
+            if not str(part).isdecimal() or int(part) >= len(holder):
+                remedy = "Give a position counted from 0, or set the whole list."
+                raise _UnusableKeyError(f"'{key[depth - 1]}' has no entry '{part}'.", remedy)
+            part = int(part)
+        elif not isinstance(holder, dict):
+            problem = f"'{key[depth - 1]}' is one value, so it has no '{part}'."
+            raise _UnusableKeyError(problem, f"Set '{key[depth - 1]}' itself.")
+        elif part not in holder and value is None:
+            return False
+        if depth + 1 < len(key):
+            entry = holder[int(part)] if isinstance(holder, list) else holder.get(part, {})
+            holder[part] = _expand(key[: depth + 1], entry)
+            holder = holder[part]
+        elif value is None:
+            del holder[part]
+        else:
+            holder[part] = value
+    return True
+
+
+def _expand(key: Key, entry: Any) -> Any:
+    """A shorthand as the table that it stands for."""
+    number = isinstance(entry, int | float)
+    if key[0] == "parameters":
+        return {"value": entry, "fixed": True} if len(key) == 2 and number else entry
+    if key[-1] == "selectivity" and isinstance(entry, str):
+        return {"form": entry}
+    if len(key) > 1 and key[-1] in QUANTITIES and not isinstance(entry, dict | list):
+        return {"value" if number else "file": entry}
+    return entry
