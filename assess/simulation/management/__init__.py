@@ -1,0 +1,115 @@
+"""Management with feedback, after Southward (1968): a stock, a fleet and a manager."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from assess.errors import Faults, InputError
+from assess.files.config import ConfigFile
+from assess.formatting import format_list, format_number
+from assess.simulation.management.checks import check_study
+from assess.simulation.management.effort import equilibrium, hindcast
+from assess.simulation.management.experiment import COLLAPSE, experiment
+from assess.simulation.management.model import Model
+from assess.simulation.management.scenarios import Scenario, labelled, scenarios_of
+from assess.simulation.management.series import check_years, read_series
+from assess.simulation.management.settings import Errors, ManagementSettings, Units
+from assess.simulation.rules import Rule
+from assess.simulation.study import Study
+
+
+@dataclass(frozen=True)
+class ManagementStudy(Study):
+    """A study, with what its page needs to label it."""
+
+    source: str = ""
+    units: Units = field(default_factory=Units)
+    factors: tuple[str, ...] = ()
+
+
+def run(
+    file: ConfigFile, seed: int | None = None, rules: Mapping[str, Rule] | None = None
+) -> ManagementStudy:
+    """Run what the config asks for. `rules`, by name, are run beside the config's own."""
+    settings = file.validate(ManagementSettings)
+    feedback = settings.feedback
+    faults = Faults()
+    with faults.gathering():
+        check_study(file, settings, rules or {})
+    with faults.gathering():
+        scenarios = scenarios_of(file, settings)
+    with faults.gathering():
+        source = settings.hindcast.data if settings.hindcast else None
+        efforts = read_series(file, ("hindcast", "data"), source, needs_catch=False)
+    with faults.gathering():
+        source = feedback.history if feedback else None
+        history = read_series(file, ("feedback", "history"), source, needs_catch=True)
+    faults.raise_any()
+    check_years(file, scenarios, efforts)
+
+    tables = {}
+    if (curve := settings.equilibrium) is not None:
+        parts = [labelled(equilibrium(Model.build(s.settings), curve), s.levels) for s in scenarios]
+        tables["equilibrium"] = pd.concat(parts, ignore_index=True)
+    if settings.hindcast is not None:
+        parts = [labelled(hindcast(Model.build(s.settings), efforts), s.levels) for s in scenarios]
+        tables["hindcast"] = pd.concat(parts, ignore_index=True)
+    if feedback is None:
+        seed = None
+    else:
+        seed = settings.seed if seed is None else seed
+        every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
+        tables |= experiment(scenarios, every_rule, history, feedback.replicates, seed)
+    _check_finite(file, tables)
+    warnings = tuple(_warnings(scenarios, tables))
+    factors = tuple(factor.name for factor in settings.factor)
+    return ManagementStudy(
+        settings.name, tables, seed, warnings, settings.source, settings.units, factors
+    )
+
+
+def _check_finite(file: ConfigFile, tables: Mapping[str, pd.DataFrame]) -> None:
+    for table in tables.values():
+        biomass = table.filter(["biomass", "mean_biomass"]).to_numpy(float)
+        if not np.isfinite(biomass).all():
+            remedy = "Check the sizes and units of the weights, recruits and starting numbers."
+            raise InputError(file.fault(("stock",), "the biomass is too large to hold.", remedy))
+
+
+def _warnings(scenarios: Sequence[Scenario], tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    if "equilibrium" in tables and not (curve := tables["equilibrium"])["settled"].all():
+        efforts = map(format_number, curve.loc[~curve["settled"], "effort"].unique())
+        yield (
+            f"Biomass was still changing at the end of the runs at effort {format_list(efforts)}, "
+            "so those rows are not equilibria. More equilibrium.years may settle them."
+        )
+    if "replicates" not in tables:
+        if any(scenario.settings.errors != Errors() for scenario in scenarios):
+            yield "[errors] had no effect: only [feedback] is run with random errors."
+        return
+    mishaps = {
+        "collapsed": f"biomass fell below {COLLAPSE:.0%} of the unfished level",
+        "fleet_left": "low catches shrank the fleet to fleet.vessels.fewest",
+    }
+    for rule, runs in tables["replicates"].groupby("rule", sort=False):
+        for column, mishap in mishaps.items():
+            if count := runs[column].sum():
+                yield f"Under the rule '{rule}', {mishap} in {count:,} of {len(runs):,} runs."
+    for name in _clipped_errors(scenarios):
+        yield (
+            f"errors.{name}.sd is so large that some multipliers would be negative. "
+            "They were set to 0, which raises their mean above 1."
+        )
+
+
+def _clipped_errors(scenarios: Sequence[Scenario]) -> list[str]:
+    names = []
+    for scenario in scenarios:
+        errors = scenario.settings.errors
+        for name, error in errors:
+            if name != "truncation":
+                reach = errors.truncation if error.distribution == "normal" else 3**0.5
+                names += [name] * (error.sd * reach > 1)
+    return list(dict.fromkeys(names))

@@ -1,0 +1,108 @@
+"""Checks that span several tables of a management config."""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+from assess.errors import InputError
+from assess.files.config import ConfigFile, Key
+from assess.formatting import format_ranges
+from assess.simulation.management.settings import ManagementSettings
+
+Problem: TypeAlias = tuple[Key, str, str]
+
+# A factor's name heads a column beside these.
+_COLUMNS = """rule replicate year quantity mean median lower upper effort catch observed_catch cpue
+F biomass fishable_biomass recruits settled mean_catch sd_catch mean_cpue sd_cpue mean_biomass
+lowest_biomass collapsed fleet_left"""
+# Above this F in one year, the catchability and the effort are surely in different units.
+_ABSURD_F = 100
+# Replicates x years x ages: a rule's record of this size takes 1.6 GB.
+_LARGEST_RECORD = 10**8
+
+
+def check_study(file: ConfigFile, settings: ManagementSettings, own_rules: Iterable[str]) -> None:
+    """Check what is to be run, and the names of rules and factors."""
+    _raise_any(file, _study_problems(settings, list(own_rules)))
+
+
+def check_scenario(file: ConfigFile, settings: ManagementSettings) -> None:
+    """Check that the stock, the fleet and the rules agree."""
+    _raise_any(file, [*_age_problems(settings), *_fleet_problems(settings)])
+
+
+def _raise_any(file: ConfigFile, problems: Iterable[Problem]) -> None:
+    if faults := [file.fault(*problem) for problem in problems]:
+        raise InputError(*faults)
+
+
+def _study_problems(settings: ManagementSettings, own_rules: list[str]) -> Iterator[Problem]:
+    has_rules = bool(settings.rule or own_rules)
+    if settings.feedback is None and has_rules:
+        yield ("rule",), "there are rules but no [feedback].", "Add [feedback], to run them."
+    elif not (settings.equilibrium or settings.hindcast or settings.feedback):
+        yield (), "there is nothing to run.", "Add [equilibrium], [hindcast] or [feedback]."
+    elif settings.feedback is not None and not has_rules:
+        yield ("feedback",), "[feedback] has no rule to run.", "Add a [[rule]]."
+    if (feedback := settings.feedback) is not None:
+        most = _LARGEST_RECORD // (feedback.years * len(settings.stock.classes))
+        if max(feedback.replicates) > most:
+            problem = "so many replicates of so many years would not fit in memory."
+            yield ("feedback", "replicates"), problem, f"Run at most {most:,}, or fewer years."
+    names = own_rules.copy()
+    for position, rule in enumerate(settings.rule):
+        if rule.name in names:
+            problem = f"two rules are named '{rule.name}'."
+            yield ("rule", position, "name"), problem, "Give each its own `name`."
+        names.append(rule.name)
+    names = _COLUMNS.split()
+    for position, factor in enumerate(settings.factor):
+        if factor.name in names:
+            problem = f"'{factor.name}' already names a factor or a column of the results."
+            yield ("factor", position, "name"), problem, "Give the factor another name."
+        names.append(factor.name)
+
+
+def _age_problems(settings: ManagementSettings) -> Iterator[Problem]:
+    stock = settings.stock
+    ages = stock.classes
+    span = f"The stock's ages are {format_ranges(ages)}"
+    named: list[tuple[Key, int | None]] = [(("stock", "fishable_age"), stock.fishable_age)]
+    for position, rule in enumerate(settings.rule):
+        named += [(("rule", position, key), age) for key, age in rule.ages_named()]
+    for position, group in enumerate(stock.mortality):
+        named += [(("stock", "mortality", position, "ages"), age) for age in group.ages]
+    for key, age in named:
+        if age is not None and age not in ages:
+            yield key, f"the stock has no age {age}.", f"{span}."
+    if settings.recruitment.spawning_age not in ages[1:]:
+        problem = f"spawning_age = {settings.recruitment.spawning_age} cannot be used."
+        yield ("recruitment", "spawning_age"), problem, f"{span}: give one after the first."
+    groups = {age: sum(m.ages[0] <= age <= m.ages[1] for m in stock.mortality) for age in ages}
+    if wrong := [age for age, count in groups.items() if count != 1]:
+        problem = f"there is no M, or more than one, at ages {format_ranges(wrong)}."
+        yield ("stock", "mortality"), problem, "Put each age in exactly one [[stock.mortality]]."
+    for key, values, fewest in [
+        (("stock", "weights"), stock.weights, len(ages)),
+        (("start", "numbers"), settings.start.numbers, len(ages)),
+        (("fleet", "selectivity"), settings.fleet.selectivity, 1),
+    ]:
+        if values is not None and not fewest <= len(values) <= len(ages):
+            problem = f"{'.'.join(key)} has {len(values)} values for {len(ages)} ages."
+            yield key, problem, f"{span}: give a value for each."
+    if stock.weights is not None and list(stock.weights) != sorted(stock.weights):
+        remedy = "Give weights that rise or stay level with age."
+        yield ("stock", "weights"), "the fish lose weight as they age.", remedy
+
+
+def _fleet_problems(settings: ManagementSettings) -> Iterator[Problem]:
+    if settings.feedback is not None and settings.fleet.vessels is None:
+        remedy = "Add [fleet.vessels], with `intercept` and `weekly_effort`."
+        yield ("fleet",), "[feedback] needs a fleet of vessels.", remedy
+    efforts = [settings.start.effort or 0.0]
+    if settings.equilibrium is not None:
+        efforts.append(min(filter(None, settings.equilibrium.efforts), default=0.0))
+    if settings.fleet.vessels is not None:
+        efforts.append(settings.fleet.vessels.weekly_effort)
+    if (rate := settings.fleet.catchability * max(efforts)) > _ABSURD_F:
+        problem = f"an effort of {max(efforts):g} would give an F of {rate:g}."
+        yield ("fleet", "catchability"), problem, "Give the F of one unit of the config's effort."

@@ -1,0 +1,164 @@
+"""From settings to the arrays that a year needs, and runs under a given effort."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from assess.core.gompertz import gompertz
+from assess.core.step import baranov
+from assess.simulation.management.settings import WEEKS, ManagementSettings, Recruitment, Stock
+from assess.simulation.management.year import Biology, Conditions, Form, Population, Year, advance
+from assess.simulation.rules.interface import Values
+
+# A stock that starts in equilibrium is fished at a constant effort for this long.
+SETTLING_YEARS = 300
+
+
+@dataclass(frozen=True)
+class Model:
+    """One scenario, ready to run."""
+
+    settings: ManagementSettings
+    form: Form
+    biology: Biology
+    first_weights: Values
+    unfished_numbers: Values
+
+    @classmethod
+    def build(cls, settings: ManagementSettings) -> "Model":
+        stock, recruitment = settings.stock, settings.recruitment
+        ages = np.array(stock.classes)
+        form = Form(
+            plus_group=stock.plus_group,
+            dome=recruitment.form == "ricker",
+            spawners_by_weight=recruitment.measure == "biomass",
+            closes_midweek=settings.season.closes_midweek,
+        )
+        weights = _weights_by_week(stock)
+        group_rates = np.array(
+            [m.rate * ((ages >= m.ages[0]) & (ages <= m.ages[1])) for m in stock.mortality]
+        )
+        unfished = recruitment.recruits * survivorship(group_rates.sum(axis=0), stock.plus_group)
+        mature = 1.0 * (ages >= recruitment.spawning_age)
+        spawning = mature * (weights[0] if form.spawners_by_weight else 1.0)
+        biology = Biology(
+            recruit_weight=weights[0, 0],
+            increments=np.diff(weights, axis=0),
+            group_rates=group_rates,
+            densities=tuple(np.array(group.numbers, dtype=float) for group in stock.mortality),
+            multipliers=tuple(np.array(m.multipliers, dtype=float) for m in stock.mortality),
+            mature=mature,
+            fishable=1.0 * (ages >= (stock.fishable_age or 0)),
+            selectivity=extend(settings.fleet.selectivity, ages.size),
+            recruits=np.float64(recruitment.recruits),
+            spawners=np.float64(recruitment.spawners or unfished @ spawning),
+            steepness=np.float64(_steepness_of_power(recruitment)),
+            depensation=np.float64(recruitment.depensation),
+        )
+        return cls(settings, form, jax.device_put(biology), weights[0], unfished)
+
+    def advance(self, population: Population, conditions: Conditions) -> tuple[Population, Year]:
+        population, year = advance(self.form, self.biology, population, conditions)
+        return population, jax.device_get(year)
+
+    def start(self, replicates: int) -> Population:
+        """The population at the start of the first year, the same in every replicate."""
+        start = self.settings.start
+        if start.numbers is not None:
+            return self._population(np.array(start.numbers) * start.scale, replicates)
+        population, _ = self._settled(start.effort or 0.0)
+        return self._population(np.asarray(population.numbers)[0] * start.scale, replicates)
+
+    def unfished_biomass(self) -> float:
+        """End-of-year biomass without fishing, with M as crowding makes it."""
+        return float(self._settled(0.0)[1].biomass[0])
+
+    def under_effort(self, efforts: Values, recruitment: Values) -> Iterator[Year]:
+        """Years without errors or limits, given efforts (year, run) and recruitment multipliers."""
+        population = self.start(efforts.shape[1])
+        for effort, multiplier in zip(efforts, recruitment, strict=True):
+            population, year = self.advance(population, self._fixed_effort(effort, multiplier))
+            yield year
+
+    def recruitment_multipliers(self, years: NDArray[np.int64]) -> Values:
+        """The trend, which stays at its last level, times any single years' multipliers."""
+        recruitment = self.settings.recruitment
+        multipliers = np.ones(years.size)
+        if recruitment.trend is not None:
+            first, last = recruitment.trend.years
+            elapsed = np.clip(years - first + 1, 0, last - first + 1)
+            multipliers *= (1 + recruitment.trend.change) ** elapsed
+        for event in recruitment.events:
+            multipliers[years == event.year] *= event.multiplier
+        return multipliers
+
+    def cpue(self, year: Year) -> Values:
+        """Catch per unit effort: NaN where there was no fishing."""
+        effort = np.where(year.season.effort > 0, year.season.effort, np.nan)
+        return self.settings.units.cpue_scale * np.asarray(year.season.catch) / effort
+
+    def _settled(self, effort: float) -> tuple[Population, Year]:
+        population = self._population(self.unfished_numbers, 1)
+        conditions = self._fixed_effort(np.array([effort]), 1.0)
+        for _ in range(SETTLING_YEARS):
+            population, year = advance(self.form, self.biology, population, conditions)
+        return population, jax.device_get(year)
+
+    def _population(self, numbers: Values, replicates: int) -> Population:
+        lag = self.settings.recruitment.lag
+        lag = self.settings.stock.ages[0] if lag is None else lag
+        each = self.first_weights if self.form.spawners_by_weight else 1.0
+        spawners = np.full(lag + 1, (numbers * each) @ np.asarray(self.biology.mature))
+        parts = (numbers.astype(float), self.first_weights, spawners)
+        return Population(*(jax.device_put(np.tile(part, (replicates, 1))) for part in parts))
+
+    def _fixed_effort(self, effort: Values, recruitment: float) -> Conditions:
+        season = self.settings.season
+        weeks = season.weeks or season.last - season.opens + 1
+        share = np.zeros(WEEKS)
+        share[season.opens - 1 :][:weeks] = 1 / weeks
+        steady = np.ones((effort.size, WEEKS))
+        return Conditions(
+            limit=np.full(effort.size, np.inf),
+            recruitment=np.full(effort.size, recruitment),
+            effort=np.outer(effort, share),
+            catchability=steady * self.settings.fleet.catchability,
+            mortality=steady,
+            growth=steady,
+            sampled=steady,
+        )
+
+
+def extend(values: tuple[float, ...], size: int) -> Values:
+    """`size` values, the last one given standing for all that follow."""
+    return np.array(values, dtype=float)[np.minimum(np.arange(size), len(values) - 1)]
+
+
+def survivorship(total: Values, plus_group: bool) -> Values:
+    """Numbers at age for each recruit, under a constant total mortality at age."""
+    outcome = jax.jit(baranov)(np.ones(total.size), np.zeros((1, total.size)), total)
+    survival = np.asarray(outcome.survivors)
+    alive = np.cumprod(np.append(1.0, survival[:-1]))
+    if plus_group:
+        alive[-1] /= 1 - survival[-1]
+    return alive
+
+
+def _weights_by_week(stock: Stock) -> Values:
+    """Weight by week and age, from the start of the year to its end: 53 rows."""
+    age = np.array(stock.classes) + np.linspace(0, 1, WEEKS + 1)[:, None]
+    if stock.growth is None:
+        return np.interp(age, stock.classes, np.array(stock.weights))
+    curve = stock.growth
+    return np.asarray(jax.jit(gompertz)(age, curve.asymptote, curve.b, curve.k))
+
+
+def _steepness_of_power(recruitment: Recruitment) -> float:
+    """The steepness for a curve in depletion^depensation, so that 0.2 still gives the user's."""
+    if recruitment.form == "ricker":
+        return recruitment.steepness
+    fifth = 0.2**recruitment.depensation
+    return 1 / (1 + 4 * fifth * (1 / recruitment.steepness - 1) / (1 - fifth))

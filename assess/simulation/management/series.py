@@ -1,0 +1,70 @@
+"""Users' tables of yearly effort and catch."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from assess.errors import Fault, Faults
+from assess.files.columns import read_columns
+from assess.files.config import ConfigFile
+from assess.files.source import TableSource
+from assess.formatting import format_ranges
+from assess.simulation.management.scenarios import Scenario
+
+_COLUMNS = ["year", "effort", "catch"]
+
+
+def read_series(
+    file: ConfigFile, key: tuple[str, str], source: TableSource | None, needs_catch: bool
+) -> pd.DataFrame:
+    """A row for each of a run of years, in order. With no source, a table with no rows."""
+    if source is None:
+        return pd.DataFrame(columns=_COLUMNS, dtype=float)
+    faults = Faults()
+    if source.file is None:
+        remedy = "Name a table with the columns year, effort and catch."
+        faults.add(file.fault(key, f"{'.'.join(key)} is a number.", remedy))
+        faults.raise_any()
+    required = _COLUMNS if needs_catch else _COLUMNS[:2]
+    table = read_columns(source, file.folder, required, optional=_COLUMNS[len(required) :])
+    table = table.reindex(columns=_COLUMNS).sort_values("year", kind="stable")
+
+    def refuse(rows: pd.Series, problem: str, remedy: str) -> None:
+        for line in table.index[rows]:
+            faults.add(Fault(problem, remedy, source.file, int(line)))
+
+    if table.empty:
+        faults.add(Fault("the table has no rows.", "Add a row for each year.", source.file))
+    for column in required:
+        refuse(table[column].isna(), f"the {column} is missing.", "Give it in every row.")
+    for column in ("effort", "catch"):
+        refuse(table[column] < 0, f"the {column} is negative.", "Give 0 or more.")
+    year = table["year"]
+    refuse((year % 1 > 0) | (year.abs() > 9999), "this is not a year.", "Give a whole year.")
+    refuse(year.diff() == 0, "this year is given twice.", "Keep one row for each year.")
+    refuse(year.diff() > 1, "the year before this one is missing.", "Add a row for every year.")
+    no_effort = (table["effort"] == 0) & (table["catch"] > 0)
+    refuse(no_effort, "there is a catch but no effort.", "Give the effort that took the catch.")
+    faults.raise_any()
+    return table
+
+
+def check_years(file: ConfigFile, scenarios: Sequence[Scenario], efforts: pd.DataFrame) -> None:
+    """Refuse a change in recruitment that falls in no year that is run."""
+    years = set(efforts["year"].astype(int))
+    if (feedback := scenarios[0].settings.feedback) is not None:
+        years |= set(range(1, feedback.years + 1))
+    remedy = "Remove it: only [hindcast] and [feedback] run through years."
+    if years:
+        remedy = f"Use the years that are run: {format_ranges(years)}."
+    faults = Faults()
+    for scenario in scenarios:
+        recruitment = scenario.settings.recruitment
+        starts = [("events", event.year) for event in recruitment.events]
+        if recruitment.trend is not None:
+            starts.append(("trend", recruitment.trend.years[0]))
+        for key, year in starts:
+            if year not in years:
+                problem = f"recruitment.{key} names the year {year}, which is not run."
+                faults.add(scenario.file.fault(("recruitment", key), problem, remedy))
+    faults.raise_any()
