@@ -1,0 +1,42 @@
+"""Small multiples that share their axes and one legend."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from assess.report.style import amount_axis, new_figure
+
+
+def panels(titles: Iterable[str], share_y: bool = True) -> tuple[Figure, list[Axes]]:
+    """A panel for each title, at most three abreast."""
+    titles = list(titles)
+    columns = 2 if len(titles) == 4 else min(len(titles), 3)
+    rows = math.ceil(len(titles) / columns)
+    figure, axes = new_figure(rows, columns, height=1.0 + 2.2 * rows, sharey=share_y)
+    for panel, title in zip(axes, titles, strict=False):
+        panel.set_title(title)
+    for spare in axes[len(titles) :]:
+        spare.remove()
+    return figure, axes[: len(titles)]
+
+
+def label_amounts(axes: Sequence[Axes], label: str) -> None:
+    """Start the panels' shared y axis at zero, and label it on the left. Call after plotting."""
+    top = max(panel.dataLim.ymax for panel in axes)
+    for panel in axes:
+        panel.set_ylim(top=1.05 * top if top > 0 else 1)
+        amount_axis(panel, label if panel.yaxis.get_tick_params()["labelleft"] else "")
+
+
+def legend_below(figure: Figure, axes: Sequence[Axes]) -> Figure:
+    """One legend for all panels."""
+    drawn: list[Any] = [artist for panel in axes for artist in (*panel.lines, *panel.containers)]
+    entries = {artist.get_label(): artist for artist in drawn}
+    # These are Matplotlib's names for what has no label; a user's name may also start with _.
+    labels = [label for label in entries if not label.startswith(("_child", "_nolegend_"))]
+    columns = max(1, min(len(labels), 100 // (max(map(len, labels)) + 8)))
+    figure.legend([entries[x] for x in labels], labels, loc="outside lower center", ncols=columns)
+    return figure

@@ -1,0 +1,145 @@
+"""The keys of a gears config, and the checks that span several of them."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field, StrictBool, StrictFloat, StrictInt
+
+from assess.errors import InputError, suggest
+from assess.files.config import ConfigFile, Key, Settings
+from assess.stock.schema import Fraction, Name, Positive, Range
+
+Amount: TypeAlias = Annotated[StrictFloat, Field(ge=0)]
+Problems: TypeAlias = Iterator[tuple[Key, str, str]]
+
+
+class StockSettings(Settings):
+    ages: Range
+    plus_group: StrictBool = False
+    numbers: tuple[Positive, ...]
+    biomass: Positive | None = None
+    weight: tuple[Positive, ...]
+
+
+class EasingSettings(Settings):
+    from_age: StrictInt
+    slope: Fraction
+    reference_rate: Fraction
+
+
+class NaturalMortalitySettings(Settings):
+    fractions: tuple[Fraction, ...]
+    multiplier: Positive = 1.0
+    easing: EasingSettings | None = None
+
+
+class GearSettings(Settings):
+    name: Name
+    full_age: StrictInt
+    composition: tuple[Amount, ...] | None = None
+    prerecruits: tuple[Amount, ...] = ()
+    discarded: tuple[Fraction, ...] | None = None
+
+
+class MixSettings(Settings):
+    name: Name
+    shares: dict[str, Fraction]
+
+
+class GearsSettings(Settings):
+    simulation: Literal["gears"]
+    name: Name = "Gears compared"
+    unit: Literal["t", "kg"] = "t"
+    years: Annotated[StrictInt, Field(ge=1, le=500)]
+    catches: tuple[Amount, ...] = ()
+    rates: tuple[Fraction, ...] = ()
+    rate_applies_to: Literal["each-year", "first-year"] = "each-year"
+    floors: tuple[Positive, ...] = ()
+    stock: StockSettings
+    natural_mortality: NaturalMortalitySettings
+    gear: Annotated[tuple[GearSettings, ...], Field(min_length=1)]
+    mix: tuple[MixSettings, ...] = ()
+
+    @property
+    def ages(self) -> range:
+        return range(self.stock.ages[0], self.stock.ages[1] + 1)
+
+
+def read_settings(file: ConfigFile) -> GearsSettings:
+    settings = file.validate(GearsSettings)
+    checks = (_check_levels, _check_lengths, _check_stock, _check_gears, _check_mixes)
+    faults = [file.fault(*problem) for check in checks for problem in check(settings)]
+    if faults:
+        raise InputError(*faults)
+    return settings
+
+
+def _check_levels(settings: GearsSettings) -> Problems:
+    if not (settings.catches or settings.rates):
+        yield ("catches",), "there is nothing to run.", "Give catches, rates or both."
+    for key in ("catches", "rates", "floors"):
+        levels = getattr(settings, key)
+        if len(set(levels)) < len(levels):
+            yield (key,), f"{key} has a value twice.", "Give each value once."
+
+
+def _check_lengths(settings: GearsSettings) -> Problems:
+    by_age: dict[Key, tuple[float, ...] | None] = {
+        ("stock", "numbers"): settings.stock.numbers,
+        ("stock", "weight"): settings.stock.weight,
+        ("natural_mortality", "fractions"): settings.natural_mortality.fractions,
+    }
+    for index, gear in enumerate(settings.gear):
+        by_age["gear", index, "composition"] = gear.composition
+        by_age["gear", index, "discarded"] = gear.discarded
+    ages = settings.ages
+    for key, values in by_age.items():
+        if values is not None and len(values) != len(ages):
+            problem = f"{key[-1]} has {len(values)} values for {len(ages)} ages."
+            yield key, problem, f"Give one for each age from {ages[0]} to {ages[-1]}."
+
+
+def _check_stock(settings: GearsSettings) -> Problems:
+    ages, natural = settings.ages, settings.natural_mortality
+    if ages[0] < 0 or len(ages) < 2:
+        yield ("stock", "ages"), "ages cannot be used.", "Give two ages or more, none below 0."
+    if max(natural.fractions, default=0) * natural.multiplier > 1:
+        problem = "with this multiplier more than all the fish of an age die in a year."
+        yield ("natural_mortality", "multiplier"), problem, "Lower it, or the fractions."
+    if natural.easing and natural.easing.from_age not in ages:
+        key = ("natural_mortality", "easing", "from_age")
+        yield key, "from_age is not an age of the stock.", f"Use {ages[0]} to {ages[-1]}."
+
+
+def _check_gears(settings: GearsSettings) -> Problems:
+    ages = settings.ages
+    for index, gear in enumerate(settings.gear):
+        if gear.full_age not in ages:
+            problem = f"full_age = {gear.full_age} is not an age of the stock."
+            yield ("gear", index, "full_age"), problem, f"Use {ages[0]} to {ages[-1]}."
+        elif len(gear.prerecruits) > (younger := gear.full_age - ages[0]):
+            problem = f"prerecruits has {len(gear.prerecruits)} values for {younger} younger ages."
+            remedy = "End the list at the age below full_age, and start within the stock's ages."
+            yield ("gear", index, "prerecruits"), problem, remedy
+        if (settings.catches or settings.floors) and not any(gear.composition or ()):
+            problem = f"'{gear.name}' has no age composition, which catches and floors need."
+            remedy = "Give composition: the numbers at age in its catch, on any scale."
+            yield ("gear", index, "composition"), problem, remedy
+
+
+def _check_mixes(settings: GearsSettings) -> Problems:
+    gears, seen = [gear.name for gear in settings.gear], set()
+    for table, names in (("gear", gears), ("mix", [mix.name for mix in settings.mix])):
+        for index, name in enumerate(names):
+            if name in seen:
+                problem = f"the name '{name}' is used twice."
+                yield (table, index, "name"), problem, "Give each gear and mix its own name."
+            seen.add(name)
+    for index, mix in enumerate(settings.mix):
+        key = ("mix", index, "shares")
+        for name in mix.shares:
+            if name not in gears:
+                yield (*key, name), f"'{name}' is not a gear.", suggest(name, gears)
+        if not math.isclose(total := sum(mix.shares.values()), 1, abs_tol=0.011):
+            yield key, f"the shares sum to {total:g}.", "Make them sum to 1."
