@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import cached_property
 
 from assess.errors import Fault
 
@@ -13,6 +14,7 @@ MISSING = frozenset(
 )
 # Stands for a cell whose fault has been reported, so that it is not reported again as a gap.
 UNREADABLE = math.inf
+LARGEST = 1e100
 
 _SPELLING = str.maketrans(
     {"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u2009\u202f'\u2019", " ")
@@ -63,16 +65,18 @@ def shown(cell: str) -> str:
 class Notation:
     """Reads a table's numbers, taking the decimal mark from those that leave no doubt.
 
-    `usual` is the mark that goes with the table's separator; `stated` is the user's hint.
+    Failing those, the separator suggests it. `stated` is the user's hint, and beats both.
     """
 
-    def __init__(self, cells: Iterable[str], usual: str, stated: str | None) -> None:
-        self.usual, self.stated = usual, stated
-        self.proven: set[str] = set()
-        for cell in set(cells):
-            parts = None if isinstance(cell, Exact) else _split(cell)
-            if parts and len(marks := _marks_that_fit(parts[2])) == 1:
-                self.proven.update(marks)
+    def __init__(self, cells: Iterable[str], separator: str, stated: str | None) -> None:
+        self.cells, self.separator, self.stated = cells, separator, stated
+
+    @cached_property
+    def proven(self) -> set[str]:
+        """The decimal marks of the numbers that can be read in only one way."""
+        typed = {cell for cell in self.cells if not isinstance(cell, Exact)}
+        fits = (_marks_that_fit(parts[2]) for parts in map(_split, typed) if parts)
+        return {marks[0] for marks in fits if len(marks) == 1}
 
     def read(self, column: Sequence[str]) -> tuple[list[float], dict[int, Fault]]:
         """A column's numbers, NaN where missing, and what is wrong with the rest by position."""
@@ -89,9 +93,9 @@ class Notation:
                     doubtful[position] = parts
                 elif marks:
                     value = _value(parts, marks[0])
-            if math.isinf(value) and position not in doubtful:
-                faults[position] = self._not_a_number(cell)
-            values.append(abs(value) if math.isinf(value) else value)
+            if abs(value) > LARGEST and position not in doubtful:
+                value, faults[position] = UNREADABLE, self._not_a_number(cell)
+            values.append(value)
         largest = max((abs(value) for value in values if math.isfinite(value)), default=None)
         for position, parts in doubtful.items():
             if mark := self._settle(parts, largest):
@@ -105,16 +109,21 @@ class Notation:
         used = parts[2][-4]
         if parts[3] or parts[4] or self.proven == {used}:
             return used
-        if len(self.proven) == 1:
+        if len(self.proven) == 1 and (used, self.separator) != (".", ","):
             # Among small numbers, a lone 1,234 is more likely a slip than a thousand.
             return next(iter(self.proven)) if largest is None or largest >= 100 else None
-        among_hundreds = largest is not None and 100 <= largest < 1000
-        return used if used == self.usual and not self.proven and not among_hundreds else None
+        if self.proven:
+            return None
+        if largest is not None and 100 <= largest < 1000:
+            return "." if used == self.separator == "," and len(parts[2]) < 7 else None
+        return used if used == ("," if self.separator == ";" else ".") else None
 
     def _not_a_number(self, cell: str) -> Fault:
         if cell.startswith("="):
             remedy = "Open the file in a spreadsheet program and save it, so that it holds values."
             return Fault(f"{shown(cell)} is a formula with no saved value.", remedy)
+        if (parts := _split(cell)) and (parts[3] or len(parts[2]) > 100) and not self.stated:
+            return Fault(f"{shown(cell)} is not a usable number.", "Check its size and spelling.")
         if self.stated and is_number(cell):
             problem = f'{shown(cell)} is not a number when decimal = "{self.stated}".'
             return Fault(problem, "Correct the cell or the hint.")

@@ -53,7 +53,9 @@ def read_columns(
 def _open(source: "TableSource | pd.DataFrame", folder: Path, required: list[str]) -> Table:
     if not isinstance(source, TableSource):
         header, *rows = frame_rows(source)
-        return Table(Place("the table", ["", *map(str, source.index)]), header, rows)
+        return Table(
+            Place("the table", "the table", ["", *map(str, source.index)]), header, rows, ""
+        )
     remedy = f"Give a table with a row of headings that has {format_list(map(shown, required))}."
     if source.file is None:
         raise InputError(Fault(f"the number {source.value:g} stands in place of a table.", remedy))

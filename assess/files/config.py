@@ -25,6 +25,7 @@ _REMEDIES = {
     "model_type": "Give a table of keys, such as { key = value }",
     "dict_type": "Give a table of keys, such as { key = value }",
     "string_type": "Give text in quotes",
+    "string_too_short": "It cannot be empty",
     "int_type": "Give a whole number",
     "float_type": "Give a number",
     "bool_type": "Give true or false",

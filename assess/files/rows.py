@@ -45,7 +45,8 @@ def split_text(text: str, separator: str, name: str) -> Iterator[Row]:
 
 
 def _lines(text: str, separator: str, name: str) -> Iterator[str]:
-    for number, line in enumerate(io.StringIO(text), start=1):
+    for number, match in enumerate(re.finditer(r".*\n|.+", text), start=1):
+        line = match[0]
         if len(line) > _LONGEST_LINE or line.count(separator) > 20 * MOST_COLUMNS:
             problem = "this line is too long to be a row of a table."
             raise InputError(Fault(problem, "Save the table as CSV or xlsx.", name, number))

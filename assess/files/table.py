@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from assess.formatting import format_list, format_ranges
 _ROWS_SEARCHED = 500
 _COMMENT = re.compile(r"#(?!(N/A|REF!|NAME\?|NUM!|NULL!|VALUE!|DIV/0!)$)|//")
 _SUMMARY = re.compile(r"(grand_|sub_?)?(totals?|sum|mean|average)(_all\w*)?|all_(years|ages)")
+_SPLIT_THOUSAND = re.compile(r",\d{1,3},\d{3}[.,]")
 _DATA = re.compile(r"[^\w#(\[]{0,2}\d|=")
 
 
@@ -29,7 +30,8 @@ class NoHeadingsError(InputError):
 class TableFile:
     """A file's bytes, or a DataFrame's as CSV, with what has been parsed from them so far."""
 
-    name: str
+    name: str  # as the user gave it, for notes
+    path: str  # as it is found from the working folder, for faults
     content: bytes = field(repr=False)
     row_labels: Sequence[str] | None = field(default=None, repr=False)  # a DataFrame's, by line
     parsed: dict[Any, Any] = field(default_factory=dict, repr=False)
@@ -39,7 +41,7 @@ class TableFile:
         path = folder / name.replace("\\", "/")
         here = Path.cwd()
         path = path.relative_to(here) if path.is_relative_to(here) else path
-        return cls(str(path), read_bytes(path))
+        return cls(name, str(path), read_bytes(path))
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,12 @@ class Place:
     """Where a table came from: a file, a sheet of a workbook, or a DataFrame."""
 
     name: str
+    path: str
     row_labels: Sequence[str] | None = None
 
     def fault(self, line: int | None, problem: str, remedy: str) -> Fault:
         if self.row_labels is None:
-            return Fault(problem, remedy, self.name, line)
+            return Fault(problem, remedy, self.path, line)
         label = self.row_labels[line] if line else ""
         return Fault(problem, remedy, f"{self.name}, row {label}" if label else self.name)
 
@@ -84,7 +87,7 @@ class Table:
     @cached_property
     def _notation(self) -> Notation:
         cells = (cell for row in self.rows for cell in row.cells)
-        return Notation(cells, "," if self.separator == ";" else ".", self.decimal)
+        return Notation(cells, self.separator, self.decimal)
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that the table has."""
@@ -126,7 +129,7 @@ def read_table(file: TableFile, hints: TableSource, headings: Headings, most_row
         table, rows = _find_in_workbook(file, hints, headings)
     elif hints.sheet is not None:
         problem = f"this is not a workbook, so it has no sheet '{hints.sheet}'."
-        raise InputError(Fault(problem, "Remove the 'sheet' hint.", file.name))
+        raise InputError(Fault(problem, "Remove the 'sheet' hint.", file.path))
     else:
         table, rows = _find_in_text(file, hints, headings)
     body = list(islice((row for row in rows if row.line > table.header.line), most_rows + 1))
@@ -134,7 +137,9 @@ def read_table(file: TableFile, hints: TableSource, headings: Headings, most_row
         problem = f"the table is past the limit of {most_rows:,} rows or {MOST_COLUMNS:,} columns."
         raise table.refusal(problem, "Keep only the rows and columns that are needed.")
     table.decimal = hints.decimal
-    table.rows = [_fit_to_header(table, row) for row in _data_rows(table, body)]
+    body = _data_rows(table, body)
+    shortest = min((len(row.cells) for row in body), default=0)
+    table.rows = [_fit_to_header(table, row, shortest) for row in body]
     if not table.rows:
         raise table.refusal("there are no rows of numbers under the headings.", "Add the data.")
     return table
@@ -143,28 +148,34 @@ def read_table(file: TableFile, hints: TableSource, headings: Headings, most_row
 def _find_in_text(
     file: TableFile, hints: TableSource, headings: Headings
 ) -> tuple[Table, Iterable[Row]]:
-    text, guessed = decode(file.content, file.name, hints.encoding)
-    place = Place(file.name, file.row_labels)
+    text, guessed = decode(file.content, file.path, hints.encoding)
+    place = Place(file.name, file.path, file.row_labels)
     stated = re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE)
-    failure = None
+    found: list[Table] = []
     for separator in [stated[1]] if stated and stated[1] in SEPARATORS else SEPARATORS:
-        rows, start = split_text(text, separator, file.name), []
+        start: list[Row] = []
         try:
-            for row in islice(rows, _ROWS_SEARCHED):
-                start.append(row)
-        except InputError as error:
-            if _find_header(start, headings) or (separator == "," and not start):
-                failure = error
-            continue
-        if not failure and (header := _find_header(start, headings)):
-            return Table(place, header, [], separator, None, guessed), chain(start, rows)
-    raise failure or _no_headings(place, headings, empty=not text.strip())
+            start.extend(islice(split_text(text, separator, file.path), _ROWS_SEARCHED))
+        except InputError:  # it matters only under the right separator, and is raised again then
+            if separator == "," and not start and not found:
+                raise
+        if header := _find_header(start, headings):
+            if separator == " " and not header.cells[0]:  # the # before the headings
+                header = header._replace(cells=header.cells[1:])
+            found.append(Table(place, header, [], separator, None, guessed))
+            # A title may pass for headings, but the rows below do not split as it does.
+            if any(row.cells[1:] and _holds_data(row) for row in start if row.line > header.line):
+                found.reverse()
+                break
+    if not found:
+        raise _no_headings(place, headings, empty=not text.strip())
+    return found[0], split_text(text, found[0].separator, file.path)
 
 
 def _find_in_workbook(
     file: TableFile, hints: TableSource, headings: Headings
 ) -> tuple[Table, Iterable[Row]]:
-    sheets = read_sheets(file.content, file.name, hints.sheet)
+    sheets = read_sheets(file.content, file.path, hints.sheet)
     headers = {
         title: header
         for title, rows in sheets.items()
@@ -173,9 +184,10 @@ def _find_in_workbook(
     if len(headers) > 1:
         problem = f"the sheets {format_list(map(shown, headers))} each hold a table."
         remedy = f'Say which to read: {{ file = "{hints.file}", sheet = "{next(iter(headers))}" }}.'
-        raise InputError(Fault(problem, remedy, file.name))
+        raise InputError(Fault(problem, remedy, file.path))
     title = next(iter(headers), hints.sheet)
-    place = Place(f"{file.name}, sheet {title}" if title else file.name)
+    sheet = f", sheet {title}" if title else ""
+    place = Place(file.name + sheet, file.path + sheet)
     if title not in headers:
         raise _no_headings(place, headings, empty=not any(sheets.values()))
     return Table(place, headers[title], [], separator=""), sheets[title]
@@ -183,7 +195,8 @@ def _find_in_workbook(
 
 def _no_headings(place: Place, headings: Headings, empty: bool) -> InputError:
     problem = "this is empty." if empty else "the column headings were not found."
-    return NoHeadingsError(place.fault(None if empty else 1, problem, headings.remedy))
+    remedy = headings.remedy + (" An index counts if it is named." if place.row_labels else "")
+    return NoHeadingsError(place.fault(None if empty else 1, problem, remedy))
 
 
 def _find_header(rows: list[Row], headings: Headings) -> Row | None:
@@ -216,7 +229,7 @@ def _data_rows(table: Table, body: list[Row]) -> list[Row]:
     rows = [row for row in rows if row.cells != table.header.cells]
     kept = [row for row in rows if not _is_summary(row)]
     filled = [i for i, row in enumerate(kept) if _holds_data(row) or _says_missing(row)]
-    kept = kept[filled[0] : filled[-1] + 1] if filled else []
+    kept = kept[filled[0] : filled[-1] + 1] if filled else kept
     if skipped := {row.line for row in rows} - {row.line for row in kept}:
         lines = f"line{'s' if len(skipped) > 1 else ''} {format_ranges(skipped)}"
         table.notes.append(f"{table.place.name}: left out totals or text on {lines}.")
@@ -232,12 +245,15 @@ def _says_missing(row: Row) -> bool:
     return any(len(cell) > 1 and cell.isalpha() and is_missing(cell) for cell in row.cells[1:])
 
 
-def _fit_to_header(table: Table, row: Row) -> Row:
+def _fit_to_header(table: Table, row: Row, shortest: int) -> Row:
     headings = table.header.cells
     width = len(headings)
     while width > 1 and not headings[width - 1]:
         width -= 1
-    if any(map(is_number, _before_comment(row.cells, width))):
+    # An unquoted 1,234 can spill into a column of remarks, and then shows only as a longer row.
+    longer = table.separator == "," and len(row.cells) > max(len(headings), shortest)
+    spilt = longer and _SPLIT_THOUSAND.search(",".join(row.cells[:width]) + ",")
+    if spilt or any(map(is_number, _before_comment(row.cells, width))):
         remedy = "Give every column a heading, and save numbers without thousands separators."
         table.add_fault(row.line, "this row has more numbers than there are headings.", remedy)
     elif table.separator == " " and len(row.cells) < width:

@@ -17,6 +17,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# Only the bytes that are not UTF-8 are read as Windows-1252, as a file may hold both.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 class Decoded(NamedTuple):
@@ -63,7 +65,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
         if known:
             problem = f"this is not valid {known} text."
             raise InputError(Fault(problem, "Save the file again as UTF-8.", name)) from None
-        text, guessed = content.decode("cp1252", "replace"), True
+        text, guessed = content.decode("utf-8", "surrogateescape").translate(_WINDOWS), True
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(Fault("this is not a text file.", "Save it as UTF-8 text.", name))

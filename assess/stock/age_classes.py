@@ -75,15 +75,11 @@ def _classes(
     youngest, oldest = age_range or reader.settings.ages
     first, last = max(youngest, grid.ages[0]), grid.ages[-1]
     top = oldest if grid.plus else min(oldest, last)
-    # Where older columns fold into the plus group, none of them may be absent either.
-    expected = range(first, (last if top == ages[-1] else min(top, last)) + 1)
     problem = None
     if first > min(top, last):
         problem = f"none of its ages ({grid.ages[0]}-{last}) is within {youngest}-{oldest}."
         remedy = "Correct the headings, 'ages' or 'age_range'."
-    elif (absent := set(expected) - set(grid.ages.tolist())) and (
-        min(absent) <= ages[-1] or grid.lines.all()
-    ):
+    elif absent := set(range(first, min(top, last) + 1)) - set(grid.ages.tolist()):
         problem = f"age {format_ranges(absent)} is absent from the table."
         remedy = "Add it, with zeros if no fish were of that age."
     elif composition and top < ages[-1] and not grid.plus and age_range is None:
@@ -114,7 +110,8 @@ def _report_folding(reader: Reader, table: Aligned, first: int, top: int) -> Non
     if outside.any():
         said.append(f"left out age {format_ranges(grid.ages[outside].tolist())}")
     if top == plus_age < last:
-        said.append(f"folded ages {plus_age}-{last} into the plus group")
+        folded = format_ranges(grid.ages[grid.ages >= plus_age].tolist())
+        said.append(f"folded ages {folded} into the plus group")
     if last < top:
         said.append(f"{last}+ is one class of ages {last}-{top}")
     if said:

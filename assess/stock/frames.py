@@ -56,4 +56,4 @@ def _as_file(frame: Any, label: str, key: Key) -> TableFile:
         short = all(len(row.removesuffix(".0")) < 4 for row in labels)
         numbered = frame.shape[1] == 1 or all(str(name).isdecimal() for name in frame.columns)
         frame = frame.rename_axis("age" if by_age and short and numbered else "year")
-    return TableFile(label, rows_as_csv(frame_rows(frame)), labels)
+    return TableFile(label, label, rows_as_csv(frame_rows(frame)), labels)

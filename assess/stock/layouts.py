@@ -81,14 +81,21 @@ def _is_bare_row_of_ages(cells: list[str]) -> bool:
     return len(cells) > 2 and not cells[0] and all(map(_age, cells[1:]))
 
 
+def _whole(label: str) -> str:
+    """A label that was formatted as a quantity, 1.959e+03 or 1,959, in plain digits."""
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0*\d", label):
+        return str(float(label))
+    return label[0] + label[2:] if re.fullmatch(r"[12][,\s]\d{3}", label) else label.casefold()
+
+
 def _year(cell: str) -> int | None:
-    match = _YEAR.fullmatch(cell.casefold())
+    match = _YEAR.fullmatch(_whole(cell))
     return int(match[1]) if match else None
 
 
 def _age(cell: str) -> tuple[int, bool] | None:
     """An age, and whether it is marked as a plus group. R turns a heading 12+ into X12."""
-    match = _AGE.fullmatch(cell.casefold())
+    match = _AGE.fullmatch(_whole(cell))
     if not match:
         return None
     plain_stop = match["after"] == "." and cell[0] not in "Xx"
@@ -111,11 +118,12 @@ class _Parser:
         self.extras = {name: column for name, column in extras.items() if column is not None}
         taken = (self.year, self.age, *self.extras.values())
         first = min(column for column in taken if column is not None)
-        # An unheaded column on the left holds row numbers.
+        # On the left, these hold the row numbers that R and pandas add.
+        numbering = [column for column in range(first) if table.names[column] in ("", "index")]
         self.others = [
             column
             for column, heading in enumerate(self.headings)
-            if column not in taken and (heading or (column > first and self._has_numbers(column)))
+            if column not in (*taken, *numbering) and (heading or self._has_numbers(column))
         ]
         self.plus_ages: set[int] = set()
         self.warnings: list[str] = []
@@ -206,10 +214,15 @@ class _Parser:
                 remedy = suggest(wanted, filter(None, self.headings))
                 raise table.refusal(f"there is no column '{wanted}'.", remedy)
             return column
-        for name in (self.gear, *self.quantity.names, "value"):
-            if name and (column := table.find(name)) in self.others:
-                return column
         filled = [column for column in self.others if self._has_numbers(column)] or self.others
+        first, *synonyms = self.quantity.names
+        # The usual name beats its synonyms; any other two candidates leave a doubt.
+        usual = table.find(first) in filled
+        names = (self.gear, first) if usual else (self.gear, *synonyms, "value")
+        named = {table.find(name) for name in names if name}
+        filled = [column for column in filled if column in named] or filled
+        if len(filled) == 1 and filled[0] in named:
+            return filled[0]
         parts = [c for c in filled if not _BESIDE_AGES.fullmatch(table.names[c])]
         if len(parts) == 1 and all(table.cells(c) == table.cells(parts[0]) for c in filled):
             filled = parts

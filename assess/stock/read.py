@@ -82,8 +82,11 @@ def _build(
         faults.add(config.fault(*breach))
     stock = _assemble(Reader(config, settings, files, faults))
     if check and not broken and all(key[0] == "parameters" for key in mended):
-        with faults.gathering():
+        further, reported = Faults(), {(fault.file, fault.line) for fault in faults.found}
+        with further.gathering():
             check(stock)
+        # A second fault at the same place would only follow from the first.
+        faults.found += [f for f in further.found if (f.file, f.line) not in reported]
     faults.raise_any()
     return stock
 

@@ -93,9 +93,9 @@ class Reader:
                 problem = f"'{key[-1]}' is a number, but must be a table."
                 self.faults.add(self.config.fault(key, problem, "Give a file name in quotes."))
                 return None
-            place = Place(".".join(part for part in key if isinstance(part, str)))
+            name = ".".join(part for part in key if isinstance(part, str))
             line = np.zeros((1, 1), dtype=np.int64)
-            return Grid(place, None, None, False, np.full((1, 1), source.value), line)
+            return Grid(Place(name, name), None, None, False, np.full((1, 1), source.value), line)
         with self.faults.gathering():
             file = load_file(self.config, key, source.file, self.files)
             return read_grid(file, source, quantity, gear)

@@ -100,9 +100,9 @@ def _missing_keys(stock: StockSettings, key: Key, gear: GearSettings) -> Iterato
     elif random_walk and gear.data:
         for group in sorted(given.intersection(_GROUPS)):
             yield (*key, group), f"{name} is not by age, so has no '{group}'.", "Remove it."
-    if gear.ages and gear.age_likelihood != "multivariate-logistic" and not gear.sample_size:
+    if gear.ages and gear.age_likelihood != "multivariate-logistic" and "sample_size" not in given:
         problem = f"the {gear.age_likelihood} likelihood of {name} needs 'sample_size'."
-        yield (*key, "sample_size"), problem, "Add it, as a number or a table by year."
+        yield (*key, "age_likelihood"), problem, "Add it, as a number or a table by year."
 
 
 def _ages_outside(stock: StockSettings, key: Key, table: Settings) -> Iterator[Breach]:

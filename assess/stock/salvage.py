@@ -1,6 +1,7 @@
 """Validating a stock file so that one bad key does not hide the faults in its tables."""
 
 from contextlib import suppress
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -33,7 +34,10 @@ def validate(config: ConfigFile, faults: Faults) -> tuple[StockSettings | None, 
             if key in meant or echo:
                 continue
             if attempt == 0:
-                faults.add(config.explain(StockSettings, detail))
+                fault = config.explain(StockSettings, detail)
+                if key[0] == "parameters" and len(key) == 2 and detail["type"] == "model_type":
+                    fault = replace(fault, remedy="Give a number, or keys such as { value = 0.2 }.")
+                faults.add(fault)
             if key not in unknown:
                 mended.add(_mend(document, key, missing=detail["type"] == "missing"))
     return None, mended

@@ -7,9 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 from assess.errors import Fault, Faults, suggest
-from assess.files.config import Change, ConfigFile, Key, describe
+from assess.files.config import Change, ConfigFile, Key, Settings, describe, keys_beside
 from assess.stock.quantities import QUANTITIES
-from assess.stock.schema import FleetSettings, GearSettings, IndexSettings, StockSettings
+from assess.stock.schema import (
+    FleetSettings,
+    GearSettings,
+    IndexSettings,
+    ModelSettings,
+    StockSettings,
+)
 
 _GEARS: dict[str, type[GearSettings]] = {"fleet": FleetSettings, "index": IndexSettings}
 
@@ -57,7 +63,9 @@ def plain(value: Any) -> Any:
     """A copy made of the types that TOML has. DataFrames stay as they are."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
+    if isinstance(value, Settings):
+        return plain(value.model_dump(exclude_unset=True))
+    if isinstance(value, list | tuple | range | set):
         return [plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -86,17 +94,23 @@ def _resolve(document: dict[str, Any], name: str) -> Key:
         raise _UnusableKeyError("this is not a key.", "Join its words with single dots.")
     if words[0] == "selectivity":
         words = ["fleet", *words]
+    elif words[0] in ModelSettings.model_fields:
+        raise _UnusableKeyError(f"'{words[0]}' is not a parameter.", f"Write model.{name}.")
     elif words[0] not in StockSettings.model_fields:
         words = ["parameters", *words]
     if words[0] in _GEARS and words[1:]:
         position, rest = _find_gear(document, words[0], words[1:])
-        return (words[0], position, *rest)
+        return (words[0], position, *_positions(rest))
     if words[0] == "parameters" and words[1:]:
         # A parameter's own name may hold dots, so it runs up to the first of its keys.
         keys = ("value", "fixed", "bounds", "prior")
         end = next((i for i, word in enumerate(words) if i > 1 and word in keys), len(words))
-        return ("parameters", ".".join(words[1:end]), *words[end:])
-    return tuple(words)
+        return ("parameters", ".".join(words[1:end]), *_positions(words[end:]))
+    return _positions(words)
+
+
+def _positions(words: list[str]) -> Key:
+    return tuple(int(word) if word.isdecimal() else word for word in words)
 
 
 def _find_gear(document: dict[str, Any], kind: str, words: list[str]) -> tuple[int, list[str]]:
@@ -114,7 +128,10 @@ def _find_gear(document: dict[str, Any], kind: str, words: list[str]) -> tuple[i
             return 0, words
         remedy = f"Name one, as in {kind}.{names[0]}.{'.'.join(words)}."
         raise _UnusableKeyError(f"the stock has more than one {kind}.", remedy)
-    remedy = suggest(words[0], names) if names else f"Add an [[{kind}]] to the stock file."
+    remedy = suggest(words[0], names) if names else f"Add [[{kind}]] to the stock file."
+    as_key = suggest(words[0], _GEARS[kind].model_fields)
+    if len(gears) == 1 and as_key.endswith("?") and not remedy.endswith("?"):
+        raise _UnusableKeyError(f"'{words[0]}' is not a known key.", as_key)
     raise _UnusableKeyError(f"there is no {kind} '{words[0]}'.", remedy)
 
 
@@ -123,14 +140,16 @@ def _assign(document: dict[str, Any], key: Key, value: Any) -> bool:
     holder: Any = document
     for depth, part in enumerate(key):
         if isinstance(holder, list):
-            if not str(part).isdecimal() or int(part) >= len(holder):
+            if not isinstance(part, int) or part >= len(holder):
                 remedy = "Give a position counted from 0, or set the whole list."
                 raise _UnusableKeyError(f"'{key[depth - 1]}' has no entry '{part}'.", remedy)
-            part = int(part)
-        elif not isinstance(holder, dict):
-            problem = f"'{key[depth - 1]}' is one value, so it has no '{part}'."
+        elif not isinstance(holder, dict) or isinstance(part, int):
+            problem = f"'{key[depth - 1]}' has no part '{part}'."
             raise _UnusableKeyError(problem, f"Set '{key[depth - 1]}' itself.")
         elif part not in holder and value is None:
+            known = keys_beside(StockSettings, key[: depth + 1])
+            if key[0] != "parameters" and part not in known:
+                raise _UnusableKeyError(f"'{part}' is not a known key.", suggest(part, known))
             return False
         if depth + 1 < len(key):
             entry = holder[int(part)] if isinstance(holder, list) else holder.get(part, {})

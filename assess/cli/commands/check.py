@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from assess.cli.options import Assignments
+from assess.cli.terminal import say, warn
+
+ORDER = 10
+
+
+def command(
+    stock_file: Annotated[Path, typer.Argument(metavar="STOCK", help="A stock file.")],
+    assignments: Assignments = None,
+) -> None:
+    """Check a stock and show what was read, folded or left out."""
+    from assess.model import parameters_of
+    from assess.stock.describe import describe_stock
+    from assess.stock.read import read_checked
+    from assess.stock.settings import parse_assignments
+
+    stock = read_checked(stock_file, parse_assignments(assignments), parameters_of)
+    for line in describe_stock(stock):
+        say(line)
+    say()
+    for note in stock.notes:
+        say(f"Note: {note}")
+    warnings = dict.fromkeys([*stock.warnings, *parameters_of(stock).warnings])
+    warn(warnings)
+    say("The stock can be fitted" + (", but read the warnings first." if warnings else "."))

@@ -1,0 +1,76 @@
+import pytest
+
+from assess.errors import InputError
+from assess.stock.read import read_stock
+
+STOCK = """\
+# A small stock whose arrays can be worked out by eye.
+name = "Test sole"
+years = [2001, 2004]
+ages = [2, 4]
+
+[biology]
+weight = "weight.csv"
+maturity = "maturity.csv"
+
+[[fleet]]
+name = "trawl"
+catch = "catch.csv"
+ages = "ages.csv"
+selectivity = "logistic"
+
+[[index]]
+name = "survey"
+data = "survey.csv"
+timing = 0.25
+
+[parameters]
+M = 0.2
+"""
+FILES = {
+    "stock.toml": STOCK,
+    "weight.csv": "age,weight\n1,0.1\n2,0.5\n3,1.25\n4,2\n5,3\n",
+    "maturity.csv": "age,maturity\n2,0.25\n3,0.5\n4,1\n",
+    "catch.csv": "year,catch\n2001,100\n2002,1250.5\n2003,0\n2004,80\n",
+    "ages.csv": "year,1,2,3,4,5+\n2001,7,10,20,15,5\n2003,0,1,1,0,2\n",
+    "survey.csv": "year,value\n2001,5\n2002,6\n2004,8\n",
+}
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write the stock, with the named tables' text or bytes replaced, and return its path."""
+
+    def write(**tables):
+        changed = {f"{n}.{'toml' if n == 'stock' else 'csv'}": t for n, t in tables.items()}
+        for name, content in (FILES | changed).items():
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / "stock.toml"
+
+    return write
+
+
+@pytest.fixture
+def read(save):
+    return lambda settings=None, **tables: read_stock(save(**tables), settings)
+
+
+@pytest.fixture
+def refusal(read):
+    """The message with which a stock is refused."""
+
+    def message(settings=None, **tables):
+        with pytest.raises(InputError) as refused:
+            read(settings, **tables)
+        return str(refused.value)
+
+    return message
+
+
+@pytest.fixture
+def random_walk():
+    """Settings that turn the stock into a random-walk one, with ages.csv as its catch at age."""
+    return {
+        "model.fishing": "random-walk",
+        "fleet.trawl": {"name": "trawl", "catch_at_age": "ages.csv"},
+    }
