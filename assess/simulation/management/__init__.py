@@ -14,7 +14,7 @@ from assess.simulation.management.effort import equilibrium, hindcast
 from assess.simulation.management.experiment import COLLAPSE, experiment
 from assess.simulation.management.model import Model
 from assess.simulation.management.scenarios import Scenario, labelled, scenarios_of
-from assess.simulation.management.series import check_years, read_series
+from assess.simulation.management.series import check_series, read_series
 from assess.simulation.management.settings import Errors, ManagementSettings, Units
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
@@ -47,7 +47,7 @@ def run(
         source = feedback.history if feedback else None
         history = read_series(file, ("feedback", "history"), source, needs_catch=True)
     faults.raise_any()
-    check_years(file, scenarios, efforts)
+    check_series(file, scenarios, efforts)
 
     tables = {}
     if (curve := settings.equilibrium) is not None:

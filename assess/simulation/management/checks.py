@@ -15,7 +15,7 @@ _COLUMNS = """rule replicate year quantity mean median lower upper effort catch 
 F biomass fishable_biomass recruits settled mean_catch sd_catch mean_cpue sd_cpue mean_biomass
 lowest_biomass collapsed fleet_left"""
 # Above this F in one year, the catchability and the effort are surely in different units.
-_ABSURD_F = 100
+ABSURD_F = 100
 # Replicates x years x ages: a rule's record of this size takes 1.6 GB.
 _LARGEST_RECORD = 10**8
 
@@ -103,6 +103,6 @@ def _fleet_problems(settings: ManagementSettings) -> Iterator[Problem]:
         efforts.append(min(filter(None, settings.equilibrium.efforts), default=0.0))
     if settings.fleet.vessels is not None:
         efforts.append(settings.fleet.vessels.weekly_effort)
-    if (rate := settings.fleet.catchability * max(efforts)) > _ABSURD_F:
+    if (rate := settings.fleet.catchability * max(efforts)) > ABSURD_F:
         problem = f"an effort of {max(efforts):g} would give an F of {rate:g}."
         yield ("fleet", "catchability"), problem, "Give the F of one unit of the config's effort."

@@ -66,7 +66,7 @@ def manage(
                 "recruits": year.recruits,
                 "vessels": vessels,
                 "opening_week": opens,
-                "season_weeks": np.maximum(last_week - opens + 1, 0),
+                "season_weeks": np.where(limit > 0, last_week - opens + 1, 0),
             }
         )
         opens = _next_opening(settings.season, opens, closed)

@@ -35,7 +35,7 @@ class Model:
             plus_group=stock.plus_group,
             dome=recruitment.form == "ricker",
             spawners_by_weight=recruitment.measure == "biomass",
-            closes_midweek=settings.season.closes_midweek,
+            closes_midweek=settings.season.closes_midweek and settings.feedback is not None,
         )
         weights = _weights_by_week(stock)
         group_rates = np.array(

@@ -9,6 +9,7 @@ from assess.files.columns import read_columns
 from assess.files.config import ConfigFile
 from assess.files.source import TableSource
 from assess.formatting import format_ranges
+from assess.simulation.management.checks import ABSURD_F
 from assess.simulation.management.scenarios import Scenario
 
 _COLUMNS = ["year", "effort", "catch"]
@@ -49,8 +50,8 @@ def read_series(
     return table
 
 
-def check_years(file: ConfigFile, scenarios: Sequence[Scenario], efforts: pd.DataFrame) -> None:
-    """Refuse a change in recruitment that falls in no year that is run."""
+def check_series(file: ConfigFile, scenarios: Sequence[Scenario], efforts: pd.DataFrame) -> None:
+    """Refuse efforts in the wrong units, and changes in recruitment outside the years run."""
     years = set(efforts["year"].astype(int))
     if (feedback := scenarios[0].settings.feedback) is not None:
         years |= set(range(1, feedback.years + 1))
@@ -59,6 +60,10 @@ def check_years(file: ConfigFile, scenarios: Sequence[Scenario], efforts: pd.Dat
         remedy = f"Use the years that are run: {format_ranges(years)}."
     faults = Faults()
     for scenario in scenarios:
+        if (rate := scenario.settings.fleet.catchability * efforts["effort"].max()) > ABSURD_F:
+            problem = f"the table's highest effort would give an F of {rate:g}."
+            units = "Give effort in the units of fleet.catchability."
+            faults.add(file.fault(("hindcast", "data"), problem, units))
         recruitment = scenario.settings.recruitment
         starts = [("events", event.year) for event in recruitment.events]
         if recruitment.trend is not None:

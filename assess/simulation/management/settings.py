@@ -164,7 +164,7 @@ class Season(Settings):
     target: Week | None = None
     last: Week = WEEKS
     weeks: Week | None = None
-    closes_midweek: StrictBool = False
+    closes_midweek: StrictBool = True
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
