@@ -77,7 +77,7 @@ class ConfigFile:
             problem = f"this is larger than the limit of {MOST_BYTES // 10**6} MB for settings."
             raise InputError(Fault(problem, "Name the TOML file, not a table.", str(path)))
         text, guessed = decode(content, str(path))
-        document = _parse(text, str(path))
+        document = _parse(text, str(path), guessed)
         warnings = []
         if guessed and not str(document).isascii():
             warnings.append(
@@ -155,7 +155,7 @@ def keys_beside(schema: type[Settings], key: Key) -> list[str]:
     return [field.alias or name for table in tables for name, field in table.model_fields.items()]
 
 
-def _parse(text: str, name: str) -> dict[str, Any]:
+def _parse(text: str, name: str, guessed: bool) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -166,6 +166,8 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         culprit = f"{reason}\n{lines[line - 1][:500]}" if line else ""
         remedies = (remedy for sign, remedy in _SLIPS.items() if re.search(sign, culprit))
         remedy = next(remedies, "Write each setting as key = value, with text in straight quotes.")
+        if guessed and not culprit.isascii():
+            remedy += " The file is not UTF-8, which may be the cause: save it as UTF-8."
         raise InputError(Fault(f"this is not valid TOML: {reason}.", remedy, name, line)) from None
 
 

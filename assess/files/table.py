@@ -209,10 +209,18 @@ def _find_header(rows: list[Row], headings: Headings) -> Row | None:
             if headings.match(row.cells):
                 header = row
             elif header and _holds_data(row):
-                break
+                return _joined(header, row)
         if header:
             return header
     return None
+
+
+def _joined(header: Row, below: Row) -> Row:
+    """Headings in two rows as one, where a merged cell such as 'Age' spans 3, 4, 5 below it."""
+    spans = not any(header.cells[2:]) and not below.cells[0] and all(below.cells[1:])
+    if spans and len(below.cells) > 2:
+        return Row(below.line, [header.cells[0], *below.cells[1:]])
+    return header
 
 
 def _is_comment(row: Row) -> bool:

@@ -16,7 +16,7 @@ from assess.stock.quantities import file_named, table_keys
 from assess.stock.reader import Reader, load_file
 from assess.stock.salvage import validate
 from assess.stock.settings import apply_settings
-from assess.stock.stock import Stock
+from assess.stock.stock import Fleet, Index, Stock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,8 @@ def _build(
     for breach in broken:
         faults.add(config.fault(*breach))
     stock = _assemble(Reader(config, settings, files, faults))
-    if check and not broken and all(key[0] == "parameters" for key in mended):
+    intact = not broken and all(key[0] == "parameters" for key in mended)
+    if check and intact and _has_its_age_tables(stock):
         further, reported = Faults(), {(fault.file, fault.line) for fault in faults.found}
         with further.gathering():
             check(stock)
@@ -89,6 +90,16 @@ def _build(
         faults.found += [f for f in further.found if (f.file, f.line) not in reported]
     faults.raise_any()
     return stock
+
+
+def _has_its_age_tables(stock: Stock) -> bool:
+    """Which parameters exist depends on these tables, and an unreadable one has no stand-in."""
+    gears: list[Fleet | Index] = [*stock.fleets, *stock.indices]
+    return (
+        all(gear.composition or not gear.settings.ages for gear in gears)
+        and all(fleet.catch_at_age or not fleet.settings.catch_at_age for fleet in stock.fleets)
+        and all(index.at_age or not index.settings.at_age for index in stock.indices)
+    )
 
 
 def _look_for_files(config: ConfigFile, files: dict[str, TableFile], faults: Faults) -> None:

@@ -30,7 +30,7 @@ def validate(config: ConfigFile, faults: Faults) -> tuple[StockSettings | None, 
         for detail in details:
             key = detail["loc"]
             # Pydantic counts a list as too short once it has refused the entries.
-            echo = detail["type"] == "too_short" and bool(detail["input"])
+            echo = detail["type"] == "too_short" and len(detail["input"]) > 0
             if key in meant or echo:
                 continue
             if attempt == 0:

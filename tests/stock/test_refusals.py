@@ -108,6 +108,11 @@ def test_check_reports_every_problem_at_once(cli, save):
     assert printed.count("\n\n") == len(expected) - 1
 
 
+def test_an_unreadable_table_at_age_causes_no_further_faults(cli, save):
+    status, printed = cli("check", save(ages="nothing"), "--set", "tau2=0.5")
+    assert status == 2 and len(printed.splitlines()) == 2
+
+
 def test_a_fault_in_a_frame_names_its_key_and_row(refusal, save):
     catch = pd.Series([1, -2, 3, 4], index=range(2001, 2005))
     assert "fleet.trawl.catch, row 2002: the catch" in refusal({"fleet.catch": catch})
