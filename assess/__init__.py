@@ -11,8 +11,26 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "assess.errors",
+    "Run": "assess.run",
+    "Stock": "assess.stock.stock",
     "Study": "assess.simulation.study",
+    "diagnose": "assess.analysis.diagnosis",
+    "fit": "assess.fitting",
+    "fit_biology": "assess.biology.life_history",
+    "forecast": "assess.advice.forecasting",
+    "import_asap": "assess.stock.importers",
+    "import_lowestoft": "assess.stock.importers",
+    "load_run": "assess.run",
+    "profile": "assess.posterior.profiling",
+    "read_stock": "assess.stock.read",
+    "refpoints": "assess.advice.reference_points",
+    "retro": "assess.analysis.retrospective",
+    "revise": "assess.stock.read",
+    "sample": "assess.posterior.sampling",
+    "sensitivity": "assess.analysis.sensitivity",
     "simulate": "assess.studies",
+    "survey_biomass": "assess.biology.survey",
+    "write_report": "assess.report.assessment",
 }
 
 __all__ = list(_HOMES)

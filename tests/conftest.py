@@ -1,11 +1,22 @@
 import os
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+import assess
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+MODELS = {
+    "oregon": ("oregon-english-sole", None),
+    "oregon-laplace": ("oregon-english-sole", "laplace"),
+    "two-fleets": ("two-fleets-simulated", None),
+    "random-walk": ("random-walk-simulated", None),
+}
 
 
 @pytest.fixture(scope="session")
@@ -19,6 +30,29 @@ def reference_stocks():
     if not folder:
         pytest.skip("ASSESS_REFERENCE_STOCKS is unset: these stocks are not ours to distribute")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def fitted(repository):
+    """The run of one of MODELS, in memory. Tests share it, so they must not change it."""
+
+    @cache
+    def fit(name):
+        config, method = MODELS[name]
+        return assess.fit(repository / "configs" / f"{config}.toml", method=method)
+
+    return fit
+
+
+@pytest.fixture
+def run_folder(fitted, tmp_path):
+    """A run folder of one of MODELS, for this test alone."""
+
+    def save(name):
+        replace(fitted(name)).save(tmp_path / name)
+        return tmp_path / name
+
+    return save
 
 
 @pytest.fixture

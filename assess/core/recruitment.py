@@ -28,3 +28,16 @@ def autoregress(shocks: ByYear, autocorrelation: Scalar, previous: Scalar = 0.0)
         return value, value
 
     return jax.lax.scan(advance, jnp.asarray(previous, dtype=float), shocks)[1]
+
+
+def beverton_holt_equilibrium(spawning_ratio: Array, steepness: Scalar) -> Array:
+    """R / R0 where the curve meets a line: spawning biomass per recruit over its unfished level.
+
+    It is negative where fishing would crash the stock.
+    """
+    return (4 * steepness - (1 - steepness) / spawning_ratio) / (5 * steepness - 1)
+
+
+def ricker_equilibrium(spawning_ratio: Array, steepness: Scalar) -> Array:
+    """As `beverton_holt_equilibrium`, for the Ricker curve."""
+    return (1 + jnp.log(spawning_ratio) / (1.25 * jnp.log(5 * steepness))) / spawning_ratio

@@ -1,9 +1,11 @@
 """What every simulation returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
+
+from assess.stock.stock import Stock
 
 
 @dataclass(frozen=True)
@@ -14,3 +16,4 @@ class Study:
     tables: Mapping[str, pd.DataFrame]
     seed: int | None = None
     warnings: tuple[str, ...] = ()
+    stock: Stock | None = field(default=None, kw_only=True)  # if a stock was simulated

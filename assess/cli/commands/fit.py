@@ -1,0 +1,77 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import assess
+from assess.cli.options import Assignments
+from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
+from assess.formatting import format_number
+
+if TYPE_CHECKING:
+    from assess.run import Run
+
+ORDER = 20
+
+
+class Method(StrEnum):
+    joint = "joint"
+    laplace = "laplace"
+
+
+class Optimizer(StrEnum):
+    newton = "newton"
+    lbfgs = "lbfgs"
+
+
+def command(
+    stock_file: Annotated[Path, typer.Argument(metavar="STOCK", help="A stock file.")],
+    out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")],
+    method: Annotated[
+        Method | None, typer.Option(help="Optimise the latent states, or integrate them out.")
+    ] = None,
+    optimizer: Optimizer = Optimizer.newton,
+    assignments: Assignments = None,
+) -> None:
+    """Fit a stock and write a run folder."""
+    from assess.model import parameters_of
+    from assess.stock.read import read_checked
+    from assess.stock.settings import parse_assignments
+
+    settings = parse_assignments(assignments) | ({"model.method": method.value} if method else {})
+    stock = read_checked(stock_file, settings, parameters_of)
+    run = assess.fit(stock, out, optimizer=optimizer.value)
+    _summarise(run)
+    say(
+        f"Results are in {out}"
+        + ("" if run.converged else ", marked as not converged. Do not use them.")
+    )
+    if not run.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _summarise(run: "Run") -> None:
+    import pandas as pd
+
+    from assess.model.series import LABELS
+
+    years = run.stock.years
+    say(f"{run.stock.name}, {years[0]}-{years[-1]}")
+    say(
+        f"{'Converged' if run.converged else 'NOT CONVERGED'}: negative log-likelihood "
+        f"{run.nll:.4f}, largest gradient {run.max_gradient:.0e} ({run.summary['method']} method)"
+    )
+    say()
+    last = {label: run.series(name).iloc[-1] for name, label in LABELS.items() if name != "catch"}
+    rows = [
+        (label, row["estimate"], f"{format_number(row['lower'])} to {format_number(row['upper'])}")
+        for label, row in last.items()
+    ]
+    show_table(pd.DataFrame(rows, columns=[f"In {years[-1]}", "estimate", "95% interval"]))
+    say()
+    table = run.parameters.reset_index()
+    table["se"] = table["se"].map(format_number).mask(table["fixed"], "fixed")
+    show_table(table[["parameter", "estimate", "se", "meaning"]])
+    say()
+    warn(run.warnings)

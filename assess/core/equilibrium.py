@@ -1,0 +1,18 @@
+"""A cohort's fate under constant fishing, from the same step as every other run."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from assess.core.shapes import ByAge, ByFleetAge
+from assess.core.step import Removals, step
+
+
+def numbers_per_recruit(removals: Removals, fishing: ByFleetAge, natural: ByAge) -> ByAge:
+    """Equilibrium numbers at the start of the year, for one recruit a year.
+
+    The last class is a plus group: it holds 1 / (1 - survival) times the fish that enter it.
+    """
+    ages = natural.size
+    survival = step(removals, jnp.ones(ages), fishing, natural).survivors
+    reaching = jnp.exp(np.tri(ages, k=-1) @ jnp.log(survival))
+    return reaching / jnp.where(np.arange(ages) == ages - 1, 1 - survival, 1.0)

@@ -1,0 +1,117 @@
+"""`fit`: from a stock to a run, and from a saved run back to its solution."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from assess import __version__
+from assess.errors import Fault, InputError, suggest
+from assess.files.folders import check_replaceable
+from assess.inference.solution import Solution
+from assess.inference.solve import solve
+from assess.inference.tables import parameter_summary, tables_of
+from assess.model.constraints import to_working
+from assess.model.problem import build_problem
+from assess.run import FOLDER_KIND, FORMAT_VERSION, Run
+from assess.stock.read import read_stock, revise
+from assess.stock.stock import Stock
+
+OPTIMIZERS = ("newton", "lbfgs")
+# A 95% interval this many log standard errors wide spans a factor of ten.
+_VAGUE_LOG_SE = np.log(10) / (2 * 1.96)
+
+
+def fit(
+    stock: Stock | str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    method: Literal["joint", "laplace"] | None = None,
+    optimizer: Literal["newton", "lbfgs"] = "newton",
+    settings: Mapping[str, Any] | None = None,
+) -> Run:
+    """Fit a stock, or anything that `read_stock` takes. With `out`, write the run folder there.
+
+    `settings` change keys of the stock file, as `--set` does. Check `converged` on the result.
+    """
+    if optimizer not in OPTIMIZERS:
+        raise InputError(
+            Fault(f"'{optimizer}' is not an optimizer.", suggest(optimizer, OPTIMIZERS))
+        )
+    if out is not None:
+        check_replaceable(Path(out), FOLDER_KIND)
+    changes = {**(settings or {}), **({"model.method": method} if method else {})}
+    if not isinstance(stock, Stock):
+        stock = read_stock(stock, changes)
+    elif changes:
+        stock = revise(stock, changes)
+    run = run_of(solve(build_problem(stock), optimizer=optimizer))
+    if out is not None:
+        run.save(out)
+    return run
+
+
+def run_of(solution: Solution) -> Run:
+    problem, stock = solution.problem, solution.problem.stock
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "name": stock.name,
+        "simulated": stock.settings.simulated,
+        "fishing": stock.settings.model.fishing,
+        "method": problem.method,
+        "optimizer": solution.optimizer,
+        "seed": None,
+        "converged": solution.converged,
+        "nll": solution.nll,
+        "max_gradient": solution.optimum.steepest,
+        "components": solution.components,
+        "parameters": parameter_summary(solution),
+        "warnings": [
+            *(f"Not converged. {advice}" for advice in solution.verdict.advice),
+            *_doubts(solution),
+            *problem.parameters.warnings,
+            *stock.warnings,
+        ],
+    }
+    tables: dict[str, Any] = tables_of(solution)
+    return Run(stock, summary, **tables, _solution=solution)
+
+
+def solution_of(run: Run) -> Solution:
+    """The fit behind a run, rebuilt from its saved estimates if it was loaded from a folder."""
+    if run._solution is None:
+        problem = build_problem(run.stock)
+        saved = run.parameters["estimate"]
+        values = np.array([saved.get(p.name, p.value) for p in problem.parameters], dtype=float)
+        states = np.zeros(problem.free_states.size)
+        if len(run.states) == problem.free_states.sum():
+            states[problem.free_states] = run.states["estimate"]
+        point = np.concatenate([to_working(values, problem.inputs.constraints), states])
+        solution = solve(problem, point, optimizer="none")
+        if not abs(solution.nll - run.nll) < 1e-5:
+            problem_text = "the saved estimates are not a fit to the inputs saved with them."
+            remedy = "If you edited the inputs, run `assess fit` on them again."
+            raise InputError(Fault(problem_text, remedy, str(run.folder)))
+        run._solution = solution
+    return run._solution
+
+
+def converged_solution_of(run: Run) -> Solution:
+    """As `solution_of`, for work that would be meaningless on a fit that did not converge."""
+    if not run.converged:
+        remedy = "\n".join(text for text in run.warnings if text.startswith("Not converged"))
+        where = None if run.folder is None else str(run.folder)
+        raise InputError(Fault("this needs a fit that converged. Mend it first:", remedy, where))
+    return solution_of(run)
+
+
+def _doubts(solution: Solution) -> list[str]:
+    ssb = solution.series("ssb")
+    if solution.converged and ssb.se[-1] > _VAGUE_LOG_SE * ssb.value[-1]:
+        return [
+            "The interval for the last year's spawning biomass spans more than a factor of ten: "
+            "the data say little about the size of the stock."
+        ]
+    return []

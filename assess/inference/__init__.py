@@ -1,0 +1,1 @@
+"""Optimisers, the Laplace approximation, standard errors, profiles and sampling."""

@@ -1,0 +1,113 @@
+"""Whether a fit converged and, if not, what to do next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from assess.formatting import format_list, format_number, format_ranges
+from assess.inference.newton import Probe
+from assess.model.constraints import bounds_at
+from assess.model.objective import Evaluation
+from assess.model.problem import Problem
+from assess.stock.stock import Floats
+
+GRADIENT_LIMIT = 1e-6
+# A curvature below this is a standard error above 100 on a log or logit scale: no estimate at all.
+FLAT = 1e-4
+# On those scales, this far out is within 0.1% of a bound, or above a thousand.
+_FAR = 7.0
+_NAMED_SHARE = 0.15
+
+
+class Verdict(NamedTuple):
+    """No advice means converged. A parameter on a bound leaves the others' errors conditional."""
+
+    advice: tuple[str, ...]
+    has_standard_errors: bool
+    curvatures: Floats
+    directions: Floats
+
+
+def judge(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
+    """Converged is a gradient under 1e-6, a positive-definite Hessian and no catch penalty."""
+    if not optimum.is_finite:
+        advice = [
+            "The likelihood cannot be computed at the starting values. Check the units with "
+            "`assess check`, and remove any values given under [parameters]."
+        ]
+        return Verdict(tuple(advice), False, np.empty(0), np.empty((0, 0)))
+    advice = _catch_advice(problem, evaluation)
+    curvatures, directions = np.linalg.eigh(optimum.hessian)
+    confounded: list[str] = []
+    if curvatures.min(initial=np.inf) < FLAT:
+        coordinates = np.flatnonzero(problem.free)[: optimum.position.size]
+        bounded = _bound_advice(problem, optimum, coordinates, np.asarray(evaluation.values))
+        rest = np.array([n for n in range(coordinates.size) if n not in bounded], dtype=int)
+        confounded = _flat_advice(problem, optimum.hessian[np.ix_(rest, rest)], coordinates[rest])
+        advice += [*bounded.values(), *confounded]
+    if optimum.steepest >= GRADIENT_LIMIT:
+        steepest = np.flatnonzero(problem.free)[np.abs(optimum.gradient).argmax()]
+        advice.append(
+            f"The largest gradient is {optimum.steepest:.1e}, in {_name(problem, steepest)}; it "
+            f"must be under {GRADIENT_LIMIT:g}. Fix or bound what the data say least about, or "
+            "give other starting values."
+        )
+    return Verdict(tuple(advice), not confounded, curvatures, directions)
+
+
+def _catch_advice(problem: Problem, evaluation: Evaluation) -> list[str]:
+    years = problem.stock.years
+    overrun = years[np.asarray(evaluation.history.excess)[: years.size] > 0]
+    if not overrun.size:
+        return []
+    return [
+        f"The catch in {format_ranges(overrun.tolist())} is more than the fitted stock can supply, "
+        "so the catch penalty is on. Check those catches and the units of catch and weight, and "
+        "free any parameter that holds the stock down, such as R or q."
+    ]
+
+
+def _bound_advice(
+    problem: Problem, optimum: Probe, coordinates: np.ndarray, values: Floats
+) -> dict[int, str]:
+    """A parameter that runs into a bound goes far out on its unbounded scale, and flattens."""
+    lower, upper = bounds_at(values, problem.inputs.constraints)
+    advice = {}
+    for place, position in enumerate(coordinates[coordinates < len(problem.parameters)]):
+        working, name = optimum.position[place], problem.parameters[position].name
+        if abs(optimum.hessian[place, place]) > 10 * FLAT or abs(working) < _FAR:
+            continue
+        side, bound = ("lower", lower[position]) if working < 0 else ("upper", upper[position])
+        if np.isfinite(bound):
+            advice[place] = (
+                f"{name} sits on its {side} bound, {format_number(bound)}. Fix it, give it a "
+                "prior, or widen the bound if it is one that you set."
+            )
+        else:
+            advice[place] = (
+                f"{name} runs off without limit (it reached {format_number(values[position])}). "
+                "Fix it or give it a prior."
+            )
+    return advice
+
+
+def _flat_advice(problem: Problem, hessian: Floats, coordinates: np.ndarray) -> list[str]:
+    curvatures, directions = np.linalg.eigh(hessian)
+    flat = directions[:, curvatures < FLAT]
+    if not flat.size:
+        return []
+    shares = np.linalg.norm(flat, axis=1)
+    involved = coordinates[shares > _NAMED_SHARE * shares.max()]
+    names = list(dict.fromkeys(_name(problem, coordinate) for coordinate in involved))
+    if len(names) == 1:
+        return [f"The data do not determine {names[0]}. Fix it, give it a prior, or add data."]
+    return [
+        f"The data cannot separate {format_list(names)}: they are confounded, and the Hessian is "
+        "not positive definite. Fix one or more of them, give priors, or add data."
+    ]
+
+
+def _name(problem: Problem, coordinate: int) -> str:
+    if coordinate < len(problem.parameters):
+        return problem.parameters[coordinate].name
+    return "the recruitments"

@@ -1,0 +1,96 @@
+"""From a problem to its solution: starting values, then an optimiser."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+from jax import Array
+
+from assess.inference import lbfgs, newton
+from assess.inference.convergence import GRADIENT_LIMIT
+from assess.inference.joint import JointSurface
+from assess.inference.newton import Probe
+from assess.inference.program import Program
+from assess.inference.solution import Solution
+from assess.model.constraints import natural, to_working
+from assess.model.interface import Model
+from assess.model.problem import Inputs, Problem
+from assess.stock.stock import Floats
+
+Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
+
+
+def solve(
+    problem: Problem,
+    start: Solution | Floats | None = None,
+    optimizer: Optimizer = "newton",
+    second_try: bool = True,
+) -> Solution:
+    """Fit a problem, from values taken from the data, from a point, or from a similar fit.
+
+    The optimizer "none" stays at the start. `second_try` allows L-BFGS, which takes seconds.
+    """
+    point = start if isinstance(start, np.ndarray) else starting_point(problem, start)
+    if problem.method == "joint":
+        joint = JointSurface(problem, point)
+        optimum, used = _descend(joint.probe, point[joint.free], optimizer, second_try)
+        return Solution(problem, joint.point(optimum.position), optimum, used)
+
+    # SciPy's LAPACK takes a fifth of a second to import.
+    from assess.inference.laplace import LaplaceSurface
+
+    surface = LaplaceSurface(problem, point)
+    optimum, used = _descend(surface.probe, point[surface.free], optimizer, second_try)
+    optimum = surface.measure(optimum.position)
+    if optimizer != "none" and optimum.steepest >= GRADIENT_LIMIT:
+        optimum = surface.measure(newton.minimise(surface.probe, optimum, most_steps=30).position)
+    mode = surface.mode(optimum.position)
+    return Solution(problem, point if mode is None else mode.point, optimum, used, mode)
+
+
+def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
+    """Whatever a similar fit estimated, then the user's values, then guesses from the data."""
+    constraints = problem.inputs.constraints
+    values, states = constraints.value.copy(), np.full(problem.free_states.size, np.nan)
+    known = np.array([parameter.given or parameter.fixed for parameter in problem.parameters])
+    if similar is not None:
+        estimates = zip(similar.problem.parameters, similar.values, strict=True)
+        earlier = {parameter.name: value for parameter, value in estimates if parameter.used}
+        for position, name in enumerate(problem.parameters.names):
+            if name in earlier:
+                values[position], known[position] = earlier[name], True
+        if similar.problem.model.blocks == problem.model.blocks:
+            states = np.where(similar.problem.free_states, similar.states, np.nan)
+    missing = np.isnan(states) & problem.free_states
+    if missing.any() or not known.all():
+        guesses = _guess(problem.model, problem.packed, to_working(values, constraints))
+        values, states = np.where(known, values, guesses[0]), np.where(missing, guesses[1], states)
+    states = np.where(problem.free_states, states, 0.0)
+    return np.concatenate([to_working(values, constraints), states])
+
+
+@Program
+def _guess(model: Model, inputs: Inputs, working: Array) -> tuple[Array, Array]:
+    return model.guess(natural(working, inputs.constraints), inputs.data)
+
+
+def _descend(
+    probe: Callable[[Floats], Probe], start: Floats, optimizer: Optimizer, second_try: bool
+) -> tuple[Probe, str]:
+    """The best point found, and the optimisers that it took."""
+    first = here = probe(start)
+    used = []
+    if optimizer == "none" or not here.is_finite:
+        return here, optimizer
+    if optimizer == "newton":
+        here, used = newton.minimise(probe, here), ["newton"]
+    if optimizer == "lbfgs" or (second_try and here.steepest >= GRADIENT_LIMIT):
+        other = lbfgs.minimise(probe, first)
+        used.append("lbfgs")
+        if other.steepest >= GRADIENT_LIMIT:
+            # Rounding can stop a line search just short of the limit.
+            other = newton.minimise(probe, other)
+            used.append("newton")
+        if other.steepest < GRADIENT_LIMIT or other.value < here.value:
+            here = other
+    return here, ", then ".join(used)

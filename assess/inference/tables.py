@@ -1,0 +1,161 @@
+"""A solution as tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.inference.solution import Solution
+from assess.model.densities import Prediction
+from assess.model.observations import Observation, Observed, sum_by_class
+from assess.model.series import SERIES
+from assess.stock.stock import Floats
+
+Z_95 = 1.959963984540054
+
+
+def tables_of(solution: Solution) -> dict[str, pd.DataFrame]:
+    """The tables of a run, by name."""
+    history = solution.evaluation.history
+    total = np.asarray(history.fishing).sum(axis=1)
+    f_at_age = -np.log1p(-total) if solution.problem.model.removals == "pulse" else total
+    indices, ages = _fitted(solution)
+    return {
+        "timeseries": timeseries(solution),
+        "numbers_at_age": _wide(solution, np.asarray(history.numbers)),
+        "f_at_age": _wide(solution, f_at_age),
+        "selectivity": _selectivity(solution),
+        "fitted_indices": _stack(indices, "name year observed fitted sd residual"),
+        "fitted_ages": _stack(ages, "name role kind year age group observed fitted residual"),
+        "states": _states(solution),
+    }
+
+
+def parameter_summary(solution: Solution) -> dict[str, dict[str, Any]]:
+    """A fixed parameter has a standard error of 0."""
+    problem = solution.problem
+    rows = [(p.name, p.meaning, p.fixed, False) for p in problem.parameters if p.used]
+    rows += [
+        (name, text, solution.scalar(name).se == 0, True) for name, text in problem.model.derived
+    ]
+    return {
+        name: {
+            "estimate": float(solution.scalar(name).value),
+            "se": 0.0 if fixed else float(solution.scalar(name).se),
+            "fixed": bool(fixed),
+            "derived": derived,
+            "meaning": meaning,
+        }
+        for name, meaning, fixed, derived in rows
+    }
+
+
+def timeseries(solution: Solution) -> pd.DataFrame:
+    """Intervals are lognormal. A quantity that is exactly 0, or given, has a log_se of 0."""
+    stock, parts = solution.problem.stock, []
+    for name in SERIES:
+        value, se = solution.series(name)
+        if name == "catch":
+            value, se = _reported_catch(solution, value, se)
+        log_se = np.divide(se, value, out=np.zeros_like(se), where=value != 0)
+        with np.errstate(over="ignore"):
+            spread = np.exp(Z_95 * log_se)
+        columns = (stock.years[: value.size], name, value, log_se, value / spread, value * spread)
+        parts.append(columns)
+    return _stack(parts, "year quantity estimate log_se lower upper")
+
+
+def _reported_catch(solution: Solution, value: Floats, se: Floats) -> tuple[Floats, Floats]:
+    """A known catch as given, where it was taken; an estimated one until its data end."""
+    problem = solution.problem
+    catches = [each.values for each in problem.observations if each.kind == "catch"]
+    if catches:
+        years = np.flatnonzero(np.isfinite(catches).any(axis=(0, 2))).max() + 1
+        return value[:years], se[:years]
+    taken = np.asarray(solution.evaluation.history.excess)[: value.size] == 0
+    given = problem.data.catch.sum(axis=1)[: value.size]
+    return np.where(taken, given, value), np.where(taken, 0.0, se)
+
+
+def _wide(solution: Solution, by_year_and_age: Floats) -> pd.DataFrame:
+    stock = solution.problem.stock
+    names = [*map(str, stock.ages[:-1]), f"{stock.ages[-1]}+"]
+    columns = dict(zip(names, by_year_and_age[: stock.years.size].T, strict=True))
+    return pd.DataFrame({"year": stock.years} | columns)
+
+
+def _selectivity(solution: Solution) -> pd.DataFrame:
+    problem, evaluation = solution.problem, solution.evaluation
+    stock = problem.stock
+    curves = [
+        (fleet.settings.name, "fleet", np.asarray(evaluation.history.selectivity)[:, number])
+        for number, fleet in enumerate(stock.fleets)
+    ]
+    for observation, prediction in zip(problem.observations, evaluation.predictions, strict=True):
+        if prediction.selectivity is not None:
+            curves.append((observation.name, "index", np.asarray(prediction.selectivity)))
+    year, age = np.repeat(stock.years, stock.ages.size), np.tile(stock.ages, stock.years.size)
+    parts = [(name, role, year, age, curve.ravel()[: year.size]) for name, role, curve in curves]
+    return _stack(parts, "name role year age selectivity")
+
+
+def _states(solution: Solution) -> pd.DataFrame:
+    stock, free = solution.problem.stock, solution.problem.free_states
+    kind, year, age = (label[free] for label in solution.problem.model.label_states())
+    columns = (kind, stock.years[0] + year, stock.ages[0] + age, solution.states[free])
+    return _stack([columns], "state year age estimate")
+
+
+def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, ...]]]:
+    problem, stock = solution.problem, solution.problem.stock
+    indices, ages = [], []
+    tables = (problem.observations, problem.data.observed, solution.evaluation.predictions)
+    for observation, observed, prediction in zip(*tables, strict=True):
+        with np.errstate(all="ignore"):
+            fitted, residual = fitted_values(observation, observed, prediction)
+        if observation.values.ndim == 1:
+            columns = (observation.values, fitted, np.asarray(prediction.spread), residual)
+            rows = (column[: stock.years.size] for column in columns)
+            indices.append((observation.name, stock.years, *rows))
+        else:
+            year, age = cells = np.nonzero(np.isfinite(observation.values))
+            labels = (observation.name, observation.role, observation.kind)
+            places = (stock.years[year], stock.ages[age], stock.ages[observed.groups[cells]])  # type: ignore[index]
+            ages.append(
+                (*labels, *places, observation.values[cells], fitted[cells], residual[cells])
+            )
+    return indices, ages
+
+
+def fitted_values(
+    observation: Observation, observed: Observed, prediction: Prediction
+) -> tuple[Floats, Floats]:
+    """Fitted values like the observation's, and residuals scaled to a standard deviation of 1.
+
+    A group of ages has one residual, in the column of its youngest.
+    """
+    expected, spread = np.asarray(prediction.expected), np.asarray(prediction.spread)
+    if observation.likelihood == "lognormal":
+        return np.exp(expected), (np.log(observation.values) - expected) / spread
+    assert observation.classes is not None and observed.groups is not None
+    by_class = sum_by_class(expected, observation.classes)
+    total = by_class.sum(axis=1, keepdims=True)
+    grouped = sum_by_class(expected, observed.groups) / total
+    if observation.likelihood == "multivariate-logistic":
+        groups = observed.present.sum(axis=1, keepdims=True)
+        ratio = np.where(observed.present, np.log(observed.values / grouped), 0.0)
+        centred = ratio - ratio.sum(axis=1, keepdims=True) / groups
+        residual = centred / (spread * np.sqrt(1 - 1 / groups))
+    else:
+        size = np.asarray(observed.sample_size)[:, None]
+        if observation.likelihood == "dirichlet-multinomial":
+            size = (1 + spread * size) / (1 + spread)
+        residual = (observed.values - grouped) / np.sqrt(grouped * (1 - grouped) / size)
+    return by_class / total, np.where(observed.present, residual, np.nan)
+
+
+def _stack(parts: list[tuple[Any, ...]], names: str) -> pd.DataFrame:
+    """One table from several sets of columns, in which a lone value stands for a whole column."""
+    columns = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
+    joined = dict(zip(names.split(), map(np.concatenate, columns), strict=bool(parts)))
+    return pd.DataFrame(joined, columns=names.split())

@@ -1,0 +1,93 @@
+"""What each fleet and index sees of the stock in the known-catch model."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from assess.core import selectivity as curves
+from assess.core.shapes import ByAge, ByYear, ByYearAge
+from assess.core.step import Removals, partway, step
+from assess.model.densities import Prediction
+from assess.model.interface import Data, History
+from assess.model.known_catch.layout import GearLayout, Layout
+from assess.model.known_catch.selectivity_layout import Curve
+
+
+def selectivity_by_year(
+    gear: GearLayout, values: Array, period: np.ndarray, ages: int
+) -> ByYearAge:
+    """Each year's curve, which peaks at 1 and is 0 outside the gear's ages."""
+    start, stop = gear.ages
+    by_period = [jnp.pad(_curve(curve, values), (start, ages - stop)) for curve in gear.curves]
+    by_year = jnp.broadcast_to(by_period[0], (period.size, ages))
+    for number, curve in enumerate(by_period[1:], start=1):
+        by_year = jnp.where((period == number)[:, None], curve[None, :], by_year)
+    return by_year
+
+
+def predict_gears(
+    layout: Layout, removals: Removals, values: Array, tau1: Array, history: History, data: Data
+) -> tuple[Prediction, ...]:
+    """D.14 to D.16, for each fleet's ages and then each index and its ages."""
+
+    def ages_of(gear: GearLayout, numbers: ByYearAge) -> list[Prediction]:
+        spread = jnp.array(1.0) if gear.age_spread is None else values[gear.age_spread]
+        return [Prediction(numbers, spread)] if gear.age_likelihood else []
+
+    predictions, ages = [], history.numbers.shape[1]
+    caught = _relative_catch(removals, history)
+    for number, fleet in enumerate(layout.fleets):
+        predictions += ages_of(fleet, caught[:, number])
+    for index, given in zip(layout.indices, data.indices, strict=True):
+        own = selectivity_by_year(index, values, given.period, ages) if index.curves else None
+        seen = _seen_by_index(index, own, given.timing, removals, history)
+        weight = given.weight if index.units == "biomass" else 1.0
+        total = history.ssb if index.units == "ssb" else (seen * weight).sum(axis=1)
+        sd = given.given_sd + given.relative_sd * tau1
+        predictions += [Prediction(jnp.log(values[index.catchability] * total), sd, own)]
+        predictions += ages_of(index, seen)
+    return tuple(predictions)
+
+
+def _curve(curve: Curve, values: Array) -> ByAge:
+    ages = np.arange(*curve.ages, dtype=float)
+    parameters = [values[position] for position in curve.positions]
+    if curve.form == "power":
+        alpha, beta1, *delta = parameters
+        return curves.power(ages.size, beta1 + sum(delta), alpha)
+    if curve.form == "logistic":
+        shape = curves.logistic(jnp.asarray(ages), *parameters)
+        return shape / shape[-1]
+    if curve.form == "double-logistic":
+        shape = curves.double_logistic(jnp.asarray(ages), *parameters)
+    else:
+        shape = jnp.append(jnp.array(parameters), jnp.ones(ages.size - len(parameters)))
+    return shape / shape.max()
+
+
+def _relative_catch(removals: Removals, history: History) -> Array:
+    """The ages that each fleet catches, or would catch in a year when it does not fish."""
+    if removals == "pulse":
+        return history.selectivity * history.numbers[:, None, :]
+    trace = jnp.where(history.rate > 0, history.rate, 1e-12)[:, :, None] * history.selectivity
+    year = jax.vmap(lambda *year: step(removals, *year).catch)
+    return jnp.where(
+        history.rate[:, :, None] > 0, history.catch, year(history.numbers, trace, history.natural)
+    )
+
+
+def _seen_by_index(
+    index: GearLayout, own: ByYearAge | None, timing: ByYear, removals: Removals, history: History
+) -> ByYearAge:
+    """Numbers at age, selected, at the time of the index."""
+    fishing, age = history.fishing, np.arange(history.numbers.shape[1])
+    covered = (age >= index.ages[0]) & (age < index.ages[1])
+    selectivity = history.selectivity[:, index.follows] * covered[None, :] if own is None else own
+    if removals == "pulse" and own is None:
+        # D.14: the fleet's whole catch comes out of the fish that it selects, so B - f D.
+        followed = (np.arange(fishing.shape[1]) == index.follows)[None, :, None]
+        fishing = jnp.where(followed, history.rate[:, :, None], fishing)
+    alive = jax.vmap(lambda *year: partway(removals, *year))
+    shares = timing, timing * (removals != "pulse")
+    return selectivity * alive(history.numbers, fishing, history.natural, *shares)

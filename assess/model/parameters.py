@@ -1,0 +1,211 @@
+"""A model's parameters, and what the stock file says about them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from assess.errors import Faults, suggest
+from assess.files.config import Key
+from assess.stock.schema import ParameterSettings, PriorSettings
+from assess.stock.stock import Stock
+
+
+class Domain(NamedTuple):
+    """The open range of a parameter, and any end at which it may still be fixed."""
+
+    lower: float
+    upper: float
+    fixable_end: float | None = None
+
+    def __str__(self) -> str:
+        if math.isinf(self.upper):
+            return f"above {self.lower:g}"
+        return f"between {self.lower:g} and {self.upper:g}"
+
+
+REAL = Domain(-math.inf, math.inf)
+POSITIVE = Domain(0, math.inf)
+POSITIVE_OR_ZERO = Domain(0, math.inf, fixable_end=0)
+CORRELATION = Domain(-1, 1)
+_PRIOR_SUPPORT = {"normal": REAL, "lognormal": POSITIVE, "gamma": POSITIVE, "beta": Domain(0, 1)}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`value` is the fixed value, or the start."""
+
+    name: str
+    group: str
+    meaning: str
+    value: float
+    lower: float
+    upper: float
+    fixed: bool
+    given: bool = False  # the value is the user's, not a guess
+    used: bool = True  # False when no data bear on it, such as a break after the last year
+    prior: PriorSettings | None = None
+    offsets: int | None = None  # added to the parameter at this position, the sum is in (0, 1)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    members: tuple[Parameter, ...]
+    warnings: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self.members)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __getitem__(self, position: int) -> Parameter:
+        return self.members[position]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self)
+
+    def changing(self, name: str, **changes: object) -> "Parameters":
+        """A copy with some fields of one parameter replaced."""
+        members = (replace(p, **changes) if p.name == name else p for p in self)  # type: ignore[arg-type]
+        return Parameters(tuple(members), self.warnings)
+
+
+class _Declared(NamedTuple):
+    default: Parameter
+    qualifiers: tuple[str, ...]
+    domain: Domain
+    has_natural_value: bool
+
+
+class Declarations:
+    """Collects a model's parameters, then applies the user's settings to them."""
+
+    def __init__(self, stock: Stock) -> None:
+        self.stock = stock
+        self.settings = stock.settings.parameters
+        self.faults = Faults()
+        self.warnings: list[str] = []
+        self._declared: list[_Declared] = []
+
+    def add(
+        self,
+        group: str,
+        meaning: str,
+        value: float,
+        domain: Domain,
+        *qualifiers: object,
+        fixed: bool = False,
+        used: bool = True,
+        offsets: int | None = None,
+    ) -> int:
+        """Declare a parameter and return its position.
+
+        Members of a group are told apart by the qualifiers in which they differ: q_research.
+        """
+        default = Parameter(
+            group, group, meaning, value, *domain[:2], fixed, used=used, offsets=offsets
+        )
+        natural = fixed or offsets is not None
+        self._declared.append(_Declared(default, tuple(map(str, qualifiers)), domain, natural))
+        return len(self._declared) - 1
+
+    def refuse(self, key: Key, problem: str, remedy: str) -> None:
+        self.faults.add(self.stock.config.fault(key, problem, remedy))
+
+    def resolve(self) -> Parameters:
+        """The parameters as the user set them. Raises InputError with every fault found."""
+        members: list[Parameter] = []
+        known: dict[str, None] = {}
+        for declared, name in zip(self._declared, self._names(), strict=True):
+            group, qualifiers = declared.default.group, declared.qualifiers
+            # From the general to the particular, so that q_research overrides q.
+            keys = ["_".join([group, *qualifiers[:n]]) for n in range(len(qualifiers))]
+            keys += [name, "_".join([group, *qualifiers])]
+            known |= dict.fromkeys([group, name, *keys])
+            members.append(self._apply(declared, name, [k for k in keys if k in self.settings]))
+        for key in self.settings:
+            if key not in known:
+                problem = f"'{key}' is not a parameter of this model."
+                self.refuse(("parameters", key), problem, suggest(key, known))
+        names = [member.name for member in members]
+        for name in {name for name in names if names.count(name) > 1}:
+            self.refuse(("index",), f"two parameters would be named {name}.", "Rename one series.")
+        self.faults.raise_any()
+        self._check_offsets(members)
+        self.faults.raise_any()
+        return Parameters(tuple(members), tuple(self.warnings))
+
+    def _names(self) -> Iterator[str]:
+        seen = defaultdict(set)
+        for declared in self._declared:
+            for place, qualifier in enumerate(declared.qualifiers):
+                seen[declared.default.group, declared.qualifiers[:place]].add(qualifier)
+        for declared in self._declared:
+            group, qualifiers = declared.default.group, declared.qualifiers
+            telling = (q for n, q in enumerate(qualifiers) if len(seen[group, qualifiers[:n]]) > 1)
+            yield "_".join([group, *telling])
+
+    def _apply(self, declared: _Declared, name: str, keys: list[str]) -> Parameter:
+        default, domain = declared.default, declared.domain
+        if not keys or not default.used:
+            return replace(default, name=name, fixed=default.fixed or not default.used)
+        said = {k: v for key in keys for k, v in self.settings[key] if v is not None}
+        setting = ParameterSettings.model_construct(**said)
+        where = ("parameters", keys[-1])
+        fixed = is_fixed(setting, default.fixed)
+        support = _PRIOR_SUPPORT[setting.prior.distribution] if setting.prior else REAL
+        bounds = setting.bounds or REAL[:2]
+        lower = max(domain.lower, support.lower, bounds[0])
+        upper = min(domain.upper, support.upper, bounds[1])
+        value = setting.value
+        if lower >= upper:
+            self.refuse(where, f"{name} has no room within its bounds.", f"It must be {domain}.")
+        elif value is None and fixed and not declared.has_natural_value:
+            self.refuse(where, f"{name} is fixed but has no value.", "Add value = ...")
+        elif value is not None and not _allowed(value, fixed, domain, lower, upper):
+            remedy = f"Give a value {Domain(lower, upper)}."
+            self.refuse(where, f"{name} cannot be {value:g}.", remedy)
+        if fixed and setting.prior:
+            self.warnings.append(f"{name} is fixed, so its prior is not used.")
+        return replace(
+            default,
+            name=name,
+            value=default.value if value is None else value,
+            lower=lower,
+            upper=upper,
+            fixed=fixed,
+            given=value is not None,
+            prior=None if fixed else setting.prior,
+        )
+
+    def _check_offsets(self, members: list[Parameter]) -> None:
+        for offset in members:
+            if offset.offsets is None:
+                continue
+            base = members[offset.offsets]
+            lowest = sum(p.value if p.fixed or p.given else p.lower for p in (base, offset))
+            highest = sum(p.value if p.fixed or p.given else p.upper for p in (base, offset))
+            if highest <= 0 or lowest > 1:
+                self.refuse(
+                    ("parameters", offset.name if offset.name in self.settings else offset.group),
+                    f"{base.name} + {offset.name} would lie outside 0 to 1.",
+                    "It is the selectivity of the youngest age after the break: change either.",
+                )
+
+
+def is_fixed(setting: ParameterSettings | None, by_default: bool) -> bool:
+    """Whether a parameter is fixed. Bounds or a prior free one that is fixed by default."""
+    if setting is None:
+        return by_default
+    if setting.fixed is not None:
+        return setting.fixed
+    return by_default and setting.prior is None and setting.bounds is None
+
+
+def _allowed(value: float, fixed: bool, domain: Domain, lower: float, upper: float) -> bool:
+    inside = domain.lower < value < domain.upper or (fixed and value == domain.fixable_end)
+    return inside and lower <= value <= upper

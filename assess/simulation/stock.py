@@ -1,0 +1,106 @@
+"""A new stock drawn from a model (Fargo et al. 2000, Table A.3), in a form that `fit` reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.errors import Fault, InputError
+from assess.inference.replicates import Replicate, replicate
+from assess.inference.solve import solve, starting_point
+from assess.model.observations import Observation
+from assess.model.problem import Problem, build_problem
+from assess.model.series import SERIES
+from assess.simulation.study import Study
+from assess.stock.read import read_stock, revise
+from assess.stock.stock import Floats, Stock
+
+DEFAULT_SEED = 1
+
+
+def run(stock_file: str, settings: Mapping[str, Any], seed: int | None) -> Study:
+    return simulate_stock(read_stock(stock_file, settings), DEFAULT_SEED if seed is None else seed)
+
+
+def simulate_stock(stock: Stock, seed: int) -> Study:
+    """New states and observations, with the stock's own biology, known catches and gaps.
+
+    The parameters are the stock file's if it gives every one a value, and otherwise fitted.
+    """
+    problem = build_problem(stock)
+    drawn = replicate(problem, _true_point(problem), np.random.default_rng(seed))
+    warnings = [
+        f"The index {index.settings.name} is not in use, so it was copied, not simulated."
+        for index in stock.indices
+        if not index.settings.use
+    ]
+    if drawn.draws > 1:
+        warnings.append(
+            f"This is draw {drawn.draws}: the stocks drawn before it could not supply the catches."
+        )
+    source = f"Simulated with seed {seed} from: {stock.name}."
+    changes = {"simulated": True, "source": source} | _observation_tables(drawn.problem)
+    simulated = revise(stock, changes)
+    return Study(simulated.name, _truth(drawn), seed, tuple(warnings), stock=simulated)
+
+
+def _true_point(problem: Problem) -> Floats:
+    if all(parameter.given or parameter.fixed for parameter in problem.parameters):
+        return starting_point(problem)
+    solution = solve(problem)
+    if not solution.converged:
+        lacking = ", ".join(p.name for p in problem.parameters if not (p.given or p.fixed))
+        problem_text = "the fit that was to supply the parameters did not converge."
+        remedy = f"Mend it with `assess fit`, or give values for {lacking}."
+        raise InputError(Fault(problem_text, remedy, problem.stock.config.name))
+    return solution.point
+
+
+def _truth(drawn: Replicate) -> dict[str, pd.DataFrame]:
+    problem, quantities = drawn.problem, np.asarray(drawn.truth.quantities)
+    names, years = problem.scalar_names, problem.stock.years
+    series = quantities[len(names) :].reshape(len(SERIES), -1)[:, : years.size]
+    by_year = pd.DataFrame({"year": years} | dict(zip(SERIES, series, strict=True)))
+    scalars = pd.DataFrame({"parameter": names, "value": quantities[: len(names)]})
+    unused = [parameter.name for parameter in problem.parameters if not parameter.used]
+    return {
+        "true_series": by_year.melt("year", var_name="quantity"),
+        "true_parameters": scalars[~scalars["parameter"].isin(unused)],
+    }
+
+
+def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
+    """A table for each key of the stock file that holds observations."""
+    stock, tables = problem.stock, {}
+    for observation in problem.observations:
+        gears = stock.fleets if observation.role == "fleet" else stock.indices
+        place = [gear.settings.name for gear in gears].index(observation.name)
+        values = observation.values[: stock.years.size]
+        if np.isnan(values).all():
+            continue
+        if values.ndim == 1:
+            key, columns = "data", {"value": values}
+        else:
+            key = {"ages": "ages", "catch": "catch_at_age", "index": "at_age"}[observation.kind]
+            columns = _by_age(stock, observation)
+        if key == "data":
+            index = stock.indices[place]
+            columns |= {"timing": index.timing} | ({"cv": index.cv} if np.isfinite(index.cv).any() else {})
+        table = pd.DataFrame({"year": stock.years} | columns)
+        observed = np.isfinite(values).reshape(len(values), -1).any(axis=1)
+        tables[f"{observation.role}.{place}.{key}"] = table[observed].reset_index(drop=True)
+    return tables
+
+
+def _by_age(stock: Stock, observation: Observation) -> dict[str, Floats]:
+    """A column for each age that ever heads a class. The last is marked if it holds older fish."""
+    assert observation.classes is not None
+    values, classes = observation.values[: stock.years.size], observation.classes
+    heads = np.flatnonzero((classes == np.arange(stock.ages.size)).any(axis=0))
+    names = [str(age) for age in stock.ages[heads]]
+    if (classes[:, heads[-1] + 1 :] == heads[-1]).any() or heads[-1] == stock.ages.size - 1:
+        names[-1] += "+"
+    # In a pooled year the older ages of a composition are counted with a younger one.
+    values = np.nan_to_num(values) if observation.kind == "ages" else values
+    return dict(zip(names, values[:, heads].T, strict=True))
