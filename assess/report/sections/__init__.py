@@ -1,0 +1,1 @@
+"""The sections of the assessment report. Each module reads one kind of saved result."""
