@@ -1,0 +1,1 @@
+"""Many fits of one stock: sensitivities, retrospectives and diagnostics, run in batches."""
