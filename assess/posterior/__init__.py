@@ -1,0 +1,1 @@
+"""How sure a fit is: profiles of the likelihood, and draws from the posterior."""

@@ -1,0 +1,90 @@
+"""Reading the draws that `sample` saved in a run folder.
+
+In the file, the group `posterior` has a variable for each estimated parameter, on its own scale,
+whose attribute `quantity` is the parameter's name. The group `states` has the latent states,
+labelled by kind, year and age.
+"""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from assess.errors import Fault, InputError
+from assess.run import Run
+from assess.stock.stock import Floats
+
+if TYPE_CHECKING:
+    from assess.model.problem import Problem
+
+DRAWS = "posterior.nc"
+SUMMARY = "posterior.json"
+TABLE = "posterior.csv"
+
+
+def posterior_points(run: Run) -> Floats | None:
+    """A row for each draw, chain after chain, laid out as `Solution.point`. None if not sampled."""
+    from assess.model.constraints import to_working
+    from assess.model.problem import build_problem
+
+    if run.folder is None or not (run.folder / DRAWS).is_file():
+        return None
+    problem = build_problem(run.stock)
+    constraints = problem.inputs.constraints
+    with _opened(run.folder / DRAWS) as file:
+        saved, group = _by_quantity(file), file["states"]
+        labels = state_labels(problem)
+        if not all(np.array_equal(group[name][...], labels[name]) for name in ("year", "age")):
+            raise ValueError("the states are those of another model")
+        count = group["value"].shape[0] * group["value"].shape[1]
+        states = np.zeros((count, problem.free_states.size))
+        states[:, problem.free_states] = group["value"][...].reshape(count, -1)
+        values = np.tile(constraints.value, (count, 1))
+        for position in np.flatnonzero(~constraints.fixed):
+            values[:, position] = saved[problem.parameters[position].name][...].ravel()
+    return np.hstack([[to_working(row, constraints) for row in values], states])
+
+
+def posterior_summary(run: Run) -> dict[str, Any] | None:
+    """What `sample` said of its draws, with `converged` and `warnings`. None if not sampled."""
+    if run.folder is None or not (run.folder / SUMMARY).is_file():
+        return None
+    with _readable(run.folder / SUMMARY):
+        return dict(json.loads((run.folder / SUMMARY).read_text(encoding="utf-8")))
+
+
+def read_quantities(path: Path) -> dict[str, Floats]:
+    """Each quantity's draws, by chain and draw, and then by any year and age."""
+    with _opened(path) as file:
+        return {name: variable[...] for name, variable in _by_quantity(file).items()}
+
+
+def state_labels(problem: "Problem") -> dict[str, np.ndarray]:
+    """The kind, calendar year and age of each state that is estimated."""
+    kind, year, age = (label[problem.free_states] for label in problem.model.label_states())
+    return {"kind": kind, "year": problem.stock.years[0] + year, "age": problem.stock.ages[0] + age}
+
+
+def _by_quantity(file: Any) -> dict[str, Any]:
+    variables = file["posterior"].variables.values()
+    return {each.attrs["quantity"]: each for each in variables if "quantity" in each.attrs}
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import h5netcdf
+
+    with _readable(path), h5netcdf.File(path, "r") as file:
+        yield file
+
+
+@contextmanager
+def _readable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyError, ValueError, TypeError):
+        problem = "this is damaged, or belongs to another fit."
+        raise InputError(Fault(problem, "Run `assess sample` again.", str(path))) from None
