@@ -1,0 +1,126 @@
+"""Which years stand for the future, and how recruitment is to go on."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+import jax
+import numpy as np
+from pydantic import Field, StrictFloat
+
+from assess.core.shapes import EitherArray
+from assess.errors import Faults
+from assess.files.config import ConfigFile, Settings
+from assess.formatting import format_ranges
+from assess.model.problem import Problem
+from assess.stock.schema import Range
+from assess.stock.stock import Stock
+
+RECENT_YEARS = 5
+RECRUITMENT_YEARS = 10
+_FEWEST_RECRUITMENTS = 3
+
+
+class BasisSettings(Settings):
+    """Giving `recruitment_years` or `steepness` replaces the recruitment that was fitted."""
+
+    biology_years: Range | None = None
+    selectivity_years: Range | None = None
+    recruitment_years: Range | None = None
+    steepness: Annotated[StrictFloat, Field(gt=0.2)] | None = None
+    curve: Literal["beverton-holt", "ricker"] | None = None
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Assumptions:
+    """The settings as arrays. Years are counted from the model's first."""
+
+    biology: EitherArray  # this and the next two: by year, 1 in the years that are averaged
+    selectivity: EitherArray
+    recruitment: EitherArray
+    last: EitherArray  # the last year of the fit
+    first_projected: EitherArray  # `last` if that year has no catch data, otherwise the next
+    steepness: EitherArray
+    # "fitted", or the form that is scaled to the recruitments: "constant" or a curve
+    form: str = field(metadata={"static": True})
+
+
+def assumptions_of(
+    problem: Problem, settings: BasisSettings | None = None, config: ConfigFile | None = None
+) -> Assumptions:
+    """Fill in the defaults and check the rest. `config` is where the settings were written."""
+    stock, settings = problem.stock, settings or BasisSettings()
+    _check(stock, settings, config or stock.config)
+    first, last = stock.settings.years
+    end = last if has_final_catch(stock) else last - 1
+    recent = end - RECENT_YEARS + 1
+    curves = [fleet.settings.selectivity for fleet in stock.fleets]
+    breaks = [year for curve in curves if curve for year in curve.breaks if year <= end]
+    form = _form(stock, settings)
+    recruited = (end - RECRUITMENT_YEARS + 1 if form == "constant" else first, end)
+    calendar = first + np.arange(problem.data.active.size)
+
+    def within(years: tuple[int, int]) -> EitherArray:
+        return 1.0 * ((calendar >= years[0]) & (calendar <= years[1]))
+
+    spawned_in_the_fit = (calendar >= first + stock.ages[0]) | (settings.steepness is None)
+    return Assumptions(
+        biology=within(settings.biology_years or (recent, end)),
+        selectivity=within(settings.selectivity_years or (max([recent, *breaks]), end)),
+        recruitment=within(settings.recruitment_years or recruited) * spawned_in_the_fit,
+        last=np.array(last - first),
+        first_projected=np.array(end + 1 - first),
+        steepness=np.array(settings.steepness or 1.0),
+        form=form,
+    )
+
+
+def has_final_catch(stock: Stock) -> bool:
+    """Whether the last year's catch is known. If not, a projection begins in that year."""
+    tables = [fleet.catch_at_age for fleet in stock.fleets]
+    return any(table is None or np.isfinite(table.values[-1]).any() for table in tables)
+
+
+def years_in(stock: Stock, window: EitherArray) -> str:
+    return format_ranges((stock.years[0] + np.flatnonzero(window)).tolist())
+
+
+def _fitted_form(stock: Stock) -> str:
+    model = stock.settings.model
+    return model.recruitment or ("ar1" if model.fishing == "known-catch" else "random-walk")
+
+
+def _curve(stock: Stock, settings: BasisSettings) -> str:
+    return settings.curve or ("ricker" if _fitted_form(stock) == "ricker" else "beverton-holt")
+
+
+def _form(stock: Stock, settings: BasisSettings) -> str:
+    if settings.steepness is not None:
+        return _curve(stock, settings)
+    # A random walk has no level to return to, so it has no equilibrium and no bounded future.
+    replaced = settings.recruitment_years or _fitted_form(stock) == "random-walk"
+    return "constant" if replaced else "fitted"
+
+
+def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:
+    faults, (first, last) = Faults(), stock.settings.years
+    for key in ("biology_years", "selectivity_years", "recruitment_years"):
+        years = getattr(settings, key)
+        if years and not first <= years[0] <= years[1] <= last:
+            problem = f"{key} = {list(years)} reaches outside the fit."
+            faults.add(config.fault((key,), problem, f"Choose years in {first}-{last}."))
+    start, end = settings.recruitment_years or (first, last)
+    if settings.steepness is not None:
+        start = max(start, first + int(stock.ages[0]))
+    if _form(stock, settings) != "fitted" and end - start + 1 < _FEWEST_RECRUITMENTS:
+        problem = "there are too few recruitments to give a level and a spread."
+        remedy = f"Let recruitment_years hold at least {_FEWEST_RECRUITMENTS}"
+        remedy += " whose spawners are in the fit." if settings.steepness else "."
+        faults.add(config.fault(("recruitment_years",), problem, remedy))
+    if settings.curve and settings.steepness is None:
+        remedy = "Give a steepness too, or fit the curve with model.recruitment in the stock file."
+        faults.add(config.fault(("curve",), "a curve is named without a steepness.", remedy))
+    if (settings.steepness or 0) > 1 and _curve(stock, settings) == "beverton-holt":
+        problem = "the steepness of a Beverton-Holt curve cannot be above 1."
+        faults.add(config.fault(("steepness",), problem, "Lower it, or use the Ricker curve."))
+    faults.raise_any()

@@ -1,0 +1,136 @@
+"""The biology, selectivity and recruitment that a fit hands on to the future. Pure JAX."""
+
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from assess.advice.assumptions import Assumptions
+from assess.advice.roots import falling_root
+from assess.core.equilibrium import numbers_per_recruit
+from assess.core.shapes import ByAge, ByFleet, ByFleetAge, ByYear, Scalar
+from assess.core.step import Removals, partway
+from assess.model.interface import Data, History, Model, SurvivalError
+from assess.model.recruitment import Recruitment
+from assess.model.series import reported_f
+
+# A curve's unfished recruitment is sought within this many log units of the mean recruitment.
+_LEVEL_RANGE = 7.0
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Basis:
+    """All that an equilibrium or a projection holds constant."""
+
+    selectivity: ByFleetAge  # each fleet's peaks at 1
+    effort: ByFleet  # the fleets' fully selected rates, relative to each other
+    catch_weight: ByFleetAge
+    natural: ByAge
+    weight: ByAge
+    maturity: ByAge
+    f_before_spawning: ByAge
+    m_before_spawning: ByAge
+    recruitment: Recruitment
+    survival_error: SurvivalError
+    removals: Removals = field(metadata={"static": True})
+    mean_f_ages: tuple[int, int] | None = field(metadata={"static": True})
+
+    @property
+    def pattern(self) -> ByFleetAge:
+        """Relative fishing by fleet and age. Its sum over fleets peaks at 1."""
+        fishing = self.effort[:, None] * self.selectivity
+        return fishing / fishing.sum(axis=0).max()
+
+    def fishing(self, apical: Scalar) -> ByFleetAge:
+        """What the step takes, when the hardest-fished age has this F."""
+        return (-jnp.expm1(-apical) if self.removals == "pulse" else apical) * self.pattern
+
+    def reported_f(self, fishing: ByFleetAge) -> Array:
+        """F on the scale of the run's series, for which only the two static fields are read."""
+        return reported_f(cast(Model, self), fishing)
+
+    def f_of_apical(self, apical: Array) -> Array:
+        # At 0 all ages tie for the highest F, and the maximum would have the wrong derivative.
+        return apical if self.mean_f_ages is None else self.reported_f(self.fishing(apical))
+
+    def ssb(self, numbers: ByAge, fishing: ByFleetAge) -> Array:
+        """Spawning biomass at spawning time, from the numbers at the start of the year."""
+        shares = self.f_before_spawning[None, :], self.m_before_spawning
+        alive = partway(self.removals, numbers, fishing, self.natural, *shares)
+        return (alive * self.weight * self.maturity).sum()
+
+
+def basis_of(
+    model: Model, values: Array, history: History, data: Data, assumptions: Assumptions
+) -> Basis:
+    """Averages over the chosen years. The level of recruitment is NaN if no curve can be scaled."""
+    selectivity = _mean(history.selectivity, assumptions.selectivity)
+    effort = _mean(history.rate, assumptions.selectivity)
+    # A fishery that was closed in those years reopens with its long-run mix of fleets.
+    effort = jnp.where(effort.sum() > 0, effort, _mean(history.rate, data.active))
+    peak = selectivity.max(axis=1)
+    basis = Basis(
+        selectivity=selectivity / peak[:, None],
+        effort=peak * jnp.where(effort.sum() > 0, effort, 1.0),
+        catch_weight=_mean(data.catch_weight, assumptions.biology),
+        **_biology(history, data, assumptions.biology),
+        recruitment=model.recruitment(values, data),
+        survival_error=model.survival_error(values),
+        removals=model.removals,
+        mean_f_ages=model.mean_f_ages,
+    )
+    if assumptions.form == "fitted":
+        return basis
+    return replace(basis, recruitment=_scaled_recruitment(basis, history, assumptions))
+
+
+def with_biology_of(basis: Basis, history: History, data: Data, window: ByYear) -> Basis:
+    """The basis with the stock's weights, maturity and M of other years."""
+    return replace(basis, **_biology(history, data, window))
+
+
+def deviations(process: Recruitment, history: History) -> ByYear:
+    """Each year's log recruitment less what the process expects of its spawners."""
+    spawned_in = np.maximum(np.arange(history.ssb.size) - process.lag, 0)
+    return jnp.log(history.numbers[:, 0]) - process.log_expected(history.ssb[spawned_in])
+
+
+def _biology(history: History, data: Data, window: ByYear) -> dict:
+    names = ("weight", "maturity", "f_before_spawning", "m_before_spawning")
+    tables = {"natural": history.natural} | {name: getattr(data, name) for name in names}
+    return {name: _mean(table, window) for name, table in tables.items()}
+
+
+def _mean(by_year: Array, window: ByYear) -> Array:
+    return jnp.tensordot(window / window.sum(), by_year, axes=1)
+
+
+def _scaled_recruitment(basis: Basis, history: History, assumptions: Assumptions) -> Recruitment:
+    """A level that leaves the chosen years' deviations a mean of 0, and an AR(1) about it."""
+    window, unfished = assumptions.recruitment, jnp.zeros_like(basis.selectivity)
+    per_recruit = numbers_per_recruit(basis.removals, unfished, basis.natural)
+    shape = replace(
+        basis.recruitment,
+        form=assumptions.form,
+        steepness=assumptions.steepness,
+        unfished_ssb_per_recruit=basis.ssb(per_recruit, unfished),
+    )
+
+    def mean_deviation(log_level: Array) -> Array:
+        return _mean(deviations(replace(shape, level=jnp.exp(log_level)), history), window)
+
+    log_level = _mean(jnp.log(history.numbers[:, 0]), window)
+    if shape.has_curve:
+        lower, upper = log_level - _LEVEL_RANGE, log_level + _LEVEL_RANGE
+        root = falling_root(mean_deviation, lower, upper)
+        log_level = jnp.where(mean_deviation(upper) < 0, root, jnp.nan)
+    shape = replace(shape, level=jnp.exp(log_level))
+    residuals = window * deviations(shape, history)
+    squares = (residuals**2).sum()
+    # A few years can give a negative autocorrelation by chance, which would understate risk.
+    gamma = jnp.maximum((residuals[1:] * residuals[:-1]).sum() / (squares + 1e-12), 0.0)
+    return replace(shape, gamma=gamma, sd=jnp.sqrt(squares / (window.sum() - 1) * (1 - gamma**2)))

@@ -1,0 +1,115 @@
+"""Starting points for projections, drawn from a fit's uncertainty or from its posterior."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from assess.advice.assumptions import Assumptions
+from assess.advice.projection import Start, start_of
+from assess.errors import Fault, InputError
+from assess.inference.program import Program
+from assess.inference.solution import Solution
+from assess.model.interface import Model
+from assess.model.packing import pack
+from assess.model.problem import Inputs, Problem
+from assess.stock.stock import Floats
+
+# Programs take this many draws at a time, so that the number asked for compiles nothing.
+CHUNK = 250
+_LEAST_USABLE = 0.1
+
+
+class Draws(NamedTuple):
+    """Every array in `starts` has a first axis of draws, as `points` has."""
+
+    points: Floats
+    starts: Start
+    warnings: list[str]
+
+
+@Program
+def _starts(model: Model, given: tuple[Inputs, Assumptions], points: Array, shocks: Array) -> Start:
+    inputs, assumptions = given
+    return jax.vmap(lambda point, shock: start_of(model, inputs, point, assumptions, shock))(
+        points, shocks
+    )
+
+
+def starts_at(problem: Problem, assumptions: Assumptions, points: Floats, shocks: Floats) -> Start:
+    """`start_of` for each row of points and of shocks."""
+    program = _starts.bind(problem.model, pack((problem.inputs, assumptions)))
+    chunks = [program(points[rows], shocks[rows]) for rows in chunks_of(len(points))]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(points)], *chunks)
+
+
+def start_at_estimate(solution: Solution, assumptions: Assumptions) -> Start:
+    """The fit's own estimates with no shocks, as a single draw."""
+    shocks = np.zeros((1, solution.problem.stock.ages.size))
+    start = starts_at(solution.problem, assumptions, solution.point[None, :], shocks)
+    if not np.isfinite(start.basis.recruitment.level).all():
+        problem = (
+            f"no curve with a steepness of {assumptions.steepness:g} gives as many recruits for "
+            "each spawner as this stock has had."
+        )
+        raise InputError(Fault(problem, "Give a higher steepness, or other recruitment_years."))
+    return start
+
+
+def draw_starts(
+    solution: Solution,
+    assumptions: Assumptions,
+    count: int,
+    random: np.random.Generator,
+    posterior: Floats | None = None,
+) -> Draws:
+    """Draws from the normal approximation, or from the rows of `posterior` in random order.
+
+    The historical catch was taken, so a stock that could not have supplied it is drawn again.
+    """
+    start_at_estimate(solution, assumptions)
+    problem, root = solution.problem, solution.covariance_root()
+    kept: list[tuple[Floats, Start]] = []
+    tried = usable = overrun = 0
+    order = None if posterior is None else posterior[random.permutation(len(posterior))]
+    while usable < count:
+        if order is None:
+            points = solution.point + random.standard_normal((CHUNK, root.shape[1])) @ root.T
+        else:
+            points = order[(tried + np.arange(CHUNK)) % len(order)]
+        shocks = random.standard_normal((CHUNK, problem.stock.ages.size))
+        starts = starts_at(problem, assumptions, points, shocks)
+        finite = [np.isfinite(a).reshape(CHUNK, -1).all(axis=1) for a in jax.tree.leaves(starts)]
+        good = np.all([starts.supplied, *finite], axis=0)
+        kept.append((points[good], take(starts, good)))
+        tried, usable = tried + CHUNK, usable + int(good.sum())
+        overrun += int((~starts.supplied).sum())
+        if usable < _LEAST_USABLE * tried:
+            text = " ".join(_rejections(tried, usable, overrun))
+            remedy = "Run `assess sample`, and draw from the posterior."
+            raise InputError(Fault(f"too few draws of the stock are usable. {text}", remedy))
+    points, starts = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *kept)
+    return Draws(points, starts, _rejections(tried, usable, overrun))
+
+
+def take(starts: Start, rows: np.ndarray | int) -> Start:
+    return jax.tree.map(lambda array: array[rows], starts)
+
+
+def chunks_of(count: int) -> list[np.ndarray]:
+    """Row numbers in sets of CHUNK. The last set is filled by repeating the last row."""
+    return [np.minimum(first + np.arange(CHUNK), count - 1) for first in range(0, count, CHUNK)]
+
+
+def _rejections(tried: int, usable: int, overrun: int) -> list[str]:
+    reasons = {
+        "could not have supplied the historical catch": overrun,
+        "gave no finite stock or stock-recruit curve": tried - usable - overrun,
+    }
+    return [
+        f"{number:,} of {tried:,} draws {reason}, and were replaced. The rest are conditional on "
+        "that; where many are lost, posterior draws from `assess sample` are the better guide."
+        for reason, number in reasons.items()
+        if number
+    ]

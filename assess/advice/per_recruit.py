@@ -1,0 +1,98 @@
+"""Age-structured equilibrium under constant fishing, and the F that meets a criterion. Pure JAX."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from assess.advice.basis import Basis
+from assess.advice.roots import falling_root
+from assess.core.catch import HIGHEST_F
+from assess.core.equilibrium import numbers_per_recruit
+from assess.core.shapes import Scalar
+from assess.core.step import step
+
+# What falls to a given level as F rises. The last two are slopes in F, and are 0 at a maximum.
+SSB_PER_RECRUIT, MINUS_F, YIELD_PER_RECRUIT_SLOPE, YIELD_SLOPE = range(4)
+_GRID = np.append(0.0, np.geomspace(1e-3, HIGHEST_F, 100))
+
+
+class Equilibrium(NamedTuple):
+    """Recruitment is the median, and is 0 beyond the crash."""
+
+    f: Array  # on the scale of the run's series
+    ssb_per_recruit: Array
+    yield_per_recruit: Array
+    exploitable_per_recruit: Array
+    recruitment: Array
+    mean_age: Array  # in years since recruitment
+    mean_weight: Array
+
+    @property
+    def ssb(self) -> Array:
+        return self.recruitment * self.ssb_per_recruit
+
+    @property
+    def catch(self) -> Array:
+        return self.recruitment * self.yield_per_recruit
+
+
+class Solved(NamedTuple):
+    """If no F up to HIGHEST_F meets the criterion, `apical` is an end of that range: no answer."""
+
+    apical: Array
+    found: Array
+
+
+def equilibrium(basis: Basis, apical: Array) -> Equilibrium:
+    """The stock after many years in which the hardest-fished age has this F."""
+    fishing = basis.fishing(apical)
+    numbers = numbers_per_recruit(basis.removals, fishing, basis.natural)
+    caught, survivors = step(basis.removals, numbers, fishing, basis.natural)
+    ssb = basis.ssb(numbers, fishing)
+    # Those in the plus group have been there for survival / (1 - survival) years on average.
+    extra_years = numbers[-1] * survivors[-1] / (numbers[-1] - survivors[-1])
+    return Equilibrium(
+        f=basis.f_of_apical(apical),
+        ssb_per_recruit=ssb,
+        yield_per_recruit=(caught * basis.catch_weight).sum(),
+        exploitable_per_recruit=(basis.pattern * basis.catch_weight * numbers[None, :]).sum(),
+        recruitment=jnp.maximum(basis.recruitment.equilibrium(ssb), 0.0),
+        mean_age=((np.arange(numbers.size) * numbers).sum() + extra_years) / numbers.sum(),
+        mean_weight=(basis.weight * numbers).sum() / numbers.sum(),
+    )
+
+
+def criteria(basis: Basis, apical: Array) -> tuple[Array, Array]:
+    """The four criteria; and beside each slope, the height of its curve."""
+
+    def curves(apical: Array) -> Array:
+        state = equilibrium(basis, apical)
+        return jnp.stack([state.ssb_per_recruit, -state.f, state.yield_per_recruit, state.catch])
+
+    heights, slopes = jax.jvp(curves, (apical,), (jnp.ones_like(apical),))
+    return jnp.append(heights[:2], slopes[2:] / -slopes[MINUS_F]), heights
+
+
+def solve_for(basis: Basis, criterion: Array | int, level: Scalar) -> Solved:
+    """The lowest F at which a criterion falls to a level; for a slope of 0, the highest peak."""
+    values, heights = (
+        by_f[:, criterion]
+        for by_f in jax.vmap(criteria, in_axes=(None, 0))(jax.lax.stop_gradient(basis), _GRID)
+    )
+    crossings = (values[:-1] > level) & (values[1:] <= level)
+    is_peak = (criterion >= YIELD_PER_RECRUIT_SLOPE) & (level == 0)
+    place = jnp.where(crossings, jnp.where(is_peak, heights[:-1], 1.0), -1.0).argmax()
+    # A local peak is no maximum if the curve climbs higher again.
+    found = crossings.any() & ~(is_peak & (heights.argmax() == _GRID.size - 1))
+    lower, upper = jnp.asarray(_GRID)[place], jnp.asarray(_GRID)[place + 1]
+    root = falling_root(lambda apical: criteria(basis, apical)[0][criterion] - level, lower, upper)
+    return Solved(jnp.where(found, root, jnp.where(values[0] > level, HIGHEST_F, 0.0)), found)
+
+
+def at_spawning_ratio(basis: Basis, ratio: Scalar) -> Solved:
+    """The F that leaves this share of the unfished spawning biomass per recruit: 0.4 for F40%."""
+    unfished = equilibrium(basis, jnp.array(0.0))
+    return solve_for(basis, SSB_PER_RECRUIT, ratio * unfished.ssb_per_recruit)
