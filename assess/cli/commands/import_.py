@@ -1,0 +1,59 @@
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeAlias
+
+import typer
+
+import assess
+from assess.cli.terminal import say, warn
+
+if TYPE_CHECKING:
+    from assess.stock.importers import Imported
+
+ORDER = 15
+
+command = typer.Typer(
+    help="Turn another program's input files into a stock file and its tables.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+Out: TypeAlias = Annotated[Path, typer.Option(metavar="DIR", help="The stock folder to write.")]
+
+
+@command.command()
+def lowestoft(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder of Lowestoft files, or its index file.")
+    ],
+    out: Out,
+    fbar: Annotated[
+        tuple[int, int] | None, typer.Option(metavar="A B", help="First and last age of mean F.")
+    ] = None,
+) -> None:
+    """Import Lowestoft (ICES VPA) files, with SAM's default settings."""
+    _summarise(assess.import_lowestoft(folder, out, fbar=fbar))
+
+
+@command.command()
+def asap(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An ASAP3 .dat file.")], out: Out
+) -> None:
+    """Import an ASAP3 file, with its fleets, selectivity blocks and sample sizes."""
+    _summarise(assess.import_asap(file, out))
+
+
+def _summarise(imported: "Imported") -> None:
+    from assess.stock.describe import describe_stock
+
+    for line in describe_stock(imported.stock):
+        say(line)
+    for title, said in (("Assumed", imported.assumed), ("Not carried over", imported.left_out)):
+        if said:
+            say(f"\n{title}")
+        for text in said:
+            say(f"  - {text}")
+    say()
+    warn(imported.warnings)
+    say(f"Wrote {imported.stock_file}. Read it, and then fit it:")
+    say(f"  assess fit {shlex.quote(imported.stock_file.as_posix())} --out RUN")

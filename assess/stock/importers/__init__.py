@@ -1,0 +1,6 @@
+"""Other programs' input files as a stock folder that `fit` runs as it is."""
+
+from assess.stock.importers.draft import Imported
+from assess.stock.importers.lowestoft import import_lowestoft
+
+__all__ = ["Imported", "import_lowestoft"]

@@ -1,0 +1,180 @@
+"""Which file of a Lowestoft folder holds what: by its name, an index file or its quantity code."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+
+from assess.errors import Fault, Faults, InputError
+from assess.formatting import format_list
+from assess.stock.importers.draft import Draft
+from assess.stock.importers.lines import Line, read_lines, to_number
+from assess.stock.importers.lowestoft_surveys import begins_fleet
+
+SURVEYS = "surveys"
+# Each quantity's code on line 2, and its usual file names, of which SAM's comes first.
+QUANTITIES = {
+    "catch numbers": (25, "cn canum catchn caa"),
+    "catch weights": (26, "cw weca catchwt"),
+    "stock weights": (4, "sw west stockwt"),
+    "natural mortality": (5, "nm natmor natmort m"),
+    "maturity": (6, "mo matprop propmat mat maturity"),
+    "F before spawning": (7, "pf fprop propf harvestspwn"),
+    "M before spawning": (8, "pm mprop propm mspwn"),
+    SURVEYS: (None, "survey surveys fleet fleets tun tuning tu"),
+    "landings numbers": (2, "ln lanum landingsn"),
+    "landings weights": (3, "lw wela landingswt"),
+    "discard numbers": (22, "dn dinum discardsn"),
+    "discard weights": (23, "dw wedi discardswt"),
+    "landed fraction": (None, "lf"),
+    "total catch": (24, "caton"),
+    "total landings": (1, "la laton"),
+    "total discards": (21, "diton"),
+}
+_BY_CODE = {code: quantity for quantity, (code, _) in QUANTITIES.items() if code}
+_BY_NAME = {name: quantity for quantity, (_, names) in QUANTITIES.items() for name in names.split()}
+_DATA_SUFFIXES = ("", ".dat", ".txt")
+_LARGEST_FILE = 5_000_000
+# How sure it is that a file holds a quantity, surest first.
+_INDEXED, _NAMED, _NAME_HAS_WORD, _NAME_ENDS, _CONTENT = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class _File:
+    path: Path
+    lines: list[Line]  # none if it is not text
+
+    @property
+    def is_table(self) -> bool:
+        return len(self.lines) > 4 and all(line.is_numeric for line in self.lines[2:4])
+
+    @property
+    def is_survey(self) -> bool:
+        lines = [line for line in self.lines[2:] if line.words]
+        counted = len(self.lines) > 2 and re.fullmatch(r"1\d\d", " ".join(self.lines[1].words))
+        return begins_fleet(lines[1:4]) or (bool(counted) and not self.is_table)
+
+    @property
+    def code(self) -> float | None:
+        words = self.lines[1].words if self.lines[1:] and not self.is_survey else []
+        return to_number(words[1]) if words[1:] and words[0].isdecimal() else None
+
+
+def find_files(source: Path, draft: Draft) -> dict[str, list[Path]]:
+    """The likeliest files for each quantity. `source` is a folder, or an index file in one."""
+    if not source.exists():
+        problem, remedy = "there is no such folder.", "Name the folder of Lowestoft files."
+        raise InputError(Fault(problem, remedy, str(source)))
+    folder = source if source.is_dir() else source.parent
+    paths = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+    files = [_open(path) for path in paths]
+    index, listed = _read_index(source, files, draft)
+    files = [*listed, *(f for f in files if f is not index and f not in listed)]
+    trusted = _have_distinct_codes(listed)
+    codes = Counter(file.code for file in files if file.is_table)
+    claims: dict[str, list[tuple[tuple[bool, int], Path]]] = {}
+    others = []
+    for file in files:
+        claim, coded = _by_name(file), _BY_CODE.get(file.code)  # type: ignore[arg-type]
+        if file.is_survey:
+            claim = claim if claim and claim[0] == SURVEYS else (SURVEYS, _CONTENT)
+        elif coded and trusted and file in listed:
+            if claim and claim[0].split()[-1] != coded.split()[-1]:
+                draft.warnings.append(
+                    f"{file.path.name} is named like {claim[0]}, but was taken as {coded}, "
+                    "which the code on its second line says it holds."
+                )
+            claim = coded, _INDEXED
+        elif coded and not claim and file.is_table and (codes[file.code] == 1 or file.code != 2):
+            claim = coded, _CONTENT  # 2 is what programs write when they do not care
+        if claim:
+            claims.setdefault(claim[0], []).append(((file not in listed, claim[1]), file.path))
+        else:
+            others.append(file.path.name)
+    found = {}
+    for quantity, ranked in claims.items():
+        found[quantity] = [path for rank, path in ranked if rank == min(ranked)[0]]
+        others += [path.name for _, path in ranked if path not in found[quantity]]
+    if others:
+        draft.left_out.append(f"Other files in the folder: {format_list(sorted(others))}.")
+    return found
+
+
+def _open(path: Path) -> _File:
+    try:
+        return _File(path, read_lines(path) if path.stat().st_size < _LARGEST_FILE else [])
+    except InputError:
+        return _File(path, [])
+
+
+def _by_name(file: _File) -> tuple[str, int] | None:
+    """A damaged file is still claimed by a plain name, so that it is refused, not passed over."""
+    stem, suffix = file.path.stem.casefold(), file.path.suffix.casefold()
+    if suffix not in _DATA_SUFFIXES and not (file.is_table or file.is_survey):
+        return None
+    if quantity := _BY_NAME.get(re.sub(r"[\W_]", "", stem)):
+        return quantity, _NAMED if suffix in _DATA_SUFFIXES else _NAME_HAS_WORD
+    words = re.findall(r"[a-z]+", f"{stem}{suffix}")
+    named = {_BY_NAME[word] for word in words if word in _BY_NAME and len(word) > 1}
+    has_numbers = any(line.is_numeric for line in file.lines[:5])
+    if len(named) == 1 and has_numbers and not (file.is_table and SURVEYS in named):
+        return named.pop(), _NAME_HAS_WORD
+    endings = [name for name in _BY_NAME if len(name) > 1 and stem.endswith(name)]
+    if endings and (file.is_table or file.is_survey or file.code):
+        quantity = _BY_NAME[max(endings, key=len)]
+        return None if file.is_table and quantity == SURVEYS else (quantity, _NAME_ENDS)
+    return None
+
+
+def _have_distinct_codes(files: list[_File]) -> bool:
+    codes = [file.code for file in files if file.code in _BY_CODE]
+    return len(codes) == len(set(codes))
+
+
+def _read_index(source: Path, files: list[_File], draft: Draft) -> tuple[_File | None, list[_File]]:
+    """The index file, if there is one, and the files that it lists."""
+    listings = {
+        file: _listing(file, files) for file in files if source in (file.path.parent, file.path)
+    }
+    indexes = [file for file, listing in listings.items() if _is_index(listing)]
+    faults = Faults()
+    if len(indexes) > 1:
+        problem = f"there are several index files: {format_list(f.path.name for f in indexes)}."
+        faults.add(Fault(problem, "Name one of them in place of the folder.", str(source)))
+    elif not indexes and not source.is_dir():
+        problem = "this is neither a folder nor an index file that lists tables."
+        faults.add(Fault(problem, "Name the folder of Lowestoft files.", str(source)))
+    faults.raise_any()
+    if not indexes:
+        return None, []
+    listing = listings[indexes[0]]
+    if absent := [name for name, file in listing.items() if file is None]:
+        draft.warnings.append(
+            f"{indexes[0].path.name} lists files that are not in the folder: {format_list(absent)}."
+        )
+    return indexes[0], list(dict.fromkeys(file for file in listing.values() if file))
+
+
+def _is_index(listing: dict[str, _File | None]) -> bool:
+    return sum(file is not None and file.is_table for file in listing.values()) > 1
+
+
+def _listing(index: _File, files: list[_File]) -> dict[str, _File | None]:
+    """The file that each entry names. Its author's paths are cut down to this folder."""
+    if index.is_table or index.is_survey or len(index.lines) > 100:
+        return {}
+    if not (index.lines[2:] and index.lines[1].is_numeric):
+        return {}
+    by_name = {file.path.name.casefold(): file for file in files}
+    listing: dict[str, _File | None] = {}
+    for line in index.lines[2:]:
+        whole = PureWindowsPath(line.text.strip()).name.casefold() in by_name
+        for entry in [line.text.strip()] if whole else line.words:
+            path = PureWindowsPath(entry)
+            file = by_name.get(path.name.casefold())
+            inside = index.path.parent.joinpath(*path.parts)
+            if path.parts[1:] and not path.anchor and ".." not in path.parts and inside.is_file():
+                file = _open(inside)
+            if re.search(r"\w", path.name):
+                listing[path.name] = file
+    return listing

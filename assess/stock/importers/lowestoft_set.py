@@ -1,0 +1,219 @@
+"""The tables of a Lowestoft folder, brought to the model's years and ages."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from assess.errors import Fault, Faults
+from assess.formatting import format_list, format_ranges
+from assess.stock.importers.draft import Draft
+from assess.stock.importers.lowestoft_folder import QUANTITIES, SURVEYS, find_files
+from assess.stock.importers.lowestoft_surveys import Survey, read_surveys
+from assess.stock.importers.lowestoft_tables import BY_YEAR_AND_AGE, Table, read_table
+from assess.stock.stock import Floats
+
+BIOLOGY = {
+    "weight": "stock weights",
+    "maturity": "maturity",
+    "M": "natural mortality",
+    "f_before_spawning": "F before spawning",
+    "m_before_spawning": "M before spawning",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class LowestoftSet:
+    years: range
+    ages: range
+    catch: Table
+    catch_weight: Table | None
+    biology: dict[str, Table]  # by key of the stock file
+    surveys: list[Survey]
+
+
+class _Folder:
+    """Reads each quantity on request, and carries on after a fault so as to find the rest."""
+
+    def __init__(self, source: Path, draft: Draft) -> None:
+        self.source, self.draft, self.faults = source, draft, Faults()
+        self.unread = find_files(source, draft)
+        self.read: list[str] = []
+
+    def path(self, *quantities: str, needed: bool = False) -> Path | None:
+        """The file of the first of these quantities that has one."""
+        quantity = next((name for name in quantities if name in self.unread), quantities[0])
+        paths, usual = self.unread.pop(quantity, []), QUANTITIES[quantities[0]][1].split()[0]
+        if len(paths) == 1:
+            self.read.append(f"{paths[0].name} ({quantity})")
+            return paths[0]
+        if paths:
+            problem = f"{format_list(path.name for path in paths)} could each be the {quantity}."
+            self.faults.add(Fault(problem, f"Name the one to use {usual}.dat.", str(self.source)))
+        elif needed:
+            problem = f"no file of {quantity} was found."
+            self.faults.add(Fault(problem, f"Add it, or rename it {usual}.dat.", str(self.source)))
+        return None
+
+    def table(self, *quantities: str, needed: bool = False) -> Table | None:
+        with self.faults.gathering():
+            path = self.path(*quantities, needed=needed)
+            return read_table(path, self.draft) if path else None
+        return None
+
+
+def read_set(source: Path, draft: Draft) -> LowestoftSet:
+    folder = _Folder(source, draft)
+    in_parts = "catch numbers" not in folder.unread and "discard numbers" in folder.unread
+    catch = folder.table("catch numbers", "landings numbers", needed=True)
+    weights = ["catch weights", "landings weights"]
+    weighed_in_parts = in_parts and "catch weights" not in folder.unread
+    weight = folder.table(*weights)
+    discards = folder.table("discard numbers") if in_parts else None
+    discard_weight = folder.table("discard weights") if weighed_in_parts else None
+    stand_in = weight is not None and "stock weights" not in folder.unread
+    needed = {"weight": not stand_in, "maturity": True, "M": True}
+    tables = {
+        key: folder.table(name, needed=needed.get(key, False)) for key, name in BIOLOGY.items()
+    }
+    surveys: list[Survey] = []
+    with folder.faults.gathering():
+        surveys = read_surveys(path, draft) if (path := folder.path(SURVEYS)) else []
+    for numbers in filter(None, [catch, discards]):
+        with folder.faults.gathering():
+            _check_catch(numbers, catch or numbers)
+    folder.faults.raise_any()
+    assert catch is not None
+
+    draft.assumed.append(f"The files are {format_list(folder.read)}.")
+    for quantity, paths in folder.unread.items():
+        draft.left_out.append(f"{format_list(path.name for path in paths)}: {quantity}.")
+    if "discard numbers" in folder.unread:
+        draft.assumed.append(f"{catch.name} already includes the discards.")
+    if stand_in and weight:
+        tables["weight"] = weight
+        draft.warnings.append(f"There are no stock weights, so SSB uses those of {weight.name}.")
+    biology = {key: table for key, table in tables.items() if table}
+    years, ages = _years(catch, biology, surveys), _ages(catch, biology, surveys)
+    for table in biology.values():
+        with folder.faults.gathering():
+            _check_cover(table, range(catch.years[0], catch.years[-1] + 1), ages)
+    folder.faults.raise_any()
+    weight = weight and _catch_weight(weight, catch, biology["weight"], draft)
+    if discards:
+        catch, weight = _with_discards(catch, weight, discards, discard_weight, draft)
+    if weight and catch.ages[-1] > ages[-1]:
+        weight = _with_plus_group(weight, catch, ages[-1])
+    biology = {key: _aligned(table, years, ages, draft) for key, table in biology.items()}
+    return LowestoftSet(years, ages, catch, weight, biology, surveys)
+
+
+def _check_catch(numbers: Table, landings: Table) -> None:
+    if numbers.format != BY_YEAR_AND_AGE:
+        problem = f"numbers caught must be by year and age, but the format is {numbers.format}."
+        raise numbers.header[4].refusal(problem, "Give format 1, and a row for each year.")
+    if numbers.ages[0] < 0 or len(numbers.ages) < 2:
+        raise numbers.header[3].unexpected("a range of two or more ages", "1 6")
+    if (numbers.years, numbers.ages) != (landings.years, landings.ages):
+        problem = f"the discards are not for the same years and ages as {landings.name}."
+        line = numbers.header[2 if numbers.years != landings.years else 3]
+        raise line.refusal(problem, "Give both alike, with 0 where nothing was discarded.")
+    if numbers is landings and not (numbers.values > 0).any():
+        raise numbers.rows[0].refusal("no year has any catch.", "Give the numbers caught at age.")
+
+
+def _years(catch: Table, biology: dict[str, Table], surveys: list[Survey]) -> range:
+    """Every year of any catch or survey, as in SAM, but none before the biology begins."""
+    spans = [catch.years, *(survey.years for survey in surveys)]
+    known_from = max((t.years[0] for t in biology.values() if t.varies_by_year), default=0)
+    first = min(catch.years[0], max(known_from, min(span[0] for span in spans)))
+    return range(first, max(span[-1] for span in spans) + 1)
+
+
+def _ages(catch: Table, biology: dict[str, Table], surveys: list[Survey]) -> range:
+    """Every age of any catch or survey, as in SAM, as far as the biology goes."""
+    spans = [catch.ages, *(survey.ages for survey in surveys if survey.ages)]
+    known = [table.ages for table in biology.values() if table.varies_by_age] or [catch.ages]
+    first = max(min(span[0] for span in spans), *(span[0] for span in known))
+    last = min(max(span[-1] for span in spans), *(span[-1] for span in known))
+    # The catch is cut short only if every table agrees. Otherwise the short one is at fault.
+    agreed = len(set(known)) == 1 and min(last, catch.ages[-1]) > max(first, catch.ages[0])
+    if not agreed:
+        first, last = min(first, catch.ages[0]), max(last, catch.ages[-1])
+    return range(first, last + 1)
+
+
+def _check_cover(table: Table, years: range, ages: range) -> None:
+    for kind, needed, given, varies, line in (
+        ("years", years, table.years, table.varies_by_year, table.header[2]),
+        ("ages", ages, table.ages, table.varies_by_age, table.header[3]),
+    ):
+        if varies and (lacking := set(needed) - set(given)):
+            problem = f"the catch has {kind} that this table lacks: {format_ranges(lacking)}."
+            raise line.refusal(problem, f"Give it for {kind} {needed[0]}-{needed[-1]}.")
+
+
+def _aligned(table: Table, years: range, ages: range, draft: Draft) -> Table:
+    if table.varies_by_year and table.years[-1] < years[-1]:
+        draft.warnings.append(
+            f"{table.name} ends in {table.years[-1]}, before the surveys do, so its last row "
+            f"also serves for {format_ranges(range(table.years.stop, years.stop))}."
+        )
+    if table.varies_by_year and (outside := set(table.years) - set(years)):
+        draft.left_out.append(f"{table.name}: {format_ranges(outside)}, with no catch or survey.")
+    if table.varies_by_age and (outside := set(table.ages) - set(ages)):
+        older = f" The plus group takes the value of age {ages[-1]}." * (max(outside) > ages[-1])
+        draft.left_out.append(f"{table.name}: age {format_ranges(outside)}.{older}")
+    return table.over(years, ages)
+
+
+def _catch_weight(weight: Table, catch: Table, stock_weight: Table, draft: Draft) -> Table:
+    """Weights for each cell of the catch. They scale the reported catch and do not bear on fit."""
+    if weight.varies_by_year and (lacking := set(catch.years) - set(weight.years)):
+        draft.warnings.append(
+            f"{weight.name} lacks {format_ranges(lacking)}, so the nearest year's weights serve."
+        )
+    aligned = weight.over(catch.years, catch.ages)
+    covered = np.isin(catch.ages, weight.ages) | (not weight.varies_by_age)
+    gaps = ~(aligned.values >= 0) | ~covered
+    if (wanted := (gaps & (catch.values > 0)).any(axis=1)).any():
+        draft.warnings.append(
+            f"{weight.name} lacks weights for fish caught in "
+            f"{format_ranges(np.array(catch.years)[wanted].tolist())}, so stock weights serve."
+        )
+    stand_ins = stock_weight.over(catch.years, catch.ages).values
+    return replace(aligned, values=np.where(gaps, stand_ins, aligned.values))
+
+
+def _with_discards(
+    landings: Table, weight: Table | None, discards: Table, theirs: Table | None, draft: Draft
+) -> tuple[Table, Table | None]:
+    draft.assumed.append(f"The catch is {landings.name} plus the discards of {discards.name}.")
+    if (unknown := ~(discards.values >= 0).all(axis=1)).any():
+        years = format_ranges(np.array(discards.years)[unknown].tolist())
+        draft.warnings.append(f"{discards.name}: missing discards are counted as 0 in {years}.")
+    parts = np.stack([landings.values, _counted(discards.values)])
+    if weight and theirs:
+        weights = np.stack([weight.values, _catch_weight(theirs, discards, weight, draft).values])
+        weight = replace(weight, values=_mean_weight(weights, parts))
+    total = np.where(landings.values >= 0, parts.sum(axis=0), np.nan)
+    return replace(landings, values=total), weight
+
+
+def _with_plus_group(weight: Table, catch: Table, plus_age: int) -> Table:
+    start = catch.ages.index(plus_age)
+    plus = _mean_weight(weight.values.T[start:], catch.values.T[start:])
+    values = np.column_stack([weight.values[:, :start], plus])
+    return replace(weight, ages=catch.ages[: start + 1], values=values)
+
+
+def _counted(numbers: Floats) -> Floats:
+    return np.where(numbers > 0, numbers, 0.0)
+
+
+def _mean_weight(weights: Floats, numbers: Floats) -> Floats:
+    """The mean over the first axis, by numbers caught; where there are none, the first weight."""
+    numbers = _counted(numbers)
+    total = numbers.sum(axis=0)
+    mean = (weights * numbers).sum(axis=0) / np.where(total > 0, total, 1.0)
+    return np.where(total > 0, mean, weights[0])
