@@ -12,10 +12,13 @@ from matplotlib.figure import Figure
 
 from assess import __version__
 from assess.files.results import file_stem, write_csv
-from assess.formatting import format_cell
+from assess.formatting import format_cell, format_number
 from assess.report.style import house_style
 
 PAGE = "report.html"
+CAPTIONS = "captions.csv"
+MOST_ROWS_UNFOLDED = 30
+MOST_ROWS_SHOWN = 150
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,13 @@ class Plot:
 
 @dataclass(frozen=True)
 class Table:
+    """`digits` are significant figures on the page. A long or `folded` table opens on a click."""
+
     name: str
     caption: str
     rows: pd.DataFrame
+    digits: int = 3
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,7 @@ def write_page(folder: Path, title: str, sections: Sequence[Section], stamp: str
     """Write report.html, figures/ and tables/. A `stamp` ("Simulated") marks every figure."""
     writer = _Writer(folder, stamp)
     shown = [(section.title, [writer.add(item) for item in section.items]) for section in sections]
-    write_csv(pd.DataFrame(writer.captions, columns=["file", "caption"]), folder / "captions.csv")
+    write_csv(pd.DataFrame(writer.captions, columns=["file", "caption"]), folder / CAPTIONS)
     templates = Environment(
         loader=PackageLoader("assess.report"), autoescape=True, undefined=StrictUndefined
     )
@@ -90,20 +97,25 @@ class _Writer:
             figure = plot.draw()
             if self.stamp:
                 figure.text(1, 1, self.stamp, ha="right", va="bottom", size=7, color="0.4")
-            figure.savefig(path, bbox_inches="tight")
-            # The layout is solved; solving it again would double the time.
-            figure.set_layout_engine("none")
-            metadata = {"CreationDate": None}
-            figure.savefig(path.with_suffix(".pdf"), bbox_inches="tight", metadata=metadata)
+            _save(figure, path)
         return entry | {"kind": "figure", "png": base64.b64encode(path.read_bytes()).decode()}
 
     def _add_table(self, table: Table) -> dict[str, Any]:
         entry = self._register("tables", ".csv", table)
         write_csv(table.rows, self.folder / entry["file"])
         names = [str(name) for name in table.rows.columns]
-        rows = [list(map(format_cell, row, names)) for row in table.rows.itertuples(index=False)]
-        numeric = [dtype.kind in "fiu" for dtype in table.rows.dtypes]
-        return entry | {"kind": "table", "names": names, "rows": rows, "numeric": numeric}
+        rows = [
+            [_cell(value, name, table.digits) for value, name in zip(row, names, strict=True)]
+            for row in table.rows.head(MOST_ROWS_SHOWN).itertuples(index=False)
+        ]
+        return entry | {
+            "kind": "table",
+            "names": names,
+            "rows": rows,
+            "length": len(table.rows),
+            "folded": table.folded or len(rows) > MOST_ROWS_UNFOLDED,
+            "numeric": [dtype.kind in "fiu" for dtype in table.rows.dtypes],
+        }
 
     def _register(self, subfolder: str, suffix: str, item: Plot | Table) -> dict[str, Any]:
         taken = [file.lower() for file, _ in self.captions if file.startswith(subfolder)]
@@ -114,3 +126,21 @@ class _Writer:
         caption = f"{item.caption} {self.stamp}." if self.stamp else item.caption
         self.captions.append((stem + suffix, caption))
         return {"file": stem + suffix, "caption": caption, "number": len(taken) + 1}
+
+
+def _save(figure: Figure, path: Path) -> None:
+    # Left to itself, savefig would solve the layout and measure the figure again for each format.
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    edges = figure.get_tightbbox().padded(0.08)
+    figure.savefig(path, bbox_inches=edges)
+    figure.savefig(path.with_suffix(".pdf"), bbox_inches=edges, metadata={"CreationDate": None})
+
+
+def _cell(value: Any, column: str, digits: int) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return format_number(value, digits)
+    return format_cell(None if value is pd.NA else value, column)

@@ -1,6 +1,8 @@
 """The look that every figure shares."""
 
-from contextlib import AbstractContextManager
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -8,6 +10,7 @@ import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -16,24 +19,44 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#777777"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
 PAGE_WIDTH_INCHES = 7.0
+# Matplotlib's own font has no Chinese, Japanese or Korean. These are used where installed.
+_FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic")
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "legend.frameon": False,
     "pdf.fonttype": 42,
     "savefig.dpi": 150,
     # A dollar sign in a user's name is a dollar sign.
     "text.parse_math": False,
+    "text.usetex": False,
 }
 
 
-def house_style() -> AbstractContextManager[None]:
+@contextmanager
+def house_style() -> Iterator[None]:
     """The context in which figures are made and saved."""
-    return mpl.rc_context(_STYLE)
+    installed = set(fontManager.get_font_names())
+    fonts = ["DejaVu Sans", *(font for font in _FALLBACK_FONTS if font in installed)]
+    with mpl.rc_context(_STYLE | {"font.family": fonts}), warnings.catch_warnings():
+        # The caption holds the name in full even if no font can draw it.
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        yield
+
+
+def as_label(name: str, longest: int = 36) -> str:
+    """A user's name, on one line and short enough for a legend, a title or a tick."""
+    line = " ".join(name.split())
+    if len(line) > longest:
+        line = f"{line[: longest // 2]}\N{HORIZONTAL ELLIPSIS}{line[1 - longest // 2 :]}"
+    # Legends drop a label that begins with an underscore.
+    return f"\N{ZERO WIDTH SPACE}{line}" if line.startswith("_") else line
 
 
 def new_figure(

@@ -1,0 +1,156 @@
+"""`write_report`: the assessment as one page, from whatever a run folder holds."""
+
+import os
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+
+from assess.errors import Fault, InputError
+from assess.files.folders import adding
+from assess.files.results import read_csv
+from assess.report.page import CAPTIONS, PAGE, Notice, Plot, Section, Table, write_page
+from assess.report.sections.status import NOT_CONVERGED, status_section
+from assess.report.style import house_style
+from assess.run import FOLDER_KIND, Run, as_run
+
+# Modules of assess.report.sections in the order of the page, and the commands behind each.
+SECTIONS = {
+    "history": ("fit",),
+    "refpoints": ("refpoints",),
+    "forecast": ("forecast",),
+    "data": ("fit",),
+    "selectivity": ("fit",),
+    "indices": ("fit",),
+    "ages": ("fit",),
+    "estimates": ("fit",),
+    "posteriors": ("profile", "sample"),
+    "diagnostics": ("retro", "diagnose"),
+    "sensitivity": ("sensitivity",),
+    "at_age": ("fit",),
+}
+# What each command adds, the files that show that it has been run, and how to run it.
+ADDITIONS = (
+    ("Reference points", "refpoints.csv", "refpoints {run}"),
+    ("Forecast and decision table", "forecast.csv", "forecast {run}"),
+    ("Likelihood profiles", "profiles/*.csv", "profile {run} --of ssb"),
+    ("Posterior distributions", "posterior.nc", "sample {run}"),
+    ("Retrospective analysis", "retro.json", "retro {run}"),
+    ("Jitter, self-test and hindcast", "diagnos*", "diagnose {run}"),
+    ("Sensitivity", "*/scenarios.csv", "sensitivity SCENARIOS --out {run}/sensitivity"),
+)
+
+
+@dataclass(frozen=True)
+class Report:
+    """The page, the warnings that it opens with, and the commands that would add to it."""
+
+    path: Path
+    warnings: list[str]
+    missing: list[str]
+
+
+def write_report(run: Run | str | Path) -> Report:
+    """Write report.html, figures/ and tables/ into a run's folder. Nothing is refitted."""
+    run = as_run(run)
+    if run.folder is None:
+        remedy = "Save it first, with `run.save(folder)` or `fit(stock, out=folder)`."
+        raise InputError(Fault("a report is written into a run folder; this run has none.", remedy))
+    with house_style():
+        body = [
+            section
+            for name, commands in SECTIONS.items()
+            for section in _unless_damaged(partial(_sections_of, run, name), name, commands)
+        ]
+    status = _unless_damaged(lambda: [status_section(run)], "stock status", ("fit",))
+    warnings = _warnings(run, [*status, *body])
+    # The status section already opens with the plain fact; the reasons follow here.
+    notices = [Notice(text) for text in warnings if text != NOT_CONVERGED]
+    sections = [*status, Section("Warnings", notices or ["There are none."]), *body]
+    if absent := _absent(run, "RUN"):
+        sections.append(_not_included(absent))
+    title = f"Stock assessment: {run.stock.name}"
+    with adding(run.folder, FOLDER_KIND, _earlier_files(run.folder)) as draft:
+        write_page(draft, title, sections, _stamp(run))
+    missing = _absent(run, _quoted(run.folder))
+    return Report(run.folder / PAGE, warnings, list(missing.values()))
+
+
+def _sections_of(run: Run, name: str) -> list[Section]:
+    """A module's sections, with the figures drawn now, so that a fault in one shows here."""
+
+    def drawn(plot: Plot) -> Plot:
+        figure = plot.draw()
+        return replace(plot, draw=lambda: figure)
+
+    return [
+        replace(section, items=[drawn(i) if isinstance(i, Plot) else i for i in section.items])
+        for section in import_module(f"assess.report.sections.{name}").sections(run)
+    ]
+
+
+def _unless_damaged(
+    build: Callable[[], list[Section]], name: str, commands: tuple[str, ...]
+) -> list[Section]:
+    try:
+        return build()
+    # An edited or cut-off file can fail in any way, and must not cost the reader the other results.
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0][:200]
+        again = " or ".join(f"`assess {command}`" for command in commands)
+        title = name.replace("_", " ")
+        text = (
+            f"The {title} section is left out, as its saved results could not be read "
+            f"({type(error).__name__}: {reason}). Run {again} again."
+        )
+        return [Section(title.capitalize(), [Notice(text)])]
+
+
+def _warnings(run: Run, sections: list[Section]) -> list[str]:
+    texts = [] if run.converged else [NOT_CONVERGED]
+    if run.stock.settings.simulated:
+        texts.append("The data are simulated. These results describe no real stock.")
+    texts += run.warnings
+    texts += [i.text for section in sections for i in section.items if isinstance(i, Notice)]
+    return list(dict.fromkeys(texts))
+
+
+def _stamp(run: Run) -> str:
+    marks = {"Not converged": not run.converged, "Simulated data": run.stock.settings.simulated}
+    return ". ".join(mark for mark, applies in marks.items() if applies)
+
+
+def _absent(run: Run, folder_name: str) -> dict[str, str]:
+    """Commands by what they would add. None applies until the fit converges."""
+    assert run.folder is not None
+    return {
+        what: f"assess {command.format(run=folder_name)}"
+        for what, pattern, command in ADDITIONS
+        if run.converged and not any(run.folder.glob(pattern))
+    }
+
+
+def _not_included(absent: dict[str, str]) -> Section:
+    caption = (
+        "Analyses that this run does not hold. Run a command, with the run's folder for RUN, "
+        "and then write the report again."
+    )
+    rows = pd.DataFrame(absent.items(), columns=["Analysis", "Command"])
+    return Section("Not in this report", [Table("not_included", caption, rows)])
+
+
+def _quoted(folder: Path) -> str:
+    return f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder))
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """The last report's figures and tables. Other commands may keep their own beside them."""
+    try:
+        files = [str(file) for file in read_csv(folder / CAPTIONS)["file"].dropna()]
+    except (OSError, ValueError, KeyError):
+        return []
+    return files + [f"{file[:-4]}.pdf" for file in files if file.endswith(".png")]

@@ -1,0 +1,110 @@
+"""Panels that several figures of an assessment share."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from assess.report.style import BLUE, VERMILION, amount_axis, band, new_figure, year_axis
+from assess.stock.stock import Floats, Integers
+
+# An interval may stretch its axis to this many times the highest estimate, and is then cut off.
+MOST_HEADROOM = 3.0
+
+
+def grid_figure(
+    count: int, columns: int, row_height: float, **options: bool | str
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, in rows of at most `columns`."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure, panels = new_figure(rows, columns, rows * row_height + 0.5, **options)
+    for spare in panels[count:]:
+        spare.remove()
+    for lowest in panels[max(count - columns, 0) : count]:
+        lowest.tick_params(labelbottom=True)
+    return figure, panels[:count]
+
+
+def draw_series(axes: Axes, series: pd.DataFrame, label: str) -> None:
+    """Estimates by year with their interval, on an axis from zero."""
+    finite = series["estimate"].where(np.isfinite(series["estimate"]))
+    ceiling = MOST_HEADROOM * finite.max()
+    band(axes, series.index, series["lower"], series["upper"].clip(upper=2 * ceiling))
+    axes.plot(series.index, finite, color=BLUE)
+    if ceiling > 0 and series["upper"].max() > ceiling:
+        axes.set_ylim(top=ceiling)
+    year_axis(axes)
+    amount_axis(axes, label)
+
+
+def draw_by_year(axes: Axes, ages: Integers, years: Integers, curves: Floats) -> None:
+    """A curve at age for each year, coloured by year."""
+    colours = ScalarMappable(Normalize(years[0], years[-1]), "viridis_r")
+    lines = [np.column_stack([ages, curve]) for curve in curves]
+    axes.add_collection(LineCollection(lines, colors=colours.to_rgba(years), linewidths=0.8))
+    axes.autoscale_view()
+    year_bar(axes, colours)
+
+
+def year_bar(axes: Axes, colours: ScalarMappable, label: str = "") -> None:
+    """A key to colours that stand for years."""
+    ticks = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10])
+    bar = axes.figure.colorbar(colours, ax=axes, ticks=ticks, format="{x:.0f}", label=label)
+    bar.ax.tick_params(labelsize=8)
+
+
+def age_axis(
+    axes: Axes, ages: ArrayLike, plus: int | None, most: int = 12, vertical: bool = False
+) -> None:
+    """Ticks at whole ages, ending at the oldest. `plus` is the age of the plus group."""
+    ages = np.asarray(ages)
+    step = math.ceil((np.ptp(ages) + 1) / most)
+    ticks = np.arange(ages.max(), ages.min() - 1, -step)
+    axis = axes.yaxis if vertical else axes.xaxis
+    axis.set_ticks(ticks, [f"{age}+" if age == plus else str(age) for age in ticks])
+    axis.set_label_text("Age")
+
+
+def bubble_figure(years: ArrayLike, ages: ArrayLike) -> tuple[Figure, Axes, float]:
+    """A grid of years and ages, and the area of a bubble that about fills one cell."""
+    years, ages = np.asarray(years), np.asarray(ages)
+    wide, tall = np.ptp(years) + 2, np.ptp(ages) + 1.6
+    height = float(np.clip(0.22 * tall, 1.5, 5.0))
+    figure, (axes,) = new_figure(height=height + 0.9)
+    axes.set_xlim(years.min() - 1, years.max() + 1)
+    axes.set_ylim(ages.min() - 0.8, ages.max() + 0.8)
+    year_axis(axes)
+    return figure, axes, min(72 * 6.4 / wide * 1.3, 72 * height / tall) ** 2
+
+
+def draw_residual_bubbles(axes: Axes, rows: pd.DataFrame, cell: float) -> None:
+    """Standardised residuals by year and age. Fill tells the sign apart in grey print too."""
+    per_unit = cell / 2.5
+    looks = {1: (f"{BLUE}aa", BLUE), -1: ("#ffffff88", VERMILION)}
+    for sign, (face, edge) in looks.items():
+        chosen = rows[sign * rows["residual"] > 0]
+        areas = per_unit * chosen["residual"].abs().clip(upper=25)
+        axes.scatter(chosen["year"], chosen["age"], areas, face, edgecolors=edge, linewidths=0.8)
+    keys = [
+        Line2D(
+            [],
+            [],
+            linestyle="none",
+            marker="o",
+            markersize=math.sqrt(per_unit * abs(value)),
+            markerfacecolor=looks[np.sign(value)][0],
+            markeredgecolor=looks[np.sign(value)][1],
+            label=f"{value:+d}",
+        )
+        for value in (-2, -1, 1, 2)
+    ]
+    axes.figure.legend(handles=keys, loc="outside upper center", ncols=4, handletextpad=0.4)

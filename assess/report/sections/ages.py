@@ -1,0 +1,225 @@
+"""Fits to data at age, and their residuals (Fargo et al. 2000, Figures 12 and 13)."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from assess.report.page import Plot, Section, Table
+from assess.report.panels import age_axis, bubble_figure, draw_residual_bubbles, grid_figure
+from assess.report.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    PAGE_WIDTH_INCHES,
+    VERMILION,
+    amount_axis,
+    new_figure,
+    year_axis,
+)
+from assess.run import Run
+from assess.stock.stock import NOT_SAMPLED, AtAge, Stock
+
+MOST_YEARS_A_FIGURE = 40
+MOST_AGES_A_FIGURE = 15
+_KINDS = {"ages": "age composition", "catch": "catch at age", "index": "index at age"}
+
+
+def sections(run: Run) -> list[Section]:
+    found = []
+    for key, rows in run.fitted_ages.groupby(["name", "role", "kind"], sort=False):
+        name, role, kind = map(str, key)
+        subject, stem = f"the {_KINDS[kind]} of {name}", f"{kind}_{name}"
+        rows = _with_oldest_ages(rows, run.stock, _table_of(run.stock, name, role, kind))
+        fits = _compositions if kind == "ages" else _numbers
+        caption = (
+            f"Observed and fitted values of {subject}, and standardised residuals. Ages in one "
+            "group share a residual, which is given at the youngest."
+        )
+        columns = ["year", "age", "group", "observed", "fitted", "residual"]
+        items = [
+            *fits(rows, subject, stem),
+            *_residuals(rows, subject, stem),
+            Table(f"{stem}_fit", caption, rows[columns], folded=True),
+        ]
+        found.append(Section(f"Fit to {_KINDS[kind]}: {name}", items))
+    return found
+
+
+def _table_of(stock: Stock, name: str, role: str, kind: str) -> AtAge:
+    gears = stock.fleets if role == "fleet" else stock.indices
+    gear = next(gear for gear in gears if gear.settings.name == name)
+    return getattr(gear, {"ages": "composition", "catch": "catch_at_age", "index": "at_age"}[kind])
+
+
+def _with_oldest_ages(rows: pd.DataFrame, stock: Stock, table: AtAge) -> pd.DataFrame:
+    """Add `plus`: whether a row holds all the fish of its age and older."""
+    last = table.classes[rows["year"] - stock.years[0], -1]
+    return rows.assign(plus=(last != NOT_SAMPLED) & (stock.ages[last] == rows["age"]))
+
+
+def _plus_age(rows: pd.DataFrame) -> int | None:
+    oldest = rows[rows["age"] == rows["age"].max()]
+    return int(oldest["age"].iloc[0]) if oldest["plus"].any() else None
+
+
+def _pages(rows: pd.DataFrame, column: str, most: int) -> list[tuple[str, pd.DataFrame]]:
+    """The rows split evenly among figures, with an ending for the file name of each."""
+    values = np.unique(rows[column])
+    pages = np.array_split(values, math.ceil(values.size / most))
+    return [
+        (f"_{page[0]}-{page[-1]}" if pages[1:] else "", rows[rows[column].isin(page)])
+        for page in pages
+    ]
+
+
+def _compositions(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
+    pooled = (rows["plus"] & (rows["age"] < rows["age"].max())).any()
+    caption = f"Observed (bars) and fitted (line) proportions in {subject}, by year."
+    if pooled:
+        caption += " A dark bar holds that age and all older ones."
+    plots = [
+        Plot(f"{stem}_fit{ending}", caption, partial(_by_year, page, rows))
+        for ending, page in _pages(rows, "year", MOST_YEARS_A_FIGURE)
+    ]
+    caption = (
+        f"Observed (bars, circles) and fitted (lines) values of {subject}: the mean proportions "
+        "over the sampled years, and the mean age in each. A plus group counts at its youngest age"
+    )
+    caption += ", so years with a younger one have a lower mean." if pooled else "."
+    return [*plots, Plot(f"{stem}_summary", caption, partial(_summary, rows))]
+
+
+def _by_year(page: pd.DataFrame, rows: pd.DataFrame) -> Figure:
+    """Years run down the columns, so that a strong cohort shows as a diagonal."""
+    count = page["year"].nunique()
+    across = min(count, 3 if count <= 12 else 4)
+    down = math.ceil(count / across)
+    height = down * min(1.2, 8 / down) + 0.5
+    # With this many panels, a constrained layout would take most of the report's time.
+    figure = Figure(figsize=(PAGE_WIDTH_INCHES, height))
+    edges = {"left": 0.08, "right": 0.99, "bottom": 0.45 / height, "top": 1 - 0.05 / height}
+    grid = figure.add_gridspec(down, across, wspace=0.08, hspace=0.14, **edges)
+    youngest, oldest = rows["age"].min(), rows["age"].max()
+    top = 1.2 * np.nanmax(rows[["observed", "fitted"]].clip(upper=1))
+    for number, (year, sample) in enumerate(page.groupby("year")):
+        column, row = divmod(number, down)
+        axes = figure.add_subplot(grid[row, column], xlim=(youngest - 0.8, oldest + 0.8))
+        bars = [
+            [(age - 0.42, 0), (age - 0.42, share), (age + 0.42, share), (age + 0.42, 0)]
+            for age, share in zip(sample["age"], sample["observed"], strict=True)
+        ]
+        shades = np.where(sample["plus"] & (sample["age"] < oldest), "0.45", "0.75").tolist()
+        axes.add_collection(PolyCollection(bars, facecolors=shades, linewidths=0))
+        axes.plot(sample["age"], sample["fitted"], color=BLUE, lw=1, marker="o", markersize=1.8)
+        axes.text(0.97, 0.97, str(year), ha="right", va="top", size=8, transform=axes.transAxes)
+        axes.set_ylim(0, top)
+        axes.tick_params(labelsize=7.5)
+        if column == 0:
+            axes.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
+        else:
+            axes.set_yticks([])
+        if row == down - 1 or number == count - 1:
+            age_axis(axes, rows["age"], _plus_age(rows), most=7)
+            axes.set_xlabel("")
+        else:
+            axes.set_xticks([])
+    figure.supxlabel("Age", y=0, size=9)
+    figure.supylabel("Proportion", x=0, size=9)
+    return figure
+
+
+def _summary(rows: pd.DataFrame) -> Figure:
+    figure, (shares, ages) = new_figure(1, 2, height=2.7, width_ratios=[2, 3])
+    values = rows[["observed", "fitted"]]
+    mean = values.groupby(rows["age"]).sum() / rows["year"].nunique()
+    shares.bar(mean.index, mean["observed"], color="0.75")
+    shares.plot(mean.index, mean["fitted"], color=BLUE, marker="o", markersize=3)
+    age_axis(shares, mean.index, _plus_age(rows), most=9)
+    amount_axis(shares, "Mean proportion")
+    mean_age = values.mul(rows["age"], axis=0).groupby(rows["year"]).sum(min_count=1)
+    mean_age = mean_age.reindex(range(mean_age.index[0], mean_age.index[-1] + 1))
+    ages.plot(mean_age["observed"], "o", color=BLACK, markerfacecolor="white", markersize=4)
+    ages.plot(mean_age["fitted"], color=BLUE, marker="o", markersize=2)
+    ages.set_ylabel("Mean age (years)")
+    year_axis(ages)
+    return figure
+
+
+def _numbers(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
+    caption = (
+        f"Observed (circles) and fitted (line) values of {subject}. Each age has its own scale."
+    )
+    label = "Catch (thousands)" if (rows["kind"] == "catch").all() else "Index"
+    years = range(rows["year"].min(), rows["year"].max() + 1)
+    return [
+        Plot(f"{stem}_fit{ending}", caption, partial(_by_age, page, years, label))
+        for ending, page in _pages(rows, "age", MOST_AGES_A_FIGURE)
+    ]
+
+
+def _by_age(page: pd.DataFrame, years: range, label: str) -> Figure:
+    count = page["age"].nunique()
+    figure, panels = grid_figure(count, 2 if count <= 6 else 3, 1.55, sharex=True)
+    for axes, (age, rows) in zip(panels, page.groupby("age"), strict=True):
+        series = rows.set_index("year").reindex(years)
+        axes.plot(series["observed"], "o", color=BLACK, mfc="white", markersize=3, mew=0.7)
+        axes.plot(series["fitted"], color=BLUE, linewidth=1.2, marker="o", markersize=1.2)
+        axes.set_title(f"Age {age}{'+' if rows['plus'].all() else ''}", size=9)
+        axes.tick_params(labelsize=8)
+        year_axis(axes, "")
+        amount_axis(axes, "")
+    figure.supxlabel("Year", size=9)
+    figure.supylabel(label, size=9)
+    return figure
+
+
+def _residuals(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
+    if not np.isfinite(rows["residual"]).any():
+        return []
+    bubbles = (
+        f"Standardised residuals of {subject}. Area is in proportion to size. Filled circles "
+        "show more fish than were fitted, and open ones fewer."
+    )
+    if (rows["group"] != rows["age"]).any():
+        bubbles += " A grey line joins ages that were too scarce to fit apart."
+    trends = (
+        f"Standardised residuals of {subject} by year, age and year class, with their means "
+        "(lines). Year classes leave out plus groups and joined ages. Means that stay on one "
+        "side of zero point to something that the model lacks."
+    )
+    return [
+        Plot(f"{stem}_residuals", bubbles, partial(_bubbles, rows)),
+        Plot(f"{stem}_residual_trends", trends, partial(_trends, rows)),
+    ]
+
+
+def _bubbles(rows: pd.DataFrame) -> Figure:
+    figure, axes, cell = bubble_figure(rows["year"], rows["age"])
+    joined = rows[rows["group"] != rows["age"]].groupby(["year", "group"], as_index=False)["age"]
+    ends = joined.max()
+    axes.vlines(ends["year"], ends["group"], ends["age"], "0.8", linewidth=0.8, zorder=0)
+    draw_residual_bubbles(axes, rows, cell)
+    age_axis(axes, rows["age"], _plus_age(rows), vertical=True)
+    return figure
+
+
+def _trends(rows: pd.DataFrame) -> Figure:
+    figure, panels = new_figure(3, 1, height=4.8, sharey=True)
+    alone = ~rows.duplicated(["year", "group"], keep=False) & ~rows["plus"]
+    cohort = (rows["year"] - rows["age"]).where(alone)
+    across = {"Year": rows["year"], "Age": rows["age"], "Year class": cohort}
+    for axes, (label, x) in zip(panels, across.items(), strict=True):
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.plot(x, rows["residual"], "o", color=BLUE, alpha=0.35, markersize=3, mew=0)
+        means = rows["residual"].groupby(x).mean()
+        if not means.empty:
+            means = means.reindex(np.arange(means.index[0], means.index[-1] + 1))
+        axes.plot(means, color=VERMILION, linewidth=1.2, marker="o", markersize=2)
+        axes.set_ylabel("Residual")
+        year_axis(axes, label)
+    age_axis(panels[1], rows["age"], _plus_age(rows))
+    return figure

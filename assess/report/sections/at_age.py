@@ -1,0 +1,75 @@
+"""Numbers, mortality and biology by year and age."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from assess.report.page import Plot, Section, Table
+from assess.report.panels import age_axis, bubble_figure
+from assess.report.sections.history import natural_mortality
+from assess.report.style import BLUE, new_figure, year_axis
+from assess.run import Run
+from assess.stock.stock import Floats
+
+_NUMBERS = "Estimated numbers at age at the start of each year"
+_FISHING = "Estimated fishing mortality at age (per year), over all fleets."
+
+
+def sections(run: Run) -> list[Section]:
+    numbers, fishing = (
+        table.rename(columns={"year": "Year"}) for table in (run.numbers_at_age, run.f_at_age)
+    )
+    biology = {
+        "weight_at_age": ("Weight at age in the stock (kg).", run.stock.weight),
+        "maturity_at_age": ("Proportion mature at age.", run.stock.maturity),
+        "m_at_age": ("Natural mortality at age (per year).", natural_mortality(run)),
+    }
+    items: list[Plot | Table] = [
+        Plot(
+            "numbers_at_age",
+            f"{_NUMBERS}. Area is in proportion to numbers, and cohorts run up the diagonals.",
+            partial(_numbers, run),
+        ),
+        Table("numbers_at_age", f"{_NUMBERS} (thousands).", numbers, folded=True),
+        Plot("f_at_age", _FISHING, partial(_fishing, run)),
+        Table("f_at_age", _FISHING, fishing, folded=True),
+    ]
+    items += [
+        Table(name, caption, _wide(run, values), folded=True)
+        for name, (caption, values) in biology.items()
+    ]
+    return [Section("The stock at age", items)]
+
+
+def _wide(run: Run, values: Floats) -> pd.DataFrame:
+    table = pd.DataFrame(values, columns=run.numbers_at_age.columns[1:])
+    if not np.ptp(values, axis=0).any():
+        return table.head(1)
+    table.insert(0, "Year", run.stock.years)
+    return table
+
+
+def _values(table: pd.DataFrame) -> np.ma.MaskedArray:
+    return np.ma.masked_invalid(table.drop(columns="year").to_numpy(float))
+
+
+def _numbers(run: Run) -> Figure:
+    years, ages, numbers = run.stock.years, run.stock.ages, _values(run.numbers_at_age).filled(0)
+    figure, axes, cell = bubble_figure(years, ages)
+    age, year = np.meshgrid(ages, years)
+    areas = 1.5 * cell * numbers.clip(0) / (numbers.max() or 1)
+    axes.scatter(year, age, areas, f"{BLUE}66", edgecolors=BLUE, linewidths=0.5)
+    age_axis(axes, ages, ages[-1], vertical=True)
+    return figure
+
+
+def _fishing(run: Run) -> Figure:
+    figure, (axes,) = new_figure(height=3)
+    years, ages = run.stock.years, run.stock.ages
+    mesh = axes.pcolormesh(years, ages, _values(run.f_at_age).T, cmap="viridis_r", vmin=0)
+    figure.colorbar(mesh, label="Fishing mortality (per year)")
+    year_axis(axes)
+    age_axis(axes, ages, ages[-1], vertical=True)
+    return figure

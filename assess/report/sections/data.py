@@ -1,0 +1,154 @@
+"""The data that went into the fit."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from assess.formatting import format_list, format_ranges
+from assess.report.page import Plot, Section, Table
+from assess.report.panels import age_axis, draw_by_year
+from assess.report.sections.history import natural_mortality
+from assess.report.style import (
+    BLUE,
+    GREEN,
+    PALETTE,
+    VERMILION,
+    amount_axis,
+    as_label,
+    new_figure,
+    year_axis,
+)
+from assess.run import Run
+from assess.stock.stock import Fleet, Floats, Integers, Stock
+
+_COLOURS = {"catch": BLUE, "index": VERMILION, "age": GREEN}
+
+
+class Source(NamedTuple):
+    name: str
+    kind: str
+    years: Integers
+
+
+def sections(run: Run) -> list[Section]:
+    stock, sources = run.stock, _sources(run.stock)
+    text = [
+        f"The assessment covers {stock.years[0]}-{stock.years[-1]} and ages {stock.ages[0]} to "
+        f"{stock.ages[-1]}, the last of which is a plus group."
+    ]
+    if stock.settings.source:
+        text.append(f"Source: {stock.settings.source}")
+    if unused := [index.settings.name for index in stock.indices if not index.settings.use]:
+        text.append(f"Left out of the fit: {format_list(unused)}.")
+    coverage = pd.DataFrame(
+        [(s.name, s.kind, s.years.size, format_ranges(s.years.tolist())) for s in sources],
+        columns=["Source", "Data", "Count", "Years"],
+    )
+    catches = pd.DataFrame({f"{f.settings.name} (t)": _catch(f) for f in stock.fleets})
+    catches.insert(0, "Year", stock.years)
+    catch_caption = "Catch by fleet, as given to the model."
+    if any(fleet.catch is None for fleet in stock.fleets):
+        catch_caption += " It is the reported numbers at age times their weights."
+    if any(fleet.settings.proportion_female for fleet in stock.fleets):
+        catch_caption += " Where a proportion female is given, it is the catch of females."
+    items: list[str | Plot | Table] = [
+        " ".join(text),
+        Plot("data_coverage", "The years with each kind of data.", partial(_cover, stock, sources)),
+        Table("data_coverage", "The years with each kind of data.", coverage, folded=True),
+        Plot("catch", catch_caption, partial(_catches, stock)),
+        Table("catch", catch_caption, catches, folded=True),
+        Plot(
+            "biology",
+            "Weight, maturity and natural mortality at age in the stock. One that changes with "
+            "time has a line for each year.",
+            partial(_biology, run),
+        ),
+    ]
+    if stock.notes:
+        notes = pd.DataFrame({"Note": stock.notes})
+        caption = "What was folded or left out as the data were read."
+        items.append(Table("data_notes", caption, notes, folded=len(notes) > 5))
+    return [Section("Data", items)]
+
+
+def _sources(stock: Stock) -> list[Source]:
+    tables = []
+    for fleet in stock.fleets:
+        kind = "catch" if fleet.catch_at_age is None else "catch at age"
+        tables.append((fleet.settings.name, kind, np.where(_catch(fleet) > 0, 1.0, np.nan)))
+    for index in stock.indices:
+        if index.at_age is None:
+            tables.append((index.settings.name, "index", np.asarray(index.values)))
+        else:
+            tables.append((index.settings.name, "index at age", index.at_age.values))
+    for gears in (stock.fleets, stock.indices):
+        tables += [
+            (gear.settings.name, "age composition", gear.composition.values)
+            for gear in gears
+            if gear.composition is not None
+        ]
+    sources = [
+        Source(name, kind, stock.years[np.isfinite(values).reshape(len(values), -1).any(axis=1)])
+        for name, kind, values in tables
+    ]
+    return [source for source in sources if source.years.size]
+
+
+def _catch(fleet: Fleet) -> Floats:
+    if fleet.catch_at_age is None:
+        return np.asarray(fleet.catch)
+    by_age = pd.DataFrame(fleet.catch_at_age.values * fleet.weight)
+    return by_age.sum(axis=1, min_count=1).to_numpy()
+
+
+def _cover(stock: Stock, sources: list[Source]) -> Figure:
+    figure, (axes,) = new_figure(height=0.7 + 0.26 * len(sources))
+    for row, source in enumerate(sources):
+        colour = _COLOURS[source.kind.split()[0]]
+        axes.broken_barh([(year - 0.4, 0.8) for year in source.years], (row - 0.3, 0.6), fc=colour)
+    labels = [f"{as_label(source.name, 24)}: {source.kind}" for source in sources]
+    axes.set_yticks(range(len(sources)), labels)
+    axes.set_ylim(len(sources) - 0.4, -0.6)
+    axes.set_xlim(stock.years[0] - 1, stock.years[-1] + 1)
+    year_axis(axes)
+    return figure
+
+
+def _catches(stock: Stock) -> Figure:
+    figure, (axes,) = new_figure(height=2.8)
+    below = np.zeros(stock.years.size)
+    for number, fleet in enumerate(stock.fleets):
+        catch, (round_, colour) = np.nan_to_num(_catch(fleet)), divmod(number, len(PALETTE))
+        label = as_label(fleet.settings.name, 28)
+        bars = {"color": PALETTE[colour], "hatch": "//" * round_, "edgecolor": "white"}
+        axes.bar(stock.years, catch, bottom=below, label=label, linewidth=0, **bars)  # type: ignore[arg-type]
+        below = below + catch
+    figure.legend(loc="outside upper center", ncols=3)
+    year_axis(axes)
+    axes.set_ylim(top=1.05 * below.max() or 1)
+    amount_axis(axes, "Catch (t)")
+    return figure
+
+
+def _biology(run: Run) -> Figure:
+    stock = run.stock
+    tables = {
+        "Weight (kg)": stock.weight,
+        "Proportion mature": stock.maturity,
+        "Natural mortality (per year)": natural_mortality(run),
+    }
+    varying = any(np.ptp(table, axis=0).any() for table in tables.values())
+    figure, panels = new_figure(3, 1, height=6) if varying else new_figure(1, 3, height=2.4)
+    for axes, (label, table) in zip(panels, tables.items(), strict=True):
+        if np.ptp(table, axis=0).any():
+            draw_by_year(axes, stock.ages, stock.years, table)
+        else:
+            axes.plot(stock.ages, table[0], marker="o", markersize=3)
+        axes.update_datalim([(stock.ages[0], 0)])
+        axes.autoscale_view()
+        age_axis(axes, stock.ages, stock.ages[-1], most=12 if varying else 6)
+        amount_axis(axes, label)
+    return figure

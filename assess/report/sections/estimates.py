@@ -1,0 +1,94 @@
+"""The model, its parameters and its likelihood."""
+
+import numpy as np
+import pandas as pd
+
+from assess.report.page import Section, Table
+from assess.run import Run
+from assess.stock.schema import PRIOR_KEYS, ParameterSettings
+
+_MODELS = {
+    "known-catch": (
+        "The model takes the catch as known and the recruitments as its latent states "
+        "(Schnute and Richards 1995)."
+    ),
+    "random-walk": (
+        "The model takes log numbers and log fishing mortality at age as latent states, with "
+        "fishing mortality as a random walk, and the catch at age as observed with error."
+    ),
+}
+_METHODS = {
+    "joint": "The states were estimated together with the parameters.",
+    "laplace": "The states were integrated out by the Laplace approximation.",
+}
+_KINDS = {"ages": "age composition", "catch": "catch at age", "index": "index at age"}
+
+
+def sections(run: Run) -> list[Section]:
+    text = (
+        f"{_MODELS[run.summary['fishing']]} {_METHODS[run.summary['method']]} The fit "
+        f"{'converged' if run.converged else 'did not converge'}, with a largest gradient of "
+        f"{run.max_gradient:.0e}. It was made with assess {run.summary['version']}. Intervals "
+        "come from the curvature of the likelihood, and take the model and its fixed parameters "
+        "as right."
+    )
+    components = pd.DataFrame(
+        [*run.components.items(), ("total", run.nll)], columns=["Component", "Value"]
+    )
+    items: list[str | Table] = [
+        text,
+        Table(
+            "parameters",
+            "Parameters and their standard errors. A derived one follows from the others.",
+            _parameters(run),
+        ),
+        Table("likelihood", "The negative log-likelihood by component.", components, digits=6),
+    ]
+    if not (residuals := _residuals(run)).empty:
+        caption = (
+            "Standardised residuals of each source of data. Their root mean square is near 1 when "
+            "the scatter is as the model assumes; fitted states bring it below 1. These "
+            "residuals are not independent of each other."
+        )
+        items.append(Table("residuals", caption, residuals))
+    return [Section("Parameters and likelihood", items)]
+
+
+def _parameters(run: Run) -> pd.DataFrame:
+    parameters, settings = run.parameters, run.stock.settings.parameters
+    fixed, derived = parameters["fixed"].astype(bool), parameters["derived"].astype(bool)
+    table = pd.DataFrame(
+        {
+            "Estimate": parameters["estimate"],
+            "Standard error": parameters["se"].mask(fixed),
+            "Status": np.select([derived, fixed], ["derived", "fixed"], "estimated"),
+            "Meaning": parameters["meaning"],
+        }
+    )
+    if any(priors := [_prior(settings.get(name)) for name in parameters.index]):
+        table["Prior"] = priors
+    return table.rename_axis("Parameter").reset_index()
+
+
+def _prior(setting: ParameterSettings | None) -> str:
+    if setting is None or (prior := setting.prior) is None:
+        return ""
+    values = (f"{key} {getattr(prior, key):g}" for key in PRIOR_KEYS[prior.distribution])
+    return f"{prior.distribution} ({', '.join(values)})"
+
+
+def _residuals(run: Run) -> pd.DataFrame:
+    sources = [(name, "index", rows) for name, rows in run.fitted_indices.groupby("name")]
+    sources += [
+        (name, _KINDS[str(kind)], rows)
+        for (name, _, kind), rows in run.fitted_ages.groupby(["name", "role", "kind"], sort=False)
+    ]
+    summaries = [
+        (name, kind, values.size, values.mean(), (values**2).mean() ** 0.5, values.abs().max())
+        for name, kind, rows in sources
+        if (values := rows["residual"].dropna()).size
+    ]
+    columns = ["Source", "Data", "Count", "Mean", "Root mean square", "Largest"]
+    table = pd.DataFrame(summaries, columns=columns)
+    # The mean of centred residuals is zero but for rounding error.
+    return table.assign(Mean=table["Mean"].astype(float).round(3) + 0.0)

@@ -1,0 +1,77 @@
+"""Stock status: what a reader wants first."""
+
+import math
+from importlib import import_module
+
+import pandas as pd
+
+from assess.formatting import format_number
+from assess.labels import LABELS
+from assess.report.page import Notice, Section, Table
+from assess.report.sections.history import f_meaning
+from assess.run import Run
+
+NOT_CONVERGED = (
+    "The fit did not converge. Do not use its numbers: they show only where the optimiser stopped."
+)
+
+
+def status_section(run: Run) -> Section:
+    last_year, last_catch = int(run.stock.years[-1]), int(run.series("catch").index[-1])
+    years = {name: last_catch if name in ("F", "catch") else last_year for name in LABELS}
+    caption = (
+        "The latest estimates with 95% intervals, and the mean of each series from "
+        f"{run.stock.years[0]}. Recruitment is at age {run.stock.ages[0]}. "
+        f"Fishing mortality is {f_meaning(run)}."
+    )
+    table = Table("status", caption, _latest(run, years))
+    if not run.converged:
+        return Section("Stock status", [Notice(NOT_CONVERGED), table])
+    sentences = [
+        f"Spawning biomass in {last_year} was {_estimate(run, 'ssb', last_year, ' t')}"
+        f"{_against_history(run.series('ssb')['estimate'])}.",
+        f"Fishing mortality in {last_catch} was {_estimate(run, 'F', last_catch, ' per year')}, "
+        f"and the catch was {_estimate(run, 'catch', last_catch, ' t')}.",
+    ]
+    if last_catch < last_year:
+        sentences.append(
+            f"There are no catch data after {last_catch}, so later fishing mortality is the "
+            "model's extrapolation."
+        )
+    return Section("Stock status", [" ".join(sentences), _against_reference_points(run), table])
+
+
+def _latest(run: Run, years: dict[str, int]) -> pd.DataFrame:
+    rows = []
+    for name, year in years.items():
+        series = run.series(name).loc[:year]
+        last = series.iloc[-1]
+        interval = (math.nan, math.nan) if last["log_se"] == 0 else (last["lower"], last["upper"])
+        rows.append((LABELS[name], year, last["estimate"], *interval, series["estimate"].mean()))
+    return pd.DataFrame(rows, columns=["Quantity", "Year", "Estimate", "Lower", "Upper", "Mean"])
+
+
+def _estimate(run: Run, quantity: str, year: int, unit: str) -> str:
+    row = run.series(quantity).loc[year].to_dict()
+    text = format_number(row["estimate"]) + unit
+    if not row["log_se"] > 0:
+        return text
+    return f"{text} (95% interval {format_number(row['lower'])} to {format_number(row['upper'])})"
+
+
+def _against_history(ssb: pd.Series) -> str:
+    last = ssb.iloc[-1]
+    rank = {ssb.min(): " and the lowest", ssb.max(): " and the highest"}.get(last)
+    text = f", which is {last / ssb.mean():.0%} of its mean since {ssb.index[0]}"
+    return text + (f"{rank} of the series" if rank else "")
+
+
+def _against_reference_points(run: Run) -> str:
+    try:
+        sentences = import_module("assess.report.sections.refpoints").status(run)
+    # The section of reference points tells the reader what is wrong with their files.
+    except Exception:
+        return "The reference points could not be read, so status is not judged against them."
+    return " ".join(sentences) or (
+        "The run holds no reference points, so this does not say whether the stock is overfished."
+    )
