@@ -10,7 +10,7 @@ Workers = Annotated[
         "--workers",
         min=1,
         metavar="N",
-        help="The most processes to use on this machine. By default, one for each core.",
+        help="Processes to use on this machine. By default, as many cores as the work repays.",
     ),
 ]
 Scheduler = Annotated[

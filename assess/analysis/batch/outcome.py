@@ -1,10 +1,15 @@
-"""What becomes of one task."""
+"""What becomes of a task, wherever it runs."""
 
-from collections.abc import Callable
+import pickle
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeAlias
 
 from assess.errors import InputError
+
+Work: TypeAlias = Callable[[Any, Any], Any]
 
 
 @dataclass(frozen=True)
@@ -14,7 +19,30 @@ class Failure:
     message: str
 
 
-def attempt(work: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
+class Finished(NamedTuple):
+    """The results of a chunk of tasks, and the seconds that it took."""
+
+    results: list[Any]
+    seconds: float
+
+
+def run_chunk(work: Work, shared: Any, tasks: Sequence[Any]) -> Finished:
+    started = time.perf_counter()
+    results = [_attempt(work, shared, task) for task in tasks]
+    return Finished(results, time.perf_counter() - started)
+
+
+def run_parcel(parcel: bytes, tasks: Sequence[Any]) -> Finished:
+    """Run a chunk in another process. The parcel is the pickled work and what its tasks share."""
+    return run_chunk(*_unpack(parcel), tasks)
+
+
+@lru_cache(maxsize=1)
+def _unpack(parcel: bytes) -> tuple[Work, Any]:
+    return pickle.loads(parcel)
+
+
+def _attempt(work: Work, shared: Any, task: Any) -> Any:
     try:
         return work(shared, task)
     except InputError as error:
