@@ -1,4 +1,4 @@
-"""The closed loop: a rule sets the limit, the fleet fishes, and the manager sees the result."""
+"""Feedback: a rule sets the limit, the fleet fishes, and the manager sees the result."""
 
 import numpy as np
 import pandas as pd
