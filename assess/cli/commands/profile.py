@@ -1,0 +1,66 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import assess
+from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
+from assess.formatting import format_number
+
+if TYPE_CHECKING:
+    from assess.posterior.profiling import Profile
+
+ORDER = 30
+_USUAL = ("ssb", "F")
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    of: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A parameter (M), a series in its last year (ssb) or in any year (ssb:1990). "
+            "Repeatable. By default, ssb and F.",
+        ),
+    ] = None,
+    at: Annotated[
+        list[float] | None,
+        typer.Option(metavar="VALUE", help="Also fit at exactly this value. Repeatable."),
+    ] = None,
+) -> None:
+    """Profile the likelihood of a parameter or a derived quantity."""
+    from assess.posterior.profiling import check_request
+
+    run = assess.load_run(folder)
+    # A year without fishing has no F to profile.
+    usual = [name for name in _USUAL if run.series(name)["estimate"].iloc[-1] != 0]
+    names, values = list(dict.fromkeys(of or usual)), at or []
+    check_request(run, names, values)
+    say(run.stock.name)
+    converged = True
+    for name in names:
+        result = assess.profile(run, name, at=values)
+        _summarise(result, values)
+        converged &= result.converged
+    say(f"\nResults are in {folder / 'profiles'}")
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _summarise(result: "Profile", asked: list[float]) -> None:
+    def span(*ends: float) -> str:
+        return " to ".join("unknown" if end != end else format_number(end) for end in ends)
+
+    say(f"\n{result.label}")
+    fixed = f" (the fit fixes it at {format_number(result.estimate)})" if result.fixed else ""
+    say(f"  best value                {format_number(result.best)}{fixed}")
+    say(f"  95% likelihood interval   {span(result.lower, result.upper)}")
+    scale = "its log" if result.flat_on == "log" else "its own scale"
+    has_prior = "delta_nll_without_prior" in result.table
+    prior = "with its prior" if has_prior else f"prior flat on {scale}"
+    say(f"  10% and 90% points        {span(result.q10, result.q90)} ({prior})")
+    if asked:
+        say()
+        show_table(result.table.loc[result.table["value"].isin(asked), ["value", "delta_nll"]])
+    warn(result.warnings)

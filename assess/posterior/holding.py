@@ -1,0 +1,169 @@
+"""The best fit with one quantity held at a value.
+
+A parameter is fixed. Anything else is pulled to the value by a stiff spring, whose far end is
+moved until the quantity sits where it should (the augmented Lagrangian method).
+
+Under the Laplace method, integrating the states out with the spring on gives the joint density of
+the data and the log of the quantity, up to a constant. So the spring's place in log det(H) is
+right, and the result is a profile of that marginal density. A series in one year rests on one
+block of states, so H stays block-tridiagonal.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from assess.inference import newton
+from assess.inference.joint import JointSurface
+from assess.inference.program import Program
+from assess.inference.solution import Solution
+from assess.model.constraints import prior_nll, to_working
+from assess.model.densities import NLL
+from assess.model.interface import Model
+from assess.model.objective import evaluate
+from assess.model.problem import Inputs, Problem, Target
+from assess.posterior.quantity import Quantity
+from assess.stock.stock import Floats
+
+# The error in the likelihood is about the square of the gradient that is left.
+_GRADIENT_GOAL = {"joint": 1e-6, "laplace": 1e-4}
+_GRADIENT_LIMIT = 1e-3
+_MOST_STEPS = 80
+_MOST_PULLS = 8
+# The spring is this many times stiffer than the profile itself.
+_STIFFNESS = 1000.0
+_FARTHEST_START = 8.0  # on a log or logit scale
+_USUAL_SPREAD = 0.2
+
+
+class Node(NamedTuple):
+    """One point of a profile."""
+
+    place: float
+    value: float
+    start: Floats  # the point and then the spring's stretch, from which neighbours begin
+    values: Floats  # of all the parameters
+    components: dict[str, float]
+    own_prior: float  # the profiled parameter's part of the component "prior"
+    overfished: bool  # the stock cannot supply some catch
+
+    @property
+    def nll(self) -> float:
+        return sum(self.components.values())
+
+
+class _Measures(NamedTuple):
+    quantities: Array
+    components: dict[str, Array]
+    by_table: list[Array]
+    own_prior: Array
+    excess: Array
+
+
+@Program
+def _measure(model: Model, inputs: Inputs, point: Array, held: Array) -> _Measures:
+    evaluation = evaluate(model, inputs, point)
+    tables = zip(model.likelihoods, inputs.data.observed, evaluation.predictions, strict=True)
+    return _Measures(
+        evaluation.quantities,
+        evaluation.components,
+        [NLL[density](observed, prediction) for (_, density), observed, prediction in tables],
+        prior_nll(evaluation.values, inputs.constraints._replace(fixed=~held)),  # type: ignore[arg-type]
+        jnp.max(evaluation.history.excess),
+    )
+
+
+class Holder:
+    """Fits a solution's problem with one quantity held."""
+
+    def __init__(self, solution: Solution, quantity: Quantity) -> None:
+        self.solution, self.problem, self.quantity = solution, solution.problem, quantity
+        scale = quantity.scale
+        self.spread = _USUAL_SPREAD  # the quantity's standard error, as a distance between places
+        if quantity.se > 0 and scale.holds(quantity.estimate):
+            place = scale.place_of(quantity.estimate)
+            slope = (scale.value_at(place + 1e-3) - scale.value_at(place - 1e-3)) / 2e-3
+            self.spread = quantity.se / slope if slope > 0 else np.inf
+        constraints, count = self.problem.inputs.constraints, len(self.problem.parameters)
+        bounded = np.isfinite(constraints.upper - constraints.lower)
+        self._middle = np.where(bounded, 0.0, solution.point[:count])
+        self._held = (np.arange(count) == quantity.position) & quantity.is_parameter
+
+    def first(self, value: float) -> Node | None:
+        """From the fit itself."""
+        point = self.solution.point.copy()
+        if self.quantity.is_parameter:
+            # Fixing an offset moves the bounds of its base, and so the base's unbounded scale.
+            constraints = self.problem.fixing(self.quantity.name, value).inputs.constraints
+            point[: self._held.size] = to_working(self.solution.values, constraints)
+        return self.at(value, self.drawn_in(np.append(point, 0.0)))
+
+    def drawn_in(self, start: Floats) -> Floats:
+        """With any parameter that ran to a bound moved to where it can feel a pull back."""
+        reach = self._middle - _FARTHEST_START, self._middle + _FARTHEST_START
+        return np.append(np.clip(start[: self._held.size], *reach), start[self._held.size :])
+
+    def at(self, value: float, start: Floats, within: float = 1e-9) -> Node | None:
+        """None if no optimum is found. A pulled quantity's place may miss by `within`."""
+        point, stretch = start[:-1], float(start[-1])
+        quantity, place = self.quantity, self.quantity.scale.place_of(value)
+        if quantity.is_parameter:
+            held = self.problem.fixing(quantity.name, value)
+            found = _optimum(held, point)
+            return None if found is None else self._node(held, *found)
+        stiffness = _STIFFNESS / min(self.spread, 1.0) ** 2
+        for _ in range(_MOST_PULLS):
+            target = Target(quantity.position, place + stretch, stiffness, logarithmic=True)
+            if (found := _optimum(replace(self.problem, target=target), point)) is None:
+                break
+            node = self._node(self.problem, *found)
+            point, stretch = found[0], target.value - node.place
+            if abs(node.place - place) <= within:
+                return node._replace(start=np.append(point, stretch))
+        return None
+
+    def _node(self, problem: Problem, point: Floats, volume: float | None) -> Node:
+        measures = _measure(problem.model, problem.packed, point, self._held)
+        components = {name: float(nll) for name, nll in measures.components.items()}
+        kinds = [observation.kind for observation in problem.observations]
+        for observation, nll in zip(problem.observations, measures.by_table, strict=True):
+            if kinds.count(observation.kind) > 1:
+                components.pop(observation.kind, None)
+                name = f"{observation.kind}:{observation.name}"
+                components[name] = components.get(name, 0.0) + float(nll)
+        # Fixing a parameter drops its prior, which belongs in its profile.
+        components["prior"] += float(measures.own_prior)
+        if volume is not None:
+            components["laplace"] = volume
+        quantities = np.asarray(measures.quantities)
+        value = float(quantities[self.quantity.position])
+        return Node(
+            self.quantity.scale.place_of(value),
+            value,
+            np.append(point, 0.0),
+            quantities[: self._held.size],
+            components,
+            float(measures.own_prior),
+            bool(measures.excess > 0),
+        )
+
+
+def _optimum(problem: Problem, start: Floats) -> tuple[Floats, float | None] | None:
+    """The best point, and what integrating the states out adds there.
+
+    `solve` would also measure the Hessian, which triples the cost of a Laplace fit from close by.
+    """
+    from assess.inference.laplace import LaplaceSurface
+
+    surface = (JointSurface if problem.method == "joint" else LaplaceSurface)(problem, start)
+    first = surface.probe(start[surface.free])
+    best = newton.minimise(surface.probe, first, _GRADIENT_GOAL[problem.method], _MOST_STEPS)
+    if not (best.is_finite and best.steepest < _GRADIENT_LIMIT):
+        return None
+    if isinstance(surface, JointSurface):
+        return surface.point(best.position), None
+    mode = surface.mode(best.position)
+    return None if mode is None else (mode.point, mode.volume)

@@ -1,0 +1,182 @@
+"""`profile`: how the likelihood falls as one quantity is moved and all else is fitted again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from assess import __version__
+from assess.errors import Fault, Faults, InputError
+from assess.files.folders import adding
+from assess.files.results import file_stem, write_csv, write_json
+from assess.fitting import converged_solution_of, solution_of
+from assess.formatting import format_list, format_number
+from assess.inference.solution import Solution
+from assess.inference.solve import solve
+from assess.posterior.curve import RISE_95, Curve
+from assess.posterior.grid import Grid, lay_grid
+from assess.posterior.holding import Holder, Node
+from assess.posterior.quantity import Quantity, check_values, quantity_of
+from assess.run import FOLDER_KIND, FORMAT_VERSION, Run, as_run
+
+_BETTER_BY = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """`table` has value, delta_nll and density, and then the components of delta_nll.
+
+    `estimate` and `se` are the fit's; `best` is the value at the bottom of the profile. `lower`
+    and `upper` end the 95% likelihood interval. `q10`, `median` and `q90` are points of the
+    density, whose prior is flat on the scale `flat_on`: "value" or "log". Any that the profile
+    does not determine is NaN. `better_fit` has the parameters of a better optimum than the fit's.
+    """
+
+    name: str
+    quantity: str
+    year: int | None
+    label: str
+    fixed: bool
+    estimate: float
+    se: float
+    best: float
+    lower: float
+    upper: float
+    q10: float
+    median: float
+    q90: float
+    flat_on: str
+    converged: bool
+    better_fit: dict[str, float] | None
+    warnings: list[str]
+    table: pd.DataFrame
+
+
+def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Profile:
+    """Profile a parameter, a series in its last year ("ssb"), or in any year ("ssb:1990").
+
+    The grid finds its own range, and also has a row at each value in `at`. The result is written
+    to profiles/ in the run's folder, if it has one.
+    """
+    run = as_run(run)
+    (quantity,) = check_request(run, [of], at)
+    solution = solution_of(run)
+    grid = lay_grid(Holder(solution, quantity), [float(value) for value in at])
+    if grid is None or len(grid.nodes) < 3:
+        problem = f"no fit was found with {quantity.name} moved from {quantity.estimate:g}."
+        raise InputError(Fault(problem, "Mend the fit, or profile another quantity."))
+    result = _profile_of(run, solution, quantity, grid)
+    if run.folder is not None:
+        _save(result, run.folder)
+    return result
+
+
+def check_request(run: Run, names: Sequence[str], at: Sequence[float]) -> list[Quantity]:
+    """Raises InputError with every fault, before any time is spent."""
+    # A fit that stopped on a bound or a ridge is worth profiling; one with no likelihood is not.
+    solution = solution_of(run) if np.isfinite(run.nll) else converged_solution_of(run)
+    faults, quantities = Faults(), []
+    for name in names:
+        with faults.gathering():
+            quantities.append(quantity_of(solution, name))
+            check_values(quantities[-1], np.array(at, dtype=float))
+    if len(at) and len(names) > 1:
+        faults.add(Fault("--at gives values of one quantity.", "Use it with a single --of."))
+    faults.raise_any()
+    return quantities
+
+
+def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) -> Profile:
+    values, nll = np.array([(node.value, node.nll) for node in grid.nodes]).T
+    curve, lowest = Curve(quantity, values, nll - nll.min(), grid.endings), grid.nodes[nll.argmin()]
+    better, alarms = _better_fit(solution, quantity, lowest)
+    if not run.converged:
+        alarms.append(
+            f"The fit did not converge, so use the profile of {quantity.name} to see why."
+        )
+    return Profile(
+        quantity.name,
+        quantity.base_name,
+        quantity.year,
+        quantity.label,
+        quantity.fixed,
+        quantity.estimate,
+        quantity.se,
+        curve.best,
+        *curve.interval,
+        curve.quantile(0.1),
+        curve.quantile(0.5),
+        curve.quantile(0.9),
+        quantity.flat_on,
+        converged=not alarms,
+        better_fit=better,
+        warnings=[*alarms, *_cautions(solution, curve, grid), *curve.doubts],
+        table=_table(curve, grid.nodes, lowest),
+    )
+
+
+def _table(curve: Curve, nodes: list[Node], lowest: Node) -> pd.DataFrame:
+    table = pd.DataFrame({"value": curve.values, "delta_nll": curve.rise, "density": curve.density})
+    for name, level in lowest.components.items():
+        table[name] = [node.components[name] - level for node in nodes]
+    own_prior = np.array([node.own_prior for node in nodes])
+    if np.ptp(own_prior) > 0:
+        without = curve.rise - own_prior
+        table["delta_nll_without_prior"] = without - without.min()
+    return table
+
+
+def _better_fit(
+    solution: Solution, quantity: Quantity, lowest: Node
+) -> tuple[dict[str, float] | None, list[str]]:
+    """Freeing a fixed parameter must gain something, which says nothing against the fit."""
+    problem, nll, values = solution.problem, lowest.nll, lowest.values
+    if problem.method == "laplace" and quantity.year is not None:
+        # This profile is of another density than the fit's, so let go of the quantity to compare.
+        released = solve(problem, lowest.start[:-1], second_try=False)
+        nll, values = released.nll, released.values
+    if quantity.fixed or not nll < solution.nll - _BETTER_BY:
+        return None, []
+    pairs = zip(problem.parameters, values, strict=True)
+    better = {parameter.name: float(value) for parameter, value in pairs if not parameter.fixed}
+    return better, [
+        f"THE FIT IS NOT THE BEST ONE. With {quantity.name} near {format_number(lowest.value)} the "
+        f"negative log-likelihood is {nll:.4f}, which is {solution.nll - nll:.4f} below the fit's. "
+        "Do not use this run. Fit again, starting from the values under better_fit in "
+        f"profiles/{file_stem(quantity.name)}.json."
+    ]
+
+
+def _cautions(solution: Solution, curve: Curve, grid: Grid) -> list[str]:
+    quantity, cautions = curve.quantity, []
+    name = quantity.name
+    if grid.missed:
+        values = format_list(f"{value:g}" for value in grid.missed)
+        cautions.append(f"No fit was found with {name} at {values}.")
+    if any(node.overfished for node, r in zip(grid.nodes, curve.rise, strict=True) if r < RISE_95):
+        cautions.append(
+            f"At some values of {name} within its interval the stock cannot supply the catch, so "
+            "the catch penalty shapes the profile."
+        )
+    if quantity.fixed and name in ("rho", "sigma1") and solution.problem.method == "joint":
+        cautions.append(
+            f"The joint likelihood grows without limit as a variance goes to 0, so it cannot "
+            f"judge {name}. Profile a fit made with --method laplace."
+        )
+    elif quantity.fixed and np.interp(quantity.estimate, curve.values, curve.rise) > RISE_95:
+        cautions.append(
+            f"{name} is fixed at {format_number(quantity.estimate)}, outside its 95% likelihood "
+            f"interval: the data favour {format_number(curve.best)}."
+        )
+    return cautions
+
+
+def _save(result: Profile, folder: Path) -> None:
+    summary = {field.name: getattr(result, field.name) for field in fields(result)}
+    table, stem = summary.pop("table"), file_stem(result.name)
+    with adding(folder, FOLDER_KIND) as draft:
+        write_csv(table, draft / "profiles" / f"{stem}.csv")
+        versions = {"format_version": FORMAT_VERSION, "version": __version__}
+        write_json(versions | summary, draft / "profiles" / f"{stem}.json")
