@@ -66,7 +66,7 @@ def two_fleets() -> None:
     name, ages, years = "two-fleets-simulated", np.arange(1, 8), np.arange(1996, 2021)
     write_biology(name, ages, cubic_growth(ages), logistic(ages, 3), 0.2 + 0.2 / ages**2)
     effort = np.interp(years, [1996, 2008, 2014, 2020], [0.3, 1.3, 0.6, 0.7])
-    for fleet, tonnes in (("trawl", 2400 * effort), ("longline", 500 + 300 * effort)):
+    for fleet, tonnes in (("trawl", 7000 * effort), ("longline", 1500 + 900 * effort)):
         write(name, f"{fleet}_catch", pd.DataFrame({"year": years, "catch": tonnes.round()}))
     files = {
         "fleet.0.ages": "trawl_ages",

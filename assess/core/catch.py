@@ -1,7 +1,6 @@
 """The fishing rates that take given catches."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -68,39 +67,56 @@ def f_for_catch(
     duration: Scalar = 1.0,
     highest: Scalar = HIGHEST_F,
 ) -> Rates:
-    """Solve Baranov's equation for every fleet's F at once. No F goes above `highest`."""
+    """Solve Baranov's equation for every fleet's F at once. No F goes above `highest`.
 
-    def landed(rate: ByFleet) -> ByFleet:
-        outcome = baranov(numbers, rate[:, None] * selectivity, natural, duration)
-        return (outcome.catch * weight).sum(axis=1)
-
-    def is_capped(rate: ByFleet) -> Array:
-        return (rate >= highest) & (landed(rate) < catch)
-
-    def miss(rate: ByFleet, capped: Array) -> ByFleet:
-        return jnp.where(capped, rate - highest, landed(rate) - catch)
-
-    def newton(state: tuple[ByFleet, Array, Array]) -> tuple[ByFleet, Array, Array]:
-        rate, _, count = state
-        capped = is_capped(rate)
-        gap, slope = jax.linearize(lambda trial: miss(trial, capped), rate)
-        better = jnp.clip(rate - _solve(slope, gap), 0.5 * rate, highest)
-        return better, jnp.abs(better - rate).max(), count + 1
-
-    # Catch is concave in F, so Newton's method climbs from 0 without overshooting.
-    root = jax.lax.while_loop(
-        lambda state: (state[1] > 1e-9) & (state[2] < _MOST_NEWTON_STEPS),
-        lambda state: jax.lax.stop_gradient(newton(state)),
-        (jnp.zeros(catch.shape), jnp.array(1.0), jnp.array(0)),
-    )[0]
-    capped = is_capped(root)
-    # Derivatives come from the equation at its root, not from the iterations.
-    rate = jax.lax.custom_root(lambda trial: miss(trial, capped), root, lambda _, x: x, _solve)
-    overrun = jnp.where(capped, catch, 1.0) / jnp.where(capped, landed(rate), 1.0)
+    Derivatives are exact up to the third, which the Laplace approximation needs.
+    """
+    fishery = _Fishery(catch, numbers, selectivity, weight, natural, duration, highest)
+    rate, capped, inverse_slope = _search(jax.lax.stop_gradient(fishery))
+    # The search is not differentiated. Each step from its root, along the slope there, makes one
+    # more derivative exact. (lax.custom_root loses all but the first inside a scan.)
+    for _ in range(3):
+        rate = rate - (inverse_slope * fishery.miss(rate, capped)[None, :]).sum(axis=1)
+    rate = jnp.where(catch > 0, rate, rate - jax.lax.stop_gradient(rate))
+    overrun = jnp.where(capped, catch, 1.0) / jnp.where(capped, fishery.landed(rate), 1.0)
     return Rates(rate, jnp.log(overrun).sum())
 
 
-def _solve(linear: Callable[[ByFleet], ByFleet], target: ByFleet) -> ByFleet:
-    if target.size == 1:
-        return target / linear(jnp.ones(1))
-    return jnp.linalg.solve(jax.vmap(linear, out_axes=1)(jnp.eye(target.size)), target)
+class _Fishery(NamedTuple):
+    catch: ByFleet
+    numbers: ByAge
+    selectivity: ByFleetAge
+    weight: ByFleetAge
+    natural: ByAge
+    duration: Scalar
+    highest: Scalar
+
+    def landed(self, rate: ByFleet) -> ByFleet:
+        fishing = rate[:, None] * self.selectivity
+        outcome = baranov(self.numbers, fishing, self.natural, self.duration)
+        return (outcome.catch * self.weight).sum(axis=1)
+
+    def miss(self, rate: ByFleet, capped: Array) -> ByFleet:
+        return jnp.where(capped, rate - self.highest, self.landed(rate) - self.catch)
+
+
+def _search(fishery: _Fishery) -> tuple[ByFleet, Array, Array]:
+    """The rates, which of them are capped, and the inverse of the miss's slope there."""
+
+    def newton(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        rate, count = state[0], state[-1]
+        capped = (rate >= fishery.highest) & (fishery.landed(rate) < fishery.catch)
+        slope = jax.jacfwd(fishery.miss)(rate, capped)
+        inverse = 1 / slope if rate.size == 1 else jnp.linalg.inv(slope)
+        step = (inverse * fishery.miss(rate, capped)[None, :]).sum(axis=1)
+        better = jnp.clip(rate - step, 0.5 * rate, fishery.highest)
+        return better, capped, inverse, jnp.abs(better - rate).max(), count + 1
+
+    def unsettled(state: tuple[Array, ...]) -> Array:
+        return (state[-2] > 1e-11) & (state[-1] < _MOST_NEWTON_STEPS)
+
+    # Catch is concave in F, so Newton's method climbs from 0 without overshooting.
+    none = jnp.zeros(fishery.catch.shape)
+    start = (none, none > 0, jnp.eye(none.size), jnp.array(1.0), jnp.array(0))
+    rate, capped, inverse = jax.lax.while_loop(unsettled, newton, start)[:3]
+    return rate, capped, inverse

@@ -11,6 +11,7 @@ import secrets
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from assess.errors import Fault, InputError
@@ -97,7 +98,7 @@ def _move_in(draft: Path, target: Path, kind: str, superseded: Sequence[str]) ->
     earlier_kind, written = _read_manifest(target)
     fresh = {name: _digest(draft / name) for name in _files_in(draft)}
     for name in _files_in(target):
-        stale = name in written and any(Path(name).match(pattern) for pattern in superseded)
+        stale = name in written and any(fnmatchcase(name, pattern) for pattern in superseded)
         if (stale or name in fresh) and not _is_untouched(target, name, written):
             (target / name).rename(target / _name_to_keep(name, draft, target))
         elif stale and name not in fresh:

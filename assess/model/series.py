@@ -6,15 +6,9 @@ from jax import Array
 
 from assess.core.shapes import ByAge, ByFleetAge, ByYear, ByYearAge, ByYearFleetAge
 from assess.core.step import Removals, partway
+from assess.labels import LABELS
 from assess.model.interface import Data, History, Model
 
-LABELS = {
-    "ssb": "Spawning biomass (t)",
-    "exploitable_biomass": "Exploitable biomass (t)",
-    "recruitment": "Recruitment (thousands)",
-    "F": "Fishing mortality (per year)",
-    "catch": "Catch (t)",
-}
 SERIES = tuple(LABELS)
 
 

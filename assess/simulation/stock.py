@@ -86,7 +86,9 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
             columns = _by_age(stock, observation)
         if key == "data":
             index = stock.indices[place]
-            columns |= {"timing": index.timing} | ({"cv": index.cv} if np.isfinite(index.cv).any() else {})
+            columns |= {"timing": index.timing} | (
+                {"cv": index.cv} if np.isfinite(index.cv).any() else {}
+            )
         table = pd.DataFrame({"year": stock.years} | columns)
         observed = np.isfinite(values).reshape(len(values), -1).any(axis=1)
         tables[f"{observation.role}.{place}.{key}"] = table[observed].reset_index(drop=True)

@@ -8,6 +8,7 @@ import assess
 from assess.cli.options import Assignments
 from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
 from assess.formatting import format_number
+from assess.labels import LABELS
 
 if TYPE_CHECKING:
     from assess.run import Run
@@ -53,8 +54,6 @@ def command(
 
 def _summarise(run: "Run") -> None:
     import pandas as pd
-
-    from assess.model.series import LABELS
 
     years = run.stock.years
     say(f"{run.stock.name}, {years[0]}-{years[-1]}")
