@@ -30,6 +30,7 @@ _HOMES = {
     "sensitivity": "assess.analysis.sensitivity",
     "simulate": "assess.studies",
     "survey_biomass": "assess.biology.survey",
+    "write_example": "assess.example",
     "write_report": "assess.report.assessment",
 }
 

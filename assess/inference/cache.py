@@ -34,7 +34,8 @@ def folder() -> Path | None:
 
 def name_for(module: str, description: str) -> str:
     """The entry for a program that is defined in `module`."""
-    sources = sorted({"core", "model", module.split(".")[1]})
+    own = module.split(".")[1]
+    sources = sorted({"core", "model", own} | ({"advice"} if own == "simulation" else set()))
     parts = [_surroundings(), *map(_source_digest, sources), module, description]
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 

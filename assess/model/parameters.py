@@ -124,7 +124,7 @@ class Declarations:
             group, qualifiers = declared.default.group, declared.qualifiers
             # From the general to the particular, so that q_research overrides q.
             keys = ["_".join([group, *qualifiers[:n]]) for n in range(len(qualifiers))]
-            keys += [name, "_".join([group, *qualifiers])]
+            keys += ["_".join([group, *qualifiers]), name]
             known |= dict.fromkeys([group, name, *keys])
             members.append(self._apply(declared, name, [k for k in keys if k in self.settings]))
         for key in self.settings:

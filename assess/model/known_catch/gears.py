@@ -59,6 +59,9 @@ def _curve(curve: Curve, values: Array) -> ByAge:
     if curve.form == "logistic":
         shape = curves.logistic(jnp.asarray(ages), *parameters)
         return shape / shape[-1]
+    if curve.fixed:
+        fixed, free = dict(curve.fixed), iter(parameters)
+        return jnp.array([fixed[age] if age in fixed else next(free) for age in range(*curve.ages)])
     if curve.form == "double-logistic":
         shape = curves.double_logistic(jnp.asarray(ages), *parameters)
     else:

@@ -80,7 +80,7 @@ def lay_out(stock: Stock) -> tuple[Layout, Parameters]:
 
 
 def _declare_fleet(declare: Declarations, fleet: Fleet) -> GearLayout:
-    ages = (0, declare.stock.ages.size)
+    ages = shared.age_span(declare.stock, fleet.settings.age_range) or (0, declare.stock.ages.size)
     return GearLayout(
         declare_selectivity(declare, fleet, ages), ages, *_declare_ages(declare, fleet)
     )

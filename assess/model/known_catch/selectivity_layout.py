@@ -15,19 +15,20 @@ class Curve:
     form: str
     ages: tuple[int, int]  # the first, and one past the last
     positions: tuple[int, ...]
+    fixed: tuple[tuple[int, float], ...] = ()  # of a by-age curve: ages, and their values
 
 
-def periods_of(stock: Stock, gear: Fleet | Index) -> list[tuple[int, str]]:
-    """The first year and form of each period, leaving out those that end before the data."""
+def periods_of(stock: Stock, gear: Fleet | Index) -> list[tuple[int, str, dict[int, float]]]:
+    """Each period's first year, form and fixed ages, without those that end before the data."""
     settings = gear.settings.selectivity or SelectivitySettings()
     first = int(stock.years[0])
-    forms = settings.form * (len(settings.breaks) + 1 if len(settings.form) == 1 else 1)
     past = sum(year <= first for year in settings.breaks)
-    return list(zip([first, *settings.breaks[past:]], forms[past:], strict=True))
+    starts = enumerate([first, *settings.breaks[past:]], start=past)
+    return [(start, *settings.of_period(period)) for period, start in starts]
 
 
 def period_by_year(stock: Stock, gear: Fleet | Index, years: Integers) -> Integers:
-    starts = [start for start, _ in periods_of(stock, gear)]
+    starts = [start for start, *_ in periods_of(stock, gear)]
     return np.searchsorted(starts, years, side="right") - 1
 
 
@@ -41,7 +42,7 @@ def declare_selectivity(
     in_use = _years_in_use(gear)
     in_period = period_by_year(stock, gear, stock.years)
     curves: list[Curve] = []
-    for number, (start, form) in enumerate(periods):
+    for number, (start, form, fixed) in enumerate(periods):
         used = bool(in_use[in_period == number].any())
         add = partial(declare.add, used=used)
         shared = next((curve for curve in curves if curve.form == "power"), None)
@@ -57,6 +58,13 @@ def declare_selectivity(
             alpha = add("alpha", "curvature of selectivity", 3.0, POSITIVE, name)
             beta1 = add("beta1", "selectivity of the youngest age", 0.2, Domain(0, 1, 1), name)
             curves.append(Curve(form, covered, (alpha, beta1)))
+        elif fixed:
+            positions = [
+                add("selectivity", "selectivity at age", 0.5, Domain(0, 1, 1), name, start, age)
+                for age in ages
+                if age not in fixed
+            ]
+            curves.append(Curve(form, covered, tuple(positions), tuple(sorted(fixed.items()))))
         elif form == "by-age":
             flat_from = (gear.settings.selectivity or SelectivitySettings()).flat_from
             flat_from = max(ages[1], ages[-2]) if flat_from is None else flat_from

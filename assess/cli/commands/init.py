@@ -1,0 +1,18 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import assess
+from assess.cli.terminal import say
+
+ORDER = 5
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
+) -> None:
+    """Write a commented example stock to start from."""
+    stock_file = assess.write_example(folder)
+    say(f"Wrote {stock_file} and its tables. Edit them, or fit them as they are:")
+    say(f"  assess fit {stock_file} --out {folder / 'run'}")
