@@ -2,8 +2,10 @@
 
 import copy
 import re
+import shutil
 import tomllib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -12,6 +14,8 @@ import tomli_w
 from assess.files.config import ConfigFile
 from assess.files.results import file_stem
 from assess.files.table import TableFile
+from assess.posterior.draws import DRAWS, SUMMARY
+from assess.run import Run
 from assess.stock.stock import Stock
 from assess.stock.write import write_stock
 
@@ -20,12 +24,12 @@ _INPUTS = "inputs"
 _TABLE_KEYS = ("data", "history")
 
 
-def write_config(file: ConfigFile, folder: Path, stock: Stock | None = None) -> None:
+def write_config(file: ConfigFile, folder: Path, stock: Run | Stock | None = None) -> None:
     """Write config.toml, pointing at copies in inputs/ of its tables and of its `stock`."""
     document = copy.deepcopy(dict(file.document))
     copies: dict[str, str] = {}
     if stock is not None:
-        saved = write_stock(stock, folder / _INPUTS).relative_to(folder).as_posix()
+        saved = _save(stock, folder / _INPUTS).relative_to(folder).as_posix()
         copies[document["stock"]] = saved
         document["stock"] = saved
     for holder, key in _file_names(document):
@@ -34,6 +38,16 @@ def write_config(file: ConfigFile, folder: Path, stock: Stock | None = None) -> 
             copies[name] = _copy(name, file.folder, folder)
         holder[key] = copies[name]
     (folder / "config.toml").write_text(_reworded(file.text, copies, document), encoding="utf-8")
+
+
+def _save(source: Run | Stock, folder: Path) -> Path:
+    if isinstance(source, Stock):
+        return write_stock(source, folder)
+    replace(source).save(folder)
+    for name in (DRAWS, SUMMARY):
+        if source.folder is not None and (source.folder / name).is_file():
+            shutil.copyfile(source.folder / name, folder / name)
+    return folder
 
 
 def _file_names(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:

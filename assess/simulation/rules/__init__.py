@@ -3,35 +3,41 @@
 A rule is any callable `rule(record, memory)`. Nothing here knows how the stock is simulated.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import BeforeValidator
 
 from assess.errors import suggest
+from assess.files.config import Settings
 from assess.simulation.rules.empirical import EmpiricalRule
 from assess.simulation.rules.interface import Manager, Memory, Record, Rule
 from assess.simulation.rules.per_recruit import YieldPerRecruitRule
 from assess.simulation.rules.potential_yield import PotentialYieldRule
-from assess.simulation.rules.steps import SteppedRule
 
 __all__ = ["Manager", "Memory", "Record", "Rule", "RuleSettings"]
 
-_KINDS: dict[str, type[SteppedRule]] = {
+KINDS: dict[str, type[Settings]] = {
     "empirical": EmpiricalRule,
     "potential-yield": PotentialYieldRule,
     "yield-per-recruit": YieldPerRecruitRule,
 }
 
 
-def _by_kind(given: Any) -> Any:
+def by_kind(kinds: Mapping[str, type[Settings]]) -> BeforeValidator:
+    """Validates a [[rule]] as its kind, which is also its name unless it has another."""
+
     # Pydantic's tagged union would put the kind into each fault's key, which loses its line.
-    kind = str(given.get("kind", "")) if isinstance(given, dict) else ""
-    if kind not in _KINDS:
-        raise ValueError(f"Give the rule a known kind. {suggest(kind, _KINDS)}")
-    return _KINDS[kind].model_validate({"name": kind} | given)
+    def validate(given: Any) -> Any:
+        kind = str(given.get("kind", "")) if isinstance(given, dict) else ""
+        if kind not in kinds:
+            raise ValueError(f"Give the rule a known kind. {suggest(kind, kinds)}")
+        return kinds[kind].model_validate({"name": kind} | given)
+
+    return BeforeValidator(validate)
 
 
 # A [[rule]] table of any config file. Once validated it is itself a rule.
 RuleSettings: TypeAlias = Annotated[
-    EmpiricalRule | PotentialYieldRule | YieldPerRecruitRule, BeforeValidator(_by_kind)
+    EmpiricalRule | PotentialYieldRule | YieldPerRecruitRule, by_kind(KINDS)
 ]

@@ -1,0 +1,143 @@
+"""The closed loop: management rules tried on a fitted stock, with the assessment refitted."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.analysis.batch import Failure, Journal, run_batch
+from assess.analysis.refits import ON_A_BOUND
+from assess.errors import Faults
+from assess.files.config import ConfigFile
+from assess.run import Run
+from assess.simulation.loop import conditioning
+from assess.simulation.loop.assessor import Procedure
+from assess.simulation.loop.checks import check, cpue_table
+from assess.simulation.loop.operating import Origin, World, origins_of
+from assess.simulation.loop.performance import tables_of
+from assess.simulation.loop.settings import AssessmentRule, Biomass, LoopSettings
+from assess.simulation.loop.trials import Trial, assessed_trial, model_free_trials
+from assess.simulation.loop.wording import notes_of
+from assess.simulation.rules import Rule
+from assess.simulation.study import Study
+from assess.stock.stock import Stock
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopStudy(Study):
+    """A study, with what its page needs and what must be saved for it to run again."""
+
+    source: Run | Stock
+    notes: tuple[str, ...]
+    past: pd.DataFrame  # the fit's own series, by year
+    journal: Journal | None  # to remove once the results are written
+
+
+def run(
+    file: ConfigFile,
+    seed: int | None = None,
+    rules: Mapping[str, Rule] | None = None,
+    resume_in: Path | None = None,
+    **batch: Any,
+) -> LoopStudy:
+    """Run every rule on the same replicates. `batch` holds options of `run_batch`."""
+    settings = file.validate(LoopSettings)
+    settings = settings if seed is None else settings.model_copy(update={"seed": seed})
+    source = conditioning.read_source(file, settings)
+    stock = source.stock if isinstance(source, Run) else source
+    problem = conditioning.padded(stock, settings)
+    world = conditioning.world_of(file, settings, problem)
+    check(file, settings, world, rules or {})
+    fit = conditioning.condition(file, source, problem)
+    faults, procedures = Faults(), []
+    for place, rule in enumerate(settings.rule):
+        if isinstance(rule, AssessmentRule):
+            with faults.gathering():
+                procedures.append(conditioning.procedure_of(file, settings, place, fit, world))
+    with faults.gathering():
+        draws = conditioning.draw_truths(file, settings, source, fit, world)
+    faults.raise_any()
+
+    origins = origins_of(draws.points, draws.starts, len(problem.parameters))
+    every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
+    trials = {
+        name: model_free_trials(world, origins, name, rule, cpue_table(settings, world))
+        for name, rule in every_rule.items()
+        if not isinstance(rule, AssessmentRule)
+    }
+    journal = None
+    if resume_in is not None:
+        journal = Journal(resume_in, _digest(settings, world, procedures, draws.points))
+    trials |= _assessed_trials(world, procedures, origins, journal=journal, **batch)
+
+    past = pd.DataFrame({name: fit.series(name).value for name in ("ssb", "catch", "F")})
+    past = past.set_index(stock.years)
+    limit = settings.ssb_limit or Biomass(tonnes=float(past["ssb"].min()))
+    tables = tables_of(world, draws.starts, {name: trials[name] for name in every_rule}, limit)
+    return LoopStudy(
+        settings.name or f"{stock.name}: closed loop",
+        tables,
+        settings.seed,
+        (*problem.parameters.warnings, *stock.warnings, *draws.warnings, *_warnings(tables, world)),
+        source=source,
+        notes=tuple(notes_of(settings, world, draws.starts, limit)),
+        past=past.iloc[: world.years.start],
+        journal=journal,
+    )
+
+
+def _assessed_trials(
+    world: World, procedures: list[Procedure], origins: Sequence[Origin], **batch: Any
+) -> dict[str, list[Trial]]:
+    tasks = [(place, origin) for origin in origins for place in range(len(procedures))]
+    results = run_batch(assessed_trial, (world, procedures), tasks, **batch) if tasks else []
+    trials: dict[str, list[Trial]] = {procedure.rule.name: [] for procedure in procedures}
+    for (place, origin), result in zip(tasks, results, strict=True):
+        name = procedures[place].rule.name
+        if isinstance(result, Failure):
+            # Leaving the replicate out would flatter the rule.
+            raise RuntimeError(f"Replicate {origin.number + 1} of '{name}': {result.message}")
+        trials[name].append(result)
+    return trials
+
+
+def _digest(
+    settings: LoopSettings, world: World, procedures: Sequence[Procedure], points: np.ndarray
+) -> str:
+    digest = hashlib.sha256(repr(settings).encode() + (points.round(8) + 0.0).tobytes())
+    for problem in (world.problem, *(procedure.problem for procedure in procedures)):
+        digest.update(repr(problem.stock.settings).encode() + problem.packed.vector.tobytes())
+    return digest.hexdigest()
+
+
+def _warnings(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[str]:
+    for row in tables["sampling"].query("every == 0").itertuples():
+        what = "ages of " * (row.data == "ages") + str(row.name)
+        yield f"No more {what} will be observed after {row.last_real_year}. See [[sampling]]."
+    short = tables["years"].groupby("rule", sort=False)["fell_short"].mean()
+    for name, row in tables["rules"].set_index("rule").iterrows():
+        if short[name]:
+            yield (
+                f"Under '{name}' the catch could not be taken in {_share(short[name])} of years, "
+                f"because F reached {world.implementation.highest_F:g}."
+            )
+        if row["failed"] > 0:
+            yield (
+                f"Under '{name}', {_share(row['failed'])} of {row['fits']:,.0f} assessments gave "
+                "no advice, and the fallback set the limit. They are left out of the bias."
+            )
+        if row["fits"]:
+            fits = tables["assessments"]
+            if bounded := (fits.loc[fits["rule"] == name, "status"] == ON_A_BOUND).mean():
+                yield (
+                    f"Under '{name}', {_share(bounded)} of assessments ended with a parameter on a "
+                    "bound. Their advice was followed."
+                )
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:.3g}%"

@@ -1,0 +1,164 @@
+"""The operating model: the true stock of each replicate, and the data that it gives."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from assess.advice.assumptions import Assumptions
+from assess.advice.basis import Basis
+from assess.advice.draws import take
+from assess.advice.per_recruit import equilibrium
+from assess.advice.projection import Start, State, Year, advance, at_catch
+from assess.inference.program import Program
+from assess.model.constraints import Constraints, natural
+from assess.model.densities import Prediction, sample
+from assess.model.interface import Data, History, Model
+from assess.model.observations import Observation
+from assess.model.packing import pack
+from assess.model.problem import Problem
+from assess.simulation.loop.future import Schedule
+from assess.simulation.loop.settings import Implementation
+from assess.stock.stock import Floats
+
+# Each replicate has a random stream of its own for the stock, the fleet and each table and year.
+_STOCK, _FLEET, _SAMPLES = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """What all rules and replicates share. Years are counted from the fit's first."""
+
+    problem: Problem  # padded to the last year of the loop
+    assumptions: Assumptions
+    schedules: tuple[Schedule, ...]  # one for each of the problem's observations
+    implementation: Implementation
+    years: range  # those that are simulated
+    lag: int
+    first_limit: float
+    seed: int
+
+
+class Origin(NamedTuple):
+    """Where one replicate begins."""
+
+    number: int
+    parameters: Floats  # on their unbounded scale
+    start: Start
+
+
+class Logbook(NamedTuple):
+    """All that a manager may know: the real data, then the simulated ones as they come in."""
+
+    catch: Floats  # by year and fleet; zeros where the model has no known catch
+    tables: list[Floats]  # as the problem's observations
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Logbook":
+        tables = [table.values.copy() for table in problem.observations]
+        return cls(np.array(problem.data.catch), tables)
+
+
+class _Conditions(NamedTuple):
+    basis: Basis
+    state: State
+    parameters: Floats
+    constraints: Constraints
+    data: Data  # of this year alone
+    highest: float
+
+
+@Program
+def _year(
+    model: Model, given: _Conditions, catch: Array, shocks: Array
+) -> tuple[State, Year, tuple[Prediction, ...], Array]:
+    """Next year's state, this year's outcome and expected data, and the unfished SSB."""
+    basis = given.basis
+    state, year = advance(basis, given.state, at_catch(catch, given.highest), shocks)
+    history = History(
+        numbers=year.numbers,
+        survivors=jnp.full_like(year.numbers, jnp.nan),  # no observation rests on them
+        rate=year.fishing.max(axis=1),
+        selectivity=basis.selectivity,
+        natural=basis.natural,
+        catch=year.catch_at_age,
+        ssb=year.ssb,
+        excess=jnp.array(0.0),
+    )
+    values = natural(given.parameters, given.constraints)
+    predictions = model.predict(values, jax.tree.map(lambda row: row[None], history), given.data)
+    return state, year, predictions, equilibrium(basis, jnp.array(0.0)).ssb
+
+
+def origins_of(points: Floats, starts: Start, parameters: int) -> list[Origin]:
+    return [Origin(n, point[:parameters], take(starts, n)) for n, point in enumerate(points)]
+
+
+class TrueStock:
+    """One replicate. Its random numbers do not depend on the rule or on other replicates."""
+
+    def __init__(self, world: World, origin: Origin) -> None:
+        self.logbook = Logbook.of(world.problem)
+        self._world, self._origin, self._state = world, origin, origin.start.state
+        years, ages = len(world.years), world.problem.stock.ages.size
+        self._shocks = self._random(_STOCK).standard_normal((years, ages))
+        fleet = world.implementation
+        errors = fleet.sd * self._random(_FLEET).standard_normal(years) - fleet.sd**2 / 2
+        self._share_of_limit = fleet.multiplier * np.exp(errors)
+
+    def fish(self, year: int, limit: float) -> dict[str, float]:
+        """Live through a year, enter its data in the logbook, and return the truth."""
+        world, start, problem = self._world, self._origin.start, self._world.problem
+        step = world.years.index(year)
+        conditions = _Conditions(
+            start.basis if step else start.first_basis,
+            self._state,
+            self._origin.parameters,
+            problem.inputs.constraints,
+            jax.tree.map(lambda by_year: by_year[year : year + 1], problem.data),
+            world.implementation.highest_F,
+        )
+        wanted = limit * self._share_of_limit[step]
+        self._state, outcome, predictions, unfished = _year(
+            problem.model, pack(conditions), np.array(wanted), self._shocks[step]
+        )
+        self._observe(year, np.asarray(outcome.catch), predictions)
+        return {
+            "limit": limit,
+            "catch": float(outcome.catch.sum()),
+            "F": float(outcome.f),
+            "ssb": float(outcome.ssb),
+            "recruitment": float(outcome.numbers[0]),
+            "wanted": wanted,
+            "unfished": float(unfished),
+        }
+
+    def _observe(self, year: int, catch: Floats, predictions: tuple[Prediction, ...]) -> None:
+        problem = self._world.problem
+        fleets = problem.stock.fleets
+        self.logbook.catch[year] = catch * [fleet.catch is not None for fleet in fleets]
+        idle = [fleet.settings.name for fleet, c in zip(fleets, catch, strict=True) if c == 0]
+        tables = zip(problem.observations, self._world.schedules, predictions, strict=True)
+        for place, (table, schedule, prediction) in enumerate(tables):
+            if schedule.due[year].any() and not (table.role == "fleet" and table.name in idle):
+                random = self._random(_SAMPLES, place, year)
+                drawn = sample(_one_year(table, schedule, year), prediction, random)
+                self.logbook.tables[place][year] = drawn[0]
+
+    def _random(self, *stream: int) -> np.random.Generator:
+        key = (self._origin.number, *stream)
+        return np.random.default_rng(np.random.SeedSequence(self._world.seed, spawn_key=key))
+
+
+def _one_year(table: Observation, schedule: Schedule, year: int) -> Observation:
+    """A table of one row, with gaps where nothing is due."""
+    rows = slice(year, year + 1)
+    return replace(
+        table,
+        values=np.where(schedule.due[rows], 1.0, np.nan),
+        classes=None if table.classes is None else table.classes[rows],
+        sample_size=None if table.sample_size is None else table.sample_size[rows],
+    )
