@@ -60,7 +60,7 @@ def read_at_age(reader: Reader, table: Aligned, gear: GearSettings) -> AtAge | N
 
 
 def _age_range(reader: Reader, gear: GearSettings) -> tuple[int, int] | None:
-    if not isinstance(gear, IndexSettings) or gear.age_range is None:
+    if gear.age_range is None:
         return None
     return max(gear.age_range[0], reader.ages[0]), min(gear.age_range[1], reader.ages[-1])
 

@@ -80,7 +80,10 @@ def _gears(stock: StockSettings) -> list[tuple[Key, GearSettings]]:
 def _foreign_keys(stock: StockSettings, key: Key, table: Settings) -> Iterator[Breach]:
     fishing = stock.model.fishing
     other = next(name for name in _OWN_KEYS if name != fishing)
-    for name in sorted(table.model_fields_set & _OWN_KEYS[other]):
+    foreign = _OWN_KEYS[other]
+    if key[0] == "fleet" and other == "known-catch":
+        foreign = foreign | {"age_range"}
+    for name in sorted(table.model_fields_set & foreign):
         remedy = f'Remove it, or set fishing = "{other}" under [model].'
         yield (*key, name), f"'{name}' is not used by the {fishing} model.", remedy
 
@@ -121,6 +124,11 @@ def _ages_outside(stock: StockSettings, key: Key, table: Settings) -> Iterator[B
     if isinstance(table, GearSettings):
         if table.selectivity and table.selectivity.flat_from is not None:
             given["selectivity", "flat_from"] = (table.selectivity.flat_from,)
+        for fixed in table.selectivity.fixed_ages if table.selectivity else ():
+            first, last = table.age_range or stock.ages
+            if outside := [age for age in fixed if not first <= age <= last]:
+                problem = f"'fixed_ages' has age {outside[0]}, outside ages {first}-{last}."
+                yield (*key, "selectivity", "fixed_ages"), problem, "Use ages within that range."
         for position, pooled in enumerate(table.pooled):
             given["pooled", position, "from_age"] = (pooled.from_age,)
     for inner, ages in given.items():

@@ -77,18 +77,23 @@ class ParameterSettings(Settings):
 
 
 class SelectivitySettings(Settings):
-    """`form` is one form, or one for each period. A bare word is a form."""
+    """`form` and `fixed_ages` are each one for all periods, or one for each. A bare word is a form.
+
+    `fixed_ages` holds a by-age curve at given values, and its other ages then lie from 0 to 1.
+    """
 
     form: Annotated[tuple[SelectivityForm, ...], Field(min_length=1)] = ("power",)
     breaks: tuple[StrictInt, ...] = ()
     flat_from: StrictInt | None = None
+    fixed_ages: Annotated[tuple[dict[int, Fraction], ...], Field(min_length=1)] = ({},)
 
     @model_validator(mode="before")
     @classmethod
     def _expand(cls, given: Any) -> Any:
         given = {"form": given} if isinstance(given, str) else given
-        if isinstance(given, dict) and isinstance(given.get("form"), str):
-            return given | {"form": [given["form"]]}
+        for key, single in (("form", str), ("fixed_ages", dict)):
+            if isinstance(given, dict) and isinstance(given.get(key), single):
+                given = given | {key: [given[key]]}
         return given
 
     @model_validator(mode="after")
@@ -97,7 +102,19 @@ class SelectivitySettings(Settings):
             raise ValueError("List the breaks in order, each once")
         if len(self.form) not in (1, len(self.breaks) + 1):
             raise ValueError("Give one form, or one more form than there are breaks")
+        if len(self.fixed_ages) not in (1, len(self.breaks) + 1):
+            raise ValueError("Give one table of fixed_ages, or one more than there are breaks")
+        for period in range(len(self.breaks) + 1):
+            form, fixed = self.of_period(period)
+            if fixed and (form != "by-age" or self.flat_from is not None):
+                raise ValueError('Use fixed_ages with form = "by-age", and without flat_from')
+            if fixed and max(fixed.values()) != 1:
+                raise ValueError("In fixed_ages, fix at least one age at 1, which sets the scale")
         return self
+
+    def of_period(self, period: int) -> tuple[SelectivityForm, dict[int, float]]:
+        """The form and the fixed ages of a period, counted from 0."""
+        return self.form[period % len(self.form)], self.fixed_ages[period % len(self.fixed_ages)]
 
 
 class PooledSettings(Settings):
@@ -119,6 +136,7 @@ class GearSettings(Settings):
 
     name: Name
     years: Range | None = None
+    age_range: Range | None = None
     weight: TableSource | None = None
     selectivity: SelectivitySettings | None = None
     ages: TableSource | None = None
@@ -145,7 +163,6 @@ class IndexSettings(GearSettings):
     errors: Literal["estimated", "given"] = "estimated"
     units: Literal["biomass", "numbers", "ssb"] = "biomass"
     fleet: Name | None = None
-    age_range: Range | None = None
     catchability: Name | None = None
     catchability_groups: tuple[Range, ...] | None = None
 

@@ -58,11 +58,11 @@ class Draft:
         self._files[STOCK_FILE] += [(line, None) for line in _commented(text)]
 
     def set(self, key: str, value: Any, why: str = "", origin: Line | None = None) -> None:
-        self._add(f"{_key(key)} = {_value(value)}", why, origin)
+        self._add(f"{key} = {_value(value)}", why, origin)
 
     def offer(self, key: str, value: Any, why: str) -> None:
         """A key that is commented out, for the user to switch on."""
-        self._add(f"# {_key(key)} = {_value(value)}", why, None)
+        self._add(f"# {key} = {_value(value)}", why, None)
 
     def table(
         self, stem: str, years: Iterable[int], columns: Mapping[str, Floats], rows: Sequence[Line]
@@ -150,14 +150,15 @@ def _cell(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.15g}"
 
 
-def _key(key: str) -> str:
+def as_key(key: str) -> str:
+    """A name as one key, whatever it holds."""
     return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _value(key)
 
 
 def _value(value: Any) -> str:
     """TOML on one line, which tomli_w does not offer for lists and tables."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
+        return "{ " + ", ".join(f"{as_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
     if isinstance(value, float):

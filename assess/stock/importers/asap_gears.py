@@ -1,0 +1,250 @@
+"""The fleets and indices of an ASAP3 file."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from assess.formatting import format_ranges
+from assess.stock.importers.asap_file import AsapFile, Field
+from assess.stock.importers.asap_parameters import (
+    CV_FILL,
+    FORMS,
+    Block,
+    Parameters,
+    add_selectivity,
+    log_sd,
+    penalty,
+)
+from assess.stock.importers.draft import Draft, by_age
+from assess.stock.importers.lines import Line
+from assess.stock.stock import Floats
+
+_BIOMASS = 1
+_WHOLE_YEAR = -1
+
+
+@dataclass(frozen=True)
+class Gears:
+    file: AsapFile
+    draft: Draft
+    parameters: Parameters
+
+    def weights(self, pointer: Field) -> Field:
+        """The matrix pointed at, in which zeros above the youngest age are filled in."""
+        matrices = self.file["weight"]
+        number = pointer.whole(1, len(matrices.values))
+        matrix = matrices[number - 1]
+        values = matrix.within(0)
+        matrix[0, 0].refuse(not values.any(), "positive somewhere in a matrix that is used")
+        gaps = (values == 0) & (np.array(self.file.ages) > 1)
+        if gaps.any():
+            counts = (values > 0).sum(axis=0)
+            known = np.flatnonzero(counts)
+            means = np.interp(range(counts.size), known, values.sum(axis=0)[known] / counts[known])
+            values = np.where(gaps, means, values)
+            self.draft.assumed.append(
+                f"Weight matrix {number} has {gaps.sum()} zeros above age 1. Each takes the mean "
+                "weight at its age, or at the nearest ages that have one."
+            )
+        return Field(matrix.label, values, matrix.lines)
+
+    def add_table(self, key: str, stem: str, values: Floats, rows: list[Line]) -> None:
+        columns = by_age(self.file.ages, values, plus=True)
+        self.draft.set(key, self.draft.table(stem, self.file.years, columns, rows))
+
+    def add_fleet(self, number: int) -> str:
+        file, draft = self.file, self.draft
+        name = draft.unique_name(file.fleet_names[number])
+        draft.section("[[fleet]]")
+        draft.set("name", name)
+        ages = self._add_age_range("fleet", number)
+        catch = file["catch"][number]
+        total, weight = catch[:, -1].within(0), self.weights(file["weight pointer"][2 * number])
+        numbers = self._sampled(name, catch.values[:, :-1], ages)
+        weights = weight.values
+        if self._has_dead_discards(name, number):
+            total, numbers, weights = self._with_discards(number, total, numbers, weights, ages)
+        table = draft.table(f"{name}_catch", file.years, {"catch": total}, catch.rows)
+        draft.set("catch", table, "tonnes")
+        self.add_table("weight", f"{name}_weights", weights, weight.rows)
+        sizes = file["catch sample size"][:, number]
+        self._add_ages(name, numbers * (total > 0)[:, None], ages, sizes, catch.rows)
+        add_selectivity(draft, self.parameters, name, self._blocks(number), ages)
+        return name
+
+    def add_index(self, number: int, fleets: list[str]) -> None:
+        file, draft = self.file, self.draft
+        name, table = file.index_names[number], file["index"][number]
+        seen = table.values[:, 1] > 0
+        if file["use index"][number].number != 1:
+            draft.left_out.append(f"Index {name}, which the file switches off.")
+            return
+        if not seen.any():
+            draft.left_out.append(f"Index {name}, which has no positive value.")
+            return
+        misplaced = seen & (table.values[:, 0] != np.array(file.years))
+        table[:, 0].refuse(misplaced, f"the row's year, in order from {file.years[0]}")
+        name = draft.unique_name(name)
+        draft.section("[[index]]")
+        draft.set("name", name)
+        ages = self._add_age_range("index", number)
+        self._add_values(name, number, seen)
+        draft.set("timing", self._timing(name, file["index month"][number]), "(month - 1) / 12")
+        in_biomass = file["index units"][number].whole(1, 2) == _BIOMASS
+        draft.set("units", "biomass" if in_biomass else "numbers")
+        if in_biomass:
+            weight = self.weights(file["index weight pointer"][number])
+            self.add_table("weight", f"{name}_weights", weight.values, weight.rows)
+        if file["use index ages"][number].number == 1:
+            numbers = self._sampled(name, table.values[:, 3:-1] * seen[:, None], ages)
+            if file["index age units"][number].whole(1, 2) == _BIOMASS:
+                weights = self.weights(file["index weight pointer"][number]).values
+                weighed = weights.all(axis=1, where=np.isin(file.ages, ages), keepdims=True)
+                numbers = weighed * numbers / np.where(weights > 0, weights, 1.0)
+                draft.assumed.append(
+                    f"The ages of {name} are in biomass, and were divided by weight to give "
+                    "numbers. A year with a weight of 0 has no ages."
+                )
+            self._add_ages(name, numbers, ages, table[:, -1], table.rows)
+        if (link := file["index fleet"][number]).number > 0:
+            draft.set("fleet", fleets[link.whole(1, len(fleets)) - 1], "shares its selectivity")
+        else:
+            form = FORMS[file["index selectivity option"][number].whole(1, len(FORMS))]
+            block = Block(file.years[0], form, file["index selectivity"][number])
+            add_selectivity(draft, self.parameters, name, [block], ages)
+
+    def _add_age_range(self, kind: str, number: int) -> range:
+        oldest = self.file.ages[-1]
+        first = self.file[f"{kind} start age"][number].whole(1, oldest)
+        last = self.file[f"{kind} end age"][number].whole(first, oldest)
+        if (first, last) != (1, oldest):
+            self.draft.set("age_range", [first, last], "other ages are not selected")
+            if kind == "fleet":
+                self.draft.assumed.append(
+                    "A fleet takes no fish outside its start and end ages. ASAP leaves such fish "
+                    "out of the catch, but kills them if their selectivity is above 0."
+                )
+        return range(first, last + 1)
+
+    def _sampled(self, name: str, at_age: Floats, ages: range) -> Floats:
+        """Amounts within a gear's ages, and none in a year that has a missing one."""
+        at_age = at_age * np.isin(self.file.ages, ages)
+        missing = (at_age < 0).any(axis=1)
+        if partial := self._years(missing & (at_age > 0).any(axis=1)):
+            self.draft.warnings.append(
+                f"The ages of {name} are left out in {partial}, where some are negative."
+            )
+        return np.where(missing[:, None], 0.0, at_age)
+
+    def _add_ages(
+        self, name: str, numbers: Floats, ages: range, sizes: Field, rows: list[Line]
+    ) -> None:
+        file, draft = self.file, self.draft
+        numbers = numbers[:, ages[0] - 1 : ages[-1]]
+        used = numbers.any(axis=1) & (sizes.values > 0)
+        if len(ages) == 1:
+            return
+        if unused := self._years(numbers.any(axis=1) & ~used):
+            draft.left_out.append(f"The ages of {name} in {unused}, whose sample size is 0.")
+        if not used.any():
+            return
+        columns = by_age(ages, np.where(used[:, None], numbers, np.nan), ages[-1] == file.ages[-1])
+        draft.set("ages", draft.table(f"{name}_ages", file.years, columns, rows))
+        draft.set("age_likelihood", "multinomial")
+        if np.ptp(sizes.values[used]) == 0:
+            draft.set("sample_size", float(sizes.values[used][0]), origin=sizes[used].line)
+        else:
+            column = {"sample_size": sizes.values.clip(min=0)}
+            table = draft.table(f"{name}_sample_size", file.years, column, sizes.rows)
+            draft.set("sample_size", table)
+
+    def _blocks(self, number: int) -> list[Block]:
+        options = self.file["selectivity option"]
+        by_year = self.file["selectivity block"][number, :, 0].whole(1, len(options.values))
+        blocks, start = [], self.file.years[0]
+        for block, run in groupby(by_year):
+            form = FORMS[options[block - 1].whole(1, len(FORMS))]
+            blocks.append(Block(start, form, self.file["selectivity"][block - 1]))
+            start += len(list(run))
+        return blocks
+
+    def _has_dead_discards(self, name: str, number: int) -> bool:
+        file, draft = self.file, self.draft
+        listed = bool((file["discards"][number].values[:, -1] > 0).any())
+        dying = (
+            file["release mortality"][number].number * file["proportion released"][number].values
+        )
+        killed = bool((dying > 0).any())
+        if listed and killed:
+            draft.assumed.append(
+                f"The discards of {name} are dead fish, as in ASAP, and are added to its catch, "
+                "ages and weights. Its selectivity is then that of all the fish it kills."
+            )
+            draft.left_out.append(f"The discard sample sizes and proportions released of {name}.")
+        elif listed:
+            draft.warnings.append(
+                f"The discards of {name} are left out: its release mortality or proportion "
+                "released is 0, so ASAP kills none of them. Add them to its catch if they die."
+            )
+        elif killed:
+            draft.warnings.append(
+                f"{name} releases fish that die, but the file has no weight of discards, so those "
+                "deaths are left out. Add them to its catch."
+            )
+        return listed and killed
+
+    def _with_discards(
+        self, number: int, landed: Floats, kept: Floats, weights: Floats, ages: range
+    ) -> tuple[Floats, Floats, Floats]:
+        """Total weight, numbers at age and mean weights of landings and discards together."""
+        file, discards = self.file, self.file["discards"][number]
+        thrown = self._sampled(f"fleet {number + 1}'s discards", discards.values[:, :-1], ages)
+        released = file["proportion released"][number].within(0, 1).clip(max=0.99)
+        thrown = np.where(thrown.any(axis=1)[:, None], thrown, kept * released / (1 - released))
+        totals = np.stack([landed, discards.values[:, -1].clip(min=0)])
+        both = np.stack([weights, self.weights(file["weight pointer"][2 * number + 1]).values])
+        # Either table may be in proportions, so each is scaled to its total weight.
+        parts = np.stack([kept, thrown])
+        weighed = (parts * both).sum(axis=2)
+        parts = parts * (totals / np.where(weighed > 0, weighed, np.inf))[:, :, None]
+        numbers = parts.sum(axis=0) * ((weighed > 0) | (totals == 0)).all(axis=0)[:, None]
+        mean = (parts * both).sum(axis=0) / np.where(numbers > 0, numbers, 1.0)
+        return totals.sum(axis=0), numbers, np.where(numbers > 0, mean, weights)
+
+    def _add_values(self, name: str, number: int, seen: np.ndarray) -> None:
+        file, draft = self.file, self.draft
+        table, weight = file["index"][number], file["index lambda"][number].number
+        cv = np.where(table.values[:, 2] > 0, table.values[:, 2], CV_FILL)
+        if weight <= 0:
+            draft.left_out.append(f"The values of {name}, whose lambda is 0.")
+            seen = np.zeros_like(seen)
+        elif weight != 1:
+            cv = np.sqrt(np.expm1((log_sd(cv, weight) ** 2).clip(max=100)))
+            draft.assumed.append(f"The CVs of {name} are rescaled for its lambda of {weight:g}.")
+        if unknown := self._years(seen & (table.values[:, 2] <= 0)):
+            draft.warnings.append(f"{name} has no CV in {unknown}; ASAP's {CV_FILL:g} is used.")
+        columns = {"value": table.values[:, 1], "cv": cv}
+        columns = {key: np.where(seen, column, np.nan) for key, column in columns.items()}
+        draft.set("data", draft.table(f"{name}_index", file.years, columns, table.rows))
+        draft.set("errors", "given", 'the CVs as they are; "estimated" scales them to the fit')
+        start = file["q"][number]
+        if file["q phase"].number <= 0:
+            start.refuse(start.values <= 0, "positive, as it is fixed")
+            self.parameters.add(f"q_{name}", start.number, "fixed in the file", start.line)
+        elif prior := penalty(
+            start.number, *(file[k][number].number for k in ("q lambda", "q CV"))
+        ):
+            why = "the file's lambda and CV"
+            self.parameters.add(f"q_{name}", {"prior": prior}, why, start.line)
+
+    def _timing(self, name: str, month: Field) -> float:
+        if month.number == _WHOLE_YEAR:
+            self.draft.assumed.append(f"{name} is of the year's mean stock; mid-year stands in.")
+            return 0.5
+        if month.within(0, 13) < 1:
+            self.draft.assumed.append(f"{name} is in month {month.number:g}; 1 January stands in.")
+        return max(month.number - 1, 0.0) / 12
+
+    def _years(self, marked: np.ndarray) -> str:
+        return format_ranges(np.array(self.file.years)[marked].tolist())
