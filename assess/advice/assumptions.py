@@ -41,7 +41,8 @@ class Assumptions:
     last: EitherArray  # the last year of the fit
     first_projected: EitherArray  # `last` if that year has no catch data, otherwise the next
     steepness: EitherArray
-    # "fitted", or the form that is scaled to the recruitments: "constant" or a curve
+    # "fitted"; "recentred", which is that about the mean of the recruitments; or a form whose
+    # level and spread both come from the recruitments: "constant" or a curve
     form: str = field(metadata={"static": True})
 
 
@@ -98,8 +99,12 @@ def _form(stock: Stock, settings: BasisSettings) -> str:
     if settings.steepness is not None:
         return _curve(stock, settings)
     # A random walk has no level to return to, so it has no equilibrium and no bounded future.
-    replaced = settings.recruitment_years or _fitted_form(stock) == "random-walk"
-    return "constant" if replaced else "fitted"
+    if settings.recruitment_years or _fitted_form(stock) == "random-walk":
+        return "constant"
+    # Under strong autocorrelation an estimated R rests mostly on the first and last cohorts.
+    level = stock.settings.parameters.get("R")
+    given = level is not None and (level.fixed or level.prior is not None)
+    return "recentred" if _fitted_form(stock) == "ar1" and not given else "fitted"
 
 
 def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:
@@ -112,7 +117,8 @@ def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:
     start, end = settings.recruitment_years or (first, last)
     if settings.steepness is not None:
         start = max(start, first + int(stock.ages[0]))
-    if _form(stock, settings) != "fitted" and end - start + 1 < _FEWEST_RECRUITMENTS:
+    scaled = _form(stock, settings) not in ("fitted", "recentred")
+    if scaled and end - start + 1 < _FEWEST_RECRUITMENTS:
         problem = "there are too few recruitments to give a level and a spread."
         remedy = f"Let recruitment_years hold at least {_FEWEST_RECRUITMENTS}"
         remedy += " whose spawners are in the fit." if settings.steepness else "."

@@ -85,6 +85,9 @@ def basis_of(
     )
     if assumptions.form == "fitted":
         return basis
+    if assumptions.form == "recentred":
+        level = jnp.exp(_mean(jnp.log(history.numbers[:, 0]), assumptions.recruitment))
+        return replace(basis, recruitment=replace(basis.recruitment, level=level))
     return replace(basis, recruitment=_scaled_recruitment(basis, history, assumptions))
 
 

@@ -1,6 +1,8 @@
 """Age-structured equilibrium under constant fishing, and the F that meets a criterion. Pure JAX."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +41,10 @@ class Equilibrium(NamedTuple):
         return self.recruitment * self.yield_per_recruit
 
 
+# The equilibrium at each F of the hardest-fished age.
+Curve: TypeAlias = Callable[[Array], Equilibrium]
+
+
 class Solved(NamedTuple):
     """If no F up to HIGHEST_F meets the criterion, `apical` is an end of that range: no answer."""
 
@@ -65,34 +71,33 @@ def equilibrium(basis: Basis, apical: Array) -> Equilibrium:
     )
 
 
-def criteria(basis: Basis, apical: Array) -> tuple[Array, Array]:
+def criteria(curve: Curve, apical: Array) -> tuple[Array, Array]:
     """The four criteria; and beside each slope, the height of its curve."""
 
-    def curves(apical: Array) -> Array:
-        state = equilibrium(basis, apical)
+    def heights_at(apical: Array) -> Array:
+        state = curve(apical)
         return jnp.stack([state.ssb_per_recruit, -state.f, state.yield_per_recruit, state.catch])
 
-    heights, slopes = jax.jvp(curves, (apical,), (jnp.ones_like(apical),))
+    heights, slopes = jax.jvp(heights_at, (apical,), (jnp.ones_like(apical),))
     return jnp.append(heights[:2], slopes[2:] / -slopes[MINUS_F]), heights
 
 
-def solve_for(basis: Basis, criterion: Array | int, level: Scalar) -> Solved:
+def solve_for(curve: Curve, criterion: Array | int, level: Scalar) -> Solved:
     """The lowest F at which a criterion falls to a level; for a slope of 0, the highest peak."""
-    values, heights = (
-        by_f[:, criterion]
-        for by_f in jax.vmap(criteria, in_axes=(None, 0))(jax.lax.stop_gradient(basis), _GRID)
-    )
+    grid = jnp.asarray(_GRID)
+    values, heights = (by_f[:, criterion] for by_f in jax.vmap(partial(criteria, curve))(grid))
     crossings = (values[:-1] > level) & (values[1:] <= level)
     is_peak = (criterion >= YIELD_PER_RECRUIT_SLOPE) & (level == 0)
     place = jnp.where(crossings, jnp.where(is_peak, heights[:-1], 1.0), -1.0).argmax()
     # A local peak is no maximum if the curve climbs higher again.
-    found = crossings.any() & ~(is_peak & (heights.argmax() == _GRID.size - 1))
-    lower, upper = jnp.asarray(_GRID)[place], jnp.asarray(_GRID)[place + 1]
-    root = falling_root(lambda apical: criteria(basis, apical)[0][criterion] - level, lower, upper)
+    found = crossings.any() & ~(is_peak & (heights.argmax() == grid.size - 1))
+    root = falling_root(
+        lambda apical: criteria(curve, apical)[0][criterion] - level, grid[place], grid[place + 1]
+    )
     return Solved(jnp.where(found, root, jnp.where(values[0] > level, HIGHEST_F, 0.0)), found)
 
 
 def at_spawning_ratio(basis: Basis, ratio: Scalar) -> Solved:
     """The F that leaves this share of the unfished spawning biomass per recruit: 0.4 for F40%."""
-    unfished = equilibrium(basis, jnp.array(0.0))
-    return solve_for(basis, SSB_PER_RECRUIT, ratio * unfished.ssb_per_recruit)
+    curve = partial(equilibrium, basis)
+    return solve_for(curve, SSB_PER_RECRUIT, ratio * curve(jnp.array(0.0)).ssb_per_recruit)

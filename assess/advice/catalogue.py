@@ -1,0 +1,173 @@
+"""The reference points of a fitted run: their names, their equations and their derivatives."""
+
+from functools import partial
+from typing import Annotated, NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from pydantic import AfterValidator, Field, StrictFloat
+
+from assess.advice import per_recruit
+from assess.advice.assumptions import Assumptions
+from assess.advice.basis import Basis, basis_of
+from assess.advice.per_recruit import (
+    MINUS_F,
+    SSB_PER_RECRUIT,
+    YIELD_PER_RECRUIT_SLOPE,
+    YIELD_SLOPE,
+    Equilibrium,
+    Solved,
+)
+from assess.advice.programs import BriefProgram
+from assess.core.catch import HIGHEST_F
+from assess.core.step import step
+from assess.model.interface import History, Model
+from assess.model.objective import evaluate
+from assess.model.packing import Packed, pack
+from assess.model.problem import Inputs, Problem
+
+Percentages: TypeAlias = Annotated[
+    tuple[Annotated[StrictFloat, Field(ge=1, lt=100)], ...],
+    AfterValidator(lambda given: tuple(sorted(set(given)))),
+]
+
+UNFISHED = "F=0"
+# Each point's criterion and meaning, in the order of `_levels`. The percentages follow.
+POINTS = {
+    UNFISHED: (MINUS_F, "no fishing"),
+    "Fmsy": (YIELD_SLOPE, "the maximum sustainable yield"),
+    "Fcrash": (SSB_PER_RECRUIT, "the stock can no longer replace itself"),
+    "F0.1": (YIELD_PER_RECRUIT_SLOPE, "yield per recruit rises a tenth as fast as at F = 0"),
+    "Fmax": (YIELD_PER_RECRUIT_SLOPE, "the maximum yield per recruit"),
+    "Flow": (SSB_PER_RECRUIT, "90% of year-classes would have replaced their spawners"),
+    "Fmed": (SSB_PER_RECRUIT, "half of year-classes would have replaced their spawners"),
+    "Fhigh": (SSB_PER_RECRUIT, "10% of year-classes would have replaced their spawners"),
+    "F=M": (MINUS_F, "F equals natural mortality"),
+    "F=0.75M": (MINUS_F, "F is three quarters of natural mortality"),
+}
+_RATIO_SLOTS = 6  # percentages are padded to a multiple of this, so that most compile nothing
+_CURVE_SPACING = np.linspace(0, 1, 161) ** 1.5
+
+
+class Question(NamedTuple):
+    inputs: Inputs
+    assumptions: Assumptions
+    ratios: np.ndarray
+
+
+class Measures(NamedTuple):
+    """What is given with an interval: by point, but for the last two, which are by year."""
+
+    f: Array
+    ssb: Array
+    catch: Array
+    final_catch: Array  # from the stock of the last year
+    fitted_f: Array
+    fitted_ssb: Array
+
+
+class Details(NamedTuple):
+    solved: Solved
+    at_points: Equilibrium
+    curve: Equilibrium
+    final_biomass: Array  # exploitable, in the last year
+    basis: Basis
+
+
+def meanings(percentages: tuple[float, ...]) -> dict[str, str]:
+    """By name, in the order of the programs' results."""
+    return {name: meaning for name, (_, meaning) in POINTS.items()} | {
+        f"F{share:g}%": f"spawning biomass per recruit is {share:g}% of unfished"
+        for share in percentages
+    }
+
+
+def pose(
+    problem: Problem, assumptions: Assumptions, percentages: tuple[float, ...]
+) -> tuple[tuple[Model, int], Packed]:
+    """The first two arguments of either program."""
+    ratios = np.pad(np.array(percentages) / 100, (0, -len(percentages) % _RATIO_SLOTS), "edge")
+    question = Question(problem.inputs, assumptions, ratios)
+    return (problem.model, problem.stock.years.size), pack(question)
+
+
+@BriefProgram
+def measure(
+    shape: tuple[Model, int], question: Question, point: Array, directions: Array
+) -> tuple[Measures, Measures, Details]:
+    """Every reference point; and, on a last axis, its slope along each column of `directions`."""
+    years, data, last = shape[1], question.inputs.data, question.assumptions.last
+
+    def measured(point: Array) -> tuple[Measures, Details]:
+        history, basis, criteria, levels = _equations(shape, question, point)
+        curve = partial(per_recruit.equilibrium, basis)
+        solved = jax.vmap(partial(per_recruit.solve_for, curve))(criteria, levels)
+        states = jax.vmap(curve)(solved.apical)
+        numbers, weight = history.numbers[last], data.catch_weight[last]
+
+        def final_catch(apical: Array) -> Array:
+            outcome = step(basis.removals, numbers, basis.fishing(apical), history.natural[last])
+            return (outcome.catch * weight).sum()
+
+        fitted_f = jax.vmap(basis.reported_f)(history.fishing[:years])
+        catches = jax.vmap(final_catch)(solved.apical)
+        top = jnp.minimum(1.25 * (solved.apical * solved.found).max(), HIGHEST_F)
+        biomass = (basis.pattern * weight * numbers[None, :]).sum()
+        return (
+            Measures(states.f, states.ssb, states.catch, catches, fitted_f, history.ssb[:years]),
+            Details(solved, states, jax.vmap(curve)(top * _CURVE_SPACING), biomass, basis),
+        )
+
+    def along(direction: Array) -> tuple[Measures, Measures, Details]:
+        return jax.jvp(measured, (point,), (direction,), has_aux=True)
+
+    return jax.vmap(along, in_axes=1, out_axes=(None, -1, None))(directions)
+
+
+@BriefProgram
+def by_draw(
+    shape: tuple[Model, int], question: Question, points: Array, place: Array
+) -> tuple[Array, Array, Array, Array]:
+    """For each draw: F and SSB at one reference point, whether it exists, and the lowest SSB."""
+
+    def solved_at(point: Array) -> tuple[Array, Array, Array, Array]:
+        history, basis, criteria, levels = _equations(shape, question, point)
+        curve = partial(per_recruit.equilibrium, basis)
+        solved = per_recruit.solve_for(curve, criteria[place], levels[place])
+        state = curve(solved.apical)
+        return state.f, state.ssb, solved.found, history.ssb[: shape[1]].min()
+
+    return jax.vmap(solved_at)(points)
+
+
+def _equations(
+    shape: tuple[Model, int], question: Question, point: Array
+) -> tuple[History, Basis, Array, Array]:
+    (model, years), data = shape, question.inputs.data
+    evaluation = evaluate(model, question.inputs, point)
+    basis = basis_of(model, evaluation.values, evaluation.history, data, question.assumptions)
+    criteria = [criterion for criterion, _ in POINTS.values()]
+    criteria += [SSB_PER_RECRUIT] * question.ratios.size
+    levels = _levels(basis, evaluation.history, years, question.ratios)
+    return evaluation.history, basis, jnp.array(criteria), levels
+
+
+def _levels(basis: Basis, history: History, years: int, ratios: np.ndarray) -> Array:
+    unfished = per_recruit.criteria(partial(per_recruit.equilibrium, basis), jnp.array(0.0))[0]
+    process, lag = basis.recruitment, basis.recruitment.lag
+    # The crash is where a spawner's recruits only just replace it, in the smallest of stocks.
+    few = 1e-12 * process.level * process.unfished_ssb_per_recruit
+    crash = few / jnp.exp(process.log_expected(jnp.asarray(few)))
+    replacement = jnp.full(3, jnp.inf)
+    if years > lag:
+        survival = history.numbers[lag:years, 0] / history.ssb[: years - lag]
+        replacement = 1 / jnp.quantile(survival, np.array([0.1, 0.5, 0.9]))
+    if basis.mean_f_ages is None:
+        natural = jnp.average(basis.natural, weights=basis.pattern.sum(axis=0))
+    else:
+        natural = basis.natural[slice(*basis.mean_f_ages)].mean()
+    first = jnp.array([0.0, 0.0, crash, 0.1 * unfished[YIELD_PER_RECRUIT_SLOPE], 0.0])
+    by_m = -natural * np.array([1, 0.75])
+    return jnp.concatenate([first, replacement, by_m, ratios * unfished[SSB_PER_RECRUIT]])

@@ -1,0 +1,220 @@
+"""Reference points of a fitted run, as tables with intervals and with what is in doubt."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, StrictFloat
+
+from assess.advice import catalogue, wording
+from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
+from assess.advice.catalogue import UNFISHED, Details, Measures, Percentages
+from assess.advice.draws import start_at_estimate
+from assess.errors import Fault, InputError, suggest
+from assess.files.config import ConfigFile
+from assess.fitting import converged_solution_of
+from assess.run import Run
+from assess.stock.read import revise
+from assess.stock.schema import Name, Positive
+from assess.stock.stock import Floats, Stock
+
+# The target is the first of these that the data determine, unless one is named.
+TARGETS = ("Fmsy", "F40%", "F0.1", "F=M")
+LIMIT_SHARE = 0.5
+_Z = 1.959963984540054
+_VAGUE_SPAN = 10.0
+
+
+class PointSettings(BasisSettings):
+    spr: Percentages = (30.0, 40.0, 50.0)
+    target: Name | None = None
+    limit: Positive | None = None
+    proportion_female: Annotated[StrictFloat, Field(gt=0, le=1)] | None = None
+
+    @property
+    def percentages(self) -> tuple[float, ...]:
+        """Those asked for, any that the target names, and the usual stand-in for Fmsy."""
+        named = re.fullmatch(r"F([1-9]\d?(?:\.\d+)?)%", self.target or "", re.IGNORECASE)
+        return tuple(sorted({*self.spr, 40.0, *([float(named[1])] if named else [])}))
+
+
+@dataclass(frozen=True)
+class FittedPoints:
+    """`points` is indexed by name, and holds only those that exist."""
+
+    settings: PointSettings
+    assumptions: Assumptions
+    points: pd.DataFrame
+    curves: pd.DataFrame
+    yields: pd.DataFrame
+    status: pd.DataFrame
+    target: str
+    limit: float
+    undetermined: dict[str, str]
+    notes: list[str]
+    warnings: list[str]
+
+
+def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
+    settings = config.validate(PointSettings)
+    solution = converged_solution_of(run)
+    assumptions = assumptions_of(solution.problem, settings, config)
+    if settings.steepness is not None:
+        start_at_estimate(solution, assumptions)  # refuses a curve that cannot be scaled
+    question = catalogue.pose(solution.problem, assumptions, settings.percentages)
+    values, slopes, details = catalogue.measure(
+        *question, solution.point, solution.covariance_root()
+    )
+    meanings = catalogue.meanings(settings.percentages)
+    undetermined = wording.undetermined(list(meanings), details)
+    every = _points(values, slopes, details, run.stock).iloc[: len(meanings)]
+    every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
+    points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
+    vague = [
+        name
+        for name, row in points.iterrows()
+        if any(row[f"{key}_upper"] > _VAGUE_SPAN * row[f"{key}_lower"] for key in ("F", "ssb"))
+    ]
+    target = _target(points, undetermined, settings, config)
+    place = list(meanings).index(target)
+    limit = settings.limit or LIMIT_SHARE * float(points["ssb"][target])
+    female = settings.proportion_female or proportion_female(run.stock)
+    yields = _yields(values, slopes, details, female).iloc[: len(meanings)].set_axis(every.index)
+    return FittedPoints(
+        settings,
+        assumptions,
+        points,
+        pd.DataFrame(_states(details.curve, details, run.stock)),
+        yields.loc[points.index.drop([UNFISHED, "Fcrash"], errors="ignore")].reset_index(),
+        _status(values, slopes, place, run.stock, assumptions),
+        target,
+        limit,
+        undetermined,
+        [
+            *wording.basis_notes(run.stock, assumptions, details.basis),
+            wording.target_note(target, settings.target is not None, limit, settings.limit is None),
+        ],
+        [
+            *wording.doubts_of_points(points, [str(name) for name in vague], details),
+            *wording.doubts_of_recruitment(run, assumptions, details.basis),
+        ],
+    )
+
+
+def find_point(name: str, points: pd.DataFrame, undetermined: dict[str, str]) -> str:
+    """A point's name as the table has it. Otherwise an InputError that says why there is none."""
+    known = {str(each).casefold(): str(each) for each in [*points.index, *undetermined]}
+    found = known.get(name.casefold().replace(" ", "").replace("_", ""))
+    if found is None:
+        remedy = suggest(name, points.index)
+        if name.endswith("%"):
+            remedy = "Add the percentage with `assess refpoints RUN --spr`."
+        raise InputError(Fault(f"'{name}' is not one of the reference points.", remedy))
+    if found in undetermined:
+        problem = f"{found} is not determined: {undetermined[found]}."
+        raise InputError(Fault(problem, f"Use one of: {', '.join(points.index)}."))
+    return found
+
+
+def proportion_female(stock: Stock) -> float | None:
+    """The mean yearly share of females in the landings, if the fit is to females alone."""
+    changes = {
+        f"fleet.{fleet.settings.name}.proportion_female": None
+        for fleet in stock.fleets
+        if fleet.settings.proportion_female is not None and fleet.catch is not None
+    }
+    if not changes:
+        return None
+    females, both = (
+        np.sum([np.asarray(fleet.catch) for fleet in each.fleets], axis=0)
+        for each in (stock, revise(stock, changes))
+    )
+    return float(np.mean(females[both > 0] / both[both > 0])) if females.any() else None
+
+
+def _target(
+    points: pd.DataFrame, undetermined: dict[str, str], settings: PointSettings, config: ConfigFile
+) -> str:
+    usable = points[(points["ssb"] > 0) & (points["F"] > 0)]
+    if settings.target is None:
+        firm = usable.index[usable["F_upper"] <= _VAGUE_SPAN * usable["F_lower"]]
+        choices = [name for names in (firm, usable.index) for name in TARGETS if name in names]
+    else:
+        choices = [find_point(settings.target, points, undetermined)]
+    if not choices or choices[0] not in usable.index:
+        problem = f"{settings.target or 'each usual target'} leaves no stock or no fishery."
+        remedy = f"Name another target: {', '.join(usable.index)}."
+        if usable.empty:
+            remedy = "With this biology and steepness the stock cannot bear fishing. Check both."
+        raise InputError(config.fault(("target",), problem, remedy))
+    return choices[0]
+
+
+def _interval(name: str, value: Any, slopes: Any) -> dict[str, Floats]:
+    """95%, by the delta method on the log scale. An estimate of 0 has no spread."""
+    log_se = np.linalg.norm(slopes, axis=-1) / np.where(value > 0, value, np.inf)
+    factor = np.exp(np.minimum(_Z * log_se, 100.0))
+    return {name: value, f"{name}_lower": value / factor, f"{name}_upper": value * factor}
+
+
+def _states(state: Any, details: Details, stock: Stock) -> dict[str, Any]:
+    return {
+        "F": state.f,
+        "ssb": state.ssb,
+        "yield": state.catch,
+        "exploitable_biomass": state.recruitment * state.exploitable_per_recruit,
+        "recruitment": state.recruitment,
+        "spr": state.ssb_per_recruit / details.at_points.ssb_per_recruit[0],
+        "ssb_per_recruit": state.ssb_per_recruit,
+        "yield_per_recruit": state.yield_per_recruit,
+        "mean_age": stock.ages[0] + state.mean_age,
+        "mean_weight": state.mean_weight,
+    }
+
+
+def _points(values: Measures, slopes: Measures, details: Details, stock: Stock) -> pd.DataFrame:
+    # At the crash itself there is no stock, whatever rounding leaves.
+    alive = np.arange(values.f.size) != list(catalogue.POINTS).index("Fcrash")
+    states = details.at_points._replace(recruitment=alive * details.at_points.recruitment)
+    columns = _interval("F", values.f, slopes.f)
+    # An F that may as well be 0 has no useful interval on the log scale.
+    se = np.linalg.norm(slopes.f, axis=-1)
+    columns["F_lower"] = np.where(se > values.f, 0.0, columns["F_lower"])
+    columns["F_upper"] = np.where(se > values.f, values.f + _Z * se, columns["F_upper"])
+    columns |= _interval("ssb", states.ssb, slopes.ssb)
+    columns |= _interval("yield", states.catch, slopes.catch)
+    return pd.DataFrame(columns | _states(states, details, stock))
+
+
+def _yields(
+    values: Measures, slopes: Measures, details: Details, female: float | None
+) -> pd.DataFrame:
+    biomass = float(details.final_biomass)
+    table = pd.DataFrame({"F": values.f, "h": values.final_catch / biomass, "biomass": biomass})
+    table = table.assign(**_interval("yield", values.final_catch, slopes.final_catch))
+    if female is not None:
+        both = table.drop(columns=["F", "h"]).add_suffix("_both_sexes") / female
+        table = table.assign(proportion_female=female).join(both)
+    return table
+
+
+def _status(
+    values: Measures, slopes: Measures, place: int, stock: Stock, assumptions: Assumptions
+) -> pd.DataFrame:
+    """Ratios to the target. The two rest on the same parameters, so their errors partly cancel."""
+    tables = []
+    for name, field, years in (
+        ("F", "f", stock.years[: int(assumptions.first_projected)]),
+        ("ssb", "ssb", stock.years),
+    ):
+        series, series_slopes = (getattr(m, f"fitted_{field}") for m in (values, slopes))
+        target, target_slopes = (getattr(m, field)[place] for m in (values, slopes))
+        ratio = series / target
+        moves = (series_slopes - ratio[:, None] * target_slopes) / target
+        table = pd.DataFrame(_interval("ratio", ratio, moves)).iloc[: years.size]
+        tables.append(table.assign(year=years, quantity=name))
+    table = pd.concat(tables, ignore_index=True)
+    table = table.rename(columns={"ratio_lower": "lower", "ratio_upper": "upper"})
+    return table[["year", "quantity", "ratio", "lower", "upper"]]

@@ -1,0 +1,219 @@
+"""`forecast`: what each catch option would do to a fitted stock, and at what risk."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from assess import __version__
+from assess.advice import decision, saved, wording
+from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
+from assess.advice.draws import Draws, draw_starts, start_at_estimate, take
+from assess.advice.fitted_points import FittedPoints, fitted_points
+from assess.advice.forecast_settings import ForecastSettings
+from assess.advice.plans import Plans, last_catch, plans_of
+from assess.advice.projection import State
+from assess.advice.reference_points import write_fitted
+from assess.advice.trajectories import Order, Projector, stacked
+from assess.errors import Fault, InputError
+from assess.files.config import Change, ConfigFile
+from assess.files.folders import adding
+from assess.files.results import write_csv, write_json
+from assess.fitting import converged_solution_of
+from assess.posterior.draws import posterior_points, posterior_summary
+from assess.run import FOLDER_KIND, Run, as_run
+from assess.stock.settings import plain
+
+_RISK_CATCHES = 25
+_DRIFT = 0.1
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`decision` has a row for each option, and `by_year` for each option and year.
+
+    `risk` gives probabilities against the first year's catch. It and `quantiles` are empty in a
+    forecast without uncertainty. `notes` state what was assumed.
+    """
+
+    name: str
+    decision: pd.DataFrame
+    by_year: pd.DataFrame
+    quantiles: pd.DataFrame
+    risk: pd.DataFrame
+    notes: list[str]
+    warnings: list[str]
+
+
+def forecast(
+    run: Run | str | Path,
+    config: str | Path | Mapping[str, Any] | None = None,
+    *,
+    options: Sequence[Mapping[str, Any]] | None = None,
+    intermediate: Mapping[str, Any] | bool | None = None,
+    years: int | None = None,
+    uncertainty: Literal["fit", "posterior", "none"] | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+) -> Forecast:
+    """Project a run under catch options, and save the results in its folder if it has one.
+
+    `config` is a forecast file or its keys; the other arguments replace those keys. An option is
+    such as {"catch": 500}, {"F": "F40%"} or {"rule": {"F": 0.3, "trigger": 2000}}. Risk is judged
+    by the reference points that `refpoints` saved, or else by its defaults, which are then saved.
+    """
+    given = {"option": options, "intermediate": intermediate, "years": years}
+    file = _config_of(config, given | {"uncertainty": uncertainty, "draws": draws, "seed": seed})
+    settings, run = file.validate(ForecastSettings), as_run(run)
+    earlier = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
+    chosen = earlier["settings"] if earlier else {}
+    points = fitted_points(run, ConfigFile(saved.POINTS_SUMMARY, Path.cwd(), chosen))
+    result = _forecast(run, points, settings, file)
+    if run.folder is not None:
+        summary = {"format_version": saved.FORMAT_VERSION, "version": __version__}
+        summary |= {"name": result.name, "simulated": run.stock.settings.simulated}
+        summary |= {"seed": settings.seed, "settings": file.document, "reference_settings": chosen}
+        summary |= {"target": points.target, "target_f": points.points["F"][points.target]}
+        summary |= {"target_ssb": points.points["ssb"][points.target], "limit": points.limit}
+        with adding(run.folder, FOLDER_KIND, [saved.QUANTILES, saved.RISK]) as draft:
+            if earlier is None:
+                write_fitted(run, points, draft)
+            _write(result, summary, draft)
+    return result
+
+
+def _config_of(config: str | Path | Mapping[str, Any] | None, given: dict[str, Any]) -> ConfigFile:
+    if config is None or isinstance(config, Mapping):
+        return ConfigFile("the options", Path.cwd(), plain(config or {}) | plain(given))
+    file, given = ConfigFile.read(config), plain(given)
+    changes = tuple(Change((key,), f"{key} given as an option", deleted=False) for key in given)
+    return replace(file, document={**file.document, **given}, changes=changes)
+
+
+def _forecast(
+    run: Run, points: FittedPoints, settings: ForecastSettings, file: ConfigFile
+) -> Forecast:
+    solution, stock = converged_solution_of(run), run.stock
+    keys = BasisSettings.model_fields
+    averaging = {key: getattr(settings, key) or getattr(points.settings, key) for key in keys}
+    assumptions = assumptions_of(solution.problem, BasisSettings(**averaging), file)
+    sample = _draws(run, assumptions, settings)
+    plans = plans_of(run, points, settings, file, sample.starts.last_f)
+    yardsticks, seed = None, None
+    if settings.uncertainty != "none":
+        seed = settings.seed
+        yardsticks = decision.yardsticks_of(
+            solution.problem, points, plans.thresholds, sample.points
+        )
+    projector = Projector(sample.starts, settings.highest_f, seed)
+    state, before = projector.run(plans.intermediate.orders if plans.intermediate else [])
+    # The decision table needs the year after the first, and no catch that was listed is dropped.
+    first, horizon = len(before), max(settings.years, 2, *(len(p.orders) for p in plans.options))
+    years = stock.years[0] + assumptions.first_projected + np.arange(first + horizon)
+    fleets = [fleet.settings.name for fleet in stock.fleets]
+    warnings = [*file.warnings, *sample.warnings, *(yardsticks.warnings if yardsticks else [])]
+    if before:
+        name = "The intermediate year"
+        warnings += decision.capping(name, stacked(before), years[:first], settings.highest_f)
+    rows, by_year, quantiles = [], {}, {}
+    for plan in plans.options:
+        after = projector.run(plan.over(horizon), state, first)[1]
+        outcomes = stacked([*before, *after])
+        table = by_year[plan.name] = decision.by_year_table(outcomes, years, fleets, yardsticks)
+        quantiles[plan.name] = decision.quantile_table(outcomes, years)
+        row = decision.decision_row(table, outcomes, first, yardsticks)
+        rows.append({"option": plan.name, **row, "basis": plan.description})
+        warnings += decision.capping(plan.name, stacked(after), years[first:], settings.highest_f)
+    options, risk = pd.DataFrame(rows), pd.DataFrame()
+    if yardsticks is not None:
+        risk = _risk_curve(projector, state, first, points, last_catch(run, points)[1], yardsticks)
+    estimate = take(start_at_estimate(solution, assumptions), 0).basis
+    notes = [
+        _opening(settings, plans, years[: first + 1].tolist()),
+        *wording.basis_notes(stock, assumptions, estimate),
+        points.notes[-1],
+    ]
+    warnings += wording.doubts_of_recruitment(run, assumptions, estimate)
+    fans = _joined(quantiles) if yardsticks else pd.DataFrame()
+    return Forecast(stock.name, options, _joined(by_year), fans, risk, notes, warnings)
+
+
+def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Draws:
+    solution, random = converged_solution_of(run), np.random.default_rng([settings.seed, 0])
+    if settings.uncertainty == "none":
+        return Draws(solution.point[None, :], start_at_estimate(solution, assumptions), [])
+    if settings.uncertainty == "fit":
+        sample = draw_starts(solution, assumptions, settings.draws, random)
+        logs = np.log(sample.starts.last_ssb / solution.series("ssb").value[-1])
+        if abs(drift := np.median(logs)) > _DRIFT + 3 * logs.std() / np.sqrt(logs.size):
+            sample.warnings.append(
+                f"The draws' median spawning biomass in the last year is {np.exp(drift):.2f} times "
+                "the estimate, so the normal approximation is poor. Use the posterior."
+            )
+        return sample
+    if (posterior := posterior_points(run)) is None:
+        where = None if run.folder is None else str(run.folder)
+        raise InputError(Fault("there are no posterior draws.", "Run `assess sample`.", where))
+    sample = draw_starts(solution, assumptions, settings.draws, random, posterior)
+    if (summary := posterior_summary(run)) and not summary["converged"]:
+        sample.warnings.extend(["The posterior draws did not converge.", *summary["warnings"]])
+    if len(posterior) < settings.draws:
+        sample.warnings.append(
+            f"The posterior has only {len(posterior):,} draws, so each is used more than once."
+        )
+    return sample
+
+
+def _risk_curve(
+    projector: Projector,
+    state: State,
+    first: int,
+    points: FittedPoints,
+    recent_catch: float,
+    yardsticks: decision.Yardsticks,
+) -> pd.DataFrame:
+    at_target = Order("rule", (points.points["F"][points.target],))
+    advised = np.median(projector.run([at_target], state, first)[1][0].catch)
+    rows = []
+    for catch in np.linspace(0, max(2.5 * advised, 1.5 * recent_catch), _RISK_CATCHES):
+        now, then = projector.run([Order("catch", (catch,))] * 2, state, first)[1]
+        rows.append({"catch": catch} | decision.risk_row(now, then, yardsticks))
+    return pd.DataFrame(rows)
+
+
+def _opening(settings: ForecastSettings, plans: Plans, years: list[int]) -> str:
+    source = {
+        "fit": "the normal approximation to the fit",
+        "posterior": "the posterior",
+    }.get(settings.uncertainty)
+    text = "This is one projection from the estimates, with no uncertainty and no process error."
+    if source is not None:
+        text = (
+            f"Figures are medians of {settings.draws:,} draws from {source}, projected with "
+            f"process error (seed {settings.seed})."
+        )
+    if plans.intermediate is not None:
+        span = f"{years[0]}" if len(years) == 2 else f"{years[0]}-{years[-2]}"
+        text += f" Assumed for {span}: {plans.intermediate.description}."
+    return f"{text} The options begin in {years[-1]}, and are carried out without error."
+
+
+def _joined(by_option: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(by_option, names=["option"]).reset_index("option").reset_index(drop=True)
+
+
+def _write(result: Forecast, summary: dict[str, Any], folder: Path) -> None:
+    tables = {
+        saved.DECISION: result.decision,
+        saved.BY_YEAR: result.by_year,
+        saved.QUANTILES: result.quantiles,
+        saved.RISK: result.risk,
+    }
+    for name, table in tables.items():
+        if not table.empty:
+            write_csv(table, folder / name)
+    summary = summary | {"notes": result.notes, "warnings": result.warnings}
+    write_json(summary, folder / saved.FORECAST_SUMMARY)

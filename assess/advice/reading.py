@@ -1,0 +1,54 @@
+"""Saved results as the terminal and the report show them. This needs no JAX."""
+
+import pandas as pd
+
+from assess.formatting import format_number
+
+
+def status_sentences(
+    points: pd.DataFrame, status: pd.DataFrame, target: str, limit: float
+) -> list[str]:
+    """From refpoints.csv and refpoints_status.csv."""
+    at_target = points.set_index("point").loc[target].to_dict()
+    f, ssb = (status[status["quantity"] == name].iloc[-1] for name in ("F", "ssb"))
+    side = "below" if ssb["ratio"] * at_target["ssb"] < limit else "above"
+    return [
+        f"F in {f['year']} was {_against(f, f'{target} = ' + format_number(at_target['F']))}.",
+        f"Spawning biomass in {ssb['year']} was "
+        + _against(ssb, f"the {format_number(at_target['ssb'])} t expected at {target}")
+        + f". The estimate is {side} the limit of {format_number(limit)} t.",
+    ]
+
+
+def decision_for_reading(decision: pd.DataFrame) -> pd.DataFrame:
+    """forecast.csv with headings that name the years."""
+    year, later = decision["year"][0], decision["ssb_year"][0]
+    headings = {"option": "Option", "catch": f"Catch {year} (t)"}
+    headings |= {name: f"{name[6:]} (t)" for name in decision if str(name).startswith("catch:")}
+    headings |= {"F": f"F {year}", "ssb": f"SSB {later} (t)"}
+    table = decision[list(headings)].set_axis(list(headings.values()), axis=1)
+    if "ssb_lower" in decision:
+        ends = (decision[name].map(format_number) for name in ("ssb_lower", "ssb_upper"))
+        table["SSB 95%"] = [f"{lower} to {upper}" for lower, upper in zip(*ends, strict=True)]
+    table["SSB change"] = decision["ssb_change"].map("{:+.0%}".format)
+    if decision["shortfall"].any():
+        table["Shortfall (t)"] = decision["shortfall"]
+    for name, heading in risk_headings(decision).items():
+        table[heading] = decision[name].round(3)
+    return table
+
+
+def risk_headings(table: pd.DataFrame) -> dict[str, str]:
+    """The columns that hold the risk of passing a reference point."""
+    below = [str(name) for name in table if str(name).startswith("p_below_")]
+    headings = {"p_f_above_target": "P(F > target)"} if below else {}
+    return headings | {name: f"P(SSB < {name.removeprefix('p_below_')})" for name in below}
+
+
+def _against(row: pd.Series, reference: str) -> str:
+    ratio, lower, upper = (format_number(row[key]) for key in ("ratio", "lower", "upper"))
+    if row["ratio"] == 0:
+        return f"0, against {reference}"
+    side = "above" if row["ratio"] > 1 else "below"
+    verdict = f"{side} it, but not clearly" if row["lower"] < 1 < row["upper"] else f"{side} it"
+    return f"{ratio} times {reference} (95% interval {lower} to {upper}): {verdict}"

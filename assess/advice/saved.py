@@ -1,0 +1,33 @@
+"""The files that reference points and forecasts keep in a folder. Reading them needs no JAX."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from assess.errors import Fault, InputError
+
+POINTS = "refpoints.csv"
+CURVES = "refpoints_curves.csv"
+YIELDS = "refpoints_yields.csv"
+STATUS = "refpoints_status.csv"
+POINTS_SUMMARY = "refpoints.json"
+
+DECISION = "forecast.csv"
+BY_YEAR = "forecast_by_year.csv"
+QUANTILES = "forecast_quantiles.csv"
+RISK = "forecast_risk.csv"
+FORECAST_SUMMARY = "forecast.json"
+
+FORMAT_VERSION = 1
+
+
+def read_summary(folder: Path | None, name: str) -> dict[str, Any] | None:
+    """One of the two summaries, or None if its command has not been run."""
+    if folder is None or not (folder / name).is_file():
+        return None
+    try:
+        summary = json.loads((folder / name).read_text(encoding="utf-8"))
+        return {**summary, "settings": dict(summary["settings"])}
+    except (OSError, ValueError, KeyError, TypeError):
+        remedy = f"Run `assess {Path(name).stem}` again."
+        raise InputError(Fault("this file is damaged.", remedy, str(folder / name))) from None

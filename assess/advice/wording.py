@@ -1,0 +1,135 @@
+"""What the reader of reference points and forecasts is told of their basis and their doubts."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from assess.advice.assumptions import RECRUITMENT_YEARS, Assumptions, years_in
+from assess.advice.basis import Basis
+from assess.advice.catalogue import POINTS, UNFISHED, Details
+from assess.core.catch import HIGHEST_HARVEST
+from assess.formatting import format_list, format_number
+from assess.run import Run
+from assess.stock.stock import Stock
+
+_CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
+_FLAT_TOP = 0.98
+_NEAR_BOUND = 0.03
+_VAGUE_STEEPNESS = 0.15
+_OTHER_REGIME = 1.5
+
+
+def undetermined(names: list[str], details: Details) -> dict[str, str]:
+    """Why each point that does not exist does not."""
+    reach = f"at any F up to the one that takes {HIGHEST_HARVEST:.0%} of the most selected age"
+    reasons = {}
+    for place, name in enumerate(names):
+        if name in ("Fmsy", "Fcrash") and not details.basis.recruitment.has_curve:
+            reasons[name] = "there is no stock-recruit curve; fit one, or give a steepness"
+        elif details.solved.found[place] or name == UNFISHED:
+            continue
+        elif details.solved.apical[place] == 0:
+            reasons[name] = "at that rate of recruitment even an unfished stock would decline"
+        elif name in ("Fmsy", "Fmax"):
+            curve = "yield" if name == "Fmsy" else "yield per recruit"
+            reasons[name] = f"{curve} has no maximum {reach}"
+        else:
+            reasons[name] = f"it is not reached {reach}"
+    return reasons
+
+
+def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[str]:
+    process, ages = basis.recruitment, stock.settings.model.mean_f_ages
+    scale = "that of the hardest-fished age"
+    if ages is not None:
+        scale = f"the mean over ages {ages[0]} to {ages[1]}"
+    mix = ", as is the mix of fleets" if len(stock.fleets) > 1 else ""
+    level, years = format_number(float(process.level)), years_in(stock, assumptions.recruitment)
+    if process.has_curve:
+        origin = "fitted" if assumptions.form == "fitted" else f"scaled to the recruits of {years}"
+        recruitment = (
+            f"Recruitment follows a {_CURVES[process.form]} curve with a steepness of "
+            f"{process.steepness:.3g} and an unfished level of {level} thousand ({origin})."
+        )
+    else:
+        origin = f"the geometric mean of {years}"
+        origin = "the model's R" if assumptions.form == "fitted" else origin
+        recruitment = f"Recruitment is {level} thousand, {origin}, whatever the spawning biomass."
+    variance = process.sd**2 / max(1 - float(process.gamma) ** 2, 1e-12)
+    mean = format_number(math.exp(min(variance / 2, 100.0)))
+    return [
+        f"F is {scale}, as in the fit. Weights, maturity and M are averages of "
+        f"{years_in(stock, assumptions.biology)}. Selectivity is the average of "
+        f"{years_in(stock, assumptions.selectivity)}{mix}.",
+        f"{recruitment} That is the median, with no bias correction: the long-run mean is {mean} "
+        f"times it (yearly log SD {process.sd:.2f}, autocorrelation {process.gamma:.2f}).",
+    ]
+
+
+def target_note(target: str, chosen: bool, limit: float, usual_limit: bool) -> str:
+    why = "" if chosen or target == "Fmsy" else ", standing in for Fmsy"
+    origin = "by convention half the target's" if usual_limit else "as given"
+    return (
+        f"The target is {target}{why}. The limit to spawning biomass is "
+        f"{format_number(limit)} t, {origin}."
+    )
+
+
+def doubts_of_points(points: pd.DataFrame, vague: list[str], details: Details) -> list[str]:
+    doubts = []
+    if vague:
+        doubts.append(
+            f"The data say little about {format_list(vague)}: the interval for F or for spawning "
+            "biomass spans more than a factor of ten."
+        )
+    for name, heights in (("Fmax", "yield_per_recruit"), ("Fmsy", "catch")):
+        place = list(POINTS).index(name)
+        peak = getattr(details.at_points, heights)[place]
+        near = details.curve.f[getattr(details.curve, heights) > _FLAT_TOP * peak]
+        if name in points.index and near.size and near.max() > 2 * near.min():
+            doubts.append(
+                f"{name} is poorly defined: yield is within {1 - _FLAT_TOP:.0%} of its peak from "
+                f"F = {near.min():.2g} to {near.max():.2g} or more."
+            )
+    crashed = [str(name) for name in points.index[points["ssb"] == 0] if name != "Fcrash"]
+    if crashed:
+        doubts.append(
+            f"The stock cannot replace itself at {format_list(crashed)}, so its equilibrium "
+            "biomass and yield there are 0."
+        )
+    return doubts
+
+
+def doubts_of_recruitment(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
+    process = basis.recruitment
+    if process.has_curve:
+        fitted = assumptions.form == "fitted"
+        return _doubts_of_steepness(run, process.form) if fitted else []
+    recent = run.series("recruitment")["estimate"].iloc[-RECRUITMENT_YEARS:]
+    ratio = math.exp(np.log(recent).mean()) / float(process.level)
+    if 1 / _OTHER_REGIME < ratio < _OTHER_REGIME:
+        return []
+    return [
+        f"Recruitment in {recent.index[0]}-{recent.index[-1]} was {ratio:.2g} times the level "
+        "assumed for the long run. Equilibrium biomass and yield are proportional to that level; "
+        "recruitment_years (--recruitment-years) chooses another."
+    ]
+
+
+def _doubts_of_steepness(run: Run, form: str) -> list[str]:
+    steepness, se, fixed = (run.parameters[key]["steepness"] for key in ("estimate", "se", "fixed"))
+    setting = run.stock.settings.parameters.get("steepness")
+    bounds = (0.2, 1.0 if form == "beverton-holt" else math.inf)
+    bounds = setting.bounds if setting and setting.bounds and not fixed else bounds
+    if min(abs(steepness - bound) for bound in bounds) < _NEAR_BOUND:
+        doubt = f"Steepness, {steepness:.3g}, is at or near a bound"
+    elif fixed:
+        doubt = f"Steepness is fixed at {steepness:.3g}"
+    elif se > _VAGUE_STEEPNESS * max(steepness, 1.0):
+        doubt = f"Steepness, {steepness:.2g}, has a standard error of {se:.2g}"
+    elif setting and setting.prior:
+        return ["Steepness has a prior, so Fmsy and Fcrash rest on it as well as on the data."]
+    else:
+        return []
+    return [f"{doubt}, so the data do not determine Fmsy and Fcrash. Compare F40%."]

@@ -1,0 +1,112 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import assess
+from assess.cli.terminal import say, show_table, warn
+from assess.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    from assess.advice.forecasting import Forecast
+
+ORDER = 48
+
+
+def command(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A forecast file, for lists by year or fleet."),
+    ] = None,
+    catch: Annotated[
+        list[float] | None, typer.Option(metavar="TONNES", help="A catch option. Repeatable.")
+    ] = None,
+    f: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--f", "--F", metavar="F", help="An F option: 0.2, Fmsy, status-quo. Repeatable."
+        ),
+    ] = None,
+    rule: Annotated[
+        tuple[str, str, str] | None,
+        typer.Option(
+            metavar="F TRIGGER CUTOFF",
+            help="An option: F above the trigger SSB, falling to 0 at the cutoff.",
+        ),
+    ] = None,
+    intermediate_catch: Annotated[
+        float | None, typer.Option(metavar="TONNES", help="The catch in the intermediate year.")
+    ] = None,
+    intermediate_f: Annotated[
+        str | None, typer.Option(metavar="F", help="F in that year. Default: the status quo.")
+    ] = None,
+    no_intermediate: Annotated[
+        bool, typer.Option("--no-intermediate", help="Begin the options in the first year.")
+    ] = False,
+    years: Annotated[int | None, typer.Option(help="Years under each option. Default: 5.")] = None,
+    posterior: Annotated[
+        bool, typer.Option("--posterior", help="Draw from the posterior that `sample` saved.")
+    ] = False,
+    deterministic: Annotated[
+        bool, typer.Option("--deterministic", help="Project the estimates, with no error.")
+    ] = False,
+    draws: Annotated[int | None, typer.Option(help="Default: 1000.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Random seed. Default: 1.")] = None,
+) -> None:
+    """Project a run under catch options, and write the decision table."""
+    from assess.advice import saved
+
+    options: list[dict[str, Any]] = [{"catch": tonnes} for tonnes in catch or ()]
+    options += [{"F": _number_or_name(text)} for text in f or ()]
+    if rule:
+        keys = ("F", "trigger", "cutoff")
+        options.append({"rule": dict(zip(keys, map(_number_or_name, rule), strict=True))})
+    intermediate = _only_one(
+        ("--intermediate-catch", intermediate_catch is not None, {"catch": intermediate_catch}),
+        ("--intermediate-f", bool(intermediate_f), {"F": _number_or_name(intermediate_f or "")}),
+        ("--no-intermediate", no_intermediate, False),
+    )
+    uncertainty = _only_one(
+        ("--posterior", posterior, "posterior"), ("--deterministic", deterministic, "none")
+    )
+    result = assess.forecast(
+        run,
+        config,
+        options=options or None,
+        intermediate=intermediate,
+        years=years,
+        uncertainty=uncertainty,
+        draws=draws,
+        seed=seed,
+    )
+    _summarise(result)
+    say(f"The decision table is {run / saved.DECISION}; every year is in {saved.BY_YEAR}")
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _only_one(*choices: tuple[str, bool, Any]) -> Any:
+    """The value of the one flag that was given, if any."""
+    given = {flag: value for flag, is_given, value in choices if is_given}
+    if len(given) > 1:
+        raise InputError(Fault(f"{' and '.join(given)} contradict each other.", "Give one."))
+    return next(iter(given.values()), None)
+
+
+def _summarise(result: "Forecast") -> None:
+    from assess.advice.reading import decision_for_reading
+
+    say(result.name)
+    say()
+    table = decision_for_reading(result.decision)
+    show_table(table.loc[:, ~table.columns.str.startswith(("SSB 95%", "P(SSB < lowest)"))])
+    say()
+    for note in result.notes:
+        say(note)
+    warn(result.warnings)

@@ -1,0 +1,116 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeAlias
+
+import typer
+
+import assess
+from assess.cli.terminal import say, show_table, warn
+
+if TYPE_CHECKING:
+    from assess.advice.reference_points import ReferencePoints
+
+ORDER = 46
+
+Years: TypeAlias = tuple[int, int] | None
+_SPAN = "FIRST LAST"
+
+
+def command(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="RUN-or-CONFIG", help="A run, or a file of life-history values."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the tables and a page here, not in the run."),
+    ] = None,
+    spr: Annotated[
+        list[float] | None,
+        typer.Option(metavar="PERCENT", help="Spawners per recruit, such as 35. Repeatable."),
+    ] = None,
+    biology_years: Annotated[
+        Years, typer.Option(metavar=_SPAN, help="Average weights, maturity and M. Default: last 5.")
+    ] = None,
+    selectivity_years: Annotated[
+        Years, typer.Option(metavar=_SPAN, help="Default: the last 5, since any break.")
+    ] = None,
+    recruitment_years: Annotated[
+        Years, typer.Option(metavar=_SPAN, help="Take the level of recruitment from these years.")
+    ] = None,
+    steepness: Annotated[
+        float | None, typer.Option(help="Scale a curve of this steepness to the recruitments.")
+    ] = None,
+    curve: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --steepness: beverton-holt or ricker.")
+    ] = None,
+    target: Annotated[
+        str | None,
+        typer.Option(metavar="POINT", help="Judge status by this. Default: Fmsy, or else F40%."),
+    ] = None,
+    limit: Annotated[
+        float | None,
+        typer.Option(metavar="TONNES", help="The limit to SSB. Default: half the target's."),
+    ] = None,
+    proportion_female: Annotated[
+        float | None, typer.Option(help="Scale the yields of a female stock to both sexes.")
+    ] = None,
+) -> None:
+    """Work out reference points, the yield at each, and stock status."""
+    from assess.advice import saved
+
+    result = assess.refpoints(
+        source,
+        out,
+        spr=spr or None,
+        biology_years=biology_years,
+        selectivity_years=selectivity_years,
+        recruitment_years=recruitment_years,
+        steepness=steepness,
+        curve=curve,
+        target=target,
+        limit=limit,
+        proportion_female=proportion_female,
+    )
+    say(result.name)
+    say()
+    (_show_cases if result.status is None else _show_run)(result)
+    for note in result.notes:
+        say(note)
+    warn(result.warnings)
+    if out is None and result.status is None:
+        say("Nothing was saved. Add --out DIR for the tables and figures.")
+    else:
+        say(f"Results are in {(out or source) / saved.POINTS}")
+
+
+def _show_cases(result: "ReferencePoints") -> None:
+    columns = ["stock", "M", "gamma", "h_crash", "h_msy", "f_msy", "msy", "b_msy", "f_f01"]
+    show_table(result.points[columns])
+    say()
+    if not result.yields.empty:
+        say("Yield at the given rates (t):")
+        show_table(result.yields)
+        say()
+
+
+def _show_run(result: "ReferencePoints") -> None:
+    from assess.advice.reading import status_sentences
+    from assess.formatting import format_number
+
+    table, yields = result.points, result.yields.set_index("point")
+    assert result.status is not None and result.target and result.limit
+    shown = table[["point", "F"]].copy()
+    shown["95% interval"] = [
+        f"{format_number(lower)} to {format_number(upper)}"
+        for lower, upper in zip(table["F_lower"], table["F_upper"], strict=True)
+    ]
+    shown[["SPR", "SSB (t)", "yield (t)"]] = table[["spr", "ssb", "yield"]]
+    year = result.status["year"].max()
+    shown[f"from the {year} stock (t)"] = table["point"].map(yields["yield"])
+    if "yield_both_sexes" in yields:
+        shown["both sexes (t)"] = table["point"].map(yields["yield_both_sexes"])
+    show_table(shown)
+    say()
+    for sentence in status_sentences(table, result.status, result.target, result.limit):
+        say(sentence)
+    say()

@@ -1,0 +1,185 @@
+"""Reference points: the table, the Kobe plot, the equilibrium curves and the yields."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from assess.advice import saved
+from assess.advice.reading import status_sentences
+from assess.files.results import read_csv
+from assess.labels import LABELS
+from assess.report.page import Notice, Plot, Section, Table
+from assess.report.sections.equilibrium import six_panels
+from assess.report.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    amount_axis,
+    new_figure,
+)
+from assess.run import Run
+
+_HEADINGS = {
+    "point": "Point",
+    "F": "F",
+    "F_lower": "F lower",
+    "F_upper": "F upper",
+    "ssb": "SSB (t)",
+    "ssb_lower": "SSB lower",
+    "ssb_upper": "SSB upper",
+    "yield": "Yield (t)",
+    "spr": "SPR",
+    "meaning": "Where",
+}
+_YIELD_HEADINGS = {
+    "point": "Point",
+    "F": "F",
+    "h": "Harvest rate",
+    "biomass": "Biomass (t)",
+    "yield": "Yield (t)",
+    "yield_lower": "Lower",
+    "yield_upper": "Upper",
+    "biomass_both_sexes": "Biomass, both sexes (t)",
+    "yield_both_sexes": "Yield, both sexes (t)",
+}
+
+
+def status(run: Run) -> list[str]:
+    """Sentences on the last year's F and spawning biomass against the reference points."""
+    summary = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
+    if summary is None or run.folder is None:
+        return []
+    points, ratios = (read_csv(run.folder / name) for name in (saved.POINTS, saved.STATUS))
+    return status_sentences(points, ratios, summary["target"], summary["limit"])
+
+
+def sections(run: Run) -> list[Section]:
+    summary = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
+    if summary is None or run.folder is None:
+        return []
+    names = (saved.POINTS, saved.STATUS, saved.CURVES, saved.YIELDS)
+    points, ratios, curve, yields = (read_csv(run.folder / name) for name in names)
+    target, by_name = summary["target"], points.set_index("point")
+    limit = summary["limit"] / by_name["ssb"][target]
+    female = ""
+    if "proportion_female" in yields:
+        female = (
+            f" Both sexes: divided by a proportion female of {yields['proportion_female'][0]:.3f}."
+        )
+    items = [
+        *summary["notes"],
+        *map(Notice, summary["warnings"]),
+        Table(
+            "reference_points",
+            "Reference points, with the spawning biomass (SSB) and yield at which the stock would "
+            "settle under median recruitment, and 95% intervals. SPR is spawning biomass per "
+            "recruit as a share of unfished.",
+            _headed(points, _HEADINGS),
+        ),
+        Plot(
+            "kobe",
+            f"Kobe plot: each year's F and spawning biomass over their values at {target}. The "
+            "cross is the 95% interval of the last year with catch data, and the dashed line is "
+            "the limit to spawning biomass.",
+            partial(_kobe, ratios, target, limit),
+        ),
+        Plot(
+            "equilibrium",
+            "The stock at equilibrium under each constant F, with median recruitment. Mean age "
+            "and weight are those of the stock at the start of the year.",
+            partial(_equilibrium, curve, by_name, target),
+        ),
+        Plot(
+            "replacement",
+            "Recruitment against the spawning biomass that produced it, with the median "
+            "recruitment that the reference points assume (solid). A year-class above a straight "
+            "line would more than replace its spawners at that F.",
+            partial(_replacement, run, curve, by_name),
+        ),
+        Table(
+            "yields",
+            f"The yield that each rate would take from the exploitable biomass at the start of "
+            f"{run.stock.years[-1]}, with 95% intervals. This is not a forecast.{female}",
+            _headed(yields, _YIELD_HEADINGS),
+        ),
+    ]
+    return [Section("Reference points", items)]
+
+
+def _headed(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+    return table[[column for column in headings if column in table]].rename(columns=headings)
+
+
+def _kobe(ratios: pd.DataFrame, target: str, limit: float) -> Figure:
+    f, ssb = (ratios[ratios["quantity"] == name].set_index("year") for name in ("F", "ssb"))
+    ssb = ssb.loc[f.index]
+    x, y = ssb["ratio"].to_numpy(), f["ratio"].to_numpy()
+    across, up = (table[["lower", "upper"]].to_numpy()[-1] for table in (ssb, f))
+    right = 1.1 * max(1.8, limit, x.max(), min(across[1], 2 * x.max()))
+    top = 1.1 * max(1.8, y.max(), min(up[1], 2 * y.max()))
+    figure, (axes,) = new_figure(height=4.6)
+    quarters = (
+        ([0, 1], 1, top, VERMILION, 0.3),
+        ([1, right], 1, top, ORANGE, 0.25),
+        ([0, 1], 0, 1, "#F0E442", 0.25),
+        ([1, right], 0, 1, GREEN, 0.25),
+    )
+    for span, low, high, colour, alpha in quarters:
+        axes.fill_between(span, low, high, color=colour, alpha=alpha, linewidth=0)
+    axes.axvline(1, color=GREY, linewidth=0.8)
+    axes.axhline(1, color=GREY, linewidth=0.8)
+    axes.axvline(limit, color=BLACK, linestyle="--", linewidth=0.8)
+    axes.plot(x, y, "-o", color="0.25", linewidth=0.8, markersize=2.5)
+    axes.plot(across, [y[-1]] * 2, [x[-1]] * 2, up, color=BLUE, linestyle="-")
+    for place, marker, colour in ((0, "s", BLACK), (-1, "o", BLUE)):
+        label = str(f.index[place])
+        axes.plot(
+            x[place], y[place], marker, color=colour, markersize=7, label=label, clip_on=False
+        )
+    axes.set(xlim=(0, right), ylim=(0, top), ylabel=f"F / {target}")
+    axes.set_xlabel(f"Spawning biomass / its equilibrium at {target}")
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def _equilibrium(curve: pd.DataFrame, points: pd.DataFrame, target: str) -> Figure:
+    names = dict.fromkeys([target, "Fmsy", "F40%", "F0.1", "Fmax", "Fcrash"])
+    marks = {name: points["F"][name] for name in names if name in points.index}
+    shown = curve[curve["F"].shift(fill_value=0) <= 2 * max(marks.values())]
+    amounts = {"ssb": LABELS["ssb"], "yield": "Yield (t)"}
+    return six_panels(shown, ("F", LABELS["F"]), amounts, marks)
+
+
+def _replacement(run: Run, curve: pd.DataFrame, points: pd.DataFrame) -> Figure:
+    lag = int(run.stock.ages[0])
+    recruits = run.series("recruitment")["estimate"].to_numpy()[lag:]
+    spawners = run.series("ssb")["estimate"].to_numpy()[: recruits.size]
+    figure, (axes,) = new_figure(height=3.6)
+    right = 1.1 * max(spawners.max(initial=0), curve["ssb"].max())
+    axes.plot(spawners, recruits, "o", color=BLUE, markersize=4, label="Year-classes")
+    assumed = curve[["ssb", "recruitment"]].to_numpy()
+    if np.ptp(assumed[:, 1]) == 0:
+        assumed = np.array([[0, assumed[0, 1]], [right, assumed[0, 1]]])
+    axes.plot(*assumed.T, color=BLACK, label="Assumed")
+    looks = {
+        "F=0": (GREY, ":"),
+        "Flow": (GREEN, "--"),
+        "Fmed": (ORANGE, "-."),
+        "Fhigh": (VERMILION, "--"),
+    }
+    for name, (colour, dashes) in looks.items():
+        if name in points.index:
+            height = right / points["ssb_per_recruit"][name]
+            axes.plot([0, right], [0, height], dashes, color=colour, linewidth=1, label=name)
+    axes.set_xlim(0, right)
+    axes.set_ylim(top=1.1 * max(recruits.max(initial=0), assumed[:, 1].max()))
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+    axes.set_xlabel(LABELS["ssb"])
+    amount_axis(axes, LABELS["recruitment"])
+    figure.legend(loc="outside upper center", ncols=6)
+    return figure
