@@ -1,6 +1,7 @@
 """Tables of records, such as sampled fish, tows or an environmental series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,17 @@ if TYPE_CHECKING:
 MOST_RECORDS = 1_000_000
 
 
+@dataclass(frozen=True, eq=False)
+class Records:
+    """What `read_columns` gives, with where it came from and what was passed over."""
+
+    rows: "pd.DataFrame"
+    place: Place
+    headings: dict[str, str]  # of each column read, as the user wrote it
+    unread: list[str]
+    notes: list[str]
+
+
 def read_columns(
     source: "TableSource | pd.DataFrame",
     folder: Path,
@@ -27,30 +39,52 @@ def read_columns(
     """The named columns, indexed by line number (a DataFrame's by row, from 1).
 
     A column in `optional` is left out if the table lacks it; it holds numbers unless it is also
-    in `text`. Missing cells are NaN. Negative numbers are kept, -1 too.
+    in `text`. Missing cells are NaN. Negative numbers are kept, -1 too. `attrs["notes"]` lists
+    the totals and text that were left out, for the caller to pass on.
     """
+    records = read_records(source, folder, numbers, text, optional)
+    records.rows.attrs["notes"] = records.notes
+    return records.rows
+
+
+def read_records(
+    source: "TableSource | pd.DataFrame",
+    folder: Path,
+    numbers: Sequence[str],
+    text: Sequence[str] = (),
+    optional: Sequence[str] = (),
+    aliases: Mapping[str, Sequence[str]] | None = None,
+) -> Records:
+    """As `read_columns`. A column that is not found under its name may have one of `aliases`."""
     import pandas as pd
 
-    wanted = list(dict.fromkeys([*numbers, *text, *optional]))
-    required = [name for name in wanted if name not in optional]
+    wanted = {name: [name, *(aliases or {}).get(name, ())] for name in [*numbers, *text, *optional]}
+    required = {name: spellings for name, spellings in wanted.items() if name not in optional}
     table = _open(source, folder, required or wanted)
     columns: dict[str, pd.Series] = {}
-    for name in wanted:
-        position = table.find(name)
-        if position is not None and name in text:
-            columns[name] = pd.Series(_words(table, position), dtype=object)
-        elif position is not None:
-            columns[name] = pd.Series(table.numbers(position), dtype=float)
+    headings = {}
+    for name, spellings in wanted.items():
+        position = table.find(*spellings)
+        if position is not None:
+            headings[name] = table.header.cells[position]
+            if name in text:
+                columns[name] = pd.Series(_words(table, position), dtype=object)
+            else:
+                columns[name] = pd.Series(table.numbers(position), dtype=float)
         elif name in required:
             nearest = suggest(name, table.header.cells)
             found = f"Its columns are {format_list(map(shown, table.header.cells[:30]))}."
             remedy = f"Head one column '{name}'. {nearest if nearest.endswith('?') else found}"
             table.add_fault(table.header.line, f"there is no column '{name}'.", remedy)
     table.faults.raise_any()
-    return pd.DataFrame(columns).set_axis(pd.Index([row.line for row in table.rows], name="line"))
+    rows = pd.DataFrame(columns).set_axis(pd.Index([row.line for row in table.rows], name="line"))
+    unread = [cell for cell in table.header.cells if cell and cell not in headings.values()]
+    return Records(rows, table.place, headings, unread, table.notes)
 
 
-def _open(source: "TableSource | pd.DataFrame", folder: Path, required: list[str]) -> Table:
+def _open(
+    source: "TableSource | pd.DataFrame", folder: Path, required: dict[str, list[str]]
+) -> Table:
     if not isinstance(source, TableSource):
         header, *rows = frame_rows(source)
         return Table(
@@ -59,15 +93,18 @@ def _open(source: "TableSource | pd.DataFrame", folder: Path, required: list[str
     remedy = f"Give a table with a row of headings that has {format_list(map(shown, required))}."
     if source.file is None:
         raise InputError(Fault(f"the number {source.value:g} stands in place of a table.", remedy))
-    names = {plain_name(name) for name in required}
+    names = [set(map(plain_name, spellings)) for spellings in required.values()]
+
+    def present(cells: list[str]) -> list[bool]:
+        plain = set(map(plain_name, cells))
+        return [bool(spellings & plain) for spellings in names]
+
     file = TableFile.read(source.file, folder)
-    complete = Headings(lambda cells: names <= set(map(plain_name, cells)), remedy)
+    complete = Headings(lambda cells: all(present(cells)), remedy)
     try:
         return read_table(file, source, complete, MOST_RECORDS)
     except NoHeadingsError:
-        partial = Headings(
-            lambda cells: bool(cells[1:] and names & {*map(plain_name, cells)}), remedy
-        )
+        partial = Headings(lambda cells: bool(cells[1:]) and any(present(cells)), remedy)
         return read_table(file, source, partial, MOST_RECORDS)
 
 

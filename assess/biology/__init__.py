@@ -1,0 +1,1 @@
+"""Preparing inputs: life history from sampled fish, and swept-area biomass from tows."""

@@ -1,0 +1,71 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import assess
+from assess.cli.table_options import Decimal, Encoding, Sheet, source_of
+from assess.cli.terminal import say, show_table, warn
+
+ORDER = 70
+_HEADLINE = ("a", "b", "Linf", "K", "t0", "L50", "A50", "M")
+
+
+def command(
+    fish: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FISH",
+            help="A row for each fish: length (cm) and any of year, sex, age, weight (kg), "
+            "maturity.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    temperature: Annotated[
+        float | None, typer.Option(metavar="CELSIUS", help="Of the water, for Pauly's M.")
+    ] = None,
+    ages: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="FIRST PLUS", help="The stock's youngest age and plus group."),
+    ] = None,
+    years: Annotated[
+        tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="The stock's years.")
+    ] = None,
+    min_fish: Annotated[
+        int, typer.Option(metavar="N", help="The fewest fish for a year's ages or sex ratio.")
+    ] = 20,
+    key_width: Annotated[
+        float | None,
+        typer.Option(metavar="CM", help="Apply an age-length key with classes this wide."),
+    ] = None,
+    mature_from: Annotated[
+        int | None, typer.Option(metavar="STAGE", help="The first mature stage, if not 0 and 1.")
+    ] = None,
+    sex_codes: Annotated[
+        tuple[str, str] | None, typer.Option(metavar="FEMALE MALE", help="Codes, if not F and M.")
+    ] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Fit growth, weight and maturity to sampled fish, and write tables for a stock."""
+    result = assess.fit_biology(
+        source_of(fish, sheet, decimal, encoding),
+        out,
+        temperature=temperature,
+        ages=ages,
+        years=years,
+        min_fish=min_fish,
+        key_width=key_width,
+        mature_from=mature_from,
+        sex_codes=sex_codes,
+    )
+    count = result.tables["samples"]["fish"].sum()
+    say(f"Life history from {count:,} {'simulated ' if result.simulated else ''}fish")
+    headline = result.parameters[result.parameters["parameter"].isin(_HEADLINE)]
+    show_table(headline[["sex", "parameter", "estimate", "se", "meaning"]])
+    say()
+    for note in result.notes:
+        say(f"Note: {note}")
+    warn(result.warnings)
+    say(f"The tables are in {out}, and the figures in {out / 'report.html'}")
