@@ -1,0 +1,123 @@
+"""`diagnose`: residuals, hindcast skill, jittered starts and a self-test."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from assess import __version__
+from assess.analysis.batch import Journal, run_batch
+from assess.analysis.diagnostics import FOLDER, TITLES, Diagnostic, save_diagnostic
+from assess.analysis.diagnostics.hindcast import hindcast
+from assess.analysis.diagnostics.jitter import jitter
+from assess.analysis.diagnostics.self_test import self_test
+from assess.errors import Fault, Faults, suggest
+from assess.files.folders import adding
+from assess.fitting import converged_solution_of, solution_of
+from assess.inference.solution import Solution
+from assess.run import FOLDER_KIND, Run, as_run
+
+_USUAL_REPLICATES = {"joint": 200, "laplace": 50}
+_STATES = ("new", "fitted")
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """What `diagnose` returns. A part that was not asked for is None."""
+
+    residuals: Diagnostic | None = None
+    hindcast: Diagnostic | None = None
+    jitter: Diagnostic | None = None
+    self_test: Diagnostic | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of every part, beginning with any better optimum."""
+        parts = (self.jitter, self.residuals, self.hindcast, self.self_test)
+        return [text for part in parts if part for text in part.warnings]
+
+
+def diagnose(
+    run: Run | str | Path,
+    only: str | Iterable[str] | None = None,
+    *,
+    starts: int = 20,
+    jitter_sd: float = 0.5,
+    replicates: int | None = None,
+    states: Literal["new", "fitted"] = "new",
+    hindcast_years: int = 5,
+    seed: int = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Diagnosis:
+    """Check a fit. If the run has a folder, each part is saved in diagnostics/ as it finishes.
+
+    `only` chooses among "residuals", "hindcast", "jitter" and "self_test". `replicates` is 200 for
+    a joint fit and 50 for a Laplace fit unless given. `progress` takes a part, and its tasks done
+    and in all. Jitter alone may be run on a fit that did not converge.
+    """
+    run = as_run(run)
+    named = [only] if isinstance(only, str) else only or TITLES
+    asked = [name.replace("-", "_") for name in named]
+    if replicates is None:
+        replicates = _USUAL_REPLICATES[run.summary["method"]]
+    counts = {"starts": starts, "replicates": replicates, "hindcast_years": hindcast_years}
+    _check(asked, counts, jitter_sd, states, seed)
+    solution = solution_of(run) if set(asked) == {"jitter"} else converged_solution_of(run)
+    found = {}
+    for part in (part for part in TITLES if part in asked):
+        report = partial(progress, part) if progress else None
+        options = (starts, jitter_sd) if part == "jitter" else (replicates, states)
+        journal = _journal(run, solution, part, *options, seed)
+        batch = partial(
+            run_batch, workers=workers, scheduler=scheduler, progress=report, journal=journal
+        )
+        if part == "residuals":
+            # scipy.stats takes a second to import.
+            from assess.analysis.diagnostics.residuals import residuals
+
+            found[part] = residuals(solution, seed, report)
+        elif part == "hindcast":
+            found[part] = hindcast(solution, hindcast_years, report)
+        elif part == "jitter":
+            found[part] = jitter(solution, starts, jitter_sd, seed, batch)
+        else:
+            found[part] = self_test(solution, replicates, states == "new", seed, batch)
+        if run.folder is not None:
+            with adding(run.folder, FOLDER_KIND) as draft:
+                save_diagnostic(found[part], draft, part, run.stock.name)
+        if journal is not None:
+            journal.remove()
+    return Diagnosis(**found)
+
+
+def _check(parts: list[str], counts: dict[str, int], sd: float, states: str, seed: int) -> None:
+    faults = Faults()
+    for part in parts:
+        if part not in TITLES:
+            known = (name.replace("_", "-") for name in TITLES)
+            faults.add(Fault(f"'{part}' is not a diagnostic.", suggest(part, known)))
+    for name, value in (counts | {"seed": seed}).items():
+        least = 0 if name == "seed" else 1
+        if not isinstance(value, int | np.integer) or value < least:
+            faults.add(Fault(f"{name} cannot be {value}.", f"Give a whole number from {least} up."))
+    if not 0 < sd < np.inf:
+        faults.add(Fault(f"jitter_sd cannot be {sd}.", "Give a positive number, such as 0.5."))
+    if states not in _STATES:
+        faults.add(Fault(f"states cannot be '{states}'.", suggest(states, _STATES)))
+    faults.raise_any()
+
+
+def _journal(run: Run, solution: Solution, part: str, *options: object) -> Journal | None:
+    if run.folder is None or part not in ("jitter", "self_test"):
+        return None
+    problem = solution.problem
+    digest = hashlib.sha256(repr((__version__, problem.model, part, options)).encode())
+    # Rounded, because a point read back from a run folder differs in its last digits.
+    digest.update(problem.packed.vector.tobytes() + (solution.point.round(8) + 0.0).tobytes())
+    return Journal(run.folder / FOLDER, digest.hexdigest())

@@ -1,0 +1,54 @@
+"""A stock as it stood some years ago."""
+
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from assess.model.problem import Problem, build_problem
+from assess.stock.read import revise
+from assess.stock.settings import plain
+from assess.stock.stock import Stock
+
+Rule: TypeAlias = Literal["year", "series"]
+
+RULES = {
+    "year": "Each peel drops all data after its last year.",
+    "series": "Each peel drops years from the end of each series separately, as SAM does, so a "
+    "survey that ended early is shortened too.",
+}
+
+
+def peel(problem: Problem, years: int, rule: Rule = "year") -> Problem:
+    """The problem less its last years, padded so that it shares the compiled programs."""
+    stock = problem.stock
+    first, last = stock.settings.years
+    changes: dict[str, Any] = {"years": [first, last - years]}
+    if rule == "series":
+        changes |= _shortened_gears(problem, years)
+    return build_problem(revise(stock, changes), years=problem.data.active.size)
+
+
+def usual_rule(stock: Stock) -> Rule:
+    return "series" if stock.settings.model.fishing == "random-walk" else "year"
+
+
+def _shortened_gears(problem: Problem, years: int) -> dict[str, Any]:
+    """Whole lists of gears, because a user's name for one need not be usable in a dotted key."""
+    stock = problem.stock
+    ends: dict[tuple[str, str], int] = {}
+    for observation in problem.observations:
+        # Shortening a fleet whose catch is known would set that catch to 0.
+        if observation.role == "index" or observation.kind == "catch":
+            rows = np.nonzero(np.isfinite(observation.values))[0]
+            gear = observation.role, observation.name
+            ends[gear] = max(ends.get(gear, -1), int(rows.max(initial=-1)))
+    lists = {role: plain(stock.config.document[role]) for role, _ in ends}
+    for role, entries in lists.items():
+        for entry, settings in zip(entries, getattr(stock.settings, role), strict=True):
+            start = (settings.years or stock.settings.years)[0]
+            end = stock.settings.years[0] + ends[role, settings.name] - years
+            if role == "index" and end < start:
+                entry["use"] = False
+            else:
+                entry["years"] = [min(start, end), end]
+    return lists

@@ -1,0 +1,28 @@
+"""How a refit ended, judged alike for peels, jittered starts, replicates and hindcasts."""
+
+import numpy as np
+
+from assess.inference.convergence import GRADIENT_LIMIT
+from assess.inference.solution import Solution
+from assess.inference.solve import solve
+from assess.model.problem import Problem
+
+CONVERGED, ON_A_BOUND, FAILED = "converged", "on a bound", "failed"
+
+
+def status_of(solution: Solution) -> str:
+    """An optimum on a bound is still an optimum. Dropping those would bias what is left."""
+    if solution.converged:
+        return CONVERGED
+    at_optimum = solution.optimum.steepest < GRADIENT_LIMIT and solution.verdict.has_standard_errors
+    return ON_A_BOUND if at_optimum and not np.any(solution.evaluation.history.excess) else FAILED
+
+
+def advice_of(solution: Solution) -> str:
+    return " ".join(solution.verdict.advice)
+
+
+def refit(problem: Problem, similar: Solution) -> Solution:
+    """Fit from a similar fit's estimates and, should that fail, as `fit` would."""
+    solution = solve(problem, similar, second_try=False)
+    return solve(problem) if status_of(solution) == FAILED else solution

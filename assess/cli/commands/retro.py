@@ -1,0 +1,49 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import assess
+from assess.cli.terminal import NOT_CONVERGED, progress_bar, say, show_table, warn
+
+ORDER = 42
+
+
+class Rule(StrEnum):
+    year = "year"
+    series = "series"
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    peels: Annotated[int, typer.Option(min=1, metavar="N", help="The most years to drop.")] = 5,
+    rule: Annotated[
+        Rule | None,
+        typer.Option(
+            help="Cut all data at one year, or shorten each series from its own end, as SAM does. "
+            "By default, series for the random-walk model and otherwise year."
+        ),
+    ] = None,
+) -> None:
+    """Refit without the last years, and compute Mohn's rho."""
+    from assess.analysis.peeling import RULES
+    from assess.analysis.retrospective import LONGER_LIVED
+    from assess.run import load_run
+
+    run = load_run(folder)
+    with progress_bar("Peels") as progress:
+        result = assess.retro(run, peels, rule=rule.value if rule else None, progress=progress)
+    say(run.stock.name)
+    say(f"{RULES[result.rule]} (--rule {result.rule})")
+    say()
+    say("Relative difference from the full fit, in each peel's last year:")
+    table = result.peels[["last_year", "status", *result.mohn_rho]].astype({"last_year": str})
+    table.loc[len(table)] = ["Mohn's rho", "", *result.mohn_rho.values()]
+    show_table(table.round(3).rename(columns={"last_year": "last year"}))
+    say()
+    say("The usual range of rho for spawning biomass is {:.2f} to {:.2f}.".format(*LONGER_LIVED))
+    warn(result.warnings)
+    say(f"Results are in {folder / 'retro.json'}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
