@@ -1,0 +1,87 @@
+"""Results laid out for reading, on the page and in the terminal."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from assess.analysis.scenarios.results import LABELS, Sensitivity, with_base
+from assess.formatting import format_number
+
+MOST_SIDE_BY_SIDE = 12
+_MOST_CASES = 60
+FIXED_MARK = "*"
+
+
+def featured(result: Sensitivity) -> pd.DataFrame:
+    """The rows that get a column each: all of a few, or else the base and the named cases."""
+    rows = with_base(result)
+    if len(result.scenarios) <= MOST_SIDE_BY_SIDE:
+        return rows
+    chosen = ~rows["in_grid"] | (rows["name"] == result.summary["base_name"])
+    return rows[chosen].head(_MOST_CASES)
+
+
+def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
+    """A column of text for each row, as in Table 10 of Fargo et al. (2000)."""
+    lines: list[list[str]] = []
+
+    def add(label: str, column: str, text: Callable[[Any], str]) -> None:
+        if column in rows and rows[column].notna().any():
+            lines.append([label, *("-" if pd.isna(cell) else text(cell) for cell in rows[column])])
+
+    if not rows["converged"].all():
+        add("Status", "status", lambda status: status if status == "converged" else status.upper())
+    for name in result.summary["parameters"]:
+        if name in rows and rows[name].notna().any():
+            pairs = zip(rows[name], rows[f"se_{name}"], strict=True)
+            lines.append([name, *(format_number(x, 4) + FIXED_MARK * (se == 0) for x, se in pairs)])
+    years = rows["last_year"].dropna().unique()
+    when = f"{years[0]}" if len(years) == 1 else "last year"
+    if len(years) > 1:
+        add("Last year", "last_year", lambda year: str(int(year)))
+    for quantity in ("F", "exploitable_biomass", "ssb", "recruitment", "catch"):
+        label = f"{LABELS[quantity]}, {when.removesuffix('.0')}"
+        add(label, f"last_{quantity}", lambda value: format_number(value, 4))
+        if quantity == "ssb":
+            add("  its log standard error", "last_ssb_log_se", "{:.3f}".format)
+    add("Negative log-likelihood", "nll", "{:.3f}".format)
+    for name in result.summary["components"]:
+        if f"nll_{name}" in rows and rows[f"nll_{name}"].fillna(0).any():
+            add(f"  {name.replace('_', ' ')}", f"nll_{name}", "{:.3f}".format)
+    add("Estimated parameters", "estimated_parameters", lambda count: str(int(count)))
+    if with_base(result)["likelihood_group"].nunique() > 1:
+        add("Likelihood group", "likelihood_group", lambda group: str(int(group)))
+    add("AIC", "aic", "{:.2f}".format)
+    add("AIC above the lowest", "delta_aic", "{:.2f}".format)
+    add("Not comparable with base in", "differs_from_base_in", str)
+    return pd.DataFrame(lines, columns=["Quantity", *rows["name"]])
+
+
+def ranges(result: Sensitivity) -> pd.DataFrame:
+    """How far the last year's estimates move across the scenarios that converged."""
+    rows = result.scenarios[result.scenarios["converged"]]
+    lines = []
+    for quantity in ("ssb", "exploitable_biomass", "recruitment", "F"):
+        values, base = rows[f"last_{quantity}"], result.base[f"last_{quantity}"].iloc[0]
+        lines.append((LABELS[quantity], base, values.min(), values.median(), values.max()))
+    return pd.DataFrame(lines, columns=["In the last year", "base", "lowest", "median", "highest"])
+
+
+def readable_tests(result: Sensitivity) -> pd.DataFrame:
+    names = {"restricted": "scenario", "full": "against", "p_value": "p-value"}
+    tests = result.tests.rename(columns=names).fillna({"note": ""})
+    return tests if tests["note"].astype(bool).any() else tests.drop(columns="note")
+
+
+def about_starts(result: Sensitivity) -> str:
+    """What a reader should know of scenarios that were fitted from one start. Often nothing."""
+    starts = result.scenarios["start"]
+    checked = (starts == "both").sum()
+    if not (alone := (starts == "base").sum()):
+        return ""
+    return (
+        f"{alone:,} scenarios were started only from the base's estimates, so `assess fit` might "
+        f"find another optimum for some. It found no better one for the {checked:,} "
+        "that were fitted both ways. --both-starts checks them all."
+    )

@@ -1,0 +1,50 @@
+"""What is kept of one scenario's fit: a few kilobytes of plain data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from assess.stock.stock import Floats
+
+
+class Footing(NamedTuple):
+    """Likelihoods are comparable only between fits that agree in all of these."""
+
+    observations: str
+    method: str
+    priors: str
+    process: str  # under the joint method, what is assumed of the states' variation
+
+
+class Outcome(NamedTuple):
+    converged: bool
+    nll: float
+    max_gradient: float
+    components: dict[str, float]
+    names: tuple[str, ...]  # the parameters in use, then those derived from them
+    meanings: tuple[str, ...]
+    estimates: Floats  # values and standard errors, by name
+    free: np.ndarray  # this and the next: by parameter, without the derived ones
+    bounds: Floats
+    states: int
+    first_year: int
+    series: Floats  # values and standard errors, by quantity and year
+    footing: Footing
+    structure: str
+    breaks: str
+    start: str  # base, default or both
+    starts_disagree: bool
+    notes: tuple[str, ...]
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.nll + 2 * int(self.free.sum())
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        rows = zip(self.names, self.estimates[0].tolist(), self.free.tolist(), strict=False)
+        return {name: value for name, value, free in rows if not free}
+
+    @property
+    def estimated(self) -> frozenset[str]:
+        return frozenset(name for name, free in zip(self.names, self.free, strict=False) if free)

@@ -1,0 +1,195 @@
+"""From the outcomes of a batch to its tables and warnings."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess import __version__
+from assess.analysis.batch import Failure
+from assess.analysis.scenarios.comparison import differences, likelihood_ratio_tests, standings
+from assess.analysis.scenarios.fitting import SAME_NLL
+from assess.analysis.scenarios.outcome import Outcome
+from assess.analysis.scenarios.plan import Plan, Scenario
+from assess.analysis.scenarios.results import BASE, FORMAT_VERSION, QUANTITIES, Sensitivity
+from assess.analysis.scenarios.settings import as_text
+from assess.formatting import format_list
+from assess.inference.tables import Z_95
+
+_MOST_NAMED = 4
+
+
+def tabulate(
+    plan: Plan, base: Outcome, outcomes: Sequence[Outcome | Failure], stock_warnings: Sequence[str]
+) -> Sensitivity:
+    scenarios = [plan.base, *plan.scenarios]
+    everything = dict(zip((s.name for s in scenarios), [base, *outcomes], strict=True))
+    fits = {name: fit for name, fit in everything.items() if isinstance(fit, Outcome)}
+    twins = (name for name, fit in fits.items() if name != BASE and _is_same(fit, base))
+    base_name = next(twins, BASE)
+    compared = {
+        n: fit for n, fit in fits.items() if fit.converged and (n != BASE or n == base_name)
+    }
+    meanings: dict[str, str] = {}
+    for fit in fits.values():
+        meanings |= zip(fit.names, fit.meanings, strict=True)
+    components = list(dict.fromkeys(name for fit in fits.values() for name in fit.components))
+    table = _table(plan, everything, compared, list(meanings), components)
+    tests = likelihood_ratio_tests(compared)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "name": plan.stock.name,
+        "simulated": plan.stock.settings.simulated,
+        "base_name": base_name,
+        "axes": list(plan.axes),
+        "parameters": meanings,
+        "components": components,
+        "warnings": [*plan.config.warnings, *_warnings(table, compared, fits, tests)],
+        "stock_warnings": list(stock_warnings),
+    }
+    rows = table.iloc[1:].reset_index(drop=True)
+    return Sensitivity(rows, table.iloc[:1].copy(), tests, _series(fits), summary)
+
+
+def _is_same(fit: Outcome, base: Outcome) -> bool:
+    def definition(of: Outcome) -> tuple[object, ...]:
+        return of.footing, of.structure, of.breaks, of.names, of.fixed
+
+    return abs(fit.nll - base.nll) < SAME_NLL and definition(fit) == definition(base)
+
+
+def _table(
+    plan: Plan,
+    everything: Mapping[str, Outcome | Failure],
+    compared: Mapping[str, Outcome],
+    parameters: list[str],
+    components: list[str],
+) -> pd.DataFrame:
+    """A row for the base, and then one for each scenario."""
+    base, places, rows = everything[BASE], standings(compared), []
+    assert isinstance(base, Outcome)
+    estimates = np.full((len(everything), len(parameters), 2), np.nan)
+    last = np.full((2, len(QUANTITIES), len(everything)), np.nan)
+    position = {name: number for number, name in enumerate(parameters)}
+    lines: dict[object, str] = {}
+    for number, scenario in enumerate([plan.base, *plan.scenarios]):
+        fit, row = everything[scenario.name], _described(plan, scenario)
+        if isinstance(fit, Failure):
+            message = _placed(plan, scenario, fit.message, lines)
+            rows.append(row | {"status": "failed", "converged": False, "message": message})
+            continue
+        estimates[number, [position[name] for name in fit.names]] = fit.estimates.T
+        last[:, :, number] = fit.series[:, :, -1]
+        row |= {
+            "status": "converged" if fit.converged else "not converged",
+            "converged": fit.converged,
+            "nll": fit.nll,
+            "max_gradient": fit.max_gradient,
+            "method": fit.footing.method,
+            "estimated_parameters": int(fit.free.sum()),
+            "last_year": fit.first_year + fit.series.shape[2] - 1,
+            "differs_from_base_in": differences(fit, base) or None,
+            "start": fit.start,
+            "message": " ".join(fit.notes) or None,
+        }
+        row |= {f"nll_{name}": value for name, value in fit.components.items()}
+        rows.append(row | (places[scenario.name]._asdict() if scenario.name in places else {}))
+    before = ["name", "settings", "in_grid", *(f"set_{axis}" for axis in plan.axes)]
+    before += ["status", "converged", "nll", *(f"nll_{name}" for name in components)]
+    before += ["estimated_parameters", "likelihood_group", "aic", "delta_aic", "last_year"]
+    after = ["differs_from_base_in", "method", "max_gradient", "start", "message"]
+    table = pd.DataFrame(rows, columns=before + after)
+    table = table.astype(
+        dict.fromkeys(["estimated_parameters", "likelihood_group", "last_year"], "Int64")
+    )
+    columns = {}
+    for quantity, value, log_se in zip(QUANTITIES, last[0], _log_se(last), strict=True):
+        with np.errstate(over="ignore"):
+            spread = np.exp(Z_95 * log_se)
+        parts = {"": value, "_log_se": log_se, "_lower": value / spread, "_upper": value * spread}
+        columns |= {f"last_{quantity}{suffix}": part for suffix, part in parts.items()}
+    for name, number in position.items():
+        columns |= {name: estimates[:, number, 0], f"se_{name}": estimates[:, number, 1]}
+    return pd.concat([table[before], pd.DataFrame(columns), table[after]], axis=1)
+
+
+def _described(plan: Plan, scenario: Scenario) -> dict[str, Any]:
+    settings = "; ".join(f"{name}={as_text(value)}" for name, value in scenario.settings.items())
+    row = {"name": scenario.name, "settings": settings or None, "in_grid": scenario.in_grid}
+    if scenario.in_grid:
+        for axis, (_, value, _) in zip(plan.axes, scenario.choices, strict=True):
+            row[f"set_{axis}"] = value if type(value) in (int, float) else as_text(value)
+    return row
+
+
+def _placed(plan: Plan, scenario: Scenario, message: str, lines: dict[object, str]) -> str:
+    """A failure's message, after the line of the scenario file that brought it about."""
+    choice = scenario.choice_behind(message)
+    key = choice.key if choice else scenario.table
+    if key not in lines:
+        fault = plan.config.fault(key, "", "")
+        lines[key] = f"{fault.file}, line {fault.line}: " if fault.line else ""
+    return lines[key] + message
+
+
+def _log_se(series: np.ndarray) -> np.ndarray:
+    """A quantity that is exactly 0, or is given, has none."""
+    value, se = series
+    return np.divide(se, value, out=np.zeros_like(se), where=value != 0).round(12)
+
+
+def _series(fits: Mapping[str, Outcome]) -> pd.DataFrame:
+    lengths = [fit.series.shape[2] for fit in fits.values()]
+    years = [fit.first_year + np.arange(n) for fit, n in zip(fits.values(), lengths, strict=True)]
+    series = np.concatenate([fit.series for fit in fits.values()], axis=2)
+    columns = {
+        "name": np.repeat(np.array(list(fits), dtype=object), lengths),
+        "converged": np.repeat([fit.converged for fit in fits.values()], lengths),
+        "year": np.concatenate(years),
+    }
+    for quantity, value, log_se in zip(QUANTITIES, series[0], _log_se(series), strict=True):
+        columns |= {quantity: value, f"{quantity}_log_se": log_se}
+    return pd.DataFrame(columns)
+
+
+def _warnings(
+    table: pd.DataFrame,
+    compared: Mapping[str, Outcome],
+    fits: Mapping[str, Outcome],
+    tests: pd.DataFrame,
+) -> Iterator[str]:
+    rows = table.iloc[1:]
+    if not fits[BASE].converged:
+        yield f"The base did not converge. {' '.join(fits[BASE].notes)}"
+    for status, verb in (("failed", "failed"), ("not converged", "did not converge")):
+        if len(bad := rows[rows["status"] == status]):
+            yield (
+                f"{len(bad):,} of {len(rows):,} scenarios {verb}: {_named(list(bad['name']))}. "
+                f"{'The first: ' * (len(bad) > 1)}{bad['message'].iloc[0]}"
+            )
+    noted = rows[rows["converged"]].dropna(subset="message")
+    for message, group in list(noted.groupby("message", sort=False))[:_MOST_NAMED]:
+        yield f"In {_named(list(group['name']))}: {message}"
+    if (more := noted["message"].nunique() - _MOST_NAMED) > 0:
+        yield f"The message column of scenarios.csv has {more:,} more warnings."
+    if len(wrong := tests[tests["p_value"].isna()]):
+        yield (
+            f"A special case fits better than {_named(list(wrong['full'].unique()))}, which has "
+            "therefore not reached its best optimum. Give it other starting values."
+        )
+    states: dict[object, set[int]] = {}
+    for fit in compared.values():
+        if "fishing" in fit.components:
+            states.setdefault(fit.footing, set()).add(fit.states)
+    if any(len(counts) > 1 for counts in states.values()):
+        yield (
+            "Some scenarios differ in their number of F states. Each state's first year has a flat "
+            "prior of arbitrary height, so differences in AIC between them are only a rough guide."
+        )
+
+
+def _named(names: Sequence[str]) -> str:
+    others = [f"{len(names) - _MOST_NAMED:,} more"] * (len(names) > _MOST_NAMED)
+    return format_list([*(f"'{name}'" for name in names[:_MOST_NAMED]), *others])

@@ -1,0 +1,92 @@
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import assess
+from assess.cli.batch_options import Scheduler, Workers
+from assess.cli.terminal import NOT_CONVERGED, complain, progress_bar, say, show_table, warn
+
+if TYPE_CHECKING:
+    from assess.analysis.scenarios.results import Sensitivity
+
+ORDER = 40
+_COLUMNS = 5
+_MOST_TESTS = 12
+
+
+def command(
+    scenario_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SCENARIOS", help="A file that names a stock, and lists cases or a grid."
+        ),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="The folder to write. In a run, the report shows it."),
+    ],
+    both_starts: Annotated[
+        bool,
+        typer.Option(
+            "--both-starts",
+            help="Check all of a large grid, not a sample, against the start that `fit` uses.",
+        ),
+    ] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Refit a stock under named cases or a grid of settings, and compare the fits."""
+    with ExitStack() as stack:
+        bars = []
+
+        def progress(done: int, total: int) -> None:
+            if not bars:
+                if done:
+                    say(f"Resuming: {done:,} of {total:,} scenarios were already fitted.")
+                bars.append(stack.enter_context(progress_bar("Scenarios")))
+            bars[0](done, total)
+
+        try:
+            result = assess.sensitivity(
+                scenario_file,
+                out,
+                both_starts=both_starts,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+            )
+        except KeyboardInterrupt:
+            complain("Interrupted. Run the same command to resume.")
+            raise
+    _summarise(result)
+    say(f"Results are in {out / 'scenarios.csv'}; the page is {result.page}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _summarise(result: "Sensitivity") -> None:
+    from assess.analysis.scenarios import layout
+
+    converged, count = result.scenarios["converged"].sum(), len(result.scenarios)
+    say(f"{result.summary['name']}: {converged:,} of {count:,} scenarios converged")
+    say()
+    rows = layout.featured(result)
+    if len(rows) > 1 or count == 1:
+        for first in range(0, len(rows), _COLUMNS):
+            show_table(layout.side_by_side(result, rows.iloc[first : first + _COLUMNS]))
+            say()
+        say(f"  {layout.FIXED_MARK} fixed")
+        say()
+    if count > layout.MOST_SIDE_BY_SIDE and converged:
+        show_table(layout.ranges(result))
+        say()
+    if len(tests := layout.readable_tests(result)):
+        more = f", the first {_MOST_TESTS} of {len(tests):,}" * (len(tests) > _MOST_TESTS)
+        say(f"Likelihood-ratio tests{more}:")
+        show_table(tests.head(_MOST_TESTS))
+        say()
+    if starts := layout.about_starts(result):
+        say(starts)
+    warn([*result.warnings, *result.summary["stock_warnings"]])

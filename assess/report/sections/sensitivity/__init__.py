@@ -1,0 +1,121 @@
+"""Sensitivity analyses: on a page of their own, and in the report of a run that holds them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from assess.analysis.scenarios import layout
+from assess.analysis.scenarios.results import BASE, SUMMARY, Sensitivity, read_results, with_base
+from assess.files.folders import DRAFT_PREFIX
+from assess.report.page import Notice, Plot, Section, Table
+from assess.report.sections.sensitivity.figures import plots
+from assess.run import Run
+
+_COLUMNS = 6
+_Item = str | Notice | Plot | Table
+
+
+def sections(run: Run) -> list[Section]:
+    """One for the run's own folder, and one for each folder in it, that holds an analysis."""
+    if run.folder is None:
+        return []
+    paths = [*run.folder.glob(SUMMARY), *sorted(run.folder.glob(f"*/{SUMMARY}"))]
+    folders = [path.parent for path in paths if not path.parent.name.startswith(DRAFT_PREFIX)]
+    return [_section_in(run, folder, alone=len(folders) == 1) for folder in folders]
+
+
+def page_sections(result: Sensitivity) -> list[Section]:
+    warnings = [*result.warnings, *result.summary["stock_warnings"]]
+    return [Section("Sensitivity", [*map(Notice, warnings), *_items(result)])]
+
+
+def _section_in(run: Run, folder: Path, alone: bool) -> Section:
+    result = read_results(folder)
+    plainly = alone or folder == run.folder
+    title = "Sensitivity" if plainly else f"Sensitivity ({folder.name})"
+    items: list[_Item] = [Notice(f"{title}: {text}") for text in result.warnings]
+    base, ssb = result.base.iloc[0], run.series("ssb")["estimate"].iloc[-1]
+    if not (abs(base["nll"] - run.nll) < 1e-4 and abs(base["last_ssb"] - ssb) <= 1e-4 * ssb):
+        text = (
+            f"The base of these scenarios ({result.summary['name']}, negative log-likelihood "
+            f"{base['nll']:.3f}) is not this run's fit ({run.nll:.3f})."
+        )
+        intended = isinstance(base["settings"], str) and result.summary["name"] == run.stock.name
+        again = f"{title}: {text} Run `assess sensitivity` again on this run's stock."
+        items.append(text if intended else Notice(again))
+    for item in _items(result):
+        if isinstance(item, Plot | Table) and not plainly:
+            item = replace(item, name=f"{item.name}_{folder.name}")
+        if (
+            isinstance(item, Plot | Table)
+            and result.summary["simulated"] > run.stock.settings.simulated
+        ):
+            item = replace(item, caption=f"{item.caption} Simulated data.")
+        items.append(item)
+    return Section(title, items)
+
+
+def _items(result: Sensitivity) -> Iterator[_Item]:
+    yield _overview(result)
+    rows = layout.featured(result)
+    if len(rows) > 1 or len(result.scenarios) == 1:
+        for number, first in enumerate(range(0, len(rows), _COLUMNS), 1):
+            caption = (
+                f"Estimates and likelihoods by scenario{', continued' * (number > 1)}. "
+                f"Values marked {layout.FIXED_MARK} were fixed."
+            )
+            table = layout.side_by_side(result, rows.iloc[first : first + _COLUMNS])
+            yield Table(f"sensitivity_cases{f'_{number}' * (number > 1)}", caption, table)
+    if len(result.scenarios) > layout.MOST_SIDE_BY_SIDE and result.scenarios["converged"].any():
+        caption = "The range of the last year's estimates over the scenarios that converged."
+        yield Table("sensitivity_ranges", caption, layout.ranges(result))
+    yield from plots(result)
+    yield _about_likelihoods(result)
+    if len(result.tests):
+        caption = (
+            "Likelihood-ratio tests of each scenario against one that also estimates the "
+            "parameters in the hypothesis. The statistic is twice the difference in negative "
+            "log-likelihood; a small p-value is evidence against the hypothesis."
+        )
+        yield Table("sensitivity_tests", caption, layout.readable_tests(result))
+    columns = {
+        "name": "scenario",
+        "settings": "settings",
+        "status": "status",
+        "last_ssb": "last spawning biomass (t)",
+        "last_F": "last F",
+        "likelihood_group": "likelihood group",
+        "delta_aic": "AIC above the group's lowest",
+        "message": "message",
+    }
+    every = result.scenarios[list(columns)].astype({"likelihood_group": "Int64"})
+    every = every.dropna(axis=1, how="all").fillna({"settings": "", "message": ""})
+    caption = "Each scenario's changes to the base, and what became of it."
+    yield Table("sensitivity_scenarios", caption, every.rename(columns=columns))
+
+
+def _overview(result: Sensitivity) -> str:
+    rows, changes = result.scenarios, result.base["settings"].iloc[0]
+    name = result.summary["base_name"]
+    text = f"{rows['converged'].sum():,} of {len(rows):,} scenarios converged. The base is the "
+    text += f"stock file with {changes}" if isinstance(changes, str) else "stock file as it stands"
+    text += "." if name == BASE else f", which is the scenario '{name}'."
+    return f"{text} {layout.about_starts(result)}".strip()
+
+
+def _about_likelihoods(result: Sensitivity) -> str:
+    rows = with_base(result)
+    text = (
+        "Likelihoods and AIC can be compared only within a likelihood group: converged fits to the "
+        "same observations, grouped alike, by the same method and with the same priors. A scenario "
+        "with no other in its group has no AIC."
+    )
+    if (rows["method"] == "joint").any():
+        text += (
+            " The joint method maximises over the recruitments and does not integrate them out, so "
+            "its AIC and tests are approximate, and a group must also assume the same of "
+            "recruitment's variation. To choose between such assumptions, use the Laplace method."
+        )
+    if "nll_prior" in rows and rows["nll_prior"].fillna(0).any():
+        text += " A prior counts as one more observation."
+    return text
