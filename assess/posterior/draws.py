@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from assess.errors import Fault, InputError
 from assess.run import Run
@@ -60,6 +61,13 @@ def read_quantities(path: Path) -> dict[str, Floats]:
     """Each quantity's draws, by chain and draw, and then by any year and age."""
     with _opened(path) as file:
         return {name: variable[...] for name, variable in _by_quantity(file).items()}
+
+
+def headline(table: pd.DataFrame, year: int) -> pd.DataFrame:
+    """The rows of the summary table for each series in one year, and then for the scalars."""
+    series = table[table["year"].isin([year])]
+    series = series.assign(quantity=series["quantity"] + f" in {year}")
+    return pd.concat([series, table[table["year"].isna()]]).drop(columns="year")
 
 
 def state_labels(problem: "Problem") -> dict[str, np.ndarray]:

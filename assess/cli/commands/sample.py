@@ -1,0 +1,72 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import assess
+from assess.cli.terminal import NOT_CONVERGED, progress_bar, say, show_table, warn
+
+if TYPE_CHECKING:
+    from assess.posterior.sampling import Posterior
+
+ORDER = 32
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    chains: Annotated[int, typer.Option(metavar="N", help="Chains, run side by side.")] = 4,
+    draws: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Draws kept from each chain. By default 1,000, from chains that run longer if "
+            "they need to.",
+        ),
+    ] = None,
+    thin: Annotated[int, typer.Option(metavar="N", help="Iterations for each draw kept.")] = 1,
+    warmup: Annotated[int, typer.Option(metavar="N", help="Iterations spent on tuning.")] = 500,
+    target_accept: Annotated[
+        float, typer.Option(metavar="RATE", help="Nearer 1 is slower, and diverges less.")
+    ] = 0.9,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed, the same draws.")] = 1,
+    prior_only: Annotated[
+        bool, typer.Option("--prior-only", help="Switch the data off, and write prior.nc.")
+    ] = False,
+) -> None:
+    """Draw from the posterior by MCMC (NUTS)."""
+    run = assess.load_run(folder)
+    with progress_bar("Sampling") as progress:
+        result = assess.sample(
+            run,
+            chains=chains,
+            draws=draws,
+            thin=thin,
+            warmup=warmup,
+            target_accept=target_accept,
+            seed=seed,
+            prior_only=prior_only,
+            progress=progress,
+        )
+    kept = f"{chains} chains of {result.draws.sizes['draw']:,} draws"
+    thinned = f", one kept in {result.thin}" if result.thin > 1 else ""
+    say(f"{run.stock.name}\n{kept} from the {'prior' if prior_only else 'posterior'}{thinned}\n")
+    _summarise(result, int(run.stock.years[-1]))
+    marked = "" if result.converged else ", marked as not converged. Do not use them."
+    say(f"Draws are in {result.path}{marked}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _summarise(result: "Posterior", last_year: int) -> None:
+    from assess.posterior.draws import headline
+
+    table = headline(result.table, last_year)[["quantity", "median", "lower", "upper"]]
+    priors = result.priors.set_index("parameter")
+    words = priors["prior"] + priors["source"].map({"default": " [default]"}).fillna("")
+    table = table.assign(prior=table["quantity"].map(words).fillna(""))
+    show_table(table.rename(columns={"lower": "2.5%", "upper": "97.5%"}))
+    say()
+    for sentence in result.diagnostics:
+        if sentence not in result.warnings:
+            say(sentence)
+    warn(result.warnings)

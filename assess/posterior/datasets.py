@@ -1,0 +1,133 @@
+"""Points drawn by the sampler as labelled quantities, and as the file that ArviZ opens."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jax import Array
+
+from assess.files.results import file_stem
+from assess.inference.program import Program
+from assess.model.constraints import natural
+from assess.model.interface import Model
+from assess.model.objective import evaluate
+from assess.model.problem import Inputs, Problem
+from assess.model.series import LABELS, SERIES, f_at_age
+from assess.posterior.draws import state_labels
+from assess.stock.stock import Floats
+
+_SAMPLE = ("chain", "draw")
+# Points are taken this many at a time, so that one program serves any number of draws.
+_BATCH = 100
+
+
+@Program
+def _implied(model: Model | None, inputs: Inputs, points: Array) -> dict[str, Array]:
+    def of(point: Array) -> dict[str, Array]:
+        if model is None:
+            return {"quantities": natural(point, inputs.constraints)}
+        evaluation = evaluate(model, inputs, point)
+        history = evaluation.history
+        return {
+            "quantities": evaluation.quantities,
+            "numbers_at_age": history.numbers,
+            "f_at_age": jax.vmap(lambda year: f_at_age(model.removals, year))(history.fishing),
+            "overfished": history.excess.max() > 0,
+        }
+
+    return jax.lax.map(of, points)
+
+
+def groups_of(
+    problem: Problem, model: Model | None, points: Floats, statistics: Mapping[str, Any]
+) -> dict[str, xr.Dataset]:
+    """The groups of the file. Without a model there are only the parameters."""
+    implied, stock = _at_each(problem, model, points), problem.stock
+    quantities, count = implied["quantities"], len(problem.parameters)
+    chain_and_draw = {name: np.arange(n) for name, n in zip(_SAMPLE, points.shape, strict=False)}
+    posterior = xr.Dataset(coords=chain_and_draw)
+    groups = {"posterior": posterior}
+    stats = {name: (_SAMPLE, values) for name, values in statistics.items()}
+
+    def add(name: str, meaning: str, values: np.ndarray) -> None:
+        # A fleet's name may hold a slash, which netCDF forbids.
+        key = file_stem(name)
+        while key in posterior:
+            key += "_"
+        dimensions = (*_SAMPLE, "year", "age")[: values.ndim]
+        posterior[key] = (dimensions, values, {"quantity": name, "meaning": meaning})
+
+    for position, parameter in enumerate(problem.parameters):
+        if not parameter.fixed:
+            add(parameter.name, parameter.meaning, quantities[..., position])
+    if model is not None:
+        years = stock.years.size
+        for position, (name, meaning) in enumerate(model.derived, start=count):
+            if _varies(quantities[..., position]):
+                add(name, meaning, quantities[..., position])
+        posterior.coords.update({"year": stock.years, "age": stock.ages})
+        for name in SERIES:
+            first = problem.position_of(name, int(stock.years[0]))
+            if name != "catch" or stock.settings.model.fishing != "known-catch":
+                add(name, LABELS[name], quantities[..., first : first + years])
+        at_age = {"numbers_at_age": "Numbers (thousands)", "f_at_age": LABELS["F"]}
+        for name, meaning in at_age.items():
+            add(name, meaning, implied[name][:, :, :years].astype(np.float32))
+        labels = {name: ("state", label) for name, label in state_labels(problem).items()}
+        states = (*_SAMPLE, "state"), points[..., count:][..., problem.free_states]
+        groups["states"] = xr.Dataset({"value": states}, coords=chain_and_draw | labels)
+        stats["overfished"] = (_SAMPLE, implied["overfished"])
+    return groups | {"sample_stats": xr.Dataset(stats, coords=chain_and_draw)}
+
+
+def columns_of(groups: Mapping[str, xr.Dataset]) -> tuple[pd.DataFrame, Floats]:
+    """Each scalar, year of a series and state that varies: its labels, and its draws.
+
+    Labels are quantity, year and a name for people. A state has only the name.
+    """
+    labels, draws = zip(*_columns(groups), strict=True)
+    table = pd.DataFrame(labels, columns=["quantity", "year", "name"]).astype({"year": "Int64"})
+    return table, np.stack(draws, axis=-1)
+
+
+def write_groups(groups: Mapping[str, xr.Dataset], about: Mapping[str, Any], path: Path) -> None:
+    """ArviZ's layout, written by xarray so that it is the same under every ArviZ."""
+    described = {name: group.assign_attrs(about) for name, group in groups.items()}
+    xr.DataTree.from_dict(described).to_netcdf(path, engine="h5netcdf")
+
+
+def _at_each(problem: Problem, model: Model | None, points: Floats) -> dict[str, np.ndarray]:
+    flat, program = points.reshape(-1, points.shape[-1]), _implied.bind(model, problem.packed)
+    padded = np.pad(flat, ((0, -len(flat) % _BATCH), (0, 0)), mode="edge")
+    batches = [program(batch) for batch in np.split(padded, len(padded) // _BATCH)]
+    joined = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    return {
+        name: values[: len(flat)].reshape(*points.shape[:2], *values.shape[1:])
+        for name, values in joined.items()
+    }
+
+
+def _columns(groups: Mapping[str, xr.Dataset]) -> Iterator[tuple[tuple[Any, ...], Floats]]:
+    for variable in groups["posterior"].data_vars.values():
+        name, values = variable.attrs["quantity"], variable.to_numpy()
+        if variable.ndim == 2:
+            yield (name, None, name), values
+        elif variable.ndim == 3:
+            for column, year in enumerate(variable["year"].to_numpy()):
+                if _varies(values[..., column]):
+                    yield (name, year, f"{name} in {year}"), values[..., column]
+    if "states" in groups:
+        states = groups["states"]
+        labels = zip(*(states[name].to_numpy() for name in ("kind", "year", "age")), strict=True)
+        values = states["value"].to_numpy()
+        for column, (kind, year, age) in enumerate(labels):
+            yield (None, None, f"{kind} in {year} at age {age}"), values[..., column]
+
+
+def _varies(values: Floats) -> bool:
+    """Beyond rounding. Values that are not numbers count, so that the diagnostics fail on them."""
+    return not np.ptp(values) <= 1e-12 * np.abs(values).max()

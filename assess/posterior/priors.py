@@ -1,0 +1,88 @@
+"""Weakly informative priors for the parameters that the stock file gives none.
+
+Each is proper, and none depends on the units of catch, weight or an index.
+"""
+
+import math
+from dataclasses import replace
+
+import pandas as pd
+
+from assess.formatting import format_number
+from assess.inference.solution import Solution
+from assess.model.parameters import Parameter
+from assess.model.problem import Problem
+from assess.stock.schema import PRIOR_KEYS, PriorSettings
+
+# 95% of a lognormal with this log SD lies within a factor of a hundred of its median.
+WIDE = 2.35
+_STANDARD_DEVIATION = (0.3, 1.0)
+# The median and log SD of each group of parameters whose size means the same for every stock.
+_LOGNORMAL = {
+    "M": (0.2, 1.0),
+    "initial_F": (0.2, 1.25),
+    "alpha": (4.0, 1.25),
+    "slope": (1.0, 1.25),
+    "descending_slope": (1.0, 1.25),
+    "selectivity": (0.5, WIDE),
+    "steepness": (0.8, 1.0),
+    "theta": (1.0, WIDE),
+    "kappa2": (0.3, 2.0),
+    "tau1": _STANDARD_DEVIATION,
+    "tau2": _STANDARD_DEVIATION,
+    "sigma1": (0.6, 1.0),
+    "sigma2": _STANDARD_DEVIATION,
+    "sigma_R": (0.6, 1.0),
+    "sigma_S": (0.2, 1.0),
+    "sigma_F": (0.2, 1.0),
+    "sigma_catch": _STANDARD_DEVIATION,
+    "sigma_index": _STANDARD_DEVIATION,
+}
+
+
+def with_default_priors(solution: Solution) -> Problem:
+    """The solution's problem, in which any parameter still without a prior is uniform."""
+    problem, parameters = solution.problem, solution.problem.parameters
+    for parameter, estimate in zip(problem.parameters, solution.values, strict=True):
+        if not parameter.fixed and parameter.prior is None:
+            prior = _default(problem, parameter, float(estimate))
+            parameters = parameters.changing(parameter.name, prior=prior)
+    return replace(problem, parameters=parameters)
+
+
+def describe_priors(given: Problem, completed: Problem) -> pd.DataFrame:
+    """A row for each estimated parameter: its prior in words, and where that came from."""
+    rows = [
+        (parameter.name, _in_words(parameter), "default" if was.prior is None else "stock file")
+        for was, parameter in zip(given.parameters, completed.parameters, strict=True)
+        if not parameter.fixed
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "prior", "source"])
+
+
+def _default(problem: Problem, parameter: Parameter, estimate: float) -> PriorSettings | None:
+    if math.isfinite(parameter.upper - parameter.lower):
+        return None
+    if parameter.group in ("age50", "descending_age50"):
+        youngest, oldest = problem.stock.settings.ages
+        mean = (youngest + oldest) / 2 if parameter.group == "age50" else oldest
+        return PriorSettings(distribution="normal", mean=float(mean), sd=float(oldest - youngest))
+    # The rest, R and q, carry the data's units, and only the fit knows their order of magnitude.
+    median, sd = _LOGNORMAL.get(parameter.group, (estimate, WIDE))
+    return PriorSettings(distribution="lognormal", median=median, sd=sd)
+
+
+def _in_words(parameter: Parameter) -> str:
+    prior, lower, upper = parameter.prior, parameter.lower, parameter.upper
+    words, limits = "uniform", []
+    if prior is not None:
+        terms = (f"{k} {format_number(getattr(prior, k))}" for k in PRIOR_KEYS[prior.distribution])
+        words = f"{prior.distribution} ({', '.join(terms)})"
+    is_positive = prior is not None and prior.distribution != "normal"
+    if math.isfinite(lower) and not (is_positive and lower == 0):
+        limits.append(f"above {lower:g}")
+    if math.isfinite(upper):
+        limits.append(f"below {upper:g}")
+    if parameter.offsets is not None:
+        limits.append("keeping selectivity between 0 and 1")
+    return ", ".join([words, *limits])

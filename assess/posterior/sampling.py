@@ -1,0 +1,216 @@
+"""`sample`: draws from the joint posterior of the parameters and the states."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assess import __version__
+from assess.errors import Fault, InputError
+from assess.files.folders import adding
+from assess.files.results import write_csv, write_json
+from assess.fitting import converged_solution_of, solution_of
+from assess.formatting import format_list
+from assess.inference.solution import Solution
+from assess.inference.solve import solve
+from assess.model.problem import Problem
+from assess.posterior.coordinates import posterior_coordinates, prior_coordinates
+from assess.posterior.datasets import columns_of, groups_of, write_groups
+from assess.posterior.mixing import Mixing, measure
+from assess.posterior.nuts import MOST_DOUBLINGS, Chains, Trace, join
+from assess.posterior.priors import describe_priors, with_default_priors
+from assess.run import FOLDER_KIND, FORMAT_VERSION, Run, as_run
+
+USUAL_DRAWS = 1000
+_MOST_THINNING = 8
+_POINTS = {"lower": 0.025, "q10": 0.1, "median": 0.5, "q90": 0.9, "upper": 0.975}
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """`draws` is the file's group `posterior`. `table` summarises each scalar and series.
+
+    `r_hat` and `effective_size` are the worst of any of those and of any state, `divergent` is a
+    share of the iterations, and `diagnostics` says all three in words.
+    """
+
+    draws: xr.Dataset
+    table: pd.DataFrame
+    priors: pd.DataFrame
+    converged: bool
+    r_hat: float
+    effective_size: float
+    divergent: float
+    thin: int
+    diagnostics: list[str]
+    warnings: list[str]
+    path: Path | None
+
+
+def sample(
+    run: Run | str | Path,
+    *,
+    chains: int = 4,
+    draws: int | None = None,
+    thin: int = 1,
+    warmup: int = 500,
+    target_accept: float = 0.9,
+    seed: int = 1,
+    prior_only: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Posterior:
+    """Sample by NUTS, and write posterior.nc in the run's folder. Check `converged` on the result.
+
+    Each chain keeps `draws` of its iterations, one in `thin`. Without `draws` it keeps 1,000, and
+    runs up to eight times longer if that would meet the diagnostics. `prior_only` switches the
+    data off, and writes prior.nc. `progress` is told the iterations done and in all.
+    """
+    kept = USUAL_DRAWS if draws is None else draws
+    _check(chains, kept, thin, warmup, target_accept, seed)
+    run = as_run(run)
+    # Priors may give a posterior to a fit that stopped on a bound or a ridge.
+    solution = solution_of(run) if np.isfinite(run.nll) else converged_solution_of(run)
+    problem = with_default_priors(solution)
+    if not (problem.free[: len(problem.parameters)] if prior_only else problem.free).any():
+        raise InputError(Fault("every parameter is fixed.", "Free one, and fit again."))
+    if prior_only:
+        model, coordinates = None, prior_coordinates(problem, solution.point)
+    else:
+        model, coordinates = problem.model, posterior_coordinates(_mode(problem, solution))
+
+    sampler = Chains(problem, model, coordinates, chains, seed, progress)
+    sampler.plan(warmup + kept * thin)
+    sampler.warm_up(warmup, target_accept)
+    trace, longest = sampler.draw(kept, thin), thin * (_MOST_THINNING if draws is None else 1)
+    while True:
+        groups = groups_of(problem, model, trace.point, trace.statistics)
+        labels, values = columns_of(groups)
+        measures = measure(values).set_axis(labels["name"])
+        mixing = Mixing.of(measures, sampler.divergences, chains * kept * thin)
+        if mixing.diverges or not 1 < mixing.shortfall <= 2 * longest / thin or thin == longest:
+            break
+        sampler.plan(kept * thin)
+        longer = join([trace, sampler.draw(kept, thin)])
+        trace, thin = longer.taking(slice(1, None, 2)), 2 * thin
+
+    failures = [text for passed, text in mixing.sentences if not passed]
+    stem = "prior" if prior_only else "posterior"
+    result = Posterior(
+        draws=groups["posterior"],
+        table=_table(labels, values, measures),
+        priors=describe_priors(solution.problem, problem),
+        converged=not failures,
+        r_hat=mixing.r_hat,
+        effective_size=mixing.effective_size,
+        divergent=mixing.divergences / mixing.iterations,
+        thin=thin,
+        diagnostics=[text for _, text in mixing.sentences],
+        warnings=failures + ([] if prior_only else _cautions(solution, problem, trace, groups)),
+        path=None if run.folder is None else run.folder / f"{stem}.nc",
+    )
+    settings = {"chains": chains, "draws": kept, "thin": thin, "warmup": warmup, "seed": seed}
+    _save(run, result, groups, settings | {"target_accept": target_accept})
+    return result
+
+
+def _check(chains: int, draws: int, thin: int, warmup: int, accept: float, seed: int) -> None:
+    limits = {
+        "chains": (chains, 2),
+        "draws": (draws, 10),
+        "thin": (thin, 1),
+        "warmup": (warmup, 25),
+        "seed": (seed, 0),
+    }
+    faults = [
+        Fault(f"{name} cannot be {value}.", f"Give a whole number of at least {least}.")
+        for name, (value, least) in limits.items()
+        if not isinstance(value, int | np.integer) or value < least
+    ]
+    if not 0 < accept < 1:
+        remedy = "Give a number between 0 and 1, such as 0.95."
+        faults.append(Fault(f"the target acceptance rate cannot be {accept}.", remedy))
+    if faults:
+        raise InputError(*faults)
+
+
+def _mode(problem: Problem, solution: Solution) -> Solution:
+    """The fit again with every prior, which gives curvature where the data give none."""
+    for start in (solution.point, None):
+        mode = solve(problem, start, second_try=False)
+        if mode.verdict.has_standard_errors and np.isfinite(mode.covariance_root()).all():
+            return mode
+    text = "even with the default priors, this fit has no mode from which to start sampling."
+    raise InputError(Fault(text, "\n".join(mode.verdict.advice)))
+
+
+def _table(labels: pd.DataFrame, values: np.ndarray, measures: pd.DataFrame) -> pd.DataFrame:
+    pooled = values.reshape(-1, values.shape[-1])
+    points = dict(zip(_POINTS, np.quantile(pooled, list(_POINTS.values()), axis=0), strict=True))
+    table = labels.assign(mean=pooled.mean(axis=0), sd=pooled.std(axis=0, ddof=1), **points)
+    table = table.join(measures.reset_index(drop=True))
+    return table[table["quantity"].notna()].drop(columns="name")
+
+
+def _cautions(
+    solution: Solution, problem: Problem, trace: Trace, groups: dict[str, xr.Dataset]
+) -> list[str]:
+    cautions = []
+    if not solution.converged:
+        cautions.append(
+            "The fit did not converge, so these draws rest on the priors wherever the data fail."
+        )
+    if vague := _left_to_default(solution.problem, problem, groups["posterior"]):
+        cautions.append(
+            f"The data say little about {format_list(vague)}, so the default prior shapes the "
+            "result. Give a prior of your own under [parameters], or try others."
+        )
+    if (share := float(groups["sample_stats"]["overfished"].mean())) > 0.01:
+        cautions.append(
+            f"In {share:.0%} of the draws the stock cannot supply some year's catch, so the catch "
+            "penalty shapes the posterior."
+        )
+    if (share := np.mean(trace.statistics["tree_depth"] >= MOST_DOUBLINGS)) > 0.05:
+        cautions.append(
+            f"{share:.0%} of the iterations were cut short at {2**MOST_DOUBLINGS - 1:,} steps. "
+            "That costs time but does not bias the draws."
+        )
+    return cautions
+
+
+def _left_to_default(given: Problem, completed: Problem, draws: xr.Dataset) -> list[str]:
+    """The parameters whose posterior is more than half as wide as their default prior."""
+    by_name = {each.attrs["quantity"]: each.to_numpy() for each in draws.data_vars.values()}
+    names = []
+    for was, parameter in zip(given.parameters, completed.parameters, strict=True):
+        if parameter.fixed or was.prior is not None:
+            continue
+        values, prior = by_name[parameter.name], parameter.prior
+        if prior is None:
+            width = 1 if parameter.offsets is not None else parameter.upper - parameter.lower
+            ratio = values.std() * np.sqrt(12) / width
+        else:
+            ratio = (np.log(values) if prior.distribution == "lognormal" else values).std()
+            ratio /= prior.sd
+        names += [parameter.name] * bool(ratio > 0.5)
+    return names
+
+
+def _save(
+    run: Run, result: Posterior, groups: dict[str, xr.Dataset], settings: dict[str, Any]
+) -> None:
+    if result.path is None:
+        return
+    about = {"format_version": FORMAT_VERSION, "version": __version__, "name": run.stock.name}
+    found = ("converged", "r_hat", "effective_size", "divergent", "diagnostics", "warnings")
+    summary = about | settings | {name: getattr(result, name) for name in found}
+    with adding(result.path.parent, FOLDER_KIND) as draft:
+        path = draft / result.path.name
+        # netCDF's attributes cannot be true or false.
+        write_groups(groups, about | settings | {"converged": int(result.converged)}, path)
+        write_csv(result.table, path.with_suffix(".csv"))
+        priors = {"priors": result.priors.to_dict("records")}
+        write_json(summary | priors, path.with_suffix(".json"))

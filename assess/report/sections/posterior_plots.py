@@ -1,0 +1,151 @@
+"""ArviZ's trace, density and pair plots, under either of its interfaces.
+
+Each takes draws by chain, under the label that they are to have.
+"""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from assess.formatting import format_number
+from assess.posterior.mixing import load_arviz
+from assess.report import style
+from assess.report.sections.posterior_curves import value_axis
+from assess.stock.stock import Floats
+
+arviz = load_arviz()
+_BEFORE_1 = arviz.__version__.startswith("0.")
+_COLUMNS = 3
+_MOST_PAIRED_DRAWS = 400  # of each chain
+
+
+def traces(draws: Mapping[str, Floats]) -> Figure:
+    data, logs = _dataset(draws), _logged(draws)
+    rows, height = _rows(draws), 0.3 + 1.5 * _rows(draws)
+    if _BEFORE_1:
+        figure, panels = style.new_figure(rows, _COLUMNS, height)
+        # This ArviZ draws a density beside each trace, which the other figure already shows.
+        unseen = Figure().subplots(len(draws))
+        axes = np.column_stack([np.ravel(unseen), panels[: len(draws)]])
+        lines = {"linewidth": 0.4, "alpha": 0.6}
+        arviz.plot_trace(data, compact=False, axes=axes, trace_kwargs=lines, show=False)
+    else:
+        visuals = {"trace": {"width": 0.4, "alpha": 0.6}, "divergence": False}
+        drawn = arviz.plot_trace(_tree(data), visuals=visuals, **_layout(height))
+        figure, panels = _released(drawn)
+    for axes, name in zip(panels, draws, strict=False):
+        axes.set_title(_label(name, logs), size=9)
+        axes.set_xlabel("Draw", size=9)
+        axes.tick_params(labelsize=8)
+    return _without_spare(figure, panels[len(draws) :])
+
+
+def marginals(draws: Mapping[str, Floats]) -> Figure:
+    data, logs = _dataset(draws), _logged(draws)
+    rows, height = _rows(draws), 0.3 + 1.5 * _rows(draws)
+    if _BEFORE_1:
+        figure, panels = style.new_figure(rows, _COLUMNS, height)
+        axes = np.array(panels[: len(draws)])
+        arviz.plot_posterior(data, ax=axes, hdi_prob="hide", point_estimate=None, show=False)
+    else:
+        hidden = ("credible_interval", "point_estimate", "point_estimate_text")
+        visuals = dict.fromkeys(hidden, False)
+        drawn = arviz.plot_dist(_tree(data), kind="kde", visuals=visuals, **_layout(height))
+        figure, panels = _released(drawn)
+    # The intervals are the table's, which ArviZ 0.23 cannot draw: it has only the shortest.
+    for axes, (name, values), key in zip(panels, draws.items(), data, strict=False):
+        lower, median, upper = np.quantile(data[key], [0.025, 0.5, 0.975])
+        axes.plot([lower, upper], [0, 0], "-", color=style.BLACK, linewidth=2)
+        axes.plot(median, 0, "o", color=style.BLACK)
+        ends = " to ".join(map(format_number, np.quantile(values, [0.025, 0.975])))
+        axes.set_title(f"{format_number(float(np.median(values)))} ({ends})", size=8)
+        value_axis(axes, _label(name, logs))
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.tick_params(labelsize=8)
+    return _without_spare(figure, panels[len(draws) :])
+
+
+def pairs(draws: Mapping[str, Floats]) -> Figure:
+    data, logs, size = _dataset(draws), _logged(draws), len(draws) - 1
+    data = data.isel(draw=slice(None, None, -(-data.sizes["draw"] // _MOST_PAIRED_DRAWS)))
+    dots = {"alpha": 0.25, "color": style.BLUE, "rasterized": True}
+    if _BEFORE_1:
+        figure, panels = style.new_figure(size, size, 6.5, sharex="col", sharey="row")
+        grid = np.reshape(np.array(panels), (size, size))
+        axes = grid if size > 1 else panels[0]
+        arviz.plot_pair(data, ax=axes, scatter_kwargs=dots | {"markersize": 2}, show=False)
+    else:
+        visuals = {"scatter": dots | {"size": 4, "width": 0}}
+        layout = _layout(6.5)
+        del layout["col_wrap"]
+        drawn = arviz.plot_pair(_tree(data), marginal=False, visuals=visuals, **layout)
+        figure, panels = _released(drawn)
+        whole = np.reshape(np.array(panels), (size + 1, size + 1))
+        _without_spare(figure, [*whole[0], *whole[1:, -1]])
+        grid, places = whole[1:, :-1], figure.add_gridspec(size, size)
+        for place, axes in np.ndenumerate(grid):
+            axes.set_subplotspec(places[place])
+    labels = [_label(name, logs, 16) for name in draws]
+    for (row, column), axes in np.ndenumerate(grid):
+        if column > row:
+            axes.set_visible(False)
+        axes.set_xlabel(labels[column] if row == size - 1 else "", size=9)
+        axes.set_ylabel(labels[row + 1] if column == 0 else "", size=9)
+        axes.tick_params(labelsize=7, labelbottom=row == size - 1, labelleft=column == 0)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(3))
+            axis.set_major_formatter("{x:,.6g}")
+    return figure
+
+
+def _logged(draws: Mapping[str, Floats]) -> set[str]:
+    """Quantities whose long tail would squeeze the rest of a panel into a line."""
+    return {n for n, each in draws.items() if each.min() > 0 and each.max() > 15 * np.median(each)}
+
+
+def _dataset(draws: Mapping[str, Floats]) -> xr.Dataset:
+    """Under plain names, as users' own may mean something to ArviZ or to xarray."""
+    logs, shape = _logged(draws), next(iter(draws.values())).shape
+    variables = {
+        f"v{number}": (("chain", "draw"), np.log10(values) if name in logs else values)
+        for number, (name, values) in enumerate(draws.items())
+    }
+    return xr.Dataset(variables, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
+
+
+def _label(name: str, logs: set[str], width: int = 30) -> str:
+    return textwrap.fill(f"log10 {name}" if name in logs else name, width)
+
+
+def _rows(draws: Mapping[str, Floats]) -> int:
+    return -(-len(draws) // _COLUMNS)
+
+
+def _tree(data: xr.Dataset) -> xr.DataTree:
+    return xr.DataTree.from_dict({"posterior": data})
+
+
+def _layout(height: float) -> dict[str, Any]:
+    figure = {"figsize": (style.PAGE_WIDTH_INCHES, height), "layout": "constrained"}
+    return {"backend": "matplotlib", "col_wrap": _COLUMNS, "figure_kwargs": figure}
+
+
+def _released(drawn: Any) -> tuple[Figure, list[Axes]]:
+    """The figure of an ArviZ 1 plot, which pyplot would otherwise keep open."""
+    from matplotlib import pyplot
+
+    figure = drawn.viz["figure"].item()
+    pyplot.close(figure)
+    return figure, list(figure.axes)
+
+
+def _without_spare(figure: Figure, spare: list[Axes]) -> Figure:
+    for axes in spare:
+        axes.remove()
+    return figure
