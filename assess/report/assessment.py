@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -33,16 +34,30 @@ SECTIONS = {
     "sensitivity": ("sensitivity",),
     "at_age": ("fit",),
 }
-# What each command adds, the files that show that it has been run, and how to run it.
-ADDITIONS = (
-    ("Reference points", "refpoints.csv", "refpoints {run}"),
-    ("Forecast and decision table", "forecast.csv", "forecast {run}"),
-    ("Likelihood profiles", "profiles/*.csv", "profile {run} --of ssb"),
-    ("Posterior distributions", "posterior.nc", "sample {run}"),
-    ("Retrospective analysis", "retro.json", "retro {run}"),
-    ("Jitter, self-test and hindcast", "diagnos*", "diagnose {run}"),
-    ("Sensitivity", "*/scenarios.csv", "sensitivity SCENARIOS --out {run}/sensitivity"),
-)
+
+
+class Addition(NamedTuple):
+    """What a command adds, its arguments, and patterns of the files that show it has been run."""
+
+    what: str
+    arguments: str
+    files: tuple[str, ...]
+
+    def is_in(self, folder: Path) -> bool:
+        return any(any(folder.glob(pattern)) for pattern in self.files)
+
+
+ADDITIONS = {
+    "refpoints": Addition("Reference points", "{run}", ("refpoints.csv",)),
+    "forecast": Addition("Forecast and decision table", "{run}", ("forecast.csv",)),
+    "profile": Addition("Likelihood profiles", "{run} --of ssb", ("profiles/*.csv",)),
+    "sample": Addition("Posterior distributions", "{run}", ("posterior.nc",)),
+    "retro": Addition("Retrospective analysis", "{run}", ("retro.json",)),
+    "diagnose": Addition("Jitter, self-test and hindcast", "{run}", ("diagnostics/*",)),
+    "sensitivity": Addition(
+        "Sensitivity", "SCENARIOS --out {run}", ("scenarios.csv", "*/scenarios.csv")
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -87,9 +102,14 @@ def _sections_of(run: Run, name: str) -> list[Section]:
         figure = plot.draw()
         return replace(plot, draw=lambda: figure)
 
+    assert run.folder is not None
+    found = import_module(f"assess.report.sections.{name}").sections(run)
+    additions = (ADDITIONS[command] for command in SECTIONS[name] if command in ADDITIONS)
+    if not found and any(addition.is_in(run.folder) for addition in additions):
+        raise FileNotFoundError("some of its files are missing")
     return [
         replace(section, items=[drawn(i) if isinstance(i, Plot) else i for i in section.items])
-        for section in import_module(f"assess.report.sections.{name}").sections(run)
+        for section in found
     ]
 
 
@@ -128,9 +148,9 @@ def _absent(run: Run, folder_name: str) -> dict[str, str]:
     """Commands by what they would add. None applies until the fit converges."""
     assert run.folder is not None
     return {
-        what: f"assess {command.format(run=folder_name)}"
-        for what, pattern, command in ADDITIONS
-        if run.converged and not any(run.folder.glob(pattern))
+        addition.what: f"assess {command} {addition.arguments.format(run=folder_name)}"
+        for command, addition in ADDITIONS.items()
+        if run.converged and not addition.is_in(run.folder)
     }
 
 

@@ -57,7 +57,7 @@ def draw_by_year(axes: Axes, ages: Integers, years: Integers, curves: Floats) ->
 
 def year_bar(axes: Axes, colours: ScalarMappable, label: str = "") -> None:
     """A key to colours that stand for years."""
-    ticks = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10])
+    ticks = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     bar = axes.figure.colorbar(colours, ax=axes, ticks=ticks, format="{x:.0f}", label=label)
     bar.ax.tick_params(labelsize=8)
 

@@ -69,7 +69,9 @@ def new_figure(
 
 def year_axis(axes: Axes, label: str = "Year") -> None:
     """Label the x axis, with ticks at whole numbers only."""
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(
+        MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
     axes.xaxis.set_major_formatter("{x:.0f}")
     axes.set_xlabel(label)
 

@@ -87,16 +87,17 @@ def _compositions(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
     ]
     caption = (
         f"Observed (bars, circles) and fitted (lines) values of {subject}: the mean proportions "
-        "over the sampled years, and the mean age in each. A plus group counts at its youngest age"
+        "over the years, and the mean age in each. A plus group counts at its youngest age."
     )
-    caption += ", so years with a younger one have a lower mean." if pooled else "."
+    if pooled:
+        caption += " Years with a younger plus group are left out of the mean proportions."
     return [*plots, Plot(f"{stem}_summary", caption, partial(_summary, rows))]
 
 
 def _by_year(page: pd.DataFrame, rows: pd.DataFrame) -> Figure:
     """Years run down the columns, so that a strong cohort shows as a diagonal."""
     count = page["year"].nunique()
-    across = min(count, 3 if count <= 12 else 4)
+    across = min(count, 3 if count <= 21 else 4)
     down = math.ceil(count / across)
     height = down * min(1.2, 8 / down) + 0.5
     # With this many panels, a constrained layout would take most of the report's time.
@@ -119,7 +120,7 @@ def _by_year(page: pd.DataFrame, rows: pd.DataFrame) -> Figure:
         axes.set_ylim(0, top)
         axes.tick_params(labelsize=7.5)
         if column == 0:
-            axes.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
+            axes.locator_params("y", nbins=4, steps=[1, 2, 5, 10])
         else:
             axes.set_yticks([])
         if row == down - 1 or number == count - 1:
@@ -135,7 +136,8 @@ def _by_year(page: pd.DataFrame, rows: pd.DataFrame) -> Figure:
 def _summary(rows: pd.DataFrame) -> Figure:
     figure, (shares, ages) = new_figure(1, 2, height=2.7, width_ratios=[2, 3])
     values = rows[["observed", "fitted"]]
-    mean = values.groupby(rows["age"]).sum() / rows["year"].nunique()
+    whole = rows["year"].isin(rows["year"][rows["age"] == rows["age"].max()])
+    mean = values[whole].groupby(rows["age"]).mean()
     shares.bar(mean.index, mean["observed"], color="0.75")
     shares.plot(mean.index, mean["fitted"], color=BLUE, marker="o", markersize=3)
     age_axis(shares, mean.index, _plus_age(rows), most=9)
@@ -191,6 +193,8 @@ def _residuals(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
         "(lines). Year classes leave out plus groups and joined ages. Means that stay on one "
         "side of zero point to something that the model lacks."
     )
+    if np.allclose(rows.groupby("year")["residual"].mean().dropna(), 0):
+        trends += " Under this likelihood, each year's mean is zero by construction."
     return [
         Plot(f"{stem}_residuals", bubbles, partial(_bubbles, rows)),
         Plot(f"{stem}_residual_trends", trends, partial(_trends, rows)),

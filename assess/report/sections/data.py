@@ -62,7 +62,7 @@ def sections(run: Run) -> list[Section]:
         Table("catch", catch_caption, catches, folded=True),
         Plot(
             "biology",
-            "Weight, maturity and natural mortality at age in the stock. One that changes with "
+            "Weight, maturity and natural mortality (M) at age in the stock. One that changes with "
             "time has a line for each year.",
             partial(_biology, run),
         ),
@@ -138,7 +138,7 @@ def _biology(run: Run) -> Figure:
     tables = {
         "Weight (kg)": stock.weight,
         "Proportion mature": stock.maturity,
-        "Natural mortality (per year)": natural_mortality(run),
+        "M (per year)": natural_mortality(run),
     }
     varying = any(np.ptp(table, axis=0).any() for table in tables.values())
     figure, panels = new_figure(3, 1, height=6) if varying else new_figure(1, 3, height=2.4)

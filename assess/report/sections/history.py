@@ -30,7 +30,8 @@ def sections(run: Run) -> list[Section]:
         Plot(
             "history",
             f"Spawning biomass, recruitment at age {age}, fishing mortality ({f_meaning(run)}) "
-            f"and catch. {_bands(run, *_OVERVIEW)} Dot-dash lines are the means of the series.",
+            f"and {catch_meaning(run)}. {_bands(run, *_OVERVIEW)} Dot-dash lines are the means of "
+            "the series.",
             partial(_overview, run),
         ),
         Plot(
@@ -68,6 +69,10 @@ def f_meaning(run: Run) -> str:
     return (
         f"that at age {ages[0]}" if ages[0] == ages[1] else "the mean of ages {}-{}".format(*ages)
     )
+
+
+def catch_meaning(run: Run) -> str:
+    return "catch" if run.summary["fishing"] == "known-catch" else "fitted catch"
 
 
 def natural_mortality(run: Run) -> Floats:

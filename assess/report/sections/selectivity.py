@@ -25,7 +25,9 @@ def sections(run: Run) -> list[Section]:
     ]
     table = pd.DataFrame(rows, columns=["Name", "Role", "Years", *run.numbers_at_age.columns[1:]])
     caption = "Selectivity at age of each fleet and index that has one, in each period."
-    plot = Plot("selectivity", caption, partial(_draw, curves))
+    yearly = any(len(_periods(table)) > len(PALETTE) for table in curves.values())
+    key = " One that changes from year to year is coloured by year." if yearly else ""
+    plot = Plot("selectivity", caption + key, partial(_draw, curves))
     return [Section("Selectivity", [plot, Table("selectivity", caption, table, folded=True)])]
 
 

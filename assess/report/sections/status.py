@@ -8,7 +8,7 @@ import pandas as pd
 from assess.formatting import format_number
 from assess.labels import LABELS
 from assess.report.page import Notice, Section, Table
-from assess.report.sections.history import f_meaning
+from assess.report.sections.history import catch_meaning, f_meaning
 from assess.run import Run
 
 NOT_CONVERGED = (
@@ -31,7 +31,7 @@ def status_section(run: Run) -> Section:
         f"Spawning biomass in {last_year} was {_estimate(run, 'ssb', last_year, ' t')}"
         f"{_against_history(run.series('ssb')['estimate'])}.",
         f"Fishing mortality in {last_catch} was {_estimate(run, 'F', last_catch, ' per year')}, "
-        f"and the catch was {_estimate(run, 'catch', last_catch, ' t')}.",
+        f"and the {catch_meaning(run)} was {_estimate(run, 'catch', last_catch, ' t')}.",
     ]
     if last_catch < last_year:
         sentences.append(
