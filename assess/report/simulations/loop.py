@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from assess.labels import LABELS
 from assess.report.page import Plot, Section, Table
@@ -76,7 +77,10 @@ def sections(study: LoopStudy) -> list[Section]:
         for name, subject in _SUBJECTS.items()
     ]
     caption = "Years between future observations of each series. 0 is never."
-    assumed = [*study.notes, Table("sampling", caption, study.tables["sampling"])]
+    assumed: list[str | Table] = [
+        *study.notes,
+        Table("sampling", caption, study.tables["sampling"]),
+    ]
     found = [Section("Performance", performance), Section("Through the years", paths)]
     if "assessments" in study.tables:
         found.append(Section("The assessments", _accuracy(study)))
@@ -116,7 +120,7 @@ def _draw_trade_offs(study: LoopStudy) -> Figure:
             panel.errorbar(x, y, tall, wide, "none", ecolor=look["color"], elinewidth=0.8)
             panel.plot(x, y, linestyle="none", clip_on=False, **look)
         panel.set_xlim(0, max(panel.get_xlim()[1], 0.05))
-        panel.xaxis.set_major_formatter(PercentFormatter(1))
+        _percent_ticks(panel.xaxis)
         panel.set_xlabel(label)
     label_amounts(axes, "Mean catch (t)")
     return _with_legend(figure, axes[0])
@@ -129,7 +133,7 @@ def _draw_risk(study: LoopStudy) -> Figure:
         panel.plot(risk.index, risk[rule], linestyle="-", markersize=3, clip_on=False, **look)
     panel.set_ylim(top=max(panel.get_ylim()[1], 0.05))
     amount_axis(panel, "Risk")
-    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    _percent_ticks(panel.yaxis)
     year_axis(panel)
     return _with_legend(figure, panel)
 
@@ -154,7 +158,7 @@ def _draw_errors(study: LoopStudy) -> Figure:
     for panel, (_, rows) in zip(axes, by_rule, strict=True):
         panel.axhline(0, color=BLACK, linewidth=0.8)
         _draw_spread(panel, rows, "ssb_error")
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        _percent_ticks(panel.yaxis)
         if panel.yaxis.get_tick_params()["labelleft"]:
             panel.set_ylabel("Error in spawning biomass")
     return figure
@@ -165,6 +169,11 @@ def _draw_spread(panel: Axes, rows: pd.DataFrame, name: str) -> None:
     band(panel, median.index, lower, upper)
     panel.plot(median.index, median, color=BLUE, linestyle="-", marker="." * (len(median) == 1))
     year_axis(panel)
+
+
+def _percent_ticks(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0:g}%")
 
 
 def _with_legend(figure: Figure, panel: Axes) -> Figure:

@@ -1,7 +1,7 @@
 """The closed loop: management rules tried on a fitted stock, with the assessment refitted."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.advice.draws import start_at_estimate, take
 from assess.analysis.batch import Failure, Journal, run_batch
-from assess.analysis.refits import ON_A_BOUND
 from assess.errors import Faults
 from assess.files.config import ConfigFile
 from assess.run import Run
@@ -21,7 +21,7 @@ from assess.simulation.loop.operating import Origin, World, origins_of
 from assess.simulation.loop.performance import tables_of
 from assess.simulation.loop.settings import AssessmentRule, Biomass, LoopSettings
 from assess.simulation.loop.trials import Trial, assessed_trial, model_free_trials
-from assess.simulation.loop.wording import notes_of
+from assess.simulation.loop.wording import notes_of, warnings_of
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
 from assess.stock.stock import Stock
@@ -53,6 +53,7 @@ def run(
     world = conditioning.world_of(file, settings, problem)
     check(file, settings, world, rules or {})
     fit = conditioning.condition(file, source, problem)
+    basis = take(start_at_estimate(fit, world.assumptions), 0).basis
     faults, procedures = Faults(), []
     for place, rule in enumerate(settings.rule):
         if isinstance(rule, AssessmentRule):
@@ -82,9 +83,14 @@ def run(
         settings.name or f"{stock.name}: closed loop",
         tables,
         settings.seed,
-        (*problem.parameters.warnings, *stock.warnings, *draws.warnings, *_warnings(tables, world)),
+        (
+            *problem.parameters.warnings,
+            *stock.warnings,
+            *draws.warnings,
+            *warnings_of(tables, world),
+        ),
         source=source,
-        notes=tuple(notes_of(settings, world, draws.starts, limit)),
+        notes=tuple(notes_of(settings, world, basis, limit)),
         past=past.iloc[: world.years.start],
         journal=journal,
     )
@@ -112,32 +118,3 @@ def _digest(
     for problem in (world.problem, *(procedure.problem for procedure in procedures)):
         digest.update(repr(problem.stock.settings).encode() + problem.packed.vector.tobytes())
     return digest.hexdigest()
-
-
-def _warnings(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[str]:
-    for row in tables["sampling"].query("every == 0").itertuples():
-        what = "ages of " * (row.data == "ages") + str(row.name)
-        yield f"No more {what} will be observed after {row.last_real_year}. See [[sampling]]."
-    short = tables["years"].groupby("rule", sort=False)["fell_short"].mean()
-    for name, row in tables["rules"].set_index("rule").iterrows():
-        if short[name]:
-            yield (
-                f"Under '{name}' the catch could not be taken in {_share(short[name])} of years, "
-                f"because F reached {world.implementation.highest_F:g}."
-            )
-        if row["failed"] > 0:
-            yield (
-                f"Under '{name}', {_share(row['failed'])} of {row['fits']:,.0f} assessments gave "
-                "no advice, and the fallback set the limit. They are left out of the bias."
-            )
-        if row["fits"]:
-            fits = tables["assessments"]
-            if bounded := (fits.loc[fits["rule"] == name, "status"] == ON_A_BOUND).mean():
-                yield (
-                    f"Under '{name}', {_share(bounded)} of assessments ended with a parameter on a "
-                    "bound. Their advice was followed."
-                )
-
-
-def _share(value: float) -> str:
-    return f"{100 * value:.3g}%"

@@ -16,7 +16,13 @@ from assess.simulation.loop.operating import Logbook, World
 from assess.simulation.loop.settings import AssessmentRule
 from assess.stock.stock import Floats
 
-NO_TARGET = "no target"
+OVERRUN, NO_TARGET = "catch too large", "no target"
+# The statuses of assessments that give no advice, and what each means.
+FAILURES = {
+    FAILED: "did not converge",
+    OVERRUN: "fitted a stock too small to have supplied the catches",
+    NO_TARGET: "did not determine the target F",
+}
 # On the unbounded scale, the likelihood still has a slope this far out.
 _WITHIN_REACH = 3.0
 
@@ -49,7 +55,7 @@ class Assessor:
         self.assessments: list[Assessment] = []
         self._procedure, self._logbook = procedure, logbook
         self._first, self._lag = world.years[0], world.lag
-        self._highest = world.implementation.highest_F
+        self._highest = world.implementation.highest_f
         self._point, self._last = procedure.point, int(procedure.assumptions.last)
         labels = procedure.problem.model.label_states()
         self._state_year = labels.year
@@ -76,19 +82,17 @@ class Assessor:
             solution = solve(problem, start, second_try=False)
             # The verdict on catches covers only the years of the stock file.
             overrun = np.any(solution.evaluation.history.excess)
-            if (status := FAILED if overrun else status_of(solution)) != FAILED:
+            if (status := OVERRUN if overrun else status_of(solution)) not in FAILURES:
                 break
         else:
-            self.assessments.append(Assessment(year, FAILED, np.nan, np.nan, np.nan))
+            self.assessments.append(Assessment(year, status, np.nan, np.nan, np.nan))
             return None
         self._point, self._last = off_bounds(solution), last
         rule = self._procedure.rule
         advice = advise(problem, assumptions, solution.point, rule, interim, self._highest)
         usable = np.isfinite(advice.catch)
-        outcome = (status, advice.target_f) if usable else (NO_TARGET, np.nan)
-        self.assessments.append(
-            Assessment(year, outcome[0], advice.last_ssb, advice.last_f, outcome[1])
-        )
+        status, target = (status, advice.target_f) if usable else (NO_TARGET, np.nan)
+        self.assessments.append(Assessment(year, status, advice.last_ssb, advice.last_f, target))
         return advice if usable else None
 
     def _problem_through(self, last: int, year: int) -> Problem:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from assess.advice.assumptions import assumptions_of, has_final_catch
-from assess.advice.draws import Draws, draw_starts, start_at_estimate, starts_at
+from assess.advice.draws import Draws, draw_starts, starts_at
 from assess.analysis.refits import FAILED, advice_of, refit, status_of
 from assess.errors import Fault, InputError
 from assess.files.config import ConfigFile
@@ -35,8 +35,9 @@ def read_source(file: ConfigFile, settings: LoopSettings) -> Run | Stock:
 
 
 def padded(stock: Stock, settings: LoopSettings) -> Problem:
-    """The stock with room for every year of the loop, so that one program serves all its fits."""
-    return build_problem(stock, stock.years.size + settings.years - (not has_final_catch(stock)))
+    """The stock with room for all data that will be fitted, so that one program serves each fit."""
+    fished = stock.years.size - (not has_final_catch(stock))
+    return build_problem(stock, fished + settings.years - 1)
 
 
 def condition(file: ConfigFile, source: Run | Stock, problem: Problem) -> Solution:
@@ -72,10 +73,9 @@ def draw_truths(
 ) -> Draws:
     """A true stock for each replicate. More replicates leave the earlier ones as they were."""
     random, count = np.random.default_rng(settings.seed), settings.replicates
-    if settings.uncertainty == "normal":
+    if settings.uncertainty == "fit":
         return draw_starts(fit, world.assumptions, count, random)
     if settings.uncertainty == "none":
-        start_at_estimate(fit, world.assumptions)  # refuses a curve that cannot be scaled
         points = np.tile(fit.point, (count, 1))
         shocks = random.standard_normal((count, fit.problem.stock.ages.size))
         return Draws(points, starts_at(fit.problem, world.assumptions, points, shocks), [])
@@ -122,7 +122,7 @@ def procedure_of(
         raise InputError(
             refusal("set", "this assessment fails on the real data.", advice_of(first))
         )
-    interim, highest = np.full(world.lag, world.first_limit), world.implementation.highest_F
+    interim, highest = np.full(world.lag, world.first_limit), world.implementation.highest_f
     if not np.isfinite(advise(problem, assumptions, first.point, rule, interim, highest).catch):
         remedy = "Choose a number, or a point that `assess refpoints` finds for this fit."
         raise InputError(refusal("F", "the fit to the real data has no such F.", remedy))

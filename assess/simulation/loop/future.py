@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,10 +35,9 @@ def with_future(problem: Problem, assumptions: Assumptions) -> Problem:
         future[assumptions.last + 1 :] = np.average(by_year, axis=0, weights=window)
         return future
 
-    data = data._replace(
-        **{name: averaged(getattr(data, name)) for name in (*_BIOLOGY, "catch_weight")},
-        indices=tuple(index._replace(weight=averaged(index.weight)) for index in data.indices),
-    )
+    biology: dict[str, Any] = {name: averaged(getattr(data, name)) for name in _BIOLOGY}
+    indices = tuple(index._replace(weight=averaged(index.weight)) for index in data.indices)
+    data = data._replace(**biology, catch_weight=averaged(data.catch_weight), indices=indices)
     tables = tuple(_as_last_sampled(table, assumptions) for table in problem.observations)
     problem = replace(problem, data=data, observations=tables)
     return problem.observing([table.values for table in tables])

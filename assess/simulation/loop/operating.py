@@ -32,7 +32,7 @@ _STOCK, _FLEET, _SAMPLES = range(3)
 class World:
     """What all rules and replicates share. Years are counted from the fit's first."""
 
-    problem: Problem  # padded to the last year of the loop
+    problem: Problem  # padded to the last year whose data a manager will see
     assumptions: Assumptions
     schedules: tuple[Schedule, ...]  # one for each of the problem's observations
     implementation: Implementation
@@ -88,7 +88,7 @@ def _year(
         ssb=year.ssb,
         excess=jnp.array(0.0),
     )
-    values = natural(given.parameters, given.constraints)
+    values = natural(jnp.asarray(given.parameters), given.constraints)
     predictions = model.predict(values, jax.tree.map(lambda row: row[None], history), given.data)
     return state, year, predictions, equilibrium(basis, jnp.array(0.0)).ssb
 
@@ -112,20 +112,21 @@ class TrueStock:
     def fish(self, year: int, limit: float) -> dict[str, float]:
         """Live through a year, enter its data in the logbook, and return the truth."""
         world, start, problem = self._world, self._origin.start, self._world.problem
-        step = world.years.index(year)
+        step, row = world.years.index(year), min(year, problem.data.active.size - 1)
         conditions = _Conditions(
             start.basis if step else start.first_basis,
             self._state,
             self._origin.parameters,
             problem.inputs.constraints,
-            jax.tree.map(lambda by_year: by_year[year : year + 1], problem.data),
-            world.implementation.highest_F,
+            jax.tree.map(lambda by_year: by_year[row : row + 1], problem.data),
+            world.implementation.highest_f,
         )
         wanted = limit * self._share_of_limit[step]
         self._state, outcome, predictions, unfished = _year(
             problem.model, pack(conditions), np.array(wanted), self._shocks[step]
         )
-        self._observe(year, np.asarray(outcome.catch), predictions)
+        if year < world.years[-1]:
+            self._observe(year, np.asarray(outcome.catch), predictions)
         return {
             "limit": limit,
             "catch": float(outcome.catch.sum()),

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.projection import Start
-from assess.analysis.refits import FAILED
-from assess.simulation.loop.assessor import NO_TARGET, Assessment
+from assess.simulation.loop.assessor import FAILURES, Assessment
 from assess.simulation.loop.future import years_seen
 from assess.simulation.loop.operating import World
 from assess.simulation.loop.settings import Biomass
@@ -108,9 +107,7 @@ def _rules(years: pd.DataFrame, replicates: pd.DataFrame, fits: pd.DataFrame) ->
         table.insert(list(table).index(name) + 1, f"{name}_se", by_rule[name].sem())
     by_year = years.groupby(["rule", "year"])["below_limit"].mean()
     table.insert(list(table).index("risk_ever"), "risk_worst_year", by_year.groupby("rule").max())
-    fits = fits.assign(
-        miss=fits["ssb_error"].abs(), failed=fits["status"].isin([FAILED, NO_TARGET])
-    )
+    fits = fits.assign(miss=fits["ssb_error"].abs(), failed=fits["status"].isin(list(FAILURES)))
     accuracy = fits.groupby("rule").agg(
         ssb_bias=("ssb_error", "median"),
         ssb_error=("miss", "median"),

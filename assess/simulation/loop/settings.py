@@ -116,11 +116,11 @@ AnyRule: TypeAlias = Annotated[
 
 
 class Implementation(Settings):
-    """Catch = limit x `multiplier` x a lognormal error of mean 1, as far as `highest_F` allows."""
+    """Catch = limit x `multiplier` x a lognormal error of mean 1, as far as `highest_f` allows."""
 
     sd: Annotated[StrictFloat, Field(ge=0, le=2)] = 0.0
     multiplier: Positive = 1.0
-    highest_F: Annotated[StrictFloat, Field(gt=0, le=round(HIGHEST_F, 1))] = 3.0
+    highest_f: Annotated[StrictFloat, Field(gt=0, le=round(HIGHEST_F, 1))] = 2.0
 
 
 class Sampling(Settings):
@@ -139,7 +139,7 @@ class LoopSettings(BasisSettings):
     seed: Annotated[StrictInt, Field(ge=0)] = 1
     years: Annotated[StrictInt, Field(ge=1, le=200)] = 20
     replicates: Annotated[StrictInt, Field(ge=1, le=10_000)] = 200
-    uncertainty: Literal["normal", "posterior", "none"] = "normal"
+    uncertainty: Literal["fit", "posterior", "none"] = "fit"
     ssb_limit: BiomassSetting | None = None
     lag: Interval = 0
     first_limit: Amount | None = None

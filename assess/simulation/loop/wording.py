@@ -1,23 +1,26 @@
-"""What a closed loop assumed, in sentences for its page."""
+"""What a closed loop assumed and what went amiss, in sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-import numpy as np
+import pandas as pd
 
-from assess.advice.assumptions import years_in
-from assess.advice.projection import Start
-from assess.formatting import format_number
+from assess.advice.basis import Basis
+from assess.advice.wording import basis_notes
+from assess.analysis.refits import ON_A_BOUND
+from assess.formatting import format_list, format_number
+from assess.simulation.loop.assessor import FAILURES
 from assess.simulation.loop.operating import World
 from assess.simulation.loop.settings import AssessmentRule, Biomass, LoopSettings
 
 _ORIGINS = {
-    "normal": "drawn from the normal approximation to the fit",
+    "fit": "drawn from the normal approximation to the fit",
     "posterior": "drawn from the posterior",
     "none": "the fit's own estimates, with no uncertainty",
 }
 
 
-def notes_of(settings: LoopSettings, world: World, starts: Start, limit: Biomass) -> Iterator[str]:
+def notes_of(settings: LoopSettings, world: World, basis: Basis, limit: Biomass) -> Iterator[str]:
+    """`basis` is that of the fit's own estimates."""
     stock, assumptions, fleet = world.problem.stock, world.assumptions, world.implementation
     first = stock.years[0] + world.years.start
     yield (
@@ -25,19 +28,9 @@ def notes_of(settings: LoopSettings, world: World, starts: Start, limit: Biomass
         f"{settings.replicates:,} replicates with seed {settings.seed}. The true stocks are "
         f"{_ORIGINS[settings.uncertainty]}. Every rule meets the same stocks and random numbers."
     )
-    process = starts.basis.recruitment
-    origin = "is as fitted"
-    if assumptions.form != "fitted":
-        origin = f"is scaled to {years_in(stock, assumptions.recruitment)}"
-    curve = f"on a {process.form.title()} curve"
-    if not process.has_curve:
-        curve = "and does not fall with the stock, so the risks are understated if it would"
-    yield (
-        f"Biology is the mean of {years_in(stock, assumptions.biology)}, and selectivity that of "
-        f"{years_in(stock, assumptions.selectivity)}. Recruitment {origin} {curve}. Its median "
-        f"log SD a year is {np.median(process.sd):.2f}, and its autocorrelation "
-        f"{np.median(process.gamma):.2f}."
-    )
+    yield from basis_notes(stock, assumptions, basis)
+    if not basis.recruitment.has_curve:
+        yield "If recruitment would fall with the stock, the risks here are understated."
     yield (
         f"The catch is the limit times {fleet.multiplier:g}, with a log SD of {fleet.sd:g}. Each "
         f"limit rests on catches up to {1 + settings.lag} year{'s' * bool(settings.lag)} before "
@@ -46,6 +39,37 @@ def notes_of(settings: LoopSettings, world: World, starts: Start, limit: Biomass
     why = ", the lowest in the fit" * (settings.ssb_limit is None)
     yield f"Risk is that of a true spawning biomass below {_amount(limit)}{why}."
     yield from (_rule(rule) for rule in settings.rule if isinstance(rule, AssessmentRule))
+
+
+def warnings_of(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[str]:
+    for row in tables["sampling"].query("every == 0").itertuples():
+        what = "ages from " * (row.data == "ages") + str(row.name)
+        yield f"The series of {what} ends in {row.last_real_year}. [[sampling]] can continue it."
+    for name, short in tables["years"].groupby("rule", sort=False)["fell_short"].mean().items():
+        if short:
+            yield (
+                f"Under '{name}' the catch could not be taken in {_share(short)} of years, "
+                f"because F reached {world.implementation.highest_f:g}."
+            )
+    if "assessments" not in tables:
+        return
+    for name, fits in tables["assessments"].groupby("rule", sort=False):
+        counts = fits["status"].value_counts()
+        reasons = [f"{counts[key]:,} {text}" for key, text in FAILURES.items() if key in counts]
+        if reasons:
+            yield (
+                f"Under '{name!s}' the fallback set the limit after some of the {len(fits):,} "
+                f"assessments: {format_list(reasons)}. The bias is that of the fits that converged."
+            )
+        if ON_A_BOUND in counts:
+            yield (
+                f"Under '{name!s}', {_share(counts[ON_A_BOUND] / len(fits))} of assessments ended "
+                "with a parameter on a bound. Their advice was followed."
+            )
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:.3g}%"
 
 
 def _rule(rule: AssessmentRule) -> str:
