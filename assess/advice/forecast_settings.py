@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, PlainValidator, StrictFloat, StrictInt, model_validator
 
-from assess.advice.assumptions import BasisSettings
 from assess.core.catch import HIGHEST_F
 from assess.files.config import Settings
-from assess.stock.schema import Name
+from assess.stock.schema import Name, Range
 
 STATUS_QUO = "status quo"
 MOST_YEARS = 500
@@ -73,9 +72,12 @@ class OptionSettings(FishingSettings):
     name: Name | None = None
 
 
-class ForecastSettings(BasisSettings):
-    """The averaging keys are those of the reference points, unless given here."""
+class ForecastSettings(Settings):
+    """The years that are averaged are those of the reference points, unless given here."""
 
+    biology_years: Range | None = None
+    selectivity_years: Range | None = None
+    recruitment_years: Range | None = None
     years: Annotated[StrictInt, Field(ge=1, le=MOST_YEARS)] = 5
     draws: Annotated[StrictInt, Field(ge=10, le=20_000)] = 1000
     seed: Annotated[StrictInt, Field(ge=0)] = 1

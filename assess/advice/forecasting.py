@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from assess import __version__
 from assess.advice import decision, saved, wording
 from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
 from assess.advice.draws import Draws, draw_starts, start_at_estimate, take
@@ -16,7 +15,7 @@ from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.forecast_settings import ForecastSettings
 from assess.advice.plans import Plans, last_catch, plans_of
 from assess.advice.projection import State
-from assess.advice.reference_points import write_fitted
+from assess.advice.reference_points import ReferencePoints, write_fitted
 from assess.advice.trajectories import Order, Projector, stacked
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
@@ -58,23 +57,25 @@ def forecast(
     uncertainty: Literal["fit", "posterior", "none"] | None = None,
     draws: int | None = None,
     seed: int | None = None,
+    reference_points: ReferencePoints | None = None,
 ) -> Forecast:
     """Project a run under catch options, and save the results in its folder if it has one.
 
     `config` is a forecast file or its keys; the other arguments replace those keys. An option is
     such as {"catch": 500}, {"F": "F40%"} or {"rule": {"F": 0.3, "trigger": 2000}}. Risk is judged
-    by the reference points that `refpoints` saved, or else by its defaults, which are then saved.
+    by `reference_points`, or those saved in the folder, or else the defaults of `refpoints`.
     """
     given = {"option": options, "intermediate": intermediate, "years": years}
     file = _config_of(config, given | {"uncertainty": uncertainty, "draws": draws, "seed": seed})
     settings, run = file.validate(ForecastSettings), as_run(run)
     earlier = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
     chosen = earlier["settings"] if earlier else {}
+    if reference_points is not None:
+        chosen = reference_points.settings
     points = fitted_points(run, ConfigFile(saved.POINTS_SUMMARY, Path.cwd(), chosen))
     result = _forecast(run, points, settings, file)
     if run.folder is not None:
-        summary = {"format_version": saved.FORMAT_VERSION, "version": __version__}
-        summary |= {"name": result.name, "simulated": run.stock.settings.simulated}
+        summary = saved.new_summary(run.stock.settings.simulated) | {"name": result.name}
         summary |= {"seed": settings.seed, "settings": file.document, "reference_settings": chosen}
         summary |= {"target": points.target, "target_f": points.points["F"][points.target]}
         summary |= {"target_ssb": points.points["ssb"][points.target], "limit": points.limit}
@@ -97,8 +98,9 @@ def _forecast(
     run: Run, points: FittedPoints, settings: ForecastSettings, file: ConfigFile
 ) -> Forecast:
     solution, stock = converged_solution_of(run), run.stock
-    keys = BasisSettings.model_fields
-    averaging = {key: getattr(settings, key) or getattr(points.settings, key) for key in keys}
+    keys = set(BasisSettings.model_fields)
+    averaging = points.settings.model_dump(include=keys)
+    averaging |= settings.model_dump(include=keys, exclude_none=True)
     assumptions = assumptions_of(solution.problem, BasisSettings(**averaging), file)
     sample = _draws(run, assumptions, settings)
     plans = plans_of(run, points, settings, file, sample.starts.last_f)

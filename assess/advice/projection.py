@@ -31,6 +31,7 @@ Harvest: TypeAlias = Callable[[Basis, ByAge, ByAge], ByFleetAge]
 
 _SPAWNING_PASSES = 4
 _ROUNDING = 1e-7
+_FEWEST = 1e-100  # so that a stock that dies out never divides a catch by 0
 
 
 class State(NamedTuple):
@@ -166,4 +167,5 @@ def _next_state(basis: Basis, state: State, survivors: ByAge, ssb: Array, shocks
     process, spawned = basis.recruitment, jnp.append(state.spawned[1:], ssb)
     deviation = process.gamma * state.deviation + process.sd * shocks[0]
     numbers = grow_older(survivors, jnp.exp(process.log_expected(spawned[0]) + deviation))
-    return State(numbers * jnp.exp(basis.survival_error.log_sd * shocks), deviation, spawned)
+    numbers *= jnp.exp(basis.survival_error.log_sd * shocks)
+    return State(jnp.maximum(numbers, _FEWEST), deviation, spawned)

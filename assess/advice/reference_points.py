@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from assess import __version__
 from assess.advice import saved
 from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.life_history_points import LifeHistorySettings, tables_of
@@ -26,8 +25,8 @@ FOLDER_KIND = "reference points"
 class ReferencePoints:
     """From a run, `points` has a row for each point that exists; from a file, for each case.
 
-    `undetermined` says why the others do not. `notes` state what was assumed. `status` (ratios to
-    the `target` by year) and `limit` (a spawning biomass) belong to runs alone.
+    `undetermined` says why the others do not. `notes` state what was assumed, and `settings`
+    what was asked. `status` (ratios to the `target` by year) and `limit` belong to runs alone.
     """
 
     name: str
@@ -37,6 +36,7 @@ class ReferencePoints:
     undetermined: dict[str, str]
     notes: list[str]
     warnings: list[str]
+    settings: dict[str, Any]
     status: pd.DataFrame | None = None
     target: str | None = None
     limit: float | None = None
@@ -93,7 +93,7 @@ def refpoints(
 
 
 def write_fitted(run: Run, fitted: FittedPoints, folder: Path) -> None:
-    _write(_result_of(run, fitted), plain(fitted.settings), run.stock.settings.simulated, folder)
+    _write(_result_of(run, fitted), run.stock.settings.simulated, folder)
 
 
 def _result_of(run: Run, fitted: FittedPoints) -> ReferencePoints:
@@ -105,6 +105,7 @@ def _result_of(run: Run, fitted: FittedPoints) -> ReferencePoints:
         fitted.undetermined,
         fitted.notes,
         [*_absences(fitted.undetermined), *fitted.warnings],
+        plain(fitted.settings),
         fitted.status,
         fitted.target,
         fitted.limit,
@@ -133,13 +134,14 @@ def _of_file(file: ConfigFile, given: dict[str, Any], out: Path | None) -> Refer
         *tables,
         notes,
         [*file.warnings, *_absences(tables.undetermined)],
+        plain(settings),
     )
     if out is not None:
         from assess.report.page import write_page
         from assess.report.sections.life_history_points import sections
 
         with replacing(out, FOLDER_KIND) as draft:
-            _write(result, plain(settings), settings.simulated, draft)
+            _write(result, settings.simulated, draft)
             (draft / "config.toml").write_text(file.text, encoding="utf-8")
             stamp = "Simulated values" if settings.simulated else ""
             write_page(draft, result.name, sections(draft), stamp)
@@ -164,7 +166,7 @@ def _absences(undetermined: dict[str, str]) -> list[str]:
     ]
 
 
-def _write(result: ReferencePoints, settings: Any, simulated: bool, folder: Path) -> None:
+def _write(result: ReferencePoints, simulated: bool, folder: Path) -> None:
     tables = {
         saved.POINTS: result.points,
         saved.CURVES: result.curves,
@@ -174,8 +176,7 @@ def _write(result: ReferencePoints, settings: Any, simulated: bool, folder: Path
     for name, table in tables.items():
         if table is not None and not table.empty:
             write_csv(table, folder / name)
-    summary = {"format_version": saved.FORMAT_VERSION, "version": __version__}
-    summary |= {"simulated": simulated, "settings": settings}
-    for key in ("name", "target", "limit", "undetermined", "notes", "warnings"):
+    summary = saved.new_summary(simulated)
+    for key in ("name", "settings", "target", "limit", "undetermined", "notes", "warnings"):
         summary[key] = getattr(result, key)
     write_json(summary, folder / saved.POINTS_SUMMARY)

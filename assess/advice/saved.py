@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from assess import __version__
 from assess.errors import Fault, InputError
 
 POINTS = "refpoints.csv"
@@ -19,6 +20,10 @@ RISK = "forecast_risk.csv"
 FORECAST_SUMMARY = "forecast.json"
 
 FORMAT_VERSION = 1
+
+
+def new_summary(simulated: bool) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "version": __version__, "simulated": simulated}
 
 
 def read_summary(folder: Path | None, name: str) -> dict[str, Any] | None:

@@ -26,7 +26,9 @@ def undetermined(names: list[str], details: Details) -> dict[str, str]:
     reasons = {}
     for place, name in enumerate(names):
         if name in ("Fmsy", "Fcrash") and not details.basis.recruitment.has_curve:
-            reasons[name] = "there is no stock-recruit curve; fit one, or give a steepness"
+            reasons[name] = (
+                "there is no stock-recruit curve; fit one, or use `assess refpoints --steepness`"
+            )
         elif details.solved.found[place] or name == UNFISHED:
             continue
         elif details.solved.apical[place] == 0:
@@ -87,7 +89,7 @@ def doubts_of_points(points: pd.DataFrame, vague: list[str], details: Details) -
         place = list(POINTS).index(name)
         peak = getattr(details.at_points, heights)[place]
         near = details.curve.f[getattr(details.curve, heights) > _FLAT_TOP * peak]
-        if name in points.index and near.size and near.max() > 2 * near.min():
+        if name in points.index and near.size and near.max() > 3 * near.min():
             doubts.append(
                 f"{name} is poorly defined: yield is within {1 - _FLAT_TOP:.0%} of its peak from "
                 f"F = {near.min():.2g} to {near.max():.2g} or more."

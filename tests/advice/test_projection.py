@@ -1,0 +1,105 @@
+"""The pure pieces, on stocks made by hand."""
+
+from dataclasses import replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from assess.advice import delay_difference, per_recruit
+from assess.advice.basis import Basis
+from assess.advice.control_rule import hockey_stick
+from assess.advice.projection import State, advance, at_catch, at_f
+from assess.model.interface import SurvivalError
+from assess.model.packing import pack
+from assess.model.recruitment import Recruitment
+
+compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+
+
+def basis_for(weight, recruitment, **changes):
+    """Every fish is mature and fully selected, and spawns after a pulse of fishing."""
+    ones = np.ones(weight.size)
+    basis = Basis(
+        selectivity=ones[None, :],
+        effort=np.ones(1),
+        catch_weight=weight[None, :],
+        natural=0.2 * ones,
+        weight=weight,
+        maturity=ones,
+        f_before_spawning=ones,
+        m_before_spawning=0 * ones,
+        recruitment=recruitment,
+        survival_error=SurvivalError(0.0, 0 * ones),
+        removals="pulse",
+        mean_f_ages=None,
+    )
+    return replace(basis, **changes)
+
+
+@pytest.mark.parametrize(
+    ("form", "gamma", "steepness"), [("beverton-holt", -1.0, 5 / 9), ("ricker", 0.0, 5**0.8 / 5)]
+)
+def test_the_age_structured_points_are_appendix_bs_where_they_assume_the_same(
+    form, gamma, steepness
+):
+    ages = np.arange(150)
+    weight = 0.508 * 0.941**ages + 0.155 * (1 - 0.941**ages) / (1 - 0.941)
+    unfished = (np.exp(-0.2 * ages) * weight).sum()
+    basis = basis_for(weight, Recruitment(10 / unfished, 0.0, 0.0, steepness, unfished, form, 4))
+
+    @compiled
+    def solve(basis):
+        curve = partial(per_recruit.equilibrium, basis)
+        slope = per_recruit.criteria(curve, jnp.array(0.0))[0][2]
+        criteria = np.array([3, 0, 2, 2, 0])  # MSY, the crash, F0.1, Fmax and F50%
+        levels = jnp.array([0, unfished / 5, 0.1 * slope, 0, 0.5 * unfished])
+        return jax.vmap(curve)(jax.vmap(partial(per_recruit.solve_for, curve))(criteria, levels)[0])
+
+    life = delay_difference.LifeHistory(5.0, 10.0, gamma, 0.2, 0.508, 0.155, 0.941)
+    solved, expected, _ = delay_difference.solve_case(
+        None, pack(life), np.array([0.5, 0.6]), np.zeros(201)
+    )
+    assert solved.found.all()
+    np.testing.assert_allclose(np.array(solve(basis)), np.array(expected)[:, :5], 1e-7, 1e-9)
+
+
+def test_recruits_of_age_0_come_from_the_same_years_spawners():
+    recruitment = Recruitment(100.0, 0.0, 0.0, 0.6, 5.0, "beverton-holt", 0)
+    basis = basis_for(np.array([0.1, 1, 2]), recruitment, maturity=np.array([0.0, 1, 1]))
+    state = State(np.array([1.0, 80, 60]), np.array(0.3), np.array([1.0]))
+    _, year = compiled(lambda: advance(basis, state, at_f(np.log(2)), np.zeros(3)))()
+    depletion = (80 + 120) / 2 / 500
+    assert year.numbers[0] == pytest.approx(
+        100 * 2.4 * depletion / (0.4 + 2 * depletion) * np.exp(0.3)
+    )
+
+
+def test_a_pulse_meets_a_mean_f_and_a_catch_under_survival_error():
+    basis = basis_for(
+        np.array([1.0, 2, 3]),
+        Recruitment(100.0, 0.5, 0.4, 1.0, 1.0, "ar1", 1),
+        selectivity=np.array([[0.2, 0.6, 1.0]]),
+        mean_f_ages=(0, 2),
+        survival_error=SurvivalError(0.5, np.zeros(3)),
+    )
+    state = State(np.array([90.0, 80, 60]), np.array(0.3), np.array([1.0]))
+    shocks = np.array([1.0, -1, 2])
+    harvests = (at_f(0.25), at_catch(147.0))
+    (_, by_f), (after, by_catch) = compiled(
+        lambda: [advance(basis, state, harvest, shocks) for harvest in harvests]
+    )()
+    assert -np.log(1 - np.asarray(by_f.fishing)[0, :2]).mean() == pytest.approx(0.25)
+    assert np.asarray(by_catch.fishing)[0] == pytest.approx([0.1, 0.3, 0.5])  # of 294 t
+    survival = 1 / (1 + np.expm1(0.2) * np.exp([0.5, -1]))
+    expected = [100 * np.exp(0.15 + 0.4), 81 * survival[0], (56 + 30) * survival[1]]
+    assert np.asarray(after.numbers) == pytest.approx(expected)
+
+
+def test_the_hockey_stick_is_zero_then_straight_then_flat():
+    rule = compiled(hockey_stick)
+    ssb = np.array([0.0, 100, 200, 300, 500, 900])
+    assert np.asarray(rule(ssb, 0.4, 500.0, 100.0)) == pytest.approx([0, 0, 0.1, 0.2, 0.4, 0.4])
+    assert np.asarray(rule(ssb, 0.4, 300.0, 300.0)) == pytest.approx([0, 0, 0, 0.4, 0.4, 0.4])
