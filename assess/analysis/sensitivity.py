@@ -5,15 +5,16 @@ import heapq
 import json
 import tempfile
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from assess.analysis.batch import Failure, Journal, run_batch
 from assess.analysis.scenarios.fitting import Task, fit_base, fit_scenario
+from assess.analysis.scenarios.lattice import Lattice
 from assess.analysis.scenarios.mistakes import refuse_mistakes
-from assess.analysis.scenarios.plan import Plan, combinations, read_plan
+from assess.analysis.scenarios.outcome import Outcome
+from assess.analysis.scenarios.plan import Plan, read_plan
 from assess.analysis.scenarios.results import Sensitivity, write_results
 from assess.analysis.scenarios.tables import with_tables
 from assess.analysis.scenarios.tabulation import tabulate
@@ -27,16 +28,15 @@ __all__ = ["Sensitivity", "sensitivity"]
 
 FOLDER_KIND = "sensitivity"
 PAGE_IN_A_RUN = "sensitivity.html"
-# Of a grid, this many corners and this many other scenarios are fitted from both starts.
-_CHECKED_CORNERS = 16
-_CHECKED_OTHERS = 30
+# This many scenarios of a large grid are also fitted from the default start, as a check.
+CHECKED = 10
 
 
 def sensitivity(
     scenarios: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
     *,
-    both_starts: bool = False,
+    cold_starts: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -45,8 +45,7 @@ def sensitivity(
 
     In a mapping, `stock` may be a Stock or a Run. With `out`, which may be a run folder, results
     are written there and an interrupted call resumes. A scenario that fails is a marked row.
-    `both_starts` fits all of a large grid, not just a sample, from the start that `fit` uses as
-    well as from the base's estimates.
+    A large grid starts from interpolated estimates, unless `cold_starts` asks for those of `fit`.
     """
     plan = read_plan(scenarios)
     stock, settings = with_tables(
@@ -58,29 +57,31 @@ def sensitivity(
     if folder is not None and not _is_run(folder):
         check_replaceable(folder, FOLDER_KIND)
 
-    base, base_outcome = fit_base(variants)
-    batch = partial(
-        run_batch, fit_scenario, base, workers=workers, scheduler=scheduler, progress=progress
-    )
+    lattice = Lattice([[choice.value for choice in axis] for axis in plan.axes.values()])
+    base, base_outcome = fit_base(variants, lattice)
+    outcomes: dict[int, Any] = {}
+    inputs = _digest(stock, settings, cold_starts)
     journals: list[Journal] = []
 
-    def fit_all(tasks: Sequence[Task]) -> list[Any]:
-        if folder is None:
-            return batch(tasks)
-        journals.append(Journal(folder, _key(stock, tasks)))
-        return batch(tasks, journal=journals[-1])
+    def fit_all(tasks: dict[int, Task]) -> None:
+        """Fit the scenarios of these numbers."""
+        before = len(outcomes.keys() - tasks.keys())
+        if folder is not None:
+            journals.append(Journal(folder, f"{inputs} {len(journals)} {list(tasks)}"))
+        results = run_batch(
+            fit_scenario,
+            base,
+            list(tasks.values()),
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress and (lambda done, _: progress(before + done, len(settings))),
+            journal=journals[-1] if journals else None,
+        )
+        outcomes.update(zip(tasks, results, strict=True))
 
-    checked = _to_check(plan)
-    pairs = zip(plan.scenarios, settings, strict=True)
-    outcomes = fit_all([Task(given, both_starts or s.name in checked) for s, given in pairs])
-    fitted = {n: fit for n, fit in enumerate(outcomes) if not isinstance(fit, Failure)}
-    unchecked = [number for number, fit in fitted.items() if fit.start == "base"]
-    if unchecked and any(fit.starts_disagree for fit in fitted.values()):
-        refits = fit_all([Task(settings[number], True) for number in unchecked])
-        for number, refit in zip(unchecked, refits, strict=True):
-            outcomes[number] = refit
-
-    result = tabulate(plan, base_outcome, outcomes, base.warnings)
+    _fit_in_stages(plan, settings, lattice, cold_starts, fit_all, outcomes)
+    ordered = [outcomes[number] for number in range(len(settings))]
+    result = tabulate(plan, base_outcome, ordered, base.warnings)
     if folder is not None:
         result.page = _write(result, folder)
     for journal in journals:
@@ -88,32 +89,46 @@ def sensitivity(
     return result
 
 
-def _to_check(plan: Plan) -> set[str]:
-    """Every case, and a sample of the grid: its corners, and others picked by their names."""
+def _fit_in_stages(
+    plan: Plan,
+    settings: list[dict[str, Any]],
+    lattice: Lattice,
+    cold_starts: bool,
+    fit_all: Callable[[dict[int, Task]], None],
+    outcomes: Mapping[int, Outcome | Failure],
+) -> None:
+    """The cases and anchors; the grid between the anchors; and that again if its check fails."""
 
-    def sample(count: int, names: list[str]) -> list[str]:
-        return heapq.nsmallest(count, names, key=lambda name: zlib.crc32(name.encode()))
+    def fits() -> dict[int, Outcome]:
+        return {number: fit for number, fit in outcomes.items() if isinstance(fit, Outcome)}
 
-    ends = []
-    for axis in plan.axes.values():
-        numeric = all(type(choice.value) in (int, float) for choice in axis)
-        ordered = sorted(axis, key=lambda choice: choice.value) if numeric else axis
-        ends.append(ordered[:: max(len(axis) - 1, 1)] if numeric else axis)
-    return {
-        *(case.name for case in plan.cases),
-        *sample(_CHECKED_CORNERS, [corner.name for corner in combinations(ends)]),
-        *sample(_CHECKED_OTHERS, [scenario.name for scenario in plan.grid]),
-    }
+    places = (
+        dict(enumerate(lattice.places, len(plan.cases))) if plan.grid and not cold_starts else {}
+    )
+    between = {number: place for number, place in places.items() if not lattice.is_anchor(place)}
+    first = (number for number in range(len(settings)) if number not in between)
+    fit_all(
+        {number: Task(settings[number], bool(between) and number in places) for number in first}
+    )
+    if not between:
+        return
+    lattice.fasten({places[n]: fit.point for n, fit in fits().items() if fit.point is not None})
+    names = [scenario.name.encode() for scenario in plan.scenarios]
+    checked = heapq.nsmallest(CHECKED, between, key=lambda number: zlib.crc32(names[number]))
+    fit_all({n: Task(settings[n], place=place, check=n in checked) for n, place in between.items()})
+    if any(fit.starts_disagree for fit in fits().values()):
+        doubted = (number for number, fit in fits().items() if fit.start == "interpolated")
+        fit_all({number: Task(settings[number]) for number in doubted})
 
 
-def _key(stock: Stock, tasks: Sequence[Task]) -> str:
+def _digest(stock: Stock, settings: list[dict[str, Any]], cold_starts: bool) -> str:
     """A digest of all that determines the results."""
 
     def as_plain(value: Any) -> str:
         return value.to_csv() if hasattr(value, "to_csv") else repr(value)
 
     files = {name: hashlib.sha256(file.content).hexdigest() for name, file in stock.files.items()}
-    content = json.dumps([stock.config.document, files, tasks], default=as_plain)
+    content = json.dumps([stock.config.document, files, settings, cold_starts], default=as_plain)
     return hashlib.sha256(content.encode()).hexdigest()
 
 

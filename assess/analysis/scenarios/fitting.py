@@ -1,10 +1,11 @@
-"""Fitting one scenario. Its result depends on its settings and the base, and on nothing else."""
+"""Fitting one scenario. Its result never depends on what its process fitted before."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from assess.analysis.scenarios.lattice import Lattice, Place
 from assess.analysis.scenarios.outcome import Footing, Outcome
 from assess.analysis.scenarios.results import QUANTITIES
 from assess.analysis.scenarios.variants import Identity, Variants
@@ -13,92 +14,95 @@ from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.constraints import to_working
 from assess.model.interface import Model
-from assess.model.parameters import Parameters
 from assess.model.problem import Problem
 from assess.stock.stock import Floats
 
 # Two fits of one optimum agree far more closely than this.
 SAME_NLL = 1e-5
+# On a log or logit scale. Further than this from its start, a fit may be on another optimum.
+_MOST_STRAYING = 0.2
 _PROCESS_PARAMETERS = ("rho", "kappa2", "sigma1", "tau1", "gamma")
 
 
 class Task(NamedTuple):
     settings: dict[str, Any]
-    both_starts: bool
+    is_anchor: bool = False
+    place: Place | None = None  # in the lattice, if it is to start from there
+    check: bool = False  # that start, against the default one
 
 
 @dataclass(frozen=True)
 class Base:
-    """The fit that scenarios start from, and the stock that they change."""
+    """The stock that the scenarios change, and its fit."""
 
     variants: Variants
+    lattice: Lattice
     model: Model
-    parameters: Parameters
-    values: Floats
+    estimates: dict[str, float]  # empty if it did not converge
     states: Floats
-    free_states: np.ndarray
-    converged: bool
     warnings: tuple[str, ...]
 
     def start_for(self, problem: Problem) -> Floats | None:
-        """None unless the problem is the base's in all but its numbers, and names no start."""
-        first_year = self.variants.stock.settings.years[0]
-        if not (
-            self.converged
-            and problem.model == self.model
-            and problem.parameters.names == self.parameters.names
-            and problem.stock.settings.years[0] == first_year
-            and not (problem.free_states & ~self.free_states).any()
-        ):
+        """The base's estimates, if the problem has its shape."""
+        if not self.estimates or problem.model != self.model:
             return None
-        for new, old in zip(problem.parameters, self.parameters, strict=True):
-            if not new.fixed and (not old.used or (new.given and new.value != old.value)):
-                return None
-        working = to_working(self.values, problem.inputs.constraints)
+        values = np.array([self.estimates.get(p.name, p.value) for p in problem.parameters])
+        working = to_working(values, problem.inputs.constraints)
         return np.concatenate([working, self.states * problem.free_states])
 
 
-def fit_base(variants: Variants) -> tuple[Base, Outcome]:
+def fit_base(variants: Variants, lattice: Lattice) -> tuple[Base, Outcome]:
     problem, identity = variants.problem({})
     solution = solve(problem)
+    estimates = zip(problem.parameters.names, solution.values.tolist(), strict=True)
     base = Base(
         variants,
+        lattice,
         problem.model,
-        problem.parameters,
-        solution.values,
+        dict(estimates) if solution.converged else {},
         solution.states,
-        problem.free_states,
-        solution.converged,
         (*problem.parameters.warnings, *problem.stock.warnings),
     )
     return base, _outcome(base, solution, identity, "default")
 
 
 def fit_scenario(base: Base, task: Task) -> Outcome:
-    """From the base's estimates where they suit, and from the start of `fit` where in doubt.
+    """The fit that `fit` would give, or one that lies where the fits around it say it should.
 
     Only Newton's method is used: a second try by L-BFGS can cost as much as a thousand scenarios.
     """
     problem, identity = base.variants.problem(task.settings)
-    start = base.start_for(problem)
-    if start is None:
-        return _outcome(base, solve(problem, second_try=False), identity, "default")
-    warm = solve(problem, start, second_try=False)
-    if warm.converged and not task.both_starts:
-        return _outcome(base, warm, identity, "base")
-    cold = solve(problem, second_try=False)
-    if not warm.converged:
-        return _outcome(base, cold, identity, "both")
-    if cold.converged and abs(cold.nll - warm.nll) < SAME_NLL:
-        return _outcome(base, warm, identity, "both")
-    kept = cold if cold.nll < warm.nll - SAME_NLL else warm
-    note = (
-        f"The start matters: the negative log-likelihood is {warm.nll:.4f} from the base's "
-        f"estimates, and {cold.nll:.4f}{'' if cold.converged else ' (not converged)'} from the "
-        f"start that `assess fit` uses. This is the {'second' if kept is cold else 'first'}."
+    warm = None if task.place is None else _from_lattice(problem, base.lattice.start_at(task.place))
+    if warm is not None and not task.check:
+        return _outcome(base, warm, identity, "interpolated")
+    solution, start = solve(problem, second_try=False), "default"
+    disagree = warm is not None and solution.nll < warm.nll - SAME_NLL
+    notes: tuple[str, ...] = ()
+    if not solution.converged and (point := base.start_for(problem)) is not None:
+        other = solve(problem, point, second_try=False)
+        if other.converged and not solution.nll < other.nll - SAME_NLL:
+            solution, start = other, "base"
+            notes = ("This converged from the base's estimates, but not from the default start.",)
+    if warm is not None and warm.nll < solution.nll - SAME_NLL:
+        disagree = True
+        notes = (
+            f"A better optimum, with a negative log-likelihood of {warm.nll:.4f}, lies nearer to "
+            "the scenarios around this one. Give starting values to reach it.",
+        )
+    outcome = _outcome(base, solution, identity, start)
+    return outcome._replace(
+        starts_disagree=disagree,
+        notes=(*notes, *outcome.notes),
+        point=solution.point if task.is_anchor and solution.converged else None,
     )
-    outcome = _outcome(base, kept, identity, "both")
-    return outcome._replace(starts_disagree=kept is cold, notes=(note, *outcome.notes))
+
+
+def _from_lattice(problem: Problem, start: Floats | None) -> Solution | None:
+    if start is None or start.size != problem.free.size:
+        return None
+    solution = solve(problem, start * problem.free, second_try=False)
+    strayed = np.abs(solution.point - start)[problem.free].max(initial=0.0) > _MOST_STRAYING
+    return solution if solution.converged and not strayed else None
 
 
 def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> Outcome:
@@ -132,7 +136,6 @@ def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> 
         structure=identity.structure,
         breaks=identity.breaks,
         start=start,
-        starts_disagree=False,
         notes=tuple(notes),
     )
 

@@ -54,8 +54,20 @@ def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
         add("Likelihood group", "likelihood_group", lambda group: str(int(group)))
     add("AIC", "aic", "{:.2f}".format)
     add("AIC above the lowest", "delta_aic", "{:.2f}".format)
-    add("Not comparable with base in", "differs_from_base_in", str)
+    add("Unlike the base in", "differs_from_base_in", str)
     return pd.DataFrame(lines, columns=["Quantity", *rows["name"]])
+
+
+def grid_rows(result: Sensitivity) -> pd.DataFrame:
+    """A short row for each scenario of the grid."""
+    rows = result.scenarios[result.scenarios["in_grid"]]
+    columns = {f"set_{axis}": axis for axis in result.summary["axes"]}
+    columns |= {"status": "status", "nll": "nll", "last_ssb": "last SSB (t)", "last_F": "last F"}
+    columns |= {"likelihood_group": "likelihood group", "delta_aic": "AIC above its lowest"}
+    shown = rows[list(columns)].astype({"likelihood_group": float}).rename(columns=columns)
+    shown = shown.astype(dict.fromkeys(result.summary["axes"], str))
+    shown["nll"] = rows["nll"].map("{:.3f}".format, na_action="ignore").fillna("-")
+    return shown
 
 
 def ranges(result: Sensitivity) -> pd.DataFrame:
@@ -75,13 +87,11 @@ def readable_tests(result: Sensitivity) -> pd.DataFrame:
 
 
 def about_starts(result: Sensitivity) -> str:
-    """What a reader should know of scenarios that were fitted from one start. Often nothing."""
-    starts = result.scenarios["start"]
-    checked = (starts == "both").sum()
-    if not (alone := (starts == "base").sum()):
+    """What a reader should know if some scenarios did not start where `fit` would."""
+    if not (count := (result.scenarios["start"] == "interpolated").sum()):
         return ""
     return (
-        f"{alone:,} scenarios were started only from the base's estimates, so `assess fit` might "
-        f"find another optimum for some. It found no better one for the {checked:,} "
-        "that were fitted both ways. --both-starts checks them all."
+        f"{count:,} scenarios started between the fits of their neighbours, and ended close by. A "
+        "sample was checked against the default start, but `assess fit` could still find another "
+        "optimum for some. --cold-starts fits them all as it would."
     )

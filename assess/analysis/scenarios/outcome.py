@@ -32,9 +32,10 @@ class Outcome(NamedTuple):
     footing: Footing
     structure: str
     breaks: str
-    start: str  # base, default or both
-    starts_disagree: bool
+    start: str  # default, interpolated or base
     notes: tuple[str, ...]
+    starts_disagree: bool = False
+    point: Floats | None = None  # of an anchor of the lattice
 
     @property
     def aic(self) -> float:

@@ -1,6 +1,6 @@
 """From the outcomes of a batch to its tables and warnings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,7 @@ def tabulate(
     compared = {
         n: fit for n, fit in fits.items() if fit.converged and (n != BASE or n == base_name)
     }
-    meanings: dict[str, str] = {}
-    for fit in fits.values():
-        meanings |= zip(fit.names, fit.meanings, strict=True)
+    meanings = _meanings(fits.values())
     components = list(dict.fromkeys(name for fit in fits.values() for name in fit.components))
     table = _table(plan, everything, compared, list(meanings), components)
     tests = likelihood_ratio_tests(compared)
@@ -51,6 +49,17 @@ def tabulate(
     }
     rows = table.iloc[1:].reset_index(drop=True)
     return Sensitivity(rows, table.iloc[:1].copy(), tests, _series(fits), summary)
+
+
+def _meanings(fits: Iterable[Outcome]) -> dict[str, str]:
+    """Every parameter of any fit, and then what is only ever derived."""
+    parameters: dict[str, str] = {}
+    everything: dict[str, str] = {}
+    for fit in {fit.names: fit for fit in fits}.values():
+        described = list(zip(fit.names, fit.meanings, strict=True))
+        parameters |= described[: fit.free.size]
+        everything |= described
+    return parameters | everything
 
 
 def _is_same(fit: Outcome, base: Outcome) -> bool:
@@ -104,7 +113,10 @@ def _table(
     table = table.astype(
         dict.fromkeys(["estimated_parameters", "likelihood_group", "last_year"], "Int64")
     )
-    columns = {}
+    for name, axis in plan.axes.items():
+        if all(type(choice.value) is int for choice in axis):
+            table[f"set_{name}"] = table[f"set_{name}"].astype("Int64")
+    columns: dict[str, Any] = {}
     for quantity, value, log_se in zip(QUANTITIES, last[0], _log_se(last), strict=True):
         with np.errstate(over="ignore"):
             spread = np.exp(Z_95 * log_se)
@@ -112,7 +124,7 @@ def _table(
         columns |= {f"last_{quantity}{suffix}": part for suffix, part in parts.items()}
     for name, number in position.items():
         columns |= {name: estimates[:, number, 0], f"se_{name}": estimates[:, number, 1]}
-    return pd.concat([table[before], pd.DataFrame(columns), table[after]], axis=1)
+    return table.join(pd.DataFrame(columns))[[*before, *columns, *after]]
 
 
 def _described(plan: Plan, scenario: Scenario) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 ORDER = 40
 _COLUMNS = 5
+_MOST_ROWS = 30
 _MOST_TESTS = 12
 
 
@@ -27,11 +29,11 @@ def command(
         Path,
         typer.Option(metavar="DIR", help="The folder to write. In a run, the report shows it."),
     ],
-    both_starts: Annotated[
+    cold_starts: Annotated[
         bool,
         typer.Option(
-            "--both-starts",
-            help="Check all of a large grid, not a sample, against the start that `fit` uses.",
+            "--cold-starts",
+            help="Start every scenario of a large grid as `fit` would, not from its neighbours.",
         ),
     ] = False,
     workers: Workers = None,
@@ -39,12 +41,12 @@ def command(
 ) -> None:
     """Refit a stock under named cases or a grid of settings, and compare the fits."""
     with ExitStack() as stack:
-        bars = []
+        bars: list[Callable[[int, int], None]] = []
 
         def progress(done: int, total: int) -> None:
             if not bars:
                 if done:
-                    say(f"Resuming: {done:,} of {total:,} scenarios were already fitted.")
+                    say("Resuming: scenarios that were already fitted are kept.")
                 bars.append(stack.enter_context(progress_bar("Scenarios")))
             bars[0](done, total)
 
@@ -52,7 +54,7 @@ def command(
             result = assess.sensitivity(
                 scenario_file,
                 out,
-                both_starts=both_starts,
+                cold_starts=cold_starts,
                 workers=workers,
                 scheduler=scheduler,
                 progress=progress,
@@ -73,13 +75,18 @@ def _summarise(result: "Sensitivity") -> None:
     say(f"{result.summary['name']}: {converged:,} of {count:,} scenarios converged")
     say()
     rows = layout.featured(result)
-    if len(rows) > 1 or count == 1:
+    in_grid = result.scenarios["in_grid"]
+    rows = rows[~rows["in_grid"] | (rows["name"] == result.summary["base_name"])]
+    if not in_grid.all():
         for first in range(0, len(rows), _COLUMNS):
             show_table(layout.side_by_side(result, rows.iloc[first : first + _COLUMNS]))
             say()
         say(f"  {layout.FIXED_MARK} fixed")
         say()
-    if count > layout.MOST_SIDE_BY_SIDE and converged:
+    if 0 < in_grid.sum() <= _MOST_ROWS:
+        show_table(layout.grid_rows(result))
+        say()
+    if in_grid.any() and converged:
         show_table(layout.ranges(result))
         say()
     if len(tests := layout.readable_tests(result)):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,9 @@ def _is_numeric(grid: pd.DataFrame, axis: str) -> bool:
     return _numbers(grid, axis).nunique() > 1
 
 
-def _series_panels(result: Sensitivity, height: float) -> tuple[Figure, list[Axes]]:
+def _series_panels(
+    result: Sensitivity, height: float, crowded: bool = False
+) -> tuple[Figure, list[Axes]]:
     figure, panels = new_figure(2, 2, height, sharex=True)
     base = result.series[(result.series["name"] == BASE) & result.series["converged"]]
     name = result.summary["base_name"]
@@ -96,7 +99,11 @@ def _series_panels(result: Sensitivity, height: float) -> tuple[Figure, list[Axe
         spread = np.exp(_Z_95 * base[f"{quantity}_log_se"].clip(upper=10))
         # A vague interval is not to flatten the lines.
         upper = (value * spread).clip(upper=3 * value.max())
-        band(axes, base["year"], value / spread, upper, GREY)
+        if crowded:
+            ends = np.column_stack([value / spread, upper])
+            axes.plot(base["year"], ends, ":", color=BLACK, linewidth=1, zorder=3)
+        else:
+            band(axes, base["year"], value / spread, upper, GREY)
         axes.plot(base["year"], value, "-", color=BLACK, linewidth=1.3, zorder=3, label=label)
     return figure, panels
 
@@ -121,7 +128,7 @@ def _named_series(result: Sensitivity, names: list[str]) -> Figure:
     return figure
 
 
-def _look(number: int) -> dict[str, object]:
+def _look(number: int) -> dict[str, Any]:
     repeat, colour = divmod(number, len(_COLOURS))
     return {"color": _COLOURS[colour], "linestyle": "--" if repeat else "-", "linewidth": 1.2}
 
@@ -130,7 +137,7 @@ def _grid_series(result: Sensitivity, grid: pd.DataFrame, varied: list[str]) -> 
     ranked = grid.sort_values("last_ssb", kind="stable")
     chosen = ranked.iloc[np.unique(np.linspace(0, len(grid) - 1, _MOST_LINES).round().astype(int))]
     by_name = dict(iter(result.series[result.series["name"].isin(chosen["name"])].groupby("name")))
-    figure, panels = _series_panels(result, 4.8)
+    figure, panels = _series_panels(result, 4.8, crowded=True)
     colours: object = BLUE
     if varied and _is_numeric(grid, varied[0]):
         values = _numbers(grid, varied[0])
@@ -203,12 +210,13 @@ def _response(grid: pd.DataFrame, varied: list[str]) -> Figure:
             look["color"] = scale.to_rgba(_numbers(line, varied[1]).to_numpy())[0]
         if named and len(line) <= 15:
             look |= {"marker": "o", "markersize": 2.5}
-        label = as_label(", ".join(map(str, key)), 44)
+        label = as_label(", ".join(str(value).removesuffix(".0") for value in key), 44)
         for axes, column in zip(panels, shown, strict=True):
             axes.plot(line["along"], line[column], label=label, **look)
     for axes, label in zip(panels, shown.values(), strict=True):
         axes.set_xlabel(as_label(varied[0]))
         axes.locator_params(axis="x", nbins=4)
+        axes.set_ylim(top=1.08 * axes.dataLim.y1 or 1.0)
         amount_axis(axes, label)
     if named and len(lines) > 1:
         handles, labels = panels[0].get_legend_handles_labels()
