@@ -18,6 +18,7 @@ from assess.stock.importers.asap_parameters import (
 )
 from assess.stock.importers.draft import Draft, by_age
 from assess.stock.importers.lines import Line
+from assess.stock.reader import by_year
 from assess.stock.stock import Floats
 
 _BIOMASS = 1
@@ -130,8 +131,8 @@ class Gears:
     def _sampled(self, name: str, at_age: Floats, ages: range) -> Floats:
         """Amounts within a gear's ages, and none in a year that has a missing one."""
         at_age = at_age * np.isin(self.file.ages, ages)
-        missing = (at_age < 0).any(axis=1)
-        if partial := self._years(missing & (at_age > 0).any(axis=1)):
+        missing = by_year(at_age < 0)
+        if partial := self._years(missing & by_year(at_age > 0)):
             self.draft.warnings.append(
                 f"The ages of {name} are left out in {partial}, where some are negative."
             )
@@ -142,10 +143,10 @@ class Gears:
     ) -> None:
         file, draft = self.file, self.draft
         numbers = numbers[:, ages[0] - 1 : ages[-1]]
-        used = numbers.any(axis=1) & (sizes.values > 0)
+        used = by_year(numbers > 0) & (sizes.values > 0)
         if len(ages) == 1:
             return
-        if unused := self._years(numbers.any(axis=1) & ~used):
+        if unused := self._years(by_year(numbers > 0) & ~used):
             draft.left_out.append(f"The ages of {name} in {unused}, whose sample size is 0.")
         if not used.any():
             return
@@ -201,7 +202,7 @@ class Gears:
         file, discards = self.file, self.file["discards"][number]
         thrown = self._sampled(f"fleet {number + 1}'s discards", discards.values[:, :-1], ages)
         released = file["proportion released"][number].within(0, 1).clip(max=0.99)
-        thrown = np.where(thrown.any(axis=1)[:, None], thrown, kept * released / (1 - released))
+        thrown = np.where(by_year(thrown > 0)[:, None], thrown, kept * released / (1 - released))
         totals = np.stack([landed, discards.values[:, -1].clip(min=0)])
         both = np.stack([weights, self.weights(file["weight pointer"][2 * number + 1]).values])
         # Either table may be in proportions, so each is scaled to its total weight.

@@ -140,7 +140,7 @@ def _add_survey(draft: Draft, survey: Survey, data: LowestoftSet) -> None:
     ages = sorted({min(age, data.ages[-1]) for age in ages})
     if len(ages) > 1:
         # SAM pairs the two oldest columns even if one is empty; the default pairs observed ages.
-        state = draft.offer if seen.any(axis=0)[-2:].all() else draft.set
+        state = draft.offer if seen[:, -2:].any(axis=0).all() else draft.set
         state("catchability_groups", [ages[-2:]], "ages that share one q; others stand alone")
         draft.offer("variance_groups", [[ages[0], ages[-1]]], "ages that share the SD of the index")
     if ages[-1] < data.ages[-1]:

@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list
 from assess.stock.importers.draft import Draft
-from assess.stock.importers.lines import Line, read_lines, to_number
+from assess.stock.importers.lines import Line, read_lines
 from assess.stock.importers.lowestoft_surveys import begins_fleet
 
 SURVEYS = "surveys"
@@ -33,6 +33,7 @@ QUANTITIES = {
 }
 _BY_CODE = {code: quantity for quantity, (code, _) in QUANTITIES.items() if code}
 _BY_NAME = {name: quantity for quantity, (_, names) in QUANTITIES.items() for name in names.split()}
+_CAUGHT = ("catch numbers", "landings numbers", "discard numbers")
 _DATA_SUFFIXES = ("", ".dat", ".txt")
 _LARGEST_FILE = 5_000_000
 # How sure it is that a file holds a quantity, surest first.
@@ -55,9 +56,11 @@ class _File:
         return begins_fleet(lines[1:4]) or (bool(counted) and not self.is_table)
 
     @property
-    def code(self) -> float | None:
-        words = self.lines[1].words if self.lines[1:] and not self.is_survey else []
-        return to_number(words[1]) if words[1:] and words[0].isdecimal() else None
+    def code(self) -> int:
+        """The quantity code, or 0."""
+        line = " ".join(self.lines[1].words) if self.lines[1:] and not self.is_survey else ""
+        codes = re.match(r"\d (\d\d?)\b", line, re.ASCII)
+        return int(codes[1]) if codes else 0
 
 
 def find_files(source: Path, draft: Draft) -> dict[str, list[Path]]:
@@ -75,7 +78,7 @@ def find_files(source: Path, draft: Draft) -> dict[str, list[Path]]:
     claims: dict[str, list[tuple[tuple[bool, int], Path]]] = {}
     others = []
     for file in files:
-        claim, coded = _by_name(file), _BY_CODE.get(file.code)  # type: ignore[arg-type]
+        claim, coded = _by_name(file), _BY_CODE.get(file.code)
         if file.is_survey:
             claim = claim if claim and claim[0] == SURVEYS else (SURVEYS, _CONTENT)
         elif coded and trusted and file in listed:
@@ -91,10 +94,14 @@ def find_files(source: Path, draft: Draft) -> dict[str, list[Path]]:
             claims.setdefault(claim[0], []).append(((file not in listed, claim[1]), file.path))
         else:
             others.append(file.path.name)
+    # If the index file lists the landings, a stray file of the catch must not displace them.
+    indexed = any(not min(claims[name])[0][0] for name in _CAUGHT[:2] if name in claims)
     found = {}
     for quantity, ranked in claims.items():
-        found[quantity] = [path for rank, path in ranked if rank == min(ranked)[0]]
-        others += [path.name for _, path in ranked if path not in found[quantity]]
+        best = min(ranked)[0]
+        if not (indexed and quantity in _CAUGHT and best[0]):
+            found[quantity] = [path for rank, path in ranked if rank == best]
+        others += [path.name for _, path in ranked if path not in found.get(quantity, [])]
     if others:
         draft.left_out.append(f"Other files in the folder: {format_list(sorted(others))}.")
     return found

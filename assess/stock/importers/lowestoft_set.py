@@ -89,7 +89,11 @@ def read_set(source: Path, draft: Draft) -> LowestoftSet:
     for quantity, paths in folder.unread.items():
         draft.left_out.append(f"{format_list(path.name for path in paths)}: {quantity}.")
     if "discard numbers" in folder.unread:
-        draft.assumed.append(f"{catch.name} already includes the discards.")
+        said = draft.assumed if "landings numbers" in folder.unread else draft.warnings
+        said.append(
+            f"{catch.name} is taken to include the discards. If it is landings alone, name it "
+            "ln.dat, and the two will be added."
+        )
     if stand_in and weight:
         tables["weight"] = weight
         draft.warnings.append(f"There are no stock weights, so SSB uses those of {weight.name}.")

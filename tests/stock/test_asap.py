@@ -1,0 +1,265 @@
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from stock.damage import damages
+
+import assess
+from assess.model import parameters_of
+
+NAN = np.nan
+FREE, UNUSED = "0.5 1 0 1", "0 0 0 0"
+
+
+def rows(*lines):
+    return "\n".join(lines)
+
+
+def yearly(*lines):
+    """A matrix for each line, which serves for all four years."""
+    return rows(*(line for line in lines for _ in range(4)))
+
+
+BY_AGE = rows(FREE, "1 -1 0 1", "0.8 2 2 0.5", *[UNUSED] * 6)
+LOGISTIC = rows(*[UNUSED] * 3, "1.5 1 0 1", "0.25 -1 0 1", *[UNUSED] * 4)
+DOME = rows(*[UNUSED] * 5, "1 1 0 1", "0.5 1 0 1", "3 -1 0 1", "2 1 1 0.3")
+SPRING = rows(
+    "2001 5 0.2 1 2 1 40", "2002 -999 0 0 0 0 0", "2003 7 0.3 1 1 2 0", "2004 8 0.2 2 1 1 30"
+)
+OTHER = rows(*(f"{year} 3 0.4 9 1 4 20" for year in range(2001, 2005)))
+# Four years, three ages, two fleets, three blocks and three indices, in the order of the format.
+FIELDS = {
+    "sizes": rows("4", "2001", "3", "2", "3", "3"),
+    "M": yearly("0.4 0.3 0.2"),
+    "fecundity": "0",
+    "spawning": "0.25",
+    "maturity": yearly("0 0.5 1"),
+    "matrices": "3",
+    "weights": yearly("1 2 4", "0.5 1 2", "0.1 0.2 0.3"),
+    "pointers": rows("1", "2", "2", "2", "1", "1", "3", "1"),
+    "blocks": rows("1", "1", "2", "2", "3", "3", "3", "3"),
+    "forms": "1 2 3",
+    "selectivity": rows(BY_AGE, LOGISTIC, DOME),
+    "fleet_ages": rows("1 1", "3 2"),
+    "mean_f": rows("2 3", "1"),
+    "constants": "0",
+    "release_mortality": "0 0",
+    "catch": rows(yearly("10 20 10 90"), "0 0 0 0", *["3 1 0 5"] * 3),
+    "discards": yearly("0 0 0 0", "0 0 0 0"),
+    "released": yearly("0 0 0", "0 0 0"),
+    "index_units": rows("2 1 2", "2 1 2"),
+    "index_weights": "1 2 1",
+    "months": "4 -1 1",
+    "links": "-1 1 -1",
+    "index_forms": "2 1 1",
+    "index_ages": rows("1 2 1", "3 3 3"),
+    "use": rows("1 1 1", "1 1 0"),
+    "index_selectivity": rows(LOGISTIC, BY_AGE, BY_AGE),
+    "indices": rows(SPRING, OTHER, OTHER),
+    "phases": rows("1", "2", "2", "2", "1", "-1", "1", "-2"),
+    "recruitment_cv": yearly("0.5"),
+    "index_lambdas": "1 4 1",
+    "catch_lambdas": rows("1 1", "0 0"),
+    "catch_cvs": yearly("0.1 0.1", "0 0"),
+    "sample_sizes": rows("100 25", "100 25", "0 25", "60 25", yearly("0 0")),
+    "f_penalties": rows("0 0", "1 1", "0 0", "1 1"),
+    "n_penalties": rows("0", "1", "1"),
+    "q_penalties": rows("1 0 0", "0.3 1 1", "0 0 0", "1 1 1"),
+    "curve_penalties": rows("0", "1", "0", "1"),
+    "starts": rows("1", "100 50 20", "0.1 0.1", "0.02 0.01 0.01", "1", "1000"),
+    "steepness": "0.8",
+    "limits": rows("5", "0"),
+    "projection": rows("0", "1 1", "2005", "2005 -1 3 -99 1"),
+    "mcmc": rows("0", "0", "1000", "200", "1", "0", "2001", "2004", "1"),
+    "test": "-23456",
+    "names": rows("#$trawl", "#$gill net", "#$spring", "#$cpue", "#$old"),
+}
+
+
+def text_of(**changed):
+    return "".join(f"# {name}\n{text}\n" for name, text in (FIELDS | changed).items())
+
+
+@pytest.fixture
+def load(tmp_path):
+    def run(text=None, **changed):
+        (tmp_path / "sole.dat").write_bytes((text or text_of(**changed)).encode())
+        return assess.import_asap(tmp_path / "sole.dat", tmp_path / "out")
+
+    return run
+
+
+def parameters(imported):
+    return {parameter.name: parameter for parameter in parameters_of(imported.stock)}
+
+
+def test_biology_and_fleets_follow_their_pointers(load):
+    stock = load().stock
+    trawl, net = stock.fleets
+    assert (stock.settings.years, stock.settings.model.mean_f_ages) == ((2001, 2004), (2, 3))
+    assert_allclose(stock.weight[0], [0.1, 0.2, 0.3])
+    assert_allclose(stock.natural_mortality[0], [0.4, 0.3, 0.2])
+    assert_allclose(stock.f_before_spawning, 0.25)
+    assert_allclose([trawl.weight[0], net.weight[0]], [[1, 2, 4], [0.5, 1, 2]])
+    assert_allclose([trawl.catch, net.catch], [[90] * 4, [0, 5, 5, 5]])
+    assert_allclose(trawl.composition.values[1:3], [[0.25, 0.5, 0.25], [NAN] * 3])
+    assert_allclose(trawl.composition.sample_size, [100, 100, 0, 60])
+    assert (net.settings.name, net.settings.age_range) == ("gill net", (1, 2))
+    assert_allclose(net.composition.values[:2], [[NAN] * 3, [0.75, 0.25, NAN]])
+
+
+def test_indices_keep_their_units_months_ages_and_weight_in_the_likelihood(load):
+    imported = load()
+    spring, cpue = imported.stock.indices
+    assert_allclose(spring.values, [5, NAN, 7, 8])
+    assert_allclose(spring.cv, [0.2, NAN, 0.3, 0.2])
+    assert np.isfinite(spring.composition.values[:, 0]).tolist() == [True, False, False, True]
+    assert (spring.settings.units, spring.timing[0]) == ("numbers", 0.25)
+    assert (cpue.settings.units, cpue.timing[0], cpue.settings.fleet) == ("biomass", 0.5, "trawl")
+    assert_allclose(cpue.composition.values[0], [NAN, 1 / 3, 2 / 3])
+    assert_allclose(np.log1p(cpue.cv**2), math.log1p(0.4**2) / 4)
+    assert any("old" in text and "switches off" in text for text in imported.left_out)
+
+
+def test_phases_fix_parameters_and_lambdas_become_priors(load):
+    imported = load()
+    selectivity, named = imported.stock.fleets[0].settings.selectivity, parameters(imported)
+    assert (selectivity.form, selectivity.breaks) == (("by-age", "logistic"), (2003,))
+    assert selectivity.fixed_ages == ({2: 1.0}, {})
+    fixed = {name: p.value for name, p in named.items() if p.fixed and p.used and name != "M"}
+    assert fixed == pytest.approx(
+        {"slope_trawl": 4, "slope_spring": 4, "descending_age50": 3, "steepness": 0.8}
+        | {"gamma": 0, "sigma1": math.sqrt(math.log(1.25))},
+        abs=1e-4,
+    )
+    for name, median, variance in (
+        ("selectivity_3", 0.8, math.log(1.25) / 2),
+        ("descending_slope", 0.5, math.log(1.09)),
+        ("q_spring", 0.02, math.log(1.09)),
+    ):
+        prior = named[name].prior
+        assert (prior.median, prior.sd**2) == pytest.approx((median, variance), rel=1e-3)
+
+
+def test_a_steepness_fixed_at_1_is_recruitment_about_a_constant(load):
+    imported = load(steepness="1")
+    assert imported.stock.settings.model.recruitment == "ar1"
+    assert parameters(imported)["gamma"].fixed and parameters(imported)["gamma"].value == 0
+
+
+@pytest.mark.parametrize("at_age", ["1 0 0", "0 0 0"])
+def test_dead_discards_join_the_catch_in_weight_and_numbers(load, at_age):
+    trawl = load(
+        release_mortality="0.5 0",
+        discards=yearly(f"{at_age} 15", "0 0 0 0"),
+        released=yearly("0.6 0 0", "0 0 0"),
+    ).stock.fleets[0]
+    # 15 t of discards at 0.5 kg are 30 thousand fish.
+    assert_allclose(trawl.catch, 105)
+    assert_allclose(trawl.composition.values[0], np.array([40, 20, 10]) / 70)
+    assert_allclose(trawl.weight[0], [(10 * 1 + 30 * 0.5) / 40, 2, 4])
+
+
+def test_discards_that_asap_would_not_kill_are_left_out_aloud(load):
+    imported = load(discards=yearly("1 0 0 15", "0 0 0 0"))
+    assert_allclose(imported.stock.fleets[0].catch, 90)
+    assert "discards of trawl are left out" in imported.warnings[0]
+
+
+def test_fecundity_takes_the_place_of_weight_times_maturity(load):
+    stock = load(fecundity="1", maturity=yearly("0 30 80")).stock
+    assert_allclose((stock.weight * stock.maturity)[0], [0, 30, 80])
+
+
+def test_a_weight_of_zero_takes_the_mean_at_its_age(load):
+    weights = rows("1 2 0", "1 2 3", "1 2 4", "1 2 8", yearly("0.5 1 2", "0.1 0.2 0.3"))
+    assert load(weights=weights).stock.fleets[0].weight[0, 2] == 5
+
+
+@pytest.mark.parametrize(
+    ("changed", "words"),
+    [
+        ({"phases": "1 2 2 2 1 3 1 -2"}, "Catchability that drifts"),
+        ({"blocks": "1 2 2 1 3 3 3 3"}, "selectivity block 1"),
+        ({"mean_f": "2 3 2"}, "weighting of mean F"),
+        ({"n_penalties": "1 1 1"}, "numbers of the first year"),
+    ],
+)
+def test_what_the_model_lacks_is_listed_with_a_warning(load, changed, words):
+    assert not load().warnings
+    imported = load(**changed)
+    assert words in " ".join(imported.left_out) and words in imported.stock_file.read_text()
+    assert imported.warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        text_of().replace("\n", "\t\r\n"),
+        text_of().replace("#$", ""),
+        text_of(M=" ".join(["0.4 0.3 0.2"] * 4), spawning="2.5E-01 # April"),
+        text_of(projection="0 1 1 2004"),
+        "\n".join(line for line in text_of().splitlines() if not line.startswith("# ")),
+    ],
+)
+def test_the_layout_of_the_numbers_changes_nothing(load, text):
+    usual = load().stock_file.read_text()
+    assert load(text).stock_file.read_text() == usual
+
+
+@pytest.mark.parametrize(
+    ("field", "old", "new", "row"),
+    [
+        ("M", "0.4 0.3 0.2", "0.4 0.3", 1),
+        ("M", "0.4 0.3 0.2", "0.4 0.3 0.2 0.2", 1),
+        ("M", "0.4 0.3 0.2\n", "", 3),
+        ("M", "0.3", "0", 1),
+        ("maturity", "0.5", "50", 1),
+        ("catch", "90", "9O", 1),
+        ("catch", "90", "-90", 1),
+        ("catch", "3 1 0 5", "3 1 5", 6),
+        ("pointers", "3", "4", 7),
+        ("blocks", "3", "9", 5),
+        ("forms", "3", "4", 1),
+        ("months", "4", "14", 1),
+        ("indices", "2003 7", "2002 7", 3),
+        ("steepness", "0.8", "0.1", 1),
+        ("test", "-23456", "0", 1),
+    ],
+)
+def test_a_malformed_file_is_refused_with_its_line(load, tmp_path, field, old, new, row):
+    text = text_of(**{field: FIELDS[field].replace(old, new, 1)})
+    with pytest.raises(assess.InputError) as refused:
+        load(text)
+    fault = refused.value.faults[0]
+    assert (Path(fault.file).name, fault.line) == (
+        "sole.dat",
+        text.splitlines().index(f"# {field}") + 1 + row,
+    )
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_command_writes_a_stock_that_check_accepts(cli, tmp_path):
+    (tmp_path / "sole.dat").write_text(text_of())
+    status, printed = cli("import", "asap", tmp_path / "sole.dat", "--out", tmp_path / "out")
+    assert status == 0 and "Not carried over" in printed
+    assert cli("check", tmp_path / "out/stock.toml")[0] == 0
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(list(FIELDS)), st.data())
+def test_a_damaged_file_gives_a_stock_or_a_refusal_with_a_line(field, data):
+    text = text_of(**{field: data.draw(damages(FIELDS[field]))})
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "sole.dat")
+        path.write_bytes(text.encode())
+        try:
+            parameters_of(assess.import_asap(path, Path(scratch, "out")).stock)
+        except assess.InputError as error:
+            for fault in error.faults:
+                assert fault.file == str(path) and 1 <= fault.line <= text.count("\n")
