@@ -11,7 +11,7 @@ import numpy as np
 
 from assess import __version__
 from assess.analysis.batch import Journal, run_batch
-from assess.analysis.diagnostics import FOLDER, TITLES, Diagnostic, save_diagnostic
+from assess.analysis.diagnostics import TITLES, Diagnostic, save_diagnostic
 from assess.analysis.diagnostics.hindcast import hindcast
 from assess.analysis.diagnostics.jitter import jitter
 from assess.analysis.diagnostics.self_test import self_test
@@ -120,4 +120,4 @@ def _journal(run: Run, solution: Solution, part: str, *options: object) -> Journ
     digest = hashlib.sha256(repr((__version__, problem.model, part, options)).encode())
     # Rounded, because a point read back from a run folder differs in its last digits.
     digest.update(problem.packed.vector.tobytes() + (solution.point.round(8) + 0.0).tobytes())
-    return Journal(run.folder / FOLDER, digest.hexdigest())
+    return Journal(run.folder, digest.hexdigest())

@@ -162,8 +162,9 @@ def _derivatives(
         return total + (wide * normal_nll(moving[1:], WIDE_SD)).sum()
 
     blocks, size = model.blocks
-    colours = np.arange(blocks * size) % (3 * size) == np.arange(min(blocks, 3) * size)[:, None]
-    directions = np.block([[np.eye(1, 1 + blocks * size)], [np.pad(colours, ((0, 0), (1, 0)))]])
+    state = jnp.arange(-1, blocks * size)
+    colour = jnp.where(state < 0, -1, state % (3 * size))
+    directions = 1.0 * (colour[None, :] == jnp.arange(-1, min(blocks, 3) * size)[:, None])
     moving = jnp.append(shift, point[count:])
 
     def along(direction: Array) -> tuple[Array, Array, Array]:
@@ -172,7 +173,7 @@ def _derivatives(
         )
         return value, gradient, product
 
-    return jax.vmap(along, out_axes=(None, None, 0))(jnp.asarray(directions))
+    return jax.vmap(along, out_axes=(None, None, 0))(directions)
 
 
 class _Truncated:

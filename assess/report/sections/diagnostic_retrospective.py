@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from assess.formatting import format_number
 from assess.labels import LABELS
@@ -32,7 +31,7 @@ def retrospective_sections(folder: Path) -> list[Section]:
     lowest, highest = saved["usual_range"]["longer_lived"]
     text = (
         f"The model was refitted without its last years of data. {saved['rule_meaning']} Mohn's "
-        f"rho for spawning biomass is {format_number(rho['ssb'], 2)}; its usual range is "
+        f"rho for spawning biomass is {format_number(round(rho['ssb'], 2) + 0.0)}; its usual range is "
         f"{lowest:.2f} to {highest:.2f} for longer-lived species (Hurtado-Ferro et al. 2015)."
     )
     rows = [
@@ -85,9 +84,9 @@ def _draw(saved: dict[str, Any], rho: dict[str, float]) -> Figure:
             right.plot(difference.loc[since:], "o-", **look)
         draw_series(left, base, LABELS[name])
         right.axhline(0, color=GREY, linewidth=0.8)
-        right.yaxis.set_major_formatter(PercentFormatter(1))
+        right.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0.0:g}%")
         right.set_ylabel("Difference from full fit")
-        right.set_title(f"Mohn's rho {format_number(rho[name], 2)}")
+        right.set_title(f"Mohn's rho {format_number(round(rho[name], 2) + 0.0)}")
         year_axis(right)
     handles, labels = panels[0].get_legend_handles_labels()
     if handles:

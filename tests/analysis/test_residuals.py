@@ -1,0 +1,96 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import assess
+from assess.analysis.diagnostics.compositions import composition_residuals
+from assess.analysis.diagnostics.one_step import one_step_residuals, standardised_error
+from assess.analysis.diagnostics.residuals import summarise
+from assess.fitting import solution_of
+from assess.model.densities import Prediction, sample
+from assess.model.observations import Observation
+
+
+@pytest.mark.parametrize("z", [-40, -2.5, -1e-4, 0, 0.3, 6])
+@pytest.mark.parametrize("sd", [0.05, 3])
+def test_a_normal_density_gives_back_its_standardised_error(z, sd):
+    assert standardised_error(-stats.norm.logpdf(z * sd, scale=sd), z / sd) == pytest.approx(z)
+
+
+@pytest.mark.parametrize(
+    "likelihood", ["multivariate-logistic", "multinomial", "dirichlet-multinomial"]
+)
+def test_residuals_of_right_compositions_are_independent_standard_normals(likelihood):
+    years, random = 300, np.random.default_rng(1)
+    expected = np.tile([5.0, 30, 25, 15, 25], (years, 1))
+    classes, sizes = np.tile(np.arange(5), (years, 1)), np.full(years, 60.0)
+    table = Observation("trawl", "fleet", "ages", likelihood, expected, classes, sizes)
+    prediction = Prediction(expected, np.array(0.4))
+    drawn = Observation(**vars(table) | {"values": sample(table, prediction, random)})
+    residuals = composition_residuals(likelihood, drawn.prepared(), prediction, random)
+    assert np.isnan(residuals[:, -1]).all()
+    complete = residuals[np.isfinite(residuals[:, :-1]).all(axis=1), :-1]
+    assert stats.kstest(complete.ravel(), "norm").pvalue > 0.01
+    # Four standard errors of a variance.
+    np.testing.assert_allclose(np.cov(complete.T), np.eye(4), atol=4 * np.sqrt(2 / years))
+
+
+def test_a_run_of_like_residuals_is_detected():
+    wave = np.sqrt(2) * np.sin(np.arange(63) / 5)
+    summary = summarise(wave)
+    assert summary["p_autocorrelation"] < 1e-6 and summary["p_mean"] > 0.5 < summary["p_sd"]
+
+
+def test_index_residuals_are_ordinary_ones_if_no_state_is_uncertain(fitted):
+    run = assess.fit(fitted("oregon").stock, settings={"rho": 0})
+    table = assess.diagnose(run, "residuals").residuals.table
+    found = table.loc[table["kind"] == "index", "residual"]
+    np.testing.assert_allclose(found, run.fitted_indices["residual"], atol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def north_sea(reference_stocks, tmp_path_factory):
+    """A stock's run, and SAM's residuals after the second year and its Mohn's rho."""
+
+    @cache
+    def load(name):
+        source, folder = reference_stocks / f"north-sea-{name}", tmp_path_factory.mktemp(name)
+        assess.import_lowestoft(source, folder, fbar={"cod": (2, 4), "herring": (2, 6)}[name])
+        run = assess.fit(folder)
+        sam = pd.read_csv(source / "expected_residuals.csv").dropna()
+        gears = [gear.settings.name for gear in (*run.stock.fleets, *run.stock.indices)]
+        sam["name"] = np.take(gears, sam["fleet"] - 1)
+        rho = pd.read_csv(source / "expected_mohn_rho.csv").iloc[0].tolist()
+        return run, sam[sam["year"] > run.stock.years[1]], rho
+
+    return load
+
+
+@pytest.mark.parametrize("name", ["cod", "herring"])
+def test_mohns_rho_matches_sam(north_sea, name):
+    run, _, expected = north_sea(name)
+    rho = assess.retro(run).mohn_rho
+    assert [rho["recruitment"], rho["ssb"], rho["F"]] == pytest.approx(expected, abs=1e-5)
+
+
+def test_cod_residuals_match_sam(north_sea):
+    run, sam, _ = north_sea("cod")
+    ours = assess.diagnose(run, "residuals").residuals.table.dropna(subset="residual")
+    both = sam.merge(ours, on=["name", "year", "age"], how="outer", suffixes=("_sam", ""))
+    np.testing.assert_allclose(both["residual"], both["residual_sam"], atol=1e-3, equal_nan=False)
+
+
+def test_herring_residuals_match_sam_after_gaps_in_the_catch(north_sea):
+    """In 1953-60. In some other years SAM's optimiser stops short: see docs/diagnostics.md."""
+    run, sam, _ = north_sea("herring")
+    solution, tables = solution_of(run), []
+    for observation in solution.problem.observations:
+        tables.append(observation.values.copy())
+        tables[-1][1961 - 1947 :] = np.nan
+    ours = one_step_residuals(replace(solution, problem=solution.problem.observing(tables)))[0]
+    sam = sam[sam["year"].between(1953, 1960)]
+    np.testing.assert_allclose(ours[sam["year"] - 1947, sam["age"]], sam["residual"], atol=0.01)
