@@ -123,7 +123,7 @@ def _counts(sheet: Sheet) -> pd.Series:
 
 def _refuse_coded_ages(sheet: Sheet) -> None:
     age = sheet.rows["age"]
-    coded = (age > OLDEST_AGE) | ((age == 99) & ~age.between(70, 98).any())
+    coded = (age > OLDEST_AGE) | ((age == 99) & (not age.between(70, 98).any()))
     problem = "this is not a fish's age in years, and may be a code for one that was not read."
     sheet.refuse(coded, problem, "Leave the cell empty if the fish was not aged.")
 

@@ -172,7 +172,7 @@ def _fit_curves(fish: pd.DataFrame, sex: str, remarks: Remarks) -> dict[str, Cur
 def _parameters(
     curves: dict[str, dict[str, Curve]], temperature: float | None, remarks: Remarks
 ) -> pd.DataFrame:
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for sex, fitted in curves.items():
         for model, curve in fitted.items():
             rows += [(sex, model, *estimate, curve.fish) for estimate in curve.estimates]
@@ -222,7 +222,7 @@ def _tables(
     design: Design,
     remarks: Remarks,
 ) -> dict[str, pd.DataFrame]:
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     if not design.years:
         remarks.notes.append("The fish have no years, so there are no yearly tables.")
     if design.ages:

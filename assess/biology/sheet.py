@@ -105,7 +105,7 @@ class Sheet:
         bad = ((year % 1 != 0) | ~year.between(0, 9999)) & (year.notna() | needed)
         self.refuse(bad, "the year is not a whole number up to 9999.", "Write it as in 1998.")
         known = year[~bad].dropna()
-        stray = (known - known.quantile(0.5, "nearest")).abs() > 200
+        stray = (known - float(known.quantile(0.5, "nearest"))).abs() > 200
         self.refuse(stray, "the year is centuries from the others.", "Write it as in 1998.")
 
     def lines(self, chosen: pd.Series) -> str:

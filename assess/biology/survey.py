@@ -186,6 +186,8 @@ def _index(biomass: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
         "Compare the results with --trim 0.",
     )
     kept = (value > 0) & (filled <= MOST_FILLED)
+    if not kept.any():
+        remarks.warnings.append("No year is left, so the index is empty.")
     index = pd.DataFrame({"year": biomass["year"], "value": value, "cv": biomass["cv"]})[kept]
     lacking = kept & biomass["cv"].isna()
     if index["cv"].isna().all():

@@ -17,13 +17,13 @@ def trimmed_mean(values: Floats, trim: float) -> Floats:
 
 def by_stratum(tows: pd.DataFrame, areas: pd.Series, trim: float) -> pd.DataFrame:
     """Each sampled stratum of each year, with densities in kg/km2 and biomass in tonnes."""
-    table = tows.groupby(["year", "stratum"])["density"].agg(
+    cells = tows.groupby(["year", "stratum"])["density"].agg(
         tows="size",
         tows_with_catch=lambda density: (density > 0).sum(),
         mean_density="mean",
         trimmed_density=lambda density: trimmed_mean(density.to_numpy(), trim),
     )
-    table = table.reset_index()
+    table = cells.reset_index()
     table.insert(2, "area", table["stratum"].map(areas))
     table["biomass"] = table["area"] * table["trimmed_density"] / 1000
     table["order"] = areas.index.get_indexer(pd.Index(table["stratum"]))
@@ -62,7 +62,7 @@ def raising_factors(biomass: pd.DataFrame, year: int) -> tuple[float, Floats]:
     """
     complete = biomass.dropna()
     whole = complete.sum(axis=1)
-    part = complete.loc[:, biomass.loc[year].notna()].sum(axis=1)
+    part = complete[biomass.loc[[year]].dropna(axis=1).columns].sum(axis=1)
     if not part.sum() > 0:
         return math.nan, np.full(1, math.nan)
     return whole.sum() / part.sum(), (whole / part)[part > 0].to_numpy()

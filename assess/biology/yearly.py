@@ -52,9 +52,9 @@ def tables_at_age(
     length = predicted(curves, "growth", pd.Series(design.ages, index=design.ages))
     length = length.where(length > 0)
     weight = _pooled(aged, "weight", predicted(curves, "length-weight", length), sex, remarks)
-    mature = predicted(curves, "maturity at length", length)
-    mature = mature.fillna(predicted(curves, "maturity at age", length.index.to_series()))
-    mature = _pooled(aged, "mature", mature, sex, remarks)
+    ogive = predicted(curves, "maturity at length", length)
+    ogive = ogive.fillna(predicted(curves, "maturity at age", length.index.to_series()))
+    mature = _pooled(aged, "mature", ogive, sex, remarks)
     tables = _composition(aged, sex, design, remarks) if design.years else {}
     if weight is not None and design.years:
         tables |= _weight_by_year(aged, weight, sex, design, remarks)

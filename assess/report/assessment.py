@@ -22,8 +22,6 @@ from assess.run import FOLDER_KIND, Run, as_run
 # Modules of assess.report.sections in the order of the page, and the commands behind each.
 SECTIONS = {
     "history": ("fit",),
-    "refpoints": ("refpoints",),
-    "forecast": ("forecast",),
     "data": ("fit",),
     "selectivity": ("fit",),
     "indices": ("fit",),
@@ -32,6 +30,8 @@ SECTIONS = {
     "posteriors": ("profile", "sample"),
     "diagnostics": ("retro", "diagnose"),
     "sensitivity": ("sensitivity",),
+    "refpoints": ("refpoints",),
+    "forecast": ("forecast",),
     "at_age": ("fit",),
 }
 
@@ -96,21 +96,24 @@ def write_report(run: Run | str | Path) -> Report:
 
 
 def _sections_of(run: Run, name: str) -> list[Section]:
-    """A module's sections, with the figures drawn now, so that a fault in one shows here."""
-
-    def drawn(plot: Plot) -> Plot:
-        figure = plot.draw()
-        return replace(plot, draw=lambda: figure)
-
     assert run.folder is not None
     found = import_module(f"assess.report.sections.{name}").sections(run)
     additions = (ADDITIONS[command] for command in SECTIONS[name] if command in ADDITIONS)
     if not found and any(addition.is_in(run.folder) for addition in additions):
         raise FileNotFoundError("some of its files are missing")
     return [
-        replace(section, items=[drawn(i) if isinstance(i, Plot) else i for i in section.items])
+        replace(section, items=[_drawn(i) if isinstance(i, Plot) else i for i in section.items])
         for section in found
     ]
+
+
+def _drawn(plot: Plot) -> Plot | Notice:
+    """Figures are drawn before the page is written, so that a failure is among its warnings."""
+    try:
+        figure = plot.draw()
+    except Exception as error:
+        return Notice(f"The figure '{plot.name}' could not be drawn ({_reason(error)}).")
+    return replace(plot, draw=lambda: figure)
 
 
 def _unless_damaged(
@@ -120,23 +123,27 @@ def _unless_damaged(
         return build()
     # An edited or cut-off file can fail in any way, and must not cost the reader the other results.
     except Exception as error:
-        reason = str(error).strip().partition("\n")[0][:200]
         again = " or ".join(f"`assess {command}`" for command in commands)
-        title = name.replace("_", " ")
-        text = (
-            f"The {title} section is left out, as its saved results could not be read "
-            f"({type(error).__name__}: {reason}). Run {again} again."
-        )
-        return [Section(title.capitalize(), [Notice(text)])]
+        text = f"The saved results could not be read ({_reason(error)}). Run {again} again."
+        return [Section(name.replace("_", " ").capitalize(), [Notice(text)])]
+
+
+def _reason(error: Exception) -> str:
+    first_line = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {first_line[:200]}"
 
 
 def _warnings(run: Run, sections: list[Section]) -> list[str]:
-    texts = [] if run.converged else [NOT_CONVERGED]
+    """Each warning once. One from a section is headed by its title, to show where to look."""
+    own = [] if run.converged else [NOT_CONVERGED]
     if run.stock.settings.simulated:
-        texts.append("The data are simulated. These results describe no real stock.")
-    texts += run.warnings
-    texts += [i.text for section in sections for i in section.items if isinstance(i, Notice)]
-    return list(dict.fromkeys(texts))
+        own.append("The data are simulated. These results describe no real stock.")
+    shown = {text: text for text in [*own, *run.warnings]}
+    for section in sections:
+        for text in (item.text for item in section.items if isinstance(item, Notice)):
+            headed = text.startswith(section.title.split()[0])
+            shown.setdefault(text, text if headed else f"{section.title}. {text}")
+    return list(shown.values())
 
 
 def _stamp(run: Run) -> str:

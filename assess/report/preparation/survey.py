@@ -16,7 +16,7 @@ from assess.stock.stock import Floats
 def sections(result: SurveyBiomass, draws: Mapping[int, Floats], trim: float) -> list[Section]:
     means = f"{100 * trim:g}% trimmed mean" if trim else "mean"
     replicates = len(next(iter(draws.values())))
-    overall = [
+    overall: list[Plot | Table] = [
         Plot(
             "biomass",
             f"Swept-area biomass from the {means} density in each stratum (circles). Boxes hold "
@@ -32,7 +32,7 @@ def sections(result: SurveyBiomass, draws: Mapping[int, Floats], trim: float) ->
             result.biomass,
         ),
     ]
-    strata = [
+    strata: list[Plot | Table] = [
         Plot(
             "density",
             f"The {means} density in each stratum and year. A blank had no tows.",
@@ -45,7 +45,7 @@ def sections(result: SurveyBiomass, draws: Mapping[int, Floats], trim: float) ->
             folded=True,
         ),
     ]
-    return [Section("Biomass", overall), Section("Strata", strata)]  # type: ignore[arg-type]
+    return [Section("Biomass", overall), Section("Strata", strata)]
 
 
 def _biomass(biomass: pd.DataFrame, draws: Mapping[int, Floats], trimmed: bool) -> Figure:

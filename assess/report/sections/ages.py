@@ -25,14 +25,14 @@ from assess.stock.stock import NOT_SAMPLED, AtAge, Stock
 
 MOST_YEARS_A_FIGURE = 40
 MOST_AGES_A_FIGURE = 15
-_KINDS = {"ages": "age composition", "catch": "catch at age", "index": "index at age"}
+KINDS = {"ages": "age composition", "catch": "catch at age", "index": "index at age"}
 
 
 def sections(run: Run) -> list[Section]:
     found = []
     for key, rows in run.fitted_ages.groupby(["name", "role", "kind"], sort=False):
         name, role, kind = map(str, key)
-        subject, stem = f"the {_KINDS[kind]} of {name}", f"{kind}_{name}"
+        subject, stem = f"the {KINDS[kind]} of {name}", f"{kind}_{name}"
         rows = _with_oldest_ages(rows, run.stock, _table_of(run.stock, name, role, kind))
         fits = _compositions if kind == "ages" else _numbers
         caption = (
@@ -40,12 +40,12 @@ def sections(run: Run) -> list[Section]:
             "group share a residual, which is given at the youngest."
         )
         columns = ["year", "age", "group", "observed", "fitted", "residual"]
-        items = [
+        items: list[Plot | Table] = [
             *fits(rows, subject, stem),
             *_residuals(rows, subject, stem),
             Table(f"{stem}_fit", caption, rows[columns], folded=True),
         ]
-        found.append(Section(f"Fit to {_KINDS[kind]}: {name}", items))
+        found.append(Section(f"Fit to {KINDS[kind]}: {name}", items))
     return found
 
 
@@ -140,7 +140,7 @@ def _summary(rows: pd.DataFrame) -> Figure:
     mean = values[whole].groupby(rows["age"]).mean()
     shares.bar(mean.index, mean["observed"], color="0.75")
     shares.plot(mean.index, mean["fitted"], color=BLUE, marker="o", markersize=3)
-    age_axis(shares, mean.index, _plus_age(rows), most=9)
+    age_axis(shares, mean.index, _plus_age(rows), most=7)
     amount_axis(shares, "Mean proportion")
     mean_age = values.mul(rows["age"], axis=0).groupby(rows["year"]).sum(min_count=1)
     mean_age = mean_age.reindex(range(mean_age.index[0], mean_age.index[-1] + 1))
@@ -165,7 +165,7 @@ def _numbers(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
 
 def _by_age(page: pd.DataFrame, years: range, label: str) -> Figure:
     count = page["age"].nunique()
-    figure, panels = grid_figure(count, 2 if count <= 6 else 3, 1.55, sharex=True)
+    figure, panels = grid_figure(count, 2 if count <= 10 else 3, 1.5, sharex=True)
     for axes, (age, rows) in zip(panels, page.groupby("age"), strict=True):
         series = rows.set_index("year").reindex(years)
         axes.plot(series["observed"], "o", color=BLACK, mfc="white", markersize=3, mew=0.7)

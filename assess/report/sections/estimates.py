@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from assess.report.page import Section, Table
+from assess.report.sections.ages import KINDS
 from assess.run import Run
 from assess.stock.schema import PRIOR_KEYS, ParameterSettings
 
@@ -21,7 +22,6 @@ _METHODS = {
     "joint": "The states were estimated together with the parameters.",
     "laplace": "The states were integrated out by the Laplace approximation.",
 }
-_KINDS = {"ages": "age composition", "catch": "catch at age", "index": "index at age"}
 
 
 def sections(run: Run) -> list[Section]:
@@ -78,9 +78,9 @@ def _prior(setting: ParameterSettings | None) -> str:
 
 
 def _residuals(run: Run) -> pd.DataFrame:
-    sources = [(name, "index", rows) for name, rows in run.fitted_indices.groupby("name")]
+    sources = [(str(name), "index", rows) for name, rows in run.fitted_indices.groupby("name")]
     sources += [
-        (name, _KINDS[str(kind)], rows)
+        (str(name), KINDS[str(kind)], rows)
         for (name, _, kind), rows in run.fitted_ages.groupby(["name", "role", "kind"], sort=False)
     ]
     summaries = [

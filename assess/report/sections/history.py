@@ -65,7 +65,7 @@ def sections(run: Run) -> list[Section]:
 def f_meaning(run: Run) -> str:
     ages = run.stock.settings.model.mean_f_ages
     if ages is None:
-        return "the highest at any age"
+        return "that of the hardest-fished age"
     return (
         f"that at age {ages[0]}" if ages[0] == ages[1] else "the mean of ages {}-{}".format(*ages)
     )
