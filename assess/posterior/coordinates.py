@@ -35,7 +35,9 @@ def posterior_coordinates(mode: Solution) -> Coordinates:
     shares, sensitivity = np.zeros((axes.shape[1], count)), np.zeros((len(axes), count))
     sensitivity[:, free] = root[count:, :size] @ np.linalg.inv(root[free, :size])
     if problem.method == "laplace" and axes.size:
-        power[free] = [_POWERS.get(problem.parameters[position].group, 0) for position in free]
+        power[free] = [
+            _POWERS.get(problem.parameters[position].group, 0) for position in free.tolist()
+        ]
         power[bounded] = 0
         axes, shares = _funnels(problem, centre, axes, power, np.linalg.norm(root[:count], axis=1))
     shift = np.zeros_like(shares)

@@ -18,6 +18,7 @@ _NOTICEABLE = -math.log(0.01)
 # A dip this far below the ridge that parts it from the lowest point is a mode, not rounding.
 _DIP = 0.02
 _POINTS_BETWEEN_ROWS = 16
+_LARGEST_BOW = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +82,15 @@ class Curve:
 
     @cached_property
     def _smooth(self) -> tuple[Floats, Floats]:
-        """The curve between the rows, by cubics that never overshoot them."""
-        from scipy.interpolate import PchipInterpolator
+        """The curve between the rows, by a spline that is kept from swinging about a kink."""
+        from scipy.interpolate import CubicSpline
 
         rows = np.arange(self.values.size)
         between = np.linspace(0, rows[-1], rows[-1] * _POINTS_BETWEEN_ROWS + 1)
         values = np.interp(between, rows, self.values)
-        return values, PchipInterpolator(self.values, self.rise)(values)
+        line = np.interp(between, rows, self.rise)
+        bow = CubicSpline(self.values, self.rise)(values) - line
+        return values, line + np.clip(bow, -_LARGEST_BOW, _LARGEST_BOW)
 
     def _limit(self, side: int) -> float:
         return (self.quantity.scale.lower, self.quantity.scale.upper)[side]

@@ -44,7 +44,7 @@ def posterior_points(run: Run) -> Floats | None:
         states = np.zeros((count, problem.free_states.size))
         states[:, problem.free_states] = group["value"][...].reshape(count, -1)
         values = np.tile(constraints.value, (count, 1))
-        for position in np.flatnonzero(~constraints.fixed):
+        for position in np.flatnonzero(~constraints.fixed).tolist():
             values[:, position] = saved[problem.parameters[position].name][...].ravel()
     return np.hstack([[to_working(row, constraints) for row in values], states])
 

@@ -94,7 +94,8 @@ class Mixing:
                 + self.diverges
                 * (
                     " The sampler cannot enter part of the posterior, so the draws may be biased. "
-                    "Raise --target-accept, or fix or give a prior to a variance that can reach 0."
+                    "Fix, or give a firmer prior to, a variance that can reach 0 or a parameter "
+                    "that the data barely determine. A --target-accept nearer 1 may also help."
                 ),
             ),
         ]

@@ -21,6 +21,7 @@ STRETCH = 25
 MOST_DOUBLINGS = 10
 # The shares of the warm-up after which the scales are measured again. The step size adapts on.
 _WINDOWS = (0.15, 0.4, 0.7)
+_UNLIKELY = -1e12
 
 
 class Trace(NamedTuple):
@@ -31,7 +32,7 @@ class Trace(NamedTuple):
     point: Any
     statistics: dict[str, Any]
 
-    def taking(self, draws: np.ndarray | slice) -> "Trace":
+    def taking(self, draws: np.ndarray | slice | int) -> "Trace":
         return jax.tree.map(lambda part: part[:, draws], self)
 
 
@@ -42,9 +43,9 @@ def _advance(
     """`tuning` is the state of dual averaging, which moves only if `target` is above 0."""
     from blackjax.adaptation.step_size import DualAveragingAdaptationState as Tuning
     from blackjax.adaptation.step_size import dual_averaging_adaptation
-    from blackjax.mcmc import nuts
+    from blackjax.mcmc import hmc, nuts
 
-    position, variances, tuning, target, seed, *parts = arrays
+    position, level, gradient, tuning, seed, variances, target, *parts = arrays
     coordinates, kernel = Coordinates(*parts), nuts.build_kernel()
     adapt = dual_averaging_adaptation(target)[1]
 
@@ -70,7 +71,7 @@ def _advance(
         return (state, jnp.where(target > 0, tuned, tuning)), trace
 
     keys = jax.random.split(jax.random.wrap_key_data(seed), STRETCH)
-    (_, tuning), trace = jax.lax.scan(draw, (nuts.init(position, density), tuning), keys)
+    (_, tuning), trace = jax.lax.scan(draw, (hmc.HMCState(position, level, gradient), tuning), keys)
     return trace, tuning
 
 
@@ -93,7 +94,10 @@ class Chains:
         self._progress, self._done, self._planned = progress, 0, 0
         self.divergences = 0  # since the warm-up, in draws kept or not
         size = coordinates.size
-        self._positions = self._random.uniform(-2, 2, (count, size))
+        # Measuring the density at the start would compile the model twice. From a start taken
+        # to be this unlikely, the first iteration moves to a point where it is measured.
+        start = self._random.uniform(-2, 2, (count, size))
+        self._states = start, np.full(count, _UNLIKELY), 0 * start
         self._variances = np.ones(size)
         self._log_step = np.log(0.1)
 
@@ -103,7 +107,7 @@ class Chains:
 
     def warm_up(self, iterations: int, target: float) -> None:
         """Tune the scale of each coordinate, and the step size for a mean acceptance rate."""
-        stretches = -(-iterations // STRETCH)
+        self.divergences, stretches = 0, -(-iterations // STRETCH)
         ends = sorted({max(1, round(share * stretches)) for share in _WINDOWS} | {stretches})
         for number, length in enumerate(np.diff([0, *ends])):
             trace, tunings = self._run(length, target)
@@ -122,20 +126,20 @@ class Chains:
         return join(traces)
 
     def _run(self, stretches: int, target: float) -> tuple[Trace, Floats]:
-        count, log_step = len(self._positions), self._log_step
+        count, log_step = len(self._states[0]), self._log_step
         tunings = np.tile([log_step, log_step, 1.0, 0.0, log_step + np.log(2)], (count, 1))
 
-        def advance(position: Floats, tuning: Floats, seed: np.ndarray) -> tuple[Trace, Array]:
-            arrays = position, self._variances, tuning, np.array(target), seed
-            return self._advance(*arrays, *self._coordinates)
+        def advance(*own: np.ndarray) -> tuple[Trace, Array]:
+            return self._advance(*own, self._variances, np.array(target), *self._coordinates)
 
         traces = []
         with ThreadPoolExecutor(min(count, os.cpu_count() or 1)) as pool:
             for _ in range(stretches):
                 seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
-                by_chain = pool.map(advance, self._positions, tunings, seeds)
+                by_chain = pool.map(advance, *self._states, tunings, seeds)
                 trace, tunings = jax.tree.map(lambda *parts: np.stack(parts), *by_chain)
-                self._positions = trace.position[:, -1]
+                last = trace.taking(-1)
+                self._states = last.position, last.statistics["lp"], last.gradient
                 traces.append(trace)
                 self._done += STRETCH
                 if self._progress is not None:

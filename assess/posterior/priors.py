@@ -8,8 +8,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from assess.core.shapes import EitherArray
 from assess.formatting import format_number
-from assess.inference.solution import Solution
+from assess.inference.solution import Solution, describe
+from assess.inference.solve import starting_point
 from assess.model.parameters import Parameter
 from assess.model.problem import Problem
 from assess.stock.schema import PRIOR_KEYS, PriorSettings
@@ -43,10 +45,25 @@ _LOGNORMAL = {
 def with_default_priors(solution: Solution) -> Problem:
     """The solution's problem, in which any parameter still without a prior is uniform."""
     problem, parameters = solution.problem, solution.problem.parameters
-    for parameter, estimate in zip(problem.parameters, solution.values, strict=True):
+    estimates: EitherArray = solution.values
+    if not solution.converged:
+        # An estimate may have run off, so take sizes from the data, as starting values do.
+        estimates = describe(problem.model, problem.packed, starting_point(problem))[0].values
+    for parameter, estimate in zip(problem.parameters, estimates, strict=True):
         if not parameter.fixed and parameter.prior is None:
             prior = _default(problem, parameter, float(estimate))
             parameters = parameters.changing(parameter.name, prior=prior)
+    return replace(problem, parameters=parameters)
+
+
+def with_rounded_priors(problem: Problem) -> Problem:
+    """Each uniform prior as a wide normal, so that there is a mode where the data give none."""
+    parameters = problem.parameters
+    for each in problem.parameters:
+        if not each.fixed and each.prior is None:
+            middle, half = (each.upper + each.lower) / 2, (each.upper - each.lower) / 2
+            prior = PriorSettings(distribution="normal", mean=float(middle), sd=float(half))
+            parameters = parameters.changing(each.name, prior=prior)
     return replace(problem, parameters=parameters)
 
 
@@ -61,13 +78,15 @@ def describe_priors(given: Problem, completed: Problem) -> pd.DataFrame:
 
 
 def _default(problem: Problem, parameter: Parameter, estimate: float) -> PriorSettings | None:
-    if math.isfinite(parameter.upper - parameter.lower):
+    # Bounds on these span orders of magnitude, of which a uniform would favour the highest.
+    has_units = parameter.group in ("R", "initial_R", "q")
+    if math.isfinite(parameter.upper - parameter.lower) and not has_units:
         return None
     if parameter.group in ("age50", "descending_age50"):
         youngest, oldest = problem.stock.settings.ages
         mean = (youngest + oldest) / 2 if parameter.group == "age50" else oldest
         return PriorSettings(distribution="normal", mean=float(mean), sd=float(oldest - youngest))
-    # The rest, R and q, carry the data's units, and only the fit knows their order of magnitude.
+    # Only the fit knows the order of magnitude of a parameter that carries the data's units.
     median, sd = _LOGNORMAL.get(parameter.group, (estimate, WIDE))
     return PriorSettings(distribution="lognormal", median=median, sd=sd)
 

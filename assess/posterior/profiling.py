@@ -22,6 +22,10 @@ from assess.posterior.quantity import Quantity, check_values, quantity_of
 from assess.run import FOLDER_KIND, FORMAT_VERSION, Run, as_run
 
 _BETTER_BY = 1e-3
+_NO_MAXIMUM = (
+    "The joint likelihood grows without limit as a variance goes to 0, so it cannot judge {}. "
+    "Profile a fit made with --method laplace."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +100,11 @@ def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) ->
         alarms.append(
             f"The fit did not converge, so use the profile of {quantity.name} to see why."
         )
+    points = [curve.best, *curve.interval, *map(curve.quantile, (0.1, 0.5, 0.9))]
+    warnings = [*alarms, *_cautions(curve, grid), *curve.doubts]
+    if quantity.fixed and quantity.name in ("rho", "sigma1") and solution.problem.method == "joint":
+        points, warnings = [np.nan] * len(points), [*alarms, _NO_MAXIMUM.format(quantity.name)]
+    best, lower, upper, q10, median, q90 = points
     return Profile(
         quantity.name,
         quantity.base_name,
@@ -104,15 +113,16 @@ def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) ->
         quantity.fixed,
         quantity.estimate,
         quantity.se,
-        curve.best,
-        *curve.interval,
-        curve.quantile(0.1),
-        curve.quantile(0.5),
-        curve.quantile(0.9),
+        best,
+        lower,
+        upper,
+        q10,
+        median,
+        q90,
         quantity.flat_on,
         converged=not alarms,
         better_fit=better,
-        warnings=[*alarms, *_cautions(solution, curve, grid), *curve.doubts],
+        warnings=warnings,
         table=_table(curve, grid.nodes, lowest),
     )
 
@@ -149,7 +159,7 @@ def _better_fit(
     ]
 
 
-def _cautions(solution: Solution, curve: Curve, grid: Grid) -> list[str]:
+def _cautions(curve: Curve, grid: Grid) -> list[str]:
     quantity, cautions = curve.quantity, []
     name = quantity.name
     if grid.missed:
@@ -160,12 +170,7 @@ def _cautions(solution: Solution, curve: Curve, grid: Grid) -> list[str]:
             f"At some values of {name} within its interval the stock cannot supply the catch, so "
             "the catch penalty shapes the profile."
         )
-    if quantity.fixed and name in ("rho", "sigma1") and solution.problem.method == "joint":
-        cautions.append(
-            f"The joint likelihood grows without limit as a variance goes to 0, so it cannot "
-            f"judge {name}. Profile a fit made with --method laplace."
-        )
-    elif quantity.fixed and np.interp(quantity.estimate, curve.values, curve.rise) > RISE_95:
+    if quantity.fixed and np.interp(quantity.estimate, curve.values, curve.rise) > RISE_95:
         cautions.append(
             f"{name} is fixed at {format_number(quantity.estimate)}, outside its 95% likelihood "
             f"interval: the data favour {format_number(curve.best)}."

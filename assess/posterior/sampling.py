@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,16 +17,19 @@ from assess.fitting import converged_solution_of, solution_of
 from assess.formatting import format_list
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
+from assess.model.interface import Model
 from assess.model.problem import Problem
 from assess.posterior.coordinates import posterior_coordinates, prior_coordinates
 from assess.posterior.datasets import columns_of, groups_of, write_groups
 from assess.posterior.mixing import Mixing, measure
 from assess.posterior.nuts import MOST_DOUBLINGS, Chains, Trace, join
-from assess.posterior.priors import describe_priors, with_default_priors
+from assess.posterior.priors import describe_priors, with_default_priors, with_rounded_priors
 from assess.run import FOLDER_KIND, FORMAT_VERSION, Run, as_run
 
 USUAL_DRAWS = 1000
 _MOST_THINNING = 8
+_TARGETS = (0.9, 0.99)
+_EVERY_OTHER = slice(1, None, 2)
 _POINTS = {"lower": 0.025, "q10": 0.1, "median": 0.5, "q90": 0.9, "upper": 0.975}
 
 
@@ -58,7 +61,7 @@ def sample(
     draws: int | None = None,
     thin: int = 1,
     warmup: int = 500,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     seed: int = 1,
     prior_only: bool = False,
     progress: Callable[[int, int], None] | None = None,
@@ -66,8 +69,9 @@ def sample(
     """Sample by NUTS, and write posterior.nc in the run's folder. Check `converged` on the result.
 
     Each chain keeps `draws` of its iterations, one in `thin`. Without `draws` it keeps 1,000, and
-    runs up to eight times longer if that would meet the diagnostics. `prior_only` switches the
-    data off, and writes prior.nc. `progress` is told the iterations done and in all.
+    runs up to eight times longer if that would meet the diagnostics. Without `target_accept` it
+    aims at 0.9, and begins again at 0.99 if it diverges. `prior_only` switches the data off, and
+    writes prior.nc. `progress` is told the iterations done and in all.
     """
     kept = USUAL_DRAWS if draws is None else draws
     _check(chains, kept, thin, warmup, target_accept, seed)
@@ -83,41 +87,65 @@ def sample(
         model, coordinates = problem.model, posterior_coordinates(_mode(problem, solution))
 
     sampler = Chains(problem, model, coordinates, chains, seed, progress)
-    sampler.plan(warmup + kept * thin)
-    sampler.warm_up(warmup, target_accept)
-    trace, longest = sampler.draw(kept, thin), thin * (_MOST_THINNING if draws is None else 1)
-    while True:
-        groups = groups_of(problem, model, trace.point, trace.statistics)
-        labels, values = columns_of(groups)
-        measures = measure(values).set_axis(labels["name"])
-        mixing = Mixing.of(measures, sampler.divergences, chains * kept * thin)
-        if mixing.diverges or not 1 < mixing.shortfall <= 2 * longest / thin or thin == longest:
+    longest = thin * (_MOST_THINNING if draws is None else 1)
+    for target in _TARGETS if target_accept is None else (target_accept,):
+        sampler.plan(warmup + kept * thin)
+        sampler.warm_up(warmup, target)
+        found = _judged(problem, model, sampler, sampler.draw(kept, thin), thin)
+        while found.gains_by_running_to(longest):
+            sampler.plan(kept * found.thin)
+            longer = join([found.trace, sampler.draw(kept, found.thin)])
+            found = _judged(problem, model, sampler, longer.taking(_EVERY_OTHER), 2 * found.thin)
+        if not found.mixing.diverges:
             break
-        sampler.plan(kept * thin)
-        longer = join([trace, sampler.draw(kept, thin)])
-        trace, thin = longer.taking(slice(1, None, 2)), 2 * thin
 
+    mixing = found.mixing
     failures = [text for passed, text in mixing.sentences if not passed]
     stem = "prior" if prior_only else "posterior"
     result = Posterior(
-        draws=groups["posterior"],
-        table=_table(labels, values, measures),
+        draws=found.groups["posterior"],
+        table=found.table,
         priors=describe_priors(solution.problem, problem),
         converged=not failures,
         r_hat=mixing.r_hat,
         effective_size=mixing.effective_size,
         divergent=mixing.divergences / mixing.iterations,
-        thin=thin,
+        thin=found.thin,
         diagnostics=[text for _, text in mixing.sentences],
-        warnings=failures + ([] if prior_only else _cautions(solution, problem, trace, groups)),
+        warnings=failures + ([] if prior_only else _cautions(solution, problem, found.groups)),
         path=None if run.folder is None else run.folder / f"{stem}.nc",
     )
-    settings = {"chains": chains, "draws": kept, "thin": thin, "warmup": warmup, "seed": seed}
-    _save(run, result, groups, settings | {"target_accept": target_accept})
+    settings = {"chains": chains, "draws": kept, "thin": found.thin, "warmup": warmup}
+    _save(run, result, found.groups, settings | {"target_accept": target, "seed": seed})
     return result
 
 
-def _check(chains: int, draws: int, thin: int, warmup: int, accept: float, seed: int) -> None:
+class _Judged(NamedTuple):
+    trace: Trace
+    thin: int
+    groups: dict[str, xr.Dataset]
+    table: pd.DataFrame
+    mixing: Mixing
+
+    def gains_by_running_to(self, thin: int) -> bool:
+        """Short chains measure their own shortfall roughly, so it has the benefit of the doubt."""
+        within_reach = 1 < self.mixing.shortfall <= 2 * thin / self.thin
+        return self.thin < thin and within_reach and not self.mixing.diverges
+
+
+def _judged(
+    problem: Problem, model: Model | None, sampler: Chains, trace: Trace, thin: int
+) -> _Judged:
+    groups = groups_of(problem, model, trace.point, trace.statistics)
+    labels, values = columns_of(groups)
+    measures, iterations = measure(values), trace.statistics["lp"].size * thin
+    mixing = Mixing.of(measures.set_axis(labels["name"]), sampler.divergences, iterations)
+    return _Judged(trace, thin, groups, _table(labels, values).join(measures), mixing)
+
+
+def _check(
+    chains: int, draws: int, thin: int, warmup: int, accept: float | None, seed: int
+) -> None:
     limits = {
         "chains": (chains, 2),
         "draws": (draws, 10),
@@ -130,7 +158,7 @@ def _check(chains: int, draws: int, thin: int, warmup: int, accept: float, seed:
         for name, (value, least) in limits.items()
         if not isinstance(value, int | np.integer) or value < least
     ]
-    if not 0 < accept < 1:
+    if accept is not None and not 0 < accept < 1:
         remedy = "Give a number between 0 and 1, such as 0.95."
         faults.append(Fault(f"the target acceptance rate cannot be {accept}.", remedy))
     if faults:
@@ -140,24 +168,21 @@ def _check(chains: int, draws: int, thin: int, warmup: int, accept: float, seed:
 def _mode(problem: Problem, solution: Solution) -> Solution:
     """The fit again with every prior, which gives curvature where the data give none."""
     for start in (solution.point, None):
-        mode = solve(problem, start, second_try=False)
+        mode = solve(with_rounded_priors(problem), start, second_try=False)
         if mode.verdict.has_standard_errors and np.isfinite(mode.covariance_root()).all():
             return mode
     text = "even with the default priors, this fit has no mode from which to start sampling."
     raise InputError(Fault(text, "\n".join(mode.verdict.advice)))
 
 
-def _table(labels: pd.DataFrame, values: np.ndarray, measures: pd.DataFrame) -> pd.DataFrame:
+def _table(labels: pd.DataFrame, values: np.ndarray) -> pd.DataFrame:
     pooled = values.reshape(-1, values.shape[-1])
     points = dict(zip(_POINTS, np.quantile(pooled, list(_POINTS.values()), axis=0), strict=True))
     table = labels.assign(mean=pooled.mean(axis=0), sd=pooled.std(axis=0, ddof=1), **points)
-    table = table.join(measures.reset_index(drop=True))
     return table[table["quantity"].notna()].drop(columns="name")
 
 
-def _cautions(
-    solution: Solution, problem: Problem, trace: Trace, groups: dict[str, xr.Dataset]
-) -> list[str]:
+def _cautions(solution: Solution, problem: Problem, groups: dict[str, xr.Dataset]) -> list[str]:
     cautions = []
     if not solution.converged:
         cautions.append(
@@ -173,7 +198,7 @@ def _cautions(
             f"In {share:.0%} of the draws the stock cannot supply some year's catch, so the catch "
             "penalty shapes the posterior."
         )
-    if (share := np.mean(trace.statistics["tree_depth"] >= MOST_DOUBLINGS)) > 0.05:
+    if (share := float((groups["sample_stats"]["tree_depth"] >= MOST_DOUBLINGS).mean())) > 0.05:
         cautions.append(
             f"{share:.0%} of the iterations were cut short at {2**MOST_DOUBLINGS - 1:,} steps. "
             "That costs time but does not bias the draws."

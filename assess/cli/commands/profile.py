@@ -54,7 +54,7 @@ def _summarise(result: "Profile", asked: list[float]) -> None:
 
     say(f"\n{result.label}")
     fixed = f" (the fit fixes it at {format_number(result.estimate)})" if result.fixed else ""
-    say(f"  best value                {format_number(result.best)}{fixed}")
+    say(f"  best value                {span(result.best)}{fixed}")
     say(f"  95% likelihood interval   {span(result.lower, result.upper)}")
     scale = "its log" if result.flat_on == "log" else "its own scale"
     has_prior = "delta_nll_without_prior" in result.table

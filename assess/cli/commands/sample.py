@@ -26,8 +26,12 @@ def command(
     thin: Annotated[int, typer.Option(metavar="N", help="Iterations for each draw kept.")] = 1,
     warmup: Annotated[int, typer.Option(metavar="N", help="Iterations spent on tuning.")] = 500,
     target_accept: Annotated[
-        float, typer.Option(metavar="RATE", help="Nearer 1 is slower, and diverges less.")
-    ] = 0.9,
+        float | None,
+        typer.Option(
+            metavar="RATE",
+            help="Nearer 1 is slower, and diverges less. By default 0.9, or 0.99 if that diverges.",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed, the same draws.")] = 1,
     prior_only: Annotated[
         bool, typer.Option("--prior-only", help="Switch the data off, and write prior.nc.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from assess.report import style
 from assess.run import Run
@@ -33,7 +33,10 @@ class Marginal(NamedTuple):
 def draw_profile(profile: Mapping[str, Any]) -> Figure:
     figure, (left, right) = style.new_figure(1, 2, height=3.3)
     table = profile["table"]
-    near = np.flatnonzero(table["delta_nll"] <= _HIGHEST_RISE_SHOWN)
+    # However unlikely the fit's own value is, the reader must see it.
+    at_fit = float(np.interp(profile["estimate"], table["value"], table["delta_nll"]))
+    highest_rise = max(_HIGHEST_RISE_SHOWN, 1.1 * at_fit)
+    near = np.flatnonzero(table["delta_nll"] <= highest_rise)
     shown = table.iloc[max(near[0] - 1, 0) : near[-1] + 2]
     left.plot(shown["value"], shown["delta_nll"], color=style.BLACK, linewidth=2, label="total")
     if WITHOUT_PRIOR in table:
@@ -42,11 +45,13 @@ def draw_profile(profile: Mapping[str, Any]) -> Figure:
     components = [name for name in table.columns[3:] if name != WITHOUT_PRIOR]
     for number, name in enumerate(name for name in components if shown[name].abs().max() > 1e-6):
         cycle, color = divmod(number, len(style.PALETTE) - 1)
-        look = {"color": style.PALETTE[color], "linestyle": ("-", "-.", ":")[cycle % 3]}
-        left.plot(shown["value"], shown[name], linewidth=1, label=_component(name), **look)
+        dashes, label = ("-", "-.", ":")[cycle % 3], _component(name)
+        left.plot(
+            shown["value"], shown[name], dashes, color=style.PALETTE[color], lw=1, label=label
+        )
     left.axhline(_RISE_95, color=style.GREY, linestyle=":", linewidth=1)
     bottom, top = left.get_ylim()
-    left.set_ylim(max(bottom, -_HIGHEST_RISE_SHOWN), min(top, _HIGHEST_RISE_SHOWN))
+    left.set_ylim(max(bottom, -highest_rise), min(top, highest_rise))
     left.set_ylabel("Rise in negative log-likelihood")
 
     right.plot(shown["value"], shown["density"], color=style.BLUE)
@@ -55,16 +60,16 @@ def draw_profile(profile: Mapping[str, Any]) -> Figure:
         if profile[point] is not None:
             right.axvline(profile[point], color=style.BLACK, linestyle=":", linewidth=1)
     _density_axis(right)
+    lowest, highest = shown["value"].iloc[[0, -1]]
     for axes in (left, right):
+        if lowest > 0 and highest > 30 * max(lowest, profile["estimate"]):
+            axes.set_xscale("log")
         if profile["fixed"]:
-            label = "value fixed in the fit" if axes is left else None
+            label = "value fixed in the fit" if axes is left else ""
             axes.axvline(profile["estimate"], color=style.GREY, linewidth=1, label=label)
         value_axis(axes, profile["label"])
-    lowest, highest = shown["value"].iloc[[0, -1]]
-    if 0 < 300 * lowest < highest and np.median(shown["value"]) < highest / 30:
-        left.set_xscale("log")
-        right.set_xscale("log")
-    figure.legend(loc="outside lower center", ncols=4)
+    entries = len(left.get_legend_handles_labels()[1])
+    figure.legend(loc="outside lower center", ncols=entries if entries <= 5 else 4)
     return figure
 
 
@@ -85,7 +90,7 @@ def draw_overlay(marginals: list[Marginal]) -> Figure:
             heights, label = _normal_density(marginal, values), "normal approximation"
             axes.plot(values, heights, "--", color=style.VERMILION, label=label)
         _density_axis(axes)
-        value_axis(axes, marginal.label, width=90 // columns)
+        value_axis(axes, marginal.label, width=90 // columns, ticks=7 - columns)
     for axes in panels[len(marginals) :]:
         axes.remove()
     entries = {
@@ -112,9 +117,11 @@ def draw_series(run: Run, draws: Mapping[str, Floats], labels: Mapping[str, str]
     return figure
 
 
-def value_axis(axes: Axes, label: str, width: int = 48) -> None:
+def value_axis(axes: Axes, label: str, width: int = 48, ticks: int = 5) -> None:
     """Label the x axis, with few enough ticks that long numbers fit."""
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    even = MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10])
+    axes.xaxis.set_major_locator(LogLocator(numticks=ticks) if axes.get_xscale() == "log" else even)
+    axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.8g}"))
     axes.set_xlabel(textwrap.fill(label, width))
 
@@ -128,7 +135,7 @@ def _density_axis(axes: Axes) -> None:
 def _component(name: str) -> str:
     kind, _, gear = name.partition(":")
     kind = {"laplace": "Laplace term"}.get(kind, kind.replace("_", " "))
-    return f"{kind}: {textwrap.shorten(gear, 24, placeholder='...')}" if gear else kind
+    return f"{kind}: {style.as_label(gear, 24)}" if gear else kind
 
 
 def _range_of(marginal: Marginal) -> tuple[float, float]:

@@ -31,18 +31,18 @@ def traces(draws: Mapping[str, Floats]) -> Figure:
     if _BEFORE_1:
         figure, panels = style.new_figure(rows, _COLUMNS, height)
         # This ArviZ draws a density beside each trace, which the other figure already shows.
-        unseen = Figure().subplots(len(draws))
-        axes = np.column_stack([np.ravel(unseen), panels[: len(draws)]])
+        both = np.array([(Figure().subplots(), axes) for axes in panels[: len(draws)]])
         lines = {"linewidth": 0.4, "alpha": 0.6}
-        arviz.plot_trace(data, compact=False, axes=axes, trace_kwargs=lines, show=False)
+        arviz.plot_trace(data, compact=False, axes=both, trace_kwargs=lines, show=False)
     else:
         visuals = {"trace": {"width": 0.4, "alpha": 0.6}, "divergence": False}
         drawn = arviz.plot_trace(_tree(data), visuals=visuals, **_layout(height))
         figure, panels = _released(drawn)
     for axes, name in zip(panels, draws, strict=False):
         axes.set_title(_label(name, logs), size=9)
-        axes.set_xlabel("Draw", size=9)
+        axes.set_xlabel("")
         axes.tick_params(labelsize=8)
+    figure.supxlabel("Draw", size=9)
     return _without_spare(figure, panels[len(draws) :])
 
 
@@ -51,8 +51,8 @@ def marginals(draws: Mapping[str, Floats]) -> Figure:
     rows, height = _rows(draws), 0.3 + 1.5 * _rows(draws)
     if _BEFORE_1:
         figure, panels = style.new_figure(rows, _COLUMNS, height)
-        axes = np.array(panels[: len(draws)])
-        arviz.plot_posterior(data, ax=axes, hdi_prob="hide", point_estimate=None, show=False)
+        used = np.array(panels[: len(draws)])
+        arviz.plot_posterior(data, ax=used, hdi_prob="hide", point_estimate=None, show=False)
     else:
         hidden = ("credible_interval", "point_estimate", "point_estimate_text")
         visuals = dict.fromkeys(hidden, False)
@@ -64,9 +64,9 @@ def marginals(draws: Mapping[str, Floats]) -> Figure:
         axes.plot([lower, upper], [0, 0], "-", color=style.BLACK, linewidth=2)
         axes.plot(median, 0, "o", color=style.BLACK)
         ends = " to ".join(map(format_number, np.quantile(values, [0.025, 0.975])))
-        axes.set_title(f"{format_number(float(np.median(values)))} ({ends})", size=8)
-        value_axis(axes, _label(name, logs))
-        axes.xaxis.set_major_locator(MaxNLocator(3))
+        middle = format_number(float(np.median(values)))
+        axes.set_title(f"{_label(name, set())}\n{middle} ({ends})", size=8)
+        value_axis(axes, "log10" if name in logs else "", ticks=4)
         axes.tick_params(labelsize=8)
     return _without_spare(figure, panels[len(draws) :])
 
@@ -79,7 +79,7 @@ def pairs(draws: Mapping[str, Floats]) -> Figure:
         figure, panels = style.new_figure(size, size, 6.5, sharex="col", sharey="row")
         grid = np.reshape(np.array(panels), (size, size))
         axes = grid if size > 1 else panels[0]
-        arviz.plot_pair(data, ax=axes, scatter_kwargs=dots | {"markersize": 2}, show=False)
+        arviz.plot_pair(data, ax=axes, scatter_kwargs=dots | {"s": 4, "lw": 0}, show=False)
     else:
         visuals = {"scatter": dots | {"size": 4, "width": 0}}
         layout = _layout(6.5)

@@ -153,7 +153,7 @@ def _marginals(
     first, last = run.stock.settings.years
     marginals: dict[tuple[str, int | None], Marginal] = {}
     for name, label in _SERIES.items():
-        estimate, log_se = run.series(name).loc[last, ["estimate", "log_se"]]
+        estimate, log_se = run.series(name)[["estimate", "log_se"]].to_numpy()[-1]
         if draws and estimate > 0:
             marginal = Marginal(f"{label} in {last}", estimate, estimate * log_se, True)
             marginals[name, last] = marginal._replace(draws=draws[name][..., -1])
