@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from assess.advice import per_recruit
@@ -58,7 +57,7 @@ def solve_case(
     criteria = [per_recruit.YIELD_SLOPE, spawners, slope, slope] + [spawners] * ratios.size
     levels = jnp.array([0.0, unfished[spawners] / life.phi, 0.1 * unfished[slope], 0.0])
     solved = jax.vmap(partial(per_recruit.solve_for, curve))(
-        np.array(criteria), jnp.append(levels, ratios * unfished[spawners])
+        jnp.array(criteria), jnp.append(levels, ratios * unfished[spawners])
     )
     return solved, jax.vmap(curve)(solved.apical), jax.vmap(curve)(rates)
 

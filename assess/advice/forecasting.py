@@ -103,7 +103,7 @@ def _forecast(
     averaging |= settings.model_dump(include=keys, exclude_none=True)
     assumptions = assumptions_of(solution.problem, BasisSettings(**averaging), file)
     sample = _draws(run, assumptions, settings)
-    plans = plans_of(run, points, settings, file, sample.starts.last_f)
+    plans = plans_of(run, points, settings, file, np.asarray(sample.starts.last_f))
     yardsticks, seed = None, None
     if settings.uncertainty != "none":
         seed = settings.seed

@@ -170,7 +170,7 @@ def _states(stock: StockSettings, state: Equilibrium) -> dict[str, Any]:
 
 
 def _row(table: pd.DataFrame, names: dict[int, str]) -> dict[str, float]:
-    row = {}
+    row: dict[str, float] = {}
     for place, name in names.items():
         columns = {"h": f"h_{name}", "F": f"f_{name}"}
         if place == model.MSY:

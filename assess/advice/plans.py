@@ -50,7 +50,8 @@ def plans_of(
             for fault in error.faults:
                 faults.add(config.fault(key, fault.problem, fault.remedy))
 
-    intermediate, options, thresholds = None, [], {}
+    intermediate, thresholds = None, {}
+    options: list[Plan] = []
     if settings.intermediate is not None:
         with at("intermediate"):
             intermediate = reader.plan(settings.intermediate, None)

@@ -10,7 +10,7 @@ from jax.stages import Compiled
 from assess.inference.program import Program, Result
 from assess.model.packing import Packed
 
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}
+_UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
 
 
 class BriefProgram(Program[Result]):

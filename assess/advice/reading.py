@@ -24,9 +24,7 @@ def decision_for_reading(decision: pd.DataFrame) -> pd.DataFrame:
     """forecast.csv with headings that name the years."""
     year, later = decision["year"][0], decision["ssb_year"][0]
     headings = {"option": "Option", "catch": f"Catch {year} (t)"}
-    headings |= {
-        name: f"of which {name[6:]}" for name in decision if str(name).startswith("catch:")
-    }
+    headings |= {name: f"of which {name[6:]}" for name in decision.filter(regex="^catch:").columns}
     headings |= {"F": f"F {year}", "ssb": f"SSB {later} (t)"}
     table = decision[list(headings)].set_axis(list(headings.values()), axis=1)
     if "ssb_lower" in decision:

@@ -96,7 +96,7 @@ class Projector:
                 amounts[:, place] = amount
             shocks = np.zeros(state.numbers.shape)
             if self.seed is not None:
-                shocks = np.random.default_rng([self.seed, 1, year]).standard_normal(shocks.shape)
+                np.random.default_rng([self.seed, 1, year]).standard_normal(out=shocks)
             kind = np.array(_KINDS.index(order.kind))
             parts = [
                 program(kind, self.highest, *_rows((amounts, shocks, *state), rows))

@@ -105,9 +105,10 @@ def doubts_of_points(points: pd.DataFrame, vague: list[str], details: Details) -
 
 def doubts_of_recruitment(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
     process = basis.recruitment
+    if process.has_curve and assumptions.form == "fitted":
+        return _doubts_of_steepness(run, process.form)
     if process.has_curve:
-        fitted = assumptions.form == "fitted"
-        return _doubts_of_steepness(run, process.form) if fitted else []
+        return ["Steepness is given, not estimated, and the intervals leave out its uncertainty."]
     recent = run.series("recruitment")["estimate"].iloc[-RECRUITMENT_YEARS:]
     ratio = math.exp(np.log(recent).mean()) / float(process.level)
     if 1 / _OTHER_REGIME < ratio < _OTHER_REGIME:

@@ -1,6 +1,7 @@
 """The six-panel figure of equilibrium against fishing (Fargo et al. 2000, Figure 7)."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def six_panels(
     """`rate` is a column and its label; `amounts` two more; `marks` the rates of named points."""
     figure, panels = new_figure(3, 2, 6.8, sharex=True)
     x = curve[rate[0]]
-    looks = {
+    looks: dict[str, dict[str, Any]] = {
         name: {"color": PALETTE[n % 6], "marker": _MARKERS[n % len(_MARKERS)], "markersize": 5}
         for n, name in enumerate(marks)
     }
