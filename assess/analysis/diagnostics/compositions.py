@@ -1,4 +1,4 @@
-"""Residuals of age compositions, each age given the younger ones (Trijoulet et al. 2023).
+"""Residuals of age compositions, each age given the younger ones.
 
 Proportions sum to 1, so their ordinary residuals are correlated. These are independent and
 standard normal if the prediction is right. A year's oldest group has none: the rest determine it.

@@ -1,4 +1,4 @@
-"""One-step-ahead residuals of lognormal observations (Thygesen et al. 2017).
+"""One-step-ahead residuals of lognormal observations.
 
 Observations are ranked by year, table and age. With the parameters held at their estimates, the
 Laplace approximation gives the negative log-likelihood of the first k. Its rise from k - 1 to k,

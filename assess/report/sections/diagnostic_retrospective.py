@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from assess.formatting import format_number
 from assess.labels import LABELS
 from assess.report.page import Notice, Plot, Section, Table
 from assess.report.panels import draw_series
@@ -31,7 +30,7 @@ def retrospective_sections(folder: Path) -> list[Section]:
     lowest, highest = saved["usual_range"]["longer_lived"]
     text = (
         f"The model was refitted without its last years of data. {saved['rule_meaning']} Mohn's "
-        f"rho for spawning biomass is {format_number(round(rho['ssb'], 2) + 0.0)}; its usual range is "
+        f"rho for spawning biomass is {_shown(rho['ssb'])}; its usual range is "
         f"{lowest:.2f} to {highest:.2f} for longer-lived species (Hurtado-Ferro et al. 2015)."
     )
     rows = [
@@ -84,11 +83,15 @@ def _draw(saved: dict[str, Any], rho: dict[str, float]) -> Figure:
             right.plot(difference.loc[since:], "o-", **look)
         draw_series(left, base, LABELS[name])
         right.axhline(0, color=GREY, linewidth=0.8)
-        right.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0.0:g}%")
+        right.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):zg}%")
         right.set_ylabel("Difference from full fit")
-        right.set_title(f"Mohn's rho {format_number(round(rho[name], 2) + 0.0)}")
+        right.set_title(f"Mohn's rho {_shown(rho[name])}")
         year_axis(right)
     handles, labels = panels[0].get_legend_handles_labels()
     if handles:
         figure.legend(handles, labels, loc="outside upper center", ncols=7, title="Peel ending in")
     return figure
+
+
+def _shown(rho: float) -> str:
+    return "not available" if np.isnan(rho) else f"{rho:z.2f}"
