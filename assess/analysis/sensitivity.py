@@ -29,7 +29,9 @@ __all__ = ["Sensitivity", "sensitivity"]
 FOLDER_KIND = "sensitivity"
 PAGE_IN_A_RUN = "sensitivity.html"
 # This many scenarios of a large grid are also fitted from the default start, as a check.
-CHECKED = 10
+_CHECKED = 10
+# Up to this many cases are also fitted from the base's estimates, in case that does better.
+_FEW_CASES = 50
 
 
 def sensitivity(
@@ -106,15 +108,21 @@ def _fit_in_stages(
         dict(enumerate(lattice.places, len(plan.cases))) if plan.grid and not cold_starts else {}
     )
     between = {number: place for number, place in places.items() if not lattice.is_anchor(place)}
-    first = (number for number in range(len(settings)) if number not in between)
-    fit_all(
-        {number: Task(settings[number], bool(between) and number in places) for number in first}
-    )
+    first = {
+        number: Task(
+            settings[number],
+            is_anchor=bool(between) and number in places,
+            check=number < len(plan.cases) <= _FEW_CASES,
+        )
+        for number in range(len(settings))
+        if number not in between
+    }
+    fit_all(first)
     if not between:
         return
     lattice.fasten({places[n]: fit.point for n, fit in fits().items() if fit.point is not None})
     names = [scenario.name.encode() for scenario in plan.scenarios]
-    checked = heapq.nsmallest(CHECKED, between, key=lambda number: zlib.crc32(names[number]))
+    checked = heapq.nsmallest(_CHECKED, between, key=lambda number: zlib.crc32(names[number]))
     fit_all({n: Task(settings[n], place=place, check=n in checked) for n, place in between.items()})
     if any(fit.starts_disagree for fit in fits().values()):
         doubted = (number for number, fit in fits().items() if fit.start == "interpolated")

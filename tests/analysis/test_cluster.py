@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections import Counter
 
@@ -141,15 +142,35 @@ def test_a_killed_command_resumes_to_the_results_of_one_core(
     monkeypatch.setattr(report, "plots", lambda _: ())
     status, printed = cli(*arguments)
     assert (status, "Resuming" in printed) == (0, True)
-    written = pd.read_csv(out / "scenarios.csv", float_precision="round_trip")
-    numbers = list(alone.select_dtypes(float))
-    pd.testing.assert_frame_equal(written[numbers], alone[numbers], check_exact=True)
+    numbers = alone.select_dtypes("float64")
+    written = pd.read_csv(out / "scenarios.csv", converters=dict.fromkeys(numbers, float))
+    pd.testing.assert_frame_equal(written[numbers.columns], numbers, check_exact=True)
     assert not list(out.glob(".*"))
 
 
-def test_work_that_the_cluster_cannot_import_is_explained(dask):
+def test_work_that_the_cluster_cannot_import_is_explained(dask, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text(WORK)
+    monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(assess.InputError, match="for the scheduler and every worker"):
-        run_batch(logged, None, [1], scheduler=dask.address)
+        run_batch(__import__("only_here").square, None, [1], scheduler=dask.address)
+
+
+def test_losing_the_scheduler_is_explained(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
+    doomed = Cluster(tmp_path)
+    try:
+        doomed.start_scheduler()
+
+        def kill_once_waiting():
+            wait_for(lambda: "no workers yet" in caplog.text)
+            doomed.processes[0].kill()
+
+        threading.Thread(target=kill_once_waiting, daemon=True).start()
+        with pytest.raises(assess.InputError, match="connection to the scheduler was lost"):
+            run_batch(max, 0, [1], scheduler=doomed.address)
+    finally:
+        doomed.processes[0].kill()
+        doomed.processes[0].wait()
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):

@@ -184,6 +184,19 @@ def test_a_worse_optimum_in_the_check_refits_the_whole_grid(grid, stock, monkeyp
     np.testing.assert_allclose(result.scenarios["nll"], grid.scenarios["nll"], atol=1e-9)
 
 
+def test_a_case_takes_a_better_optimum_from_the_base_and_says_so(stock, monkeypatch):
+    solve = fitting.solve
+
+    def worse_by_default(problem, start=None, second_try=True):
+        stuck = start is None and not second_try
+        return solve(problem.fixing("delta", 0.0) if stuck else problem, start, "newton", False)
+
+    monkeypatch.setattr(fitting, "solve", worse_by_default)
+    rows, result = cases(stock, low={"M": 0.2})
+    assert rows.loc["low", "nll"] == pytest.approx(23.226051, abs=1e-4)
+    assert "27.2642, which is a worse optimum" in result.warnings[0]
+
+
 def test_the_lattice_interpolates_a_polynomial_exactly_and_avoids_a_missing_anchor():
     axes = [np.linspace(1, 0, 30).tolist(), ["a", "bb"], np.geomspace(1, 2, 20).tolist()]
     lattice = Lattice(axes)

@@ -28,7 +28,7 @@ class Task(NamedTuple):
     settings: dict[str, Any]
     is_anchor: bool = False
     place: Place | None = None  # in the lattice, if it is to start from there
-    check: bool = False  # that start, against the default one
+    check: bool = False  # the default start against the lattice's, or else against the base's
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,17 @@ def fit_scenario(base: Base, task: Task) -> Outcome:
     solution, start = solve(problem, second_try=False), "default"
     disagree = warm is not None and solution.nll < warm.nll - SAME_NLL
     notes: tuple[str, ...] = ()
-    if not solution.converged and (point := base.start_for(problem)) is not None:
+    in_doubt = not solution.converged or (task.check and task.place is None)
+    if in_doubt and (point := base.start_for(problem)) is not None:
         other = solve(problem, point, second_try=False)
-        if other.converged and not solution.nll < other.nll - SAME_NLL:
+        margin = SAME_NLL if solution.converged else -SAME_NLL
+        if other.converged and not solution.nll < other.nll + margin:
+            ending = "is a worse optimum" if solution.converged else "has not converged"
+            notes = (
+                "This was fitted from the base's estimates. The default start of `assess fit` "
+                f"leads to a negative log-likelihood of {solution.nll:.4f}, which {ending}.",
+            )
             solution, start = other, "base"
-            notes = ("This converged from the base's estimates, but not from the default start.",)
     if warm is not None and warm.nll < solution.nll - SAME_NLL:
         disagree = True
         notes = (

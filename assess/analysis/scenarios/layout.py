@@ -55,7 +55,8 @@ def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
     add("AIC", "aic", "{:.2f}".format)
     add("AIC above the lowest", "delta_aic", "{:.2f}".format)
     add("Unlike the base in", "differs_from_base_in", str)
-    return pd.DataFrame(lines, columns=["Quantity", *rows["name"]])
+    heading = "Quantity" + " " * ("Quantity" in set(rows["name"]))
+    return pd.DataFrame(lines, columns=[heading, *rows["name"]])
 
 
 def grid_rows(result: Sensitivity) -> pd.DataFrame:
