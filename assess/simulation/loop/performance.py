@@ -56,14 +56,11 @@ def _years(world: World, trials: Mapping[str, Sequence[Trial]], limit: Biomass) 
 def _replicates(years: pd.DataFrame) -> pd.DataFrame:
     keys = ["rule", "replicate"]
     change = years.groupby(keys, sort=False)["catch"].diff().abs()
-    extended = years.assign(
-        change=change, later=years["catch"].where(change.notna()), closed=years["limit"] == 0
-    )
+    extended = years.assign(change=change, closed=years["limit"] == 0)
     table = extended.groupby(keys, sort=False).agg(
         mean_catch=("catch", "mean"),
         sd_catch=("catch", "std"),
-        change=("change", "sum"),
-        later=("later", "sum"),
+        variability=("change", "mean"),
         mean_F=("F", "mean"),
         mean_ssb=("ssb", "mean"),
         final_ssb=("ssb", "last"),
@@ -72,11 +69,8 @@ def _replicates(years: pd.DataFrame) -> pd.DataFrame:
         closed=("closed", "mean"),
     )
     # A fishery that never opened did not vary.
-    variability = (table["change"] / table["later"].where(table["later"] > 0)).mask(
-        table["change"] == 0, 0.0
-    )
-    table.insert(2, "variability", variability)
-    return table.drop(columns=["change", "later"]).reset_index()
+    table["variability"] /= table["mean_catch"].where(table["mean_catch"] > 0, 1.0)
+    return table.reset_index()
 
 
 def _assessments(

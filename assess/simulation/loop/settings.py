@@ -137,7 +137,7 @@ class LoopSettings(BasisSettings):
     source: str = ""
     stock: Name
     seed: Annotated[StrictInt, Field(ge=0)] = 1
-    years: Annotated[StrictInt, Field(ge=1, le=200)] = 20
+    years: Annotated[StrictInt, Field(ge=2, le=200)] = 20
     replicates: Annotated[StrictInt, Field(ge=1, le=10_000)] = 200
     uncertainty: Literal["fit", "posterior", "none"] = "fit"
     ssb_limit: BiomassSetting | None = None
