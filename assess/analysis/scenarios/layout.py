@@ -67,7 +67,7 @@ def grid_rows(result: Sensitivity) -> pd.DataFrame:
     columns |= {"likelihood_group": "likelihood group", "delta_aic": "AIC above its lowest"}
     shown = rows[list(columns)].astype({"likelihood_group": float}).rename(columns=columns)
     shown = shown.astype(dict.fromkeys(result.summary["axes"], str))
-    shown["nll"] = rows["nll"].map("{:.3f}".format, na_action="ignore").fillna("-")
+    shown["nll"] = ["-" if pd.isna(nll) else f"{nll:.3f}" for nll in rows["nll"]]
     return shown
 
 
@@ -83,8 +83,8 @@ def ranges(result: Sensitivity) -> pd.DataFrame:
 
 def readable_tests(result: Sensitivity) -> pd.DataFrame:
     names = {"restricted": "scenario", "full": "against", "p_value": "p-value"}
-    tests = result.tests.rename(columns=names).fillna({"note": ""})
-    return tests if tests["note"].astype(bool).any() else tests.drop(columns="note")
+    tests = result.tests.rename(columns=names).astype({"note": "string"}).fillna({"note": ""})
+    return tests if any(tests["note"]) else tests.drop(columns="note")
 
 
 def about_starts(result: Sensitivity) -> str:

@@ -89,7 +89,8 @@ def _items(result: Sensitivity) -> Iterator[_Item]:
         "message": "message",
     }
     every = result.scenarios[list(columns)].astype({"likelihood_group": "Int64"})
-    every = every.dropna(axis=1, how="all").fillna({"settings": "", "message": ""})
+    every = every.dropna(axis=1, how="all")
+    every = every.fillna({text: "" for text in ("settings", "message") if text in every})
     caption = "Each scenario's changes to the base, and what became of it."
     yield Table("sensitivity_scenarios", caption, every.rename(columns=columns))
 
