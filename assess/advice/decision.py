@@ -16,6 +16,7 @@ from assess.stock.stock import Floats, Integers
 PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
 # A draw that is fished at its own reference point is not above it by rounding.
 _ROUNDING = 1e-9
+_NOTABLE_SHARE = 0.01
 
 
 class Yardsticks(NamedTuple):
@@ -117,9 +118,9 @@ def risk_row(now: Outcomes, then: Outcomes, yardsticks: Yardsticks) -> dict[str,
 
 
 def capping(name: str, outcomes: Outcomes, years: Integers, highest: float) -> list[str]:
-    """A warning, if the plan could not be carried out in every draw."""
+    """A warning, if the plan could not be carried out in a notable share of the draws."""
     short = outcomes.capped | (outcomes.shortfall > 0)
-    if not short.any():
+    if short.mean(axis=1).max() < _NOTABLE_SHARE:
         return []
     draws = short.shape[1]
     share = f" in up to {short.sum(axis=1).max():,} of {draws:,} draws" if draws > 1 else ""
