@@ -48,7 +48,7 @@ def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
     add("Negative log-likelihood", "nll", "{:.3f}".format)
     for name in result.summary["components"]:
         if f"nll_{name}" in rows and rows[f"nll_{name}"].fillna(0).any():
-            add(f"  {name.replace('_', ' ')}", f"nll_{name}", "{:.3f}".format)
+            add(f"  from {name.replace('_', ' ')}", f"nll_{name}", "{:.3f}".format)
     add("Estimated parameters", "estimated_parameters", lambda count: str(int(count)))
     if with_base(result)["likelihood_group"].nunique() > 1:
         add("Likelihood group", "likelihood_group", lambda group: str(int(group)))

@@ -11,7 +11,7 @@ from assess.report.page import Notice, Plot, Section, Table
 from assess.report.sections.sensitivity.figures import plots
 from assess.run import Run
 
-_COLUMNS = 6
+_COLUMNS = 5
 _Item = str | Notice | Plot | Table
 
 
