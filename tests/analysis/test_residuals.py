@@ -11,6 +11,8 @@ from assess.analysis.diagnostics.compositions import composition_residuals
 from assess.analysis.diagnostics.one_step import one_step_residuals, standardised_error
 from assess.analysis.diagnostics.residuals import summarise
 from assess.fitting import solution_of
+from assess.inference.replicates import replicate
+from assess.inference.solve import solve
 from assess.model.densities import Prediction, sample
 from assess.model.observations import Observation
 
@@ -50,6 +52,17 @@ def test_index_residuals_are_ordinary_ones_if_no_state_is_uncertain(fitted):
     table = assess.diagnose(run, "residuals").residuals.table
     found = table.loc[table["kind"] == "index", "residual"]
     np.testing.assert_allclose(found, run.fitted_indices["residual"], atol=1e-6)
+
+
+def test_index_residuals_of_data_simulated_from_the_model_are_standard_normal(fitted):
+    solution, random, found = solution_of(fitted("oregon")), np.random.default_rng(1), []
+    for _ in range(10):
+        drawn = replicate(solution.problem, solution.point, random)
+        # The first year's is left out: only stocks that could supply the catch are drawn.
+        found.append(one_step_residuals(solve(drawn.problem, drawn.point, "none"))[1][1:])
+    summary = summarise(np.transpose(found))
+    assert summary["count"] == 200
+    assert min(summary[test] for test in ("p_mean", "p_sd", "p_autocorrelation")) > 0.01
 
 
 @pytest.fixture(scope="module")

@@ -97,7 +97,7 @@ def _without_idle_parameters(problem: Problem, base: Solution) -> Problem:
     """Fix what only the hidden year bears on, such as the q of a survey that began in it."""
     start = solve(problem, base, optimizer="none")
     free = np.flatnonzero(problem.free[: len(problem.parameters)])
-    for place, position in enumerate(free):
+    for place, position in enumerate(free.tolist()):
         if np.abs(start.optimum.hessian[place]).max() < 1e-9:
             problem = problem.fixing(problem.parameters[position].name, start.values[position])
     return problem

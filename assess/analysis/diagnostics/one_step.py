@@ -99,7 +99,7 @@ def _cells_of(problem: Problem) -> _Cells:
         seen = np.isfinite(observation.values).reshape(len(observation.values), -1)
         year, age = np.indices(seen.shape)
         if observation.likelihood == "lognormal":
-            rows = seen.any(axis=1)
+            rows = np.asarray(seen.any(axis=1))
             spanned = np.logical_or.accumulate(rows) & np.logical_or.accumulate(rows[::-1])[::-1]
             is_gap = spanned[:, None] & seen.any(axis=0) & ~seen & (skipped > 0)
             used, wanted = seen | is_gap, seen & (year >= skipped)
@@ -223,7 +223,7 @@ class _Truncated:
 
     def _unused(self, year: int) -> Floats:
         """A unit diagonal for each state that is switched off."""
-        return 1.0 * ~(self._problem.free_states & (self._state_year <= year))
+        return np.where(self._problem.free_states & (self._state_year <= year), 0.0, 1.0)
 
     def _at(
         self, states: Floats, rank: float, year: int, shift: float = 0.0

@@ -12,7 +12,7 @@ from assess.analysis.diagnostics.compositions import composition_residuals
 from assess.analysis.diagnostics.one_step import one_step_residuals, unpredictable_years
 from assess.formatting import format_list
 from assess.inference.solution import Solution
-from assess.model.observations import Observation
+from assess.model.problem import Problem
 from assess.stock.stock import Floats
 
 # The chance that a right model draws any warning, shared among all the tests.
@@ -54,7 +54,7 @@ def residuals(
     warnings = _departures(summary)
     if lost:
         warnings.append(f"{lost} residuals are missing, because the states had no mode there.")
-    finding = _finding(problem.observations, skipped)
+    finding = _finding(problem, skipped)
     return Diagnostic(finding, summary, table.astype({"age": "Int64"}), warnings, {"seed": seed})
 
 
@@ -89,12 +89,12 @@ def _departures(summary: pd.DataFrame) -> list[str]:
         if found := [text for test, text in symptoms.items() if row[test] < level]:
             warnings.append(
                 f"The residuals of {row['name']} ({row['kind']}) {format_list(found)}, beyond "
-                "what chance explains. The model misses something in these data."
+                "what chance explains. The fit misses something in these data."
             )
     return warnings
 
 
-def _finding(observations: tuple[Observation, ...], skipped: int) -> str:
+def _finding(problem: Problem, skipped: int) -> str:
     text = (
         "Each observation is compared with its prediction from those before it. If the model is "
         "right, the residuals are independent and standard normal."
@@ -102,9 +102,14 @@ def _finding(observations: tuple[Observation, ...], skipped: int) -> str:
     if skipped:
         return f"{text} The first {skipped} years have none: they only place the stock."
     text += " The catch is taken as exact, so it has none."
-    if any(observation.kind == "ages" for observation in observations):
+    if any(observation.kind == "ages" for observation in problem.observations):
         text += (
             " Those of ages are one step ahead in age but not in time: they take the fitted stock "
             "as known, and so run a little small."
+        )
+    if problem.method == "joint":
+        text += (
+            " A joint fit underestimates variances, which makes those of indices run large; "
+            "--method laplace does not."
         )
     return text

@@ -15,6 +15,7 @@ from assess.run import Run
 
 _KINDS = {"catch": "catch at age", "index": "index", "ages": "age composition"}
 _SERIES = ["name", "role", "kind"]
+_FEWEST_QUANTILES = 3
 
 
 def residual_plots(residuals: Diagnostic, run: Run) -> list[Plot]:
@@ -39,7 +40,10 @@ def residual_plots(residuals: Diagnostic, run: Run) -> list[Plot]:
         "One-step-ahead residuals against the quantiles of the standard normal distribution. With "
         "a right model they follow the line, and each lies in the band 95% of the time."
     )
-    return [*plots, Plot("one_step_quantiles", caption, partial(_draw_quantiles, rows))]
+    enough = rows.groupby(_SERIES).filter(lambda series: len(series) >= _FEWEST_QUANTILES)
+    if not enough.empty:
+        plots.append(Plot("one_step_quantiles", caption, partial(_draw_quantiles, enough)))
+    return plots
 
 
 def _draw_bubbles(rows: pd.DataFrame, plus: int) -> Figure:

@@ -84,7 +84,9 @@ def _draw_hindcast(hindcast: Diagnostic) -> Figure:
         axes.plot(means["observed"], "o-", color=BLACK, linewidth=0.8, label="Observed")
         axes.plot(means["predicted"], "D", color=BLUE, label="Predicted")
         axes.plot(means["naive"], "x", color=VERMILION, label="Naive")
-        axes.set_title(f"{as_label(str(name), 26)}: MASE {format_number(mase[str(name)], 2)}")
+        axes.set_title(
+            f"{as_label(str(name), 26)}: MASE {format_number(round(mase[str(name)], 2))}"
+        )
         axes.set_xlim(means.index.min() - 1, means.index.max() + 1)
         axes.set_ylim(top=1.1 * means.to_numpy().max())
         year_axis(axes)
