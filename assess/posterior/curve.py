@@ -42,7 +42,7 @@ class Curve:
 
     def quantile(self, probability: float) -> float:
         """NaN if the density has an end that is open, so that its area is unknown."""
-        if any(self._is_open(side) and self.rise[side] < _NOTICEABLE for side in (0, -1)):
+        if any(self._share_beyond(side) > 0.01 for side in (0, -1)):
             return math.nan
         values, rise = self._smooth
         height = self._height(values, rise)
@@ -100,6 +100,11 @@ class Curve:
         endless = self.quantity.flat_on == "log" or math.isinf(self._limit(side))
         return self.endings[side] == "failed" or (self.endings[side] == "reach" and endless)
 
+    def _share_beyond(self, side: int) -> float:
+        """About how much of the density one more factor of e would add at an open end."""
+        reach = max(abs(self.values[side]), 0 if self.quantity.flat_on == "log" else abs(self.best))
+        return float(self.density[side] * reach) if self._is_open(side) else 0.0
+
     def _doubt_about_end(self, side: int) -> str | None:
         name, rise, end = self.quantity.name, self.rise[side], format_number(self.values[side])
         which, beyond = (("lower", "below"), ("upper", "above"))[side]
@@ -108,13 +113,13 @@ class Curve:
                 f"No fit was found with {name} {beyond} {end}, where the profile is {rise:.2f} "
                 "above its best. The density leaves out whatever lies beyond."
             )
-        if self._is_open(side):
+        if self._share_beyond(side) > 0.001:
             return (
                 f"The profile of {name} has a flat {which} tail: at {end} it is only {rise:.2f} "
                 "above its best. The density depends on where the grid stops. Give a prior or "
                 "bounds, or add data."
             )
-        if self.endings[side] == "reach" and rise < _NOTICEABLE:
+        if self.endings[side] == "reach" and not self._is_open(side) and rise < _NOTICEABLE:
             return (
                 f"The profile of {name} reaches its {which} bound, "
                 f"{format_number(self._limit(side))}, only {rise:.2f} above its best: the bound "

@@ -179,7 +179,7 @@ def curve(values, rise, endings=("negligible", "negligible"), year=None, upper=m
 
 
 def test_a_parabola_in_the_log_of_a_series_is_a_lognormal():
-    logs = np.linspace(-5, 5, 36)
+    logs = np.linspace(-5, 5, 37)
     found, truth = curve(np.exp(0.5 * logs), logs**2 / 2, year=2000), stats.lognorm(0.5)
     assert found.interval == pytest.approx(truth.interval(0.95), rel=1e-3)
     assert [found.quantile(0.1), found.quantile(0.9)] == pytest.approx(truth.ppf([0.1, 0.9]), 2e-3)
@@ -202,3 +202,13 @@ def test_a_bound_ends_the_interval_and_a_flat_tail_leaves_it_unknown():
     flat = curve(values, 1 / values, ("negligible", "reach"))
     assert math.isnan(flat.interval[1]) and math.isnan(flat.quantile(0.9))
     assert "flat upper tail" in flat.doubts[0]
+
+
+def test_a_low_plateau_matters_only_where_it_holds_some_of_the_density():
+    values = np.geomspace(0.3, 1000, 400)
+    rise = -np.log(np.exp(-((np.log(values) / 0.2) ** 2) / 2) + math.exp(-9))
+    endings = ("negligible", "reach")
+    assert math.isnan(curve(values, rise, endings).quantile(0.9))
+    on_the_log = curve(values, rise, endings, year=2000)
+    assert on_the_log.quantile(0.9) == pytest.approx(stats.lognorm(0.2).ppf(0.9), rel=5e-3)
+    assert on_the_log.doubts == []

@@ -98,6 +98,7 @@ def pairs(draws: Mapping[str, Floats]) -> Figure:
         axes.set_xlabel(labels[column] if row == size - 1 else "", size=9)
         axes.set_ylabel(labels[row + 1] if column == 0 else "", size=9)
         axes.tick_params(labelsize=7, labelbottom=row == size - 1, labelleft=column == 0)
+        axes.tick_params("x", labelrotation=45)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(3))
             axis.set_major_formatter("{x:,.6g}")

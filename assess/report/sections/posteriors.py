@@ -159,7 +159,8 @@ def _marginals(
             marginals[name, last] = marginal._replace(draws=draws[name][..., -1])
     for profile in profiles:
         name, year = profile["quantity"], profile["year"]
-        if not profile["fixed"]:
+        # A profile with a flat tail has no density to compare.
+        if not profile["fixed"] and profile["median"] is not None:
             drawn = draws.get(name)
             marginals[name, year] = Marginal(
                 profile["label"],
