@@ -70,11 +70,13 @@ def test_exact_intervals_cover_95_percent_and_a_shift_shows_as_bias():
 def test_nearly_noiseless_data_give_back_the_truth(fitted):
     solution = solution_of(fitted("oregon"))
     # The same recruitments, seen through an index and ages that have almost no error.
-    precise = {"rho": 0.99999, "tau2": 0.001, "model.grouping_threshold": 0.0}
+    precise = {"rho": 0.9999, "tau2": 0.003, "model.grouping_threshold": 0.0}
     problem = build_problem(assess.revise(solution.problem.stock, precise))
     run = run_of(solve(problem, solution, optimizer="none"))
     truth = self_test._Truth(problem, solution_of(run).point, ("q",), False, 1)
-    true, estimate, _ = self_test._refit_replicate(truth, 0).numbers
+    outcome = self_test._refit_replicate(truth, 0)
+    assert outcome.status == "converged", outcome.message
+    true, estimate, _ = outcome.numbers
     np.testing.assert_allclose(estimate, true, rtol=0.01)
     assert true[1:22] == pytest.approx(fitted("oregon").series("ssb")["estimate"].tolist())
 
