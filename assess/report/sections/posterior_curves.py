@@ -67,7 +67,7 @@ def draw_profile(profile: Mapping[str, Any]) -> Figure:
         if profile["fixed"]:
             label = "value fixed in the fit" if axes is left else ""
             axes.axvline(profile["estimate"], color=style.GREY, linewidth=1, label=label)
-        value_axis(axes, profile["label"])
+        value_axis(axes, profile["label"], ticks=5 if highest < 1e6 else 4)
     entries = len(left.get_legend_handles_labels()[1])
     figure.legend(loc="outside lower center", ncols=entries if entries <= 5 else 4)
     return figure

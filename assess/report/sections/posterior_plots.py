@@ -101,7 +101,7 @@ def pairs(draws: Mapping[str, Floats]) -> Figure:
         axes.tick_params("x", labelrotation=45)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(3))
-            axis.set_major_formatter("{x:,.6g}")
+            axis.set_major_formatter("{x:,.8g}")
     return figure
 
 
