@@ -74,7 +74,7 @@ class Mixing:
             (
                 agree,
                 f"The chains {'agree' if agree else 'disagree'}: the largest R-hat is "
-                f"{self.r_hat:.3f}, for {self.r_hat_of}, and it should be at most {R_HAT_LIMIT}."
+                f"{self.r_hat:.4f}, for {self.r_hat_of}, and it should be at most {R_HAT_LIMIT}."
                 + longer
                 * (not agree),
             ),
