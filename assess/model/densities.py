@@ -50,7 +50,7 @@ def logistic_nll(observed: Observed, prediction: Prediction) -> Array:
     groups = jnp.maximum(present.sum(axis=1), 1).astype(float)
     ratio = jnp.log(jnp.where(present, observed.values, 1.0))
     ratio -= jnp.log(_grouped(observed, prediction))
-    squares = (ratio**2).sum() - (ratio.sum(axis=1) ** 2 / groups).sum()
+    squares = (jnp.where(present, ratio - (ratio.sum(axis=1) / groups)[:, None], 0.0) ** 2).sum()
     constant = (groups - 1).sum() * (HALF_LOG_TWO_PI + jnp.log(tau)) - 0.5 * jnp.log(groups).sum()
     return constant + squares / (2 * tau**2)
 

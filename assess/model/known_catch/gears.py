@@ -41,7 +41,7 @@ def predict_gears(
         predictions += ages_of(fleet, caught[:, number])
     for index, given in zip(layout.indices, data.indices, strict=True):
         own = selectivity_by_year(index, values, given.period, ages) if index.curves else None
-        seen = _seen_by_index(index, own, given.timing, removals, history)
+        seen = _seen_by_index(layout, index, own, given.timing, removals, history)
         weight = given.weight if index.units == "biomass" else 1.0
         total = history.ssb if index.units == "ssb" else (seen * weight).sum(axis=1)
         sd = given.given_sd + given.relative_sd * tau1
@@ -81,16 +81,30 @@ def _relative_catch(removals: Removals, history: History) -> Array:
 
 
 def _seen_by_index(
-    index: GearLayout, own: ByYearAge | None, timing: ByYear, removals: Removals, history: History
+    layout: Layout,
+    index: GearLayout,
+    own: ByYearAge | None,
+    timing: ByYear,
+    removals: Removals,
+    history: History,
 ) -> ByYearAge:
     """Numbers at age, selected, at the time of the index."""
     fishing, age = history.fishing, np.arange(history.numbers.shape[1])
     covered = (age >= index.ages[0]) & (age < index.ages[1])
     selectivity = history.selectivity[:, index.follows] * covered[None, :] if own is None else own
+    peak = jnp.ones(1)
+    if any(curve.may_be_domed for curve in index.curves or layout.fleets[index.follows].curves):
+        peak = _smooth_peak(history.selectivity[:, index.follows] if own is None else own)
     if removals == "pulse" and own is None:
         # D.14: the fleet's whole catch comes out of the fish that it selects, so B - f D.
         followed = (np.arange(fishing.shape[1]) == index.follows)[None, :, None]
-        fishing = jnp.where(followed, history.rate[:, :, None], fishing)
+        fishing = jnp.where(followed, (history.rate * peak[:, None])[:, :, None], fishing)
     alive = jax.vmap(lambda *year: partway(removals, *year))
     shares = timing, timing * (removals != "pulse")
-    return selectivity * alive(history.numbers, fishing, history.natural, *shares)
+    return selectivity / peak[:, None] * alive(history.numbers, fishing, history.natural, *shares)
+
+
+def _smooth_peak(selectivity: ByYearAge) -> ByYear:
+    """Just under the maximum, without its kink where two ages tie, on which a fit could stick."""
+    weights = selectivity**20
+    return (weights * selectivity).sum(axis=1) / weights.sum(axis=1)

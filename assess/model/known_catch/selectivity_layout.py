@@ -17,6 +17,11 @@ class Curve:
     positions: tuple[int, ...]
     fixed: tuple[tuple[int, float], ...] = ()  # of a by-age curve: ages, and their values
 
+    @property
+    def may_be_domed(self) -> bool:
+        """Whether the age of its peak is free."""
+        return self.form in ("double-logistic", "by-age") and not self.fixed
+
 
 def periods_of(stock: Stock, gear: Fleet | Index) -> list[tuple[int, str, dict[int, float]]]:
     """Each period's first year, form and fixed ages, without those that end before the data."""

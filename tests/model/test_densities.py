@@ -1,0 +1,83 @@
+"""Densities against SciPy's, and each sampler against its density's moments."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.linalg import null_space
+
+from assess.model.densities import NLL, Prediction, sample
+from assess.model.observations import Observation, group_small_classes
+from assess.stock.stock import NOT_SAMPLED
+
+COUNTS = np.array([12, 0, 25, 3])
+EXPECTED = np.array([0.3, 0.1, 0.4, 0.2])
+COMPOSITIONS = ["multivariate-logistic", "multinomial", "dirichlet-multinomial"]
+
+
+def ages(likelihood, counts=COUNTS, years=1, classes=(0, 1, 2, 3)):
+    values = np.tile(counts / np.nansum(counts), (years, 1))
+    layout = np.tile(classes, (years, 1)), np.full(years, np.nansum(counts))
+    return Observation("trawl", "fleet", "ages", likelihood, values, *layout, threshold=0.02)
+
+
+def nll_and_gradient(observation, spread):
+    def nll(expected):
+        return NLL[observation.likelihood](observation.prepared(), Prediction(expected, spread))
+
+    return jax.jit(jax.value_and_grad(nll))(1000 * EXPECTED[None, :])
+
+
+def test_multinomial_matches_scipy():
+    nll = nll_and_gradient(ages("multinomial"), 1.0)[0]
+    assert nll == pytest.approx(-stats.multinomial.logpmf(COUNTS, 40, EXPECTED))
+
+
+def test_dirichlet_multinomial_matches_scipy():
+    nll = nll_and_gradient(ages("dirichlet-multinomial"), 0.5)[0]
+    assert nll == pytest.approx(-stats.dirichlet_multinomial.logpmf(COUNTS, 20 * EXPECTED, 40))
+
+
+def test_multivariate_logistic_is_the_normal_density_of_centred_log_ratios():
+    counts = np.array([12, 5, 25, 3])
+    contrasts = null_space(np.ones((1, 4))).T @ np.log(counts / EXPECTED)
+    # The density is of three of the four centred ratios, which is a factor of root 4.
+    expected = -stats.norm.logpdf(contrasts, scale=0.4).sum() - np.log(4) / 2
+    assert nll_and_gradient(ages(COMPOSITIONS[0], counts), 0.4)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("likelihood", COMPOSITIONS)
+def test_zeros_give_a_finite_value_and_gradient(likelihood):
+    value, gradient = nll_and_gradient(ages(likelihood, np.array([0, 30, 10, 0])), 0.5)
+    assert np.isfinite(value) and np.isfinite(gradient).all()
+
+
+@pytest.mark.parametrize(
+    ("proportions", "groups"),
+    [
+        ([0.01, 0.015, 0.9, 0.075], [0, 0, 2, 3]),
+        ([0.02, 0.5, 0.47, 0.01], [0, 0, 2, 2]),
+        ([0.0, 0.0, 1.0, 0.0], [0, 0, 0, 0]),
+    ],
+)
+def test_ages_join_until_they_exceed_two_percent(proportions, groups):
+    found = group_small_classes(np.array([proportions]), np.arange(4)[None, :], 0.02)
+    assert found[0].tolist() == groups
+
+
+@pytest.mark.parametrize(("likelihood", "size"), [(COMPOSITIONS[1], 40), (COMPOSITIONS[2], 14)])
+def test_sampled_proportions_have_the_effective_sample_size(likelihood, size):
+    prediction = Prediction(np.tile(EXPECTED, (8000, 1)), np.array(0.5))
+    drawn = sample(ages(likelihood, years=8000), prediction, np.random.default_rng(1))
+    assert_allclose(drawn.mean(axis=0), EXPECTED, atol=0.005)
+    assert_allclose(drawn.var(axis=0), EXPECTED * (1 - EXPECTED) / size, rtol=0.07)
+
+
+@pytest.mark.parametrize("likelihood", COMPOSITIONS)
+def test_simulator_and_likelihood_agree_that_the_youngest_age_is_not_sampled(likelihood):
+    survey = ages(likelihood, np.array([np.nan, 5, 25, 10]), classes=(NOT_SAMPLED, 1, 2, 3))
+    prediction = Prediction(EXPECTED[None, :], np.array(0.5))
+    drawn = sample(survey, prediction, np.random.default_rng(1))
+    assert np.isnan(drawn[0, 0]) and drawn[0, 1:].sum() == pytest.approx(1)
+    assert nll_and_gradient(survey, 0.5)[1][0, 0] == 0
