@@ -20,9 +20,9 @@ from assess.advice.per_recruit import (
     Equilibrium,
     Solved,
 )
-from assess.advice.programs import BriefProgram
 from assess.core.catch import HIGHEST_F
 from assess.core.step import step
+from assess.inference.program import BriefProgram
 from assess.model.interface import History, Model
 from assess.model.objective import evaluate
 from assess.model.packing import Packed, pack

@@ -13,9 +13,9 @@ from jax import Array
 
 from assess.advice import per_recruit
 from assess.advice.per_recruit import Equilibrium, Solved
-from assess.advice.programs import BriefProgram
 from assess.core.shapes import Scalar
 from assess.core.step import partway, pulse
+from assess.inference.program import BriefProgram
 
 # The order of the points that `solve_case` gives. The spawner-per-recruit ratios follow.
 MSY, CRASH, F01, FMAX, FIRST_RATIO = range(5)

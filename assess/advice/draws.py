@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array
 
 from assess.advice.assumptions import Assumptions
-from assess.advice.programs import BriefProgram
 from assess.advice.projection import Start, start_of
 from assess.errors import Fault, InputError
+from assess.inference.program import BriefProgram
 from assess.inference.solution import Solution
 from assess.model.interface import Model
 from assess.model.packing import pack

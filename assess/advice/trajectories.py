@@ -11,9 +11,9 @@ from jax import Array
 from assess.advice.basis import Basis
 from assess.advice.control_rule import by_rule
 from assess.advice.draws import chunks_of
-from assess.advice.programs import BriefProgram
 from assess.advice.projection import Start, State, advance, at_catch, at_quotas, shortfall
 from assess.core.shapes import ByAge, ByFleetAge, EitherArray
+from assess.inference.program import BriefProgram
 from assess.model.packing import pack
 
 _KINDS = ("rule", "catch", "quotas")

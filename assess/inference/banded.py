@@ -11,11 +11,37 @@ from scipy.linalg import lapack
 from assess.stock.stock import Floats
 
 
+def colours(count: int, size: int) -> Floats:
+    """Directions whose products with the matrix hold all of it: even blocks, and odd ones.
+
+    A block's two neighbours then share a direction, but symmetry tells their parts apart.
+    """
+    return np.tile(np.eye(min(count, 2) * size), count // 2 + 1)[:, : count * size]
+
+
 class Blocks(NamedTuple):
     """`diagonal[b]` is block (b, b), and `upper[b]` is block (b, b + 1)."""
 
     diagonal: Floats
     upper: Floats
+
+    @classmethod
+    def from_products(cls, products: Floats, size: int) -> "Blocks":
+        """From the matrix's product with each of `colours`."""
+        rows = products.reshape(-1, size, products.shape[1] // size, size)
+        block = np.arange(rows.shape[2])
+        # Each of these is a block's coupling to the next plus its coupling to the one before.
+        both = rows[(block[:-1] + 1) % 2, :, block[:-1]].transpose(0, 2, 1)
+        return cls(rows[block % 2, :, block], _unravel(both))
+
+    def as_weights(self) -> Floats:
+        """W, for which the sum of W times a matrix's products is the trace of it times this."""
+        count, size, _ = self.diagonal.shape
+        block, weights = np.arange(count), np.zeros((min(count, 2), size, count, size))
+        weights[block % 2, :, block] = self.diagonal
+        both = 2 * _unravel(self.upper[::-1])[::-1]
+        weights[(block[:-1] + 1) % 2, :, block[:-1]] = both.transpose(0, 2, 1)
+        return weights.reshape(-1, count * size)
 
     def factor(self, shift: Floats) -> "Factor | None":
         """The Cholesky factor with `shift` added to the diagonal. None if not positive definite."""
@@ -61,6 +87,15 @@ class Factor:
             upper[block] = gains[block] @ diagonal[block + 1]
             diagonal[block] += upper[block] @ gains[block].T
         return Blocks(diagonal, upper)
+
+
+def _unravel(sums: Floats) -> Floats:
+    """The blocks U for which sums[b] = U[b] + U[b - 1]'."""
+    alternating = sums.copy()
+    alternating[1::2] = -sums[1::2].transpose(0, 2, 1)
+    blocks = alternating.cumsum(axis=0)
+    blocks[1::2] = -blocks[1::2].transpose(0, 2, 1)
+    return blocks
 
 
 def _band_of(rows: Floats) -> Floats:

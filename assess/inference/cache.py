@@ -32,11 +32,9 @@ def folder() -> Path | None:
     return None if chosen == "off" else Path(chosen)
 
 
-def name_for(module: str, description: str) -> str:
-    """The entry for a program that is defined in `module`."""
-    own = module.split(".")[1]
-    sources = sorted({"core", "model", own} | ({"advice"} if own == "simulation" else set()))
-    parts = [_surroundings(), *map(_source_digest, sources), module, description]
+def name_for(description: str) -> str:
+    """The entry for a program, in this code and on this machine."""
+    parts = [_surroundings(), _source_digest(), description]
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
@@ -92,9 +90,9 @@ def _drop_least_recent(home: Path) -> None:
 
 
 @cache
-def _source_digest(subpackage: str) -> str:
+def _source_digest() -> str:
     digest = hashlib.sha256()
-    for path in sorted((_PACKAGE / subpackage).rglob("*.py")):
+    for path in sorted(_PACKAGE.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
@@ -112,5 +110,4 @@ def _surroundings() -> str:
 
 
 # Read now, so that code upgraded on disk under a running process cannot mislabel its programs.
-for _subpackage in ("core", "model", "inference"):
-    _source_digest(_subpackage)
+_source_digest()

@@ -1,10 +1,13 @@
 """The joint method: parameters and states are optimised together, on the exact Hessian."""
 
+from collections.abc import Callable
+from functools import partial
+
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.core.shapes import EitherArray
 from assess.inference.newton import Probe
 from assess.inference.program import Program
 from assess.model.interface import Model
@@ -14,10 +17,10 @@ from assess.stock.stock import Floats
 
 
 def curvature_along(
-    model: Model, inputs: Inputs, point: Array, directions: Array
+    function: Callable[[Array], Array], point: Array, directions: EitherArray
 ) -> tuple[Array, Array, Array]:
-    """The objective, its gradient, and the Hessian times each row of `directions`."""
-    value_and_gradient = jax.value_and_grad(lambda at: objective(model, inputs, at))
+    """A function's value, its gradient, and the Hessian times each row of `directions`."""
+    value_and_gradient = jax.value_and_grad(function)
 
     def along(direction: Array) -> tuple[Array, Array, Array]:
         (value, gradient), (_, product) = jax.jvp(value_and_gradient, (point,), (direction,))
@@ -27,9 +30,8 @@ def curvature_along(
 
 
 @Program
-def _derivatives(model: Model, inputs: Inputs, point: Array) -> Array:
-    value, gradient, hessian = curvature_along(model, inputs, point, jnp.eye(point.size))
-    return jnp.concatenate([value[None], gradient, hessian.ravel()])
+def _derivatives(model: Model, inputs: Inputs, point: Array) -> tuple[Array, Array, Array]:
+    return curvature_along(partial(objective, model, inputs), point, np.eye(point.size))
 
 
 class JointSurface:
@@ -39,12 +41,11 @@ class JointSurface:
         self.free = np.flatnonzero(problem.free)
         self._start = start
         self._derivatives = _derivatives.bind(problem.model, problem.packed)
-        self._gradient_at = 1 + self.free
-        self._hessian_at = 1 + start.size * (1 + self.free[:, None]) + self.free[None, :]
+        self._cells = start.size * self.free[:, None] + self.free[None, :]
 
     def probe(self, position: Floats) -> Probe:
-        found = np.asarray(self._derivatives(self.point(position)))
-        return Probe(position, float(found[0]), found[self._gradient_at], found[self._hessian_at])
+        value, gradient, hessian = map(np.asarray, self._derivatives(self.point(position)))
+        return Probe(position, float(value), gradient[self.free], hessian.take(self._cells))
 
     def point(self, position: Floats) -> Floats:
         point = self._start.copy()

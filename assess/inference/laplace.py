@@ -13,39 +13,50 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.inference.banded import Blocks, Factor
+from assess.inference.banded import Blocks, Factor, colours
+from assess.inference.inner import Curvature, settle
 from assess.inference.joint import curvature_along
 from assess.inference.newton import Probe
 from assess.inference.program import Program
 from assess.model.densities import HALF_LOG_TWO_PI
 from assess.model.interface import Model
+from assess.model.objective import objective
 from assess.model.problem import Inputs, Problem
 from assess.stock.stock import Floats
 
-_MOST_INNER_STEPS = 200
 _MODE_TOLERANCE = 1e-10
 _DIFFERENCE = 1e-6
 
 
-def _state_curvature(model: Model, inputs: Inputs, point: Array) -> tuple[Array, Array, Array]:
-    """Blocks three apart share no row of H, so they share a direction."""
-    count, size = model.blocks
-    states = count * size
-    colours = jnp.arange(states)[None, :] % (3 * size) == jnp.arange(min(count, 3) * size)[:, None]
-    directions = jnp.pad(1.0 * colours, ((0, 0), (point.size - states, 0)))
-    value, gradient, products = curvature_along(model, inputs, point, directions)
-    return value, gradient, products[:, -states:].reshape(-1, size, count, size)
+def _state_curvature(
+    model: Model, inputs: Inputs, parameters: Array, states: Array
+) -> tuple[Array, Array, Array]:
+    """J, its gradient in the states, and H times a few directions."""
+    return curvature_along(
+        lambda moved: objective(model, inputs, (parameters, moved)),
+        states,
+        colours(*model.blocks),
+    )
 
 
 _curvature = Program(_state_curvature)
 
 
 @Program
-def _coupling(model: Model, inputs: Inputs, point: Array, weights: Array) -> tuple[Array, Array]:
-    """The gradient of a weighted sum of H, and the parameters' rows of the joint Hessian."""
-    gradient = jax.grad(lambda at: (weights * _state_curvature(model, inputs, at)[2]).sum())(point)
-    directions = jnp.eye(inputs.constraints.fixed.size, point.size)
-    return gradient, curvature_along(model, inputs, point, directions)[2]
+def _coupling(
+    model: Model, inputs: Inputs, parameters: Array, states: Array, weights: Array
+) -> tuple[Array, Array]:
+    """The gradient of J plus a weighted sum of H, and the parameters' rows of J's Hessian."""
+
+    def weighted(parameters: Array, states: Array) -> Array:
+        return (weights * _state_curvature(model, inputs, parameters, states)[2]).sum()
+
+    def gradient(parameters: Array) -> tuple[Array, Array]:
+        slopes = jax.grad(lambda point: objective(model, inputs, point))((parameters, states))
+        return (jnp.concatenate(slopes),) * 2
+
+    rows, slopes = jax.jacfwd(gradient, has_aux=True)(parameters)
+    return slopes + jnp.concatenate(jax.grad(weighted, (0, 1))(parameters, states)), rows.T
 
 
 class Mode(NamedTuple):
@@ -70,9 +81,8 @@ class LaplaceSurface:
         self._count = len(problem.parameters)
         self.free = np.flatnonzero(problem.free[: self._count])
         self._start = start
-        self._blocks = problem.model.blocks
+        self._size = problem.model.blocks[1]
         self._constant = -HALF_LOG_TWO_PI * problem.free_states.sum()
-        # A state that is not in use gets a unit diagonal, which changes nothing.
         self._unused = 1.0 * ~problem.free_states
         self._curvature = _curvature.bind(problem.model, problem.packed)
         self._coupling = _coupling.bind(problem.model, problem.packed)
@@ -112,45 +122,26 @@ class LaplaceSurface:
         if best is not None:
             point[self._count :] += best.sensitivity @ (position - point[self.free])
         point[self.free] = position
-        found = self._settle(point)
-        return None if found is None else self._marginal(*found)
+        parameters = point[: self._count]
 
-    def _settle(self, point: Floats) -> tuple[Floats, float, Floats, Factor] | None:
-        """Newton's method in the states, damped where H is indefinite or a step fails."""
-        value, gradient, products = self._curvature(point)
-        damping = 0.0
-        for _ in range(_MOST_INNER_STEPS):
-            if not np.isfinite(value) or damping > 1e12:
-                break
-            factor = self._as_blocks(np.asarray(products)).factor(self._unused + damping)
-            if factor is None:
-                damping = max(4 * damping, 1.0)
-                continue
-            step = -factor.solve(np.asarray(gradient[self._count :]))
-            longest = np.abs(step).max()
-            if longest < _MODE_TOLERANCE:
-                if damping > 0:
-                    damping = 0.0
-                    continue
-                return point, float(value), np.asarray(gradient), factor
-            trial = point.copy()
-            trial[self._count :] += step / max(1.0, longest / 2)
-            found = self._curvature(trial)
-            if found[0] < value + 1e-9:
-                point, (value, gradient, products) = trial, found
-                damping = damping / 8 if damping > 0.5 else 0.0
-            else:
-                damping = max(4 * damping, 1.0)
-        return None
+        def at(states: Floats) -> Curvature:
+            value, gradient, products = map(np.asarray, self._curvature(parameters, states))
+            return Curvature(float(value), gradient, Blocks.from_products(products, self._size))
 
-    def _marginal(self, point: Floats, joint: float, gradient: Floats, factor: Factor) -> Mode:
+        found = settle(at, point[self._count :], self._unused, _MODE_TOLERANCE)
+        if found is None:
+            return None
+        return self._marginal(parameters, found.states, found.curvature.value, found.factor)
+
+    def _marginal(self, parameters: Floats, states: Floats, joint: float, factor: Factor) -> Mode:
         count, free = self._count, self.free
-        trace, rows = map(np.asarray, self._coupling(point, self._as_weights(factor.inverse)))
+        weights = factor.inverse.as_weights() / 2
+        total, rows = map(np.asarray, self._coupling(parameters, states, weights))
         across = rows[free, count:]
         sensitivity = -factor.solve(across.T) if free.size else across.T
-        total, volume = gradient + trace, factor.half_log_determinant + self._constant
+        volume = factor.half_log_determinant + self._constant
         return Mode(
-            point,
+            np.concatenate([parameters, states]),
             factor,
             joint + volume,
             volume,
@@ -167,15 +158,3 @@ class LaplaceSurface:
         overlap = surprise @ step
         if abs(overlap) > 1e-3 * np.linalg.norm(surprise) * np.linalg.norm(step) > 1e-18:
             self._correction = self._correction + np.outer(surprise, surprise) / overlap
-
-    def _as_blocks(self, products: Floats) -> Blocks:
-        block = np.arange(self._blocks[0])
-        return Blocks(products[block % 3, :, block], products[block[:-1] % 3, :, block[1:]])
-
-    def _as_weights(self, inverse: Blocks) -> Floats:
-        """Half of the inverse, laid out as the products are. An upper block counts twice."""
-        count, size = self._blocks
-        block, weights = np.arange(count), np.zeros((min(count, 3), size, count, size))
-        weights[block % 3, :, block] = inverse.diagonal / 2
-        weights[block[:-1] % 3, :, block[1:]] = inverse.upper
-        return weights

@@ -1,5 +1,6 @@
 """Functions compiled once for each shape of model, and kept in memory and on disk."""
 
+import contextlib
 import threading
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
@@ -20,9 +21,18 @@ jax.config.update("jax_cpu_enable_async_dispatch", False)
 class Program(Generic[Result]):
     """Decorates f(shape, inputs, *arrays), where `shape` is hashable and its repr is complete.
 
-    The program is called with the inputs packed, and returns NumPy arrays. `f` may rest only on
-    code in core/, model/ and its own subpackage, which is what the disk cache watches.
+    The program is called with the inputs packed, and returns NumPy arrays.
     """
+
+    options: tuple[tuple[str, Any], ...] = (
+        # On arrays this small, threads and calls to libraries cost more than they save.
+        ("xla_cpu_multi_thread_eigen", False),
+        ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
+        ("xla_cpu_enable_concurrency_optimized_scheduler", False),
+        ("xla_cpu_experimental_ynn_fusion_type", ""),
+        # The older emitters compile in about 60% of the time, to code that is as fast.
+        ("xla_cpu_use_fusion_emitters", False),
+    )
 
     def __init__(self, function: Callable[..., Result]) -> None:
         self.function = function
@@ -49,8 +59,8 @@ class Program(Generic[Result]):
         with self._lock:
             compiled = self._compiled.get(key)
             if compiled is None:
-                description = f"{self.function.__qualname__} {key!r}"
-                name = cache.name_for(self.function.__module__, description)
+                function = f"{self.function.__module__}.{self.function.__qualname__}"
+                name = cache.name_for(f"{function} {key!r}")
                 compiled = cache.load(name)
                 if compiled is None:
                     compiled = self._compile(shape, inputs, arrays)
@@ -65,8 +75,14 @@ class Program(Generic[Result]):
             )
 
         lowered = jax.jit(traced).lower(inputs.vector, *arrays)
-        try:
-            # Handing reductions to a library costs more than it saves on arrays this small.
-            return lowered.compile({"xla_cpu_experimental_ynn_fusion_type": ""})
-        except jax.errors.JaxRuntimeError:
-            return lowered.compile()
+        # A release of XLA refuses any option that it lacks, so drop them from the last.
+        for count in range(len(self.options), 0, -1):
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                return lowered.compile(dict(self.options[:count]))
+        return lowered.compile()
+
+
+class BriefProgram(Program[Result]):
+    """For work that is over in milliseconds: it compiles several times faster, and runs slower."""
+
+    options = (("xla_backend_optimization_level", 0), *Program.options)

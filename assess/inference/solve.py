@@ -10,7 +10,7 @@ from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.joint import JointSurface
 from assess.inference.newton import Probe
-from assess.inference.program import Program
+from assess.inference.program import BriefProgram
 from assess.inference.solution import Solution
 from assess.model.constraints import natural, to_working
 from assess.model.interface import Model
@@ -69,7 +69,7 @@ def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
     return np.concatenate([to_working(values, constraints), states])
 
 
-@Program
+@BriefProgram
 def _guess(model: Model, inputs: Inputs, working: Array) -> tuple[Array, Array]:
     return model.guess(natural(working, inputs.constraints), inputs.data)
 

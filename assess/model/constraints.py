@@ -6,18 +6,16 @@ Optimisers work on an unbounded scale: log for a parameter with one bound, logit
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.core.shapes import EitherArray
 from assess.model.parameters import Parameters
 from assess.stock.schema import PRIOR_KEYS, PriorSettings
 from assess.stock.stock import Floats
 
-_NO_PRIOR = -1
 _NO_BASE = -1
-_DISTRIBUTIONS = list(PRIOR_KEYS)
 # How far inside its bounds a start is moved, as a share of their width, if it is not inside.
 _MARGIN = 0.02
 
@@ -30,10 +28,9 @@ class Constraints(NamedTuple):
     lower: Floats
     upper: Floats
     base: np.ndarray
-    prior: np.ndarray
-    prior_first: Floats
-    prior_second: Floats
-    prior_constant: Floats
+    curve: Floats  # rows of coefficients for `natural`
+    bases: Floats | None  # `base` as a matrix; None if there are no offsets
+    prior: Floats  # rows of coefficients for `prior_nll`
 
 
 def constraints_of(parameters: Parameters) -> Constraints:
@@ -45,41 +42,46 @@ def constraints_of(parameters: Parameters) -> Constraints:
             least, most = (offset.value,) * 2 if offset.fixed else (offset.lower, offset.upper)
             lower[offset.offsets] = max(lower[offset.offsets], -most)
             upper[offset.offsets] = min(upper[offset.offsets], 1 - least)
-    priors = np.array([_encode(parameter.prior) for parameter in parameters])
+    fixed = np.array([parameter.fixed for parameter in parameters])
+    value = np.array([parameter.value for parameter in parameters], dtype=float)
+    base = np.array([_NO_BASE if p.offsets is None else p.offsets for p in parameters])
+    bases = 1.0 * (base[:, None] == np.arange(base.size))
     return Constraints(
-        np.array([parameter.fixed for parameter in parameters]),
-        np.array([parameter.value for parameter in parameters], dtype=float),
+        fixed,
+        value,
         lower,
         upper,
-        np.array([_NO_BASE if p.offsets is None else p.offsets for p in parameters]),
-        priors[:, 0].astype(int),
-        *priors[:, 1:].T,
+        base,
+        np.array([_curve(*each) for each in zip(fixed, value, lower, upper, strict=True)]).T,
+        bases if bases.any() else None,
+        np.array([_prior_terms(parameter.prior) for parameter in parameters]).T,
     )
 
 
 def natural(working: Array, constraints: Constraints) -> Array:
-    """Parameter values from the unbounded scale."""
+    """Parameter values from the unbounded scale.
 
-    def within(lower: Array, upper: Array) -> Array:
-        has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
-        low, high = jnp.where(has_lower, lower, 0.0), jnp.where(has_upper, upper, 0.0)
-        growth = jnp.exp(jnp.where(has_lower == has_upper, 0.0, working))
-        value = jnp.where(
-            has_lower,
-            jnp.where(has_upper, low + (high - low) * jax.nn.sigmoid(working), low + growth),
-            jnp.where(has_upper, high - 1 / growth, working),
-        )
-        return jnp.where(constraints.fixed, constraints.value, value)
-
-    lower, upper = jnp.asarray(constraints.lower), jnp.asarray(constraints.upper)
+    One formula serves every kind of bound, because each branch would swell the Hessian's code.
+    """
+    rate, slope, a, b, c, d = constraints.curve
+    growth = jnp.exp(rate * working)
+    values = slope * working + (a + b * growth) / (c + d * growth)
+    if constraints.bases is None:
+        return values
     # A product with a matrix, not indexing, because a scatter is slow in the Hessian.
-    chosen = constraints.base[:, None] == jnp.arange(working.size)[None, :]
-    base = jnp.where(chosen, within(lower, upper)[None, :], 0.0).sum(axis=1)
-    offset = constraints.base != _NO_BASE
-    return within(
-        jnp.where(offset & (-base > lower), -base, lower),
-        jnp.where(offset & (1 - base < upper), 1 - base, upper),
-    )
+    base = constraints.bases @ values
+    moving = (constraints.base != _NO_BASE) & ~constraints.fixed
+    lower = jnp.where(-base > a, -base, a)
+    upper = jnp.where(1 - base < b, 1 - base, b)
+    return jnp.where(moving, (lower + upper * growth) / (1 + growth), values)
+
+
+def _curve(fixed: bool, value: float, lower: float, upper: float) -> tuple[float, ...]:
+    if fixed:
+        return 0, 0, value, 0, 1, 0
+    if math.isfinite(lower):
+        return (1, 0, lower, upper, 1, 1) if math.isfinite(upper) else (1, 0, lower, 1, 1, 0)
+    return (1, 0, -1, upper, 0, 1) if math.isfinite(upper) else (0, 1, 0, 0, 1, 0)
 
 
 def to_working(values: Floats, constraints: Constraints) -> Floats:
@@ -106,34 +108,41 @@ def bounds_at(values: Floats, constraints: Constraints) -> tuple[Floats, Floats]
 
 def prior_nll(values: Array, constraints: Constraints) -> Array:
     """The negative log density of the priors, on the scale of the parameters themselves."""
-    is_normal, is_lognormal, is_beta, is_gamma = (
-        constraints.prior == _DISTRIBUTIONS.index(name)
-        for name in ("normal", "lognormal", "beta", "gamma")
-    )
-    first, second = constraints.prior_first, constraints.prior_second
-    log = jnp.log(jnp.where(is_lognormal | is_beta | is_gamma, values, 1.0))
-    log_complement = jnp.log1p(-jnp.where(is_beta, values, 0.0))
-    kernel = (
-        is_normal * 0.5 * ((values - first) / second) ** 2
-        + is_lognormal * (0.5 * ((log - first) / second) ** 2 + log)
-        - is_beta * ((first - 1) * log + (second - 1) * log_complement)
-        - is_gamma * ((first - 1) * log - second * values)
-    )
-    return jnp.where(constraints.fixed, 0.0, kernel + constraints.prior_constant).sum()
+    terms = _PriorTerms(*constraints.prior)
+    log = jnp.log(terms.positive * values + (1 - terms.positive))
+    standard = (log + (1 - terms.positive) * values - terms.centre) * terms.precision
+    nll = 0.5 * standard**2 + terms.by_log * log + terms.by_value * values + terms.constant
+    nll += terms.by_complement * jnp.log1p(-terms.below_one * values)
+    return jnp.where(constraints.fixed, 0.0, nll).sum()
 
 
-def _encode(prior: PriorSettings | None) -> tuple[int, float, float, float]:
+class _PriorTerms(NamedTuple):
+    """Every prior is a normal kernel, in the value or its log, plus multiples of three terms."""
+
+    constant: EitherArray = 0.0
+    positive: EitherArray = 0.0
+    below_one: EitherArray = 0.0
+    centre: EitherArray = 0.0
+    precision: EitherArray = 0.0  # 1 / SD
+    by_value: EitherArray = 0.0
+    by_log: EitherArray = 0.0
+    by_complement: EitherArray = 0.0  # of log(1 - value)
+
+
+def _prior_terms(prior: PriorSettings | None) -> _PriorTerms:
     if prior is None:
-        return _NO_PRIOR, 0.0, 1.0, 0.0
+        return _PriorTerms()
     first, second = (getattr(prior, key) for key in PRIOR_KEYS[prior.distribution])
     if prior.distribution == "beta":
         constant = math.lgamma(first) + math.lgamma(second) - math.lgamma(first + second)
-    elif prior.distribution == "gamma":
+        return _PriorTerms(constant, 1, 1, by_log=1 - first, by_complement=1 - second)
+    if prior.distribution == "gamma":
         constant = math.lgamma(first) - first * math.log(second)
-    else:
-        first = math.log(first) if prior.distribution == "lognormal" else first
-        constant = math.log(second * math.sqrt(2 * math.pi))
-    return _DISTRIBUTIONS.index(prior.distribution), first, second, constant
+        return _PriorTerms(constant, 1, by_log=1 - first, by_value=second)
+    normal = _PriorTerms(math.log(second * math.sqrt(2 * math.pi)), precision=1 / second)
+    if prior.distribution == "lognormal":
+        return normal._replace(positive=1, centre=math.log(first), by_log=1)
+    return normal._replace(centre=first)
 
 
 def _inside(values: Floats, lower: Floats, upper: Floats, constraints: Constraints) -> Floats:

@@ -64,10 +64,9 @@ class History(NamedTuple):
     catch: ByYearFleetAge  # in numbers
     ssb: ByYear
     excess: ByYear  # above 0 where the stock could not supply the catch
-
-    @property
-    def fishing(self) -> ByYearFleetAge:
-        return self.rate[:, :, None] * self.selectivity
+    # These two follow from the others, but a model that starts from them has cheaper derivatives.
+    fishing: ByYearFleetAge
+    log_numbers: ByYearAge
 
 
 class SurvivalError(NamedTuple):

@@ -1,6 +1,6 @@
 """The joint negative log-likelihood of a point, and the quantities reported from it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,6 +10,9 @@ from assess.model.densities import NLL, Prediction
 from assess.model.interface import History, Model
 from assess.model.problem import Inputs
 from assess.model.series import series_of
+
+# Given as parameters and states apart, a derivative in one of them does no work for the other.
+Point: TypeAlias = Array | tuple[Array, Array]
 
 
 class Evaluation(NamedTuple):
@@ -22,10 +25,11 @@ class Evaluation(NamedTuple):
     quantities: Array  # the parameters, those derived from them, then each series by year
 
 
-def evaluate(model: Model, inputs: Inputs, point: Array) -> Evaluation:
+def evaluate(model: Model, inputs: Inputs, point: Point) -> Evaluation:
     count, data = inputs.constraints.fixed.size, inputs.data
-    values = natural(point[:count], inputs.constraints)
-    states = jnp.where(inputs.free_states, point[count:], 0.0)
+    working, states = point if isinstance(point, tuple) else (point[:count], point[count:])
+    values = natural(working, inputs.constraints)
+    states = jnp.where(inputs.free_states, states, 0.0)
     history = model.history(values, states, data)
     predictions = model.predict(values, history, data)
     components = {"index": jnp.array(0.0)} | model.process_nll(values, states, history, data)
@@ -38,7 +42,7 @@ def evaluate(model: Model, inputs: Inputs, point: Array) -> Evaluation:
     return Evaluation(values, history, predictions, components, quantities)
 
 
-def objective(model: Model, inputs: Inputs, point: Array) -> Array:
+def objective(model: Model, inputs: Inputs, point: Point) -> Array:
     """The sum of the components, and the pull of any target."""
     evaluation = evaluate(model, inputs, point)
     total = sum(evaluation.components.values(), start=jnp.array(0.0))

@@ -20,7 +20,6 @@ from assess.model.packing import pack
 def halve(shape, inputs, vector):
     print("traced")
     return jnp.linalg.solve(inputs, vector)
-halve.__module__ = "assess.inference.example"
 print(*Program(halve)(2, pack(2 * np.eye(2)), np.array([6.0, 8.0])))
 """
 
@@ -39,7 +38,6 @@ def compiles(power=2, matrix=MATRIX):
         traced.append(True)
         return jnp.dot(matrix**power, vector)
 
-    raised.__module__ = "assess.inference.example"
     assert_allclose(Program(raised)(power, pack(matrix), np.ones(2)), (matrix**power).sum(axis=1))
     return bool(traced)
 

@@ -10,15 +10,17 @@ before. Years after an observation's own integrate to 1, so they are switched of
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.special import wrightomega
 
-from assess.inference.banded import Blocks, Factor
+from assess.inference.banded import Blocks, Factor, colours
+from assess.inference.inner import Curvature, settle
+from assess.inference.joint import curvature_along
 from assess.inference.program import Program
 from assess.inference.solution import Solution
 from assess.model.densities import HALF_LOG_TWO_PI, normal_nll
@@ -29,7 +31,6 @@ from assess.stock.stock import Floats
 
 # SAM's prior, N(0, 10^2), on first-year states that have no density and on gaps in a table.
 WIDE_SD = 10.0
-_MOST_STEPS = 200
 _MODE_TOLERANCE = 1e-6
 _NUDGE = 1e-5
 
@@ -128,7 +129,7 @@ def _derivatives(
     """The joint nll up to a cut, which is a rank, a year and a shift in the newest observation.
 
     Derivatives are in the shift and then the states: the gradient, and the Hessian times a few
-    directions, which blocks three apart can share.
+    directions.
     """
     (newest, year, shift), count, data = cut, inputs.constraints.fixed.size, inputs.data
     edges = np.cumsum([table.values.size for table in data.observed])[:-1].tolist()
@@ -161,19 +162,9 @@ def _derivatives(
             total += jnp.where(gap & (order <= newest), nll, 0.0).sum()
         return total + (wide * normal_nll(moving[1:], WIDE_SD)).sum()
 
-    blocks, size = model.blocks
-    state = jnp.arange(-1, blocks * size)
-    colour = jnp.where(state < 0, -1, state % (3 * size))
-    directions = 1.0 * (colour[None, :] == jnp.arange(-1, min(blocks, 3) * size)[:, None])
-    moving = jnp.append(shift, point[count:])
-
-    def along(direction: Array) -> tuple[Array, Array, Array]:
-        (value, gradient), (_, product) = jax.jvp(
-            jax.value_and_grad(joint), (moving,), (direction,)
-        )
-        return value, gradient, product
-
-    return jax.vmap(along, out_axes=(None, None, 0))(directions)
+    directions = np.pad(colours(*model.blocks), ((1, 0), (1, 0)))
+    directions[0, 0] = 1
+    return curvature_along(joint, jnp.append(shift, point[count:]), directions)
 
 
 class _Truncated:
@@ -187,34 +178,18 @@ class _Truncated:
         self._derivatives = _derivatives.bind(problem.model, problem.packed)
 
     def mode(self, states: Floats, rank: float, year: int) -> _Mode | None:
-        """Newton's method, damped where the Hessian is indefinite or a step fails."""
-        unused = self._unused(year)
-        here, damping = self._at(states, rank, year), 0.0
-        for _ in range(_MOST_STEPS):
-            value, gradient, coupling, hessian = here
-            if not np.isfinite(value) or damping > 1e12:
-                break
-            if (factor := hessian.factor(unused + damping)) is None:
-                damping = max(4 * damping, 0.01)
-                continue
-            step = -factor.solve(gradient[1:])
-            longest = np.abs(step).max()
-            if longest < _MODE_TOLERANCE and damping == 0:
-                nll = value + factor.half_log_determinant
-                return _Mode(states, nll, gradient[0], coupling, factor)
-            moved = states + step / max(1.0, longest / 2)
-            trial = self._at(moved, rank, year)
-            if trial[0] < value + 1e-9:
-                states, here = moved, trial
-                damping = damping / 8 if damping > 0.005 else 0.0
-            else:
-                damping = max(4 * damping, 0.01)
-        return None
+        at = partial(self._at, rank=rank, year=year)
+        found = settle(at, states, self._unused(year), _MODE_TOLERANCE, least_damping=0.01)
+        if found is None:
+            return None
+        nll = found.curvature.value + found.factor.half_log_determinant
+        slope, coupling = found.curvature.aside
+        return _Mode(found.states, nll, slope, coupling, found.factor)
 
     def slope(self, mode: _Mode, rank: float, year: int) -> float:
         """In the newest observation, which moves the mode and with it the Hessian."""
         moved = mode.states - _NUDGE * mode.factor.solve(mode.coupling)
-        factor = self._at(moved, rank, year, _NUDGE)[3].factor(self._unused(year))
+        factor = self._at(moved, rank, year, _NUDGE).hessian.factor(self._unused(year))
         if factor is None:
             return np.nan
         return (
@@ -225,13 +200,9 @@ class _Truncated:
         """A unit diagonal for each state that is switched off."""
         return np.where(self._problem.free_states & (self._state_year <= year), 0.0, 1.0)
 
-    def _at(
-        self, states: Floats, rank: float, year: int, shift: float = 0.0
-    ) -> tuple[float, Floats, Floats, Blocks]:
+    def _at(self, states: Floats, rank: float, year: int, shift: float = 0.0) -> Curvature:
         point, cut = np.append(self._parameters, states), np.array([rank, year, shift])
         found = self._derivatives(point, self._cells.rank, self._cells.is_gap, cut)
         value, gradient, products = map(np.asarray, found)
-        count, size = self._problem.model.blocks
-        block, rows = np.arange(count), products[1:, 1:].reshape(-1, size, count, size)
-        hessian = Blocks(rows[block % 3, :, block], rows[block[:-1] % 3, :, block[1:]])
-        return float(value), gradient, products[0, 1:], hessian
+        hessian = Blocks.from_products(products[1:, 1:], self._problem.model.blocks[1])
+        return Curvature(float(value), gradient[1:], hessian, (gradient[0], products[0, 1:]))

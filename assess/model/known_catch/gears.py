@@ -7,7 +7,7 @@ from jax import Array
 
 from assess.core import selectivity as curves
 from assess.core.shapes import ByAge, ByYear, ByYearAge
-from assess.core.step import Removals, partway, step
+from assess.core.step import Removals, baranov, partway
 from assess.model.densities import Prediction
 from assess.model.interface import Data, History
 from assess.model.known_catch.layout import GearLayout, Layout
@@ -36,14 +36,23 @@ def predict_gears(
         return [Prediction(numbers, spread)] if gear.age_likelihood else []
 
     predictions, ages = [], history.numbers.shape[1]
-    caught = _relative_catch(removals, history)
+    selected = history.selectivity * history.numbers[:, None, :]
+    caught = selected if removals == "pulse" else _relative_catch(history)
     for number, fleet in enumerate(layout.fleets):
         predictions += ages_of(fleet, caught[:, number])
     for index, given in zip(layout.indices, data.indices, strict=True):
         own = selectivity_by_year(index, values, given.period, ages) if index.curves else None
-        seen = _seen_by_index(layout, index, own, given.timing, removals, history)
+        peak = jnp.ones(given.timing.size)
+        if any(curve.may_be_domed for curve in index.curves or layout.fleets[index.follows].curves):
+            peak = _smooth_peak(history.selectivity[:, index.follows] if own is None else own)
+        covered = np.isin(np.arange(ages), range(*index.ages))[None, :]
+        seen = selected[:, index.follows] * covered if own is None else own * history.numbers
+        alive = _share_alive(removals, history, given.timing, index, peak)
+        if alive.shape[1] > 1:
+            seen, alive = seen * alive, jnp.ones((1, 1))
         weight = given.weight if index.units == "biomass" else 1.0
-        total = history.ssb if index.units == "ssb" else (seen * weight).sum(axis=1)
+        total = (seen * weight).sum(axis=1) * alive[:, 0] / peak
+        total = history.ssb if index.units == "ssb" else total
         sd = given.given_sd + given.relative_sd * tau1
         predictions += [Prediction(jnp.log(values[index.catchability] * total), sd, own)]
         predictions += ages_of(index, seen)
@@ -69,39 +78,26 @@ def _curve(curve: Curve, values: Array) -> ByAge:
     return shape / shape.max()
 
 
-def _relative_catch(removals: Removals, history: History) -> Array:
-    """The ages that each fleet catches, or would catch in a year when it does not fish."""
-    if removals == "pulse":
-        return history.selectivity * history.numbers[:, None, :]
+def _relative_catch(history: History) -> Array:
+    """The ages that each fleet catches by Baranov's equation, or would if it fished a little."""
     trace = jnp.where(history.rate > 0, history.rate, 1e-12)[:, :, None] * history.selectivity
-    year = jax.vmap(lambda *year: step(removals, *year).catch)
-    return jnp.where(
-        history.rate[:, :, None] > 0, history.catch, year(history.numbers, trace, history.natural)
-    )
+    return jax.vmap(baranov)(history.numbers, trace, history.natural).catch
 
 
-def _seen_by_index(
-    layout: Layout,
-    index: GearLayout,
-    own: ByYearAge | None,
-    timing: ByYear,
-    removals: Removals,
-    history: History,
+def _share_alive(
+    removals: Removals, history: History, timing: ByYear, index: GearLayout, peak: ByYear
 ) -> ByYearAge:
-    """Numbers at age, selected, at the time of the index."""
-    fishing, age = history.fishing, np.arange(history.numbers.shape[1])
-    covered = (age >= index.ages[0]) & (age < index.ages[1])
-    selectivity = history.selectivity[:, index.follows] * covered[None, :] if own is None else own
-    peak = jnp.ones(1)
-    if any(curve.may_be_domed for curve in index.curves or layout.fleets[index.follows].curves):
-        peak = _smooth_peak(history.selectivity[:, index.follows] if own is None else own)
-    if removals == "pulse" and own is None:
-        # D.14: the fleet's whole catch comes out of the fish that it selects, so B - f D.
-        followed = (np.arange(fishing.shape[1]) == index.follows)[None, :, None]
-        fishing = jnp.where(followed, (history.rate * peak[:, None])[:, :, None], fishing)
+    """At the time of the index. It has one column if every age has the same share."""
+    fishing, natural = history.fishing, history.natural
+    if removals == "pulse":
+        if not index.curves:
+            # D.14: the fleet's whole catch comes out of the fish that it selects, so B - f D.
+            whole = (history.rate * peak[:, None])[:, :, None]
+            followed = (np.arange(fishing.shape[1]) == index.follows)[None, :, None]
+            fishing = whole if followed.all() else jnp.where(followed, whole, fishing)
+        natural = jnp.zeros_like(fishing[:, 0])
     alive = jax.vmap(lambda *year: partway(removals, *year))
-    shares = timing, timing * (removals != "pulse")
-    return selectivity / peak[:, None] * alive(history.numbers, fishing, history.natural, *shares)
+    return alive(jnp.ones_like(natural), fishing, natural, timing, timing)
 
 
 def _smooth_peak(selectivity: ByYearAge) -> ByYear:

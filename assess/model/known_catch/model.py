@@ -95,13 +95,16 @@ class KnownCatch:
 
         next_recruits = jnp.append(recruits[self.cohorts - self.years + 1 :], 1.0)
         by_year = (data.catch, selectivity, data.catch_weight, realised, next_recruits)
-        numbers, rate, excess = jax.lax.scan(advance, first, by_year)[1]
+        # Derivatives work a year out again faster than they could store its parts.
+        recomputed = jax.checkpoint(advance, prevent_cse=False)
+        numbers, rate, excess = jax.lax.scan(recomputed, first, by_year)[1]
         fishing = rate[:, :, None] * selectivity
         catch, survivors = jax.vmap(lambda *year: step(self.removals, *year))(
             numbers, fishing, realised
         )
         ssb = spawning_biomass(self.removals, numbers, fishing, natural, data)
-        return History(numbers, survivors, rate, selectivity, natural, catch, ssb, excess)
+        course = (numbers, survivors, rate, selectivity, natural, catch, ssb, excess)
+        return History(*course, fishing, jnp.log(numbers))
 
     def predict(self, values: Array, history: History, data: Data) -> tuple[Prediction, ...]:
         tau1 = self._standard_deviations(values)[1]

@@ -19,6 +19,7 @@ class FleetLayout:
     step_sd: tuple[int, ...]  # by state
     step_correlation: int
     catch_sd: tuple[int, ...]  # by age
+    pooled: bool  # some column counts several ages
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class IndexLayout:
     units: str | None  # None for an index at age
     ages: tuple[int, int]
     follows: int | None
+    pooled: bool
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ def _declare_fleet(declare: Declarations, fleet: Fleet) -> FleetLayout:
         _by_age(
             stock.ages, _declare(declare, "sigma_catch", "SD of log catch", 0.3, catch_groups, name)
         ),
+        _is_pooled(fleet.catch_at_age),
     )
 
 
@@ -131,7 +134,13 @@ def _declare_index(
         units=settings.units if index.at_age is None else None,
         ages=shared.age_span(stock, settings.age_range) or (0, stock.ages.size),
         follows=fleets.index(settings.fleet) if settings.fleet else None,
+        pooled=index.at_age is not None and _is_pooled(index.at_age),
     )
+
+
+def _is_pooled(table: AtAge) -> bool:
+    own = np.arange(table.classes.shape[1])
+    return bool(((table.classes != own) & (table.classes != NOT_SAMPLED)).any())
 
 
 def _ages_of(stock: Stock, index: Index) -> list[int]:

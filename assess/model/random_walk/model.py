@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from assess.core.shapes import ByYear, ByYearAge
-from assess.core.step import Removals, baranov, grow_older, partway
+from assess.core.step import Outcome, Removals, baranov, grow_older
 from assess.model.densities import Prediction, normal_nll, sum_into_groups
 from assess.model.interface import Data, History, IndexData, StateLabels, SurvivalError
 from assess.model.observations import Observed
@@ -67,19 +67,25 @@ class RandomWalk:
         ssb = spawning_biomass(self.removals, numbers, fishing, natural, data)
         rate = fishing.max(axis=2)
         selectivity = fishing / rate[:, :, None]
-        return History(numbers, survivors, rate, selectivity, natural, catch, ssb, 0 * ssb)
+        course = (numbers, survivors, rate, selectivity, natural, catch, ssb, jnp.zeros(self.years))
+        return History(*course, fishing, log_numbers)
 
     def predict(self, values: Array, history: History, data: Data) -> tuple[Prediction, ...]:
-        fleets = self.layout.fleets
+        fleets, fate = self.layout.fleets, _fate(history)
+        log_caught = jnp.log(jnp.where(history.fishing > 0, fate.catch, 1.0))
         predictions = [
             Prediction(
-                _log_by_class(history.catch[:, number], data.observed[number]),
+                _log_by_class(
+                    history.log_numbers + log_caught[:, n], data.observed[n], fleet.pooled
+                ),
                 _pick(values, fleet.catch_sd)[None, :],
             )
-            for number, fleet in enumerate(fleets)
+            for n, fleet in enumerate(fleets)
         ]
+        log_survival = jnp.log(fate.survivors)
         tables = zip(self.layout.indices, data.indices, data.observed[len(fleets) :], strict=True)
-        return (*predictions, *(_predict_index(*table, values, history) for table in tables))
+        indices = (_predict_index(*table, values, history, log_survival) for table in tables)
+        return (*predictions, *indices)
 
     def process_nll(
         self, values: Array, states: Array, history: History, data: Data
@@ -168,31 +174,44 @@ class RandomWalk:
         recruits: ByYear = process.log_expected(history.ssb[spawned_in])
         if not process.has_curve:
             recruits += process.gamma * (log_numbers[:-1, 0] - recruits)
-        older = jax.vmap(grow_older, in_axes=(0, None))(history.survivors[:-1], 1.0)
-        return jnp.concatenate([recruits[:, None], jnp.log(older[:, 1:])], axis=1)
+        # Only the plus group is a sum, so only it need leave the log scale.
+        log_survivors = (log_numbers + jnp.log(_fate(history).survivors))[:-1]
+        oldest = jax.vmap(grow_older, in_axes=(0, None))(jnp.exp(log_survivors[:, -2:]), 1.0)
+        columns = [recruits[:, None], log_survivors[:, :-2], jnp.log(oldest[:, -1:])]
+        return jnp.concatenate(columns, axis=1)
+
+
+def _fate(history: History) -> Outcome:
+    """Of one fish of each age. Adding its logs to log N keeps the Hessian's code small."""
+    return jax.vmap(baranov)(jnp.ones_like(history.numbers), history.fishing, history.natural)
 
 
 def _predict_index(
-    index: IndexLayout, given: IndexData, observed: Observed, values: Array, history: History
+    index: IndexLayout,
+    given: IndexData,
+    observed: Observed,
+    values: Array,
+    history: History,
+    log_survival: ByYearAge,
 ) -> Prediction:
-    alive = jax.vmap(lambda *year: partway("baranov", *year))(
-        history.numbers, history.fishing, history.natural, given.timing, given.timing
-    )
+    log_alive = history.log_numbers + given.timing[:, None] * log_survival
     log_q = jnp.log(_pick(values, index.catchability))[None, :]
     sd = given.given_sd[:, None] + given.relative_sd[:, None] * _pick(values, index.sd)[None, :]
     if index.units is None:
-        return Prediction(log_q + _log_by_class(alive, observed), sd)
-    seen = alive * (given.weight if index.units == "biomass" else 1.0)
+        return Prediction(log_q + _log_by_class(log_alive, observed, index.pooled), sd)
+    seen = jnp.exp(log_alive) * (given.weight if index.units == "biomass" else 1.0)
     if index.follows is not None:
         seen *= history.selectivity[:, index.follows]
     total = history.ssb if index.units == "ssb" else seen[:, slice(*index.ages)].sum(axis=1)
     return Prediction(log_q[0, 0] + jnp.log(total), sd[:, 0])
 
 
-def _log_by_class(by_age: ByYearAge, observed: Observed) -> ByYearAge:
-    if observed.groups is not None:
-        by_age = sum_into_groups(by_age, observed.groups)
-    return jnp.log(jnp.where(by_age > 0, by_age, 1.0))
+def _log_by_class(logs: ByYearAge, observed: Observed, pooled: bool) -> ByYearAge:
+    if not pooled:
+        return logs
+    assert observed.groups is not None
+    by_class = sum_into_groups(jnp.exp(logs), observed.groups)
+    return jnp.log(jnp.where(by_class > 0, by_class, 1.0))
 
 
 def _correlated_steps_nll(steps: Array, fleet: FleetLayout, values: Array) -> Array:

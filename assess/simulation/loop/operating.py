@@ -87,6 +87,8 @@ def _year(
         catch=year.catch_at_age,
         ssb=year.ssb,
         excess=jnp.array(0.0),
+        fishing=year.fishing,
+        log_numbers=jnp.log(year.numbers),
     )
     values = natural(jnp.asarray(given.parameters), given.constraints)
     predictions = model.predict(values, jax.tree.map(lambda row: row[None], history), given.data)
