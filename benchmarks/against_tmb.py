@@ -135,7 +135,7 @@ class Contest:
         command = [sys.executable, "-m", "assess", "fit", stock, "--out", self.scratch / "run"]
         printed = subprocess.run(
             ["/usr/bin/time", "-f", "%M", *command],
-            env=os.environ | environment,
+            env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,
             capture_output=True,
             check=True,
         )

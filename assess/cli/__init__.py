@@ -4,6 +4,7 @@ Each module in `commands` defines `command` and its place, `ORDER`, in the help.
 what it calls inside the function, so that `assess --help` loads no numerical library.
 """
 
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -58,3 +59,14 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         complain(f"{error.filename or 'A file'} could not be read or written: {error.strerror}.")
         sys.exit(BAD_INPUT)
+
+
+def run() -> None:
+    """`main`, as the whole of a process."""
+    # Imports make many objects and little garbage, so searching them often, and again on the
+    # way out, would take a fifth of a fit's time.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

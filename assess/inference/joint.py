@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from assess.core.shapes import EitherArray
-from assess.inference.newton import Probe
+from assess.inference.newton import Probe, Slope
 from assess.inference.program import Program
 from assess.model.interface import Model
 from assess.model.objective import objective
@@ -34,6 +34,11 @@ def _derivatives(model: Model, inputs: Inputs, point: Array) -> tuple[Array, Arr
     return curvature_along(partial(objective, model, inputs), point, np.eye(point.size))
 
 
+@Program
+def _gradient(model: Model, inputs: Inputs, point: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(partial(objective, model, inputs))(point)
+
+
 class JointSurface:
     """The objective as a function of the free parameters and states."""
 
@@ -41,11 +46,16 @@ class JointSurface:
         self.free = np.flatnonzero(problem.free)
         self._start = start
         self._derivatives = _derivatives.bind(problem.model, problem.packed)
+        self._gradient = _gradient.bind(problem.model, problem.packed)
         self._cells = start.size * self.free[:, None] + self.free[None, :]
 
     def probe(self, position: Floats) -> Probe:
         value, gradient, hessian = map(np.asarray, self._derivatives(self.point(position)))
         return Probe(position, float(value), gradient[self.free], hessian.take(self._cells))
+
+    def slope(self, position: Floats) -> Slope:
+        value, gradient = map(np.asarray, self._gradient(self.point(position)))
+        return Slope(position, float(value), gradient[self.free])
 
     def point(self, position: Floats) -> Floats:
         point = self._start.copy()

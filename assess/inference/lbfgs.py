@@ -1,49 +1,82 @@
-"""jaxopt's L-BFGS. jaxopt is no longer maintained, so it is imported here and nowhere else."""
+"""jaxopt's L-BFGS. jaxopt is no longer maintained, so it is imported here and nowhere else.
 
-import contextlib
-import io
+The objective is compiled already, and the Laplace one cannot be traced. So jaxopt is handed each
+value and gradient, and its update alone is compiled. Its own line searches would need the
+objective inside them, so steps are halved here until they descend.
+"""
+
 import warnings
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import jax
 import numpy as np
 
-from assess.inference.newton import GRADIENT_GOAL, Probe
+from assess.inference.newton import GRADIENT_GOAL, Probe, Slope
 from assess.stock.stock import Floats
 
-MOST_ITERATIONS = 1500
+MOST_ITERATIONS = 3000
+_HISTORY = 40
+_LONGEST_STEP = 2.0
+_MOST_HALVINGS = 30
 
 
-def minimise(probe: Callable[[Floats], Probe], here: Probe) -> Probe:
-    """Descend on values and gradients alone."""
+def minimise(slope: Callable[[Floats], Slope | Probe], here: Slope | Probe) -> Floats:
+    """Descend on values and gradients alone, until the gradient is under the goal."""
+    begin, update = _solver()
+    state = begin(here.position, here.value, here.gradient)
+    for _ in range(MOST_ITERATIONS):
+        if here.steepest < GRADIENT_GOAL:
+            break
+        direction = np.asarray(update(1.0, here.position, state, 0.0, here.gradient).params)
+        direction = direction - here.position
+        found = _search(slope, here, direction)
+        if found is None:
+            break
+        share, trial = found
+        if (trial.gradient - here.gradient) @ direction > 0:
+            state = update(share, here.position, state, trial.value, trial.gradient).state
+        else:
+            # A step over ground that curves down would spoil the estimate of curvature.
+            state = state._replace(grad=trial.gradient)
+        here = trial
+    return here.position
+
+
+def _search(
+    slope: Callable[[Floats], Slope | Probe], here: Slope | Probe, direction: Floats
+) -> tuple[float, Slope | Probe] | None:
+    """The share of the step to take, and where it leads."""
+    share = _LONGEST_STEP / max(float(np.linalg.norm(direction)), _LONGEST_STEP)
+    for _ in range(_MOST_HALVINGS):
+        trial = slope(here.position + share * direction)
+        rise = trial.value - here.value
+        if abs(rise) < 1e-9:
+            # Rounding hides so small a change in value, but the slopes at the two ends give it.
+            rise = (trial.gradient + here.gradient) @ direction
+        if trial.is_finite and rise < 0:
+            return share, trial
+        share /= 2
+    return None
+
+
+@cache
+def _solver() -> tuple[Callable[..., Any], Callable[..., Any]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         import jaxopt
 
-    best = here
+    def solver(share: Any) -> Any:
+        return jaxopt.LBFGS(
+            lambda _, value, gradient: (value, gradient),
+            value_and_grad=True,
+            stepsize=lambda _: share,
+            history_size=_HISTORY,
+            implicit_diff=False,
+        )
 
-    def value_and_gradient(position: jax.Array) -> tuple[Floats, Floats]:
-        nonlocal best
-        with jax.disable_jit(False):
-            found = probe(np.asarray(position))
-        if not found.is_finite:
-            return np.array(np.inf), np.zeros(position.size)
-        level = abs(found.value - best.value) < 1e-9
-        if found.steepest < best.steepest if level else found.value < best.value:
-            best = found
-        return np.array(found.value), found.gradient
+    def update(share: Any, *arguments: Any) -> Any:
+        return solver(share).update(*arguments)
 
-    solver = jaxopt.LBFGS(
-        value_and_gradient,
-        value_and_grad=True,
-        maxiter=MOST_ITERATIONS,
-        tol=GRADIENT_GOAL,
-        stop_if_linesearch_fails=True,
-        implicit_diff=False,
-        jit=False,
-    )
-    # The objective is compiled already, and the Laplace one cannot be traced. jaxopt prints
-    # notes on its line search that mean nothing to our users.
-    with jax.disable_jit(), contextlib.redirect_stdout(io.StringIO()):
-        solver.run(here.position)
-    return best
+    return jax.jit(solver(1.0).init_state), jax.jit(update)

@@ -1,5 +1,7 @@
 """Newton's method in a trust region. SciPy's takes longer to import than a fit takes to run."""
 
+import contextlib
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,10 +13,27 @@ GRADIENT_GOAL = 1e-7
 MOST_STEPS = 300
 _FIRST_RADIUS = 2.0
 _LARGEST_RADIUS = 20.0
+_GLIDING_STEPS = 8
+
+
+class Slope(NamedTuple):
+    """An objective's value and gradient at a position."""
+
+    position: Floats
+    value: float
+    gradient: Floats
+
+    @property
+    def steepest(self) -> float:
+        return float(np.abs(self.gradient).max(initial=0.0))
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.value + self.gradient.sum())
 
 
 class Probe(NamedTuple):
-    """An objective's value and derivatives at a position."""
+    """A Slope, with the Hessian there."""
 
     position: Floats
     value: float
@@ -23,11 +42,11 @@ class Probe(NamedTuple):
 
     @property
     def steepest(self) -> float:
-        return float(np.abs(self.gradient).max(initial=0.0))
+        return Slope(*self[:3]).steepest
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.value + self.gradient.sum() + self.hessian.sum()))
+        return Slope(*self[:3]).is_finite and math.isfinite(self.hessian.sum())
 
 
 def minimise(
@@ -35,41 +54,83 @@ def minimise(
     here: Probe,
     goal: float = GRADIENT_GOAL,
     most_steps: int = MOST_STEPS,
+    slope: Callable[[Floats], Slope] | None = None,
 ) -> Probe:
-    """Descend from `here` until the gradient is under the goal, or no step helps."""
+    """Descend from `here` until the gradient is under the goal, or no step helps.
+
+    Where gradients alone are much cheaper, pass `slope`: each Hessian then serves several steps.
+    """
     radius = _FIRST_RADIUS
     for _ in range(most_steps):
         if not here.is_finite or here.steepest < goal or radius < 1e-12:
             break
-        step = _step_within(radius, here.gradient, here.hessian)
-        trial = probe(here.position + step)
+        step, inverse = _step_within(radius, here.gradient, here.hessian)
+        trial = (slope or probe)(here.position + step)
         promised = float(-step @ (here.gradient + 0.5 * here.hessian @ step))
-        if not trial.is_finite:
-            agreement = -1.0
-        elif promised < 1e-9 and abs(here.value - trial.value) < 1e-8:
-            # Rounding hides so small a change in value, so judge by the gradient.
-            agreement = 1.0 if trial.steepest < here.steepest else -1.0
-        else:
-            agreement = (here.value - trial.value) / promised
-        length = float(np.linalg.norm(step))
+        agreement = _agreement(here, trial, promised)
+        length = math.sqrt(step @ step)
+        if agreement > 0 and slope:
+            trial = probe(_glide(slope, here, trial, inverse, radius, goal))
+            agreement = agreement if trial.is_finite else -1.0
         if agreement < 0.25:
             radius = length / 3
         elif agreement > 0.7:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
         if agreement > 0:
+            assert isinstance(trial, Probe)
             here = trial
     return here
 
 
-def _step_within(radius: float, gradient: Floats, hessian: Floats) -> Floats:
-    """Newton's step, damped as little as keeps it downhill and within the radius."""
-    try:
+def _agreement(here: Slope | Probe, trial: Slope | Probe, promised: float) -> float:
+    """The fall in value as a share of that promised. Above 0, the step is worth taking."""
+    if not trial.is_finite:
+        return -1.0
+    if promised < 1e-9 and abs(here.value - trial.value) < 1e-8:
+        # Rounding hides so small a change in value, so judge by the gradient.
+        return 1.0 if trial.steepest < here.steepest else -1.0
+    return (here.value - trial.value) / promised if promised > 0 else -1.0
+
+
+def _glide(
+    slope: Callable[[Floats], Slope],
+    before: Probe,
+    here: Slope | Probe,
+    inverse: Floats,
+    radius: float,
+    goal: float,
+) -> Floats:
+    """A few quasi-Newton steps, with the inverse of the Hessian kept up to date by BFGS."""
+    step, change = here.position - before.position, here.gradient - before.gradient
+    for _ in range(_GLIDING_STEPS):
+        if here.steepest < goal:
+            break
+        if (overlap := step @ change) > 0:
+            image = inverse @ change
+            half = np.outer(step / overlap, step * (1 + change @ image / overlap) / 2 - image)
+            inverse = inverse + half + half.T
+        step = -inverse @ here.gradient
+        step /= max(1.0, math.sqrt(step @ step) / radius)
+        trial = slope(here.position + step)
+        if not trial.is_finite:
+            break
+        change = trial.gradient - here.gradient
+        if _agreement(here, trial, -step @ here.gradient) > 0:
+            here = trial
+    return here.position
+
+
+def _step_within(radius: float, gradient: Floats, hessian: Floats) -> tuple[Floats, Floats]:
+    """Newton's step, damped as little as keeps it downhill and within the radius.
+
+    It comes with the inverse of the Hessian as damped.
+    """
+    with contextlib.suppress(np.linalg.LinAlgError):
         np.linalg.cholesky(hessian)
-        step = -np.linalg.solve(hessian, gradient).astype(float)
+        inverse = np.linalg.inv(hessian).astype(float)
+        step = -inverse @ gradient
         if step @ step <= radius**2:
-            return step
-    except np.linalg.LinAlgError:
-        pass
+            return step, inverse
     curvatures, directions = np.linalg.eigh(hessian)
     slopes = directions.T @ gradient
     # Where the surface curves down, the size of the curvature still says how far to trust it.
@@ -81,4 +142,4 @@ def _step_within(radius: float, gradient: Floats, hessian: Floats) -> Floats:
         if length < 1.05 * radius:
             break
         damping += (length / radius - 1) * length**2 / (moves**2 / (curvatures + damping)).sum()
-    return -directions @ moves
+    return -directions @ moves, directions / (curvatures + damping) @ directions.T

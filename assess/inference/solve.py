@@ -9,7 +9,7 @@ from jax import Array
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.joint import JointSurface
-from assess.inference.newton import Probe
+from assess.inference.newton import Probe, Slope
 from assess.inference.program import BriefProgram
 from assess.inference.solution import Solution
 from assess.model.constraints import natural, to_working
@@ -33,7 +33,7 @@ def solve(
     point = start if isinstance(start, np.ndarray) else starting_point(problem, start)
     if problem.method == "joint":
         joint = JointSurface(problem, point)
-        optimum, used = _descend(joint.probe, point[joint.free], optimizer, second_try)
+        optimum, used = _descend(joint.probe, point[joint.free], optimizer, second_try, joint.slope)
         return Solution(problem, joint.point(optimum.position), optimum, used)
 
     # SciPy's LAPACK takes a fifth of a second to import.
@@ -75,7 +75,11 @@ def _guess(model: Model, inputs: Inputs, working: Array) -> tuple[Array, Array]:
 
 
 def _descend(
-    probe: Callable[[Floats], Probe], start: Floats, optimizer: Optimizer, second_try: bool
+    probe: Callable[[Floats], Probe],
+    start: Floats,
+    optimizer: Optimizer,
+    second_try: bool,
+    slope: Callable[[Floats], Slope] | None = None,
 ) -> tuple[Probe, str]:
     """The best point found, and the optimisers that it took."""
     first = here = probe(start)
@@ -83,9 +87,9 @@ def _descend(
     if optimizer == "none" or not here.is_finite:
         return here, optimizer
     if optimizer == "newton":
-        here, used = newton.minimise(probe, here), ["newton"]
+        here, used = newton.minimise(probe, here, slope=slope), ["newton"]
     if optimizer == "lbfgs" or (second_try and here.steepest >= GRADIENT_LIMIT):
-        other = lbfgs.minimise(probe, first)
+        other = probe(lbfgs.minimise(slope or probe, first))
         used.append("lbfgs")
         if other.steepest >= GRADIENT_LIMIT:
             # Rounding can stop a line search just short of the limit.

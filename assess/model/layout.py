@@ -36,7 +36,15 @@ def method_of(stock: Stock) -> Method:
     """The method asked for, or else Laplace wherever the joint likelihood has no maximum."""
     model = stock.settings.model
     needs_laplace = model.fishing == "random-walk" or has_survival_error(stock)
-    return model.method or ("laplace" if needs_laplace else "joint")
+    return model.method or ("laplace" if needs_laplace or _is_unanchored(stock) else "joint")
+
+
+def _is_unanchored(stock: Stock) -> bool:
+    """Whether neither an index nor a setting holds the variance of recruitment."""
+    settings = stock.settings.parameters
+    constant = "rho" in settings and settings["rho"].value == 0
+    held = constant or "sigma1" in settings or "kappa2" in settings
+    return not held and not any(map(has_values, stock.indices))
 
 
 def has_survival_error(stock: Stock) -> bool:

@@ -1,7 +1,7 @@
 # Fits a case that benchmarks/peer.py wrote, and prints "name value" lines.
 #   Rscript fit.R CASE once             a whole assessment, as a script would run it
 #   Rscript fit.R CASE repeat COUNT     the median time of nlminb and sdreport
-#   Rscript fit.R CASE batch CORES      a fit for each value of M, from the base fit's estimates
+#   Rscript fit.R CASE batch CORES      a fit for each value of M, each from the fit before it
 suppressPackageStartupMessages(library(TMB))
 arguments <- commandArgs(trailingOnly = TRUE)
 case <- source(arguments[1])$value
@@ -35,19 +35,22 @@ if (arguments[2] == "once") {
     now() - began
   })))
 } else {
-  base <- prepare()
-  invisible(fit(base))
-  start <- base$env$parList(par = base$env$last.par.best)
+  cores <- as.integer(arguments[3])
   began <- now()
-  nll <- parallel::mclapply(case$M, function(M) {
+  nll <- parallel::mclapply(parallel::splitIndices(length(case$M), cores), function(share) {
+    start <- case$start
     natural <- case$data$natural
-    model <- if (is.null(natural)) {
-      prepare(modifyList(start, list(log_M = log(M))), fixed = "log_M")
-    } else {
-      prepare(start, modifyList(case$data, list(natural = natural * M / mean(natural))))
-    }
-    fit(model)$nll
-  }, mc.cores = as.integer(arguments[3]))
+    sapply(case$M[share], function(M) {
+      model <- if (is.null(natural)) {
+        prepare(modifyList(start, list(log_M = log(M))), fixed = "log_M")
+      } else {
+        prepare(start, modifyList(case$data, list(natural = natural * M / mean(natural))))
+      }
+      result <- fit(model)
+      start <<- model$env$parList(par = model$env$last.par.best)
+      result$nll
+    })
+  }, mc.cores = cores)
   say("seconds", now() - began)
   say("nll", unlist(nll))
 }

@@ -18,10 +18,10 @@ def test_rho_of_zero_is_constant_recruitment(oregon):
     assert run.parameters.loc["tau1", "estimate"] == pytest.approx(np.sqrt((residuals**2).mean()))
 
 
-def test_a_stock_without_an_index_fits_and_says_what_was_assumed(oregon):
+def test_a_stock_without_an_index_fits_and_says_so(oregon):
     run = assess.fit(oregon({"index": None}))
     assert run.converged, run.warnings
-    assert run.components["index"] == 0
+    assert run.components["index"] == 0 and run.summary["method"] == "laplace"
     assert "There is no index" in " ".join(run.warnings)
 
 
