@@ -6,6 +6,9 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/installed
 	$(BIN)/assess fit configs/oregon-english-sole.toml --out runs/oregon
+	$(BIN)/assess retro runs/oregon
+	$(BIN)/assess refpoints runs/oregon
+	$(BIN)/assess report runs/oregon
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

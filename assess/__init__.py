@@ -10,10 +10,22 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Diagnosis": "assess.analysis.diagnosis",
+    "Forecast": "assess.advice.forecasting",
+    "Imported": "assess.stock.importers",
     "InputError": "assess.errors",
+    "LifeHistory": "assess.biology.life_history",
+    "Posterior": "assess.posterior.sampling",
+    "Profile": "assess.posterior.profiling",
+    "Record": "assess.simulation.rules",
+    "ReferencePoints": "assess.advice.reference_points",
+    "Report": "assess.report.assessment",
+    "Retrospective": "assess.analysis.retrospective",
     "Run": "assess.run",
+    "Sensitivity": "assess.analysis.scenarios.results",
     "Stock": "assess.stock.stock",
     "Study": "assess.simulation.study",
+    "SurveyBiomass": "assess.biology.survey",
     "diagnose": "assess.analysis.diagnosis",
     "fit": "assess.fitting",
     "fit_biology": "assess.biology.life_history",

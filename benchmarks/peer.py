@@ -86,7 +86,9 @@ def _known_catch(problem: Problem) -> dict:
             "log_index": [indices[n].values[year] for n, year in seen],
             "rho": parameters[parameters.names.index("rho")].value,
         },
-        "start": {f"log_{name}": _starts(problem, name) for name in "alpha tau2 q kappa2 R".split()}
+        "start": {
+            f"log_{name}": _starts(problem, name) for name in ["alpha", "tau2", "q", "kappa2", "R"]
+        }
         | {
             "log_M": np.log(mortality.value),
             "logit_youngest": _starts(problem, "beta1", "delta"),

@@ -10,6 +10,8 @@ import assess
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# Test processes share compiled programs through this folder, and leave the user's cache alone.
+os.environ["ASSESS_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "programs")
 
 MODELS = {
     "oregon": ("oregon-english-sole", None),
@@ -30,6 +32,11 @@ def reference_stocks():
     if not folder:
         pytest.skip("ASSESS_REFERENCE_STOCKS is unset: these stocks are not ours to distribute")
     return Path(folder)
+
+
+@pytest.fixture(params=MODELS)
+def each_model(request):
+    return request.param
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 import assess
 from assess.fitting import solution_of
 from assess.run import TABLES
+from assess.simulation.stock import simulate_stock
 
 
 @pytest.fixture
@@ -46,9 +47,9 @@ def test_the_run_folder_has_the_documented_files(run_folder):
     assert_allclose(series["upper"], series["estimate"] * np.exp(1.96 * series["log_se"]), 1e-4)
 
 
-@pytest.mark.parametrize("model", ["oregon", "oregon-laplace", "two-fleets", "random-walk"])
-def test_a_saved_run_opens_whole_wherever_it_is_moved(fitted, run_folder, tmp_path, model):
-    run, loaded = fitted(model), assess.load_run(run_folder(model).rename(tmp_path / "moved"))
+def test_a_saved_run_opens_whole_wherever_it_is_moved(fitted, run_folder, tmp_path, each_model):
+    run = fitted(each_model)
+    loaded = assess.load_run(run_folder(each_model).rename(tmp_path / "moved"))
     assert loaded.summary == run.summary
     for name in TABLES:
         assert_frame_equal(getattr(loaded, name), getattr(run, name), check_dtype=False)
@@ -116,3 +117,28 @@ def test_help_and_check_do_not_import_jax(example, command):
     arguments = [sys.executable, "-X", "importtime", "-m", "assess", command, str(example)]
     imported = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr
     assert "typer" in imported and " jax" not in imported
+
+
+def test_a_run_of_format_1_opens_and_its_fit_is_rebuilt(repository):
+    """The folder is as the first release wrote it. Never rewrite it: add one for a new format."""
+    run = assess.load_run(repository / "tests/saved_runs/format-1")
+    assert run.series("ssb").loc[1979, "estimate"] == pytest.approx(1668.0848, rel=1e-3)
+    assert solution_of(run).nll == pytest.approx(22.39716, abs=1e-4)
+
+
+def test_a_simulated_survey_at_age_keeps_each_years_timing_and_cv(fitted, repository):
+    table = pd.read_csv(repository / "data/random-walk-simulated/spring.csv", comment="#")
+    table = table.assign(
+        timing=np.linspace(0.1, 0.3, len(table)), cv=np.linspace(0.2, 0.3, len(table))
+    )
+    stock = assess.revise(fitted("random-walk").stock, {"index.spring.at_age": table})
+    drawn = simulate_stock(stock, seed=1).stock.indices[0]
+    assert_allclose(drawn.timing[-len(table) :], table["timing"])
+    assert_allclose(drawn.cv[-len(table) :], table["cv"])
+
+
+def test_every_public_name_exists_and_is_in_the_manual(repository):
+    manual = (repository / "docs/python.md").read_text(encoding="utf-8")
+    assert [
+        name for name in assess.__all__ if f"`{getattr(assess, name).__name__}" not in manual
+    ] == []

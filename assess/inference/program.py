@@ -54,7 +54,7 @@ class Program(Generic[Result]):
         return call
 
     def _find(self, shape: Hashable, inputs: Packed, arrays: tuple[Any, ...]) -> Compiled:
-        forms = tuple((np.shape(array), np.result_type(array).char) for array in arrays)
+        forms = tuple((array.shape, array.dtype.char) for array in map(np.asarray, arrays))
         key = (shape, inputs.tree, inputs.leaves, forms)
         with self._lock:
             compiled = self._compiled.get(key)

@@ -84,11 +84,11 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
         else:
             key = {"ages": "ages", "catch": "catch_at_age", "index": "at_age"}[observation.kind]
             columns = _by_age(stock, observation)
-        if key == "data":
+        if observation.kind == "index":
             index = stock.indices[place]
-            columns |= {"timing": index.timing} | (
-                {"cv": index.cv} if np.isfinite(index.cv).any() else {}
-            )
+            columns["timing"] = index.timing
+            if np.isfinite(index.cv).any():
+                columns["cv"] = index.cv
         table = pd.DataFrame({"year": stock.years} | columns)
         observed = np.isfinite(values).reshape(len(values), -1).any(axis=1)
         tables[f"{observation.role}.{place}.{key}"] = table[observed].reset_index(drop=True)

@@ -183,5 +183,5 @@ def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
 
 def test_missing_dask_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(assess.InputError, match=r"stock-assess\[cluster\]"):
+    with pytest.raises(assess.InputError, match=r"dask\[distributed\]"):
         run_batch(max, 0, [1], scheduler="unused")

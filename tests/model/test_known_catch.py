@@ -54,7 +54,7 @@ def test_proportion_female_scales_the_catch(fitted, oregon, oregon_table):
 
 def test_biology_by_year_enters_in_its_own_year(fitted, oregon, oregon_table):
     maturity = oregon_table("maturity").set_index("age")["maturity"]
-    by_year = pd.DataFrame({year: maturity for year in range(1959, 1980)}).T.rename_axis("year")
+    by_year = pd.DataFrame(dict.fromkeys(range(1959, 1980), maturity)).T.rename_axis("year")
     by_year.loc[1970] /= 2
     ssb = assess.fit(oregon(maturity=by_year.rename(columns=str))).series("ssb")["estimate"]
     ratio = ssb / fitted("oregon").series("ssb")["estimate"]

@@ -26,7 +26,9 @@ def test_prior_is_scipys_density_and_pulls_the_estimate(oregon, prior, distribut
     assert sum(run.components.values()) == pytest.approx(run.nll)
 
 
-@pytest.mark.parametrize("name", "alpha beta1 delta q R gamma kappa2 tau2 sigma1 tau1".split())
+@pytest.mark.parametrize(
+    "name", ["alpha", "beta1", "delta", "q", "R", "gamma", "kappa2", "tau2", "sigma1", "tau1"]
+)
 def test_fixing_a_parameter_at_its_estimate_changes_nothing(fitted, oregon, name):
     base = fitted("oregon")
     run = assess.fit(oregon({name: float(base.parameters.loc[name, "estimate"])}))

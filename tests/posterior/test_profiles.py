@@ -117,7 +117,8 @@ class NormalMeans:
     def history(self, values, states, data):
         numbers, none = jnp.exp(states)[:, None] * np.ones(data.weight.shape), 0 * data.catch_weight
         rate = 0 * data.catch
-        return History(numbers, numbers, rate, none, none[:, 0], none, numbers[:, 0], rate[:, 0])
+        course = (numbers, numbers, rate, none, none[:, 0], none, numbers[:, 0], rate[:, 0])
+        return History(*course, none, jnp.log(numbers))
 
     def process_nll(self, values, states, history, data):
         spread = (states - jnp.log(values[self.level])) / 0.5

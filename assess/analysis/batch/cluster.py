@@ -42,7 +42,7 @@ def _connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
-        remedy = 'Install it with: pip install "stock-assess[cluster]"'
+        remedy = 'Install it with: pip install "dask[distributed]"'
         raise InputError(Fault("--scheduler needs Dask, which is not installed.", remedy)) from None
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
