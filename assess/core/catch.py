@@ -117,6 +117,6 @@ def _search(fishery: _Fishery) -> tuple[ByFleet, Array, Array]:
 
     # Catch is concave in F, so Newton's method climbs from 0 without overshooting.
     none = jnp.zeros(fishery.catch.shape)
-    start = (none, none > 0, jnp.eye(none.size), jnp.array(1.0), jnp.array(0))
+    start: tuple[Array, ...] = (none, none > 0, jnp.eye(none.size), jnp.array(1.0), jnp.array(0))
     rate, capped, inverse = jax.lax.while_loop(unsettled, newton, start)[:3]
     return rate, capped, inverse

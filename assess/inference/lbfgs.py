@@ -54,7 +54,7 @@ def _search(
         rise = trial.value - here.value
         if abs(rise) < 1e-9:
             # Rounding hides so small a change in value, but the slopes at the two ends give it.
-            rise = (trial.gradient + here.gradient) @ direction
+            rise = float((trial.gradient + here.gradient) @ direction)
         if trial.is_finite and rise < 0:
             return share, trial
         share /= 2

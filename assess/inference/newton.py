@@ -115,7 +115,7 @@ def _glide(
         if not trial.is_finite:
             break
         change = trial.gradient - here.gradient
-        if _agreement(here, trial, -step @ here.gradient) > 0:
+        if _agreement(here, trial, float(-step @ here.gradient)) > 0:
             here = trial
     return here.position
 

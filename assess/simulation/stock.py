@@ -91,7 +91,7 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
                 columns["cv"] = index.cv
         table = pd.DataFrame({"year": stock.years} | columns)
         observed = np.isfinite(values).reshape(len(values), -1).any(axis=1)
-        tables[f"{observation.role}.{place}.{key}"] = table[observed].reset_index(drop=True)
+        tables[f"{observation.role}.{place}.{key}"] = table.loc[observed, :].reset_index(drop=True)
     return tables
 
 
