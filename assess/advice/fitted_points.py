@@ -15,6 +15,7 @@ from assess.advice.draws import start_at_estimate
 from assess.errors import Fault, InputError, suggest
 from assess.files.config import ConfigFile
 from assess.fitting import converged_solution_of
+from assess.inference.tables import Z_95
 from assess.run import Run
 from assess.stock.read import revise
 from assess.stock.schema import Name, Positive
@@ -23,7 +24,6 @@ from assess.stock.stock import Floats, Stock
 # The target is the first of these that the data determine, unless one is named.
 TARGETS = ("Fmsy", "F40%", "F0.1", "F=M")
 LIMIT_SHARE = 0.5
-_Z = 1.959963984540054
 _VAGUE_SPAN = 10.0
 
 
@@ -155,7 +155,7 @@ def _target(
 def _interval(name: str, value: Any, slopes: Any) -> dict[str, Floats]:
     """95%, by the delta method on the log scale. An estimate of 0 has no spread."""
     log_se = np.linalg.norm(slopes, axis=-1) / np.where(value > 0, value, np.inf)
-    factor = np.exp(np.minimum(_Z * log_se, 100.0))
+    factor = np.exp(np.minimum(Z_95 * log_se, 100.0))
     return {name: value, f"{name}_lower": value / factor, f"{name}_upper": value * factor}
 
 
@@ -182,7 +182,7 @@ def _points(values: Measures, slopes: Measures, details: Details, stock: Stock) 
     # An F that may as well be 0 has no useful interval on the log scale.
     se = np.linalg.norm(slopes.f, axis=-1)
     columns["F_lower"] = np.where(se > values.f, 0.0, columns["F_lower"])
-    columns["F_upper"] = np.where(se > values.f, values.f + _Z * se, columns["F_upper"])
+    columns["F_upper"] = np.where(se > values.f, values.f + Z_95 * se, columns["F_upper"])
     columns |= _interval("ssb", states.ssb, slopes.ssb)
     columns |= _interval("yield", states.catch, slopes.catch)
     return pd.DataFrame(columns | _states(states, details, stock))

@@ -20,7 +20,7 @@ from assess.advice.trajectories import Order, Projector, stacked
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.folders import adding
-from assess.files.results import write_csv, write_json
+from assess.files.results import write_json
 from assess.fitting import converged_solution_of
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import FOLDER_KIND, Run, as_run
@@ -131,7 +131,7 @@ def _forecast(
         warnings += decision.capping(plan.name, stacked(after), years[first:], settings.highest_f)
     options, risk = pd.DataFrame(rows), pd.DataFrame()
     if yardsticks is not None:
-        risk = _risk_curve(projector, state, first, points, last_catch(run, points)[1], yardsticks)
+        risk = _risk_curve(projector, state, first, points, last_catch(run)[1], yardsticks)
     estimate = take(start_at_estimate(solution, assumptions), 0).basis
     notes = [
         _opening(settings, plans, years[: first + 1].tolist()),
@@ -157,8 +157,10 @@ def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Dr
             )
         return sample
     if (posterior := posterior_points(run)) is None:
-        where = None if run.folder is None else str(run.folder)
-        raise InputError(Fault("there are no posterior draws.", "Run `assess sample`.", where))
+        remedy, where = "Run `assess sample`.", str(run.folder) if run.folder else None
+        if where is None:
+            remedy = f"Draws are kept in a run's folder, so save the run first. {remedy}"
+        raise InputError(Fault("there are no posterior draws.", remedy, where))
     sample = draw_starts(solution, assumptions, settings.draws, random, posterior)
     if (summary := posterior_summary(run)) and not summary["converged"]:
         sample.warnings.extend(["The posterior draws did not converge.", *summary["warnings"]])
@@ -214,8 +216,6 @@ def _write(result: Forecast, summary: dict[str, Any], folder: Path) -> None:
         saved.QUANTILES: result.quantiles,
         saved.RISK: result.risk,
     }
-    for name, table in tables.items():
-        if not table.empty:
-            write_csv(table, folder / name)
+    saved.write_tables(tables, folder)
     summary = summary | {"notes": result.notes, "warnings": result.warnings}
     write_json(summary, folder / saved.FORECAST_SUMMARY)

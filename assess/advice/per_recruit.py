@@ -95,9 +95,3 @@ def solve_for(curve: Curve, criterion: Array | int, level: Scalar) -> Solved:
         lambda apical: criteria(curve, apical)[0][criterion] - level, grid[place], grid[place + 1]
     )
     return Solved(jnp.where(found, root, jnp.where(values[0] > level, HIGHEST_F, 0.0)), found)
-
-
-def at_spawning_ratio(basis: Basis, ratio: Scalar) -> Solved:
-    """The F that leaves this share of the unfished spawning biomass per recruit: 0.4 for F40%."""
-    curve = partial(equilibrium, basis)
-    return solve_for(curve, SSB_PER_RECRUIT, ratio * curve(jnp.array(0.0)).ssb_per_recruit)

@@ -72,13 +72,14 @@ def plans_of(
     return Plans(intermediate, options, thresholds)
 
 
-def last_catch(run: Run, points: FittedPoints) -> tuple[int, float]:
-    year = int(run.stock.years[0] + points.assumptions.first_projected - 1)
-    return year, float(run.series("catch")["estimate"][year])
+def last_catch(run: Run) -> tuple[int, float]:
+    """The last year with catch data, and its catch as fitted."""
+    catches = run.series("catch")["estimate"]
+    return int(catches.index[-1]), float(catches.iloc[-1])
 
 
 def _usual_options(run: Run, points: FittedPoints) -> list[OptionSettings]:
-    year, catch = last_catch(run, points)
+    year, catch = last_catch(run)
     options: list[dict[str, Any]] = [
         {"F": 0.0, "name": "No catch"},
         {"F": points.target, "multiplier": 0.75},

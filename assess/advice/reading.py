@@ -51,4 +51,4 @@ def _against(row: pd.Series, reference: str) -> str:
         return f"0, against {reference}"
     side = "above" if row["ratio"] > 1 else "below"
     verdict = f"{side} it, but not clearly" if row["lower"] < 1 < row["upper"] else f"{side} it"
-    return f"{ratio} times {reference} (95% interval {lower} to {upper}): {verdict}"
+    return f"{ratio} (95% interval {lower} to {upper}) times {reference}: {verdict}"

@@ -13,7 +13,7 @@ from assess.advice.life_history_points import LifeHistorySettings, tables_of
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.folders import adding, check_replaceable, replacing
-from assess.files.results import write_csv, write_json
+from assess.files.results import write_json
 from assess.run import FOLDER_KIND as RUN_KIND
 from assess.run import Run, as_run
 from assess.stock.settings import plain
@@ -173,9 +173,7 @@ def _write(result: ReferencePoints, simulated: bool, folder: Path) -> None:
         saved.YIELDS: result.yields,
         saved.STATUS: result.status,
     }
-    for name, table in tables.items():
-        if table is not None and not table.empty:
-            write_csv(table, folder / name)
+    saved.write_tables(tables, folder)
     summary = saved.new_summary(simulated)
     for key in ("name", "settings", "target", "limit", "undetermined", "notes", "warnings"):
         summary[key] = getattr(result, key)

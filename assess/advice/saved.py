@@ -1,11 +1,15 @@
 """The files that reference points and forecasts keep in a folder. Reading them needs no JAX."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from assess import __version__
 from assess.errors import Fault, InputError
+from assess.files.results import write_csv
 
 POINTS = "refpoints.csv"
 CURVES = "refpoints_curves.csv"
@@ -24,6 +28,13 @@ FORMAT_VERSION = 1
 
 def new_summary(simulated: bool) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "version": __version__, "simulated": simulated}
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame | None], folder: Path) -> None:
+    """By file name. One with nothing in it is not written."""
+    for name, table in tables.items():
+        if table is not None and not table.empty:
+            write_csv(table, folder / name)
 
 
 def read_summary(folder: Path | None, name: str) -> dict[str, Any] | None:

@@ -1,6 +1,5 @@
 """`diagnose`: residuals, hindcast skill, jittered starts and a self-test."""
 
-import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -9,8 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from assess import __version__
-from assess.analysis.batch import Journal, run_batch
+from assess.analysis.batch import Journal, key_of, run_batch
 from assess.analysis.diagnostics import TITLES, Diagnostic, save_diagnostic
 from assess.analysis.diagnostics.hindcast import hindcast
 from assess.analysis.diagnostics.jitter import jitter
@@ -116,8 +114,5 @@ def _check(parts: list[str], counts: dict[str, int], sd: float, states: str, see
 def _journal(run: Run, solution: Solution, part: str, *options: object) -> Journal | None:
     if run.folder is None or part not in ("jitter", "self_test"):
         return None
-    problem = solution.problem
-    digest = hashlib.sha256(repr((__version__, problem.model, part, options)).encode())
-    # Rounded, because a point read back from a run folder differs in its last digits.
-    digest.update(problem.packed.vector.tobytes() + (solution.point.round(8) + 0.0).tobytes())
-    return Journal(run.folder, digest.hexdigest())
+    model, inputs = solution.problem.model, solution.problem.packed.vector.tobytes()
+    return Journal(run.folder, key_of(model, inputs, solution.point, part, options))

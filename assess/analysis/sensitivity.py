@@ -1,6 +1,5 @@
 """`sensitivity`: refit a stock under each of a file's scenarios, and compare the fits."""
 
-import hashlib
 import heapq
 import json
 import tempfile
@@ -9,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from assess.analysis.batch import Failure, Journal, run_batch
+from assess.analysis.batch import Failure, Journal, key_of, run_batch
 from assess.analysis.scenarios.fitting import Task, fit_base, fit_scenario
 from assess.analysis.scenarios.lattice import Lattice
 from assess.analysis.scenarios.mistakes import refuse_mistakes
@@ -135,9 +134,9 @@ def _digest(stock: Stock, settings: list[dict[str, Any]], cold_starts: bool) -> 
     def as_plain(value: Any) -> str:
         return value.to_csv() if hasattr(value, "to_csv") else repr(value)
 
-    files = {name: hashlib.sha256(file.content).hexdigest() for name, file in stock.files.items()}
-    content = json.dumps([stock.config.document, files, settings, cold_starts], default=as_plain)
-    return hashlib.sha256(content.encode()).hexdigest()
+    files = {name: file.content for name, file in stock.files.items()}
+    choices = json.dumps([stock.config.document, settings], default=as_plain)
+    return key_of(files, choices, cold_starts)
 
 
 def _is_run(folder: Path) -> bool:

@@ -160,7 +160,8 @@ def _optimum(problem: Problem, start: Floats) -> tuple[Floats, float | None] | N
 
     surface = (JointSurface if problem.method == "joint" else LaplaceSurface)(problem, start)
     first = surface.probe(start[surface.free])
-    best = newton.minimise(surface.probe, first, _GRADIENT_GOAL[problem.method], _MOST_STEPS)
+    slope = surface.slope if isinstance(surface, JointSurface) else None
+    best = newton.minimise(surface.probe, first, _GRADIENT_GOAL[problem.method], _MOST_STEPS, slope)
     if not (best.is_finite and best.steepest < _GRADIENT_LIMIT):
         return None
     if isinstance(surface, JointSurface):

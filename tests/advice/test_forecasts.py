@@ -221,3 +221,10 @@ def test_the_example_file_is_carried_out(fitted, repository):
     config = repository / "configs" / "oregon-forecast.toml"
     table = assess.forecast(fitted("oregon"), config, draws=250).by_year.set_index("option")
     assert list(table["catch_upper"]["Step down"][:5]) == pytest.approx([600, 600, 500, 400, 400])
+
+
+def test_with_two_years_of_survey_alone_the_usual_options_start_from_the_last_catch(fitted):
+    run = assess.fit(fitted("random-walk").stock, settings={"fleet.catch.years": [1991, 2019]})
+    table = assess.forecast(run, uncertainty="none").decision.set_index("option")
+    assert set(table["year"]) == {2022}
+    assert table["catch"]["2019 catch"] == pytest.approx(run.series("catch")["estimate"][2019])

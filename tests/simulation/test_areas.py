@@ -141,7 +141,9 @@ def test_each_cohort_carries_its_growth_into_later_years(tmp_path):
     steps = np.diff(BIRTHDAY_LENGTH)
     driver = f'[environment.growth]\ndata = "series.csv"\nintercept = 0\nslope = {steps[1]}\n'
     series = '[[series]]\nname = "run"\nyears = [1, 2]\ncase = [{ F = 0, varying = ["growth"] }]\n'
-    study = assess.simulate(write(tmp_path, STOCK + driver + series, "year,value\n1,1.5\n2,1\n"))
+    table = "year,value\n1,1.5\n2,1\nTotal,2.5\n"
+    study = assess.simulate(write(tmp_path, STOCK + driver + series, table))
+    assert "series.csv: left out totals or text on line 4" in study.warnings[0]
     # A year after the good year, fish of ages 2 and 3 still have half a step that age 1 lacks.
     lengths = BIRTHDAY_LENGTH[2:] + 0.5 * np.array([0, steps[1], steps[2]])
     expected = by_hand(400, 0)[0] @ (1e-5 * lengths**3)

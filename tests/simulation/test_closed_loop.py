@@ -240,3 +240,16 @@ def test_a_fit_that_ends_with_a_survey_is_managed_from_that_year(loop):
     # With no uncertainty, the first assessment knows the numbers in the first year exactly.
     assert by_year(study, "F")[0, 0] == pytest.approx(0.3, rel=1e-5)
     assert list(study.tables["sampling"]["every"]) == [1, 1, 2]
+
+
+def test_years_without_catch_data_do_not_close_the_fishery(loop):
+    cut = {"years": [1991, 2019], "fleet.years": [1991, 2017]}
+    stock = assess.read_stock(CONFIGS / "random-walk-simulated.toml", cut)
+    study = loop(constant(100), fitted=stock, years=4, replicates=1, uncertainty="none", lag=1)
+    data = CONFIGS.parent / "data" / "random-walk-simulated"
+    caught, weight = (
+        pd.read_csv(data / f"{name}.csv", comment="#", index_col=0)
+        for name in ("catch_at_age", "weight")
+    )
+    landed = caught.loc[2017].to_numpy() @ weight["weight"].to_numpy()
+    assert by_year(study, "limit", "100 t")[0, :2] == pytest.approx([landed, 100])

@@ -173,12 +173,15 @@ def test_rules_share_random_numbers_and_the_seed_fixes_them():
 def test_the_manuals_python_rule_runs_and_sees_the_history(tmp_path):
     names, records = {}, []
     exec(re.search(r"(import numpy.*?)study =", MANUAL, re.DOTALL)[1], names)
-    (tmp_path / "history.csv").write_text("year,catch,effort\n2001,90,30\n2000,80,20\n")
+    (tmp_path / "history.csv").write_text(
+        "year,catch,effort\n2001,90,30\n2000,80,20\nTotal,170,50\n"
+    )
     file = replace(config(feedback={"history": "history.csv"}), folder=tmp_path)
     rules = {"follow": names["follow_cpue"], "spy": lambda record, _: records.append(record) or 1e6}
     study = run(file, rules=rules)
     assert study.tables["rules"]["rule"].tolist() == ["empirical", "follow", "spy"]
     assert records[0].cpue[0, :2].tolist() == [4, 3]
+    assert "history.csv: left out totals or text on line 4" in study.warnings[0]
     assert [record.catch.shape[1] for record in records] == list(range(3, 14))
 
 

@@ -6,12 +6,12 @@ from typing import TypeVar
 
 from assess.analysis.batch.backlog import Backlog
 from assess.analysis.batch.cluster import run_on_cluster
-from assess.analysis.batch.journal import Journal
+from assess.analysis.batch.journal import Journal, key_of
 from assess.analysis.batch.local import run_locally
 from assess.analysis.batch.outcome import Failure
 from assess.errors import Fault, InputError
 
-__all__ = ["Failure", "Journal", "run_batch"]
+__all__ = ["Failure", "Journal", "key_of", "run_batch"]
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")

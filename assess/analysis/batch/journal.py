@@ -80,6 +80,13 @@ class Journal:
         return Path(self.folder) / f"{_PREFIX}-{name}-{_short(self.key)}-{count}.jsonl"
 
 
+def key_of(*parts: object) -> str:
+    """A journal's key, from arrays and from anything else whose `repr` tells it apart."""
+    # Arrays are rounded, because a point read back from a run folder differs in its last digits.
+    plain = [(p.round(8) + 0.0).tobytes() if isinstance(p, np.ndarray) else p for p in parts]
+    return hashlib.sha256(repr(plain).encode()).hexdigest()
+
+
 def _short(text: str) -> str:
     return hashlib.sha256(f"{__version__} {text}".encode()).hexdigest()[:16]
 

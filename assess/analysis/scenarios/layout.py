@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from assess.analysis.scenarios.results import LABELS, Sensitivity, with_base
+from assess.analysis.scenarios.results import Sensitivity, with_base
 from assess.formatting import format_number
+from assess.labels import LABELS
 
 MOST_SIDE_BY_SIDE = 12
 _MOST_CASES = 60

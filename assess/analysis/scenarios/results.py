@@ -8,18 +8,12 @@ from typing import Any
 import pandas as pd
 
 from assess.files.results import read_csv, write_csv, write_json
+from assess.labels import LABELS
 
 FORMAT_VERSION = 1
 SUMMARY = "sensitivity.json"
 BASE = "(base)"
-QUANTITIES = ("ssb", "exploitable_biomass", "recruitment", "F", "catch")
-LABELS = {
-    "ssb": "Spawning biomass (t)",
-    "exploitable_biomass": "Exploitable biomass (t)",
-    "recruitment": "Recruitment (thousands)",
-    "F": "F (per year)",
-    "catch": "Catch (t)",
-}
+QUANTITIES = tuple(LABELS)
 _FILES = {
     "scenarios": "scenarios.csv",
     "base": "scenario_base.csv",

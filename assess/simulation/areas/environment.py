@@ -53,12 +53,12 @@ def _forcing(
     random: np.random.Generator,
 ) -> Forcing:
     driver = getattr(settings.environment, driven)
-    warnings = []
     if driver.generate:
         series = _generate(driver.generate, experiment.replicates, len(experiment.calendar), random)
-        warnings.append(f"The series that drives {driven} is generated at random, not observed.")
+        warnings = [f"The series that drives {driven} is generated at random, not observed."]
     else:
-        series = _read(file, driver.data, [year - driver.lag for year in experiment.calendar])
+        years = [year - driver.lag for year in experiment.calendar]
+        series, warnings = _read(file, driver.data, years)
     with np.errstate(over="ignore"):
         if isinstance(driver, RecruitmentDriverSettings):
             multiplier = driver.scale * np.exp(driver.slope * series) / driver.reference
@@ -89,9 +89,11 @@ def _generate(
     return generator.mean + generator.sd * noise
 
 
-def _read(file: ConfigFile, source: TableSource, years: list[int]) -> np.ndarray:
+def _read(file: ConfigFile, source: TableSource, years: list[int]) -> tuple[np.ndarray, list[str]]:
+    """The series, and what was left out of its table."""
     column = source.column or "value"
-    table = read_columns(source, file.folder, ("year", column)).dropna()
+    table = read_columns(source, file.folder, ("year", column))
+    notes, table = list(table.attrs["notes"]), table.dropna()
     faults = Faults()
     for line, year in table["year"][table["year"].duplicated()].items():
         problem, remedy = f"the year {year:g} is given twice.", "Keep one row for each year."
@@ -101,4 +103,4 @@ def _read(file: ConfigFile, source: TableSource, years: list[int]) -> np.ndarray
         remedy = f"With its lag, this series is needed for {format_ranges(years)}."
         faults.add(Fault(problem, remedy, source.file))
     faults.raise_any()
-    return table.set_index("year")[column].reindex(years).to_numpy()[None, :]
+    return table.set_index("year")[column].reindex(years).to_numpy()[None, :], notes

@@ -1,6 +1,5 @@
 """The closed loop: management rules tried on a fitted stock, with the assessment refitted."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.draws import start_at_estimate, take
-from assess.analysis.batch import Failure, Journal, run_batch
+from assess.analysis.batch import Failure, Journal, key_of, run_batch
 from assess.errors import Faults
 from assess.files.config import ConfigFile
 from assess.run import Run
@@ -114,7 +113,6 @@ def _assessed_trials(
 def _digest(
     settings: LoopSettings, world: World, procedures: Sequence[Procedure], points: np.ndarray
 ) -> str:
-    digest = hashlib.sha256(repr(settings).encode() + (points.round(8) + 0.0).tobytes())
-    for problem in (world.problem, *(procedure.problem for procedure in procedures)):
-        digest.update(repr(problem.stock.settings).encode() + problem.packed.vector.tobytes())
-    return digest.hexdigest()
+    problems = (world.problem, *(procedure.problem for procedure in procedures))
+    inputs = [(problem.stock.settings, problem.packed.vector.tobytes()) for problem in problems]
+    return key_of(settings, points, inputs)

@@ -55,7 +55,10 @@ def condition(file: ConfigFile, source: Run | Stock, problem: Problem) -> Soluti
 def world_of(file: ConfigFile, settings: LoopSettings, problem: Problem) -> World:
     assumptions = assumptions_of(problem, settings, file)
     problem, first = with_future(problem, assumptions), int(assumptions.first_projected)
-    last_catch = reported_catch(problem, Logbook.of(problem), first - 1)
+    # A year without catch data is not a year without catch.
+    catches = [years_seen(table) for table in problem.observations if table.kind == "catch"]
+    last_known = int(np.concatenate(catches).max()) if catches else first - 1
+    last_catch = reported_catch(problem, Logbook.of(problem), last_known)
     return World(
         problem,
         assumptions,

@@ -42,10 +42,12 @@ def run(
         scenarios = scenarios_of(file, settings)
     with faults.gathering():
         source = settings.hindcast.data if settings.hindcast else None
-        efforts = read_series(file, ("hindcast", "data"), source, needs_catch=False)
+        efforts, effort_notes = read_series(file, ("hindcast", "data"), source, needs_catch=False)
     with faults.gathering():
         source = feedback.history if feedback else None
-        history = read_series(file, ("feedback", "history"), source, needs_catch=True)
+        history, history_notes = read_series(
+            file, ("feedback", "history"), source, needs_catch=True
+        )
     faults.raise_any()
     check_series(file, scenarios, efforts)
 
@@ -63,7 +65,7 @@ def run(
         every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
         tables |= experiment(scenarios, every_rule, history, feedback.replicates, seed)
     _check_finite(file, tables)
-    warnings = tuple(_warnings(scenarios, tables))
+    warnings = (*dict.fromkeys(effort_notes + history_notes), *_warnings(scenarios, tables))
     factors = tuple(factor.name for factor in settings.factor)
     return ManagementStudy(
         settings.name, tables, seed, warnings, settings.source, settings.units, factors

@@ -17,10 +17,10 @@ _COLUMNS = ["year", "effort", "catch"]
 
 def read_series(
     file: ConfigFile, key: tuple[str, str], source: TableSource | None, needs_catch: bool
-) -> pd.DataFrame:
-    """A row for each of a run of years, in order. With no source, a table with no rows."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each of a run of years, in order, and what was left out. No source, no rows."""
     if source is None:
-        return pd.DataFrame(columns=_COLUMNS, dtype=float)
+        return pd.DataFrame(columns=_COLUMNS, dtype=float), []
     faults = Faults()
     if source.file is None:
         remedy = "Name a table with the columns year, effort and catch."
@@ -28,6 +28,7 @@ def read_series(
         faults.raise_any()
     required = _COLUMNS if needs_catch else _COLUMNS[:2]
     table = read_columns(source, file.folder, required, optional=_COLUMNS[len(required) :])
+    notes = table.attrs["notes"]
     table = table.reindex(columns=_COLUMNS).sort_values("year", kind="stable")
 
     def refuse(rows: pd.Series, problem: str, remedy: str) -> None:
@@ -47,7 +48,7 @@ def read_series(
     no_effort = (table["effort"] == 0) & (table["catch"] > 0)
     refuse(no_effort, "there is a catch but no effort.", "Give the effort that took the catch.")
     faults.raise_any()
-    return table
+    return table, notes
 
 
 def check_series(file: ConfigFile, scenarios: Sequence[Scenario], efforts: pd.DataFrame) -> None:
