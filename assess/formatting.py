@@ -1,9 +1,12 @@
 """Numbers and lists as people read them."""
 
 import math
+import os
+import shlex
 from collections.abc import Iterable
 from itertools import groupby
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 
@@ -23,6 +26,11 @@ def format_cell(value: Any, column: str) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return format_number(float(value))
     return "-" if value is None else str(value)
+
+
+def format_argument(path: Path) -> str:
+    """A path as it must be typed in a command."""
+    return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
 
 
 def format_ranges(numbers: Iterable[int]) -> str:

@@ -8,13 +8,14 @@ import gc
 import pkgutil
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import assess
 from assess.cli import commands
-from assess.cli.terminal import BAD_INPUT, complain
+from assess.cli.terminal import BAD_INPUT, INTERRUPTED, complain
 from assess.errors import InputError
 
 
@@ -33,16 +34,23 @@ def _options(
 
 
 def build_app() -> typer.Typer:
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    modules = {name.rstrip("_"): import_module(f"{commands.__name__}.{name}") for name in names}
+
+    class InOrder(TyperGroup):
+        def list_commands(self, ctx: Any) -> list[str]:
+            return sorted(modules, key=lambda name: modules[name].ORDER)
+
     app = typer.Typer(
+        cls=InOrder,
         callback=_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        epilog="Exit status: 0 done, 2 bad input, 3 not converged, 130 interrupted.",
     )
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    modules = {name.rstrip("_"): import_module(f"{commands.__name__}.{name}") for name in names}
-    for name, module in sorted(modules.items(), key=lambda item: item[1].ORDER):
+    for name, module in modules.items():
         if isinstance(module.command, typer.Typer):
             app.add_typer(module.command, name=name)
         else:
@@ -56,6 +64,8 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         complain(str(error))
         sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
     except OSError as error:
         complain(f"{error.filename or 'A file'} could not be read or written: {error.strerror}.")
         sys.exit(BAD_INPUT)

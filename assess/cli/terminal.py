@@ -1,9 +1,13 @@
 """Printing for people. Users' text is shown as it is, never read as markup."""
 
 import re
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from time import monotonic
 from typing import TYPE_CHECKING, TextIO
 
 from assess.formatting import format_cell
@@ -13,6 +17,8 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+INTERRUPTED = 130
+_SECONDS_BETWEEN_LINES = 60
 
 
 def say(text: str = "") -> None:
@@ -43,17 +49,61 @@ def show_table(table: "pd.DataFrame") -> None:
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function that takes the numbers of tasks done and in all."""
+    with progress_bars() as show:
+        yield partial(show, description)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """As `progress_bar`, for work in named parts. A bar appears at its first news."""
+    if not sys.stderr.isatty():
+        yield _progress_lines()
+        return
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import MofNCompleteColumn, Progress, TaskID
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True)) as bar:
-        task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    tasks: dict[str, TaskID] = {}
+
+    def show(part: str, done: int, total: int) -> None:
+        if part not in tasks:
+            tasks[part] = bars.add_task(part, completed=done, total=total)
+            bars.start()
+        bars.update(tasks[part], completed=done, total=total)
+
+    try:
+        yield show
+    finally:
+        if tasks:
+            bars.stop()
+
+
+def _progress_lines() -> Callable[[str, int, int], None]:
+    """A log cannot redraw a bar, so long work writes a plain line now and then."""
+    last = monotonic()
+
+    def show(part: str, done: int, total: int) -> None:
+        nonlocal last
+        if (now := monotonic()) - last >= _SECONDS_BETWEEN_LINES:
+            last = now
+            complain(f"{part}: {done:,} of {total:,}")
+
+    return show
+
+
+def _wrapped(line: str) -> str:
+    """Prose broken between words. An indented line, of a table or a command, is left whole."""
+    if line.startswith(" "):
+        return line
+    width = shutil.get_terminal_size().columns
+    return textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
 
 
 def _print(text: str, stream: TextIO) -> None:
     # Control characters in a name could redraw the terminal; a Windows pipe cannot take all text.
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    if stream.isatty():
+        printable = "\n".join(map(_wrapped, printable.split("\n")))
     encoding = stream.encoding or "utf-8"
     print(printable.encode(encoding, "backslashreplace").decode(encoding), file=stream)

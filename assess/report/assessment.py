@@ -1,7 +1,5 @@
 """`write_report`: the assessment as one page, from whatever a run folder holds."""
 
-import os
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,6 +12,7 @@ import pandas as pd
 from assess.errors import Fault, InputError
 from assess.files.folders import adding
 from assess.files.results import read_csv
+from assess.formatting import format_argument
 from assess.report.page import CAPTIONS, PAGE, Notice, Plot, Section, Table, write_page
 from assess.report.sections.status import NOT_CONVERGED, status_section
 from assess.report.style import house_style
@@ -91,7 +90,7 @@ def write_report(run: Run | str | Path) -> Report:
     title = f"Stock assessment: {run.stock.name}"
     with adding(run.folder, FOLDER_KIND, _earlier_files(run.folder)) as draft:
         write_page(draft, title, sections, _stamp(run))
-    missing = _absent(run, _quoted(run.folder))
+    missing = _absent(run, format_argument(run.folder))
     return Report(run.folder / PAGE, warnings, list(missing.values()))
 
 
@@ -168,10 +167,6 @@ def _not_included(absent: dict[str, str]) -> Section:
     )
     rows = pd.DataFrame(absent.items(), columns=["Analysis", "Command"])
     return Section("Not in this report", [Table("not_included", caption, rows)])
-
-
-def _quoted(folder: Path) -> str:
-    return f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder))
 
 
 def _earlier_files(folder: Path) -> list[str]:

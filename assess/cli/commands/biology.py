@@ -48,7 +48,7 @@ def command(
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
-    """Fit growth, weight and maturity to sampled fish, and write tables for a stock."""
+    """Fit growth, weight and maturity to sampled fish."""
     result = assess.fit_biology(
         source_of(fish, sheet, decimal, encoding),
         out,

@@ -1,14 +1,12 @@
-from collections.abc import Callable
-from contextlib import ExitStack
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import assess
 from assess.cli.batch_options import Scheduler, Workers
-from assess.cli.terminal import progress_bar, say, show_table, warn
+from assess.cli.options import RunFolder
+from assess.cli.terminal import progress_bars, say, show_table, warn
 
 ORDER = 44
 
@@ -19,7 +17,7 @@ class States(StrEnum):
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    folder: RunFolder,
     only: Annotated[
         list[str] | None,
         typer.Option(
@@ -44,24 +42,16 @@ def command(
     hindcast_years: Annotated[
         int, typer.Option(min=1, metavar="N", help="How many years of each index to predict.")
     ] = 5,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="For all random numbers.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Random seed.")] = 1,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Check a fit: residuals, hindcast skill, jittered starts and a self-test."""
+    """Check a fit: residuals, hindcasts, jitter and self-test."""
     from assess.analysis.diagnostics import FOLDER, TITLES, readable
     from assess.run import load_run
 
     run = load_run(folder)
-    bars: dict[str, Callable[[int, int], None]] = {}
-    with ExitStack() as showing:
-
-        def progress(part: str, done: int, total: int) -> None:
-            if part not in bars:
-                showing.close()
-                bars[part] = showing.enter_context(progress_bar(TITLES[part]))
-            bars[part](done, total)
-
+    with progress_bars() as show:
         diagnosis = assess.diagnose(
             run,
             only,
@@ -73,7 +63,7 @@ def command(
             seed=seed,
             workers=workers,
             scheduler=scheduler,
-            progress=progress,
+            progress=lambda part, done, total: show(TITLES[part], done, total),
         )
     say(run.stock.name)
     for part, title in TITLES.items():

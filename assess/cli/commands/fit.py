@@ -30,9 +30,15 @@ def command(
     stock_file: Annotated[Path, typer.Argument(metavar="STOCK", help="A stock file.")],
     out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")],
     method: Annotated[
-        Method | None, typer.Option(help="Optimise the latent states, or integrate them out.")
+        Method | None,
+        typer.Option(
+            help="Optimise the latent states, or integrate them out. "
+            "By default, as the stock file says."
+        ),
     ] = None,
-    optimizer: Optimizer = Optimizer.newton,
+    optimizer: Annotated[
+        Optimizer, typer.Option(help="Newton's method, or L-BFGS.")
+    ] = Optimizer.newton,
     assignments: Assignments = None,
 ) -> None:
     """Fit a stock and write a run folder."""

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import assess
+from assess.cli.options import RunFolder
 from assess.cli.terminal import say, show_table, warn
 from assess.errors import Fault, InputError
 
@@ -14,7 +15,7 @@ ORDER = 48
 
 
 def command(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    run: RunFolder,
     config: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A forecast file, for lists by year or fleet."),
@@ -44,17 +45,21 @@ def command(
     no_intermediate: Annotated[
         bool, typer.Option("--no-intermediate", help="Begin the options in the first year.")
     ] = False,
-    years: Annotated[int | None, typer.Option(help="Years under each option. Default: 5.")] = None,
+    years: Annotated[
+        int | None, typer.Option(metavar="N", help="Years under each option. Default: 5.")
+    ] = None,
     posterior: Annotated[
         bool, typer.Option("--posterior", help="Draw from the posterior that `sample` saved.")
     ] = False,
     deterministic: Annotated[
         bool, typer.Option("--deterministic", help="Project the estimates, with no error.")
     ] = False,
-    draws: Annotated[int | None, typer.Option(help="Default: 1000.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Random seed. Default: 1.")] = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Random projections. Default: 1000.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Random seed. Default: 1.")] = None,
 ) -> None:
-    """Project a run under catch options, and write the decision table."""
+    """Project catch options, and write the decision table."""
     from assess.advice import saved
 
     options: list[dict[str, Any]] = [{"catch": tonnes} for tonnes in catch or ()]
@@ -81,7 +86,7 @@ def command(
         seed=seed,
     )
     _summarise(result)
-    say(f"The decision table is {run / saved.DECISION}; every year is in {saved.BY_YEAR}")
+    say(f"Results are in {run / saved.DECISION}, and for every year in {run / saved.BY_YEAR}")
 
 
 def _number_or_name(text: str) -> float | str:

@@ -1,4 +1,3 @@
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
@@ -6,6 +5,7 @@ import typer
 
 import assess
 from assess.cli.terminal import say, warn
+from assess.formatting import format_argument
 
 if TYPE_CHECKING:
     from assess.stock.importers import Imported
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 ORDER = 15
 
 command = typer.Typer(
-    help="Turn another program's input files into a stock file and its tables.",
+    help="Turn another program's input files into a stock.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -39,7 +39,7 @@ def lowestoft(
 def asap(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An ASAP3 .dat file.")], out: Out
 ) -> None:
-    """Import an ASAP3 file, with its fleets, selectivity blocks and sample sizes."""
+    """Import an ASAP3 file, with its fleets and selectivity."""
     _summarise(assess.import_asap(file, out))
 
 
@@ -56,4 +56,4 @@ def _summarise(imported: "Imported") -> None:
     say()
     warn(imported.warnings)
     say(f"Wrote {imported.stock_file}. Read it, and then fit it:")
-    say(f"  assess fit {shlex.quote(imported.stock_file.as_posix())} --out RUN")
+    say(f"  assess fit {format_argument(imported.stock_file)} --out RUN")

@@ -5,6 +5,7 @@ import typer
 
 import assess
 from assess.cli.terminal import say
+from assess.formatting import format_argument
 
 ORDER = 5
 
@@ -15,4 +16,4 @@ def command(
     """Write a commented example stock to start from."""
     stock_file = assess.write_example(folder)
     say(f"Wrote {stock_file} and its tables. Edit them, or fit them as they are:")
-    say(f"  assess fit {stock_file} --out {folder / 'run'}")
+    say(f"  assess fit {format_argument(stock_file)} --out {format_argument(folder / 'run')}")

@@ -1,9 +1,9 @@
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import assess
+from assess.cli.options import RunFolder
 from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
 from assess.formatting import format_number
 
@@ -15,7 +15,7 @@ _USUAL = ("ssb", "F")
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    folder: RunFolder,
     of: Annotated[
         list[str] | None,
         typer.Option(

@@ -32,13 +32,15 @@ def command(
         Years, typer.Option(metavar=_SPAN, help="Average weights, maturity and M. Default: last 5.")
     ] = None,
     selectivity_years: Annotated[
-        Years, typer.Option(metavar=_SPAN, help="Default: the last 5, since any break.")
+        Years,
+        typer.Option(metavar=_SPAN, help="Average selectivity. Default: last 5, since any break."),
     ] = None,
     recruitment_years: Annotated[
         Years, typer.Option(metavar=_SPAN, help="Take the level of recruitment from these years.")
     ] = None,
     steepness: Annotated[
-        float | None, typer.Option(help="Scale a curve of this steepness to the recruitments.")
+        float | None,
+        typer.Option(metavar="H", help="Scale a curve of this steepness to the recruitments."),
     ] = None,
     curve: Annotated[
         str | None, typer.Option(metavar="NAME", help="With --steepness: beverton-holt or ricker.")
@@ -52,10 +54,11 @@ def command(
         typer.Option(metavar="TONNES", help="The limit to SSB. Default: half the target's."),
     ] = None,
     proportion_female: Annotated[
-        float | None, typer.Option(help="Scale the yields of a female stock to both sexes.")
+        float | None,
+        typer.Option(metavar="SHARE", help="Scale the yields of a female stock to both sexes."),
     ] = None,
 ) -> None:
-    """Work out reference points, the yield at each, and stock status."""
+    """Work out reference points, their yields and stock status."""
     from assess.advice import saved
 
     result = assess.refpoints(

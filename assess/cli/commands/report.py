@@ -1,16 +1,12 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 import assess
+from assess.cli.options import RunFolder
 from assess.cli.terminal import say, warn
 
 ORDER = 50
 
 
-def command(run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]) -> None:
-    """Write the report of a run: one page, with its figures and tables as files."""
+def command(run: RunFolder) -> None:
+    """Write a run's report, with figures and tables as files."""
     report = assess.write_report(run)
     warn(report.warnings)
     if report.missing:

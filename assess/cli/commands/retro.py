@@ -1,10 +1,10 @@
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import assess
+from assess.cli.options import RunFolder
 from assess.cli.terminal import NOT_CONVERGED, progress_bar, say, show_table, warn
 
 ORDER = 42
@@ -16,7 +16,7 @@ class Rule(StrEnum):
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    folder: RunFolder,
     peels: Annotated[int, typer.Option(min=1, metavar="N", help="The most years to drop.")] = 5,
     rule: Annotated[
         Rule | None,

@@ -1,9 +1,9 @@
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import assess
+from assess.cli.options import RunFolder
 from assess.cli.terminal import NOT_CONVERGED, progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ ORDER = 32
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    folder: RunFolder,
     chains: Annotated[int, typer.Option(metavar="N", help="Chains, run side by side.")] = 4,
     draws: Annotated[
         int | None,
@@ -32,7 +32,7 @@ def command(
             help="Nearer 1 is slower, and diverges less. By default 0.9, or 0.99 if that diverges.",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed, the same draws.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", help="Random seed.")] = 1,
     prior_only: Annotated[
         bool, typer.Option("--prior-only", help="Switch the data off, and write prior.nc.")
     ] = False,
@@ -56,7 +56,7 @@ def command(
     say(f"{run.stock.name}\n{kept} from the {'prior' if prior_only else 'posterior'}{thinned}\n")
     _summarise(result, int(run.stock.years[-1]))
     marked = "" if result.converged else ", marked as not converged. Do not use them."
-    say(f"Draws are in {result.path}{marked}")
+    say(f"Results are in {result.path}{marked}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
 

@@ -1,5 +1,3 @@
-from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,18 +37,18 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Refit a stock under named cases or a grid of settings, and compare the fits."""
-    with ExitStack() as stack:
-        bars: list[Callable[[int, int], None]] = []
+    """Compare fits under named cases or a grid of settings."""
+    started = False
 
-        def progress(done: int, total: int) -> None:
-            if not bars:
-                if done:
-                    say("Resuming: scenarios that were already fitted are kept.")
-                bars.append(stack.enter_context(progress_bar("Scenarios")))
-            bars[0](done, total)
+    def progress(done: int, total: int) -> None:
+        nonlocal started
+        if done and not started:
+            say("Resuming: scenarios that were already fitted are kept.")
+        started = True
+        show(done, total)
 
-        try:
+    try:
+        with progress_bar("Scenarios") as show:
             result = assess.sensitivity(
                 scenario_file,
                 out,
@@ -59,11 +57,11 @@ def command(
                 scheduler=scheduler,
                 progress=progress,
             )
-        except KeyboardInterrupt:
-            complain("Interrupted. Run the same command to resume.")
-            raise
+    except KeyboardInterrupt:
+        complain("Interrupted. Run the same command to resume.")
+        raise
     _summarise(result)
-    say(f"Results are in {out / 'scenarios.csv'}; the page is {result.page}")
+    say(f"Results are in {out / 'scenarios.csv'}; the report is {result.page}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
 

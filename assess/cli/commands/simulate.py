@@ -1,5 +1,3 @@
-from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -9,30 +7,28 @@ import assess
 from assess.cli.batch_options import Scheduler, Workers
 from assess.cli.options import Assignments
 from assess.cli.terminal import progress_bar, say, show_table, warn
+from assess.formatting import format_argument
 
 ORDER = 60
 _HEADLINES = ("rule", "mean_catch", "variability", "mean_cpue", "risk", "ssb_bias", "failed")
 
 
 def command(
-    config: Annotated[Path, typer.Argument(help="A simulation file, a stock file or a run.")],
-    out: Annotated[Path, typer.Option(help="The folder to write.")],
-    seed: Annotated[int | None, typer.Option(min=0, max=2**32 - 1, help="Random seed.")] = None,
+    config: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="A simulation file, a stock file or a run.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    seed: Annotated[
+        int | None, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Random seed.")
+    ] = None,
     assignments: Assignments = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run a simulation model or a closed loop, or simulate a stock that `fit` reads."""
+    """Simulate a fishery, a closed loop, or data for `fit`."""
     from assess.stock.settings import parse_assignments
 
-    bars: list[Callable[[int, int], None]] = []
-    with ExitStack() as showing:
-
-        def progress(done: int, total: int) -> None:
-            if not bars:
-                bars.append(showing.enter_context(progress_bar("Replicates of assessed rules")))
-            bars[0](done, total)
-
+    with progress_bar("Replicates of assessed rules") as progress:
         study = assess.simulate(
             config,
             out,
@@ -48,5 +44,6 @@ def command(
     warn(study.warnings)
     say(f"Simulated results are in {out}: {', '.join(f'{name}.csv' for name in study.tables)}")
     if study.stock is not None:
-        say(f"Fit the simulated stock with: assess fit {out / 'stock.toml'} --out RUN")
-    say(f"Report: {out / 'report.html'}")
+        say("Fit the simulated stock with:")
+        say(f"  assess fit {format_argument(out / 'stock.toml')} --out RUN")
+    say(f"The report is {out / 'report.html'}")

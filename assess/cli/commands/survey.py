@@ -29,8 +29,8 @@ def command(
     trim: Annotated[
         float, typer.Option(metavar="SHARE", help="Of a stratum's tows, dropped from each end.")
     ] = 0.1,
-    replicates: Annotated[int, typer.Option(metavar="N", help="Of the bootstrap.")] = 1000,
-    seed: Annotated[int, typer.Option(metavar="N", help="Of the bootstrap.")] = 1,
+    replicates: Annotated[int, typer.Option(metavar="N", help="Bootstrap resamples.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="N", help="Random seed.")] = 1,
     sheet: Sheet = None,
     strata_sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="As --sheet, for the strata.")
@@ -38,7 +38,7 @@ def command(
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
-    """Estimate swept-area biomass from tows, and write it as an index for a stock."""
+    """Make an index of swept-area biomass from survey tows."""
     result = assess.survey_biomass(
         source_of(tows, sheet, decimal, encoding),
         source_of(strata, strata_sheet, decimal, encoding),
