@@ -1,7 +1,6 @@
 """The biology, selectivity and recruitment that a fit hands on to the future. Pure JAX."""
 
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -50,8 +49,8 @@ class Basis:
         return (-jnp.expm1(-apical) if self.removals == "pulse" else apical) * self.pattern
 
     def reported_f(self, fishing: ByFleetAge) -> Array:
-        """F on the scale of the run's series, for which only the two static fields are read."""
-        return reported_f(cast(Model, self), fishing)
+        """F on the scale of the run's series."""
+        return reported_f(self.removals, self.mean_f_ages, fishing)
 
     def f_of_apical(self, apical: Array) -> Array:
         # At 0 all ages tie for the highest F, and the maximum would have the wrong derivative.

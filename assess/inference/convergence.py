@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.formatting import format_list, format_number, format_ranges
+from assess.inference.edges import Edges
 from assess.inference.newton import Probe
 from assess.model.constraints import bounds_at
 from assess.model.objective import Evaluation
@@ -39,9 +40,12 @@ def judge(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
     advice = _catch_advice(problem, evaluation)
     curvatures, directions = np.linalg.eigh(optimum.hessian)
     confounded: list[str] = []
-    if curvatures.min(initial=np.inf) < FLAT:
+    held = np.zeros(optimum.position.size, dtype=bool)
+    if problem.method == "laplace":
+        held = Edges(problem).holding(optimum.position, optimum.gradient)
+    if held.any() or curvatures.min(initial=np.inf) < FLAT:
         coordinates = np.flatnonzero(problem.free)[: optimum.position.size]
-        bounded = _bound_advice(problem, optimum, coordinates, np.asarray(evaluation.values))
+        bounded = _bound_advice(problem, optimum, held, np.asarray(evaluation.values))
         rest = np.array([n for n in range(coordinates.size) if n not in bounded], dtype=int)
         confounded = _flat_advice(problem, optimum.hessian[np.ix_(rest, rest)], coordinates[rest])
         advice += [*bounded.values(), *confounded]
@@ -68,17 +72,23 @@ def _catch_advice(problem: Problem, evaluation: Evaluation) -> list[str]:
 
 
 def _bound_advice(
-    problem: Problem, optimum: Probe, coordinates: np.ndarray, values: Floats
+    problem: Problem, optimum: Probe, held: np.ndarray, values: Floats
 ) -> dict[int, str]:
     """A parameter that runs into a bound goes far out on its unbounded scale, and flattens."""
     lower, upper = bounds_at(values, problem.inputs.constraints)
     advice = {}
-    for place, position in enumerate(coordinates[coordinates < len(problem.parameters)]):
+    for place, position in enumerate(np.flatnonzero(problem.free[: len(problem.parameters)])):
         working, name = optimum.position[place], problem.parameters[position].name
-        if abs(optimum.hessian[place, place]) > 10 * FLAT or abs(working) < _FAR:
+        flat = abs(optimum.hessian[place, place]) <= 10 * FLAT and abs(working) >= _FAR
+        if not (flat or held[place]):
             continue
         side, bound = ("lower", lower[position]) if working < 0 else ("upper", upper[position])
-        if np.isfinite(bound):
+        if bound == 0 and problem.parameters[position].group.startswith("sigma"):
+            advice[place] = (
+                f"{name} sits on its lower bound, 0: the data show no such variation. Fix it at a "
+                f"small value, as in `--set {name}=0.01`, or give it a prior."
+            )
+        elif np.isfinite(bound):
             advice[place] = (
                 f"{name} sits on its {side} bound, {format_number(bound)}. Fix it, give it a "
                 "prior, or widen the bound if it is one that you set."

@@ -8,7 +8,7 @@ import numpy as np
 from assess.inference.banded import Blocks, Factor
 from assess.stock.stock import Floats
 
-_MOST_STEPS = 200
+MOST_STEPS = 200
 _LONGEST_STEP = 2.0
 
 
@@ -33,13 +33,14 @@ def settle(
     unused: Floats,
     tolerance: float,
     least_damping: float = 1.0,
+    most_steps: int = MOST_STEPS,
 ) -> Settled | None:
     """Damped where the Hessian is indefinite or a step fails. None if no mode is found.
 
     `unused` is 1 for each state that is switched off: a unit diagonal, which changes nothing.
     """
     here, damping = at(states), 0.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         if not np.isfinite(here.value) or damping > 1e12:
             break
         if (factor := here.hessian.factor(unused + damping)) is None:

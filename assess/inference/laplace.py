@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array
 
 from assess.inference.banded import Blocks, Factor, colours
-from assess.inference.inner import Curvature, settle
+from assess.inference.edges import Edges
+from assess.inference.inner import MOST_STEPS, Curvature, settle
 from assess.inference.joint import curvature_along
 from assess.inference.newton import Probe
 from assess.inference.program import Program
@@ -26,6 +27,8 @@ from assess.stock.stock import Floats
 
 _MODE_TOLERANCE = 1e-10
 _DIFFERENCE = 1e-6
+# Towards an edge the curvature is small and the gradient is rough.
+_WIDE_DIFFERENCE = 1e-3
 
 
 def _state_curvature(
@@ -81,6 +84,7 @@ class LaplaceSurface:
         self._count = len(problem.parameters)
         self.free = np.flatnonzero(problem.free[: self._count])
         self._start = start
+        self._edges = Edges(problem)
         self._size = problem.model.blocks[1]
         self._constant = -HALF_LOG_TWO_PI * problem.free_states.sum()
         self._unused = 1.0 * ~problem.free_states
@@ -90,6 +94,8 @@ class LaplaceSurface:
         self._correction = np.zeros((self.free.size, self.free.size))
 
     def probe(self, position: Floats) -> Probe:
+        """At the nearest position within the edges."""
+        position = self._edges.clip(position)
         mode = self.mode(position)
         if mode is None:
             return Probe(position, np.nan, position * np.nan, self._correction * np.nan)
@@ -97,7 +103,7 @@ class LaplaceSurface:
             self._learn(self._best, mode)
         if self._best is None or mode.value < self._best.value + 1e-8:
             self._best = mode
-        return Probe(position, mode.value, mode.gradient, mode.profile_hessian + self._correction)
+        return self._held(position, mode, mode.profile_hessian + self._correction)
 
     def measure(self, position: Floats) -> Probe:
         """A probe whose Hessian is from differences of the exact gradient."""
@@ -105,13 +111,14 @@ class LaplaceSurface:
         if centre is None:
             return self.probe(position)
         self._best = centre
-        hessian = np.full_like(self._correction, np.nan)
-        for column, nudge in enumerate(_DIFFERENCE * np.eye(position.size)):
+        changes = np.full_like(self._correction, np.nan)
+        width = _WIDE_DIFFERENCE if self._edges.are_near(position) else _DIFFERENCE
+        for column, nudge in enumerate(width * np.eye(position.size)):
             if (beside := self.mode(position + nudge)) is not None:
-                hessian[column] = (beside.gradient - centre.gradient) / _DIFFERENCE
-        hessian = (hessian + hessian.T) / 2
+                changes[column] = beside.gradient - centre.gradient
+        hessian = (changes + changes.T) / (2 * width)
         self._correction = np.nan_to_num(hessian - centre.profile_hessian)
-        return Probe(position, centre.value, centre.gradient, hessian)
+        return self._held(position, centre, hessian)
 
     def mode(self, position: Floats) -> Mode | None:
         """None if the states have no mode that Newton's method can find."""
@@ -128,10 +135,18 @@ class LaplaceSurface:
             value, gradient, products = map(np.asarray, self._curvature(parameters, states))
             return Curvature(float(value), gradient, Blocks.from_products(products, self._size))
 
-        found = settle(at, point[self._count :], self._unused, _MODE_TOLERANCE)
+        # From a guess, a tiny variance makes a narrow, curved valley that is slow to follow.
+        steps = 10 * MOST_STEPS if best is None else MOST_STEPS
+        found = settle(at, point[self._count :], self._unused, _MODE_TOLERANCE, most_steps=steps)
         if found is None:
             return None
         return self._marginal(parameters, found.states, found.curvature.value, found.factor)
+
+    def _held(self, position: Floats, mode: Mode, hessian: Floats) -> Probe:
+        """A probe on which no step moves a parameter that an edge holds."""
+        held = self._edges.holding(position, mode.gradient)
+        hessian = np.where(held[:, None] | held[None, :], np.eye(held.size), hessian)
+        return Probe(position, mode.value, np.where(held, 0.0, mode.gradient), hessian)
 
     def _marginal(self, parameters: Floats, states: Floats, joint: float, factor: Factor) -> Mode:
         count, free = self._count, self.free

@@ -86,7 +86,7 @@ def _agreement(here: Slope | Probe, trial: Slope | Probe, promised: float) -> fl
     """The fall in value as a share of that promised. Above 0, the step is worth taking."""
     if not trial.is_finite:
         return -1.0
-    if promised < 1e-9 and abs(here.value - trial.value) < 1e-8:
+    if promised < 1e-7 and abs(here.value - trial.value) < 1e-6:
         # Rounding hides so small a change in value, so judge by the gradient.
         return 1.0 if trial.steepest < here.steepest else -1.0
     return (here.value - trial.value) / promised if promised > 0 else -1.0

@@ -1,5 +1,7 @@
 """The yearly series that every model reports, from its history."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -25,7 +27,7 @@ def series_of(model: Model, history: History, data: Data) -> Array:
             history.ssb,
             (shares * exploitable).sum(axis=1) / shares.sum(axis=1),
             history.numbers[:, 0],
-            jax.vmap(lambda fishing: reported_f(model, fishing))(history.fishing),
+            jax.vmap(partial(reported_f, model.removals, model.mean_f_ages))(history.fishing),
             landed.sum(axis=1),
         ]
     )
@@ -37,10 +39,12 @@ def f_at_age(removals: Removals, fishing: ByFleetAge) -> ByAge:
     return -jnp.log1p(-total) if removals == "pulse" else total
 
 
-def reported_f(model: Model, fishing: ByFleetAge) -> Array:
+def reported_f(
+    removals: Removals, mean_f_ages: tuple[int, int] | None, fishing: ByFleetAge
+) -> Array:
     """The one F that stands for a year."""
-    by_age = f_at_age(model.removals, fishing)
-    return by_age.max() if model.mean_f_ages is None else by_age[slice(*model.mean_f_ages)].mean()
+    by_age = f_at_age(removals, fishing)
+    return by_age.max() if mean_f_ages is None else by_age[slice(*mean_f_ages)].mean()
 
 
 def spawning_biomass(
