@@ -159,6 +159,15 @@ def _interval(name: str, value: Any, slopes: Any) -> dict[str, Floats]:
     return {name: value, f"{name}_lower": value / factor, f"{name}_upper": value * factor}
 
 
+def _interval_from_zero(name: str, value: Any, slopes: Any) -> dict[str, Floats]:
+    """An F or a yield that may as well be 0 has no useful interval on the log scale."""
+    columns, se = _interval(name, value, slopes), np.linalg.norm(slopes, axis=-1)
+    faint = (se > value) & (value > 0)
+    columns[f"{name}_lower"] = np.where(faint, 0.0, columns[f"{name}_lower"])
+    columns[f"{name}_upper"] = np.where(faint, value + Z_95 * se, columns[f"{name}_upper"])
+    return columns
+
+
 def _states(state: Any, details: Details, stock: Stock) -> dict[str, Any]:
     return {
         "F": state.f,
@@ -178,13 +187,9 @@ def _points(values: Measures, slopes: Measures, details: Details, stock: Stock) 
     # At the crash itself there is no stock, whatever rounding leaves.
     alive = np.arange(values.f.size) != list(catalogue.POINTS).index("Fcrash")
     states = details.at_points._replace(recruitment=alive * details.at_points.recruitment)
-    columns = _interval("F", values.f, slopes.f)
-    # An F that may as well be 0 has no useful interval on the log scale.
-    se = np.linalg.norm(slopes.f, axis=-1)
-    columns["F_lower"] = np.where(se > values.f, 0.0, columns["F_lower"])
-    columns["F_upper"] = np.where(se > values.f, values.f + Z_95 * se, columns["F_upper"])
+    columns = _interval_from_zero("F", values.f, slopes.f)
     columns |= _interval("ssb", states.ssb, slopes.ssb)
-    columns |= _interval("yield", states.catch, slopes.catch)
+    columns |= _interval_from_zero("yield", states.catch, slopes.catch)
     return pd.DataFrame(columns | _states(states, details, stock))
 
 
@@ -193,7 +198,7 @@ def _yields(
 ) -> pd.DataFrame:
     biomass = float(details.final_biomass)
     table = pd.DataFrame({"F": values.f, "h": values.final_catch / biomass, "biomass": biomass})
-    table = table.assign(**_interval("yield", values.final_catch, slopes.final_catch))
+    table = table.assign(**_interval_from_zero("yield", values.final_catch, slopes.final_catch))
     if female is not None:
         both = table.drop(columns=["F", "h"]).add_suffix("_both_sexes") / female
         table = table.assign(proportion_female=female).join(both)

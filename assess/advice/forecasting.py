@@ -136,6 +136,7 @@ def _forecast(
     notes = [
         _opening(settings, plans, years[: first + 1].tolist()),
         *wording.basis_notes(stock, assumptions, estimate),
+        *wording.carry_over_notes(estimate, by_year[plans.options[0].name]),
         points.notes[-1],
     ]
     warnings += wording.doubts_of_recruitment(run, assumptions, estimate)

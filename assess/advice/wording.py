@@ -69,6 +69,20 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
     ]
 
 
+def carry_over_notes(basis: Basis, projected: pd.DataFrame) -> list[str]:
+    """Autocorrelation can keep a forecast far from the long-run level. One option is quoted."""
+    gamma = float(basis.recruitment.gamma)
+    if gamma <= 0:
+        return []
+    first, last = (projected.iloc[row] for row in (0, -1))
+    return [
+        "The forecast does not start at that recruitment: the last estimate's departure from it "
+        f"carries on, and fades by {1 - gamma:.0%} a year. Under the first option recruitment is "
+        f"{format_number(first['recruitment'])} thousand in {first['year']:.0f} and "
+        f"{format_number(last['recruitment'])} thousand in {last['year']:.0f}."
+    ]
+
+
 def target_note(target: str, chosen: bool, limit: float, usual_limit: bool) -> str:
     why = "" if chosen or target == "Fmsy" else ", standing in for Fmsy"
     origin = "by convention half the target's" if usual_limit else "as given"

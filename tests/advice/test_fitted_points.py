@@ -205,3 +205,8 @@ def test_the_command_saves_what_the_report_shows(cli, run_folder):
     panels = {item.name: len(item.draw().axes) for item in items if isinstance(item, Plot)}
     assert panels == {"kobe": 1, "equilibrium": 6, "replacement": 1}
     assert any("Fmax" in item.text for item in items if isinstance(item, Notice))
+
+
+def test_a_yield_near_zero_has_an_interval_within_the_stock(result):
+    low = result("oregon").yields.set_index("point").loc["Flow"]
+    assert low["yield_lower"] == 0 and low["yield"] < low["yield_upper"] < low["biomass"]

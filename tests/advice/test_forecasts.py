@@ -228,3 +228,10 @@ def test_with_two_years_of_survey_alone_the_usual_options_start_from_the_last_ca
     table = assess.forecast(run, uncertainty="none").decision.set_index("option")
     assert set(table["year"]) == {2022}
     assert table["catch"]["2019 catch"] == pytest.approx(run.series("catch")["estimate"][2019])
+
+
+def test_the_notes_say_that_recruitment_starts_from_the_last_estimate(fitted):
+    run = fitted("oregon")
+    logs, gamma = np.log(run.series("recruitment")["estimate"]), run.parameters["estimate"]["gamma"]
+    expected = np.exp(logs.mean() + gamma * (logs[1979] - logs.mean()))
+    assert f"{expected:,.0f} thousand in 1980" in " ".join(noiseless(run, {"F": 0.3}).notes)
