@@ -82,16 +82,19 @@ def write_report(run: Run | str | Path) -> Report:
         ]
     status = _unless_damaged(lambda: [status_section(run)], "stock status", ("fit",))
     warnings = _warnings(run, [*status, *body])
-    # The status section already opens with the plain fact; the reasons follow here.
-    notices = [Notice(text) for text in warnings if text != NOT_CONVERGED]
-    sections = [*status, Section("Warnings", notices or ["There are none."]), *body]
+    sections = [*status, _warnings_section(warnings), *body]
     if absent := _absent(run, "RUN"):
         sections.append(_not_included(absent))
     title = f"Stock assessment: {run.stock.name}"
     with adding(run.folder, FOLDER_KIND, _earlier_files(run.folder)) as draft:
         write_page(draft, title, sections, _stamp(run))
     missing = _absent(run, format_argument(run.folder))
-    return Report(run.folder / PAGE, warnings, list(missing.values()))
+    headed = [
+        text if text.startswith(heading.partition(" ")[0]) else f"{heading}. {text}"
+        for heading, texts in warnings.items()
+        for text in texts
+    ]
+    return Report(run.folder / PAGE, headed, list(missing.values()))
 
 
 def _sections_of(run: Run, name: str) -> list[Section]:
@@ -132,17 +135,29 @@ def _reason(error: Exception) -> str:
     return f"{type(error).__name__}: {first_line[:200]}"
 
 
-def _warnings(run: Run, sections: list[Section]) -> list[str]:
-    """Each warning once. One from a section is headed by its title, to show where to look."""
+def _warnings(run: Run, sections: list[Section]) -> dict[str, list[str]]:
+    """Each warning once, under the title of its section. The fit's own have no title."""
     own = [] if run.converged else [NOT_CONVERGED]
     if run.stock.settings.simulated:
         own.append("The data are simulated. These results describe no real stock.")
-    shown = {text: text for text in [*own, *run.warnings]}
+    titles = dict.fromkeys([*own, *run.warnings], "")
     for section in sections:
         for text in (item.text for item in section.items if isinstance(item, Notice)):
-            headed = text.startswith(section.title.split()[0])
-            shown.setdefault(text, text if headed else f"{section.title}. {text}")
-    return list(shown.values())
+            titles.setdefault(text, section.title)
+    grouped: dict[str, list[str]] = {}
+    for text, title in titles.items():
+        grouped.setdefault(title, []).append(text)
+    return grouped
+
+
+def _warnings_section(warnings: dict[str, list[str]]) -> Section:
+    # The status section already opens with the plain fact; the reasons follow here.
+    notices = [
+        Notice("\n".join(reasons), title or "The fit")
+        for title, texts in warnings.items()
+        if (reasons := [text for text in texts if text != NOT_CONVERGED])
+    ]
+    return Section("Warnings", notices or ["There are none."])
 
 
 def _stamp(run: Run) -> str:

@@ -43,9 +43,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning that the reader must not miss."""
+    """A warning that the reader must not miss. Under a `heading`, each line is one of a list."""
 
     text: str
+    heading: str = ""
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class _Writer:
             case Table():
                 return self._add_table(item)
             case Notice():
-                return {"kind": "notice", "text": item.text}
+                return {"kind": "notice", "text": item.text, "heading": item.heading}
         return {"kind": "paragraph", "text": item}
 
     def _add_plot(self, plot: Plot) -> dict[str, Any]:

@@ -161,6 +161,14 @@ def test_notices_are_repeated_at_the_top_and_a_failed_figure_is_one(run_folder, 
     assert "ZeroDivisionError" in report.warnings[1]
 
 
+def test_the_key_to_numbers_at_age_is_on_the_scale_of_the_bubbles(fitted):
+    run = fitted("oregon")
+    bubbles, *keys = draw(items(run, at_age)[Plot, "numbers_at_age"]).axes[0].collections
+    scale = bubbles.get_sizes()[0] / run.numbers_at_age.iloc[0, 1]
+    labelled = [float(key.get_label().replace(",", "")) for key in keys]
+    assert keys and [key.get_sizes()[0] / scale for key in keys] == pytest.approx(labelled)
+
+
 def test_a_fit_that_did_not_converge_is_marked_everywhere_and_given_no_status(run_folder, only):
     folder = run_folder("oregon")
     summary = json.loads((folder / "summary.json").read_text())
@@ -250,3 +258,10 @@ def test_a_long_table_is_cut_on_the_page_and_whole_in_its_file(tmp_path):
     page = Page(write_page(tmp_path, "Title", [Section("Long", [table])]))
     assert "details" in dict(page.tags) and "2999" not in page.text
     assert len(pd.read_csv(tmp_path / "tables/long.csv")) == 2000
+
+
+def test_status_says_when_its_target_and_limit_are_only_defaults(run_folder):
+    folder = run_folder("oregon")
+    assess.refpoints(folder)
+    judged = status_section(assess.load_run(folder)).items[1]
+    assert "standing in for Fmsy" in judged and "by convention" in judged

@@ -69,6 +69,10 @@ def _summarise(run: "Run") -> None:
     )
     say()
     last = {label: run.series(name).iloc[-1] for name, label in LABELS.items() if name != "catch"}
+    # F after the last catch is only the model's extrapolation.
+    if (last_catch := run.series("catch").index[-1]) < years[-1]:
+        del last[LABELS["F"]]
+        last[f"{LABELS['F']} in {last_catch}"] = run.series("F").loc[last_catch]
     rows = [
         (label, row["estimate"], f"{format_number(row['lower'])} to {format_number(row['upper'])}")
         for label, row in last.items()

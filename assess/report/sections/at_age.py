@@ -1,11 +1,13 @@
 """Numbers, mortality and biology by year and age."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.formatting import format_number
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, bubble_figure
 from assess.report.sections.history import natural_mortality
@@ -59,8 +61,14 @@ def _numbers(run: Run) -> Figure:
     years, ages, numbers = run.stock.years, run.stock.ages, _values(run.numbers_at_age).filled(0)
     figure, axes, cell = bubble_figure(years, ages)
     age, year = np.meshgrid(ages, years)
-    areas = 1.5 * cell * numbers.clip(0) / (numbers.max() or 1)
-    axes.scatter(year, age, areas, f"{BLUE}66", edgecolors=BLUE, linewidths=0.5)
+    most = numbers.max() or 1
+    area_of_one = 1.5 * cell / most
+    looks: dict[str, Any] = {"c": f"{BLUE}66", "edgecolors": BLUE, "linewidths": 0.5}
+    axes.scatter(year, age, area_of_one * numbers.clip(0), **looks)
+    for share in (0.1, 0.5, 1):
+        key = float(f"{share * most:.1g}")
+        axes.scatter([], [], area_of_one * key, label=format_number(key), **looks)
+    figure.legend(loc="outside upper center", ncols=3, title="Thousands of fish")
     age_axis(axes, ages, ages[-1], vertical=True)
     return figure
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from assess.analysis.diagnostics import TITLES, Diagnostic, load_diagnostic, readable
 from assess.formatting import format_number
@@ -56,7 +56,8 @@ def sections(run: Run) -> list[Section]:
         items: list[str | Notice | Plot | Table] = [*map(Notice, diagnostic.warnings)]
         items.append(diagnostic.finding)
         if not diagnostic.summary.empty:
-            items.append(Table(part, _CAPTIONS[part], readable(diagnostic.summary)))
+            name = "one_step_residuals" if part == "residuals" else part
+            items.append(Table(name, _CAPTIONS[part], readable(diagnostic.summary)))
             items += plots[part](diagnostic, run)
         found.append(Section(title, items))
     return found
@@ -148,7 +149,7 @@ def _draw_self_test(table: pd.DataFrame) -> Figure:
         year_axis(below)
         for axes, ideal in ((above, 0), (below, 0.95)):
             axes.axhline(ideal, color=GREY, linestyle="--", linewidth=0.8)
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0:g}%")
     panels[0].set_ylabel("Relative error")
     panels[3].set_ylabel("Coverage")
     return figure

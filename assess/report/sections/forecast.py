@@ -48,7 +48,10 @@ def sections(run: Run) -> list[Section]:
         fans = read_csv(run.folder / saved.QUANTILES, ("option",))
     points = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
     stale = points is not None and points["settings"] != summary["reference_settings"]
-    caption = f"Decision table: fishing in {year}, and spawning biomass (SSB) in {year + 1}."
+    caption = (
+        f"Decision table: fishing in {year}, and spawning biomass (SSB) in {year + 1} with its "
+        f"change from {year}."
+    )
     bands = ""
     if stochastic:
         caption += (
@@ -129,6 +132,7 @@ def _every_option(run: Run, fans: pd.DataFrame, names: list[str], summary: dict)
     for axes, name in zip(panels, names, strict=True):
         tops.append(_draw_fan(axes, run, fans[fans["option"] == name], "ssb", summary))
         axes.set_title(as_label(name, 28))
+        axes.locator_params(axis="x", nbins=3)
     panels[0].set_ylim(top=max(tops))
     amount_axis(panels[0], "")
     figure.supylabel(LABELS["ssb"], size=9)

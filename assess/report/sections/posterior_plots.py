@@ -74,7 +74,7 @@ def marginals(draws: Mapping[str, Floats]) -> Figure:
 def pairs(draws: Mapping[str, Floats]) -> Figure:
     data, logs, size = _dataset(draws), _logged(draws), len(draws) - 1
     data = data.isel(draw=slice(None, None, -(-data.sizes["draw"] // _MOST_PAIRED_DRAWS)))
-    dots = {"alpha": 0.25, "color": style.BLUE, "rasterized": True}
+    dots = {"alpha": 0.4, "color": style.BLUE, "rasterized": True}
     if _BEFORE_1:
         figure, panels = style.new_figure(size, size, 6.5, sharex="col", sharey="row")
         grid = np.reshape(np.array(panels), (size, size))

@@ -15,6 +15,7 @@ from assess.report.sections.posterior_curves import Marginal
 from assess.run import Run
 from assess.stock.stock import Floats
 
+_SHORT_LABELS = {"ssb": "SSB (t)", "F": "F"}
 _SERIES = {"ssb": "Spawning biomass (t)", "F": "Fishing mortality (per year)"}
 _PANELS_A_FIGURE = 12
 _PAIRED_PARAMETERS = 4
@@ -100,7 +101,7 @@ def _mcmc_section(
     rows["R-hat"] = rows["R-hat"].map("{:.3f}".format)
     rows = rows.rename(columns={"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"})
     priors = pd.DataFrame(summary["priors"], columns=["parameter", "prior", "source"])
-    status = {f"{name} in {last}": draws[name][..., -1] for name in _SERIES}
+    status = {f"{_SHORT_LABELS[name]} in {last}": draws[name][..., -1] for name in _SERIES}
     status = {name: values for name, values in status.items() if values.std() > 0}
     parameters = {name: draws[name] for name in priors["parameter"]}
     passed = [text for text in summary["diagnostics"] if text not in summary["warnings"]]
@@ -109,7 +110,7 @@ def _mcmc_section(
         f"The No-U-Turn sampler drew {summary['chains']} chains of {summary['draws']:,} draws from "
         f"the joint posterior of the parameters and states (seed {summary['seed']}). "
         + " ".join(passed),
-        *(Notice(f"MCMC: {text}") for text in summary["warnings"]),
+        *map(Notice, summary["warnings"]),
         Table("priors", "Priors used in MCMC. A lognormal's sd is that of the log.", priors),
         Table(
             "posterior",

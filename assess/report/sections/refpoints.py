@@ -55,7 +55,9 @@ def status(run: Run) -> list[str]:
     if summary is None or run.folder is None:
         return []
     points, ratios = (read_csv(run.folder / name) for name in (saved.POINTS, saved.STATUS))
-    return status_sentences(points, ratios, summary["target"], summary["limit"])
+    # A default target or limit must not pass for one that managers have agreed.
+    basis = [note for note in summary["notes"] if note.startswith("The target")]
+    return [*status_sentences(points, ratios, summary["target"], summary["limit"]), *basis]
 
 
 def sections(run: Run) -> list[Section]:
@@ -177,6 +179,7 @@ def _replacement(run: Run, curve: pd.DataFrame, points: pd.DataFrame) -> Figure:
             height = right / points["ssb_per_recruit"][name]
             axes.plot([0, right], [0, height], dashes, color=colour, linewidth=1, label=name)
     axes.set_xlim(0, right)
+    axes.locator_params(axis="x", nbins=6)
     axes.set_ylim(top=1.1 * max(recruits.max(initial=0), assumed[:, 1].max()))
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.set_xlabel(LABELS["ssb"])

@@ -33,7 +33,7 @@ def _section_in(run: Run, folder: Path, alone: bool) -> Section:
     result = read_results(folder)
     plainly = alone or folder == run.folder
     title = "Sensitivity" if plainly else f"Sensitivity ({folder.name})"
-    items: list[_Item] = [Notice(f"{title}: {text}") for text in result.warnings]
+    items: list[_Item] = [*map(Notice, result.warnings)]
     base, ssb = result.base.iloc[0], run.series("ssb")["estimate"].iloc[-1]
     if not (abs(base["nll"] - run.nll) < 1e-4 and abs(base["last_ssb"] - ssb) <= 1e-4 * ssb):
         text = (
@@ -41,7 +41,7 @@ def _section_in(run: Run, folder: Path, alone: bool) -> Section:
             f"{base['nll']:.3f}) is not this run's fit ({run.nll:.3f})."
         )
         intended = isinstance(base["settings"], str) and result.summary["name"] == run.stock.name
-        again = f"{title}: {text} Run `assess sensitivity` again on this run's stock."
+        again = f"{text} Run `assess sensitivity` again on this run's stock."
         items.append(text if intended else Notice(again))
     for item in _items(result):
         if isinstance(item, Plot | Table) and not plainly:

@@ -14,7 +14,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from assess.analysis.scenarios.layout import featured
-from assess.analysis.scenarios.results import BASE, LABELS, Sensitivity
+from assess.analysis.scenarios.results import BASE, Sensitivity
+from assess.labels import LABELS
 from assess.report.page import Plot
 from assess.report.style import (
     BLACK,
@@ -179,7 +180,8 @@ def _last_year(result: Sensitivity, rows: pd.DataFrame) -> Figure:
 
 def _lines(grid: pd.DataFrame, varied: list[str]) -> list[tuple[tuple[object, ...], pd.DataFrame]]:
     """The grid's rows along its first axis, for each combination of the others."""
-    rows = grid.assign(along=_numbers(grid, varied[0])).dropna(subset="along")
+    along = _numbers(grid, varied[0]).rename("along")
+    rows = pd.concat([grid, along], axis=1).dropna(subset="along")
     others = [f"set_{axis}" for axis in varied[1:]]
     groups = list(rows.groupby(others, sort=False)) if others else [((), rows)]
     return [(key, line.sort_values("along")) for key, line in groups]
