@@ -28,8 +28,10 @@ def six_panels(
     """`rate` is a column and its label; `amounts` two more; `marks` the rates of named points."""
     figure, panels = new_figure(3, 2, 6.8, sharex=True)
     x = curve[rate[0]]
+    # Open marks, so that points at nearly the same rate do not hide each other.
+    open_mark = {"markersize": 6, "markerfacecolor": "none", "markeredgewidth": 1.3}
     looks: dict[str, dict[str, Any]] = {
-        name: {"color": PALETTE[n % 6], "marker": _MARKERS[n % len(_MARKERS)], "markersize": 5}
+        name: {"color": PALETTE[n % 6], "marker": _MARKERS[n % len(_MARKERS)], **open_mark}
         for n, name in enumerate(marks)
     }
     for axes, (column, label) in zip(panels, {**amounts, **_PER_RECRUIT}.items(), strict=True):
