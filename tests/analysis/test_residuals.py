@@ -1,5 +1,6 @@
-from dataclasses import replace
+import os
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 from scipy import stats
 
 import assess
+from assess.analysis.diagnostics import one_step
 from assess.analysis.diagnostics.compositions import composition_residuals
 from assess.analysis.diagnostics.one_step import one_step_residuals, standardised_error
 from assess.analysis.diagnostics.residuals import summarise
@@ -97,13 +99,30 @@ def test_cod_residuals_match_sam(north_sea):
     np.testing.assert_allclose(both["residual"], both["residual_sam"], atol=1e-3, equal_nan=False)
 
 
-def test_herring_residuals_match_sam_after_gaps_in_the_catch(north_sea):
-    """In 1953-60. In some other years SAM's optimiser stops short: see docs/diagnostics.md."""
+def test_herring_residuals_match_sam_or_converged_tmb(north_sea, monkeypatch):
+    """SAM's optimiser stops short in 1949-82, so TMB is the reference there.
+
+    All 799 are slow, and are checked if ASSESS_EVERY_RESIDUAL is set. Otherwise these are: those on
+    which the references disagree, 1958's, where the mode is nearly flat, and the last year's.
+    """
     run, sam, _ = north_sea("herring")
+    tmb = pd.read_csv(Path(__file__).with_name("herring_residuals_expected.csv"), comment="#")
+    both = sam.merge(tmb, on=["year", "fleet", "age"], how="left", suffixes=("_sam", ""))
+    both["residual"] = both["residual"].fillna(both["residual_sam"])
+    disputed = (both["residual"] - both["residual_sam"]).abs() > 0.05
+    assert (len(both), disputed.sum()) == (799, 46)
+    if not os.environ.get("ASSESS_EVERY_RESIDUAL"):
+        both = both[disputed | both["year"].isin([1958, 2015])]
+
     solution, tables = solution_of(run), []
-    for observation in solution.problem.observations:
-        tables.append(observation.values.copy())
-        tables[-1][1961 - 1947 :] = np.nan
-    ours = one_step_residuals(replace(solution, problem=solution.problem.observing(tables)))[0]
-    sam = sam[sam["year"].between(1953, 1960)]
-    np.testing.assert_allclose(ours[sam["year"] - 1947, sam["age"]], sam["residual"], atol=0.01)
+    for fleet, observation in enumerate(solution.problem.observations, start=1):
+        rows, table = both[both["fleet"] == fleet], np.full(observation.values.shape, np.nan)
+        table[(rows["year"] - 1947, rows["age"])[: table.ndim]] = rows["residual"]
+        tables.append(table.ravel())
+    expected = np.concatenate(tables)
+    wanted = np.isfinite(expected)
+    cells = one_step._cells_of(solution.problem)
+    monkeypatch.setattr(one_step, "_cells_of", lambda _: cells._replace(wanted=wanted))
+    ours = np.concatenate([table.ravel() for table in one_step_residuals(solution)])
+    assert cells.wanted.sum() == 799 and cells.wanted[wanted].sum() == len(both)
+    np.testing.assert_allclose(ours, expected, atol=1e-3)

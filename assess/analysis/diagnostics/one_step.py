@@ -32,7 +32,7 @@ from assess.stock.stock import Floats
 # SAM's prior, N(0, 10^2), on first-year states that have no density and on gaps in a table.
 WIDE_SD = 10.0
 _MODE_TOLERANCE = 1e-6
-_NUDGE = 1e-5
+_NUDGE = 1e-6
 
 
 class _Cells(NamedTuple):
@@ -187,14 +187,18 @@ class _Truncated:
         return _Mode(found.states, nll, slope, coupling, found.factor)
 
     def slope(self, mode: _Mode, rank: float, year: int) -> float:
-        """In the newest observation, which moves the mode and with it the Hessian."""
-        moved = mode.states - _NUDGE * mode.factor.solve(mode.coupling)
-        factor = self._at(moved, rank, year, _NUDGE).hessian.factor(self._unused(year))
-        if factor is None:
-            return np.nan
-        return (
-            mode.slope + (factor.half_log_determinant - mode.factor.half_log_determinant) / _NUDGE
+        """In the newest observation, which moves the mode and with it the Hessian.
+
+        The difference is central because the determinant bends sharply where a mode is nearly flat.
+        """
+        drift = -mode.factor.solve(mode.coupling)
+        up, down = (
+            self._at(mode.states + h * drift, rank, year, h).hessian.factor(self._unused(year))
+            for h in (_NUDGE, -_NUDGE)
         )
+        if up is None or down is None:
+            return np.nan
+        return mode.slope + (up.half_log_determinant - down.half_log_determinant) / (2 * _NUDGE)
 
     def _unused(self, year: int) -> Floats:
         """A unit diagonal for each state that is switched off."""
