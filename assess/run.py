@@ -1,5 +1,6 @@
 """A fit's results, and the run folder that keeps them."""
 
+import hashlib
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -46,6 +47,7 @@ class Run:
     states: pd.DataFrame
     folder: Path | None = None
     _solution: "Solution | None" = field(default=None)
+    _saved: bytes | None = field(default=None)  # the folder's fingerprint when it held this fit
 
     @property
     def converged(self) -> bool:
@@ -92,6 +94,7 @@ class Run:
             for name in TABLES:
                 write_csv(getattr(self, name), draft / f"{name}.csv")
         self.folder = Path(folder)
+        self._saved = _fingerprint(self.folder)
 
     def __repr__(self) -> str:
         status = "converged" if self.converged else "NOT CONVERGED"
@@ -119,11 +122,26 @@ def load_run(folder: str | Path) -> Run:
     except (OSError, ValueError, KeyError, TypeError):
         problem = "this part of a run is missing or damaged."
         raise InputError(Fault(problem, "Run `assess fit` again.", str(path))) from None
-    return Run(read_stock(folder / "inputs" / "stock.toml"), summary, **tables, folder=folder)
+    stock = read_stock(folder / "inputs" / "stock.toml")
+    return Run(stock, summary, **tables, folder=folder, _saved=_fingerprint(folder))
 
 
 def as_run(run: Run | str | Path) -> Run:
-    return run if isinstance(run, Run) else load_run(run)
+    """A run whose folder, if it has one, still holds it: tools read from it and add to it."""
+    if not isinstance(run, Run):
+        return load_run(run)
+    if run.folder and run._saved and run._saved != _fingerprint(run.folder):
+        remedy = "Use load_run(folder) for the fit that is there, or run.save(another_folder)."
+        raise InputError(Fault("this folder no longer holds this fit.", remedy, str(run.folder)))
+    return run
+
+
+def _fingerprint(folder: Path) -> bytes | None:
+    try:
+        parts = [(folder / name).read_bytes() for name in ("summary.json", "timeseries.csv")]
+    except OSError:
+        return None
+    return hashlib.sha256(b"".join(parts)).digest()
 
 
 def _number(value: float | None) -> float:

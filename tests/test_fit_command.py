@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import assess
+from assess.errors import InputError
 from assess.fitting import solution_of
-from assess.run import TABLES
+from assess.run import TABLES, as_run
 from assess.simulation.stock import simulate_stock
 
 
@@ -142,3 +143,14 @@ def test_every_public_name_exists_and_is_in_the_manual(repository):
     assert [
         name for name in assess.__all__ if f"`{getattr(assess, name).__name__}" not in manual
     ] == []
+
+
+def test_a_run_is_refused_once_its_folder_holds_another_fit(run_folder, repository):
+    folder = run_folder("oregon")
+    first = assess.load_run(folder)
+    assert as_run(first) is first
+    assess.fit(repository / "configs/oregon-english-sole.toml", folder, settings={"M": 0.3})
+    with pytest.raises(InputError, match="no longer holds this fit"):
+        assess.retro(first)
+    first.save(folder.with_name("another"))
+    assert as_run(first) is first

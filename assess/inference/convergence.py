@@ -77,7 +77,8 @@ def _bound_advice(
     """A parameter that runs into a bound goes far out on its unbounded scale, and flattens."""
     lower, upper = bounds_at(values, problem.inputs.constraints)
     advice = {}
-    for place, position in enumerate(np.flatnonzero(problem.free[: len(problem.parameters)])):
+    free = np.flatnonzero(problem.free[: len(problem.parameters)]).tolist()
+    for place, position in enumerate(free):
         working, name = optimum.position[place], problem.parameters[position].name
         flat = abs(optimum.hessian[place, place]) <= 10 * FLAT and abs(working) >= _FAR
         if not (flat or held[place]):
