@@ -108,10 +108,20 @@ def converged_solution_of(run: Run) -> Solution:
 
 
 def _doubts(solution: Solution) -> list[str]:
-    ssb = solution.series("ssb")
+    doubts, ssb = [], solution.series("ssb")
     if solution.converged and ssb.se[-1] > _VAGUE_LOG_SE * ssb.value[-1]:
-        return [
+        doubts.append(
             "The interval for the last year's spawning biomass spans more than a factor of ten: "
             "the data say little about the size of the stock."
-        ]
-    return []
+        )
+    problem, years = solution.problem, solution.problem.stock.years.size
+    if problem.method == "joint" and solution.scalar("sigma1").se > 0:
+        tables = [each.values for each in problem.observations if each.kind == "ages"]
+        aged = np.isfinite(tables).any(axis=(0, 2)).sum() if tables else 0
+        if aged < years / 2:
+            doubts.append(
+                f"Only {aged} of {years} years have ages. The joint method then underestimates "
+                "variances, gives intervals that are too narrow, and can have several optima. "
+                "Compare this fit with --method laplace."
+            )
+    return doubts

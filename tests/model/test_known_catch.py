@@ -35,6 +35,12 @@ def test_years_without_ages_leave_the_others_aligned(oregon, oregon_table):
     assert observed.loc[1968, 5] == pytest.approx(row["5"] / row.sum())
 
 
+def test_a_joint_fit_to_few_years_of_ages_is_warned_of(fitted, oregon, oregon_table):
+    run = assess.fit(oregon(ages=oregon_table("ages").tail(8)))
+    assert "Only 8 of 21 years have ages" in " ".join(run.warnings)
+    assert not fitted("oregon").warnings
+
+
 @pytest.mark.parametrize("year", [1970, 1979])
 def test_a_year_without_catch_has_an_f_of_zero_and_no_nan(oregon, oregon_table, year):
     catch = oregon_table("catch").set_index("year")
