@@ -90,8 +90,8 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
             if np.isfinite(index.cv).any():
                 columns["cv"] = index.cv
         table = pd.DataFrame({"year": stock.years} | columns)
-        observed = np.isfinite(values).reshape(len(values), -1).any(axis=1)
-        tables[f"{observation.role}.{place}.{key}"] = table.loc[observed, :].reset_index(drop=True)
+        observed = np.flatnonzero(np.isfinite(values).reshape(len(values), -1).any(axis=1))
+        tables[f"{observation.role}.{place}.{key}"] = table.take(observed).reset_index(drop=True)
     return tables
 
 
