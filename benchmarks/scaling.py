@@ -35,7 +35,7 @@ def simulated_stock(fishing: str, years: int):
         truth |= {"sigma_F": 0.05, "rho_F": 0.7, "sigma_catch": 0.15, "sigma_index": 0.25}
         truth |= {"sigma_R": 0.3, "sigma_S": 0.15}
     else:
-        catch = pd.Series(2500 + 1500 * np.sin(index / 4), index)
+        catch = pd.Series(2500 + 1500 * np.sin(index / 4), index, name="catch")
         stock["fleet"] = [{"name": "fleet", "catch": catch, "ages": at_age}]
         stock["index"] = [{"name": "survey", "data": pd.Series(1.0, index)}]
         truth |= {"alpha": 3.0, "beta1": 0.2, "tau2": 0.3, "kappa2": 0.1}

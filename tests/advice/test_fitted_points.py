@@ -197,7 +197,8 @@ def test_the_command_saves_what_the_report_shows(cli, run_folder):
     assert section.sections(run) == section.status(run) == []
     assert cli("refpoints", folder, "--target", "F35%", "--limit", 2000)[0] == 0
     f_35 = pd.read_csv(folder / "refpoints.csv", index_col="point")["F"]["F35%"]
-    on_f, on_ssb = section.status(run)
+    on_f, on_ssb, basis = section.status(run)
+    assert basis.startswith("The target is F35%")
     assert f"{run.series('F')['estimate'][1979] / f_35:.3g} (95% interval" in on_f
     assert ") times F35%" in on_f
     assert "below the limit of 2,000 t" in on_ssb
