@@ -116,8 +116,7 @@ def _doubts(solution: Solution) -> list[str]:
         )
     problem, years = solution.problem, solution.problem.stock.years.size
     if problem.method == "joint" and solution.scalar("sigma1").se > 0:
-        tables = [each.values for each in problem.observations if each.kind == "ages"]
-        aged = np.isfinite(tables).any(axis=(0, 2)).sum() if tables else 0
+        aged = problem.years_observed("ages").size
         if aged < years / 2:
             doubts.append(
                 f"Only {aged} of {years} years have ages. The joint method then underestimates "

@@ -68,9 +68,8 @@ def timeseries(solution: Solution) -> pd.DataFrame:
 def _reported_catch(solution: Solution, value: Floats, se: Floats) -> tuple[Floats, Floats]:
     """A known catch as given, where it was taken; an estimated one until its data end."""
     problem = solution.problem
-    catches = [each.values for each in problem.observations if each.kind == "catch"]
-    if catches:
-        years = np.flatnonzero(np.isfinite(catches).any(axis=(0, 2))).max() + 1
+    if (caught := problem.years_observed("catch")).size:
+        years = caught[-1] + 1
         return value[:years], se[:years]
     taken = np.asarray(solution.evaluation.history.excess)[: value.size] == 0
     given = problem.data.catch.sum(axis=1)[: value.size]

@@ -81,6 +81,11 @@ class Problem:
         within = SERIES.index(name) * self.data.active.size + year - self.stock.settings.years[0]
         return len(self.scalar_names) + within
 
+    def years_observed(self, kind: str) -> np.ndarray:
+        """The years, counted from 0, in which any table of "catch" or "ages" has a value."""
+        tables = [each.values for each in self.observations if each.kind == kind]
+        return np.flatnonzero(np.isfinite(tables).any(axis=(0, 2)) if tables else [])
+
     def fixing(self, name: str, value: float) -> "Problem":
         parameters = self.parameters.changing(name, value=value, fixed=True, given=True)
         return replace(self, parameters=parameters)

@@ -148,10 +148,8 @@ def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> 
 
 def _years_of_catch(problem: Problem) -> int:
     """An estimated catch is reported only until its data end."""
-    catches = [each.values for each in problem.observations if each.kind == "catch"]
-    if not catches:
-        return problem.data.active.size
-    return int(np.flatnonzero(np.isfinite(catches).any(axis=(0, 2))).max()) + 1
+    caught = problem.years_observed("catch")
+    return int(caught[-1]) + 1 if caught.size else problem.data.active.size
 
 
 def _footing(problem: Problem, identity: Identity) -> Footing:
