@@ -24,6 +24,10 @@ from jax.stages import Compiled
 MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 _PACKAGE = Path(__file__).parent.parent
+# The code that a program may trace. An edit to any other file leaves the programs valid.
+_FITTING = ("core/*.py", "model/**/*.py", "inference/*.py", "labels.py", "stock/stock.py")
+_TOOLS = ("advice", "analysis", "posterior", "simulation")
+_EVERY_TOOL = (*_FITTING, *(f"{package}/**/*.py" for package in _TOOLS))
 
 
 def folder() -> Path | None:
@@ -32,9 +36,10 @@ def folder() -> Path | None:
     return None if chosen == "off" else Path(chosen)
 
 
-def name_for(description: str) -> str:
-    """The entry for a program, in this code and on this machine."""
-    parts = [_surroundings(), _source_digest(), description]
+def name_for(function: str, shapes: str) -> str:
+    """The entry for a function, by its dotted name, in this code and on this machine."""
+    traced = _FITTING if function.startswith("assess.inference.") else _EVERY_TOOL
+    parts = [_surroundings(), _source_digest(traced), function, shapes]
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
@@ -90,10 +95,11 @@ def _drop_least_recent(home: Path) -> None:
 
 
 @cache
-def _source_digest() -> str:
+def _source_digest(patterns: tuple[str, ...]) -> str:
     digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        digest.update(path.read_bytes())
+    for pattern in patterns:
+        for path in sorted(_PACKAGE.glob(pattern)):
+            digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
@@ -110,4 +116,5 @@ def _surroundings() -> str:
 
 
 # Read now, so that code upgraded on disk under a running process cannot mislabel its programs.
-_source_digest()
+_source_digest(_FITTING)
+_source_digest(_EVERY_TOOL)

@@ -60,7 +60,7 @@ class Program(Generic[Result]):
             compiled = self._compiled.get(key)
             if compiled is None:
                 function = f"{self.function.__module__}.{self.function.__qualname__}"
-                name = cache.name_for(f"{function} {key!r}")
+                name = cache.name_for(function, repr(key))
                 compiled = cache.load(name)
                 if compiled is None:
                     compiled = self._compile(shape, inputs, arrays)
