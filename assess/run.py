@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from assess.errors import Fault, InputError
-from assess.files.folders import replacing
+from assess.files.folders import adding, replacing
 from assess.files.results import read_csv, write_csv, write_json
-from assess.stock.read import read_stock
+from assess.stock.read import read_saved
 from assess.stock.stock import Stock
 from assess.stock.write import write_stock
 
 if TYPE_CHECKING:
     from assess.inference.solution import Solution
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FOLDER_KIND = "run"
 TABLES = (
     "timeseries",
@@ -122,7 +124,7 @@ def load_run(folder: str | Path) -> Run:
     except (OSError, ValueError, KeyError, TypeError):
         problem = "this part of a run is missing or damaged."
         raise InputError(Fault(problem, "Run `assess fit` again.", str(path))) from None
-    stock = read_stock(folder / "inputs" / "stock.toml")
+    stock = read_saved(folder / "inputs" / "stock.toml", summary["format_version"])
     return Run(stock, summary, **tables, folder=folder, _saved=_fingerprint(folder))
 
 
@@ -134,6 +136,14 @@ def as_run(run: Run | str | Path) -> Run:
         remedy = "Use load_run(folder) for the fit that is there, or run.save(another_folder)."
         raise InputError(Fault("this folder no longer holds this fit.", remedy, str(run.folder)))
     return run
+
+
+@contextmanager
+def adding_to(run: Run, superseded: Sequence[str] = ()) -> Iterator[Path]:
+    """Yield an empty draft whose files join the run's folder, as `adding` does."""
+    assert run.folder is not None
+    with adding(run.folder, FOLDER_KIND, superseded) as draft:
+        yield draft
 
 
 def _fingerprint(folder: Path) -> bytes | None:

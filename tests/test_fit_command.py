@@ -39,7 +39,7 @@ def test_init_overwrites_nothing(cli, tmp_path):
 def test_the_run_folder_has_the_documented_files(run_folder):
     folder = run_folder("oregon")
     summary = json.loads((folder / "summary.json").read_text())
-    assert summary["format_version"] == 1 and summary["version"] == assess.__version__
+    assert summary["format_version"] == 2 and summary["version"] == assess.__version__
     assert summary["converged"] is True and summary["max_gradient"] < 1e-6
     assert summary["parameters"]["M"].items() >= {"estimate": 0.28, "fixed": True}.items()
     series = pd.read_csv(folder / "timeseries.csv")
@@ -66,7 +66,7 @@ def test_a_run_whose_inputs_were_edited_is_not_analysed(run_folder):
 
 def test_a_run_from_a_later_release_is_refused(run_folder):
     summary = run_folder("oregon") / "summary.json"
-    summary.write_text(summary.read_text().replace('"format_version": 1', '"format_version": 99'))
+    summary.write_text(summary.read_text().replace('"format_version": 2', '"format_version": 99'))
     with pytest.raises(assess.InputError, match="Upgrade"):
         assess.load_run(summary.parent)
 

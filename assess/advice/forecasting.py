@@ -19,11 +19,10 @@ from assess.advice.reference_points import ReferencePoints, write_fitted
 from assess.advice.trajectories import Order, Projector, stacked
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
-from assess.files.folders import adding
 from assess.files.results import write_json
 from assess.fitting import converged_solution_of
 from assess.posterior.draws import posterior_points, posterior_summary
-from assess.run import FOLDER_KIND, Run, as_run
+from assess.run import Run, adding_to, as_run
 from assess.stock.settings import plain
 
 _RISK_CATCHES = 25
@@ -79,7 +78,7 @@ def forecast(
         summary |= {"seed": settings.seed, "settings": file.document, "reference_settings": chosen}
         summary |= {"target": points.target, "target_f": points.points["F"][points.target]}
         summary |= {"target_ssb": points.points["ssb"][points.target], "limit": points.limit}
-        with adding(run.folder, FOLDER_KIND, [saved.QUANTILES, saved.RISK]) as draft:
+        with adding_to(run, [saved.QUANTILES, saved.RISK]) as draft:
             if earlier is None:
                 write_fitted(run, points, draft)
             _write(result, summary, draft)

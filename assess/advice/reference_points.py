@@ -12,10 +12,9 @@ from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.life_history_points import LifeHistorySettings, tables_of
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
-from assess.files.folders import adding, check_replaceable, replacing
+from assess.files.folders import check_replaceable, replacing
 from assess.files.results import write_json
-from assess.run import FOLDER_KIND as RUN_KIND
-from assess.run import Run, as_run
+from assess.run import Run, adding_to, as_run
 from assess.stock.settings import plain
 
 FOLDER_KIND = "reference points"
@@ -87,7 +86,7 @@ def refpoints(
             write_fitted(run, fitted, draft)
             _write_run_page(replace(run, folder=draft), draft)
     elif run.folder is not None:
-        with adding(run.folder, RUN_KIND) as draft:
+        with adding_to(run) as draft:
             write_fitted(run, fitted, draft)
     return _result_of(run, fitted)
 

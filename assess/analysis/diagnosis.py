@@ -14,10 +14,9 @@ from assess.analysis.diagnostics.hindcast import hindcast
 from assess.analysis.diagnostics.jitter import jitter
 from assess.analysis.diagnostics.self_test import self_test
 from assess.errors import Fault, Faults, suggest
-from assess.files.folders import adding
 from assess.fitting import converged_solution_of, solution_of
 from assess.inference.solution import Solution
-from assess.run import FOLDER_KIND, Run, as_run
+from assess.run import Run, adding_to, as_run
 
 _USUAL_REPLICATES = {"joint": 200, "laplace": 50}
 _STATES = ("new", "fitted")
@@ -87,7 +86,7 @@ def diagnose(
         else:
             found[part] = self_test(solution, replicates, states == "new", seed, batch)
         if run.folder is not None:
-            with adding(run.folder, FOLDER_KIND) as draft:
+            with adding_to(run) as draft:
                 save_diagnostic(found[part], draft, part, run.stock.name)
         if journal is not None:
             journal.remove()

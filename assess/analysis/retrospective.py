@@ -12,13 +12,12 @@ from assess import __version__
 from assess.analysis.peeling import RULES, Rule, peel, usual_rule
 from assess.analysis.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, refit, status_of
 from assess.errors import Fault, Faults, InputError, suggest
-from assess.files.folders import adding
 from assess.files.results import write_json
 from assess.fitting import converged_solution_of
 from assess.inference.solution import Solution
 from assess.inference.tables import timeseries
 from assess.model.series import SERIES
-from assess.run import FOLDER_KIND, FORMAT_VERSION, Run, as_run
+from assess.run import FORMAT_VERSION, Run, adding_to, as_run
 
 # Hurtado-Ferro et al. (2015), for spawning biomass.
 LONGER_LIVED = (-0.15, 0.20)
@@ -78,7 +77,7 @@ def retro(
     series = pd.concat(tables, ignore_index=True)[["peel", *run.timeseries.columns]]
     result = Retrospective(rho, rule, outcomes, series, _warnings(outcomes, rho["ssb"]))
     if run.folder is not None:
-        with adding(run.folder, FOLDER_KIND) as draft:
+        with adding_to(run) as draft:
             write_json(_as_json(result, run.stock.name), draft / "retro.json")
     return result
 

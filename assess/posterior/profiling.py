@@ -9,7 +9,6 @@ import pandas as pd
 
 from assess import __version__
 from assess.errors import Fault, Faults, InputError
-from assess.files.folders import adding
 from assess.files.results import file_stem, write_csv, write_json
 from assess.fitting import converged_solution_of, solution_of
 from assess.formatting import format_list, format_number
@@ -19,7 +18,7 @@ from assess.posterior.curve import RISE_95, Curve
 from assess.posterior.grid import Grid, lay_grid
 from assess.posterior.holding import Holder, Node
 from assess.posterior.quantity import Quantity, check_values, quantity_of
-from assess.run import FOLDER_KIND, FORMAT_VERSION, Run, as_run
+from assess.run import FORMAT_VERSION, Run, adding_to, as_run
 
 _BETTER_BY = 1e-3
 _NO_MAXIMUM = (
@@ -73,7 +72,7 @@ def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Prof
         raise InputError(Fault(problem, "Mend the fit, or profile another quantity."))
     result = _profile_of(run, solution, quantity, grid)
     if run.folder is not None:
-        _save(result, run.folder)
+        _save(result, run)
     return result
 
 
@@ -178,10 +177,10 @@ def _cautions(curve: Curve, grid: Grid) -> list[str]:
     return cautions
 
 
-def _save(result: Profile, folder: Path) -> None:
+def _save(result: Profile, run: Run) -> None:
     summary = {field.name: getattr(result, field.name) for field in fields(result)}
     table, stem = summary.pop("table"), file_stem(result.name)
-    with adding(folder, FOLDER_KIND) as draft:
+    with adding_to(run) as draft:
         write_csv(table, draft / "profiles" / f"{stem}.csv")
         versions = {"format_version": FORMAT_VERSION, "version": __version__}
         write_json(versions | summary, draft / "profiles" / f"{stem}.json")

@@ -11,7 +11,6 @@ import xarray as xr
 
 from assess import __version__
 from assess.errors import Fault, InputError
-from assess.files.folders import adding
 from assess.files.results import write_csv, write_json
 from assess.fitting import converged_solution_of, solution_of
 from assess.formatting import format_list
@@ -24,7 +23,7 @@ from assess.posterior.datasets import columns_of, groups_of, write_groups
 from assess.posterior.mixing import Mixing, measure
 from assess.posterior.nuts import MOST_DOUBLINGS, Chains, Trace, join
 from assess.posterior.priors import describe_priors, with_default_priors, with_rounded_priors
-from assess.run import FOLDER_KIND, FORMAT_VERSION, Run, as_run
+from assess.run import FORMAT_VERSION, Run, adding_to, as_run
 
 USUAL_DRAWS = 1000
 _MOST_THINNING = 8
@@ -232,7 +231,7 @@ def _save(
     about = {"format_version": FORMAT_VERSION, "version": __version__, "name": run.stock.name}
     found = ("converged", "r_hat", "effective_size", "divergent", "diagnostics", "warnings")
     summary = about | settings | {name: getattr(result, name) for name in found}
-    with adding(result.path.parent, FOLDER_KIND) as draft:
+    with adding_to(run) as draft:
         path = draft / result.path.name
         # netCDF's attributes cannot be true or false.
         write_groups(groups, about | settings | {"converged": int(result.converged)}, path)

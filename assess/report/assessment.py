@@ -10,13 +10,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from assess.errors import Fault, InputError
-from assess.files.folders import adding
 from assess.files.results import read_csv
 from assess.formatting import format_argument
 from assess.report.page import CAPTIONS, PAGE, Notice, Plot, Section, Table, write_page
 from assess.report.sections.status import NOT_CONVERGED, status_section
 from assess.report.style import house_style
-from assess.run import FOLDER_KIND, Run, as_run
+from assess.run import Run, adding_to, as_run
 
 # Modules of assess.report.sections in the order of the page, and the commands behind each.
 SECTIONS = {
@@ -86,7 +85,7 @@ def write_report(run: Run | str | Path) -> Report:
     if absent := _absent(run, "RUN"):
         sections.append(_not_included(absent))
     title = f"Stock assessment: {run.stock.name}"
-    with adding(run.folder, FOLDER_KIND, _earlier_files(run.folder)) as draft:
+    with adding_to(run, _earlier_files(run.folder)) as draft:
         write_page(draft, title, sections, _stamp(run))
     missing = _absent(run, format_argument(run.folder))
     headed = [

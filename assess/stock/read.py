@@ -48,9 +48,14 @@ def read_checked(
     return _build(_open(source), settings, {}, {}, check)
 
 
+def read_saved(source: Path, format_version: int) -> Stock:
+    """The inputs of a run, read as they were when it was fitted."""
+    return _build(_open(source), {}, {}, {}, format_1=format_version == 1)
+
+
 def revise(stock: Stock, settings: Mapping[str, Any]) -> Stock:
     """The stock with some keys changed. Only newly named files are read."""
-    return _build(stock.config, settings, {}, dict(stock.files))
+    return _build(stock.config, settings, {}, dict(stock.files), format_1=stock.format_1)
 
 
 def _open(source: str | Path | Mapping[str, Any]) -> ConfigFile:
@@ -66,6 +71,7 @@ def _build(
     tables: Mapping[str, Any],
     files: dict[str, TableFile],
     check: Callable[[Stock], object] | None = None,
+    format_1: bool = False,
 ) -> Stock:
     faults = Faults()
     config = apply_settings(config, changes, faults)
@@ -80,7 +86,7 @@ def _build(
     broken = [breach for breach in rules.breaches(settings) if breach[0] not in mended]
     for breach in broken:
         faults.add(config.fault(*breach))
-    stock = _assemble(Reader(config, settings, files, faults))
+    stock = _assemble(Reader(config, settings, files, faults, format_1))
     intact = not broken and all(key[0] == "parameters" for key in mended)
     if check and intact and _has_its_age_tables(stock):
         further, reported = Faults(), {(fault.file, fault.line) for fault in faults.found}
@@ -133,4 +139,5 @@ def _assemble(reader: Reader) -> Stock:
         warnings=tuple(dict.fromkeys(warnings)),
         config=reader.config,
         files=reader.files,
+        format_1=reader.format_1,
     )

@@ -43,6 +43,7 @@ class Reader:
     settings: StockSettings
     files: dict[str, TableFile]
     faults: Faults
+    format_1: bool = False  # see Stock.format_1
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -76,6 +76,9 @@ class Stock:
     warnings: tuple[str, ...]
     config: ConfigFile = field(repr=False)
     files: Mapping[str, Any] = field(repr=False)  # the tables as read, by the name in `config`
+    # The inputs of a run of format 1 are read as that release read them, mistakes included, so
+    # that they are still what was fitted.
+    format_1: bool = False
 
     @property
     def name(self) -> str:
