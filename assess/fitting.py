@@ -74,6 +74,7 @@ def run_of(solution: Solution) -> Run:
             *problem.parameters.warnings,
             *stock.warnings,
         ],
+        "notes": list(stock.notes),
     }
     tables: dict[str, Any] = tables_of(solution)
     return Run(stock, summary, **tables, _solution=solution)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import assess
+from assess.caveats import caveats_of
 from assess.cli.options import Assignments
 from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
 from assess.formatting import format_number
@@ -83,4 +84,6 @@ def _summarise(run: "Run") -> None:
     table["se"] = table["se"].map(format_number).mask(table["fixed"], "fixed")
     show_table(table[["parameter", "estimate", "se", "meaning"]])
     say()
-    warn(run.warnings)
+    for note in run.stock.notes:
+        say(f"Note: {note}")
+    warn(dict.fromkeys([*run.warnings, *caveats_of(run)]))
