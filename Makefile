@@ -1,17 +1,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := $(VENV)-lowest
+PYTEST_OPTIONS ?= --numprocesses 2 --dist loadfile
 
-.PHONY: demo test lint
+.PHONY: demo test validate test-lowest lint
 
 demo: $(VENV)/installed
-	$(BIN)/assess fit configs/oregon-english-sole.toml --out runs/oregon
-	$(BIN)/assess retro runs/oregon
-	$(BIN)/assess refpoints runs/oregon
-	$(BIN)/assess report runs/oregon
+	$(BIN)/assess fit assess/example/stock.toml --out runs/demo
+	$(BIN)/assess retro runs/demo
+	$(BIN)/assess refpoints runs/demo
+	$(BIN)/assess report runs/demo
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -m "not validation" $(PYTEST_OPTIONS)
+
+validate: $(VENV)/installed-test
+	$(BIN)/pytest -m validation $(PYTEST_OPTIONS)
+
+# The lowest versions have wheels for Python 3.11, so PYTHON should name that.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -m "not validation" $(PYTEST_OPTIONS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
@@ -25,4 +34,10 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/installed-%: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[test]"
 	touch $@

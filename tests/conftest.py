@@ -21,6 +21,13 @@ MODELS = {
 }
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "reference_stocks" in item.fixturenames:
+            item.add_marker(pytest.mark.validation)
+
+
 @pytest.fixture(scope="session")
 def repository():
     return Path(__file__).parent.parent
