@@ -68,8 +68,8 @@ def timeseries(solution: Solution) -> pd.DataFrame:
 def _reported_catch(solution: Solution, value: Floats, se: Floats) -> tuple[Floats, Floats]:
     """A known catch as given, where it was taken; an estimated one until its data end."""
     problem = solution.problem
-    if (caught := problem.years_observed("catch")).size:
-        years = caught[-1] + 1
+    if problem.years_observed("catch").size:
+        years = problem.years_reported()[-1] + 1
         return value[:years], se[:years]
     taken = np.asarray(solution.evaluation.history.excess)[: value.size] == 0
     given = problem.data.catch.sum(axis=1)[: value.size]

@@ -43,6 +43,7 @@ class Data(NamedTuple):
     f_before_spawning: EitherArray
     m_before_spawning: EitherArray
     catch: EitherArray  # by year and fleet; zeros in the random-walk model
+    fished: EitherArray  # by year and fleet; where it is False, F is 0
     catch_weight: EitherArray  # by year, fleet and age
     period: EitherArray  # of selectivity, by year and fleet
     indices: tuple[IndexData, ...]

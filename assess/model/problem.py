@@ -86,6 +86,13 @@ class Problem:
         tables = [each.values for each in self.observations if each.kind == kind]
         return np.flatnonzero(np.isfinite(tables).any(axis=(0, 2)) if tables else [])
 
+    def years_reported(self) -> np.ndarray:
+        """The years, counted from 0, whose fishing is known: from a catch, or from a closure."""
+        fleets = self.stock.fleets
+        given = any(fleet.catch is not None for fleet in fleets)
+        closed = ~np.any([fleet.fished for fleet in fleets], axis=0)
+        return np.union1d(np.flatnonzero(closed | given), self.years_observed("catch"))
+
     def fixing(self, name: str, value: float) -> "Problem":
         parameters = self.parameters.changing(name, value=value, fixed=True, given=True)
         return replace(self, parameters=parameters)
@@ -151,6 +158,7 @@ def _data_of(stock: Stock, observations: Sequence[Observation], years: int) -> D
         f_before_spawning=extend(stock.f_before_spawning, years),
         m_before_spawning=extend(stock.m_before_spawning, years),
         catch=catch,
+        fished=extend(np.stack([fleet.fished for fleet in stock.fleets], axis=1), years),
         catch_weight=extend(np.stack([fleet.weight for fleet in stock.fleets], axis=1), years),
         period=np.stack([period_by_year(stock, fleet, calendar) for fleet in stock.fleets], axis=1),
         indices=tuple(indices),

@@ -1,5 +1,7 @@
 """Age compositions and tables at age, folded into the classes that the model predicts."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from assess.files.config import Key
@@ -9,8 +11,16 @@ from assess.stock.schema import GearSettings, IndexSettings
 from assess.stock.stock import NOT_SAMPLED, AtAge, Composition, Floats, Integers
 
 
-def read_composition(reader: Reader, key: Key, gear: GearSettings) -> Composition | None:
+def without_years(table: Aligned, years: Mask) -> Aligned:
+    return replace(table, values=np.where(years[:, None], np.nan, table.values))
+
+
+def read_composition(
+    reader: Reader, key: Key, gear: GearSettings, unsampled: Mask | None = None
+) -> Composition | None:
     table = reader.table((*key, "ages"), gear.ages, gear)
+    if table and unsampled is not None:
+        table = without_years(table, unsampled)
     sizes = reader.table((*key, "sample_size"), gear.sample_size, gear)
     classes = _classes(reader, table, gear, composition=True) if table else None
     if table is None or classes is None:

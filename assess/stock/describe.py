@@ -20,6 +20,8 @@ def describe_stock(stock: Stock) -> list[str]:
         lines.append(_line("M", _biology(stock.natural_mortality)))
     for fleet in stock.fleets:
         lines += [f"Fleet {fleet.settings.name}", *_fleet(stock, fleet), *_gear(stock, fleet)]
+        if not fleet.fished.all():
+            lines.append(_line("not fished", _years(stock.years[~fleet.fished].tolist())))
     for index in stock.indices:
         used = [*_index(stock, index), *_gear(stock, index)] if index.settings.use else []
         lines += [f"Index {index.settings.name}{'' if used else ' (not used)'}", *used]

@@ -8,7 +8,8 @@ import numpy as np
 from assess.files.cells import plain_name
 from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
-from assess.stock.age_classes import read_at_age, read_composition
+from assess.stock import closures
+from assess.stock.age_classes import read_at_age, read_composition, without_years
 from assess.stock.biology import read_gear_weight
 from assess.stock.reader import Aligned, Mask, Reader, by_year, usable
 from assess.stock.schema import FleetSettings, IndexSettings
@@ -24,32 +25,55 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
     key, settings = ("fleet", position), reader.settings.fleet[position]
     catch = at_age = None
     needed = np.zeros(stock_weight.shape, dtype=bool)
+    fished = ~closures.years_in(reader, settings.not_fished)
+    unsampled = closures.years_in(reader, settings.not_sampled)
     table = reader.table((*key, "catch_at_age"), settings.catch_at_age, settings)
     if not reader.random_walk:
         catch = _read_catch(reader, key, settings)
         needed[catch > 0] = True
-    elif table and (at_age := read_at_age(reader, table, settings)):
-        needed = _observed(at_age)
-    weight = read_gear_weight(reader, key, settings, needed, stock_weight)
+        fished = catch > 0
+    elif table:
+        closures.refuse_catch_when_closed(reader, table, settings)
+        table = without_years(table, ~fished | unsampled)
+        if at_age := read_at_age(reader, table, settings):
+            needed = _observed(at_age)
+    weighed = settings if reader.random_walk else _in_every_year(reader, settings)
+    weight = read_gear_weight(reader, key, weighed, needed, stock_weight)
     if table and at_age:
         tonnes = np.nansum(at_age.values * weight, axis=1).max()
         if not needed.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
-        elif tonnes > RECORD_CATCH:
+        else:
+            closures.report_unexplained_years(reader, table, at_age, settings)
+        if tonnes > RECORD_CATCH:
             reader.warnings.append(
                 f"{table.name}: the catch reaches {format_number(tonnes)} t. "
                 "Catch at age is read as thousands of fish, and weight as kilograms."
             )
-    return Fleet(settings, weight, catch, at_age, read_composition(reader, key, settings))
+    composition = read_composition(reader, key, settings, unsampled)
+    return Fleet(settings, weight, catch, at_age, composition, fished)
+
+
+def _in_every_year(reader: Reader, settings: FleetSettings) -> FleetSettings:
+    """The fleet as its known catch is read: `years` chooses observations alone."""
+    by_year = settings.catch is not None and settings.catch.file is not None
+    return (
+        settings.model_copy(update={"years": None}) if by_year and not reader.format_1 else settings
+    )
 
 
 def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
-    fishing = reader.years_of(settings)
-    table = reader.table((*key, "catch"), settings.catch, settings)
+    closed = closures.years_in(reader, settings.not_fished)
+    fishing, whole = reader.years_of(settings) & ~closed, _in_every_year(reader, settings)
+    table = reader.table((*key, "catch"), settings.catch, whole)
     catch = np.ones(reader.years.size)
     if table is not None:
         remedy = "Give the catch in every year (0 if there was none), or shorten 'years'."
-        catch = np.nan_to_num(reader.series(table, fishing, remedy))
+        catch = reader.series(table, fishing, remedy)
+        closures.report_catch_outside_years(reader, settings, catch)
+        if table.grid.years is not None:
+            closures.refuse_catch_when_closed(reader, table, settings)
+        catch = np.where(closed, 0.0, np.nan_to_num(catch))
         if catch.max() > LARGE_CATCH:
             reader.warnings.append(
                 f"{table.name}: the catch reaches {format_number(catch.max())} t, which few "
@@ -57,9 +81,11 @@ def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
             )
         if not catch.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
-    shares = reader.table((*key, "proportion_female"), settings.proportion_female, settings)
+    shares = reader.table((*key, "proportion_female"), settings.proportion_female, whole)
     if shares is not None:
-        share = np.nan_to_num(reader.series(shares, fishing, "Give it for every year."))
+        share = np.nan_to_num(
+            reader.series(shares, catch > 0, "Give it for every year with a catch.")
+        )
         if re.search(r"(?<!fe)male", plain_name(shares.grid.heading)):
             share = 1 - share
             reader.notes.append(f"{shares.name}: proportion female is 1 - {shares.grid.heading}.")

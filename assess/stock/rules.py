@@ -1,7 +1,7 @@
 """What the keys of a stock file must satisfy together."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import TypeAlias
 
 from assess.errors import suggest
@@ -54,6 +54,11 @@ def breaches(stock: StockSettings) -> Iterator[Breach]:
             yield (*key, "name"), f"the name '{gear.name}' is used twice.", "Rename one."
     for position, index in enumerate(stock.index):
         yield from _references(stock, ("index", position), index)
+    for position, fleet in enumerate(stock.fleet):
+        for closed, unsampled in product(fleet.not_fished, fleet.not_sampled):
+            if (year := max(closed[0], unsampled[0])) <= min(closed[1], unsampled[1]):
+                problem = f"{year} is in both 'not_fished' and 'not_sampled'."
+                yield ("fleet", position, "not_sampled"), problem, "Keep it in one."
 
 
 def out_of_range(stock: StockSettings) -> Iterator[str]:

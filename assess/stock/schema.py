@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, Field, StrictBool, StrictFloat, StrictInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    model_validator,
+)
 
 from assess.files.config import Settings
 from assess.files.source import TableSource
@@ -14,7 +22,20 @@ def _in_order(ends: tuple[int, int]) -> tuple[int, int]:
     return ends
 
 
+def _as_ranges(given: Any) -> Any:
+    entries = list(given) if isinstance(given, list | tuple) else [given]
+    if [type(entry) for entry in entries] == [int, int] and abs(entries[1] - entries[0]) > 1:
+        first, last = sorted(entries)
+        raise ValueError(
+            f"Write [[{first}, {last}]] for every year from one to the other, "
+            f"or [[{first}], [{last}]] for those two alone"
+        )
+    entries = [entry if isinstance(entry, list | tuple) else [entry] for entry in entries]
+    return [entry * 2 if len(entry) == 1 else entry for entry in entries]
+
+
 Range: TypeAlias = Annotated[tuple[StrictInt, StrictInt], AfterValidator(_in_order)]
+Years: TypeAlias = Annotated[tuple[Range, ...], BeforeValidator(_as_ranges)]
 Fraction: TypeAlias = Annotated[StrictFloat, Field(ge=0, le=1)]
 Positive: TypeAlias = Annotated[StrictFloat, Field(gt=0)]
 Bound: TypeAlias = Annotated[StrictFloat, Field(allow_inf_nan=True)]
@@ -150,6 +171,8 @@ class FleetSettings(GearSettings):
     catch: TableSource | None = None
     proportion_female: TableSource | None = None
     catch_at_age: TableSource | None = None
+    not_fished: Years = ()
+    not_sampled: Years = ()
     f_groups: tuple[Range, ...] | None = None
     f_variance_groups: tuple[Range, ...] | None = None
 

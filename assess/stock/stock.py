@@ -45,6 +45,7 @@ class Fleet:
     catch: Floats | None  # by year, with no gaps, after the proportion female is applied
     catch_at_age: AtAge | None
     composition: Composition | None
+    fished: NDArray[np.bool_]  # by year; where it is False, F is exactly 0
 
 
 @dataclass(frozen=True, eq=False)

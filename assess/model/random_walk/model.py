@@ -54,19 +54,21 @@ class RandomWalk:
 
     def history(self, values: Array, states: Array, data: Data) -> History:
         log_numbers, log_fs = self._split(states)
-        fishing = jnp.stack(
+        # The walk goes on through a closure, so that F resumes near where it stopped.
+        if_open = jnp.stack(
             [
                 jnp.exp(log_f) @ _membership(fleet.state_by_age, log_f.shape[1])
                 for fleet, log_f in zip(self.layout.fleets, log_fs, strict=True)
             ],
             axis=1,
         )
+        fishing = if_open * data.fished[:, :, None]
         numbers = jnp.exp(log_numbers)
         natural = values[self.layout.natural_mortality] * data.relative_m
         catch, survivors = jax.vmap(baranov)(numbers, fishing, natural)
         ssb = spawning_biomass(self.removals, numbers, fishing, natural, data)
         rate = fishing.max(axis=2)
-        selectivity = fishing / rate[:, :, None]
+        selectivity = if_open / if_open.max(axis=2, keepdims=True)
         course = (numbers, survivors, rate, selectivity, natural, catch, ssb, jnp.zeros(self.years))
         return History(*course, fishing, log_numbers)
 
