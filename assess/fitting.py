@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from assess import __version__
+from assess.core.precision import double_precision
 from assess.errors import Fault, InputError, suggest
 from assess.files.folders import check_replaceable
 from assess.inference.solution import Solution
@@ -23,6 +24,7 @@ OPTIMIZERS = ("newton", "lbfgs")
 _VAGUE_LOG_SE = np.log(10) / (2 * 1.96)
 
 
+@double_precision()
 def fit(
     stock: Stock | str | Path | Mapping[str, Any],
     out: str | Path | None = None,
@@ -80,6 +82,7 @@ def run_of(solution: Solution) -> Run:
     return Run(stock, summary, **tables, _solution=solution)
 
 
+@double_precision()
 def solution_of(run: Run) -> Solution:
     """The fit behind a run, rebuilt from its saved estimates if it was loaded from a folder."""
     if run._solution is None:

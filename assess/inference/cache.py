@@ -1,7 +1,8 @@
 """Compiled programs on disk, so that a repeated command neither traces nor compiles.
 
 The cache can only save time. An entry's name is a digest of the source code, the libraries, the
-processor and the shapes; its content carries a checksum; and any failure means compiling afresh.
+processor, JAX's settings and the shapes; its content carries a checksum; and any failure means
+compiling afresh.
 """
 
 import contextlib
@@ -21,6 +22,8 @@ import platformdirs
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
+from assess.core.precision import SETTINGS
+
 MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 _PACKAGE = Path(__file__).parent.parent
@@ -39,7 +42,8 @@ def folder() -> Path | None:
 def name_for(function: str, shapes: str) -> str:
     """The entry for a function, by its dotted name, in this code and on this machine."""
     traced = _FITTING if function.startswith("assess.inference.") else _EVERY_TOOL
-    parts = [_surroundings(), _source_digest(traced), function, shapes]
+    settings = repr([getattr(jax.config, f"jax_{name}") for name in SETTINGS])
+    parts = [_surroundings(), settings, _source_digest(traced), function, shapes]
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
@@ -77,7 +81,11 @@ def store(name: str, program: Compiled) -> None:
         content = pickle.dumps(serialize_executable.serialize(program))
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
         draft.write_bytes(_checksum(name, content) + content)
-        draft.replace(home / (name + _SUFFIX))
+        try:
+            draft.replace(home / (name + _SUFFIX))
+        finally:
+            # Windows cannot replace an entry that another process is reading.
+            draft.unlink(missing_ok=True)
         _drop_least_recent(home)
 
 
@@ -91,7 +99,8 @@ def _drop_least_recent(home: Path) -> None:
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size
         if total > MOST_BYTES:
-            path.unlink()
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 @cache
@@ -109,7 +118,7 @@ def _surroundings() -> str:
         with Path("/proc/cpuinfo").open(encoding="utf-8") as lines:
             processor = next(line for line in lines if line.startswith(("flags", "Features")))
     except (OSError, StopIteration):
-        processor = platform.node()
+        processor = f"{platform.node()} {platform.processor()}"
     versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
     flags = os.environ.get("XLA_FLAGS", "")
     return repr((versions, platform.machine(), processor, jax.default_backend(), flags))

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax.stages import Compiled
 
+from assess.core.precision import double_precision
 from assess.inference import cache
 from assess.model.packing import Packed
 
@@ -48,8 +49,9 @@ class Program(Generic[Result]):
 
         def call(*arrays: Any) -> Result:
             nonlocal compiled
-            compiled = compiled or self._find(shape, inputs, arrays)
-            return jax.tree.map(np.asarray, compiled(inputs.vector, *arrays))
+            with double_precision():
+                compiled = compiled or self._find(shape, inputs, arrays)
+                return jax.tree.map(np.asarray, compiled(inputs.vector, *arrays))
 
         return call
 

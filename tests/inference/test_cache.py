@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -90,3 +91,27 @@ def test_two_processes_fill_one_cache_and_a_third_reads_it(home):
     pair = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(2)]
     assert [process.communicate()[0].split()[-2:] for process in pair] == [["3.0", "4.0"]] * 2
     assert subprocess.check_output(command, text=True).split() == ["3.0", "4.0"]
+
+
+def test_a_program_runs_in_64_bits_after_another_library_turns_them_off(home):
+    def add(_, small, vector):
+        return vector + small
+
+    def run():
+        return Program(add)(1, pack(np.full(1, 1e-12)), np.ones(1))
+
+    with jax.enable_x64(False):
+        assert run() == 1 + 1e-12
+        assert not jax.config.jax_enable_x64
+    assert run() == 1 + 1e-12
+
+
+def test_a_seed_gives_the_same_draws_whichever_generator_is_jaxs_default(monkeypatch):
+    def draw(_, scale, seed):
+        return scale * jax.random.normal(jax.random.split(jax.random.wrap_key_data(seed))[1])
+
+    monkeypatch.setenv("ASSESS_CACHE", "off")
+    arguments = 1, pack(np.ones(1)), np.array([1, 2], dtype=np.uint32)
+    usual = Program(draw)(*arguments)
+    with jax.default_prng_impl("rbg"), jax.threefry_partitionable(False):
+        assert Program(draw)(*arguments) == usual
