@@ -15,12 +15,18 @@ MISSING = frozenset(
 # Stands for a cell whose fault has been reported, so that it is not reported again as a gap.
 UNREADABLE = math.inf
 LARGEST = 1e100
+SUPERSCRIPTS = "⁰¹²³⁴-⁹⁽⁾ᵃ-ᶻʰ-ʸªⁱⁿ"  # for a character class
 
 _SPELLING = str.maketrans(
     {"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u2009\u202f'\u2019", " ")
 )
 _NUMBER = re.compile(r"([+-]?)([\d.,][\d., ]*?)([eE][+-]?\d{1,3})? ?(%?)(?:\s*#.*)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_MARK = (
+    rf"[*†‡§]+|[{SUPERSCRIPTS}][{SUPERSCRIPTS},]*\)?|\^\{{?\w(?:,\w)*\)?[}}^]?|[(\[][a-z\d][)\]]"
+)
+_MARKED = re.compile(rf"(.*?[\d%+])(?:(?:\s*(?:{_MARK})){{1,3}}|\s+\d\)|\s*[a-d]\)?)")
+_TRACE = re.compile(r"[<≤]\s*[\d.,]+\s*%?|'?\+|tr\.?|trace", re.IGNORECASE)
 _DIGITS = {
     mark: re.compile(
         rf"(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{3}})+|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}})"
@@ -57,6 +63,17 @@ def is_number(cell: str) -> bool:
     return parts is not None and bool(_marks_that_fit(parts[2]))
 
 
+def without_mark(cell: str, label: bool = False) -> str:
+    """A number without its footnote mark: 660*, 660^a, 660¹. But 10³ is a power, unless a `label`."""
+    if cell[-1:].isdecimal() and "^" not in cell:
+        return cell
+    match = _MARKED.fullmatch(cell) if len(cell) < 60 else None
+    if not match or label:
+        return match[1] if match else cell
+    power = match[1] == "10" and re.search(r"\^\{?\d|[⁰¹²³⁴-⁹]", cell)
+    return match[1] if is_number(match[1]) and not power else cell
+
+
 def shown(cell: str) -> str:
     """A cell in quotes, cut short if it is long."""
     return f"'{cell}'" if len(cell) <= 40 else f"'{cell[:37]}...'"
@@ -78,7 +95,9 @@ class Notation:
         fits = (_marks_that_fit(parts[2]) for parts in map(_split, typed) if parts)
         return {marks[0] for marks in fits if len(marks) == 1}
 
-    def read(self, column: Sequence[str]) -> tuple[list[float], dict[int, Fault]]:
+    def read(
+        self, column: Sequence[str], gaps_allowed: bool = True
+    ) -> tuple[list[float], dict[int, Fault]]:
         """A column's numbers, NaN where missing, and what is wrong with the rest by position."""
         values, faults, doubtful = [], {}, {}
         for position, cell in enumerate(column):
@@ -94,7 +113,7 @@ class Notation:
                 elif marks:
                     value = _value(parts, marks[0])
             if abs(value) > LARGEST and position not in doubtful:
-                value, faults[position] = UNREADABLE, self._not_a_number(cell)
+                value, faults[position] = UNREADABLE, self._not_a_number(cell, gaps_allowed)
             values.append(value)
         largest = max((abs(value) for value in values if math.isfinite(value)), default=None)
         for position, parts in doubtful.items():
@@ -118,17 +137,24 @@ class Notation:
             return "." if used == self.separator == "," and len(parts[2]) < 7 else None
         return used if used == ("," if self.separator == ";" else ".") else None
 
-    def _not_a_number(self, cell: str) -> Fault:
+    def _not_a_number(self, cell: str, gaps_allowed: bool) -> Fault:
         if cell.startswith("="):
-            remedy = "Open the file in a spreadsheet program and save it, so that it holds values."
+            remedy = (
+                "Type the number in its place; or open the file in a spreadsheet program, "
+                "recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it as xlsx."
+            )
             return Fault(f"{shown(cell)} is a formula with no saved value.", remedy)
         if (parts := _split(cell)) and (parts[3] or len(parts[2]) > 100) and not self.stated:
             return Fault(f"{shown(cell)} is not a usable number.", "Check its size and spelling.")
         if self.stated and is_number(cell):
             problem = f'{shown(cell)} is not a number when decimal = "{self.stated}".'
             return Fault(problem, "Correct the cell or the hint.")
-        remedy = "Write the number alone, or leave the cell empty if it is missing."
-        return Fault(f"{shown(cell)} is not a number.", remedy)
+        remedy = "Write the number alone"
+        if gaps_allowed:
+            remedy += ", or leave the cell empty if it is missing"
+        elif _TRACE.fullmatch(cell):
+            remedy = "Write 0 for a trace, or the amount if it is known"
+        return Fault(f"{shown(cell)} is not a number.", f"{remedy}.")
 
 
 def _split(cell: str) -> re.Match[str] | None:

@@ -7,9 +7,17 @@ from typing import TYPE_CHECKING
 
 from assess.errors import Fault, InputError, suggest
 from assess.files.cells import Exact, is_missing, plain_name, shown
+from assess.files.finding import Headings, NoHeadingsError, find_table
 from assess.files.rows import frame_rows
 from assess.files.source import TableSource
-from assess.files.table import Headings, NoHeadingsError, Place, Table, TableFile, read_table
+from assess.files.table import Place, Table, TableFile
+from assess.files.trimming import (
+    head_row_names,
+    keep_data,
+    keep_rows,
+    lacks_first_heading,
+    set_text_aside,
+)
 from assess.formatting import format_list
 
 if TYPE_CHECKING:
@@ -27,6 +35,8 @@ class Records:
     headings: dict[str, str]  # of each column read, as the user wrote it
     unread: list[str]
     notes: list[str]
+    subheadings: dict[str, str]  # of each column read: the text under its heading, such as a unit
+    titles: list[str]  # the sheet's name and the lines above the headings
 
 
 def read_columns(
@@ -62,11 +72,12 @@ def read_records(
     required = {name: spellings for name, spellings in wanted.items() if name not in optional}
     table = _open(source, folder, required or wanted)
     columns: dict[str, pd.Series] = {}
-    headings = {}
+    headings, subheadings = {}, {}
     for name, spellings in wanted.items():
         position = table.find(*spellings)
         if position is not None:
             headings[name] = table.header.cells[position]
+            subheadings[name] = table.subheading(position)
             if name in text:
                 columns[name] = pd.Series(_words(table, position), dtype=object)
             else:
@@ -79,7 +90,7 @@ def read_records(
     table.faults.raise_any()
     rows = pd.DataFrame(columns).set_axis(pd.Index([row.line for row in table.rows], name="line"))
     unread = [cell for cell in table.header.cells if cell and cell not in headings.values()]
-    return Records(rows, table.place, headings, unread, table.notes)
+    return Records(rows, table.place, headings, unread, table.notes, subheadings, table.titles)
 
 
 def _open(
@@ -102,10 +113,18 @@ def _open(
     file = TableFile.read(source.file, folder)
     complete = Headings(lambda cells: all(present(cells)), remedy)
     try:
-        return read_table(file, source, complete, MOST_RECORDS)
+        table = find_table(file, source, complete, MOST_RECORDS)
     except NoHeadingsError:
         partial = Headings(lambda cells: bool(cells[1:]) and any(present(cells)), remedy)
-        return read_table(file, source, partial, MOST_RECORDS)
+        table = find_table(file, source, partial, MOST_RECORDS)
+    if source.units is not None:
+        raise table.refusal("the 'units' hint serves only a stock's tables.", "Remove it.")
+    set_text_aside(table)
+    if table.quoted_row_names and lacks_first_heading(table):
+        head_row_names(table)
+    keep_rows(table, source.where or {})
+    keep_data(table)
+    return table
 
 
 def _words(table: Table, column: int) -> list[str | float]:

@@ -1,5 +1,6 @@
 """How a settings file points at a table."""
 
+import json
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
@@ -16,6 +17,8 @@ class TableSource(Settings):
     column: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    units: str | None = None
+    where: dict[str, str | int | float] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -33,3 +36,15 @@ class TableSource(Settings):
         if (self.file is None) == (self.value is None):
             raise ValueError("Give either a file name or a number")
         return self
+
+    def written_with(self, **hints: Any) -> str:
+        """This entry with further hints, as it would be typed in a settings file."""
+        return _inline(self.model_dump(exclude_none=True) | hints)
+
+
+def _inline(value: Any) -> str:
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    keys = [key if key.isidentifier() and key.isascii() else _inline(key) for key in value]
+    pairs = (f"{key} = {_inline(item)}" for key, item in zip(keys, value.values(), strict=True))
+    return f"{{ {', '.join(pairs)} }}"

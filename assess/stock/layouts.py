@@ -8,8 +8,10 @@ import numpy as np
 
 from assess.errors import Fault, suggest
 from assess.files.cells import is_missing, is_number, plain_name, shown
+from assess.files.finding import Headings, NoHeadingsError, find_table
 from assess.files.source import TableSource
-from assess.files.table import Headings, NoHeadingsError, Place, Table, TableFile, read_table
+from assess.files.table import Place, Table, TableFile
+from assess.files.trimming import keep_data
 from assess.formatting import format_list
 from assess.stock.quantities import QUANTITIES, Quantity
 from assess.stock.stock import Floats, Integers
@@ -55,14 +57,15 @@ class Grid:
 
 def read_grid(file: TableFile, hints: TableSource, quantity: Quantity, gear: str = "") -> Grid:
     """Parse a table once. A column named after the fleet or index, `gear`, is its own."""
-    request = (hints, quantity, gear)
+    request = (hints.model_dump_json(), quantity, gear)
     if request not in file.parsed:
-        file.parsed[request] = _Parser(_open(file, hints, quantity), hints, quantity, gear).grid()
+        keep_data(table := _open(file, hints, quantity))
+        file.parsed[request] = _Parser(table, hints, quantity, gear).grid()
     return file.parsed[request]
 
 
 def _open(file: TableFile, hints: TableSource, quantity: Quantity) -> Table:
-    read = partial(read_table, file, hints, most_rows=MOST_ROWS)
+    read = partial(find_table, file, hints, most_rows=MOST_ROWS)
     try:
         return read(Headings(_names_year_or_age, _LAYOUTS[quantity.by]))
     except NoHeadingsError:

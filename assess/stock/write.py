@@ -9,8 +9,8 @@ import tomli_w
 from assess.errors import Fault, InputError
 from assess.files.folders import MANIFEST
 from assess.files.results import file_stem
-from assess.files.rows import is_workbook
 from assess.files.table import TableFile
+from assess.files.workbooks import workbook_suffix
 from assess.stock.quantities import file_named, table_keys
 from assess.stock.read import STOCK_FILE
 from assess.stock.settings import plain
@@ -56,7 +56,7 @@ def _name_for_copy(name: str, file: TableFile, taken: list[str]) -> str:
         stem = file_stem(PurePosixPath(name.replace("\\", "/")).stem)
     else:
         stem = file_stem(file.name.removeprefix("biology.").replace(".", "_"))
-    suffix = ".xlsx" if is_workbook(file.content) else ".csv"
+    suffix = workbook_suffix(file.content) or ".csv"
     numbered = (f"{stem}-{number}{suffix}" for number in itertools.count(2))
     return next(n for n in itertools.chain([stem + suffix], numbered) if _is_free(n, taken))
 

@@ -89,7 +89,7 @@ def test_the_decimal_mark_comes_from_the_table_or_the_hint(read, separator, cell
         ("year cv value\n1 5\n", "line 2: this row has fewer cells"),
         ('year,value,by\n1,2,"\n2,3,x\n3,4,"\n', "line 2: a quotation mark"),
         ('year,value\n1,"2\n', "line 2: a quotation mark"),
-        ("year,value\n1,12\u00b9\n", "line 2: .*not a number"),
+        ("year,value\n1,10\u00b3\n", "line 2: .*not a number"),
         ("year,value\n1,1_000\n", "line 2: .*not a number"),
         ("year,value,Value\n1,2,3\n", "line 1: 2 columns are headed 'value'"),
         ("year,valeu\n1,2\n", "line 1: there is no column 'value'.\n.*'valeu'"),
