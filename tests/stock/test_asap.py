@@ -168,7 +168,7 @@ def test_dead_discards_join_the_catch_in_weight_and_numbers(load, at_age):
 def test_discards_that_asap_would_not_kill_are_left_out_aloud(load):
     imported = load(discards=yearly("1 0 0 15", "0 0 0 0"))
     assert_allclose(imported.stock.fleets[0].catch, 90)
-    assert "discards of trawl are left out" in imported.warnings[0]
+    assert "discards of trawl are left out" in imported.warnings[1]
 
 
 def test_fecundity_takes_the_place_of_weight_times_maturity(load):
@@ -186,15 +186,44 @@ def test_a_weight_of_zero_takes_the_mean_at_its_age(load):
     [
         ({"phases": "1 2 2 2 1 3 1 -2"}, "Catchability that drifts"),
         ({"blocks": "1 2 2 1 3 3 3 3"}, "selectivity block 1"),
+        ({"catch_lambdas": "1 0 0 0"}, "its lambda is 0"),
+        ({"limits": "5 1"}, "ignore starting values"),
         ({"mean_f": "2 3 2"}, "weighting of mean F"),
         ({"n_penalties": "1 1 1"}, "numbers of the first year"),
     ],
 )
 def test_what_the_model_lacks_is_listed_with_a_warning(load, changed, words):
-    assert not load().warnings
+    (usual,) = load().warnings
+    assert "not ASAP's answer" in usual and "lacks" not in usual
     imported = load(**changed)
     assert words in " ".join(imported.left_out) and words in imported.stock_file.read_text()
-    assert imported.warnings
+    assert "settings that this model lacks" in imported.warnings[0]
+
+
+def test_the_prior_of_a_lone_selectivity_is_the_files(repository, tmp_path):
+    file = repository / "tests/faults/asap-selectivity-priors/lone-selectivity-prior.dat"
+    named = parameters(assess.import_asap(file, tmp_path / "out"))
+    (prior,) = (p.prior for p in named.values() if p.group == "selectivity" and not p.fixed)
+    assert (prior.median, prior.sd) == pytest.approx((0.3, math.sqrt(math.log(1.0001))), rel=1e-3)
+
+
+def test_a_catch_of_zero_is_a_year_without_fishing_and_a_negative_one_is_not(load):
+    imported = load()
+    assert imported.stock.fleets[1].fished.tolist() == [False, True, True, True]
+    assert "gill net did not fish in 2001" in " ".join(imported.assumed)
+    aged = load(catch=FIELDS["catch"].replace("0 0 0 0", "3 1 0 0"))
+    assert "catch at age in 2001 but a total of 0" in aged.warnings[1]
+    with pytest.raises(assess.InputError, match="0 only if none was taken"):
+        load(catch=FIELDS["catch"].replace("0 0 0 0", "0 0 0 -999"))
+
+
+def test_discards_of_unknown_weight_or_age_are_reported(load):
+    discards = rows("1 0 0 15", "0 0 0 -999", "1 0 0 15", "0 0 0 15", yearly("0 0 0 0"))
+    released = rows(*["0.6 0 0"] * 3, "0 0 0", yearly("0 0 0"))
+    imported = load(release_mortality="0.5 0", discards=discards, released=released)
+    assert_allclose(imported.stock.fleets[0].catch, [105, 90, 105, 105])
+    assert "negative in 2002" in imported.warnings[1]
+    assert "The ages of trawl in 2004" in " ".join(imported.left_out)
 
 
 @pytest.mark.parametrize(

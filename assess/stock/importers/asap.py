@@ -22,7 +22,10 @@ _INITIAL_F = {"distribution": "gamma", "shape": 2.0, "rate": 2.0}
 def import_asap(file: str | Path, out: str | Path) -> Imported:
     """Write stock.toml and its tables into `out`, or raise an InputError that names the line."""
     path = Path(file)
-    draft = Draft(f"Imported from the ASAP3 file {path.name}, for the known-catch model.")
+    draft = Draft(f"Imported from the ASAP3 file {path.name}, for the known-catch model.", "ASAP")
+    draft.differences.append(
+        "It takes the catch as exact, and treats the first year and the penalties in other ways."
+    )
     data = read_asap(path, draft)
     gears, faults = Gears(data, draft, Parameters()), Faults()
     draft.assumed += [
@@ -159,6 +162,12 @@ def _list_what_is_left(data: AsapFile, draft: Draft) -> None:
         or not is_on("first N phase"),
         "The fixed or penalised size of the unfished stock: R is estimated.": is_on("scale lambda")
         or not is_on("scale phase"),
+        "A catch that is not fitted, as its lambda is 0: here it is taken exactly.": (
+            data["catch lambda"].values <= 0
+        ).any(),
+        "The switch to ignore starting values: fixed parameters keep the file's values.": is_on(
+            "ignore guesses"
+        ),
         "The penalties on F and its changes.": is_on("first F lambda") or is_on("F lambda"),
         "The weighting of mean F by numbers or biomass: it is a plain mean over ages.": (
             data["mean F option"].number != 1
@@ -175,9 +184,8 @@ def _list_what_is_left(data: AsapFile, draft: Draft) -> None:
     }
     draft.left_out += [text for text, applies in (changes | details).items() if applies]
     if any(changes.values()):
-        draft.warnings.append(
-            "The file has settings that this model lacks, so expect results to differ from "
-            "ASAP's. See what was not carried over."
+        draft.differences.append(
+            "The file also has settings that this model lacks: see what was not carried over."
         )
 
 

@@ -61,13 +61,25 @@ class Gears:
         draft.set("name", name)
         ages = self._add_age_range("fleet", number)
         catch = file["catch"][number]
-        total, weight = catch[:, -1].within(0), self.weights(file["weight pointer"][2 * number])
+        rule = "the tonnes caught: give an estimate if it is unknown, and 0 only if none was taken"
+        catch[:, -1].refuse(catch.values[:, -1] < 0, rule)
+        total, weight = catch.values[:, -1], self.weights(file["weight pointer"][2 * number])
         numbers = self._sampled(name, catch.values[:, :-1], ages)
         weights = weight.values
+        if unweighed := self._years((total == 0) & by_year(numbers > 0)):
+            draft.warnings.append(
+                f"{name} has a catch at age in {unweighed} but a total of 0, so it landed nothing "
+                "then, as in ASAP. If it did, give the tonnes in the last column of its catch."
+            )
         if self._has_dead_discards(name, number):
+            aged = by_year(numbers > 0) & (total > 0)
             total, numbers, weights = self._with_discards(number, total, numbers, weights, ages)
+            if lost := self._years(aged & ~by_year(numbers > 0)):
+                draft.left_out.append(f"The ages of {name} in {lost}, when its discards have none.")
         table = draft.table(f"{name}_catch", file.years, {"catch": total}, catch.rows)
         draft.set("catch", table, "tonnes")
+        if closed := self._years(total == 0):
+            draft.assumed.append(f"{name} did not fish in {closed}, when its catch is 0.")
         self.add_table("weight", f"{name}_weights", weights, weight.rows)
         sizes = file["catch sample size"][:, number]
         self._add_ages(name, numbers * (total > 0)[:, None], ages, sizes, catch.rows)
@@ -182,6 +194,11 @@ class Gears:
                 f"The discards of {name} are dead fish, as in ASAP, and are added to its catch, "
                 "ages and weights. Its selectivity is then that of all the fish it kills."
             )
+            if unknown := self._years(file["discards"][number].values[:, -1] < 0):
+                draft.warnings.append(
+                    f"The discards of {name} are negative in {unknown}, and are counted as 0. "
+                    "Give an estimate if fish were discarded."
+                )
             draft.left_out.append(f"The discard sample sizes and proportions released of {name}.")
         elif listed:
             draft.warnings.append(

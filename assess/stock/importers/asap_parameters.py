@@ -97,10 +97,11 @@ def _by_age(
         )
     values /= top
     for place in np.flatnonzero(~held):
-        parameters.add("selectivity", {"prior": OFF_THE_BOUNDS}, "keeps it off 0 and 1")
         if prior := penalty(values[place], *rows.values[place, 2:]):
             key = f"selectivity_{name}_{block.start}_{ages[place]}"
             parameters.add(key, {"prior": prior}, "the file's lambda and CV", rows[place].line)
+        else:
+            parameters.add("selectivity", {"prior": OFF_THE_BOUNDS}, "keeps it off 0 and 1")
     return {str(ages[place]): float(values[place]) for place in np.flatnonzero(held)}
 
 

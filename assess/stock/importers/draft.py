@@ -35,8 +35,9 @@ class Imported:
 class Draft:
     """Each line written remembers its origin, so that a fault is reported in the user's file."""
 
-    def __init__(self, heading: str) -> None:
-        self.heading = heading
+    def __init__(self, heading: str, program: str) -> None:
+        self.heading, self.program = heading, program
+        self.differences: list[str] = []  # why the fit will not be that program's
         self.assumed: list[str] = []
         self.left_out: list[str] = []
         self.warnings: list[str] = []
@@ -79,6 +80,9 @@ class Draft:
 
     def write(self, out: str | Path, source: Line) -> Imported:
         """Write the folder if the stock can be read. `source` takes faults of no other origin."""
+        if self.differences:
+            caution = f"A fit of this stock is not {self.program}'s answer."
+            self.warnings.insert(0, " ".join([caution, *self.differences]))
         with replacing(out, "stock") as folder:
             for name, lines in self._files.items():
                 _write(folder / name, [text for text, _ in lines])

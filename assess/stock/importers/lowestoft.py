@@ -13,8 +13,7 @@ from assess.stock.importers.lowestoft_set import BIOLOGY, LowestoftSet, read_set
 from assess.stock.importers.lowestoft_surveys import Survey
 from assess.stock.importers.lowestoft_tables import Table
 
-_OTHER_WEIGHTS = r"g|gr|grams?|grammes?|lbs?|pounds|tonnes"
-_OTHER_NUMBERS = r"millions?|billions?|10\^[0124-9]|1e\+?0?[69]|individuals"
+_OF_SPAWNERS = re.compile(r"ssb|spawn|egg|larv", re.IGNORECASE)
 
 
 def import_lowestoft(
@@ -28,10 +27,14 @@ def import_lowestoft(
     name = printable((source if source.is_dir() else source.parent).resolve().name) or "stock"
     draft = Draft(
         f"Imported from the Lowestoft files of {name}, for the random-walk model with SAM's "
-        "default settings. A key that is commented out shows its default: remove the # to edit it."
+        "default settings. A key that is commented out shows its default: remove the # to edit it.",
+        "SAM",
     )
     data = read_set(source, draft)
-    _state_units(data, draft)
+    draft.assumed.append(
+        "Numbers are in thousands and weights in kilograms, so biomass is in tonnes. The format "
+        "records no units, and nothing was converted."
+    )
     draft.set("name", name)
     draft.set("source", f"Lowestoft files: {printable(data.catch.header[0].text) or name}")
     years, ages = data.years, data.ages
@@ -56,26 +59,6 @@ def import_lowestoft(
     return draft.write(out, data.catch.header[0])
 
 
-def _state_units(data: LowestoftSet, draft: Draft) -> None:
-    draft.assumed.append(
-        "Numbers are in thousands and weights in kilograms, so biomass is in tonnes. The format "
-        "records no units, and nothing was converted."
-    )
-    titled = [
-        (data.catch, _OTHER_NUMBERS, "thousands"),
-        (data.catch_weight, _OTHER_WEIGHTS, "kilograms"),
-        (data.biology["weight"], _OTHER_WEIGHTS, "kilograms"),
-    ]
-    for table, others, unit in titled:
-        # Only after these marks, as the names of areas have single letters too: 7.e-g.
-        pattern = rf"(?:[(\[:]|\bin |\bunits? )\s*({others})(?![\w.-])"
-        if table and (said := re.search(pattern, table.header[0].text, re.IGNORECASE)):
-            draft.warnings.append(
-                f"{table.header[0].place}: the title says '{said[1]}', but the table is read as "
-                f"{unit}. Convert it, or biomass will not be in tonnes."
-            )
-
-
 def _add_table(draft: Draft, key: str, stem: str, table: Table, plus: bool = False) -> None:
     columns = by_age(table.ages, table.values, plus)
     draft.set(key, draft.table(stem, table.years, columns, table.rows), f"from {table.name}")
@@ -85,12 +68,17 @@ def _add_fleet(draft: Draft, data: LowestoftSet) -> None:
     catch, ages = data.catch, data.ages
     draft.assumed.append(f"The oldest age of the catch, {catch.ages[-1]}, is a plus group.")
     if catch.ages[-1] < ages[-1]:
-        draft.warnings.append(
+        draft.differences.append(
             f"A survey reaches age {ages[-1]}, so the model does too, and the catch's "
             f"{catch.ages[-1]}+ covers those ages. SAM's default leaves them unfished: for that, "
             "remove the + from the heading in catch_at_age.csv."
         )
     _report_cut(draft, catch.name, catch.ages, ages)
+    if (catch.values[:, np.array(catch.ages) < ages[0]] > 0).any():
+        draft.warnings.append(
+            f"{catch.name}: the fish younger than {ages[0]} are left out of the catch. To keep "
+            "them, give the stock weights, maturity and M for their ages."
+        )
     draft.section("[[fleet]]")
     draft.set("name", draft.unique_name("catch"))
     columns = by_age(catch.ages, np.where(catch.values >= 0, catch.values, np.nan), plus=True)
@@ -123,15 +111,13 @@ def _add_survey(draft: Draft, survey: Survey, data: LowestoftSet) -> None:
         draft.assumed.append(f"A second series named {survey.name} is called {name}.")
     draft.section("[[index]]")
     draft.set("name", name, origin=survey.line)
-    origin = f"from {survey.line.place}, divided by effort"
+    origin = f"from {survey.line.place}" + ", divided by effort" * (survey.timing is not None)
     if survey.ages is None:
         columns = {"value": np.where(survey.values > 0, survey.values, np.nan)[:, 0]}
         if zeros := years[survey.values[:, 0] == 0].tolist():
             draft.warnings.append(f"{name}: zeros are treated as missing ({format_ranges(zeros)}).")
         draft.set("data", draft.table(f"index_{name}", survey.years, columns, survey.rows), origin)
-        draft.set("units", "ssb", 'or "biomass" or "numbers", at the timing below')
-        draft.set("timing", survey.timing, "not used for SSB, which is at spawning time")
-        draft.assumed.append(f"{name} has no ages, so it is an index of SSB, as in SAM.")
+        _add_units_of_biomass(draft, name, survey)
         return
     _report_cut(draft, name, survey.ages, data.ages)
     columns = by_age(survey.ages, survey.values, plus=ages[-1] >= data.ages[-1])
@@ -147,6 +133,22 @@ def _add_survey(draft: Draft, survey: Survey, data: LowestoftSet) -> None:
         draft.assumed.append(
             f"A survey that stops short of age {data.ages[-1]} has no plus group, as in SAM. If "
             "its last column includes older fish, add + to that heading."
+        )
+
+
+def _add_units_of_biomass(draft: Draft, name: str, survey: Survey) -> None:
+    draft.set("units", "ssb", 'or "biomass" or "numbers"')
+    if survey.timing is None:
+        draft.assumed.append(f"{name} is an index of SSB, from {survey.line.place}.")
+        return
+    draft.offer("timing", survey.timing, "for biomass or numbers; SSB is at spawning time")
+    said = f"{name} has no ages, so it is an index of SSB, as in SAM."
+    if _OF_SPAWNERS.search(name):
+        draft.assumed.append(said)
+    else:
+        draft.warnings.append(
+            f'{said} If it is of all the fish that a gear takes, set units = "biomass" and '
+            f"timing = {survey.timing:g}."
         )
 
 

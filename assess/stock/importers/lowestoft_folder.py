@@ -2,16 +2,19 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list
 from assess.stock.importers.draft import Draft
+from assess.stock.importers.ica import is_ssb_file
 from assess.stock.importers.lines import Line, read_lines
 from assess.stock.importers.lowestoft_surveys import begins_fleet
 
-SURVEYS = "surveys"
+SURVEYS, SSB_INDICES = "surveys", "SSB indices"
 # Each quantity's code on line 2, and its usual file names, of which SAM's comes first.
 QUANTITIES = {
     "catch numbers": (25, "cn canum catchn caa"),
@@ -22,6 +25,7 @@ QUANTITIES = {
     "F before spawning": (7, "pf fprop propf harvestspwn"),
     "M before spawning": (8, "pm mprop propm mspwn"),
     SURVEYS: (None, "survey surveys fleet fleets tun tuning tu"),
+    SSB_INDICES: (None, "ssb"),
     "landings numbers": (2, "ln lanum landingsn"),
     "landings weights": (3, "lw wela landingswt"),
     "discard numbers": (22, "dn dinum discardsn"),
@@ -32,9 +36,22 @@ QUANTITIES = {
     "total discards": (21, "diton"),
 }
 _BY_CODE = {code: quantity for quantity, (code, _) in QUANTITIES.items() if code}
-_BY_NAME = {name: quantity for quantity, (_, names) in QUANTITIES.items() for name in names.split()}
-_CAUGHT = ("catch numbers", "landings numbers", "discard numbers")
+# A file named ssb often holds results, so only its layout makes it an index.
+_BY_NAME = {
+    name: quantity
+    for quantity, (_, names) in QUANTITIES.items()
+    for name in names.split()
+    if quantity != SSB_INDICES
+}
+# The catch is given whole, or as landings and discards.
+_WHOLE_AND_PARTS = (
+    ("catch numbers", "landings numbers", "discard numbers"),
+    ("catch weights", "landings weights", "discard weights"),
+)
+_SAM_FILES = ("weights.csv", "tag.dat")
+_TABLE_SUFFIXES = (".csv", ".xlsx", ".xls", ".ods")
 _DATA_SUFFIXES = ("", ".dat", ".txt")
+_ROW = re.compile(r"\s*-?\d[\d\s.,;eE+NA-]*")
 _LARGEST_FILE = 5_000_000
 # How sure it is that a file holds a quantity, surest first.
 _INDEXED, _NAMED, _NAME_HAS_WORD, _NAME_ENDS, _CONTENT = range(5)
@@ -56,11 +73,45 @@ class _File:
         return begins_fleet(lines[1:4]) or (bool(counted) and not self.is_table)
 
     @property
+    def is_sam_setting(self) -> bool:
+        return self.path.suffix.casefold() == ".cfg" or self.path.name.casefold() in _SAM_FILES
+
+    @property
+    def holds_data(self) -> bool:
+        """Whether it has rows of numbers, or is a spreadsheet named for a quantity."""
+        suffix = self.path.suffix.casefold()
+        if suffix in _TABLE_SUFFIXES:
+            words = re.findall(r"[a-z]{2,}", self.path.stem.casefold())
+            return any(word in _BY_NAME or word in ("ssb", "index", "catch") for word in words)
+        rows = sum(bool(_ROW.fullmatch(line.text)) for line in self.lines)
+        numeric = suffix != ".json" and rows > 2 and 2 * rows >= len(self.lines)
+        return self.is_table or self.is_survey or numeric
+
+    @property
     def code(self) -> int:
         """The quantity code, or 0."""
-        line = " ".join(self.lines[1].words) if self.lines[1:] and not self.is_survey else ""
+        coded = self.lines[1:] and not (self.is_survey or is_ssb_file(self.lines))
+        line = " ".join(self.lines[1].words) if coded else ""
         codes = re.match(r"\d (\d\d?)\b", line, re.ASCII)
         return int(codes[1]) if codes else 0
+
+
+class _Claim(NamedTuple):
+    """A file that may hold a quantity."""
+
+    file: _File
+    quantity: str
+    sureness: int
+    listed: bool
+
+    @property
+    def rank(self) -> int:
+        """Lowest is best. A guess from part of a name does not beat another such guess."""
+        if self.listed:
+            return self.sureness - 10
+        by_layout = self.quantity in (SURVEYS, SSB_INDICES)
+        vague = self.sureness == _NAME_ENDS or (self.sureness == _CONTENT and by_layout)
+        return _NAME_HAS_WORD if vague else self.sureness
 
 
 def find_files(source: Path, draft: Draft) -> dict[str, list[Path]]:
@@ -73,16 +124,40 @@ def find_files(source: Path, draft: Draft) -> dict[str, list[Path]]:
     files = [_open(path) for path in paths]
     index, listed = _read_index(source, files, draft)
     files = [*listed, *(f for f in files if f is not index and f not in listed)]
+    claims = list(_claims(files, listed, draft))
+    chosen = [claim for claim in claims if not any(_beats(other, claim) for other in claims)]
+    found: dict[str, list[Path]] = {}
+    for claim in chosen:
+        found.setdefault(claim.quantity, []).append(claim.file.path)
+    _report_others([f for f in files if f not in {c.file for c in chosen}], claims, chosen, draft)
+    _report_vague_wholes(chosen, draft)
+    return found
+
+
+def _report_vague_wholes(chosen: list[_Claim], draft: Draft) -> None:
+    best = {claim.quantity: claim for claim in chosen}
+    for whole, landings, _ in _WHOLE_AND_PARTS:
+        if whole in best and landings in best and best[landings].rank <= _NAMED < best[whole].rank:
+            name = best[whole].file.path.name
+            draft.warnings.append(
+                f"{name} was taken as the {whole}, from part of its name, and not "
+                f"{best[landings].file.path.name}. If that is wrong, move {name} out of the folder."
+            )
+
+
+def _claims(files: list[_File], listed: list[_File], draft: Draft) -> Iterator[_Claim]:
     trusted = _have_distinct_codes(listed)
     codes = Counter(file.code for file in files if file.is_table)
-    claims: dict[str, list[tuple[tuple[bool, int], Path]]] = {}
-    others = []
     for file in files:
         claim, coded = _by_name(file), _BY_CODE.get(file.code)
-        if file.is_survey:
+        if is_ssb_file(file.lines):
+            claim = SSB_INDICES, _NAMED if file.path.stem.casefold() == "ssb" else _CONTENT
+        elif file.is_survey:
             claim = claim if claim and claim[0] == SURVEYS else (SURVEYS, _CONTENT)
         elif coded and trusted and file in listed:
-            if claim and claim[0].split()[-1] != coded.split()[-1]:
+            if claim and claim[0].replace("landings", "catch") != coded.replace(
+                "landings", "catch"
+            ):
                 draft.warnings.append(
                     f"{file.path.name} is named like {claim[0]}, but was taken as {coded}, "
                     "which the code on its second line says it holds."
@@ -91,20 +166,61 @@ def find_files(source: Path, draft: Draft) -> dict[str, list[Path]]:
         elif coded and not claim and file.is_table and (codes[file.code] == 1 or file.code != 2):
             claim = coded, _CONTENT  # 2 is what programs write when they do not care
         if claim:
-            claims.setdefault(claim[0], []).append(((file not in listed, claim[1]), file.path))
-        else:
-            others.append(file.path.name)
-    # If the index file lists the landings, a stray file of the catch must not displace them.
-    indexed = any(not min(claims[name])[0][0] for name in _CAUGHT[:2] if name in claims)
-    found = {}
-    for quantity, ranked in claims.items():
-        best = min(ranked)[0]
-        if not (indexed and quantity in _CAUGHT and best[0]):
-            found[quantity] = [path for rank, path in ranked if rank == best]
-        others += [path.name for _, path in ranked if path not in found.get(quantity, [])]
-    if others:
-        draft.left_out.append(f"Other files in the folder: {format_list(sorted(others))}.")
-    return found
+            yield _Claim(file, *claim, file in listed)
+
+
+def _beats(one: _Claim, other: _Claim) -> bool:
+    """Whether one file displaces another, as the same quantity or as its whole or its part."""
+    if one.quantity == other.quantity:
+        return one.rank < other.rank
+    for whole, landings, discards in _WHOLE_AND_PARTS:
+        if one.quantity in (whole, landings) and other.quantity in (whole, landings, discards):
+            # Listed discards need their weights, wherever those are.
+            if one.listed and not other.listed:
+                return other.quantity != "discard weights"
+            return other.quantity == whole and one.rank <= _NAMED and other.rank == _CONTENT
+    return False
+
+
+def _report_others(
+    files: list[_File], claims: list[_Claim], chosen: list[_Claim], draft: Draft
+) -> None:
+    """Files that are not read: all are listed, and those that could matter are warned of."""
+    if files:
+        draft.left_out.append(f"Other files in the folder: {_names(files)}.")
+    if settings := [file for file in files if file.is_sam_setting]:
+        draft.differences.append(f"SAM's defaults stand in for {_names(settings)}, not read here.")
+    beaten: dict[_Claim, list[_File]] = {}
+    for claim in claims:
+        if winner := next((best for best in chosen if _beats(best, claim)), None):
+            beaten.setdefault(winner, []).append(claim.file)
+    for winner, losers in beaten.items():
+        draft.warnings.append(
+            f"{winner.file.path.name} was taken as the {winner.quantity}, and not "
+            f"{_names(losers)}. {_how_to_choose(winner)}"
+        )
+    claimed = {claim.file for claim in claims}
+    if data := [f for f in files if f.holds_data and f not in claimed and not f.is_sam_setting]:
+        draft.warnings.append(
+            f"The data in {_names(data)} were not read. If the assessment uses them, add them to "
+            "the stock file."
+        )
+
+
+def _how_to_choose(winner: _Claim) -> str:
+    name = winner.file.path.name
+    swap = f"To use another, save it as {name}."
+    if winner.listed:
+        swap = "The index file decides: to use another, list it there."
+    if winner.quantity == SURVEYS:
+        return f"To use the surveys of another, copy them into {name}."
+    if winner.quantity.endswith("numbers"):
+        return f"{swap} If they are fleets, {name} must hold the sum of all of them."
+    return swap
+
+
+def _names(files: list[_File]) -> str:
+    return format_list(sorted(file.path.name for file in files))
 
 
 def _open(path: Path) -> _File:

@@ -8,9 +8,11 @@ import numpy as np
 from assess.errors import Fault, Faults
 from assess.formatting import format_list, format_ranges
 from assess.stock.importers.draft import Draft
-from assess.stock.importers.lowestoft_folder import QUANTITIES, SURVEYS, find_files
+from assess.stock.importers.ica import read_ssb_indices
+from assess.stock.importers.lowestoft_folder import QUANTITIES, SSB_INDICES, SURVEYS, find_files
 from assess.stock.importers.lowestoft_surveys import Survey, read_surveys
 from assess.stock.importers.lowestoft_tables import BY_YEAR_AND_AGE, Table, read_table
+from assess.stock.importers.lowestoft_units import check_title
 from assess.stock.stock import Floats
 
 BIOLOGY = {
@@ -49,7 +51,17 @@ class _Folder:
             return paths[0]
         if paths:
             problem = f"{format_list(path.name for path in paths)} could each be the {quantity}."
-            self.faults.add(Fault(problem, f"Name the one to use {usual}.dat.", str(self.source)))
+            remedy = "Keep the one to use, and move the others out of the folder."
+            if quantity.endswith("numbers"):
+                remedy = f"If they are fleets, save their sum as {usual}.dat. If not, k{remedy[1:]}"
+            elif quantity == SURVEYS:
+                remedy += " To use them all, first copy their surveys into one."
+            elif quantity == "catch weights":
+                remedy = (
+                    f"If they are fleets', save their mean, weighted by numbers caught, as "
+                    f"{usual}.dat. If not, k{remedy[1:]}"
+                )
+            self.faults.add(Fault(problem, remedy, str(self.source)))
         elif needed:
             problem = f"no file of {quantity} was found."
             self.faults.add(Fault(problem, f"Add it, or rename it {usual}.dat.", str(self.source)))
@@ -57,8 +69,10 @@ class _Folder:
 
     def table(self, *quantities: str, needed: bool = False) -> Table | None:
         with self.faults.gathering():
-            path = self.path(*quantities, needed=needed)
-            return read_table(path, self.draft) if path else None
+            if path := self.path(*quantities, needed=needed):
+                table = read_table(path, self.draft)
+                check_title(table, quantities[0], self.draft)
+                return table
         return None
 
 
@@ -68,6 +82,8 @@ def read_set(source: Path, draft: Draft) -> LowestoftSet:
     catch = folder.table("catch numbers", "landings numbers", needed=True)
     weights = ["catch weights", "landings weights"]
     weighed_in_parts = in_parts and "catch weights" not in folder.unread
+    landed_weights = "catch weights" not in folder.unread and "landings weights" in folder.unread
+    discarded = in_parts or not {"discard numbers", "discard weights"}.isdisjoint(folder.unread)
     weight = folder.table(*weights)
     discards = folder.table("discard numbers") if in_parts else None
     discard_weight = folder.table("discard weights") if weighed_in_parts else None
@@ -79,6 +95,9 @@ def read_set(source: Path, draft: Draft) -> LowestoftSet:
     surveys: list[Survey] = []
     with folder.faults.gathering():
         surveys = read_surveys(path, draft) if (path := folder.path(SURVEYS)) else []
+    with folder.faults.gathering():
+        if path := folder.path(SSB_INDICES):
+            surveys += _not_among(surveys, read_ssb_indices(path), draft)
     for numbers in filter(None, [catch, discards]):
         with folder.faults.gathering():
             _check_catch(numbers, catch or numbers)
@@ -94,6 +113,11 @@ def read_set(source: Path, draft: Draft) -> LowestoftSet:
             f"{catch.name} is taken to include the discards. If it is landings alone, name it "
             "ln.dat, and the two will be added."
         )
+    if weight and landed_weights and discarded and not discard_weight:
+        draft.warnings.append(
+            f"The landings' weights in {weight.name} serve for any discards too, which may "
+            "overstate the catch in tonnes. Give the mean weights of the whole catch as cw.dat."
+        )
     if stand_in and weight:
         tables["weight"] = weight
         draft.warnings.append(f"There are no stock weights, so SSB uses those of {weight.name}.")
@@ -107,9 +131,27 @@ def read_set(source: Path, draft: Draft) -> LowestoftSet:
     if discards:
         catch, weight = _with_discards(catch, weight, discards, discard_weight, draft)
     if weight and catch.ages[-1] > ages[-1]:
-        weight = _with_plus_group(weight, catch, ages[-1])
+        weight = _with_plus_group(_weighed(weight, catch, draft), catch, ages[-1])
     biology = {key: _aligned(table, years, ages, draft) for key, table in biology.items()}
     return LowestoftSet(years, ages, catch, weight, biology, surveys)
+
+
+def _not_among(surveys: list[Survey], indices: list[Survey], draft: Draft) -> list[Survey]:
+    """The indices that the survey file does not hold already, as none may count twice."""
+
+    def observed(survey: Survey) -> set[tuple[int, float]]:
+        pairs = zip(survey.years, survey.values[:, 0].tolist(), strict=True)
+        return {(year, value) for year, value in pairs if value > 0}
+
+    new = []
+    for index in indices:
+        own = observed(index)
+        twin = next((s for s in surveys if 2 * len(own & observed(s)) > len(own)), None)
+        if twin:
+            draft.left_out.append(f"{index.line.place}: {index.name}, which repeats {twin.name}.")
+        else:
+            new.append(index)
+    return new
 
 
 def _check_catch(numbers: Table, landings: Table) -> None:
@@ -166,26 +208,37 @@ def _aligned(table: Table, years: range, ages: range, draft: Draft) -> Table:
     if table.varies_by_year and (outside := set(table.years) - set(years)):
         draft.left_out.append(f"{table.name}: {format_ranges(outside)}, with no catch or survey.")
     if table.varies_by_age and (outside := set(table.ages) - set(ages)):
-        older = f" The plus group takes the value of age {ages[-1]}." * (max(outside) > ages[-1])
-        draft.left_out.append(f"{table.name}: age {format_ranges(outside)}.{older}")
+        draft.left_out.append(f"{table.name}: age {format_ranges(outside)}.")
+    _report_older_ages(table, ages[-1], draft)
     return table.over(years, ages)
 
 
-def _catch_weight(weight: Table, catch: Table, stock_weight: Table, draft: Draft) -> Table:
+def _report_older_ages(table: Table, plus_age: int, draft: Draft) -> None:
+    older = table.values[:, np.array(table.ages) >= plus_age]
+    if ((older > 0) & (older != older[:, :1])).any():
+        draft.warnings.append(
+            f"{table.name}: the plus group takes the value of age {plus_age}, and older ages "
+            f"differ. Give the mean over its fish at age {plus_age}, and no older ages."
+        )
+
+
+def _catch_weight(weight: Table, catch: Table, stand_in: Table, draft: Draft) -> Table:
     """Weights for each cell of the catch. They scale the reported catch and do not bear on fit."""
     if weight.varies_by_year and (lacking := set(catch.years) - set(weight.years)):
         draft.warnings.append(
             f"{weight.name} lacks {format_ranges(lacking)}, so the nearest year's weights serve."
         )
+    _report_older_ages(weight, catch.ages[-1], draft)
     aligned = weight.over(catch.years, catch.ages)
     covered = np.isin(catch.ages, weight.ages) | (not weight.varies_by_age)
     gaps = ~(aligned.values >= 0) | ~covered
     if (wanted := (gaps & (catch.values > 0)).any(axis=1)).any():
         draft.warnings.append(
             f"{weight.name} lacks weights for fish caught in "
-            f"{format_ranges(np.array(catch.years)[wanted].tolist())}, so stock weights serve."
+            f"{format_ranges(np.array(catch.years)[wanted].tolist())}, so those of "
+            f"{stand_in.name} serve."
         )
-    stand_ins = stock_weight.over(catch.years, catch.ages).values
+    stand_ins = stand_in.over(catch.years, catch.ages).values
     return replace(aligned, values=np.where(gaps, stand_ins, aligned.values))
 
 
@@ -198,10 +251,25 @@ def _with_discards(
         draft.warnings.append(f"{discards.name}: missing discards are counted as 0 in {years}.")
     parts = np.stack([landings.values, _counted(discards.values)])
     if weight and theirs:
-        weights = np.stack([weight.values, _catch_weight(theirs, discards, weight, draft).values])
+        theirs = _weighed(_catch_weight(theirs, discards, weight, draft), discards, draft)
+        weights = np.stack([_weighed(weight, landings, draft).values, theirs.values])
         weight = replace(weight, values=_mean_weight(weights, parts))
     total = np.where(landings.values >= 0, parts.sum(axis=0), np.nan)
     return replace(landings, values=total), weight
+
+
+def _weighed(weight: Table, numbers: Table, draft: Draft) -> Table:
+    """Weights fit to be averaged: a 0 for fish that were caught means that none was weighed."""
+    unweighed = (weight.values == 0) & (numbers.values > 0)
+    if not unweighed.any():
+        return weight
+    years = format_ranges(np.array(weight.years)[unweighed.any(axis=1)].tolist())
+    draft.warnings.append(
+        f"{weight.name}: fish caught in {years} have a weight of 0. They take the mean of their "
+        "age in other years, or else of the fish that they are added to."
+    )
+    usual = weight.values.sum(axis=0) / (weight.values > 0).sum(axis=0).clip(min=1)
+    return replace(weight, values=np.where(unweighed, usual, weight.values))
 
 
 def _with_plus_group(weight: Table, catch: Table, plus_age: int) -> Table:
@@ -217,7 +285,7 @@ def _counted(numbers: Floats) -> Floats:
 
 def _mean_weight(weights: Floats, numbers: Floats) -> Floats:
     """The mean over the first axis, by numbers caught; where there are none, the first weight."""
-    numbers = _counted(numbers)
+    numbers = _counted(numbers) * (weights > 0)
     total = numbers.sum(axis=0)
     mean = (weights * numbers).sum(axis=0) / np.where(total > 0, total, 1.0)
     return np.where(total > 0, mean, weights[0])

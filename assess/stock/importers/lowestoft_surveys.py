@@ -17,13 +17,16 @@ from assess.stock.stock import Floats
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`values` are per unit of effort. An index of biomass has no ages, and one column."""
+    """`values` are per unit of effort. An index of biomass has no ages, and one column.
+
+    `timing` is None for an index that is stated to be of SSB.
+    """
 
     name: str
     line: Line
     years: range
     ages: range | None
-    timing: float
+    timing: float | None
     values: Floats
     rows: Sequence[Line]
 

@@ -116,8 +116,14 @@ def check_rows(rows: Sequence[Line], years: range, width: int, end: Line, draft:
                 problem = f"the row for {year} has {len(row.words)} values, not {usual}."
                 raise row.refusal(problem, "Give each year one line, with -1 for a missing value.")
     faults.raise_any()
+    dated = [to_number(row.words[0]) for row in rows] == list(years)
+    if dated and usual == width and len(rows) > 1:
+        draft.warnings.append(
+            f"{rows[0].place}: each row begins with its year, which was read as data. A survey's "
+            "row must begin with its effort (1 if there is none), and a table's with its first age."
+        )
     if usual > width:
-        if [to_number(row.words[0]) for row in rows] == list(years):
+        if dated:
             remedy = "Remove that column: the header gives the years."
             raise rows[0].refusal("each row begins with its year.", remedy)
         draft.warnings.append(
