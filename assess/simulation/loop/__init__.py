@@ -12,17 +12,21 @@ from assess.advice.draws import start_at_estimate, take
 from assess.analysis.batch import Failure, Journal, key_of, run_batch
 from assess.errors import Faults
 from assess.files.config import ConfigFile
+from assess.fitting import run_of
 from assess.run import Run
 from assess.simulation.loop import conditioning
-from assess.simulation.loop.assessor import Procedure
-from assess.simulation.loop.checks import check, cpue_table
+from assess.simulation.loop.checks import check, followed_by_rules
 from assess.simulation.loop.operating import Origin, World, origins_of
 from assess.simulation.loop.performance import tables_of
-from assess.simulation.loop.settings import AssessmentRule, Biomass, LoopSettings
+from assess.simulation.loop.procedure import Procedure, RuleError, padded, procedure_of
+from assess.simulation.loop.rule_settings import AssessmentRule, Biomass
+from assess.simulation.loop.settings import LoopSettings
 from assess.simulation.loop.trials import Trial, assessed_trial, model_free_trials
-from assess.simulation.loop.wording import notes_of, warnings_of
+from assess.simulation.loop.unused import unused_keys
+from assess.simulation.loop.wording import caveats, notes_of, warnings_of
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
+from assess.simulation.unused import warn_of
 from assess.stock.stock import Stock
 
 
@@ -48,16 +52,20 @@ def run(
     settings = settings if seed is None else settings.model_copy(update={"seed": seed})
     source = conditioning.read_source(file, settings)
     stock = source.stock if isinstance(source, Run) else source
-    problem = conditioning.padded(stock, settings)
-    world = conditioning.world_of(file, settings, problem)
+    timetable = conditioning.timetable_of(file, settings, stock)
+    problem = padded(stock, timetable.years)
+    world = conditioning.world_of(file, settings, problem, timetable)
     check(file, settings, world, rules or {})
     fit = conditioning.condition(file, source, problem)
     basis = take(start_at_estimate(fit, world.assumptions), 0).basis
     faults, procedures = Faults(), []
     for place, rule in enumerate(settings.rule):
         if isinstance(rule, AssessmentRule):
-            with faults.gathering():
-                procedures.append(conditioning.procedure_of(file, settings, place, fit, world))
+            try:
+                procedures.append(procedure_of(stock, rule, timetable))
+            except RuleError as error:
+                for fault in error.faults:
+                    faults.add(file.fault(("rule", place, *error.key), fault.problem, fault.remedy))
     with faults.gathering():
         draws = conditioning.draw_truths(file, settings, source, fit, world)
     faults.raise_any()
@@ -65,7 +73,7 @@ def run(
     origins = origins_of(draws.points, draws.starts, len(problem.parameters))
     every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
     trials = {
-        name: model_free_trials(world, origins, name, rule, cpue_table(settings, world))
+        name: model_free_trials(world, origins, name, rule, followed_by_rules(settings, world))
         for name, rule in every_rule.items()
         if not isinstance(rule, AssessmentRule)
     }
@@ -85,11 +93,13 @@ def run(
         (
             *problem.parameters.warnings,
             *stock.warnings,
+            *caveats(source if isinstance(source, Run) else run_of(fit), settings),
+            *warn_of(file, unused_keys(settings, bool(rules))),
             *draws.warnings,
             *warnings_of(tables, world),
         ),
         source=source,
-        notes=tuple(notes_of(settings, world, basis, limit)),
+        notes=tuple(notes_of(settings, world, basis, limit, procedures)),
         past=past.iloc[: world.years.start],
         journal=journal,
     )

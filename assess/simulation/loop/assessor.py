@@ -1,19 +1,17 @@
-"""The manager who refits the assessment. It is given a logbook, and never the true stock."""
+"""The manager who refits the assessment. It is given data, and never the true stock."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from assess.advice.assumptions import Assumptions
+from assess.advice.assumptions import assumptions_of
 from assess.analysis.refits import FAILED, status_of
-from assess.inference.convergence import FLAT
-from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.problem import Problem
 from assess.simulation.loop.control import Advice, advise
-from assess.simulation.loop.operating import Logbook, World
-from assess.simulation.loop.settings import AssessmentRule
+from assess.simulation.loop.observed import YearOfData
+from assess.simulation.loop.procedure import Procedure, off_bounds
 from assess.stock.stock import Floats
 
 OVERRUN, NO_TARGET = "catch too large", "no target"
@@ -23,19 +21,6 @@ FAILURES = {
     OVERRUN: "fitted a stock too small to have supplied the catches",
     NO_TARGET: "did not determine the target F",
 }
-# On the unbounded scale, the likelihood still has a slope this far out.
-_WITHIN_REACH = 3.0
-
-
-@dataclass(frozen=True, eq=False)
-class Procedure:
-    """A rule with its own assessment, as fitted to the real data."""
-
-    rule: AssessmentRule
-    problem: Problem
-    assumptions: Assumptions
-    point: Floats
-    sources: tuple[int | None, ...]  # for each observation, the logbook's table that continues it
 
 
 class Assessment(NamedTuple):
@@ -51,22 +36,17 @@ class Assessment(NamedTuple):
 class Assessor:
     """One replicate's assessments, each starting from the last that succeeded."""
 
-    def __init__(self, world: World, procedure: Procedure, logbook: Logbook) -> None:
+    def __init__(self, procedure: Procedure) -> None:
         self.assessments: list[Assessment] = []
-        self._procedure, self._logbook = procedure, logbook
-        self._first, self._lag = world.years[0], world.lag
-        self._highest = world.implementation.highest_f
-        self._point, self._last = procedure.point, int(procedure.assumptions.last)
-        labels = procedure.problem.model.label_states()
-        self._state_year = labels.year
-        self._estimable = np.isin(labels.kind, labels.kind[procedure.problem.free_states])
+        self._procedure = procedure
+        self._fitted, self._point = procedure.problem, procedure.point
 
-    def decide(self, year: int, limits: Floats) -> Floats:
-        """A limit from the data before `year`. `limits` are those set so far, in a column."""
-        rule, latest = self._procedure.rule, limits[-1]
-        if (year - self._first) % rule.every:
+    def decide(self, new: Sequence[Sequence[YearOfData]], limits: Floats) -> Floats:
+        """A limit from one replicate's simulated years. `limits` are those set so far."""
+        (data,), rule, latest = new, self._procedure.rule, limits[-1]
+        if len(data) % rule.every:
             return latest
-        advice = self._assess(year, limits[len(limits) - self._lag :, 0])
+        advice = self._assess(data, limits[len(limits) - self._procedure.timetable.lag :, 0])
         if advice is None:
             return rule.fallback * latest
         if rule.most_change is None or not advice.above_trigger or latest[0] == 0:
@@ -74,72 +54,30 @@ class Assessor:
         change = rule.most_change * latest
         return np.clip(advice.catch, latest - change, latest + change)
 
-    def _assess(self, year: int, interim: Floats) -> Advice | None:
-        assumptions = self._assumptions_before(year)
-        last = int(assumptions.last)
-        problem = self._problem_through(last, year)
-        for start in (self._extended_to(last), None):
+    def _assess(self, data: Sequence[YearOfData], interim: Floats) -> Advice | None:
+        rule, year = self._procedure.rule, self._procedure.timetable.years[len(data)]
+        problem = self._procedure.problem_with(data)
+        for start in (self._last_point_in(problem), None):
             solution = solve(problem, start, second_try=False)
-            # The verdict on catches covers only the years of the stock file.
             overrun = np.any(solution.evaluation.history.excess)
             if (status := OVERRUN if overrun else status_of(solution)) not in FAILURES:
                 break
         else:
             self.assessments.append(Assessment(year, status, np.nan, np.nan, np.nan))
             return None
-        self._point, self._last = off_bounds(solution), last
-        rule = self._procedure.rule
-        advice = advise(problem, assumptions, solution.point, rule, interim, self._highest)
+        self._fitted, self._point = problem, off_bounds(solution)
+        advice = advise(problem, assumptions_of(problem, rule), solution.point, rule, interim)
         usable = np.isfinite(advice.catch)
         status, target = (status, advice.target_f) if usable else (NO_TARGET, np.nan)
         self.assessments.append(Assessment(year, status, advice.last_ssb, advice.last_f, target))
         return advice if usable else None
 
-    def _problem_through(self, last: int, year: int) -> Problem:
-        """The same arrays, with more of their years in use, so that nothing is compiled again."""
-        problem, new = self._procedure.problem, slice(self._first, year)
-        tables = []
-        for table, source in zip(problem.observations, self._procedure.sources, strict=True):
-            tables.append(table.values)
-            if source is not None:
-                tables[-1] = _joined(table.values, self._logbook.tables[source], new)
-        data = problem.data._replace(
-            active=np.arange(problem.data.active.size) <= last,
-            catch=_joined(problem.data.catch, self._logbook.catch, new),
-        )
-        free_states = self._estimable & (self._state_year <= last)
-        return replace(problem, data=data, free_states=free_states).observing(tables)
-
-    def _assumptions_before(self, year: int) -> Assumptions:
-        """The years that stand for selectivity and recruitment move on with the data."""
-        first, passed = self._procedure.assumptions, year - self._first
-        return replace(
-            first,
-            selectivity=np.roll(first.selectivity, passed),
-            recruitment=np.roll(first.recruitment, passed),
-            last=np.maximum(first.last, np.array(year - 1)),
-            first_projected=np.array(year),
-        )
-
-    def _extended_to(self, last: int) -> Floats:
+    def _last_point_in(self, problem: Problem) -> Floats | None:
         """The last good point, with its final states repeated in each new year."""
-        point = self._point.copy()
-        states = point[len(self._procedure.problem.parameters) :]
-        for year in range(self._last + 1, last + 1):
-            states[self._state_year == year] = states[self._state_year == year - 1]
+        if problem.model != self._fitted.model:
+            return None
+        point, state_year = self._point.copy(), problem.model.label_states().year
+        states = point[len(problem.parameters) :]
+        for year in range(self._fitted.stock.years.size, problem.stock.years.size):
+            states[state_year == year] = states[state_year == year - 1]
         return point
-
-
-def off_bounds(solution: Solution) -> Floats:
-    """The estimates as a start. A parameter left on its bound would have no slope to leave by."""
-    point, free = solution.point.copy(), np.flatnonzero(solution.problem.free)
-    if not solution.converged:
-        stuck = free[np.flatnonzero(np.abs(np.diag(solution.optimum.hessian)) <= 10 * FLAT)]
-        point[stuck] = np.clip(point[stuck], -_WITHIN_REACH, _WITHIN_REACH)
-    return point
-
-
-def _joined(real: Floats, simulated: Floats, rows: slice) -> Floats:
-    table = np.array(real)
-    table[rows] = simulated[rows]
-    return table

@@ -6,7 +6,9 @@ from typing import TypeAlias
 from assess.errors import InputError, suggest
 from assess.files.config import ConfigFile, Key
 from assess.formatting import format_ranges
-from assess.simulation.loop.future import years_seen
+from assess.simulation.loop.future import ended_fleets
+from assess.simulation.loop.model_free import Followed
+from assess.simulation.loop.observed import label_of, years_seen
 from assess.simulation.loop.operating import World
 from assess.simulation.loop.settings import LoopSettings
 from assess.simulation.rules.steps import SteppedRule
@@ -24,7 +26,19 @@ def check(file: ConfigFile, settings: LoopSettings, world: World, own_rules: Ite
         raise InputError(*(file.fault(*breach) for breach in breaches))
 
 
-def cpue_table(settings: LoopSettings, world: World) -> int | None:
+def followed_by_rules(settings: LoopSettings, world: World) -> Followed:
+    places = _cpue_table(settings, world), _ages_table(world)
+    tables = world.problem.observations
+    return Followed(*(None if place is None else label_of(tables[place]) for place in places))
+
+
+def _ages_table(world: World) -> int | None:
+    """That of the first fleet whose ages go on, or else of the first that has any."""
+    fleets = [n for n, table in enumerate(world.problem.observations) if table.role == "fleet"]
+    return min(fleets, key=lambda n: world.schedules[n].every == 0, default=None)
+
+
+def _cpue_table(settings: LoopSettings, world: World) -> int | None:
     """The index that model-free rules follow: the one named, or the first that is most frequent."""
     tables = world.problem.observations
     going = [n for n, t in enumerate(tables) if t.values.ndim == 1 and world.schedules[n].every]
@@ -49,13 +63,24 @@ def _plan_breaches(settings: LoopSettings, names: list[str]) -> Iterator[Breach]
 
 
 def _sampling_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]:
-    tables = [table for table in world.problem.observations if years_seen(table).size]
+    tables = [table for table in world.problem.observations if years_seen(table.values).size]
     names = [table.name for table in tables]
     for place, given in enumerate(settings.sampling):
         kinds = {table.kind for table in tables if table.name == given.name}
         if not kinds:
             problem = f"the stock has no fleet or index '{given.name}' with samples."
             yield ("sampling", place, "name"), problem, suggest(given.name, names)
+        elif any(
+            getattr(earlier, key) not in (None, value)
+            for earlier in settings.sampling[:place]
+            for key, value in given
+            if earlier.name == given.name and value is not None
+        ):
+            problem = f"an earlier [[sampling]] gives {given.name} another interval."
+            yield ("sampling", place), problem, "Keep one of the two."
+        elif given.ages_every and given.name in ended_fleets(world.problem.stock):
+            problem = f"{given.name} has stopped fishing, so it has no catch to sample."
+            yield ("sampling", place, "ages_every"), problem, "Remove this [[sampling]]."
         elif given.every is not None and "index" not in kinds:
             remedy = "Catch is reported every year. A composition has `ages_every`."
             yield ("sampling", place, "every"), f"{given.name} is not an index in use.", remedy
@@ -66,7 +91,7 @@ def _sampling_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]
 
 def _model_free_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]:
     tables, ages = world.problem.observations, world.problem.stock.ages.tolist()
-    index = cpue_table(settings, world)
+    index = _cpue_table(settings, world)
     if settings.index is not None and index is None:
         names = [table.name for table in tables if table.values.ndim == 1]
         problem = f"'{settings.index}' is not an aggregated index that goes on."
@@ -75,14 +100,17 @@ def _model_free_breaches(settings: LoopSettings, world: World) -> Iterator[Breac
         else:
             yield ("index",), problem, suggest(settings.index, names)
         return
-    pairs = zip(tables, world.schedules, strict=True)
-    fleet_ages = next((plan.every for table, plan in pairs if table.role == "fleet"), 0)
+    aged = _ages_table(world)
+    fleet_ages = 0 if aged is None else world.schedules[aged].every
     for place, rule in enumerate(settings.rule):
         if not isinstance(rule, SteppedRule):
             continue
         if index is None or world.schedules[index].every > 1:
             problem = "this rule needs an aggregated index every year, and would never move."
-            yield ("rule", place), problem, "Give such an index every = 1 under [[sampling]]."
+            remedy = "Give such an index every = 1 under [[sampling]]."
+            if not any(table.values.ndim == 1 for table in tables):
+                remedy = "Remove the rule, or add such an index to the stock file."
+            yield ("rule", place), problem, remedy
         for key, age in rule.ages_named():
             if age not in ages:
                 remedy = f"Its ages are {format_ranges(ages)}."

@@ -16,7 +16,7 @@ from assess.inference.program import Program
 from assess.model.interface import Model
 from assess.model.packing import pack
 from assess.model.problem import Inputs, Problem
-from assess.simulation.loop.settings import AssessmentRule, Biomass, Target
+from assess.simulation.loop.rule_settings import AssessmentRule, Biomass, Target
 from assess.stock.stock import Floats
 
 # The criterion that a target solves, and the share of its unfished value at which it is met.
@@ -44,7 +44,6 @@ class _Question(NamedTuple):
     level: float  # F itself, or a share of the criterion's unfished value
     trigger: Biomass
     cutoff: Biomass
-    highest: float
 
 
 def advise(
@@ -53,11 +52,10 @@ def advise(
     point: Floats,
     rule: AssessmentRule,
     interim: Floats,
-    highest: float,
 ) -> Advice:
     """The catch in the year after the `interim` catches, which follow the data."""
     question = _Question(
-        problem.inputs, assumptions, *_criterion(rule.F), rule.trigger, rule.cutoff, highest
+        problem.inputs, assumptions, *_criterion(rule.F), rule.trigger, rule.cutoff
     )
     shape = (problem.model, rule.F.kind == "F")
     return Advice(*np.asarray(_advice(shape, pack(question), point, interim)).tolist())
@@ -74,11 +72,11 @@ def _advice(shape: tuple[Model, bool], given: _Question, point: Array, interim: 
     start = start_of(model, given.inputs, point, given.assumptions, median)
     basis, state = start.first_basis, start.state
     for catch in interim:
-        basis, state = start.basis, advance(basis, state, at_catch(catch, given.highest), median)[0]
+        basis, state = start.basis, advance(basis, state, at_catch(catch), median)[0]
     f, found = (given.level, True) if f_is_given else _solved_f(start.basis, given)
     unfished = per_recruit.equilibrium(start.basis, jnp.array(0.0)).ssb
     trigger, cutoff = given.trigger.given(unfished), given.cutoff.given(unfished)
-    year = advance(basis, state, by_rule(f, trigger, cutoff, given.highest), median)[1]
+    year = advance(basis, state, by_rule(f, trigger, cutoff), median)[1]
     catch = jnp.where(found, year.catch.sum(), jnp.nan)
     return jnp.stack([catch, year.f, year.ssb >= trigger, start.last_ssb, start.last_f])
 

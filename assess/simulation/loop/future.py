@@ -9,8 +9,9 @@ import numpy as np
 from assess.advice.assumptions import Assumptions
 from assess.model.observations import Observation
 from assess.model.problem import Problem
+from assess.simulation.loop.observed import as_last_sampled, years_seen
 from assess.simulation.loop.settings import Sampling
-from assess.stock.stock import Floats, Integers
+from assess.stock.stock import Floats, Integers, Stock
 
 # A series is judged by this many of its latest observations.
 _RECENT = 5
@@ -44,14 +45,16 @@ def with_future(problem: Problem, assumptions: Assumptions) -> Problem:
 
 
 def schedule_of(
-    table: Observation, assumptions: Assumptions, overrides: Sequence[Sampling]
+    table: Observation, stock: Stock, assumptions: Assumptions, overrides: Sequence[Sampling]
 ) -> Schedule:
     """A series goes on at its usual interval and with its usual ages, unless it had ended."""
-    seen, year = years_seen(table), np.arange(len(table.values))
-    if not seen.size:
+    seen, year = years_seen(table.values), np.arange(len(table.values))
+    if not seen.size or (table.role == "fleet" and table.name in ended_fleets(stock)):
         return Schedule(0, np.zeros(table.values.shape, dtype=bool))
     first = _first_new_year(table, assumptions)
-    every = _usual_interval(table, seen, first)
+    fleets = {fleet.settings.name: fleet.fished[:first] for fleet in stock.fleets}
+    possible = fleets[table.name] if table.role == "fleet" else np.ones(first, dtype=bool)
+    every = _usual_interval(table, seen, possible)
     for override in overrides:
         chosen = override.ages_every if table.kind == "ages" else override.every
         if override.name == table.name and chosen is not None:
@@ -65,14 +68,19 @@ def schedule_of(
     return Schedule(every, due)
 
 
-def years_seen(table: Observation) -> Integers:
-    return np.flatnonzero(np.isfinite(table.values).reshape(len(table.values), -1).any(axis=1))
+def ended_fleets(stock: Stock) -> list[str]:
+    """Those that did not fish in the last year in which any did."""
+    fished = np.array([fleet.fished for fleet in stock.fleets])
+    last = max(np.flatnonzero(fished.any(axis=0)), default=None)
+    return [f.settings.name for f in stock.fleets if last is not None and not f.fished[last]]
 
 
-def _usual_interval(table: Observation, seen: Integers, first_new: int) -> int:
-    gaps = np.diff(seen[-_RECENT:])
+def _usual_interval(table: Observation, seen: Integers, possible: np.ndarray) -> int:
+    """Only years in which a sample was `possible` count: a closure is no lapse in sampling."""
+    clock = np.cumsum(possible)
+    gaps = np.maximum(np.diff(clock[seen[-_RECENT:]]), 1)
     every = int(np.bincount(gaps).argmax()) if gaps.size and table.kind != "catch" else 1
-    ended = first_new - 1 - seen[-1] > _MISSED_INTERVALS * every
+    ended = clock[-1] - clock[seen[-1]] > _MISSED_INTERVALS * every
     return 0 if ended and table.kind != "catch" else every
 
 
@@ -82,9 +90,8 @@ def _first_new_year(table: Observation, assumptions: Assumptions) -> int:
 
 
 def _as_last_sampled(table: Observation, assumptions: Assumptions) -> Observation:
-    seen, year = years_seen(table), np.arange(len(table.values))
-    if table.classes is None or not seen.size:
+    if table.classes is None:
         return table
-    like = np.where(year >= _first_new_year(table, assumptions), seen[-1], year)
+    like = as_last_sampled(table.values, _first_new_year(table, assumptions), len(table.values))
     size = None if table.sample_size is None else table.sample_size[like]
     return replace(table, classes=table.classes[like], sample_size=size)

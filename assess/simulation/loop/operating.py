@@ -21,6 +21,7 @@ from assess.model.observations import Observation
 from assess.model.packing import pack
 from assess.model.problem import Problem
 from assess.simulation.loop.future import Schedule
+from assess.simulation.loop.observed import MATURITY, WEIGHT, Timetable, YearOfData, label_of
 from assess.simulation.loop.settings import Implementation
 from assess.stock.stock import Floats
 
@@ -36,10 +37,12 @@ class World:
     assumptions: Assumptions
     schedules: tuple[Schedule, ...]  # one for each of the problem's observations
     implementation: Implementation
-    years: range  # those that are simulated
-    lag: int
-    first_limit: float
+    timetable: Timetable
     seed: int
+
+    @property
+    def years(self) -> range:
+        return self.timetable.years
 
 
 class Origin(NamedTuple):
@@ -48,18 +51,6 @@ class Origin(NamedTuple):
     number: int
     parameters: Floats  # on their unbounded scale
     start: Start
-
-
-class Logbook(NamedTuple):
-    """All that a manager may know: the real data, then the simulated ones as they come in."""
-
-    catch: Floats  # by year and fleet; zeros where the model has no known catch
-    tables: list[Floats]  # as the problem's observations
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Logbook":
-        tables = [table.values.copy() for table in problem.observations]
-        return cls(np.array(problem.data.catch), tables)
 
 
 class _Conditions(NamedTuple):
@@ -103,7 +94,7 @@ class TrueStock:
     """One replicate. Its random numbers do not depend on the rule or on other replicates."""
 
     def __init__(self, world: World, origin: Origin) -> None:
-        self.logbook = Logbook.of(world.problem)
+        self.reported: list[YearOfData] = []
         self._world, self._origin, self._state = world, origin, origin.start.state
         years, ages = len(world.years), world.problem.stock.ages.size
         self._shocks = self._random(_STOCK).standard_normal((years, ages))
@@ -112,7 +103,7 @@ class TrueStock:
         self._share_of_limit = fleet.multiplier * np.exp(errors)
 
     def fish(self, year: int, limit: float) -> dict[str, float]:
-        """Live through a year, enter its data in the logbook, and return the truth."""
+        """Live through a year, add its data to `reported`, and return the truth."""
         world, start, problem = self._world, self._origin.start, self._world.problem
         step, row = world.years.index(year), min(year, problem.data.active.size - 1)
         conditions = _Conditions(
@@ -128,7 +119,7 @@ class TrueStock:
             problem.model, pack(conditions), np.array(wanted), self._shocks[step]
         )
         if year < world.years[-1]:
-            self._observe(year, np.asarray(outcome.catch), predictions)
+            self.reported.append(self._observe(year, np.asarray(outcome.catch), predictions))
         return {
             "limit": limit,
             "catch": float(outcome.catch.sum()),
@@ -139,17 +130,25 @@ class TrueStock:
             "unfished": float(unfished),
         }
 
-    def _observe(self, year: int, catch: Floats, predictions: tuple[Prediction, ...]) -> None:
+    def _observe(self, year: int, catch: Floats, predictions: tuple[Prediction, ...]) -> YearOfData:
         problem = self._world.problem
-        fleets = problem.stock.fleets
-        self.logbook.catch[year] = catch * [fleet.catch is not None for fleet in fleets]
-        idle = [fleet.settings.name for fleet, c in zip(fleets, catch, strict=True) if c == 0]
+        stock, data, drawn = problem.stock, problem.data, {}
+        idle = [f.settings.name for f, c in zip(stock.fleets, catch, strict=True) if c == 0]
         tables = zip(problem.observations, self._world.schedules, predictions, strict=True)
         for place, (table, schedule, prediction) in enumerate(tables):
             if schedule.due[year].any() and not (table.role == "fleet" and table.name in idle):
                 random = self._random(_SAMPLES, place, year)
-                drawn = sample(_one_year(table, schedule, year), prediction, random)
-                self.logbook.tables[place][year] = drawn[0]
+                row = sample(_one_year(table, schedule, year), prediction, random)[0]
+                drawn[label_of(table)] = row
+        biology = {WEIGHT: data.weight[year], MATURITY: data.maturity[year]}
+        for fleet, weight in zip(stock.fleets, data.catch_weight[year], strict=True):
+            biology[fleet.settings.name, "fleet", "weight"] = weight
+        for index, given in zip(stock.indices, data.indices, strict=True):
+            biology[index.settings.name, "index", "weight"] = given.weight[year]
+        known = np.where([fleet.catch is not None for fleet in stock.fleets], catch, np.nan)
+        # Copies, since a row of an array would lead back to the years that are still to come.
+        biology = {label: np.array(row) for label, row in biology.items()}
+        return YearOfData(year, known, catch > 0, drawn, biology)
 
     def _random(self, *stream: int) -> np.random.Generator:
         key = (self._origin.number, *stream)

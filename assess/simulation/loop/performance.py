@@ -7,9 +7,9 @@ import pandas as pd
 
 from assess.advice.projection import Start
 from assess.simulation.loop.assessor import FAILURES, Assessment
-from assess.simulation.loop.future import years_seen
+from assess.simulation.loop.observed import years_seen
 from assess.simulation.loop.operating import World
-from assess.simulation.loop.settings import Biomass
+from assess.simulation.loop.rule_settings import Biomass
 from assess.simulation.loop.trials import Trial
 from assess.simulation.tidy import tidy
 
@@ -122,6 +122,6 @@ def _timeseries(years: pd.DataFrame) -> pd.DataFrame:
 def _sampling(world: World) -> pd.DataFrame:
     first, rows = int(world.problem.stock.years[0]), []
     for table, schedule in zip(world.problem.observations, world.schedules, strict=True):
-        if (seen := years_seen(table)).size:
+        if (seen := years_seen(table.values)).size:
             rows.append((table.name, table.kind, first + int(seen[-1]), schedule.every))
     return pd.DataFrame(rows, columns=["name", "data", "last_real_year", "every"])

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.simulation.loop.assessor import Assessment, Assessor, Procedure
-from assess.simulation.loop.model_free import RuleFollower
+from assess.simulation.loop.assessor import Assessment, Assessor
+from assess.simulation.loop.model_free import Followed, RuleFollower
+from assess.simulation.loop.observed import Timetable, YearOfData
 from assess.simulation.loop.operating import Origin, TrueStock, World
+from assess.simulation.loop.procedure import Procedure
 from assess.simulation.rules import Rule
 from assess.stock.stock import Floats
 
@@ -23,28 +25,30 @@ def assessed_trial(shared: tuple[World, list[Procedure]], task: tuple[int, Origi
     """One task of a batch: a procedure's place in the list, and a replicate."""
     (world, procedures), (place, origin) = shared, task
     stock = TrueStock(world, origin)
-    assessor = Assessor(world, procedures[place], stock.logbook)
-    return Trial(_manage(world, [stock], assessor.decide)[0], assessor.assessments)
+    assessor = Assessor(procedures[place])
+    return Trial(_manage(world.timetable, [stock], assessor.decide)[0], assessor.assessments)
 
 
 def model_free_trials(
-    world: World, origins: Sequence[Origin], name: str, rule: Rule, index: int | None
+    world: World, origins: Sequence[Origin], name: str, rule: Rule, followed: Followed
 ) -> list[Trial]:
     """These run here, since they fit nothing and a user's function may not travel to a worker."""
     stocks = [TrueStock(world, origin) for origin in origins]
-    follower = RuleFollower(world, name, rule, [stock.logbook for stock in stocks], index)
-    return [Trial(truth, []) for truth in _manage(world, stocks, follower.decide)]
+    follower = RuleFollower(name, rule, world.problem.stock, followed, world.timetable, len(stocks))
+    return [Trial(truth, []) for truth in _manage(world.timetable, stocks, follower.decide)]
 
 
 def _manage(
-    world: World, stocks: Sequence[TrueStock], decide: Callable[[int, Floats], Floats]
+    timetable: Timetable,
+    stocks: Sequence[TrueStock],
+    decide: Callable[[Sequence[Sequence[YearOfData]], Floats], Floats],
 ) -> list[dict[str, Floats]]:
     # A row for the last real year, then for each year whose limit has been set.
-    limits = np.full((1 + world.lag, len(stocks)), world.first_limit)
+    limits = np.full((1 + timetable.lag, len(stocks)), timetable.first_limit)
     years = []
-    for row, year in enumerate(world.years, start=1):
-        if len(limits) <= len(world.years):
-            limits = np.vstack([limits, decide(year, limits)])
+    for row, year in enumerate(timetable.years, start=1):
+        if len(limits) <= len(timetable.years):
+            limits = np.vstack([limits, decide([stock.reported for stock in stocks], limits)])
         years.append([s.fish(year, limit) for s, limit in zip(stocks, limits[row], strict=True)])
     return [
         {name: np.array([year[name] for year in own]) for name in own[0]}

@@ -1,16 +1,21 @@
 """What a closed loop assumed and what went amiss, in sentences."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from assess.advice.basis import Basis
 from assess.advice.wording import basis_notes
 from assess.analysis.refits import ON_A_BOUND
+from assess.caveats import JOINT, caveats_of
 from assess.formatting import format_list, format_number
+from assess.run import Run
 from assess.simulation.loop.assessor import FAILURES
+from assess.simulation.loop.future import ended_fleets
 from assess.simulation.loop.operating import World
-from assess.simulation.loop.settings import AssessmentRule, Biomass, LoopSettings
+from assess.simulation.loop.procedure import Procedure
+from assess.simulation.loop.rule_settings import AssessmentRule, Biomass
+from assess.simulation.loop.settings import LoopSettings
 
 _ORIGINS = {
     "fit": "drawn from the normal approximation to the fit",
@@ -19,7 +24,13 @@ _ORIGINS = {
 }
 
 
-def notes_of(settings: LoopSettings, world: World, basis: Basis, limit: Biomass) -> Iterator[str]:
+def notes_of(
+    settings: LoopSettings,
+    world: World,
+    basis: Basis,
+    limit: Biomass,
+    procedures: Sequence[Procedure],
+) -> Iterator[str]:
     """`basis` is that of the fit's own estimates."""
     stock, assumptions, fleet = world.problem.stock, world.assumptions, world.implementation
     first = stock.years[0] + world.years.start
@@ -28,21 +39,46 @@ def notes_of(settings: LoopSettings, world: World, basis: Basis, limit: Biomass)
         f"{settings.replicates:,} replicates with seed {settings.seed}. The true stocks are "
         f"{_ORIGINS[settings.uncertainty]}. Every rule meets the same stocks and random numbers."
     )
-    yield from basis_notes(stock, assumptions, basis)
+    if settings.source:
+        yield f"Source: {settings.source}"
+    yield f"In the true stock: {' '.join(basis_notes(stock, assumptions, basis))}"
+    if ended := ended_fleets(stock):
+        yield f"Fishing by {format_list(ended)} has stopped, and does not resume."
     if not basis.recruitment.has_curve:
         yield "If recruitment would fall with the stock, the risks here are understated."
     yield (
         f"The catch is the limit times {fleet.multiplier:g}, with a log SD of {fleet.sd:g}. Each "
         f"limit rests on catches up to {1 + settings.lag} year{'s' * bool(settings.lag)} before "
-        f"it. The limit before any rule acts is {format_number(world.first_limit)} t."
+        f"it. The limit before any rule acts is {format_number(world.timetable.first_limit)} t."
     )
     why = ", the lowest in the fit" * (settings.ssb_limit is None)
     yield f"Risk is that of a true spawning biomass below {_amount(limit)}{why}."
-    yield from (_rule(rule) for rule in settings.rule if isinstance(rule, AssessmentRule))
+    for each in procedures:
+        assumed = basis_notes(each.problem.stock, each.assumptions, each.basis)
+        yield (
+            f"{_rule(each.rule)} It is not told the true stock's settings. In its first "
+            f"assessment: {' '.join(assumed)}"
+        )
+
+
+def caveats(run: Run, settings: LoopSettings) -> list[str]:
+    """Those of the fit from which the true stocks come. The posterior is free of its method."""
+    found = [
+        text for text in caveats_of(run) if text != JOINT or settings.uncertainty != "posterior"
+    ]
+    if JOINT in found:
+        found.append(
+            "The true stocks come from that joint fit. Name the folder of a Laplace fit as `stock`, "
+            'or a stock file with method = "laplace" under [model].'
+        )
+    return found
 
 
 def warnings_of(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[str]:
+    ended = ended_fleets(world.problem.stock)
     for row in tables["sampling"].query("every == 0").itertuples():
+        if row.name in ended:
+            continue
         what = "ages from " * (row.data == "ages") + str(row.name)
         yield f"The series of {what} ends in {row.last_real_year}. [[sampling]] can continue it."
     for name, short in tables["years"].groupby("rule", sort=False)["fell_short"].mean().items():

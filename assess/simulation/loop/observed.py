@@ -1,0 +1,162 @@
+"""All that passes from the true stock to a manager: each year's data, and the dates of advice."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from assess.model.observations import Observation, extend, observations_of
+from assess.stock.stock import AtAge, Composition, Fleet, Floats, Index, Stock
+
+# A table's fleet or index, its role and its kind; or a gear, its role and "weight".
+Label: TypeAlias = tuple[str, str, str]
+_Table = TypeVar("_Table", bound=AtAge)
+
+WEIGHT, MATURITY = ("", "stock", "weight"), ("", "stock", "maturity")
+
+
+class Timetable(NamedTuple):
+    """Years are counted from the stock's first."""
+
+    years: range  # those that are simulated
+    lag: int
+    first_limit: float
+
+
+class YearOfData(NamedTuple):
+    """What is reported at the end of a year. A table that was not sampled is absent, or NaN."""
+
+    year: int
+    catch: Floats  # by fleet, as the stock file has it; NaN where it is known only at age
+    fished: np.ndarray  # by fleet
+    tables: Mapping[Label, Floats]
+    biology: Mapping[Label, Floats]  # weights and maturity, by age
+
+
+def label_of(table: Observation) -> Label:
+    return table.name, table.role, table.kind
+
+
+def measured_biology(stock: Stock) -> dict[Label, Floats]:
+    """By year and age. M and the timing of spawning are not here: they are assumed."""
+    fleets = {(each.settings.name, "fleet", "weight"): each.weight for each in stock.fleets}
+    indices = {(each.settings.name, "index", "weight"): each.weight for each in stock.indices}
+    return {WEIGHT: stock.weight, MATURITY: stock.maturity} | fleets | indices
+
+
+def real_data(stock: Stock) -> list[YearOfData]:
+    """The stock's own years, in the form in which simulated ones arrive."""
+    tables, biology = observations_of(stock, stock.years.size), measured_biology(stock)
+    return [
+        YearOfData(
+            year,
+            np.array([np.nan if f.catch is None else f.catch[year] for f in stock.fleets]),
+            np.array([fleet.fished[year] for fleet in stock.fleets]),
+            {label_of(table): table.values[year] for table in tables},
+            {label: values[year] for label, values in biology.items()},
+        )
+        for year in range(stock.years.size)
+    ]
+
+
+def reported_catch(stock: Stock, data: YearOfData) -> float:
+    """All fleets' catch in weight. It is NaN if a fleet fished and its catch was not sampled."""
+    total = 0.0
+    for fleet, catch, fished in zip(stock.fleets, data.catch, data.fished, strict=True):
+        if fished and fleet.catch is None:
+            at_age = data.tables.get((fleet.settings.name, "fleet", "catch"), np.nan)
+            weight = at_age * data.biology[fleet.settings.name, "fleet", "weight"]
+            catch = np.nansum(weight) if np.isfinite(weight).any() else np.nan
+        total += catch if fished else 0.0
+    return float(total)
+
+
+def with_new_data(stock: Stock, new: Sequence[YearOfData], averaged: Floats) -> Stock:
+    """The stock as a stock file would hold it once these years were added to its tables.
+
+    Biology that is not reported takes its mean over the years that `averaged` marks. If the
+    stock ends with a survey alone, its last year takes only the fleets' data.
+    """
+    if not new:
+        return stock
+    known, years = stock.years.size, new[-1].year + 1
+
+    def biology(real: Floats, label: Label | None = None) -> Floats:
+        table = extend(real, years)
+        table[known:] = np.average(real, axis=0, weights=averaged[:known])
+        for data in new:
+            if data.year >= known and label is not None and label in data.biology:
+                table[data.year] = data.biology[label]
+        return table
+
+    def values(real: Floats, label: Label) -> Floats:
+        table = np.concatenate([real, np.full((years - known, *real.shape[1:]), np.nan)])
+        for data in new:
+            if label in data.tables:
+                table[data.year] = data.tables[label]
+        return table
+
+    def at_age(real: _Table | None, label: Label) -> _Table | None:
+        if real is None:
+            return None
+        like = as_last_sampled(real.values, new[0].year if label[1] == "fleet" else known, years)
+        grown = replace(real, values=values(real.values, label), classes=real.classes[like])
+        if isinstance(grown, Composition):
+            return replace(grown, sample_size=grown.sample_size[like])
+        return grown
+
+    def fleet(place: int, real: Fleet) -> Fleet:
+        name, first = real.settings.name, new[0].year
+        catch, fished = np.transpose([(data.catch[place], data.fished[place]) for data in new])
+        return replace(
+            real,
+            weight=biology(real.weight, (name, "fleet", "weight")),
+            catch=None if real.catch is None else np.append(real.catch[:first], catch),
+            fished=np.append(real.fished[:first], fished > 0),
+            catch_at_age=at_age(real.catch_at_age, (name, "fleet", "catch")),
+            composition=at_age(real.composition, (name, "fleet", "ages")),
+        )
+
+    def index(real: Index) -> Index:
+        name = real.settings.name
+        return replace(
+            real,
+            weight=biology(real.weight, (name, "index", "weight")),
+            timing=extend(real.timing, years),
+            cv=np.append(real.cv, np.full(years - known, _coming_cv(real))),
+            values=None if real.values is None else values(real.values, (name, "index", "index")),
+            at_age=at_age(real.at_age, (name, "index", "index")),
+            composition=at_age(real.composition, (name, "index", "ages")),
+        )
+
+    first_year, natural = stock.settings.years[0], stock.natural_mortality
+    return replace(
+        stock,
+        settings=stock.settings.model_copy(update={"years": (first_year, first_year + years - 1)}),
+        weight=biology(stock.weight, WEIGHT),
+        maturity=biology(stock.maturity, MATURITY),
+        natural_mortality=None if natural is None else biology(natural),
+        f_before_spawning=biology(stock.f_before_spawning),
+        m_before_spawning=biology(stock.m_before_spawning),
+        fleets=tuple(fleet(place, real) for place, real in enumerate(stock.fleets)),
+        indices=tuple(index(real) for real in stock.indices),
+    )
+
+
+def years_seen(values: Floats) -> np.ndarray:
+    return np.flatnonzero(np.isfinite(values).reshape(len(values), -1).any(axis=1))
+
+
+def as_last_sampled(values: Floats, first_new: int, years: int) -> np.ndarray:
+    """For each year, the one whose age classes and sample size it has."""
+    seen, year = years_seen(values), np.arange(years)
+    return np.where(year >= first_new, seen[-1] if seen.size else len(values) - 1, year)
+
+
+def _coming_cv(index: Index) -> float:
+    """The CV with which new values are drawn: the last year's, or else that of the mean log SD."""
+    seen = years_seen(np.asarray(index.values if index.at_age is None else index.at_age.values))
+    if not seen.size or seen[-1] == index.cv.size - 1:
+        return float(index.cv[-1])
+    return float(np.sqrt(np.expm1(np.exp(np.log(np.log1p(index.cv[seen] ** 2)).mean()))))
