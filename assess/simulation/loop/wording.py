@@ -68,7 +68,7 @@ def caveats(run: Run, settings: LoopSettings) -> list[str]:
     ]
     if JOINT in found:
         found.append(
-            "The true stocks come from that joint fit. Name the folder of a Laplace fit as `stock`, "
+            "The true stocks come from that joint fit. Name the run of a Laplace fit as `stock`, "
             'or a stock file with method = "laplace" under [model].'
         )
     return found
