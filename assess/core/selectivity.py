@@ -19,6 +19,12 @@ def power(classes: int, youngest: Scalar, alpha: Scalar) -> ByAge:
     return 1 - (1 - youngest) * shortfall
 
 
+def smooth_peak(selectivity: Array) -> Array:
+    """Just under the maximum over ages, without its kink where two tie, on which a fit sticks."""
+    weights = selectivity**20
+    return (weights * selectivity).sum(axis=-1) / weights.sum(axis=-1)
+
+
 def logistic(size: Array, midpoint: Scalar, slope: Scalar) -> Array:
     """s = 1 / (1 + exp(-slope (size - midpoint))), where size is an age or a length."""
     return jax.nn.sigmoid(slope * (size - midpoint))

@@ -5,13 +5,13 @@ import tomllib
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from assess.errors import Fault, InputError, suggest
+from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.text import decode, read_bytes
 
 Key: TypeAlias = tuple[str | int, ...]
@@ -68,6 +68,7 @@ class ConfigFile:
     text: str = ""
     changes: tuple[Change, ...] = ()
     warnings: tuple[str, ...] = ()
+    earlier_changes: int = 0  # how many of `changes` were made before the latest call
 
     @classmethod
     def read(cls, path: str | Path) -> "ConfigFile":
@@ -106,6 +107,23 @@ class ConfigFile:
             elif key and key[: len(change.key)] == change.key[: len(key)]:
                 return Fault(problem, remedy, f"{self.name}, with {change.description}")
         return Fault(problem, remedy, self.name, self._line_of(key))
+
+    def has(self, key: Key) -> bool:
+        return _depth_reached(self.document, key) == len(key)
+
+    def without_effect(self, key: Key, reason: str, faults: Faults) -> list[str]:
+        """Refuse a key that was just set to no purpose, or else return a warning of it.
+
+        One in a file is not refused, because files that a release accepted must still open.
+        """
+        name = ".".join(part for part in key if isinstance(part, str))
+        fault = self.fault(key, f"'{name}' has no effect: {reason}.", "Remove it.")
+        latest = self.changes[self.earlier_changes :]
+        if any(change.key[: len(key)] == key and not change.deleted for change in latest):
+            faults.add(fault)
+            return []
+        # A warning is saved with the run, so it does not say where the file once was.
+        return [str(replace(fault, file=Path(self.name).name)).replace("\n", " ")]
 
     def explain(self, schema: type[Settings], detail: Mapping[str, Any]) -> Fault:
         """One of pydantic's errors in a user's words."""

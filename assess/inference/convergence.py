@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.formatting import format_list, format_number, format_ranges
+from assess.inference import failures
 from assess.inference.edges import Edges
 from assess.inference.newton import Probe
 from assess.model.constraints import bounds_at
@@ -18,6 +19,10 @@ FLAT = 1e-4
 # On those scales, this far out is within 0.1% of a bound, or above a thousand.
 _FAR = 7.0
 _NAMED_SHARE = 0.15
+_NO_CURVATURE = (
+    "The search stopped where the likelihood cannot be computed on every side, so there are no "
+    "standard errors. Fix, or give a prior to, any parameter that has reached an unlikely value."
+)
 
 
 class Verdict(NamedTuple):
@@ -31,11 +36,20 @@ class Verdict(NamedTuple):
 
 def judge(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
     """Converged is a gradient under 1e-6, a positive-definite Hessian and no catch penalty."""
+    verdict = _examine(problem, optimum, evaluation)
+    if not verdict.advice:
+        return verdict
+    causes = failures.runaway(problem, evaluation) if np.isfinite(optimum.value) else []
+    stuck = not optimum.is_finite or optimum.steepest >= GRADIENT_LIMIT
+    if stuck and failures.may_stick_on_peak(problem):
+        causes.append(failures.SMOOTH_PEAK)
+    return verdict._replace(advice=(*causes, *verdict.advice))
+
+
+def _examine(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
     if not optimum.is_finite:
-        advice = [
-            "The likelihood cannot be computed at the starting values. Check the units with "
-            "`assess check`, and remove any values given under [parameters]."
-        ]
+        advice = [_NO_CURVATURE] if np.isfinite(optimum.value) else []
+        advice = advice or failures.why_no_start(problem, evaluation)
         return Verdict(tuple(advice), False, np.empty(0), np.empty((0, 0)))
     advice = _catch_advice(problem, evaluation)
     curvatures, directions = np.linalg.eigh(optimum.hessian)

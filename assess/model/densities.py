@@ -12,6 +12,7 @@ from assess.model.observations import Observation, Observed, sum_by_class
 from assess.stock.stock import Floats
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+_LOG_OF_NOTHING = -1000.0  # its exponential is exactly 0
 
 
 class Prediction(NamedTuple):
@@ -28,6 +29,12 @@ class Prediction(NamedTuple):
 
 def normal_nll(residual: Array, sd: Array | float) -> Array:
     return HALF_LOG_TWO_PI + jnp.log(sd) + 0.5 * (residual / sd) ** 2
+
+
+def log_where_observed(expected: Array, observed: Observed) -> Array:
+    """A 0 expected of a year without data must not spoil the gradient."""
+    nothing = (expected == 0) & ~observed.present
+    return jnp.where(nothing, _LOG_OF_NOTHING, jnp.log(jnp.where(nothing, 1.0, expected)))
 
 
 def lognormal_nll(observed: Observed, prediction: Prediction) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from assess.errors import Faults, suggest
 from assess.files.config import Key
+from assess.model import priors
 from assess.stock.schema import ParameterSettings, PriorSettings
 from assess.stock.stock import Stock
 
@@ -120,24 +121,62 @@ class Declarations:
         """The parameters as the user set them. Raises InputError with every fault found."""
         members: list[Parameter] = []
         known: dict[str, None] = {}
+        applied, overridden = set[str](), set[str]()
         for declared, name in zip(self._declared, self._names(), strict=True):
             group, qualifiers = declared.default.group, declared.qualifiers
             # From the general to the particular, so that q_research overrides q.
             keys = ["_".join([group, *qualifiers[:n]]) for n in range(len(qualifiers))]
-            keys += ["_".join([group, *qualifiers]), name]
+            keys = list(dict.fromkeys([*keys, "_".join([group, *qualifiers]), name]))
+            if self.stock.format_1:  # there a lone parameter's short name overrode the rest
+                keys.append(name)
             known |= dict.fromkeys([group, name, *keys])
-            members.append(self._apply(declared, name, [k for k in keys if k in self.settings]))
+            keys = [key for key in keys if key in self.settings]
+            members.append(self._apply(declared, name, keys))
+            if declared.default.used:
+                last_word = {k: key for key in keys for k, v in self.settings[key] if v is not None}
+                applied |= set(last_word.values())
+                overridden |= set(keys)
         for key in self.settings:
             if key not in known:
                 problem = f"'{key}' is not a parameter of this model."
                 self.refuse(("parameters", key), problem, suggest(key, known))
+            elif key not in applied and self.settings[key].model_fields_set:
+                self._report_unused(key, key in overridden)
         names = [member.name for member in members]
         for name in {name for name in names if names.count(name) > 1}:
             self.refuse(("index",), f"two parameters would be named {name}.", "Rename one series.")
         self.faults.raise_any()
         self._check_offsets(members)
         self.faults.raise_any()
-        return Parameters(tuple(members), tuple(self.warnings))
+        return Parameters(tuple(members), tuple(dict.fromkeys(self.warnings)))
+
+    def _report_unused(self, key: str, overridden: bool) -> None:
+        if overridden:
+            self._without_effect((key,), "a more particular entry takes its place")
+        elif self.settings[key].value != 0:  # a variance of 0 switches its process off
+            self._without_effect((key,), "nothing in this stock bears on that parameter")
+
+    def _without_effect(self, key: Key, reason: str) -> None:
+        self.warnings += self.stock.config.without_effect(("parameters", *key), reason, self.faults)
+
+    def _check_prior(
+        self, where: Key, name: str, prior: PriorSettings, lower: float, upper: float
+    ) -> None:
+        share = priors.share_cut_off(prior, lower, upper)
+        if share <= priors.DOUBTFUL_SHARE:
+            return
+        remedy = "Give the prior on the parameter's own scale, or widen the bounds."
+        if lognormal := priors.as_log_scale(prior, lower, upper):
+            remedy = f"If it is for the log of {name}, write prior = {{ {lognormal} }}."
+        impossible = share > priors.IMPOSSIBLE_SHARE
+        problem = (
+            f"{name} must be {Domain(lower, upper)}, and "
+            f"{'almost all' if impossible else 'most'} of its prior lies outside that."
+        )
+        if impossible and not self.stock.format_1:
+            self.refuse((*where, "prior"), problem, remedy)
+        else:
+            self.warnings.append(f"{problem} {remedy}")
 
     def _names(self) -> Iterator[str]:
         seen = defaultdict(set)
@@ -169,7 +208,13 @@ class Declarations:
         elif value is not None and not _allowed(value, fixed, domain, lower, upper):
             remedy = f"Give a value {Domain(lower, upper)}."
             self.refuse(where, f"{name} cannot be {value:g}.", remedy)
-        if fixed and setting.prior:
+        elif setting.prior and not fixed:
+            self._check_prior(where, name, setting.prior, lower, upper)
+        for part in ("prior", "bounds") if fixed else ():
+            if getattr(self.settings[keys[-1]], part):
+                reason = f"{name} is fixed, and needs fixed = false to be estimated"
+                self._without_effect((keys[-1], part), reason)
+        if fixed and setting.prior and not self.settings[keys[-1]].prior:
             self.warnings.append(f"{name} is fixed, so its prior is not used.")
         return replace(
             default,

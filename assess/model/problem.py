@@ -82,9 +82,10 @@ class Problem:
         return len(self.scalar_names) + within
 
     def years_observed(self, kind: str) -> np.ndarray:
-        """The years, counted from 0, in which any table of "catch" or "ages" has a value."""
+        """The years, counted from 0, in which any table of this kind has a value."""
         tables = [each.values for each in self.observations if each.kind == kind]
-        return np.flatnonzero(np.isfinite(tables).any(axis=(0, 2)) if tables else [])
+        seen = [np.isfinite(table).reshape(len(table), -1).any(axis=1) for table in tables]
+        return np.flatnonzero(np.any(seen, axis=0))
 
     def years_reported(self) -> np.ndarray:
         """The years, counted from 0, whose fishing is known: from a catch, or from a closure."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
+from assess.stock.age_classes import without_years
 from assess.stock.reader import Aligned, Mask, Reader, by_year, usable
 from assess.stock.schema import GearSettings
 from assess.stock.stock import Floats
@@ -11,6 +12,7 @@ from assess.stock.stock import Floats
 # Few stocks have fish heavier than these, in kilograms, at their oldest age and by age 1.
 HEAVY_ADULT = 100
 HEAVY_JUVENILE = 8
+OUTSIDE_AGES = "outside 'ages'."
 
 
 def read_biology(reader: Reader, name: str, default: float = 1.0) -> Floats:
@@ -35,16 +37,24 @@ def read_gear_weight(
     table = reader.table((*key, "weight"), gear.weight, gear)
     if table is None:
         return stock_weight
+    if not reader.format_1:
+        # Tables of weights often have a row of zeros for a year that was not sampled.
+        unsampled = (np.nan_to_num(table.values) == 0).all(axis=1) & ~by_year(needed)
+        table = without_years(table, unsampled)
     values = _by_year_and_age(reader, table, needed)
-    given = ~np.isnan(values)
-    rows = np.arange(reader.years.size)[:, None]
-    latest = np.maximum.accumulate(np.where(given, rows, given.argmax(axis=0)), axis=0)
-    values = np.take_along_axis(values, latest, axis=0)
+    given, values = ~np.isnan(values), carried_on(values)
     lacking = ~given.any(axis=1) & reader.years_of(gear)
     if lacking.any() and given.any():
         years = format_ranges(reader.years[lacking].tolist())
         reader.notes.append(f"{table.name}: the last weights given are carried on to {years}.")
     return np.where(np.isnan(values), stock_weight, values)
+
+
+def carried_on(values: Floats) -> Floats:
+    """Each gap filled from the nearest row above it, or else from the first that has a value."""
+    given, rows = ~np.isnan(values), np.arange(len(values))[:, None]
+    latest = np.maximum.accumulate(np.where(given, rows, given.argmax(axis=0)), axis=0)
+    return np.take_along_axis(values, latest, axis=0)
 
 
 def _by_year_and_age(reader: Reader, table: Aligned, needed: Mask) -> Floats:
@@ -73,7 +83,7 @@ def _by_year_and_age(reader: Reader, table: Aligned, needed: Mask) -> Floats:
     if label == "M":
         reader.refuse(table, used & (table.values == 0), "it must be positive", "Correct it.")
     if label == "weight":
-        _check_weights(reader, table, used, values)
+        _check_weights(reader, table, used, values, needed)
     return usable(values)
 
 
@@ -85,19 +95,29 @@ def _report_ages(reader: Reader, table: Aligned, absent: Mask) -> None:
         remedy = "Give it for every age in 'ages', or mark the last with + to cover older ages."
         reader.fault(table, grid.header_line, problem, remedy)
     if outside := set(grid.ages.tolist()) - set(reader.ages.tolist()):
-        reader.notes.append(f"{table.name}: left out age {format_ranges(outside)}, outside 'ages'.")
+        reader.notes.append(f"{table.name}: left out age {format_ranges(outside)}, {OUTSIDE_AGES}")
     if grid.plus and grid.ages[-1] < reader.ages[-1]:
         reader.notes.append(f"{table.name}: age {grid.ages[-1]}+ serves for all older ages.")
 
 
-def _check_weights(reader: Reader, table: Aligned, used: Mask, weights: Floats) -> None:
+def _check_weights(
+    reader: Reader, table: Aligned, used: Mask, weights: Floats, needed: Mask
+) -> None:
     ages = table.grid.ages
     zero = used & (table.values == 0)
     tolerated = np.zeros_like(used) if ages is None else ages == reader.ages[0]
     tolerated |= reader.random_walk and bool((weights > 0).any())
+    weighed = by_year(weights > 0)[:, None] | reader.format_1
     remedy = "Give the mean weight of a fish in kilograms."
-    reader.refuse(table, zero & ~tolerated, "it must be positive", remedy)
-    if (zero & tolerated).any():
+    reader.refuse(table, zero & ~(tolerated & weighed), "it must be positive", remedy)
+    if (older := (weights == 0) & needed & (reader.ages > reader.ages[0])).any():
+        reader.warnings.append(
+            f"{table.name}: the weight is 0 at age "
+            f"{format_ranges(reader.ages[older.any(axis=0)].tolist())} in "
+            f"{format_ranges(reader.years[by_year(older)].tolist())}, so those fish add no "
+            "biomass. If they were not weighed, give the weights of a nearby year."
+        )
+    elif (zero & tolerated).any():
         reader.notes.append(f"{table.name}: some weights are 0; those fish add no biomass.")
     known = np.where(np.isfinite(weights), weights, 0)
     young = known[:, reader.ages <= 1].max(initial=0) if ages is not None else 0

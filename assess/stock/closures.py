@@ -5,7 +5,10 @@ import numpy as np
 from assess.formatting import format_number, format_ranges
 from assess.stock.reader import Aligned, Mask, Reader, by_year
 from assess.stock.schema import FleetSettings, Range
-from assess.stock.stock import AtAge, Floats
+from assess.stock.stock import AtAge, Caveat, Fleet, Floats
+
+# The status quo and the selectivity of a forecast come from these last years.
+_RECENT_YEARS = 6
 
 
 def years_in(reader: Reader, ranges: tuple[Range, ...]) -> Mask:
@@ -29,11 +32,12 @@ def report_catch_outside_years(reader: Reader, fleet: FleetSettings, catch: Floa
             f"kept. To say so, replace 'years' with {_stated(reader, 'not_sampled', outside)}."
         )
     if (absent := outside & np.isnan(catch)).any():
-        reader.warnings.append(
+        warning = (
             f"Fleet {fleet.name} has no catch for {_listed(reader, absent)}, outside its 'years', "
             "and is taken not to have fished. If it did, give its catch; if not, add "
             f"{_stated(reader, 'not_fished', absent, fleet)}."
         )
+        reader.warnings.append(_caveat_if_recent(absent, warning))
 
 
 def report_unexplained_years(
@@ -45,15 +49,34 @@ def report_unexplained_years(
     zero = lacking & by_year(table.values == 0) & ~by_year(table.values > 0)
     # The last year often has a survey and no catch yet.
     lacking[-1] &= zero[-1] or (lacking[-2] and not zero[-2])
-    if not lacking.any():
-        return
-    found = "is 0 at every age" if (zero == lacking).all() else "has no positive value"
-    reader.warnings.append(
-        f"{table.name}: the catch {found} in {_listed(reader, lacking)}. That is taken as fished "
-        f"but not sampled, so F is estimated there. If fleet {fleet.name} did not fish, add "
-        f"{_stated(reader, 'not_fished', lacking, fleet)} to it; if it did, add "
-        f"{_stated(reader, 'not_sampled', lacking, fleet)}."
+    if lacking.any():
+        found = "has a catch of 0 at every age" if (zero == lacking).all() else "has no catch"
+        reader.warnings.append(_unexplained(reader, fleet, lacking, found))
+
+
+def report_unexplained_last_year(reader: Reader, fleets: tuple[Fleet, ...]) -> None:
+    """Where one fleet has a catch in the last year, the lack of another's needs explaining too."""
+    tables = [(fleet.settings, fleet.catch_at_age) for fleet in fleets if fleet.catch_at_age]
+    caught = [by_year(np.isfinite(table.values)) for _, table in tables]
+    last = reader.years == reader.years[-1]
+    for (fleet, _), own in zip(tables, caught, strict=True):
+        stated = years_in(reader, (*fleet.not_fished, *fleet.not_sampled))[-1]
+        if own[-2] and not own[-1] and not stated and any(other[-1] for other in caught):
+            reader.warnings.append(_unexplained(reader, fleet, last, "has no catch"))
+
+
+def _unexplained(reader: Reader, fleet: FleetSettings, years: Mask, found: str) -> str:
+    return _caveat_if_recent(
+        years,
+        f"Fleet {fleet.name} {found} in {_listed(reader, years)}. That is taken as fished but not "
+        f"sampled, so F is estimated there. If it did not fish, add "
+        f"{_stated(reader, 'not_fished', years, fleet)} to it; if it did, add "
+        f"{_stated(reader, 'not_sampled', years, fleet)}.",
     )
+
+
+def _caveat_if_recent(years: Mask, warning: str) -> str:
+    return Caveat(warning) if years[-_RECENT_YEARS:].any() else warning
 
 
 def _listed(reader: Reader, years: Mask) -> str:

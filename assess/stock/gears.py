@@ -144,8 +144,10 @@ def _read_timing(
     if settings.timing is None:
         remedy = "Fill it in, or set 'timing' in the stock file for the years that lack one."
         _refuse_lacking(reader, table, "timing", (observed | aged) & np.isnan(timing), remedy)
-    else:
+    elif ((observed | aged) & np.isnan(timing)).any():
         reader.notes.append(f"{table.name}: the timing column is used in place of the key.")
+    else:
+        _superseded_by_column(reader, table, "timing")
     return np.where(np.isfinite(timing), timing, default)
 
 
@@ -161,6 +163,8 @@ def _read_cv(
         reader.refuse(
             table, (observed & (given <= 0))[:, None], "it must be positive", remedy, "cv"
         )
+        if settings.cv is not None and observed.any() and not np.isnan(given[observed]).any():
+            _superseded_by_column(reader, table, "cv")
         cv = np.where(np.isnan(given) | (~observed & (given <= 0)), cv, usable(given))
     lacking = observed & np.isnan(cv)
     if (observed & ~lacking).any():
@@ -176,6 +180,11 @@ def _read_cv(
             "If that is a percentage, divide it by 100."
         )
     return cv
+
+
+def _superseded_by_column(reader: Reader, table: Aligned, name: str) -> None:
+    reason = f"{table.name} gives a {name} for every value"
+    reader.warnings += reader.config.without_effect((*table.key[:-1], name), reason, reader.faults)
 
 
 def _refuse_lacking(reader: Reader, table: Aligned, name: str, lacking: Mask, remedy: str) -> None:

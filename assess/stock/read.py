@@ -1,6 +1,7 @@
 """Reading a stock, and reading it again with some settings changed."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,16 @@ from assess.files.config import ConfigFile
 from assess.files.table import TableFile
 from assess.stock import rules
 from assess.stock.biology import read_biology
+from assess.stock.closures import report_unexplained_last_year
 from assess.stock.frames import adopt_frames
 from assess.stock.gears import read_fleet, read_index
+from assess.stock.plus_group import with_plus_group
 from assess.stock.quantities import file_named, table_keys
 from assess.stock.reader import Reader, load_file
 from assess.stock.salvage import validate
 from assess.stock.settings import apply_settings
 from assess.stock.stock import Fleet, Index, Stock
+from assess.stock.unused import keys_without_effect
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +57,11 @@ def read_saved(source: Path, format_version: int) -> Stock:
     return _build(_open(source), {}, {}, {}, format_1=format_version == 1)
 
 
+def read_afresh(stock: Stock) -> Stock:
+    """The inputs of a run of format 1 as they are read today. Any other stock is returned as is."""
+    return _build(stock.config, {}, {}, dict(stock.files)) if stock.format_1 else stock
+
+
 def revise(stock: Stock, settings: Mapping[str, Any]) -> Stock:
     """The stock with some keys changed. Only newly named files are read."""
     return _build(stock.config, settings, {}, dict(stock.files), format_1=stock.format_1)
@@ -86,7 +95,7 @@ def _build(
     broken = [breach for breach in rules.breaches(settings) if breach[0] not in mended]
     for breach in broken:
         faults.add(config.fault(*breach))
-    stock = _assemble(Reader(config, settings, files, faults, format_1))
+    stock = _assemble(Reader(config, settings, files, faults, format_1), sound=not broken)
     intact = not broken and all(key[0] == "parameters" for key in mended)
     if check and intact and _has_its_age_tables(stock):
         further, reported = Faults(), {(fault.file, fault.line) for fault in faults.found}
@@ -116,7 +125,7 @@ def _look_for_files(config: ConfigFile, files: dict[str, TableFile], faults: Fau
                 load_file(config, key, name, files)
 
 
-def _assemble(reader: Reader) -> Stock:
+def _assemble(reader: Reader, sound: bool) -> Stock:
     settings = reader.settings
     weight = read_biology(reader, "weight")
     maturity = read_biology(reader, "maturity")
@@ -125,8 +134,8 @@ def _assemble(reader: Reader) -> Stock:
     m_before = read_biology(reader, "m_before_spawning", settings.biology.spawning_time)
     fleets = tuple(read_fleet(reader, place, weight) for place in range(len(settings.fleet)))
     indices = tuple(read_index(reader, place, weight) for place in range(len(settings.index)))
-    warnings = [*reader.config.warnings, *rules.out_of_range(settings), *reader.warnings]
-    return Stock(
+    report_unexplained_last_year(reader, fleets)
+    stock = Stock(
         settings=settings,
         weight=weight,
         maturity=maturity,
@@ -135,9 +144,16 @@ def _assemble(reader: Reader) -> Stock:
         m_before_spawning=m_before,
         fleets=fleets,
         indices=indices,
-        notes=tuple(dict.fromkeys(reader.notes)),
-        warnings=tuple(dict.fromkeys(warnings)),
+        notes=(),
+        warnings=(),
         config=reader.config,
         files=reader.files,
         format_1=reader.format_1,
     )
+    if sound and not reader.faults.found:
+        stock = with_plus_group(reader, stock)
+        for key, reason in keys_without_effect(stock):
+            reader.warnings += reader.config.without_effect(key, reason, reader.faults)
+    warnings = [*reader.config.warnings, *rules.out_of_range(settings), *reader.warnings]
+    notes = tuple(dict.fromkeys(reader.notes))
+    return replace(stock, notes=notes, warnings=tuple(dict.fromkeys(warnings)))

@@ -150,6 +150,7 @@ class BiologySettings(Settings):
     spawning_time: Fraction = 0.0
     f_before_spawning: TableSource | None = None
     m_before_spawning: TableSource | None = None
+    plus_group: Literal["mean", "own-age"] | None = None
 
 
 class GearSettings(Settings):
@@ -189,6 +190,10 @@ class IndexSettings(GearSettings):
     catchability: Name | None = None
     catchability_groups: tuple[Range, ...] | None = None
 
+    @property
+    def follows_fleet(self) -> bool:
+        return self.fleet is not None and self.at_age is None and self.units != "ssb"
+
 
 class ModelSettings(Settings):
     fishing: Literal["known-catch", "random-walk"] = "known-catch"
@@ -200,6 +205,7 @@ class ModelSettings(Settings):
     grouping_threshold: Annotated[StrictFloat, Field(ge=0, lt=0.5)] = 0.02
     mean_f_ages: Range | None = None
     survival_variance_groups: tuple[Range, ...] | None = None
+    smooth_peak: StrictBool = False
 
 
 class StockSettings(Settings):

@@ -85,7 +85,8 @@ def apply_settings(config: ConfigFile, settings: Mapping[str, Any], faults: Faul
                 changes.append(Change(key, description, deleted=value is None))
         except _UnusableKeyError as error:
             faults.add(Fault(error.args[0], error.args[1], f"{config.name}, with {description}"))
-    return replace(config, document=document, changes=tuple(changes))
+    earlier = len(config.changes)
+    return replace(config, document=document, changes=tuple(changes), earlier_changes=earlier)
 
 
 def _resolve(document: dict[str, Any], name: str) -> Key:

@@ -19,6 +19,10 @@ Integers: TypeAlias = NDArray[np.int64]
 NOT_SAMPLED = -1
 
 
+class Caveat(str):
+    """A warning that bears on the advice, and so is repeated beside every later result."""
+
+
 @dataclass(frozen=True, eq=False)
 class AtAge:
     """Observations by year and age.
@@ -77,6 +81,7 @@ class Stock:
     warnings: tuple[str, ...]
     config: ConfigFile = field(repr=False)
     files: Mapping[str, Any] = field(repr=False)  # the tables as read, by the name in `config`
+    plus_group_averaged: bool = False  # its weight, maturity and M are not those of the tables
     # The inputs of a run of format 1 are read as that release read them, mistakes included, so
     # that they are still what was fitted.
     format_1: bool = False

@@ -8,7 +8,7 @@ from jax import Array
 from assess.core import selectivity as curves
 from assess.core.shapes import ByAge, ByYear, ByYearAge
 from assess.core.step import Removals, baranov, partway
-from assess.model.densities import Prediction
+from assess.model.densities import Prediction, log_where_observed
 from assess.model.interface import Data, History
 from assess.model.known_catch.layout import GearLayout, Layout
 from assess.model.known_catch.selectivity_layout import Curve
@@ -44,7 +44,7 @@ def predict_gears(
         own = selectivity_by_year(index, values, given.period, ages) if index.curves else None
         peak = jnp.ones(given.timing.size)
         if any(curve.may_be_domed for curve in index.curves or layout.fleets[index.follows].curves):
-            peak = _smooth_peak(history.selectivity[:, index.follows] if own is None else own)
+            peak = curves.smooth_peak(history.selectivity[:, index.follows] if own is None else own)
         covered = np.isin(np.arange(ages), range(*index.ages))[None, :]
         seen = selected[:, index.follows] * covered if own is None else own * history.numbers
         alive = _share_alive(removals, history, given.timing, index, peak)
@@ -54,7 +54,10 @@ def predict_gears(
         total = (seen * weight).sum(axis=1) * alive[:, 0] / peak
         total = history.ssb if index.units == "ssb" else total
         sd = given.given_sd + given.relative_sd * tau1
-        predictions += [Prediction(jnp.log(values[index.catchability] * total), sd, own)]
+        observed = data.observed[len(predictions)]
+        predictions += [
+            Prediction(log_where_observed(values[index.catchability] * total, observed), sd, own)
+        ]
         predictions += ages_of(index, seen)
     return tuple(predictions)
 
@@ -98,9 +101,3 @@ def _share_alive(
         natural = jnp.zeros_like(fishing[:, 0])
     alive = jax.vmap(lambda *year: partway(removals, *year))
     return alive(jnp.ones_like(natural), fishing, natural, timing, timing)
-
-
-def _smooth_peak(selectivity: ByYearAge) -> ByYear:
-    """Just under the maximum, without its kink where two ages tie, on which a fit could stick."""
-    weights = selectivity**20
-    return (weights * selectivity).sum(axis=1) / weights.sum(axis=1)

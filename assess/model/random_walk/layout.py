@@ -31,6 +31,7 @@ class IndexLayout:
     units: str | None  # None for an index at age
     ages: tuple[int, int]
     follows: int | None
+    smooth_peak: bool
     pooled: bool
 
 
@@ -134,6 +135,7 @@ def _declare_index(
         units=settings.units if index.at_age is None else None,
         ages=shared.age_span(stock, settings.age_range) or (0, stock.ages.size),
         follows=fleets.index(settings.fleet) if settings.fleet else None,
+        smooth_peak=stock.settings.model.smooth_peak,
         pooled=index.at_age is not None and _is_pooled(index.at_age),
     )
 

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.core.selectivity import smooth_peak
 from assess.core.shapes import ByYear, ByYearAge
 from assess.core.step import Outcome, Removals, baranov, grow_older
-from assess.model.densities import Prediction, normal_nll, sum_into_groups
+from assess.model.densities import Prediction, log_where_observed, normal_nll, sum_into_groups
 from assess.model.interface import Data, History, IndexData, StateLabels, SurvivalError
 from assess.model.observations import Observed
 from assess.model.random_walk.layout import ABSENT, FleetLayout, IndexLayout, Layout
@@ -203,9 +204,12 @@ def _predict_index(
         return Prediction(log_q + _log_by_class(log_alive, observed, index.pooled), sd)
     seen = jnp.exp(log_alive) * (given.weight if index.units == "biomass" else 1.0)
     if index.follows is not None:
-        seen *= history.selectivity[:, index.follows]
+        selectivity = history.selectivity[:, index.follows]
+        seen *= (
+            selectivity / smooth_peak(selectivity)[:, None] if index.smooth_peak else selectivity
+        )
     total = history.ssb if index.units == "ssb" else seen[:, slice(*index.ages)].sum(axis=1)
-    return Prediction(log_q[0, 0] + jnp.log(total), sd[:, 0])
+    return Prediction(log_q[0, 0] + log_where_observed(total, observed), sd[:, 0])
 
 
 def _log_by_class(logs: ByYearAge, observed: Observed, pooled: bool) -> ByYearAge:
