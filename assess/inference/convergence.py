@@ -40,6 +40,8 @@ def judge(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
     if not verdict.advice:
         return verdict
     causes = failures.runaway(problem, evaluation) if np.isfinite(optimum.value) else []
+    if causes:
+        verdict = verdict._replace(has_standard_errors=False)
     stuck = not optimum.is_finite or optimum.steepest >= GRADIENT_LIMIT
     if stuck and failures.may_stick_on_peak(problem):
         causes.append(failures.SMOOTH_PEAK)

@@ -12,6 +12,14 @@ SMOOTH_PEAK = (
     "An index has a fleet's selectivity, whose peak has a kink where two ages have the same F. "
     "Add smooth_peak = true under [model]."
 )
+PEAK_SMOOTHED = (
+    "The search stuck on the peak of a fleet's selectivity, which an index shares, so the peak was "
+    "smoothed. Add smooth_peak = true under [model] to start there."
+)
+
+
+def is_stuck_on_peak(advice: tuple[str, ...]) -> bool:
+    return SMOOTH_PEAK in advice
 
 
 def may_stick_on_peak(problem: Problem) -> bool:

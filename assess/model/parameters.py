@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -240,6 +240,20 @@ class Declarations:
                     f"{base.name} + {offset.name} would lie outside 0 to 1.",
                     "It is the selectivity of the youngest age after the break: change either.",
                 )
+
+
+def prior_conflicts(parameters: Parameters, estimates: Iterable[float]) -> list[str]:
+    """A warning of each estimate that its prior all but rules out."""
+    warnings = []
+    for parameter, estimate in zip(parameters, estimates, strict=True):
+        if parameter.prior and priors.conflicts_with(parameter.prior, estimate):
+            lognormal = priors.as_log_scale(parameter.prior, parameter.lower, parameter.upper)
+            warnings.append(
+                f"{parameter.name} is {estimate:.3g}, far out in a tail of its prior, so the prior "
+                "and the data conflict. Check its units"
+                + (f"; if it is for the log, write {lognormal}." if lognormal else ".")
+            )
+    return warnings
 
 
 def is_fixed(setting: ParameterSettings | None, by_default: bool) -> bool:
