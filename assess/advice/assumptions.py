@@ -13,7 +13,7 @@ from assess.files.config import ConfigFile, Settings
 from assess.formatting import format_ranges
 from assess.model.problem import Problem
 from assess.stock.schema import Range
-from assess.stock.stock import Stock
+from assess.stock.stock import Integers, Stock
 
 RECENT_YEARS = 5
 RECRUITMENT_YEARS = 10
@@ -40,10 +40,16 @@ class Assumptions:
     recruitment: EitherArray
     last: EitherArray  # the last year of the fit
     first_projected: EitherArray  # `last` if that year has no catch data, otherwise the next
-    steepness: EitherArray
+    unreported: EitherArray  # years before `first_projected` that follow the last catch data
+    steepness: EitherArray  # at the first year's biology, as the model's parameter is
     # "fitted"; "recentred", which is that about the mean of the recruitments; or a form whose
     # level and spread both come from the recruitments: "constant" or a curve
     form: str = field(metadata={"static": True})
+
+    @property
+    def last_reported(self) -> EitherArray:
+        """The year of the status, and of the status quo: the last whose fishing is known."""
+        return self.first_projected - 1 - self.unreported
 
 
 def assumptions_of(
@@ -54,11 +60,9 @@ def assumptions_of(
     _check(stock, settings, config or stock.config)
     first, last = stock.settings.years
     end = last if has_final_catch(stock) else last - 1
-    recent = end - RECENT_YEARS + 1
-    curves = [fleet.settings.selectivity for fleet in stock.fleets]
-    breaks = [year for curve in curves if curve for year in curve.breaks if year <= end]
+    reported = first + int(max(problem.years_reported(), default=end - first))
     form = _form(stock, settings)
-    recruited = (end - RECRUITMENT_YEARS + 1 if form == "constant" else first, end)
+    recruited = (reported - RECRUITMENT_YEARS + 1, reported) if form == "constant" else (first, end)
     calendar = first + np.arange(problem.data.active.size)
 
     def within(years: tuple[int, int]) -> EitherArray:
@@ -66,24 +70,45 @@ def assumptions_of(
 
     spawned_in_the_fit = (calendar >= first + stock.ages[0]) | (settings.steepness is None)
     return Assumptions(
-        biology=within(settings.biology_years or (recent, end)),
-        selectivity=within(settings.selectivity_years or (max([recent, *breaks]), end)),
+        biology=within(settings.biology_years or (reported - RECENT_YEARS + 1, reported)),
+        selectivity=1.0 * np.isin(calendar, _selectivity_years(stock, settings, reported)),
         recruitment=within(settings.recruitment_years or recruited) * spawned_in_the_fit,
         last=np.array(last - first),
         first_projected=np.array(end + 1 - first),
+        unreported=np.array(end - reported),
         steepness=np.array(settings.steepness or 1.0),
         form=form,
     )
 
 
 def has_final_catch(stock: Stock) -> bool:
-    """Whether the last year's catch is known. If not, a projection begins in that year."""
+    """Whether the last year's fishing is known. If not, a projection begins in that year."""
     tables = [fleet.catch_at_age for fleet in stock.fleets]
-    return any(table is None or np.isfinite(table.values[-1]).any() for table in tables)
+    known = any(table is None or np.isfinite(table.values[-1]).any() for table in tables)
+    return known or stock.years[-1] not in years_fished(stock)
+
+
+def years_fished(stock: Stock) -> Integers:
+    """The years in which any fleet fished."""
+    return stock.years[np.any([fleet.fished for fleet in stock.fleets], axis=0)]
 
 
 def years_in(stock: Stock, window: EitherArray) -> str:
     return format_ranges((stock.years[0] + np.flatnonzero(window)).tolist())
+
+
+def _selectivity_years(stock: Stock, settings: BasisSettings, reported: int) -> Integers:
+    """Years that were fished: those chosen, or else the latest since any break."""
+    fished = years_fished(stock)
+    first, last = settings.selectivity_years or (stock.years[0], reported)
+    years = fished[(fished >= first) & (fished <= last)]
+    if not years.size:  # the stock was never fished
+        years = np.arange(first, last + 1)
+    if settings.selectivity_years:
+        return years
+    curves = [fleet.settings.selectivity for fleet in stock.fleets if fleet.fished.any()]
+    breaks = [year for curve in curves if curve for year in curve.breaks if year <= years[-1]]
+    return years[years >= max(breaks, default=first)][-RECENT_YEARS:]
 
 
 def _fitted_form(stock: Stock) -> str:
@@ -114,6 +139,12 @@ def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:
         if years and not first <= years[0] <= years[1] <= last:
             problem = f"{key} = {list(years)} reaches outside the fit."
             faults.add(config.fault((key,), problem, f"Choose years in {first}-{last}."))
+    fished = years_fished(stock)
+    start, end = settings.selectivity_years or (first, last)
+    if fished.size and first <= start <= end <= last and not any(start <= y <= end for y in fished):
+        problem = f"no fleet fished in selectivity_years = {[start, end]}."
+        remedy = f"Choose years in {format_ranges(fished.tolist())}."
+        faults.add(config.fault(("selectivity_years",), problem, remedy))
     start, end = settings.recruitment_years or (first, last)
     if settings.steepness is not None:
         start = max(start, first + int(stock.ages[0]))

@@ -1,5 +1,6 @@
 """The biology, selectivity and recruitment that a fit hands on to the future. Pure JAX."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import jax
@@ -7,10 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.advice.assumptions import Assumptions
+from assess.advice.assumptions import RECENT_YEARS, Assumptions
 from assess.advice.roots import falling_root
-from assess.core.equilibrium import numbers_per_recruit
-from assess.core.shapes import ByAge, ByFleet, ByFleetAge, ByYear, Scalar
+from assess.core.shapes import ByAge, ByFleet, ByFleetAge, ByYear, ByYearFleet, EitherArray, Scalar
 from assess.core.step import Removals, partway
 from assess.model.interface import Data, History, Model, SurvivalError
 from assess.model.recruitment import Recruitment
@@ -67,15 +67,16 @@ def basis_of(
     model: Model, values: Array, history: History, data: Data, assumptions: Assumptions
 ) -> Basis:
     """Averages over the chosen years. The level of recruitment is NaN if no curve can be scaled."""
-    selectivity = _mean(history.selectivity, assumptions.selectivity)
-    effort = _mean(history.rate, assumptions.selectivity)
-    # A fishery that was closed in those years reopens with its long-run mix of fleets.
-    effort = jnp.where(effort.sum() > 0, effort, _mean(history.rate, data.active))
+    fished = history.rate > 0
+    years = fleet_years(fished, data, assumptions, assumptions.selectivity)
+    selectivity, effort = (_by_fleet(_mean, t, years) for t in (history.selectivity, history.rate))
+    effort *= fleets_in_mix(fished, assumptions)
+    weighed = fleet_years(fished, data, assumptions, assumptions.biology)
     peak = selectivity.max(axis=1)
     basis = Basis(
         selectivity=selectivity / peak[:, None],
         effort=peak * jnp.where(effort.sum() > 0, effort, 1.0),
-        catch_weight=_mean(data.catch_weight, assumptions.biology),
+        catch_weight=_by_fleet(_mean_weight, data.catch_weight, weighed),
         **_biology(history, data, assumptions.biology),
         recruitment=model.recruitment(values, data),
         survival_error=model.survival_error(values),
@@ -90,9 +91,35 @@ def basis_of(
     return replace(basis, recruitment=_scaled_recruitment(basis, history, assumptions))
 
 
-def with_biology_of(basis: Basis, history: History, data: Data, window: ByYear) -> Basis:
-    """The basis with the stock's weights, maturity and M of other years."""
-    return replace(basis, **_biology(history, data, window))
+def fleet_years(
+    fished: EitherArray, data: Data, assumptions: Assumptions, window: EitherArray
+) -> ByYearFleet:
+    """The years of a window in which each fleet fished; if there are none, its latest that were."""
+    year = np.arange(fished.shape[0])[:, None]
+    chosen = window[:, None] * fished
+    earlier = fished & (year <= assumptions.last_reported)
+    period = jnp.take_along_axis(data.period, (year * earlier).argmax(axis=0)[None, :], axis=0)
+    earlier &= data.period == period
+    latest = earlier & (jnp.cumsum(earlier[::-1], axis=0)[::-1] <= RECENT_YEARS)
+    otherwise = jnp.where(latest.any(axis=0, keepdims=True), latest, window[:, None])
+    return jnp.where(chosen.any(axis=0, keepdims=True), chosen, otherwise)
+
+
+def fleets_in_mix(fished: EitherArray, assumptions: Assumptions) -> ByFleet:
+    """Which fleets share a future F: those that still fished in the last year that is averaged."""
+    averaged = (assumptions.selectivity > 0) & fished.any(axis=1)
+    return jnp.asarray(fished)[(np.arange(averaged.size) * averaged).argmax()]
+
+
+def with_biology_of(basis: Basis, history: History, data: Data, year: EitherArray) -> Basis:
+    """The basis with the stock's weights, maturity and M of one year."""
+    tables = _biology_by_year(history, data)
+    return replace(basis, **{name: jnp.asarray(table)[year] for name, table in tables.items()})
+
+
+def in_both_sexes(basis: Basis, female: EitherArray) -> Basis:
+    """The basis whose catches are those of both sexes, given each fleet's proportion female."""
+    return replace(basis, catch_weight=basis.catch_weight / female[:, None])
 
 
 def deviations(process: Recruitment, history: History) -> ByYear:
@@ -101,26 +128,39 @@ def deviations(process: Recruitment, history: History) -> ByYear:
     return jnp.log(history.numbers[:, 0]) - process.log_expected(history.ssb[spawned_in])
 
 
-def _biology(history: History, data: Data, window: ByYear) -> dict:
+def _biology_by_year(history: History, data: Data) -> dict:
     names = ("weight", "maturity", "f_before_spawning", "m_before_spawning")
-    tables = {"natural": history.natural} | {name: getattr(data, name) for name in names}
-    return {name: _mean(table, window) for name, table in tables.items()}
+    return {"natural": history.natural} | {name: getattr(data, name) for name in names}
+
+
+def _biology(history: History, data: Data, window: ByYear) -> dict:
+    means = {name: _mean(table, window) for name, table in _biology_by_year(history, data).items()}
+    return means | {"weight": _mean_weight(data.weight, window)}
 
 
 def _mean(by_year: Array, window: ByYear) -> Array:
     return jnp.tensordot(window / window.sum(), by_year, axes=1)
 
 
+def _mean_weight(weight: EitherArray, window: ByYear) -> ByAge:
+    """A weight of 0 is an age that was not weighed. With no other, the nearest year's stands in."""
+    year, weighed = np.arange(window.size), weight > 0
+    distance = jnp.abs(year - (year * (window > 0)).max())
+    nearest = year[:, None] == jnp.where(weighed, distance[:, None], jnp.inf).argmin(0)[None, :]
+    counted = window[:, None] * weighed
+    counted = jnp.where(counted.any(axis=0, keepdims=True), counted, nearest)
+    return (counted * weight).sum(axis=0) / counted.sum(axis=0)
+
+
+def _by_fleet(mean: Callable[..., Array], table: EitherArray, years: ByYearFleet) -> Array:
+    return jax.vmap(mean, in_axes=1)(table, years)
+
+
 def _scaled_recruitment(basis: Basis, history: History, assumptions: Assumptions) -> Recruitment:
     """A level that leaves the chosen years' deviations a mean of 0, and an AR(1) about it."""
-    window, unfished = assumptions.recruitment, jnp.zeros_like(basis.selectivity)
-    per_recruit = numbers_per_recruit(basis.removals, unfished, basis.natural)
-    shape = replace(
-        basis.recruitment,
-        form=assumptions.form,
-        steepness=assumptions.steepness,
-        unfished_ssb_per_recruit=basis.ssb(per_recruit, unfished),
-    )
+    # The curve keeps the model's unfished SSB per recruit, so steepness has the model's meaning.
+    window = assumptions.recruitment
+    shape = replace(basis.recruitment, form=assumptions.form, steepness=assumptions.steepness)
 
     def mean_deviation(log_level: Array) -> Array:
         return _mean(deviations(replace(shape, level=jnp.exp(log_level)), history), window)

@@ -211,7 +211,7 @@ def _status(
     """Ratios to the target. The two rest on the same parameters, so their errors partly cancel."""
     tables = []
     for name, field, years in (
-        ("F", "f", stock.years[: int(assumptions.first_projected)]),
+        ("F", "f", stock.years[: int(assumptions.last_reported) + 1]),
         ("ssb", "ssb", stock.years),
     ):
         series, series_slopes = (getattr(m, f"fitted_{field}") for m in (values, slopes))

@@ -9,6 +9,7 @@ and the rest for survival into the older classes. Zeros give median recruitment 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -59,7 +60,7 @@ class Start(NamedTuple):
     basis: Basis
     first_basis: Basis  # for the first year, which has its own biology if it is in the fit
     state: State
-    last_f: Array  # in the last year with catch data
+    last_f: Array  # in the last year with catch data or a stated closure
     last_ssb: Array  # in the last year of the fit
     supplied: Array  # whether the stock at this point could supply the historical catch
 
@@ -79,12 +80,12 @@ def start_of(
     survivors = history.survivors[last] * jnp.exp(natural - _with_error(basis, natural, shocks))
     following = _next_state(basis, final, survivors, history.ssb[last], shocks)
     inside = assumptions.first_projected == last
-    window = jnp.where(inside, np.arange(history.ssb.size) == last, assumptions.biology)
+    either = partial(jax.tree.map, partial(jnp.where, inside))
     return Start(
         basis=basis,
-        first_basis=with_biology_of(basis, history, data, window),
-        state=jax.tree.map(lambda own, later: jnp.where(inside, own, later), final, following),
-        last_f=basis.reported_f(history.fishing[assumptions.first_projected - 1]),
+        first_basis=either(with_biology_of(basis, history, data, last), basis),
+        state=either(final, following),
+        last_f=basis.reported_f(history.fishing[assumptions.last_reported]),
         last_ssb=history.ssb[last],
         supplied=(history.excess == 0).all(),
     )
