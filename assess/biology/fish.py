@@ -1,29 +1,30 @@
 """Reading sampled fish: a row for each, with whatever was recorded of it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from assess.biology.sheet import MASS, Column, Remarks, Sheet, Source, units
-from assess.files.cells import shown
+from assess.biology.columns import Column
+from assess.biology.sheet import Remarks, Sheet, Source
+from assess.biology.units import AGE, LENGTH, MASS
+from assess.files.cells import plain_name, shown
 from assess.formatting import format_number
 
 COLUMNS = {
-    "length": Column(
-        ("fork_length", "total_length", "len"),
-        units(cm=1, mm=0.1, m=100, in_inch_inches=2.54),
-        required=True,
-    ),
+    "length": Column(("fork_length", "total_length", "len"), LENGTH, required=True),
     "weight": Column(("round_weight", "total_weight", "wt", "mass"), MASS),
-    "age": Column(("age_years", "age_yr")),
+    "age": Column(units=AGE),
     "year": Column(("yr",)),
     "sex": Column(text=True),
     "maturity": Column(("mature", "maturity_stage", "stage", "mat"), text=True),
     "count": Column(("frequency",)),
-    "species": Column(text=True),
+    "species": Column(text=True, label=True),
 }
 MOST_FISH = 5_000_000
 OLDEST_AGE = 250
 
+_COUNTS = re.compile(r"(n|no|num|numbers?|freq|counts)(_(of_)?fish|_at_length|_measured)?")
 _SEXES = dict.fromkeys(("f", "female", "females"), "female")
 _SEXES |= dict.fromkeys(("m", "male", "males"), "male")
 _SEXES |= dict.fromkeys(("u", "unknown", "unsexed", "undetermined", "?", "-1"), "unsexed")
@@ -55,6 +56,7 @@ def read_fish(
             sheet.warn(f"a {name} of 0 is treated as missing ({sheet.lines(zero)}).")
             rows[name] = rows[name].mask(zero)
     _drop_slips(sheet)
+    _check_age_zero(sheet)
     _check_units(sheet)
     if "year" in sheet.headings and (undated := rows["year"].isna()).any():
         sheet.warn(f"fish with no year are left out of the yearly tables ({sheet.lines(undated)}).")
@@ -99,9 +101,14 @@ def _maturity(sheet: Sheet, mature_from: int | None) -> pd.Series:
         stages = _ROMAN | {str(stage): stage for stage in range(1, 99)}
         meanings = {word: float(stage >= mature_from) for word, stage in stages.items()}
         meanings |= {word: value for word, value in _MATURE.items() if np.isnan(value)}
-        remedy = "Write a stage from 1 up, or leave the cell empty if the fish was not staged."
+        remedy = (
+            "Write a stage from 1 up, or leave the cell empty if the fish was not staged. If "
+            "the column says only whether a fish is mature, leave out --mature-from."
+        )
         if "maturity" not in sheet.headings:
             raise sheet.refusal("there is no column 'maturity'.", "Leave out --mature-from.")
+        if words.map(meanings).isna().all() and words.isin(meanings).all():
+            raise sheet.refusal("no fish has a stage of maturity.", "Leave out --mature-from.")
     unknown = ~words.isin(meanings)
     found = ", ".join(map(shown, sorted(words[unknown].unique())[:6]))
     sheet.refuse(unknown, f"the maturity cannot be read (found {found}).", remedy)
@@ -110,6 +117,12 @@ def _maturity(sheet: Sheet, mature_from: int | None) -> pd.Series:
 
 def _counts(sheet: Sheet) -> pd.Series:
     if "count" not in sheet.headings:
+        for heading in sheet.unread:
+            if _COUNTS.fullmatch(plain_name(heading)):
+                sheet.warn(
+                    f"each row is taken as one fish. If {shown(heading)} is the number of such "
+                    "fish, head it 'count'."
+                )
         return pd.Series(1, index=sheet.rows.index)
     counts = sheet.rows["count"]
     bad = ~(counts >= 0) | (counts % 1 != 0)
@@ -126,6 +139,16 @@ def _refuse_coded_ages(sheet: Sheet) -> None:
     coded = (age > OLDEST_AGE) | ((age == 99) & (not age.between(70, 98).any()))
     problem = "this is not a fish's age in years, and may be a code for one that was not read."
     sheet.refuse(coded, problem, "Leave the cell empty if the fish was not aged.")
+
+
+def _check_age_zero(sheet: Sheet) -> None:
+    age, length = sheet.rows["age"], sheet.rows["length"]
+    next_age = age[(age >= 1) & length.notna()].min()
+    if length[age == 0].median() > length[age == next_age].median():
+        sheet.warn(
+            f"the fish of age 0 are longer than those of age {next_age:g} "
+            f"({sheet.lines(age == 0)}). If 0 means that a fish was not aged, leave the cell empty."
+        )
 
 
 def _drop_slips(sheet: Sheet) -> None:

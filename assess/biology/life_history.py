@@ -21,15 +21,18 @@ from assess.biology.fish import OLDEST_AGE, read_fish
 from assess.biology.sheet import Remarks, Source
 from assess.biology.yearly import (
     GROUPS,
+    MANY_UNSEXED,
     Design,
     check_aged_like_the_rest,
     proportion_female,
+    raised_to_unsexed,
     tables_at_age,
 )
 from assess.errors import Fault, InputError
 from assess.files.folders import check_replaceable
 
 FOLDER_KIND = "biology"
+USUAL_MIN_FISH = 20
 # Each curve, with the columns that it relates.
 MODELS: dict[str, tuple[Callable[..., Curve], str, str]] = {
     "length-weight": (fit_length_weight, "length", "weight"),
@@ -57,7 +60,7 @@ def fit_biology(
     temperature: float | None = None,
     ages: tuple[int, int] | None = None,
     years: tuple[int, int] | None = None,
-    min_fish: int = 20,
+    min_fish: int = USUAL_MIN_FISH,
     key_width: float | None = None,
     mature_from: int | None = None,
     sex_codes: tuple[str, str] | None = None,
@@ -69,11 +72,13 @@ def fit_biology(
     A year needs `min_fish` for an age composition or a sex ratio. `key_width` (cm) applies an
     age-length key. `mature_from` is the first mature stage; `sex_codes` are female, then male.
     """
-    _check_options(temperature, ages, years, min_fish, key_width, sex_codes)
+    _check_options(temperature, ages, years, min_fish, key_width, mature_from, sex_codes)
     if out is not None:
         check_replaceable(Path(out), FOLDER_KIND)
     remarks = Remarks()
     sample, simulated = read_fish(fish, sex_codes, mature_from, remarks)
+    _refuse_idle_options(sample, temperature, ages, years, min_fish, key_width)
+    sample["raised"] = raised_to_unsexed(sample, key_width, remarks)
     groups = _groups(sample, remarks)
     curves = {sex: _fit_curves(members, sex, remarks) for sex, members in groups.items()}
     parameters = _parameters(curves, temperature, remarks)
@@ -102,6 +107,7 @@ def _check_options(
     years: tuple[int, int] | None,
     min_fish: int,
     key_width: float | None,
+    mature_from: int | None,
     sex_codes: tuple[str, str] | None,
 ) -> None:
     rules = [
@@ -127,12 +133,47 @@ def _check_options(
             "Give the width of a length class in cm.",
         ),
         (
+            mature_from is None or mature_from >= 2,
+            "--mature-from must be at least 2, or every fish would be mature.",
+            "Leave it out if maturity is written as 0 and 1.",
+        ),
+        (
             sex_codes is None or len({str(code).casefold() for code in sex_codes}) == 2,
             "--sex-codes must be two different codes.",
             "Give the female's and then the male's.",
         ),
     ]
     if faults := [Fault(problem, remedy) for holds, problem, remedy in rules if not holds]:
+        raise InputError(*faults)
+
+
+def _refuse_idle_options(
+    fish: pd.DataFrame,
+    temperature: float | None,
+    ages: tuple[int, int] | None,
+    years: tuple[int, int] | None,
+    min_fish: int,
+    key_width: float | None,
+) -> None:
+    """Refuse an option on which these fish give nothing to act."""
+    aged, measured = fish["age"].notna(), fish["length"].notna()
+    no_years = "no fish has a year" * bool(fish["year"].isna().all())
+    no_growth = "no fish has both an age and a length" * (not (aged & measured).any())
+    all_aged = "every measured fish is aged" * bool(aged[measured].all())
+    uncounted = not aged.any() and not {"female", "male"} <= set(fish["sex"])
+    no_tables = "there are neither ages nor both sexes to tabulate by year" * uncounted
+    reasons = {
+        "--temperature": temperature is not None and no_growth,
+        "--ages": ages is not None and "no fish has an age" * (not aged.any()),
+        "--years": years is not None and (no_years or no_tables),
+        "--min-fish": min_fish != USUAL_MIN_FISH and (no_years or no_tables),
+        "--key-width": key_width is not None and (no_growth or all_aged),
+    }
+    if faults := [
+        Fault(f"{option} would have no effect, as {reason}.", f"Leave out {option}.")
+        for option, reason in reasons.items()
+        if reason
+    ]:
         raise InputError(*faults)
 
 
@@ -143,7 +184,7 @@ def _groups(fish: pd.DataFrame, remarks: Remarks) -> dict[str, pd.DataFrame]:
     unsexed = fish["sex"] == "unsexed"
     if groups and unsexed.any():
         text = f"{unsexed.sum():,} of {len(fish):,} fish are unsexed, and count only under 'all'."
-        if unsexed.mean() > 0.1:
+        if unsexed.mean() > MANY_UNSEXED:
             remarks.warnings.append(
                 f"{text} If they are the small ones, each sex's results lack young fish."
             )
@@ -207,6 +248,8 @@ def _ages(fish: pd.DataFrame, given: tuple[int, int] | None, remarks: Remarks) -
     first, last = given or (int(fish["age"].min()), int(fish["age"].max()))
     if not (fish["age"] >= first).any():
         raise InputError(Fault(f"No fish is as old as --ages {first} {last}.", "Correct the ages."))
+    if young := int((fish["age"] < first).sum()):
+        remarks.notes.append(f"The tables at age leave out {young:,} fish younger than {first}.")
     if given is None:
         remarks.notes.append(
             f"The tables run to the oldest fish, of age {last}. Give the stock's --ages, so that "
@@ -227,7 +270,7 @@ def _tables(
         remarks.notes.append("The fish have no years, so there are no yearly tables.")
     if design.ages:
         if design.key_width is None:
-            check_aged_like_the_rest(fish[fish["year"].isin(design.years)], remarks)
+            check_aged_like_the_rest(fish, remarks)
         for sex, members in groups.items():
             tables |= tables_at_age(members, sex, curves[sex], design, remarks)
     if design.years and (share := proportion_female(fish, curves, design, remarks)) is not None:

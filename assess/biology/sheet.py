@@ -1,14 +1,14 @@
 """A table of fish, tows or strata in standard units, with what must be said about it."""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
+from assess.biology.columns import Column, check_rivals, convert_units, with_unit_columns
 from assess.errors import Faults, InputError
 from assess.files.cells import shown
 from assess.files.columns import read_records
@@ -17,25 +17,6 @@ from assess.formatting import format_list, format_ranges
 
 Source: TypeAlias = str | Path | pd.DataFrame | TableSource
 _MOST_LINES_NAMED = 8
-
-
-class Column(NamedTuple):
-    """`units` are the size of each in the standard one, which comes first."""
-
-    aliases: Sequence[str] = ()
-    units: Mapping[str, float] = {}
-    text: bool = False
-    required: bool = False
-
-
-def units(**sizes: float) -> dict[str, float]:
-    """Sizes by spelling, from keywords such as `g_grams=0.001`."""
-    return {word: size for words, size in sizes.items() for word in words.split("_")}
-
-
-MASS = units(
-    kg_kilograms=1, g_gr_grams=1e-3, lb_lbs_pounds=0.45359237, t_mt_tonnes=1e3, mg=1e-6, oz=0.02835
-)
 
 
 @dataclass
@@ -54,6 +35,7 @@ class Sheet:
     ) -> None:
         if isinstance(source, str | Path):
             source = TableSource(file=str(source))
+        columns = with_unit_columns(columns)
         try:
             records = read_records(
                 source,
@@ -61,12 +43,13 @@ class Sheet:
                 numbers=[name for name, column in columns.items() if not column.text],
                 text=[name for name, column in columns.items() if column.text],
                 optional=[name for name, column in columns.items() if not column.required],
-                aliases={name: _spellings(name, column) for name, column in columns.items()},
+                aliases={name: column.spellings(name) for name, column in columns.items()},
             )
         except InputError as error:
-            faults = (replace(fault, remedy=_as_options(fault.remedy)) for fault in error.faults)
+            sheet = "--strata-sheet" if label == "strata" else "--sheet"
+            faults = (replace(f, remedy=_as_options(f.remedy, sheet)) for f in error.faults)
             raise InputError(*faults) from None
-        self.place, self.headings = records.place, records.headings
+        self.place, self.headings, self.unread = records.place, records.headings, records.unread
         if isinstance(source, pd.DataFrame):
             self.place = replace(self.place, name=f"the table of {label}")
         self.rows = records.rows.dropna(how="all").copy()
@@ -75,8 +58,8 @@ class Sheet:
         remarks.notes += records.notes
         if records.unread:
             self.note(f"left out the columns {format_list(map(shown, records.unread[:20]))}.")
-        for name, heading in self.headings.items():
-            self._convert(name, heading, columns[name].units)
+        check_rivals(self, columns)
+        convert_units(self, columns, records)
         if self.rows.empty:
             raise self.refusal(f"there are no {label} in this table.", "Add the data.")
         if "species" in self.rows and (species := self.rows["species"].dropna().unique()).size > 1:
@@ -117,30 +100,12 @@ class Sheet:
         more = f" and {len(lines) - len(named):,} more" if lines != named else ""
         return f"{word} {listed}{more}"
 
-    def _convert(self, name: str, heading: str, sizes: Mapping[str, float]) -> None:
-        plain = unicodedata.normalize("NFKC", heading).casefold().replace("^", "")
-        plain = re.sub(r"(?<![a-z])sq(?:uare)?[ ._]*([a-z]+)", r"\g<1>2", plain)
-        unit = next((word for word in re.findall(r"[a-z]+2?", plain) if word in sizes), None)
-        if sizes and re.search(r"/|\bper\b|000", plain.replace("_", " ")):
-            problem = f"the unit of {shown(heading)} is not one that can be converted."
-            raise self.refusal(problem, f"Give '{name}' in {next(iter(sizes))}.")
-        if unit is not None and sizes[unit] != 1:
-            # -1 marks a missing value in any unit.
-            self.rows[name] = self.rows[name].where(lambda v: v < 0, self.rows[name] * sizes[unit])
-            self.note(f"converted {shown(heading)} from {unit} to {next(iter(sizes))}.")
 
-
-def _spellings(name: str, column: Column) -> list[str]:
-    endings = [*column.units, *(unit.replace("2", "²") for unit in column.units if "2" in unit)]
-    stems = [name, *column.aliases]
-    return [stem + ending for stem in stems for ending in ("", *(f"_{e}" for e in endings))]
-
-
-def _as_options(remedy: str) -> str:
+def _as_options(remedy: str, sheet: str) -> str:
     """The reader's hints are written for a stock file, and here they are options."""
-    return re.sub(r'\{ file = ".*?", (\w+) = (".*?") \}', r"--\1 \2", remedy).replace(
-        'decimal = ","', '--decimal ","'
-    )
+    remedy = re.sub(r'\{ file = ".*?", (\w+) = (".*?") \}', r"--\1 \2", remedy)
+    remedy = remedy.replace("the 'sheet' hint", "--sheet").replace("--sheet", sheet)
+    return remedy.replace('decimal = ","', '--decimal ","').replace("the hint", "--decimal")
 
 
 def _says_simulated(source: pd.DataFrame | TableSource) -> bool:

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from assess.biology.sheet import Remarks, Source
-from assess.biology.swept_area import by_stratum, raising_factors, relative_densities, resample
+from assess.biology.swept_area import (
+    by_stratum,
+    raising_factors,
+    relative_densities,
+    resample,
+    tows_trimmed,
+)
 from assess.biology.tows import read_survey
 from assess.errors import Fault, InputError
 from assess.files.folders import check_replaceable
@@ -16,6 +22,7 @@ from assess.formatting import format_list, format_ranges
 from assess.stock.stock import Floats
 
 FOLDER_KIND = "survey"
+USUAL_TRIM = 0.1
 MOST_REPLICATES = 100_000
 # A year is kept in the index only if strata without tows usually hold no more of the biomass.
 MOST_FILLED = 0.25
@@ -38,7 +45,7 @@ def survey_biomass(
     strata: Source,
     out: str | Path | None = None,
     *,
-    trim: float = 0.1,
+    trim: float = USUAL_TRIM,
     replicates: int = 1000,
     seed: int = 1,
 ) -> SurveyBiomass:
@@ -54,6 +61,7 @@ def survey_biomass(
     remarks = Remarks()
     hauls, areas, simulated = read_survey(tows, strata, remarks)
     cells = by_stratum(hauls, areas, trim)
+    _check_trim(trim, int(cells["tows"].max()), remarks)
     biomass, draws = _by_year(hauls, cells, trim, replicates, seed)
     _check_strata(cells, areas, biomass, remarks)
     index = _index(biomass, remarks)
@@ -85,6 +93,15 @@ def _check_options(trim: float, replicates: int, seed: int) -> None:
     ]
     if faults := [Fault(problem, remedy) for holds, problem, remedy in rules if not holds]:
         raise InputError(*faults)
+
+
+def _check_trim(trim: float, most_tows: int, remarks: Remarks) -> None:
+    if trim == 0 or tows_trimmed(most_tows, trim):
+        return
+    problem = f"--trim {trim:g} drops no tow, as no stratum has more than {most_tows} in a year."
+    if trim != USUAL_TRIM:
+        raise InputError(Fault(problem, "Give --trim 0, or a greater share."))
+    remarks.notes.append(problem)
 
 
 def _by_year(

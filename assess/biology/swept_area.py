@@ -8,10 +8,15 @@ import pandas as pd
 from assess.stock.stock import Floats
 
 
+def tows_trimmed(count: int, trim: float) -> int:
+    """How many of a stratum's tows are dropped from each end."""
+    return math.floor(trim * count + 1e-9)
+
+
 def trimmed_mean(values: Floats, trim: float) -> Floats:
     """The mean along the last axis, without the floor(trim n) lowest and as many highest."""
     count = values.shape[-1]
-    cut = math.floor(trim * count + 1e-9)
+    cut = tows_trimmed(count, trim)
     return np.sort(values)[..., cut : count - cut].mean(axis=-1)
 
 

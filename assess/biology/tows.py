@@ -3,29 +3,40 @@
 import numpy as np
 import pandas as pd
 
-from assess.biology.sheet import MASS, Column, Remarks, Sheet, Source, units
+from assess.biology.columns import Column
+from assess.biology.sheet import Remarks, Sheet, Source
+from assess.biology.units import AREA, DISTANCE, MASS, METRES
 from assess.errors import Faults, suggest
 from assess.files.cells import shown
-from assess.formatting import format_number
+from assess.formatting import format_number, format_ranges
 
-_AREA = units(km2=1, m2=1e-6, ha_hectares=0.01, nm2_nmi2=1.852**2, mi2=2.589988110336)
-_METRES = units(m_metres_meters=1, fm_fathoms=1.8288, ft_feet=0.3048, km=1000)
+# Columns that part tows which should not be averaged together, with the remedy.
+_KINDS_OF_TOW = {
+    "season": "Keep the tows of one, for an index with one timing.",
+    "survey": "Keep the tows of one, unless they are parts of one survey.",
+    "validity": "Remove any tows that failed, as their catches count like the rest.",
+    "sex": "Give each tow one row, with the catch of the sex or sexes assessed.",
+}
 TOW_COLUMNS = {
     "year": Column(("yr", "survey_year"), required=True),
-    "catch": Column(("catch_weight", "weight"), MASS, required=True),
+    "catch": Column(("catch_weight", "weight"), MASS, required=True, vague=True),
     "stratum": Column(("strata",), text=True),
-    "depth": Column(units=_METRES),
-    "swept_area": Column(("area_swept",), _AREA),
-    "distance": Column(("distance_towed", "tow_length"), units(km=1, m=1e-3, nm_nmi=1.852)),
-    "width": Column(("net_width", "wingspread", "wing_spread"), _METRES),
-    "tow": Column(("haul", "tow_id"), text=True),
-    "species": Column(text=True),
+    "depth": Column(units=METRES),
+    "swept_area": Column(("area_swept",), AREA),
+    "distance": Column(("distance_towed", "tow_length"), DISTANCE),
+    "width": Column(("net_width", "wingspread", "wing_spread"), METRES),
+    "tow": Column(("haul", "tow_id"), text=True, label=True),
+    "species": Column(text=True, label=True),
+    "season": Column(("quarter",), text=True, label=True),
+    "survey": Column(text=True, label=True),
+    "validity": Column(("valid", "haulval", "performance"), text=True, label=True),
+    "sex": Column(text=True, label=True),
 }
 STRATUM_COLUMNS = {
     "stratum": Column(("strata",), text=True),
-    "area": Column(("stratum_area",), _AREA, required=True),
-    "min_depth": Column(("depth_min",), _METRES),
-    "max_depth": Column(("depth_max",), _METRES),
+    "area": Column(("stratum_area",), AREA, required=True, vague=True),
+    "min_depth": Column(("depth_min",), METRES),
+    "max_depth": Column(("depth_max",), METRES),
 }
 
 
@@ -77,8 +88,7 @@ def _read_tows(source: Source, remarks: Remarks) -> Sheet:
     sheet.faults.raise_any()
     if "swept_area" not in rows:
         rows["swept_area"] = rows["distance"] * rows["width"] / 1000
-    if "tow" in rows and (repeated := rows.duplicated() & rows["tow"].notna()).any():
-        sheet.warn(f"a tow is listed twice, and counts twice ({sheet.lines(repeated)}).")
+    _check_one_row_a_tow(sheet)
     usual = rows["swept_area"].median()
     if not 2e-4 < usual < 1:
         sheet.warn(
@@ -88,6 +98,23 @@ def _read_tows(source: Source, remarks: Remarks) -> Sheet:
     if (odd := np.abs(np.log(rows["swept_area"] / usual)) > np.log(8)).any():
         sheet.warn(f"the swept area is far from the median on {sheet.lines(odd)}. Check its unit.")
     return sheet
+
+
+def _check_one_row_a_tow(sheet: Sheet) -> None:
+    rows = sheet.rows
+    if "tow" in rows:
+        same = [name for name in ("year", "tow", "stratum", "depth", "swept_area") if name in rows]
+        if (repeated := rows.duplicated(same) & rows["tow"].notna()).any():
+            sheet.warn(
+                f"a tow is listed twice, and counts twice ({sheet.lines(repeated)}). If its catch "
+                "is split between rows, add them into one."
+            )
+    for name, remedy in _KINDS_OF_TOW.items():
+        if name in rows and (mixed := rows.groupby("year")[name].nunique() > 1).any():
+            sheet.warn(
+                f"rows that differ in {shown(sheet.headings[name])} are averaged together in "
+                f"{format_ranges(map(int, mixed.index[mixed]))}. {remedy}"
+            )
 
 
 def _read_strata(source: Source, remarks: Remarks) -> Sheet:
@@ -140,6 +167,11 @@ def _by_depth(tows: Sheet, strata: Sheet) -> pd.Series:
     remedy = "Give it in metres below the surface, or remove the tow."
     tows.refuse(~(depth >= 0), "the depth is missing or negative.", remedy)
     tows.faults.raise_any()
+    if (zero := (depth == 0) & (shallow.min() == 0)).any():
+        tows.warn(
+            f"a depth of 0 is put in the shallowest stratum ({tows.lines(zero)}). If it was not "
+            "recorded, give an estimate or remove the tow."
+        )
     position = np.searchsorted(shallow, depth, side="right") - 1
     outside = (depth > deep.to_numpy()[position]) | (position < 0)
     if outside.all():

@@ -13,6 +13,8 @@ from assess.formatting import format_ranges
 
 # A mean at age needs this many fish.
 FEWEST_FOR_A_MEAN = 3
+# Above this share, the sexed fish may not be like the rest.
+MANY_UNSEXED = 0.1
 GROUPS = {"female": "Females", "male": "Males", "all": "All fish"}
 
 
@@ -73,7 +75,7 @@ def proportion_female(
     for sex, fitted in curves.items():
         by_length = predicted(fitted, "length-weight", fish["length"])
         weight = weight.fillna(by_length if sex == "all" else by_length.where(fish["sex"] == sex))
-    sexed = fish.assign(weight=weight)[(fish["sex"] != "unsexed") & weight.notna()]
+    sexed = fish.assign(weight=weight * fish["raised"])[(fish["sex"] != "unsexed") & weight.notna()]
     if sexed["sex"].nunique() < 2:
         remarks.notes.append("There is no proportion female, which needs weights of both sexes.")
         return None
@@ -103,7 +105,7 @@ def proportion_female(
 def check_aged_like_the_rest(fish: pd.DataFrame, remarks: Remarks) -> None:
     """Warn where Kolmogorov and Smirnov's test finds the aged fish unlike the others in length."""
     p_values = {}
-    for year, sample in fish.dropna(subset="length").groupby("year"):
+    for year, sample in fish.dropna(subset="length").groupby("year", dropna=False):
         counts = pd.crosstab(sample["length"], sample["age"].isna())
         if counts.shape[1] == 2:
             gap = (counts.cumsum() / counts.sum()).diff(axis=1).abs().max().max()
@@ -116,8 +118,34 @@ def check_aged_like_the_rest(fish: pd.DataFrame, remarks: Remarks) -> None:
         )
 
 
+def raised_to_unsexed(fish: pd.DataFrame, key_width: float | None, remarks: Remarks) -> pd.Series:
+    """How many fish each sexed one stands for, where many were measured and no more.
+
+    Fish chosen by length to be aged are often the only ones sexed, so the key must share out the
+    rest between the sexes too.
+    """
+    measured = fish["length"].notna()
+    sexed = measured & (fish["sex"] != "unsexed")
+    bare = measured & ~sexed & fish["age"].isna()
+    if key_width is None or not sexed.any() or bare.mean() <= MANY_UNSEXED:
+        return pd.Series(1.0, index=fish.index)
+    remarks.notes.append(
+        "In the tables, fish with neither sex nor age are shared between the sexes as are the "
+        "sexed fish of their year and length class."
+    )
+    cells = [fish["year"], _length_classes(fish, key_width)]
+    extra, known = (kind.groupby(cells, dropna=False).transform("sum") for kind in (bare, sexed))
+    return (1 + extra / known).where(sexed, 1.0)
+
+
+def _length_classes(fish: pd.DataFrame, width: float) -> pd.Series:
+    return np.floor(fish["length"] / width + 1e-9)
+
+
 def _where(chosen: pd.Series) -> str:
-    return format_ranges(map(int, chosen.index[chosen]))
+    labels = chosen.index[chosen]
+    undated = ["the samples with no year"] * labels.hasnans
+    return " and ".join(filter(None, [format_ranges(map(int, labels.dropna())), *undated]))
 
 
 def _expansion(fish: pd.DataFrame, sex: str, design: Design, remarks: Remarks) -> pd.Series:
@@ -125,15 +153,17 @@ def _expansion(fish: pd.DataFrame, sex: str, design: Design, remarks: Remarks) -
     stands_for = fish["age"].notna().astype(float)
     if design.key_width is None:
         return stands_for
-    bins = np.floor(fish["length"] / design.key_width + 1e-9)
+    bins = _length_classes(fish, design.key_width)
+    raised = pd.Series(1.0, index=fish.index) if sex == "all" else fish["raised"]
     borrowed = {}
-    for year, sample in bins.dropna().groupby(fish["year"]):
+    for year, sample in bins.dropna().groupby(fish["year"], dropna=False):
         aged = sample[stands_for[sample.index] > 0]
         if aged.empty:
             continue
         known, which, counts = np.unique(aged, return_inverse=True, return_counts=True)
         nearest = np.searchsorted((known[1:] + known[:-1]) / 2, sample)
-        stands_for[aged.index] = (np.bincount(nearest, minlength=known.size) / counts)[which]
+        measured = np.bincount(nearest, raised[sample.index], minlength=known.size)
+        stands_for[aged.index] = (measured / counts)[which]
         borrowed[year] = (known[nearest] != sample).mean()
     if (sparse := pd.Series(borrowed, dtype=float) > 0.1).any():
         remarks.warnings.append(

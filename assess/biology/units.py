@@ -1,0 +1,139 @@
+"""Units of samples and tows, as they are written in headings and titles."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+# The size of each unit in the standard one, which comes first.
+LENGTH = {"cm": 1, "mm": 0.1, "m": 100, "in": 2.54}
+MASS = {"kg": 1, "g": 1e-3, "lb": 0.45359237, "t": 1e3, "mg": 1e-6, "oz": 0.02835}
+AGE = {"years": 1, "months": 1 / 12, "days": 1 / 365.25}
+METRES = {"m": 1, "fm": 1.8288, "ft": 0.3048, "km": 1000}
+DISTANCE = {"km": 1, "m": 1e-3, "nm": 1.852}
+AREA = {
+    "km2": 1,
+    "m2": 1e-6,
+    "ha": 0.01,
+    "nm2": 1.852**2,
+    "mi2": 2.589988110336,
+    "acres": 0.0040468564224,
+}
+
+# Miles and tons each have two sizes, so they are known only in order to be refused.
+_SPELLINGS = {
+    "mm": "millimetre millimeter",
+    "cm": "centimetre centimeter cms",
+    "m": "metre meter",
+    "km": "kilometre kilometer kms",
+    "in": "inch inches",
+    "ft": "feet foot",
+    "fm": "fathom fms",
+    "nm": "nmi",
+    "mi": "",
+    "miles": "mile",
+    "kg": "kilogram kilogramme kilo kgs",
+    "g": "gram gramme gr gm gms grs",
+    "mg": "milligram",
+    "lb": "pound lbs",
+    "oz": "ounce",
+    "t": "tonne mt",
+    "tons": "ton kt",
+    "ha": "hectare",
+    "acres": "acre",
+    "years": "year yr yrs",
+    "months": "month",
+    "days": "day",
+    "numbers": "number count individual n no nos num",
+}
+_UNITS = {
+    word + ending: unit
+    for unit, words in _SPELLINGS.items()
+    for word in (unit, *words.split())
+    for ending in ("", "s" * (len(word) > 3))
+}
+_UNITS |= {f"{word}2": f"{unit}2" for word, unit in _UNITS.items()}
+_SCALE = (
+    r"thousands?|millions?|hundreds?|tenths?|half|\d*000s?|\b10\^\d|\bx ?10+|\b1e\d|\blog\d*|\bln"
+)
+_RATE = r"(?:/|\bper\b)(?! ?(?:tow|haul|fish|set)\b)|\b(?:h|hr|km|nm)-[12]\b"
+# Words in a heading's brackets that leave its meaning as it is.
+_HARMLESS = frozenset(
+    {"total", "fork", "standard", "tl", "fl", "sl", "round", "whole", "wet", "live", "fresh"}
+    | {"mean", "average", "start", "bottom", "wing", "wings", "otolith", "rings", "wr", "y", "a"}
+    | {"to", "the", "nearest", "below", "class", "classes"}
+)
+
+
+class Mention(NamedTuple):
+    """A unit in a title. If it is not `plain`, it is scaled or is part of a rate."""
+
+    unit: str
+    plain: bool
+    before: str  # the words since the last unit
+
+
+def spellings(sizes: Mapping[str, float]) -> list[str]:
+    words = [word for word, unit in _UNITS.items() if unit in sizes]
+    squares = [word.removesuffix("2") for word in words if word.endswith("2")]
+    squared = [
+        form.format(word) for word in squares for form in ("{}²", "sq_{}", "sq{}", "square_{}")
+    ]
+    return words + squared
+
+
+def normalised(text: str) -> str:
+    """In lower case, with 'sq. nautical miles' as nm2."""
+    text = re.sub(r"(?<=10)(?=[²³⁴⁵⁶])", "^", text[:500])
+    text = unicodedata.normalize("NFKC", text).casefold().replace("_", " ")
+    text = re.sub(r"\b(?:nautical|naut|n)[. ]*(?:miles?|mi)(?![a-z])", "nm", text)
+    text = re.sub(r"\bmetric ton(?:ne)?s?\b", "t", text)
+    text = re.sub(r"\bsq(?:uare)?[ .]*([a-z]+)", r"\g<1>2", text)
+    return re.sub(r"(?<=[a-z]) ?(?:\^2|\*\*2| squared| sq\b)", "2", text)
+
+
+def units_in(label: str) -> set[str]:
+    """The units in a heading or a cell. 'in' is inches only as the last word."""
+    words = re.findall(r"[a-z]+2?", re.sub(r"(?:/|\bper )\w+", "", normalised(label)))
+    words = [word for word in words[:-1] if word != "in"] + words[-1:]
+    return {_UNITS[word] for word in words if word in _UNITS}
+
+
+def is_scaled(label: str) -> bool:
+    """Whether a heading gives a multiple of a unit, a logarithm or a rate."""
+    text = normalised(label)
+    multiple = re.search(r"[(\[] ?(?!1 ?[a-z])[\d.,]+ ?[a-z]+2? ?[)\]]", text)
+    return bool(re.search(f"{_SCALE}|{_RATE}|%", text) or multiple)
+
+
+def unknown_words(label: str) -> list[str]:
+    """The words in a heading's brackets that may be a unit, or may change its meaning."""
+    text = " ".join(re.findall(r"[(\[](.*?)[)\]]", normalised(label)))
+    words = re.findall(r"[^\W\d]+2?", text)
+    return [word for word in words if word not in _UNITS and word not in _HARMLESS]
+
+
+def mentions(title: str) -> Iterator[Mention]:
+    """The units in a sentence, but not those of a measurement such as '80 mm mesh'."""
+    text, start = normalised(title), 0
+    for word in re.finditer(r"[a-z]+2?", text):
+        before, after = text[: word.start()], text[word.end() :]
+        unit = _UNITS.get(word[0])
+        scaled = re.search(rf"(?:{_SCALE})(?: of)? ?$", before)
+        if unit is None or (re.search(r"\d[ .-]?$|(?:/|\bper )$", before) and not scaled):
+            continue
+        marked = re.search(r"(?:[(\[:=,;]|\bin|\bare|\bas) ?$", before) or scaled
+        if unit in AGE and not re.search(r"\bages?(?: are| is)? ?(?:[(\[]|in )$", before):
+            continue
+        also_a_word = len(word[0]) == 1 or unit in ("in", "numbers")
+        if unit == "numbers" and re.match(r" (?:caught|per)\b", after):
+            marked = True
+        if also_a_word and not marked:
+            continue
+        if word[0] in ("in", "n", "no") and not re.match(r" ?(?:[)\]/]|per\b|$)", after):
+            continue
+        if word[0] == "m" and re.search(r"\b(?:f|males?)\b", text):
+            continue
+        rate = re.match(rf" ?(?:{_RATE}|\(?(?:x ?10|\* ?10|thousands))", after)
+        yield Mention(unit, not (scaled or rate), text[start : word.start()])
+        start = word.end()
