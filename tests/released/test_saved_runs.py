@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import assess
+from assess.caveats import MISREAD, caveats_of
 from assess.fitting import solution_of
 from assess.report import page
 
@@ -61,3 +62,14 @@ def test_every_saved_analysis_is_in_the_report(copy_of, monkeypatch, name):
     done = ("refpoints", "forecast", "sample") if name != "format-1-analyses" else ("",)
     assert [text for text in report.missing if any(word in str(text) for word in done)] == []
     assert json.loads((folder / "summary.json").read_text())["format_version"] == 1
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in SAVED.iterdir() if path.is_dir()))
+def test_a_run_is_marked_if_and_only_if_its_release_misread_the_inputs(name):
+    misread = name not in (*ADVISED, "format-1")
+    assert (MISREAD in caveats_of(assess.load_run(SAVED / name))) == misread
+
+
+def test_the_stock_of_a_misread_run_is_read_rightly_when_it_is_fitted_again():
+    run = assess.fit(assess.load_run(SAVED / "format-1-fleet-years").stock)
+    assert run.series("catch").loc[1977:, "estimate"].tolist() == [371, 718, 697]

@@ -1,0 +1,220 @@
+"""Under each model, every key of a stock file changes the result or is refused with a reason."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from released.interface import keys_of
+
+import assess
+from assess.errors import Faults
+from assess.model import parameters_of
+from assess.model.objective import evaluate
+from assess.model.problem import build_problem
+from assess.stock.schema import StockSettings
+from assess.stock.settings import apply_settings
+
+CONFIGS = Path(__file__).parents[2] / "configs"
+STOCKS = {"known-catch": "oregon-english-sole", "random-walk": "random-walk-simulated"}
+# Labels, which reach the output and not the fit.
+LABELS = {"name", "source", "simulated", "fleet.name", "index.name"}
+PRIORS = {
+    "mean sd": {"distribution": "normal", "mean": 0.3, "sd": 0.1},
+    "median": {"distribution": "lognormal", "median": 0.3, "sd": 0.1},
+    "a b": {"distribution": "beta", "a": 2, "b": 5},
+    "shape rate": {"distribution": "gamma", "shape": 2, "rate": 5},
+}
+
+
+@cache
+def base(model):
+    return assess.read_stock(CONFIGS / f"{STOCKS[model]}.toml")
+
+
+def changes(stock):
+    """For each key: a value, and then any settings without which it would mean nothing."""
+    years, ages = stock.years.tolist(), stock.ages.tolist()
+    random = np.random.default_rng(0)
+    at_age = pd.DataFrame(random.uniform(50, 90, (len(years), len(ages))), years, ages)
+    at_age = at_age.rename_axis("year")
+    series = at_age[ages[0]].rename("value")
+    young, middle, fleet = ages[:2], ages[1:3], stock.settings.fleet[0].name
+    other = {"name": "other", "data": series}
+    indices = [dict(index) for index in stock.config.document["index"]]
+    aggregated = {"index": [other, *indices]}
+    walks = stock.settings.model.fishing == "random-walk"
+    gear = {
+        "years": [[years[2], years[-3]]],
+        "age_range": [[ages[1], ages[-1]]],
+        "weight": [2.5],
+        "selectivity": ["logistic"],
+        "selectivity.form": ["logistic"],
+        "selectivity.breaks": [[years[5]]],
+        "selectivity.flat_from": [ages[2], {"GEAR.selectivity": "by-age"}],
+        "selectivity.fixed_ages": [{ages[2]: 1.0}, {"GEAR.selectivity": "by-age"}],
+        "ages": [at_age],
+        "pooled": [[{"years": years[:2], "from_age": ages[3]}], {"GEAR.ages": at_age}],
+        "age_likelihood": [
+            "dirichlet-multinomial",
+            {"GEAR.ages": at_age, "GEAR.age_likelihood": "multinomial", "GEAR.sample_size": 50},
+        ],
+        "variance_groups": [[young]],
+    }
+    gear["sample_size"] = [80, gear["age_likelihood"][1]]
+    pooled = {"GEAR.ages": at_age, "GEAR.pooled": gear["pooled"][0]}
+    gear |= {"pooled.0.years": [years[4:6], pooled]}
+    gear |= {"pooled.0.from_age": [ages[2], pooled]}
+    table = {
+        "years": [[years[0], years[-2]]],
+        "ages": [[ages[0], ages[-2]]],
+        "biology.weight": [2.5],
+        "biology.maturity": [0.5],
+        "biology.M": [at_age / 300],
+        "biology.spawning_time": [0.3],
+        "biology.f_before_spawning": [0.3],
+        "biology.m_before_spawning": [0.3],
+        "biology.plus_group": [
+            "own-age" if walks else "mean",
+            {"ages": [ages[0], ages[-2]]},
+        ],
+        "fleet.0.catch": [100],
+        "fleet.0.proportion_female": [0.5],
+        "fleet.0.catch_at_age": [at_age],
+        "fleet.0.not_fished": [[years[-1]], {} if walks else {"fleet.0.catch": 100}],
+        "fleet.0.not_sampled": [[years[3]]],
+        "fleet.0.f_groups": [[young]],
+        "fleet.0.f_variance_groups": [[young]],
+        "index.0.data": [series * series, aggregated],
+        "index.0.at_age": [at_age],
+        "index.0.use": [False],
+        "index.0.timing": [0.9],
+        "index.0.cv": [0.4, {"index.0.errors": "given", "index.0.cv": 0.2}],
+        "index.0.errors": ["estimated", {"index.0.errors": "given", "index.0.cv": 0.2}],
+        "index.0.units": ["numbers", aggregated],
+        "index.0.fleet": [fleet, aggregated],
+        "index.0.catchability": [indices[-1]["name"], aggregated],
+        "index.0.catchability_groups": [[young]],
+        "model.fishing": ["known-catch" if walks else "random-walk"],
+        "model.method": ["joint" if walks else "laplace"],
+        "model.removals": ["baranov"],
+        "model.recruitment": ["ricker"],
+        "model.first_year": ["equilibrium"],
+        "model.initial_plus_age": [ages[-3]],
+        "model.grouping_threshold": [0.1],
+        "model.mean_f_ages": [middle],
+        "model.survival_variance_groups": [[middle]],
+        "model.smooth_peak": [True, aggregated | {"index.0.fleet": fleet}],
+        "parameters.M.value": [0.33, {"M": 0.25}],
+        "parameters.M.fixed": [False, {"M": 0.25}],
+        "parameters.M.bounds": [[0.1, 0.5], {"M": {"value": 0.25, "fixed": False}}],
+        "parameters.M.prior": [PRIORS["median"], {"M": {"value": 0.25, "fixed": False}}],
+    }
+    for names, prior in PRIORS.items():
+        for name in names.split():
+            table[f"parameters.M.prior.{name}"] = [1.2 * prior[name], {"M": {"prior": prior}}]
+    for kind in ("fleet.0", "index.0"):
+        for name, (value, *needs) in gear.items():
+            needs = {k.replace("GEAR", kind): v for each in needs for k, v in each.items()}
+            table[f"{kind}.{name}"] = [value, needs]
+    table["index.0.weight"] = [2.5, aggregated]
+    if not walks:
+        # An only fleet is the default, so it takes a second for the key to mean anything.
+        second = {"name": "second", "catch": 50, "selectivity": "logistic"}
+        fleets = {"fleet": [*stock.config.document["fleet"], second], "index.0.fleet": fleet}
+        table["index.0.fleet"] = ["second", fleets]
+    return table
+
+
+def outcome(stock):
+    """What is estimated, and the likelihood and series at one arbitrary point."""
+    problem = build_problem(stock)
+    kinds = problem.model.label_states().kind
+    states = np.where(kinds == "log_F", -1.0, 10.0) + 0.3 * np.sin(np.arange(kinds.size))
+    point = np.concatenate([np.full(len(problem.parameters), 0.3), states])
+    found = evaluate(problem.model, problem.inputs, point)
+    numbers = np.append(found.quantities, list(found.components.values()))
+    assert np.isfinite(numbers).all()
+    return problem.method, [p.name for p in problem.parameters if not p.fixed], numbers
+
+
+@cache
+def plain_outcome(model):
+    return outcome(base(model))
+
+
+KEYS = list(changes(base("known-catch")))
+
+
+def test_every_key_of_the_schema_is_walked():
+    keys = {key for key in keys_of(StockSettings, " ") if " = " not in key}
+    walked = {key.replace(".0", "").replace("parameters.M", "parameters") for key in KEYS}
+    tables = {key.strip().removesuffix(".file") for key in keys if key.endswith(".file")}
+    left = {key.strip() for key in keys} - walked - LABELS - {"parameters.prior.distribution"}
+    # How a table is read is walked in the tests of tables.
+    left = {key for key in left if key.rpartition(".")[0] not in tables}
+    assert left == {"biology", "fleet", "index", "model", "parameters"}
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("key", KEYS)
+@pytest.mark.parametrize("model", STOCKS)
+def test_a_key_changes_the_result_or_is_refused(model, key):
+    value, *needs = changes(base(model))[key]
+    needs = needs[0] if needs else {}
+    try:
+        before = assess.revise(base(model), needs)
+        after = outcome(assess.revise(before, {key: value}))
+    except assess.InputError as error:
+        reasons = ("is not used by the", "has no maximum", "has both")
+        assert any(reason in str(error) for reason in reasons), error
+        return
+    first = outcome(before) if needs else plain_outcome(model)
+    same = first[:2] == after[:2] and first[2].shape == after[2].shape
+    assert not (same and np.allclose(first[2], after[2], rtol=1e-9, atol=0))
+
+
+WITHOUT_EFFECT = [
+    ("known-catch", {"fleet.sample_size": 100}, "estimates the ages' spread"),
+    ("known-catch", {"index.age_likelihood": "multinomial"}, "there are no 'ages'"),
+    ("known-catch", {"index.sample_size": 100}, "there are no 'ages'"),
+    ("known-catch", {"selectivity.flat_from": 6}, 'not "by-age"'),
+    ("known-catch", {"index.cv": 0.2}, "only to weigh values"),
+    ("known-catch", {"index.units": "numbers", "index.weight": 2}, 'units = "numbers"'),
+    ("known-catch", {"index.units": "ssb", "index.timing": 0.3}, "spawning_time"),
+    ("known-catch", {"index.units": "ssb", "index.selectivity": "logistic"}, "whole spawning"),
+    ("known-catch", {"M.bounds": [0.1, 0.5]}, "M is fixed"),
+    ("known-catch", {"M.prior": PRIORS["median"]}, "M is fixed"),
+    ("known-catch", {"index.use": False, "q": 0.1}, "nothing in this stock"),
+    ("known-catch", {"q_cpue": 0.2, "q": 0.1}, "more particular"),
+    ("known-catch", {"fleet.ages": None, "model.grouping_threshold": 0.1}, "no ages have"),
+    ("known-catch", {"fleet.ages": None, "fleet.not_sampled": [1960]}, "no 'ages'"),
+    (
+        "known-catch",
+        {
+            f"biology.{key}": 0.2
+            for key in ("f_before_spawning", "m_before_spawning", "spawning_time")
+        },
+        "take its place",
+    ),
+    ("random-walk", {"index.spring.units": "biomass"}, "is in numbers"),
+    ("random-walk", {"index.spring.weight": 2}, "is in numbers"),
+    ("random-walk", {"index.spring.fleet": "catch"}, "is in numbers"),
+    ("random-walk", {"index.eggs.age_range": [2, 4]}, "whole spawning"),
+    ("random-walk", {"index.spring.cv": 0.2}, "only to weigh values"),
+    ("random-walk", {"model.smooth_peak": True}, "no index has"),
+    ("random-walk", {"biology.plus_group": "mean"}, "no ages of the catch"),
+]
+
+
+@pytest.mark.parametrize(("model", "settings", "reason"), WITHOUT_EFFECT)
+def test_a_key_without_effect_is_refused_when_set_and_warned_of_in_a_file(model, settings, reason):
+    with pytest.raises(assess.InputError, match=f"has no effect.*{reason}"):
+        parameters_of(assess.revise(base(model), settings))
+    stock = base(model)
+    document = apply_settings(stock.config, settings, Faults()).document
+    written = replace(stock, config=replace(stock.config, document=document, changes=()))
+    stock = assess.revise(written, {})
+    assert any(reason in text for text in (*stock.warnings, *parameters_of(stock).warnings))
