@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from assess import __version__
+from assess.caveats import caveats_of
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError, suggest
 from assess.files.folders import check_replaceable
@@ -32,10 +33,12 @@ def fit(
     method: Literal["joint", "laplace"] | None = None,
     optimizer: Literal["newton", "lbfgs"] = "newton",
     settings: Mapping[str, Any] | None = None,
+    discard_earlier: bool = False,
 ) -> Run:
     """Fit a stock, or anything that `read_stock` takes. With `out`, write the run folder there.
 
     `settings` change keys of the stock file, as `--set` does. Check `converged` on the result.
+    The analyses of another fit in `out` are set aside, or with `discard_earlier` deleted.
     """
     if optimizer not in OPTIMIZERS:
         raise InputError(
@@ -50,7 +53,7 @@ def fit(
         stock = revise(stock, changes)
     run = run_of(solve(build_problem(stock), optimizer=optimizer))
     if out is not None:
-        run.save(out)
+        run.save(out, discard_earlier=discard_earlier)
     return run
 
 
@@ -79,7 +82,9 @@ def run_of(solution: Solution) -> Run:
         "notes": list(stock.notes),
     }
     tables: dict[str, Any] = tables_of(solution)
-    return Run(stock, summary, **tables, _solution=solution)
+    run = Run(stock, summary, **tables, _solution=solution)
+    run.summary["caveats"] = caveats_of(run)
+    return run
 
 
 @double_precision()

@@ -1,19 +1,32 @@
 """A fit's results, and the run folder that keeps them."""
 
-import hashlib
 import json
+import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from assess.errors import Fault, InputError
-from assess.files.folders import adding, replacing
+from assess.files.earlier import SAMPLES, next_place
+from assess.files.folders import (
+    OUTCOME_LOG,
+    check_replaceable,
+    check_writable,
+    matching,
+    read_whole,
+    reading,
+    replacing,
+    updating,
+)
 from assess.files.results import read_csv, write_csv, write_json
+from assess.files.transaction import locked, scratch_in
+from assess.refitting import SavedFit, make_way_for_fit, make_way_for_samples
 from assess.stock.read import read_saved
 from assess.stock.stock import Stock
 from assess.stock.write import write_stock
@@ -32,6 +45,7 @@ TABLES = (
     "fitted_ages",
     "states",
 )
+_FIT_FILES = ("summary.json", *(f"{name}.csv" for name in TABLES), "inputs/*")
 
 
 @dataclass(eq=False, repr=False)
@@ -49,7 +63,7 @@ class Run:
     states: pd.DataFrame
     folder: Path | None = None
     _solution: "Solution | None" = field(default=None)
-    _saved: bytes | None = field(default=None)  # the folder's fingerprint when it held this fit
+    _saved: SavedFit | None = field(default=None)  # what the folder held when it held this fit
 
     @property
     def converged(self) -> bool:
@@ -88,15 +102,21 @@ class Run:
             )
         return rows.drop(columns="quantity").set_index("year")
 
-    def save(self, folder: str | Path) -> None:
-        """Write the run folder, replacing an earlier run there and whatever was derived from it."""
-        with replacing(folder, FOLDER_KIND) as draft:
-            write_stock(self.stock, draft / "inputs")
-            write_json(self.summary, draft / "summary.json")
-            for name in TABLES:
-                write_csv(getattr(self, name), draft / f"{name}.csv")
-        self.folder = Path(folder)
-        self._saved = _fingerprint(self.folder)
+    def save(self, folder: str | Path, *, discard_earlier: bool = False) -> None:
+        """Write the run folder. If it holds this same fit, its analyses are kept.
+
+        Another fit's analyses are set aside in earlier/, or with `discard_earlier` deleted.
+        """
+        folder = Path(folder)
+        check_replaceable(folder, FOLDER_KIND)
+        with ExitStack() as stack, updating(folder, FOLDER_KIND) as update:
+            stack.enter_context(reading(folder))
+            _write_fit(self, update.draft)
+            saved = SavedFit.read(update.draft, as_listed=False)
+            said = make_way_for_fit(folder, update, _FIT_FILES, discard_earlier)
+        self.folder, self._saved = folder, saved
+        for text in said:
+            OUTCOME_LOG.warning(text)
 
     def __repr__(self) -> str:
         status = "converged" if self.converged else "NOT CONVERGED"
@@ -105,7 +125,10 @@ class Run:
 
 def load_run(folder: str | Path) -> Run:
     """Open a run folder."""
-    folder = Path(folder)
+    return read_whole(Path(folder), lambda: _read(Path(folder)))
+
+
+def _read(folder: Path) -> Run:
     path = folder / "summary.json"
     if not path.is_file():
         remedy = "Name a folder that `assess fit STOCK --out FOLDER` wrote."
@@ -125,33 +148,86 @@ def load_run(folder: str | Path) -> Run:
         problem = "this part of a run is missing or damaged."
         raise InputError(Fault(problem, "Run `assess fit` again.", str(path))) from None
     stock = read_saved(folder / "inputs" / "stock.toml", summary["format_version"])
-    return Run(stock, summary, **tables, folder=folder, _saved=_fingerprint(folder))
+    return Run(stock, summary, **tables, folder=folder, _saved=SavedFit.read(folder))
 
 
-def as_run(run: Run | str | Path) -> Run:
+def as_run(run: Run | str | Path, *, writable: bool = True) -> Run:
     """A run whose folder, if it has one, still holds it: tools read from it and add to it."""
-    if not isinstance(run, Run):
-        return load_run(run)
-    if run.folder and run._saved and run._saved != _fingerprint(run.folder):
-        remedy = "Use load_run(folder) for the fit that is there, or run.save(another_folder)."
-        raise InputError(Fault("this folder no longer holds this fit.", remedy, str(run.folder)))
-    return run
+    found = run if isinstance(run, Run) else load_run(run)
+    if found.folder is not None:
+        read_whole(found.folder, lambda: _check_held(found))
+        if writable:
+            check_writable(found.folder, ignored="inputs")
+    return found
 
 
 @contextmanager
-def adding_to(run: Run, superseded: Sequence[str] = ()) -> Iterator[Path]:
-    """Yield an empty draft whose files join the run's folder, as `adding` does."""
-    assert run.folder is not None
-    with adding(run.folder, FOLDER_KIND, superseded) as draft:
-        yield draft
+def reading_from(run: Run) -> Iterator[None]:
+    """Keep other commands from changing the run's folder while the block reads its analyses."""
+    if run.folder is None:
+        yield
+        return
+    with reading(run.folder):
+        _check_held(run)
+        yield
 
 
-def _fingerprint(folder: Path) -> bytes | None:
-    try:
-        parts = [(folder / name).read_bytes() for name in ("summary.json", "timeseries.csv")]
-    except OSError:
-        return None
-    return hashlib.sha256(b"".join(parts)).digest()
+@contextmanager
+def adding_to(
+    run: Run, superseded: Sequence[str] = (), *, discard_earlier: bool = False
+) -> Iterator[Path]:
+    """Yield an empty draft whose files join the run's folder, if that still holds this fit.
+
+    Earlier results that match a `superseded` pattern are removed. Samples that the new ones
+    replace are set aside, or with `discard_earlier` deleted.
+    """
+    folder = run.folder
+    assert folder is not None
+    with locked(folder), scratch_in(folder) as spare:
+        samples: list[Path] = []
+        try:
+            with updating(folder, FOLDER_KIND) as update:
+                yield update.draft
+                # A failed update uses up its draft, and samples can take hours to draw again.
+                for name in chain(*SAMPLES):
+                    if (update.draft / name).is_file():
+                        samples.append(Path(shutil.copy(update.draft / name, spare)))
+                _check_held(run)
+                update.superseded.update(matching(folder, superseded))
+                said = make_way_for_samples(folder, update, _FIT_FILES, discard_earlier)
+        except (InputError, OSError):
+            if samples:
+                _save_elsewhere(run, folder, samples)
+            raise
+    for text in said:
+        OUTCOME_LOG.warning(text)
+
+
+def _write_fit(run: Run, folder: Path) -> None:
+    write_stock(run.stock, folder / "inputs")
+    write_json(run.summary, folder / "summary.json")
+    for name in TABLES:
+        write_csv(getattr(run, name), folder / f"{name}.csv")
+
+
+def _save_elsewhere(run: Run, folder: Path, samples: Sequence[Path]) -> None:
+    with suppress(InputError, OSError):
+        place = folder / next_place(folder)
+        with replacing(place, FOLDER_KIND) as draft:
+            _write_fit(run, draft)
+            for path in samples:
+                shutil.copy(path, draft)
+        OUTCOME_LOG.warning("The new samples were saved, with their fit, in the run %s", place)
+
+
+def _check_held(run: Run) -> None:
+    if run.folder and run._saved and not run._saved.is_in(run.folder):
+        problem = "this folder no longer holds this fit, so nothing was added to it."
+        remedy = (
+            "Run the command again for the fit that is there now. "
+            "In Python, use load_run(folder), or run.save(another_folder)."
+        )
+        raise InputError(Fault(problem, remedy, str(run.folder)))
 
 
 def _number(value: float | None) -> float:

@@ -26,7 +26,9 @@ def test_the_example_is_the_oregon_stock(cli, fitted, tmp_path):
     assert cli("init", tmp_path)[0] == 0
     status, printed = cli("fit", tmp_path / "stock.toml", "--out", tmp_path / "run")
     assert status == 0 and "Converged" in printed
-    assert_frame_equal(assess.load_run(tmp_path / "run").timeseries, fitted("oregon").timeseries)
+    assert_frame_equal(
+        assess.load_run(tmp_path / "run").timeseries, fitted("oregon-laplace").timeseries
+    )
 
 
 def test_init_overwrites_nothing(cli, tmp_path):
@@ -40,6 +42,7 @@ def test_the_run_folder_has_the_documented_files(run_folder):
     folder = run_folder("oregon")
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["format_version"] == 2 and summary["version"] == assess.__version__
+    assert "--method laplace" in summary["caveats"][0] and summary["warnings"] == []
     assert summary["converged"] is True and summary["max_gradient"] < 1e-6
     assert summary["parameters"]["M"].items() >= {"estimate": 0.28, "fixed": True}.items()
     series = pd.read_csv(folder / "timeseries.csv")
@@ -97,7 +100,7 @@ def test_a_stock_given_as_pandas_tables_is_saved_with_its_run(example, fitted, t
     tables = {path.name: pd.read_csv(path) for path in example.parent.glob("*.csv")}
     assess.fit(assess.read_stock(example, tables=tables), tmp_path / "run")
     again = assess.fit(assess.load_run(tmp_path / "run").stock)
-    assert again.nll == pytest.approx(fitted("oregon").nll, abs=1e-9)
+    assert again.nll == pytest.approx(fitted("oregon-laplace").nll, abs=1e-9)
 
 
 def test_a_stock_simulated_with_little_noise_gives_its_truth_back(cli, example, tmp_path):

@@ -15,7 +15,7 @@ from typer.core import TyperGroup
 
 import assess
 from assess.cli import commands
-from assess.cli.terminal import BAD_INPUT, INTERRUPTED, complain
+from assess.cli.terminal import BAD_INPUT, INTERRUPTED, complain, outcomes_last
 from assess.errors import InputError
 
 
@@ -59,6 +59,11 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    with outcomes_last():
+        _run_command(arguments)
+
+
+def _run_command(arguments: list[str] | None) -> None:
     try:
         build_app()(arguments, prog_name="assess")
     except InputError as error:
@@ -67,7 +72,10 @@ def main(arguments: list[str] | None = None) -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except OSError as error:
-        complain(f"{error.filename or 'A file'} could not be read or written: {error.strerror}.")
+        reason = str(error.strerror or error).rstrip(".")
+        complain(f"{error.filename or 'A file'} could not be read or written: {reason}.")
+        for note in getattr(error, "__notes__", ()):
+            complain(note)
         sys.exit(BAD_INPUT)
 
 

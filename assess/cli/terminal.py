@@ -1,5 +1,6 @@
 """Printing for people. Users' text is shown as it is, never read as markup."""
 
+import logging
 import re
 import shutil
 import sys
@@ -7,6 +8,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from logging.handlers import BufferingHandler
 from time import monotonic
 from typing import TYPE_CHECKING, TextIO
 
@@ -32,6 +34,19 @@ def complain(text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}")
+
+
+@contextmanager
+def outcomes_last() -> Iterator[None]:
+    """Hold back what the block logs about earlier results, so that it is not scrolled away."""
+    log, held = logging.getLogger("assess.outcome"), BufferingHandler(sys.maxsize)
+    log.addHandler(held)
+    try:
+        yield
+    finally:
+        log.removeHandler(held)
+        for record in held.buffer:
+            say(record.getMessage())
 
 
 def show_table(table: "pd.DataFrame") -> None:

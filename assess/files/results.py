@@ -38,13 +38,14 @@ def write_json(content: Any, path: Path) -> None:
     """Write strict JSON: a value that is not finite becomes null."""
     path.parent.mkdir(parents=True, exist_ok=True)
     text = json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False)
-    path.write_text(text + "\n", encoding="utf-8")
+    # A name taken from a path may hold bytes that are not text. JSON reads their escapes back.
+    path.write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
 def file_stem(name: str) -> str:
     """A user's name as part of a file name that is legal everywhere and stays in its folder."""
     stem = re.sub(r"[^\w.+-]+", "_", name).strip("._-")[:80] or "unnamed"
-    reserved = re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", stem, re.IGNORECASE)
+    reserved = re.fullmatch(r"(con|prn|aux|nul|(com|lpt)[\d¹²³])(\..*)?", stem, re.IGNORECASE)
     return f"_{stem}" if reserved else stem
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from assess import __version__
 from assess.analysis.batch.outcome import Failure, Work
-from assess.files.folders import DRAFT_PREFIX
+from assess.files.transaction import DRAFT_PREFIX
 
 # With this prefix, a folder that holds only a journal still counts as empty.
 _PREFIX = f"{DRAFT_PREFIX}journal"
@@ -43,7 +43,9 @@ class Journal:
         for own in list(folder.glob(f"{_PREFIX}-*-{_short(self.key)}-*")):
             work = own.name.split("-")[-3]
             for path in folder.glob(f"{_PREFIX}-{work}-*"):
-                path.unlink(missing_ok=True)
+                # Windows cannot delete a journal that another command has open.
+                with suppress(OSError):
+                    path.unlink()
 
     def read(self, work: Work, count: int) -> dict[int, Any]:
         """The results noted so far in a batch of `count` tasks, by the number of the task."""

@@ -8,7 +8,8 @@ import logging
 import pickle
 import threading
 from collections.abc import Generator
-from queue import SimpleQueue
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -44,7 +45,7 @@ def run_locally(
                 if returns.empty() and (numbers := backlog.take()):
                     finished = run_chunk(work, shared, backlog.tasks(numbers))
                 else:
-                    numbers, finished = returns.get()
+                    numbers, finished = _wait_for(returns)
                 if finished is None:
                     backlog.put_back(numbers)
                     continue
@@ -57,6 +58,15 @@ def run_locally(
     finally:
         for crew in crews:
             crew.dismiss()
+
+
+def _wait_for(
+    returns: "SimpleQueue[tuple[list[int], Finished | None]]",
+) -> tuple[list[int], Finished | None]:
+    """On Windows, Ctrl-C cannot interrupt a wait that has no time limit."""
+    while True:
+        with suppress(Empty):
+            return returns.get(timeout=0.5)
 
 
 def _crew_size(backlog: Backlog, workers: int | None, done: int) -> int:

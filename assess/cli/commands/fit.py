@@ -41,15 +41,25 @@ def command(
         Optimizer, typer.Option(help="Newton's method, or L-BFGS.")
     ] = Optimizer.newton,
     assignments: Assignments = None,
+    discard_earlier: Annotated[
+        bool,
+        typer.Option(
+            "--discard-earlier",
+            help="Delete the analyses of another fit in RUN, instead of setting them aside.",
+        ),
+    ] = False,
 ) -> None:
-    """Fit a stock and write a run folder."""
+    """Fit a stock and write a run folder.
+
+    Repeating a fit keeps its analyses. Those of a different fit are moved to RUN/earlier.
+    """
     from assess.model import parameters_of
     from assess.stock.read import read_checked
     from assess.stock.settings import parse_assignments
 
     settings = parse_assignments(assignments) | ({"model.method": method.value} if method else {})
     stock = read_checked(stock_file, settings, parameters_of)
-    run = assess.fit(stock, out, optimizer=optimizer.value)
+    run = assess.fit(stock, out, optimizer=optimizer.value, discard_earlier=discard_earlier)
     _summarise(run)
     say(
         f"Results are in {out}"
@@ -62,6 +72,8 @@ def command(
 def _summarise(run: "Run") -> None:
     import pandas as pd
 
+    from assess.fitting import solution_of
+
     years = run.stock.years
     say(f"{run.stock.name}, {years[0]}-{years[-1]}")
     say(
@@ -70,8 +82,8 @@ def _summarise(run: "Run") -> None:
     )
     say()
     last = {label: run.series(name).iloc[-1] for name, label in LABELS.items() if name != "catch"}
-    # F after the last catch is only the model's extrapolation.
-    if (last_catch := run.series("catch").index[-1]) < years[-1]:
+    # F after the last catch or closure is only the model's extrapolation.
+    if (last_catch := years[solution_of(run).problem.years_reported()[-1]]) < years[-1]:
         del last[LABELS["F"]]
         last[f"{LABELS['F']} in {last_catch}"] = run.series("F").loc[last_catch]
     rows = [

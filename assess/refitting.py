@@ -1,0 +1,126 @@
+"""What becomes of a run folder's analyses when it is fitted or sampled again."""
+
+import json
+import math
+import tomllib
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from assess.files.earlier import (
+    MOST_QUICK_KEPT,
+    SAMPLES,
+    derived_folders,
+    drop_oldest_quick,
+    set_aside,
+    take_out,
+)
+from assess.files.folders import Update, files_in, matching, read_manifest
+from assess.files.transaction import digest_of
+from assess.formatting import format_list
+
+_STOCK_FILE = "inputs/stock.toml"
+_FLAG = "With --discard-earlier, such results are deleted instead."
+
+
+class SavedFit(NamedTuple):
+    """What tells one fit from another: the digests of its inputs, and its summary."""
+
+    inputs: dict[str, str | None]
+    summary: dict[str, Any]
+
+    @classmethod
+    def read(cls, folder: Path, as_listed: bool = True) -> "SavedFit":
+        """The manifest lists the inputs as they were fitted. A draft has none yet."""
+        files: Mapping[str, str | None] = read_manifest(folder).files
+        if not as_listed:
+            files = {name: digest_of(folder / name) for name in files_in(folder)}
+        inputs = {name: digest for name, digest in files.items() if name.startswith("inputs/")}
+        return cls(inputs, json.loads((folder / "summary.json").read_text(encoding="utf-8")))
+
+    def is_in(self, folder: Path) -> bool:
+        """Whether a folder holds the same inputs and, to within rounding, the same optimum."""
+        try:
+            inputs, summary = SavedFit.read(folder)
+            ours, theirs = self.summary["parameters"], summary["parameters"]
+            return (
+                inputs == self.inputs
+                and all(summary[key] == self.summary[key] for key in ("method", "converged"))
+                and _is_close(self.summary["nll"], summary["nll"], relative=0)
+                and ours.keys() == theirs.keys()
+                and all(_is_close(ours[n]["estimate"], theirs[n]["estimate"], 1e-4) for n in ours)
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            return False
+
+
+def make_way_for_fit(
+    folder: Path, update: Update, fit_files: Sequence[str], discard: bool
+) -> list[str]:
+    """Complete an update whose draft holds a fit. Return what to tell the user."""
+    fit, written = matching(folder, fit_files), read_manifest(folder).files
+    present, inner = set(files_in(folder)), derived_folders(folder)
+    # Samples that were copied in by hand would also be read as the new fit's.
+    samples = present.intersection(chain(*SAMPLES))
+    analyses = (present.intersection(written) - fit) | samples
+    update.superseded |= fit
+    if not analyses and not inner:
+        return []
+    names = format_list([*_named(analyses), *(f"{name}/" for name in inner)])
+    if _is_same_fit(folder, update.draft):
+        return [f"The fit is unchanged, so its analyses are kept ({names})."]
+    update.superseded |= analyses
+    place = None if discard else set_aside(folder, update, fit, analyses)
+    for name in inner:
+        take_out(folder, update, name, place)
+    if place is None:
+        return [f"The earlier fit's analyses were deleted ({names})."]
+    update.moved |= samples
+    said = [f"The earlier fit and its analyses ({names}) were moved to {folder / place}. {_FLAG}"]
+    return said + [
+        f"{folder / dropped} was deleted: of the fits with only quick analyses, "
+        f"the last {MOST_QUICK_KEPT} are kept."
+        for dropped in drop_oldest_quick(folder, update)
+    ]
+
+
+def make_way_for_samples(
+    folder: Path, update: Update, fit_files: Sequence[str], discard: bool
+) -> list[str]:
+    """Complete an update whose draft may hold samples. Return what to tell the user."""
+    for names in SAMPLES:
+        draws, *summaries = names
+        if discard or not ((update.draft / draws).is_file() and (folder / draws).is_file()):
+            continue
+        # The same settings and seed give the same draws, and so the same summaries.
+        if any(digest_of(folder / name) != digest_of(update.draft / name) for name in summaries):
+            place = set_aside(folder, update, matching(folder, fit_files), names)
+            update.moved.update(names)
+            return [f"The earlier {draws} was moved, with its fit, to {folder / place}. {_FLAG}"]
+    return []
+
+
+def _is_same_fit(folder: Path, draft: Path) -> bool:
+    """The same tables, keys and optimum. Comments in the stock file may differ."""
+    new, written = SavedFit.read(draft, as_listed=False), read_manifest(folder).files
+    if _STOCK_FILE in written and digest_of(folder / _STOCK_FILE) == written[_STOCK_FILE]:
+        texts = [(home / _STOCK_FILE).read_text("utf-8-sig") for home in (folder, draft)]
+        if tomllib.loads(texts[0]) == tomllib.loads(texts[1]):
+            new.inputs[_STOCK_FILE] = written[_STOCK_FILE]
+    return new.is_in(folder)
+
+
+def _is_close(ours: float | None, theirs: float | None, relative: float) -> bool:
+    """JSON holds a value that is not finite as None."""
+    if ours is None or theirs is None:
+        return ours is theirs
+    return math.isclose(ours, theirs, rel_tol=relative, abs_tol=1e-6)
+
+
+def _named(files: set[str]) -> list[str]:
+    """The analyses that files belong to: "forecast" for forecast_risk.csv."""
+    stems = {name.split("/")[0].split(".")[0].split("_")[0] for name in files}
+    parts = {"figures": "report", "tables": "report", "captions": "report"}
+    parts |= dict.fromkeys(["scenario", "scenarios"], "sensitivity")
+    return sorted({parts.get(stem, stem) for stem in stems})
