@@ -149,10 +149,10 @@ def _lock(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        # A waiter that wins a deleted file tries again. On Windows this fails, and filelock
-        # deletes the file itself.
-        with suppress(OSError):
-            (folder / _LOCK).unlink()
+        # A waiter that wins a deleted file tries again. On Windows filelock deletes it itself.
+        if os.name != "nt":
+            with suppress(OSError):
+                (folder / _LOCK).unlink()
         lock.release()
 
 
