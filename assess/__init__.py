@@ -7,7 +7,7 @@ pays only for the libraries that it needs.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Diagnosis": "assess.analysis.diagnosis",

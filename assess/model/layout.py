@@ -72,14 +72,14 @@ def declare_recruitment(
     level = gamma = steepness = None
     has_curve = form in ("beverton-holt", "ricker")
     if form != "random-walk":
-        meaning = "unfished recruitment" if has_curve else "median recruitment"
+        meaning = "unfished recruitment" if has_curve else "level that recruitment returns to"
         level = declare.add("R", f"{meaning} (thousands)", 1000.0, POSITIVE)
     if autocorrelated:
         start, meaning = 0.0 if has_curve else 0.5, "autocorrelation of recruitment"
         gamma = declare.add("gamma", meaning, start, CORRELATION, fixed=has_curve, used=varies)
     if has_curve:
         domain = Domain(0.2, 1, fixable_end=1) if form == "beverton-holt" else Domain(0.2, math.inf)
-        steepness = declare.add("steepness", "stock-recruit steepness", 0.7, domain)
+        steepness = declare.add("steepness", "steepness, at the first year's biology", 0.7, domain)
     return RecruitmentLayout(form, int(declare.stock.ages[0]), level, gamma, steepness)
 
 

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import assess
 from assess.caveats import caveats_of
+from assess.model import parameters_of
 
 FAULTS = Path(__file__).parents[1] / "faults"
 CLOSED = FAULTS / "closed-years-are-fished"
@@ -141,3 +142,10 @@ def test_a_known_catch_stock_is_warned_where_its_plus_group_is_too_light():
     weights = [0.50179, 0.55533, 0.59917, 0.63425, 0.66601, 0.68799, 0.70093]
     assert stock.weight[0, -1] == pytest.approx(np.average(weights, weights=shares))
     assert not stock.warnings
+
+
+def test_the_selectivity_of_a_closed_period_is_estimated_if_an_index_sees_through_it():
+    closed = {"fleet.catch": 500, "fleet.not_fished": [[1969, 1979]], "fleet.years": [1959, 1968]}
+    for years, used in (([1959, 1979], True), ([1959, 1968], False)):
+        parameters = parameters_of(assess.read_stock(OREGON, closed | {"index.years": years}))
+        assert parameters[parameters.names.index("delta")].used == used

@@ -44,7 +44,7 @@ def declare_selectivity(
     ages = stock.ages[slice(*span)]
     covered = (int(ages[0]), int(ages[-1]) + 1)
     periods = periods_of(stock, gear)
-    in_use = _years_in_use(gear)
+    in_use = np.any([_years_in_use(each) for each in (gear, *_followers(stock, gear))], axis=0)
     in_period = period_by_year(stock, gear, stock.years)
     curves: list[Curve] = []
     for number, (start, form, fixed) in enumerate(periods):
@@ -93,6 +93,19 @@ def declare_selectivity(
                 ]
             curves.append(Curve(form, covered, tuple(positions)))
     return tuple(curves)
+
+
+def _followers(stock: Stock, gear: Fleet | Index) -> list[Index]:
+    """The indices that see the stock through a fleet's selectivity. Format 1 overlooked them."""
+    if isinstance(gear, Index) or stock.format_1:
+        return []
+    return [
+        index
+        for index in stock.indices
+        if index.settings.selectivity is None
+        and (index.settings.fleet or stock.fleets[0].settings.name) == gear.settings.name
+        and (index.settings.units != "ssb" or index.composition is not None)
+    ]
 
 
 def _years_in_use(gear: Fleet | Index) -> np.ndarray:
