@@ -22,9 +22,8 @@ _SPELLING = str.maketrans(
 )
 _NUMBER = re.compile(r"([+-]?)([\d.,][\d., ]*?)([eE][+-]?\d{1,3})? ?(%?)(?:\s*#.*)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_MARK = (
-    rf"[*†‡§]+|[{SUPERSCRIPTS}][{SUPERSCRIPTS},]*\)?|\^\{{?\w(?:,\w)*\)?[}}^]?|[(\[][a-z\d][)\]]"
-)
+_RAISED = rf"[{SUPERSCRIPTS}][{SUPERSCRIPTS},]*+\)?|\^\{{?\(?(?:\w\d?(?:,\w)*|\*+)\)?[}}^]?"
+_MARK = rf"[*†‡§]++|{_RAISED}|[(\[][a-z\d][)\]]"
 _MARKED = re.compile(rf"(.*?[\d%+])(?:(?:\s*(?:{_MARK})){{1,3}}|\s+\d\)|\s*[a-d]\)?)")
 _TRACE = re.compile(r"[<≤]\s*[\d.,]+\s*%?|'?\+|tr\.?|trace", re.IGNORECASE)
 _DIGITS = {
@@ -64,7 +63,7 @@ def is_number(cell: str) -> bool:
 
 
 def without_mark(cell: str, label: bool = False) -> str:
-    """A number without its footnote mark: 660*, 660^a, 660¹. But 10³ is a power, unless a `label`."""
+    """A number without its footnote mark: 660*, 660^a, 660¹. Except as a label, 10³ is kept."""
     if cell[-1:].isdecimal() and "^" not in cell:
         return cell
     match = _MARKED.fullmatch(cell) if len(cell) < 60 else None

@@ -34,7 +34,7 @@ class Headings:
 def find_table(
     file: TableFile, hints: TableSource, headings: Headings, most_rows: int, as_stored: bool = False
 ) -> Table:
-    """The row of headings and every row under it, as written. For `as_stored`, see `read_sheets`."""
+    """The headings and every row under it, as written. For `as_stored`, see `read_sheets`."""
     if is_workbook(file.content):
         table, rows = _find_in_workbook(file, hints, headings, as_stored)
     elif hints.sheet is not None:

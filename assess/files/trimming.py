@@ -54,9 +54,8 @@ def _is_footnote(table: Table, row: Row) -> bool:
 
 def _unmarked_heading(heading: str) -> str:
     """'Catch¹' as 'Catch'. A power, as in km² or 10³, is kept."""
-    match = re.fullmatch(
-        rf"(.*(?:[^\W\d{SUPERSCRIPTS}]{{4}}|[Aa]ge))(?:[{SUPERSCRIPTS}]+|\^\w)", heading
-    )
+    word = rf"[^\W\d{SUPERSCRIPTS}]{{4}}|[Aa]ge"
+    match = re.fullmatch(rf"(.{{0,200}}(?:{word}))(?:[{SUPERSCRIPTS}]+|\^\w)\)?", heading)
     return match[1] if match and not re.search(r"(?i)(met(re|er)|mile)s?$", match[1]) else heading
 
 

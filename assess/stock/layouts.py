@@ -2,39 +2,24 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from assess.errors import Fault, suggest
-from assess.files.cells import is_missing, is_number, plain_name, shown
-from assess.files.finding import Headings, NoHeadingsError, find_table
+from assess.files.cells import is_missing, is_number, shown, without_mark
 from assess.files.source import TableSource
-from assess.files.table import Place, Table, TableFile
-from assess.files.trimming import keep_data
+from assess.files.table import Place, Table
+from assess.files.trimming import label_of
 from assess.formatting import format_list
-from assess.stock.quantities import QUANTITIES, Quantity
+from assess.stock.headings import PERIOD, SAMPLES, SERIES, TOTAL, Chooser, is_auxiliary
+from assess.stock.labels import AGE, CORNER, YEAR, parse_age, parse_year
+from assess.stock.quantities import Quantity
 from assess.stock.stock import Floats, Integers
+from assess.stock.unit_words import Unit
+from assess.stock.units import Converter
 
-MOST_ROWS = 50_000
 MOST_CELLS = 200_000
-YEAR = ("year", "years", "yr", "fishing_year", "survey_year", "année", "annee", "año", "jahr", "år")
-AGE = ("age", "ages", "age_class", "age_group", "âge", "edad", "alter", "alder")
-
-_YEAR = re.compile(r"[x']?(\d{1,4})(?:[.,]0+)?", re.ASCII)
-_AGE = re.compile(
-    r"(?P<before>>=|≥|'?\+)?\s*(?:age|a|x|')?[ _.-]?(?P<age>\d{1,3})(?:[.,]0+)?"
-    r"(?: ?(?:y|yrs?|years?))?[ _]?(?P<after>\+|plus|p|\.|(?:and|or|&) (?:older|over))?"
-    r"(?: ?\([^\d)]*\))?(?:\s+#.*)?"
-)
-_CORNER = re.compile(r"(year|yr)s?_ages?|ages?_(year|yr)s?")
-_BESIDE_AGES = re.compile(r"(row_|grand_)?(totals?|sum|all)(_\w+)?|n|n_\w+|samples?(_size)?")
-_LAYOUTS = {
-    "year": "Give a 'year' column and a column of values.",
-    "both": "Give a 'year' column and a column for each age (4, 5, 6+), or 'year, age, value'.",
-    "age": "Give 'age, value'; or a 'year' column and one for each age; or 'year, age, value'.",
-}
-_LAYOUTS["either"] = _LAYOUTS["age"]
+_BESIDE_AGES = re.compile(f"{TOTAL.pattern}|{SAMPLES.pattern}")
 
 
 @dataclass(eq=False)
@@ -53,68 +38,23 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
+    unit: Unit | None = None  # as the table states it
+    passed_over: list[str] = field(default_factory=list)  # headings that could have been meant
+    unused: list[str] = field(default_factory=list)  # plain names of the columns left out
 
 
-def read_grid(file: TableFile, hints: TableSource, quantity: Quantity, gear: str = "") -> Grid:
-    """Parse a table once. A column named after the fleet or index, `gear`, is its own."""
-    request = (hints.model_dump_json(), quantity, gear)
-    if request not in file.parsed:
-        keep_data(table := _open(file, hints, quantity))
-        file.parsed[request] = _Parser(table, hints, quantity, gear).grid()
-    return file.parsed[request]
+class Parser:
+    """Reads a table of plain shape. A column named after the fleet or index, `gear`, is its own."""
 
-
-def _open(file: TableFile, hints: TableSource, quantity: Quantity) -> Table:
-    read = partial(find_table, file, hints, most_rows=MOST_ROWS)
-    try:
-        return read(Headings(_names_year_or_age, _LAYOUTS[quantity.by]))
-    except NoHeadingsError:
-        if quantity.by == "year":
-            raise
-        return read(Headings(_is_bare_row_of_ages, _LAYOUTS[quantity.by]))
-
-
-def _names_year_or_age(cells: list[str]) -> bool:
-    names = [plain_name(cell) for cell in cells if cell]
-    return len(names) > 1 and any(n in YEAR or n in AGE or _CORNER.fullmatch(n) for n in names)
-
-
-def _is_bare_row_of_ages(cells: list[str]) -> bool:
-    """The first row of a matrix whose rows are named by year, as R and pandas write it."""
-    return len(cells) > 2 and not cells[0] and all(map(_age, cells[1:]))
-
-
-def _whole(label: str) -> str:
-    """A label that was formatted as a quantity, 1.959e+03 or 1,959, in plain digits."""
-    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0*\d", label):
-        return str(float(label))
-    return label[0] + label[2:] if re.fullmatch(r"[12][,\s]\d{3}", label) else label.casefold()
-
-
-def _year(cell: str) -> int | None:
-    match = _YEAR.fullmatch(_whole(cell))
-    return int(match[1]) if match else None
-
-
-def _age(cell: str) -> tuple[int, bool] | None:
-    """An age, and whether it is marked as a plus group. R turns a heading 12+ into X12."""
-    match = _AGE.fullmatch(_whole(cell))
-    if not match:
-        return None
-    plain_stop = match["after"] == "." and cell[0] not in "Xx"
-    return int(match["age"]), bool(match["before"] or match["after"]) and not plain_stop
-
-
-class _Parser:
     def __init__(self, table: Table, hints: TableSource, quantity: Quantity, gear: str) -> None:
         self.table, self.hints, self.quantity, self.gear = table, hints, quantity, gear
         self.headings = table.header.cells
         self.year, self.age = table.find(*YEAR), table.find(*AGE)
         if self.year is None and self.age is None:
-            corners = (i for i, name in enumerate(table.names) if _CORNER.fullmatch(name))
+            corners = (i for i, name in enumerate(table.names) if CORNER.fullmatch(name))
             corner = next(corners, 0)
             by_age = all(len(cell) < 4 for cell in table.cells(corner)) and any(
-                (_year(heading) or 0) > 999 for heading in self.headings
+                (parse_year(heading) or 0) > 999 for heading in self.headings
             )
             self.year, self.age = (None, corner) if by_age else (corner, None)
         extras = {name: table.find(name) for name in quantity.extras}
@@ -126,10 +66,12 @@ class _Parser:
         self.others = [
             column
             for column, heading in enumerate(self.headings)
-            if column not in (*taken, *numbering) and (heading or self._has_numbers(column))
+            if column not in (*taken, *numbering) and (heading or self.has_numbers(column))
         ]
         self.plus_ages: set[int] = set()
-        self.warnings: list[str] = []
+        self.chooser = Chooser(table, hints, quantity, gear)
+        self.converter = Converter(table, hints, quantity)
+        table.gaps_allowed = quantity.gaps_allowed
 
     def grid(self) -> Grid:
         table, by = self.table, self.quantity.by
@@ -139,9 +81,10 @@ class _Parser:
         has_ages = self.age is not None or bool(across)
         if (by in ("year", "both") and not has_years) or (by in ("age", "both") and not has_ages):
             problem = f"the {self.quantity.label} is not given by {'age' if has_years else 'year'}."
-            raise table.refusal(problem, _LAYOUTS[by])
+            raise table.refusal(problem, self.quantity.layouts)
         if by == "year" and has_ages:
-            raise table.refusal("this table is by age, not by year alone.", _LAYOUTS[by])
+            raise table.refusal("this table is by age, not by year alone.", self.quantity.layouts)
+        self.check_one_series()
         rows = self._distinct_rows()
         years, ages = np.array(list(rows), dtype=np.int64).reshape(-1, 2).T[:, :, None]
         if across:
@@ -153,13 +96,17 @@ class _Parser:
             raise table.refusal(problem, "Keep only the years and ages that are needed.")
         if self.plus_ages - {age_axis[-1]}:
             problem = f"age {min(self.plus_ages)}+ is a plus group, but there are older ages."
-            raise table.refusal(problem, "Mark only the last age with +; see 'pooled'.")
+            raise table.refusal(
+                problem,
+                "Mark only the last age with +. If some years pool older ages, use the key 'pooled'.",
+            )
         cells = np.searchsorted(year_axis, years), np.searchsorted(age_axis, ages)
         kept = list(rows.values())
         values = np.full((year_axis.size, age_axis.size), np.nan)
-        values[cells] = self._numbers(columns, self.quantity.percentages)[kept]
+        numbers = self._numbers(columns, self.quantity.percentages)
+        values[cells] = self.convert(numbers, columns, bool(across))[kept]
         lines = np.zeros(values.shape, dtype=np.int64)
-        lines[cells] = np.array([[table.rows[row].line] for row in kept])
+        lines[cells] = np.array([[table.line_of(row, columns[0])] for row in kept])
         extras = {name: self._by_year(name, kept, years, year_axis) for name in self.extras}
         self._report_unused(columns, wide=bool(across))
         return Grid(
@@ -173,9 +120,64 @@ class _Parser:
             "" if across else self.headings[columns[0]],
             extras,
             table.notes,
-            self.warnings,
+            table.warnings,
             table.faults.found,
+            self.converter.found,
+            [self.headings[column] for column in self.chooser.passed_over],
+            [table.names[column] for column in self.others if column not in columns],
         )
+
+    def choose_column(self) -> int:
+        def is_filled(column: int) -> bool:
+            return any(is_number(without_mark(cell)) for cell in self.table.cells(column))
+
+        # A column of formulas or slips is still the one meant, and its faults should be told.
+        named = [
+            c
+            for c in self.others
+            if self.table.names[c] == self.quantity.names[0] and any(self.table.cells(c))
+        ]
+        return self.chooser.choose(
+            [c for c in self.others if is_filled(c) or c in named] or self.others
+        )
+
+    def convert(self, values: Floats, columns: list[int], wide: bool) -> Floats:
+        labels = [column for column in (self.year, self.age) if wide and column is not None]
+        return self.converter.convert(values, columns, labels)
+
+    def convert_extra(self, values: Floats, name: str) -> Floats:
+        return self.converter.convert_extra(values, name, self.extras[name])
+
+    def check_one_series(self) -> None:
+        """Refuse a table that holds several fleets, areas or seasons, one under another."""
+        table, names = self.table, self.table.names
+        axes = [table.cells(column) for column in (self.year, self.age) if column is not None]
+        repeats = len(table.rows) - len(set(zip(*axes, strict=True)))
+        for column in (c for c in range(len(names)) if c not in (self.year, self.age)):
+            name, cells = names[column], table.cells(column)
+            labels = list(dict.fromkeys(label_of(cell) for cell in cells if cell))
+            fleets = name in ("fleet", "fltsvy") or (name == "index" and "obs" in names)
+            worded = not self.has_numbers(column) and all(cells)
+            if len(labels) < 2 or not (
+                fleets
+                or worded
+                or name == "survey"
+                or SERIES.fullmatch(name)
+                or PERIOD.fullmatch(name)
+            ):
+                continue
+            parted = len(table.rows) - len(set(zip(cells, *axes, strict=True))) < repeats
+            if not parted and not (fleets and self.quantity.measure == "index"):
+                continue
+            heading, first = self.headings[column], labels[0]
+            where = (self.hints.where or {}) | {heading: int(first) if first.isdecimal() else first}
+            remedy = f"choose one, as in {self.hints.written_with(where=where)}."
+            if self.quantity.measure in ("tonnes", "thousands") and not fleets and name != "iter":
+                remedy = f"add up the parts of each year's catch; or, if one is the whole, {remedy}"
+            problem = (
+                f"the rows are for more than one {shown(heading)} ({format_list(labels[:8])})."
+            )
+            raise table.refusal(problem, remedy[0].upper() + remedy[1:])
 
     def _labels_across(self) -> dict[int, int]:
         """The age, or year, that heads each column of a wide table."""
@@ -187,7 +189,7 @@ class _Parser:
         labels: dict[int, int] = {}
         for column in self.others:
             heading = self.headings[column]
-            label = self._read_age(heading) if kind == "age" else _year(heading)
+            label = self._read_age(heading) if kind == "age" else parse_year(heading)
             if label is not None and label in labels.values():
                 raise self.table.refusal(f"two columns are for {kind} {label}.", "Remove one.")
             if label is not None:
@@ -205,40 +207,20 @@ class _Parser:
         return labels
 
     def _read_age(self, cell: str) -> int | None:
-        age, plus = _age(cell) or (None, False)
+        age, plus = parse_age(cell) or (None, False)
         if plus and age is not None:
             self.plus_ages.add(age)
         return age
 
     def _value_column(self) -> int:
-        table, label = self.table, self.quantity.label
-        if wanted := self.hints.column:
-            if (column := table.find(wanted)) is None:
-                remedy = suggest(wanted, filter(None, self.headings))
-                raise table.refusal(f"there is no column '{wanted}'.", remedy)
-            return column
-        filled = [column for column in self.others if self._has_numbers(column)] or self.others
-        first, *synonyms = self.quantity.names
-        # The usual name beats its synonyms; any other two candidates leave a doubt.
-        usual = table.find(first) in filled
-        names = (self.gear, first) if usual else (self.gear, *synonyms, "value")
-        named = {table.find(name) for name in names if name}
-        filled = [column for column in filled if column in named] or filled
-        if len(filled) == 1 and filled[0] in named:
-            return filled[0]
-        parts = [c for c in filled if not _BESIDE_AGES.fullmatch(table.names[c])]
-        if len(parts) == 1 and all(table.cells(c) == table.cells(parts[0]) for c in filled):
-            filled = parts
-        foreign = {*QUANTITIES, "landings", "effort", "discards", "timing", "cv", "se", "m"}
-        if len(filled) == 1 and table.names[filled[0]] not in foreign:
-            return filled[0]
-        found = format_list(shown(self.headings[column]) for column in filled[:12]) or "none"
-        hint = f'name its column: {{ file = "{self.hints.file}", column = "..." }}'
-        remedy = f"Head it '{self.quantity.names[0]}', or {hint}."
-        problem = f"it is not clear which column holds the {label} (found {found})."
-        raise table.refusal(problem, _LAYOUTS["both"] if self.quantity.by == "both" else remedy)
+        if not (wanted := self.hints.column):
+            return self.choose_column()
+        if (column := self.table.find(wanted)) is None:
+            remedy = suggest(wanted, [self.headings[c] for c in self.others if self.headings[c]])
+            raise self.table.refusal(f"there is no column '{wanted}'.", remedy)
+        return column
 
-    def _has_numbers(self, column: int) -> bool:
+    def has_numbers(self, column: int) -> bool:
         return any(map(is_number, self.table.cells(column)))
 
     def _distinct_rows(self) -> dict[tuple[int, int], int]:
@@ -247,13 +229,14 @@ class _Parser:
         for position, (line, cells) in enumerate(table.rows):
             if all(map(is_missing, cells)):
                 continue
-            year = 0 if self.year is None else _year(cells[self.year])
+            year = 0 if self.year is None else parse_year(cells[self.year])
             age = 0 if self.age is None else self._read_age(cells[self.age])
             if year is None or age is None:
                 kind, column = ("a year", self.year) if year is None else ("an age", self.age)
                 cell = cells[column or 0]
                 problem = f"{shown(cell) if cell else 'an empty cell'} is not {kind}."
-                remedy = "Write a whole number, or start the line with # to leave it out."
+                example = "1998" if year is None else "4, or 12+ for the plus group"
+                remedy = f"Write it as in {example}. If the line holds no data, delete it."
                 table.add_fault(line, problem, remedy)
             elif (year, age) in rows:
                 named = [f"year {year}"] * (self.year is not None)
@@ -265,7 +248,7 @@ class _Parser:
             else:
                 rows[year, age] = position
         if not rows:
-            raise table.refusal("no row has a year or an age.", _LAYOUTS[self.quantity.by])
+            raise table.refusal("no row has a year or an age.", self.quantity.layouts)
         return rows
 
     def _numbers(self, columns: list[int], percentages: bool) -> Floats:
@@ -288,8 +271,11 @@ class _Parser:
     def _by_year(self, name: str, kept: list[int], years: Integers, axis: Integers) -> Floats:
         """A column such as timing, which a long table repeats for each age."""
         if self.year is None:
-            raise self.table.refusal(f"'{name}' must be given by year.", _LAYOUTS["both"])
-        given = self._numbers([self.extras[name]], percentages=True)[kept, 0]
+            raise self.table.refusal(
+                f"'{name}' must be given by year.", "Remove it, or give a row for each year."
+            )
+        self.table.gaps_allowed = True
+        given = self.convert_extra(self._numbers([self.extras[name]], True)[kept, 0], name)
         by_year = np.full(axis.size, np.nan)
         for row, place, value in zip(kept, np.searchsorted(axis, years[:, 0]), given, strict=True):
             if np.isnan(by_year[place]):
@@ -308,11 +294,16 @@ class _Parser:
         read = "" if wide else f"read the column {shown(self.headings[used[0]])} and "
         message = f"{table.place.name}: {read}left out {left_out}."
         # These may be data that the user expects to count.
-        telling = r"(?!se$|sd$).*" if wide else r"discard.*|tim.*|cv.+|.+_cv"
+        telling = r".*" if wide else r"discard.*|tim.*|cv.+|.+_cv"
         doubtful = any(
             re.fullmatch(telling, table.names[column])
             and not _BESIDE_AGES.fullmatch(table.names[column])
-            and self._has_numbers(column)
+            and not (
+                wide
+                and is_auxiliary(table.names[column])
+                and not re.search("cv|tim", table.names[column])
+            )
+            and self.has_numbers(column)
             for column in unused
         )
-        (self.warnings if doubtful else table.notes).append(message)
+        (table.warnings if doubtful else table.notes).append(message)

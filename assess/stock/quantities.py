@@ -7,6 +7,12 @@ from typing import Any, Literal
 
 from assess.files.config import Key
 
+_LAYOUTS = {
+    "year": "Give a 'year' column and a column of values.",
+    "both": "Give a 'year' column and a column for each age (4, 5, 6+), or 'year, age, value'.",
+    "age": "Give 'age, value'; or a 'year' column and one for each age; or 'year, age, value'.",
+}
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -15,48 +21,65 @@ class Quantity:
     label: str
     by: Literal["year", "age", "both", "either"]
     names: tuple[str, ...]  # headings of its column, in order of preference
-    most: float = math.inf
-    percentages: bool = False
+    measure: str | None  # a key of units.MEASURES
     extras: tuple[str, ...] = ()  # further columns, by year
-    wrong_units: str | None = None  # a pattern for headings that give them away
+
+    @property
+    def most(self) -> float:
+        return 1 if self.measure == "proportion" else math.inf
+
+    @property
+    def percentages(self) -> bool:
+        return self.measure in ("proportion", "composition")
+
+    @property
+    def gaps_allowed(self) -> bool:
+        """Whether any one cell may be empty."""
+        return self.measure in ("index", "thousands")
+
+    @property
+    def layouts(self) -> str:
+        """A remedy that names the simplest ways to lay the table out."""
+        return _LAYOUTS["age" if self.by == "either" else self.by]
 
 
-_COUNTS = ("number", "numbers", "count", "frequency")
+_COUNTS = ("number", "numbers", "count", "frequency", "freq")
+_CATCHES = (
+    "catch",
+    "catches",
+    "catch_t",
+    "total_catch",
+    "landings",
+    "landings_t",
+    "tonnes",
+    "yield",
+)
+_SEXES = ("proportion_female", "female", "proportion_male", "male")
 _SURVEY = ("timing", "cv")
 
 QUANTITIES = {
-    "weight": Quantity(
-        "weight",
-        "age",
-        ("weight", "weight_kg", "mean_weight", "wt"),
-        wrong_units="g|grams?|lbs?|pounds",
-    ),
+    "weight": Quantity("weight", "age", ("weight", "weight_kg", "mean_weight", "wt"), "kilograms"),
     "maturity": Quantity(
-        "maturity", "age", ("maturity", "proportion_mature", "mature", "mat"), 1, True
+        "maturity", "age", ("maturity", "proportion_mature", "mature", "mat"), "proportion"
     ),
-    "M": Quantity("M", "either", ("m", "natural_mortality")),
-    "f_before_spawning": Quantity("f_before_spawning", "either", ("f_before_spawning",), 1, True),
-    "m_before_spawning": Quantity("m_before_spawning", "either", ("m_before_spawning",), 1, True),
-    "catch": Quantity(
-        "catch",
-        "year",
-        ("catch", "catches", "catch_t", "total_catch", "landings", "landings_t", "tonnes", "yield"),
-        wrong_units="kg|kilograms?|lbs?|pounds|kt|000|1000|thousands?",
+    "M": Quantity("M", "either", ("m", "natural_mortality"), "per year"),
+    "f_before_spawning": Quantity(
+        "f_before_spawning", "either", ("f_before_spawning",), "proportion"
     ),
-    "proportion_female": Quantity(
-        "proportion female",
-        "year",
-        ("proportion_female", "female", "proportion_male", "male"),
-        1,
-        True,
+    "m_before_spawning": Quantity(
+        "m_before_spawning", "either", ("m_before_spawning",), "proportion"
     ),
-    "sample_size": Quantity("sample size", "year", ("sample_size", "n", "neff", "ess")),
-    "data": Quantity("index", "year", ("value", "index", "cpue", "biomass"), extras=_SURVEY),
-    "ages": Quantity(
-        "age composition", "both", ("proportion", "percent", *_COUNTS), math.inf, True
+    "catch": Quantity("catch", "year", _CATCHES, "tonnes"),
+    "proportion_female": Quantity("proportion female", "year", _SEXES, "proportion"),
+    "sample_size": Quantity(
+        "sample size", "year", ("sample_size", "n", "neff", "ess", "nsamp"), None
     ),
-    "catch_at_age": Quantity("catch", "both", ("catch", *_COUNTS)),
-    "at_age": Quantity("index", "both", ("index", "cpue", *_COUNTS), extras=_SURVEY),
+    "data": Quantity(
+        "index", "year", ("value", "index", "cpue", "biomass", "obs"), "index", _SURVEY
+    ),
+    "ages": Quantity("age composition", "both", ("proportion", "percent", *_COUNTS), "composition"),
+    "catch_at_age": Quantity("catch", "both", ("catch", *_COUNTS), "thousands"),
+    "at_age": Quantity("index", "both", ("index", "cpue", *_COUNTS), "index", _SURVEY),
 }
 
 

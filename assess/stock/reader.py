@@ -1,6 +1,5 @@
 """Tables aligned to the model's years, and the record of what was found on the way."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +9,15 @@ from assess.errors import Fault, Faults, InputError
 from assess.files.config import ConfigFile, Key
 from assess.files.source import TableSource
 from assess.files.table import Place, TableFile
+from assess.files.workbooks import is_workbook
 from assess.formatting import format_ranges
-from assess.stock.layouts import Grid, read_grid
+from assess.stock import doubts
+from assess.stock.grids import read_grid
+from assess.stock.layouts import Grid
 from assess.stock.quantities import QUANTITIES, Quantity
 from assess.stock.schema import GearSettings, StockSettings
 from assess.stock.stock import Floats, Integers
+from assess.stock.units import UnitError, hinted_factor
 
 Mask = NDArray[np.bool_]
 
@@ -68,12 +71,6 @@ class Reader:
             self.faults.add(fault)
         self.notes += grid.notes
         self.warnings += grid.warnings
-        units = quantity.wrong_units
-        if units and re.search(rf"(?<![a-z\d])({units})(?![a-z\d])", grid.heading.casefold()):
-            self.warnings.append(
-                f"{grid.place.name}: the heading '{grid.heading}' suggests other units. "
-                "Catch is read as tonnes and weight as kilograms."
-            )
         present = self.years_of(gear)
         rows = np.zeros(self.years.size, dtype=np.int64)
         if grid.years is not None:
@@ -86,6 +83,8 @@ class Reader:
         values = np.where(present[:, None], grid.values[rows], np.nan)
         lines = np.where(present[:, None], grid.lines[rows], 0)
         extras = {name: np.where(present, x[rows], np.nan) for name, x in grid.extras.items()}
+        if source and source.file is not None:
+            self.warnings += doubts.about(grid, values, source, quantity, gear, self.settings)
         return Aligned(key, quantity, grid, values, lines, extras)
 
     def _grid(self, key: Key, source: TableSource, quantity: Quantity, gear: str) -> Grid | None:
@@ -94,13 +93,40 @@ class Reader:
                 problem = f"'{key[-1]}' is a number, but must be a table."
                 self.faults.add(self.config.fault(key, problem, "Give a file name in quotes."))
                 return None
+            self._report_idle(
+                key, source, ("sheet", "column", "encoding", "decimal", "where"), "beside a number"
+            )
+            try:
+                factor = 1.0 if source.units is None else hinted_factor(source, quantity)
+            except UnitError as error:
+                self.faults.add(self.config.fault((*key, "units"), *error.args))
+                return None
             name = ".".join(part for part in key if isinstance(part, str))
-            line = np.zeros((1, 1), dtype=np.int64)
-            return Grid(Place(name, name), None, None, False, np.full((1, 1), source.value), line)
+            value, line = np.full((1, 1), source.value) * factor, np.zeros((1, 1), dtype=np.int64)
+            return Grid(Place(name, name), None, None, False, value, line)
         with self.faults.gathering():
             file = load_file(self.config, key, source.file, self.files)
-            return read_grid(file, source, quantity, gear)
+            if is_workbook(file.content):
+                self._report_idle(key, source, ("encoding",), "on a workbook")
+            # A table that is named or hinted anew was no part of the saved fit.
+            as_saved = self.format_1 and not any(
+                c.key[: len(key)] == key for c in self.config.changes
+            )
+            return read_grid(file, source, quantity, gear, as_saved)
         return None
+
+    def _report_idle(self, key: Key, source: TableSource, hints: tuple[str, ...], why: str) -> None:
+        """Warn of a hint in the file that has no effect, and refuse one given as a setting."""
+        for hint in hints:
+            if getattr(source, hint) is not None:
+                fault = self.config.fault(
+                    (*key, hint), f"'{hint}' has no effect {why}.", "Remove it."
+                )
+                given = (*key, hint)
+                if any(given[: len(c.key)] == c.key[: len(given)] for c in self.config.changes):
+                    self.faults.add(fault)
+                else:
+                    self.warnings.append(str(fault).replace("\n", " "))
 
     def fault(self, table: Aligned, line: int | None, problem: str, remedy: str) -> None:
         """Record a fault in a table, or at its key if it is a number in the stock file."""
@@ -126,9 +152,13 @@ class Reader:
             self.fault(table, int(line), f"{stated}, and {rule}.", remedy)
 
     def check_range(self, table: Aligned, used: Mask | bool = True) -> None:
-        remedy = "Correct it. A missing value is an empty cell, NA or -1."
+        remedy = "Correct it."
+        if table.quantity.gaps_allowed:
+            remedy += " A missing value is an empty cell, NA or -1."
         self.refuse(table, used & (table.values < 0), "it cannot be negative", remedy)
-        remedy = "Give a proportion from 0 to 1, or a percentage with its % sign."
+        remedy = (
+            'Give a proportion from 0 to 1, or add the hint units = "%" if these are percentages.'
+        )
         above = used & (table.values > table.quantity.most)
         self.refuse(table, above, "it cannot be above 1", remedy)
 

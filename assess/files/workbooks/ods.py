@@ -82,6 +82,6 @@ def _cell(cell: Element, raised: set[str]) -> str:
 def _text(element: Element, raised: set[str]) -> str:
     if element.tag in (f"{TEXT}s", f"{TEXT}tab", f"{TEXT}line-break"):
         return " "
-    mark = "^" if element.get(f"{TEXT}style-name") in raised else ""
+    mark = "^" if element.get(f"{TEXT}style-name") in raised and element.text != "+" else ""
     inner = "".join(_text(child, raised) + (child.tail or "") for child in element)
     return mark + (element.text or "") + inner

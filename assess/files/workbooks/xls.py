@@ -104,7 +104,7 @@ def _superscripts(stream: bytes, fonts: list[bytes]) -> dict[str, str]:
         text = stream[match.end() : end].decode("latin-1")
         runs = struct.iter_unpack("<HH", stream[end : end + 4 * match[2][0]])
         if start := next((start for start, font in runs if font in raised), 0):
-            marked[text] = f"{text[:start]}^{text[start:]}"
+            marked[text] = f"{text[:start]}^{text[start:]}".replace("^+", "+")
     return marked
 
 

@@ -11,7 +11,9 @@ from assess.files.workbooks.sheet import MOST_CELLS, UNCALCULATED, Sheet, TooLar
 
 # Programs that cannot calculate store 0 for each formula, and leave one of these settings.
 _LEFT_TO_CALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
-_SUPERSCRIPT = re.compile(rb'(<vertAlign val="superscript" ?/>(?:<[^>]*/>){0,9}</rPr><t\b[^>]*>)')
+_SUPERSCRIPT = re.compile(
+    rb'(<vertAlign val="superscript" ?/>(?:<[^>]*/>){0,9}</rPr><t\b[^>]*>)(?!\+)'
+)
 
 
 def read(content: bytes, archive: ZipFile, as_stored: bool) -> list[Sheet]:

@@ -1,0 +1,75 @@
+"""Warnings about a table that could be read, but may not be what the stock file takes it for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from assess.files.cells import plain_name, shown
+from assess.files.source import TableSource
+from assess.formatting import format_list, format_number
+from assess.stock.layouts import Grid
+from assess.stock.quantities import Quantity
+from assess.stock.schema import GearSettings, IndexSettings, StockSettings
+from assess.stock.stock import Floats
+
+
+def about(
+    grid: Grid,
+    values: Floats,
+    source: TableSource,
+    quantity: Quantity,
+    gear: GearSettings | None,
+    stock: StockSettings,
+) -> list[str]:
+    """`values` are the grid's in the years that are used."""
+    doubts = []
+    gears = {plain_name(other.name) for other in (*stock.fleet, *stock.index)}
+    if rivals := [heading for heading in grid.passed_over if plain_name(heading) not in gears]:
+        doubts.append(
+            f"the {quantity.label} is read from {shown(grid.heading)}, not from "
+            f"{format_list(map(shown, rivals[:8]))}. To confirm or correct this, name the column: "
+            f"{source.written_with(column=grid.heading)}."
+        )
+    if isinstance(gear, IndexSettings) and quantity.measure == "index" and gear.use:
+        doubts += _of_index(grid, values[np.isfinite(values)], source, gear, stock)
+    return [f"{grid.place.name}: {doubt}" for doubt in doubts]
+
+
+def _of_index(
+    grid: Grid, values: Floats, source: TableSource, index: IndexSettings, stock: StockSettings
+) -> Iterator[str]:
+    if values.size > 1 and (values == values[0]).all():
+        yield (
+            f"the index is {format_number(values[0])} in every year. If this is the wrong "
+            f"column, name the right one: {source.written_with(column='...')}."
+        )
+    if "month" in grid.unused and index.timing is None and "timing" not in grid.extras:
+        yield "'month' is not used for the index's timing. Head it 'timing (month)', or set 'timing'."
+    if grid.unit is None:
+        return
+    in_numbers = index.units == "numbers" or grid.ages is not None
+    if grid.unit.kind == "count" and not in_numbers:
+        yield (
+            "the table gives numbers of fish, but the index is compared with biomass. Set units = "
+            f'"numbers" for the index; or, if the label misleads, {source.written_with(units="relative")}.'
+        )
+    elif grid.unit.kind == "mass" and in_numbers:
+        change = "Give numbers at age" if index.at_age else 'Set units = "biomass" for the index'
+        yield (
+            f"the table gives weights, but the index is compared with numbers of fish. {change}; "
+            f"or, if the label misleads, {source.written_with(units='relative')}."
+        )
+    elif grid.unit.size != 1e3 and _has_known_catchability(index, stock):
+        yield (
+            "the index is not converted to tonnes or thousands of fish, though its catchability is "
+            f"fixed or has a prior. State its unit to convert it, or keep it with "
+            f"{source.written_with(units='relative')}."
+        )
+
+
+def _has_known_catchability(index: IndexSettings, stock: StockSettings) -> bool:
+    return any(
+        given.fixed or given.prior
+        for name, given in stock.parameters.items()
+        if name == "q" or (name.startswith("q") and (index.catchability or index.name) in name)
+    )

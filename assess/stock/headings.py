@@ -1,0 +1,189 @@
+"""Choosing the column that holds a quantity, by what the headings say."""
+
+import re
+
+from assess.files.cells import plain_name, shown
+from assess.files.source import TableSource
+from assess.files.table import Table
+from assess.formatting import format_list
+from assess.stock.quantities import QUANTITIES, Quantity
+from assess.stock.unit_words import UNIT_COLUMNS, units_in
+
+# Headings of columns that say which series a row belongs to, or when it was taken.
+SERIES = re.compile(
+    r"(fleet|flt|flt_?svy|gear|area|region|division|stratum|stock|species|country|sex|gender|unit"
+    r"|iter|iteration|replicate|part|slot|qname|cname|metier)(_?(id|no|num|number|code|name))?"
+)
+PERIOD = re.compile(r"seas|season|subseas|month|quarter|qtr|week|day|date|time|timing")
+TOTAL = re.compile(r"(row_|grand_)?(totals?|sum|all)(_\w+)?")
+SAMPLES = re.compile(r"n|n_\w+|samples?(_size)?|nsamp")
+_CODES = re.compile(
+    r"(\w+_)?(id|code|flag)|row|unnamed_\d+|cohort|year_?class|ageerr|lbin_(lo|hi)|use"
+)
+_SPREAD = re.compile(
+    r"(^|_)(se|s_e|sd|cv|std|stdev|stderr|sterr|error|err|var|variance|sigma|deviation|ci|cl|lci|uci|lcl|ucl"
+    r"|low|high|lo|hi|lower|upper|lwr|upr|min|max|logse|logsd|selog|sdlog|resid\w*)\d*(_|$)"
+)
+_MONEY = re.compile(
+    r"(^|_)(revenues?|prices?|costs?|income|earnings|profit|ex_?vessel|valeur|wert)(_|$)"
+)
+_EFFORT = re.compile(
+    r"(^|_)(effort|hours?|hrs|days?|trips?|tows?|hauls?|sets|hooks|vessels?|boats?|stations?|duration)(_|$)"
+)
+_OTHER = re.compile(
+    r"(^|_)(tacs?|quotas?|advice|advised|length|depth|temp|temperature|immature|fbar|selectivity"
+    r"|exp|expected|pred|predicted|fitted)(_|$)|^(f|z|discards?(_\w{1,6})?)$"
+)
+_WORDS = {
+    "tonnes": r"catch|landing|landed|yield|removal|harvest|weight|quantity|volume|amount|^wt",
+    "kilograms": r"weight|wt|mass|waa",
+    "thousands": r"catch|landing|number|canum|caa",
+    "proportion": r"mat|ogive|prop|male",
+    "per year": r"mort|^m(_|$)",
+    "composition": r"prop|number|count|freq|percent",
+    "index": r"ind(ex|ices)|[clwn]pue|biomass|abundance|density|ssb|survey|estimate|^obs|mean|number",
+}
+_VAGUE = ("value", "values", "data", "index", "x")
+_AGGREGATE = re.compile(r"(?i)^(sum|average)( of | - )")
+
+
+def is_auxiliary(name: str) -> bool:
+    """Whether a heading is of a label or of the values' precision, and so never of the values."""
+    labels = (SERIES, PERIOD, _CODES)
+    return (
+        any(kind.fullmatch(name) for kind in labels)
+        or name in UNIT_COLUMNS
+        or bool(_SPREAD.search(name))
+    )
+
+
+class Chooser:
+    """Finds the column of values. `passed_over` are then the others that could have been meant."""
+
+    def __init__(self, table: Table, hints: TableSource, quantity: Quantity, gear: str) -> None:
+        self.table, self.hints, self.quantity = table, hints, quantity
+        self.gear = plain_name(gear)
+        self.headings = [_AGGREGATE.sub("", heading) for heading in table.header.cells]
+        self.names = list(map(plain_name, self.headings))
+        self.passed_over: list[int] = []
+
+    def choose(self, columns: list[int]) -> int:
+        """The one of `columns` that holds the quantity."""
+        possible = [column for column in columns if not self._is_something_else(column)]
+        if self.quantity.measure == "tonnes":
+            possible = [c for c in possible if "count" not in self._kinds(c)] or possible
+        chosen = self._named(possible)
+        if chosen is None:
+            chosen = self._alone(possible, columns)
+        if chosen is None:
+            raise self.table.refusal(*self._unclear(possible, columns))
+        return chosen
+
+    def _named(self, possible: list[int]) -> int | None:
+        names, known = self.names, self.quantity.names
+        own = [c for c in possible if names[c] == self.gear and self.gear]
+        exact = [c for c in possible if names[c] in known and names[c] not in _VAGUE]
+        # The usual name beats its synonyms; any other two candidates leave a doubt.
+        exact = [c for c in exact if names[c] == known[0]] or exact
+        vague = [c for c in possible if names[c] in _VAGUE]
+        is_index = self.quantity.measure == "index"
+        named = {*own, *exact, *(vague if is_index or not exact else ())}
+        if len(named) != 1:
+            return None
+        chosen = named.pop()
+        rivals = [c for c in possible if c != chosen and not self._repeats(c, chosen)]
+        rivals = [c for c in rivals if not SAMPLES.fullmatch(names[c]) or self._is_like(c)]
+        if chosen in own or names[chosen] == known[0] not in _VAGUE:
+            self.passed_over = [
+                c for c in rivals if chosen not in exact and not TOTAL.fullmatch(names[c])
+            ]
+        elif chosen in exact:
+            self.passed_over = [c for c in rivals if self._is_like(c)]
+        elif any(self._is_like(c) or TOTAL.fullmatch(names[c]) for c in rivals):
+            return None
+        else:
+            self.passed_over = rivals
+        return chosen
+
+    def _alone(self, possible: list[int], columns: list[int]) -> int | None:
+        """A column under any other heading, if nothing else could be meant."""
+        names = self.names
+        main = [c for c in possible if not SAMPLES.fullmatch(names[c])] or possible
+        parts = [c for c in main if not TOTAL.fullmatch(names[c])] or main
+        if len(parts) != 1 or not all(self._repeats(c, parts[0]) for c in main):
+            return None
+        chosen = parts[0]
+        others = [c for c in columns if c not in main and not is_auxiliary(names[c])]
+        if self.quantity.measure == "index" and "obs" in names:
+            others = [c for c in others if names[c] != "index"]
+        return chosen if self._is_like(chosen) or not others else None
+
+    def _repeats(self, column: int, other: int) -> bool:
+        return self.table.cells(column) == self.table.cells(other)
+
+    def _kinds(self, column: int) -> set[str]:
+        under = self.table.subheading(column)
+        return {unit.kind for unit in units_in(f"{self.headings[column]} ({under})")}
+
+    def _is_like(self, column: int) -> bool:
+        """Whether a heading has a word or a unit that suits the quantity."""
+        measure = self.quantity.measure or ""
+        units = {"tonnes": {"mass"}, "kilograms": {"mass"}, "index": {"rate"}}.get(measure, set())
+        words = _WORDS.get(measure, "sample|^n$")
+        return bool(re.search(words, self.names[column]) or units & self._kinds(column))
+
+    def _is_something_else(self, column: int) -> bool:
+        name, kinds, measure = self.names[column], self._kinds(column), self.quantity.measure
+        described = f"{name}_{plain_name(self.table.subheading(column))}".strip("_")
+        if "money" in kinds or _MONEY.search(described):
+            return True
+        if name == "index" and {"obs", "seas", "se_log"} & set(self.names):  # r4ss's fleet number
+            return "obs" in self.names or len(set(self.table.cells(column))) == 1
+        if any(kind.fullmatch(name) for kind in (SERIES, PERIOD)):
+            return True
+        if "rate" in kinds:
+            return measure != "index" or bool(_SPREAD.search(name))
+        # Landings, value: the worth of the catch, where a word other than 'value' is in the heading.
+        if (
+            measure == "tonnes"
+            and re.search(r"\w_value|value_\w", described)
+            and "mass" not in kinds
+        ):
+            return True
+        bracketed = "_".join(re.findall(r"\((se|sd|cv)\)", self.headings[column].casefold()))
+        if (
+            bracketed
+            or ((name in self.quantity.names or name == self.gear) is False
+            and self._names_another(column))
+        ):
+            return True
+        return name == self.gear == "effort"
+
+    def _names_another(self, column: int) -> bool:
+        name, measure = self.names[column], self.quantity.measure
+        stem = re.sub(r"_(t|kg|g|lbs?|mt|tonnes)$", "", name)
+        if measure == "tonnes" and stem == "weight":
+            return (
+                "catch" in self.names or (self._kinds(column) == set() and "value" not in self.names)
+            )
+        if stem in {*QUANTITIES, "landings", "m", "mean_weight"} - {"data", *self.quantity.names}:
+            return True
+        if measure == "tonnes" and re.search(r"ssb|biomass|recruit|index|mean_w", name):
+            return True
+        if measure == "kilograms" and re.search(r"^(mat|prop|number|count|n$)", name):
+            return True
+        effort = _EFFORT.search(name) and measure is not None and not self._is_like(column)
+        counted = re.search(
+            r"(number|n|no)_(of_)?(trips|tows|hauls|sets|hooks|vessels|boats|stations|days)", name
+        )
+        return bool(is_auxiliary(name) or _OTHER.search(name) or effort or (counted and measure))
+
+    def _unclear(self, possible: list[int], columns: list[int]) -> tuple[str, str]:
+        label, headings = self.quantity.label, self.table.header.cells
+        found = format_list(
+            shown(headings[c]) for c in (possible if possible[1:] else columns)[:12]
+        )
+        problem = f"it is not clear which column holds the {label} (found {found or 'none'})."
+        if not columns:
+            return problem, self.quantity.layouts
+        return problem, f"Name its column: {self.hints.written_with(column='...')}."

@@ -1,0 +1,325 @@
+"""Honouring or challenging the unit that a table states, wherever it states it."""
+
+import re
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import NamedTuple
+
+import numpy as np
+
+from assess.files.cells import is_missing, shown
+from assess.files.source import TableSource
+from assess.files.table import Table
+from assess.files.trimming import label_of
+from assess.stock.quantities import Quantity
+from assess.stock.stock import Floats
+from assess.stock.unit_words import (
+    UNIT_COLUMNS,
+    Kind,
+    Unit,
+    units_in,
+    units_mentioned,
+    units_stated,
+)
+
+
+class Measure(NamedTuple):
+    name: str
+    hint: str  # the value of 'units' that leaves the numbers as they are
+    sizes: dict[Kind, float]  # the kinds of unit that can be read, and the standard one's size
+    foreign: tuple[Kind, ...]  # kinds that show the numbers to be something else
+    examples: str
+
+
+_UNUSABLE: tuple[Kind, ...] = ("money", "log", "length", "other")
+MEASURES = {
+    "tonnes": Measure("tonnes", "t", {"mass": 1e3}, ("count", "multiple", "rate", "percent", *_UNUSABLE), '"t", "kg", "lb" or "1000 t"'),
+    "kilograms": Measure("kilograms", "kg", {"mass": 1}, ("multiple", "rate", *_UNUSABLE), '"kg", "g" or "lb"'),
+    "thousands": Measure("thousands of fish", "thousands", {"count": 1e3, "multiple": 1e3}, ("mass", "rate", "percent", "proportion", *_UNUSABLE), '"thousands", "fish" or "millions"'),
+    "proportion": Measure("proportions", "proportion", {"percent": 1, "proportion": 1}, ("log",), '"proportion" or "%"'),
+    "per year": Measure("an instantaneous rate per year", "per year", {"annual": 1}, ("percent", "rate", "log", "other"), '"per year"'),
+    "composition": Measure("numbers of fish", "numbers", {"count": 0, "multiple": 0, "percent": 0, "proportion": 0}, ("mass", "money"), '"numbers"'),
+    "index": Measure("an index on its natural scale", "relative", {"mass": 0, "count": 0}, ("log", "money"), '"relative", "t", "kg", "fish" or "thousands"'),
+}  # fmt: skip
+# What a clause of a title may be about, other than the table's own quantity.
+_SUBJECTS = {
+    "tonnes": r"catch|landing|yield|removal|harvest",
+    "thousands": r"catch|landing|number",
+    "kilograms": r"weight|mass",
+    "proportion": r"matur|male|spawn",
+    "per year": r"mortality|\bm\b",
+    "composition": r"\bages?\b|composition",
+    "index": r"ind(ex|ices)|survey|cpue|biomass|abundance",
+    "": r"effort|value|price|recruit|ssb|\bcv|length|sample|\btac\b|quota",
+}
+
+
+class UnitError(Exception):
+    """Holds the problem and its remedy."""
+
+
+def hinted_factor(source: TableSource, quantity: Quantity) -> float:
+    """What the numbers are multiplied by, given the hint 'units'."""
+    if quantity.measure is None:
+        raise UnitError(f"the {quantity.label} has no units.", "Remove the 'units' hint.")
+    measure, text = MEASURES[quantity.measure], source.units or ""
+    if text == measure.hint:
+        return 1.0
+    units = units_stated(text)
+    if len(units) != 1 or units[0].kind not in measure.sizes:
+        problem = f"units = {shown(text)} cannot be converted to {measure.name}."
+        raise UnitError(problem, f"Give the {quantity.label} in {measure.examples}.")
+    if quantity.measure == "index":  # tonnes, or thousands of fish, as the model counts them
+        return units[0].size / 1e3
+    return _factor(units[0], measure)
+
+
+def _factor(unit: Unit, measure: Measure) -> float:
+    standard = measure.sizes[unit.kind]
+    return unit.size / standard if standard else 1.0
+
+
+@dataclass(eq=False)
+class Converter:
+    """Brings a table's values to the standard unit. `found` is then the unit that they were in."""
+
+    table: Table
+    hints: TableSource
+    quantity: Quantity
+    found: Unit | None = None
+
+    def convert(self, values: Floats, columns: list[int], labels: list[int]) -> Floats:
+        """`values` has the table's rows and these `columns`. `labels` head a wide table's rows."""
+        try:
+            if self.hints.units is not None:
+                factor = hinted_factor(self.hints, self.quantity)
+                if factor != 1 and not self._has_percent_signs(columns):
+                    self.table.note(f"converted from {self.hints.units}, as 'units' says.")
+                    return values * factor
+            elif self.quantity.measure is not None:
+                return self._as_stated(values, columns, labels)
+        except UnitError as error:
+            raise self.table.refusal(*error.args) from None
+        return values
+
+    def convert_extra(self, values: Floats, name: str, column: int) -> Floats:
+        """A column of cv in per cent, or of timing as a month or day."""
+        heading, largest = self._heading(column), values[np.isfinite(values)].max(initial=0)
+        if largest <= 1 or self._has_percent_signs([column]):
+            return values
+        if any(unit.kind == "percent" for unit in units_in(heading)):
+            self.table.note(f"{shown(heading)} is divided by 100.")
+            return values / 100
+        period = re.search(r"month|day|doy", heading.casefold())
+        if name != "timing" or period is None:
+            return values
+        part, parts = ("month", 12) if period[0] == "month" else ("day", 365)
+        if (values[np.isfinite(values)] % 1 == 0).all():
+            self.table.warn(
+                f"{shown(heading)} is read as the middle of each {part}. Give fractions of the year under 'timing' to be exact."
+            )
+            return (values - 0.5) / parts
+        self.table.warn(
+            f"{shown(heading)} is read with 1.0 as the start of the year. Give fractions of the year under 'timing' to be exact."
+        )
+        return (values - 1) / parts
+
+    @property
+    def _measure(self) -> Measure:
+        return MEASURES[str(self.quantity.measure)]
+
+    def _heading(self, column: int) -> str:
+        under = self.table.subheading(column)
+        return self.table.header.cells[column] + (f" ({under.strip('()')})" if under else "")
+
+    def _has_percent_signs(self, columns: list[int]) -> bool:
+        return any("%" in cell for column in columns for cell in self.table.cells(column))
+
+    def _as_stated(self, values: Floats, columns: list[int], labels: list[int]) -> Floats:
+        texts = self._texts_by_cell(values.shape, columns, labels)
+        given = np.isfinite(values)
+        stated = {
+            text: self._unit_of(text, units_in(text)) for text in np.unique(texts[given]).tolist()
+        }
+        own = {text: unit for text, unit in stated.items() if unit}
+        if self.quantity.measure == "thousands":  # 'number' does not say of what multiple
+            vague = {text: unit for text, unit in own.items() if not unit.certain}
+            own = {text: unit for text, unit in own.items() if unit.certain}
+        else:
+            vague = {}
+        titled = self._from_titles(list(own.values()))
+        if not own and titled:
+            return values * self._accept(*titled, values, columns, from_title=True)
+        if not own:
+            self._challenge([text for text in vague if text.casefold() not in self.quantity.names])
+            return values
+        factors = np.ones(values.shape)
+        for text, unit in own.items():
+            factors[texts == text] = self._accept(text, unit, values, columns, from_title=False)
+        if len(own) < len(stated) and (factors != 1).any():
+            problem = "a unit is given for some of the values and not for others."
+            raise UnitError(problem, f"Give it for all, or {self._state_it()}")
+        return values * factors
+
+    def _texts_by_cell(
+        self, shape: tuple[int, ...], columns: list[int], labels: list[int]
+    ) -> np.ndarray:
+        """What is said of each value's unit by its column's heading and by a column of units."""
+        table = self.table
+        headings = [self._heading(column) for column in columns]
+        if labels:  # a wide table, in which one merged cell may speak for every column
+            said = [
+                h for h in [*headings, *map(self._heading, labels)] if self._relevant(units_in(h))
+            ]
+            if len({tuple(units_in(heading)) for heading in said}) <= 1:
+                headings = ["".join(said[:1])] * len(columns)
+        # FLR's 'unit' is a part of the stock, such as a sex.
+        names = [name for name in UNIT_COLUMNS if name != "unit" or "iter" not in table.names]
+        if (column := table.find(*names)) is None:
+            return np.broadcast_to(np.array(headings, dtype=object), shape)
+        cells = ["" if is_missing(cell) else label_of(cell) for cell in table.cells(column)]
+        for cell in sorted(set(cells)):
+            if (
+                cell
+                and not units_in(cell)
+                and self.quantity.measure in ("tonnes", "kilograms", "thousands")
+            ):
+                self._doubt(f"the unit {shown(cell)} is not known")
+        return np.array(
+            [[f"{h} ({cell})".strip() if cell else h for h in headings] for cell in cells],
+            dtype=object,
+        )
+
+    def _relevant(self, units: list[Unit]) -> list[Unit]:
+        """The units that could be the quantity's; failing those, any that it could not be in."""
+        measure = self._measure
+        usable = [unit for unit in units if unit.kind in measure.sizes]
+        foreign = [unit for unit in units if unit.kind in measure.foreign]
+        return [unit for unit in foreign if unit.kind in ("rate", "log")] or usable or foreign
+
+    def _unit_of(self, text: str, units: list[Unit]) -> Unit | None:
+        measure, units = self._measure, self._relevant(units)
+        if not units:
+            return None
+        if units[0].kind not in measure.sizes:
+            problem = f"{shown(text)} says that the {self.quantity.label} is not in {measure.name}."
+            if self.quantity.measure == "composition":
+                self._doubt(f"{shown(text)} suggests shares by weight or value")
+                return None
+            remedy = f"Give it in {measure.name}, and head it so"
+            if self.quantity.measure == "tonnes" and units[0].kind == "count":
+                remedy = "Multiply the numbers by the mean weight of a fish, and head the column 'catch (t)'"
+            raise UnitError(problem, f"{remedy}; or, if the label misleads, {self._state_it()}")
+        units = [unit for unit in units if unit.certain] or units
+        if len({_factor(unit, measure) for unit in units}) > 1:
+            raise UnitError(
+                f"{shown(text)} names more than one unit.", f"Keep one, or {self._state_it()}"
+            )
+        return units[0]
+
+    def _clauses(self, texts: list[str]) -> list[str]:
+        """The parts of titles that are not about some other quantity."""
+        own = _SUBJECTS[str(self.quantity.measure)]
+        other = (
+            "|".join(_SUBJECTS[key] for key in ("tonnes", "index", ""))
+            + "|mean weight|matur|mortality"
+        )
+        parts = (
+            part
+            for text in texts
+            for part in re.split(r";| and (?=[a-zA-Z]{3})|(?<=\)), (?=[a-zA-Z]{3})", text)
+        )
+        return [
+            part.strip("# ")
+            for part in parts
+            if re.search(own, part.casefold()) or not re.search(other, part.casefold())
+        ]
+
+    def _from_titles(self, own: list[Unit]) -> tuple[str, Unit] | None:
+        """The unit that the titles declare. A column's `own` unit comes before it."""
+        table, measure = self.table, self._measure
+        footers = [
+            text for text in map(table.text_of, table.below) if re.match(r"(?i)\W*units?\b", text)
+        ]
+        declared = {
+            c: units
+            for c in self._clauses([*table.titles, *footers])
+            if (units := self._relevant(units_stated(c)))
+        }
+        usable = {c: units for c, units in declared.items() if units[0].kind in measure.sizes}
+        if own:
+            factors = {_factor(u, measure) for units in usable.values() for u in units if u.certain}
+            if factors and not factors & {_factor(unit, measure) for unit in own}:
+                self.table.warn(
+                    f"{shown(next(iter(usable)))} disagrees with the column's own unit, which is used. "
+                    f"To settle it, {self._state_it()}"
+                )
+            return None
+        clauses = usable or declared
+        text = "; ".join(clauses)
+        unit = self._unit_of(text, [unit for units in clauses.values() for unit in units])
+        return (text, unit) if unit else None
+
+    def _accept(
+        self, text: str, unit: Unit, values: Floats, columns: list[int], from_title: bool
+    ) -> float:
+        """The factor for a stated unit, having said what is done."""
+        self.found, factor, measure = unit, _factor(unit, self._measure), self._measure
+        if unit.kind == "count" and not unit.certain and factor != 1:
+            self._doubt(f"{shown(text)} does not say whether these are single fish or thousands")
+            return 1.0
+        # A spreadsheet holds a cell that shows 50% as 0.5.
+        small = values[np.isfinite(values)].max(initial=0) <= 1
+        if unit.kind == "percent" and (small or self._has_percent_signs(columns)):
+            return 1.0
+        done = f"going by {shown(text)}, the values are multiplied by {factor:.6g} to give {measure.name}."
+        if factor == 1 and not unit.certain and unit.kind == "mass" and measure.sizes["mass"]:
+            self._doubt(f"{shown(text)} may mean metric, short or long tons")
+        elif factor != 1 and (from_title or not unit.certain):
+            self.table.warn(f"{done} To confirm or correct this, {self._state_it()}")
+        elif factor != 1:
+            self.table.note(done)
+        return factor
+
+    def _challenge(self, vague: list[str]) -> None:
+        """Warn of a unit that is only mentioned: in a footnote, in passing, or in the file's name."""
+        table, measure = self.table, self._measure
+        if vague:
+            self._doubt(
+                f"{shown(vague[0])} does not say whether these are single fish or thousands"
+            )
+        name = (
+            ""
+            if table.place.row_labels
+            else PurePosixPath(str(self.hints.file).replace("\\", "/")).stem
+        )
+        texts = [*table.titles, *map(table.text_of, table.below), name]
+        for text in self._clauses(texts):
+            units = units_stated(text) or units_mentioned(text)
+            for unit in self._relevant(units):
+                if unit.kind in measure.sizes:
+                    differs = (
+                        _factor(unit, measure) != 1
+                        and unit.kind != "percent"
+                        and (unit.certain or unit.kind == "mass")
+                    )
+                else:
+                    differs = (
+                        unit.kind in ("count", "mass", "multiple", "log")
+                        and self.quantity.measure != "composition"
+                    )
+                if differs:
+                    self._doubt(f"{shown(text)} suggests other units")
+
+    def _doubt(self, reason: str) -> None:
+        self.table.warn(
+            f"{reason}, and the {self.quantity.label} is read as {self._measure.name}. "
+            f"To confirm or correct this, {self._state_it()}"
+        )
+
+    def _state_it(self) -> str:
+        entry = self.hints.written_with(units=self._measure.hint)
+        choices = (
+            f" (units may be {self._measure.examples})" if " or " in self._measure.examples else ""
+        )
+        return f"state the unit: {entry}{choices}."
