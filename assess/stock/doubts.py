@@ -44,26 +44,26 @@ def _of_index(
             f"column, name the right one: {source.written_with(column='...')}."
         )
     if "month" in grid.unused and index.timing is None and "timing" not in grid.extras:
-        yield "'month' is not used for the index's timing. Head it 'timing (month)', or set 'timing'."
+        yield "'month' is not used as the timing. Head it 'timing (month)', or set 'timing'."
     if grid.unit is None:
         return
+    as_it_is = source.written_with(units="relative")
     in_numbers = index.units == "numbers" or grid.ages is not None
     if grid.unit.kind == "count" and not in_numbers:
         yield (
             "the table gives numbers of fish, but the index is compared with biomass. Set units = "
-            f'"numbers" for the index; or, if the label misleads, {source.written_with(units="relative")}.'
+            f'"numbers" for the index; or, if the label misleads, write {as_it_is}.'
         )
     elif grid.unit.kind == "mass" and in_numbers:
         change = "Give numbers at age" if index.at_age else 'Set units = "biomass" for the index'
         yield (
             f"the table gives weights, but the index is compared with numbers of fish. {change}; "
-            f"or, if the label misleads, {source.written_with(units='relative')}."
+            f"or, if the label misleads, write {as_it_is}."
         )
     elif grid.unit.size != 1e3 and _has_known_catchability(index, stock):
         yield (
             "the index is not converted to tonnes or thousands of fish, though its catchability is "
-            f"fixed or has a prior. State its unit to convert it, or keep it with "
-            f"{source.written_with(units='relative')}."
+            f"fixed or has a prior. State its unit to convert it, or keep it with {as_it_is}."
         )
 
 

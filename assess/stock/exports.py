@@ -104,8 +104,8 @@ def tidy_stock_synthesis(table: Table) -> None:
         table.warn(f"left out the equilibrium catch (year -999) on {name_lines(lines)}.")
     if unfitted:
         table.warn(
-            f"left out {name_lines([row.line for row in unfitted])}, where a negative year or fleet "
-            "marks data that are not fitted. Remove the minus sign to use them."
+            f"left out {name_lines([row.line for row in unfitted])}, where a negative year or "
+            "fleet marks data that are not fitted. Remove the minus sign to use them."
         )
     table.rows = rows
 
@@ -140,7 +140,7 @@ def tidy_age_bins(table: Table) -> None:
 
 
 def _add_sexes(table: Table, males: dict[int, int]) -> None:
-    """Put all fish in the females' columns. The codes are 0 unsexed, 1 female, 2 male and 3 both."""
+    """Put all fish in the females' columns. Sex is 0 for unsexed, 1 female, 2 male, 3 both."""
     column = table.find("sex", "gender")
     codes = [3.0] * len(table.rows) if column is None else table.numbers(column)
     if {1, 2} & set(codes):

@@ -41,7 +41,8 @@ _WORDS = {
     "proportion": r"mat|ogive|prop|male",
     "per year": r"mort|^m(_|$)",
     "composition": r"prop|number|count|freq|percent",
-    "index": r"ind(ex|ices)|[clwn]pue|biomass|abundance|density|ssb|survey|estimate|^obs|mean|number",
+    "index": r"ind(ex|ices)|[clwn]pue|biomass|abundance|density|ssb|survey|estimate|^obs|mean"
+    r"|number|weight|tonnes",
 }
 _VAGUE = ("value", "values", "data", "index", "x")
 _AGGREGATE = re.compile(r"(?i)^(sum|average)( of | - )")
@@ -143,29 +144,19 @@ class Chooser:
             return True
         if "rate" in kinds:
             return measure != "index" or bool(_SPREAD.search(name))
-        # Landings, value: the worth of the catch, where a word other than 'value' is in the heading.
-        if (
-            measure == "tonnes"
-            and re.search(r"\w_value|value_\w", described)
-            and "mass" not in kinds
-        ):
+        # In fisheries statistics, 'landed value' and 'value of landings' are money.
+        worth = re.search(r"(catch|land\w+|sales?|total)_value|value_of_", described)
+        if worth and "mass" not in kinds and measure != "composition":
             return True
-        bracketed = "_".join(re.findall(r"\((se|sd|cv)\)", self.headings[column].casefold()))
-        if (
-            bracketed
-            or ((name in self.quantity.names or name == self.gear) is False
-            and self._names_another(column))
-        ):
+        if re.search(r"\((se|sd|cv)\)", self.headings[column].casefold()) or name == "effort":
             return True
-        return name == self.gear == "effort"
+        return name not in (*self.quantity.names, self.gear) and self._names_another(column)
 
     def _names_another(self, column: int) -> bool:
         name, measure = self.names[column], self.quantity.measure
         stem = re.sub(r"_(t|kg|g|lbs?|mt|tonnes)$", "", name)
-        if measure == "tonnes" and stem == "weight":
-            return (
-                "catch" in self.names or (self._kinds(column) == set() and "value" not in self.names)
-            )
+        if measure == "tonnes" and stem == "weight":  # landed weight, or else that of a fish
+            return "mass" not in self._kinds(column) and "value" not in self.names
         if stem in {*QUANTITIES, "landings", "m", "mean_weight"} - {"data", *self.quantity.names}:
             return True
         if measure == "tonnes" and re.search(r"ssb|biomass|recruit|index|mean_w", name):
@@ -173,10 +164,8 @@ class Chooser:
         if measure == "kilograms" and re.search(r"^(mat|prop|number|count|n$)", name):
             return True
         effort = _EFFORT.search(name) and measure is not None and not self._is_like(column)
-        counted = re.search(
-            r"(number|n|no)_(of_)?(trips|tows|hauls|sets|hooks|vessels|boats|stations|days)", name
-        )
-        return bool(is_auxiliary(name) or _OTHER.search(name) or effort or (counted and measure))
+        counted = re.match(r"(number|n|no)_", name) and _EFFORT.search(name) and measure is not None
+        return bool(is_auxiliary(name) or _OTHER.search(name) or effort or counted)
 
     def _unclear(self, possible: list[int], columns: list[int]) -> tuple[str, str]:
         label, headings = self.quantity.label, self.table.header.cells

@@ -98,7 +98,7 @@ class Parser:
             problem = f"age {min(self.plus_ages)}+ is a plus group, but there are older ages."
             raise table.refusal(
                 problem,
-                "Mark only the last age with +. If some years pool older ages, use the key 'pooled'.",
+                "Mark only the last age with +. For years that pool more ages, set 'pooled'.",
             )
         cells = np.searchsorted(year_axis, years), np.searchsorted(age_axis, ages)
         kept = list(rows.values())

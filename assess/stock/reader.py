@@ -94,7 +94,10 @@ class Reader:
                 self.faults.add(self.config.fault(key, problem, "Give a file name in quotes."))
                 return None
             self._report_idle(
-                key, source, ("sheet", "column", "encoding", "decimal", "where"), "beside a number"
+                key,
+                source,
+                ("sheet", "column", "encoding", "decimal", "where"),
+                "this is a number, not a file",
             )
             try:
                 factor = 1.0 if source.units is None else hinted_factor(source, quantity)
@@ -107,7 +110,7 @@ class Reader:
         with self.faults.gathering():
             file = load_file(self.config, key, source.file, self.files)
             if is_workbook(file.content):
-                self._report_idle(key, source, ("encoding",), "on a workbook")
+                self._report_idle(key, source, ("encoding",), "a workbook states its own")
             # A table that is named or hinted anew was no part of the saved fit.
             as_saved = self.format_1 and not any(
                 c.key[: len(key)] == key for c in self.config.changes
@@ -115,18 +118,12 @@ class Reader:
             return read_grid(file, source, quantity, gear, as_saved)
         return None
 
-    def _report_idle(self, key: Key, source: TableSource, hints: tuple[str, ...], why: str) -> None:
-        """Warn of a hint in the file that has no effect, and refuse one given as a setting."""
+    def _report_idle(
+        self, key: Key, source: TableSource, hints: tuple[str, ...], reason: str
+    ) -> None:
         for hint in hints:
             if getattr(source, hint) is not None:
-                fault = self.config.fault(
-                    (*key, hint), f"'{hint}' has no effect {why}.", "Remove it."
-                )
-                given = (*key, hint)
-                if any(given[: len(c.key)] == c.key[: len(given)] for c in self.config.changes):
-                    self.faults.add(fault)
-                else:
-                    self.warnings.append(str(fault).replace("\n", " "))
+                self.warnings += self.config.without_effect((*key, hint), reason, self.faults)
 
     def fault(self, table: Aligned, line: int | None, problem: str, remedy: str) -> None:
         """Record a fault in a table, or at its key if it is a number in the stock file."""

@@ -24,7 +24,7 @@ POUND = 0.45359237  # kilograms
 
 
 class Unit(NamedTuple):
-    """`size` is in kilograms for a mass, and in fish for a count. A `rate` is per unit of effort."""
+    """`size` is in kilograms for a mass, and in fish for a count. A rate is per unit of effort."""
 
     kind: Kind
     size: float = 1.0
@@ -89,7 +89,8 @@ _FILLER = re.compile(
 )
 # A lone letter, or 'fish', is a unit only in these places.
 _LEADS_TO_UNIT = re.compile(
-    r"(?:^|[(\[,#] ?|\b(?:in|of|catch(?:es)?|landings?|yield|weights?|wt|w|mass|biomass|total|value|index) )$"
+    r"(?:^|[(\[,#] ?|\b(?:in|of|catch(?:es)?|landings?|yield"
+    r"|weights?|wt|w|mass|biomass|total|value|index) )$"
 )
 
 
@@ -164,7 +165,7 @@ def _spelt_plainly(text: str) -> str:
     """Lower case, with words apart: 'CatchKg', 'catch_kg' and R's 'Catch..kg.' as 'catch kg'."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:300]).casefold()
     text = re.sub("[⁻¹²³⁶⁹]+", lambda raised: f"^{raised[0]}", text)
-    text = text.translate(str.maketrans("⁻¹²³⁶⁹\u2018\u2019`´\u00d7\u00a0_", "-12369''''*  "))
+    text = text.translate(str.maketrans("⁻¹²³⁶⁹\u2018\u2019`\u00b4\u00d7\u00a0_", "-12369''''*  "))
     text = re.sub(r"\b(catch|landings|weight|wt)(?=(kg|lbs?|mt|kt|g|num)\b)", r"\1 ", text)
     text = re.sub(r"(?<![a-z])x(?= ?'?[01])", "*", text)
     return " ".join(re.sub(r"(?<!\d)\.|\.(?!\d)", " ", text).split())

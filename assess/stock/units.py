@@ -33,14 +33,52 @@ class Measure(NamedTuple):
 
 _UNUSABLE: tuple[Kind, ...] = ("money", "log", "length", "other")
 MEASURES = {
-    "tonnes": Measure("tonnes", "t", {"mass": 1e3}, ("count", "multiple", "rate", "percent", *_UNUSABLE), '"t", "kg", "lb" or "1000 t"'),
-    "kilograms": Measure("kilograms", "kg", {"mass": 1}, ("multiple", "rate", *_UNUSABLE), '"kg", "g" or "lb"'),
-    "thousands": Measure("thousands of fish", "thousands", {"count": 1e3, "multiple": 1e3}, ("mass", "rate", "percent", "proportion", *_UNUSABLE), '"thousands", "fish" or "millions"'),
-    "proportion": Measure("proportions", "proportion", {"percent": 1, "proportion": 1}, ("log",), '"proportion" or "%"'),
-    "per year": Measure("an instantaneous rate per year", "per year", {"annual": 1}, ("percent", "rate", "log", "other"), '"per year"'),
-    "composition": Measure("numbers of fish", "numbers", {"count": 0, "multiple": 0, "percent": 0, "proportion": 0}, ("mass", "money"), '"numbers"'),
-    "index": Measure("an index on its natural scale", "relative", {"mass": 0, "count": 0}, ("log", "money"), '"relative", "t", "kg", "fish" or "thousands"'),
-}  # fmt: skip
+    "tonnes": Measure(
+        "tonnes",
+        "t",
+        {"mass": 1e3},
+        ("count", "multiple", "rate", "percent", *_UNUSABLE),
+        '"t", "kg", "lb" or "1000 t"',
+    ),
+    "kilograms": Measure(
+        "kilograms", "kg", {"mass": 1}, ("multiple", "rate", *_UNUSABLE), '"kg", "g" or "lb"'
+    ),
+    "thousands": Measure(
+        "thousands of fish",
+        "thousands",
+        {"count": 1e3, "multiple": 1e3},
+        ("mass", "rate", "percent", "proportion", *_UNUSABLE),
+        '"thousands", "fish" or "millions"',
+    ),
+    "proportion": Measure(
+        "proportions",
+        "proportion",
+        {"percent": 1, "proportion": 1},
+        ("log",),
+        '"proportion" or "%"',
+    ),
+    "per year": Measure(
+        "an instantaneous rate per year",
+        "per year",
+        {"annual": 1},
+        ("percent", "rate", "log", "other"),
+        '"per year"',
+    ),
+    "composition": Measure(
+        "numbers of fish",
+        "numbers",
+        {"count": 0, "multiple": 0, "percent": 0, "proportion": 0},
+        ("mass", "money"),
+        '"numbers"',
+    ),
+    "index": Measure(
+        "an index on its natural scale",
+        "relative",
+        {"mass": 0, "count": 0},
+        ("log", "money"),
+        '"relative", "t", "kg", "fish" or "thousands"',
+    ),
+}
 # What a clause of a title may be about, other than the table's own quantity.
 _SUBJECTS = {
     "tonnes": r"catch|landing|yield|removal|harvest",
@@ -114,15 +152,12 @@ class Converter:
         if name != "timing" or period is None:
             return values
         part, parts = ("month", 12) if period[0] == "month" else ("day", 365)
-        if (values[np.isfinite(values)] % 1 == 0).all():
-            self.table.warn(
-                f"{shown(heading)} is read as the middle of each {part}. Give fractions of the year under 'timing' to be exact."
-            )
-            return (values - 0.5) / parts
+        whole = (values[np.isfinite(values)] % 1 == 0).all()
+        how = f"as the middle of each {part}" if whole else "with 1.0 as the start of the year"
         self.table.warn(
-            f"{shown(heading)} is read with 1.0 as the start of the year. Give fractions of the year under 'timing' to be exact."
+            f"{shown(heading)} is read {how}. To be exact, give fractions of the year as 'timing'."
         )
-        return (values - 1) / parts
+        return (values - (0.5 if whole else 1)) / parts
 
     @property
     def _measure(self) -> Measure:
@@ -208,7 +243,7 @@ class Converter:
                 return None
             remedy = f"Give it in {measure.name}, and head it so"
             if self.quantity.measure == "tonnes" and units[0].kind == "count":
-                remedy = "Multiply the numbers by the mean weight of a fish, and head the column 'catch (t)'"
+                remedy = "Multiply the numbers by a fish's mean weight, and head them 'catch (t)'"
             raise UnitError(problem, f"{remedy}; or, if the label misleads, {self._state_it()}")
         units = [unit for unit in units if unit.certain] or units
         if len({_factor(unit, measure) for unit in units}) > 1:
@@ -251,8 +286,8 @@ class Converter:
             factors = {_factor(u, measure) for units in usable.values() for u in units if u.certain}
             if factors and not factors & {_factor(unit, measure) for unit in own}:
                 self.table.warn(
-                    f"{shown(next(iter(usable)))} disagrees with the column's own unit, which is used. "
-                    f"To settle it, {self._state_it()}"
+                    f"{shown(next(iter(usable)))} disagrees with the column's own unit, "
+                    f"which is used. To settle it, {self._state_it()}"
                 )
             return None
         clauses = usable or declared
@@ -266,13 +301,13 @@ class Converter:
         """The factor for a stated unit, having said what is done."""
         self.found, factor, measure = unit, _factor(unit, self._measure), self._measure
         if unit.kind == "count" and not unit.certain and factor != 1:
-            self._doubt(f"{shown(text)} does not say whether these are single fish or thousands")
+            self._doubt(f"{shown(text)} may mean single fish")
             return 1.0
         # A spreadsheet holds a cell that shows 50% as 0.5.
         small = values[np.isfinite(values)].max(initial=0) <= 1
         if unit.kind == "percent" and (small or self._has_percent_signs(columns)):
             return 1.0
-        done = f"going by {shown(text)}, the values are multiplied by {factor:.6g} to give {measure.name}."
+        done = f"{shown(text)} is converted to {measure.name} (multiplied by {factor:.6g})."
         if factor == 1 and not unit.certain and unit.kind == "mass" and measure.sizes["mass"]:
             self._doubt(f"{shown(text)} may mean metric, short or long tons")
         elif factor != 1 and (from_title or not unit.certain):
@@ -285,9 +320,7 @@ class Converter:
         """Warn of a unit that is only mentioned: in a footnote, in passing, or in the file's name."""
         table, measure = self.table, self._measure
         if vague:
-            self._doubt(
-                f"{shown(vague[0])} does not say whether these are single fish or thousands"
-            )
+            self._doubt(f"{shown(vague[0])} may mean single fish")
         name = (
             ""
             if table.place.row_labels

@@ -74,3 +74,33 @@ def random_walk():
         "model.fishing": "random-walk",
         "fleet.trawl": {"name": "trawl", "catch_at_age": "ages.csv"},
     }
+
+
+# Where each table is named, the settings that bring it into use, and the numbers read from it.
+_AT_AGE = {"model.fishing": "random-walk", "fleet.trawl": {"name": "trawl", "catch_at_age": "t.csv"}}
+_TABLES = {
+    "catch": ("fleet.catch", {}, lambda stock: stock.fleets[0].catch),
+    "weight": ("biology.weight", {}, lambda stock: stock.weight[0]),
+    "maturity": ("biology.maturity", {}, lambda stock: stock.maturity[0]),
+    "M": ("biology.M", {"M": None}, lambda stock: stock.natural_mortality[0]),
+    "index": ("index.data", {}, lambda stock: stock.indices[0].values),
+    "ages": ("fleet.ages", {}, lambda stock: stock.fleets[0].composition.values[[0, 2]]),
+    "at_age": ("fleet.catch_at_age", _AT_AGE, lambda s: s.fleets[0].catch_at_age.values[[0, 2]]),
+}
+
+
+@pytest.fixture
+def table(read):
+    """Read one table as `kind`, and give its numbers and the warnings about it.
+
+    In the text, | ends a line. The entry may be replaced by one from a remedy.
+    """
+
+    def numbers(kind, content, entry=None, **hints):
+        key, settings, values = _TABLES[kind]
+        content = content.replace("|", "\n") if isinstance(content, str) else content
+        stock = read(settings | {key: entry or {"file": "t.csv"} | hints}, t=content)
+        about = [text for text in stock.warnings if text.startswith("t.csv")]
+        return values(stock), " ".join(text for text in about if "not_fished" not in text)
+
+    return numbers

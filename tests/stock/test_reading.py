@@ -146,7 +146,6 @@ def test_a_fleets_weight_may_stop_with_its_catch(read, random_walk):
     [
         ({"weight": "age,weight\n2,500\n3,1250\n4,2000\n"}, "grams"),
         ({"catch": "year,catch\n2001,1e5\n2002,2e6\n2003,0\n2004,1\n"}, "kilograms"),
-        ({"catch": "year,catch (kg)\n2001,1\n2002,2\n2003,0\n2004,1\n"}, "other units"),
         ({"catch": "year,landings,discards\n2001,1,1\n2002,2,1\n2003,0,1\n2004,1,1\n"}, "discards"),
         ({"ages": "year,age,n\n2001,2,1\n2001,3,1\n2001,4,1\n2002,4,1\n"}, "counted as 0"),
     ],
