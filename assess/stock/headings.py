@@ -138,6 +138,8 @@ class Chooser:
         described = f"{name}_{plain_name(self.table.subheading(column))}".strip("_")
         if "money" in kinds or _MONEY.search(described):
             return True
+        if self.headings[column] == "X" and column < 2:  # row numbers that R has read back
+            return True
         if name == "index" and {"obs", "seas", "se_log"} & set(self.names):  # r4ss's fleet number
             return "obs" in self.names or len(set(self.table.cells(column))) == 1
         if any(kind.fullmatch(name) for kind in (SERIES, PERIOD)):

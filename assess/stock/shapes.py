@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from assess.files.cells import is_missing, is_number, plain_name, shown, without_mark
 from assess.files.finding import Headings, NoHeadingsError, find_table
-from assess.files.rows import Row
+from assess.files.rows import Row, holds_data
 from assess.files.source import TableSource
 from assess.files.table import Table, TableFile, name_lines
 from assess.files.trimming import (
@@ -160,7 +160,7 @@ def _is_shifted(table: Table) -> bool:
 
 def _join_blocks(table: Table) -> None:
     """Set side by side the blocks in which R and reports print a table too wide for the page."""
-    rows = [row for row in table.rows if any(row.cells[1:])]
+    rows = [row for row in table.rows if any(row.cells[1:]) or holds_data(row)]
     starts = [i for i, row in enumerate(rows) if row.cells[0] == rows[0].cells[0]]
     if len(starts) < 2 or starts[1] < 2:
         return

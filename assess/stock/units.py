@@ -326,7 +326,7 @@ class Converter:
             if table.place.row_labels
             else PurePosixPath(str(self.hints.file).replace("\\", "/")).stem
         )
-        texts = [*table.titles, *map(table.text_of, table.below), name]
+        texts = [*table.titles, *map(table.text_of, table.below), name if len(name) > 2 else ""]
         for text in self._clauses(texts):
             units = units_stated(text) or units_mentioned(text)
             for unit in self._relevant(units):

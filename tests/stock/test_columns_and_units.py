@@ -94,7 +94,7 @@ def test_a_constant_index_and_a_column_passed_over_are_warned_of(table):
         ("weight", "age,weight (g)" + AGES, 1e-3),
         ("weight", "age,weight_lb" + AGES, POUND),
         ("weight", "Age,Weight|years,g" + AGES, 1e-3),
-        ("weight", "age,weight (t)" + AGES, 1e3),
+        ("weight", "age,weight (t)|2,.001|3,.002|4,.003", 1),
         ("weight", "age,weight (kg/fish)" + AGES, 1),
         ("at_age", "Catch in numbers (thousands)|year,2,3,4" + WIDE, 1),
         ("at_age", "Catch numbers at age, Numbers*10**-3|year,2,3,4" + WIDE, 1),

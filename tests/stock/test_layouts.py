@@ -59,7 +59,7 @@ AGECOMP = "year,month,fleet,sex,part,ageerr,Lbin_lo,Lbin_hi,Nsamp"
         ("catch", "Year,Catch¹|2001,100^a|2002,250¹|2003,30 [2]|2004*,80**|¹ Revised in 2005, see text|* 2004 is provisional|2 Estimated"),
         ("catch", "Year,Catch|2001/02,100|2002-03,250|2003/2004,30|2004\u201305,80 1)|1) Preliminary"),
         ("catch", "Year,2001,2002,2003,2004*,Total|Landings,100,250,30,80,460|TAC,1,2,3,4,10"),
-        ("catch", "Fleet,2004,2003,2002,2001|longline,1,2,3,4|trawl,80,30,250,100"),
+        ("catch", "Fleet,2004,2003,2002,2001|total,90,40,260,110|trawl,80,30,250,100"),
         ("catch", "Year,Recruitment,High,Low,SSB,High,Low,Landings,F|,thousands,,,tonnes,,,tonnes,|2001,1,2,1,5,6,4,100,.2|2002,1,2,1,5,6,4,250,.2|2003,1,2,1,5,6,4,30,.2|2004,1,2,1,5,6,4,80,.2"),
         ("index", "Year,Low,Stock size index,High|2001,4,5,6|2002,5,6,7|2004,7,8,9"),
         ("index", "Year,2001,2002,2003,2004|Index,5,6,,8|CV,.2,.2,,.3"),

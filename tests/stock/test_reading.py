@@ -14,7 +14,7 @@ PROPORTIONS = [[0.2, 0.4, 0.4], [NAN] * 3, [0.25, 0.25, 0.5], [NAN] * 3]
 
 
 def test_tables_are_aligned_to_the_years_and_ages(read):
-    stock = read({"biology.spawning_time": 0.3})
+    stock = read({"biology.spawning_time": 0.3, "biology.plus_group": "own-age"})
     assert_array_equal(stock.weight, [[0.5, 1.25, 2]] * 4)
     assert_array_equal(stock.maturity, [[0.25, 0.5, 1]] * 4)
     assert_array_equal([stock.f_before_spawning, stock.m_before_spawning], np.full((2, 4, 3), 0.3))
@@ -97,9 +97,9 @@ def test_the_proportion_female_multiplies_the_catch(read, column, share):
     assert_array_equal(stock.fleets[0].catch, [75, 937.875, 0, 60])
 
 
-def test_a_fleet_catches_nothing_outside_its_own_years(read):
+def test_a_fleets_own_years_choose_its_ages_and_keep_its_catch(read):
     stock = read({"fleet.years": [2002, 2003]}, catch="year,catch\n2001,9\n2002,5\n2003,6\n")
-    assert_array_equal(stock.fleets[0].catch, [0, 5, 6, 0])
+    assert_array_equal(stock.fleets[0].catch, [9, 5, 6, 0])
     assert np.isnan(stock.fleets[0].composition.values[0]).all()
 
 
