@@ -2,6 +2,7 @@
 
 import re
 
+from assess.errors import InputError
 from assess.files.cells import Exact, plain_name
 from assess.files.rows import Row
 from assess.files.table import Table, name_lines
@@ -62,9 +63,8 @@ def refuse_abridged(table: Table) -> None:
     for row in [*table.rows, *table.below] if table.separator == " " else ():
         if re.match(r"\[ ?(\.\.\.|reached)", table.text_of(row)):
             remedy = "Save all of it, as with write.csv(as.data.frame(x))."
-            raise_at = table.place.fault(row.line, "part of the table was not printed.", remedy)
-            table.faults.add(raise_at)
-            table.faults.raise_any()
+            problem = "part of the table was not printed."
+            raise InputError(table.place.fault(row.line, problem, remedy))
 
 
 def tidy_flr(table: Table, quantity: Quantity) -> None:
@@ -86,7 +86,7 @@ def tidy_stock_synthesis(table: Table) -> None:
         return
     if table.names[fleet] == "index" and "obs" not in table.names:
         return
-    rows, unfitted, equilibrium = [], [], []
+    rows, unfitted, equilibrium = list[Row](), list[Row](), list[Row]()
     for row in table.rows:
         when, who = (label_of("".join(row.cells[c : c + 1])) for c in (year, fleet))
         if when == _END:

@@ -74,7 +74,7 @@ MEASURES = {
     "index": Measure(
         "an index on its natural scale",
         "relative",
-        {"mass": 0, "count": 0},
+        {"mass": 0, "count": 0, "multiple": 0},
         ("log", "money"),
         '"relative", "t", "kg", "fish" or "thousands"',
     ),
@@ -317,7 +317,7 @@ class Converter:
         return factor
 
     def _challenge(self, vague: list[str]) -> None:
-        """Warn of a unit that is only mentioned: in a footnote, in passing, or in the file's name."""
+        """Warn of a unit that is only mentioned, as in a footnote or the file's name."""
         table, measure = self.table, self._measure
         if vague:
             self._doubt(f"{shown(vague[0])} may mean single fish")

@@ -130,7 +130,9 @@ def test_a_saved_stock_keeps_a_workbook_and_the_unit_in_its_sheets_name(tmp_path
     path.write_bytes(write([["year", "catch"], [1, 500], [2, 2000], [3, 0]], title="Catch (kg)"))
     fleet = {"name": "trawl", "catch": str(path)}
     biology = {"weight": 1, "maturity": 1}
-    stock = read_stock({"name": "A", "years": [1, 3], "ages": [1, 2], "biology": biology, "fleet": [fleet]})
+    stock = read_stock(
+        {"name": "A", "years": [1, 3], "ages": [1, 2], "biology": biology, "fleet": [fleet]}
+    )
     saved = read_stock(write_stock(stock, tmp_path / "saved"))
     assert saved.fleets[0].catch.tolist() == [0.5, 2, 0]
     assert (tmp_path / "saved" / f"the_catch.{write.__name__}").exists()

@@ -77,7 +77,10 @@ def random_walk():
 
 
 # Where each table is named, the settings that bring it into use, and the numbers read from it.
-_AT_AGE = {"model.fishing": "random-walk", "fleet.trawl": {"name": "trawl", "catch_at_age": "t.csv"}}
+_AT_AGE = {
+    "model.fishing": "random-walk",
+    "fleet.trawl": {"name": "trawl", "catch_at_age": "t.csv"},
+}
 _TABLES = {
     "catch": ("fleet.catch", {}, lambda stock: stock.fleets[0].catch),
     "weight": ("biology.weight", {}, lambda stock: stock.weight[0]),

@@ -1,5 +1,8 @@
 """Which column is read, and in what unit."""
 
+# Each table is kept on one line.
+# ruff: noqa: E501
+
 from pathlib import Path
 
 import numpy as np
@@ -156,7 +159,9 @@ def test_a_unit_that_cannot_be_converted_is_refused(table, kind, text):
 
 
 def test_a_catch_in_numbers_is_not_read_as_tonnes():
-    with pytest.raises(InputError, match=r"'Catch \(numbers\)' says that the catch is not in tonnes"):
+    with pytest.raises(
+        InputError, match=r"'Catch \(numbers\)' says that the catch is not in tonnes"
+    ):
         read_stock(Path(__file__).parents[1] / "faults" / "catch-in-numbers-read-as-tonnes")
 
 
@@ -185,7 +190,7 @@ def test_the_hint_overrules_the_table_and_serves_a_number(table, read, refusal):
 def test_a_hint_beside_a_number_is_warned_of_in_the_file_and_refused_as_a_setting(save, refusal):
     text = save().read_text().replace('"maturity.csv"', '{ value = 1, sheet = "A" }')
     assert "sheet' has no effect" in " ".join(read_stock(save(stock=text)).warnings)
-    assert "sheet' has no effect" in refusal({"biology.maturity": {"value": 1, "sheet": "A"}})
+    assert "sheet' has no effect" in refusal({"biology.maturity": 1, "biology.maturity.sheet": "A"})
 
 
 def test_a_run_of_format_1_keeps_the_numbers_that_it_was_fitted_to(save):

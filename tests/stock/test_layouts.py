@@ -1,5 +1,8 @@
 """Tables as R, FLR, r4ss, ICES and pivot tables write them."""
 
+# Each table is kept on one line.
+# ruff: noqa: E501
+
 from pathlib import Path
 
 import numpy as np

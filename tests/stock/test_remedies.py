@@ -1,5 +1,8 @@
 """Each remedy for a table, followed as it is written."""
 
+# Each table is kept on one line.
+# ruff: noqa: E501
+
 import re
 import tomllib
 
@@ -11,7 +14,9 @@ from assess.errors import InputError
 
 YEARS = "|2001,1|2002,2|2003,3|2004,4"
 TWO = "|2001,1,50|2002,2,60|2003,3,70|2004,4,80"
-LONG = "".join(f"|{2001 + i},1,{part},{size * (i + 1)}" for part, size in ((2, 1), (3, 9)) for i in range(4))
+LONG = "".join(
+    f"|{2001 + i},1,{part},{size * (i + 1)}" for part, size in ((2, 1), (3, 9)) for i in range(4)
+)
 CATCH, SHARES = [1, 2, 3, 4], [[0, 0.5, 0.5], [0.5, 0.25, 0.25]]
 LATER = "|2003,2,1,1"
 
@@ -81,7 +86,9 @@ def test_the_entry_that_a_message_offers_settles_it(table, kind, text, expected)
         ("index", "year,seas,index,obs|2001,7,-2,1|2002,7,2,2", "Remove the minus", "-2", "2", [1, 2, np.nan, np.nan]),
     ],
 )  # fmt: skip
-def test_the_change_that_a_message_asks_for_settles_it(table, kind, text, remedy, old, new, expected):
+def test_the_change_that_a_message_asks_for_settles_it(
+    table, kind, text, remedy, old, new, expected
+):
     assert re.search(remedy, complaint(table, kind, text))
     values, warnings = table(kind, text.replace(old, new))
     assert_allclose(values, expected)
@@ -106,4 +113,6 @@ def test_the_hint_that_a_message_names_settles_it(table, kind, text, hint, value
 )  # fmt: skip
 def test_each_unit_that_a_message_lists_can_be_stated(table, kind, units, factor):
     assert f'"{units}"' in complaint(table, kind, "year,log value" + YEARS)
-    assert_allclose(table(kind, "year,log value" + YEARS, units=units)[0], np.multiply(CATCH, factor))
+    assert_allclose(
+        table(kind, "year,log value" + YEARS, units=units)[0], np.multiply(CATCH, factor)
+    )

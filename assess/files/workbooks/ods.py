@@ -74,7 +74,7 @@ def _cell(cell: Element, raised: set[str]) -> str:
         return "" if gives_no_text else "=" + formula.split("=", 1)[-1]
     # An error is stored as 0 and shown as #DIV/0! or Err:502, and 12 may be formatted as 12+.
     if value is None or text.endswith("+") or (formula and text.startswith(("#", "Err:"))):
-        return cell.get(f"{OFFICE}date-value") or text or cell.get(f"{OFFICE}string-value", "")
+        return cell.get(f"{OFFICE}date-value") or text or cell.get(f"{OFFICE}string-value") or ""
     number = float(value)
     return as_cell(int(number) if number.is_integer() else number)
 

@@ -66,7 +66,9 @@ def _rows(book: Any, title: str, scan: _Scan, marked: dict[str, str]) -> Iterato
     grid = [[""] * scan.width for _ in range(scan.height)]
     for row, values in enumerate(book.get_sheet_by_name(title).to_python(skip_empty_area=False)):
         whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in values)
-        grid[row][: len(values)] = [as_cell(marked.get(value, value)) for value in whole]
+        grid[row][: len(values)] = [
+            as_cell(marked.get(x, x) if isinstance(x, str) else x) for x in whole
+        ]
     for (row, column), text in scan.errors.items():
         grid[row][column] = text
     yield from (Row(line, cells) for line, cells in enumerate(grid, start=1) if any(cells))
