@@ -18,17 +18,21 @@ PERIOD = re.compile(r"seas|season|subseas|month|quarter|qtr|week|day|date|time|t
 TOTAL = re.compile(r"(row_|grand_)?(totals?|sum|all)(_\w+)?")
 SAMPLES = re.compile(r"n|n_\w+|samples?(_size)?|nsamp")
 _CODES = re.compile(
-    r"(\w+_)?(id|code|flag)|row|unnamed_\d+|cohort|year_?class|ageerr|lbin_(lo|hi)|use"
+    r"(\w+_)?(id|code|flag)|(survey|cruise|vessel)_(no|num|number)"
+    r"|row|unnamed_\d+|cohort|year_?class|ageerr|lbin_(lo|hi)|use"
 )
 _SPREAD = re.compile(
-    r"(^|_)(se|s_e|sd|cv|std|stdev|stderr|sterr|error|err|var|variance|sigma|deviation|ci|cl|lci|uci|lcl|ucl"
-    r"|low|high|lo|hi|lower|upper|lwr|upr|min|max|logse|logsd|selog|sdlog|resid\w*)\d*(_|$)"
+    r"(^|_)(se|s_e|sd|cv|stdev|stderr|sterr|std_dev|error|err|var|variance|sigma|deviation|ci|cl"
+    r"|lci|uci|lcl|ucl|lwr|upr|logse|logsd|selog|sdlog|resid\w*)\d*(_|$)|^std$"
+    # A bound's word ends its heading or leads one more; 'High seas catch' is no bound.
+    r"|(^|_)(low|high|lo|hi|lower|upper|min|max)\d*(_[^_]+)?$"
 )
 _MONEY = re.compile(
     r"(^|_)(revenues?|prices?|costs?|income|earnings|profit|ex_?vessel|valeur|wert)(_|$)"
 )
 _EFFORT = re.compile(
-    r"(^|_)(effort|hours?|hrs|days?|trips?|tows?|hauls?|sets|hooks|vessels?|boats?|stations?|duration)(_|$)"
+    r"(^|_)(effort|hours?|hrs|(kw)?days?|trips?"
+    r"|tows?|hauls?|sets|hooks|vessels?|boats?|stations?|duration)(_|$)"
 )
 _OTHER = re.compile(
     r"(^|_)(tacs?|quotas?|advice|advised|length|depth|temp|temperature|immature|fbar|selectivity"
@@ -56,6 +60,15 @@ def is_auxiliary(name: str) -> bool:
         or name in UNIT_COLUMNS
         or bool(_SPREAD.search(name))
     )
+
+
+def is_fleet_number(table: Table, column: int) -> bool:
+    """Whether a column says which fleet or survey a row is for. r4ss heads it 'index'."""
+    names = table.names
+    if names[column] != "index":
+        return names[column] in ("fleet", "fltsvy")
+    signs = ["obs" in names, bool({"seas", "month", "se_log"} & set(names))]
+    return sum([*signs, len(set(table.cells(column))) == 1]) > 1
 
 
 class Chooser:
@@ -115,9 +128,12 @@ class Chooser:
             return None
         chosen = parts[0]
         others = [c for c in columns if c not in main and not is_auxiliary(names[c])]
-        if self.quantity.measure == "index" and "obs" in names:
-            others = [c for c in others if names[c] != "index"]
-        return chosen if self._is_like(chosen) or not others else None
+        if self._is_like(chosen):
+            return chosen
+        if any(not is_fleet_number(self.table, column) for column in others):
+            return None
+        self.table.note(f"{shown(self.headings[chosen])} is read as the {self.quantity.label}.")
+        return chosen
 
     def _repeats(self, column: int, other: int) -> bool:
         return self.table.cells(column) == self.table.cells(other)
@@ -140,8 +156,10 @@ class Chooser:
             return True
         if self.headings[column] == "X" and column < 2:  # row numbers that R has read back
             return True
-        if name == "index" and {"obs", "seas", "se_log"} & set(self.names):  # r4ss's fleet number
-            return "obs" in self.names or len(set(self.table.cells(column))) == 1
+        if is_fleet_number(self.table, column):
+            return True
+        if name == "value" and measure == "tonnes" and "price" in self.names:
+            return True
         if any(kind.fullmatch(name) for kind in (SERIES, PERIOD)):
             return True
         if "rate" in kinds:
@@ -159,6 +177,8 @@ class Chooser:
         stem = re.sub(r"_(t|kg|g|lbs?|mt|tonnes)$", "", name)
         if measure == "tonnes" and stem == "weight":  # landed weight, or else that of a fish
             return "mass" not in self._kinds(column) and "value" not in self.names
+        if measure == "composition" and stem in ("catch", "catch_at_age"):
+            return False
         if stem in {*QUANTITIES, "landings", "m", "mean_weight"} - {"data", *self.quantity.names}:
             return True
         if measure == "tonnes" and re.search(r"ssb|biomass|recruit|index|mean_w", name):

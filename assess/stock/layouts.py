@@ -11,7 +11,15 @@ from assess.files.source import TableSource
 from assess.files.table import Place, Table
 from assess.files.trimming import label_of
 from assess.formatting import format_list
-from assess.stock.headings import PERIOD, SAMPLES, SERIES, TOTAL, Chooser, is_auxiliary
+from assess.stock.headings import (
+    PERIOD,
+    SAMPLES,
+    SERIES,
+    TOTAL,
+    Chooser,
+    is_auxiliary,
+    is_fleet_number,
+)
 from assess.stock.labels import AGE, CORNER, YEAR, parse_age, parse_year
 from assess.stock.quantities import Quantity
 from assess.stock.stock import Floats, Integers
@@ -156,7 +164,7 @@ class Parser:
         for column in (c for c in range(len(names)) if c not in (self.year, self.age)):
             name, cells = names[column], table.cells(column)
             labels = list(dict.fromkeys(label_of(cell) for cell in cells if cell))
-            fleets = name in ("fleet", "fltsvy") or (name == "index" and "obs" in names)
+            fleets = is_fleet_number(table, column) and self.hints.column != self.headings[column]
             worded = not self.has_numbers(column) and all(cells)
             if len(labels) < 2 or not (
                 fleets

@@ -2,11 +2,11 @@
 
 import re
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from assess.files.cells import is_missing, is_number, plain_name, shown, without_mark
 from assess.files.finding import Headings, NoHeadingsError, find_table
-from assess.files.rows import Row, holds_data
+from assess.files.rows import Row, holds_data, is_comment
 from assess.files.source import TableSource
 from assess.files.table import Table, TableFile, name_lines
 from assess.files.trimming import (
@@ -43,6 +43,7 @@ def open_table(file: TableFile, hints: TableSource, quantity: Quantity) -> Table
     _lift_headings(table)
     set_text_aside(table)
     exports.refuse_abridged(table)
+    _complete_headings(table)
     _head_every_column(table)
     _join_blocks(table)
     exports.tidy_stock_synthesis(table)
@@ -83,7 +84,7 @@ def _find(file: TableFile, hints: TableSource, quantity: Quantity) -> Table:
 
 
 def _names_labels(cells: list[str]) -> bool:
-    if _PROSE & set(cells):  # a title, split at its spaces
+    if _PROSE & set(takewhile(lambda cell: cell != "#", cells[1:])):  # a title, split at its spaces
         return False
     bare = [re.sub(r"(?<=[a-z]{3})(\^\w|[¹²³⁴-⁹ᵃ-ᶻ]+)\)?$", "", cell) for cell in cells]
     return names_year_or_age(bare) or (
@@ -113,15 +114,22 @@ def _lift_headings(table: Table) -> None:
     units = [cell for cell in table.header.cells if cell and plain_name(cell) not in YEAR + AGE]
     if table.above and all(units_in(cell) or len(cell) < 3 for cell in units):
         over = table.above[-1]
-        same_width = len(over.cells) == len(table.header.cells)
-        if (
-            same_width
-            and over.cells[0]
-            and _names_labels(over.cells)
-            and not any(map(is_age, units))
-        ):
+        fits = len(over.cells) == len(table.header.cells) and not is_comment(over)
+        if fits and plain_name(over.cells[0]) in YEAR + AGE and not any(map(is_age, units)):
             table.rows.insert(0, table.header)
             table.header = table.above.pop()
+
+
+def _complete_headings(table: Table) -> None:
+    """Join up 'Catch (kg)' where spaces split it, and head a column that has only a subheading."""
+    cells = list(table.header.cells)
+    if table.separator == " " and table.rows and len(table.rows[0].cells) < len(cells):
+        joined = re.findall(r"\S+(?: \(.*?\))?", " ".join(cells))
+        cells = joined if len(joined) == len(table.rows[0].cells) else cells
+    if table.separator != " " and table.under and cells[0]:
+        under = table.under[0].cells
+        cells = [cell or "".join(under[i : i + 1]) for i, cell in enumerate(cells)]
+    table.header = table.header._replace(cells=cells)
 
 
 def _head_every_column(table: Table) -> None:
@@ -129,7 +137,7 @@ def _head_every_column(table: Table) -> None:
     headings, rows = table.header.cells, table.rows
     if not rows or not headings[0]:
         return
-    if is_age(headings[0]) or calendar_year(headings[0]):
+    if (is_age(headings[0]) or calendar_year(headings[0])) and not names_year_or_age(headings):
         if len(rows[0].cells) > len(headings):
             head_row_names(table)
         elif len(rows) == 1:
@@ -177,7 +185,8 @@ def _join_blocks(table: Table) -> None:
         for head, block in zip(heads, blocks, strict=True)
     )
     whole = len(rows) == len(blocks) * (height + 1) - 1
-    if not (alike and whole and len(set(labels)) == len(labels)):
+    one_kind = all(map(calendar_year, labels)) or all(map(is_age, labels))
+    if not (alike and whole and one_kind and len(set(labels)) == len(labels)):
         return
     table.header = table.header._replace(cells=[table.header.cells[0], *labels])
     table.rows = [Row(row.line, row.cells[:1]) for row in blocks[0]]

@@ -36,8 +36,8 @@ _WORDS = {
     r"long tons?|imperial tons?": Unit("mass", 2240 * POUND),
     r"metric tons?|tonnes?|tonnen|toneladas|tonn|mt|t": Unit("mass", 1e3),
     r"tons?": Unit("mass", 1e3, False),
-    r"kt|kilotonnes?|kilotons?|ktonnes?|kmt|tmt": Unit("mass", 1e6),
-    r"megatonnes?|mmt": Unit("mass", 1e9),
+    r"kt|kilotonnes?|kilotons?|ktonnes?|ktons?|kmt|tmt|gg": Unit("mass", 1e6),
+    r"megatonnes?|mmt": Unit("mass", 1e9, False),
     r"kgs?|kilos?|kilogram(?:me)?s?": Unit("mass"),
     r"g|gr|gms?|gram(?:me)?s?": Unit("mass", 1e-3),
     r"mg|milligram(?:me)?s?": Unit("mass", 1e-6),
@@ -46,17 +46,17 @@ _WORDS = {
     r"mlbs?": Unit("mass", 1e6 * POUND, False),
     r"oz|ounces?": Unit("mass", POUND / 16),
     r"individuals|inds?|pieces|pcs": Unit("count"),
-    r"numbers?|num|nos|no(?= *$| *[)\]/]| of| per)|counts?|fish|n|abundance": Unit(
+    r"numbers?|num|nr|nos|no(?= *$| *[)\]/]| of| per)|counts?|fish|n|abundance": Unit(
         "count", 1, False
     ),
     r"%|per ?cent(?:ages?)?|pct|perc": Unit("percent", 0.01),
     r"proportions?|fractions?": Unit("proportion"),
     r"(?:per |/ ?)(?:year|yr|y|annum)|annual": Unit("annual"),
     r"[$€£¥]|usd|eur|gbp|cad|aud|nzd|nok|dkk|sek|isk|jpy|euros?|dollars?|kroner": Unit("money"),
-    r"log|ln|log10": Unit("log"),
+    r"log(?! ?books?)|ln|log10": Unit("log"),
     r"cm|mm(?! ?lb)": Unit("length"),
-    r"cwt|boxes|baskets|bushels|barrels|crans|hl|hectolit\w+|quintals?|per mille|‰"
-    r"|(?:per |/ ?)(?:month|quarter|week)|monthly|quarterly|daily": Unit("other"),
+    r"cwt|hundredweight|boxes|baskets|bushels|barrels|crans|hl|hectolit\w+|quintals?"
+    r"|per mille|‰|(?:per |/ ?)(?:month|quarter|week)|monthly|quarterly|daily": Unit("other"),
 }
 _MULTIPLES = {
     r"billions?|10 ?(?:\^|\*\*) ?-?9|1?e\+?0?9": 1e9,
@@ -100,6 +100,9 @@ def units_in(text: str) -> list[Unit]:
     found = [Unit("rate")] if _RATE.search(text) else []
     text = _RATE.sub(" ", text)
     if re.search(r"(/|\bper )[ ']*(1?[ ,]?000|thousand) (fish|ind)", text):
+        return [Unit("other")]
+    # 103 may be 10³ that has lost its raising, and a mass in 10^-3 may be scaled either way.
+    if re.search(r"[(*] ?10-?[369]? ?(t|kg|lb|ton|fish)|10 ?(\^|\*\*) ?-\d ?(t|kg|lb|ton)", text):
         return [Unit("other")]
     multiples = [_matched(_MULTIPLES, match) for match in _MULTIPLE.finditer(text)]
     text = _MULTIPLE.sub("#", text)
@@ -153,7 +156,7 @@ def units_mentioned(title: str) -> list[Unit]:
     text = re.sub(
         r"(?<![\d'])(?!1?[ ,]?000|[12]\d{3}\b)\d[\d.,]* ?[a-z%]+", " ", _spelt_plainly(title)
     )
-    return units_in(re.sub(r"\b(?:[tgn]|no|number|fish)\b", " ", text))
+    return units_in(re.sub(r"\b(?:[tgn]|no|number(?! of fish)|fish)\b", " ", text))
 
 
 def _is_only_units(phrase: str) -> bool:
@@ -164,10 +167,12 @@ def _is_only_units(phrase: str) -> bool:
 def _spelt_plainly(text: str) -> str:
     """Lower case, with words apart: 'CatchKg', 'catch_kg' and R's 'Catch..kg.' as 'catch kg'."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:300]).casefold()
+    text = text.replace("\uff08", " (").replace("\uff09", ")").replace("(#)", "(number)")
+    text = re.sub(r"(?<=[a-z])_([tg])(?= ?\(|$)", r" (\1)", text)
     text = re.sub("[⁻¹²³⁶⁹]+", lambda raised: f"^{raised[0]}", text)
     text = text.translate(str.maketrans("⁻¹²³⁶⁹\u2018\u2019`\u00b4\u00d7\u00a0_", "-12369''''*  "))
     text = re.sub(r"\b(catch|landings|weight|wt)(?=(kg|lbs?|mt|kt|g|num)\b)", r"\1 ", text)
-    text = re.sub(r"(?<![a-z])x(?= ?'?[01])", "*", text)
+    text = re.sub(r"(?<![a-su-z])x(?= ?'?[01])", " *", text)
     return " ".join(re.sub(r"(?<!\d)\.|\.(?!\d)", " ", text).split())
 
 

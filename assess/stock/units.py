@@ -79,11 +79,13 @@ MEASURES = {
         '"relative", "t", "kg", "fish" or "thousands"',
     ),
 }
+# In a long table, these say what each row holds, perhaps with its unit.
+_VARIABLE_COLUMNS = ("variable", "measure", "series", "slot", "qname")
 # What a clause of a title may be about, other than the table's own quantity.
 _SUBJECTS = {
     "tonnes": r"catch|landing|yield|removal|harvest",
     "thousands": r"catch|landing|number",
-    "kilograms": r"weight|mass",
+    "kilograms": r"weight|mass|size",
     "proportion": r"matur|male|spawn",
     "per year": r"mortality|\bm\b",
     "composition": r"\bages?\b|composition",
@@ -143,9 +145,9 @@ class Converter:
     def convert_extra(self, values: Floats, name: str, column: int) -> Floats:
         """A column of cv in per cent, or of timing as a month or day."""
         heading, largest = self._heading(column), values[np.isfinite(values)].max(initial=0)
-        if largest <= 1 or self._has_percent_signs([column]):
+        if largest < 1 or self._has_percent_signs([column]):
             return values
-        if any(unit.kind == "percent" for unit in units_in(heading)):
+        if largest > 1 and any(unit.kind == "percent" for unit in units_in(heading)):
             self.table.note(f"{shown(heading)} is divided by 100.")
             return values / 100
         period = re.search(r"month|day|doy", heading.casefold())
@@ -210,20 +212,17 @@ class Converter:
                 headings = ["".join(said[:1])] * len(columns)
         # FLR's 'unit' is a part of the stock, such as a sex.
         names = [name for name in UNIT_COLUMNS if name != "unit" or "iter" not in table.names]
-        if (column := table.find(*names)) is None:
-            return np.broadcast_to(np.array(headings, dtype=object), shape)
-        cells = ["" if is_missing(cell) else label_of(cell) for cell in table.cells(column)]
-        for cell in sorted(set(cells)):
-            if (
-                cell
-                and not units_in(cell)
-                and self.quantity.measure in ("tonnes", "kilograms", "thousands")
-            ):
-                self._doubt(f"the unit {shown(cell)} is not known")
-        return np.array(
-            [[f"{h} ({cell})".strip() if cell else h for h in headings] for cell in cells],
-            dtype=object,
-        )
+        unit, variable = table.find(*names), table.find(*_VARIABLE_COLUMNS)
+        if unit is not None and self.quantity.measure in ("tonnes", "kilograms", "thousands"):
+            for cell in sorted(set(map(label_of, table.cells(unit)))):
+                if not is_missing(cell) and not units_in(cell):
+                    self._doubt(f"the unit {shown(cell)} is not known")
+        texts = np.broadcast_to(np.array(headings, dtype=object), shape)
+        for column in (variable, unit):
+            if column is not None:
+                cells = [f" ({label_of(x)})" * (not is_missing(x)) for x in table.cells(column)]
+                texts = texts + np.array(cells, dtype=object)[:, None]
+        return texts
 
     def _relevant(self, units: list[Unit]) -> list[Unit]:
         """The units that could be the quantity's; failing those, any that it could not be in."""
@@ -326,7 +325,13 @@ class Converter:
             if table.place.row_labels
             else PurePosixPath(str(self.hints.file).replace("\\", "/")).stem
         )
-        texts = [*table.titles, *map(table.text_of, table.below), name if len(name) > 2 else ""]
+        remarks = {cell for row in table.rows for cell in row.cells if re.search(r"\bin ", cell)}
+        texts = [
+            *table.titles,
+            *map(table.text_of, table.below),
+            *sorted(remarks)[:50],
+            name if len(name) > 2 else "",
+        ]
         for text in self._clauses(texts):
             units = units_stated(text) or units_mentioned(text)
             for unit in self._relevant(units):

@@ -71,6 +71,10 @@ AGECOMP = "year,month,fleet,sex,part,ageerr,Lbin_lo,Lbin_hi,Nsamp"
         ("ages", "year,age,n|2001,2,1|2001,3,2|2001,+gp,2|2003,2,0|2003,3,1|2003,+gp,1"),
         ("weight", "Age,2,3,4+|Length,20,30,40|Weight,.5,1.25,2"),
         ("M", "age2,age3,age4|.5,.3,.2"),
+        ("ages", "2,3,4,year|1,2,2,2001|0,1,1,2003"),
+        ("ages", "year,age,catch|2001,2,1|2001,3,2|2001,4,2|2003,2,0|2003,3,1|2003,4,1"),
+        ("catch", "Year Catch (t)|2001 100|2002 250|2003 30|2004 80"),
+        ("catch", "Year,Landings,|,Weight (t),Value|2001,100,1|2002,250,2|2003,30,3|2004,80,4"),
         # Pivot tables
         ("catch", "Row Labels,Sum of catch|2001,100|2002,250|2003,30|2004,80|(blank),|Grand Total,460"),
         ("catch", ",Column Labels,,,,|,2001,2002,2003,2004,Grand Total|Sum of landings,100,250,30,80,460"),
