@@ -100,7 +100,7 @@ def changes(stock):
         "model.fishing": ["known-catch" if walks else "random-walk"],
         "model.method": ["joint" if walks else "laplace"],
         "model.removals": ["baranov"],
-        "model.recruitment": ["ricker"],
+        "model.recruitment": ["beverton-holt"],
         "model.first_year": ["equilibrium"],
         "model.initial_plus_age": [ages[-3]],
         "model.grouping_threshold": [0.1],
@@ -133,7 +133,7 @@ def outcome(stock):
     problem = build_problem(stock)
     kinds = problem.model.label_states().kind
     states = np.where(kinds == "log_F", -1.0, 10.0) + 0.3 * np.sin(np.arange(kinds.size))
-    point = np.concatenate([np.full(len(problem.parameters), 0.3), states])
+    point = np.concatenate([np.linspace(0.1, 0.5, len(problem.parameters)), states])
     found = evaluate(problem.model, problem.inputs, point)
     numbers = np.append(found.quantities, list(found.components.values()))
     assert np.isfinite(numbers).all()
