@@ -183,7 +183,8 @@ def _groups(fish: pd.DataFrame, remarks: Remarks) -> dict[str, pd.DataFrame]:
     groups = {sex: members for sex, members in groups.items() if not members.empty}
     unsexed = fish["sex"] == "unsexed"
     if groups and unsexed.any():
-        text = f"{unsexed.sum():,} of {len(fish):,} fish are unsexed, and count only under 'all'."
+        where = "shape only the curves of" if (fish["raised"] > 1).any() else "count only under"
+        text = f"{unsexed.sum():,} of {len(fish):,} fish are unsexed, and {where} 'all'."
         if unsexed.mean() > MANY_UNSEXED:
             remarks.warnings.append(
                 f"{text} If they are the small ones, each sex's results lack young fish."

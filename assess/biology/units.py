@@ -126,8 +126,8 @@ def mentions(title: str) -> Iterator[Mention]:
         if unit in AGE and not re.search(r"\bages?(?: are| is)? ?(?:[(\[]|in )$", before):
             continue
         also_a_word = len(word[0]) == 1 or unit in ("in", "numbers")
-        if unit == "numbers" and re.match(r" (?:caught|per)\b", after):
-            marked = True
+        if unit == "numbers":
+            marked = marked or re.match(r" (?:caught|per)\b", after)
         if also_a_word and not marked:
             continue
         if word[0] in ("in", "n", "no") and not re.match(r" ?(?:[)\]/]|per\b|$)", after):

@@ -121,7 +121,11 @@ def test_tows_that_may_be_misread_are_a_warning(survey, tows, words):
 @pytest.mark.parametrize(
     ("heading", "row", "above"),
     [
-        ("age,length,weight", "3,300,250", "Lengths in mm, weights in g; sex is M or F; by age, month\n"),
+        (
+            "age,length,weight",
+            "3,300,250",
+            "Lengths in mm, weights in g; sex is M or F; by age, month\n",
+        ),
         ("age,length,weight\nyears,mm,g", "3,300,250", ""),
         ("Age (months),Length (in mm),Weight (gm)", "36,300,250", ""),
         ("age,length,length_unit,weight,weight_units", "3,300,mm,250,grams", ""),
@@ -132,6 +136,12 @@ def test_a_fishs_stated_units_are_honoured(weight_at_3, heading, row, above):
     result = weight_at_3(heading, lengths, above)
     assert result.tables["weight_all"]["weight"].tolist() == pytest.approx([0.25, 0.25])
     assert not any("median fish" in warning for warning in result.warnings)
+
+
+def test_a_depth_of_0_is_a_warning(survey):
+    tows = CATCH.replace("stratum", "depth").replace(",a,", ",0,", 1).replace(",a,", ",30,")
+    (warning,) = survey(tows, "min_depth,max_depth,area\n0,50,1000\n").warnings
+    assert "depth of 0" in warning and "line 2" in warning
 
 
 def test_two_kinds_of_length_are_refused():

@@ -200,6 +200,28 @@ def test_what_the_model_lacks_is_listed_with_a_warning(load, changed, words):
     assert "settings that this model lacks" in imported.warnings[0]
 
 
+@pytest.mark.parametrize(
+    "changed",
+    [
+        {},
+        {"index_ages": "2 2 1 2 2 3"},
+        {"fleet_ages": "1 2 3 2"},
+        {"index_lambdas": "0 1 1", "use": "0 1 1 1 1 0"},
+        {"catch": rows(*["0 0 0 0"] * 2, *["3 1 1 5"] * 6), "links": "-1 2 -1"},
+    ],
+)
+def test_every_key_written_has_an_effect(load, changed):
+    stock = load(**changed).stock
+    assert stock.warnings == () and parameters_of(stock).warnings == ()
+
+
+def test_the_commented_method_estimates_sigma1_as_it_says(load):
+    file = load().stock_file
+    lines = file.read_text().replace("# method =", "method =").splitlines()
+    file.write_text("\n".join(line for line in lines if not line.startswith("sigma1")))
+    assert any(p.name == "sigma1" and not p.fixed for p in parameters_of(assess.read_stock(file)))
+
+
 def test_the_prior_of_a_lone_selectivity_is_the_files(repository, tmp_path):
     file = repository / "tests/faults/asap-selectivity-priors/lone-selectivity-prior.dat"
     named = parameters(assess.import_asap(file, tmp_path / "out"))

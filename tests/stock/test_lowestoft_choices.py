@@ -175,6 +175,11 @@ def test_a_weight_of_zero_is_not_averaged_into_the_catch(load):
     assert warns(imported, "dw.dat", "2001", "weight of 0")
 
 
+def test_a_year_of_zero_weights_takes_the_mean_of_the_others(load):
+    imported = load({"cw.dat": table(3, "0 0 0", "1 2 3", "1 2 3", "4 5 6")})
+    assert imported.stock.fleets[0].weight[0].tolist() == [2, 3, 4] and warns(imported, "2001")
+
+
 def test_a_weight_of_zero_is_not_folded_into_the_plus_group(load):
     weights = table(3, "1 2 3 0", *["1 2 3 7"] * 3, ages="1 4")
     imported = load({"cn.dat": table(2, *["1 2 3 1"] * 4, ages="1 4"), "cw.dat": weights})

@@ -83,7 +83,7 @@ class Gears:
         self.add_table("weight", f"{name}_weights", weights, weight.rows)
         sizes = file["catch sample size"][:, number]
         self._add_ages(name, numbers * (total > 0)[:, None], ages, sizes, catch.rows)
-        add_selectivity(draft, self.parameters, name, self._blocks(number), ages)
+        add_selectivity(draft, self.parameters, name, self._blocks(number, total), ages)
         return name
 
     def add_index(self, number: int, fleets: list[str]) -> None:
@@ -95,6 +95,9 @@ class Gears:
             return
         if not seen.any():
             draft.left_out.append(f"Index {name}, which has no positive value.")
+            return
+        if file["index lambda"][number].number <= 0 and file["use index ages"][number].number != 1:
+            draft.left_out.append(f"Index {name}, whose lambda is 0 and whose ages are not used.")
             return
         misplaced = seen & (table.values[:, 0] != np.array(file.years))
         table[:, 0].refuse(misplaced, f"the row's year, in order from {file.years[0]}")
@@ -172,14 +175,19 @@ class Gears:
             table = draft.table(f"{name}_sample_size", file.years, column, sizes.rows)
             draft.set("sample_size", table)
 
-    def _blocks(self, number: int) -> list[Block]:
+    def _blocks(self, number: int, catch: Floats) -> list[Block]:
+        followed = self.file["index fleet"].values == number + 1
+        followed &= self.file["use index"].values == 1
+        in_use = (catch > 0) | (self.file["index"].values[followed, :, 1] > 0).any(axis=0)
         options = self.file["selectivity option"]
         by_year = self.file["selectivity block"][number, :, 0].whole(1, len(options.values))
         blocks, start = [], self.file.years[0]
         for block, run in groupby(by_year):
             form = FORMS[options[block - 1].whole(1, len(FORMS))]
-            blocks.append(Block(start, form, self.file["selectivity"][block - 1]))
-            start += len(list(run))
+            end = start + len(list(run))
+            used = bool(in_use[np.isin(self.file.years, range(start, end))].any())
+            blocks.append(Block(start, form, self.file["selectivity"][block - 1], used))
+            start = end
         return blocks
 
     def _has_dead_discards(self, name: str, number: int) -> bool:
@@ -246,6 +254,8 @@ class Gears:
         columns = {key: np.where(seen, column, np.nan) for key, column in columns.items()}
         draft.set("data", draft.table(f"{name}_index", file.years, columns, table.rows))
         draft.set("errors", "given", 'the CVs as they are; "estimated" scales them to the fit')
+        if weight <= 0:
+            return
         start = file["q"][number]
         if file["q phase"].number <= 0:
             start.refuse(start.values <= 0, "positive, as it is fixed")

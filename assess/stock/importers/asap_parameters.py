@@ -50,18 +50,23 @@ class Block:
     start: int
     form: str
     rows: Field  # start value, phase, lambda and CV
+    used: bool = True  # False if nothing was caught or surveyed under it
 
 
 def add_selectivity(
     draft: Draft, parameters: Parameters, name: str, blocks: Sequence[Block], ages: range
 ) -> None:
+    if len(ages) == 1:
+        draft.set("selectivity.form", "by-age", "its one age is fully selected")
+        return
     fixed = []
     for block in blocks:
+        entries = parameters if block.used else Parameters()
         if block.form == "by-age":
-            fixed.append(_by_age(draft, parameters, name, block, ages))
+            fixed.append(_by_age(draft, entries, name, block, ages))
         else:
             fixed.append({})
-            _curve(parameters, f"{name}_{block.start}" if blocks[1:] else name, block)
+            _curve(entries, f"{name}_{block.start}" if blocks[1:] else name, block)
     forms, origin = [block.form for block in blocks], blocks[0].rows.line
     draft.set("selectivity.form", forms if len(set(forms)) > 1 else forms[0], origin=origin)
     if blocks[1:]:
@@ -79,8 +84,6 @@ def _by_age(
     rows = block.rows[ages[0] - 1 : ages[-1]]
     values, held = rows.values[:, 0].copy(), rows.values[:, 1] <= 0
     rows[held, 0].within(0)
-    if len(ages) == 1:
-        return {}
     if not values[held].any():
         if held.all():
             raise rows.line.refusal(f"{name} selects no age.", "Give one age a selectivity of 1.")

@@ -85,7 +85,7 @@ class _File:
             return any(word in _BY_NAME or word in ("ssb", "index", "catch") for word in words)
         rows = sum(bool(_ROW.fullmatch(line.text)) for line in self.lines)
         numeric = suffix != ".json" and rows > 2 and 2 * rows >= len(self.lines)
-        return self.is_table or self.is_survey or numeric
+        return self.is_table or self.is_survey or numeric or self.path.stem.casefold() == "ssb"
 
     @property
     def code(self) -> int:
@@ -211,7 +211,7 @@ def _how_to_choose(winner: _Claim) -> str:
     name = winner.file.path.name
     swap = f"To use another, save it as {name}."
     if winner.listed:
-        swap = "The index file decides: to use another, list it there."
+        swap = f"The index file decides: to use another, list it there in place of {name}."
     if winner.quantity == SURVEYS:
         return f"To use the surveys of another, copy them into {name}."
     if winner.quantity.endswith("numbers"):

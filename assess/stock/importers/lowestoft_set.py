@@ -132,6 +132,8 @@ def read_set(source: Path, draft: Draft) -> LowestoftSet:
         catch, weight = _with_discards(catch, weight, discards, discard_weight, draft)
     if weight and catch.ages[-1] > ages[-1]:
         weight = _with_plus_group(_weighed(weight, catch, draft), catch, ages[-1])
+    elif weight and (~weight.values.any(axis=1) & (catch.values > 0).any(axis=1)).any():
+        weight = _weighed(weight, catch, draft)
     biology = {key: _aligned(table, years, ages, draft) for key, table in biology.items()}
     return LowestoftSet(years, ages, catch, weight, biology, surveys)
 
@@ -266,7 +268,7 @@ def _weighed(weight: Table, numbers: Table, draft: Draft) -> Table:
     years = format_ranges(np.array(weight.years)[unweighed.any(axis=1)].tolist())
     draft.warnings.append(
         f"{weight.name}: fish caught in {years} have a weight of 0. They take the mean of their "
-        "age in other years, or else of the fish that they are added to."
+        "age in other years, or else of any fish that they are added to."
     )
     usual = weight.values.sum(axis=0) / (weight.values > 0).sum(axis=0).clip(min=1)
     return replace(weight, values=np.where(unweighed, usual, weight.values))
