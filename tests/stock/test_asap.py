@@ -31,7 +31,7 @@ DOME = rows(*[UNUSED] * 5, "1 1 0 1", "0.5 1 0 1", "3 -1 0 1", "2 1 1 0.3")
 SPRING = rows(
     "2001 5 0.2 1 2 1 40", "2002 -999 0 0 0 0 0", "2003 7 0.3 1 1 2 0", "2004 8 0.2 2 1 1 30"
 )
-OTHER = rows(*(f"{year} 3 0.4 9 1 4 20" for year in range(2001, 2005)))
+OTHER = rows(*(f"{year} {year - 1998} 0.4 9 1 4 20" for year in range(2001, 2005)))
 # Four years, three ages, two fleets, three blocks and three indices, in the order of the format.
 FIELDS = {
     "sizes": rows("4", "2001", "3", "2", "3", "3"),
