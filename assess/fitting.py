@@ -11,13 +11,15 @@ from assess.caveats import caveats_of
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError, suggest
 from assess.files.folders import check_replaceable
+from assess.inference.failures import PEAK_SMOOTHED, is_stuck_on_peak
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.inference.tables import parameter_summary, tables_of
 from assess.model.constraints import to_working
+from assess.model.parameters import prior_conflicts
 from assess.model.problem import build_problem
 from assess.run import FOLDER_KIND, FORMAT_VERSION, Run
-from assess.stock.read import read_stock, revise
+from assess.stock.read import read_afresh, read_stock, revise
 from assess.stock.stock import Stock
 
 OPTIMIZERS = ("newton", "lbfgs")
@@ -49,9 +51,16 @@ def fit(
     changes = {**(settings or {}), **({"model.method": method} if method else {})}
     if not isinstance(stock, Stock):
         stock = read_stock(stock, changes)
-    elif changes:
-        stock = revise(stock, changes)
-    run = run_of(solve(build_problem(stock), optimizer=optimizer))
+    else:
+        stock = revise(read_afresh(stock), changes) if changes else read_afresh(stock)
+    solution = solve(build_problem(stock), optimizer=optimizer)
+    stuck = not solution.converged and is_stuck_on_peak(solution.verdict.advice)
+    if stuck:
+        smoothed = revise(stock, {"model.smooth_peak": True})
+        solution = solve(build_problem(smoothed), optimizer=optimizer)
+    run = run_of(solution)
+    if stuck:
+        run.summary["warnings"].append(PEAK_SMOOTHED)
     if out is not None:
         run.save(out, discard_earlier=discard_earlier)
     return run
@@ -132,4 +141,4 @@ def _doubts(solution: Solution) -> list[str]:
                 "variances, gives intervals that are too narrow, and can have several optima. "
                 "Compare this fit with --method laplace."
             )
-    return doubts
+    return doubts + prior_conflicts(problem.parameters, solution.values)

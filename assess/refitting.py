@@ -8,6 +8,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from assess.files.earlier import (
     MOST_QUICK_KEPT,
     SAMPLES,
@@ -17,10 +19,12 @@ from assess.files.earlier import (
     take_out,
 )
 from assess.files.folders import Update, files_in, matching, read_manifest
+from assess.files.results import read_csv
 from assess.files.transaction import digest_of
 from assess.formatting import format_list
 
 _STOCK_FILE = "inputs/stock.toml"
+_SERIES = "timeseries.csv"
 _FLAG = "With --discard-earlier, such results are deleted instead."
 
 
@@ -56,9 +60,12 @@ class SavedFit(NamedTuple):
 
 
 def make_way_for_fit(
-    folder: Path, update: Update, fit_files: Sequence[str], discard: bool
+    folder: Path, update: Update, fit_files: Sequence[str], discard: bool, misread: bool
 ) -> list[str]:
-    """Complete an update whose draft holds a fit. Return what to tell the user."""
+    """Complete an update whose draft holds a fit. Return what to tell the user.
+
+    If the folder's inputs were `misread` when it was fitted, the same files give another fit.
+    """
     fit, written = matching(folder, fit_files), read_manifest(folder).files
     present, inner = set(files_in(folder)), derived_folders(folder)
     # Samples that were copied in by hand would also be read as the new fit's.
@@ -68,7 +75,7 @@ def make_way_for_fit(
     if not analyses and not inner:
         return []
     names = format_list([*_named(analyses), *(f"{name}/" for name in inner)])
-    if _is_same_fit(folder, update.draft):
+    if not misread and _is_same_fit(folder, update.draft):
         return [f"The fit is unchanged, so its analyses are kept ({names})."]
     update.superseded |= analyses
     place = None if discard else set_aside(folder, update, fit, analyses)
@@ -108,7 +115,15 @@ def _is_same_fit(folder: Path, draft: Path) -> bool:
         texts = [(home / _STOCK_FILE).read_text("utf-8-sig") for home in (folder, draft)]
         if tomllib.loads(texts[0]) == tomllib.loads(texts[1]):
             new.inputs[_STOCK_FILE] = written[_STOCK_FILE]
-    return new.is_in(folder)
+    return new.is_in(folder) and _has_same_series(folder, draft)
+
+
+def _has_same_series(folder: Path, draft: Path) -> bool:
+    """Another release may derive other series from one optimum. An edited file cannot tell."""
+    if digest_of(folder / _SERIES) != read_manifest(folder).files.get(_SERIES, ""):
+        return True
+    old, new = (read_csv(home / _SERIES)["estimate"] for home in (folder, draft))
+    return len(old) == len(new) and np.allclose(old, new, rtol=1e-4, equal_nan=True)
 
 
 def _is_close(ours: float | None, theirs: float | None, relative: float) -> bool:

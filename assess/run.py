@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from assess.caveats import MISREAD, caveats_of
 from assess.errors import Fault, InputError
 from assess.files.earlier import SAMPLES, next_place
 from assess.files.folders import (
@@ -113,7 +114,9 @@ class Run:
             stack.enter_context(reading(folder))
             _write_fit(self, update.draft)
             saved = SavedFit.read(update.draft, as_listed=False)
-            said = make_way_for_fit(folder, update, _FIT_FILES, discard_earlier)
+            said = make_way_for_fit(
+                folder, update, _FIT_FILES, discard_earlier, _was_misread(folder)
+            )
         self.folder, self._saved = folder, saved
         for text in said:
             OUTCOME_LOG.warning(text)
@@ -208,6 +211,13 @@ def _write_fit(run: Run, folder: Path) -> None:
     write_json(run.summary, folder / "summary.json")
     for name in TABLES:
         write_csv(getattr(run, name), folder / f"{name}.csv")
+
+
+def _was_misread(folder: Path) -> bool:
+    with suppress(InputError, OSError, ValueError, KeyError, TypeError):
+        if SavedFit.read(folder).summary["format_version"] < FORMAT_VERSION:
+            return MISREAD in caveats_of(_read(folder))
+    return False
 
 
 def _save_elsewhere(run: Run, folder: Path, samples: Sequence[Path]) -> None:

@@ -84,6 +84,18 @@ def test_a_key_that_leaves_the_optimum_alone_still_makes_another_fit(stock, fold
     assert (folder / "earlier/1/posterior.nc").exists() and not (folder / "posterior.nc").exists()
 
 
+@pytest.mark.parametrize("misread", [False, True])
+def test_a_released_runs_analyses_stay_unless_it_misread_its_inputs(
+    repository, tmp_path, monkeypatch, misread
+):
+    folder = shutil.copytree(repository / "tests/saved_runs/format-1", tmp_path / "run")
+    add(folder, SAMPLES)
+    monkeypatch.setattr("assess.caveats._was_misread", lambda stock: misread and stock.format_1)
+    assess.fit(folder / "inputs/stock.toml", folder)
+    assert (folder / "posterior.nc").exists() != misread
+    assert (folder / "earlier/1/posterior.nc").exists() == misread
+
+
 def test_analyses_are_deleted_when_that_is_asked_for(cli, stock, folder):
     add(folder, SAMPLES)
     add_cases(folder)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import assess
-from assess.caveats import caveats_of
 from assess.cli.options import Assignments
 from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
 from assess.formatting import format_number
@@ -72,6 +71,7 @@ def command(
 def _summarise(run: "Run") -> None:
     import pandas as pd
 
+    from assess.caveats import caveats_of
     from assess.fitting import solution_of
 
     years = run.stock.years
