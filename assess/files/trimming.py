@@ -32,7 +32,7 @@ def set_text_aside(table: Table) -> None:
     if text := [row.line for row in [*rows[:start], *rows[end:]]]:
         table.note(f"left out totals or text on {name_lines(text)}.")
     table.rows = rows[start:end]
-    table.header = table.header._replace(cells=list(map(_unmarked_heading, table.header.cells)))
+    table.header = table.header._replace(cells=list(map(unmarked_heading, table.header.cells)))
 
 
 def _is_subheading(row: Row) -> bool:
@@ -52,7 +52,7 @@ def _is_footnote(table: Table, row: Row) -> bool:
     return _is_subheading(row) or bool(marked and (alone or not first[0].isdecimal()))
 
 
-def _unmarked_heading(heading: str) -> str:
+def unmarked_heading(heading: str) -> str:
     """'Catch¹' as 'Catch'. A power, as in km² or 10³, is kept."""
     word = rf"[^\W\d{SUPERSCRIPTS}]{{4}}|[Aa]ge"
     match = re.fullmatch(rf"(.{{0,200}}(?:{word}))(?:[{SUPERSCRIPTS}]+|\^\w)\)?", heading)

@@ -9,7 +9,7 @@ from assess.errors import Fault, suggest
 from assess.files.cells import is_missing, is_number, shown, without_mark
 from assess.files.source import TableSource
 from assess.files.table import Place, Table
-from assess.files.trimming import label_of
+from assess.files.trimming import label_of, unmarked_heading
 from assess.formatting import format_list
 from assess.stock.headings import (
     PERIOD,
@@ -223,7 +223,7 @@ class Parser:
     def _value_column(self) -> int:
         if not (wanted := self.hints.column):
             return self.choose_column()
-        if (column := self.table.find(wanted)) is None:
+        if (column := self.table.find(wanted, unmarked_heading(wanted))) is None:
             remedy = suggest(wanted, [self.headings[c] for c in self.others if self.headings[c]])
             raise self.table.refusal(f"there is no column '{wanted}'.", remedy)
         return column

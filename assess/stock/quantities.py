@@ -21,7 +21,7 @@ class Quantity:
     label: str
     by: Literal["year", "age", "both", "either"]
     names: tuple[str, ...]  # headings of its column, in order of preference
-    measure: str | None  # a key of units.MEASURES
+    measure: str | None  # a key of measures.MEASURES
     extras: tuple[str, ...] = ()  # further columns, by year
 
     @property

@@ -14,10 +14,10 @@ from assess.formatting import format_ranges
 from assess.stock import doubts
 from assess.stock.grids import read_grid
 from assess.stock.layouts import Grid
+from assess.stock.measures import UnitError, hinted_factor
 from assess.stock.quantities import QUANTITIES, Quantity
 from assess.stock.schema import GearSettings, StockSettings
 from assess.stock.stock import Floats, Integers
-from assess.stock.units import UnitError, hinted_factor
 
 Mask = NDArray[np.bool_]
 

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,74 +10,17 @@ from assess.files.cells import is_missing, shown
 from assess.files.source import TableSource
 from assess.files.table import Table
 from assess.files.trimming import label_of
+from assess.stock.measures import MEASURES, Measure, UnitError, factor_of, hinted_factor
 from assess.stock.quantities import Quantity
 from assess.stock.stock import Floats
 from assess.stock.unit_words import (
     UNIT_COLUMNS,
-    Kind,
     Unit,
     units_in,
     units_mentioned,
     units_stated,
 )
 
-
-class Measure(NamedTuple):
-    name: str
-    hint: str  # the value of 'units' that leaves the numbers as they are
-    sizes: dict[Kind, float]  # the kinds of unit that can be read, and the standard one's size
-    foreign: tuple[Kind, ...]  # kinds that show the numbers to be something else
-    examples: str
-
-
-_UNUSABLE: tuple[Kind, ...] = ("money", "log", "length", "other")
-MEASURES = {
-    "tonnes": Measure(
-        "tonnes",
-        "t",
-        {"mass": 1e3},
-        ("count", "multiple", "rate", "percent", *_UNUSABLE),
-        '"t", "kg", "lb" or "1000 t"',
-    ),
-    "kilograms": Measure(
-        "kilograms", "kg", {"mass": 1}, ("multiple", "rate", *_UNUSABLE), '"kg", "g" or "lb"'
-    ),
-    "thousands": Measure(
-        "thousands of fish",
-        "thousands",
-        {"count": 1e3, "multiple": 1e3},
-        ("mass", "rate", "percent", "proportion", *_UNUSABLE),
-        '"thousands", "fish" or "millions"',
-    ),
-    "proportion": Measure(
-        "proportions",
-        "proportion",
-        {"percent": 1, "proportion": 1},
-        ("log",),
-        '"proportion" or "%"',
-    ),
-    "per year": Measure(
-        "an instantaneous rate per year",
-        "per year",
-        {"annual": 1},
-        ("percent", "rate", "log", "other"),
-        '"per year"',
-    ),
-    "composition": Measure(
-        "numbers of fish",
-        "numbers",
-        {"count": 0, "multiple": 0, "percent": 0, "proportion": 0},
-        ("mass", "money"),
-        '"numbers"',
-    ),
-    "index": Measure(
-        "an index on its natural scale",
-        "relative",
-        {"mass": 0, "count": 0, "multiple": 0},
-        ("log", "money"),
-        '"relative", "t", "kg", "fish" or "thousands"',
-    ),
-}
 # In a long table, these say what each row holds, perhaps with its unit.
 _VARIABLE_COLUMNS = ("variable", "measure", "series", "slot", "qname")
 # What a clause of a title may be about, other than the table's own quantity.
@@ -92,31 +34,6 @@ _SUBJECTS = {
     "index": r"ind(ex|ices)|survey|cpue|biomass|abundance",
     "": r"effort|value|price|recruit|ssb|\bcv|length|sample|\btac\b|quota",
 }
-
-
-class UnitError(Exception):
-    """Holds the problem and its remedy."""
-
-
-def hinted_factor(source: TableSource, quantity: Quantity) -> float:
-    """What the numbers are multiplied by, given the hint 'units'."""
-    if quantity.measure is None:
-        raise UnitError(f"the {quantity.label} has no units.", "Remove the 'units' hint.")
-    measure, text = MEASURES[quantity.measure], source.units or ""
-    if text == measure.hint:
-        return 1.0
-    units = units_stated(text)
-    if len(units) != 1 or units[0].kind not in measure.sizes:
-        problem = f"units = {shown(text)} cannot be converted to {measure.name}."
-        raise UnitError(problem, f"Give the {quantity.label} in {measure.examples}.")
-    if quantity.measure == "index":  # tonnes, or thousands of fish, as the model counts them
-        return units[0].size / 1e3
-    return _factor(units[0], measure)
-
-
-def _factor(unit: Unit, measure: Measure) -> float:
-    standard = measure.sizes[unit.kind]
-    return unit.size / standard if standard else 1.0
 
 
 @dataclass(eq=False)
@@ -242,10 +159,10 @@ class Converter:
                 return None
             remedy = f"Give it in {measure.name}, and head it so"
             if self.quantity.measure == "tonnes" and units[0].kind == "count":
-                remedy = "Multiply the numbers by a fish's mean weight, and head them 'catch (t)'"
+                remedy = "Convert the numbers to tonnes by a mean weight, and head them 'catch (t)'"
             raise UnitError(problem, f"{remedy}; or, if the label misleads, {self._state_it()}")
         units = [unit for unit in units if unit.certain] or units
-        if len({_factor(unit, measure) for unit in units}) > 1:
+        if len({factor_of(unit, measure) for unit in units}) > 1:
             raise UnitError(
                 f"{shown(text)} names more than one unit.", f"Keep one, or {self._state_it()}"
             )
@@ -282,8 +199,10 @@ class Converter:
         }
         usable = {c: units for c, units in declared.items() if units[0].kind in measure.sizes}
         if own:
-            factors = {_factor(u, measure) for units in usable.values() for u in units if u.certain}
-            if factors and not factors & {_factor(unit, measure) for unit in own}:
+            factors = {
+                factor_of(u, measure) for units in usable.values() for u in units if u.certain
+            }
+            if factors and not factors & {factor_of(unit, measure) for unit in own}:
                 self.table.warn(
                     f"{shown(next(iter(usable)))} disagrees with the column's own unit, "
                     f"which is used. To settle it, {self._state_it()}"
@@ -298,7 +217,7 @@ class Converter:
         self, text: str, unit: Unit, values: Floats, columns: list[int], from_title: bool
     ) -> float:
         """The factor for a stated unit, having said what is done."""
-        self.found, factor, measure = unit, _factor(unit, self._measure), self._measure
+        self.found, factor, measure = unit, factor_of(unit, self._measure), self._measure
         if unit.kind == "count" and not unit.certain and factor != 1:
             self._doubt(f"{shown(text)} may mean single fish")
             return 1.0
@@ -337,7 +256,7 @@ class Converter:
             for unit in self._relevant(units):
                 if unit.kind in measure.sizes:
                     differs = (
-                        _factor(unit, measure) != 1
+                        factor_of(unit, measure) != 1
                         and unit.kind != "percent"
                         and (unit.certain or unit.kind == "mass")
                     )
