@@ -65,7 +65,11 @@ def simulate(
     else:
         options = {"rules": rules} if rules else {}
         study = import_module(f"assess.simulation.{KINDS[kind]}").run(file, seed, **options)
-    study = replace(study, warnings=(*file.warnings, *study.warnings))
+    warnings = [*file.warnings, *study.warnings]
+    if (scheduler or (workers or 1) > 1) and "assessments" not in study.tables:
+        given = "The scheduler" if scheduler else "The number of workers"
+        warnings.append(f"{given} has no effect: only a closed loop's refits are shared out.")
+    study = replace(study, warnings=tuple(dict.fromkeys(warnings)))
     if folder is not None:
         _write(study, kind or "stock", file, source, folder)
     if journal is not None:

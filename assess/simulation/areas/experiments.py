@@ -25,8 +25,10 @@ from assess.simulation.areas.settings import (
     SeriesCaseSettings,
     SeriesSettings,
 )
+from assess.simulation.areas.unused import unused_keys
 from assess.simulation.study import Study
 from assess.simulation.tidy import tidy
+from assess.simulation.unused import refuse_seed, warn_of
 
 _MOST_SHARE_UPDATES = 500
 
@@ -45,6 +47,8 @@ class Result(NamedTuple):
 
 def run(file: ConfigFile, seed: int | None) -> AreasStudy:
     settings = read_settings(file)
+    unused = list(unused_keys(settings, file.document))
+    refuse_seed(file, seed, unused)
     seed = settings.seed if seed is None else seed
     drivers, faults = {}, Faults()
     for series in settings.series:
@@ -54,7 +58,7 @@ def run(file: ConfigFile, seed: int | None) -> AreasStudy:
 
     every_forcing = [forcing for found in drivers.values() for forcing in found.values()]
     warnings = [warning for forcing in every_forcing for warning in forcing.warnings]
-    warnings += unit_warnings(settings)
+    warnings += unit_warnings(settings) + warn_of(file, unused)
     tables = {}
     for _, _, experiment in settings.experiments():
         results = _run_cases(settings, experiment, drivers.get(experiment.name, {}))

@@ -15,9 +15,11 @@ from assess.simulation.management.experiment import COLLAPSE, experiment
 from assess.simulation.management.model import Model
 from assess.simulation.management.scenarios import Scenario, labelled, scenarios_of
 from assess.simulation.management.series import check_series, read_series
-from assess.simulation.management.settings import Errors, ManagementSettings, Units
+from assess.simulation.management.settings import ManagementSettings, Units
+from assess.simulation.management.unused import unused_keys
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
+from assess.simulation.unused import refuse_seed, warn_of
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ def run(
         )
     faults.raise_any()
     check_series(file, scenarios, efforts)
+    unused = list(unused_keys(settings, scenarios, bool(rules)))
+    refuse_seed(file, seed, unused)
 
     tables = {}
     if (curve := settings.equilibrium) is not None:
@@ -65,7 +69,11 @@ def run(
         every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
         tables |= experiment(scenarios, every_rule, history, feedback.replicates, seed)
     _check_finite(file, tables)
-    warnings = (*dict.fromkeys(effort_notes + history_notes), *_warnings(scenarios, tables))
+    warnings = (
+        *dict.fromkeys(effort_notes + history_notes),
+        *warn_of(file, unused),
+        *_warnings(scenarios, tables),
+    )
     factors = tuple(factor.name for factor in settings.factor)
     return ManagementStudy(
         settings.name, tables, seed, warnings, settings.source, settings.units, factors
@@ -88,8 +96,6 @@ def _warnings(scenarios: Sequence[Scenario], tables: Mapping[str, pd.DataFrame])
             "so those rows are not equilibria. More equilibrium.years may settle them."
         )
     if "replicates" not in tables:
-        if any(scenario.settings.errors != Errors() for scenario in scenarios):
-            yield "[errors] had no effect: only [feedback] is run with random errors."
         return
     mishaps = {
         "collapsed": f"biomass fell below {COLLAPSE:.0%} of the unfished level",

@@ -11,6 +11,7 @@ from assess.files.source import TableSource
 from assess.formatting import format_ranges
 from assess.simulation.management.checks import ABSURD_F
 from assess.simulation.management.scenarios import Scenario
+from assess.simulation.unused import warn_of
 
 _COLUMNS = ["year", "effort", "catch"]
 
@@ -28,7 +29,8 @@ def read_series(
         faults.raise_any()
     required = _COLUMNS if needs_catch else _COLUMNS[:2]
     table = read_columns(source, file.folder, required, optional=_COLUMNS[len(required) :])
-    notes = table.attrs["notes"]
+    unused = ((*key, "column"), "the columns are found by their headings: year, effort and catch")
+    notes = [*table.attrs["notes"], *warn_of(file, [unused])]
     table = table.reindex(columns=_COLUMNS).sort_values("year", kind="stable")
 
     def refuse(rows: pd.Series, problem: str, remedy: str) -> None:

@@ -1,0 +1,227 @@
+"""No key of a simulation file, and no flag of `simulate`, is silently ignored."""
+
+import re
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+import assess
+from assess.report.page import Plot
+from assess.simulation.loop import assessor
+from assess.stock.write import write_stock
+from assess.studies import KINDS
+from tests.released.interface import keys_of, schema_of
+from tests.simulation import every_key
+from tests.simulation.every_key import changed, other_values, value_of
+
+FILES = {
+    "gears": every_key.GEARS,
+    "areas": every_key.AREAS,
+    "management": every_key.MANAGEMENT,
+    "closed-loop": every_key.closed_loops(1959, 1975, "cpue", "trawl", 400.0, 0.2),
+}
+# The other values of a key, by the end of its name, where they do not follow from its own.
+OTHERS = {
+    "mix.shares": [{"net": 0.2, "hook": 0.8}],
+    "observed_ages.area": ["inshore"],
+    "case.varying": [["growth"]],
+    "data.column": ["other"],
+    "factor.levels": [{"usual": {}, "poor": {"recruitment": {"recruits": 6e3}}}],
+    "rule.set": [{"M": 0.25}],
+    "rule.trigger": ["99%"],
+    "rule.cutoff": ["10%"],
+    "rule.F": ["F40%", [0.05, 0.1], [1.0, 2.0, 4.0]],
+    "sampling.every": [2, 0],
+    "uncertainty": ["none"],
+}
+# A table's hints are added to a file that is read rightly without them.
+HINTS = {"value": 1.0, "sheet": "Sheet1", "column": "x", "encoding": "utf-16", "decimal": ","}
+HINTS |= {"units": "kg", "where": {"year": 1}}
+# No change to one of these alone leaves a file that can run.
+ALWAYS_REFUSED = re.compile(
+    r"simulation|.*\.kind|.*\.knife_edge|(stock|stock\.mortality|.*observed_ages)\.ages"
+    r"|(curves|contours)\.case\.quota|stock|index|sampling\.name"
+)
+
+
+def keys_in(kind):
+    """Each key that holds a value, with the words that it accepts."""
+    lines = [line.strip() for line in keys_of(schema_of(kind), " ")]
+    names = [line for line in dict.fromkeys(lines) if " = " not in line]
+    return {
+        name: [line.split(" = ")[1] for line in lines if line.startswith(f"{name} = ")]
+        for name in names
+        if not any(other.startswith(f"{name}.") for other in names)
+    }
+
+
+def is_hint(key):
+    return bool(re.search(rf"\.(data|history)\.({'|'.join(HINTS)})$", key))
+
+
+def trials_of(document, key, words):
+    """The values to try, or none if this file does not give the key."""
+    table, _, name = key.rpartition(".")
+    if (value := value_of(document, key)) is None:
+        return [HINTS[name]] if is_hint(key) and value_of(document, table) else []
+    given = next((values for end, values in OTHERS.items() if key.endswith(end)), None)
+    return given or [word for word in words if word != value] or other_values(value)
+
+
+class Outcome:
+    """A file's tables and page. The page is drawn only if the tables show no change."""
+
+    def __init__(self, document, folder):
+        (folder / "file.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
+        self.study = assess.simulate(folder / "file.toml", workers=1)
+        self._report = import_module(f"assess.report.simulations.{KINDS[document['simulation']]}")
+        self._page = None
+        self.unused = re.findall(r"line \d+: (\S+) has no effect: \w", str(self.study.warnings))
+
+    def has_tables_of(self, other):
+        ours, theirs = self.study.tables, other.study.tables
+        return ours.keys() == theirs.keys() and all(ours[n].equals(theirs[n]) for n in ours)
+
+    def page(self):
+        if self._page is None:
+            self._page = [self.study.name]
+            for section in self._report.sections(self.study):
+                self._page += [section.title, *map(_content, section.items)]
+        return self._page
+
+
+def _content(item):
+    if not isinstance(item, Plot):
+        return getattr(item, "caption", item)
+    canvas = FigureCanvasAgg(item.draw())
+    canvas.figure.set_dpi(40)
+    return item.caption, canvas.print_to_buffer()[0]
+
+
+def effect_of(key, values, document, before, folder):
+    """ "changes", "warned" or "refused"; or what is wrong."""
+    ran = []
+    for value in values:
+        try:
+            after = Outcome(changed(document, {key: value}), folder)
+        except assess.InputError as error:
+            assert all(fault.remedy for fault in error.faults)
+            continue
+        same = after.has_tables_of(before)
+        if any(f"{key}.".startswith(f"{name}.") for name in after.unused):
+            return "warned" if same else "warned of, though it has an effect"
+        if not same:
+            return "changes"
+        ran.append(after)
+    if not ran:
+        return "refused"
+    return "changes" if ran[0].page() != before.page() else "ignored"
+
+
+def walk(kind, files, folder):
+    """What is wrong with each key that is ignored in some file, or that never changes a result."""
+    for name, text in every_key.TABLES.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    keys, effects = keys_in(kind), {}
+    for title, document in files.items():
+        before = Outcome(document, folder)
+        for key, words in keys.items():
+            if values := trials_of(document, key, words):
+                effects[key, title] = effect_of(key, values, document, before, folder)
+    wrong = {k: e for k, e in effects.items() if e not in ("changes", "warned", "refused")}
+    tried = {key for key, _ in effects if not (is_hint(key) or ALWAYS_REFUSED.fullmatch(key))}
+    working = {key for (key, _), effect in effects.items() if effect == "changes"}
+    return wrong | dict.fromkeys(sorted(tried - working), "never changes a result")
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_the_walk_covers_every_key(kind):
+    lacking = [
+        key
+        for key, words in keys_in(kind).items()
+        if not any(trials_of(document, key, words) for document in FILES[kind].values())
+    ]
+    # A case of a grid refuses a quota, which test_areas.py checks.
+    assert [key for key in lacking if not ALWAYS_REFUSED.fullmatch(key)] == []
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("kind", ["gears", "areas", "management"])
+def test_every_key_changes_the_result_or_says_why_not(kind, tmp_path):
+    assert walk(kind, FILES[kind], tmp_path) == {}
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("model", ["known-catch", "random-walk"])
+def test_every_key_of_a_closed_loop_changes_the_result_or_says_why_not(
+    model, repository, tmp_path, monkeypatch
+):
+    if model == "known-catch":
+        config, years, files = "oregon-english-sole", [1959, 1975], FILES["closed-loop"]
+    else:
+        config, years = "random-walk-simulated", [1991, 2017]
+        loops = every_key.closed_loops(*years, "eggs", None, 6000.0, 100.0)
+        files = {kind: loops[kind] for kind in ("assessment", "constant")}
+    stock = assess.read_stock(repository / "configs" / f"{config}.toml", {"years": years})
+    rising = stock.weight * np.linspace(0.9, 1.1, stock.years.size)[:, None]
+    weight = pd.DataFrame(rising, pd.Index(stock.years, name="year"), stock.ages).reset_index()
+    write_stock(assess.revise(stock, {"biology.weight": weight}), tmp_path)
+    status_of = assessor.status_of
+
+    def failing_once(solution):
+        fails = solution.problem.stock.years[-1] == years[1] + 1
+        return "failed" if fails else status_of(solution)
+
+    # Only a failed assessment shows the fallback.
+    monkeypatch.setattr(assessor, "status_of", failing_once)
+    assert walk("closed-loop", files, tmp_path) == {}
+
+
+@pytest.fixture
+def simulate(tmp_path):
+    def run(document, **options):
+        for name, text in every_key.TABLES.items():
+            (tmp_path / name).write_text(text, encoding="utf-8")
+        (tmp_path / "file.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
+        return assess.simulate(tmp_path / "file.toml", **options)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("kind", "title"), [("gears", "all"), ("areas", "solved"), ("management", "hindcast")]
+)
+def test_a_seed_is_refused_where_nothing_is_random(simulate, kind, title):
+    with pytest.raises(assess.InputError, match=r"the seed has no effect: \w.*\nLeave out --seed"):
+        simulate(FILES[kind][title], seed=2)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    ("kind", "title"),
+    [("areas", "series of a case"), ("management", "empirical"), ("closed-loop", "constant")],
+)
+def test_a_seed_given_as_an_option_is_the_files_seed(simulate, repository, tmp_path, kind, title):
+    early = {"years": [1959, 1975]}
+    write_stock(assess.read_stock(repository / "configs/oregon-english-sole.toml", early), tmp_path)
+    document = FILES[kind][title]
+    first, flagged = simulate(document), simulate(document, seed=2)
+    written = simulate(document | {"seed": 2})
+    assert all(flagged.tables[name].equals(table) for name, table in written.tables.items())
+    assert not all(flagged.tables[name].equals(table) for name, table in first.tables.items())
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_settings_are_refused_with_a_simulation_file(simulate, kind):
+    with pytest.raises(assess.InputError, match="settings change a stock file"):
+        simulate(next(iter(FILES[kind].values())), settings={"M": 0.2})
+
+
+def test_workers_and_keys_without_effect_are_warned_of_with_the_reason(simulate):
+    warnings = simulate(FILES["gears"]["catches"], workers=2).warnings
+    assert "file.toml, line 8: rate_applies_to has no effect: there are no rates." in warnings[0]
+    assert "workers has no effect: only a closed loop's refits" in warnings[-1]
