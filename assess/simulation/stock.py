@@ -13,8 +13,9 @@ from assess.model.observations import Observation
 from assess.model.problem import Problem, build_problem
 from assess.model.series import SERIES
 from assess.simulation.study import Study
+from assess.stock.gears import DEFAULT_TIMING
 from assess.stock.read import read_stock, revise
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Floats, Index, Stock
 
 DEFAULT_SEED = 1
 
@@ -84,15 +85,25 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
         else:
             key = {"ages": "ages", "catch": "catch_at_age", "index": "at_age"}[observation.kind]
             columns = _by_age(stock, observation)
+        kept = np.isfinite(values).reshape(len(values), -1).any(axis=1)
         if observation.kind == "index":
             index = stock.indices[place]
-            columns["timing"] = index.timing
-            if np.isfinite(index.cv).any():
-                columns["cv"] = index.cv
-        table = pd.DataFrame({"year": stock.years} | columns)
-        observed = np.flatnonzero(np.isfinite(values).reshape(len(values), -1).any(axis=1))
+            columns |= _beyond_the_keys(index)
+            if "timing" in columns and index.composition is not None:
+                kept |= np.isfinite(index.composition.values).any(axis=1)
+        table, observed = pd.DataFrame({"year": stock.years} | columns), np.flatnonzero(kept)
         tables[f"{observation.role}.{place}.{key}"] = table.take(observed).reset_index(drop=True)
     return tables
+
+
+def _beyond_the_keys(index: Index) -> dict[str, Floats]:
+    """Timing and CV by year, where the stock file's keys do not give them."""
+    given = index.settings
+    timing = DEFAULT_TIMING if given.timing is None else given.timing
+    columns = {"timing": index.timing} if (index.timing != timing).any() else {}
+    if (np.isfinite(index.cv) & (index.cv != given.cv)).any():
+        columns["cv"] = index.cv
+    return columns
 
 
 def _by_age(stock: Stock, observation: Observation) -> dict[str, Floats]:

@@ -162,7 +162,10 @@ _PLAIN = {"F": 0.3, "growth_multiplier": 1.0, "utilisation": None}
 _PLAIN = {f"stock.{name}": value for name, value in _PLAIN.items()}
 _QUOTA = {"quota": 40.0}
 AREAS = {
-    **{f"{kind} of a case": _areas(kind, _FISH) for kind in ("curves", "contours")},
+    **{
+        f"{kind} of a case": _areas(kind, changed(_FISH, {"M": None}))
+        for kind in ("curves", "contours")
+    },
     **{f"{kind} of a case": _areas(kind, _FISH | _QUOTA) for kind in ("equilibrium", "series")},
     "plain curves": _areas("curves", **_listed("curves"), **_PLAIN, **{"stock.quota": 40.0}),
     "contours": _areas("contours", **_listed("contours")),
@@ -251,7 +254,7 @@ _MANAGEMENT = {
     | dict.fromkeys(("mortality", "growth", "catchability"), _ERROR | {"every": "year"})
     | dict.fromkeys(("recruitment", "vessels"), _ERROR),
 }
-_MANAGEMENT = {name: deepcopy(keys) for name, keys in _MANAGEMENT.items()}
+
 _MANAGEMENT["errors"] = {name: deepcopy(keys) for name, keys in _MANAGEMENT["errors"].items()}
 _FEEDBACK = {"years": 12, "replicates": 6, "first_limit": 1500.0, "history": {"file": "past.csv"}}
 _NO_YEARS = {"recruitment.trend": None, "recruitment.events": None}

@@ -8,15 +8,15 @@ import pandas as pd
 import pytest
 import tomli_w
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from released.interface import keys_of, schema_of
+from simulation import every_key
+from simulation.every_key import changed, other_values, value_of
 
 import assess
 from assess.report.page import Plot
 from assess.simulation.loop import assessor
 from assess.stock.write import write_stock
 from assess.studies import KINDS
-from tests.released.interface import keys_of, schema_of
-from tests.simulation import every_key
-from tests.simulation.every_key import changed, other_values, value_of
 
 FILES = {
     "gears": every_key.GEARS,
@@ -44,7 +44,7 @@ HINTS |= {"units": "kg", "where": {"year": 1}}
 # No change to one of these alone leaves a file that can run.
 ALWAYS_REFUSED = re.compile(
     r"simulation|.*\.kind|.*\.knife_edge|(stock|stock\.mortality|.*observed_ages)\.ages"
-    r"|(curves|contours)\.case\.quota|stock|index|sampling\.name"
+    r"|(curves|contours)\.case\.quota|contours\.case\.M|stock|index|sampling\.name"
 )
 
 
@@ -145,7 +145,6 @@ def test_the_walk_covers_every_key(kind):
         for key, words in keys_in(kind).items()
         if not any(trials_of(document, key, words) for document in FILES[kind].values())
     ]
-    # A case of a grid refuses a quota, which test_areas.py checks.
     assert [key for key in lacking if not ALWAYS_REFUSED.fullmatch(key)] == []
 
 
