@@ -14,6 +14,7 @@ from simulation.every_key import changed, other_values, value_of
 
 import assess
 from assess.report.page import Plot
+from assess.report.style import house_style
 from assess.simulation.loop import assessor
 from assess.stock.write import write_stock
 from assess.studies import KINDS
@@ -97,9 +98,10 @@ class Outcome:
 def _content(item):
     if not isinstance(item, Plot):
         return getattr(item, "caption", item)
-    canvas = FigureCanvasAgg(item.draw())
-    canvas.figure.set_dpi(40)
-    return item.caption, canvas.print_to_buffer()[0]
+    with house_style():
+        canvas = FigureCanvasAgg(item.draw())
+        canvas.figure.set_dpi(40)
+        return item.caption, canvas.print_to_buffer()[0]
 
 
 def effect_of(key, values, document, before, folder):

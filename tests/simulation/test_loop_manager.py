@@ -104,7 +104,11 @@ def forecast_limit(run, f="F40%", interim=None, **assumed):
     option = {"rule": {"F": f, "trigger": 0.8 * unfished, "cutoff": 0.05 * unfished}}
     intermediate = {"catch": interim} if interim else False
     advice = assess.forecast(
-        run, options=[option], intermediate=intermediate, uncertainty="none", reference_points=points
+        run,
+        options=[option],
+        intermediate=intermediate,
+        uncertainty="none",
+        reference_points=points,
     )
     return advice.decision["catch"][0]
 
@@ -196,7 +200,7 @@ def test_a_fleet_that_has_ended_stays_so_through_a_closure(loop):
     stock = assess.revise(whole, {"fleet.trawl.catch": landed} | unsampled)
     study, reported = loop(stock, lag=1, first_limit=0)
     assert [list(data.fished) for data in reported] == [[False, False], *[[False, True]] * 3]
-    assert "Fishing by trawl has stopped, and does not resume." in study.notes
+    assert "There is no fishing by trawl in the simulated years." in study.notes
     assert not any("trawl" in text for text in study.warnings)
     expected = forecast_limit(fit_to(stock, reported[:3]), interim=limits_of(study)[3])
     assert limits_of(study)[4] == pytest.approx(expected, rel=1e-5)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.draws import start_at_estimate, take
+from assess.advice.sexes import is_of_females, landed_catch
 from assess.analysis.batch import Failure, Journal, key_of, run_batch
 from assess.errors import Faults
 from assess.files.config import ConfigFile
@@ -23,7 +24,7 @@ from assess.simulation.loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.loop.settings import LoopSettings
 from assess.simulation.loop.trials import Trial, assessed_trial, model_free_trials
 from assess.simulation.loop.unused import unused_keys
-from assess.simulation.loop.wording import caveats, notes_of, warnings_of
+from assess.simulation.loop.wording import caveats, notes_of, units_of, warnings_of
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
 from assess.simulation.unused import warn_of
@@ -37,6 +38,8 @@ class LoopStudy(Study):
     source: Run | Stock
     notes: tuple[str, ...]
     past: pd.DataFrame  # the fit's own series, by year
+    units: str
+    of_females: bool  # the model is of females, and the catches of both sexes
     journal: Journal | None  # to remove once the results are written
 
 
@@ -84,6 +87,8 @@ def run(
 
     past = pd.DataFrame({name: fit.series(name).value for name in ("ssb", "catch", "F")})
     past = past.set_index(stock.years)
+    fitted = source if isinstance(source, Run) else run_of(fit)
+    past["catch"] = landed_catch(fitted)["estimate"]
     limit = settings.ssb_limit or Biomass(tonnes=float(past["ssb"].min()))
     tables = tables_of(world, draws.starts, {name: trials[name] for name in every_rule}, limit)
     return LoopStudy(
@@ -93,7 +98,7 @@ def run(
         (
             *problem.parameters.warnings,
             *stock.warnings,
-            *caveats(source if isinstance(source, Run) else run_of(fit), settings),
+            *caveats(fitted, settings),
             *warn_of(file, unused_keys(settings, bool(rules))),
             *draws.warnings,
             *warnings_of(tables, world),
@@ -101,6 +106,8 @@ def run(
         source=source,
         notes=tuple(notes_of(settings, world, basis, limit, procedures)),
         past=past.iloc[: world.years.start],
+        units=units_of(world),
+        of_females=is_of_females(stock),
         journal=journal,
     )
 

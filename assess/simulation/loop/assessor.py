@@ -66,7 +66,8 @@ class Assessor:
             self.assessments.append(Assessment(year, status, np.nan, np.nan, np.nan))
             return None
         self._fitted, self._point = problem, off_bounds(solution)
-        advice = advise(problem, assumptions_of(problem, rule), solution.point, rule, interim)
+        assumptions, female = assumptions_of(problem, rule), self._procedure.female
+        advice = advise(problem, assumptions, female, solution.point, rule, interim)
         usable = np.isfinite(advice.catch)
         status, target = (status, advice.target_f) if usable else (NO_TARGET, np.nan)
         self.assessments.append(Assessment(year, status, advice.last_ssb, advice.last_f, target))

@@ -14,7 +14,7 @@ from assess.model.problem import Problem, build_problem
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, load_run
 from assess.simulation.loop.future import schedule_of, with_future
-from assess.simulation.loop.observed import Timetable, real_data, reported_catch
+from assess.simulation.loop.observed import Timetable, real_data, reported_catch, share_modelled
 from assess.simulation.loop.operating import World
 from assess.simulation.loop.settings import LoopSettings
 from assess.stock.read import read_stock
@@ -59,10 +59,11 @@ def world_of(
     assumptions = assumptions_of(problem, settings, file)
     problem = with_future(problem, assumptions)
     schedules = tuple(
-        schedule_of(table, problem.stock, assumptions, settings.sampling)
+        schedule_of(table, problem, assumptions, settings.sampling)
         for table in problem.observations
     )
-    return World(problem, assumptions, schedules, settings.implementation, timetable, settings.seed)
+    fleet, female = settings.implementation, share_modelled(problem.stock)
+    return World(problem, assumptions, schedules, fleet, female, timetable, settings.seed)
 
 
 def draw_truths(

@@ -9,7 +9,7 @@ from jax import Array
 
 from assess.advice import per_recruit
 from assess.advice.assumptions import Assumptions
-from assess.advice.basis import Basis
+from assess.advice.basis import Basis, in_both_sexes
 from assess.advice.control_rule import by_rule
 from assess.advice.projection import advance, at_catch, start_of
 from assess.inference.program import Program
@@ -40,6 +40,7 @@ class Advice(NamedTuple):
 class _Question(NamedTuple):
     inputs: Inputs
     assumptions: Assumptions
+    female: Floats
     criterion: int
     level: float  # F itself, or a share of the criterion's unfished value
     trigger: Biomass
@@ -49,13 +50,17 @@ class _Question(NamedTuple):
 def advise(
     problem: Problem,
     assumptions: Assumptions,
+    female: Floats,
     point: Floats,
     rule: AssessmentRule,
     interim: Floats,
 ) -> Advice:
-    """The catch in the year after the `interim` catches, which follow the data."""
+    """The catch in the year after the `interim` catches, which follow the data.
+
+    Catches are of both sexes, given each fleet's share that is `female`.
+    """
     question = _Question(
-        problem.inputs, assumptions, *_criterion(rule.F), rule.trigger, rule.cutoff
+        problem.inputs, assumptions, female, *_criterion(rule.F), rule.trigger, rule.cutoff
     )
     shape = (problem.model, rule.F.kind == "F")
     return Advice(*np.asarray(_advice(shape, pack(question), point, interim)).tolist())
@@ -70,9 +75,10 @@ def _advice(shape: tuple[Model, bool], given: _Question, point: Array, interim: 
     model, f_is_given = shape
     median = jnp.zeros(given.inputs.data.weight.shape[1])
     start = start_of(model, given.inputs, point, given.assumptions, median)
-    basis, state = start.first_basis, start.state
+    basis, later = (in_both_sexes(each, given.female) for each in (start.first_basis, start.basis))
+    state = start.state
     for catch in interim:
-        basis, state = start.basis, advance(basis, state, at_catch(catch), median)[0]
+        basis, state = later, advance(basis, state, at_catch(catch), median)[0]
     f, found = (given.level, True) if f_is_given else _solved_f(start.basis, given)
     unfished = per_recruit.equilibrium(start.basis, jnp.array(0.0)).ssb
     trigger, cutoff = given.trigger.given(unfished), given.cutoff.given(unfished)

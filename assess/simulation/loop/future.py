@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from assess.advice.assumptions import Assumptions
+from assess.advice.basis import fleets_in_mix
+from assess.model.interface import IndexData
 from assess.model.observations import Observation
 from assess.model.problem import Problem
-from assess.simulation.loop.observed import as_last_sampled, years_seen
+from assess.simulation.loop.observed import as_last_sampled, mean_weight, years_seen
 from assess.simulation.loop.settings import Sampling
-from assess.stock.stock import Floats, Integers, Stock
+from assess.stock.stock import Integers
 
 # A series is judged by this many of its latest observations.
 _RECENT = 5
 # One that has not been seen for more than this many of its usual intervals has ended.
 _MISSED_INTERVALS = 2
-_BIOLOGY = ("weight", "maturity", "relative_m", "f_before_spawning", "m_before_spawning")
 
 
 class Schedule(NamedTuple):
@@ -28,31 +29,31 @@ class Schedule(NamedTuple):
 
 
 def with_future(problem: Problem, assumptions: Assumptions) -> Problem:
-    """A padded problem whose later years have the projection's biology and the latest sampling."""
-    data, window = problem.data, np.asarray(assumptions.biology)
+    """A padded problem whose later years have the indices' mean weights and the latest sampling.
 
-    def averaged(by_year: Floats) -> Floats:
-        future = np.array(by_year)
-        future[assumptions.last + 1 :] = np.average(by_year, axis=0, weights=window)
-        return future
+    The rest of the future's biology is in each replicate's basis.
+    """
 
-    biology: dict[str, Any] = {name: averaged(getattr(data, name)) for name in _BIOLOGY}
-    indices = tuple(index._replace(weight=averaged(index.weight)) for index in data.indices)
-    data = data._replace(**biology, catch_weight=averaged(data.catch_weight), indices=indices)
+    def averaged(index: IndexData) -> IndexData:
+        weight = np.array(index.weight)
+        weight[assumptions.last + 1 :] = mean_weight(weight, np.asarray(assumptions.biology))
+        return index._replace(weight=weight)
+
+    data = problem.data._replace(indices=tuple(map(averaged, problem.data.indices)))
     tables = tuple(_as_last_sampled(table, assumptions) for table in problem.observations)
     problem = replace(problem, data=data, observations=tables)
     return problem.observing([table.values for table in tables])
 
 
 def schedule_of(
-    table: Observation, stock: Stock, assumptions: Assumptions, overrides: Sequence[Sampling]
+    table: Observation, problem: Problem, assumptions: Assumptions, overrides: Sequence[Sampling]
 ) -> Schedule:
     """A series goes on at its usual interval and with its usual ages, unless it had ended."""
     seen, year = years_seen(table.values), np.arange(len(table.values))
-    if not seen.size or (table.role == "fleet" and table.name in ended_fleets(stock)):
+    if not seen.size or (table.role == "fleet" and table.name in idle_fleets(problem, assumptions)):
         return Schedule(0, np.zeros(table.values.shape, dtype=bool))
     first = _first_new_year(table, assumptions)
-    fleets = {fleet.settings.name: fleet.fished[:first] for fleet in stock.fleets}
+    fleets = {fleet.settings.name: fleet.fished[:first] for fleet in problem.stock.fleets}
     possible = fleets[table.name] if table.role == "fleet" else np.ones(first, dtype=bool)
     every = _usual_interval(table, seen, possible)
     for override in overrides:
@@ -68,11 +69,11 @@ def schedule_of(
     return Schedule(every, due)
 
 
-def ended_fleets(stock: Stock) -> list[str]:
-    """Those that did not fish in the last year in which any did."""
-    fished = np.array([fleet.fished for fleet in stock.fleets])
-    last = max(np.flatnonzero(fished.any(axis=0)), default=None)
-    return [f.settings.name for f in stock.fleets if last is not None and not f.fished[last]]
+def idle_fleets(problem: Problem, assumptions: Assumptions) -> list[str]:
+    """Those that take no share of the future's catch, as in `forecast`."""
+    in_mix = np.asarray(fleets_in_mix(problem.data.fished, assumptions))
+    fleets = zip(problem.stock.fleets, in_mix, strict=True)
+    return [fleet.settings.name for fleet, fishes in fleets if in_mix.any() and not fishes]
 
 
 def _usual_interval(table: Observation, seen: Integers, possible: np.ndarray) -> int:

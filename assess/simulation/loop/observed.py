@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from assess.advice.sexes import female_shares, is_of_females, shares_by_year
 from assess.model.observations import Observation, extend, observations_of
 from assess.stock.stock import AtAge, Composition, Fleet, Floats, Index, Stock
 
@@ -28,7 +29,7 @@ class YearOfData(NamedTuple):
     """What is reported at the end of a year. A table that was not sampled is absent, or NaN."""
 
     year: int
-    catch: Floats  # by fleet, as the stock file has it; NaN where it is known only at age
+    catch: Floats  # by fleet, of both sexes; NaN where it is known only at age
     fished: np.ndarray  # by fleet
     tables: Mapping[Label, Floats]
     biology: Mapping[Label, Floats]  # weights and maturity, by age
@@ -45,13 +46,24 @@ def measured_biology(stock: Stock) -> dict[Label, Floats]:
     return {WEIGHT: stock.weight, MATURITY: stock.maturity} | fleets | indices
 
 
+def share_modelled(stock: Stock) -> Floats:
+    """The share of each fleet's future catch that is of the fish in the model."""
+    shares = female_shares(stock)
+    return np.ones(len(stock.fleets)) if shares is None else shares
+
+
 def real_data(stock: Stock) -> list[YearOfData]:
     """The stock's own years, in the form in which simulated ones arrive."""
     tables, biology = observations_of(stock, stock.years.size), measured_biology(stock)
+    unknown = np.full(stock.years.size, np.nan)
+    catch = np.column_stack([unknown if f.catch is None else f.catch for f in stock.fleets])
+    if is_of_females(stock):
+        shares = shares_by_year(stock).to_numpy()
+        catch = catch / np.where(shares > 0, shares, 1.0)
     return [
         YearOfData(
             year,
-            np.array([np.nan if f.catch is None else f.catch[year] for f in stock.fleets]),
+            catch[year],
             np.array([fleet.fished[year] for fleet in stock.fleets]),
             {label_of(table): table.values[year] for table in tables},
             {label: values[year] for label, values in biology.items()},
@@ -72,11 +84,13 @@ def reported_catch(stock: Stock, data: YearOfData) -> float:
     return float(total)
 
 
-def with_new_data(stock: Stock, new: Sequence[YearOfData], averaged: Floats) -> Stock:
+def with_new_data(
+    stock: Stock, new: Sequence[YearOfData], averaged: Floats, female: Floats
+) -> Stock:
     """The stock as a stock file would hold it once these years were added to its tables.
 
     Biology that is not reported takes its mean over the years that `averaged` marks. If the
-    stock ends with a survey alone, its last year takes only the fleets' data.
+    stock ends with a survey alone, its last year takes only the fleets' data. `female` is by fleet.
     """
     if not new:
         return stock
@@ -84,7 +98,10 @@ def with_new_data(stock: Stock, new: Sequence[YearOfData], averaged: Floats) -> 
 
     def biology(real: Floats, label: Label | None = None) -> Floats:
         table = extend(real, years)
-        table[known:] = np.average(real, axis=0, weights=averaged[:known])
+        if label is not None and label[2] == "weight":
+            table[known:] = mean_weight(real, averaged[:known])
+        else:
+            table[known:] = np.average(real, axis=0, weights=averaged[:known])
         for data in new:
             if data.year >= known and label is not None and label in data.biology:
                 table[data.year] = data.biology[label]
@@ -112,7 +129,9 @@ def with_new_data(stock: Stock, new: Sequence[YearOfData], averaged: Floats) -> 
         return replace(
             real,
             weight=biology(real.weight, (name, "fleet", "weight")),
-            catch=None if real.catch is None else np.append(real.catch[:first], catch),
+            catch=None
+            if real.catch is None
+            else np.append(real.catch[:first], catch * female[place]),
             fished=np.append(real.fished[:first], fished > 0),
             catch_at_age=at_age(real.catch_at_age, (name, "fleet", "catch")),
             composition=at_age(real.composition, (name, "fleet", "ages")),
@@ -142,6 +161,13 @@ def with_new_data(stock: Stock, new: Sequence[YearOfData], averaged: Floats) -> 
         fleets=tuple(fleet(place, real) for place, real in enumerate(stock.fleets)),
         indices=tuple(index(real) for real in stock.indices),
     )
+
+
+def mean_weight(weight: Floats, window: Floats) -> Floats:
+    """By age, over the years that `window` marks. A weight of 0 is an age that was not weighed."""
+    counted = window[:, None] * (weight > 0)
+    counted = np.where(counted.any(axis=0), counted, weight > 0)
+    return (counted * weight).sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
 
 
 def years_seen(values: Floats) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from assess.advice.assumptions import Assumptions
-from assess.advice.basis import Basis
+from assess.advice.basis import Basis, in_both_sexes
 from assess.advice.draws import take
 from assess.advice.per_recruit import equilibrium
 from assess.advice.projection import Start, State, Year, advance, at_catch
@@ -37,6 +37,7 @@ class World:
     assumptions: Assumptions
     schedules: tuple[Schedule, ...]  # one for each of the problem's observations
     implementation: Implementation
+    female: Floats  # by fleet: the share of its catch that is of the fish in the model
     timetable: Timetable
     seed: int
 
@@ -55,6 +56,7 @@ class Origin(NamedTuple):
 
 class _Conditions(NamedTuple):
     basis: Basis
+    female: Floats
     state: State
     parameters: Floats
     constraints: Constraints
@@ -67,7 +69,7 @@ def _year(
     model: Model, given: _Conditions, catch: Array, shocks: Array
 ) -> tuple[State, Year, tuple[Prediction, ...], Array]:
     """Next year's state, this year's outcome and expected data, and the unfished SSB."""
-    basis = given.basis
+    basis = in_both_sexes(given.basis, given.female)
     state, year = advance(basis, given.state, at_catch(catch, given.highest), shocks)
     history = History(
         numbers=year.numbers,
@@ -106,8 +108,10 @@ class TrueStock:
         """Live through a year, add its data to `reported`, and return the truth."""
         world, start, problem = self._world, self._origin.start, self._world.problem
         step, row = world.years.index(year), min(year, problem.data.active.size - 1)
+        basis = start.basis if step else start.first_basis
         conditions = _Conditions(
-            start.basis if step else start.first_basis,
+            basis,
+            world.female,
             self._state,
             self._origin.parameters,
             problem.inputs.constraints,
@@ -119,7 +123,7 @@ class TrueStock:
             problem.model, pack(conditions), np.array(wanted), self._shocks[step]
         )
         if year < world.years[-1]:
-            self.reported.append(self._observe(year, np.asarray(outcome.catch), predictions))
+            self.reported.append(self._observe(year, basis, np.asarray(outcome.catch), predictions))
         return {
             "limit": limit,
             "catch": float(outcome.catch.sum()),
@@ -130,7 +134,9 @@ class TrueStock:
             "unfished": float(unfished),
         }
 
-    def _observe(self, year: int, catch: Floats, predictions: tuple[Prediction, ...]) -> YearOfData:
+    def _observe(
+        self, year: int, basis: Basis, catch: Floats, predictions: tuple[Prediction, ...]
+    ) -> YearOfData:
         problem = self._world.problem
         stock, data, drawn = problem.stock, problem.data, {}
         idle = [f.settings.name for f, c in zip(stock.fleets, catch, strict=True) if c == 0]
@@ -140,15 +146,15 @@ class TrueStock:
                 random = self._random(_SAMPLES, place, year)
                 row = sample(_one_year(table, schedule, year), prediction, random)[0]
                 drawn[label_of(table)] = row
-        biology = {WEIGHT: data.weight[year], MATURITY: data.maturity[year]}
-        for fleet, weight in zip(stock.fleets, data.catch_weight[year], strict=True):
+        biology = {WEIGHT: basis.weight, MATURITY: basis.maturity}
+        for fleet, weight in zip(stock.fleets, basis.catch_weight, strict=True):
             biology[fleet.settings.name, "fleet", "weight"] = weight
         for index, given in zip(stock.indices, data.indices, strict=True):
             biology[index.settings.name, "index", "weight"] = given.weight[year]
         known = np.where([fleet.catch is not None for fleet in stock.fleets], catch, np.nan)
-        # Copies, since a row of an array would lead back to the years that are still to come.
-        biology = {label: np.array(row) for label, row in biology.items()}
-        return YearOfData(year, known, catch > 0, drawn, biology)
+        # Copies, since a row of an array leads back to other years and replicates.
+        measured = {label: np.array(row) for label, row in biology.items()}
+        return YearOfData(year, known, catch > 0, drawn, measured)
 
     def _random(self, *stream: int) -> np.random.Generator:
         key = (self._origin.number, *stream)

@@ -23,6 +23,7 @@ from assess.simulation.loop.observed import (
     YearOfData,
     label_of,
     measured_biology,
+    share_modelled,
     with_new_data,
     years_seen,
 )
@@ -42,6 +43,7 @@ class Procedure:
     timetable: Timetable
     problem: Problem
     assumptions: Assumptions
+    female: Floats
     point: Floats
     basis: Basis
     accepted: frozenset[Label]  # the tables and the biology to which new years are added
@@ -55,7 +57,9 @@ class Procedure:
             )
             for data in new
         ]
-        stock = with_new_data(self.problem.stock, kept, np.asarray(self.assumptions.biology))
+        stock = with_new_data(
+            self.problem.stock, kept, np.asarray(self.assumptions.biology), self.female
+        )
         return padded(stock, self.timetable.years)
 
 
@@ -99,12 +103,14 @@ def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Pro
             'or choose F = "F40%". A steepness at the top of the file is the true stock\'s alone.'
         )
         raise RuleError(("F",), [Fault(text, remedy)])
-    interim = np.full(timetable.lag, timetable.first_limit)
-    if not np.isfinite(advise(problem, assumptions, first.point, rule, interim).catch):
+    female, interim = share_modelled(stock), np.full(timetable.lag, timetable.first_limit)
+    if not np.isfinite(advise(problem, assumptions, female, first.point, rule, interim).catch):
         remedy = "Choose a number, or a point that `assess refpoints` finds for this fit."
         raise RuleError(("F",), [Fault("the fit to the real data has no such F.", remedy)])
     accepted = frozenset(_accepted(stock, real))
-    return Procedure(rule, timetable, problem, assumptions, off_bounds(first), basis, accepted)
+    return Procedure(
+        rule, timetable, problem, assumptions, female, off_bounds(first), basis, accepted
+    )
 
 
 def off_bounds(solution: Solution) -> Floats:
@@ -160,15 +166,15 @@ def _frame(stock: Stock) -> tuple[object, ...]:
 
 def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
     """What `set` has dropped or cut short stays out, and biology that it has changed stays so."""
-    as_given = {index.name: index.years for index in real.settings.index}
+    as_given = {gear.name: gear.years for gear in (*real.settings.fleet, *real.settings.index)}
     last = stock.settings.years[1]
     ended = [
-        index.name
-        for index in stock.settings.index
-        if index.years and index.years[1] < last and index.years != as_given.get(index.name)
+        gear.name
+        for gear in (*stock.settings.fleet, *stock.settings.index)
+        if gear.years and gear.years[1] < last and gear.years != as_given.get(gear.name)
     ]
     for table in observations_of(stock, stock.years.size):
-        if years_seen(table.values).size and not (table.role == "index" and table.name in ended):
+        if years_seen(table.values).size and table.name not in ended:
             yield label_of(table)
     measured = measured_biology(real)
     for label, values in measured_biology(stock).items():

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from assess.advice.basis import Basis
+from assess.advice.sexes import is_of_females
 from assess.advice.wording import basis_notes
 from assess.analysis.refits import ON_A_BOUND
 from assess.caveats import JOINT, caveats_of
 from assess.formatting import format_list, format_number
 from assess.run import Run
 from assess.simulation.loop.assessor import FAILURES
-from assess.simulation.loop.future import ended_fleets
+from assess.simulation.loop.future import idle_fleets
 from assess.simulation.loop.operating import World
 from assess.simulation.loop.procedure import Procedure
 from assess.simulation.loop.rule_settings import AssessmentRule, Biomass
@@ -42,8 +43,10 @@ def notes_of(
     if settings.source:
         yield f"Source: {settings.source}"
     yield f"In the true stock: {' '.join(basis_notes(stock, assumptions, basis))}"
-    if ended := ended_fleets(stock):
-        yield f"Fishing by {format_list(ended)} has stopped, and does not resume."
+    if ended := idle_fleets(world.problem, assumptions):
+        yield f"There is no fishing by {format_list(ended)} in the simulated years."
+    if is_of_females(stock):
+        yield units_of(world)
     if not basis.recruitment.has_curve:
         yield "If recruitment would fall with the stock, the risks here are understated."
     yield (
@@ -61,6 +64,18 @@ def notes_of(
         )
 
 
+def units_of(world: World) -> str:
+    stock = world.problem.stock
+    if not is_of_females(stock):
+        return "Catches and limits are in tonnes."
+    pairs = zip(stock.fleets, world.female, strict=True)
+    shares = format_list(f"{share:.3g} for {fleet.settings.name}" for fleet, share in pairs)
+    return (
+        f"Catches and limits are in tonnes of both sexes, with a proportion female of {shares}. "
+        "Spawning biomass, recruitment and F are of females."
+    )
+
+
 def caveats(run: Run, settings: LoopSettings) -> list[str]:
     """Those of the fit from which the true stocks come. The posterior is free of its method."""
     found = [
@@ -75,7 +90,7 @@ def caveats(run: Run, settings: LoopSettings) -> list[str]:
 
 
 def warnings_of(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[str]:
-    ended = ended_fleets(world.problem.stock)
+    ended = idle_fleets(world.problem, world.assumptions)
     for row in tables["sampling"].query("every == 0").itertuples():
         if row.name in ended:
             continue
