@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from assess import __version__
+from assess.caveats import JOINT
 from assess.errors import InputError, suggest
 from assess.files.config import ConfigFile
 from assess.files.folders import check_replaceable, replacing
@@ -71,7 +72,7 @@ def simulate(
         warnings.append(f"{given} has no effect: only a closed loop's refits are shared out.")
     study = replace(study, warnings=tuple(dict.fromkeys(warnings)))
     if folder is not None:
-        _write(study, kind or "stock", file, source, folder)
+        _write(study, kind or "stock", file, source, seed, folder)
     if journal is not None:
         journal.remove()
     return study
@@ -97,21 +98,29 @@ def _stock_file_in(folder: Path) -> Path:
 
 
 def _write(
-    study: Study, kind: str, file: ConfigFile, source: "Run | Stock | None", out: Path
+    study: Study,
+    kind: str,
+    file: ConfigFile,
+    source: "Run | Stock | None",
+    seed: int | None,
+    out: Path,
 ) -> None:
     from assess.report.page import Notice, Section, write_page
 
     sections = import_module(f"assess.report.simulations.{KINDS.get(kind, kind)}").sections(study)
     if study.warnings:
         sections.insert(0, Section("Warnings", [Notice(text) for text in study.warnings]))
+    stamp = "Simulated results" + ", from a joint fit: risks are too low" * (
+        JOINT in study.warnings
+    )
     with replacing(out, FOLDER_KIND) as draft:
         for name, table in study.tables.items():
             write_csv(table, draft / f"{name}.csv")
         if study.stock is None:
-            write_config(file, draft, source)
+            write_config(file, draft, source, seed)
         else:
             write_stock(study.stock, draft)
         summary = {"name": study.name, "simulated": True, "simulation": kind, "seed": study.seed}
         summary |= {"warnings": study.warnings, "version": __version__}
         write_json(summary, draft / "summary.json")
-        write_page(draft, study.name, sections, stamp="Simulated results")
+        write_page(draft, study.name, sections, stamp=stamp)

@@ -24,9 +24,14 @@ _INPUTS = "inputs"
 _TABLE_KEYS = ("data", "history")
 
 
-def write_config(file: ConfigFile, folder: Path, stock: Run | Stock | None = None) -> None:
-    """Write config.toml, pointing at copies in inputs/ of its tables and of its `stock`."""
-    document = copy.deepcopy(dict(file.document))
+def write_config(
+    file: ConfigFile, folder: Path, stock: Run | Stock | None = None, seed: int | None = None
+) -> None:
+    """Write config.toml, pointing at copies in inputs/ of its tables and of its `stock`.
+
+    `seed` is one that replaced the file's.
+    """
+    document = copy.deepcopy(dict(file.document)) | ({} if seed is None else {"seed": int(seed)})
     copies: dict[str, str] = {}
     if stock is not None:
         saved = _save(stock, folder / _INPUTS).relative_to(folder).as_posix()
@@ -74,4 +79,8 @@ def _reworded(text: str, copies: dict[str, str], document: dict[str, Any]) -> st
         return f'"{copies[quoted[2]]}"' if quoted[2] in copies else quoted[0]
 
     text = re.sub(r"""(["'])(.*?)\1""", rename, text)
+    if "seed" in document:
+        line = f"seed = {document['seed']}"
+        text, found = re.subn(r"(?m)^seed *= *\w+", line, text, count=1)
+        text = text if found else f"{line}\n{text}"
     return text if tomllib.loads(text) == document else tomli_w.dumps(document)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.advice.sexes import is_of_females
 from assess.errors import Fault, InputError
 from assess.inference.replicates import Replicate, replicate
 from assess.inference.solve import solve, starting_point
@@ -31,18 +32,21 @@ def simulate_stock(stock: Stock, seed: int) -> Study:
     """
     problem = build_problem(stock)
     drawn = replicate(problem, _true_point(problem), np.random.default_rng(seed))
-    warnings = [
+    warnings = [str(text) for text in stock.warnings]
+    warnings += [
         f"The index {index.settings.name} is not in use, so it was copied, not simulated."
         for index in stock.indices
         if not index.settings.use
     ]
+    if is_of_females(stock):
+        warnings.append("The model is of females, and so is the catch in true_series.csv.")
     if drawn.draws > 1:
         warnings.append(
             f"This is draw {drawn.draws}: the stocks drawn before it could not supply the catches."
         )
     source = f"Simulated with seed {seed} from: {stock.name}."
     changes = {"simulated": True, "source": source} | _observation_tables(drawn.problem)
-    simulated = revise(stock, changes)
+    simulated = revise(stock, changes | _averaged_biology(stock))
     return Study(simulated.name, _truth(drawn), seed, tuple(warnings), stock=simulated)
 
 
@@ -94,6 +98,22 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
         table, observed = pd.DataFrame({"year": stock.years} | columns), np.flatnonzero(kept)
         tables[f"{observation.role}.{place}.{key}"] = table.take(observed).reset_index(drop=True)
     return tables
+
+
+def _averaged_biology(stock: Stock) -> dict[str, pd.DataFrame | None]:
+    """A plus group's means, which the simulated catch no longer has the older ages to give."""
+    if not stock.plus_group_averaged:
+        return {}
+    tables = {"biology.weight": stock.weight, "biology.maturity": stock.maturity}
+    if stock.natural_mortality is not None:
+        tables["biology.M"] = stock.natural_mortality
+    for role, gears in (("fleet", stock.fleets), ("index", stock.indices)):
+        for place, gear in enumerate(gears):
+            if gear.settings.weight is not None or not np.array_equal(gear.weight, stock.weight):
+                tables[f"{role}.{place}.weight"] = gear.weight
+    years, ages = pd.Index(stock.years, name="year"), list(map(str, stock.ages))
+    frames = {key: pd.DataFrame(table, years, ages).reset_index() for key, table in tables.items()}
+    return {**frames, "biology.plus_group": None}
 
 
 def _beyond_the_keys(index: Index) -> dict[str, Floats]:

@@ -17,3 +17,4 @@ class Study:
     seed: int | None = None
     warnings: tuple[str, ...] = ()
     stock: Stock | None = field(default=None, kw_only=True)  # if a stock was simulated
+    legend: str = field(default="", kw_only=True)  # the units of the table of rules

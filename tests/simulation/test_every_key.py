@@ -80,32 +80,37 @@ class Outcome:
         (folder / "file.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
         self.study = assess.simulate(folder / "file.toml", workers=1)
         self._report = import_module(f"assess.report.simulations.{KINDS[document['simulation']]}")
-        self._page = None
         self.unused = re.findall(r"line \d+: (\S+) has no effect: \w", str(self.study.warnings))
 
     def has_tables_of(self, other):
         ours, theirs = self.study.tables, other.study.tables
         return ours.keys() == theirs.keys() and all(ours[n].equals(theirs[n]) for n in ours)
 
-    def page(self):
-        if self._page is None:
-            self._page = [self.study.name]
-            for section in self._report.sections(self.study):
-                self._page += [section.title, *map(_content, section.items)]
-        return self._page
+    def has_page_of(self, other):
+        ours, theirs = self._items(), other._items()
+        if [_text(item) for item in ours] != [_text(item) for item in theirs]:
+            return False
+        plots = (pair for pair in zip(ours, theirs, strict=True) if isinstance(pair[0], Plot))
+        return all(_pixels(one) == _pixels(another) for one, another in plots)
+
+    def _items(self):
+        sections = self._report.sections(self.study)
+        return [self.study.name, *(item for s in sections for item in [s.title, *s.items])]
 
 
-def _content(item):
-    if not isinstance(item, Plot):
-        return getattr(item, "caption", item)
+def _text(item):
+    return getattr(item, "caption", item)
+
+
+def _pixels(plot):
     with house_style():
-        canvas = FigureCanvasAgg(item.draw())
+        canvas = FigureCanvasAgg(plot.draw())
         canvas.figure.set_dpi(40)
-        return item.caption, canvas.print_to_buffer()[0]
+        return canvas.print_to_buffer()[0]
 
 
 def effect_of(key, values, document, before, folder):
-    """ "changes", "warned" or "refused"; or what is wrong."""
+    """One of "changes", "warned" and "refused"; or else what is wrong."""
     ran = []
     for value in values:
         try:
@@ -121,7 +126,7 @@ def effect_of(key, values, document, before, folder):
         ran.append(after)
     if not ran:
         return "refused"
-    return "changes" if ran[0].page() != before.page() else "ignored"
+    return "ignored" if ran[0].has_page_of(before) else "changes"
 
 
 def walk(kind, files, folder):

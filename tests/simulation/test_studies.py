@@ -32,6 +32,13 @@ def test_the_saved_config_runs_again_when_the_originals_are_gone(example, tmp_pa
     assert "# from logbooks" in (tmp_path / "out/config.toml").read_text()
 
 
+def test_the_saved_config_has_the_seed_that_was_given(example, tmp_path):
+    first = assess.simulate(example, tmp_path / "out", seed=5)
+    again = assess.simulate(tmp_path / "out/config.toml")
+    pd.testing.assert_frame_equal(again.tables["timeseries"], first.tables["timeseries"])
+    assert "# from logbooks" in (tmp_path / "out/config.toml").read_text()
+
+
 def test_a_python_rule_runs_beside_the_files_own(example):
     study = assess.simulate(example, rules={"steady": lambda record, memory: 2000})
     catch = study.tables["rules"].set_index("rule")["mean_catch"]

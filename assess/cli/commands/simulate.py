@@ -41,6 +41,8 @@ def command(
     say(study.name)
     if "rules" in study.tables and "replicates" in study.tables:
         show_table(study.tables["rules"].filter(_HEADLINES))
+        if study.legend:
+            say(study.legend)
     warn(study.warnings)
     say(f"Simulated results are in {out}: {', '.join(f'{name}.csv' for name in study.tables)}")
     if study.stock is not None:

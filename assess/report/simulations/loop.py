@@ -36,7 +36,7 @@ _OUTCOMES = {
     "variability": "yearly change in catch (%)",
     "mean_F": "mean F",
     "final_ssb": "final SSB (t)",
-    "risk": "years below the limit (%)",
+    "risk": "years below the SSB limit (%)",
     "risk_worst_year": "risk in the worst year (%)",
     "risk_ever": "runs ever below (%)",
     "closed": "years closed (%)",
@@ -54,12 +54,15 @@ _SUBJECTS = {"ssb": "True spawning biomass", "catch": "Catch", "F": "True fishin
 
 def sections(study: LoopStudy) -> list[Section]:
     rules = study.tables["rules"]
+    sexes = " Catch is of both sexes, and the stock of females." * study.of_females
     caption = (
         "Each rule's mean catch against the risk that spawning biomass is below its limit, and "
         "against the yearly change in catch. Bars are 95% intervals of the means over replicates."
-    )
+    ) + sexes
     performance: list[Plot | Table] = [
-        Table("performance", "Means over replicates and years.", _readable(rules, _OUTCOMES)),
+        Table(
+            "performance", f"Means over replicates and years.{sexes}", _readable(rules, _OUTCOMES)
+        ),
         Plot("trade_offs", caption, partial(_draw_trade_offs, study)),
         Plot(
             "risk",
@@ -71,7 +74,7 @@ def sections(study: LoopStudy) -> list[Section]:
         Plot(
             name,
             f"{subject} under each rule: the median, the middle 90% and up to {_EXAMPLES} single "
-            f"replicates, after the fit in black{', with the limit dashed' * (name == 'ssb')}.",
+            f"replicates, after the fit in black{', with its limit dashed' * (name == 'ssb')}.{sexes}",
             partial(_draw_paths, study, name),
         )
         for name, subject in _SUBJECTS.items()
@@ -112,7 +115,7 @@ def _looks(study: LoopStudy) -> dict[str, dict[str, Any]]:
 def _draw_trade_offs(study: LoopStudy) -> Figure:
     figure, axes = new_figure(1, 2, height=3.8, sharey=True)
     by_rule = study.tables["replicates"].groupby("rule")
-    labels = {"risk": "Years below the limit", "variability": "Yearly change in catch"}
+    labels = {"risk": "Years below the SSB limit", "variability": "Yearly change in catch"}
     for panel, (name, label) in zip(axes, labels.items(), strict=True):
         for rule, look in _looks(study).items():
             runs = by_rule.get_group(rule)[[name, "mean_catch"]]
@@ -122,7 +125,7 @@ def _draw_trade_offs(study: LoopStudy) -> Figure:
         panel.set_xlim(0, max(panel.get_xlim()[1], 0.05))
         _percent_ticks(panel.xaxis)
         panel.set_xlabel(label)
-    label_amounts(axes, "Mean catch (t)")
+    label_amounts(axes, f"Mean catch{' of both sexes' * study.of_females} (t)")
     return _with_legend(figure, axes[0])
 
 
@@ -148,7 +151,9 @@ def _draw_paths(study: LoopStudy, name: str) -> Figure:
         _draw_spread(panel, rows, name)
         if name == "ssb":
             panel.axhline(rows["ssb_limit"].median(), color=VERMILION, linestyle="--", linewidth=1)
-    label_amounts(axes, LABELS[name])
+    label_amounts(
+        axes, "Catch of both sexes (t)" if name == "catch" and study.of_females else LABELS[name]
+    )
     return figure
 
 

@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from assess.advice.sexes import is_of_females
 from assess.labels import LABELS
 from assess.report.page import Plot, Section, Table
 from assess.report.style import amount_axis, new_figure, year_axis
@@ -9,6 +10,8 @@ from assess.simulation.study import Study
 
 
 def sections(study: Study) -> list[Section]:
+    females = study.stock is not None and is_of_females(study.stock)
+
     def draw() -> Figure:
         figure, panels = new_figure(2, 2, height=5.0)
         series = study.tables["true_series"]
@@ -16,7 +19,9 @@ def sections(study: Study) -> list[Section]:
             rows = series[series["quantity"] == name]
             panel.plot(rows["year"], rows["value"])
             year_axis(panel)
-            amount_axis(panel, LABELS[name])
+            amount_axis(
+                panel, "Catch of females (t)" if name == "catch" and females else LABELS[name]
+            )
         return figure
 
     items: list[str | Plot | Table] = [

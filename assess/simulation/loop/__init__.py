@@ -24,7 +24,7 @@ from assess.simulation.loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.loop.settings import LoopSettings
 from assess.simulation.loop.trials import Trial, assessed_trial, model_free_trials
 from assess.simulation.loop.unused import unused_keys
-from assess.simulation.loop.wording import caveats, notes_of, units_of, warnings_of
+from assess.simulation.loop.wording import LEGEND, caveats, notes_of, units_of, warnings_of
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
 from assess.simulation.unused import warn_of
@@ -38,7 +38,6 @@ class LoopStudy(Study):
     source: Run | Stock
     notes: tuple[str, ...]
     past: pd.DataFrame  # the fit's own series, by year
-    units: str
     of_females: bool  # the model is of females, and the catches of both sexes
     journal: Journal | None  # to remove once the results are written
 
@@ -106,7 +105,7 @@ def run(
         source=source,
         notes=tuple(notes_of(settings, world, basis, limit, procedures)),
         past=past.iloc[: world.years.start],
-        units=units_of(world),
+        legend=f"{units_of(world)} {LEGEND}",
         of_females=is_of_females(stock),
         journal=journal,
     )

@@ -18,6 +18,7 @@ from assess.simulation.loop.procedure import Procedure
 from assess.simulation.loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.loop.settings import LoopSettings
 
+LEGEND = "Variability, risk, bias and failures are shares: 0.05 is 5%."
 _ORIGINS = {
     "fit": "drawn from the normal approximation to the fit",
     "posterior": "drawn from the posterior",

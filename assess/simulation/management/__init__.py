@@ -76,8 +76,20 @@ def run(
     )
     factors = tuple(factor.name for factor in settings.factor)
     return ManagementStudy(
-        settings.name, tables, seed, warnings, settings.source, settings.units, factors
+        settings.name,
+        tables,
+        seed,
+        warnings,
+        settings.source,
+        settings.units,
+        factors,
+        legend=_legend(settings.units),
     )
+
+
+def _legend(units: Units) -> str:
+    named = {"Catch": units.catch, "CPUE": units.cpue}
+    return " ".join(f"{what} is in {unit}." for what, unit in named.items() if unit)
 
 
 def _check_finite(file: ConfigFile, tables: Mapping[str, pd.DataFrame]) -> None:
