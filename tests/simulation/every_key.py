@@ -48,9 +48,10 @@ def other_values(value):
 
 
 TABLES = {
-    "series.csv": "year,value,other\n" + "".join(f"{y},{y % 3},{y % 2}\n" for y in range(-5, 15)),
+    "series.csv": "year,value,other\n" + "".join(f"{y},{y % 3}.0,{y % 2}\n" for y in range(-5, 15)),
     "series.csvx": "year,value\n" + "".join(f"{y},{y % 4}\n" for y in range(-5, 15)),
-    "past.csv": "year,catch,effort\n" + "".join(f"{y},{2600 - 90 * y},3000\n" for y in range(1, 7)),
+    "past.csv": "year,catch,effort\n"
+    + "".join(f"{y},{2600 - 90 * y}.5,3000\n" for y in range(1, 7)),
     "past.csvx": "year,catch,effort\n" + "".join(f"{y},{900 + 90 * y},2500\n" for y in range(1, 7)),
 }
 

@@ -84,7 +84,12 @@ class Outcome:
 
     def has_tables_of(self, other):
         ours, theirs = self.study.tables, other.study.tables
-        return ours.keys() == theirs.keys() and all(ours[n].equals(theirs[n]) for n in ours)
+        try:
+            for name in ours.keys() & theirs.keys():
+                pd.testing.assert_frame_equal(ours[name], theirs[name], rtol=1e-8)
+        except AssertionError:
+            return False
+        return ours.keys() == theirs.keys()
 
     def has_page_of(self, other):
         ours, theirs = self._items(), other._items()

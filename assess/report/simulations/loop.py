@@ -74,7 +74,8 @@ def sections(study: LoopStudy) -> list[Section]:
         Plot(
             name,
             f"{subject} under each rule: the median, the middle 90% and up to {_EXAMPLES} single "
-            f"replicates, after the fit in black{', with its limit dashed' * (name == 'ssb')}.{sexes}",
+            f"replicates, after the fit in black{', with its limit dashed' * (name == 'ssb')}."
+            f"{sexes}",
             partial(_draw_paths, study, name),
         )
         for name, subject in _SUBJECTS.items()
