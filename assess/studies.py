@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 from assess import __version__
 from assess.caveats import JOINT
+from assess.core.precision import double_precision
 from assess.errors import InputError, suggest
 from assess.files.config import ConfigFile
 from assess.files.folders import check_replaceable, replacing
 from assess.files.results import write_csv, write_json
-from assess.simulation.inputs import write_config
+from assess.simulation.inputs import Source, write_config
 from assess.simulation.study import Study
 from assess.stock.write import write_stock
 
 if TYPE_CHECKING:
-    from assess.run import Run
     from assess.simulation.rules import Rule
-    from assess.stock.stock import Stock
 
 # Each kind's module: it has `run` in assess.simulation and `sections` in assess.report.simulations.
 KINDS = {"gears": "gears", "areas": "areas", "management": "management", "closed-loop": "loop"}
 FOLDER_KIND = "simulation"
 
 
+@double_precision()
 def simulate(
     config: str | Path,
     out: str | Path | None = None,
@@ -101,7 +101,7 @@ def _write(
     study: Study,
     kind: str,
     file: ConfigFile,
-    source: "Run | Stock | None",
+    source: Source | None,
     seed: int | None,
     out: Path,
 ) -> None:

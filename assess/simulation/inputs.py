@@ -2,12 +2,11 @@
 
 import copy
 import re
-import shutil
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 
@@ -24,8 +23,20 @@ _INPUTS = "inputs"
 _TABLE_KEYS = ("data", "history")
 
 
+class Source(NamedTuple):
+    """The stock of a closed loop. Its posterior is held, as the run may change in the meantime."""
+
+    fit: Run | Stock
+    posterior: Mapping[str, bytes]
+
+
+def posterior_files(folder: Path) -> dict[str, bytes]:
+    paths = (folder / name for name in (DRAWS, SUMMARY))
+    return {path.name: path.read_bytes() for path in paths if path.is_file()}
+
+
 def write_config(
-    file: ConfigFile, folder: Path, stock: Run | Stock | None = None, seed: int | None = None
+    file: ConfigFile, folder: Path, stock: Source | None = None, seed: int | None = None
 ) -> None:
     """Write config.toml, pointing at copies in inputs/ of its tables and of its `stock`.
 
@@ -45,13 +56,12 @@ def write_config(
     (folder / "config.toml").write_text(_reworded(file.text, copies, document), encoding="utf-8")
 
 
-def _save(source: Run | Stock, folder: Path) -> Path:
-    if isinstance(source, Stock):
-        return write_stock(source, folder)
-    replace(source).save(folder)
-    for name in (DRAWS, SUMMARY):
-        if source.folder is not None and (source.folder / name).is_file():
-            shutil.copyfile(source.folder / name, folder / name)
+def _save(source: Source, folder: Path) -> Path:
+    if isinstance(source.fit, Stock):
+        return write_stock(source.fit, folder)
+    replace(source.fit).save(folder)
+    for name, content in source.posterior.items():
+        (folder / name).write_bytes(content)
     return folder
 
 

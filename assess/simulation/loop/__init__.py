@@ -15,6 +15,7 @@ from assess.errors import Faults
 from assess.files.config import ConfigFile
 from assess.fitting import run_of
 from assess.run import Run
+from assess.simulation.inputs import Source
 from assess.simulation.loop import conditioning
 from assess.simulation.loop.checks import check, followed_by_rules
 from assess.simulation.loop.operating import Origin, World, origins_of
@@ -35,7 +36,7 @@ from assess.stock.stock import Stock
 class LoopStudy(Study):
     """A study, with what its page needs and what must be saved for it to run again."""
 
-    source: Run | Stock
+    source: Source
     notes: tuple[str, ...]
     past: pd.DataFrame  # the fit's own series, by year
     of_females: bool  # the model is of females, and the catches of both sexes
@@ -52,7 +53,8 @@ def run(
     """Run every rule on the same replicates. `batch` holds options of `run_batch`."""
     settings = file.validate(LoopSettings)
     settings = settings if seed is None else settings.model_copy(update={"seed": seed})
-    source = conditioning.read_source(file, settings)
+    held = conditioning.read_source(file, settings)
+    source = held.fit
     stock = source.stock if isinstance(source, Run) else source
     timetable = conditioning.timetable_of(file, settings, stock)
     problem = padded(stock, timetable.years)
@@ -69,7 +71,7 @@ def run(
                 for fault in error.faults:
                     faults.add(file.fault(("rule", place, *error.key), fault.problem, fault.remedy))
     with faults.gathering():
-        draws = conditioning.draw_truths(file, settings, source, fit, world)
+        draws = conditioning.draw_truths(file, settings, held, fit, world)
     faults.raise_any()
 
     origins = origins_of(draws.points, draws.starts, len(problem.parameters))
@@ -102,7 +104,7 @@ def run(
             *draws.warnings,
             *warnings_of(tables, world),
         ),
-        source=source,
+        source=held,
         notes=tuple(notes_of(settings, world, basis, limit, procedures)),
         past=past.iloc[: world.years.start],
         legend=f"{units_of(world)} {LEGEND}",

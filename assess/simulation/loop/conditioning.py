@@ -7,12 +7,14 @@ from assess.advice.draws import Draws, draw_starts, starts_at
 from assess.analysis.refits import advice_of
 from assess.errors import InputError
 from assess.files.config import ConfigFile
+from assess.files.folders import read_whole
 from assess.fitting import converged_solution_of
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.problem import Problem, build_problem
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, load_run
+from assess.simulation.inputs import Source, posterior_files
 from assess.simulation.loop.future import schedule_of, with_future
 from assess.simulation.loop.observed import Timetable, real_data, reported_catch, share_modelled
 from assess.simulation.loop.operating import World
@@ -21,12 +23,14 @@ from assess.stock.read import read_stock
 from assess.stock.stock import Floats, Stock
 
 
-def read_source(file: ConfigFile, settings: LoopSettings) -> Run | Stock:
+def read_source(file: ConfigFile, settings: LoopSettings) -> Source:
     path = file.folder / settings.stock.replace("\\", "/")
     if not path.exists():
         remedy = "Name a stock file or a run folder, by its path from this file."
         raise InputError(file.fault(("stock",), f"there is no '{settings.stock}'.", remedy))
-    return load_run(path) if (path / "states.csv").is_file() else read_stock(path)
+    if not (path / "states.csv").is_file():
+        return Source(read_stock(path), {})
+    return read_whole(path, lambda: Source(load_run(path), posterior_files(path)))
 
 
 def timetable_of(file: ConfigFile, settings: LoopSettings, stock: Stock) -> Timetable:
@@ -67,7 +71,7 @@ def world_of(
 
 
 def draw_truths(
-    file: ConfigFile, settings: LoopSettings, source: Run | Stock, fit: Solution, world: World
+    file: ConfigFile, settings: LoopSettings, held: Source, fit: Solution, world: World
 ) -> Draws:
     """A true stock for each replicate. More replicates leave the earlier ones as they were."""
     random, count = np.random.default_rng(settings.seed), settings.replicates
@@ -77,6 +81,7 @@ def draw_truths(
         points = np.tile(fit.point, (count, 1))
         shocks = random.standard_normal((count, fit.problem.stock.ages.size))
         return Draws(points, starts_at(fit.problem, world.assumptions, points, shocks), [])
+    source = held.fit
     posterior = posterior_points(source) if isinstance(source, Run) else None
     if posterior is None or not isinstance(source, Run):
         remedy = "Run `assess sample RUN`, and name that folder as the stock."
@@ -86,6 +91,9 @@ def draw_truths(
     posterior = _padded_points(posterior, build_problem(source.stock), fit.problem)
     draws = draw_starts(fit, world.assumptions, count, random, posterior)
     summary = posterior_summary(source) or {}
+    if source.folder is not None and posterior_files(source.folder) != held.posterior:
+        problem = "this run was fitted or sampled again while the loop was starting."
+        raise InputError(file.fault(("stock",), problem, "Start the loop again."))
     if not summary.get("converged", True):
         draws.warnings.extend(f"The posterior: {text}" for text in summary["warnings"])
     return draws
