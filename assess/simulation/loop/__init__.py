@@ -29,7 +29,6 @@ from assess.simulation.loop.wording import LEGEND, caveats, notes_of, units_of, 
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
 from assess.simulation.unused import warn_of
-from assess.stock.stock import Stock
 
 
 @dataclass(frozen=True, kw_only=True)
