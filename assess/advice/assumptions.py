@@ -111,25 +111,25 @@ def _selectivity_years(stock: Stock, settings: BasisSettings, reported: int) -> 
     return years[years >= max(breaks, default=first)][-RECENT_YEARS:]
 
 
-def _fitted_form(stock: Stock) -> str:
+def fitted_form(stock: Stock) -> str:
     model = stock.settings.model
     return model.recruitment or ("ar1" if model.fishing == "known-catch" else "random-walk")
 
 
 def _curve(stock: Stock, settings: BasisSettings) -> str:
-    return settings.curve or ("ricker" if _fitted_form(stock) == "ricker" else "beverton-holt")
+    return settings.curve or ("ricker" if fitted_form(stock) == "ricker" else "beverton-holt")
 
 
 def _form(stock: Stock, settings: BasisSettings) -> str:
     if settings.steepness is not None:
         return _curve(stock, settings)
     # A random walk has no level to return to, so it has no equilibrium and no bounded future.
-    if settings.recruitment_years or _fitted_form(stock) == "random-walk":
+    if settings.recruitment_years or fitted_form(stock) == "random-walk":
         return "constant"
     # Under strong autocorrelation an estimated R rests mostly on the first and last cohorts.
     level = stock.settings.parameters.get("R")
     given = level is not None and (level.fixed or level.prior is not None)
-    return "recentred" if _fitted_form(stock) == "ar1" and not given else "fitted"
+    return "recentred" if fitted_form(stock) == "ar1" and not given else "fitted"
 
 
 def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, StrictFloat
 
 from assess.advice import per_recruit
 from assess.advice.assumptions import Assumptions
-from assess.advice.basis import Basis, basis_of
+from assess.advice.basis import Basis, basis_of, in_both_sexes
 from assess.advice.per_recruit import (
     MINUS_F,
     SSB_PER_RECRUIT,
@@ -55,6 +55,7 @@ class Question(NamedTuple):
     inputs: Inputs
     assumptions: Assumptions
     ratios: np.ndarray
+    female: np.ndarray  # each fleet's proportion female
 
 
 class Measures(NamedTuple):
@@ -64,6 +65,8 @@ class Measures(NamedTuple):
     ssb: Array
     catch: Array
     final_catch: Array  # from the stock of the last year
+    landed: Array  # this and the next: those two catches for both sexes
+    final_landed: Array
     fitted_f: Array
     fitted_ssb: Array
 
@@ -72,7 +75,8 @@ class Details(NamedTuple):
     solved: Solved
     at_points: Equilibrium
     curve: Equilibrium
-    final_biomass: Array  # exploitable, in the last year
+    curve_landed: Array  # its yield of both sexes
+    final_biomass: Array  # exploitable, in the last year: in the fit, and of both sexes
     basis: Basis
 
 
@@ -85,11 +89,15 @@ def meanings(percentages: tuple[float, ...]) -> dict[str, str]:
 
 
 def pose(
-    problem: Problem, assumptions: Assumptions, percentages: tuple[float, ...]
+    problem: Problem,
+    assumptions: Assumptions,
+    percentages: tuple[float, ...],
+    female: np.ndarray | None = None,
 ) -> tuple[tuple[Model, int], Packed]:
     """The first two arguments of either program."""
     ratios = np.pad(np.array(percentages) / 100, (0, -len(percentages) % _RATIO_SLOTS), "edge")
-    question = Question(problem.inputs, assumptions, ratios)
+    female = np.ones(len(problem.stock.fleets)) if female is None else female
+    question = Question(problem.inputs, assumptions, ratios, female)
     return (problem.model, problem.stock.years.size), pack(question)
 
 
@@ -105,20 +113,33 @@ def measure(
         curve = partial(per_recruit.equilibrium, basis)
         solved = jax.vmap(partial(per_recruit.solve_for, curve))(criteria, levels)
         states = jax.vmap(curve)(solved.apical)
-        numbers, weight = history.numbers[last], data.catch_weight[last]
+        landing = jax.vmap(partial(per_recruit.equilibrium, in_both_sexes(basis, question.female)))
+        numbers, own = history.numbers[last], data.catch_weight[last]
+        weight = jnp.where((own > 0) & data.fished[last][:, None], own, basis.catch_weight)
+
+        def tonnes(by_fleet_and_age: Array) -> Array:
+            by_fleet = (by_fleet_and_age * weight).sum(axis=1)
+            return jnp.stack([by_fleet.sum(), (by_fleet / question.female).sum()])
 
         def final_catch(apical: Array) -> Array:
             outcome = step(basis.removals, numbers, basis.fishing(apical), history.natural[last])
-            return (outcome.catch * weight).sum()
+            return tonnes(outcome.catch)
 
-        fitted_f = jax.vmap(basis.reported_f)(history.fishing[:years])
-        catches = jax.vmap(final_catch)(solved.apical)
+        catches = jax.vmap(final_catch, out_axes=1)(solved.apical)
         top = jnp.minimum(1.25 * (solved.apical * solved.found).max(), HIGHEST_F)
-        biomass = (basis.pattern * weight * numbers[None, :]).sum()
-        return (
-            Measures(states.f, states.ssb, states.catch, catches, fitted_f, history.ssb[:years]),
-            Details(solved, states, jax.vmap(curve)(top * _CURVE_SPACING), biomass, basis),
+        rates, biomass = top * _CURVE_SPACING, tonnes(basis.pattern * numbers[None, :])
+        measures = Measures(
+            f=states.f,
+            ssb=states.ssb,
+            catch=states.catch,
+            final_catch=catches[0],
+            landed=landing(solved.apical).catch,
+            final_landed=catches[1],
+            fitted_f=jax.vmap(basis.reported_f)(history.fishing[:years]),
+            fitted_ssb=history.ssb[:years],
         )
+        along_f = jax.vmap(curve)(rates), landing(rates).catch
+        return measures, Details(solved, states, *along_f, biomass, basis)
 
     def along(direction: Array) -> tuple[Measures, Measures, Details]:
         return jax.jvp(measured, (point,), (direction,), has_aux=True)

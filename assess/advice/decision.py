@@ -63,7 +63,11 @@ def yardsticks_of(
 
 
 def by_year_table(
-    outcomes: Outcomes, years: Integers, fleets: list[str], yardsticks: Yardsticks | None
+    outcomes: Outcomes,
+    years: Integers,
+    fleets: list[str],
+    female: Floats | None,
+    yardsticks: Yardsticks | None,
 ) -> pd.DataFrame:
     """Medians. With no yardsticks there is one draw, and so no interval and no probability."""
     columns: dict[str, Floats | Integers] = {"year": years}
@@ -72,6 +76,8 @@ def by_year_table(
         if yardsticks is not None:
             ends = np.percentile(values, [2.5, 97.5], axis=1)
             columns |= {f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+    if female is not None:
+        columns["catch_of_females"] = np.median(outcomes.fleet_catch @ female, axis=1)
     if len(fleets) > 1:
         medians = np.median(outcomes.fleet_catch, axis=1).T
         columns |= {f"catch:{fleet}": row for fleet, row in zip(fleets, medians, strict=True)}

@@ -12,12 +12,13 @@ from assess.advice import catalogue, wording
 from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
 from assess.advice.catalogue import UNFISHED, Details, Measures, Percentages
 from assess.advice.draws import start_at_estimate
+from assess.advice.sexes import female_shares
+from assess.caveats import caveats_of
 from assess.errors import Fault, InputError, suggest
 from assess.files.config import ConfigFile
 from assess.fitting import converged_solution_of
 from assess.inference.tables import Z_95
 from assess.run import Run
-from assess.stock.read import revise
 from assess.stock.schema import Name, Positive
 from assess.stock.stock import Floats, Stock
 
@@ -36,8 +37,7 @@ class PointSettings(BasisSettings):
     @property
     def percentages(self) -> tuple[float, ...]:
         """Those asked for, any that the target names, and the usual stand-in for Fmsy."""
-        named = re.fullmatch(r"F([1-9]\d?(?:\.\d+)?)%", self.target or "", re.IGNORECASE)
-        return tuple(sorted({*self.spr, 40.0, *([float(named[1])] if named else [])}))
+        return tuple(sorted({*self.spr, 40.0, _percentage_in(self.target or "") or 40.0}))
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ class FittedPoints:
     status: pd.DataFrame
     target: str
     limit: float
+    female: Floats | None  # each fleet's proportion female, if the fit is to females
     undetermined: dict[str, str]
     notes: list[str]
     warnings: list[str]
@@ -63,13 +64,14 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     assumptions = assumptions_of(solution.problem, settings, config)
     if settings.steepness is not None:
         start_at_estimate(solution, assumptions)  # refuses a curve that cannot be scaled
-    question = catalogue.pose(solution.problem, assumptions, settings.percentages)
+    female = female_shares(run.stock, settings.proportion_female)
+    question = catalogue.pose(solution.problem, assumptions, settings.percentages, female)
     values, slopes, details = catalogue.measure(
         *question, solution.point, solution.covariance_root()
     )
     meanings = catalogue.meanings(settings.percentages)
-    undetermined = wording.undetermined(list(meanings), details)
-    every = _points(values, slopes, details, run.stock).iloc[: len(meanings)]
+    undetermined = wording.undetermined(list(meanings), details, run.stock)
+    every = _points(values, slopes, details, run.stock, female is not None).iloc[: len(meanings)]
     every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
     vague = [
@@ -80,23 +82,32 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     target = _target(points, undetermined, settings, config)
     place = list(meanings).index(target)
     limit = settings.limit or LIMIT_SHARE * float(points["ssb"][target])
-    female = settings.proportion_female or proportion_female(run.stock)
-    yields = _yields(values, slopes, details, female).iloc[: len(meanings)].set_axis(every.index)
+    yields = _yields(values, slopes, details, female is not None)
+    yields = yields.iloc[: len(meanings)].set_axis(every.index)
+    curves = pd.DataFrame(_states(details.curve, details, run.stock))
+    if female is not None:
+        curves["yield_both_sexes"] = details.curve_landed
     return FittedPoints(
         settings,
         assumptions,
         points,
-        pd.DataFrame(_states(details.curve, details, run.stock)),
+        curves,
         yields.loc[points.index.drop([UNFISHED, "Fcrash"], errors="ignore")].reset_index(),
         _status(values, slopes, place, run.stock, assumptions),
         target,
         limit,
+        female,
         undetermined,
         [
             *wording.basis_notes(run.stock, assumptions, details.basis),
+            *wording.level_notes(run, assumptions),
+            *wording.sex_notes(run.stock, female, "Yields"),
             wording.target_note(target, settings.target is not None, limit, settings.limit is None),
         ],
         [
+            *caveats_of(run),
+            *wording.doubts_of_settings(run.stock, settings),
+            *wording.doubts_of_shares(run.stock, settings.proportion_female),
             *wording.doubts_of_points(points, [str(name) for name in vague], details),
             *wording.doubts_of_recruitment(run, assumptions, details.basis),
         ],
@@ -106,11 +117,18 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
 def find_point(name: str, points: pd.DataFrame, undetermined: dict[str, str]) -> str:
     """A point's name as the table has it. Otherwise an InputError that says why there is none."""
     known = {str(each).casefold(): str(each) for each in [*points.index, *undetermined]}
-    found = known.get(name.casefold().replace(" ", "").replace("_", ""))
+    share = _percentage_in(name)
+    found = known.get(f"f{share:g}%" if share else _bare(name))
     if found is None:
         remedy = suggest(name, points.index)
-        if name.endswith("%"):
-            remedy = "Add the percentage with `assess refpoints RUN --spr`."
+        if share:
+            remedy = f"Add --spr {share:g} to the options of `assess refpoints`, and run it again."
+        elif name.endswith("%") or re.fullmatch(r"[\d.]+|b.*|ssb.*", _bare(name)):
+            usable = points.index[(points["F"] > 0) & (points["ssb"] > 0)]
+            remedy = (
+                "A point is named for a rate of fishing, and its biomass is the equilibrium at "
+                f"that rate. Use one of: {', '.join(usable)}."
+            )
         raise InputError(Fault(f"'{name}' is not one of the reference points.", remedy))
     if found in undetermined:
         problem = f"{found} is not determined: {undetermined[found]}."
@@ -118,20 +136,14 @@ def find_point(name: str, points: pd.DataFrame, undetermined: dict[str, str]) ->
     return found
 
 
-def proportion_female(stock: Stock) -> float | None:
-    """The mean yearly share of females in the landings, if the fit is to females alone."""
-    changes = {
-        f"fleet.{fleet.settings.name}.proportion_female": None
-        for fleet in stock.fleets
-        if fleet.settings.proportion_female is not None and fleet.catch is not None
-    }
-    if not changes:
-        return None
-    females, both = (
-        np.sum([np.asarray(fleet.catch) for fleet in each.fleets], axis=0)
-        for each in (stock, revise(stock, changes))
-    )
-    return float(np.mean(females[both > 0] / both[both > 0])) if females.any() else None
+def _bare(name: str) -> str:
+    return name.casefold().replace(" ", "").replace("_", "")
+
+
+def _percentage_in(name: str) -> float | None:
+    """35 from F35%."""
+    named = re.fullmatch(r"f([1-9]\d?(?:\.\d+)?)%", _bare(name))
+    return float(named[1]) if named else None
 
 
 def _target(
@@ -183,25 +195,30 @@ def _states(state: Any, details: Details, stock: Stock) -> dict[str, Any]:
     }
 
 
-def _points(values: Measures, slopes: Measures, details: Details, stock: Stock) -> pd.DataFrame:
+def _points(
+    values: Measures, slopes: Measures, details: Details, stock: Stock, of_females: bool
+) -> pd.DataFrame:
     # At the crash itself there is no stock, whatever rounding leaves.
     alive = np.arange(values.f.size) != list(catalogue.POINTS).index("Fcrash")
     states = details.at_points._replace(recruitment=alive * details.at_points.recruitment)
     columns = _interval_from_zero("F", values.f, slopes.f)
     columns |= _interval("ssb", states.ssb, slopes.ssb)
     columns |= _interval_from_zero("yield", states.catch, slopes.catch)
-    return pd.DataFrame(columns | _states(states, details, stock))
+    columns |= _states(states, details, stock)
+    if of_females:
+        landed = _interval_from_zero("yield", alive * values.landed, slopes.landed)
+        columns |= {f"{name}_both_sexes": column for name, column in landed.items()}
+    return pd.DataFrame(columns)
 
 
-def _yields(
-    values: Measures, slopes: Measures, details: Details, female: float | None
-) -> pd.DataFrame:
-    biomass = float(details.final_biomass)
+def _yields(values: Measures, slopes: Measures, details: Details, of_females: bool) -> pd.DataFrame:
+    biomass, of_both = map(float, details.final_biomass)
     table = pd.DataFrame({"F": values.f, "h": values.final_catch / biomass, "biomass": biomass})
     table = table.assign(**_interval_from_zero("yield", values.final_catch, slopes.final_catch))
-    if female is not None:
-        both = table.drop(columns=["F", "h"]).add_suffix("_both_sexes") / female
-        table = table.assign(proportion_female=female).join(both)
+    if of_females:
+        landed = _interval_from_zero("yield", values.final_landed, slopes.final_landed)
+        both = pd.DataFrame({"biomass": of_both} | landed).add_suffix("_both_sexes")
+        table = table.assign(proportion_female=biomass / of_both).join(both)
     return table
 
 

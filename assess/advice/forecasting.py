@@ -10,20 +10,26 @@ import pandas as pd
 
 from assess.advice import decision, saved, wording
 from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
+from assess.advice.basis import in_both_sexes
 from assess.advice.draws import Draws, draw_starts, start_at_estimate, take
 from assess.advice.fitted_points import FittedPoints, fitted_points
-from assess.advice.forecast_settings import ForecastSettings
+from assess.advice.forecast_settings import STATUS_QUO, ForecastSettings
 from assess.advice.plans import Plans, last_catch, plans_of
-from assess.advice.projection import State
+from assess.advice.projection import Start, State
 from assess.advice.reference_points import ReferencePoints, write_fitted
+from assess.advice.staleness import posterior_record
 from assess.advice.trajectories import Order, Projector, stacked
-from assess.errors import Fault, InputError
+from assess.caveats import JOINT, caveats_of
+from assess.core.shapes import EitherArray
+from assess.errors import Fault, Faults, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.results import write_json
 from assess.fitting import converged_solution_of
+from assess.formatting import format_number
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, adding_to, as_run
 from assess.stock.settings import plain
+from assess.stock.stock import Floats, Stock
 
 _RISK_CATCHES = 25
 _DRIFT = 0.1
@@ -34,7 +40,7 @@ class Forecast:
     """`decision` has a row for each option, and `by_year` for each option and year.
 
     `risk` gives probabilities against the first year's catch. It and `quantiles` are empty in a
-    forecast without uncertainty. `notes` state what was assumed.
+    forecast without uncertainty. `notes` state what was assumed. Catches are of both sexes.
     """
 
     name: str
@@ -65,11 +71,16 @@ def forecast(
     by `reference_points`, or those saved in the folder, or else the defaults of `refpoints`.
     """
     given = {"option": options, "intermediate": intermediate, "years": years}
-    file = _config_of(config, given | {"uncertainty": uncertainty, "draws": draws, "seed": seed})
+    given |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}
+    file = _config_of(config, given)
     settings, run = file.validate(ForecastSettings), as_run(run)
+    file = replace(file, warnings=(*file.warnings, *_without_effect(settings, file, plain(given))))
     earlier = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
     chosen = earlier["settings"] if earlier else {}
     if reference_points is not None:
+        if reference_points.status is None:
+            problem = "these reference points are of a life-history file, not of a fit."
+            raise InputError(Fault(problem, "Pass the result of `assess.refpoints(run)`."))
         chosen = reference_points.settings
     points = fitted_points(run, ConfigFile(saved.POINTS_SUMMARY, Path.cwd(), chosen))
     result = _forecast(run, points, settings, file)
@@ -78,8 +89,13 @@ def forecast(
         summary |= {"seed": settings.seed, "settings": file.document, "reference_settings": chosen}
         summary |= {"target": points.target, "target_f": points.points["F"][points.target]}
         summary |= {"target_ssb": points.points["ssb"][points.target], "limit": points.limit}
+        summary |= {"proportion_female": points.female}
+        if settings.uncertainty == "posterior":
+            summary |= {"posterior": posterior_record(run)}
+        # Points that an earlier release saved may differ from those that these options now give.
+        outdated = earlier and earlier["format_version"] == 1 and earlier["settings"] == chosen
         with adding_to(run, [saved.QUANTILES, saved.RISK]) as draft:
-            if earlier is None:
+            if earlier is None or outdated:
                 write_fitted(run, points, draft)
             _write(result, summary, draft)
     return result
@@ -93,13 +109,30 @@ def _config_of(config: str | Path | Mapping[str, Any] | None, given: dict[str, A
     return replace(file, document={**file.document, **given}, changes=changes)
 
 
+def _without_effect(
+    settings: ForecastSettings, file: ConfigFile, arguments: dict[str, Any]
+) -> list[str]:
+    """Keys that only random draws use. As arguments they are refused, and in a file warned of."""
+    if settings.uncertainty != "none":
+        return []
+    faults, warnings = Faults(), []
+    for key in ("draws", "seed", "thresholds"):
+        problem = f"{key} has no effect: a deterministic forecast has no draws and no risks."
+        if key in arguments:
+            faults.add(file.fault((key,), problem, "Leave it out, or forecast with uncertainty."))
+        elif key in settings.model_fields_set:
+            warnings.append(problem)
+    faults.raise_any()
+    return warnings
+
+
 def _forecast(
     run: Run, points: FittedPoints, settings: ForecastSettings, file: ConfigFile
 ) -> Forecast:
     solution, stock = converged_solution_of(run), run.stock
     keys = set(BasisSettings.model_fields)
-    averaging = points.settings.model_dump(include=keys)
-    averaging |= settings.model_dump(include=keys, exclude_none=True)
+    own = settings.model_dump(include=keys, exclude_none=True)
+    averaging = points.settings.model_dump(include=keys) | own
     assumptions = assumptions_of(solution.problem, BasisSettings(**averaging), file)
     sample = _draws(run, assumptions, settings)
     plans = plans_of(run, points, settings, file, np.asarray(sample.starts.last_f))
@@ -109,13 +142,22 @@ def _forecast(
         yardsticks = decision.yardsticks_of(
             solution.problem, points, plans.thresholds, sample.points
         )
-    projector = Projector(sample.starts, settings.highest_f, seed)
+    projector = Projector(_landing(sample.starts, points.female), settings.highest_f, seed)
     state, before = projector.run(plans.intermediate.orders if plans.intermediate else [])
     # The decision table needs the year after the first, and no catch that was listed is dropped.
     first, horizon = len(before), max(settings.years, 2, *(len(p.orders) for p in plans.options))
     years = stock.years[0] + assumptions.first_projected + np.arange(first + horizon)
     fleets = [fleet.settings.name for fleet in stock.fleets]
-    warnings = [*file.warnings, *sample.warnings, *(yardsticks.warnings if yardsticks else [])]
+    # A posterior does not rest on the method by which the fit was made.
+    warnings = [c for c in caveats_of(run) if c != JOINT or settings.uncertainty != "posterior"]
+    warnings += [*file.warnings, *sample.warnings, *(yardsticks.warnings if yardsticks else [])]
+    warnings += wording.doubts_of_settings(stock, BasisSettings(**averaging))
+    warnings += wording.doubts_of_shares(stock, points.settings.proportion_female)
+    if "years" in settings.model_fields_set and horizon > settings.years:
+        warnings.append(
+            f"The options run for {horizon} years, not {settings.years}: the decision table needs "
+            "two, and no year that an option lists is dropped."
+        )
     if before:
         name = "The intermediate year"
         warnings += decision.capping(name, stacked(before), years[:first], settings.highest_f)
@@ -123,24 +165,69 @@ def _forecast(
     for plan in plans.options:
         after = projector.run(plan.over(horizon), state, first)[1]
         outcomes = stacked([*before, *after])
-        table = by_year[plan.name] = decision.by_year_table(outcomes, years, fleets, yardsticks)
+        table = decision.by_year_table(outcomes, years, fleets, points.female, yardsticks)
+        by_year[plan.name] = table
         quantiles[plan.name] = decision.quantile_table(outcomes, years)
         row = decision.decision_row(table, outcomes, first, yardsticks)
         rows.append({"option": plan.name, **row, "basis": plan.description})
         warnings += decision.capping(plan.name, stacked(after), years[first:], settings.highest_f)
     options, risk = pd.DataFrame(rows), pd.DataFrame()
     if yardsticks is not None:
-        risk = _risk_curve(projector, state, first, points, last_catch(run)[1], yardsticks)
+        risk = _risk_curve(projector, state, first, points, last_catch(run, points)[1], yardsticks)
     estimate = take(start_at_estimate(solution, assumptions), 0).basis
     notes = [
         _opening(settings, plans, years[: first + 1].tolist()),
+        *_status_quo_notes(run, plans, assumptions),
+        *wording.sex_notes(stock, points.female, "Catches, given or reported,"),
         *wording.basis_notes(stock, assumptions, estimate),
+        *wording.level_notes(run, assumptions),
         *wording.carry_over_notes(estimate, by_year[plans.options[0].name]),
         points.notes[-1],
     ]
+    if own:
+        notes[-1] += " Both keep the years of the reference points, not the forecast's own."
+    if yardsticks is not None:
+        notes.append(
+            "Each draw is judged by its own reference points, which vary about these estimates. "
+            "A level given in tonnes is the same in all."
+        )
+    warnings += _reopened(stock, assumptions, estimate.effort)
     warnings += wording.doubts_of_recruitment(run, assumptions, estimate)
     fans = _joined(quantiles) if yardsticks else pd.DataFrame()
     return Forecast(stock.name, options, _joined(by_year), fans, risk, notes, warnings)
+
+
+def _landing(starts: Start, female: Floats | None) -> Start:
+    """The draws, with every catch in tonnes of both sexes."""
+    if female is None:
+        return starts
+    basis, first = (in_both_sexes(each, female) for each in (starts.basis, starts.first_basis))
+    return starts._replace(basis=basis, first_basis=first)
+
+
+def _status_quo_notes(run: Run, plans: Plans, assumptions: Assumptions) -> list[str]:
+    if not any(
+        plan and STATUS_QUO in plan.description for plan in (plans.intermediate, *plans.options)
+    ):
+        return []
+    year = run.stock.years[int(assumptions.last_reported)]
+    f = run.series("F")["estimate"][year]
+    value = f"estimated at {format_number(f)}" if f > 0 else "when there was no fishing"
+    return [f"The status quo is the F of {year}, {value}."]
+
+
+def _reopened(stock: Stock, assumptions: Assumptions, effort: EitherArray) -> list[str]:
+    """Fleets that share the future F, although they have stopped and others have not."""
+    last = int(assumptions.last)
+    if not any(fleet.fished[last] for fleet in stock.fleets):
+        return []
+    return [
+        f"The fleet {fleet.settings.name} did not fish in {stock.years[-1]}, but did in the years "
+        "that selectivity is averaged over, so it has a share of every F and total catch. To keep "
+        "it closed, give each fleet's catch in a forecast file."
+        for fleet, share in zip(stock.fleets, effort, strict=True)
+        if share > 0 and not fleet.fished[last]
+    ]
 
 
 def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Draws:
@@ -163,7 +250,7 @@ def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Dr
         raise InputError(Fault("there are no posterior draws.", remedy, where))
     sample = draw_starts(solution, assumptions, settings.draws, random, posterior)
     if (summary := posterior_summary(run)) and not summary["converged"]:
-        sample.warnings.extend(["The posterior draws did not converge.", *summary["warnings"]])
+        sample.warnings.extend([saved.UNCONVERGED_DRAWS, *summary["warnings"]])
     if len(posterior) < settings.draws:
         sample.warnings.append(
             f"The posterior has only {len(posterior):,} draws, so each is used more than once."
@@ -197,7 +284,7 @@ def _opening(settings: ForecastSettings, plans: Plans, years: list[int]) -> str:
     if source is not None:
         text = (
             f"Figures are medians of {settings.draws:,} draws from {source}, projected with "
-            f"process error (seed {settings.seed})."
+            f"process error (seed {settings.seed}). A shortfall is a mean."
         )
     if plans.intermediate is not None:
         span = f"{years[0]}" if len(years) == 2 else f"{years[0]}-{years[-2]}"

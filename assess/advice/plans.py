@@ -11,6 +11,7 @@ from assess.advice.forecast_settings import (
     ForecastSettings,
     OptionSettings,
 )
+from assess.advice.sexes import landed_catch
 from assess.advice.trajectories import Order
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.config import ConfigFile, Key
@@ -72,14 +73,14 @@ def plans_of(
     return Plans(intermediate, options, thresholds)
 
 
-def last_catch(run: Run) -> tuple[int, float]:
-    """The last year with catch data, and its catch as fitted."""
-    catches = run.series("catch")["estimate"]
+def last_catch(run: Run, points: FittedPoints) -> tuple[int, float]:
+    """The last year with catch data, and its catch of both sexes: as given, or else as fitted."""
+    catches = landed_catch(run, points.settings.proportion_female)["estimate"]
     return int(catches.index[-1]), float(catches.iloc[-1])
 
 
 def _usual_options(run: Run, points: FittedPoints) -> list[OptionSettings]:
-    year, catch = last_catch(run)
+    year, catch = last_catch(run, points)
     options: list[dict[str, Any]] = [
         {"F": 0.0, "name": "No catch"},
         {"F": points.target, "multiplier": 0.75},
@@ -100,6 +101,7 @@ class _Reader:
     def __init__(self, run: Run, points: FittedPoints, last_f: Floats) -> None:
         self.fleets = [fleet.settings.name for fleet in run.stock.fleets]
         self.points, self.last_f = points, last_f
+        self.sexes = "" if points.female is None else " of both sexes"
 
     def plan(self, given: FishingSettings, name: str | None) -> Plan:
         scale = given.multiplier
@@ -130,7 +132,7 @@ class _Reader:
         else:
             orders = [Order("catch", (scale * catch,)) for catch in given.catch]
             text = f"Catch = {times}{self._shown(given.catch)} t"
-        return Plan(name or text, text, orders)
+        return Plan(name or text, text + self.sexes * (given.catch is not None), orders)
 
     def point(self, name: str) -> str:
         if name.casefold() == "target":

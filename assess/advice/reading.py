@@ -4,6 +4,9 @@ import pandas as pd
 
 from assess.formatting import format_number
 
+# Enough to clear the solver's rounding from a catch that was met, and no more.
+_DECIMALS = 8
+
 
 def status_sentences(
     points: pd.DataFrame, status: pd.DataFrame, target: str, limit: float
@@ -20,22 +23,33 @@ def status_sentences(
     ]
 
 
-def decision_for_reading(decision: pd.DataFrame) -> pd.DataFrame:
-    """forecast.csv with headings that name the years."""
+def decision_with_headings(decision: pd.DataFrame) -> pd.DataFrame:
+    """forecast.csv with headings that name the years and units. Its numbers stay numbers."""
     year, later = decision["year"][0], decision["ssb_year"][0]
-    headings = {"option": "Option", "catch": f"Catch {year} (t)"}
+    sexes = ", both sexes" if "catch_of_females" in decision else ""
+    headings = {"option": "Option", "catch": f"Catch {year}{sexes} (t)"}
     headings |= {name: f"of which {name[6:]}" for name in decision.filter(regex="^catch:").columns}
     headings |= {"F": f"F {year}", "ssb": f"SSB {later} (t)"}
-    table = decision[list(headings)].set_axis(list(headings.values()), axis=1)
     if "ssb_lower" in decision:
-        ends = (decision[name].map(format_number) for name in ("ssb_lower", "ssb_upper"))
-        table["SSB 95%"] = [f"{lower} to {upper}" for lower, upper in zip(*ends, strict=True)]
-    table["SSB change"] = decision["ssb_change"].map("{:+.0%}".format)
+        headings |= {"ssb_lower": "SSB lower", "ssb_upper": "SSB upper"}
+    headings["ssb_change"] = "SSB change"
     if decision["shortfall"].any():
-        table["Shortfall (t)"] = decision["shortfall"]
-    for name, heading in risk_headings(decision).items():
-        table[heading] = decision[name].round(3)
-    return table
+        headings["shortfall"] = "Mean shortfall (t)" if "ssb_lower" in decision else "Shortfall (t)"
+    headings |= risk_headings(decision)
+    return decision[list(headings)].round(_DECIMALS).set_axis(list(headings.values()), axis=1)
+
+
+def decision_for_reading(decision: pd.DataFrame) -> pd.DataFrame:
+    """The same table for the eye, with the change as a percentage."""
+    table = decision_with_headings(decision)
+    table["SSB change"] = table["SSB change"].map("{:+z.0%}".format)
+    return table.round(dict.fromkeys(risk_headings(decision).values(), 3))
+
+
+def in_quota_units(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """A table of reference points with the yields of both sexes, and words to add to a heading."""
+    both = {str(c).removesuffix("_both_sexes"): table[c] for c in table.filter(like="_both_sexes")}
+    return table.assign(**both), ", both sexes" if both else ""
 
 
 def risk_headings(table: pd.DataFrame) -> dict[str, str]:

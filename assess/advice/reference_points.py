@@ -1,6 +1,7 @@
 """`refpoints`: reference points of a fitted run, or of a file of life-history values."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -10,6 +11,7 @@ import pandas as pd
 from assess.advice import saved
 from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.life_history_points import LifeHistorySettings, tables_of
+from assess.advice.staleness import why_stale
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.folders import check_replaceable, replacing
@@ -88,6 +90,9 @@ def refpoints(
     elif run.folder is not None:
         with adding_to(run) as draft:
             write_fitted(run, fitted, draft)
+        # A damaged forecast is no fault of these points. The report names it.
+        with suppress(InputError, KeyError):
+            fitted = replace(fitted, warnings=[*fitted.warnings, *why_stale(run)])
     return _result_of(run, fitted)
 
 
@@ -141,7 +146,7 @@ def _of_file(file: ConfigFile, given: dict[str, Any], out: Path | None) -> Refer
 
         with replacing(out, FOLDER_KIND) as draft:
             _write(result, settings.simulated, draft)
-            (draft / "config.toml").write_text(file.text, encoding="utf-8")
+            (draft / "config.toml").write_text(file.text, encoding="utf-8", newline="")
             stamp = "Simulated values" if settings.simulated else ""
             write_page(draft, result.name, sections(draft), stamp)
     return result
@@ -150,9 +155,9 @@ def _of_file(file: ConfigFile, given: dict[str, Any], out: Path | None) -> Refer
 def _write_run_page(run: Run, folder: Path) -> None:
     from assess.report.page import write_page
     from assess.report.sections.refpoints import sections
+    from assess.report.stamps import run_stamp
 
-    stamp = "Simulated data" if run.stock.settings.simulated else ""
-    write_page(folder, run.stock.name, sections(run), stamp)
+    write_page(folder, run.stock.name, sections(run), run_stamp(run))
 
 
 def _absences(undetermined: dict[str, str]) -> list[str]:

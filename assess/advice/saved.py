@@ -23,7 +23,8 @@ QUANTILES = "forecast_quantiles.csv"
 RISK = "forecast_risk.csv"
 FORECAST_SUMMARY = "forecast.json"
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+UNCONVERGED_DRAWS = "The posterior draws did not converge."
 
 
 def new_summary(simulated: bool) -> dict[str, Any]:

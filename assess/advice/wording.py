@@ -1,33 +1,46 @@
 """What the reader of reference points and forecasts is told of their basis and their doubts."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from assess.advice.assumptions import RECRUITMENT_YEARS, Assumptions, years_in
+from assess.advice.assumptions import (
+    RECENT_YEARS,
+    RECRUITMENT_YEARS,
+    Assumptions,
+    BasisSettings,
+    fitted_form,
+    years_in,
+)
 from assess.advice.basis import Basis
 from assess.advice.catalogue import POINTS, UNFISHED, Details
+from assess.advice.sexes import is_of_females, shares_by_year
 from assess.core.catch import HIGHEST_HARVEST
+from assess.core.equilibrium import numbers_per_recruit
 from assess.formatting import format_list, format_number
 from assess.run import Run
-from assess.stock.stock import Stock
+from assess.stock.stock import Floats, Stock
 
 _CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
 _FLAT_TOP = 0.98
 _NEAR_BOUND = 0.03
 _VAGUE_STEEPNESS = 0.15
 _OTHER_REGIME = 1.5
+_OTHER_BIOLOGY = 0.005
+_OTHER_SHARE = 0.1
 
 
-def undetermined(names: list[str], details: Details) -> dict[str, str]:
+def undetermined(names: list[str], details: Details, stock: Stock) -> dict[str, str]:
     """Why each point that does not exist does not."""
     reach = f"at any F up to the one that takes {HIGHEST_HARVEST:.0%} of the most selected age"
     reasons = {}
     for place, name in enumerate(names):
         if name in ("Fmsy", "Fcrash") and not details.basis.recruitment.has_curve:
+            remedy = "leave out recruitment_years" if fitted_form(stock) in _CURVES else "fit one"
             reasons[name] = (
-                "there is no stock-recruit curve; fit one, or use `assess refpoints --steepness`"
+                f"there is no stock-recruit curve; {remedy}, or use `assess refpoints --steepness`"
             )
         elif details.solved.found[place] or name == UNFISHED:
             continue
@@ -63,9 +76,35 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
     return [
         f"F is {scale}, as in the fit. Weights, maturity and M are averages of "
         f"{years_in(stock, assumptions.biology)}. Selectivity is the average of "
-        f"{years_in(stock, assumptions.selectivity)}{mix}.",
+        f"{years_in(stock, assumptions.selectivity)}{mix}."
+        + "".join(_fleet_notes(stock, assumptions, basis)),
         f"{recruitment} That is the median, with no bias correction: the long-run mean is {mean} "
         f"times it (yearly log SD {process.sd:.2f}, autocorrelation {process.gamma:.2f}).",
+        *_curve_notes(stock, assumptions, basis),
+    ]
+
+
+def level_notes(run: Run, assumptions: Assumptions) -> list[str]:
+    """Why the table of parameters has another level of recruitment."""
+    if assumptions.form == "fitted" or "R" not in run.parameters.index:
+        return []
+    why = "the options replace the recruitment that was fitted"
+    if assumptions.form == "recentred":
+        why = "under autocorrelation it rests mostly on the first and last cohorts"
+    return [
+        f"The model's parameter R, {format_number(run.parameters['estimate']['R'])} thousand, is "
+        f"the level about which the fit's recruitment process varies. It is not used here: {why}."
+    ]
+
+
+def sex_notes(stock: Stock, female: Floats | None, what: str) -> list[str]:
+    if female is None:
+        return []
+    names = [f" for {fleet.settings.name}" * bool(np.ptp(female)) for fleet in stock.fleets]
+    shares = dict.fromkeys(f"{share:.3g}{name}" for share, name in zip(female, names, strict=True))
+    return [
+        f"{what} are tonnes of both sexes: those of females divided by a proportion female of "
+        f"{format_list(shares)}. Spawning biomass, recruitment and F are those of females."
     ]
 
 
@@ -132,6 +171,77 @@ def doubts_of_recruitment(run: Run, assumptions: Assumptions, basis: Basis) -> l
         "assumed for the long run. Equilibrium biomass and yield are proportional to that level; "
         "recruitment_years (--recruitment-years) chooses another."
     ]
+
+
+def doubts_of_shares(stock: Stock, given: float | None) -> list[str]:
+    if given is not None or not is_of_females(stock):
+        return []
+    return [
+        f"The proportion female of {stock.settings.fleet[place].name} is {recent:.2f} in its "
+        f"latest years, but catches are scaled by its mean, {shares.mean():.2f}. "
+        "`assess refpoints --proportion-female` sets another."
+        for place, (_, shares) in enumerate(shares_by_year(stock).items())
+        if abs((recent := shares.dropna().iloc[-RECENT_YEARS:].mean()) - shares.mean())
+        > _OTHER_SHARE * shares.mean()
+    ]
+
+
+def doubts_of_settings(stock: Stock, settings: BasisSettings) -> list[str]:
+    """Choices of years that change nothing in this stock, or that change more than they say."""
+    doubts = []
+    tables = [stock.weight, stock.maturity, stock.f_before_spawning, stock.m_before_spawning]
+    tables += [fleet.weight for fleet in stock.fleets]
+    tables += [] if stock.natural_mortality is None else [stock.natural_mortality]
+    if settings.biology_years and not any(np.ptp(table, axis=0).any() for table in tables):
+        doubts.append(
+            "biology_years has no effect: weights, maturity and M are the same in every year."
+        )
+    fleet, *others = stock.settings.fleet
+    steady = fleet.catch is not None and not (fleet.selectivity and fleet.selectivity.breaks)
+    if settings.selectivity_years and steady and not others:
+        doubts.append("selectivity_years has no effect: the one fleet's selectivity has no breaks.")
+    if settings.recruitment_years and settings.steepness is None and fitted_form(stock) in _CURVES:
+        doubts.append(
+            "recruitment_years replaces the fitted stock-recruit curve, so recruitment no longer "
+            "falls with spawning biomass. To keep a curve, give `assess refpoints` a steepness."
+        )
+    return doubts
+
+
+def _fleet_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterator[str]:
+    """Fleets that did not fish in every year that is averaged."""
+    window = np.asarray(assumptions.selectivity)[: stock.years.size] > 0
+    for fleet, effort in zip(stock.fleets, np.asarray(basis.effort), strict=True):
+        if effort == 0:
+            yield (
+                f" The fleet {fleet.settings.name} did not fish in {stock.years[window][-1]}, so "
+                "it has no share of any F or total catch."
+            )
+        elif (fished := window & fleet.fished).any() and not fleet.fished[window].all():
+            years = years_in(stock, fished)
+            yield f" The fleet {fleet.settings.name} is averaged over {years}, when it fished."
+
+
+def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterator[str]:
+    """The same curve has another steepness and unfished level where the biology has changed."""
+    process, unfished = basis.recruitment, np.zeros_like(basis.selectivity)
+    if not process.has_curve:
+        return
+    per_recruit = basis.ssb(numbers_per_recruit(basis.removals, unfished, basis.natural), unfished)
+    ratio, given = float(per_recruit / process.unfished_ssb_per_recruit), float(process.steepness)
+    if abs(ratio - 1) < _OTHER_BIOLOGY:
+        return
+    # The slope at the origin, in recruits per unfished spawner, changes by the ratio.
+    steepness = given * ratio**0.8
+    if process.form == "beverton-holt":
+        steepness = given * ratio / (1 - given + given * ratio)
+    level = format_number(max(float(process.equilibrium(per_recruit)), 0.0))
+    yield (
+        f"That steepness and unfished level refer to the biology of {stock.years[0]}, the first "
+        f"year. With that of {years_in(stock, assumptions.biology)} a recruit gives {ratio:.3g} "
+        f"times as much spawning biomass, so the same curve has a steepness of {steepness:.3g} and "
+        f"an unfished level of {level} thousand."
+    )
 
 
 def _doubts_of_steepness(run: Run, form: str) -> list[str]:

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from assess.caveats import caveats_of
 from assess.errors import Fault, InputError
 from assess.files.results import read_csv
 from assess.formatting import format_argument
-from assess.report.page import CAPTIONS, PAGE, Notice, Plot, Section, Table, write_page
+from assess.report.page import CAPTIONS, PAGE, Item, Notice, Plot, Section, Table, write_page
 from assess.report.sections.status import NOT_CONVERGED, status_section
+from assess.report.stamps import interval_stamp, run_stamp, stamped
 from assess.report.style import house_style
 from assess.run import Run, adding_to, as_run
 
@@ -32,6 +34,8 @@ SECTIONS = {
     "forecast": ("forecast",),
     "at_age": ("fit",),
 }
+# Those that rest on the fit's variances throughout. The others stamp any item that does.
+_WITH_INTERVALS = ("history", "indices", "estimates", "diagnostics", "sensitivity")
 
 
 class Addition(NamedTuple):
@@ -86,7 +90,7 @@ def write_report(run: Run | str | Path) -> Report:
         sections.append(_not_included(absent))
     title = f"Stock assessment: {run.stock.name}"
     with adding_to(run, _earlier_files(run.folder)) as draft:
-        write_page(draft, title, sections, _stamp(run))
+        write_page(draft, title, sections, run_stamp(run))
     missing = _absent(run, format_argument(run.folder))
     headed = [
         text if text.startswith(heading.partition(" ")[0]) else f"{heading}. {text}"
@@ -102,14 +106,14 @@ def _sections_of(run: Run, name: str) -> list[Section]:
     additions = (ADDITIONS[command] for command in SECTIONS[name] if command in ADDITIONS)
     if not found and any(addition.is_in(run.folder) for addition in additions):
         raise FileNotFoundError("some of its files are missing")
-    return [
-        replace(section, items=[_drawn(i) if isinstance(i, Plot) else i for i in section.items])
-        for section in found
-    ]
+    stamp = interval_stamp(run) if name in _WITH_INTERVALS else ""
+    return [replace(section, items=stamped(map(_drawn, section.items), stamp)) for section in found]
 
 
-def _drawn(plot: Plot) -> Plot | Notice:
+def _drawn(plot: Item) -> Item:
     """Figures are drawn before the page is written, so that a failure is among its warnings."""
+    if not isinstance(plot, Plot):
+        return plot
     try:
         figure = plot.draw()
     except Exception as error:
@@ -139,7 +143,7 @@ def _warnings(run: Run, sections: list[Section]) -> dict[str, list[str]]:
     own = [] if run.converged else [NOT_CONVERGED]
     if run.stock.settings.simulated:
         own.append("The data are simulated. These results describe no real stock.")
-    titles = dict.fromkeys([*own, *run.warnings], "")
+    titles = dict.fromkeys([*own, *run.warnings, *caveats_of(run)], "")
     for section in sections:
         for text in (item.text for item in section.items if isinstance(item, Notice)):
             titles.setdefault(text, section.title)
@@ -157,11 +161,6 @@ def _warnings_section(warnings: dict[str, list[str]]) -> Section:
         if (reasons := [text for text in texts if text != NOT_CONVERGED])
     ]
     return Section("Warnings", notices or ["There are none."])
-
-
-def _stamp(run: Run) -> str:
-    marks = {"Not converged": not run.converged, "Simulated data": run.stock.settings.simulated}
-    return ". ".join(mark for mark, applies in marks.items() if applies)
 
 
 def _absent(run: Run, folder_name: str) -> dict[str, str]:

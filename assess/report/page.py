@@ -1,10 +1,11 @@
 """One self-contained HTML page, with each figure also as PNG and PDF and each table as CSV."""
 
 import base64
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,12 +14,13 @@ from matplotlib.figure import Figure
 from assess import __version__
 from assess.files.results import file_stem, write_csv
 from assess.formatting import format_cell, format_number
-from assess.report.style import house_style
+from assess.report.style import VERMILION, house_style
 
 PAGE = "report.html"
 CAPTIONS = "captions.csv"
 MOST_ROWS_UNFOLDED = 30
 MOST_ROWS_SHOWN = 150
+_STAMP_WIDTH = 110
 
 
 @dataclass(frozen=True)
@@ -28,17 +30,23 @@ class Plot:
     name: str
     caption: str
     draw: Callable[[], Figure]
+    stamp: str = ""
 
 
 @dataclass(frozen=True)
 class Table:
-    """`digits` are significant figures on the page. A long or `folded` table opens on a click."""
+    """`digits` are significant figures on the page. A long or `folded` table opens on a click.
+
+    `rows` go into the file, and on the page too unless it has its own form of them, `shown`.
+    """
 
     name: str
     caption: str
     rows: pd.DataFrame
     digits: int = 3
     folded: bool = False
+    shown: pd.DataFrame | None = None
+    stamp: str = ""
 
 
 @dataclass(frozen=True)
@@ -49,16 +57,22 @@ class Notice:
     heading: str = ""
 
 
+Item: TypeAlias = str | Notice | Plot | Table
+
+
 @dataclass(frozen=True)
 class Section:
     """A heading and what follows it. A plain string is a paragraph."""
 
     title: str
-    items: Sequence[str | Notice | Plot | Table]
+    items: Sequence[Item]
 
 
 def write_page(folder: Path, title: str, sections: Sequence[Section], stamp: str = "") -> Path:
-    """Write report.html, figures/ and tables/. A `stamp` ("Simulated") marks every figure."""
+    """Write report.html, figures/ and tables/.
+
+    A `stamp` ("Simulated") joins each figure's and table's own, in its image or in a last column.
+    """
     writer = _Writer(folder, stamp)
     shown = [(section.title, [writer.add(item) for item in section.items]) for section in sections]
     write_csv(pd.DataFrame(writer.captions, columns=["file", "caption"]), folder / CAPTIONS)
@@ -68,8 +82,12 @@ def write_page(folder: Path, title: str, sections: Sequence[Section], stamp: str
     page = templates.get_template("page.html").render(
         title=title, sections=shown, stamp=stamp, version=__version__
     )
-    (folder / PAGE).write_text(page, encoding="utf-8")
+    (folder / PAGE).write_text(page, encoding="utf-8", newline="\n")
     return folder / PAGE
+
+
+def joined(*stamps: str) -> str:
+    return ". ".join(filter(None, stamps))
 
 
 class _Writer:
@@ -80,7 +98,7 @@ class _Writer:
         self.stamp = stamp
         self.captions: list[tuple[str, str]] = []
 
-    def add(self, item: str | Notice | Plot | Table) -> dict[str, Any]:
+    def add(self, item: Item) -> dict[str, Any]:
         match item:
             case Plot():
                 return self._add_plot(item)
@@ -96,18 +114,23 @@ class _Writer:
         path.parent.mkdir(parents=True, exist_ok=True)
         with house_style():
             figure = plot.draw()
-            if self.stamp:
-                figure.text(1, 1, self.stamp, ha="right", va="bottom", size=7, color="0.4")
+            if stamp := joined(plot.stamp, self.stamp):
+                lines = textwrap.fill(stamp, _STAMP_WIDTH)
+                figure.text(1, 1, lines, ha="right", va="bottom", size=8, color=VERMILION)
             _save(figure, path)
         return entry | {"kind": "figure", "png": base64.b64encode(path.read_bytes()).decode()}
 
     def _add_table(self, table: Table) -> dict[str, Any]:
         entry = self._register("tables", ".csv", table)
-        write_csv(table.rows, self.folder / entry["file"])
-        names = [str(name) for name in table.rows.columns]
+        written = table.rows.copy()
+        if stamp := joined(table.stamp, self.stamp):
+            written.insert(written.shape[1], "warning", stamp, allow_duplicates=True)
+        write_csv(written, self.folder / entry["file"])
+        shown = table.rows if table.shown is None else table.shown
+        names = [str(name) for name in shown.columns]
         rows = [
             [_cell(value, name, table.digits) for value, name in zip(row, names, strict=True)]
-            for row in table.rows.head(MOST_ROWS_SHOWN).itertuples(index=False)
+            for row in shown.head(MOST_ROWS_SHOWN).itertuples(index=False)
         ]
         return entry | {
             "kind": "table",
@@ -124,7 +147,8 @@ class _Writer:
         # Two users' names can reduce to one file name.
         while f"{stem}{suffix}".lower() in taken:
             stem += "_"
-        caption = f"{item.caption} {self.stamp}." if self.stamp else item.caption
+        stamp = joined(item.stamp, self.stamp)
+        caption = f"{item.caption} {stamp}." if stamp else item.caption
         self.captions.append((stem + suffix, caption))
         return {"file": stem + suffix, "caption": caption, "number": len(taken) + 1}
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -38,12 +39,23 @@ def draw_series(axes: Axes, series: pd.DataFrame, label: str) -> None:
     """Estimates by year with their interval, on an axis from zero."""
     finite = series["estimate"].where(np.isfinite(series["estimate"]))
     ceiling = MOST_HEADROOM * finite.max()
+    levels = [np.max(line.get_ydata()) for line in axes.lines]
     band(axes, series.index, series["lower"], series["upper"].clip(upper=2 * ceiling))
     axes.plot(series.index, finite, color=BLUE)
     if ceiling > 0 and series["upper"].max() > ceiling:
-        axes.set_ylim(top=ceiling)
+        # Lines that were drawn first, such as a target, stay in view.
+        axes.set_ylim(top=max([ceiling, *(1.05 * level for level in levels)]))
     year_axis(axes)
     amount_axis(axes, label)
+
+
+def legend_entries(figure: Figure) -> dict[str, Artist]:
+    """What is labelled in any panel, once for each label."""
+    return {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
 
 
 def draw_by_year(axes: Axes, ages: Integers, years: Integers, curves: Floats) -> None:

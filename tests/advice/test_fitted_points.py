@@ -9,7 +9,7 @@ import pytest
 import assess
 from assess.advice import catalogue
 from assess.advice.assumptions import assumptions_of
-from assess.advice.fitted_points import proportion_female
+from assess.advice.sexes import female_shares
 from assess.fitting import solution_of
 from assess.report.page import Notice, Plot
 from assess.report.sections import refpoints as section
@@ -152,7 +152,7 @@ def test_yields_are_the_last_biomass_times_each_rate_for_both_sexes(fitted, resu
 
 def test_the_proportion_female_is_the_mean_of_the_stocks_own(repository):
     stock = assess.read_stock(repository / "configs" / "hecate-rock-sole-simulated.toml")
-    assert proportion_female(stock) == pytest.approx(0.817, abs=0.002)  # Fargo et al., section 10
+    assert female_shares(stock) == pytest.approx([0.817], abs=0.002)  # Fargo et al., section 10
 
 
 def test_status_leaves_out_the_f_of_a_year_with_only_a_survey(result):

@@ -21,7 +21,8 @@ def command(
         typer.Option(metavar="FILE", help="A forecast file, for lists by year or fleet."),
     ] = None,
     catch: Annotated[
-        list[float] | None, typer.Option(metavar="TONNES", help="A catch option. Repeatable.")
+        list[float] | None,
+        typer.Option(metavar="TONNES", help="A catch option, of both sexes. Repeatable."),
     ] = None,
     f: Annotated[
         list[str] | None,
@@ -37,7 +38,8 @@ def command(
         ),
     ] = None,
     intermediate_catch: Annotated[
-        float | None, typer.Option(metavar="TONNES", help="The catch in the intermediate year.")
+        float | None,
+        typer.Option(metavar="TONNES", help="The intermediate year's catch, of both sexes."),
     ] = None,
     intermediate_f: Annotated[
         str | None, typer.Option(metavar="F", help="F in that year. Default: the status quo.")
@@ -110,7 +112,9 @@ def _summarise(result: "Forecast") -> None:
     say(result.name)
     say()
     table = decision_for_reading(result.decision)
-    show_table(table.loc[:, ~table.columns.str.startswith(("SSB 95%", "P(SSB < lowest)"))])
+    show_table(
+        table.loc[:, ~table.columns.str.startswith(("SSB lower", "SSB upper", "P(SSB < lowest)"))]
+    )
     say()
     for note in result.notes:
         say(note)

@@ -40,7 +40,9 @@ def command(
     ] = None,
     steepness: Annotated[
         float | None,
-        typer.Option(metavar="H", help="Scale a curve of this steepness to the recruitments."),
+        typer.Option(
+            metavar="H", help="Use a curve of this steepness, at the first year's biology."
+        ),
     ] = None,
     curve: Annotated[
         str | None, typer.Option(metavar="NAME", help="With --steepness: beverton-holt or ricker.")
@@ -55,7 +57,7 @@ def command(
     ] = None,
     proportion_female: Annotated[
         float | None,
-        typer.Option(metavar="SHARE", help="Scale the yields of a female stock to both sexes."),
+        typer.Option(metavar="SHARE", help="Scale yields and forecast catches to both sexes."),
     ] = None,
 ) -> None:
     """Work out reference points, their yields and stock status."""
@@ -91,27 +93,26 @@ def _show_cases(result: "ReferencePoints") -> None:
     show_table(result.points[columns])
     say()
     if not result.yields.empty:
-        say("Yield at the given rates (t):")
+        say("Yield of both sexes at the given rates (t):")
         show_table(result.yields)
         say()
 
 
 def _show_run(result: "ReferencePoints") -> None:
-    from assess.advice.reading import status_sentences
+    from assess.advice.reading import in_quota_units, status_sentences
     from assess.formatting import format_number
 
-    table, yields = result.points, result.yields.set_index("point")
+    table, sexes = in_quota_units(result.points)
+    yields = in_quota_units(result.yields)[0].set_index("point")
     assert result.status is not None and result.target and result.limit
     shown = table[["point", "F"]].copy()
     shown["95% interval"] = [
         f"{format_number(lower)} to {format_number(upper)}"
         for lower, upper in zip(table["F_lower"], table["F_upper"], strict=True)
     ]
-    shown[["SPR", "SSB (t)", "yield (t)"]] = table[["spr", "ssb", "yield"]]
+    shown[["SPR", "SSB (t)", f"yield{sexes} (t)"]] = table[["spr", "ssb", "yield"]]
     year = result.status["year"].max()
-    shown[f"from the {year} stock (t)"] = table["point"].map(yields["yield"])
-    if "yield_both_sexes" in yields:
-        shown["both sexes (t)"] = table["point"].map(yields["yield_both_sexes"])
+    shown[f"from the {year} stock{sexes} (t)"] = table["point"].map(yields["yield"])
     show_table(shown)
     say()
     for sentence in status_sentences(table, result.status, result.target, result.limit):

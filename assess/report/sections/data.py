@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.advice.sexes import is_of_females
 from assess.formatting import format_list, format_ranges
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year
-from assess.report.sections.history import natural_mortality
+from assess.report.sections.history import label_of, natural_mortality
 from assess.report.style import (
     BLUE,
     GREEN,
+    GREY,
     PALETTE,
     VERMILION,
     amount_axis,
@@ -24,7 +26,7 @@ from assess.report.style import (
 from assess.run import Run
 from assess.stock.stock import Fleet, Floats, Integers, Stock
 
-_COLOURS = {"catch": BLUE, "index": VERMILION, "age": GREEN}
+_COLOURS = {"catch": BLUE, "index": VERMILION, "age": GREEN, "not": GREY}
 
 
 class Source(NamedTuple):
@@ -52,13 +54,13 @@ def sections(run: Run) -> list[Section]:
     catch_caption = "Catch by fleet, as given to the model."
     if any(fleet.catch is None for fleet in stock.fleets):
         catch_caption += " It is the reported numbers at age times their weights."
-    if any(fleet.settings.proportion_female for fleet in stock.fleets):
+    if is_of_females(stock):
         catch_caption += " Where a proportion female is given, it is the catch of females."
     items: list[str | Plot | Table] = [
         " ".join(text),
         Plot("data_coverage", "The years with each kind of data.", partial(_cover, stock, sources)),
         Table("data_coverage", "The years with each kind of data.", coverage, folded=True),
-        Plot("catch", catch_caption, partial(_catches, stock)),
+        Plot("catch", catch_caption, partial(_catches, run)),
         Table("catch", catch_caption, catches, folded=True),
         Plot(
             "biology",
@@ -79,6 +81,7 @@ def _sources(stock: Stock) -> list[Source]:
     for fleet in stock.fleets:
         kind = "catch" if fleet.catch_at_age is None else "catch at age"
         tables.append((fleet.settings.name, kind, np.where(_catch(fleet) > 0, 1.0, np.nan)))
+        tables.append((fleet.settings.name, "not fished", np.where(fleet.fished, np.nan, 1.0)))
     for index in stock.indices:
         if index.at_age is None:
             tables.append((index.settings.name, "index", np.asarray(index.values)))
@@ -101,7 +104,7 @@ def _catch(fleet: Fleet) -> Floats:
     if fleet.catch_at_age is None:
         return np.asarray(fleet.catch)
     by_age = pd.DataFrame(fleet.catch_at_age.values * fleet.weight)
-    return by_age.sum(axis=1, min_count=1).to_numpy()
+    return np.where(fleet.fished, by_age.sum(axis=1, min_count=1), 0.0)
 
 
 def _cover(stock: Stock, sources: list[Source]) -> Figure:
@@ -117,8 +120,8 @@ def _cover(stock: Stock, sources: list[Source]) -> Figure:
     return figure
 
 
-def _catches(stock: Stock) -> Figure:
-    figure, (axes,) = new_figure(height=2.8)
+def _catches(run: Run) -> Figure:
+    stock, (figure, (axes,)) = run.stock, new_figure(height=2.8)
     below = np.zeros(stock.years.size)
     for number, fleet in enumerate(stock.fleets):
         catch, (round_, colour) = np.nan_to_num(_catch(fleet)), divmod(number, len(PALETTE))
@@ -129,7 +132,7 @@ def _catches(stock: Stock) -> Figure:
     figure.legend(loc="outside upper center", ncols=3)
     year_axis(axes)
     axes.set_ylim(top=1.05 * below.max() or 1)
-    amount_axis(axes, "Catch (t)")
+    amount_axis(axes, label_of(run, "catch"))
     return figure
 
 

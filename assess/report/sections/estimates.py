@@ -39,7 +39,8 @@ def sections(run: Run) -> list[Section]:
         text,
         Table(
             "parameters",
-            "Parameters and their standard errors. A derived one follows from the others.",
+            "Parameters and their standard errors. A derived one follows from the others."
+            + _on_recruitment(run),
             _parameters(run),
         ),
         Table("likelihood", "The negative log-likelihood by component.", components, digits=6),
@@ -68,6 +69,19 @@ def _parameters(run: Run) -> pd.DataFrame:
     if any(priors := [_prior(settings.get(name)) for name in parameters.index]):
         table["Prior"] = priors
     return table.rename_axis("Parameter").reset_index()
+
+
+def _on_recruitment(run: Run) -> str:
+    """What the parameters of recruitment are not: the advice quotes like-sounding numbers."""
+    if "steepness" in run.parameters.index:
+        return f" R and steepness refer to the weights, maturity and M of {run.stock.years[0]}."
+    if "R" not in run.parameters.index:
+        return ""
+    return (
+        " R is the level to which the recruitment process would return. Under autocorrelation it "
+        "can lie far from the geometric mean of the estimated recruitments, which the advice uses "
+        "unless R is fixed or has a prior."
+    )
 
 
 def _prior(setting: ParameterSettings | None) -> str:

@@ -1,23 +1,27 @@
 """The forecast: the decision table, fan charts and the risk curve."""
 
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from assess.advice import saved
-from assess.advice.reading import decision_for_reading, risk_headings
+from assess.advice.reading import decision_for_reading, decision_with_headings, risk_headings
+from assess.advice.sexes import landed_catch
+from assess.advice.staleness import why_stale
+from assess.caveats import JOINT, caveats_of
 from assess.files.results import read_csv
 from assess.labels import LABELS
-from assess.report.page import Notice, Plot, Section, Table
+from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import grid_figure
+from assess.report.sections.history import known_series, label_of
+from assess.report.sections.levels import Levels
+from assess.report.stamps import CHAINS, OUT_OF_DATE, interval_stamp, stamped
 from assess.report.style import (
     BLACK,
     BLUE,
-    GREEN,
-    VERMILION,
     amount_axis,
     as_label,
     band,
@@ -26,13 +30,12 @@ from assess.report.style import (
 )
 from assess.run import Run
 
+Past: TypeAlias = dict[str, pd.DataFrame]
+
+_QUANTITIES = ("ssb", "F", "catch", "recruitment")
 _PAST_YEARS = 15
 _MOST_PANELS = 12
 _BANDS = (("2.5%", "97.5%"), ("10%", "90%"), ("25%", "75%"))
-_STALE = (
-    "The reference points were changed after this forecast was made, and it is still judged by "
-    "the earlier ones. Run `assess forecast` again."
-)
 
 
 def sections(run: Run) -> list[Section]:
@@ -43,48 +46,80 @@ def sections(run: Run) -> list[Section]:
         read_csv(run.folder / name, ("option",)) for name in (saved.DECISION, saved.BY_YEAR)
     )
     stochastic, year = "ssb_lower" in decision, int(decision["year"][0])
-    fans = by_year.melt(["option", "year"], ["ssb", "F", "catch", "recruitment"], "quantity", "50%")
+    fans = by_year.melt(["option", "year"], list(_QUANTITIES), "quantity", "50%")
     if stochastic:
         fans = read_csv(run.folder / saved.QUANTILES, ("option",))
-    points = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
-    stale = points is not None and points["settings"] != summary["reference_settings"]
     caption = (
         f"Decision table: fishing in {year}, and spawning biomass (SSB) in {year + 1} with its "
-        f"change from {year}."
+        f"change from {year}, which the file has as a share."
     )
-    bands = ""
+    bands = medians = ""
     if stochastic:
+        medians = (
+            " Each figure is the median of its own draws, so parts need not add up, but a "
+            "shortfall is a mean. Lower and upper hold 95% of the draws."
+        )
         caption += (
-            f" P is the share of draws in which F in {year} is above {summary['target']}, or SSB "
-            f"in {year + 1} is below a threshold. The lowest is the lowest SSB of the fit."
+            f"{medians} P is the share of draws in which F in {year} is above {summary['target']}, "
+            f"or SSB in {year + 1} is below a threshold. The lowest is the lowest SSB of the fit."
         )
         bands = " The line is the median, and the bands hold 50%, 80% and 95% of the draws."
-    shown = _at_target(decision, summary)
-    items: list[Any] = [
+    shown, past = _at_target(decision, summary), _past(run, summary)
+    levels = Levels(*(summary[key] for key in Levels._fields))
+    labels = LABELS | {"catch": label_of(run, "catch")}
+    if "catch_of_females" in decision:
+        labels["catch"] = "Catch, both sexes (t)"
+    # A posterior does not rest on the method of the fit, whose own intervals the fans also show.
+    sampled = summary["settings"].get("uncertainty") == "posterior"
+    of_fit, stale = interval_stamp(run), why_stale(run)
+    of_draws = "" if sampled else of_fit
+    of_fans = f"{of_fit} in the fit" if sampled and of_fit else of_fit
+    caveats = [text for text in caveats_of(run) if text != JOINT or not sampled]
+    items: list[Item] = [
         *summary["notes"],
-        *map(Notice, [_STALE] * stale + summary["warnings"]),
-        Table("decision", caption, decision_for_reading(decision)),
+        *map(Notice, dict.fromkeys([*stale, *caveats, *summary["warnings"]])),
+        Table(
+            "decision",
+            caption,
+            decision_with_headings(decision),
+            shown=decision_for_reading(decision),
+            stamp=of_draws,
+        ),
         Plot(
             "fan",
             f"The fit (black) and the forecast (blue) under the option '{shown}'.{bands}",
-            partial(_one_option, run, fans[fans["option"] == shown], summary),
+            partial(_one_option, past, fans[fans["option"] == shown], levels, labels),
+            of_fans,
         ),
     ]
     names = list(decision["option"])
     for first in range(0, len(names) if len(names) > 1 else 0, _MOST_PANELS):
-        draw = partial(_every_option, run, fans, names[first : first + _MOST_PANELS], summary)
-        items.append(Plot("fan_by_option", f"Spawning biomass under each option.{bands}", draw))
+        draw = partial(_every_option, past, fans, names[first : first + _MOST_PANELS], levels)
+        caption = f"Spawning biomass under each option.{bands}"
+        items.append(Plot("fan_by_option", caption, draw, of_fans))
     if stochastic:
         caption = (
             f"Risk curve: for each catch in {year}, the probability that F is above "
             f"{summary['target']}, and that spawning biomass in {year + 1} is below each threshold "
             f"or lower than in {year}."
         )
-        items.append(Plot("risk", caption, partial(_risk, read_csv(run.folder / saved.RISK), year)))
+        label = labels["catch"].replace("Catch", f"Catch in {year}")
+        draw = partial(_risk, read_csv(run.folder / saved.RISK), label)
+        items.append(Plot("risk", caption, draw, of_draws))
     bases = decision[["option", "basis"]].set_axis(["Option", "Fishing"], axis=1)
     items.append(Table("forecast_options", "What each option is.", bases, folded=True))
-    items.append(Table("forecast_by_year", "Each option in every year.", by_year, folded=True))
-    return [Section("Forecast", items)]
+    sexes = " Catches are of both sexes." * ("catch_of_females" in decision)
+    caption = f"Each option in every year.{sexes}{medians}"
+    items.append(Table("forecast_by_year", caption, by_year, folded=True, stamp=of_draws))
+    unmixed = saved.UNCONVERGED_DRAWS in summary["warnings"]
+    return [Section("Forecast", stamped(items, OUT_OF_DATE * bool(stale), CHAINS * unmixed))]
+
+
+def _past(run: Run, summary: dict[str, Any]) -> Past:
+    past = {name: known_series(run, name) for name in _QUANTITIES}
+    if summary.get("proportion_female"):
+        past["catch"] = landed_catch(run, summary["reference_settings"].get("proportion_female"))
+    return past
 
 
 def _at_target(decision: pd.DataFrame, summary: dict[str, Any]) -> str:
@@ -92,12 +127,10 @@ def _at_target(decision: pd.DataFrame, summary: dict[str, Any]) -> str:
     return str(decision["option"][(decision["F"] - summary["target_f"]).abs().argmin()])
 
 
-def _draw_fan(
-    axes: Axes, run: Run, fans: pd.DataFrame, name: str, summary: dict[str, Any]
-) -> float:
+def _draw_fan(axes: Axes, series: Past, fans: pd.DataFrame, name: str, levels: Levels) -> float:
     """Draws one quantity, and returns the top that its axis needs."""
     fan = fans[fans["quantity"] == name].set_index("year")
-    past = run.series(name).loc[: fan.index[0] - 1].iloc[-_PAST_YEARS:]
+    past = series[name].loc[: fan.index[0] - 1].iloc[-_PAST_YEARS:]
     band(axes, past.index, past["lower"], past["upper"], color="0.4")
     axes.plot(past.index, past["estimate"], color=BLACK)
     last = past.iloc[-1]
@@ -106,31 +139,28 @@ def _draw_fan(
         band(axes, fan.index, fan[lower], fan[upper])
     axes.plot(years[:2], [last["estimate"], fan["50%"].iloc[0]], ":", color=BLUE)
     axes.plot(fan.index, fan["50%"], color=BLUE)
-    levels = {"ssb": [summary["target_ssb"], summary["limit"]], "F": [summary["target_f"]]}
-    looks = ((GREEN, "--", f"Target ({summary['target']})"), (VERMILION, "-.", "Limit"))
-    for level, (colour, dashes, label) in zip(levels.get(name, []), looks, strict=False):
-        axes.axhline(level, color=colour, linestyle=dashes, linewidth=0.9, label=label)
+    levels.draw(axes, name)
     year_axis(axes, "")
     axes.locator_params(axis="x", nbins=5)
-    centre = max(past["estimate"].max(), fan["50%"].max(), *levels.get(name, []))
+    centre = max(past["estimate"].max(), fan["50%"].max(), *levels.of(name))
     highest = max(centre, past["upper"].max(), fan.iloc[:, -1].max())
     return 1.05 * min(highest, 2.5 * centre) or 1.0
 
 
-def _one_option(run: Run, fans: pd.DataFrame, summary: dict[str, Any]) -> Figure:
+def _one_option(past: Past, fans: pd.DataFrame, levels: Levels, labels: dict[str, str]) -> Figure:
     figure, panels = new_figure(2, 2, 5.0)
-    for axes, name in zip(panels, ("ssb", "F", "catch", "recruitment"), strict=True):
-        axes.set_ylim(top=_draw_fan(axes, run, fans, name, summary))
-        amount_axis(axes, LABELS[name])
+    for axes, name in zip(panels, _QUANTITIES, strict=True):
+        axes.set_ylim(top=_draw_fan(axes, past, fans, name, levels))
+        amount_axis(axes, labels[name])
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
-def _every_option(run: Run, fans: pd.DataFrame, names: list[str], summary: dict) -> Figure:
+def _every_option(past: Past, fans: pd.DataFrame, names: list[str], levels: Levels) -> Figure:
     figure, panels = grid_figure(len(names), 2 if len(names) in (2, 4) else 3, 1.9, sharey=True)
     tops = []
     for axes, name in zip(panels, names, strict=True):
-        tops.append(_draw_fan(axes, run, fans[fans["option"] == name], "ssb", summary))
+        tops.append(_draw_fan(axes, past, fans[fans["option"] == name], "ssb", levels))
         axes.set_title(as_label(name, 28))
         axes.locator_params(axis="x", nbins=3)
     panels[0].set_ylim(top=max(tops))
@@ -140,13 +170,13 @@ def _every_option(run: Run, fans: pd.DataFrame, names: list[str], summary: dict)
     return figure
 
 
-def _risk(risk: pd.DataFrame, year: int) -> Figure:
+def _risk(risk: pd.DataFrame, catch_label: str) -> Figure:
     figure, (axes,) = new_figure(height=3.8)
     for name, label in (risk_headings(risk) | {"p_decline": "P(SSB falls)"}).items():
         axes.plot(risk["catch"], risk[name], label=as_label(label), clip_on=False)
     axes.set(xlim=(0, risk["catch"].max()), ylim=(0, 1), ylabel="Probability")
     axes.xaxis.set_major_formatter("{x:,.10g}")
-    axes.set_xlabel(f"Catch in {year} (t)")
+    axes.set_xlabel(catch_label)
     axes.grid(color="0.9")
     figure.legend(loc="outside upper center", ncols=3)
     return figure

@@ -4,12 +4,15 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from assess.advice.sexes import is_of_females
 from assess.labels import LABELS
 from assess.report.page import Plot, Section, Table
-from assess.report.panels import MOST_HEADROOM, draw_series, year_bar
-from assess.report.style import BLUE, GREY, VERMILION, amount_axis, new_figure
+from assess.report.panels import MOST_HEADROOM, draw_series, legend_entries, year_bar
+from assess.report.sections.levels import Levels, saved_levels
+from assess.report.style import BLUE, GREY, amount_axis, new_figure
 from assess.run import Run
 from assess.stock.stock import Floats
 
@@ -24,28 +27,33 @@ _COLUMNS = {
 
 
 def sections(run: Run) -> list[Section]:
-    age, natural = run.stock.ages[0], natural_mortality(run)
-    guide = 2 / 3 * natural.mean() if np.ptp(natural) < 1e-12 else None
+    age, natural, levels = run.stock.ages[0], natural_mortality(run), saved_levels(run)
+    guide = 2 / 3 * natural.mean() if np.ptp(natural) < 1e-12 and levels is None else None
+    judged = "" if levels is None else f" {levels.in_words()}"
+    rule_of_thumb = " The dotted line, two thirds of natural mortality, is a rule of thumb."
+    unknown = ""
+    if status_year(run) < run.stock.years[-1]:
+        unknown = f" Catch data end in {status_year(run)}, and so does F."
     items: list[Plot | Table] = [
         Plot(
             "history",
             f"Spawning biomass, recruitment at age {age}, fishing mortality ({f_meaning(run)}) "
-            f"and {catch_meaning(run)}. {_bands(run, *_OVERVIEW)} Dot-dash lines are the means of "
-            "the series.",
-            partial(_overview, run),
+            f"and {catch_meaning(run)}. {_bands(run, *_OVERVIEW)}{judged} The mean of a series is "
+            f"not a reference point.{unknown}",
+            partial(_overview, run, levels),
         ),
         Plot(
             "exploitable_biomass",
-            "Exploitable biomass: the biomass at the start of the year, weighted by the "
-            f"selectivity of the fishery. {_bands(run, 'exploitable_biomass')} The dot-dash line "
-            "is the mean of the series.",
+            "Exploitable biomass: the biomass at the start of the year, weighted by that year's "
+            f"selectivity of the fishery. {_bands(run, 'exploitable_biomass')} Status is judged "
+            "by spawning biomass, not by this or its mean.",
             partial(_exploitable, run),
         ),
         Plot(
             "fishing_mortality",
-            f"Fishing mortality, {f_meaning(run)}. {_bands(run, 'F')}"
-            + ("" if guide is None else " The dotted line is two thirds of natural mortality."),
-            partial(_fishing, run, guide),
+            f"Fishing mortality, {f_meaning(run)}. {_bands(run, 'F')}{judged}"
+            f"{rule_of_thumb * (guide is not None)}{unknown}",
+            partial(_fishing, run, levels, guide),
         ),
     ]
     if run.stock.years.size > age + 1:
@@ -55,8 +63,8 @@ def sections(run: Run) -> list[Section]:
         )
         items.append(Plot("stock_recruitment", caption, partial(_stock_recruitment, run)))
     caption = (
-        f"Estimates by year, with 95% intervals. Biomass and catch are in tonnes, recruitment is "
-        f"in thousands at age {age}, and F is {f_meaning(run)}."
+        f"Estimates by year, with 95% intervals. Biomass and {catch_meaning(run)} are in tonnes, "
+        f"recruitment is in thousands at age {age}, and F is {f_meaning(run)}.{unknown}"
     )
     items.append(Table("history", caption, _by_year(run), folded=True))
     return [Section("History of the stock", items)]
@@ -72,7 +80,23 @@ def f_meaning(run: Run) -> str:
 
 
 def catch_meaning(run: Run) -> str:
-    return "catch" if run.summary["fishing"] == "known-catch" else "fitted catch"
+    catch = "catch" if run.summary["fishing"] == "known-catch" else "fitted catch"
+    return f"{catch} of females" if is_of_females(run.stock) else catch
+
+
+def label_of(run: Run, quantity: str) -> str:
+    females = quantity == "catch" and is_of_females(run.stock)
+    return "Catch of females (t)" if females else LABELS[quantity]
+
+
+def status_year(run: Run) -> int:
+    """The last year whose fishing is known, from a catch or a closure."""
+    return int(run.series("catch").index[-1])
+
+
+def known_series(run: Run, quantity: str) -> pd.DataFrame:
+    """A series, without the F that the model extrapolates beyond the catch data."""
+    return run.series(quantity).loc[: status_year(run) if quantity == "F" else None]
 
 
 def natural_mortality(run: Run) -> Floats:
@@ -89,37 +113,52 @@ def _bands(run: Run, *quantities: str) -> str:
     return f"Shading shows pointwise 95% intervals{', cut off at the top' if cut else ''}."
 
 
-def _overview(run: Run) -> Figure:
-    figure, panels = new_figure(2, 2, height=5, sharex=True)
+def _overview(run: Run, levels: Levels | None) -> Figure:
+    figure, panels = new_figure(2, 2, height=5.2, sharex=True)
     for axes, quantity in zip(panels, _OVERVIEW, strict=True):
-        series = run.series(quantity)
-        axes.axhline(series["estimate"].mean(), color=GREY, linestyle="-.", linewidth=0.8)
+        series = known_series(run, quantity)
+        if levels is not None and levels.of(quantity):
+            levels.draw(axes, quantity)
+        else:
+            _draw_mean(axes, series)
         if (series["log_se"] == 0).all() and quantity == "catch":
             axes.bar(series.index, series["estimate"], color=BLUE, alpha=0.75)
             axes.set_xlabel("Year")
-            amount_axis(axes, LABELS[quantity])
+            amount_axis(axes, label_of(run, quantity))
         else:
-            draw_series(axes, series, LABELS[quantity])
+            draw_series(axes, series, label_of(run, quantity))
     for axes in panels[:2]:
         axes.set_xlabel("")
     figure.align_ylabels()
-    return figure
+    return _with_legend(figure)
 
 
 def _exploitable(run: Run) -> Figure:
-    figure, (axes,) = new_figure(height=2.8)
+    figure, (axes,) = new_figure(height=3)
     series = run.series("exploitable_biomass")
-    axes.axhline(series["estimate"].mean(), color=GREY, linestyle="-.", linewidth=0.8)
+    _draw_mean(axes, series)
     draw_series(axes, series, LABELS["exploitable_biomass"])
-    return figure
+    return _with_legend(figure)
 
 
-def _fishing(run: Run, guide: float | None) -> Figure:
-    figure, (axes,) = new_figure(height=2.8)
+def _fishing(run: Run, levels: Levels | None, guide: float | None) -> Figure:
+    figure, (axes,) = new_figure(height=3)
+    if levels is not None:
+        levels.draw(axes, "F")
     if guide is not None:
-        axes.axhline(guide, color=VERMILION, linestyle=":", label="2/3 M")
-        figure.legend(loc="outside upper center")
-    draw_series(axes, run.series("F"), LABELS["F"])
+        axes.axhline(guide, color=GREY, linestyle=":", label="2/3 M")
+    draw_series(axes, known_series(run, "F"), LABELS["F"])
+    return _with_legend(figure)
+
+
+def _draw_mean(axes: Axes, series: pd.DataFrame) -> None:
+    mean = series["estimate"].mean()
+    axes.axhline(mean, color=GREY, linestyle=":", linewidth=1, label="Mean of the series")
+
+
+def _with_legend(figure: Figure) -> Figure:
+    if entries := legend_entries(figure):
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=3)
     return figure
 
 
@@ -143,7 +182,7 @@ def _stock_recruitment(run: Run) -> Figure:
 def _by_year(run: Run) -> pd.DataFrame:
     columns = {}
     for quantity, name in _COLUMNS.items():
-        series = run.series(quantity)
+        series = known_series(run, quantity)
         columns[name] = series["estimate"]
         if (series["log_se"] > 0).any():
             columns |= {f"{name} {end}": series[end] for end in ("lower", "upper")}

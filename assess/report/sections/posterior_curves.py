@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from assess.report import style
+from assess.report.panels import legend_entries
+from assess.report.sections.history import known_series
 from assess.run import Run
 from assess.stock.stock import Floats
 
@@ -47,7 +49,12 @@ def draw_profile(profile: Mapping[str, Any]) -> Figure:
         cycle, color = divmod(number, len(style.PALETTE) - 1)
         dashes, label = ("-", "-.", ":")[cycle % 3], _component(name)
         left.plot(
-            shown["value"], shown[name], dashes, color=style.PALETTE[color], lw=1, label=label
+            shown["value"],
+            shown[name],
+            dashes,
+            color=style.PALETTE[color],
+            linewidth=1,
+            label=label,
         )
     left.axhline(_RISE_95, color=style.GREY, linestyle=":", linewidth=1)
     bottom, top = left.get_ylim()
@@ -93,11 +100,7 @@ def draw_overlay(marginals: list[Marginal]) -> Figure:
         value_axis(axes, marginal.label, width=90 // columns, ticks=7 - columns)
     for axes in panels[len(marginals) :]:
         axes.remove()
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
+    entries = legend_entries(figure)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
     return figure
 
@@ -105,10 +108,11 @@ def draw_overlay(marginals: list[Marginal]) -> Figure:
 def draw_series(run: Run, draws: Mapping[str, Floats], labels: Mapping[str, str]) -> Figure:
     figure, panels = style.new_figure(1, len(labels), height=3.0)
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
-        lower, median, upper = np.quantile(draws[name], [0.025, 0.5, 0.975], axis=(0, 1))
-        style.band(axes, run.stock.years, lower, upper)
-        axes.plot(run.stock.years, median, color=style.BLUE, label="posterior")
-        fit = run.series(name)
+        fit = known_series(run, name)
+        known = draws[name][..., : len(fit)]
+        lower, median, upper = np.quantile(known, [0.025, 0.5, 0.975], axis=(0, 1))
+        style.band(axes, fit.index, lower, upper)
+        axes.plot(fit.index, median, color=style.BLUE, label="posterior")
         axes.plot(fit["estimate"], "--", color=style.VERMILION, label="fit")
         axes.plot(fit[["lower", "upper"]], ":", color=style.VERMILION, linewidth=1)
         style.year_axis(axes)

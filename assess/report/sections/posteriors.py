@@ -9,9 +9,11 @@ import pandas as pd
 
 from assess.files.results import file_stem, read_csv
 from assess.posterior.draws import DRAWS, TABLE, headline, posterior_summary, read_quantities
-from assess.report.page import Notice, Plot, Section, Table
+from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections import posterior_curves as curves
+from assess.report.sections.history import status_year
 from assess.report.sections.posterior_curves import Marginal
+from assess.report.stamps import CHAINS, interval_stamp, stamped
 from assess.run import Run
 from assess.stock.stock import Floats
 
@@ -27,12 +29,12 @@ def sections(run: Run) -> list[Section]:
     profiles = _read_profiles(run.folder / "profiles")
     summary = posterior_summary(run) if (run.folder / DRAWS).is_file() else None
     draws = {} if summary is None else read_quantities(run.folder / DRAWS)
-    found = [_profile_section(profiles)] if profiles else []
+    found = [_profile_section(profiles, interval_stamp(run))] if profiles else []
     if summary is not None:
         found.append(_mcmc_section(run, summary, read_csv(run.folder / TABLE), draws))
     sound = draws if summary is not None and summary["converged"] else {}
     if overlays := _overlays(_marginals(run, profiles, sound)):
-        found.append(Section("Uncertainty by each method", overlays))
+        found.append(Section("Uncertainty by each method", stamped(overlays, interval_stamp(run))))
     return found
 
 
@@ -46,7 +48,7 @@ def _read_profiles(folder: Path) -> list[dict[str, Any]]:
     return sorted(profiles, key=lambda profile: profile["year"] is None)
 
 
-def _profile_section(profiles: list[dict[str, Any]]) -> Section:
+def _profile_section(profiles: list[dict[str, Any]], stamp: str) -> Section:
     columns = {
         "label": "quantity",
         "estimate": "fit",
@@ -59,7 +61,7 @@ def _profile_section(profiles: list[dict[str, Any]]) -> Section:
     rows = pd.DataFrame(profiles)[list(columns)].rename(columns=columns)
     rows = rows.astype(dict.fromkeys(rows.columns[1:], float))
     rows["prior"] = [_prior_of(profile) for profile in profiles]
-    items: list[str | Notice | Plot | Table] = [
+    items: list[Item] = [
         "A profile holds one quantity at each of many values and fits everything else again.",
         *(Notice(text) for profile in profiles for text in profile["warnings"]),
         Table(
@@ -80,7 +82,7 @@ def _profile_section(profiles: list[dict[str, Any]]) -> Section:
         )
         draw = partial(curves.draw_profile, profile)
         items.append(Plot(f"profile_{profile['name']}", caption, draw))
-    return Section("Likelihood profiles", items)
+    return Section("Likelihood profiles", stamped(items, stamp))
 
 
 def _prior_of(profile: dict[str, Any]) -> str:
@@ -95,18 +97,20 @@ def _mcmc_section(
     # ArviZ takes seconds to import, which a report without draws should not pay.
     from assess.report.sections import posterior_plots as plots
 
-    last = int(run.stock.years[-1])
+    first, last = run.stock.settings.years
+    years = _status_years(run)
     names = {"lower": "2.5%", "q10": "10%", "q90": "90%", "upper": "97.5%", "r_hat": "R-hat"}
-    rows = headline(table, last).drop(columns="mean").rename(columns=names)
-    rows["R-hat"] = rows["R-hat"].map("{:.3f}".format)
+    rows = _headline(table, last, status_year(run)).drop(columns="mean").rename(columns=names)
     rows = rows.rename(columns={"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"})
     priors = pd.DataFrame(summary["priors"], columns=["parameter", "prior", "source"])
-    status = {f"{_SHORT_LABELS[name]} in {last}": draws[name][..., -1] for name in _SERIES}
+    status = {
+        f"{_SHORT_LABELS[name]} in {year}": draws[name][..., year - first]
+        for name, year in years.items()
+    }
     status = {name: values for name, values in status.items() if values.std() > 0}
     parameters = {name: draws[name] for name in priors["parameter"]}
     passed = [text for text in summary["diagnostics"] if text not in summary["warnings"]]
-    doubt = "" if summary["converged"] else " The chains did not converge."
-    items: list[str | Notice | Plot | Table] = [
+    items: list[Item] = [
         f"The No-U-Turn sampler drew {summary['chains']} chains of {summary['draws']:,} draws from "
         f"the joint posterior of the parameters and states (seed {summary['seed']}). "
         + " ".join(passed),
@@ -115,30 +119,44 @@ def _mcmc_section(
         Table(
             "posterior",
             "Posterior standard deviations and quantiles, with R-hat and effective sample sizes "
-            f"(ESS).{doubt}",
+            "(ESS).",
             rows,
+            shown=rows.assign(**{"R-hat": rows["R-hat"].map("{:.3f}".format)}),
         ),
         Plot(
             "posterior_series",
             "Spawning biomass and fishing mortality: the posterior median with its 95% interval "
-            f"(line and band), and the fit with its own (dashed and dotted).{doubt}",
+            "(line and band), and the fit with its own (dashed and dotted).",
             partial(curves.draw_series, run, draws, _SERIES),
+            interval_stamp(run) and f"{interval_stamp(run)} in the fit",
         ),
     ]
     for suffix, page in _pages(list((status | parameters).items())):
-        marginals = f"Marginal posterior densities, with medians and 95% intervals.{doubt}"
+        marginals = "Marginal posterior densities, with medians and 95% intervals."
         traces = "Each chain's draws in order. Chains that mix well form one level band."
         items += [
             Plot(f"posterior_marginals{suffix}", marginals, partial(plots.marginals, dict(page))),
-            Plot(f"posterior_traces{suffix}", traces + doubt, partial(plots.traces, dict(page))),
+            Plot(f"posterior_traces{suffix}", traces, partial(plots.traces, dict(page))),
         ]
     if len(paired := status | _most_correlated(parameters, draws["ssb"][..., -1])) > 1:
         caption = (
-            f"Posterior draws of stock status in {last}, and of the parameters most correlated "
-            f"with that year's spawning biomass.{doubt}"
+            "Posterior draws of stock status, and of the parameters most correlated with the "
+            f"spawning biomass of {last}."
         )
         items.append(Plot("posterior_pairs", caption, partial(plots.pairs, paired)))
+    items = stamped(items, "" if summary["converged"] else CHAINS)
     return Section("Posterior distributions (MCMC)", items)
+
+
+def _status_years(run: Run) -> dict[str, int]:
+    return {"ssb": int(run.stock.years[-1]), "F": status_year(run)}
+
+
+def _headline(table: pd.DataFrame, last: int, fished: int) -> pd.DataFrame:
+    """F and catch in the year of the status, and the rest as `sample` shows them."""
+    of_fishing = table["quantity"].isin(["F", "catch"]) & table["year"].notna()
+    rows = [headline(table[of_fishing], fished), headline(table[~of_fishing], last)]
+    return pd.concat(rows).sort_index(key=lambda rows: table["year"].isna()[rows], kind="stable")
 
 
 def _most_correlated(parameters: dict[str, Floats], ssb: Floats) -> dict[str, Floats]:
@@ -151,13 +169,13 @@ def _marginals(
     run: Run, profiles: list[dict[str, Any]], draws: dict[str, Floats]
 ) -> list[Marginal]:
     """What was profiled and was estimated; and with draws, stock status whether profiled or not."""
-    first, last = run.stock.settings.years
+    first = run.stock.settings.years[0]
     marginals: dict[tuple[str, int | None], Marginal] = {}
-    for name, label in _SERIES.items():
-        estimate, log_se = run.series(name)[["estimate", "log_se"]].to_numpy()[-1]
+    for name, last in _status_years(run).items():
+        estimate, log_se = run.series(name)[["estimate", "log_se"]].to_numpy()[last - first]
         if draws and estimate > 0:
-            marginal = Marginal(f"{label} in {last}", estimate, estimate * log_se, True)
-            marginals[name, last] = marginal._replace(draws=draws[name][..., -1])
+            marginal = Marginal(f"{_SERIES[name]} in {last}", estimate, estimate * log_se, True)
+            marginals[name, last] = marginal._replace(draws=draws[name][..., last - first])
     for profile in profiles:
         name, year = profile["quantity"], profile["year"]
         # A profile with a flat tail has no density to compare.

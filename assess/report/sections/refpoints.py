@@ -7,11 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.advice import saved
-from assess.advice.reading import status_sentences
+from assess.advice.reading import in_quota_units, status_sentences
+from assess.caveats import caveats_of
 from assess.files.results import read_csv
 from assess.labels import LABELS
-from assess.report.page import Notice, Plot, Section, Table
+from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections.equilibrium import six_panels
+from assess.report.stamps import interval_stamp, stamped
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -32,7 +34,7 @@ _HEADINGS = {
     "ssb": "SSB (t)",
     "ssb_lower": "SSB lower",
     "ssb_upper": "SSB upper",
-    "yield": "Yield (t)",
+    "yield": "Yield{sexes} (t)",
     "spr": "SPR",
     "meaning": "Where",
 }
@@ -40,13 +42,15 @@ _YIELD_HEADINGS = {
     "point": "Point",
     "F": "F",
     "h": "Harvest rate",
-    "biomass": "Biomass (t)",
-    "yield": "Yield (t)",
+    "biomass": "Biomass{sexes} (t)",
+    "yield": "Yield{sexes} (t)",
     "yield_lower": "Lower",
     "yield_upper": "Upper",
-    "biomass_both_sexes": "Biomass, both sexes (t)",
-    "yield_both_sexes": "Yield, both sexes (t)",
 }
+_EARLIER_STEEPNESS = (
+    "An earlier release saved these points, and took the given steepness to refer to the averaged "
+    "biology, not the first year's. Run `assess refpoints` again, with the same options."
+)
 
 
 def status(run: Run) -> list[str]:
@@ -68,33 +72,35 @@ def sections(run: Run) -> list[Section]:
     points, ratios, curve, yields = (read_csv(run.folder / name) for name in names)
     target, by_name = summary["target"], points.set_index("point")
     limit = summary["limit"] / by_name["ssb"][target]
-    female = ""
-    if "proportion_female" in yields:
-        female = (
-            f" Both sexes: divided by a proportion female of {yields['proportion_female'][0]:.3f}."
-        )
-    items = [
+    (points, sexes), (yields, landed) = in_quota_units(points), in_quota_units(yields)
+    # A run of format 1 has its equilibrium yields for females alone.
+    sexes = sexes or ", females" * bool(landed)
+    year = ratios["year"][ratios["quantity"] == "F"].max()
+    warnings = [*summary["warnings"], *caveats_of(run)]
+    if summary["format_version"] == 1 and "steepness" in summary["settings"]:
+        warnings.append(_EARLIER_STEEPNESS)
+    items: list[Item] = [
         *summary["notes"],
-        *map(Notice, summary["warnings"]),
+        *map(Notice, dict.fromkeys(warnings)),
         Table(
             "reference_points",
             "Reference points, with the spawning biomass (SSB) and yield at which the stock would "
             "settle under median recruitment, and 95% intervals. SPR is spawning biomass per "
             "recruit as a share of unfished.",
-            _headed(points, _HEADINGS),
+            _headed(points, _HEADINGS, sexes),
         ),
         Plot(
             "kobe",
             f"Kobe plot: each year's F and spawning biomass over their values at {target}. The "
-            "cross is the 95% interval of the last year with catch data, and the dashed line is "
-            "the limit to spawning biomass.",
+            f"cross is the 95% interval of {year}, the last year whose fishing is known, and the "
+            "dashed line is the limit to spawning biomass.",
             partial(_kobe, ratios, target, limit),
         ),
         Plot(
             "equilibrium",
             "The stock at equilibrium under each constant F, with median recruitment. Mean age "
             "and weight are those of the stock at the start of the year.",
-            partial(_equilibrium, curve, by_name, target),
+            partial(_equilibrium, in_quota_units(curve)[0], by_name, target, sexes),
         ),
         Plot(
             "replacement",
@@ -106,15 +112,16 @@ def sections(run: Run) -> list[Section]:
         Table(
             "yields",
             f"The yield that each rate would take from the exploitable biomass at the start of "
-            f"{run.stock.years[-1]}, with 95% intervals. This is not a forecast.{female}",
-            _headed(yields, _YIELD_HEADINGS),
+            f"{run.stock.years[-1]}, with 95% intervals. That biomass is weighted by the "
+            "selectivity of the reference points, not the year's own. This is not a forecast.",
+            _headed(yields, _YIELD_HEADINGS, landed),
         ),
     ]
-    return [Section("Reference points", items)]
+    return [Section("Reference points", stamped(items, interval_stamp(run)))]
 
 
-def _headed(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
-    return table[[column for column in headings if column in table]].rename(columns=headings)
+def _headed(table: pd.DataFrame, headings: dict[str, str], sexes: str) -> pd.DataFrame:
+    return table[list(headings)].rename(columns=lambda name: headings[name].format(sexes=sexes))
 
 
 def _kobe(ratios: pd.DataFrame, target: str, limit: float) -> Figure:
@@ -149,11 +156,11 @@ def _kobe(ratios: pd.DataFrame, target: str, limit: float) -> Figure:
     return figure
 
 
-def _equilibrium(curve: pd.DataFrame, points: pd.DataFrame, target: str) -> Figure:
+def _equilibrium(curve: pd.DataFrame, points: pd.DataFrame, target: str, sexes: str) -> Figure:
     names = dict.fromkeys([target, "Fmsy", "F40%", "F0.1", "Fmax", "Fcrash"])
     marks = {name: points["F"][name] for name in names if name in points.index}
     shown = curve[curve["F"].shift(fill_value=0) <= 2 * max(marks.values())]
-    amounts = {"ssb": LABELS["ssb"], "yield": "Yield (t)"}
+    amounts = {"ssb": LABELS["ssb"], "yield": f"Yield{sexes} (t)"}
     return six_panels(shown, ("F", LABELS["F"]), amounts, marks)
 
 

@@ -18,13 +18,17 @@ def sections(run: Run) -> list[Section]:
         (str(name), str(role)): rows.pivot(index="year", columns="age", values="selectivity")
         for (name, role), rows in run.selectivity.groupby(["name", "role"], sort=False)
     }
+    for fleet in run.stock.fleets:
+        if (key := (fleet.settings.name, "fleet")) in curves and fleet.fished.any():
+            curves[key] = curves[key][fleet.fished]
     rows = [
         (*gear, years, *curve)
         for gear, table in curves.items()
         for years, curve in _periods(table).items()
     ]
     table = pd.DataFrame(rows, columns=["Name", "Role", "Years", *run.numbers_at_age.columns[1:]])
-    caption = "Selectivity at age of each fleet and index that has one, in each period."
+    caption = "Selectivity at age of each fleet and index that has one, in each period. "
+    caption += "A fleet has none in a year that it did not fish."
     yearly = any(len(_periods(table)) > len(PALETTE) for table in curves.values())
     key = " One that changes from year to year is coloured by year." if yearly else ""
     plot = Plot("selectivity", caption + key, partial(_draw, curves))

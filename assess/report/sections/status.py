@@ -5,10 +5,12 @@ from importlib import import_module
 
 import pandas as pd
 
+from assess.advice.sexes import is_of_females, landed_catch
 from assess.formatting import format_number
 from assess.labels import LABELS
 from assess.report.page import Notice, Section, Table
-from assess.report.sections.history import catch_meaning, f_meaning
+from assess.report.sections.history import catch_meaning, f_meaning, label_of, status_year
+from assess.report.stamps import interval_stamp
 from assess.run import Run
 
 NOT_CONVERGED = (
@@ -17,14 +19,14 @@ NOT_CONVERGED = (
 
 
 def status_section(run: Run) -> Section:
-    last_year, last_catch = int(run.stock.years[-1]), int(run.series("catch").index[-1])
+    last_year, last_catch = int(run.stock.years[-1]), status_year(run)
     years = {name: last_catch if name in ("F", "catch") else last_year for name in LABELS}
     caption = (
         "The latest estimates with 95% intervals, and the mean of each series from "
         f"{run.stock.years[0]}. Recruitment is at age {run.stock.ages[0]}. "
         f"Fishing mortality is {f_meaning(run)}."
     )
-    table = Table("status", caption, _latest(run, years))
+    table = Table("status", caption, _latest(run, years), stamp=interval_stamp(run))
     if not run.converged:
         return Section("Stock status", [Notice(NOT_CONVERGED), table])
     sentences = [
@@ -33,6 +35,9 @@ def status_section(run: Run) -> Section:
         f"Fishing mortality in {last_catch} was {_estimate(run, 'F', last_catch, ' per year')}, "
         f"and the {catch_meaning(run)} was {_estimate(run, 'catch', last_catch, ' t')}.",
     ]
+    if is_of_females(run.stock):
+        landed = format_number(landed_catch(run)["estimate"][last_catch])
+        sentences.append(f"The catch of both sexes was {landed} t.")
     if last_catch < last_year:
         sentences.append(
             f"There are no catch data after {last_catch}, so later fishing mortality is the "
@@ -47,7 +52,9 @@ def _latest(run: Run, years: dict[str, int]) -> pd.DataFrame:
         series = run.series(name).loc[:year]
         last = series.iloc[-1]
         interval = (math.nan, math.nan) if last["log_se"] == 0 else (last["lower"], last["upper"])
-        rows.append((LABELS[name], year, last["estimate"], *interval, series["estimate"].mean()))
+        rows.append(
+            (label_of(run, name), year, last["estimate"], *interval, series["estimate"].mean())
+        )
     return pd.DataFrame(rows, columns=["Quantity", "Year", "Estimate", "Lower", "Upper", "Mean"])
 
 
