@@ -20,6 +20,7 @@ from assess.advice.reference_points import ReferencePoints, write_fitted
 from assess.advice.staleness import posterior_record
 from assess.advice.trajectories import Order, Projector, stacked
 from assess.caveats import JOINT, caveats_of
+from assess.core.precision import double_precision
 from assess.core.shapes import EitherArray
 from assess.errors import Fault, Faults, InputError
 from assess.files.config import Change, ConfigFile
@@ -27,7 +28,7 @@ from assess.files.results import write_json
 from assess.fitting import converged_solution_of
 from assess.formatting import format_number
 from assess.posterior.draws import posterior_points, posterior_summary
-from assess.run import Run, adding_to, as_run
+from assess.run import Run, adding_to, as_run, reading_from
 from assess.stock.settings import plain
 from assess.stock.stock import Floats, Stock
 
@@ -52,6 +53,7 @@ class Forecast:
     warnings: list[str]
 
 
+@double_precision()
 def forecast(
     run: Run | str | Path,
     config: str | Path | Mapping[str, Any] | None = None,
@@ -75,6 +77,13 @@ def forecast(
     file = _config_of(config, given)
     settings, run = file.validate(ForecastSettings), as_run(run)
     file = replace(file, warnings=(*file.warnings, *_without_effect(settings, file, plain(given))))
+    with reading_from(run):
+        return _forecast_and_save(run, settings, file, reference_points)
+
+
+def _forecast_and_save(
+    run: Run, settings: ForecastSettings, file: ConfigFile, reference_points: ReferencePoints | None
+) -> Forecast:
     earlier = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
     chosen = earlier["settings"] if earlier else {}
     if reference_points is not None:

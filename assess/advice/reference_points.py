@@ -12,6 +12,7 @@ from assess.advice import saved
 from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.life_history_points import LifeHistorySettings, tables_of
 from assess.advice.staleness import why_stale
+from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.folders import check_replaceable, replacing
@@ -43,6 +44,7 @@ class ReferencePoints:
     limit: float | None = None
 
 
+@double_precision()
 def refpoints(
     source: Run | str | Path,
     out: str | Path | None = None,
@@ -77,7 +79,7 @@ def refpoints(
     )
     if not isinstance(source, Run) and (Path(source).is_file() or Path(source).suffix == ".toml"):
         return _of_file(ConfigFile.read(source), given, None if out is None else Path(out))
-    run = as_run(source)
+    run = as_run(source, writable=out is None)
     if out is not None and run.folder and Path(out).resolve() == run.folder.resolve():
         out = None
     if out is not None:
@@ -126,6 +128,8 @@ def _of_file(file: ConfigFile, given: dict[str, Any], out: Path | None) -> Refer
     changes = tuple(Change((key,), f"the option {key}", deleted=False) for key in given)
     file = replace(file, document={**file.document, **given}, changes=changes)
     settings = file.validate(LifeHistorySettings)
+    if out is not None:
+        check_replaceable(out, FOLDER_KIND)
     tables = tables_of(settings)
     unmarked = settings.simulated and "simulated" not in settings.name.lower()
     notes = [

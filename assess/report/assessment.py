@@ -17,7 +17,7 @@ from assess.report.page import CAPTIONS, PAGE, Item, Notice, Plot, Section, Tabl
 from assess.report.sections.status import NOT_CONVERGED, status_section
 from assess.report.stamps import interval_stamp, run_stamp, stamped
 from assess.report.style import house_style
-from assess.run import Run, adding_to, as_run
+from assess.run import Run, adding_to, as_run, reading_from
 
 # Modules of assess.report.sections in the order of the page, and the commands behind each.
 SECTIONS = {
@@ -35,7 +35,7 @@ SECTIONS = {
     "at_age": ("fit",),
 }
 # Those that rest on the fit's variances throughout. The others stamp any item that does.
-_WITH_INTERVALS = ("history", "indices", "estimates", "diagnostics", "sensitivity")
+_WITH_INTERVALS = ("history", "indices", "estimates", "diagnostics")
 
 
 class Addition(NamedTuple):
@@ -77,6 +77,11 @@ def write_report(run: Run | str | Path) -> Report:
     if run.folder is None:
         remedy = "Save it first, with `run.save(folder)` or `fit(stock, out=folder)`."
         raise InputError(Fault("a report is written into a run folder; this run has none.", remedy))
+    with reading_from(run):
+        return _write(run, run.folder)
+
+
+def _write(run: Run, folder: Path) -> Report:
     with house_style():
         body = [
             section
@@ -89,15 +94,15 @@ def write_report(run: Run | str | Path) -> Report:
     if absent := _absent(run, "RUN"):
         sections.append(_not_included(absent))
     title = f"Stock assessment: {run.stock.name}"
-    with adding_to(run, _earlier_files(run.folder)) as draft:
+    with adding_to(run, _earlier_files(folder)) as draft:
         write_page(draft, title, sections, run_stamp(run))
-    missing = _absent(run, format_argument(run.folder))
+    missing = _absent(run, format_argument(folder))
     headed = [
         text if text.startswith(heading.partition(" ")[0]) else f"{heading}. {text}"
         for heading, texts in warnings.items()
         for text in texts
     ]
-    return Report(run.folder / PAGE, headed, list(missing.values()))
+    return Report(folder / PAGE, headed, list(missing.values()))
 
 
 def _sections_of(run: Run, name: str) -> list[Section]:
@@ -107,7 +112,12 @@ def _sections_of(run: Run, name: str) -> list[Section]:
     if not found and any(addition.is_in(run.folder) for addition in additions):
         raise FileNotFoundError("some of its files are missing")
     stamp = interval_stamp(run) if name in _WITH_INTERVALS else ""
-    return [replace(section, items=stamped(map(_drawn, section.items), stamp)) for section in found]
+    # The page's warnings have the fit's caveats, and its figures and tables their stamps.
+    said = [Notice(text) for text in caveats_of(run)]
+    return [
+        replace(section, items=stamped((_drawn(i) for i in section.items if i not in said), stamp))
+        for section in found
+    ]
 
 
 def _drawn(plot: Item) -> Item:

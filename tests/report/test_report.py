@@ -13,6 +13,7 @@ import pytest
 from matplotlib.text import Text
 
 import assess
+from assess.caveats import JOINT
 from assess.report import assessment
 from assess.report.page import Notice, Plot, Section, Table, write_page
 from assess.report.sections import ages, at_age, data, estimates, history, indices, selectivity
@@ -68,7 +69,7 @@ def test_the_page_opens_with_the_last_years_biomass_and_its_interval(oregon):
     text = Page(oregon.path).text
     expected = "in 1979 was {estimate:,.0f} t (95% interval {lower:,.0f} to {upper:,.0f})"
     assert text.index(expected.format(**saved)) < text.index("Figure 1.")
-    assert oregon.warnings == []
+    assert oregon.warnings == [JOINT]
 
 
 def test_the_page_needs_no_other_file_and_its_links_lead_somewhere(oregon):
@@ -147,7 +148,7 @@ def test_a_damaged_result_becomes_a_notice(run_folder, only, name):
     (folder / name).write_bytes(b"{\x00\xff cut off")
     only("refpoints", "forecast", "posteriors", "diagnostics", "estimates")
     report = assess.write_report(folder)
-    assert len(report.warnings) == 1 and "again" in report.warnings[0]
+    assert report.warnings[:-1] == [JOINT] and "again" in report.warnings[-1]
     assert "Parameters and likelihood" in Page(report.path).text
 
 
@@ -158,7 +159,7 @@ def test_notices_are_repeated_at_the_top_and_a_failed_figure_is_one(run_folder, 
     monkeypatch.setattr(indices, "sections", lambda run: [broken])
     report = assess.write_report(run_folder("oregon"))
     assert Page(report.path).text.count("Mind this.") == 2
-    assert "ZeroDivisionError" in report.warnings[1]
+    assert "ZeroDivisionError" in report.warnings[-1]
 
 
 def test_the_key_to_numbers_at_age_is_on_the_scale_of_the_bubbles(fitted):
@@ -181,7 +182,8 @@ def test_a_fit_that_did_not_converge_is_marked_everywhere_and_given_no_status(ru
     series.to_csv(folder / "timeseries.csv", index=False)
     only("history", "estimates")
     report = assess.write_report(folder)
-    assert len(report.warnings) == 2 and "did not converge" in report.warnings[0]
+    assert report.warnings[1:] == ["Not converged. Fix M.", JOINT]
+    assert "did not converge" in report.warnings[0]
     assert "Spawning biomass in 1979 was" not in Page(report.path).text
     assert pd.read_csv(folder / "captions.csv")["caption"].str.endswith("Not converged.").all()
 

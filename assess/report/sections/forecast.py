@@ -11,7 +11,6 @@ from assess.advice import saved
 from assess.advice.reading import decision_for_reading, decision_with_headings, risk_headings
 from assess.advice.sexes import landed_catch
 from assess.advice.staleness import why_stale
-from assess.caveats import JOINT, caveats_of
 from assess.files.results import read_csv
 from assess.labels import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
@@ -74,10 +73,9 @@ def sections(run: Run) -> list[Section]:
     of_fit, stale = interval_stamp(run), why_stale(run)
     of_draws = "" if sampled else of_fit
     of_fans = f"{of_fit} in the fit" if sampled and of_fit else of_fit
-    caveats = [text for text in caveats_of(run) if text != JOINT or not sampled]
     items: list[Item] = [
         *summary["notes"],
-        *map(Notice, dict.fromkeys([*stale, *caveats, *summary["warnings"]])),
+        *map(Notice, [*stale, *summary["warnings"]]),
         Table(
             "decision",
             caption,

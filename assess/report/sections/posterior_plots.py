@@ -79,7 +79,8 @@ def pairs(draws: Mapping[str, Floats]) -> Figure:
         figure, panels = style.new_figure(size, size, 6.5, sharex="col", sharey="row")
         grid = np.reshape(np.array(panels), (size, size))
         axes = grid if size > 1 else panels[0]
-        arviz.plot_pair(data, ax=axes, scatter_kwargs=dots | {"s": 4, "linewidth": 0}, show=False)
+        # ArviZ adds lw=0 itself, and Matplotlib refuses a line width under two names.
+        arviz.plot_pair(data, ax=axes, scatter_kwargs=dots | {"s": 4}, show=False)
     else:
         visuals = {"scatter": dots | {"size": 4, "width": 0}}
         layout = _layout(6.5)

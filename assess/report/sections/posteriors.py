@@ -100,7 +100,7 @@ def _mcmc_section(
     first, last = run.stock.settings.years
     years = _status_years(run)
     names = {"lower": "2.5%", "q10": "10%", "q90": "90%", "upper": "97.5%", "r_hat": "R-hat"}
-    rows = _headline(table, last, status_year(run)).drop(columns="mean").rename(columns=names)
+    rows = headline(table, last, status_year(run)).drop(columns="mean").rename(columns=names)
     rows = rows.rename(columns={"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"})
     priors = pd.DataFrame(summary["priors"], columns=["parameter", "prior", "source"])
     status = {
@@ -150,13 +150,6 @@ def _mcmc_section(
 
 def _status_years(run: Run) -> dict[str, int]:
     return {"ssb": int(run.stock.years[-1]), "F": status_year(run)}
-
-
-def _headline(table: pd.DataFrame, last: int, fished: int) -> pd.DataFrame:
-    """F and catch in the year of the status, and the rest as `sample` shows them."""
-    of_fishing = table["quantity"].isin(["F", "catch"]) & table["year"].notna()
-    rows = [headline(table[of_fishing], fished), headline(table[~of_fishing], last)]
-    return pd.concat(rows).sort_index(key=lambda rows: table["year"].isna()[rows], kind="stable")
 
 
 def _most_correlated(parameters: dict[str, Floats], ssb: Floats) -> dict[str, Floats]:

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from assess.advice import saved
 from assess.advice.reading import in_quota_units, status_sentences
-from assess.caveats import caveats_of
 from assess.files.results import read_csv
 from assess.labels import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
@@ -76,12 +75,12 @@ def sections(run: Run) -> list[Section]:
     # A run of format 1 has its equilibrium yields for females alone.
     sexes = sexes or ", females" * bool(landed)
     year = ratios["year"][ratios["quantity"] == "F"].max()
-    warnings = [*summary["warnings"], *caveats_of(run)]
+    warnings = list(summary["warnings"])
     if summary["format_version"] == 1 and "steepness" in summary["settings"]:
         warnings.append(_EARLIER_STEEPNESS)
     items: list[Item] = [
         *summary["notes"],
-        *map(Notice, dict.fromkeys(warnings)),
+        *map(Notice, warnings),
         Table(
             "reference_points",
             "Reference points, with the spawning biomass (SSB) and yield at which the stock would "
