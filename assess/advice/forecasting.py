@@ -26,7 +26,7 @@ from assess.errors import Fault, Faults, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.results import write_json
 from assess.fitting import converged_solution_of
-from assess.formatting import format_number
+from assess.formatting import format_number, format_ranges
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, adding_to, as_run, reading_from
 from assess.stock.settings import plain
@@ -189,8 +189,8 @@ def _forecast(
         *_status_quo_notes(run, plans, assumptions),
         *wording.sex_notes(stock, points.female, "Catches, given or reported,"),
         *wording.basis_notes(stock, assumptions, estimate),
-        *wording.level_notes(run, assumptions),
         *wording.carry_over_notes(estimate, by_year[plans.options[0].name]),
+        *wording.level_notes(run, assumptions),
         points.notes[-1],
     ]
     if own:
@@ -199,6 +199,12 @@ def _forecast(
         notes.append(
             "Each draw is judged by its own reference points, which vary about these estimates. "
             "A level given in tonnes is the same in all."
+        )
+    if assumptions.unreported:
+        unknown = stock.years[assumptions.last_reported + 1 : assumptions.first_projected].tolist()
+        warnings.append(
+            f"There are no catch data for {format_ranges(unknown)}. The forecast starts from the "
+            "fishing that the fit extrapolated for those years."
         )
     warnings += _reopened(stock, assumptions, estimate.effort)
     warnings += wording.doubts_of_recruitment(run, assumptions, estimate)

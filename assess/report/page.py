@@ -158,6 +158,10 @@ def _save(figure: Figure, path: Path) -> None:
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
     figure.set_layout_engine(None)
+    # Otherwise a legend follows the edge of the cropped image, and covers the stamp there.
+    for legend in figure.legends:
+        place = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
+        legend.set_bbox_to_anchor(place.bounds, figure.transFigure)
     edges = figure.get_tightbbox().padded(0.08)
     figure.savefig(path, bbox_inches=edges)
     figure.savefig(path.with_suffix(".pdf"), bbox_inches=edges, metadata={"CreationDate": None})

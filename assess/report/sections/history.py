@@ -33,7 +33,7 @@ def sections(run: Run) -> list[Section]:
     rule_of_thumb = " The dotted line, two thirds of natural mortality, is a rule of thumb."
     unknown = ""
     if status_year(run) < run.stock.years[-1]:
-        unknown = f" Catch data end in {status_year(run)}, and so does F."
+        unknown = f" F ends in {status_year(run)}, the last year whose fishing is known."
     items: list[Plot | Table] = [
         Plot(
             "history",

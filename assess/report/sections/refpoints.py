@@ -98,7 +98,9 @@ def sections(run: Run) -> list[Section]:
         Plot(
             "equilibrium",
             "The stock at equilibrium under each constant F, with median recruitment. Mean age "
-            "and weight are those of the stock at the start of the year.",
+            "and weight are those of the stock at the start of the year."
+            + " All but the yield are of females."
+            * bool(landed),
             partial(_equilibrium, in_quota_units(curve)[0], by_name, target, sexes),
         ),
         Plot(
