@@ -1,7 +1,7 @@
 """`diagnose`: residuals, hindcast skill, jittered starts and a self-test."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -13,13 +13,27 @@ from assess.analysis.diagnostics import TITLES, Diagnostic, save_diagnostic
 from assess.analysis.diagnostics.hindcast import hindcast
 from assess.analysis.diagnostics.jitter import jitter
 from assess.analysis.diagnostics.self_test import self_test
+from assess.caveats import caveats_of
 from assess.errors import Fault, Faults, suggest
 from assess.fitting import converged_solution_of, solution_of
+from assess.formatting import format_list
 from assess.inference.solution import Solution
 from assess.run import Run, adding_to, as_run
 
 _USUAL_REPLICATES = {"joint": 200, "laplace": 50}
 _STATES = ("new", "fitted")
+_BATCHES = ("jitter", "self_test")
+# The parts that read each option.
+_READ_BY = {
+    "starts": ("jitter",),
+    "jitter_sd": ("jitter",),
+    "replicates": ("self_test",),
+    "states": ("self_test",),
+    "hindcast_years": ("hindcast",),
+    "seed": ("residuals", *_BATCHES),
+    "workers": _BATCHES,
+    "scheduler": _BATCHES,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +44,14 @@ class Diagnosis:
     hindcast: Diagnostic | None = None
     jitter: Diagnostic | None = None
     self_test: Diagnostic | None = None
+    _unused_options: list[str] = field(default_factory=list, repr=False)
 
     @property
     def warnings(self) -> list[str]:
-        """Those of every part, beginning with any better optimum."""
+        """Those of every part, once each, beginning with any better optimum."""
         parts = (self.jitter, self.residuals, self.hindcast, self.self_test)
-        return [text for part in parts if part for text in part.warnings]
+        texts = [text for part in parts if part for text in part.warnings]
+        return list(dict.fromkeys([*texts, *self._unused_options]))
 
 
 def diagnose(
@@ -61,6 +77,16 @@ def diagnose(
     run = as_run(run)
     named = [only] if isinstance(only, str) else only or TITLES
     asked = [name.replace("-", "_") for name in named]
+    given = {
+        "starts": starts,
+        "jitter_sd": jitter_sd,
+        "replicates": replicates,
+        "states": states,
+        "hindcast_years": hindcast_years,
+        "seed": seed,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
     if replicates is None:
         replicates = _USUAL_REPLICATES[run.summary["method"]]
     counts = {"starts": starts, "replicates": replicates, "hindcast_years": hindcast_years}
@@ -85,12 +111,31 @@ def diagnose(
             found[part] = jitter(solution, starts, jitter_sd, seed, batch)
         else:
             found[part] = self_test(solution, replicates, states == "new", seed, batch)
+        found[part] = replace(found[part], warnings=[*found[part].warnings, *caveats_of(run)])
         if run.folder is not None:
             with adding_to(run) as draft:
                 save_diagnostic(found[part], draft, part, run.stock.name)
         if journal is not None:
             journal.remove()
-    return Diagnosis(**found)
+    return Diagnosis(**found, _unused_options=_unused_options(given, found))
+
+
+def _unused_options(given: dict[str, object], found: dict[str, Diagnostic]) -> list[str]:
+    """A warning for each option that was changed from its default, and that nothing read."""
+    defaults, warnings = diagnose.__kwdefaults__ or {}, []
+    for name in (name for name, value in given.items() if value != defaults[name]):
+        parts = [part for part in _READ_BY[name] if part in found]
+        if not parts:
+            readers = format_list(part.replace("_", "-") for part in _READ_BY[name])
+            reason = f"it is for {readers}, which --only leaves out"
+        elif name == "seed" and all(found[part].details["seed"] is None for part in parts):
+            reason = "these residuals use no random numbers"
+        elif name == "workers" and given["scheduler"]:
+            reason = "with --scheduler the cluster's workers are used"
+        else:
+            continue
+        warnings.append(f"--{name.replace('_', '-')} had no effect: {reason}.")
+    return warnings
 
 
 def _check(parts: list[str], counts: dict[str, int], sd: float, states: str, seed: int) -> None:
@@ -111,7 +156,7 @@ def _check(parts: list[str], counts: dict[str, int], sd: float, states: str, see
 
 
 def _journal(run: Run, solution: Solution, part: str, *options: object) -> Journal | None:
-    if run.folder is None or part not in ("jitter", "self_test"):
+    if run.folder is None or part not in _BATCHES:
         return None
     model, inputs = solution.problem.model, solution.problem.packed.vector.tobytes()
     return Journal(run.folder, key_of(model, inputs, solution.point, part, options))

@@ -22,10 +22,16 @@ def peel(problem: Problem, years: int, rule: Rule = "year") -> Problem:
     """The problem less its last years, padded so that it shares the compiled programs."""
     stock = problem.stock
     first, last = stock.settings.years
-    changes: dict[str, Any] = {"years": [first, last - years]}
+    # The default method depends on the data, and would change if a peel lost its only index.
+    changes: dict[str, Any] = {"years": [first, last - years], "model.method": problem.method}
     if rule == "series":
         changes |= _shortened_gears(problem, years)
     return build_problem(revise(stock, changes), years=problem.data.active.size)
+
+
+def new_assumptions(peeled: Problem, base: Problem) -> list[str]:
+    """What a peel's model had to assume for want of data, and the full fit's did not."""
+    return [text for text in peeled.parameters.warnings if text not in base.parameters.warnings]
 
 
 def usual_rule(stock: Stock) -> Rule:
@@ -37,11 +43,15 @@ def _shortened_gears(problem: Problem, years: int) -> dict[str, Any]:
     stock = problem.stock
     ends: dict[tuple[str, str], int] = {}
     for observation in problem.observations:
-        # Shortening a fleet whose catch is known would set that catch to 0.
+        # A fleet whose catch is known is observed until the stock's last year.
         if observation.role == "index" or observation.kind == "catch":
             rows = np.nonzero(np.isfinite(observation.values))[0]
             gear = observation.role, observation.name
             ends[gear] = max(ends.get(gear, -1), int(rows.max(initial=-1)))
+    for fleet in stock.fleets:
+        # A closure is a report of no catch, so the series does not end before it.
+        if (gear := ("fleet", fleet.settings.name)) in ends:
+            ends[gear] = int(np.flatnonzero(~fleet.fished).max(initial=ends[gear]))
     lists = {role: plain(stock.config.document[role]) for role, _ in ends}
     for role, entries in lists.items():
         for entry, settings in zip(entries, getattr(stock.settings, role), strict=True):

@@ -8,6 +8,10 @@ from assess.inference.solve import solve
 from assess.model.problem import Problem
 
 CONVERGED, ON_A_BOUND, FAILED = "converged", "on a bound", "failed"
+AS_STARTING_VALUES = (
+    "Give each under [parameters] as NAME = { value = VALUE, fixed = false }, with any prior or "
+    "bounds that it has: a bare number would fix it."
+)
 
 
 def status_of(solution: Solution) -> str:

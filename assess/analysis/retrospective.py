@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from assess import __version__
-from assess.analysis.peeling import RULES, Rule, peel, usual_rule
+from assess.analysis.peeling import RULES, Rule, new_assumptions, peel, usual_rule
 from assess.analysis.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, refit, status_of
+from assess.caveats import caveats_of
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.results import write_json
 from assess.fitting import converged_solution_of
+from assess.formatting import format_ranges
 from assess.inference.solution import Solution
 from assess.inference.tables import timeseries
 from assess.model.series import SERIES
@@ -75,7 +77,8 @@ def retro(
     )
     rho = mohn_rho(outcomes)
     series = pd.concat(tables, ignore_index=True)[["peel", *run.timeseries.columns]]
-    result = Retrospective(rho, rule, outcomes, series, _warnings(outcomes, rho["ssb"]))
+    warnings = [*_warnings(outcomes, rho["ssb"]), *_unscored(outcomes, series), *caveats_of(run)]
+    result = Retrospective(rho, rule, outcomes, series, warnings)
     if run.folder is not None:
         with adding_to(run) as draft:
             write_json(_as_json(result, run.stock.name), draft / "retro.json")
@@ -111,7 +114,8 @@ def _fit_peel(base: Solution, years: int, rule: Rule) -> tuple[dict[str, Any], p
     except InputError as error:
         return {"status": FAILED, "message": " ".join(str(error).split())}, None
     status = status_of(solution)
-    row = {"status": status, "nll": solution.nll, "message": advice_of(solution)}
+    notes = [advice_of(solution), *new_assumptions(solution.problem, base.problem)]
+    row = {"status": status, "nll": solution.nll, "message": " ".join(notes).strip()}
     return row, None if status == FAILED else timeseries(solution)
 
 
@@ -130,10 +134,28 @@ def _warnings(peels: pd.DataFrame, rho: float) -> list[str]:
         FAILED: f"failed and is left out of Mohn's rho, which rests on {counted} of "
         f"{len(peels)} peels",
         ON_A_BOUND: "has a parameter on a bound, and counts in Mohn's rho",
+        CONVERGED: "is not the same model as the full fit, and counts in Mohn's rho",
     }
-    for row in peels[peels["status"] != CONVERGED].to_dict("records"):
+    for row in peels[peels["message"] != ""].to_dict("records"):
         fate = fates[row["status"]]
         warnings.append(f"The peel ending in {row['last_year']} {fate}. {row['message']}")
+    return warnings
+
+
+def _unscored(peels: pd.DataFrame, series: pd.DataFrame) -> list[str]:
+    """Say which peels end in a year without fishing, and so have no relative difference."""
+    fitted = peels[peels["status"] != FAILED]
+    ends = series.groupby(["quantity", "peel"])["year"].max()
+    warnings = []
+    for name in SERIES:
+        if len(lacking := fitted.loc[fitted[name].isna(), "peel"]):
+            years = format_ranges(sorted(set(ends[name][lacking].tolist())))
+            count = len(fitted) - len(lacking)
+            outcome = f"rests on {count} of {len(peels)} peels" if count else "is not defined"
+            warnings.append(
+                f"Mohn's rho for {name} {outcome}: the full fit's {name} is 0 in {years}, and a "
+                "difference cannot be taken relative to 0."
+            )
     return warnings
 
 

@@ -85,7 +85,7 @@ def groups_of(
 
 
 def columns_of(groups: Mapping[str, xr.Dataset]) -> tuple[pd.DataFrame, Floats]:
-    """Each scalar, year of a series and state that varies: its labels, and its draws.
+    """Each scalar, state, and year of a series that varies or is 0: its labels, and its draws.
 
     Labels are quantity, year and a name for people. A state has only the name.
     """
@@ -118,7 +118,7 @@ def _columns(groups: Mapping[str, xr.Dataset]) -> Iterator[tuple[tuple[Any, ...]
             yield (name, None, name), values
         elif variable.ndim == 3:
             for column, year in enumerate(variable["year"].to_numpy()):
-                if _varies(values[..., column]):
+                if _varies(values[..., column]) or not values[..., column].any():
                     yield (name, year, f"{name} in {year}"), values[..., column]
     if "states" in groups:
         states = groups["states"]

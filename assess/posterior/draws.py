@@ -65,6 +65,7 @@ def read_quantities(path: Path) -> dict[str, Floats]:
 
 def headline(table: pd.DataFrame, year: int) -> pd.DataFrame:
     """The rows of the summary table for each series in one year, and then for the scalars."""
+    table = table.drop(columns="converged", errors="ignore")
     series = table[table["year"].isin([year])]
     series = series.assign(quantity=series["quantity"] + f" in {year}")
     return pd.concat([series, table[table["year"].isna()]]).drop(columns="year")

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from assess import __version__
+from assess.analysis.refits import AS_STARTING_VALUES
+from assess.caveats import caveats_of
 from assess.errors import Fault, Faults, InputError
 from assess.files.results import file_stem, write_csv, write_json
 from assess.fitting import converged_solution_of, solution_of
@@ -121,7 +123,7 @@ def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) ->
         quantity.flat_on,
         converged=not alarms,
         better_fit=better,
-        warnings=warnings,
+        warnings=[*warnings, *_beyond_the_catch(run, quantity), *caveats_of(run)],
         table=_table(curve, grid.nodes, lowest),
     )
 
@@ -154,7 +156,7 @@ def _better_fit(
         f"THE FIT IS NOT THE BEST ONE. With {quantity.name} near {format_number(lowest.value)} the "
         f"negative log-likelihood is {nll:.4f}, which is {solution.nll - nll:.4f} below the fit's. "
         "Do not use this run. Fit again, starting from the values under better_fit in "
-        f"profiles/{file_stem(quantity.name)}.json."
+        f"profiles/{file_stem(quantity.name)}.json. {AS_STARTING_VALUES}"
     ]
 
 
@@ -175,6 +177,16 @@ def _cautions(curve: Curve, grid: Grid) -> list[str]:
             f"interval: the data favour {format_number(curve.best)}."
         )
     return cautions
+
+
+def _beyond_the_catch(run: Run, quantity: Quantity) -> list[str]:
+    last = int(run.series("catch").index[-1])
+    if quantity.base_name != "catch" or quantity.year is None or quantity.year <= last:
+        return []
+    return [
+        f"The catch data end in {last}, so this is the catch that the model predicts for "
+        f"{quantity.year}. The fit's last catch is catch:{last}."
+    ]
 
 
 def _save(result: Profile, run: Run) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from assess import __version__
+from assess.caveats import JOINT, caveats_of
 from assess.errors import Fault, InputError
 from assess.files.results import write_csv, write_json
 from assess.fitting import converged_solution_of, solution_of
@@ -100,6 +101,9 @@ def sample(
 
     mixing = found.mixing
     failures = [text for passed, text in mixing.sentences if not passed]
+    cautions = [] if prior_only else _cautions(solution, problem, found.groups)
+    # The sampler integrates over the states, whichever method made the fit.
+    cautions += [text for text in caveats_of(run) if text != JOINT]
     stem = "prior" if prior_only else "posterior"
     result = Posterior(
         draws=found.groups["posterior"],
@@ -111,7 +115,7 @@ def sample(
         divergent=mixing.divergences / mixing.iterations,
         thin=found.thin,
         diagnostics=[text for _, text in mixing.sentences],
-        warnings=failures + ([] if prior_only else _cautions(solution, problem, found.groups)),
+        warnings=failures + cautions,
         path=None if run.folder is None else run.folder / f"{stem}.nc",
     )
     settings = {"chains": chains, "draws": kept, "thin": found.thin, "warmup": warmup}
@@ -138,6 +142,9 @@ def _judged(
     groups = groups_of(problem, model, trace.point, trace.statistics)
     labels, values = columns_of(groups)
     measures, iterations = measure(values), trace.statistics["lp"].size * thin
+    # Every chain agrees on the F of a year without fishing, where R-hat would be 0 / 0.
+    exact = ~values.any(axis=(0, 1))
+    measures.loc[exact] = [1.0, *[float(trace.statistics["lp"].size)] * 2]
     mixing = Mixing.of(measures.set_axis(labels["name"]), sampler.divergences, iterations)
     return _Judged(trace, thin, groups, _table(labels, values).join(measures), mixing)
 
@@ -234,7 +241,8 @@ def _save(
     with adding_to(run) as draft:
         path = draft / result.path.name
         # netCDF's attributes cannot be true or false.
-        write_groups(groups, about | settings | {"converged": int(result.converged)}, path)
-        write_csv(result.table, path.with_suffix(".csv"))
+        marks = {"converged": int(result.converged), "warnings": " ".join(result.warnings)}
+        write_groups(groups, about | settings | marks, path)
+        write_csv(result.table.assign(converged=result.converged), path.with_suffix(".csv"))
         priors = {"priors": result.priors.to_dict("records")}
         write_json(summary | priors, path.with_suffix(".json"))

@@ -19,6 +19,7 @@ TITLES = {
     "jitter": "Jittered starts",
     "self_test": "Self-test",
 }
+CATCH_ENDS_EARLY = "The catch is compared in the last year for which the peel has catch data."
 _HEADINGS = {
     "sd": "SD",
     "p_sd": "p SD",

@@ -56,6 +56,11 @@ def hindcast(
         f"(MASE {row['mase']:.2f} over {row['years']} of its years)."
         for row in summary[summary["mase"] >= 1].to_dict("records")
     ]
+    if indices and (most := max(map(len, targets.values()))) < years:
+        warnings.append(
+            f"{years} years were to be hindcast, but no index has more than {most} that can be: "
+            f"each needs an earlier value, and {_FEWEST_YEARS} years of the stock before it."
+        )
     return Diagnostic(_finding(summary, years), summary, table, warnings, {"years": years})
 
 

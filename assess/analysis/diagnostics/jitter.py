@@ -8,7 +8,7 @@ import pandas as pd
 
 from assess.analysis.batch import Failure
 from assess.analysis.diagnostics import Diagnostic
-from assess.analysis.refits import FAILED, status_of
+from assess.analysis.refits import AS_STARTING_VALUES, FAILED, advice_of, status_of
 from assess.formatting import format_number
 from assess.inference.solution import Solution
 from assess.inference.solve import solve, starting_point
@@ -36,14 +36,18 @@ def jitter(
     results = batch(_fit_start, _Scatter(problem, starting_point(problem), sd, seed), range(starts))
     free = [place for place, parameter in enumerate(problem.parameters) if not parameter.fixed]
     rows = []
+    # Any likelihood that can be computed is better than one that cannot.
+    level = solution.nll if np.isfinite(solution.nll) else np.inf
     for number, result in enumerate(results, start=1):
         if isinstance(result, Failure):
-            result = FAILED, np.nan, np.nan, np.full(len(problem.parameters), np.nan)
-        status, nll, ssb, values = result
-        change = nll - solution.nll
-        rows.append((number, _outcome(status, change), status, nll, change, ssb, *values[free]))
+            unknown = np.full(len(problem.parameters), np.nan)
+            result = FAILED, np.nan, np.nan, unknown, result.message
+        status, nll, ssb, values, message = result
+        outcome, change = _outcome(status, nll - level), nll - solution.nll
+        rows.append((number, outcome, status, nll, change, ssb, *values[free], message))
     columns = ["start", "outcome", "status", "nll", "delta_nll", "last_ssb"]
-    table = pd.DataFrame(rows, columns=[*columns, *(problem.parameters[p].name for p in free)])
+    names = [problem.parameters[place].name for place in free]
+    table = pd.DataFrame(rows, columns=[*columns, *names, "message"])
     counts = {outcome: int((table["outcome"] == outcome).sum()) for outcome in OUTCOMES}
     finding = (
         f"Of {starts} scattered starts, {counts['same']} reached the fit's optimum, "
@@ -52,10 +56,16 @@ def jitter(
     )
     ssb = float(solution.series("ssb").value[-1])
     details = {"starts": starts, "sd": sd, "seed": seed, "last_ssb": ssb, **counts}
-    return Diagnostic(finding, _optima(table), table, _warnings(table, ssb), details)
+    warnings = _warnings(table, ssb)
+    if not solution.converged:
+        warnings.append(
+            "The fit did not converge, and a start that ends at the same likelihood does not "
+            f"mend that. {advice_of(solution)}"
+        )
+    return Diagnostic(finding, _optima(table), table, warnings, details)
 
 
-def _fit_start(scatter: _Scatter, number: int) -> tuple[str, float, float, Floats]:
+def _fit_start(scatter: _Scatter, number: int) -> tuple[str, float, float, Floats, str]:
     problem, random = scatter.problem, np.random.default_rng([scatter.seed, _STREAM, number])
     moved = problem.free.copy()
     if problem.method == "laplace":
@@ -63,7 +73,7 @@ def _fit_start(scatter: _Scatter, number: int) -> tuple[str, float, float, Float
     start = scatter.centre + scatter.sd * moved * random.standard_normal(moved.size)
     solution = solve(problem, start, second_try=False)
     last_ssb = float(solution.evaluation.history.ssb[problem.stock.years.size - 1])
-    return status_of(solution), solution.nll, last_ssb, solution.values
+    return status_of(solution), solution.nll, last_ssb, solution.values, advice_of(solution)
 
 
 def _outcome(status: str, change: float) -> str:
@@ -98,11 +108,15 @@ def _warnings(table: pd.DataFrame, ssb: float) -> list[str]:
             f"log-likelihood lower by {format_number(-best['delta_nll'])}{unsettled}, with a last "
             f"spawning biomass of {format_number(best['last_ssb'])} t against the fit's "
             f"{format_number(ssb)} t. Do not use the fit: refit with that start's estimates, from "
-            "diagnostics/jitter.csv, as values under [parameters]."
+            f"diagnostics/jitter.csv. {AS_STARTING_VALUES}"
         ]
     if (same := int((table["outcome"] == "same").sum())) < len(table) / 2:
-        return [
-            f"Only {same} of {len(table)} jittered starts reached the fit's optimum. None did "
-            "better, but the fit depends on where it starts: try more starts."
-        ]
+        cause = "None did better, but the fit depends on where it starts: try more starts."
+        if not (table["outcome"] == "worse").any():
+            first = table.loc[table["outcome"] == FAILED, "message"].iloc[0]
+            cause = (
+                "The others reached no optimum at all: try more starts, or a smaller --jitter-sd. "
+                f"The first: {first}"
+            )
+        return [f"Only {same} of {len(table)} jittered starts reached the fit's optimum. {cause}"]
     return []

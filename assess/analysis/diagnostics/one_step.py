@@ -103,6 +103,10 @@ def _cells_of(problem: Problem) -> _Cells:
             rows = np.asarray(seen.any(axis=1))
             spanned = np.logical_or.accumulate(rows) & np.logical_or.accumulate(rows[::-1])[::-1]
             is_gap = spanned[:, None] & seen.any(axis=0) & ~seen & (skipped > 0)
+            if observation.kind == "catch":
+                # A closed year has no catch whose log could be missing.
+                names = [fleet.settings.name for fleet in problem.stock.fleets]
+                is_gap &= np.asarray(problem.data.fished)[:, [names.index(observation.name)]]
             used, wanted = seen | is_gap, seen & (year >= skipped)
         else:
             # A year's composition comes in whole, after that year's indices.

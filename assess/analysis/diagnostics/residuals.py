@@ -51,11 +51,13 @@ def residuals(
     table = pd.DataFrame(rows, columns=[*_LABELS, "year", "age", "observed", "residual"])
     columns = [*_LABELS, "count", "mean", "sd", "autocorrelation", *_TESTS]
     summary = pd.DataFrame(summaries, columns=columns)
-    warnings = _departures(summary)
+    warnings = _departures(summary, problem.method)
     if lost:
         warnings.append(f"{lost} residuals are missing, because the states had no mode there.")
     finding = _finding(problem, skipped)
-    return Diagnostic(finding, summary, table.astype({"age": "Int64"}), warnings, {"seed": seed})
+    has_counts = any("multinomial" in each.likelihood for each in problem.observations)
+    details = {"seed": seed if has_counts else None}
+    return Diagnostic(finding, summary, table.astype({"age": "Int64"}), warnings, details)
 
 
 def summarise(by_year: Floats) -> dict[str, Any]:
@@ -76,7 +78,7 @@ def summarise(by_year: Floats) -> dict[str, Any]:
     return row
 
 
-def _departures(summary: pd.DataFrame) -> list[str]:
+def _departures(summary: pd.DataFrame, method: str) -> list[str]:
     level = _FALSE_ALARMS / max(summary[list(_TESTS)].notna().to_numpy().sum(), 1)
     warnings = []
     for row in summary.to_dict("records"):
@@ -87,9 +89,12 @@ def _departures(summary: pd.DataFrame) -> list[str]:
             "p_normal": "are not normal in shape",
         }
         if found := [text for test, text in symptoms.items() if row[test] < level]:
+            cause = "The fit misses something in these data."
+            if method == "joint" and found == [symptoms["p_sd"]] and row["sd"] > 1:
+                cause = "The joint method alone can cause this: check a fit by --method laplace."
             warnings.append(
                 f"The residuals of {row['name']} ({row['kind']}) {format_list(found)}, beyond "
-                "what chance explains. The fit misses something in these data."
+                f"what chance explains. {cause}"
             )
     return warnings
 
@@ -109,7 +114,7 @@ def _finding(problem: Problem, skipped: int) -> str:
         )
     if problem.method == "joint":
         text += (
-            " A joint fit underestimates variances, which makes those of indices run large; "
-            "--method laplace does not."
+            " A joint fit underestimates variances, which makes those of indices run large and "
+            "their p-values too small. A fit by --method laplace does not."
         )
     return text

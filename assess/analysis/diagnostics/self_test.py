@@ -74,6 +74,13 @@ def self_test(
         f"and {counts[FAILED]} failed and are left out. Bias is the median of (estimate - truth) "
         "/ truth; coverage is the share of 95% intervals that hold the truth."
     )
+    if len(usable) and (table["median_truth"] == 0).any():
+        finding += " A truth of 0, such as F in a year without fishing, is not scored."
+    if problem.method == "joint":
+        finding += (
+            " The data were drawn with the joint fit's own variances, which are too small, so "
+            "this test can flatter its intervals."
+        )
     draws = sum(result.draws for result in results)
     redrawn = sum(max(result.draws - 1, 0) for result in results)
     if redrawn > _MANY * draws:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from assess.analysis.scenarios.joint import TEST_NOTE
 from assess.analysis.scenarios.outcome import Footing, Outcome
 from assess.formatting import format_list
 
@@ -100,6 +101,8 @@ def _test(restricted: Outcome, full: Outcome, held: dict[str, float]) -> tuple[o
         note = "No test: the full model fits worse, so it has not reached its best optimum."
         return hypothesis, statistic, len(held), float("nan"), note
     if any(value in bounds[name] for name, value in held.items()):
-        note = "The hypothesis is on a bound, where this p-value is too large."
+        note = "The hypothesis is on a bound, which makes a p-value too large."
+    if full.footing.method == "joint":
+        note = f"{TEST_NOTE} {note}".strip()
     statistic = max(statistic, 0.0)
     return hypothesis, statistic, len(held), float(chdtrc(len(held), statistic)), note

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assess.analysis.scenarios.lattice import Lattice, Place
-from assess.analysis.scenarios.outcome import Footing, Outcome
+from assess.analysis.scenarios.outcome import SAME_NLL, Footing, Outcome
 from assess.analysis.scenarios.results import QUANTITIES
 from assess.analysis.scenarios.variants import Identity, Variants
 from assess.inference.convergence import GRADIENT_LIMIT
@@ -17,8 +17,6 @@ from assess.model.interface import Model
 from assess.model.problem import Problem
 from assess.stock.stock import Floats
 
-# Two fits of one optimum agree far more closely than this.
-SAME_NLL = 1e-5
 # On a log or logit scale. Further than this from its start, a fit may be on another optimum.
 _MOST_STRAYING = 0.2
 _PROCESS_PARAMETERS = ("rho", "kappa2", "sigma1", "tau1", "gamma")
@@ -112,7 +110,7 @@ def _from_lattice(problem: Problem, start: Floats | None) -> Solution | None:
 
 
 def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> Outcome:
-    problem = solution.problem
+    problem, settings = solution.problem, solution.problem.stock.settings
     used = [parameter for parameter in problem.parameters if parameter.used]
     described = [*((p.name, p.meaning) for p in used), *problem.model.derived]
     names, meanings = zip(*described, strict=True)
@@ -136,11 +134,12 @@ def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> 
         free=free,
         bounds=np.array([(parameter.lower, parameter.upper) for parameter in used], dtype=float),
         states=int(problem.free_states.sum()),
-        first_year=problem.stock.settings.years[0],
+        first_year=settings.years[0],
         series=series,
         footing=_footing(problem, identity),
         structure=identity.structure,
         breaks=identity.breaks,
+        definitions=(settings.years[1], settings.model.mean_f_ages, settings.ages[0]),
         start=start,
         notes=tuple(notes),
     )
@@ -148,13 +147,13 @@ def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> 
 
 def _years_of_catch(problem: Problem) -> int:
     """An estimated catch is reported only until its data end."""
-    caught = problem.years_observed("catch")
-    return int(caught[-1]) + 1 if caught.size else problem.data.active.size
+    reported = problem.years_reported()
+    return int(reported[-1]) + 1 if reported.size else problem.data.active.size
 
 
 def _footing(problem: Problem, identity: Identity) -> Footing:
     """The joint likelihood omits the volume of the states, which their variances decide."""
-    priors = [f"{p.name} {p.prior}" for p in problem.parameters if p.prior]
+    priors = [f"{p.name} {p.prior}" for p in problem.parameters if p.prior and not p.fixed]
     process: list[object] = []
     if problem.method == "joint":
         model = problem.stock.settings.model

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from assess.analysis.scenarios.joint import TEST_NOTE
 from assess.analysis.scenarios.results import Sensitivity, with_base
 from assess.formatting import format_number
 from assess.labels import LABELS
@@ -46,6 +47,8 @@ def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
         add(label, f"last_{quantity}", lambda value: format_number(value, 4))
         if quantity == "ssb":
             add("  its log standard error", "last_ssb_log_se", "{:.3f}".format)
+    if with_base(result)["method"].nunique() > 1:
+        add("Method", "method", str)
     add("Negative log-likelihood", "nll", "{:.3f}".format)
     for name in result.summary["components"]:
         if f"nll_{name}" in rows and rows[f"nll_{name}"].fillna(0).any():
@@ -64,7 +67,11 @@ def grid_rows(result: Sensitivity) -> pd.DataFrame:
     """A short row for each scenario of the grid."""
     rows = result.scenarios[result.scenarios["in_grid"]]
     columns = {f"set_{axis}": axis for axis in result.summary["axes"]}
-    columns |= {"status": "status", "nll": "nll", "last_ssb": "last SSB (t)", "last_F": "last F"}
+    columns["status"] = "status"
+    for name in ("method", "last_year"):
+        if with_base(result)[name].nunique() > 1:
+            columns[name] = name.replace("_", " ")
+    columns |= {"nll": "nll", "last_ssb": "last SSB (t)", "last_F": "last F"}
     columns |= {"likelihood_group": "likelihood group", "delta_aic": "AIC above its lowest"}
     shown = rows[list(columns)].astype({"likelihood_group": float}).rename(columns=columns)
     shown = shown.astype(dict.fromkeys(result.summary["axes"], str))
@@ -77,7 +84,8 @@ def ranges(result: Sensitivity) -> pd.DataFrame:
     rows = result.scenarios[result.scenarios["converged"]]
     lines = []
     for quantity in ("ssb", "exploitable_biomass", "recruitment", "F"):
-        values, base = rows[f"last_{quantity}"], result.base[f"last_{quantity}"].iloc[0]
+        values = rows[f"last_{quantity}"]
+        base = result.base[f"last_{quantity}"].where(result.base["converged"]).iloc[0]
         lines.append((LABELS[quantity], base, values.min(), values.median(), values.max()))
     return pd.DataFrame(lines, columns=["In the last year", "base", "lowest", "median", "highest"])
 
@@ -85,6 +93,8 @@ def ranges(result: Sensitivity) -> pd.DataFrame:
 def readable_tests(result: Sensitivity) -> pd.DataFrame:
     names = {"restricted": "scenario", "full": "against", "p_value": "p-value"}
     tests = result.tests.rename(columns=names).astype({"note": "string"}).fillna({"note": ""})
+    # The warnings and the caption say this once for the whole table.
+    tests["note"] = tests["note"].str.removeprefix(TEST_NOTE).str.strip()
     return tests if any(tests["note"]) else tests.drop(columns="note")
 
 

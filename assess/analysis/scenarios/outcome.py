@@ -7,6 +7,13 @@ import numpy as np
 from assess.stock.stock import Floats
 
 
+# Two fits of one optimum agree far more closely than these.
+SAME_NLL = 1e-5
+_SAME_SERIES = 1e-5
+# What decides the meaning of the estimates that are compared.
+DEFINITIONS = ("last year", "ages over which F is taken", "age of recruits")
+
+
 class Footing(NamedTuple):
     """Likelihoods are comparable only between fits that agree in all of these."""
 
@@ -32,10 +39,19 @@ class Outcome(NamedTuple):
     footing: Footing
     structure: str
     breaks: str
+    definitions: tuple[object, ...]  # in the order of DEFINITIONS
     start: str  # default, interpolated or base
     notes: tuple[str, ...]
     starts_disagree: bool = False
     point: Floats | None = None  # of an anchor of the lattice
+
+    def matches(self, other: "Outcome") -> bool:
+        """Whether the two have the same likelihood, series and standard errors."""
+        return (
+            abs(self.nll - other.nll) < SAME_NLL
+            and self.series.shape == other.series.shape
+            and np.allclose(self.series, other.series, rtol=_SAME_SERIES, equal_nan=True)
+        )
 
     @property
     def aic(self) -> float:

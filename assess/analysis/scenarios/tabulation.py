@@ -1,6 +1,6 @@
 """From the outcomes of a batch to its tables and warnings."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,13 @@ import pandas as pd
 
 from assess import __version__
 from assess.analysis.batch import Failure
+from assess.analysis.scenarios import doubts, joint
 from assess.analysis.scenarios.comparison import differences, likelihood_ratio_tests, standings
-from assess.analysis.scenarios.fitting import SAME_NLL
 from assess.analysis.scenarios.outcome import Outcome
 from assess.analysis.scenarios.plan import Plan, Scenario
 from assess.analysis.scenarios.results import BASE, FORMAT_VERSION, QUANTITIES, Sensitivity
 from assess.analysis.scenarios.settings import as_text
-from assess.formatting import format_list
 from assess.inference.tables import Z_95
-
-_MOST_NAMED = 4
 
 
 def tabulate(
@@ -44,11 +41,18 @@ def tabulate(
         "axes": list(plan.axes),
         "parameters": meanings,
         "components": components,
-        "warnings": [*plan.config.warnings, *_warnings(table, compared, fits, tests)],
+        "warnings": [
+            *plan.config.warnings,
+            *doubts.about_fits(table, compared, fits, tests),
+            *doubts.without_effect(plan, fits),
+            *doubts.unlike_estimates(fits),
+        ],
         "stock_warnings": list(stock_warnings),
     }
     rows = table.iloc[1:].reset_index(drop=True)
-    return Sensitivity(rows, table.iloc[:1].copy(), tests, _series(fits), summary)
+    result = Sensitivity(rows, table.iloc[:1].copy(), tests, _series(fits), summary)
+    result.summary["warnings"] += joint.caveats(result)
+    return result
 
 
 def _meanings(fits: Iterable[Outcome]) -> dict[str, str]:
@@ -66,7 +70,7 @@ def _is_same(fit: Outcome, base: Outcome) -> bool:
     def definition(of: Outcome) -> tuple[object, ...]:
         return of.footing, of.structure, of.breaks, of.names, of.fixed
 
-    return abs(fit.nll - base.nll) < SAME_NLL and definition(fit) == definition(base)
+    return fit.matches(base) and definition(fit) == definition(base)
 
 
 def _table(
@@ -102,13 +106,14 @@ def _table(
             "differs_from_base_in": differences(fit, base) or None,
             "start": fit.start,
             "message": " ".join(fit.notes) or None,
+            "caveat": joint.ROW_NOTE if fit.footing.method == "joint" else None,
         }
         row |= {f"nll_{name}": value for name, value in fit.components.items()}
         rows.append(row | (places[scenario.name]._asdict() if scenario.name in places else {}))
     before = ["name", "settings", "in_grid", *(f"set_{axis}" for axis in plan.axes)]
     before += ["status", "converged", "nll", *(f"nll_{name}" for name in components)]
     before += ["estimated_parameters", "likelihood_group", "aic", "delta_aic", "last_year"]
-    after = ["differs_from_base_in", "method", "max_gradient", "start", "message"]
+    after = ["differs_from_base_in", "method", "max_gradient", "start", "message", "caveat"]
     table = pd.DataFrame(rows, columns=before + after)
     table = table.astype(
         dict.fromkeys(["estimated_parameters", "likelihood_group", "last_year"], "Int64")
@@ -164,44 +169,3 @@ def _series(fits: Mapping[str, Outcome]) -> pd.DataFrame:
     for quantity, value, log_se in zip(QUANTITIES, series[0], _log_se(series), strict=True):
         columns |= {quantity: value, f"{quantity}_log_se": log_se}
     return pd.DataFrame(columns)
-
-
-def _warnings(
-    table: pd.DataFrame,
-    compared: Mapping[str, Outcome],
-    fits: Mapping[str, Outcome],
-    tests: pd.DataFrame,
-) -> Iterator[str]:
-    rows = table.iloc[1:]
-    if not fits[BASE].converged:
-        yield f"The base did not converge. {' '.join(fits[BASE].notes)}"
-    for status, verb in (("failed", "failed"), ("not converged", "did not converge")):
-        if len(bad := rows[rows["status"] == status]):
-            yield (
-                f"{len(bad):,} of {len(rows):,} scenarios {verb}: {_named(list(bad['name']))}. "
-                f"{'The first: ' * (len(bad) > 1)}{bad['message'].iloc[0]}"
-            )
-    noted = rows[rows["converged"]].dropna(subset="message")
-    for message, group in list(noted.groupby("message", sort=False))[:_MOST_NAMED]:
-        yield f"In {_named(list(group['name']))}: {message}"
-    if (more := noted["message"].nunique() - _MOST_NAMED) > 0:
-        yield f"The message column of scenarios.csv has {more:,} more warnings."
-    if len(wrong := tests[tests["p_value"].isna()]):
-        yield (
-            f"A special case fits better than {_named(list(wrong['full'].unique()))}, which has "
-            "therefore not reached its best optimum. Give it other starting values."
-        )
-    states: dict[object, set[int]] = {}
-    for fit in compared.values():
-        if "fishing" in fit.components:
-            states.setdefault(fit.footing, set()).add(fit.states)
-    if any(len(counts) > 1 for counts in states.values()):
-        yield (
-            "Some scenarios differ in their number of F states. Each state's first year has a flat "
-            "prior of arbitrary height, so differences in AIC between them are only a rough guide."
-        )
-
-
-def _named(names: Sequence[str]) -> str:
-    others = [f"{len(names) - _MOST_NAMED:,} more"] * (len(names) > _MOST_NAMED)
-    return format_list([*(f"'{name}'" for name in names[:_MOST_NAMED]), *others])

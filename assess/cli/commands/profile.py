@@ -30,6 +30,7 @@ def command(
     ] = None,
 ) -> None:
     """Profile the likelihood of a parameter or a derived quantity."""
+    from assess.caveats import caveats_of
     from assess.posterior.profiling import check_request
 
     run = assess.load_run(folder)
@@ -38,12 +39,15 @@ def command(
     names, values = list(dict.fromkeys(of or usual)), at or []
     check_request(run, names, values)
     say(run.stock.name)
-    converged = True
+    converged, caveats = True, caveats_of(run)
     for name in names:
         result = assess.profile(run, name, at=values)
         _summarise(result, values)
+        warn(text for text in result.warnings if text not in caveats)
         converged &= result.converged
-    say(f"\nResults are in {folder / 'profiles'}")
+    say()
+    warn(caveats)
+    say(f"Results are in {folder / 'profiles'}")
     if not converged:
         raise typer.Exit(NOT_CONVERGED)
 
@@ -63,4 +67,3 @@ def _summarise(result: "Profile", asked: list[float]) -> None:
     if asked:
         say()
         show_table(result.table.loc[result.table["value"].isin(asked), ["value", "delta_nll"]])
-    warn(result.warnings)

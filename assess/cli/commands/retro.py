@@ -27,6 +27,7 @@ def command(
     ] = None,
 ) -> None:
     """Refit without the last years, and compute Mohn's rho."""
+    from assess.analysis.diagnostics import CATCH_ENDS_EARLY
     from assess.analysis.peeling import RULES
     from assess.analysis.retrospective import LONGER_LIVED
     from assess.run import load_run
@@ -41,6 +42,8 @@ def command(
     table = result.peels[["last_year", "status", *result.mohn_rho]].astype({"last_year": str})
     table.loc[len(table)] = ["Mohn's rho", "", *result.mohn_rho.values()]
     show_table(table.round(3).rename(columns={"last_year": "last year"}))
+    if run.series("catch").index[-1] < run.stock.years[-1]:
+        say(CATCH_ENDS_EARLY)
     say()
     say("The usual range of rho for spawning biomass is {:.2f} to {:.2f}.".format(*LONGER_LIVED))
     warn(result.warnings)

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from assess.analysis.diagnostics import CATCH_ENDS_EARLY
 from assess.labels import LABELS
 from assess.report.page import Notice, Plot, Section, Table
 from assess.report.panels import draw_series
@@ -47,6 +48,8 @@ def retrospective_sections(folder: Path) -> list[Section]:
         "Mohn's rho is the mean of the dots on the right."
     )
     table_caption = "Each peel's relative difference from the full fit in its own last year."
+    if len({each["year"][-1] for each in saved["series"] if each["peel"] == 0}) > 1:
+        table_caption += f" {CATCH_ENDS_EARLY}"
     items: list[str | Notice | Plot | Table] = [
         *map(Notice, saved["warnings"]),
         text,
