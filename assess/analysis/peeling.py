@@ -22,8 +22,10 @@ def peel(problem: Problem, years: int, rule: Rule = "year") -> Problem:
     """The problem less its last years, padded so that it shares the compiled programs."""
     stock = problem.stock
     first, last = stock.settings.years
-    # The default method depends on the data, and would change if a peel lost its only index.
-    changes: dict[str, Any] = {"years": [first, last - years], "model.method": problem.method}
+    changes: dict[str, Any] = {"years": [first, last - years]}
+    if problem.method == "joint":
+        # The default method would change if a peel lost its only index.
+        changes["model.method"] = "joint"
     if rule == "series":
         changes |= _shortened_gears(problem, years)
     return build_problem(revise(stock, changes), years=problem.data.active.size)

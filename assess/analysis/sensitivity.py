@@ -2,31 +2,26 @@
 
 import heapq
 import json
-import tempfile
 import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from assess.analysis.batch import Failure, Journal, key_of, run_batch
+from assess.analysis.scenarios.destination import Destination
 from assess.analysis.scenarios.fitting import Task, fit_base, fit_scenario
-from assess.analysis.scenarios.lattice import Lattice
+from assess.analysis.scenarios.lattice import SMALL_GRID, Lattice
 from assess.analysis.scenarios.mistakes import refuse_mistakes
 from assess.analysis.scenarios.outcome import Outcome
 from assess.analysis.scenarios.plan import Plan, read_plan
-from assess.analysis.scenarios.results import Sensitivity, write_results
+from assess.analysis.scenarios.results import Sensitivity
 from assess.analysis.scenarios.tables import with_tables
 from assess.analysis.scenarios.tabulation import tabulate
 from assess.analysis.scenarios.variants import Variants
-from assess.errors import InputError
-from assess.files.folders import adding, check_replaceable, replacing
-from assess.run import FOLDER_KIND as RUN_KIND
 from assess.stock.stock import Stock
 
 __all__ = ["Sensitivity", "sensitivity"]
 
-FOLDER_KIND = "sensitivity"
-PAGE_IN_A_RUN = "sensitivity.html"
 # This many scenarios of a large grid are also fitted from the default start, as a check.
 _CHECKED = 10
 # Up to this many cases are also fitted from the base's estimates, in case that does better.
@@ -54,12 +49,12 @@ def sensitivity(
     )
     variants = Variants(stock)
     refuse_mistakes(plan, variants)
-    folder = None if out is None else Path(out)
-    if folder is not None and not _is_run(folder):
-        check_replaceable(folder, FOLDER_KIND)
+    destination = None if out is None else Destination.at(Path(out))
 
     lattice = Lattice([[choice.value for choice in axis] for axis in plan.axes.values()])
     base, base_outcome = fit_base(variants, lattice)
+    if destination:
+        destination.check(plan, base_outcome)
     outcomes: dict[int, Any] = {}
     inputs = _digest(stock, settings, cold_starts)
     journals: list[Journal] = []
@@ -67,8 +62,8 @@ def sensitivity(
     def fit_all(tasks: dict[int, Task]) -> None:
         """Fit the scenarios of these numbers."""
         before = len(outcomes.keys() - tasks.keys())
-        if folder is not None:
-            journals.append(Journal(folder, f"{inputs} {len(journals)} {list(tasks)}"))
+        if destination:
+            journals.append(Journal(destination.folder, f"{inputs} {len(journals)} {list(tasks)}"))
         results = run_batch(
             fit_scenario,
             base,
@@ -83,8 +78,17 @@ def sensitivity(
     _fit_in_stages(plan, settings, lattice, cold_starts, fit_all, outcomes)
     ordered = [outcomes[number] for number in range(len(settings))]
     result = tabulate(plan, base_outcome, ordered, base.warnings)
-    if folder is not None:
-        result.page = _write(result, folder)
+    if cold_starts and all(map(lattice.is_anchor, lattice.places)):
+        result.summary["warnings"].append(
+            f"--cold-starts had no effect: only a grid of more than {SMALL_GRID} scenarios, with "
+            "an axis of real numbers, ever starts elsewhere."
+        )
+    if workers and scheduler:
+        result.summary["warnings"].append(
+            "--workers had no effect: with --scheduler the cluster's workers are used."
+        )
+    if destination:
+        result.page = destination.write(result)
     for journal in journals:
         journal.remove()
     return result
@@ -137,31 +141,3 @@ def _digest(stock: Stock, settings: list[dict[str, Any]], cold_starts: bool) -> 
     files = {name: file.content for name, file in stock.files.items()}
     choices = json.dumps([stock.config.document, settings], default=as_plain)
     return key_of(files, choices, cold_starts)
-
-
-def _is_run(folder: Path) -> bool:
-    try:
-        check_replaceable(folder, RUN_KIND)
-    except InputError:
-        return False
-    return (folder / "summary.json").is_file()
-
-
-def _write(result: Sensitivity, folder: Path) -> Path:
-    """Write the results and their page, and return the page's path."""
-    from assess.report.page import PAGE, write_page
-    from assess.report.sections.sensitivity import page_sections
-
-    title = f"Sensitivity analysis: {result.summary['name']}"
-    stamp = "Simulated data" if result.summary["simulated"] else ""
-    if not _is_run(folder):
-        with replacing(folder, FOLDER_KIND) as draft:
-            write_results(result, draft)
-            write_page(draft, title, page_sections(result), stamp)
-        return folder / PAGE
-    # A run's report.html, figures/ and tables/ belong to `assess report`.
-    with adding(folder, RUN_KIND) as draft, tempfile.TemporaryDirectory() as scratch:
-        write_results(result, draft)
-        page = write_page(Path(scratch), title, page_sections(result), stamp)
-        (draft / PAGE_IN_A_RUN).write_bytes(page.read_bytes())
-    return folder / PAGE_IN_A_RUN

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.analysis.scenarios.results import QUANTITIES
 from assess.stock.stock import Floats
-
 
 # Two fits of one optimum agree far more closely than these.
 SAME_NLL = 1e-5
@@ -52,6 +52,10 @@ class Outcome(NamedTuple):
             and self.series.shape == other.series.shape
             and np.allclose(self.series, other.series, rtol=_SAME_SERIES, equal_nan=True)
         )
+
+    @property
+    def last_ssb(self) -> float:
+        return float(self.series[0, QUANTITIES.index("ssb"), -1])
 
     @property
     def aic(self) -> float:

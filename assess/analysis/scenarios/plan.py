@@ -24,7 +24,7 @@ from assess.analysis.scenarios.tables import with_tables
 from assess.errors import Fault, Faults, InputError
 from assess.files.config import ConfigFile, Key, Settings
 from assess.model import parameters_of
-from assess.run import Run
+from assess.run import Run, load_run
 from assess.stock.read import STOCK_FILE, read_stock, revise
 from assess.stock.settings import plain
 from assess.stock.stock import Stock
@@ -69,9 +69,10 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Plan:
-    """`stock` is the base: the stock with the changes of [base]. `axes` are those of the grid."""
+    """`stock` is the base: `named_stock` with the changes of [base]. `axes` are the grid's."""
 
     config: ConfigFile
+    named_stock: Stock
     stock: Stock
     base: Scenario
     cases: list[Scenario]
@@ -112,9 +113,10 @@ def read_plan(source: str | Path | Mapping[str, Any]) -> Plan:
             faults.add(config.fault(("case", number, "name"), problem, "Give each its own name."))
         taken.add(case.name)
     with faults.gathering():
-        stock = _base_stock(config, file.stock, base)
+        named_stock = _open_stock(config, file.stock)
+        stock = _base_stock(config, named_stock, base)
     faults.raise_any()
-    return Plan(config, stock, base, cases, axes, grid)
+    return Plan(config, named_stock, stock, base, cases, axes, grid)
 
 
 def combinations(axes: Iterable[Sequence[Choice]]) -> list[Scenario]:
@@ -197,8 +199,7 @@ def _refuse_repeats(config: ConfigFile, where: Key, keys: list[Key], faults: Fau
         seen.add(name)
 
 
-def _base_stock(config: ConfigFile, source: Any, base: Scenario) -> Stock:
-    stock = _open_stock(config, source)
+def _base_stock(config: ConfigFile, stock: Stock, base: Scenario) -> Stock:
     try:
         stock, (settings,) = with_tables(stock, config.folder, [base.settings])
         stock = revise(stock, settings) if settings else stock
@@ -224,6 +225,9 @@ def _open_stock(config: ConfigFile, source: Any) -> Stock:
         raise InputError(config.fault(("stock",), "stock cannot be used.", remedy))
     path = config.folder / source.replace("\\", "/")
     path = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    if (path / "summary.json").is_file() and (path / "inputs" / STOCK_FILE).is_file():
+        # A run's inputs are read by the rules of the version that fitted it.
+        return load_run(path).stock
     for file in (path, path / STOCK_FILE, path / "inputs" / STOCK_FILE):
         if file.is_file():
             return read_stock(file)

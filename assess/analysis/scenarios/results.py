@@ -7,8 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from assess.errors import InputError
+from assess.files.folders import check_replaceable
 from assess.files.results import read_csv, write_csv, write_json
 from assess.labels import LABELS
+from assess.run import FOLDER_KIND as RUN_KIND
+from assess.run import Run
 
 FORMAT_VERSION = 1
 SUMMARY = "sensitivity.json"
@@ -58,6 +62,21 @@ def with_base(result: Sensitivity) -> pd.DataFrame:
         return result.scenarios
     base = result.base.dropna(axis=1).astype({"in_grid": bool, "converged": bool})
     return pd.concat([base, result.scenarios], ignore_index=True)
+
+
+def is_run_folder(folder: Path) -> bool:
+    if not (folder / "summary.json").is_file():
+        return False
+    try:
+        check_replaceable(folder, RUN_KIND)
+    except InputError:
+        return False
+    return True
+
+
+def is_fit_of(run: Run, nll: float, last_ssb: float) -> bool:
+    ssb = run.series("ssb")["estimate"].iloc[-1]
+    return bool(abs(nll - run.nll) < 1e-4 and abs(last_ssb - ssb) <= 1e-4 * ssb)
 
 
 def write_results(result: Sensitivity, folder: Path) -> None:

@@ -102,7 +102,7 @@ def _identity(problem: Problem) -> Identity:
 
 
 def _observations(problem: Problem) -> str:
-    """What the likelihood is the density of, and the catches and closures that it takes as given."""
+    """What the likelihood is the density of, and the catches and closures taken as given."""
     years = problem.stock.years.size
     parts = []
     for observation, observed in zip(problem.observations, problem.data.observed, strict=True):
@@ -118,7 +118,9 @@ def _observations(problem: Problem) -> str:
         if density == "multinomial":
             arrays.append(np.asarray(observed.sample_size)[:years][sampled])
         parts.append(b"".join([density.encode(), *(array.tobytes() for array in arrays)]))
-    given = (np.asarray(each)[:years].tobytes() for each in (problem.data.catch, problem.data.fished))
+    given = (
+        np.asarray(each)[:years].tobytes() for each in (problem.data.catch, problem.data.fished)
+    )
     return _digest([repr(problem.stock.settings.years).encode(), *given, *sorted(parts)])
 
 

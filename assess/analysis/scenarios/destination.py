@@ -1,0 +1,82 @@
+"""Where a sensitivity analysis is written: a folder of its own, a run, or a folder in a run."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from assess.analysis.scenarios.outcome import Outcome
+from assess.analysis.scenarios.plan import Plan
+from assess.analysis.scenarios.results import Sensitivity, is_fit_of, is_run_folder, write_results
+from assess.analysis.scenarios.settings import as_toml
+from assess.errors import InputError
+from assess.files.folders import check_replaceable, replacing
+from assess.model.problem import build_problem
+from assess.run import Run, adding_to, as_run, load_run
+from assess.stock.stock import Stock
+
+FOLDER_KIND = "sensitivity"
+PAGE_IN_A_RUN = "sensitivity.html"
+
+
+@dataclass(frozen=True)
+class Destination:
+    """`run` is the one whose report will show the results, as it stood before any fitting."""
+
+    folder: Path
+    run: Run | None
+    is_run: bool
+
+    @classmethod
+    def at(cls, folder: Path) -> "Destination":
+        if is_run_folder(folder):
+            return cls(folder, load_run(folder), True)
+        check_replaceable(folder, FOLDER_KIND)
+        above = folder.resolve().parent
+        return cls(folder, load_run(above) if is_run_folder(above) else None, False)
+
+    def check(self, plan: Plan, base: Outcome) -> None:
+        """Refuse scenarios that start from another fit than the run's."""
+        if self.run is None or is_fit_of(self.run, base.nll, base.last_ssb):
+            return
+        if _pose_one_problem(plan.named_stock, self.run.stock):
+            return
+        assert self.run.folder is not None
+        problem = (
+            f"this stock is not the one that was fitted in {self.run.folder}: its data, settings "
+            "or method differ, so its scenarios do not belong in that run."
+        )
+        path = as_toml(self.run.folder.resolve().as_posix())
+        remedy = f"Write stock = {path} to start from that fit, or give an --out outside the run."
+        raise InputError(plan.config.fault(("stock",), problem, remedy))
+
+    def write(self, result: Sensitivity) -> Path:
+        """Write the results and their page, and return the page's path."""
+        from assess.report.page import PAGE, write_page
+        from assess.report.sections.sensitivity import page_sections
+
+        title = f"Sensitivity analysis: {result.summary['name']}"
+        stamp = "Simulated data" if result.summary["simulated"] else ""
+        if self.run is None or not self.is_run:
+            with replacing(self.folder, FOLDER_KIND) as draft:
+                write_results(result, draft)
+                write_page(draft, title, page_sections(result), stamp)
+                if self.run is not None:
+                    as_run(self.run)  # refuses if the run has been fitted again meanwhile
+            return self.folder / PAGE
+        # A run's report.html, figures/ and tables/ belong to `assess report`.
+        with adding_to(self.run) as draft, tempfile.TemporaryDirectory() as scratch:
+            write_results(result, draft)
+            page = write_page(Path(scratch), title, page_sections(result), stamp)
+            (draft / PAGE_IN_A_RUN).write_bytes(page.read_bytes())
+        return self.folder / PAGE_IN_A_RUN
+
+
+def _pose_one_problem(first: Stock, second: Stock) -> bool:
+    try:
+        ours, theirs = build_problem(first), build_problem(second)
+    except InputError:
+        return False
+    alike = (ours.model, ours.method) == (theirs.model, theirs.method)
+    return alike and np.array_equal(ours.packed.vector, theirs.packed.vector, equal_nan=True)
