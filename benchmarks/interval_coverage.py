@@ -81,9 +81,7 @@ def main():
     replicates = pd.DataFrame(rows)
     if options.out:
         replicates.to_csv(options.out, index=False)
-    print(
-        f"Coverage of 95% intervals in the last year of {options.replicates} simulated data sets"
-    )
+    print(f"Coverage of 95% intervals in the last year of {options.replicates} simulated data sets")
     print(coverage(replicates).round(1).to_string())
 
 

@@ -1,5 +1,6 @@
 """`diagnose`: residuals, hindcast skill, jittered starts and a self-test."""
 
+import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,6 +15,7 @@ from assess.analysis.diagnostics.hindcast import hindcast
 from assess.analysis.diagnostics.jitter import jitter
 from assess.analysis.diagnostics.self_test import self_test
 from assess.caveats import caveats_of
+from assess.core.precision import double_precision
 from assess.errors import Fault, Faults, suggest
 from assess.fitting import converged_solution_of, solution_of
 from assess.formatting import format_list
@@ -54,6 +56,7 @@ class Diagnosis:
         return list(dict.fromkeys([*texts, *self._unused_options]))
 
 
+@double_precision()
 def diagnose(
     run: Run | str | Path,
     only: str | Iterable[str] | None = None,
@@ -122,8 +125,8 @@ def diagnose(
 
 def _unused_options(given: dict[str, object], found: dict[str, Diagnostic]) -> list[str]:
     """A warning for each option that was changed from its default, and that nothing read."""
-    defaults, warnings = diagnose.__kwdefaults__ or {}, []
-    for name in (name for name, value in given.items() if value != defaults[name]):
+    options, warnings = inspect.signature(diagnose).parameters, []
+    for name in (name for name, value in given.items() if value != options[name].default):
         parts = [part for part in _READ_BY[name] if part in found]
         if not parts:
             readers = format_list(part.replace("_", "-") for part in _READ_BY[name])

@@ -12,6 +12,7 @@ from assess import __version__
 from assess.analysis.peeling import RULES, Rule, new_assumptions, peel, usual_rule
 from assess.analysis.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, refit, status_of
 from assess.caveats import caveats_of
+from assess.core.precision import double_precision
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.results import write_json
 from assess.fitting import converged_solution_of
@@ -47,6 +48,7 @@ class Retrospective:
         return bool((self.peels["status"] != FAILED).all())
 
 
+@double_precision()
 def retro(
     run: Run | str | Path,
     peels: int = 5,

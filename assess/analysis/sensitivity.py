@@ -18,6 +18,7 @@ from assess.analysis.scenarios.results import Sensitivity
 from assess.analysis.scenarios.tables import with_tables
 from assess.analysis.scenarios.tabulation import tabulate
 from assess.analysis.scenarios.variants import Variants
+from assess.core.precision import double_precision
 from assess.stock.stock import Stock
 
 __all__ = ["Sensitivity", "sensitivity"]
@@ -28,6 +29,7 @@ _CHECKED = 10
 _FEW_CASES = 50
 
 
+@double_precision()
 def sensitivity(
     scenarios: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
@@ -77,7 +79,7 @@ def sensitivity(
 
     _fit_in_stages(plan, settings, lattice, cold_starts, fit_all, outcomes)
     ordered = [outcomes[number] for number in range(len(settings))]
-    result = tabulate(plan, base_outcome, ordered, base.warnings)
+    result = tabulate(plan, base_outcome, ordered, [*plan.caveats, *base.warnings])
     if cold_starts and all(map(lattice.is_anchor, lattice.places)):
         result.summary["warnings"].append(
             f"--cold-starts had no effect: only a grid of more than {SMALL_GRID} scenarios, with "
@@ -140,4 +142,4 @@ def _digest(stock: Stock, settings: list[dict[str, Any]], cold_starts: bool) -> 
 
     files = {name: file.content for name, file in stock.files.items()}
     choices = json.dumps([stock.config.document, settings], default=as_plain)
-    return key_of(files, choices, cold_starts)
+    return key_of(files, choices, stock.format_1, cold_starts)

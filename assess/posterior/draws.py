@@ -63,11 +63,16 @@ def read_quantities(path: Path) -> dict[str, Floats]:
         return {name: variable[...] for name, variable in _by_quantity(file).items()}
 
 
-def headline(table: pd.DataFrame, year: int) -> pd.DataFrame:
-    """The rows of the summary table for each series in one year, and then for the scalars."""
+def headline(table: pd.DataFrame, year: int, fishing_year: int | None = None) -> pd.DataFrame:
+    """The rows of the summary table for each series in one year, and then for the scalars.
+
+    F and catch are those of `fishing_year`, if it is given.
+    """
     table = table.drop(columns="converged", errors="ignore")
-    series = table[table["year"].isin([year])]
-    series = series.assign(quantity=series["quantity"] + f" in {year}")
+    wanted = np.where(table["quantity"].isin(["F", "catch"]), fishing_year or year, year)
+    series = table[table["year"].astype(float) == wanted]
+    years = series["year"].astype(int).astype(str)
+    series = series.assign(quantity=series["quantity"] + " in " + years)
     return pd.concat([series, table[table["year"].isna()]]).drop(columns="year")
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from assess import __version__
 from assess.analysis.refits import AS_STARTING_VALUES
 from assess.caveats import caveats_of
+from assess.core.precision import double_precision
 from assess.errors import Fault, Faults, InputError
 from assess.files.results import file_stem, write_csv, write_json
 from assess.fitting import converged_solution_of, solution_of
@@ -59,6 +60,7 @@ class Profile:
     table: pd.DataFrame
 
 
+@double_precision()
 def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Profile:
     """Profile a parameter, a series in its last year ("ssb"), or in any year ("ssb:1990").
 
@@ -76,6 +78,14 @@ def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Prof
     if run.folder is not None:
         _save(result, run)
     return result
+
+
+def usual_names(run: Run) -> list[str]:
+    """The last year's SSB and F, and the F of the status if that is of an earlier year."""
+    f, status_year = run.series("F")["estimate"], int(run.series("catch").index[-1])
+    years = {status_year: f"F:{status_year}"} | {int(f.index[-1]): "F"}
+    # A year without fishing has no F to profile.
+    return ["ssb", *(name for year, name in years.items() if f[year] != 0)]
 
 
 def check_request(run: Run, names: Sequence[str], at: Sequence[float]) -> list[Quantity]:
@@ -181,11 +191,12 @@ def _cautions(curve: Curve, grid: Grid) -> list[str]:
 
 def _beyond_the_catch(run: Run, quantity: Quantity) -> list[str]:
     last = int(run.series("catch").index[-1])
-    if quantity.base_name != "catch" or quantity.year is None or quantity.year <= last:
+    name = quantity.base_name
+    if name not in ("F", "catch") or quantity.year is None or quantity.year <= last:
         return []
     return [
-        f"The catch data end in {last}, so this is the catch that the model predicts for "
-        f"{quantity.year}. The fit's last catch is catch:{last}."
+        f"The catch data end in {last}, so the {name} of {quantity.year} is the model's "
+        f"prediction. The report's status quotes {last}: for that, profile {name}:{last}."
     ]
 
 

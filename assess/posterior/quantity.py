@@ -84,7 +84,10 @@ def quantity_of(solution: Solution, name: str) -> Quantity:
     if base_name == "catch" and problem.stock.settings.model.fishing == "known-catch":
         raise InputError(Fault("this model takes the catch as known.", "Profile F instead."))
     if estimate == 0 or se == 0:
-        problem_text = f"{name} is {estimate:g} whatever is estimated, so it has no profile."
+        when = f" in {year}" if year else ""
+        problem_text = (
+            f"{base_name}{when} is {estimate:g} whatever is estimated, so it has no profile."
+        )
         raise InputError(Fault(problem_text, "Choose another year, or a parameter."))
     position = problem.position_of(base_name, year)
     scale = Scale(0.0, math.inf)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from assess import __version__
 from assess.caveats import JOINT, caveats_of
+from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.results import write_csv, write_json
 from assess.fitting import converged_solution_of, solution_of
@@ -54,6 +55,7 @@ class Posterior:
     path: Path | None
 
 
+@double_precision()
 def sample(
     run: Run | str | Path,
     *,
@@ -64,6 +66,7 @@ def sample(
     target_accept: float | None = None,
     seed: int = 1,
     prior_only: bool = False,
+    discard_earlier: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Posterior:
     """Sample by NUTS, and write posterior.nc in the run's folder. Check `converged` on the result.
@@ -71,7 +74,8 @@ def sample(
     Each chain keeps `draws` of its iterations, one in `thin`. Without `draws` it keeps 1,000, and
     runs up to eight times longer if that would meet the diagnostics. Without `target_accept` it
     aims at 0.9, and begins again at 0.99 if it diverges. `prior_only` switches the data off, and
-    writes prior.nc. `progress` is told the iterations done and in all.
+    writes prior.nc. Earlier samples are set aside in the run's earlier/ folder, or with
+    `discard_earlier` deleted. `progress` is told the iterations done and in all.
     """
     kept = USUAL_DRAWS if draws is None else draws
     _check(chains, kept, thin, warmup, target_accept, seed)
@@ -118,8 +122,14 @@ def sample(
         warnings=failures + cautions,
         path=None if run.folder is None else run.folder / f"{stem}.nc",
     )
-    settings = {"chains": chains, "draws": kept, "thin": found.thin, "warmup": warmup}
-    _save(run, result, found.groups, settings | {"target_accept": target, "seed": seed})
+    settings: dict[str, Any] = {
+        "chains": chains,
+        "draws": kept,
+        "thin": found.thin,
+        "warmup": warmup,
+    }
+    settings |= {"target_accept": target, "seed": seed}
+    _save(run, result, found.groups, settings, discard_earlier)
     return result
 
 
@@ -231,14 +241,18 @@ def _left_to_default(given: Problem, completed: Problem, draws: xr.Dataset) -> l
 
 
 def _save(
-    run: Run, result: Posterior, groups: dict[str, xr.Dataset], settings: dict[str, Any]
+    run: Run,
+    result: Posterior,
+    groups: dict[str, xr.Dataset],
+    settings: dict[str, Any],
+    discard_earlier: bool,
 ) -> None:
     if result.path is None:
         return
     about = {"format_version": FORMAT_VERSION, "version": __version__, "name": run.stock.name}
     found = ("converged", "r_hat", "effective_size", "divergent", "diagnostics", "warnings")
     summary = about | settings | {name: getattr(result, name) for name in found}
-    with adding_to(run) as draft:
+    with adding_to(run, discard_earlier=discard_earlier) as draft:
         path = draft / result.path.name
         # netCDF's attributes cannot be true or false.
         marks = {"converged": int(result.converged), "warnings": " ".join(result.warnings)}

@@ -1,6 +1,7 @@
 """Where a sensitivity analysis is written: a folder of its own, a run, or a folder in a run."""
 
 import tempfile
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,9 +13,10 @@ from assess.analysis.scenarios.results import Sensitivity, is_fit_of, is_run_fol
 from assess.analysis.scenarios.settings import as_toml
 from assess.errors import InputError
 from assess.files.folders import check_replaceable, replacing
+from assess.files.transaction import locked
 from assess.model.problem import build_problem
 from assess.run import Run, adding_to, as_run, load_run
-from assess.stock.stock import Stock
+from assess.stock.stock import Caveat, Stock
 
 FOLDER_KIND = "sensitivity"
 PAGE_IN_A_RUN = "sensitivity.html"
@@ -31,7 +33,7 @@ class Destination:
     @classmethod
     def at(cls, folder: Path) -> "Destination":
         if is_run_folder(folder):
-            return cls(folder, load_run(folder), True)
+            return cls(folder, as_run(folder), True)
         check_replaceable(folder, FOLDER_KIND)
         above = folder.resolve().parent
         return cls(folder, load_run(above) if is_run_folder(above) else None, False)
@@ -53,20 +55,32 @@ class Destination:
 
     def write(self, result: Sensitivity) -> Path:
         """Write the results and their page, and return the page's path."""
-        from assess.report.page import PAGE, write_page
+        from assess.report.page import PAGE, joined, write_page
         from assess.report.sections.sensitivity import page_sections
 
         title = f"Sensitivity analysis: {result.summary['name']}"
-        stamp = "Simulated data" if result.summary["simulated"] else ""
+        in_doubt = any(isinstance(text, Caveat) for text in result.summary["stock_warnings"])
+        stamp = joined(
+            "Inputs in doubt: see the warnings" * in_doubt,
+            "Simulated data" * result.summary["simulated"],
+        )
         if self.run is None or not self.is_run:
-            with replacing(self.folder, FOLDER_KIND) as draft:
+            with ExitStack() as stack:
+                if self.run is not None:
+                    # The run is not to be fitted again until the results are in it.
+                    assert self.run.folder is not None
+                    stack.enter_context(locked(self.run.folder))
+                    as_run(self.run, writable=False)
+                draft = stack.enter_context(replacing(self.folder, FOLDER_KIND))
                 write_results(result, draft)
                 write_page(draft, title, page_sections(result), stamp)
-                if self.run is not None:
-                    as_run(self.run)  # refuses if the run has been fitted again meanwhile
             return self.folder / PAGE
         # A run's report.html, figures/ and tables/ belong to `assess report`.
-        with adding_to(self.run) as draft, tempfile.TemporaryDirectory() as scratch:
+        with (
+            adding_to(self.run) as draft,
+            # On Windows a virus scanner can hold a new file open.
+            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        ):
             write_results(result, draft)
             page = write_page(Path(scratch), title, page_sections(result), stamp)
             (draft / PAGE_IN_A_RUN).write_bytes(page.read_bytes())

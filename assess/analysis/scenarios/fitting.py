@@ -139,7 +139,9 @@ def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> 
         footing=_footing(problem, identity),
         structure=identity.structure,
         breaks=identity.breaks,
-        definitions=(settings.years[1], settings.model.mean_f_ages, settings.ages[0]),
+        definitions=tuple(
+            map(str, (settings.years[1], settings.model.mean_f_ages, settings.ages[0]))
+        ),
         start=start,
         notes=tuple(notes),
     )

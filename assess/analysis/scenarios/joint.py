@@ -35,5 +35,12 @@ def about_tests(result: Sensitivity) -> str:
     )
 
 
+def stamp(result: Sensitivity) -> str:
+    """For a figure or table that is taken out of the page."""
+    is_joint = with_base(result)["method"].dropna() == "joint"
+    which = "Joint method" if is_joint.all() else "Joint method in some scenarios"
+    return f"{which}: uncertainty is understated, so use Laplace" * bool(is_joint.any())
+
+
 def caveats(result: Sensitivity) -> list[str]:
     return [text for text in (about_intervals(result), about_tests(result)) if text]

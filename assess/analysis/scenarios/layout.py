@@ -1,8 +1,10 @@
 """Results laid out for reading, on the page and in the terminal."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from assess.analysis.scenarios.joint import TEST_NOTE
@@ -13,6 +15,39 @@ from assess.labels import LABELS
 MOST_SIDE_BY_SIDE = 12
 _MOST_CASES = 60
 FIXED_MARK = "*"
+Z_95 = 1.959963984540054
+_VAGUEST = 10  # a log standard error past which an interval would overflow
+
+
+def as_quoted(result: Sensitivity) -> Sensitivity:
+    """With F and catch of each fit's last year of known fishing, as in a run's status.
+
+    That year is the new column `fishing_year`. It precedes `last_year` where a fit ends in years
+    with a survey alone.
+    """
+    last = result.series.dropna(subset="catch").groupby("name").tail(1).set_index("name")
+
+    def quoted(rows: pd.DataFrame) -> pd.DataFrame:
+        found = last.reindex(rows["name"]).set_axis(rows.index)
+        spread = np.exp(Z_95 * found["F_log_se"].clip(upper=_VAGUEST))
+        return rows.assign(
+            fishing_year=found["year"].astype("Int64"),
+            last_catch=found["catch"],
+            last_F=found["F"],
+            last_F_lower=found["F"] / spread,
+            last_F_upper=found["F"] * spread,
+        )
+
+    return replace(result, scenarios=quoted(result.scenarios), base=quoted(result.base))
+
+
+def year_of(quantity: str, rows: pd.DataFrame) -> str:
+    """The year for which quoted rows give a quantity, or words for it if they differ."""
+    of_fishing = quantity in ("F", "catch")
+    years = rows["fishing_year" if of_fishing else "last_year"].dropna().unique()
+    if len(years) == 1:
+        return str(int(years[0]))
+    return "last year of catch" if of_fishing else "last year"
 
 
 def featured(result: Sensitivity) -> pd.DataFrame:
@@ -38,12 +73,10 @@ def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
         if name in rows and rows[name].notna().any():
             pairs = zip(rows[name], rows[f"se_{name}"], strict=True)
             lines.append([name, *(format_number(x, 4) + FIXED_MARK * (se == 0) for x, se in pairs)])
-    years = rows["last_year"].dropna().unique()
-    when = f"{years[0]}" if len(years) == 1 else "last year"
-    if len(years) > 1:
+    if rows["last_year"].nunique() > 1:
         add("Last year", "last_year", lambda year: str(int(year)))
     for quantity in ("F", "exploitable_biomass", "ssb", "recruitment", "catch"):
-        label = f"{LABELS[quantity]}, {when.removesuffix('.0')}"
+        label = f"{LABELS[quantity]}, {year_of(quantity, rows)}"
         add(label, f"last_{quantity}", lambda value: format_number(value, 4))
         if quantity == "ssb":
             add("  its log standard error", "last_ssb_log_se", "{:.3f}".format)
@@ -71,7 +104,8 @@ def grid_rows(result: Sensitivity) -> pd.DataFrame:
     for name in ("method", "last_year"):
         if with_base(result)[name].nunique() > 1:
             columns[name] = name.replace("_", " ")
-    columns |= {"nll": "nll", "last_ssb": "last SSB (t)", "last_F": "last F"}
+    columns |= {"nll": "nll", "last_ssb": f"SSB (t), {year_of('ssb', rows)}"}
+    columns["last_F"] = f"F, {year_of('F', rows)}"
     columns |= {"likelihood_group": "likelihood group", "delta_aic": "AIC above its lowest"}
     shown = rows[list(columns)].astype({"likelihood_group": float}).rename(columns=columns)
     shown = shown.astype(dict.fromkeys(result.summary["axes"], str))
@@ -86,8 +120,9 @@ def ranges(result: Sensitivity) -> pd.DataFrame:
     for quantity in ("ssb", "exploitable_biomass", "recruitment", "F"):
         values = rows[f"last_{quantity}"]
         base = result.base[f"last_{quantity}"].where(result.base["converged"]).iloc[0]
-        lines.append((LABELS[quantity], base, values.min(), values.median(), values.max()))
-    return pd.DataFrame(lines, columns=["In the last year", "base", "lowest", "median", "highest"])
+        label = f"{LABELS[quantity]}, {year_of(quantity, rows)}"
+        lines.append((label, base, values.min(), values.median(), values.max()))
+    return pd.DataFrame(lines, columns=["Quantity", "base", "lowest", "median", "highest"])
 
 
 def readable_tests(result: Sensitivity) -> pd.DataFrame:

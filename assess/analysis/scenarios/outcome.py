@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
     footing: Footing
     structure: str
     breaks: str
-    definitions: tuple[object, ...]  # in the order of DEFINITIONS
+    definitions: tuple[str, ...]  # in the order of DEFINITIONS
     start: str  # default, interpolated or base
     notes: tuple[str, ...]
     starts_disagree: bool = False

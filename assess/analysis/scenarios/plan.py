@@ -21,13 +21,14 @@ from assess.analysis.scenarios.settings import (
     leaves,
 )
 from assess.analysis.scenarios.tables import with_tables
+from assess.caveats import JOINT, caveats_of
 from assess.errors import Fault, Faults, InputError
 from assess.files.config import ConfigFile, Key, Settings
 from assess.model import parameters_of
 from assess.run import Run, load_run
 from assess.stock.read import STOCK_FILE, read_stock, revise
 from assess.stock.settings import plain
-from assess.stock.stock import Stock
+from assess.stock.stock import Caveat, Stock
 
 
 class ScenarioFile(Settings):
@@ -78,6 +79,7 @@ class Plan:
     cases: list[Scenario]
     axes: dict[str, list[Choice]]
     grid: list[Scenario]
+    caveats: list[Caveat]  # of the run that `stock` names, if it names one
 
     @property
     def scenarios(self) -> list[Scenario]:
@@ -113,10 +115,13 @@ def read_plan(source: str | Path | Mapping[str, Any]) -> Plan:
             faults.add(config.fault(("case", number, "name"), problem, "Give each its own name."))
         taken.add(case.name)
     with faults.gathering():
-        named_stock = _open_stock(config, file.stock)
+        named = _open(config, file.stock)
+        named_stock = named.stock if isinstance(named, Run) else named
         stock = _base_stock(config, named_stock, base)
     faults.raise_any()
-    return Plan(config, named_stock, stock, base, cases, axes, grid)
+    # Each scenario has its own method, whatever the run's was.
+    caveats = [Caveat(t) for t in caveats_of(named) if t != JOINT] if isinstance(named, Run) else []
+    return Plan(config, named_stock, stock, base, cases, axes, grid, caveats)
 
 
 def combinations(axes: Iterable[Sequence[Choice]]) -> list[Scenario]:
@@ -215,9 +220,9 @@ def _base_stock(config: ConfigFile, stock: Stock, base: Scenario) -> Stock:
     return stock
 
 
-def _open_stock(config: ConfigFile, source: Any) -> Stock:
+def _open(config: ConfigFile, source: Any) -> Run | Stock:
     if isinstance(source, Run | Stock):
-        return source.stock if isinstance(source, Run) else source
+        return source
     remedy = (
         "Name a stock file or a run folder, in quotes. The path starts from this file's folder."
     )
@@ -227,7 +232,7 @@ def _open_stock(config: ConfigFile, source: Any) -> Stock:
     path = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
     if (path / "summary.json").is_file() and (path / "inputs" / STOCK_FILE).is_file():
         # A run's inputs are read by the rules of the version that fitted it.
-        return load_run(path).stock
+        return load_run(path)
     for file in (path, path / STOCK_FILE, path / "inputs" / STOCK_FILE):
         if file.is_file():
             return read_stock(file)

@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from assess.errors import InputError
-from assess.files.folders import check_replaceable
+from assess.files.folders import read_manifest
 from assess.files.results import read_csv, write_csv, write_json
 from assess.labels import LABELS
 from assess.run import FOLDER_KIND as RUN_KIND
@@ -65,13 +64,7 @@ def with_base(result: Sensitivity) -> pd.DataFrame:
 
 
 def is_run_folder(folder: Path) -> bool:
-    if not (folder / "summary.json").is_file():
-        return False
-    try:
-        check_replaceable(folder, RUN_KIND)
-    except InputError:
-        return False
-    return True
+    return read_manifest(folder).kind == RUN_KIND and (folder / "summary.json").is_file()
 
 
 def is_fit_of(run: Run, nll: float, last_ssb: float) -> bool:

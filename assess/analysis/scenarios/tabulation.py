@@ -47,7 +47,7 @@ def tabulate(
             *doubts.without_effect(plan, fits),
             *doubts.unlike_estimates(fits),
         ],
-        "stock_warnings": list(stock_warnings),
+        "stock_warnings": list(dict.fromkeys(stock_warnings)),
     }
     rows = table.iloc[1:].reset_index(drop=True)
     result = Sensitivity(rows, table.iloc[:1].copy(), tests, _series(fits), summary)

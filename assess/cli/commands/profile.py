@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from assess.posterior.profiling import Profile
 
 ORDER = 30
-_USUAL = ("ssb", "F")
 
 
 def command(
@@ -31,12 +30,11 @@ def command(
 ) -> None:
     """Profile the likelihood of a parameter or a derived quantity."""
     from assess.caveats import caveats_of
-    from assess.posterior.profiling import check_request
+    from assess.posterior.profiling import check_request, usual_names
+    from assess.run import as_run
 
-    run = assess.load_run(folder)
-    # A year without fishing has no F to profile.
-    usual = [name for name in _USUAL if run.series(name)["estimate"].iloc[-1] != 0]
-    names, values = list(dict.fromkeys(of or usual)), at or []
+    run = as_run(folder)
+    names, values = list(dict.fromkeys(of or usual_names(run))), at or []
     check_request(run, names, values)
     say(run.stock.name)
     converged, caveats = True, caveats_of(run)

@@ -36,6 +36,12 @@ def command(
     prior_only: Annotated[
         bool, typer.Option("--prior-only", help="Switch the data off, and write prior.nc.")
     ] = False,
+    discard_earlier: Annotated[
+        bool,
+        typer.Option(
+            "--discard-earlier", help="Delete earlier samples, instead of setting them aside."
+        ),
+    ] = False,
 ) -> None:
     """Draw from the posterior by MCMC (NUTS)."""
     run = assess.load_run(folder)
@@ -49,22 +55,25 @@ def command(
             target_accept=target_accept,
             seed=seed,
             prior_only=prior_only,
+            discard_earlier=discard_earlier,
             progress=progress,
         )
     kept = f"{chains} chains of {result.draws.sizes['draw']:,} draws"
     thinned = f", one kept in {result.thin}" if result.thin > 1 else ""
     say(f"{run.stock.name}\n{kept} from the {'prior' if prior_only else 'posterior'}{thinned}\n")
-    _summarise(result, int(run.stock.years[-1]))
+    _summarise(result, int(run.stock.years[-1]), int(run.series("catch").index[-1]))
     marked = "" if result.converged else ", marked as not converged. Do not use them."
     say(f"Results are in {result.path}{marked}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _summarise(result: "Posterior", last_year: int) -> None:
+def _summarise(result: "Posterior", last_year: int, fishing_year: int) -> None:
     from assess.posterior.draws import headline
 
-    table = headline(result.table, last_year)[["quantity", "median", "lower", "upper"]]
+    table = headline(result.table, last_year, fishing_year)[
+        ["quantity", "median", "lower", "upper"]
+    ]
     priors = result.priors.set_index("parameter")
     words = priors["prior"] + priors["source"].map({"default": " [default]"}).fillna("")
     table = table.assign(prior=table["quantity"].map(words).fillna(""))

@@ -69,6 +69,7 @@ def command(
 def _summarise(result: "Sensitivity") -> None:
     from assess.analysis.scenarios import layout
 
+    result = layout.as_quoted(result)
     converged, count = result.scenarios["converged"].sum(), len(result.scenarios)
     say(f"{result.summary['name']}: {converged:,} of {count:,} scenarios converged")
     say()

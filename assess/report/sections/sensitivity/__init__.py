@@ -4,15 +4,22 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from assess.analysis.scenarios import layout
-from assess.analysis.scenarios.results import BASE, SUMMARY, Sensitivity, read_results, with_base
+from assess.analysis.scenarios import joint, layout
+from assess.analysis.scenarios.results import (
+    BASE,
+    SUMMARY,
+    Sensitivity,
+    is_fit_of,
+    read_results,
+    with_base,
+)
 from assess.files.folders import DRAFT_PREFIX
-from assess.report.page import Notice, Plot, Section, Table
+from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections.sensitivity.figures import plots
+from assess.report.stamps import stamped
 from assess.run import Run
 
 _COLUMNS = 5
-_Item = str | Notice | Plot | Table
 
 
 def sections(run: Run) -> list[Section]:
@@ -26,16 +33,17 @@ def sections(run: Run) -> list[Section]:
 
 def page_sections(result: Sensitivity) -> list[Section]:
     warnings = [*result.warnings, *result.summary["stock_warnings"]]
-    return [Section("Sensitivity", [*map(Notice, warnings), *_items(result)])]
+    return [Section("Sensitivity", [*map(Notice, warnings), *_stamped_items(result)])]
 
 
 def _section_in(run: Run, folder: Path, alone: bool) -> Section:
     result = read_results(folder)
     plainly = alone or folder == run.folder
     title = "Sensitivity" if plainly else f"Sensitivity ({folder.name})"
-    items: list[_Item] = [*map(Notice, result.warnings)]
-    base, ssb = result.base.iloc[0], run.series("ssb")["estimate"].iloc[-1]
-    if not (abs(base["nll"] - run.nll) < 1e-4 and abs(base["last_ssb"] - ssb) <= 1e-4 * ssb):
+    # Results that an earlier release saved lack the joint method's caveats.
+    items: list[Item] = [*map(Notice, dict.fromkeys([*result.warnings, *joint.caveats(result)]))]
+    base = result.base.iloc[0]
+    if not is_fit_of(run, base["nll"], base["last_ssb"]):
         text = (
             f"The base of these scenarios ({result.summary['name']}, negative log-likelihood "
             f"{base['nll']:.3f}) is not this run's fit ({run.nll:.3f})."
@@ -43,19 +51,19 @@ def _section_in(run: Run, folder: Path, alone: bool) -> Section:
         intended = isinstance(base["settings"], str) and result.summary["name"] == run.stock.name
         again = f"{text} Run `assess sensitivity` again on this run's stock."
         items.append(text if intended else Notice(again))
-    for item in _items(result):
+    for item in _stamped_items(result):
         if isinstance(item, Plot | Table) and not plainly:
             item = replace(item, name=f"{item.name}_{folder.name}")
-        if (
-            isinstance(item, Plot | Table)
-            and result.summary["simulated"] > run.stock.settings.simulated
-        ):
-            item = replace(item, caption=f"{item.caption} Simulated data.")
         items.append(item)
-    return Section(title, items)
+    simulated = result.summary["simulated"] and not run.stock.settings.simulated
+    return Section(title, stamped(items, "Simulated data" * simulated))
 
 
-def _items(result: Sensitivity) -> Iterator[_Item]:
+def _stamped_items(result: Sensitivity) -> list[Item]:
+    return stamped(_items(layout.as_quoted(result)), joint.stamp(result))
+
+
+def _items(result: Sensitivity) -> Iterator[Item]:
     yield _overview(result)
     rows = layout.featured(result)
     if len(rows) > 1 or len(result.scenarios) == 1:
@@ -77,20 +85,23 @@ def _items(result: Sensitivity) -> Iterator[_Item]:
             "parameters in the hypothesis. The statistic is twice the difference in negative "
             "log-likelihood; a small p-value is evidence against the hypothesis."
         )
+        if joint.about_tests(result):
+            caption += " Between joint fits the p-values are too small: use the Laplace method."
         yield Table("sensitivity_tests", caption, layout.readable_tests(result))
     columns = {
         "name": "scenario",
         "settings": "settings",
         "status": "status",
-        "last_ssb": "last spawning biomass (t)",
-        "last_F": "last F",
+        "method": "method",
+        "last_ssb": f"spawning biomass (t), {layout.year_of('ssb', result.scenarios)}",
+        "last_F": f"F, {layout.year_of('F', result.scenarios)}",
         "likelihood_group": "likelihood group",
         "delta_aic": "AIC above the group's lowest",
         "message": "message",
     }
     every = result.scenarios[list(columns)].astype({"likelihood_group": "Int64"})
     every = every.dropna(axis=1, how="all")
-    every = every.fillna({text: "" for text in ("settings", "message") if text in every})
+    every = every.fillna({text: "" for text in ("settings", "method", "message") if text in every})
     caption = "Each scenario's changes to the base, and what became of it."
     yield Table("sensitivity_scenarios", caption, every.rename(columns=columns))
 
@@ -114,8 +125,7 @@ def _about_likelihoods(result: Sensitivity) -> str:
     if (rows["method"] == "joint").any():
         text += (
             " The joint method maximises over the recruitments and does not integrate them out, so "
-            "its AIC and tests are approximate, and a group must also assume the same of "
-            "recruitment's variation. To choose between such assumptions, use the Laplace method."
+            "a group of joint fits must also assume the same of recruitment's variation."
         )
     if "nll_prior" in rows and rows["nll_prior"].fillna(0).any():
         text += " A prior counts as one more observation."

@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from assess.analysis.scenarios.layout import featured
+from assess.analysis.scenarios.layout import Z_95, featured, year_of
 from assess.analysis.scenarios.results import BASE, Sensitivity
 from assess.labels import LABELS
 from assess.report.page import Plot
@@ -33,7 +33,6 @@ _SHOWN = ("ssb", "exploitable_biomass", "recruitment", "F")
 _COLOURS = [colour for colour in PALETTE if colour != BLACK]
 _MOST_IN_LEGEND = 2 * len(_COLOURS)
 _MOST_LINES = 150
-_Z_95 = 1.96
 
 
 def plots(result: Sensitivity) -> Iterator[Plot]:
@@ -53,8 +52,7 @@ def plots(result: Sensitivity) -> Iterator[Plot]:
         yield Plot(name, caption, partial(_named_series, result, names))
     if len(rows) > 1:
         caption = (
-            "Spawning biomass and fishing mortality in each scenario's last year, with 95% "
-            "intervals. Any dotted line is the base."
+            f"{_latest(rows)} under each scenario, with 95% intervals. Any dotted line is the base."
         )
         yield Plot("sensitivity_last_year", caption, partial(_last_year, result, rows))
     axes = _varied(result, grid)
@@ -67,10 +65,18 @@ def plots(result: Sensitivity) -> Iterator[Plot]:
         yield Plot("sensitivity_grid_series", caption, partial(_grid_series, result, grid, axes))
     if axes and _is_numeric(grid, axes[0]):
         others = f", with a line for each {' and '.join(axes[1:])}" * (len(axes) > 1)
-        caption = f"The last year's spawning biomass and fishing mortality by {axes[0]}{others}."
+        caption = f"{_latest(grid)} by {axes[0]}{others}."
         if _lines_have_aic(grid, axes):
             caption += " AIC is measured from the lowest in the same likelihood group."
         yield Plot("sensitivity_grid", caption, partial(_response, grid, axes))
+
+
+def _latest(rows: pd.DataFrame) -> str:
+    return f"Spawning biomass ({year_of('ssb', rows)}) and fishing mortality ({year_of('F', rows)})"
+
+
+def _dated(quantity: str, rows: pd.DataFrame) -> str:
+    return f"{LABELS[quantity]}, {year_of(quantity, rows)}"
 
 
 def _varied(result: Sensitivity, grid: pd.DataFrame) -> list[str]:
@@ -97,7 +103,7 @@ def _series_panels(
     label = "base" if name == BASE else f"{as_label(name)} (base)"
     for axes, quantity in zip(panels, _SHOWN, strict=True) if len(base) else ():
         value = base[quantity]
-        spread = np.exp(_Z_95 * base[f"{quantity}_log_se"].clip(upper=10))
+        spread = np.exp(Z_95 * base[f"{quantity}_log_se"].clip(upper=10))
         # A vague interval is not to flatten the lines.
         upper = (value * spread).clip(upper=3 * value.max())
         if crowded:
@@ -167,7 +173,7 @@ def _last_year(result: Sensitivity, rows: pd.DataFrame) -> Figure:
         axes.set_xlim(0, right)
         axes.locator_params(axis="x", nbins=4)
         axes.xaxis.set_major_formatter("{x:,.10g}")
-        axes.set_xlabel(LABELS[quantity])
+        axes.set_xlabel(_dated(quantity, rows))
     several = rows["last_year"].nunique() > 1
     labels = [
         as_label(name, 44) + f" ({int(year)})" * several
@@ -194,7 +200,7 @@ def _lines_have_aic(grid: pd.DataFrame, varied: list[str]) -> bool:
 
 
 def _response(grid: pd.DataFrame, varied: list[str]) -> Figure:
-    shown = {"last_ssb": LABELS["ssb"], "last_F": LABELS["F"]}
+    shown = {f"last_{quantity}": _dated(quantity, grid) for quantity in ("ssb", "F")}
     if _lines_have_aic(grid, varied):
         shown["delta_aic"] = "AIC above the lowest"
     lines = _lines(grid, varied)
