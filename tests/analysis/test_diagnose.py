@@ -92,7 +92,7 @@ def test_failed_replicates_are_counted(fitted, monkeypatch, failing):
     run = fitted("oregon")
     test = assess.diagnose(run, "self-test", replicates=3, states="fitted", workers=1).self_test
     assert test.details["failed"] == len(failing)
-    assert f"{len(failing)} of 3 self-test replicates failed" in test.warnings[-1]
+    assert f"{len(failing)} of 3 self-test replicates failed" in test.warnings[-2]
 
 
 def test_an_interrupted_self_test_resumes_to_the_same_result(run_folder, fitted):

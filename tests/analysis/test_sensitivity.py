@@ -247,14 +247,17 @@ def test_results_join_a_run_without_changing_it(run_folder, inside, no_figures):
     assert before.items() <= contents(folder).items()
     assert (folder / inside / "scenarios.csv").is_file()
     (section,) = report.sections(assess.load_run(folder))
-    assert not any(isinstance(item, Notice) for item in section.items)
+    notices = [item.text for item in section.items if isinstance(item, Notice)]
+    assert all("joint" in text for text in notices)
 
 
-def test_a_report_warns_of_scenarios_from_an_earlier_fit(run_folder, stock, no_figures):
+def test_a_report_warns_of_scenarios_of_another_fit(run_folder, stock, tmp_path, no_figures):
     folder = run_folder("oregon")
-    assess.sensitivity({"stock": folder, "grid": {"M": [0.2]}}, folder / "cases", workers=1)
-    (section,) = report.sections(assess.fit(stock, folder, settings={"M": 0.3}))
-    assert "is not this run's fit" in section.items[0].text
+    other = assess.revise(stock, {"M": 0.3})
+    assess.sensitivity({"stock": other, "grid": {"M": [0.2]}}, tmp_path / "cases", workers=1)
+    (tmp_path / "cases").rename(folder / "cases")
+    (section,) = report.sections(assess.load_run(folder))
+    assert any("is not this run's fit" in i.text for i in section.items if isinstance(i, Notice))
 
 
 def test_a_folder_of_the_users_is_left_alone(stock, tmp_path):

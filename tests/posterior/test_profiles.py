@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import assess
+from assess.caveats import JOINT
 from assess.fitting import run_of, solution_of
 from assess.inference.solve import solve
 from assess.model.interface import History
@@ -49,7 +50,7 @@ def test_components_sum_to_the_total_and_the_density_to_one(profiled, name):
     assert table.iloc[:, 3:].sum(axis=1).to_numpy() == pytest.approx(table["delta_nll"], abs=1e-9)
     assert np.trapezoid(table["density"], table["value"]) == pytest.approx(1)
     assert table["density"].iloc[[0, -1]].max() < 1e-4 * table["density"].max()
-    assert profiled(name).warnings == []
+    assert profiled(name).warnings == [JOINT]
 
 
 def test_a_fixed_parameter_is_best_where_tmb_estimates_it(profiled):

@@ -1,7 +1,7 @@
 """Finding the mistakes in a scenario file before any fitting.
 
-A mistake is a setting that means nothing: an unknown key, a key without effect, a value of the wrong
-kind, a missing file. A value or combination that only the model refuses is a failed scenario.
+A mistake is a setting that means nothing: an unknown key, a key without effect, a value of the
+wrong kind, a missing file. A value or combination that only the model refuses is a failed scenario.
 """
 
 import re
