@@ -1,10 +1,12 @@
 """How often the 95% intervals for the last year hold the truth, by each method.
 
     python benchmarks/interval_coverage.py STOCK... [--replicates 200] [--out replicates.csv]
+                                           [--method laplace] [--known kappa2 tau2]
 
 Each stock is fitted by Laplace, and data are simulated from that fit, with new recruitments and
 the real data's gaps. Both methods are then fitted to the same data, from the stock file's
-starting values and never from the truth.
+starting values and never from the truth. `--known` fixes parameters at their true values, to show
+which of them cost coverage.
 """
 
 import argparse
@@ -26,11 +28,14 @@ QUANTITIES = ("ssb", "F")
 SEED = 1
 
 
-def replicates_of(stock_file, count):
+def replicates_of(stock_file, count, methods=METHODS, known=()):
     """A row for each replicate, method and quantity."""
     truth = converged_solution_of(assess.fit(stock_file, method="laplace"))
     stock = truth.problem.stock
-    problems = {name: build_problem(revise(stock, {"model.method": name})) for name in METHODS}
+    fixed = {name: float(truth.scalar(name).value) for name in known}
+    problems = {
+        each: build_problem(revise(stock, fixed | {"model.method": each})) for each in methods
+    }
     last = int(stock.years[-1])
     for number in range(count):
         drawn = replicate(truth.problem, truth.point, np.random.default_rng([SEED, number]))
@@ -42,6 +47,7 @@ def replicates_of(stock_file, count):
                 yield {
                     "stock": stock.name,
                     "replicate": number + 1,
+                    "stocks_drawn": drawn.draws,
                     "method": method,
                     "quantity": quantity,
                     "converged": solution.converged,
@@ -66,6 +72,7 @@ def coverage(replicates):
         "of converged": 100 * held / converged,
         "of all": 100 * held / groups.size(),
         "too high": groups["above"].sum(),
+        "redrawn": 100 * (1 - 1 / groups["stocks_drawn"].mean()),
         "median error": 100 * np.expm1(groups["error"].median()),
     }
     return pd.DataFrame(table)
@@ -76,8 +83,11 @@ def main():
     parser.add_argument("stocks", nargs="+", type=Path)
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--out", type=Path, help="save every replicate as CSV")
+    parser.add_argument("--method", choices=METHODS, help="by default, both")
+    parser.add_argument("--known", nargs="+", default=(), metavar="PARAMETER")
     options = parser.parse_args()
-    rows = [row for stock in options.stocks for row in replicates_of(stock, options.replicates)]
+    choices = options.replicates, [options.method] if options.method else METHODS, options.known
+    rows = [row for stock in options.stocks for row in replicates_of(stock, *choices)]
     replicates = pd.DataFrame(rows)
     if options.out:
         replicates.to_csv(options.out, index=False)

@@ -18,7 +18,7 @@ SLOW = pytest.mark.validation
 MODELS = ["oregon", pytest.param("random-walk", marks=SLOW)]
 # Each stock's last index is ended early, or the two rules for peeling would be the same.
 ENDED_EARLY = {
-    "oregon": {"index.cpue.years": [1959, 1975]},
+    "oregon": {"index.cpue.years": [1959, 1978]},
     "random-walk": {"index.eggs.years": [1991, 2012]},
 }
 SAMPLE = "--chains 2 --draws 10 --warmup 25 --target-accept 0.8"
