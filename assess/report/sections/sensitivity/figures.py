@@ -76,7 +76,7 @@ def _latest(rows: pd.DataFrame) -> str:
 
 
 def _dated(quantity: str, rows: pd.DataFrame) -> str:
-    return f"{LABELS[quantity]}, {year_of(quantity, rows)}"
+    return f"{LABELS[quantity]}\nin {year_of(quantity, rows)}"
 
 
 def _varied(result: Sensitivity, grid: pd.DataFrame) -> list[str]:
