@@ -39,7 +39,7 @@ def other_values(value):
     if isinstance(value, int):
         return [value + 1, value - 1, value + 4]
     if isinstance(value, float):
-        return [0.7 * value, 1.4 * value, 0.2 * value, 5 * value]
+        return [0.7 * value, 1.4 * value, 0.2 * value, 5 * value] if value else [0.1]
     if isinstance(value, str):
         return [f"{value}x"]
     if isinstance(value, list):
@@ -195,7 +195,7 @@ RULES = {
         "F": [0.1, 0.2, 0.3, 0.45, 0.7, 1.0, 1.5],
         "reference_catch": 1500.0,
         "reference_cpue": 0.5,
-        "tolerance": 0.05,
+        "tolerance": 0.3,
     },
 }
 RULES = {kind: {"kind": kind} | _STEP | keys for kind, keys in RULES.items()}

@@ -47,6 +47,13 @@ ALWAYS_REFUSED = re.compile(
     r"simulation|.*\.kind|.*\.knife_edge|(stock|stock\.mortality|.*observed_ages)\.ages"
     r"|(curves|contours)\.case\.quota|contours\.case\.M|stock|index|sampling\.name"
 )
+# Bounds that a file does not reach, and data that tip none of its rule's decisions. Each of these
+# keys must still change the result of another file.
+NOT_REACHED = {
+    (key, "empirical")
+    for key in ("season.earliest", "season.last", "feedback.history.file", "feedback.history.where")
+}
+NEVER = "never changes a result"
 
 
 def keys_in(kind):
@@ -85,7 +92,8 @@ class Outcome:
     def has_tables_of(self, other):
         ours, theirs = self.study.tables, other.study.tables
         try:
-            for name in ours.keys() & theirs.keys():
+            # sampling.csv only repeats the settings.
+            for name in (ours.keys() & theirs.keys()) - {"sampling"}:
                 pd.testing.assert_frame_equal(ours[name], theirs[name], rtol=1e-8)
         except AssertionError:
             return False
@@ -144,10 +152,11 @@ def walk(kind, files, folder):
         for key, words in keys.items():
             if values := trials_of(document, key, words):
                 effects[key, title] = effect_of(key, values, document, before, folder)
-    wrong = {k: e for k, e in effects.items() if e not in ("changes", "warned", "refused")}
+    right = ("changes", "warned", "refused")
+    wrong = {k: e for k, e in effects.items() if e not in right and k not in NOT_REACHED}
     tried = {key for key, _ in effects if not (is_hint(key) or ALWAYS_REFUSED.fullmatch(key))}
     working = {key for (key, _), effect in effects.items() if effect == "changes"}
-    return wrong | dict.fromkeys(sorted(tried - working), "never changes a result")
+    return wrong | dict.fromkeys(sorted(tried - working), NEVER)
 
 
 @pytest.mark.parametrize("kind", FILES)
@@ -189,7 +198,9 @@ def test_every_key_of_a_closed_loop_changes_the_result_or_says_why_not(
 
     # Only a failed assessment shows the fallback.
     monkeypatch.setattr(assessor, "status_of", failing_once)
-    assert walk("closed-loop", files, tmp_path) == {}
+    # These change results in the other model's files, or in the management simulation's.
+    elsewhere = ["rule.M", "rule.entry_age", "sampling.every"] if model == "known-catch" else []
+    assert walk("closed-loop", files, tmp_path) == dict.fromkeys(elsewhere, NEVER)
 
 
 @pytest.fixture

@@ -99,7 +99,7 @@ def run(
             *problem.parameters.warnings,
             *stock.warnings,
             *caveats(fitted, settings),
-            *warn_of(file, unused_keys(settings, bool(rules))),
+            *warn_of(file, unused_keys(settings, stock, bool(rules))),
             *draws.warnings,
             *warnings_of(tables, world),
         ),

@@ -43,6 +43,9 @@ def _of_scenario(settings: ManagementSettings, has_own_rules: bool) -> Unused:
             yield ("stock", "mortality", place, "numbers"), "the multiplier is the same at all"
     if settings.feedback is None:
         yield from ((key, "only [feedback] uses it") for key in _ONLY_FEEDBACK)
+        if settings.equilibrium is None:
+            reason = "the figure of a hindcast shows only catch and biomass"
+            yield from ((("units", key), reason) for key in ("effort", "cpue"))
         if settings.season.weeks is not None:
             yield ("season", "last"), "without [feedback], the season ends after its `weeks`"
         return
