@@ -11,7 +11,7 @@ from assess.caveats import caveats_of
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError, suggest
 from assess.files.folders import check_replaceable
-from assess.inference.failures import PEAK_SMOOTHED, is_stuck_on_peak
+from assess.inference.failures import SCALED_BY_MEAN, is_stuck_on_peak
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.inference.tables import parameter_summary, tables_of
@@ -56,11 +56,11 @@ def fit(
     solution = solve(build_problem(stock), optimizer=optimizer)
     stuck = not solution.converged and is_stuck_on_peak(solution.verdict.advice)
     if stuck:
-        smoothed = revise(stock, {"model.smooth_peak": True})
-        solution = solve(build_problem(smoothed), optimizer=optimizer)
+        rescaled = revise(stock, {"model.index_scale": "mean"})
+        solution = solve(build_problem(rescaled), optimizer=optimizer)
     run = run_of(solution)
     if stuck:
-        run.summary["warnings"].append(PEAK_SMOOTHED)
+        run.summary["warnings"].append(SCALED_BY_MEAN)
     if out is not None:
         run.save(out, discard_earlier=discard_earlier)
     return run

@@ -19,6 +19,7 @@ FLAT = 1e-4
 # On those scales, this far out is within 0.1% of a bound, or above a thousand.
 _FAR = 7.0
 _NAMED_SHARE = 0.15
+_NEAR_OPTIMUM = 1.0
 _NO_CURVATURE = (
     "The search stopped where the likelihood cannot be computed on every side, so there are no "
     "standard errors. Fix, or give a prior to, any parameter that has reached an unlikely value."
@@ -44,7 +45,7 @@ def judge(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
         verdict = verdict._replace(has_standard_errors=False)
     stuck = not optimum.is_finite or optimum.steepest >= GRADIENT_LIMIT
     if stuck and failures.may_stick_on_peak(problem):
-        causes.append(failures.SMOOTH_PEAK)
+        causes.append(failures.STUCK_ON_PEAK)
     return verdict._replace(advice=(*causes, *verdict.advice))
 
 
@@ -64,7 +65,8 @@ def _examine(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdic
         bounded = _bound_advice(problem, optimum, held, np.asarray(evaluation.values))
         rest = np.array([n for n in range(coordinates.size) if n not in bounded], dtype=int)
         confounded = _flat_advice(problem, optimum.hessian[np.ix_(rest, rest)], coordinates[rest])
-        advice += [*bounded.values(), *confounded]
+        # Far from an optimum, the Hessian says nothing of what the data can separate.
+        advice += [*bounded.values(), *(confounded if optimum.steepest < _NEAR_OPTIMUM else ())]
     if optimum.steepest >= GRADIENT_LIMIT:
         steepest = np.flatnonzero(problem.free)[np.abs(optimum.gradient).argmax()]
         advice.append(

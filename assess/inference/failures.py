@@ -8,24 +8,26 @@ from assess.model.problem import Problem
 
 # A stock whose F never reaches this is larger than its catches can measure.
 _NEGLIGIBLE_F = 2e-3
-SMOOTH_PEAK = (
+STUCK_ON_PEAK = (
     "An index has a fleet's selectivity, whose peak has a kink where two ages have the same F. "
-    "Add smooth_peak = true under [model]."
+    'Add index_scale = "mean" under [model].'
 )
-PEAK_SMOOTHED = (
-    "The search stuck on the peak of a fleet's selectivity, which an index shares, so the peak was "
-    "smoothed. Add smooth_peak = true under [model] to start there."
+SCALED_BY_MEAN = (
+    "The search stuck on the peak of a fleet's selectivity, which an index shares, so the index "
+    'is scaled by the mean over ages instead. Add index_scale = "mean" under [model] to start there.'
 )
 
 
 def is_stuck_on_peak(advice: tuple[str, ...]) -> bool:
-    return SMOOTH_PEAK in advice
+    return STUCK_ON_PEAK in advice
 
 
 def may_stick_on_peak(problem: Problem) -> bool:
     settings = problem.stock.settings
     follows = any(index.follows_fleet and index.use for index in settings.index)
-    return follows and settings.model.fishing == "random-walk" and not settings.model.smooth_peak
+    return (
+        follows and settings.model.fishing == "random-walk" and settings.model.index_scale == "peak"
+    )
 
 
 def why_no_start(problem: Problem, evaluation: Evaluation) -> list[str]:

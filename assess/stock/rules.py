@@ -25,7 +25,7 @@ _OWN_KEYS = {
     "known-catch": {"catch", "proportion_female", "selectivity", "ages", "pooled"}
     | {"age_likelihood", "sample_size", "removals", "first_year", "initial_plus_age"}
     | {"grouping_threshold"},
-    "random-walk": {"catch_at_age", "at_age", "smooth_peak", *_GROUPS},
+    "random-walk": {"catch_at_age", "at_age", "index_scale", *_GROUPS},
 }
 
 

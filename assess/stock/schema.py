@@ -205,7 +205,7 @@ class ModelSettings(Settings):
     grouping_threshold: Annotated[StrictFloat, Field(ge=0, lt=0.5)] = 0.02
     mean_f_ages: Range | None = None
     survival_variance_groups: tuple[Range, ...] | None = None
-    smooth_peak: StrictBool = False
+    index_scale: Literal["peak", "mean"] = "peak"
 
 
 class StockSettings(Settings):

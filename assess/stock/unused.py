@@ -34,7 +34,7 @@ def _model(stock: Stock) -> Reasons:
     if not any(gear.ages and gear.age_likelihood == "multivariate-logistic" for gear in gears):
         yield "grouping_threshold", "no ages have the multivariate-logistic likelihood"
     if not any(index.follows_fleet for index in stock.settings.index):
-        yield "smooth_peak", "no index has a fleet's selectivity"
+        yield "index_scale", "no index has a fleet's selectivity"
 
 
 def _gear(gear: Fleet | Index) -> Reasons:

@@ -44,11 +44,10 @@ def test_zero_weights_in_a_year_without_an_index_leave_the_gradient_finite():
     assert np.isfinite(jax.jit(slope)(np.zeros(problem.free.size))).all()
 
 
-def test_turbot_with_an_index_of_its_fleets_selectivity_has_a_likelihood(reference_stocks):
+def test_turbot_with_an_index_of_its_fleets_selectivity_converges(reference_stocks):
     run = assess.fit(reference_stocks.parent / "faults/lowestoft-import/5-fleet-index-nan")
-    assert np.isfinite(run.nll) and run.stock.settings.model.smooth_peak
-    assert "sigma_index_NL_LPUE sits on its lower bound" in run.warnings[0]
-    assert assess.fit(run.stock, settings={"sigma_index_NL_LPUE": 0.01}).converged
+    assert run.converged and run.stock.settings.model.index_scale == "mean"
+    assert any("scaled by the mean" in text for text in run.warnings)
 
 
 def test_a_prior_for_the_log_of_m_is_refused_and_the_one_suggested_is_accepted():

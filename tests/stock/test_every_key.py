@@ -106,7 +106,7 @@ def changes(stock):
         "model.grouping_threshold": [0.1],
         "model.mean_f_ages": [middle],
         "model.survival_variance_groups": [[middle]],
-        "model.smooth_peak": [True, aggregated | {"index.0.fleet": fleet}],
+        "model.index_scale": ["mean", aggregated | {"index.0.fleet": fleet}],
         "parameters.M.value": [0.33, {"M": 0.25}],
         "parameters.M.fixed": [False, {"M": 0.25}],
         "parameters.M.bounds": [[0.1, 0.5], {"M": {"value": 0.25, "fixed": False}}],
@@ -204,7 +204,7 @@ WITHOUT_EFFECT = [
     ("random-walk", {"index.spring.fleet": "catch"}, "is in numbers"),
     ("random-walk", {"index.eggs.age_range": [2, 4]}, "whole spawning"),
     ("random-walk", {"index.spring.cv": 0.2}, "only to weigh values"),
-    ("random-walk", {"model.smooth_peak": True}, "no index has"),
+    ("random-walk", {"model.index_scale": "mean"}, "no index has"),
     ("random-walk", {"biology.plus_group": "mean"}, "no ages of the catch"),
 ]
 

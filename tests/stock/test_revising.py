@@ -49,7 +49,11 @@ def test_shorthands_expand_before_a_key_is_set_within_them(read):
 
 
 def test_a_peel_equals_files_cut_at_that_year_and_reads_no_file(read, tmp_path):
-    late = {"selectivity.breaks": [2004], "fleet.pooled": [{"years": [2004, 2004], "from_age": 3}]}
+    late = {
+        "biology.plus_group": "own-age",
+        "selectivity.breaks": [2004],
+        "fleet.pooled": [{"years": [2004, 2004], "from_age": 3}],
+    }
     cut = read(
         {"years": [2001, 2003]},
         catch="year,catch\n2001,100\n2002,1250.5\n2003,0\n",

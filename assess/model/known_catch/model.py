@@ -170,9 +170,8 @@ class KnownCatch:
         indices = [(seen, fit) for (component, _), seen, fit in pairs if component == "index"]
         for position in set(catchabilities):
             sharing = [i for i, q in zip(indices, catchabilities, strict=True) if q == position]
-            misfit = sum(
-                (seen.present * (seen.values - fit.expected)).sum() for seen, fit in sharing
-            )
+            misfits = [seen.present * (seen.values - fit.expected) for seen, fit in sharing]
+            misfit = sum(jnp.nan_to_num(each, posinf=0.0).sum() for each in misfits)
             count = sum(seen.present.sum() for seen, _ in sharing)
             values = values.at[position].multiply(jnp.exp(misfit / jnp.maximum(count, 1)))
         return values, states

@@ -31,7 +31,7 @@ class IndexLayout:
     units: str | None  # None for an index at age
     ages: tuple[int, int]
     follows: int | None
-    smooth_peak: bool
+    scale: str
     pooled: bool
 
 
@@ -135,7 +135,7 @@ def _declare_index(
         units=settings.units if index.at_age is None else None,
         ages=shared.age_span(stock, settings.age_range) or (0, stock.ages.size),
         follows=fleets.index(settings.fleet) if settings.fleet else None,
-        smooth_peak=stock.settings.model.smooth_peak,
+        scale=stock.settings.model.index_scale,
         pooled=index.at_age is not None and _is_pooled(index.at_age),
     )
 

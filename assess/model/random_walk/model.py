@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.core.selectivity import smooth_peak
 from assess.core.shapes import ByYear, ByYearAge
 from assess.core.step import Outcome, Removals, baranov, grow_older
 from assess.model.densities import Prediction, log_where_observed, normal_nll, sum_into_groups
@@ -205,9 +204,8 @@ def _predict_index(
     seen = jnp.exp(log_alive) * (given.weight if index.units == "biomass" else 1.0)
     if index.follows is not None:
         selectivity = history.selectivity[:, index.follows]
-        seen *= (
-            selectivity / smooth_peak(selectivity)[:, None] if index.smooth_peak else selectivity
-        )
+        mean = selectivity.mean(axis=1, keepdims=True)
+        seen *= selectivity / mean if index.scale == "mean" else selectivity
     total = history.ssb if index.units == "ssb" else seen[:, slice(*index.ages)].sum(axis=1)
     return Prediction(log_q[0, 0] + log_where_observed(total, observed), sd[:, 0])
 
