@@ -113,8 +113,8 @@ def fleets_in_mix(fished: EitherArray, assumptions: Assumptions) -> ByFleet:
 
 def with_biology_of(basis: Basis, history: History, data: Data, year: EitherArray) -> Basis:
     """The basis with the stock's weights, maturity and M of one year."""
-    tables = _biology_by_year(history, data)
-    return replace(basis, **{name: jnp.asarray(table)[year] for name, table in tables.items()})
+    own = jax.tree.map(lambda table: jnp.asarray(table)[year], _biology_by_year(history, data))
+    return replace(basis, **own)
 
 
 def in_both_sexes(basis: Basis, female: EitherArray) -> Basis:

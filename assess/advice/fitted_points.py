@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, StrictFloat
 
-from assess.advice import catalogue, wording
+from assess.advice import catalogue, doubts, wording
 from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
 from assess.advice.catalogue import UNFISHED, Details, Measures, Percentages
 from assess.advice.draws import start_at_estimate
@@ -86,7 +86,7 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     yields = yields.iloc[: len(meanings)].set_axis(every.index)
     curves = pd.DataFrame(_states(details.curve, details, run.stock))
     if female is not None:
-        curves["yield_both_sexes"] = details.curve_landed
+        curves["yield_both_sexes"] = np.asarray(details.curve_landed)
     return FittedPoints(
         settings,
         assumptions,
@@ -106,10 +106,10 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         ],
         [
             *caveats_of(run),
-            *wording.doubts_of_settings(run.stock, settings),
-            *wording.doubts_of_shares(run.stock, settings.proportion_female),
-            *wording.doubts_of_points(points, [str(name) for name in vague], details),
-            *wording.doubts_of_recruitment(run, assumptions, details.basis),
+            *doubts.of_settings(run.stock, settings),
+            *doubts.of_shares(run.stock, settings.proportion_female),
+            *doubts.of_points(points, [str(name) for name in vague], details),
+            *doubts.of_recruitment(run, assumptions, details.basis),
         ],
     )
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from assess.advice import decision, saved, wording
+from assess.advice import decision, doubts, saved, wording
 from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
 from assess.advice.basis import in_both_sexes
 from assess.advice.draws import Draws, draw_starts, start_at_estimate, take
@@ -21,7 +21,6 @@ from assess.advice.staleness import posterior_record
 from assess.advice.trajectories import Order, Projector, stacked
 from assess.caveats import JOINT, caveats_of
 from assess.core.precision import double_precision
-from assess.core.shapes import EitherArray
 from assess.errors import Fault, Faults, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.results import write_json
@@ -30,7 +29,7 @@ from assess.formatting import format_number, format_ranges
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, adding_to, as_run, reading_from
 from assess.stock.settings import plain
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Floats
 
 _RISK_CATCHES = 25
 _DRIFT = 0.1
@@ -72,7 +71,7 @@ def forecast(
     such as {"catch": 500}, {"F": "F40%"} or {"rule": {"F": 0.3, "trigger": 2000}}. Risk is judged
     by `reference_points`, or those saved in the folder, or else the defaults of `refpoints`.
     """
-    given = {"option": options, "intermediate": intermediate, "years": years}
+    given: dict[str, Any] = {"option": options, "intermediate": intermediate, "years": years}
     given |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}
     file = _config_of(config, given)
     settings, run = file.validate(ForecastSettings), as_run(run)
@@ -160,8 +159,8 @@ def _forecast(
     # A posterior does not rest on the method by which the fit was made.
     warnings = [c for c in caveats_of(run) if c != JOINT or settings.uncertainty != "posterior"]
     warnings += [*file.warnings, *sample.warnings, *(yardsticks.warnings if yardsticks else [])]
-    warnings += wording.doubts_of_settings(stock, BasisSettings(**averaging))
-    warnings += wording.doubts_of_shares(stock, points.settings.proportion_female)
+    warnings += doubts.of_settings(stock, BasisSettings(**averaging))
+    warnings += doubts.of_shares(stock, points.settings.proportion_female)
     if "years" in settings.model_fields_set and horizon > settings.years:
         warnings.append(
             f"The options run for {horizon} years, not {settings.years}: the decision table needs "
@@ -206,8 +205,8 @@ def _forecast(
             f"There are no catch data for {format_ranges(unknown)}. The forecast starts from the "
             "fishing that the fit extrapolated for those years."
         )
-    warnings += _reopened(stock, assumptions, estimate.effort)
-    warnings += wording.doubts_of_recruitment(run, assumptions, estimate)
+    warnings += doubts.of_fleets(stock, assumptions, estimate.effort)
+    warnings += doubts.of_recruitment(run, assumptions, estimate)
     fans = _joined(quantiles) if yardsticks else pd.DataFrame()
     return Forecast(stock.name, options, _joined(by_year), fans, risk, notes, warnings)
 
@@ -229,20 +228,6 @@ def _status_quo_notes(run: Run, plans: Plans, assumptions: Assumptions) -> list[
     f = run.series("F")["estimate"][year]
     value = f"estimated at {format_number(f)}" if f > 0 else "when there was no fishing"
     return [f"The status quo is the F of {year}, {value}."]
-
-
-def _reopened(stock: Stock, assumptions: Assumptions, effort: EitherArray) -> list[str]:
-    """Fleets that share the future F, although they have stopped and others have not."""
-    last = int(assumptions.last)
-    if not any(fleet.fished[last] for fleet in stock.fleets):
-        return []
-    return [
-        f"The fleet {fleet.settings.name} did not fish in {stock.years[-1]}, but did in the years "
-        "that selectivity is averaged over, so it has a share of every F and total catch. To keep "
-        "it closed, give each fleet's catch in a forecast file."
-        for fleet, share in zip(stock.fleets, effort, strict=True)
-        if share > 0 and not fleet.fished[last]
-    ]
 
 
 def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Draws:

@@ -15,8 +15,7 @@ def is_of_females(stock: Stock) -> bool:
 
 def shares_by_year(stock: Stock) -> pd.DataFrame:
     """Each fleet's proportion female, which is missing in a year with no landings."""
-    females = pd.DataFrame(_catches(stock), stock.years)
-    return females / _landings(stock)
+    return pd.DataFrame(_catches(stock), stock.years).div(_landings(stock))
 
 
 def female_shares(stock: Stock, given: float | None = None) -> Floats | None:

@@ -1,4 +1,4 @@
-"""What the reader of reference points and forecasts is told of their basis and their doubts."""
+"""What the reader of reference points and forecasts is told of their basis."""
 
 import math
 from collections.abc import Iterator
@@ -7,29 +7,20 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.assumptions import (
-    RECENT_YEARS,
-    RECRUITMENT_YEARS,
     Assumptions,
-    BasisSettings,
     fitted_form,
     years_in,
 )
 from assess.advice.basis import Basis
-from assess.advice.catalogue import POINTS, UNFISHED, Details
-from assess.advice.sexes import is_of_females, shares_by_year
+from assess.advice.catalogue import UNFISHED, Details
 from assess.core.catch import HIGHEST_HARVEST
 from assess.core.equilibrium import numbers_per_recruit
 from assess.formatting import format_list, format_number
 from assess.run import Run
 from assess.stock.stock import Floats, Stock
 
-_CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
-_FLAT_TOP = 0.98
-_NEAR_BOUND = 0.03
-_VAGUE_STEEPNESS = 0.15
-_OTHER_REGIME = 1.5
+CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
 _OTHER_BIOLOGY = 0.005
-_OTHER_SHARE = 0.1
 
 
 def undetermined(names: list[str], details: Details, stock: Stock) -> dict[str, str]:
@@ -38,7 +29,7 @@ def undetermined(names: list[str], details: Details, stock: Stock) -> dict[str, 
     reasons = {}
     for place, name in enumerate(names):
         if name in ("Fmsy", "Fcrash") and not details.basis.recruitment.has_curve:
-            remedy = "leave out recruitment_years" if fitted_form(stock) in _CURVES else "fit one"
+            remedy = "leave out recruitment_years" if fitted_form(stock) in CURVES else "fit one"
             reasons[name] = (
                 f"there is no stock-recruit curve; {remedy}, or use `assess refpoints --steepness`"
             )
@@ -64,7 +55,7 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
     if process.has_curve:
         origin = "fitted" if assumptions.form == "fitted" else f"scaled to the recruits of {years}"
         recruitment = (
-            f"Recruitment follows a {_CURVES[process.form]} curve with a steepness of "
+            f"Recruitment follows a {CURVES[process.form]} curve with a steepness of "
             f"{process.steepness:.3g} and an unfished level of {level} thousand ({origin})."
         )
     else:
@@ -131,83 +122,6 @@ def target_note(target: str, chosen: bool, limit: float, usual_limit: bool) -> s
     )
 
 
-def doubts_of_points(points: pd.DataFrame, vague: list[str], details: Details) -> list[str]:
-    doubts = []
-    if vague:
-        doubts.append(
-            f"The data say little about {format_list(vague)}: the interval for F or for spawning "
-            "biomass spans more than a factor of ten."
-        )
-    for name, heights in (("Fmax", "yield_per_recruit"), ("Fmsy", "catch")):
-        place = list(POINTS).index(name)
-        peak = getattr(details.at_points, heights)[place]
-        near = details.curve.f[getattr(details.curve, heights) > _FLAT_TOP * peak]
-        if name in points.index and near.size and near.max() > 3 * near.min():
-            doubts.append(
-                f"{name} is poorly defined: yield is within {1 - _FLAT_TOP:.0%} of its peak from "
-                f"F = {near.min():.2g} to {near.max():.2g} or more."
-            )
-    crashed = [str(name) for name in points.index[points["ssb"] == 0] if name != "Fcrash"]
-    if crashed:
-        doubts.append(
-            f"The stock cannot replace itself at {format_list(crashed)}, so its equilibrium "
-            "biomass and yield there are 0."
-        )
-    return doubts
-
-
-def doubts_of_recruitment(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
-    process = basis.recruitment
-    if process.has_curve and assumptions.form == "fitted":
-        return _doubts_of_steepness(run, process.form)
-    if process.has_curve:
-        return ["Steepness is given, not estimated, and the intervals leave out its uncertainty."]
-    recent = run.series("recruitment")["estimate"].iloc[-RECRUITMENT_YEARS:]
-    ratio = math.exp(np.log(recent).mean()) / float(process.level)
-    if 1 / _OTHER_REGIME < ratio < _OTHER_REGIME:
-        return []
-    return [
-        f"Recruitment in {recent.index[0]}-{recent.index[-1]} was {ratio:.2g} times the level "
-        "assumed for the long run. Equilibrium biomass and yield are proportional to that level; "
-        "recruitment_years (--recruitment-years) chooses another."
-    ]
-
-
-def doubts_of_shares(stock: Stock, given: float | None) -> list[str]:
-    if given is not None or not is_of_females(stock):
-        return []
-    return [
-        f"The proportion female of {stock.settings.fleet[place].name} is {recent:.2f} in its "
-        f"latest years, but catches are scaled by its mean, {shares.mean():.2f}. "
-        "`assess refpoints --proportion-female` sets another."
-        for place, (_, shares) in enumerate(shares_by_year(stock).items())
-        if abs((recent := shares.dropna().iloc[-RECENT_YEARS:].mean()) - shares.mean())
-        > _OTHER_SHARE * shares.mean()
-    ]
-
-
-def doubts_of_settings(stock: Stock, settings: BasisSettings) -> list[str]:
-    """Choices of years that change nothing in this stock, or that change more than they say."""
-    doubts = []
-    tables = [stock.weight, stock.maturity, stock.f_before_spawning, stock.m_before_spawning]
-    tables += [fleet.weight for fleet in stock.fleets]
-    tables += [] if stock.natural_mortality is None else [stock.natural_mortality]
-    if settings.biology_years and not any(np.ptp(table, axis=0).any() for table in tables):
-        doubts.append(
-            "biology_years has no effect: weights, maturity and M are the same in every year."
-        )
-    fleet, *others = stock.settings.fleet
-    steady = fleet.catch is not None and not (fleet.selectivity and fleet.selectivity.breaks)
-    if settings.selectivity_years and steady and not others:
-        doubts.append("selectivity_years has no effect: the one fleet's selectivity has no breaks.")
-    if settings.recruitment_years and settings.steepness is None and fitted_form(stock) in _CURVES:
-        doubts.append(
-            "recruitment_years replaces the fitted stock-recruit curve, so recruitment no longer "
-            "falls with spawning biomass. To keep a curve, give `assess refpoints` a steepness."
-        )
-    return doubts
-
-
 def _fleet_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterator[str]:
     """Fleets that did not fish in every year that is averaged."""
     window = np.asarray(assumptions.selectivity)[: stock.years.size] > 0
@@ -224,7 +138,7 @@ def _fleet_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterat
 
 def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterator[str]:
     """The same curve has another steepness and unfished level where the biology has changed."""
-    process, unfished = basis.recruitment, np.zeros_like(basis.selectivity)
+    process, unfished = basis.recruitment, 0 * basis.selectivity
     if not process.has_curve:
         return
     per_recruit = basis.ssb(numbers_per_recruit(basis.removals, unfished, basis.natural), unfished)
@@ -242,21 +156,3 @@ def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterat
         f"times as much spawning biomass, so the same curve has a steepness of {steepness:.3g} and "
         f"an unfished level of {level} thousand."
     )
-
-
-def _doubts_of_steepness(run: Run, form: str) -> list[str]:
-    steepness, se, fixed = (run.parameters[key]["steepness"] for key in ("estimate", "se", "fixed"))
-    setting = run.stock.settings.parameters.get("steepness")
-    bounds = (0.2, 1.0 if form == "beverton-holt" else math.inf)
-    bounds = setting.bounds if setting and setting.bounds and not fixed else bounds
-    if min(abs(steepness - bound) for bound in bounds) < _NEAR_BOUND:
-        doubt = f"Steepness, {steepness:.3g}, is at or near a bound"
-    elif fixed:
-        doubt = f"Steepness is fixed at {steepness:.3g}"
-    elif se > _VAGUE_STEEPNESS * max(steepness, 1.0):
-        doubt = f"Steepness, {steepness:.2g}, has a standard error of {se:.2g}"
-    elif setting and setting.prior:
-        return ["Steepness has a prior, so Fmsy and Fcrash rest on it as well as on the data."]
-    else:
-        return []
-    return [f"{doubt}, so the data do not determine Fmsy and Fcrash. Compare F40%."]

@@ -206,7 +206,10 @@ def test_names_stay_text_in_the_page_the_files_and_a_spreadsheet(hostile, tmp_pa
     only("data", "selectivity", "indices", "estimates")
     report = assess.write_report(hostile.folder)
     page = Page(report.path)
-    assert report.warnings == ["The data are simulated. These results describe no real stock."]
+    assert report.warnings == [
+        "The data are simulated. These results describe no real stock.",
+        JOINT,
+    ]
     assert all(name in page.text for name in HOSTILE) and "script" not in dict(page.tags)
     assert all(path.is_relative_to(hostile.folder) for path in tmp_path.rglob("*.*"))
     tables = (path.read_text("utf-8").splitlines() for path in hostile.folder.glob("tables/*"))

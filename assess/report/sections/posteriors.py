@@ -100,7 +100,7 @@ def _mcmc_section(
     first, last = run.stock.settings.years
     years = _status_years(run)
     names = {"lower": "2.5%", "q10": "10%", "q90": "90%", "upper": "97.5%", "r_hat": "R-hat"}
-    rows = headline(table, last).drop(columns="mean").rename(columns=names)
+    rows = headline(table, last, status_year(run)).drop(columns="mean").rename(columns=names)
     rows = rows.rename(columns={"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"})
     priors = pd.DataFrame(summary["priors"], columns=["parameter", "prior", "source"])
     status = {

@@ -19,8 +19,8 @@ def sections(run: Run) -> list[Section]:
         for (name, role), rows in run.selectivity.groupby(["name", "role"], sort=False)
     }
     for fleet in run.stock.fleets:
-        if (key := (fleet.settings.name, "fleet")) in curves and fleet.fished.any():
-            curves[key] = curves[key][fleet.fished]
+        if (gear := (fleet.settings.name, "fleet")) in curves and fleet.fished.any():
+            curves[gear] = curves[gear][fleet.fished]
     rows = [
         (*gear, years, *curve)
         for gear, table in curves.items()
