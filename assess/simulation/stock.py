@@ -1,6 +1,6 @@
 """A new stock drawn from a model (Fargo et al. 2000, Table A.3), in a form that `fit` reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from assess.model.series import SERIES
 from assess.simulation.study import Study
 from assess.stock.gears import DEFAULT_TIMING
 from assess.stock.read import read_stock, revise
-from assess.stock.stock import Floats, Index, Stock
+from assess.stock.stock import Fleet, Floats, Index, Stock
 
 DEFAULT_SEED = 1
 
@@ -107,7 +107,8 @@ def _averaged_biology(stock: Stock) -> dict[str, pd.DataFrame | None]:
     tables = {"biology.weight": stock.weight, "biology.maturity": stock.maturity}
     if stock.natural_mortality is not None:
         tables["biology.M"] = stock.natural_mortality
-    for role, gears in (("fleet", stock.fleets), ("index", stock.indices)):
+    roles: dict[str, Sequence[Fleet | Index]] = {"fleet": stock.fleets, "index": stock.indices}
+    for role, gears in roles.items():
         for place, gear in enumerate(gears):
             if gear.settings.weight is not None or not np.array_equal(gear.weight, stock.weight):
                 tables[f"{role}.{place}.weight"] = gear.weight
