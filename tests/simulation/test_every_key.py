@@ -37,6 +37,7 @@ OTHERS = {
     "rule.cutoff": ["10%"],
     "rule.F": ["F40%", [0.05, 0.1], [1.0, 2.0, 4.0]],
     "sampling.every": [2, 0],
+    "implementation.highest_f": [0.01],
     "uncertainty": ["none"],
 }
 # A table's hints are added to a file that is read rightly without them.

@@ -193,6 +193,13 @@ def test_limits_and_catches_are_of_both_sexes(loop):
 
 
 @slow
+def test_the_limit_for_a_stock_of_females_is_that_of_forecast(loop):
+    stock = stock_of("known-catch", **{"fleet.proportion_female": 0.8})
+    study, reported = loop(stock)
+    assert limits_of(study)[-1] == pytest.approx(forecast_limit(fit_to(stock, reported)), rel=1e-5)
+
+
+@slow
 def test_a_fleet_that_has_ended_stays_so_through_a_closure(loop):
     whole = stock_of("two-fleets")
     landed = by_year(whole, whole.fleets[0].catch * (whole.years < 2015))
