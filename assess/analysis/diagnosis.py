@@ -1,7 +1,7 @@
 """`diagnose`: residuals, hindcast skill, jittered starts and a self-test."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -123,7 +123,7 @@ def diagnose(
     return Diagnosis(**found, _unused_options=_unused_options(given, found))
 
 
-def _unused_options(given: dict[str, object], found: dict[str, Diagnostic]) -> list[str]:
+def _unused_options(given: Mapping[str, object], found: dict[str, Diagnostic]) -> list[str]:
     """A warning for each option that was changed from its default, and that nothing read."""
     options, warnings = inspect.signature(diagnose).parameters, []
     for name in (name for name, value in given.items() if value != options[name].default):
