@@ -14,7 +14,7 @@ from assess.analysis.scenarios.lattice import SMALL_GRID, Lattice
 from assess.analysis.scenarios.mistakes import refuse_mistakes
 from assess.analysis.scenarios.outcome import Outcome
 from assess.analysis.scenarios.plan import Plan, read_plan
-from assess.analysis.scenarios.results import Sensitivity
+from assess.analysis.scenarios.results import OTHER_FIT, Sensitivity
 from assess.analysis.scenarios.tables import with_tables
 from assess.analysis.scenarios.tabulation import tabulate
 from assess.analysis.scenarios.variants import Variants
@@ -55,8 +55,6 @@ def sensitivity(
 
     lattice = Lattice([[choice.value for choice in axis] for axis in plan.axes.values()])
     base, base_outcome = fit_base(variants, lattice)
-    if destination:
-        destination.check(plan, base_outcome)
     outcomes: dict[int, Any] = {}
     inputs = _digest(stock, settings, cold_starts)
     journals: list[Journal] = []
@@ -90,6 +88,8 @@ def sensitivity(
             "--workers had no effect: with --scheduler the cluster's workers are used."
         )
     if destination:
+        if destination.holds_another_fit(plan, base_outcome):
+            result.summary["warnings"].insert(0, OTHER_FIT)
         result.page = destination.write(result)
     for journal in journals:
         journal.remove()

@@ -99,17 +99,21 @@ def test_estimates_of_other_years_or_ages_are_not_passed_off_as_alike(fitted):
 
 
 @pytest.mark.parametrize("inside", ["", "cases"])
-def test_scenarios_of_another_fit_are_kept_out_of_a_run(
+def test_scenarios_of_another_fit_are_warned_of_until_the_remedy_is_followed(
     cli, run_folder, repository, inside, no_figures
 ):
     folder, joint = run_folder("oregon-laplace"), repository / "configs/oregon-english-sole.toml"
     file = folder.with_name("cases.toml")
-    file.write_text(f"stock = '{joint.as_posix()}'\n{CASES}", encoding="utf-8")
-    status, printed = cli("sensitivity", file, "--out", folder / inside, "--workers", 1)
-    assert status == 2 and not list(folder.rglob("scenarios.csv"))
-    remedy = printed.partition("Write ")[2].partition(" to start")[0]
-    file.write_text(f"{remedy}\n{CASES}", encoding="utf-8")
-    assert cli("sensitivity", file, "--out", folder / inside, "--workers", 1)[0] == 0
+    for stock, times in ((joint, 1), (folder, 0)):
+        file.write_text(f"stock = '{stock.as_posix()}'\n{CASES}", encoding="utf-8")
+        status, printed = cli("sensitivity", file, "--out", folder / inside, "--workers", 1)
+        assert status == 0, printed
+        (section,) = report.sections(assess.load_run(folder))
+        notices = [item for item in section.items if isinstance(item, Notice)]
+        for text in (printed, saved_warnings(folder / inside / "sensitivity.json"), notices):
+            assert str(text).count("do not start from its fit") == times
+        stamps = [item.stamp for item in section.items if isinstance(item, Table)]
+        assert {stamp.count("not this run's fit") for stamp in stamps} == {times}
 
 
 @pytest.mark.parametrize("inside", ["", "cases"])

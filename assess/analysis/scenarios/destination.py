@@ -10,7 +10,6 @@ import numpy as np
 from assess.analysis.scenarios.outcome import Outcome
 from assess.analysis.scenarios.plan import Plan
 from assess.analysis.scenarios.results import Sensitivity, is_fit_of, is_run_folder, write_results
-from assess.analysis.scenarios.settings import as_toml
 from assess.errors import InputError
 from assess.files.folders import check_replaceable, replacing
 from assess.files.transaction import locked
@@ -38,20 +37,11 @@ class Destination:
         above = folder.resolve().parent
         return cls(folder, load_run(above) if is_run_folder(above) else None, False)
 
-    def check(self, plan: Plan, base: Outcome) -> None:
-        """Refuse scenarios that start from another fit than the run's."""
+    def holds_another_fit(self, plan: Plan, base: Outcome) -> bool:
+        """Whether the run's fit is not the scenarios' stock, with or without [base]."""
         if self.run is None or is_fit_of(self.run, base.nll, base.last_ssb):
-            return
-        if _pose_one_problem(plan.named_stock, self.run.stock):
-            return
-        assert self.run.folder is not None
-        problem = (
-            f"this stock is not the one that was fitted in {self.run.folder}: its data, settings "
-            "or method differ, so its scenarios do not belong in that run."
-        )
-        path = as_toml(self.run.folder.resolve().as_posix())
-        remedy = f"Write stock = {path} to start from that fit, or give an --out outside the run."
-        raise InputError(plan.config.fault(("stock",), problem, remedy))
+            return False
+        return not _pose_one_problem(plan.named_stock, self.run.stock)
 
     def write(self, result: Sensitivity) -> Path:
         """Write the results and their page, and return the page's path."""

@@ -15,6 +15,10 @@ from assess.run import Run
 
 FORMAT_VERSION = 1
 SUMMARY = "sensitivity.json"
+OTHER_FIT = (
+    "These scenarios are saved in a run, but do not start from its fit: the data, settings or "
+    "method differ. To start from that fit, name the run's folder as `stock` in the scenario file."
+)
 BASE = "(base)"
 QUANTITIES = tuple(LABELS)
 _FILES = {

@@ -84,14 +84,14 @@ def complete(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def as_text(value: Any) -> str:
     """A value as `--set` would take it."""
-    return value if isinstance(value, str) else as_toml(value)
+    return value if isinstance(value, str) else _as_toml(value)
 
 
-def as_toml(value: Any) -> str:
+def _as_toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{key}={as_toml(item)}' for key, item in value.items())}}}"
+        return f"{{{', '.join(f'{key}={_as_toml(item)}' for key, item in value.items())}}}"
     if isinstance(value, list):
-        return f"[{', '.join(map(as_toml, value))}]"
+        return f"[{', '.join(map(_as_toml, value))}]"
     if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False)
     return "none" if value is None else "a table" if is_frame(value) else str(value)

@@ -7,6 +7,7 @@ from pathlib import Path
 from assess.analysis.scenarios import joint, layout
 from assess.analysis.scenarios.results import (
     BASE,
+    OTHER_FIT,
     SUMMARY,
     Sensitivity,
     is_fit_of,
@@ -43,20 +44,22 @@ def _section_in(run: Run, folder: Path, alone: bool) -> Section:
     # Results that an earlier release saved lack the joint method's caveats.
     items: list[Item] = [*map(Notice, dict.fromkeys([*result.warnings, *joint.caveats(result)]))]
     base = result.base.iloc[0]
-    if not is_fit_of(run, base["nll"], base["last_ssb"]):
+    other_fit = not is_fit_of(run, base["nll"], base["last_ssb"])
+    if other_fit:
         text = (
             f"The base of these scenarios ({result.summary['name']}, negative log-likelihood "
             f"{base['nll']:.3f}) is not this run's fit ({run.nll:.3f})."
         )
         intended = isinstance(base["settings"], str) and result.summary["name"] == run.stock.name
         again = f"{text} Run `assess sensitivity` again on this run's stock."
-        items.append(text if intended else Notice(again))
+        items.append(text if intended or OTHER_FIT in result.warnings else Notice(again))
     for item in _stamped_items(result):
         if isinstance(item, Plot | Table) and not plainly:
             item = replace(item, name=f"{item.name}_{folder.name}")
         items.append(item)
     simulated = result.summary["simulated"] and not run.stock.settings.simulated
-    return Section(title, stamped(items, "Simulated data" * simulated))
+    stamps = "The base is not this run's fit" * other_fit, "Simulated data" * simulated
+    return Section(title, stamped(items, *stamps))
 
 
 def _stamped_items(result: Sensitivity) -> list[Item]:
