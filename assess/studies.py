@@ -117,7 +117,7 @@ def _write(
         for name, table in study.tables.items():
             write_csv(table, draft / f"{name}.csv")
         if study.stock is None:
-            write_config(file, draft, source, seed)
+            write_config(file, draft, source, None if study.seed is None else seed)
         else:
             write_stock(study.stock, draft)
         summary = {"name": study.name, "simulated": True, "simulation": kind, "seed": study.seed}

@@ -21,7 +21,7 @@ from assess.advice.staleness import posterior_record
 from assess.advice.trajectories import Order, Projector, stacked
 from assess.caveats import JOINT, caveats_of
 from assess.core.precision import double_precision
-from assess.errors import Fault, Faults, InputError
+from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.results import write_json
 from assess.fitting import converged_solution_of
@@ -75,7 +75,7 @@ def forecast(
     given |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}
     file = _config_of(config, given)
     settings, run = file.validate(ForecastSettings), as_run(run)
-    file = replace(file, warnings=(*file.warnings, *_without_effect(settings, file, plain(given))))
+    file = replace(file, warnings=(*file.warnings, *_without_effect(settings)))
     with reading_from(run):
         return _forecast_and_save(run, settings, file, reference_points)
 
@@ -117,21 +117,13 @@ def _config_of(config: str | Path | Mapping[str, Any] | None, given: dict[str, A
     return replace(file, document={**file.document, **given}, changes=changes)
 
 
-def _without_effect(
-    settings: ForecastSettings, file: ConfigFile, arguments: dict[str, Any]
-) -> list[str]:
-    """Keys that only random draws use. As arguments they are refused, and in a file warned of."""
-    if settings.uncertainty != "none":
-        return []
-    faults, warnings = Faults(), []
-    for key in ("draws", "seed", "thresholds"):
-        problem = f"{key} has no effect: a deterministic forecast has no draws and no risks."
-        if key in arguments:
-            faults.add(file.fault((key,), problem, "Leave it out, or forecast with uncertainty."))
-        elif key in settings.model_fields_set:
-            warnings.append(problem)
-    faults.raise_any()
-    return warnings
+def _without_effect(settings: ForecastSettings) -> list[str]:
+    """A warning for each key that was given, and that only random draws use."""
+    return [
+        f"{key} has no effect: a deterministic forecast has no draws and no risks."
+        for key in ("draws", "seed", "thresholds")
+        if settings.uncertainty == "none" and key in settings.model_fields_set
+    ]
 
 
 def _forecast(

@@ -3,28 +3,28 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
-from assess.errors import Fault, InputError
 from assess.files.config import ConfigFile, Key
 
 # Each key that would have no effect, whether or not it is given, with the reason.
 Unused: TypeAlias = Iterator[tuple[Key, str]]
 
 
-def warn_of(file: ConfigFile, unused: Iterable[tuple[Key, str]]) -> list[str]:
-    """A warning for each of these keys that the file gives, unless its whole table has one."""
-    given = {key: reason for key, reason in unused if _is_given(file.document, key)}
-    return [
+def warn_of(
+    file: ConfigFile, unused: Iterable[tuple[Key, str]], seed: int | None = None
+) -> list[str]:
+    """A warning for each of these keys that the file gives, unless its whole table has one.
+
+    `seed` is one that was given in place of the file's.
+    """
+    reasons, warnings = dict(unused), []
+    if seed is not None and ("seed",) in reasons:
+        warnings.append(f"--seed has no effect: {reasons.pop(('seed',))}.")
+    given = {key: reason for key, reason in reasons.items() if _is_given(file.document, key)}
+    return warnings + [
         str(file.fault(key, f"{_name(key)} has no effect: {reason}.", ""))
         for key, reason in given.items()
         if not any(key[:depth] in given for depth in range(len(key)))
     ]
-
-
-def refuse_seed(file: ConfigFile, seed: int | None, unused: Iterable[tuple[Key, str]]) -> None:
-    """Runs with several seeds would be taken for replicates, and would all be the same."""
-    if seed is not None and (reason := dict(unused).get(("seed",))):
-        problem = f"the seed has no effect: {reason}."
-        raise InputError(Fault(problem, "Leave out --seed.", file.name))
 
 
 def _is_given(document: Any, key: Key) -> bool:

@@ -202,9 +202,9 @@ def test_a_key_that_cannot_act_is_warned_of(fitted, keys, told):
 
 
 @pytest.mark.parametrize("flag", ["--draws", "--seed"])
-def test_a_flag_that_cannot_act_is_refused(cli, run_folder, flag):
+def test_a_flag_that_cannot_act_is_warned_of(cli, run_folder, flag):
     status, printed = cli("forecast", run_folder("oregon"), "--deterministic", flag, 50)
-    assert status == 2 and "has no effect" in printed
+    assert status == 0 and f"{flag[2:]} has no effect" in printed
 
 
 def test_years_of_recruitment_that_replace_a_fitted_curve_are_warned_of(fitted):

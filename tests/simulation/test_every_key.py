@@ -218,9 +218,13 @@ def simulate(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "title"), [("gears", "all"), ("areas", "solved"), ("management", "hindcast")]
 )
-def test_a_seed_is_refused_where_nothing_is_random(simulate, kind, title):
-    with pytest.raises(assess.InputError, match=r"the seed has no effect: \w.*\nLeave out --seed"):
-        simulate(FILES[kind][title], seed=2)
+def test_a_seed_is_warned_of_where_nothing_is_random(simulate, kind, title, tmp_path, monkeypatch):
+    monkeypatch.setattr(f"assess.report.simulations.{kind}.sections", lambda study: [])
+    seeded = simulate(FILES[kind][title], out=tmp_path / "out", seed=2)
+    plain, again = simulate(FILES[kind][title]), assess.simulate(tmp_path / "out/config.toml")
+    assert again.tables.keys() == plain.tables.keys()
+    assert all(seeded.tables[name].equals(table) for name, table in plain.tables.items())
+    assert len(re.findall(r"seed has no effect: \w", str(seeded.warnings))) == 1
 
 
 @pytest.mark.validation

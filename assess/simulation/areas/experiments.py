@@ -28,7 +28,7 @@ from assess.simulation.areas.settings import (
 from assess.simulation.areas.unused import unused_keys
 from assess.simulation.study import Study
 from assess.simulation.tidy import tidy
-from assess.simulation.unused import refuse_seed, warn_of
+from assess.simulation.unused import warn_of
 
 _MOST_SHARE_UPDATES = 500
 
@@ -47,8 +47,7 @@ class Result(NamedTuple):
 
 def run(file: ConfigFile, seed: int | None) -> AreasStudy:
     settings = read_settings(file)
-    unused = list(unused_keys(settings, file.document))
-    refuse_seed(file, seed, unused)
+    unused = warn_of(file, unused_keys(settings, file.document), seed)
     seed = settings.seed if seed is None else seed
     drivers, faults = {}, Faults()
     for series in settings.series:
@@ -58,7 +57,7 @@ def run(file: ConfigFile, seed: int | None) -> AreasStudy:
 
     every_forcing = [forcing for found in drivers.values() for forcing in found.values()]
     warnings = [warning for forcing in every_forcing for warning in forcing.warnings]
-    warnings += unit_warnings(settings) + warn_of(file, unused)
+    warnings += unit_warnings(settings) + unused
     tables = {}
     for _, _, experiment in settings.experiments():
         results = _run_cases(settings, experiment, drivers.get(experiment.name, {}))

@@ -14,7 +14,7 @@ from assess.simulation.gears.settings import GearsSettings, read_settings
 from assess.simulation.gears.unused import unused_keys
 from assess.simulation.study import Study
 from assess.simulation.tidy import tidy
-from assess.simulation.unused import refuse_seed, warn_of
+from assess.simulation.unused import warn_of
 
 # The oldest few fish run out at almost any catch; a shortfall this small is only tabulated.
 NOTABLE_SHORTFALL = 0.01
@@ -28,14 +28,13 @@ class GearsStudy(Study):
 
 def run(file: ConfigFile, seed: int | None) -> GearsStudy:
     settings = read_settings(file)
-    refuse_seed(file, seed, unused_keys(settings))
     population = _population(settings)
     modes = {"catch": settings.catches, "rate": settings.rates}
     parts = [
         _tabulate(settings, population, mode, levels) for mode, levels in modes.items() if levels
     ]
     tables = {name: pd.concat([p[name] for p in parts], ignore_index=True) for name in parts[0]}
-    warnings = warn_of(file, unused_keys(settings)) + _shortfalls(tables["catch"])
+    warnings = warn_of(file, unused_keys(settings), seed) + _shortfalls(tables["catch"])
     if settings.floors:
         tables["floors"] = _floors(settings, population)
         warnings += _floor_warnings(tables["floors"], settings.unit)

@@ -19,7 +19,7 @@ from assess.simulation.management.settings import ManagementSettings, Units
 from assess.simulation.management.unused import unused_keys
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
-from assess.simulation.unused import refuse_seed, warn_of
+from assess.simulation.unused import warn_of
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,7 @@ def run(
         )
     faults.raise_any()
     check_series(file, scenarios, efforts)
-    unused = list(unused_keys(settings, scenarios, bool(rules)))
-    refuse_seed(file, seed, unused)
+    unused = warn_of(file, unused_keys(settings, scenarios, bool(rules)), seed)
 
     tables = {}
     if (curve := settings.equilibrium) is not None:
@@ -71,7 +70,7 @@ def run(
     _check_finite(file, tables)
     warnings = (
         *dict.fromkeys(effort_notes + history_notes),
-        *warn_of(file, unused),
+        *unused,
         *_warnings(scenarios, tables),
     )
     factors = tuple(factor.name for factor in settings.factor)
