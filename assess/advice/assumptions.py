@@ -93,22 +93,31 @@ def years_fished(stock: Stock) -> Integers:
     return stock.years[np.any([fleet.fished for fleet in stock.fleets], axis=0)]
 
 
+def is_closed_in(stock: Stock, span: tuple[int, int]) -> bool:
+    """Whether the stock was fished at some time, but in none of these years."""
+    fished = years_fished(stock)
+    return fished.size > 0 and not np.any((fished >= span[0]) & (fished <= span[1]))
+
+
 def years_in(stock: Stock, window: EitherArray) -> str:
     return format_ranges((stock.years[0] + np.flatnonzero(window)).tolist())
 
 
 def _selectivity_years(stock: Stock, settings: BasisSettings, reported: int) -> Integers:
-    """Years that were fished: those chosen, or else the latest since any break."""
+    """Years that were fished: those chosen, or else the latest since any break.
+
+    If none of those chosen was fished, the latest before them stand in, or else the first after.
+    """
     fished = years_fished(stock)
     first, last = settings.selectivity_years or (stock.years[0], reported)
-    years = fished[(fished >= first) & (fished <= last)]
-    if not years.size:  # the stock was never fished
-        years = np.arange(first, last + 1)
-    if settings.selectivity_years:
-        return years
+    if not fished.size:
+        fished = np.arange(first, last + 1)
+    years = fished[fished <= max(last, fished[0])]
+    if settings.selectivity_years and not is_closed_in(stock, settings.selectivity_years):
+        return years[years >= first]
     curves = [fleet.settings.selectivity for fleet in stock.fleets if fleet.fished.any()]
     breaks = [year for curve in curves if curve for year in curve.breaks if year <= years[-1]]
-    return years[years >= max(breaks, default=first)][-RECENT_YEARS:]
+    return years[years >= max(breaks, default=years[0])][-RECENT_YEARS:]
 
 
 def fitted_form(stock: Stock) -> str:
@@ -139,12 +148,6 @@ def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:
         if years and not first <= years[0] <= years[1] <= last:
             problem = f"{key} = {list(years)} reaches outside the fit."
             faults.add(config.fault((key,), problem, f"Choose years in {first}-{last}."))
-    fished = years_fished(stock)
-    start, end = settings.selectivity_years or (first, last)
-    if fished.size and first <= start <= end <= last and not any(start <= y <= end for y in fished):
-        problem = f"no fleet fished in selectivity_years = {[start, end]}."
-        remedy = f"Choose years in {format_ranges(fished.tolist())}."
-        faults.add(config.fault(("selectivity_years",), problem, remedy))
     start, end = settings.recruitment_years or (first, last)
     if settings.steepness is not None:
         start = max(start, first + int(stock.ages[0]))

@@ -11,6 +11,7 @@ from assess.advice.assumptions import (
     Assumptions,
     BasisSettings,
     fitted_form,
+    is_closed_in,
 )
 from assess.advice.basis import Basis
 from assess.advice.catalogue import POINTS, Details
@@ -85,7 +86,7 @@ def of_shares(stock: Stock, given: float | None) -> list[str]:
 
 def of_settings(stock: Stock, settings: BasisSettings) -> list[str]:
     """Choices of years that change nothing in this stock, or that change more than they say."""
-    doubts = []
+    doubts = of_closed_years(stock, settings)
     tables = [stock.weight, stock.maturity, stock.f_before_spawning, stock.m_before_spawning]
     tables += [fleet.weight for fleet in stock.fleets]
     tables += [] if stock.natural_mortality is None else [stock.natural_mortality]
@@ -103,6 +104,15 @@ def of_settings(stock: Stock, settings: BasisSettings) -> list[str]:
             "falls with spawning biomass. To keep a curve, give `assess refpoints` a steepness."
         )
     return doubts
+
+
+def of_closed_years(stock: Stock, settings: BasisSettings) -> list[str]:
+    if not (settings.selectivity_years and is_closed_in(stock, settings.selectivity_years)):
+        return []
+    return [
+        f"No fleet fished in selectivity_years = {list(settings.selectivity_years)}, so other "
+        "years stand in. The notes name them."
+    ]
 
 
 def of_fleets(stock: Stock, assumptions: Assumptions, effort: EitherArray) -> list[str]:

@@ -55,8 +55,10 @@ def test_after_a_closure_options_fish_as_the_fishery_last_did(closed):
     assert [by_f["F"], by_catch["catch"]] == pytest.approx([0.2, 500])
     usual, chosen = (assess.refpoints(closed, selectivity_years=y) for y in (None, (2013, 2020)))
     pd.testing.assert_frame_equal(usual.points, chosen.points)
-    with pytest.raises(assess.InputError, match=r"no fleet fished(.|\n)*Choose years in .*-2017"):
-        assess.refpoints(closed, selectivity_years=(2018, 2020))
+    unfished = assess.refpoints(closed, selectivity_years=(2018, 2020))
+    pd.testing.assert_frame_equal(usual.points, unfished.points)
+    assert "No fleet fished in selectivity_years" in " ".join(unfished.warnings)
+    assert "Selectivity is the average of 2013-2017" in unfished.notes[0]
 
 
 def test_where_catches_are_missing_all_status_is_of_the_last_year_with_one(closed_stock):

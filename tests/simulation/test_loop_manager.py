@@ -213,6 +213,17 @@ def test_a_fleet_that_has_ended_stays_so_through_a_closure(loop):
     assert limits_of(study)[4] == pytest.approx(expected, rel=1e-5)
 
 
+@slow
+def test_samples_of_a_fleet_that_has_ended_are_warned_of(loop):
+    whole = stock_of("two-fleets")
+    landed = by_year(whole, whole.fleets[0].catch * (whole.years < 2015))
+    ended = {"fleet.trawl.catch": landed, "fleet.trawl.not_sampled": [[2015, 2016]]}
+    own, sampling = {"steady": lambda *_: 100}, [{"name": "trawl", "ages_every": 1}]
+    study, reported = loop(assess.revise(whole, ended), None, own=own, sampling=sampling)
+    assert "sampling has no effect: trawl does not fish" in " ".join(study.warnings)
+    assert reported and not any(("trawl", "fleet", "ages") in data.tables for data in reported)
+
+
 def test_ages_are_sampled_again_after_a_closure_in_the_real_data(loop):
     whole = stock_of("known-catch")
     landed = by_year(whole, whole.fleets[0].catch * (whole.years < 1972))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.advice.doubts import of_closed_years
 from assess.advice.draws import start_at_estimate, take
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.analysis.batch import Failure, Journal, key_of, run_batch
@@ -99,7 +100,9 @@ def run(
             *problem.parameters.warnings,
             *stock.warnings,
             *caveats(fitted, settings),
-            *warn_of(file, unused_keys(settings, stock, bool(rules))),
+            *warn_of(file, unused_keys(settings, world, bool(rules))),
+            *of_closed_years(stock, settings),
+            *(text for p in procedures for text in of_closed_years(p.problem.stock, p.rule)),
             *draws.warnings,
             *warnings_of(tables, world),
         ),

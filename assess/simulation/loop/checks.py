@@ -6,7 +6,6 @@ from typing import TypeAlias
 from assess.errors import InputError, suggest
 from assess.files.config import ConfigFile, Key
 from assess.formatting import format_ranges
-from assess.simulation.loop.future import idle_fleets
 from assess.simulation.loop.model_free import Followed
 from assess.simulation.loop.observed import label_of, years_seen
 from assess.simulation.loop.operating import World
@@ -78,11 +77,6 @@ def _sampling_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]
         ):
             problem = f"an earlier [[sampling]] gives {given.name} another interval."
             yield ("sampling", place), problem, "Keep one of the two."
-        elif given.ages_every and given.name in idle_fleets(world.problem, world.assumptions):
-            problem = (
-                f"{given.name} does not fish in the simulated years, so it has no catch to sample."
-            )
-            yield ("sampling", place, "ages_every"), problem, "Remove this [[sampling]]."
         elif given.every is not None and "index" not in kinds:
             remedy = "Catch is reported every year. A composition has `ages_every`."
             yield ("sampling", place, "every"), f"{given.name} is not an index in use.", remedy

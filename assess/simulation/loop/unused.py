@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from assess.simulation.loop.future import idle_fleets
+from assess.simulation.loop.operating import World
 from assess.simulation.loop.rule_settings import AssessmentRule, ConstantRule
 from assess.simulation.loop.settings import LoopSettings
 from assess.simulation.rules.per_recruit import YieldPerRecruitRule
 from assess.simulation.unused import Unused
-from assess.stock.stock import Stock
 
 
-def unused_keys(settings: LoopSettings, stock: Stock, has_own_rules: bool) -> Unused:
+def unused_keys(settings: LoopSettings, world: World, has_own_rules: bool) -> Unused:
+    stock, idle = world.problem.stock, idle_fleets(world.problem, world.assumptions)
     assessed = [rule for rule in settings.rule if isinstance(rule, AssessmentRule)]
     constant = sum(isinstance(rule, ConstantRule) for rule in settings.rule)
     model_free = has_own_rules or len(settings.rule) > len(assessed) + constant
@@ -28,3 +30,5 @@ def unused_keys(settings: LoopSettings, stock: Stock, has_own_rules: bool) -> Un
             yield ("sampling", place), "no rule looks at the data"
         elif sampling.every is None and sampling.ages_every is None:
             yield ("sampling", place), "it gives neither every nor ages_every"
+        elif sampling.name in idle and sampling.every is None:
+            yield ("sampling", place), f"{sampling.name} does not fish in the simulated years"
