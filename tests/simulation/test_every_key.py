@@ -248,6 +248,12 @@ def test_settings_are_refused_with_a_simulation_file(simulate, kind):
         simulate(next(iter(FILES[kind].values())), settings={"M": 0.2})
 
 
+def test_a_step_beside_a_list_of_values_is_warned_of(simulate):
+    document = next(each for each in FILES["areas"].values() if "curves" in each)
+    study = simulate(changed(document, {"curves.F": {"values": [0.1, 0.3], "step": 0.1}}))
+    assert "curves.F.step has no effect: the list of values" in " ".join(study.warnings)
+
+
 def test_workers_and_keys_without_effect_are_warned_of_with_the_reason(simulate):
     warnings = simulate(FILES["gears"]["catches"], workers=2).warnings
     assert "file.toml, line 8: rate_applies_to has no effect: there are no rates." in warnings[0]

@@ -126,7 +126,7 @@ class GridSettings(Settings):
 
     @model_validator(mode="after")
     def _has_points(self) -> Self:
-        if self.values and (self.first, self.to, self.step) != (None, None, None):
+        if self.values and None not in (self.first, self.to, self.step):
             raise ValueError("Give either a list of values, or from, to and step")
         if not 0 < len(self.points) <= MOST_GRID_VALUES:
             raise ValueError(f"Give 1 to {MOST_GRID_VALUES} values: a list, or from, to and step")

@@ -22,6 +22,10 @@ def unused_keys(settings: AreasSettings, document: Mapping[str, Any]) -> Unused:
     yield from _environment(settings)
     inherited: dict[str, list[str | None]] = {name: [] for name in StockSettings.model_fields}
     for kind, index, experiment in settings.experiments():
+        for axis in ("F", "M"):
+            if (grid := getattr(experiment, axis, None)) and grid.values:
+                for key in ("from", "to", "step"):
+                    yield (kind, index, axis, key), "the list of values replaces it"
         written = document[kind][index].get("case", [{}])
         for place, case in enumerate(experiment.case):
             reasons = dict(_of_case(experiment, case, len(settings.area)))
