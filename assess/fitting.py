@@ -15,6 +15,7 @@ from assess.inference.failures import SCALED_BY_MEAN, is_stuck_on_peak
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.inference.tables import parameter_summary, tables_of
+from assess.intervals import Z_95
 from assess.model.constraints import to_working
 from assess.model.parameters import prior_conflicts
 from assess.model.problem import build_problem
@@ -24,7 +25,7 @@ from assess.stock.stock import Stock
 
 OPTIMIZERS = ("newton", "lbfgs")
 # A 95% interval this many log standard errors wide spans a factor of ten.
-_VAGUE_LOG_SE = np.log(10) / (2 * 1.96)
+_VAGUE_LOG_SE = np.log(10) / (2 * Z_95)
 
 
 @double_precision()

@@ -19,7 +19,7 @@ import assess
 from assess.fitting import converged_solution_of
 from assess.inference.replicates import replicate
 from assess.inference.solve import solve
-from assess.inference.tables import Z_95
+from assess.intervals import Z_95
 from assess.model.problem import build_problem
 from assess.stock.read import revise
 

@@ -17,7 +17,7 @@ from assess.caveats import caveats_of
 from assess.errors import Fault, InputError, suggest
 from assess.files.config import ConfigFile
 from assess.fitting import converged_solution_of
-from assess.inference.tables import Z_95
+from assess.intervals import Z_95
 from assess.run import Run
 from assess.stock.schema import Name, Positive
 from assess.stock.stock import Floats, Stock

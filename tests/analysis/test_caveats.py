@@ -10,8 +10,8 @@ import assess
 from assess.analysis.peeling import peel
 from assess.caveats import JOINT
 from assess.fitting import solution_of
+from assess.report import assessment
 from assess.report.page import Notice, Plot, Table
-from assess.report.sections import diagnostics
 from assess.report.sections import sensitivity as report
 
 CASES = "[[case]]\nname = 'free'\nM.fixed = false\n"
@@ -36,7 +36,8 @@ def test_a_new_stock_states_laplace_and_differs_in_nothing_else(tmp_path):
 
 
 @pytest.mark.parametrize(("model", "times"), [("oregon", 1), ("oregon-laplace", 0)])
-def test_each_analysis_of_a_joint_fit_says_so_once(cli, run_folder, model, times):
+def test_each_analysis_of_a_joint_fit_says_so_once(cli, run_folder, monkeypatch, model, times):
+    monkeypatch.setattr(assessment, "_drawn", lambda item: item)
     folder = run_folder(model)
     for arguments in (
         "profile --of M --of q",
@@ -47,7 +48,7 @@ def test_each_analysis_of_a_joint_fit_says_so_once(cli, run_folder, model, times
         assert cli(command, folder, *flags)[1].count(JOINT) == times
     files = [folder / "retro.json", *folder.glob("profiles/*.json"), *folder.glob("diag*/*.json")]
     assert [saved_warnings(path).count(JOINT) for path in files] == [times] * 7
-    sections = diagnostics.sections(assess.load_run(folder))
+    sections = assessment._sections_of(assess.load_run(folder), "diagnostics")
     assert not any(Notice(JOINT) in section.items for section in sections)
 
 

@@ -15,7 +15,7 @@ from assess.analysis.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, sta
 from assess.inference.replicates import replicate
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
-from assess.inference.tables import Z_95
+from assess.intervals import Z_95
 from assess.model.problem import Problem
 from assess.stock.stock import Floats
 

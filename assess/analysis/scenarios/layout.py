@@ -10,12 +10,12 @@ import pandas as pd
 from assess.analysis.scenarios.joint import TEST_NOTE
 from assess.analysis.scenarios.results import Sensitivity, with_base
 from assess.formatting import format_number
+from assess.intervals import Z_95
 from assess.labels import LABELS
 
 MOST_SIDE_BY_SIDE = 12
 _MOST_CASES = 60
 FIXED_MARK = "*"
-Z_95 = 1.959963984540054
 _VAGUEST = 10  # a log standard error past which an interval would overflow
 
 

@@ -14,7 +14,7 @@ from assess.analysis.scenarios.outcome import Outcome
 from assess.analysis.scenarios.plan import Plan, Scenario
 from assess.analysis.scenarios.results import BASE, FORMAT_VERSION, QUANTITIES, Sensitivity
 from assess.analysis.scenarios.settings import as_text
-from assess.inference.tables import Z_95
+from assess.intervals import Z_95
 
 
 def tabulate(

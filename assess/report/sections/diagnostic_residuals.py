@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.special import betaincinv, ndtri
 
 from assess.analysis.diagnostics import Diagnostic
+from assess.intervals import Z_95
 from assess.report.page import Plot
 from assess.report.panels import age_axis, bubble_figure, draw_residual_bubbles, grid_figure
 from assess.report.style import BLUE, GREY, as_label, band, year_axis
@@ -59,7 +60,7 @@ def _draw_by_year(rows: pd.DataFrame) -> Figure:
     figure, panels = grid_figure(indices.ngroups, 2, 2.0, sharey=True)
     for axes, (name, series) in zip(panels, indices, strict=True):
         span = [series["year"].min() - 1, series["year"].max() + 1]
-        band(axes, span, -1.96, 1.96, GREY)
+        band(axes, span, -Z_95, Z_95, GREY)
         axes.plot(span, [0, 0], color=GREY, linewidth=0.8)
         axes.vlines(series["year"], 0, series["residual"], color=BLUE, linewidth=0.8)
         axes.plot(series["year"], series["residual"], "o", color=BLUE, markersize=4)

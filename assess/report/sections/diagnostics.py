@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from assess.analysis.diagnostics import TITLES, Diagnostic, load_diagnostic, readable
-from assess.caveats import caveats_of
 from assess.formatting import format_number
 from assess.labels import LABELS
 from assess.report.page import Notice, Plot, Section, Table
@@ -61,12 +60,7 @@ def sections(run: Run) -> list[Section]:
             items.append(Table(name, _CAPTIONS[part], readable(diagnostic.summary)))
             items += plots[part](diagnostic, run)
         found.append(Section(title, items))
-    # The page opens with the fit's caveats, which every saved part repeats.
-    caveats = [Notice(text) for text in caveats_of(run)]
-    return [
-        Section(section.title, [item for item in section.items if item not in caveats])
-        for section in found
-    ]
+    return found
 
 
 def _hindcast_plots(hindcast: Diagnostic, run: Run) -> list[Plot]:

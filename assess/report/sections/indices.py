@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.intervals import Z_95
 from assess.report.page import Plot, Section, Table
 from assess.report.style import BLACK, BLUE, GREY, amount_axis, as_label, new_figure, year_axis
 from assess.run import Run
@@ -40,7 +41,7 @@ def _draw(name: str, rows: pd.DataFrame) -> Figure:
     figure, (fit, misfit) = new_figure(2, 1, height=3.8, sharex=True, height_ratios=[2.4, 1])
     seen = rows.dropna(subset="observed")
     # An error of more than this would flatten the fit against the axis.
-    spread, ceiling = np.exp(1.96 * seen["sd"].clip(upper=20)), 3 * seen["observed"].max()
+    spread, ceiling = np.exp(Z_95 * seen["sd"].clip(upper=20)), 3 * seen["observed"].max()
     fit.vlines(seen["year"], seen["observed"] / spread, seen["observed"] * spread, GREY, lw=0.8)
     fit.plot(seen["year"], seen["observed"], "o", color=BLACK, markerfacecolor="white", ms=4.5)
     fit.plot(rows["year"], rows["fitted"], color=BLUE)

@@ -10,6 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from assess.intervals import Z_95
 from assess.labels import LABELS
 from assess.report.page import Plot, Section, Table
 from assess.report.simulations.panels import label_amounts, panels
@@ -120,7 +121,7 @@ def _draw_trade_offs(study: LoopStudy) -> Figure:
     for panel, (name, label) in zip(axes, labels.items(), strict=True):
         for rule, look in _looks(study).items():
             runs = by_rule.get_group(rule)[[name, "mean_catch"]]
-            (x, y), (wide, tall) = runs.mean(), 1.96 * runs.sem().fillna(0)
+            (x, y), (wide, tall) = runs.mean(), Z_95 * runs.sem().fillna(0)
             panel.errorbar(x, y, tall, wide, "none", ecolor=look["color"], elinewidth=0.8)
             panel.plot(x, y, linestyle="none", clip_on=False, **look)
         panel.set_xlim(0, max(panel.get_xlim()[1], 0.05))

@@ -13,8 +13,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from assess.analysis.scenarios.layout import Z_95, featured, year_of
+from assess.analysis.scenarios.layout import featured, year_of
 from assess.analysis.scenarios.results import BASE, Sensitivity
+from assess.intervals import Z_95
 from assess.labels import LABELS
 from assess.report.page import Plot
 from assess.report.style import (
