@@ -38,6 +38,11 @@ _OTHER = re.compile(
     r"(^|_)(tacs?|quotas?|advice|advised|length|depth|temp|temperature|immature|fbar|selectivity"
     r"|exp|expected|pred|predicted|fitted)(_|$)|^(f|z|discards?(_\w{1,6})?)$"
 )
+# The patterns above also match names such as 'Day boats' and 'High seas'. These are no one's name.
+_PLAINLY_ANOTHER = re.compile(
+    r"(.+_)?(effort|hours|hrs|(kw)?days|cv|stderr|id)(_.+)?|(number|n|no)_.+s|trips|tows|hauls"
+    r"|(log_?)?(se|sd)(_?log)?|low(er)?|high|upper|tac|quota|discards"
+)
 _WORDS = {
     "tonnes": r"catch|landing|landed|yield|removal|harvest|weight|quantity|volume|amount|^wt",
     "kilograms": r"weight|wt|mass|waa",
@@ -83,12 +88,25 @@ class Chooser:
 
     def choose(self, columns: list[int]) -> int:
         """The one of `columns` that holds the quantity."""
-        possible = [column for column in columns if not self._is_something_else(column)]
+        remaining = [column for column in columns if not self._is_something_else(column)]
+        unlikely = [column for column in remaining if self._names_another(column)]
+        possible = [column for column in remaining if column not in unlikely]
+        unlikely = [column for column in unlikely if not self._plainly_names_another(column)]
+        if unlikely == columns and len(columns) == 1:
+            heading = self.table.header.cells[columns[0]]
+            self.table.warn(
+                f"{shown(heading)} is read as the {self.quantity.label}, though its heading "
+                f"suggests something else. If that is right, name the column: "
+                f"{self.hints.written_with(column=heading)}."
+            )
+            return columns[0]
         if self.quantity.measure == "tonnes":
             possible = [c for c in possible if "count" not in self._kinds(c)] or possible
         chosen = self._named(possible)
         if chosen is None:
             chosen = self._alone(possible, columns)
+            if self.quantity.measure == "tonnes":  # they may be the rest of the catch
+                self.passed_over = unlikely
         if chosen is None:
             raise self.table.refusal(*self._unclear(possible, columns))
         return chosen
@@ -154,7 +172,7 @@ class Chooser:
         described = f"{name}_{plain_name(self.table.subheading(column))}".strip("_")
         if "money" in kinds or _MONEY.search(described):
             return True
-        if self.headings[column] == "X" and column < 2:  # row numbers that R has read back
+        if self.headings[column] == "X" and column < 2 < len(self.names):  # R's row numbers
             return True
         if is_fleet_number(self.table, column):
             return True
@@ -168,12 +186,17 @@ class Chooser:
         worth = re.search(r"(catch|land\w+|sales?|total)_value|value_of_", described)
         if worth and "mass" not in kinds and measure != "composition":
             return True
-        if re.search(r"\((se|sd|cv)\)", self.headings[column].casefold()) or name == "effort":
-            return True
-        return name not in (*self.quantity.names, self.gear) and self._names_another(column)
+        spread = re.search(r"\((se|sd|cv)\)", self.headings[column].casefold())
+        return bool(spread) or name == "effort"
+
+    def _plainly_names_another(self, column: int) -> bool:
+        name = self.names[column]
+        return name in (*QUANTITIES, "landings", "m") or bool(_PLAINLY_ANOTHER.fullmatch(name))
 
     def _names_another(self, column: int) -> bool:
         name, measure = self.names[column], self.quantity.measure
+        if name in (*self.quantity.names, self.gear) or "rate" in self._kinds(column):
+            return False
         stem = re.sub(r"_(t|kg|g|lbs?|mt|tonnes)$", "", name)
         if measure == "tonnes" and stem == "weight":  # landed weight, or else that of a fish
             return "mass" not in self._kinds(column) and "value" not in self.names

@@ -279,7 +279,9 @@ def _drop_last_totals(table: Table) -> None:
 def _tidy_labels(table: Table) -> None:
     """Write each year and age plainly: 1998/99 as 1998, 2019* as 2019, +gp as 9+."""
     year, age = table.find(*YEAR), table.find(*AGE)
-    if age is not None and re.search(r"month|day|week|quarter", table.header.cells[age].lower()):
+    if age is not None and re.search(
+        r"\b(month|day|week|quarter)", table.header.cells[age].lower()
+    ):
         raise table.refusal("the ages are not in years.", "Give whole years, headed 'age'.")
     for column in {year, age} - {None} or {0}:
         assert column is not None

@@ -53,7 +53,7 @@ _WORDS = {
     r"proportions?|fractions?": Unit("proportion"),
     r"(?:per |/ ?)(?:year|yr|y|annum)|annual": Unit("annual"),
     r"[$€£¥]|usd|eur|gbp|cad|aud|nzd|nok|dkk|sek|isk|jpy|euros?|dollars?|kroner": Unit("money"),
-    r"log(?! ?books?)|ln|log10": Unit("log"),
+    r"log(?! ?books?|[ -]?normal| link)|ln|log10": Unit("log"),
     r"cm|mm(?! ?lb)": Unit("length"),
     r"cwt|hundredweight|boxes|baskets|bushels|barrels|crans|hl|hectolit\w+|quintals?"
     r"|per mille|‰|(?:per |/ ?)(?:month|quarter|week)|monthly|quarterly|daily": Unit("other"),
@@ -87,6 +87,8 @@ _MULTIPLE = re.compile(
 _FILLER = re.compile(
     r"\b(?:of|in|live|round|whole|wet|net|gutted|fresh|weight|wt|mature|at age)\b|[\W_]"
 )
+# Places that are spelt like units: Divisions 7.f, g and the N. Sea.
+_PLACES = re.compile(r"\b(?:7|VII)\.?[a-k](?:, ?[a-k])+\b|\bN\.? (?=[A-Z][a-z])")
 # A lone letter, or 'fish', is a unit only in these places.
 _LEADS_TO_UNIT = re.compile(
     r"(?:^|[(\[,#] ?|\b(?:in|of|catch(?:es)?|landings?|yield"
@@ -114,7 +116,7 @@ def units_in(text: str) -> list[Unit]:
             continue
         if match[0] == "fish" and not re.search(r"(^|[(\[#] ?(of )?|\bin )$", before):
             continue
-        if match[0] == "%" and re.search(r"\d ?$", before):  # as in 95% interval
+        if match[0] in ("%", "cm", "mm") and re.search(r"\d ?$", before):  # as in 80 mm mesh
             continue
         if re.search(r"#\W*(of )?(live |net |round )?$", before):
             scaled = len(found)
@@ -129,7 +131,8 @@ def units_in(text: str) -> list[Unit]:
         if scaled is None:
             return [*found, Unit("multiple", multiples[0])]
         kind, size, certain = found[scaled]
-        found = [unit for unit in found if unit != found[scaled]]
+        # In 'numbers of individuals (thousands)' both words are scaled.
+        found = [u for u in found if u != found[scaled] and not u.kind == kind == "count"]
         found.append(Unit(kind, size * multiples[0], certain or kind == "count"))
     return list(dict.fromkeys(found))
 
@@ -138,7 +141,7 @@ def units_stated(title: str) -> list[Unit]:
     """The units that a sentence declares: in brackets, after 'in' or 'units:', or at its end."""
     text = _spelt_plainly(title)
     phrases = re.findall(r"[(\[]([^)\]]*)", text)
-    starts = r"(?:^|\bin |\bunits?\b|[,:=] ?|(?<!from)(?<!\d) (?=\S\S+$))"
+    starts = r"(?:^|\bin |\bunits?\b|[,:=] ?|(?<!from)(?<!of)(?<!\d) (?=\S\S+$))"
     for match in re.finditer(rf"{starts}(?=([^(\[;:]*))", text):
         words = re.split(r", ", match[1])[0].split()
         lengths = range(min(len(words), 4), 0, -1) if match[0] == "in " else [len(words)]
@@ -166,7 +169,8 @@ def _is_only_units(phrase: str) -> bool:
 
 def _spelt_plainly(text: str) -> str:
     """Lower case, with words apart: 'CatchKg', 'catch_kg' and R's 'Catch..kg.' as 'catch kg'."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:300]).casefold()
+    text = re.sub(r"(?<![A-Za-z])Mg\b", "t", _PLACES.sub(" ", text[:300]))  # a megagram
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()
     text = text.replace("\uff08", " (").replace("\uff09", ")").replace("(#)", "(number)")
     text = re.sub(r"(?<=[a-z])_([tg])(?= ?\(|$)", r" (\1)", text)
     text = re.sub("[⁻¹²³⁶⁹]+", lambda raised: f"^{raised[0]}", text)

@@ -34,6 +34,11 @@ _SUBJECTS = {
     "index": r"ind(ex|ices)|survey|cpue|biomass|abundance",
     "": r"effort|value|price|recruit|ssb|\bcv|length|sample|\btac\b|quota",
 }
+# Headings that may be Greece, Norway, pound nets, megagrams, or the weight at age t.
+_PERHAPS_NO_UNIT = {
+    "tonnes": r"\((GR|NO)\)|^(GR|NO|[Pp]ound)$|(?<![A-Za-z])(mg|MG)\b",
+    "kilograms": r"^[Ww](_t|\(t\))$",
+}
 
 
 @dataclass(eq=False)
@@ -152,6 +157,9 @@ class Converter:
         measure, units = self._measure, self._relevant(units)
         if not units:
             return None
+        if re.search(_PERHAPS_NO_UNIT.get(str(self.quantity.measure), "(?!)"), text):
+            self._doubt(f"{shown(text)} may or may not name a unit")
+            return None
         if units[0].kind not in measure.sizes:
             problem = f"{shown(text)} says that the {self.quantity.label} is not in {measure.name}."
             if self.quantity.measure == "composition":
@@ -209,9 +217,20 @@ class Converter:
                 )
             return None
         clauses = usable or declared
-        text = "; ".join(clauses)
-        unit = self._unit_of(text, [unit for units in clauses.values() for unit in units])
+        text, units = "; ".join(clauses), [unit for units in clauses.values() for unit in units]
+        if units and not self._is_decisive(text, units):
+            self._doubt(f"{shown(text)} suggests other units")
+            return None
+        unit = self._unit_of(text, units)
         return (text, unit) if unit else None
+
+    def _is_decisive(self, title: str, units: list[Unit]) -> bool:
+        """A title may name a unit of something else, or the one that its data once had."""
+        if units[0].kind in self._measure.sizes:
+            return not re.search(r"(?i)\bconverted to\b", title) or len(units) == 1
+        subject = rf"^\W*units?\b|{_SUBJECTS[str(self.quantity.measure)]}"
+        about_it = units[0].kind != "length" and re.search(subject, title.casefold())
+        return units[0].kind == "money" or bool(about_it)
 
     def _accept(
         self, text: str, unit: Unit, values: Floats, columns: list[int], from_title: bool

@@ -73,6 +73,24 @@ def test_a_vague_heading_is_not_chosen_while_another_could_be_meant(table, kind,
         table(kind, headings + TWO)
 
 
+@pytest.mark.parametrize(
+    ("kind", "heading"),
+    [
+        *(("catch", heading) for heading in ("Day boats", "biomass", "Catch_biomass_t", "High seas", "SE trawl", "Quota fishery")),
+        *(("index", heading) for heading in ("kg_tow", "Mean weight", "Predicted", "Upper Bay")),
+    ],
+)  # fmt: skip
+def test_a_lone_column_whose_heading_may_be_a_name_is_read_with_a_warning(table, kind, heading):
+    values, warnings = table(kind, f"year,{heading}{YEARS}")
+    assert values.tolist() == FIRST and f'column = "{heading}"' in warnings
+    assert table(kind, f"year,{heading}{YEARS}", column=heading)[1] == ""
+
+
+@pytest.mark.parametrize("headings", ["High seas,Coastal", "Day boats,Trawl landings"])
+def test_a_column_that_may_be_the_rest_of_the_catch_is_not_left_out_silently(table, headings):
+    assert f"not from '{headings.split(',')[0]}'" in table("catch", f"year,{headings}{TWO}")[1]
+
+
 def test_a_constant_index_and_a_column_passed_over_are_warned_of(table):
     assert "is 2 in every year" in table("index", "year,index|2001,2|2002,2|2004,2")[1]
     assert "not from 'spring'" in table("index", "year,value,spring" + TWO)[1]
@@ -99,6 +117,13 @@ def test_a_constant_index_and_a_column_passed_over_are_warned_of(table):
         ("weight", "age,weight (g)" + AGES, 1e-3),
         ("catch", "year,variable,value" + YEARS.replace(",", ",Landings (kg),"), 1e-3),
         ("catch", "year,High seas catch" + YEARS, 1),
+        *(("catch", f"year,{heading}{YEARS}", 1) for heading in (
+            "Catch (Mg)", "Catch (N. Sea)", "Gillnet (120 mm)", "X",
+        )),
+        ("catch", "Catch of fish|year,catch" + YEARS, 1),
+        ("weight", "# Sole in Divisions 7.f, g|age,weight" + AGES, 1),
+        ("index", "year,Index (delta log-normal)" + YEARS, 1),
+        ("at_age", "Numbers of individuals (x1000)|year,2,3,4" + WIDE, 1),
         ("index", "year,std_cpue" + YEARS, 1),
         ("index", "Data from log books|year,cpue" + YEARS, 1),
         ("weight", "age,WAA_g" + AGES, 1e-3),
@@ -129,6 +154,12 @@ def test_a_plain_unit_is_honoured_with_no_warning(table, kind, text, factor):
         ("catch", "Landings in thousands of tonnes, 2001-2004|year,catch" + YEARS, 1e3),
         ("catch", "Number of fish landed|year,catch" + YEARS, 1),
         ("catch", "year,catch,note|2001,1,|2002,2,in kg|2003,3,|2004,4,", 1),
+        *(("catch", f"year,{name}{YEARS}", 1) for name in ("catch_mg", "Catch (GR)", "NO", "Pound")),
+        ("catch", "# Originally in kg, converted to tonnes|year,catch" + YEARS, 1),
+        ("catch", "# Prepared by A. Mill|year,catch" + YEARS, 1),
+        ("weight", "age,W(t)" + AGES, 1),
+        ("weight", "# Weights from lengths in cm|age,weight" + AGES, 1),
+        ("at_age", "# SOP in %|year,2,3,4" + WIDE, 1),
         ("catch", "# units: kg|year,catch" + YEARS, 1e-3),
         ("catch", "Sole landings ('000 t)|Year,2001,2002,2003,2004|Total,1,2,3,4", 1e3),
         ("catch", "Landings (kg)|year,Catch (t)" + YEARS, 1),
