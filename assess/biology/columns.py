@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from assess.biology.sheet import Sheet
 
 _JOINS = ("_", "_in_")
+# What else a title may give the unit of, as in 'gonad weight in g'.
+_OTHER_SUBJECT = re.compile(
+    r"(?:^|[#,;.] ?)(depth|mesh|otolith|gonad|liver|stomach)s?(?: (?!and)\w+)? ?(?:in |[(:] ?)$"
+)
 
 
 class Column(NamedTuple):
@@ -111,6 +115,8 @@ def _in_heading(
 ) -> str | None:
     label = f"{heading} ({below.strip('()[]')})" if below else heading
     stated = units.units_in(heading) | units.units_in(below)
+    if name == "age":  # as in 'number of rings'
+        stated.discard("numbers")
     if len(stated) > 1 or stated - set(sizes) or units.is_scaled(label):
         problem = f"the unit of {shown(label)} is not one that can be converted."
         raise sheet.refusal(problem, _how_to_state(name, sizes))
@@ -125,6 +131,9 @@ def _in_heading(
 def _in_titles(titles: Sequence[str], columns: Mapping[str, Column]) -> Iterator[tuple[str, str]]:
     """Each column with a unit that a title gives it, or with '?' if that is in doubt."""
     for mention in (mention for title in titles for mention in units.mentions(title)):
+        other = _OTHER_SUBJECT.search(mention.before)
+        if other and other[1] not in columns:
+            continue
         named = [
             name
             for name, column in columns.items()

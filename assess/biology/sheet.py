@@ -43,6 +43,7 @@ class Sheet:
                 numbers=[name for name, column in columns.items() if not column.text],
                 text=[name for name, column in columns.items() if column.text],
                 optional=[name for name, column in columns.items() if not column.required],
+                labels=[name for name, column in columns.items() if column.label],
                 aliases={name: column.spellings(name) for name, column in columns.items()},
             )
         except InputError as error:

@@ -57,6 +57,8 @@ _SCALE = (
     r"thousands?|millions?|hundreds?|tenths?|half|\d*000s?|\b10\^\d|\bx ?10+|\b1e\d|\blog\d*|\bln"
 )
 _RATE = r"(?:/|\bper\b)(?! ?(?:tow|haul|fish|set)\b)|\b(?:h|hr|km|nm)-[12]\b"
+# Leads to a unit that the data no longer have, to a precision, or to the g of Divisions 7.f, g.
+_NOT_IN_USE = re.compile(r"\b(?:from|nearest) $|\b(?:7|vii)\.?(?:[a-k], ?)+$")
 # Words in a heading's brackets that leave its meaning as it is.
 _HARMLESS = frozenset(
     {"total", "fork", "standard", "tl", "fl", "sl", "round", "whole", "wet", "live", "fresh"}
@@ -122,7 +124,9 @@ def mentions(title: str) -> Iterator[Mention]:
         scaled = re.search(rf"(?:{_SCALE})(?: of)? ?$", before)
         if unit is None or (re.search(r"\d[ .-]?$|(?:/|\bper )$", before) and not scaled):
             continue
-        marked = re.search(r"(?:[(\[:=,;]|\bin|\bare|\bas) ?$", before) or scaled
+        if _NOT_IN_USE.search(before) or re.match(r" ?nets?\b|,? (?:\w+ )?converted to\b", after):
+            continue
+        marked = re.search(r"(?:[(\[:=,;]|\bin|\bare|\bas|\bto) ?$", before) or scaled
         if unit in AGE and not re.search(r"\bages?(?: are| is)? ?(?:[(\[]|in )$", before):
             continue
         also_a_word = len(word[0]) == 1 or unit in ("in", "numbers")

@@ -64,8 +64,12 @@ def read_records(
     text: Sequence[str] = (),
     optional: Sequence[str] = (),
     aliases: Mapping[str, Sequence[str]] | None = None,
+    labels: Sequence[str] = (),
 ) -> Records:
-    """As `read_columns`. A column that is not found under its name may have one of `aliases`."""
+    """As `read_columns`. A column that is not found under its name may have one of `aliases`.
+
+    The text in `labels` is only compared from row to row, so its encoding does not matter.
+    """
     import pandas as pd
 
     wanted = {name: [name, *(aliases or {}).get(name, ())] for name in [*numbers, *text, *optional]}
@@ -79,7 +83,7 @@ def read_records(
             headings[name] = table.header.cells[position]
             subheadings[name] = table.subheading(position)
             if name in text:
-                columns[name] = pd.Series(_words(table, position), dtype=object)
+                columns[name] = pd.Series(_words(table, position, name in labels), dtype=object)
             else:
                 columns[name] = pd.Series(table.numbers(position), dtype=float)
         elif name in required:
@@ -127,10 +131,10 @@ def _open(
     return table
 
 
-def _words(table: Table, column: int) -> list[str | float]:
+def _words(table: Table, column: int, any_encoding: bool) -> list[str | float]:
     cells = table.cells(column)
     accented = next((row for row in table.rows if not row.cells[column].isascii()), None)
-    if table.guessed_encoding and accented:
+    if table.guessed_encoding and accented and not any_encoding:
         table.add_fault(
             accented.line,
             f"the file is not UTF-8, so {shown(accented.cells[column])} may be misread.",

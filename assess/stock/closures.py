@@ -9,6 +9,7 @@ from assess.stock.stock import AtAge, Caveat, Fleet, Floats
 
 # The status quo and the selectivity of a forecast come from these last years.
 _RECENT_YEARS = 6
+_NO_AGES = "It has no ages, so remove 'years'."
 
 
 def years_in(reader: Reader, ranges: tuple[Range, ...]) -> Mask:
@@ -26,10 +27,11 @@ def report_catch_outside_years(reader: Reader, fleet: FleetSettings, catch: Floa
     """A known catch was taken whether or not the year's observations are used."""
     outside = ~reader.years_of(fleet) & ~years_in(reader, fleet.not_fished)
     if (kept := outside & (catch > 0)).any():
+        remedy = f"To say so, replace 'years' with {_stated(reader, 'not_sampled', outside)}."
         reader.warnings.append(
             f"Fleet {fleet.name}: 'years' leaves out its ages, but the "
             f"{format_number(catch[kept].sum())} t that it caught in {_listed(reader, kept)} are "
-            f"kept. To say so, replace 'years' with {_stated(reader, 'not_sampled', outside)}."
+            f"kept. {remedy if fleet.ages else _NO_AGES}"
         )
     if (absent := outside & np.isnan(catch)).any():
         warning = (

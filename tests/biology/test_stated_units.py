@@ -45,6 +45,12 @@ def weight_at_3(tmp_path):
         (TOWS.format("Catch (kg/tow)"), AREA, 80),
         (TOWS.format("catch\n,,km2,t"), AREA, 80_000),
         ("Catches in tonnes\n" + CATCH, AREA, 80_000),
+        ("# Catch converted from pounds\n" + CATCH, AREA, 80),
+        ("# Catch converted from lb to t\n" + CATCH, AREA, 80_000),
+        ("# Catch in pounds was converted to kg\n" + CATCH, AREA, 80),
+        ("# Pound net survey of Divisions 7.f, g\n" + CATCH, AREA, 80),
+        ("# Catch weighed to the nearest gram\n" + CATCH, AREA, 80),
+        ("# Gonad weight in g\n" + CATCH, AREA, 80),
         ("# Catch (lbs) with 80 mm mesh at 50-200 m in area 7.g\n" + CATCH, AREA, 80 * 0.45359237),
         ("Catch in kg per tow, swept area in ha\n" + CATCH, AREA, 8000),
         ("Survey no 3, year 2000, in the north\n" + CATCH, AREA, 80),
@@ -160,3 +166,11 @@ def test_a_column_that_may_count_fish_is_a_warning_until_it_is_named():
 def test_an_age_of_0_among_long_fish_is_a_warning():
     fish = pd.DataFrame({"year": 1, "length": [30, 40, 36], "age": [3, 4, 0]})
     assert "0 means that a fish was not aged" in assess.fit_biology(fish, min_fish=1).warnings[0]
+
+
+def test_a_label_that_only_checks_the_rows_needs_no_encoding(tmp_path):
+    tows = with_column("survey", "Évhoé", "Évhoé")
+    (tmp_path / "tows.csv").write_text(tows, encoding="cp1252")
+    (tmp_path / "strata.csv").write_text(AREA)
+    found = assess.survey_biomass(tmp_path / "tows.csv", tmp_path / "strata.csv")
+    assert found.index["value"][0] == pytest.approx(80)

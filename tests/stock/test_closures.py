@@ -89,6 +89,12 @@ def test_a_fleets_years_leave_out_its_ages_and_keep_its_catch():
         assert np.isnan(fleet.composition.values).all(axis=1).tolist() == [False] * 18 + [True] * 3
 
 
+def test_a_fleet_without_ages_is_told_to_remove_its_years(read):
+    settings = {"fleet.ages": None, "fleet.years": [2002, 2004]}
+    assert "so remove 'years'" in " ".join(read(settings).warnings)
+    assert not read(settings | {"fleet.years": None}).warnings
+
+
 def test_a_year_of_zero_weights_without_a_catch_takes_the_last_weights_given():
     stock = assess.read_stock(FAULTS / "zero-weights-averaged")
     assert_allclose(stock.fleets[0].weight, np.tile(WEIGHTS, (26, 1)))
