@@ -53,7 +53,7 @@ def _lines(text: str, separator: str, name: str) -> Iterator[str]:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(_COMMENT.match(next(cell for cell in row.cells if cell)))
+    return bool(_COMMENT.match(next(filter(None, row.cells), "")))
 
 
 def holds_data(row: Row) -> bool:

@@ -117,8 +117,8 @@ def _data_rows(table: Table, body: list[Row]) -> list[Row]:
 
 
 def _is_summary(row: Row) -> bool:
-    first = next(cell for cell in row.cells if cell)
-    return first[0].isalpha() and bool(_SUMMARY.fullmatch(plain_name(first)))
+    first = next(filter(None, row.cells), "")
+    return first[:1].isalpha() and bool(_SUMMARY.fullmatch(plain_name(first)))
 
 
 def _says_missing(row: Row) -> bool:

@@ -7,13 +7,11 @@ from assess.files.finding import Headings, NoHeadingsError, find_table
 from assess.files.source import TableSource
 from assess.files.table import TableFile
 from assess.files.trimming import keep_data
-from assess.stock.headings import SAMPLES, TOTAL
+from assess.stock.headings import LATER_NAMES, SAMPLES, TOTAL
 from assess.stock.layouts import Grid, Parser
 from assess.stock.quantities import Quantity
 from assess.stock.shapes import MOST_ROWS, is_bare_row_of_ages, names_year_or_age
 from assess.stock.stock import Floats
-
-_LATER_NAMES = ("obs", "nsamp", "freq")
 
 
 def parse(file: TableFile, hints: TableSource, quantity: Quantity, gear: str) -> Grid:
@@ -31,7 +29,7 @@ class _Parser(Parser):
     def choose_column(self) -> int:
         table = self.table
         filled = [column for column in self.others if self.has_numbers(column)] or self.others
-        first, *synonyms = (name for name in self.quantity.names if name not in _LATER_NAMES)
+        first, *synonyms = (name for name in self.quantity.names if name not in LATER_NAMES)
         names = (
             (self.gear, first) if table.find(first) in filled else (self.gear, *synonyms, "value")
         )

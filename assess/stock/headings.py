@@ -53,6 +53,8 @@ _WORDS = {
     "index": r"ind(ex|ices)|[clwn]pue|biomass|abundance|density|ssb|survey|estimate|^obs|mean"
     r"|number|weight|tonnes",
 }
+# The first release did not know these, so they yield to any other name of the quantity.
+LATER_NAMES = ("obs", "nsamp", "freq")
 _VAGUE = ("value", "values", "data", "index", "x")
 _AGGREGATE = re.compile(r"(?i)^(sum|average)( of | - )")
 
@@ -117,6 +119,7 @@ class Chooser:
         exact = [c for c in possible if names[c] in known and names[c] not in _VAGUE]
         # The usual name beats its synonyms; any other two candidates leave a doubt.
         exact = [c for c in exact if names[c] == known[0]] or exact
+        exact = [c for c in exact if names[c] not in LATER_NAMES] or exact
         vague = [c for c in possible if names[c] in _VAGUE]
         is_index = self.quantity.measure == "index"
         named = {*own, *exact, *(vague if is_index or not exact else ())}
@@ -164,7 +167,7 @@ class Chooser:
         """Whether a heading has a word or a unit that suits the quantity."""
         measure = self.quantity.measure or ""
         units = {"tonnes": {"mass"}, "kilograms": {"mass"}, "index": {"rate"}}.get(measure, set())
-        words = _WORDS.get(measure, "sample|^n$")
+        words = _WORDS.get(measure, "samp|^n$")
         return bool(re.search(words, self.names[column]) or units & self._kinds(column))
 
     def _is_something_else(self, column: int) -> bool:

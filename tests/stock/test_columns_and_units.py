@@ -94,6 +94,8 @@ def test_a_column_that_may_be_the_rest_of_the_catch_is_not_left_out_silently(tab
 def test_a_constant_index_and_a_column_passed_over_are_warned_of(table):
     assert "is 2 in every year" in table("index", "year,index|2001,2|2002,2|2004,2")[1]
     assert "not from 'spring'" in table("index", "year,value,spring" + TWO)[1]
+    values, warnings = table("index", "year,cpue,obs" + TWO)
+    assert values.tolist() == FIRST and "not from 'obs'" in warnings
 
 
 @pytest.mark.parametrize(

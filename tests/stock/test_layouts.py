@@ -108,6 +108,7 @@ def test_what_stock_synthesis_does_not_fit_is_left_out_with_a_warning(table):
         ("index", "year,value|2001,1,234|2002,1,250", "more numbers than"),
         ("weight", "age,weight|1,2,5|2,3,25|3,4,5", "more numbers than"),
         ("weight", "age (months),weight|2,1|3,1|4,1", "not in years"),
+        ("catch", "Row Labels,Sum of catch|2001,100|,,30|2002,250", "more numbers than"),
         ("weight", "Row Labels,Count of weight|2,5|3,9|4,2", "counts rows"),
         ("catch", "Year,2001,2002,2003,2004|Catch,1,2,x,4", "line 2: .*'x' is not a number"),
         ("index", FLQUANT + "   year|age 2001 2002|all 5 6||  [ ...  1 years]||   year|age 2004|all 8", "not printed"),
