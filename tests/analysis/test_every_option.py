@@ -207,8 +207,17 @@ def test_a_case_or_an_axis_that_changes_nothing_is_warned_of(fitted, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_prior_that_would_be_ignored_is_refused(fitted, model):
+def test_a_prior_that_is_ignored_is_warned_of(fitted, model):
     prior = {"distribution": "lognormal", "median": 0.25, "sd": 0.2}
     case = {"M": {"value": 0.2, "fixed": True, "prior": prior}}
-    with pytest.raises(assess.InputError, match="has no effect: M is fixed"):
-        assess.sensitivity({"stock": fitted(model), "case": [case]})
+    result = assess.sensitivity({"stock": fitted(model), "case": [case]})
+    assert result.converged and "has no effect: M is fixed" in " ".join(result.warnings)
+
+
+def test_a_grid_is_fitted_where_one_of_its_keys_has_no_effect(fitted):
+    grid = {"M.fixed": [True, False], "M.bounds": [[0.05, 0.9]]}
+    base = {"fleet.sample_size": 50}
+    result = assess.sensitivity({"stock": fitted("oregon"), "base": base, "grid": grid})
+    assert result.converged and result.scenarios["nll"][0] == pytest.approx(fitted("oregon").nll)
+    assert "has no effect: M is fixed" in " ".join(result.warnings)
+    assert "sample_size' has no effect" in " ".join(result.summary["stock_warnings"])

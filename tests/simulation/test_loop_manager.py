@@ -164,6 +164,12 @@ def test_fmsy_needs_the_managers_own_steepness_and_the_true_one_does_not_move_it
     assert [text for text in low.warnings if text == JOINT] == [JOINT]
 
 
+def test_a_managers_change_without_effect_is_warned_of(loop):
+    study, _ = loop(stock_of("known-catch"), RULE | {"set": {"fleet.sample_size": 50}})
+    (warning,) = (text for text in study.warnings if "has no effect" in text)
+    assert warning.startswith("In the rule 'rule'") and "sample_size" in warning
+
+
 def test_a_managers_years_outside_the_fit_are_refused_at_the_rules_line(loop):
     with pytest.raises(assess.InputError, match=r"loop.toml, line \d+: recruitment_years = "):
         loop(stock_of("known-catch"), RULE | {"recruitment_years": [1970, 1990]})

@@ -1,10 +1,8 @@
 """Finding the mistakes in a scenario file before any fitting.
 
-A mistake is a setting that means nothing: an unknown key, a key without effect, a value of the
-wrong kind, a missing file. A value or combination that only the model refuses is a failed scenario.
+A mistake is a setting that means nothing: an unknown key, a value of the wrong kind, a missing
+file. A value or a combination that only the model refuses is a failed scenario instead.
 """
-
-import re
 
 from assess.analysis.scenarios.plan import Choice, Plan, Scenario, combinations
 from assess.analysis.scenarios.settings import as_text
@@ -14,7 +12,7 @@ from assess.errors import Fault, Faults, InputError
 from assess.files.config import Key
 from assess.model import parameters_of
 
-_MEANINGLESS = re.compile("is not a parameter of this model|has no effect")
+_UNKNOWN_PARAMETER = "is not a parameter of this model"
 
 
 def refuse_mistakes(plan: Plan, variants: Variants) -> None:
@@ -64,7 +62,7 @@ def _mistakes(plan: Plan, scenario: Scenario, variants: Variants) -> list[tuple[
     try:
         parameters_of(stock)
     except InputError as error:
-        return _blamed(scenario, [f for f in error.faults if _MEANINGLESS.search(f.problem)])
+        return _blamed(scenario, [f for f in error.faults if _UNKNOWN_PARAMETER in f.problem])
     return []
 
 

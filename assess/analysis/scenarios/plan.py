@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from pydantic import Field, ValidationError
 
+from assess.analysis.file_changes import changed_by_file
 from assess.analysis.scenarios.results import BASE
 from assess.analysis.scenarios.settings import (
     MOST_SCENARIOS,
@@ -117,7 +118,7 @@ def read_plan(source: str | Path | Mapping[str, Any]) -> Plan:
     with faults.gathering():
         named = _open(config, file.stock)
         named_stock = named.stock if isinstance(named, Run) else named
-        stock = _base_stock(config, named_stock, base)
+        stock = _base_stock(config, changed_by_file(named_stock), base)
     faults.raise_any()
     # Each scenario has its own method, whatever the run's was.
     caveats = [Caveat(t) for t in caveats_of(named) if t != JOINT] if isinstance(named, Run) else []

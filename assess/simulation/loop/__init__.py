@@ -26,7 +26,14 @@ from assess.simulation.loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.loop.settings import LoopSettings
 from assess.simulation.loop.trials import Trial, assessed_trial, model_free_trials
 from assess.simulation.loop.unused import unused_keys
-from assess.simulation.loop.wording import LEGEND, caveats, notes_of, units_of, warnings_of
+from assess.simulation.loop.wording import (
+    LEGEND,
+    caveats,
+    notes_of,
+    of_rules,
+    units_of,
+    warnings_of,
+)
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
 from assess.simulation.unused import warn_of
@@ -102,7 +109,7 @@ def run(
             *caveats(fitted, settings),
             *warn_of(file, unused_keys(settings, world, bool(rules))),
             *of_closed_years(stock, settings),
-            *(text for p in procedures for text in of_closed_years(p.problem.stock, p.rule)),
+            *of_rules(procedures, problem),
             *draws.warnings,
             *warnings_of(tables, world),
         ),

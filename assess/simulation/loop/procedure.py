@@ -8,6 +8,7 @@ import numpy as np
 from assess.advice.assumptions import Assumptions, assumptions_of
 from assess.advice.basis import Basis
 from assess.advice.draws import start_at_estimate, take
+from assess.analysis.file_changes import changed_by_file
 from assess.analysis.refits import FAILED, advice_of, status_of
 from assess.errors import Fault, InputError
 from assess.files.config import ConfigFile, Key
@@ -79,7 +80,7 @@ def padded(stock: Stock, years: range) -> Problem:
 def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Procedure:
     """Fit a rule's assessment to the real data. One that gives no advice on those is refused."""
     try:
-        stock = revise(real, rule.changes) if rule.set else real
+        stock = revise(changed_by_file(real), rule.changes) if rule.set else real
         problem = padded(stock, timetable.years)
     except InputError as error:
         raise RuleError(("set",), [_with_own_key(f, rule) for f in error.faults]) from None

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from assess.advice.basis import Basis
+from assess.advice.doubts import of_closed_years
 from assess.advice.sexes import is_of_females
 from assess.advice.wording import basis_notes
 from assess.analysis.refits import ON_A_BOUND
 from assess.caveats import JOINT, caveats_of
 from assess.formatting import format_list, format_number
+from assess.model.problem import Problem
 from assess.run import Run
 from assess.simulation.loop.assessor import FAILURES
 from assess.simulation.loop.future import idle_fleets
@@ -88,6 +90,17 @@ def caveats(run: Run, settings: LoopSettings) -> list[str]:
             'or a stock file with method = "laplace" under [model].'
         )
     return found
+
+
+def of_rules(procedures: Sequence[Procedure], real: Problem) -> Iterator[str]:
+    """Warnings that each rule's own keys add to those of the stock."""
+    said = (*real.parameters.warnings, *real.stock.warnings)
+    for each in procedures:
+        stock = each.problem.stock
+        texts = (*each.problem.parameters.warnings, *stock.warnings)
+        for text in (*texts, *of_closed_years(stock, each.rule)):
+            if text not in said:
+                yield f"In the rule '{each.rule.name}': {text}"
 
 
 def warnings_of(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[str]:
