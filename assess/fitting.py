@@ -16,9 +16,9 @@ from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.inference.tables import parameter_summary, tables_of
 from assess.intervals import Z_95
-from assess.model.constraints import to_working
 from assess.model.parameters import prior_conflicts
 from assess.model.problem import build_problem
+from assess.model.transforms import unconstrain
 from assess.run import FOLDER_KIND, FORMAT_VERSION, Run
 from assess.stock.read import read_afresh, read_stock, revise
 from assess.stock.stock import Stock
@@ -80,7 +80,7 @@ def run_of(solution: Solution) -> Run:
         "seed": None,
         "converged": solution.converged,
         "nll": solution.nll,
-        "max_gradient": solution.optimum.steepest,
+        "max_gradient": solution.optimum.max_gradient,
         "components": solution.components,
         "parameters": parameter_summary(solution),
         "warnings": [
@@ -107,7 +107,7 @@ def solution_of(run: Run) -> Solution:
         states = np.zeros(problem.free_states.size)
         if len(run.states) == problem.free_states.sum():
             states[problem.free_states] = run.states["estimate"]
-        point = np.concatenate([to_working(values, problem.inputs.constraints), states])
+        point = np.concatenate([unconstrain(values, problem.inputs.constraints), states])
         solution = solve(problem, point, optimizer="none")
         if not abs(solution.nll - run.nll) < 1e-5:
             problem_text = "the saved estimates are not a fit to the inputs saved with them."

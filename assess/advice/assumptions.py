@@ -7,13 +7,13 @@ import jax
 import numpy as np
 from pydantic import Field, StrictFloat
 
-from assess.core.shapes import EitherArray
+from assess.arrays import EitherArray, Integers
 from assess.errors import Faults
 from assess.files.config import ConfigFile, Settings
 from assess.formatting import format_ranges
 from assess.model.problem import Problem
 from assess.stock.schema import Range
-from assess.stock.stock import Integers, Stock
+from assess.stock.stock import Stock
 
 RECENT_YEARS = 5
 RECRUITMENT_YEARS = 10

@@ -10,7 +10,7 @@ from jax import Array
 
 from assess.advice.assumptions import RECENT_YEARS, Assumptions
 from assess.advice.roots import falling_root
-from assess.core.shapes import ByAge, ByFleet, ByFleetAge, ByYear, ByYearFleet, EitherArray, Scalar
+from assess.arrays import ByAge, ByFleet, ByFleetAge, ByYear, ByYearFleet, EitherArray, Scalar
 from assess.core.step import Removals, partway
 from assess.model.interface import Data, History, Model, SurvivalError
 from assess.model.recruitment import Recruitment

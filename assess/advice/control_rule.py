@@ -5,8 +5,8 @@ from jax import Array
 
 from assess.advice.basis import Basis
 from assess.advice.projection import Harvest, at_f
+from assess.arrays import ByAge, ByFleetAge, Scalar
 from assess.core.catch import HIGHEST_F
-from assess.core.shapes import ByAge, ByFleetAge, Scalar
 
 
 def hockey_stick(ssb: Array, f: Scalar, trigger: Scalar, cutoff: Scalar = 0.0) -> Array:

@@ -9,9 +9,9 @@ from assess.advice import catalogue
 from assess.advice.draws import chunks_of
 from assess.advice.fitted_points import LIMIT_SHARE, FittedPoints
 from assess.advice.trajectories import Outcomes
+from assess.arrays import Floats, Integers
 from assess.formatting import format_ranges
 from assess.model.problem import Problem
-from assess.stock.stock import Floats, Integers
 
 PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
 # A draw that is fished at its own reference point is not above it by rounding.

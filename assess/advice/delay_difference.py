@@ -13,7 +13,7 @@ from jax import Array
 
 from assess.advice import per_recruit
 from assess.advice.per_recruit import Equilibrium, Solved
-from assess.core.shapes import Scalar
+from assess.arrays import Scalar
 from assess.core.step import partway, pulse
 from assess.inference.program import BriefProgram
 

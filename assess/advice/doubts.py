@@ -17,7 +17,7 @@ from assess.advice.basis import Basis
 from assess.advice.catalogue import POINTS, Details
 from assess.advice.sexes import is_of_females, shares_by_year
 from assess.advice.wording import CURVES
-from assess.core.shapes import EitherArray
+from assess.arrays import EitherArray
 from assess.formatting import format_list
 from assess.run import Run
 from assess.stock.stock import Stock

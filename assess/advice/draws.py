@@ -8,13 +8,13 @@ from jax import Array
 
 from assess.advice.assumptions import Assumptions
 from assess.advice.projection import Start, start_of
+from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.inference.program import BriefProgram
 from assess.inference.solution import Solution
 from assess.model.interface import Model
 from assess.model.packing import pack
 from assess.model.problem import Inputs, Problem
-from assess.stock.stock import Floats
 
 # Programs take this many draws at a time, so that the number asked for compiles nothing.
 CHUNK = 250

@@ -13,6 +13,7 @@ from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
 from assess.advice.catalogue import UNFISHED, Details, Measures, Percentages
 from assess.advice.draws import start_at_estimate
 from assess.advice.sexes import female_shares
+from assess.arrays import Floats
 from assess.caveats import caveats_of
 from assess.errors import Fault, InputError, suggest
 from assess.files.config import ConfigFile
@@ -20,7 +21,7 @@ from assess.fitting import converged_solution_of
 from assess.intervals import Z_95
 from assess.run import Run
 from assess.stock.schema import Name, Positive
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Stock
 
 # The target is the first of these that the data determine, unless one is named.
 TARGETS = ("Fmsy", "F40%", "F0.1", "F=M")

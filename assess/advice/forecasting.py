@@ -19,6 +19,7 @@ from assess.advice.projection import Start, State
 from assess.advice.reference_points import ReferencePoints, write_fitted
 from assess.advice.staleness import posterior_record
 from assess.advice.trajectories import Order, Projector, stacked
+from assess.arrays import Floats
 from assess.caveats import JOINT, caveats_of
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
@@ -29,7 +30,6 @@ from assess.formatting import format_number, format_ranges
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, adding_to, as_run, reading_from
 from assess.stock.settings import plain
-from assess.stock.stock import Floats
 
 _RISK_CATCHES = 25
 _DRIFT = 0.1

@@ -13,11 +13,11 @@ from assess.advice.forecast_settings import (
 )
 from assess.advice.sexes import landed_catch
 from assess.advice.trajectories import Order
+from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.config import ConfigFile, Key
 from assess.formatting import format_number
 from assess.run import Run
-from assess.stock.stock import Floats
 
 RESERVED_THRESHOLDS = ("target", "limit", "lowest")
 

@@ -20,8 +20,8 @@ from jax import Array
 from assess.advice.assumptions import Assumptions
 from assess.advice.basis import Basis, basis_of, deviations, with_biology_of
 from assess.advice.roots import falling_root
+from assess.arrays import ByAge, ByFleet, ByFleetAge, Scalar
 from assess.core.catch import HIGHEST_F, rates_for_catch
-from assess.core.shapes import ByAge, ByFleet, ByFleetAge, Scalar
 from assess.core.step import grow_older, perturb_survival, step
 from assess.model.interface import Model
 from assess.model.objective import evaluate

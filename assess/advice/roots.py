@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from assess.core.shapes import Scalar
+from assess.arrays import Scalar
 
 _HALVINGS = 52
 

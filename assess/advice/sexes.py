@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from assess.arrays import Floats
 from assess.run import Run
 from assess.stock.read import revise
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Stock
 
 
 def is_of_females(stock: Stock) -> bool:

@@ -12,7 +12,7 @@ from assess.advice.basis import Basis
 from assess.advice.control_rule import by_rule
 from assess.advice.draws import chunks_of
 from assess.advice.projection import Start, State, advance, at_catch, at_quotas, shortfall
-from assess.core.shapes import ByAge, ByFleetAge, EitherArray
+from assess.arrays import ByAge, ByFleetAge, EitherArray
 from assess.inference.program import BriefProgram
 from assess.model.packing import pack
 

@@ -13,11 +13,12 @@ from assess.advice.assumptions import (
 )
 from assess.advice.basis import Basis
 from assess.advice.catalogue import UNFISHED, Details
+from assess.arrays import Floats
 from assess.core.catch import HIGHEST_HARVEST
 from assess.core.equilibrium import numbers_per_recruit
 from assess.formatting import format_list, format_number
 from assess.run import Run
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Stock
 
 CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
 _OTHER_BIOLOGY = 0.005

@@ -18,7 +18,9 @@ def status_of(solution: Solution) -> str:
     """An optimum on a bound is still an optimum. Dropping those would bias what is left."""
     if solution.converged:
         return CONVERGED
-    at_optimum = solution.optimum.steepest < GRADIENT_LIMIT and solution.verdict.has_standard_errors
+    at_optimum = (
+        solution.optimum.max_gradient < GRADIENT_LIMIT and solution.verdict.has_standard_errors
+    )
     return ON_A_BOUND if at_optimum and not np.any(solution.evaluation.history.excess) else FAILED
 
 

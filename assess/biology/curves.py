@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import expit, logit, stdtrit
 
+from assess.arrays import Floats
 from assess.formatting import format_number
-from assess.stock.stock import Floats
 
 FEWEST_FISH = 10
 # The growth coefficients searched, per year.

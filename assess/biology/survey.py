@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from assess.arrays import Floats
 from assess.biology.sheet import Remarks, Source
 from assess.biology.swept_area import (
     by_stratum,
@@ -19,7 +20,6 @@ from assess.biology.tows import read_survey
 from assess.errors import Fault, InputError
 from assess.files.folders import check_replaceable
 from assess.formatting import format_list, format_ranges
-from assess.stock.stock import Floats
 
 FOLDER_KIND = "survey"
 USUAL_TRIM = 0.1

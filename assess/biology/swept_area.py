@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from assess.stock.stock import Floats
+from assess.arrays import Floats
 
 
 def tows_trimmed(count: int, trim: float) -> int:

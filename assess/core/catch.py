@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from assess.core.shapes import ByAge, ByFleet, ByFleetAge, Scalar
+from assess.arrays import ByAge, ByFleet, ByFleetAge, Scalar
 from assess.core.step import Removals, baranov
 
 # A catch may take this share of the fully selected fish, or its equal as an F, and no more.

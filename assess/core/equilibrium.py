@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from assess.core.shapes import ByAge, ByFleetAge
+from assess.arrays import ByAge, ByFleetAge
 from assess.core.step import Removals, step
 
 

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from assess.core.shapes import Scalar
+from assess.arrays import Scalar
 
 
 def gompertz(age: Array, asymptote: Scalar, b: Scalar, k: Scalar) -> Array:

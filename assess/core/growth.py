@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from assess.arrays import Scalar
 from assess.core.selectivity import logistic
-from assess.core.shapes import Scalar
 
 
 def von_bertalanffy(age: Array, asymptote: Scalar, rate: Scalar, age_at_zero: Scalar) -> Array:

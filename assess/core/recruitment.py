@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from assess.core.shapes import ByYear, Scalar
+from assess.arrays import ByYear, Scalar
 
 
 def beverton_holt(depletion: Array, steepness: Scalar) -> Array:

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.core.shapes import ByAge, Scalar
+from assess.arrays import ByAge, Scalar
 
 
 def power(classes: int, youngest: Scalar, alpha: Scalar) -> ByAge:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 
-from assess.core.shapes import ByAge, ByFleetAge, Scalar
+from assess.arrays import ByAge, ByFleetAge, Scalar
 
 Removals: TypeAlias = Literal["pulse", "baranov"]
 

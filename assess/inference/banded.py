@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import lapack
 
-from assess.stock.stock import Floats
+from assess.arrays import Floats
 
 
 def colours(count: int, size: int) -> Floats:

@@ -28,7 +28,14 @@ MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 _PACKAGE = Path(__file__).parent.parent
 # The code that a program may trace. An edit to any other file leaves the programs valid.
-_FITTING = ("core/*.py", "model/**/*.py", "inference/*.py", "labels.py", "stock/stock.py")
+_FITTING = (
+    "core/*.py",
+    "model/**/*.py",
+    "inference/*.py",
+    "arrays.py",
+    "labels.py",
+    "stock/stock.py",
+)
 _TOOLS = ("advice", "analysis", "posterior", "simulation")
 _EVERY_TOOL = (*_FITTING, *(f"{package}/**/*.py" for package in _TOOLS))
 

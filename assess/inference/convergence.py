@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.formatting import format_list, format_number, format_ranges
 from assess.inference import failures
-from assess.inference.edges import Edges
-from assess.inference.newton import Probe
-from assess.model.constraints import bounds_at
+from assess.inference.newton import Iterate
+from assess.inference.search_bounds import SearchBounds
 from assess.model.objective import Evaluation
 from assess.model.problem import Problem
-from assess.stock.stock import Floats
+from assess.model.transforms import bounds_at
 
 GRADIENT_LIMIT = 1e-6
 # A curvature below this is a standard error above 100 on a log or logit scale: no estimate at all.
@@ -35,7 +35,7 @@ class Verdict(NamedTuple):
     directions: Floats
 
 
-def judge(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
+def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict:
     """Converged is a gradient under 1e-6, a positive-definite Hessian and no catch penalty."""
     verdict = _examine(problem, optimum, evaluation)
     if not verdict.advice:
@@ -43,13 +43,13 @@ def judge(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
     causes = failures.runaway(problem, evaluation) if np.isfinite(optimum.value) else []
     if causes:
         verdict = verdict._replace(has_standard_errors=False)
-    stuck = not optimum.is_finite or optimum.steepest >= GRADIENT_LIMIT
+    stuck = not optimum.is_finite or optimum.max_gradient >= GRADIENT_LIMIT
     if stuck and failures.may_stick_on_peak(problem):
         causes.append(failures.STUCK_ON_PEAK)
     return verdict._replace(advice=(*causes, *verdict.advice))
 
 
-def _examine(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdict:
+def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict:
     if not optimum.is_finite:
         advice = [_NO_CURVATURE] if np.isfinite(optimum.value) else []
         advice = advice or failures.why_no_start(problem, evaluation)
@@ -59,18 +59,18 @@ def _examine(problem: Problem, optimum: Probe, evaluation: Evaluation) -> Verdic
     confounded: list[str] = []
     held = np.zeros(optimum.position.size, dtype=bool)
     if problem.method == "laplace":
-        held = Edges(problem).holding(optimum.position, optimum.gradient)
+        held = SearchBounds(problem).holding(optimum.position, optimum.gradient)
     if held.any() or curvatures.min(initial=np.inf) < FLAT:
         coordinates = np.flatnonzero(problem.free)[: optimum.position.size]
         bounded = _bound_advice(problem, optimum, held, np.asarray(evaluation.values))
         rest = np.array([n for n in range(coordinates.size) if n not in bounded], dtype=int)
         confounded = _flat_advice(problem, optimum.hessian[np.ix_(rest, rest)], coordinates[rest])
         # Far from an optimum, the Hessian says nothing of what the data can separate.
-        advice += [*bounded.values(), *(confounded if optimum.steepest < _NEAR_OPTIMUM else ())]
-    if optimum.steepest >= GRADIENT_LIMIT:
+        advice += [*bounded.values(), *(confounded if optimum.max_gradient < _NEAR_OPTIMUM else ())]
+    if optimum.max_gradient >= GRADIENT_LIMIT:
         steepest = np.flatnonzero(problem.free)[np.abs(optimum.gradient).argmax()]
         advice.append(
-            f"The largest gradient is {optimum.steepest:.1e}, in {_name(problem, steepest)}; it "
+            f"The largest gradient is {optimum.max_gradient:.1e}, in {_name(problem, steepest)}; it "
             f"must be under {GRADIENT_LIMIT:g}. Fix or bound what the data say least about, or "
             "give other starting values."
         )
@@ -90,18 +90,20 @@ def _catch_advice(problem: Problem, evaluation: Evaluation) -> list[str]:
 
 
 def _bound_advice(
-    problem: Problem, optimum: Probe, held: np.ndarray, values: Floats
+    problem: Problem, optimum: Iterate, held: np.ndarray, values: Floats
 ) -> dict[int, str]:
     """A parameter that runs into a bound goes far out on its unbounded scale, and flattens."""
     lower, upper = bounds_at(values, problem.inputs.constraints)
     advice = {}
     free = np.flatnonzero(problem.free[: len(problem.parameters)]).tolist()
     for place, position in enumerate(free):
-        working, name = optimum.position[place], problem.parameters[position].name
-        flat = abs(optimum.hessian[place, place]) <= 10 * FLAT and abs(working) >= _FAR
+        unconstrained, name = optimum.position[place], problem.parameters[position].name
+        flat = abs(optimum.hessian[place, place]) <= 10 * FLAT and abs(unconstrained) >= _FAR
         if not (flat or held[place]):
             continue
-        side, bound = ("lower", lower[position]) if working < 0 else ("upper", upper[position])
+        side, bound = (
+            ("lower", lower[position]) if unconstrained < 0 else ("upper", upper[position])
+        )
         if bound == 0 and problem.parameters[position].group.startswith("sigma"):
             advice[place] = (
                 f"{name} sits on its lower bound, 0: the data show no such variation. Fix it at a "

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.inference.banded import Blocks, Factor
-from assess.stock.stock import Floats
 
 MOST_STEPS = 200
 _LONGEST_STEP = 2.0
@@ -21,20 +21,20 @@ class Curvature(NamedTuple):
     aside: Any = None  # whatever else the caller wants to know at the mode
 
 
-class Settled(NamedTuple):
+class StateMode(NamedTuple):
     states: Floats
     curvature: Curvature
     factor: Factor
 
 
-def settle(
+def find_mode(
     at: Callable[[Floats], Curvature],
     states: Floats,
     unused: Floats,
     tolerance: float,
     least_damping: float = 1.0,
     most_steps: int = MOST_STEPS,
-) -> Settled | None:
+) -> StateMode | None:
     """Damped where the Hessian is indefinite or a step fails. None if no mode is found.
 
     `unused` is 1 for each state that is switched off: a unit diagonal, which changes nothing.
@@ -50,7 +50,7 @@ def settle(
         longest = np.abs(step).max()
         if longest < tolerance:
             if damping == 0:
-                return Settled(states, here, factor)
+                return StateMode(states, here, factor)
             damping = 0.0
             continue
         moved = states + step / max(1.0, longest / _LONGEST_STEP)

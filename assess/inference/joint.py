@@ -7,13 +7,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from assess.core.shapes import EitherArray
-from assess.inference.newton import Probe, Slope
+from assess.arrays import EitherArray, Floats
+from assess.inference.newton import GradientOnly, Iterate
 from assess.inference.program import Program
 from assess.model.interface import Model
 from assess.model.objective import objective
 from assess.model.problem import Inputs, Problem
-from assess.stock.stock import Floats
 
 
 def curvature_along(
@@ -39,7 +38,7 @@ def _gradient(model: Model, inputs: Inputs, point: Array) -> tuple[Array, Array]
     return jax.value_and_grad(partial(objective, model, inputs))(point)
 
 
-class JointSurface:
+class JointObjective:
     """The objective as a function of the free parameters and states."""
 
     def __init__(self, problem: Problem, start: Floats) -> None:
@@ -49,13 +48,13 @@ class JointSurface:
         self._gradient = _gradient.bind(problem.model, problem.packed)
         self._cells = start.size * self.free[:, None] + self.free[None, :]
 
-    def probe(self, position: Floats) -> Probe:
+    def evaluate(self, position: Floats) -> Iterate:
         value, gradient, hessian = map(np.asarray, self._derivatives(self.point(position)))
-        return Probe(position, float(value), gradient[self.free], hessian.take(self._cells))
+        return Iterate(position, float(value), gradient[self.free], hessian.take(self._cells))
 
-    def slope(self, position: Floats) -> Slope:
+    def gradient(self, position: Floats) -> GradientOnly:
         value, gradient = map(np.asarray, self._gradient(self.point(position)))
-        return Slope(position, float(value), gradient[self.free])
+        return GradientOnly(position, float(value), gradient[self.free])
 
     def point(self, position: Floats) -> Floats:
         point = self._start.copy()

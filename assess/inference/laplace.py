@@ -13,17 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.arrays import Floats
 from assess.inference.banded import Blocks, Factor, colours
-from assess.inference.edges import Edges
-from assess.inference.inner import MOST_STEPS, Curvature, settle
+from assess.inference.inner import MOST_STEPS, Curvature, find_mode
 from assess.inference.joint import curvature_along
-from assess.inference.newton import Probe
+from assess.inference.newton import Iterate
 from assess.inference.program import Program
+from assess.inference.search_bounds import SearchBounds
 from assess.model.densities import HALF_LOG_TWO_PI
 from assess.model.interface import Model
 from assess.model.objective import objective
 from assess.model.problem import Inputs, Problem
-from assess.stock.stock import Floats
 
 _MODE_TOLERANCE = 1e-10
 _DIFFERENCE = 1e-6
@@ -68,13 +68,13 @@ class Mode(NamedTuple):
     point: Floats
     factor: Factor
     value: float
-    volume: float  # the value, less J
+    laplace_correction: float  # the value, less J
     gradient: Floats  # this and the rest: by free parameter
     sensitivity: Floats  # how the states move
     profile_hessian: Floats  # of J with the states at their mode
 
 
-class LaplaceSurface:
+class LaplaceObjective:
     """The marginal objective as a function of the free parameters.
 
     Its Hessian is that of the profiled J, which is exact, plus a secant estimate for log det(H).
@@ -84,7 +84,7 @@ class LaplaceSurface:
         self._count = len(problem.parameters)
         self.free = np.flatnonzero(problem.free[: self._count])
         self._start = start
-        self._edges = Edges(problem)
+        self._edges = SearchBounds(problem)
         self._size = problem.model.blocks[1]
         self._constant = -HALF_LOG_TWO_PI * problem.free_states.sum()
         self._unused = 1.0 * ~problem.free_states
@@ -93,23 +93,23 @@ class LaplaceSurface:
         self._best: Mode | None = None
         self._correction = np.zeros((self.free.size, self.free.size))
 
-    def probe(self, position: Floats) -> Probe:
+    def evaluate(self, position: Floats) -> Iterate:
         """At the nearest position within the edges."""
         position = self._edges.clip(position)
         mode = self.mode(position)
         if mode is None:
-            return Probe(position, np.nan, position * np.nan, self._correction * np.nan)
+            return Iterate(position, np.nan, position * np.nan, self._correction * np.nan)
         if self._best is not None:
             self._learn(self._best, mode)
         if self._best is None or mode.value < self._best.value + 1e-8:
             self._best = mode
         return self._held(position, mode, mode.profile_hessian + self._correction)
 
-    def measure(self, position: Floats) -> Probe:
+    def measure(self, position: Floats) -> Iterate:
         """A probe whose Hessian is from differences of the exact gradient."""
         centre = self.mode(position)
         if centre is None:
-            return self.probe(position)
+            return self.evaluate(position)
         self._best = centre
         changes = np.full_like(self._correction, np.nan)
         width = _WIDE_DIFFERENCE if self._edges.are_near(position) else _DIFFERENCE
@@ -137,16 +137,16 @@ class LaplaceSurface:
 
         # From a guess, a tiny variance makes a narrow, curved valley that is slow to follow.
         steps = 10 * MOST_STEPS if best is None else MOST_STEPS
-        found = settle(at, point[self._count :], self._unused, _MODE_TOLERANCE, most_steps=steps)
+        found = find_mode(at, point[self._count :], self._unused, _MODE_TOLERANCE, most_steps=steps)
         if found is None:
             return None
         return self._marginal(parameters, found.states, found.curvature.value, found.factor)
 
-    def _held(self, position: Floats, mode: Mode, hessian: Floats) -> Probe:
+    def _held(self, position: Floats, mode: Mode, hessian: Floats) -> Iterate:
         """A probe on which no step moves a parameter that an edge holds."""
         held = self._edges.holding(position, mode.gradient)
         hessian = np.where(held[:, None] | held[None, :], np.eye(held.size), hessian)
-        return Probe(position, mode.value, np.where(held, 0.0, mode.gradient), hessian)
+        return Iterate(position, mode.value, np.where(held, 0.0, mode.gradient), hessian)
 
     def _marginal(self, parameters: Floats, states: Floats, joint: float, factor: Factor) -> Mode:
         count, free = self._count, self.free
@@ -154,12 +154,12 @@ class LaplaceSurface:
         total, rows = map(np.asarray, self._coupling(parameters, states, weights))
         across = rows[free, count:]
         sensitivity = -factor.solve(across.T) if free.size else across.T
-        volume = factor.half_log_determinant + self._constant
+        laplace_correction = factor.half_log_determinant + self._constant
         return Mode(
             np.concatenate([parameters, states]),
             factor,
-            joint + volume,
-            volume,
+            joint + laplace_correction,
+            laplace_correction,
             total[free] + total[count:] @ sensitivity,
             sensitivity,
             rows[np.ix_(free, free)] + across @ sensitivity,

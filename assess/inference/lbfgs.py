@@ -13,8 +13,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from assess.inference.newton import GRADIENT_GOAL, Probe, Slope
-from assess.stock.stock import Floats
+from assess.arrays import Floats
+from assess.inference.newton import GRADIENT_GOAL, GradientOnly, Iterate
 
 MOST_ITERATIONS = 3000
 _HISTORY = 40
@@ -22,16 +22,18 @@ _LONGEST_STEP = 2.0
 _MOST_HALVINGS = 30
 
 
-def minimise(slope: Callable[[Floats], Slope | Probe], here: Slope | Probe) -> Floats:
+def minimise(
+    gradient_at: Callable[[Floats], GradientOnly | Iterate], here: GradientOnly | Iterate
+) -> Floats:
     """Descend on values and gradients alone, until the gradient is under the goal."""
     begin, update = _solver()
     state = begin(here.position, here.value, here.gradient)
     for _ in range(MOST_ITERATIONS):
-        if here.steepest < GRADIENT_GOAL:
+        if here.max_gradient < GRADIENT_GOAL:
             break
         direction = np.asarray(update(1.0, here.position, state, 0.0, here.gradient).params)
         direction = direction - here.position
-        found = _search(slope, here, direction)
+        found = _search(gradient_at, here, direction)
         if found is None:
             break
         share, trial = found
@@ -45,12 +47,14 @@ def minimise(slope: Callable[[Floats], Slope | Probe], here: Slope | Probe) -> F
 
 
 def _search(
-    slope: Callable[[Floats], Slope | Probe], here: Slope | Probe, direction: Floats
-) -> tuple[float, Slope | Probe] | None:
+    gradient_at: Callable[[Floats], GradientOnly | Iterate],
+    here: GradientOnly | Iterate,
+    direction: Floats,
+) -> tuple[float, GradientOnly | Iterate] | None:
     """The share of the step to take, and where it leads."""
     share = _LONGEST_STEP / max(float(np.linalg.norm(direction)), _LONGEST_STEP)
     for _ in range(_MOST_HALVINGS):
-        trial = slope(here.position + share * direction)
+        trial = gradient_at(here.position + share * direction)
         rise = trial.value - here.value
         if abs(rise) < 1e-9:
             # Rounding hides so small a change in value, but the slopes at the two ends give it.

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.stock.stock import Floats
+from assess.arrays import Floats
 
 GRADIENT_GOAL = 1e-7
 MOST_STEPS = 300
 _FIRST_RADIUS = 2.0
 _LARGEST_RADIUS = 20.0
-_GLIDING_STEPS = 8
+_MOST_BFGS_STEPS = 8
 
 
-class Slope(NamedTuple):
+class GradientOnly(NamedTuple):
     """An objective's value and gradient at a position."""
 
     position: Floats
@@ -24,7 +24,7 @@ class Slope(NamedTuple):
     gradient: Floats
 
     @property
-    def steepest(self) -> float:
+    def max_gradient(self) -> float:
         return float(np.abs(self.gradient).max(initial=0.0))
 
     @property
@@ -32,8 +32,8 @@ class Slope(NamedTuple):
         return math.isfinite(self.value + self.gradient.sum())
 
 
-class Probe(NamedTuple):
-    """A Slope, with the Hessian there."""
+class Iterate(NamedTuple):
+    """A GradientOnly, with the Hessian there."""
 
     position: Floats
     value: float
@@ -41,69 +41,71 @@ class Probe(NamedTuple):
     hessian: Floats
 
     @property
-    def steepest(self) -> float:
-        return Slope(*self[:3]).steepest
+    def max_gradient(self) -> float:
+        return GradientOnly(*self[:3]).max_gradient
 
     @property
     def is_finite(self) -> bool:
-        return Slope(*self[:3]).is_finite and math.isfinite(self.hessian.sum())
+        return GradientOnly(*self[:3]).is_finite and math.isfinite(self.hessian.sum())
 
 
 def minimise(
-    probe: Callable[[Floats], Probe],
-    here: Probe,
+    evaluate: Callable[[Floats], Iterate],
+    here: Iterate,
     goal: float = GRADIENT_GOAL,
     most_steps: int = MOST_STEPS,
-    slope: Callable[[Floats], Slope] | None = None,
-) -> Probe:
+    gradient_at: Callable[[Floats], GradientOnly] | None = None,
+) -> Iterate:
     """Descend from `here` until the gradient is under the goal, or no step helps.
 
-    Where gradients alone are much cheaper, pass `slope`: each Hessian then serves several steps.
+    Where gradients alone are much cheaper, pass `gradient_at`: each Hessian then serves several steps.
     """
     radius = _FIRST_RADIUS
     for _ in range(most_steps):
-        if not here.is_finite or here.steepest < goal or radius < 1e-12:
+        if not here.is_finite or here.max_gradient < goal or radius < 1e-12:
             break
         step, inverse = _step_within(radius, here.gradient, here.hessian)
-        trial = (slope or probe)(here.position + step)
+        trial = (gradient_at or evaluate)(here.position + step)
         promised = float(-step @ (here.gradient + 0.5 * here.hessian @ step))
         agreement = _agreement(here, trial, promised)
         length = math.sqrt(step @ step)
-        if agreement > 0 and slope:
-            trial = probe(_glide(slope, here, trial, inverse, radius, goal))
+        if agreement > 0 and gradient_at:
+            trial = evaluate(_bfgs_steps(gradient_at, here, trial, inverse, radius, goal))
             agreement = agreement if trial.is_finite else -1.0
         if agreement < 0.25:
             radius = length / 3
         elif agreement > 0.7:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
         if agreement > 0:
-            assert isinstance(trial, Probe)
+            assert isinstance(trial, Iterate)
             here = trial
     return here
 
 
-def _agreement(here: Slope | Probe, trial: Slope | Probe, promised: float) -> float:
+def _agreement(
+    here: GradientOnly | Iterate, trial: GradientOnly | Iterate, promised: float
+) -> float:
     """The fall in value as a share of that promised. Above 0, the step is worth taking."""
     if not trial.is_finite:
         return -1.0
     if promised < 1e-7 and abs(here.value - trial.value) < 1e-6:
         # Rounding hides so small a change in value, so judge by the gradient.
-        return 1.0 if trial.steepest < here.steepest else -1.0
+        return 1.0 if trial.max_gradient < here.max_gradient else -1.0
     return (here.value - trial.value) / promised if promised > 0 else -1.0
 
 
-def _glide(
-    slope: Callable[[Floats], Slope],
-    before: Probe,
-    here: Slope | Probe,
+def _bfgs_steps(
+    gradient_at: Callable[[Floats], GradientOnly],
+    before: Iterate,
+    here: GradientOnly | Iterate,
     inverse: Floats,
     radius: float,
     goal: float,
 ) -> Floats:
     """A few quasi-Newton steps, with the inverse of the Hessian kept up to date by BFGS."""
     step, change = here.position - before.position, here.gradient - before.gradient
-    for _ in range(_GLIDING_STEPS):
-        if here.steepest < goal:
+    for _ in range(_MOST_BFGS_STEPS):
+        if here.max_gradient < goal:
             break
         if (overlap := step @ change) > 0:
             image = inverse @ change
@@ -111,7 +113,7 @@ def _glide(
             inverse = inverse + half + half.T
         step = -inverse @ here.gradient
         step /= max(1.0, math.sqrt(step @ step) / radius)
-        trial = slope(here.position + step)
+        trial = gradient_at(here.position + step)
         if not trial.is_finite:
             break
         change = trial.gradient - here.gradient

@@ -6,14 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.inference.program import Program
-from assess.model.constraints import natural
 from assess.model.densities import sample
 from assess.model.interface import Model
 from assess.model.objective import Evaluation, evaluate
 from assess.model.problem import Inputs, Problem
-from assess.stock.stock import Floats
+from assess.model.transforms import constrain
 
 MOST_DRAWS = 2000
 
@@ -33,7 +33,7 @@ implied = Program(evaluate)
 @Program
 def _forward(model: Model, inputs: Inputs, point: Array, shocks: Array) -> tuple[Array, Evaluation]:
     count = inputs.constraints.fixed.size
-    values = natural(point[:count], inputs.constraints)
+    values = constrain(point[:count], inputs.constraints)
     states = model.draw_states(values, point[count:], shocks, inputs.data)
     point = jnp.append(point[:count], jnp.where(inputs.free_states, states, 0.0))
     return point, evaluate(model, inputs, point)

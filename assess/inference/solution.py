@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.arrays import Floats
 from assess.inference.convergence import Verdict, judge
-from assess.inference.newton import Probe
+from assess.inference.newton import Iterate
 from assess.inference.program import Program
 from assess.model.interface import Model
 from assess.model.objective import Evaluation, evaluate
 from assess.model.problem import Inputs, Problem
 from assess.model.series import SERIES
-from assess.stock.stock import Floats
 
 if TYPE_CHECKING:
     from assess.inference.laplace import Mode
@@ -50,7 +50,7 @@ class Solution:
 
     problem: Problem
     point: Floats
-    optimum: Probe
+    optimum: Iterate
     optimizer: str
     mode: "Mode | None" = None
 
@@ -84,7 +84,7 @@ class Solution:
         """These sum to the nll, less any target's pull. "laplace" is what integrating adds."""
         components = {name: float(value) for name, value in self.evaluation.components.items()}
         if self.mode is not None:
-            components["laplace"] = self.mode.volume
+            components["laplace"] = self.mode.laplace_correction
         return components
 
     def scalar(self, name: str) -> Estimate:

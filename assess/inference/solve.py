@@ -6,16 +6,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 from jax import Array
 
+from assess.arrays import Floats
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT
-from assess.inference.joint import JointSurface
-from assess.inference.newton import Probe, Slope
+from assess.inference.joint import JointObjective
+from assess.inference.newton import GradientOnly, Iterate
 from assess.inference.program import BriefProgram
 from assess.inference.solution import Solution
-from assess.model.constraints import natural, to_working
 from assess.model.interface import Model
 from assess.model.problem import Inputs, Problem
-from assess.stock.stock import Floats
+from assess.model.transforms import constrain, unconstrain
 
 Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 
@@ -32,19 +32,23 @@ def solve(
     """
     point = start if isinstance(start, np.ndarray) else starting_point(problem, start)
     if problem.method == "joint":
-        joint = JointSurface(problem, point)
-        optimum, used = _descend(joint.probe, point[joint.free], optimizer, second_try, joint.slope)
+        joint = JointObjective(problem, point)
+        optimum, used = _descend(
+            joint.evaluate, point[joint.free], optimizer, second_try, joint.gradient
+        )
         return Solution(problem, joint.point(optimum.position), optimum, used)
 
     # SciPy's LAPACK takes a fifth of a second to import.
-    from assess.inference.laplace import LaplaceSurface
+    from assess.inference.laplace import LaplaceObjective
 
-    surface = LaplaceSurface(problem, point)
-    optimum, used = _descend(surface.probe, point[surface.free], optimizer, second_try)
-    optimum = surface.measure(optimum.position)
-    if optimizer != "none" and optimum.steepest >= GRADIENT_LIMIT:
-        optimum = surface.measure(newton.minimise(surface.probe, optimum, most_steps=30).position)
-    mode = surface.mode(optimum.position)
+    objective = LaplaceObjective(problem, point)
+    optimum, used = _descend(objective.evaluate, point[objective.free], optimizer, second_try)
+    optimum = objective.measure(optimum.position)
+    if optimizer != "none" and optimum.max_gradient >= GRADIENT_LIMIT:
+        optimum = objective.measure(
+            newton.minimise(objective.evaluate, optimum, most_steps=30).position
+        )
+    mode = objective.mode(optimum.position)
     return Solution(problem, point if mode is None else mode.point, optimum, used, mode)
 
 
@@ -63,38 +67,38 @@ def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
             states = np.where(similar.problem.free_states, similar.states, np.nan)
     missing = np.isnan(states) & problem.free_states
     if missing.any() or not known.all():
-        guesses = _guess(problem.model, problem.packed, to_working(values, constraints))
+        guesses = _guess(problem.model, problem.packed, unconstrain(values, constraints))
         values, states = np.where(known, values, guesses[0]), np.where(missing, guesses[1], states)
     states = np.where(problem.free_states, states, 0.0)
-    return np.concatenate([to_working(values, constraints), states])
+    return np.concatenate([unconstrain(values, constraints), states])
 
 
 @BriefProgram
-def _guess(model: Model, inputs: Inputs, working: Array) -> tuple[Array, Array]:
-    return model.guess(natural(working, inputs.constraints), inputs.data)
+def _guess(model: Model, inputs: Inputs, unconstrained: Array) -> tuple[Array, Array]:
+    return model.guess(constrain(unconstrained, inputs.constraints), inputs.data)
 
 
 def _descend(
-    probe: Callable[[Floats], Probe],
+    evaluate: Callable[[Floats], Iterate],
     start: Floats,
     optimizer: Optimizer,
     second_try: bool,
-    slope: Callable[[Floats], Slope] | None = None,
-) -> tuple[Probe, str]:
+    gradient_at: Callable[[Floats], GradientOnly] | None = None,
+) -> tuple[Iterate, str]:
     """The best point found, and the optimisers that it took."""
-    first = here = probe(start)
+    first = here = evaluate(start)
     used = []
     if optimizer == "none" or not here.is_finite:
         return here, optimizer
     if optimizer == "newton":
-        here, used = newton.minimise(probe, here, slope=slope), ["newton"]
-    if optimizer == "lbfgs" or (second_try and here.steepest >= GRADIENT_LIMIT):
-        other = probe(lbfgs.minimise(slope or probe, first))
+        here, used = newton.minimise(evaluate, here, gradient_at=gradient_at), ["newton"]
+    if optimizer == "lbfgs" or (second_try and here.max_gradient >= GRADIENT_LIMIT):
+        other = evaluate(lbfgs.minimise(gradient_at or evaluate, first))
         used.append("lbfgs")
-        if other.steepest >= GRADIENT_LIMIT:
+        if other.max_gradient >= GRADIENT_LIMIT:
             # Rounding can stop a line search just short of the limit.
-            other = newton.minimise(probe, other)
+            other = newton.minimise(evaluate, other)
             used.append("newton")
-        if other.steepest < GRADIENT_LIMIT or other.value < here.value:
+        if other.max_gradient < GRADIENT_LIMIT or other.value < here.value:
             here = other
     return here, ", then ".join(used)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.arrays import Floats
 from assess.inference.solution import Solution
 from assess.model.densities import Prediction
 from assess.model.observations import Observation, Observed, sum_by_class
 from assess.model.series import SERIES
-from assess.stock.stock import Floats
 
 Z_95 = 1.959963984540054
 

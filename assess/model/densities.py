@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.arrays import Floats
 from assess.model.observations import Observation, Observed, sum_by_class
-from assess.stock.stock import Floats
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LOG_OF_NOTHING = -1000.0  # its exponential is exactly 0

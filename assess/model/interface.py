@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 from jax import Array
 
-from assess.core.shapes import (
+from assess.arrays import (
     ByAge,
     ByYear,
     ByYearAge,
     ByYearFleet,
     ByYearFleetAge,
     EitherArray,
+    Integers,
     Scalar,
 )
 from assess.core.step import Removals
 from assess.model.densities import Prediction
 from assess.model.observations import Observed
-from assess.stock.stock import Integers
 
 if TYPE_CHECKING:
     from assess.model.recruitment import Recruitment

@@ -5,11 +5,11 @@ from typing import NamedTuple, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
-from assess.model.constraints import natural, prior_nll
 from assess.model.densities import NLL, Prediction
 from assess.model.interface import History, Model
 from assess.model.problem import Inputs
 from assess.model.series import series_of
+from assess.model.transforms import constrain, prior_nll
 
 # Given as parameters and states apart, a derivative in one of them does no work for the other.
 Point: TypeAlias = Array | tuple[Array, Array]
@@ -27,8 +27,8 @@ class Evaluation(NamedTuple):
 
 def evaluate(model: Model, inputs: Inputs, point: Point) -> Evaluation:
     count, data = inputs.constraints.fixed.size, inputs.data
-    working, states = point if isinstance(point, tuple) else (point[:count], point[count:])
-    values = natural(working, inputs.constraints)
+    unconstrained, states = point if isinstance(point, tuple) else (point[:count], point[count:])
+    values = constrain(unconstrained, inputs.constraints)
     states = jnp.where(inputs.free_states, states, 0.0)
     history = model.history(values, states, data)
     predictions = model.predict(values, history, data)

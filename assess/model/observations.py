@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from assess.core.shapes import EitherArray
-from assess.stock.stock import NOT_SAMPLED, Fleet, Floats, Index, Integers, Stock
+from assess.arrays import EitherArray, Floats, Integers
+from assess.stock.stock import NOT_SAMPLED, Fleet, Index, Stock
 
 Role: TypeAlias = Literal["fleet", "index"]
 # Sums of rounded proportions that equal the threshold must not exceed it by rounding error.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.model import layout as shared
-from assess.model.constraints import Constraints, constraints_of
 from assess.model.interface import Data, IndexData, Model
 from assess.model.known_catch import layout as known_catch
 from assess.model.known_catch.model import KnownCatch
@@ -19,7 +19,8 @@ from assess.model.parameters import Parameters
 from assess.model.random_walk import layout as random_walk
 from assess.model.random_walk.model import RandomWalk
 from assess.model.series import SERIES
-from assess.stock.stock import Floats, Stock
+from assess.model.transforms import Constraints, constraints_of
+from assess.stock.stock import Stock
 
 
 class Target(NamedTuple):

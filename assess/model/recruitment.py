@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from assess.arrays import ByAge, Scalar
 from assess.core import recruitment as curves
 from assess.core.equilibrium import numbers_per_recruit
-from assess.core.shapes import ByAge, Scalar
 from assess.core.step import partway
 from assess.model.interface import Data
 from assess.model.layout import RecruitmentLayout

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from assess.core.shapes import ByAge, ByFleetAge, ByYear, ByYearAge, ByYearFleetAge
+from assess.arrays import ByAge, ByFleetAge, ByYear, ByYearAge, ByYearFleetAge
 from assess.core.step import Removals, partway
 from assess.labels import LABELS
 from assess.model.interface import Data, History, Model

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from assess.inference.laplace import LaplaceSurface
+from assess.arrays import Floats
+from assess.inference.laplace import LaplaceObjective
 from assess.inference.solution import Solution
 from assess.model.problem import Problem
 from assess.posterior.density import Coordinates
-from assess.stock.stock import Floats
 
 # On the logit scale a uniform prior is close to a normal with this SD, which the mode ignores.
 _UNIFORM_SD = 1.8
@@ -57,12 +57,12 @@ def _funnels(
     problem: Problem, centre: Floats, axes: Floats, power: Floats, errors: Floats
 ) -> tuple[Floats, Floats]:
     """The axes that the worst funnel stretches, and each variance's share of their precision."""
-    surface, used = LaplaceSurface(problem, centre), problem.free_states
+    objective, used = LaplaceObjective(problem, centre), problem.free_states
     whiten = np.linalg.inv(axes[used])
 
     def covariance(position: int, nudge: float) -> Floats:
         point = centre + nudge * (np.arange(centre.size) == position)
-        if (mode := surface.mode(point[surface.free])) is None:
+        if (mode := objective.mode(point[objective.free])) is None:
             return np.eye(len(whiten))
         spread = whiten @ mode.factor.inverse_root()[np.ix_(used, used)]
         return spread @ spread.T

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.formatting import format_list, format_number
 from assess.posterior.grid import NEGLIGIBLE, Ending
 from assess.posterior.quantity import Quantity
-from assess.stock.stock import Floats
 
 # Half the 95% point of chi-squared with one degree of freedom.
 RISE_95 = 1.920729410347062

@@ -10,15 +10,15 @@ import pandas as pd
 import xarray as xr
 from jax import Array
 
+from assess.arrays import Floats
 from assess.files.results import file_stem
 from assess.inference.program import Program
-from assess.model.constraints import natural
 from assess.model.interface import Model
 from assess.model.objective import evaluate
 from assess.model.problem import Inputs, Problem
 from assess.model.series import LABELS, SERIES, f_at_age
+from assess.model.transforms import constrain
 from assess.posterior.draws import state_labels
-from assess.stock.stock import Floats
 
 _SAMPLE = ("chain", "draw")
 # Points are taken this many at a time, so that one program serves any number of draws.
@@ -29,7 +29,7 @@ _BATCH = 100
 def _implied(model: Model | None, inputs: Inputs, points: Array) -> dict[str, Array]:
     def of(point: Array) -> dict[str, Array]:
         if model is None:
-            return {"quantities": natural(point, inputs.constraints)}
+            return {"quantities": constrain(point, inputs.constraints)}
         evaluation = evaluate(model, inputs, point)
         history = evaluation.history
         return {

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from assess.core.shapes import EitherArray
-from assess.model.constraints import Constraints, natural, prior_nll
+from assess.arrays import EitherArray
 from assess.model.interface import Model
 from assess.model.objective import objective
 from assess.model.problem import Inputs
+from assess.model.transforms import Constraints, constrain, prior_nll
 from assess.posterior.priors import WIDE
 
 
@@ -55,7 +55,7 @@ def log_density(
     count = constraints.fixed.size
     log_jacobian += _log_jacobian(point[:count], constraints)
     if model is None:
-        return log_jacobian - prior_nll(natural(point[:count], constraints), constraints)
+        return log_jacobian - prior_nll(constrain(point[:count], constraints), constraints)
     # The random walks begin from nowhere in particular, so their first states need a prior too.
     labels = model.label_states()
     first = (labels.year == 0) & ((labels.kind == "log_N") | (labels.kind == "log_F"))
@@ -63,14 +63,14 @@ def log_density(
     return log_jacobian - objective(model, inputs, point) - 0.5 * (wandered**2).sum()
 
 
-def _log_jacobian(working: Array, constraints: Constraints) -> Array:
-    """Of `natural`. An offset's room depends on its base, which leaves the matrix triangular."""
+def _log_jacobian(unconstrained: Array, constraints: Constraints) -> Array:
+    """Of `constrain`. An offset's room depends on its base, which leaves the matrix triangular."""
     lower, upper = jnp.asarray(constraints.lower), jnp.asarray(constraints.upper)
     has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
-    base, offset = natural(working, constraints)[constraints.base], constraints.base >= 0
+    base, offset = constrain(unconstrained, constraints)[constraints.base], constraints.base >= 0
     room = jnp.minimum(upper, 1 - base) - jnp.maximum(lower, -base)
-    between = jax.nn.log_sigmoid(working) + jax.nn.log_sigmoid(-working)
+    between = jax.nn.log_sigmoid(unconstrained) + jax.nn.log_sigmoid(-unconstrained)
     between += jnp.log(jnp.where(offset & ~constraints.fixed, room, 1.0))
-    beside = jnp.where(has_lower, working, 0.0) - jnp.where(has_upper, working, 0.0)
+    beside = jnp.where(has_lower, unconstrained, 0.0) - jnp.where(has_upper, unconstrained, 0.0)
     terms = jnp.where(has_lower & has_upper, between, beside)
     return jnp.where(constraints.fixed, 0.0, terms).sum()

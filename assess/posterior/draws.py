@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.run import Run
-from assess.stock.stock import Floats
 
 if TYPE_CHECKING:
     from assess.model.problem import Problem
@@ -28,8 +28,8 @@ TABLE = "posterior.csv"
 
 def posterior_points(run: Run) -> Floats | None:
     """A row for each draw, chain after chain, laid out as `Solution.point`. None if not sampled."""
-    from assess.model.constraints import to_working
     from assess.model.problem import build_problem
+    from assess.model.transforms import unconstrain
 
     if run.folder is None or not (run.folder / DRAWS).is_file():
         return None
@@ -46,7 +46,7 @@ def posterior_points(run: Run) -> Floats | None:
         values = np.tile(constraints.value, (count, 1))
         for position in np.flatnonzero(~constraints.fixed).tolist():
             values[:, position] = saved[problem.parameters[position].name][...].ravel()
-    return np.hstack([[to_working(row, constraints) for row in values], states])
+    return np.hstack([[unconstrain(row, constraints) for row in values], states])
 
 
 def posterior_summary(run: Run) -> dict[str, Any] | None:

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.posterior.holding import Holder, Node
-from assess.stock.stock import Floats
 
 # Five standard errors of a normal curve, where its density is 4 millionths of its peak.
 NEGLIGIBLE = 12.5

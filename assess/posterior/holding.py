@@ -16,17 +16,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.arrays import Floats
 from assess.inference import newton
-from assess.inference.joint import JointSurface
+from assess.inference.joint import JointObjective
 from assess.inference.program import Program
 from assess.inference.solution import Solution
-from assess.model.constraints import prior_nll, to_working
 from assess.model.densities import NLL
 from assess.model.interface import Model
 from assess.model.objective import evaluate
 from assess.model.problem import Inputs, Problem, Target
+from assess.model.transforms import prior_nll, unconstrain
 from assess.posterior.quantity import Quantity
-from assess.stock.stock import Floats
 
 # The error in the likelihood is about the square of the gradient that is left.
 _GRADIENT_GOAL = {"joint": 1e-6, "laplace": 1e-4}
@@ -98,7 +98,7 @@ class Holder:
         if self.quantity.is_parameter:
             # Fixing an offset moves the bounds of its base, and so the base's unbounded scale.
             constraints = self.problem.fixing(self.quantity.name, value).inputs.constraints
-            point[: self._held.size] = to_working(self.solution.values, constraints)
+            point[: self._held.size] = unconstrain(self.solution.values, constraints)
         return self.at(value, self.drawn_in(np.append(point, 0.0)))
 
     def drawn_in(self, start: Floats) -> Floats:
@@ -125,7 +125,7 @@ class Holder:
                 return node._replace(start=np.append(point, stretch))
         return None
 
-    def _node(self, problem: Problem, point: Floats, volume: float | None) -> Node:
+    def _node(self, problem: Problem, point: Floats, laplace_correction: float | None) -> Node:
         measures = _measure(problem.model, problem.packed, point, self._held)
         components = {name: float(nll) for name, nll in measures.components.items()}
         kinds = [observation.kind for observation in problem.observations]
@@ -136,8 +136,8 @@ class Holder:
                 components[name] = components.get(name, 0.0) + float(nll)
         # Fixing a parameter drops its prior, which belongs in its profile.
         components["prior"] += float(measures.own_prior)
-        if volume is not None:
-            components["laplace"] = volume
+        if laplace_correction is not None:
+            components["laplace"] = laplace_correction
         quantities = np.asarray(measures.quantities)
         value = float(quantities[self.quantity.position])
         return Node(
@@ -156,15 +156,17 @@ def _optimum(problem: Problem, start: Floats) -> tuple[Floats, float | None] | N
 
     `solve` would also measure the Hessian, which triples the cost of a Laplace fit from close by.
     """
-    from assess.inference.laplace import LaplaceSurface
+    from assess.inference.laplace import LaplaceObjective
 
-    surface = (JointSurface if problem.method == "joint" else LaplaceSurface)(problem, start)
-    first = surface.probe(start[surface.free])
-    slope = surface.slope if isinstance(surface, JointSurface) else None
-    best = newton.minimise(surface.probe, first, _GRADIENT_GOAL[problem.method], _MOST_STEPS, slope)
-    if not (best.is_finite and best.steepest < _GRADIENT_LIMIT):
+    objective = (JointObjective if problem.method == "joint" else LaplaceObjective)(problem, start)
+    first = objective.evaluate(start[objective.free])
+    slope = objective.gradient if isinstance(objective, JointObjective) else None
+    best = newton.minimise(
+        objective.evaluate, first, _GRADIENT_GOAL[problem.method], _MOST_STEPS, slope
+    )
+    if not (best.is_finite and best.max_gradient < _GRADIENT_LIMIT):
         return None
-    if isinstance(surface, JointSurface):
-        return surface.point(best.position), None
-    mode = surface.mode(best.position)
-    return None if mode is None else (mode.point, mode.volume)
+    if isinstance(objective, JointObjective):
+        return objective.point(best.position), None
+    mode = objective.mode(best.position)
+    return None if mode is None else (mode.point, mode.laplace_correction)

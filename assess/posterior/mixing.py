@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess.stock.stock import Floats
+from assess.arrays import Floats
 
 R_HAT_LIMIT = 1.01
 LEAST_EFFECTIVE_SIZE = 400

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.arrays import Floats
 from assess.inference.program import Program
 from assess.model.interface import Model
 from assess.model.problem import Inputs, Problem
 from assess.posterior.density import Coordinates, log_density
-from assess.stock.stock import Floats
 
 STRETCH = 25
 MOST_DOUBLINGS = 10

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from assess.core.shapes import EitherArray
+from assess.arrays import EitherArray
 from assess.formatting import format_number
 from assess.inference.solution import Solution, describe
 from assess.inference.solve import starting_point

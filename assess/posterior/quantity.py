@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.errors import Fault, InputError, suggest
 from assess.inference.solution import Solution
-from assess.model.constraints import Constraints
 from assess.model.series import LABELS, SERIES
-from assess.stock.stock import Floats
+from assess.model.transforms import Constraints
 
 # A parameter with no bounds is an age. This many years weigh as much as one step of log or logit.
 _YEARS_A_UNIT = 3.0

@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from assess.arrays import Floats, Integers
 from assess.report.style import BLUE, VERMILION, amount_axis, band, new_figure, year_axis
-from assess.stock.stock import Floats, Integers
 
 # An interval may stretch its axis to this many times the highest estimate, and is then cut off.
 MOST_HEADROOM = 3.0

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.sexes import is_of_females
+from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.inference.replicates import Replicate, replicate
 from assess.inference.solve import solve, starting_point
@@ -16,7 +17,7 @@ from assess.model.series import SERIES
 from assess.simulation.study import Study
 from assess.stock.gears import DEFAULT_TIMING
 from assess.stock.read import read_stock, revise
-from assess.stock.stock import Fleet, Floats, Index, Stock
+from assess.stock.stock import Fleet, Index, Stock
 
 DEFAULT_SEED = 1
 

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from assess.arrays import Floats, Integers, Mask
 from assess.files.config import Key
 from assess.formatting import format_ranges
-from assess.stock.reader import Aligned, Mask, Reader, usable
+from assess.stock.reader import Aligned, Reader, usable
 from assess.stock.schema import GearSettings, IndexSettings
-from assess.stock.stock import NOT_SAMPLED, AtAge, Composition, Floats, Integers
+from assess.stock.stock import NOT_SAMPLED, AtAge, Composition
 
 
 def without_years(table: Aligned, years: Mask) -> Aligned:

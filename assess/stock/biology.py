@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from assess.arrays import Floats, Mask
 from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
 from assess.stock.age_classes import without_years
-from assess.stock.reader import Aligned, Mask, Reader, by_year, usable
+from assess.stock.reader import Aligned, Reader, by_year, usable
 from assess.stock.schema import GearSettings
-from assess.stock.stock import Floats
 
 # Few stocks have fish heavier than these, in kilograms, at their oldest age and by age 1.
 HEAVY_ADULT = 100

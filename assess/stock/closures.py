@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from assess.arrays import Floats, Mask
 from assess.formatting import format_number, format_ranges
-from assess.stock.reader import Aligned, Mask, Reader, by_year
+from assess.stock.reader import Aligned, Reader, by_year
 from assess.stock.schema import FleetSettings, Range
-from assess.stock.stock import AtAge, Caveat, Fleet, Floats
+from assess.stock.stock import AtAge, Caveat, Fleet
 
 # The status quo and the selectivity of a forecast come from these last years.
 _RECENT_YEARS = 6

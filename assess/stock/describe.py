@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.formatting import format_number, format_ranges
-from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Floats, Index, Stock
+from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock
 
 
 def describe_stock(stock: Stock) -> list[str]:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.files.cells import plain_name, shown
 from assess.files.source import TableSource
 from assess.formatting import format_list, format_number
 from assess.stock.layouts import Grid
 from assess.stock.quantities import Quantity
 from assess.stock.schema import GearSettings, IndexSettings, StockSettings
-from assess.stock.stock import Floats
 
 
 def about(

@@ -3,6 +3,7 @@
 It took cells as stored, reshaped nothing, converted no unit, and chose a column by these rules.
 """
 
+from assess.arrays import Floats
 from assess.files.finding import Headings, NoHeadingsError, find_table
 from assess.files.source import TableSource
 from assess.files.table import TableFile
@@ -11,7 +12,6 @@ from assess.stock.headings import LATER_NAMES, SAMPLES, TOTAL
 from assess.stock.layouts import Grid, Parser
 from assess.stock.quantities import Quantity
 from assess.stock.shapes import MOST_ROWS, is_bare_row_of_ages, names_year_or_age
-from assess.stock.stock import Floats
 
 
 def parse(file: TableFile, hints: TableSource, quantity: Quantity, gear: str) -> Grid:

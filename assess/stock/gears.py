@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from assess.arrays import Floats, Mask
 from assess.files.cells import plain_name
 from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
 from assess.stock import closures
 from assess.stock.age_classes import read_at_age, read_composition, without_years
 from assess.stock.biology import read_gear_weight
-from assess.stock.reader import Aligned, Mask, Reader, by_year, usable
+from assess.stock.reader import Aligned, Reader, by_year, usable
 from assess.stock.schema import FleetSettings, IndexSettings
-from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Floats, Index
+from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index
 
 DEFAULT_TIMING = 0.5
 # Tonnes in a year. Few fisheries pass the first, and only the largest ever known the second.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from assess.arrays import Floats, Integers
 from assess.errors import Fault, suggest
 from assess.files.cells import is_missing, is_number, shown, without_mark
 from assess.files.source import TableSource
@@ -22,7 +23,6 @@ from assess.stock.headings import (
 )
 from assess.stock.labels import AGE, CORNER, YEAR, parse_age, parse_year
 from assess.stock.quantities import Quantity
-from assess.stock.stock import Floats, Integers
 from assess.stock.unit_words import Unit
 from assess.stock.units import Converter
 

@@ -9,13 +9,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.files.config import Key
 from assess.files.source import TableSource
 from assess.formatting import format_number
 from assess.stock.biology import OUTSIDE_AGES, carried_on
 from assess.stock.reader import Reader, by_year, usable
 from assess.stock.schema import GearSettings
-from assess.stock.stock import Fleet, Floats, Index, Stock
+from assess.stock.stock import Fleet, Index, Stock
 
 # A plus group at its own age's weight may lose this share of the catch's tonnes without a warning.
 NEGLIGIBLE = 0.02

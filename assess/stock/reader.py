@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from assess.arrays import Floats, Integers, Mask
 from assess.errors import Fault, Faults, InputError
 from assess.files.config import ConfigFile, Key
 from assess.files.source import TableSource
@@ -17,9 +17,6 @@ from assess.stock.layouts import Grid
 from assess.stock.measures import UnitError, hinted_factor
 from assess.stock.quantities import QUANTITIES, Quantity
 from assess.stock.schema import GearSettings, StockSettings
-from assess.stock.stock import Floats, Integers
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(eq=False)

@@ -5,16 +5,13 @@ Units are tonnes, kilograms and thousands of fish. A missing observation is NaN.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from assess.arrays import Floats, Integers, Mask
 from assess.files.config import ConfigFile
 from assess.stock.schema import FleetSettings, IndexSettings, StockSettings
-
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
 
 NOT_SAMPLED = -1
 
@@ -49,7 +46,7 @@ class Fleet:
     catch: Floats | None  # by year, with no gaps, after the proportion female is applied
     catch_at_age: AtAge | None
     composition: Composition | None
-    fished: NDArray[np.bool_]  # by year; where it is False, F is exactly 0
+    fished: Mask  # by year; where it is False, F is exactly 0
 
 
 @dataclass(frozen=True, eq=False)

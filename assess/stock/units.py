@@ -6,13 +6,13 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.files.cells import is_missing, shown
 from assess.files.source import TableSource
 from assess.files.table import Table
 from assess.files.trimming import label_of
 from assess.stock.measures import MEASURES, Measure, UnitError, factor_of, hinted_factor
 from assess.stock.quantities import Quantity
-from assess.stock.stock import Floats
 from assess.stock.unit_words import (
     UNIT_COLUMNS,
     Unit,

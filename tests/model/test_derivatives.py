@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 from assess.core.catch import f_for_catch
 from assess.fitting import solution_of
-from assess.inference.joint import JointSurface
-from assess.inference.laplace import LaplaceSurface
+from assess.inference.joint import JointObjective
+from assess.inference.laplace import LaplaceObjective
 
 STEP = 1e-5
 
@@ -27,7 +27,7 @@ def beside_optimum(solution):
 @pytest.mark.parametrize("model", ["oregon", "two-fleets"])
 def test_joint_gradient_and_hessian_match_finite_differences(fitted, model):
     solution = solution_of(fitted(model))
-    probe, at = JointSurface(solution.problem, solution.point).probe, beside_optimum(solution)
+    probe, at = JointObjective(solution.problem, solution.point).evaluate, beside_optimum(solution)
     assert_allclose(probe(at).gradient, differences(lambda x: probe(x).value, at), 1e-6, 1e-5)
     assert_allclose(probe(at).hessian, differences(lambda x: probe(x).gradient, at), 1e-6, 1e-5)
 
@@ -35,7 +35,10 @@ def test_joint_gradient_and_hessian_match_finite_differences(fitted, model):
 @pytest.mark.parametrize("model", ["oregon-laplace", "random-walk"])
 def test_laplace_gradient_matches_finite_differences(fitted, model):
     solution = solution_of(fitted(model))
-    probe, at = LaplaceSurface(solution.problem, solution.point).probe, beside_optimum(solution)
+    probe, at = (
+        LaplaceObjective(solution.problem, solution.point).evaluate,
+        beside_optimum(solution),
+    )
     assert_allclose(probe(at).gradient, differences(lambda x: probe(x).value, at), 1e-5, 1e-4)
 
 

@@ -7,9 +7,9 @@ standard normal if the prediction is right. A year's oldest group has none: the 
 import numpy as np
 from scipy import stats
 
+from assess.arrays import Floats
 from assess.model.densities import Prediction
 from assess.model.observations import Observed, sum_by_class
-from assess.stock.stock import Floats
 
 _SMALLEST_TAIL = 1e-15
 

@@ -9,13 +9,13 @@ import pandas as pd
 from assess.analysis.diagnostics import Diagnostic
 from assess.analysis.peeling import peel
 from assess.analysis.refits import FAILED, advice_of, refit, status_of
+from assess.arrays import Floats
 from assess.errors import InputError
 from assess.formatting import format_list
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.observations import Observation
 from assess.model.problem import Problem
-from assess.stock.stock import Floats
 
 # A year is predicted only from at least this many before it.
 _FEWEST_YEARS = 5

@@ -9,11 +9,11 @@ import pandas as pd
 from assess.analysis.batch import Failure
 from assess.analysis.diagnostics import Diagnostic
 from assess.analysis.refits import AS_STARTING_VALUES, FAILED, advice_of, status_of
+from assess.arrays import Floats
 from assess.formatting import format_number
 from assess.inference.solution import Solution
 from assess.inference.solve import solve, starting_point
 from assess.model.problem import Problem
-from assess.stock.stock import Floats
 
 # Negative log-likelihoods this close are the same optimum.
 SAME = 1e-3

@@ -18,8 +18,9 @@ import numpy as np
 from jax import Array
 from scipy.special import wrightomega
 
+from assess.arrays import Floats
 from assess.inference.banded import Blocks, Factor, colours
-from assess.inference.inner import Curvature, settle
+from assess.inference.inner import Curvature, find_mode
 from assess.inference.joint import curvature_along
 from assess.inference.program import Program
 from assess.inference.solution import Solution
@@ -27,7 +28,6 @@ from assess.model.densities import HALF_LOG_TWO_PI, normal_nll
 from assess.model.interface import Model
 from assess.model.objective import evaluate
 from assess.model.problem import Inputs, Problem
-from assess.stock.stock import Floats
 
 # SAM's prior, N(0, 10^2), on first-year states that have no density and on gaps in a table.
 WIDE_SD = 10.0
@@ -183,7 +183,7 @@ class _Truncated:
 
     def mode(self, states: Floats, rank: float, year: int) -> _Mode | None:
         at = partial(self._at, rank=rank, year=year)
-        found = settle(at, states, self._unused(year), _MODE_TOLERANCE, least_damping=0.01)
+        found = find_mode(at, states, self._unused(year), _MODE_TOLERANCE, least_damping=0.01)
         if found is None:
             return None
         nll = found.curvature.value + found.factor.half_log_determinant

@@ -10,10 +10,10 @@ from scipy import stats
 from assess.analysis.diagnostics import Diagnostic
 from assess.analysis.diagnostics.compositions import composition_residuals
 from assess.analysis.diagnostics.one_step import one_step_residuals, unpredictable_years
+from assess.arrays import Floats
 from assess.formatting import format_list
 from assess.inference.solution import Solution
 from assess.model.problem import Problem
-from assess.stock.stock import Floats
 
 # The chance that a right model draws any warning, shared among all the tests.
 _FALSE_ALARMS = 0.05

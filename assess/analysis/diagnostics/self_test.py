@@ -12,12 +12,12 @@ from scipy.special import bdtr
 from assess.analysis.batch import Failure
 from assess.analysis.diagnostics import Diagnostic
 from assess.analysis.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, status_of
+from assess.arrays import Floats
 from assess.inference.replicates import replicate
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.intervals import Z_95
 from assess.model.problem import Problem
-from assess.stock.stock import Floats
 
 TESTED_SERIES = ("ssb", "exploitable_biomass", "recruitment", "F")
 _STREAM = 2

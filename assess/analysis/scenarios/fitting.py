@@ -9,13 +9,13 @@ from assess.analysis.scenarios.lattice import Lattice, Place
 from assess.analysis.scenarios.outcome import SAME_NLL, Footing, Outcome
 from assess.analysis.scenarios.results import QUANTITIES
 from assess.analysis.scenarios.variants import Identity, Variants
+from assess.arrays import Floats
 from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
-from assess.model.constraints import to_working
 from assess.model.interface import Model
 from assess.model.problem import Problem
-from assess.stock.stock import Floats
+from assess.model.transforms import unconstrain
 
 # On a log or logit scale. Further than this from its start, a fit may be on another optimum.
 _MOST_STRAYING = 0.2
@@ -45,8 +45,8 @@ class Base:
         if not self.estimates or problem.model != self.model:
             return None
         values = np.array([self.estimates.get(p.name, p.value) for p in problem.parameters])
-        working = to_working(values, problem.inputs.constraints)
-        return np.concatenate([working, self.states * problem.free_states])
+        unconstrained = unconstrain(values, problem.inputs.constraints)
+        return np.concatenate([unconstrained, self.states * problem.free_states])
 
 
 def fit_base(variants: Variants, lattice: Lattice) -> tuple[Base, Outcome]:
@@ -121,12 +121,12 @@ def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> 
     series[:, QUANTITIES.index("catch"), _years_of_catch(problem) :] = np.nan
     warnings = (*problem.parameters.warnings, *problem.stock.warnings)
     notes = [*solution.verdict.advice, *(text for text in warnings if text not in base.warnings)]
-    if solution.optimum.steepest >= GRADIENT_LIMIT and solution.optimizer == "newton":
+    if solution.optimum.max_gradient >= GRADIENT_LIMIT and solution.optimizer == "newton":
         notes.append("`assess fit` with these settings also tries L-BFGS, and may do better.")
     return Outcome(
         converged=solution.converged,
         nll=float(solution.nll),
-        max_gradient=solution.optimum.steepest,
+        max_gradient=solution.optimum.max_gradient,
         components=solution.components,
         names=names,
         meanings=meanings,

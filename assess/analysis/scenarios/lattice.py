@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from assess.stock.stock import Floats
+from assess.arrays import Floats
 
 Place: TypeAlias = tuple[int, ...]  # a position in each axis
 

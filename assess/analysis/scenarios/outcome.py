@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.analysis.scenarios.results import QUANTITIES
-from assess.stock.stock import Floats
+from assess.arrays import Floats
 
 # Two fits of one optimum agree far more closely than these.
 SAME_NLL = 1e-5

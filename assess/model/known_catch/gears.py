@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.arrays import ByAge, ByYear, ByYearAge
 from assess.core import selectivity as curves
-from assess.core.shapes import ByAge, ByYear, ByYearAge
 from assess.core.step import Removals, baranov, partway
 from assess.model.densities import Prediction, log_where_observed
 from assess.model.interface import Data, History

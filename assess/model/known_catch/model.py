@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from assess.arrays import ByAge, ByFleetAge, ByYearAge
 from assess.core.catch import rates_for_catch
 from assess.core.equilibrium import numbers_per_recruit
 from assess.core.recruitment import autoregress
-from assess.core.shapes import ByAge, ByFleetAge, ByYearAge
 from assess.core.step import Removals, grow_older, partway, perturb_survival, step
 from assess.model.densities import Prediction, normal_nll
 from assess.model.interface import Data, History, StateLabels, SurvivalError

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from assess.arrays import Integers
 from assess.model.parameters import CORRELATION, POSITIVE, REAL, Declarations, Domain
 from assess.stock.schema import SelectivitySettings
-from assess.stock.stock import Fleet, Index, Integers, Stock
+from assess.stock.stock import Fleet, Index, Stock
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.core.shapes import ByYear, ByYearAge
+from assess.arrays import ByYear, ByYearAge
 from assess.core.step import Outcome, Removals, baranov, grow_older
 from assess.model.densities import Prediction, log_where_observed, normal_nll, sum_into_groups
 from assess.model.interface import Data, History, IndexData, StateLabels, SurvivalError

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.arrays import Floats
 from assess.formatting import format_number
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, bubble_figure
 from assess.report.sections.history import natural_mortality
 from assess.report.style import BLUE, new_figure, year_axis
 from assess.run import Run
-from assess.stock.stock import Floats
 
 _NUMBERS = "Estimated numbers at age at the start of each year"
 _FISHING = "Estimated fishing mortality at age (per year), over all fleets."

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.advice.sexes import is_of_females
+from assess.arrays import Floats, Integers
 from assess.formatting import format_list, format_ranges
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year
@@ -24,7 +25,7 @@ from assess.report.style import (
     year_axis,
 )
 from assess.run import Run
-from assess.stock.stock import Fleet, Floats, Integers, Stock
+from assess.stock.stock import Fleet, Stock
 
 _COLOURS = {"catch": BLUE, "index": VERMILION, "age": GREEN, "not": GREY}
 

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from assess.advice.sexes import is_of_females
+from assess.arrays import Floats
 from assess.labels import LABELS
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_HEADROOM, draw_series, legend_entries, year_bar
 from assess.report.sections.levels import Levels, saved_levels
 from assess.report.style import BLUE, GREY, amount_axis, new_figure
 from assess.run import Run
-from assess.stock.stock import Floats
 
 _OVERVIEW = ("ssb", "recruitment", "F", "catch")
 _COLUMNS = {

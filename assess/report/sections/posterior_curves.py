@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from assess.arrays import Floats
 from assess.report import style
 from assess.report.panels import legend_entries
 from assess.report.sections.history import known_series
 from assess.run import Run
-from assess.stock.stock import Floats
 
 WITHOUT_PRIOR = "delta_nll_without_prior"
 _RISE_95 = 1.92

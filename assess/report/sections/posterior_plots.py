@@ -13,11 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from assess.arrays import Floats
 from assess.formatting import format_number
 from assess.posterior.mixing import load_arviz
 from assess.report import style
 from assess.report.sections.posterior_curves import value_axis
-from assess.stock.stock import Floats
 
 arviz = load_arviz()
 _BEFORE_1 = arviz.__version__.startswith("0.")

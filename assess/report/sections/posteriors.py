@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from assess.arrays import Floats
 from assess.files.results import file_stem, read_csv
 from assess.posterior.draws import DRAWS, TABLE, headline, posterior_summary, read_quantities
 from assess.report.page import Item, Notice, Plot, Section, Table
@@ -15,7 +16,6 @@ from assess.report.sections.history import status_year
 from assess.report.sections.posterior_curves import Marginal
 from assess.report.stamps import CHAINS, interval_stamp, stamped
 from assess.run import Run
-from assess.stock.stock import Floats
 
 _SHORT_LABELS = {"ssb": "SSB (t)", "F": "F"}
 _SERIES = {"ssb": "Spawning biomass (t)", "F": "Fishing mortality (per year)"}

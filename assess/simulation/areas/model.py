@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from assess.arrays import ByAge, ByYear, Scalar
 from assess.core.catch import f_for_catch
 from assess.core.growth import weight_at_length
 from assess.core.selectivity import logistic
-from assess.core.shapes import ByAge, ByYear, Scalar
 from assess.core.step import baranov, grow_older
 
 ByArea: TypeAlias = Array

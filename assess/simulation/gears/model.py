@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from assess.core.shapes import ByAge, ByFleet, ByFleetAge, ByYearAge, ByYearFleetAge, Scalar
+from assess.arrays import ByAge, ByFleet, ByFleetAge, ByYearAge, ByYearFleetAge, Scalar
 from assess.core.step import grow_older, pulse
 
 _TRIAL_CATCHES = 257

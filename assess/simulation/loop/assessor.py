@@ -7,12 +7,12 @@ import numpy as np
 
 from assess.advice.assumptions import assumptions_of
 from assess.analysis.refits import FAILED, status_of
+from assess.arrays import Floats
 from assess.inference.solve import solve
 from assess.model.problem import Problem
 from assess.simulation.loop.control import Advice, advise
 from assess.simulation.loop.observed import YearOfData
 from assess.simulation.loop.procedure import Procedure, off_bounds
-from assess.stock.stock import Floats
 
 OVERRUN, NO_TARGET = "catch too large", "no target"
 # The statuses of assessments that give no advice, and what each means.

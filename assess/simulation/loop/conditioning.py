@@ -5,6 +5,7 @@ import numpy as np
 from assess.advice.assumptions import assumptions_of, has_final_catch
 from assess.advice.draws import Draws, draw_starts, starts_at
 from assess.analysis.refits import advice_of
+from assess.arrays import Floats
 from assess.errors import InputError
 from assess.files.config import ConfigFile
 from assess.files.folders import read_whole
@@ -20,7 +21,7 @@ from assess.simulation.loop.observed import Timetable, real_data, reported_catch
 from assess.simulation.loop.operating import World
 from assess.simulation.loop.settings import LoopSettings
 from assess.stock.read import read_stock
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Stock
 
 
 def read_source(file: ConfigFile, settings: LoopSettings) -> Source:

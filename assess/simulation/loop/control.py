@@ -12,12 +12,12 @@ from assess.advice.assumptions import Assumptions
 from assess.advice.basis import Basis, in_both_sexes
 from assess.advice.control_rule import by_rule
 from assess.advice.projection import advance, at_catch, start_of
+from assess.arrays import Floats
 from assess.inference.program import Program
 from assess.model.interface import Model
 from assess.model.packing import pack
 from assess.model.problem import Inputs, Problem
 from assess.simulation.loop.rule_settings import AssessmentRule, Biomass, Target
-from assess.stock.stock import Floats
 
 # The criterion that a target solves, and the share of its unfished value at which it is met.
 _CRITERIA = {

@@ -8,12 +8,12 @@ import numpy as np
 
 from assess.advice.assumptions import Assumptions
 from assess.advice.basis import fleets_in_mix
+from assess.arrays import Integers
 from assess.model.interface import IndexData
 from assess.model.observations import Observation
 from assess.model.problem import Problem
 from assess.simulation.loop.observed import as_last_sampled, mean_weight, years_seen
 from assess.simulation.loop.settings import Sampling
-from assess.stock.stock import Integers
 
 # A series is judged by this many of its latest observations.
 _RECENT = 5

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.simulation.loop.observed import (
     Label,
     Timetable,
@@ -13,7 +14,7 @@ from assess.simulation.loop.observed import (
     reported_catch,
 )
 from assess.simulation.rules import Manager, Rule
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Stock
 
 
 class Followed(NamedTuple):

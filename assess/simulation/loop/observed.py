@@ -7,8 +7,9 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from assess.advice.sexes import female_shares, is_of_females, shares_by_year
+from assess.arrays import Floats
 from assess.model.observations import Observation, extend, observations_of
-from assess.stock.stock import AtAge, Composition, Fleet, Floats, Index, Stock
+from assess.stock.stock import AtAge, Composition, Fleet, Index, Stock
 
 # A table's fleet or index, its role and its kind; or a gear, its role and "weight".
 Label: TypeAlias = tuple[str, str, str]

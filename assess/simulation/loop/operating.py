@@ -13,17 +13,17 @@ from assess.advice.basis import Basis, in_both_sexes
 from assess.advice.draws import take
 from assess.advice.per_recruit import equilibrium
 from assess.advice.projection import Start, State, Year, advance, at_catch
+from assess.arrays import Floats
 from assess.inference.program import Program
-from assess.model.constraints import Constraints, natural
 from assess.model.densities import Prediction, sample
 from assess.model.interface import Data, History, Model
 from assess.model.observations import Observation
 from assess.model.packing import pack
 from assess.model.problem import Problem
+from assess.model.transforms import Constraints, constrain
 from assess.simulation.loop.future import Schedule
 from assess.simulation.loop.observed import MATURITY, WEIGHT, Timetable, YearOfData, label_of
 from assess.simulation.loop.settings import Implementation
-from assess.stock.stock import Floats
 
 # Each replicate has a random stream of its own for the stock, the fleet and each table and year.
 _STOCK, _FLEET, _SAMPLES = range(3)
@@ -83,7 +83,7 @@ def _year(
         fishing=year.fishing,
         log_numbers=jnp.log(year.numbers),
     )
-    values = natural(jnp.asarray(given.parameters), given.constraints)
+    values = constrain(jnp.asarray(given.parameters), given.constraints)
     predictions = model.predict(values, jax.tree.map(lambda row: row[None], history), given.data)
     return state, year, predictions, equilibrium(basis, jnp.array(0.0)).ssb
 

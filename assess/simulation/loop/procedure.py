@@ -10,6 +10,7 @@ from assess.advice.basis import Basis
 from assess.advice.draws import start_at_estimate, take
 from assess.analysis.file_changes import changed_by_file
 from assess.analysis.refits import FAILED, advice_of, status_of
+from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.files.config import ConfigFile, Key
 from assess.inference.convergence import FLAT
@@ -30,7 +31,7 @@ from assess.simulation.loop.observed import (
 )
 from assess.simulation.loop.rule_settings import AssessmentRule
 from assess.stock.read import revise
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Stock
 
 # On the unbounded scale, the likelihood still has a slope this far out.
 _WITHIN_REACH = 3.0

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.simulation.loop.assessor import Assessment, Assessor
 from assess.simulation.loop.model_free import Followed, RuleFollower
 from assess.simulation.loop.observed import Timetable, YearOfData
 from assess.simulation.loop.operating import Origin, TrueStock, World
 from assess.simulation.loop.procedure import Procedure
 from assess.simulation.rules import Rule
-from assess.stock.stock import Floats
 
 
 class Trial(NamedTuple):

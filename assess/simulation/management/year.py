@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from assess.arrays import ByAge
 from assess.core.catch import f_for_catch
 from assess.core.recruitment import beverton_holt, ricker
-from assess.core.shapes import ByAge
 from assess.core.step import baranov, grow_older
 from assess.simulation.management.settings import WEEKS
 

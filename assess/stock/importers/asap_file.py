@@ -8,11 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.stock.importers.draft import Draft, printable
 from assess.stock.importers.lines import Line, read_lines
 from assess.stock.rules import MOST_AGES, MOST_SERIES, MOST_YEARS
-from assess.stock.stock import Floats
 
 TEST_VALUE = -23456
 _MOST_OF_A_KIND = 500

@@ -5,6 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.formatting import format_ranges
 from assess.stock.importers.asap_file import AsapFile, Field
 from assess.stock.importers.asap_parameters import (
@@ -19,7 +20,6 @@ from assess.stock.importers.asap_parameters import (
 from assess.stock.importers.draft import Draft, by_age
 from assess.stock.importers.lines import Line
 from assess.stock.reader import by_year
-from assess.stock.stock import Floats
 
 _BIOMASS = 1
 _WHOLE_YEAR = -1

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.stock.importers.asap_file import Field
 from assess.stock.importers.draft import Draft
 from assess.stock.importers.lines import Line
-from assess.stock.stock import Floats
 
 FORMS = {1: "by-age", 2: "logistic", 3: "double-logistic"}
 # ASAP reads a CV of 0 or less as this.

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError
 from assess.files.folders import replacing
 from assess.files.results import file_stem
 from assess.stock.importers.lines import Line
 from assess.stock.read import STOCK_FILE, read_stock
-from assess.stock.stock import Floats, Stock
+from assess.stock.stock import Stock
 
 _WIDTH = 100
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.errors import Fault, Faults
 from assess.formatting import format_list, format_ranges
 from assess.stock.importers.draft import Draft
@@ -13,7 +14,6 @@ from assess.stock.importers.lowestoft_folder import QUANTITIES, SSB_INDICES, SUR
 from assess.stock.importers.lowestoft_surveys import Survey, read_surveys
 from assess.stock.importers.lowestoft_tables import BY_YEAR_AND_AGE, Table, read_table
 from assess.stock.importers.lowestoft_units import check_title
-from assess.stock.stock import Floats
 
 BIOLOGY = {
     "weight": "stock weights",

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.errors import Faults
 from assess.files.cells import shown
 from assess.stock.importers.draft import Draft, printable
 from assess.stock.importers.lines import Line, read_lines, to_number
 from assess.stock.importers.lowestoft_tables import check_rows, read_ages, read_years
-from assess.stock.stock import Floats
 
 
 @dataclass(frozen=True, eq=False)

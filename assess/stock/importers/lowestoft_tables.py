@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.errors import Faults
 from assess.stock.importers.draft import Draft
 from assess.stock.importers.lines import Line, read_lines, to_number
 from assess.stock.rules import MOST_AGES, MOST_YEARS
-from assess.stock.stock import Floats
 
 HEADER_LINES = 5
 BY_YEAR_AND_AGE, BY_AGE, CONSTANT, BY_YEAR = 1, 2, 3, 5

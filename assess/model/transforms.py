@@ -10,10 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.core.shapes import EitherArray
+from assess.arrays import EitherArray, Floats
 from assess.model.parameters import Parameters
 from assess.stock.schema import PRIOR_KEYS, PriorSettings
-from assess.stock.stock import Floats
 
 _NO_BASE = -1
 # How far inside its bounds a start is moved, as a share of their width, if it is not inside.
@@ -28,7 +27,7 @@ class Constraints(NamedTuple):
     lower: Floats
     upper: Floats
     base: np.ndarray
-    curve: Floats  # rows of coefficients for `natural`
+    curve: Floats  # rows of coefficients for `constrain`
     bases: Floats | None  # `base` as a matrix; None if there are no offsets
     prior: Floats  # rows of coefficients for `prior_nll`
 
@@ -58,14 +57,14 @@ def constraints_of(parameters: Parameters) -> Constraints:
     )
 
 
-def natural(working: Array, constraints: Constraints) -> Array:
+def constrain(unconstrained: Array, constraints: Constraints) -> Array:
     """Parameter values from the unbounded scale.
 
     One formula serves every kind of bound, because each branch would swell the Hessian's code.
     """
     rate, slope, a, b, c, d = constraints.curve
-    growth = jnp.exp(rate * working)
-    values = slope * working + (a + b * growth) / (c + d * growth)
+    growth = jnp.exp(rate * unconstrained)
+    values = slope * unconstrained + (a + b * growth) / (c + d * growth)
     if constraints.bases is None:
         return values
     # A product with a matrix, not indexing, because a scatter is slow in the Hessian.
@@ -84,8 +83,8 @@ def _curve(fixed: bool, value: float, lower: float, upper: float) -> tuple[float
     return (1, 0, -1, upper, 0, 1) if math.isfinite(upper) else (0, 1, 0, 0, 1, 0)
 
 
-def to_working(values: Floats, constraints: Constraints) -> Floats:
-    """The inverse of `natural`. A value on or beyond a bound is moved a little inside it."""
+def unconstrain(values: Floats, constraints: Constraints) -> Floats:
+    """The inverse of `constrain`. A value on or beyond a bound is moved a little inside it."""
     values = np.where(constraints.fixed, constraints.value, values)
     values = _inside(values, *bounds_at(values, constraints), constraints)
     lower, upper = bounds_at(values, constraints)
@@ -94,8 +93,8 @@ def to_working(values: Floats, constraints: Constraints) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         above = np.where(has_lower, np.log(values - lower), 0.0)
         below = np.where(has_upper, np.log(upper - values), 0.0)
-        working = np.where(has_lower | has_upper, above - below, values)
-    return np.where(constraints.fixed, 0.0, working)
+        unconstrained = np.where(has_lower | has_upper, above - below, values)
+    return np.where(constraints.fixed, 0.0, unconstrained)
 
 
 def bounds_at(values: Floats, constraints: Constraints) -> tuple[Floats, Floats]:

@@ -1,9 +1,18 @@
 """Names for arrays by their axes, so that signatures show shapes."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from jax import Array
+import numpy as np
+from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from jax import Array
+else:
+    Array = Any  # so that checking a stock does not import JAX
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
 # Data are NumPy arrays outside a compiled program and JAX arrays inside it.
 EitherArray: TypeAlias = Any
 Scalar: TypeAlias = Array | float

@@ -6,9 +6,9 @@ singular. On the way there rounding swamps the gradient, so the search stops at 
 
 import numpy as np
 
+from assess.arrays import Floats
 from assess.model.parameters import Parameter
 from assess.model.problem import Problem
-from assess.stock.stock import Floats
 
 # On the optimiser's scale: an SD of 0.0003, and a correlation within 0.00002 of its bound.
 _LEAST_LOG_SD = -8.0
@@ -17,7 +17,7 @@ _FARTHEST_LOGIT = 12.0
 _ROUNDING = 1e-6
 
 
-class Edges:
+class SearchBounds:
     """The least and greatest position of each free parameter."""
 
     def __init__(self, problem: Problem) -> None:
