@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from assess.errors import InputError
-from assess.model import parameters_of
+from assess.model.presets import parameters_of
 from assess.stock.read import read_afresh
 from assess.stock.stock import AtAge, Caveat, Fleet, Index, Stock
 

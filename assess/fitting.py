@@ -11,7 +11,7 @@ from assess.caveats import caveats_of
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError, suggest
 from assess.files.folders import check_replaceable
-from assess.inference.failures import SCALED_BY_MEAN, is_stuck_on_peak
+from assess.inference.failures import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.inference.tables import parameter_summary, tables_of
@@ -55,12 +55,11 @@ def fit(
     else:
         stock = revise(read_afresh(stock), changes) if changes else read_afresh(stock)
     solution = solve(build_problem(stock), optimizer=optimizer)
-    stuck = not solution.converged and is_stuck_on_peak(solution.verdict.advice)
-    if stuck:
-        rescaled = revise(stock, {"model.index_scale": "mean"})
-        solution = solve(build_problem(rescaled), optimizer=optimizer)
     run = run_of(solution)
-    if stuck:
+    chosen = "index_scale" in stock.settings.model.model_fields_set
+    if STUCK_ON_PEAK in solution.verdict.advice and not chosen:
+        rescaled = revise(stock, {"model.index_scale": "mean"})
+        run = run_of(solve(build_problem(rescaled), optimizer=optimizer))
         run.summary["warnings"].append(SCALED_BY_MEAN)
     if out is not None:
         run.save(out, discard_earlier=discard_earlier)
@@ -142,4 +141,5 @@ def _doubts(solution: Solution) -> list[str]:
                 "variances, gives intervals that are too narrow, and can have several optima. "
                 "Compare this fit with --method laplace."
             )
+    doubts += runaway(problem, solution.evaluation) if solution.converged else []
     return doubts + prior_conflicts(problem.parameters, solution.values)

@@ -7,9 +7,13 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import jax
 import numpy as np
 
 from assess.inference.solve import starting_point
+from assess.model.data import Data
+from assess.model.declarations import filled
+from assess.model.model import Model
 from assess.model.problem import Problem
 
 SOURCES = Path(__file__).parent / "tmb"
@@ -62,15 +66,29 @@ def write_case(problem: Problem, path: Path, **extra: object) -> Case:
 
 def _starts(problem: Problem, *groups: str) -> np.ndarray:
     point = starting_point(problem)
-    return point[[n for n, parameter in enumerate(problem.parameters) if parameter.group in groups]]
+    return point[
+        [n for n, parameter in enumerate(problem.parameters) if parameter.kind.name in groups]
+    ]
+
+
+def _positions(problem: Problem) -> tuple[Model, Data]:
+    """The model with positions in its slots, and the data without their padding."""
+    wiring, years = problem.wiring, problem.stock.years.size
+    model = filled(problem.model, wiring.parameter, wiring.state, wiring.mask)
+    return model, jax.tree.map(lambda by_year: by_year[:years], problem.data)
+
+
+def _start_of_states(problem: Problem) -> np.ndarray:
+    return starting_point(problem)[len(problem.parameters) :][problem.free_states]
 
 
 def _known_catch(problem: Problem) -> dict:
-    data, layout, parameters = problem.data, problem.model.layout, problem.parameters
+    (model, data), parameters = _positions(problem), problem.parameters
+    owners = [index.catchability.item() for index in model.observers[1:]]
     ages, *indices = data.observed
-    catchabilities = sorted({index.catchability for index in layout.indices})
+    catchabilities = sorted(set(owners))
     seen = [(n, year) for n, index in enumerate(indices) for year in np.flatnonzero(index.present)]
-    mortality = parameters[layout.natural_mortality]
+    mortality = parameters[model.natural_mortality.item()]
     return {
         "data": {
             "landings": data.catch[:, 0],
@@ -79,9 +97,9 @@ def _known_catch(problem: Problem) -> dict:
             "group": ages.groups,
             "proportion": ages.values,
             "period": data.period[:, 0],
-            "first_classes": layout.first_classes,
+            "first_classes": model.initial.classes,
             "index_year": [year for _, year in seen],
-            "index_q": [catchabilities.index(layout.indices[n].catchability) for n, _ in seen],
+            "index_q": [catchabilities.index(owners[n]) for n, _ in seen],
             "index_timing": [data.indices[n].timing[year] for n, year in seen],
             "log_index": [indices[n].values[year] for n, year in seen],
             "rho": parameters[parameters.names.index("rho")].value,
@@ -93,7 +111,7 @@ def _known_catch(problem: Problem) -> dict:
             "log_M": np.log(mortality.value),
             "logit_youngest": _starts(problem, "beta1", "delta"),
             "logit_gamma": _starts(problem, "gamma"),
-            "log_recruits": starting_point(problem)[len(parameters) :],
+            "log_recruits": _start_of_states(problem),
         },
         "fixed": "log_M" if mortality.fixed else None,
         "random": "log_recruits" if problem.method == "laplace" else None,
@@ -101,31 +119,34 @@ def _known_catch(problem: Problem) -> dict:
 
 
 def _random_walk(problem: Problem) -> dict:
-    model, data, parameters = problem.model, problem.data, problem.parameters
-    (fleet,) = model.layout.fleets
-    catchabilities = [n for n, p in enumerate(parameters) if p.group == "q"]
-    sds = [n for n, p in enumerate(parameters) if p.group in ("sigma_catch", "sigma_index")]
+    (model, data), parameters = _positions(problem), problem.parameters
+    (fleet,), ages = model.fishing.fleets, problem.stock.ages.size
+    catchabilities = [n for n, p in enumerate(parameters) if p.kind.name == "q"]
+    sds = [n for n, p in enumerate(parameters) if p.kind.name in ("sigma_catch", "sigma_index")]
     catch, *surveys = data.observed
     rows = [
-        (year, age, -1, sds.index(fleet.catch_sd[age]), 0.0, catch.values[year, age])
+        (year, age, -1, sds.index(model.observers[0].sd[0, age]), 0.0, catch.values[year, age])
         for year, age in np.argwhere(catch.present)
     ]
-    for index, given, survey in zip(model.layout.indices, data.indices, surveys, strict=True):
+    for index, given, survey in zip(model.observers[1:], data.indices, surveys, strict=True):
         for cell in np.argwhere(survey.present):
             year, age = cell if cell.size == 2 else (cell[0], -1)
-            q, sd = catchabilities.index(index.catchability[age]), sds.index(index.sd[age])
+            q, sd = (
+                catchabilities.index(index.catchability.flat[age]),
+                sds.index(index.sd.flat[age]),
+            )
             rows.append((year, age, q, sd, given.timing[year], survey.values[tuple(cell)]))
     columns = ["year", "age", "q", "sd", "timing", "log_observed"]
-    states = starting_point(problem)[len(parameters) :].reshape(model.years, -1)
+    states = _start_of_states(problem).reshape(problem.stock.years.size, -1)
     return {
         "data": dict(zip(columns, zip(*rows, strict=True), strict=True))
         | {
             "natural": problem.stock.natural_mortality,
-            "spawning_weight": data.spawning_weight,
+            "spawning_weight": data.weight * data.maturity,
             "catch_weight": data.catch_weight[:, 0],
             "f_before_spawning": data.f_before_spawning,
             "m_before_spawning": data.m_before_spawning,
-            "f_state": fleet.state_by_age,
+            "f_state": np.where(fleet.takes[0], fleet.log_f[0] - ages, -1),
             "mean_f_ages": np.arange(*model.mean_f_ages),
         },
         "start": {f"log_sigma_{kind}": _starts(problem, f"sigma_{kind}") for kind in "FRS"}
@@ -133,8 +154,8 @@ def _random_walk(problem: Problem) -> dict:
             "log_q": _starts(problem, "q"),
             "log_sd": _starts(problem, "sigma_catch", "sigma_index"),
             "logit_rho_F": _starts(problem, "rho_F"),
-            "log_N": states[:, : model.ages],
-            "log_F": states[:, model.ages :],
+            "log_N": states[:, :ages],
+            "log_F": states[:, ages:],
         },
         "random": ["log_N", "log_F"],
     }

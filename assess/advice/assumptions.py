@@ -11,6 +11,7 @@ from assess.arrays import EitherArray, Integers
 from assess.errors import Faults
 from assess.files.config import ConfigFile, Settings
 from assess.formatting import format_ranges
+from assess.model.presets import level_is_given, recruitment_form
 from assess.model.problem import Problem
 from assess.stock.schema import Range
 from assess.stock.stock import Stock
@@ -120,25 +121,20 @@ def _selectivity_years(stock: Stock, settings: BasisSettings, reported: int) -> 
     return years[years >= max(breaks, default=years[0])][-RECENT_YEARS:]
 
 
-def fitted_form(stock: Stock) -> str:
-    model = stock.settings.model
-    return model.recruitment or ("ar1" if model.fishing == "known-catch" else "random-walk")
-
-
 def _curve(stock: Stock, settings: BasisSettings) -> str:
-    return settings.curve or ("ricker" if fitted_form(stock) == "ricker" else "beverton-holt")
+    return settings.curve or ("ricker" if recruitment_form(stock) == "ricker" else "beverton-holt")
 
 
 def _form(stock: Stock, settings: BasisSettings) -> str:
     if settings.steepness is not None:
         return _curve(stock, settings)
     # A random walk has no level to return to, so it has no equilibrium and no bounded future.
-    if settings.recruitment_years or fitted_form(stock) == "random-walk":
+    if settings.recruitment_years or recruitment_form(stock) == "random-walk":
         return "constant"
     # Under strong autocorrelation an estimated R rests mostly on the first and last cohorts.
-    level = stock.settings.parameters.get("R")
-    given = level is not None and (level.fixed or level.prior is not None)
-    return "recentred" if fitted_form(stock) == "ar1" and not given else "fitted"
+    return (
+        "recentred" if recruitment_form(stock) == "ar1" and not level_is_given(stock) else "fitted"
+    )
 
 
 def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:

@@ -11,9 +11,12 @@ from jax import Array
 from assess.advice.assumptions import RECENT_YEARS, Assumptions
 from assess.advice.roots import falling_root
 from assess.arrays import ByAge, ByFleet, ByFleetAge, ByYear, ByYearFleet, EitherArray, Scalar
-from assess.core.step import Removals, partway
-from assess.model.interface import Data, History, Model, SurvivalError
-from assess.model.recruitment import Recruitment
+from assess.core.catch import as_rate
+from assess.core.step import Removals
+from assess.model.data import Data
+from assess.model.dynamics import Biology, Dynamics, History, spawning_biomass
+from assess.model.model import Model
+from assess.model.processes.recruitment import RecruitmentProcess
 from assess.model.series import reported_f
 
 # A curve's unfished recruitment is sought within this many log units of the mean recruitment.
@@ -28,15 +31,25 @@ class Basis:
     selectivity: ByFleetAge  # each fleet's peaks at 1
     effort: ByFleet  # the fleets' fully selected rates, relative to each other
     catch_weight: ByFleetAge
-    natural: ByAge
+    natural_mortality: ByAge
     weight: ByAge
     maturity: ByAge
     f_before_spawning: ByAge
     m_before_spawning: ByAge
-    recruitment: Recruitment
-    survival_error: SurvivalError
-    removals: Removals = field(metadata={"static": True})
+    dynamics: Dynamics
     mean_f_ages: tuple[int, int] | None = field(metadata={"static": True})
+
+    @property
+    def removals(self) -> Removals:
+        return self.dynamics.removals
+
+    @property
+    def recruitment(self) -> RecruitmentProcess:
+        return self.dynamics.recruitment
+
+    @property
+    def biology(self) -> Biology:
+        return Biology(*(getattr(self, name) for name in Biology._fields))
 
     @property
     def pattern(self) -> ByFleetAge:
@@ -46,7 +59,7 @@ class Basis:
 
     def fishing(self, apical: Scalar) -> ByFleetAge:
         """What the step takes, when the hardest-fished age has this F."""
-        return (-jnp.expm1(-apical) if self.removals == "pulse" else apical) * self.pattern
+        return as_rate(self.removals, apical) * self.pattern
 
     def reported_f(self, fishing: ByFleetAge) -> Array:
         """F on the scale of the run's series."""
@@ -58,15 +71,11 @@ class Basis:
 
     def ssb(self, numbers: ByAge, fishing: ByFleetAge) -> Array:
         """Spawning biomass at spawning time, from the numbers at the start of the year."""
-        shares = self.f_before_spawning[None, :], self.m_before_spawning
-        alive = partway(self.removals, numbers, fishing, self.natural, *shares)
-        return (alive * self.weight * self.maturity).sum()
+        return spawning_biomass(self.removals, numbers, fishing, self.biology).sum()
 
 
-def basis_of(
-    model: Model, values: Array, history: History, data: Data, assumptions: Assumptions
-) -> Basis:
-    """Averages over the chosen years. The level of recruitment is NaN if no curve can be scaled."""
+def basis_of(model: Model, history: History, data: Data, assumptions: Assumptions) -> Basis:
+    """A filled model's averages. The level of recruitment is NaN if no curve can be scaled."""
     fished = history.rate > 0
     years = fleet_years(fished, data, assumptions, assumptions.selectivity)
     selectivity, effort = (_by_fleet(_mean, t, years) for t in (history.selectivity, history.rate))
@@ -77,18 +86,18 @@ def basis_of(
         selectivity=selectivity / peak[:, None],
         effort=peak * jnp.where(effort.sum() > 0, effort, 1.0),
         catch_weight=_by_fleet(_mean_weight, data.catch_weight, weighed),
-        **_biology(history, data, assumptions.biology),
-        recruitment=model.recruitment(values, data),
-        survival_error=model.survival_error(values),
-        removals=model.removals,
+        **_mean_biology(model.biology(data), assumptions.biology)._asdict(),
+        dynamics=model.dynamics(data),
         mean_f_ages=model.mean_f_ages,
     )
     if assumptions.form == "fitted":
         return basis
     if assumptions.form == "recentred":
         level = jnp.exp(_mean(jnp.log(history.numbers[:, 0]), assumptions.recruitment))
-        return replace(basis, recruitment=replace(basis.recruitment, level=level))
-    return replace(basis, recruitment=_scaled_recruitment(basis, history, assumptions))
+        process = replace(basis.recruitment, level=level)
+    else:
+        process = _scaled_recruitment(basis, history, assumptions)
+    return replace(basis, dynamics=replace(basis.dynamics, recruitment=process))
 
 
 def fleet_years(
@@ -111,31 +120,14 @@ def fleets_in_mix(fished: EitherArray, assumptions: Assumptions) -> ByFleet:
     return jnp.asarray(fished)[(np.arange(averaged.size) * averaged).argmax()]
 
 
-def with_biology_of(basis: Basis, history: History, data: Data, year: EitherArray) -> Basis:
-    """The basis with the stock's weights, maturity and M of one year."""
-    own = jax.tree.map(lambda table: jnp.asarray(table)[year], _biology_by_year(history, data))
-    return replace(basis, **own)
-
-
 def in_both_sexes(basis: Basis, female: EitherArray) -> Basis:
     """The basis whose catches are those of both sexes, given each fleet's proportion female."""
     return replace(basis, catch_weight=basis.catch_weight / female[:, None])
 
 
-def deviations(process: Recruitment, history: History) -> ByYear:
-    """Each year's log recruitment less what the process expects of its spawners."""
-    spawned_in = np.maximum(np.arange(history.ssb.size) - process.lag, 0)
-    return jnp.log(history.numbers[:, 0]) - process.log_expected(history.ssb[spawned_in])
-
-
-def _biology_by_year(history: History, data: Data) -> dict:
-    names = ("weight", "maturity", "f_before_spawning", "m_before_spawning")
-    return {"natural": history.natural} | {name: getattr(data, name) for name in names}
-
-
-def _biology(history: History, data: Data, window: ByYear) -> dict:
-    means = {name: _mean(table, window) for name, table in _biology_by_year(history, data).items()}
-    return means | {"weight": _mean_weight(data.weight, window)}
+def _mean_biology(by_year: Biology, window: ByYear) -> Biology:
+    means = Biology(*(_mean(table, window) for table in by_year))
+    return means._replace(weight=_mean_weight(by_year.weight, window))
 
 
 def _mean(by_year: Array, window: ByYear) -> Array:
@@ -156,14 +148,16 @@ def _by_fleet(mean: Callable[..., Array], table: EitherArray, years: ByYearFleet
     return jax.vmap(mean, in_axes=1)(table, years)
 
 
-def _scaled_recruitment(basis: Basis, history: History, assumptions: Assumptions) -> Recruitment:
+def _scaled_recruitment(
+    basis: Basis, history: History, assumptions: Assumptions
+) -> RecruitmentProcess:
     """A level that leaves the chosen years' deviations a mean of 0, and an AR(1) about it."""
     # The curve keeps the model's unfished SSB per recruit, so steepness has the model's meaning.
     window = assumptions.recruitment
     shape = replace(basis.recruitment, form=assumptions.form, steepness=assumptions.steepness)
 
     def mean_deviation(log_level: Array) -> Array:
-        return _mean(deviations(replace(shape, level=jnp.exp(log_level)), history), window)
+        return _mean(replace(shape, level=jnp.exp(log_level)).deviations(history), window)
 
     log_level = _mean(jnp.log(history.numbers[:, 0]), window)
     if shape.has_curve:
@@ -171,7 +165,7 @@ def _scaled_recruitment(basis: Basis, history: History, assumptions: Assumptions
         root = falling_root(mean_deviation, lower, upper)
         log_level = jnp.where(mean_deviation(upper) < 0, root, jnp.nan)
     shape = replace(shape, level=jnp.exp(log_level))
-    residuals = window * deviations(shape, history)
+    residuals = window * shape.deviations(history)
     squares = (residuals**2).sum()
     # A few years can give a negative autocorrelation by chance, which would understate risk.
     gamma = jnp.maximum((residuals[1:] * residuals[:-1]).sum() / (squares + 1e-12), 0.0)

@@ -23,8 +23,9 @@ from assess.advice.per_recruit import (
 from assess.core.catch import HIGHEST_F
 from assess.core.step import step
 from assess.inference.program import BriefProgram
-from assess.model.interface import History, Model
-from assess.model.objective import evaluate
+from assess.model.dynamics import History
+from assess.model.model import Model
+from assess.model.objective import model_at
 from assess.model.packing import Packed, pack
 from assess.model.problem import Inputs, Problem
 
@@ -122,7 +123,9 @@ def measure(
             return jnp.stack([by_fleet.sum(), (by_fleet / question.female).sum()])
 
         def final_catch(apical: Array) -> Array:
-            outcome = step(basis.removals, numbers, basis.fishing(apical), history.natural[last])
+            outcome = step(
+                basis.removals, numbers, basis.fishing(apical), history.natural_mortality[last]
+            )
             return tonnes(outcome.catch)
 
         catches = jax.vmap(final_catch, out_axes=1)(solved.apical)
@@ -167,12 +170,13 @@ def _equations(
     shape: tuple[Model, int], question: Question, point: Array
 ) -> tuple[History, Basis, Array, Array]:
     (model, years), data = shape, question.inputs.data
-    evaluation = evaluate(model, question.inputs, point)
-    basis = basis_of(model, evaluation.values, evaluation.history, data, question.assumptions)
+    model = model_at(model, question.inputs, point)[0]
+    history = model.history(data)
+    basis = basis_of(model, history, data, question.assumptions)
     criteria = [criterion for criterion, _ in POINTS.values()]
     criteria += [SSB_PER_RECRUIT] * question.ratios.size
-    levels = _levels(basis, evaluation.history, years, question.ratios)
-    return evaluation.history, basis, jnp.array(criteria), levels
+    levels = _levels(basis, history, years, question.ratios)
+    return history, basis, jnp.array(criteria), levels
 
 
 def _levels(basis: Basis, history: History, years: int, ratios: np.ndarray) -> Array:
@@ -186,9 +190,9 @@ def _levels(basis: Basis, history: History, years: int, ratios: np.ndarray) -> A
         survival = history.numbers[lag:years, 0] / history.ssb[: years - lag]
         replacement = 1 / jnp.quantile(survival, np.array([0.1, 0.5, 0.9]))
     if basis.mean_f_ages is None:
-        natural = jnp.average(basis.natural, weights=basis.pattern.sum(axis=0))
+        natural = jnp.average(basis.natural_mortality, weights=basis.pattern.sum(axis=0))
     else:
-        natural = basis.natural[slice(*basis.mean_f_ages)].mean()
+        natural = basis.natural_mortality[slice(*basis.mean_f_ages)].mean()
     first = jnp.array([0.0, 0.0, crash, 0.1 * unfished[YIELD_PER_RECRUIT_SLOPE], 0.0])
     by_m = -natural * np.array([1, 0.75])
     return jnp.concatenate([first, replacement, by_m, ratios * unfished[SSB_PER_RECRUIT]])

@@ -10,7 +10,6 @@ from assess.advice.assumptions import (
     RECRUITMENT_YEARS,
     Assumptions,
     BasisSettings,
-    fitted_form,
     is_closed_in,
 )
 from assess.advice.basis import Basis
@@ -19,6 +18,7 @@ from assess.advice.sexes import is_of_females, shares_by_year
 from assess.advice.wording import CURVES
 from assess.arrays import EitherArray
 from assess.formatting import format_list
+from assess.model.presets import recruitment_form
 from assess.run import Run
 from assess.stock.stock import Stock
 
@@ -98,7 +98,11 @@ def of_settings(stock: Stock, settings: BasisSettings) -> list[str]:
     steady = fleet.catch is not None and not (fleet.selectivity and fleet.selectivity.breaks)
     if settings.selectivity_years and steady and not others:
         doubts.append("selectivity_years has no effect: the one fleet's selectivity has no breaks.")
-    if settings.recruitment_years and settings.steepness is None and fitted_form(stock) in CURVES:
+    if (
+        settings.recruitment_years
+        and settings.steepness is None
+        and recruitment_form(stock) in CURVES
+    ):
         doubts.append(
             "recruitment_years replaces the fitted stock-recruit curve, so recruitment no longer "
             "falls with spawning biomass. To keep a curve, give `assess refpoints` a steepness."

@@ -12,7 +12,7 @@ from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.inference.program import BriefProgram
 from assess.inference.solution import Solution
-from assess.model.interface import Model
+from assess.model.model import Model
 from assess.model.packing import pack
 from assess.model.problem import Inputs, Problem
 

@@ -15,7 +15,7 @@ from assess.advice.draws import Draws, draw_starts, start_at_estimate, take
 from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.forecast_settings import STATUS_QUO, ForecastSettings
 from assess.advice.plans import Plans, last_catch, plans_of
-from assess.advice.projection import Start, State
+from assess.advice.projection import Start
 from assess.advice.reference_points import ReferencePoints, write_fitted
 from assess.advice.staleness import posterior_record
 from assess.advice.trajectories import Order, Projector, stacked
@@ -27,6 +27,7 @@ from assess.files.config import Change, ConfigFile
 from assess.files.results import write_json
 from assess.fitting import converged_solution_of
 from assess.formatting import format_number, format_ranges
+from assess.model.dynamics import Population
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, adding_to, as_run, reading_from
 from assess.stock.settings import plain
@@ -252,7 +253,7 @@ def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Dr
 
 def _risk_curve(
     projector: Projector,
-    state: State,
+    state: Population,
     first: int,
     points: FittedPoints,
     recent_catch: float,

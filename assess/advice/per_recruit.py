@@ -55,8 +55,8 @@ class Solved(NamedTuple):
 def equilibrium(basis: Basis, apical: Array) -> Equilibrium:
     """The stock after many years in which the hardest-fished age has this F."""
     fishing = basis.fishing(apical)
-    numbers = numbers_per_recruit(basis.removals, fishing, basis.natural)
-    caught, survivors = step(basis.removals, numbers, fishing, basis.natural)
+    numbers = numbers_per_recruit(basis.removals, fishing, basis.natural_mortality)
+    caught, survivors = step(basis.removals, numbers, fishing, basis.natural_mortality)
     ssb = basis.ssb(numbers, fishing)
     # Those in the plus group have been there for survival / (1 - survival) years on average.
     extra_years = numbers[-1] * survivors[-1] / (numbers[-1] - survivors[-1])

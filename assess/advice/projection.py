@@ -9,6 +9,7 @@ and the rest for survival into the older classes. Zeros give median recruitment 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -18,40 +19,33 @@ import numpy as np
 from jax import Array
 
 from assess.advice.assumptions import Assumptions
-from assess.advice.basis import Basis, basis_of, deviations, with_biology_of
+from assess.advice.basis import Basis, basis_of
 from assess.advice.roots import falling_root
 from assess.arrays import ByAge, ByFleet, ByFleetAge, Scalar
 from assess.core.catch import HIGHEST_F, rates_for_catch
-from assess.core.step import grow_older, perturb_survival, step
-from assess.model.interface import Model
-from assess.model.objective import evaluate
+from assess.model import dynamics
+from assess.model.dynamics import Fishing, Population
+from assess.model.model import Model
+from assess.model.objective import model_at
 from assess.model.problem import Inputs
+from assess.model.processes.biology import row_of
 
 # Chooses the year's fishing, given the basis, the numbers at its start and the M that will act.
 Harvest: TypeAlias = Callable[[Basis, ByAge, ByAge], ByFleetAge]
 
-_SPAWNING_PASSES = 4
 _ROUNDING = 1e-7
-_FEWEST = 1e-100  # so that a stock that dies out never divides a catch by 0
 
 
-class State(NamedTuple):
-    """The stock at the start of a year."""
+class Outcome(NamedTuple):
+    """A projected year, with the figures that advice quotes."""
 
-    numbers: ByAge
-    deviation: Array  # of this year's log recruitment from its expectation
-    spawned: Array  # the SSB of earlier years, oldest first, back to the recruits' parents
-
-
-class Year(NamedTuple):
-    """What happened in a year."""
-
-    numbers: ByAge  # at its start
-    fishing: ByFleetAge
-    catch_at_age: ByFleetAge  # in numbers
+    year: dynamics.Year
     catch: ByFleet  # in weight
     f: Array  # on the scale of the run's series
-    ssb: Array
+
+    @property
+    def ssb(self) -> Array:
+        return self.year.ssb
 
 
 class Start(NamedTuple):
@@ -59,7 +53,7 @@ class Start(NamedTuple):
 
     basis: Basis
     first_basis: Basis  # for the first year, which has its own biology if it is in the fit
-    state: State
+    state: Population
     last_f: Array  # in the last year with catch data or a stated closure
     last_ssb: Array  # in the last year of the fit
     supplied: Array  # whether the stock at this point could supply the historical catch
@@ -69,21 +63,21 @@ def start_of(
     model: Model, inputs: Inputs, point: Array, assumptions: Assumptions, shocks: ByAge
 ) -> Start:
     """The shocks carry the stock into the year after the fit, if that is the first projected."""
-    evaluation, data = evaluate(model, inputs, point), inputs.data
-    history, last = evaluation.history, assumptions.last
-    basis = basis_of(model, evaluation.values, history, data, assumptions)
-    earlier = jnp.maximum(last - np.arange(max(basis.recruitment.lag, 1), 0, -1), 0)
-    deviation = deviations(basis.recruitment, history)[last]
-    final = State(history.numbers[last], deviation, history.ssb[earlier])
+    (model, _), data, last = model_at(model, inputs, point), inputs.data, assumptions.last
+    history = model.history(data)
+    basis = basis_of(model, history, data, assumptions)
+    last_basis = replace(basis, **row_of(model.biology(data), last)._asdict())
+    process = basis.recruitment
+    parents = jnp.maximum(last - np.arange(max(process.lag, 1), 0, -1), 0)
+    expected = process.log_expected(history.ssb[parents])
+    final = Population(history.numbers[last], process.deviations(history)[last], expected)
     # The fit has no survival error in its last year, since no data follow it.
-    natural = history.natural[last]
-    survivors = history.survivors[last] * jnp.exp(natural - _with_error(basis, natural, shocks))
-    following = _next_state(basis, final, survivors, history.ssb[last], shocks)
+    following = advance(last_basis, final, lambda *_: history.fishing[last], shocks)[0]
     inside = assumptions.first_projected == last
     either = partial(jax.tree.map, partial(jnp.where, inside))
     return Start(
         basis=basis,
-        first_basis=either(with_biology_of(basis, history, data, last), basis),
+        first_basis=either(last_basis, basis),
         state=either(final, following),
         last_f=basis.reported_f(history.fishing[assumptions.last_reported]),
         last_ssb=history.ssb[last],
@@ -91,23 +85,20 @@ def start_of(
     )
 
 
-def advance(basis: Basis, state: State, harvest: Harvest, shocks: ByAge) -> tuple[State, Year]:
-    """One year of fishing, death, spawning and recruitment."""
-    natural, process = _with_error(basis, basis.natural, shocks), basis.recruitment
+def advance(
+    basis: Basis, state: Population, harvest: Harvest, shocks: ByAge
+) -> tuple[Population, Outcome]:
+    """The model's own year, with the basis's biology and a harvest in place of its fishing."""
 
-    def respawn(_: int, numbers: ByAge) -> ByAge:
-        ssb = basis.ssb(numbers, harvest(basis, numbers, natural))
-        return numbers.at[0].set(jnp.exp(process.log_expected(ssb) + state.deviation))
+    def fishing(numbers: ByAge, realised_m: ByAge) -> Fishing:
+        at_age = harvest(basis, numbers, realised_m)
+        return Fishing(at_age, basis.selectivity, at_age.max(axis=1), jnp.array(0.0))
 
-    numbers = jnp.asarray(state.numbers)
-    if process.has_curve and process.lag == 0:
-        # Recruits of age 0 come from this year's spawners, whom this year's fishing may thin.
-        numbers = jax.lax.fori_loop(0, _SPAWNING_PASSES, respawn, numbers)
-    fishing = harvest(basis, numbers, natural)
-    caught, survivors = step(basis.removals, numbers, fishing, natural)
-    landed, ssb = (caught * basis.catch_weight).sum(axis=1), basis.ssb(numbers, fishing)
-    year = Year(numbers, fishing, caught, landed, basis.reported_f(fishing), ssb)
-    return _next_state(basis, state, survivors, ssb, shocks), year
+    state, year = dynamics.advance(
+        basis.dynamics, basis.biology, fishing, state, shocks, drawn=True
+    )
+    landed = (year.catch * basis.catch_weight).sum(axis=1)
+    return state, Outcome(year, landed, basis.reported_f(year.fishing))
 
 
 def at_f(f: Scalar, highest: Scalar = HIGHEST_F) -> Harvest:
@@ -156,17 +147,3 @@ def apical_f(basis: Basis, f: Scalar, highest: Scalar = HIGHEST_F) -> Array:
 def _capped(basis: Basis, fishing: ByFleetAge, highest: Scalar) -> ByFleetAge:
     most = basis.fishing(highest).sum(axis=0).max()
     return fishing * (most / jnp.maximum(fishing.sum(axis=0).max(), most))
-
-
-def _with_error(basis: Basis, natural: ByAge, shocks: ByAge) -> ByAge:
-    """Both classes that enter the plus group share its error."""
-    errors = basis.survival_error.logit_sd * jnp.append(shocks[1:], shocks[-1])
-    return perturb_survival(natural, errors)
-
-
-def _next_state(basis: Basis, state: State, survivors: ByAge, ssb: Array, shocks: ByAge) -> State:
-    process, spawned = basis.recruitment, jnp.append(state.spawned[1:], ssb)
-    deviation = process.gamma * state.deviation + process.sd * shocks[0]
-    numbers = grow_older(survivors, jnp.exp(process.log_expected(spawned[0]) + deviation))
-    numbers *= jnp.exp(basis.survival_error.log_sd * shocks)
-    return State(jnp.maximum(numbers, _FEWEST), deviation, spawned)

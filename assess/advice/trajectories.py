@@ -11,9 +11,10 @@ from jax import Array
 from assess.advice.basis import Basis
 from assess.advice.control_rule import by_rule
 from assess.advice.draws import chunks_of
-from assess.advice.projection import Start, State, advance, at_catch, at_quotas, shortfall
+from assess.advice.projection import Start, advance, at_catch, at_quotas, shortfall
 from assess.arrays import ByAge, ByFleetAge, EitherArray
 from assess.inference.program import BriefProgram
+from assess.model.dynamics import Population
 from assess.model.packing import pack
 
 _KINDS = ("rule", "catch", "quotas")
@@ -48,7 +49,7 @@ class Outcomes(NamedTuple):
 @BriefProgram
 def _year(
     _: None, bases: Basis, kind: Array, highest: Array, *by_draw: Array
-) -> tuple[State, Outcomes]:
+) -> tuple[Population, Outcomes]:
     def one_draw(basis: Basis, amounts: Array, shocks: Array, *state: Array) -> Any:
         quotas = amounts[: basis.effort.size]
         choices = (
@@ -60,12 +61,20 @@ def _year(
         def harvest(basis: Basis, numbers: ByAge, natural: ByAge) -> ByFleetAge:
             return jax.lax.switch(kind, choices, basis, numbers, natural)
 
-        following, year = advance(basis, State(*state), harvest, shocks)
-        missed = [0.0, shortfall(amounts[0], year.catch.sum()), shortfall(quotas, year.catch).sum()]
-        hardest, most = (f.sum(axis=0).max() for f in (year.fishing, basis.fishing(highest)))
+        following, outcome = advance(basis, Population(*state), harvest, shocks)
+        missed = [
+            0.0,
+            shortfall(amounts[0], outcome.catch.sum()),
+            shortfall(quotas, outcome.catch).sum(),
+        ]
+        hardest, most = (
+            f.sum(axis=0).max() for f in (outcome.year.fishing, basis.fishing(highest))
+        )
         capped = hardest >= most * (1 - 1e-12)
         lost = jnp.array(missed)[kind]
-        return following, Outcomes(year.catch, year.f, year.ssb, year.numbers[0], lost, capped)
+        return following, Outcomes(
+            outcome.catch, outcome.f, outcome.ssb, outcome.year.numbers[0], lost, capped
+        )
 
     return jax.vmap(one_draw)(bases, *by_draw)
 
@@ -86,8 +95,8 @@ class Projector:
         ]
 
     def run(
-        self, orders: Sequence[Order], state: State | None = None, first: int = 0
-    ) -> tuple[State, list[Outcomes]]:
+        self, orders: Sequence[Order], state: Population | None = None, first: int = 0
+    ) -> tuple[Population, list[Outcomes]]:
         """Go on from `state`, which is `first` years into the projection, or from its start."""
         state, years = state or self.starts.state, []
         for year, order in enumerate(orders, start=first):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from assess.advice.assumptions import (
     Assumptions,
-    fitted_form,
+    recruitment_form,
     years_in,
 )
 from assess.advice.basis import Basis
@@ -30,7 +30,9 @@ def undetermined(names: list[str], details: Details, stock: Stock) -> dict[str, 
     reasons = {}
     for place, name in enumerate(names):
         if name in ("Fmsy", "Fcrash") and not details.basis.recruitment.has_curve:
-            remedy = "leave out recruitment_years" if fitted_form(stock) in CURVES else "fit one"
+            remedy = (
+                "leave out recruitment_years" if recruitment_form(stock) in CURVES else "fit one"
+            )
             reasons[name] = (
                 f"there is no stock-recruit curve; {remedy}, or use `assess refpoints --steepness`"
             )
@@ -142,7 +144,9 @@ def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterat
     process, unfished = basis.recruitment, 0 * basis.selectivity
     if not process.has_curve:
         return
-    per_recruit = basis.ssb(numbers_per_recruit(basis.removals, unfished, basis.natural), unfished)
+    per_recruit = basis.ssb(
+        numbers_per_recruit(basis.removals, unfished, basis.natural_mortality), unfished
+    )
     ratio, given = float(per_recruit / process.unfished_ssb_per_recruit), float(process.steepness)
     if abs(ratio - 1) < _OTHER_BIOLOGY:
         return

@@ -37,7 +37,8 @@ def new_assumptions(peeled: Problem, base: Problem) -> list[str]:
 
 
 def usual_rule(stock: Stock) -> Rule:
-    return "series" if stock.settings.model.fishing == "random-walk" else "year"
+    """SAM's where the catch is a series of observations like any other."""
+    return "series" if stock.fleets[0].catch is None else "year"
 
 
 def _shortened_gears(problem: Problem, years: int) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def _shortened_gears(problem: Problem, years: int) -> dict[str, Any]:
     ends: dict[tuple[str, str], int] = {}
     for observation in problem.observations:
         # A fleet whose catch is known is observed until the stock's last year.
-        if observation.role == "index" or observation.kind == "catch":
+        if observation.role == "index" or observation.quantity == "catch":
             rows = np.nonzero(np.isfinite(observation.values))[0]
             gear = observation.role, observation.name
             ends[gear] = max(ends.get(gear, -1), int(rows.max(initial=-1)))

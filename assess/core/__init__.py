@@ -1,6 +1,8 @@
 """Population dynamics in pure JAX, with no input or output."""
 
-import jax
+import sys
 
-# A gradient under 1e-6 cannot be resolved in single precision.
-jax.config.update("jax_enable_x64", True)
+from assess.core import lazy_jax
+
+if "jax" in sys.modules:
+    lazy_jax.load()

@@ -3,11 +3,10 @@
 import math
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from assess.arrays import ByAge, ByFleet, ByFleetAge, Scalar
+from assess.arrays import Array, ByAge, ByFleet, ByFleetAge, EitherArray, Scalar
+from assess.core.lazy_jax import jax, jnp
 from assess.core.step import Removals, baranov
 
 # A catch may take this share of the fully selected fish, or its equal as an F, and no more.
@@ -24,6 +23,17 @@ class Rates(NamedTuple):
 
     rate: ByFleet
     excess: Array
+
+
+def as_f(removals: Removals, rate: EitherArray) -> EitherArray:
+    """A pulse's harvest rate h is an F of -log(1 - h)."""
+    log1p = np.log1p if isinstance(rate, np.ndarray) else jnp.log1p
+    return -log1p(-rate) if removals == "pulse" else rate
+
+
+def as_rate(removals: Removals, f: Scalar) -> Scalar:
+    """The inverse of `as_f`."""
+    return -jnp.expm1(-f) if removals == "pulse" else f
 
 
 def rates_for_catch(

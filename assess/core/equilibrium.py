@@ -1,9 +1,9 @@
 """A cohort's fate under constant fishing, from the same step as every other run."""
 
-import jax.numpy as jnp
 import numpy as np
 
 from assess.arrays import ByAge, ByFleetAge
+from assess.core.lazy_jax import jnp
 from assess.core.step import Removals, step
 
 

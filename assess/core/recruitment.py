@@ -1,10 +1,7 @@
 """Recruitment: stock-recruit curves and autocorrelated deviations."""
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
-from assess.arrays import ByYear, Scalar
+from assess.arrays import Array, ByYear, Scalar
+from assess.core.lazy_jax import jax, jnp
 
 
 def beverton_holt(depletion: Array, steepness: Scalar) -> Array:

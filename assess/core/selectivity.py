@@ -1,11 +1,9 @@
 """Selectivity and maturity curves."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from assess.arrays import ByAge, Scalar
+from assess.arrays import Array, ByAge, Scalar
+from assess.core.lazy_jax import jax, jnp
 
 
 def power(classes: int, youngest: Scalar, alpha: Scalar) -> ByAge:

@@ -5,9 +5,8 @@ Every fit, equilibrium, forecast and simulation advances its fish with these fun
 
 from typing import Literal, NamedTuple, TypeAlias
 
-import jax.numpy as jnp
-
 from assess.arrays import ByAge, ByFleetAge, Scalar
+from assess.core.lazy_jax import jnp
 
 Removals: TypeAlias = Literal["pulse", "baranov"]
 

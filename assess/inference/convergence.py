@@ -44,7 +44,7 @@ def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict
     if causes:
         verdict = verdict._replace(has_standard_errors=False)
     stuck = not optimum.is_finite or optimum.max_gradient >= GRADIENT_LIMIT
-    if stuck and failures.may_stick_on_peak(problem):
+    if stuck and problem.model.has_exact_peak:
         causes.append(failures.STUCK_ON_PEAK)
     return verdict._replace(advice=(*causes, *verdict.advice))
 
@@ -70,9 +70,9 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
     if optimum.max_gradient >= GRADIENT_LIMIT:
         steepest = np.flatnonzero(problem.free)[np.abs(optimum.gradient).argmax()]
         advice.append(
-            f"The largest gradient is {optimum.max_gradient:.1e}, in {_name(problem, steepest)}; it "
-            f"must be under {GRADIENT_LIMIT:g}. Fix or bound what the data say least about, or "
-            "give other starting values."
+            f"The largest gradient is {optimum.max_gradient:.1e}, in {_name(problem, steepest)}; "
+            f"it must be under {GRADIENT_LIMIT:g}. Fix or bound what the data say least about, "
+            "or give other starting values."
         )
     return Verdict(tuple(advice), not confounded, curvatures, directions)
 
@@ -104,7 +104,7 @@ def _bound_advice(
         side, bound = (
             ("lower", lower[position]) if unconstrained < 0 else ("upper", upper[position])
         )
-        if bound == 0 and problem.parameters[position].group.startswith("sigma"):
+        if bound == 0 and problem.parameters[position].is_sd:
             advice[place] = (
                 f"{name} sits on its lower bound, 0: the data show no such variation. Fix it at a "
                 f"small value, as in `--set {name}=0.01`, or give it a prior."
@@ -141,4 +141,4 @@ def _flat_advice(problem: Problem, hessian: Floats, coordinates: np.ndarray) -> 
 def _name(problem: Problem, coordinate: int) -> str:
     if coordinate < len(problem.parameters):
         return problem.parameters[coordinate].name
-    return "the recruitments"
+    return f"the {problem.states.kind[coordinate - len(problem.parameters)].removeprefix('log_')}s"

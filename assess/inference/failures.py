@@ -12,22 +12,14 @@ STUCK_ON_PEAK = (
     "An index has a fleet's selectivity, whose peak has a kink where two ages have the same F. "
     'Add index_scale = "mean" under [model].'
 )
+WRONG_BAND = (
+    "The Hessian of the states failed its check, so the likelihood may be wrong. This is a fault "
+    "in assess and not in the stock: please report it, with the stock's files."
+)
 SCALED_BY_MEAN = (
     "The search stuck on the peak of a fleet's selectivity, which an index shares, so the index "
-    'is scaled by the mean over ages instead. Add index_scale = "mean" under [model] to start there.'
+    'is scaled by the mean over ages instead. Add index_scale = "mean" under [model].'
 )
-
-
-def is_stuck_on_peak(advice: tuple[str, ...]) -> bool:
-    return STUCK_ON_PEAK in advice
-
-
-def may_stick_on_peak(problem: Problem) -> bool:
-    settings = problem.stock.settings
-    follows = any(index.follows_fleet and index.use for index in settings.index)
-    return (
-        follows and settings.model.fishing == "random-walk" and settings.model.index_scale == "peak"
-    )
 
 
 def why_no_start(problem: Problem, evaluation: Evaluation) -> list[str]:
@@ -56,7 +48,7 @@ def _impossible_data(problem: Problem, evaluation: Evaluation) -> list[str]:
         cells = np.isfinite(table.values) & np.isneginf(prediction.expected)
         if (years := problem.stock.years[0] + np.unique(np.nonzero(cells)[0])).size:
             found.append(
-                f"The {table.kind} of {table.name} in {format_ranges(years.tolist())} has no "
+                f"The {table.quantity} of {table.name} in {format_ranges(years.tolist())} has no "
                 "finite likelihood: it is positive, and the model has no fish for it to see. Check "
                 "its 'age_range', selectivity and weights, and 'initial_plus_age'; or leave it out."
             )
@@ -69,7 +61,7 @@ def runaway(problem: Problem, evaluation: Evaluation) -> list[str]:
     highest_f = float(np.asarray(history.fishing).sum(axis=1)[:years].max())
     if not 0 < highest_f < _NEGLIGIBLE_F:
         return []
-    free_m = any(p.name == "M" and not p.fixed for p in problem.parameters)
+    free_m = any(p.kind.role == "mortality" and not p.fixed for p in problem.parameters)
     remedies = ["fix M or give it a prior"] if free_m else []
     remedies += ["add an index" if not problem.years_observed("index").size else "give q a prior"]
     return [

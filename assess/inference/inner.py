@@ -1,56 +1,75 @@
-"""The mode of the states at given parameters, by Newton's method on a banded Hessian."""
+"""The joint density as a function of the free states, and its mode by Newton's method."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from assess.arrays import Floats
-from assess.inference.banded import Blocks, Factor
+from assess.arrays import Floats, Integers
+from assess.inference.banded import Band, Factor
 
 MOST_STEPS = 200
 _LONGEST_STEP = 2.0
 
 
 class Curvature(NamedTuple):
-    """The joint negative log density, and its derivatives in the states."""
+    """J, the joint negative log density, with its gradient and its Hessian H in the states."""
 
     value: float
     gradient: Floats
-    hessian: Blocks
-    aside: Any = None  # whatever else the caller wants to know at the mode
+    hessian: Band
+
+
+class Slopes(NamedTuple):
+    """At the mode: the gradient of J + log det(H) / 2, and the parameters' rows of J's Hessian."""
+
+    parameters: Floats
+    states: Floats
+    # The rows' product with a vector over the states, at a cost that no parameter adds to.
+    rows_times: Callable[[Floats], Floats]
+    # Some of the rows themselves: their columns for all the parameters, and then for the states.
+    rows: Callable[[Integers], Floats]
+
+
+class JointDensity(Protocol):
+    """Parameters are on their unbounded scale."""
+
+    @property
+    def prepare(self) -> Callable[[], None]:
+        """Begins compiling."""
+
+    def curvature(self, parameters: Floats, states: Floats) -> Curvature: ...
+
+    def slopes(self, parameters: Floats, states: Floats, inverse: Band) -> Slopes:
+        """`inverse` is that of H."""
 
 
 class StateMode(NamedTuple):
     states: Floats
-    curvature: Curvature
+    value: float
     factor: Factor
 
 
 def find_mode(
     at: Callable[[Floats], Curvature],
     states: Floats,
-    unused: Floats,
     tolerance: float,
     least_damping: float = 1.0,
     most_steps: int = MOST_STEPS,
 ) -> StateMode | None:
-    """Damped where the Hessian is indefinite or a step fails. None if no mode is found.
-
-    `unused` is 1 for each state that is switched off: a unit diagonal, which changes nothing.
-    """
+    """Damped where the Hessian is indefinite or a step fails. None if no mode is found."""
     here, damping = at(states), 0.0
     for _ in range(most_steps):
         if not np.isfinite(here.value) or damping > 1e12:
             break
-        if (factor := here.hessian.factor(unused + damping)) is None:
+        if (factor := here.hessian.factor(damping)) is None:
             damping = max(4 * damping, least_damping)
             continue
         step = -factor.solve(here.gradient)
-        longest = np.abs(step).max()
+        longest = np.abs(step).max(initial=0.0)
         if longest < tolerance:
             if damping == 0:
-                return StateMode(states, here, factor)
+                return StateMode(states, here.value, factor)
             damping = 0.0
             continue
         moved = states + step / max(1.0, longest / _LONGEST_STEP)

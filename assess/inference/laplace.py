@@ -1,77 +1,88 @@
 """The Laplace approximation: the states u are integrated out around their mode.
 
 nll(theta) = J(theta, u) + log det(H) / 2 - (number of states) log(2 pi) / 2, where H is the
-Hessian of J in u. H is block-tridiagonal, so a few Hessian-vector products hold all of it. The
-gradient of log det(H) is that of the sum of H times its inverse, with the inverse held constant,
-and the mode moves with theta by one implicit solve. No Newton iteration is differentiated.
+Hessian of J in u. The gradient of log det(H) is that of the sum of H times its inverse, with the
+inverse held constant. The mode's own movement with theta takes one more solve, whatever the number
+of parameters. No Newton iteration is differentiated.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, partial
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from assess.arrays import Floats
-from assess.inference.banded import Blocks, Factor, colours
-from assess.inference.inner import MOST_STEPS, Curvature, find_mode
-from assess.inference.joint import curvature_along
+from assess.arrays import Floats, Integers
+from assess.inference.banded import Factor
+from assess.inference.dense import DenseDensity
+from assess.inference.inner import MOST_STEPS, JointDensity, Slopes, find_mode
 from assess.inference.newton import Iterate
-from assess.inference.program import Program
 from assess.inference.search_bounds import SearchBounds
-from assess.model.densities import HALF_LOG_TWO_PI
-from assess.model.interface import Model
-from assess.model.objective import objective
-from assess.model.problem import Inputs, Problem
+from assess.inference.sparse import SparseDensity
+from assess.model.problem import Problem
+from assess.model.terms import HALF_LOG_TWO_PI
 
 _MODE_TOLERANCE = 1e-10
 _DIFFERENCE = 1e-6
-# Towards an edge the curvature is small and the gradient is rough.
+# Towards a bound of the search the curvature is small and the gradient is rough.
 _WIDE_DIFFERENCE = 1e-3
+_BAND_TOLERANCE = 1e-5
 
 
-def _state_curvature(
-    model: Model, inputs: Inputs, parameters: Array, states: Array
-) -> tuple[Array, Array, Array]:
-    """J, its gradient in the states, and H times a few directions."""
-    return curvature_along(
-        lambda moved: objective(model, inputs, (parameters, moved)),
-        states,
-        colours(*model.blocks),
-    )
+def density_of(problem: Problem) -> JointDensity:
+    return SparseDensity(problem) if problem.model.is_banded else DenseDensity(problem)
 
 
-_curvature = Program(_state_curvature)
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """The most likely free states at some parameters, and the marginal likelihood there."""
 
-
-@Program
-def _coupling(
-    model: Model, inputs: Inputs, parameters: Array, states: Array, weights: Array
-) -> tuple[Array, Array]:
-    """The gradient of J plus a weighted sum of H, and the parameters' rows of J's Hessian."""
-
-    def weighted(parameters: Array, states: Array) -> Array:
-        return (weights * _state_curvature(model, inputs, parameters, states)[2]).sum()
-
-    def gradient(parameters: Array) -> tuple[Array, Array]:
-        slopes = jax.grad(lambda point: objective(model, inputs, point))((parameters, states))
-        return (jnp.concatenate(slopes),) * 2
-
-    rows, slopes = jax.jacfwd(gradient, has_aux=True)(parameters)
-    return slopes + jnp.concatenate(jax.grad(weighted, (0, 1))(parameters, states)), rows.T
-
-
-class Mode(NamedTuple):
-    """The most likely states at some parameters, and the marginal likelihood there."""
-
-    point: Floats
+    parameters: Floats
+    states: Floats
     factor: Factor
-    value: float
-    laplace_correction: float  # the value, less J
-    gradient: Floats  # this and the rest: by free parameter
-    sensitivity: Floats  # how the states move
-    profile_hessian: Floats  # of J with the states at their mode
+    joint: float
+    density: JointDensity
+    free: Integers  # the parameters, by which the derivatives below are given
+
+    @property
+    def laplace_correction(self) -> float:
+        return self.factor.half_log_determinant - HALF_LOG_TWO_PI * self.states.size
+
+    @property
+    def value(self) -> float:
+        return self.joint + self.laplace_correction
+
+    @cached_property
+    def gradient(self) -> Floats:
+        slopes = self._slopes
+        if "sensitivity" in vars(self):
+            return slopes.parameters[self.free] + slopes.states @ self.sensitivity
+        return (slopes.parameters - slopes.rows_times(self.factor.solve(slopes.states)))[self.free]
+
+    @cached_property
+    def sensitivity(self) -> Floats:
+        """How the states move with the parameters."""
+        return -self.factor.solve(self._rows[:, self.parameters.size :].T)
+
+    @cached_property
+    def profile_hessian(self) -> Floats:
+        """Of J, with the states at their mode."""
+        return self._rows[:, self.free] + self._rows[:, self.parameters.size :] @ self.sensitivity
+
+    def band_is_whole(self) -> bool:
+        """Whether H, as a band, gives the change in J's gradient along a random direction."""
+        at = partial(self.density.curvature, self.parameters)
+        step = _DIFFERENCE * np.random.default_rng(0).standard_normal(self.states.size)
+        change = (at(self.states + step).gradient - at(self.states - step).gradient) / 2
+        miss = at(self.states).hessian.times(step) - change
+        return bool(np.linalg.norm(miss) <= _BAND_TOLERANCE * np.linalg.norm(change))
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        return self.density.slopes(self.parameters, self.states, self.factor.inverse)
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return self._slopes.rows(self.free)
 
 
 class LaplaceObjective:
@@ -80,39 +91,39 @@ class LaplaceObjective:
     Its Hessian is that of the profiled J, which is exact, plus a secant estimate for log det(H).
     """
 
-    def __init__(self, problem: Problem, start: Floats) -> None:
-        self._count = len(problem.parameters)
-        self.free = np.flatnonzero(problem.free[: self._count])
-        self._start = start
-        self._edges = SearchBounds(problem)
-        self._size = problem.model.blocks[1]
-        self._constant = -HALF_LOG_TWO_PI * problem.free_states.sum()
-        self._unused = 1.0 * ~problem.free_states
-        self._curvature = _curvature.bind(problem.model, problem.packed)
-        self._coupling = _coupling.bind(problem.model, problem.packed)
+    def __init__(
+        self, problem: Problem, start: Floats, density: JointDensity | None = None
+    ) -> None:
+        count = len(problem.parameters)
+        self.free = np.flatnonzero(problem.free[:count])
+        self._start, self._free_states = start, count + np.flatnonzero(problem.free_states)
+        self._parameters = start[:count]
+        self._bounds = SearchBounds(problem)
+        self._density = density or density_of(problem)
         self._best: Mode | None = None
         self._correction = np.zeros((self.free.size, self.free.size))
 
     def evaluate(self, position: Floats) -> Iterate:
-        """At the nearest position within the edges."""
-        position = self._edges.clip(position)
+        """At the nearest position within the bounds of the search."""
+        position = self._bounds.clip(position)
         mode = self.mode(position)
         if mode is None:
             return Iterate(position, np.nan, position * np.nan, self._correction * np.nan)
+        hessian = mode.profile_hessian
         if self._best is not None:
             self._learn(self._best, mode)
         if self._best is None or mode.value < self._best.value + 1e-8:
             self._best = mode
-        return self._held(position, mode, mode.profile_hessian + self._correction)
+        return self._held(position, mode, hessian + self._correction)
 
     def measure(self, position: Floats) -> Iterate:
-        """A probe whose Hessian is from differences of the exact gradient."""
+        """As `evaluate`, with a Hessian from differences of the exact gradient."""
         centre = self.mode(position)
         if centre is None:
             return self.evaluate(position)
         self._best = centre
         changes = np.full_like(self._correction, np.nan)
-        width = _WIDE_DIFFERENCE if self._edges.are_near(position) else _DIFFERENCE
+        width = _WIDE_DIFFERENCE if self._bounds.are_near(position) else _DIFFERENCE
         for column, nudge in enumerate(width * np.eye(position.size)):
             if (beside := self.mode(position + nudge)) is not None:
                 changes[column] = beside.gradient - centre.gradient
@@ -122,52 +133,35 @@ class LaplaceObjective:
 
     def mode(self, position: Floats) -> Mode | None:
         """None if the states have no mode that Newton's method can find."""
-        best = self._best
-        if best is not None and np.array_equal(best.point[self.free], position):
+        best, parameters = self._best, self._parameters.copy()
+        parameters[self.free] = position
+        if best is None:
+            states = self._start[self._free_states]
+        elif np.array_equal(best.parameters, parameters):
             return best
-        point = (self._start if best is None else best.point).copy()
-        if best is not None:
-            point[self._count :] += best.sensitivity @ (position - point[self.free])
-        point[self.free] = position
-        parameters = point[: self._count]
-
-        def at(states: Floats) -> Curvature:
-            value, gradient, products = map(np.asarray, self._curvature(parameters, states))
-            return Curvature(float(value), gradient, Blocks.from_products(products, self._size))
-
+        else:
+            states = best.states + best.sensitivity @ (position - best.parameters[self.free])
         # From a guess, a tiny variance makes a narrow, curved valley that is slow to follow.
         steps = 10 * MOST_STEPS if best is None else MOST_STEPS
-        found = find_mode(at, point[self._count :], self._unused, _MODE_TOLERANCE, most_steps=steps)
-        if found is None:
+        at = partial(self._density.curvature, parameters)
+        if (found := find_mode(at, states, _MODE_TOLERANCE, most_steps=steps)) is None:
             return None
-        return self._marginal(parameters, found.states, found.curvature.value, found.factor)
+        return Mode(parameters, found.states, found.factor, found.value, self._density, self.free)
+
+    def point(self, mode: Mode) -> Floats:
+        point = np.append(mode.parameters, self._start[mode.parameters.size :])
+        point[self._free_states] = mode.states
+        return point
 
     def _held(self, position: Floats, mode: Mode, hessian: Floats) -> Iterate:
-        """A probe on which no step moves a parameter that an edge holds."""
-        held = self._edges.holding(position, mode.gradient)
+        """An iterate from which no step moves a parameter that a bound holds."""
+        held = self._bounds.holding(position, mode.gradient)
         hessian = np.where(held[:, None] | held[None, :], np.eye(held.size), hessian)
         return Iterate(position, mode.value, np.where(held, 0.0, mode.gradient), hessian)
 
-    def _marginal(self, parameters: Floats, states: Floats, joint: float, factor: Factor) -> Mode:
-        count, free = self._count, self.free
-        weights = factor.inverse.as_weights() / 2
-        total, rows = map(np.asarray, self._coupling(parameters, states, weights))
-        across = rows[free, count:]
-        sensitivity = -factor.solve(across.T) if free.size else across.T
-        laplace_correction = factor.half_log_determinant + self._constant
-        return Mode(
-            np.concatenate([parameters, states]),
-            factor,
-            joint + laplace_correction,
-            laplace_correction,
-            total[free] + total[count:] @ sensitivity,
-            sensitivity,
-            rows[np.ix_(free, free)] + across @ sensitivity,
-        )
-
     def _learn(self, old: Mode, new: Mode) -> None:
         """A symmetric rank-one update, so that the Hessian explains the change in gradient."""
-        step = (new.point - old.point)[self.free]
+        step = (new.parameters - old.parameters)[self.free]
         known = (old.profile_hessian + new.profile_hessian) / 2 + self._correction
         surprise = new.gradient - old.gradient - known @ step
         overlap = surprise @ step

@@ -58,7 +58,7 @@ def minimise(
 ) -> Iterate:
     """Descend from `here` until the gradient is under the goal, or no step helps.
 
-    Where gradients alone are much cheaper, pass `gradient_at`: each Hessian then serves several steps.
+    Where gradients alone are much cheaper, `gradient_at` lets a Hessian serve several steps.
     """
     radius = _FIRST_RADIUS
     for _ in range(most_steps):

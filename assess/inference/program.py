@@ -7,6 +7,8 @@ from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend import core
 from jax.stages import Compiled
 
 from assess.core.precision import double_precision
@@ -14,6 +16,8 @@ from assess.inference import cache
 from assess.model.packing import Packed
 
 Result = TypeVar("Result")
+# Tracing holds Python's lock and compiling does not, so programs take turns to trace.
+_TRACING = threading.RLock()
 
 # Programs here run for less time than it takes to hand them to another thread.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
@@ -26,6 +30,8 @@ class Program(Generic[Result]):
     """
 
     options: tuple[tuple[str, Any], ...] = (
+        # Between many small kernels, the later passes lengthen compiling and gain nothing.
+        ("xla_backend_optimization_level", 1),
         # On arrays this small, threads and calls to libraries cost more than they save.
         ("xla_cpu_multi_thread_eigen", False),
         ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
@@ -43,21 +49,38 @@ class Program(Generic[Result]):
     def __call__(self, shape: Hashable, inputs: Packed, *arrays: Any) -> Result:
         return self.bind(shape, inputs)(*arrays)
 
-    def bind(self, shape: Hashable, inputs: Packed) -> Callable[..., Result]:
+    def bind(self, shape: Hashable, inputs: Packed) -> Callable[..., Any]:
         """The function of the arrays alone, for calling many times with arrays of one shape."""
         compiled: Compiled | None = None
 
         def call(*arrays: Any) -> Result:
             nonlocal compiled
-            with double_precision():
+            # Once compiled, it depends on few of JAX's settings, and checking them all is slow.
+            config: Any = jax.config
+            usual = (
+                compiled
+                and config.jax_enable_x64
+                and not (config.jax_debug_nans or config.jax_debug_infs)
+            )
+            with contextlib.nullcontext() if usual else double_precision():
                 compiled = compiled or self._find(shape, inputs, arrays)
                 return jax.tree.map(np.asarray, compiled(inputs.vector, *arrays))
 
         return call
 
+    def prepare(self, shape: Hashable, inputs: Packed, *arrays: Any) -> None:
+        """Begin compiling for arrays like these, so that another core works while this one does."""
+
+        def find() -> None:
+            # The call itself meets any error again, and raises it.
+            with contextlib.suppress(Exception), double_precision():
+                self._find(shape, inputs, arrays)
+
+        if _key(shape, inputs, arrays) not in self._compiled:
+            threading.Thread(target=find).start()
+
     def _find(self, shape: Hashable, inputs: Packed, arrays: tuple[Any, ...]) -> Compiled:
-        forms = tuple((array.shape, array.dtype.char) for array in map(np.asarray, arrays))
-        key = (shape, inputs.tree, inputs.leaves, forms)
+        key = _key(shape, inputs, arrays)
         with self._lock:
             compiled = self._compiled.get(key)
             if compiled is None:
@@ -76,7 +99,8 @@ class Program(Generic[Result]):
                 shape, Packed(vector, inputs.tree, inputs.leaves).unpack(), *arrays
             )
 
-        lowered = jax.jit(traced).lower(inputs.vector, *arrays)
+        with _TRACING:
+            lowered = jax.jit(traced).lower(inputs.vector, *arrays)
         # A release of XLA refuses any option that it lacks, so drop them from the last.
         for count in range(len(self.options), 0, -1):
             with contextlib.suppress(jax.errors.JaxRuntimeError):
@@ -84,7 +108,47 @@ class Program(Generic[Result]):
         return lowered.compile()
 
 
+def _key(shape: Hashable, inputs: Packed, arrays: tuple[Any, ...]) -> Hashable:
+    forms = tuple((array.shape, array.dtype.char) for array in map(np.asarray, arrays))
+    return shape, inputs.tree, inputs.leaves, forms
+
+
+class KernelProgram(Program[Result]):
+    """For work done `as_one_kernel`, which those later passes make twice as fast."""
+
+    options = Program.options[1:]
+
+
 class BriefProgram(Program[Result]):
     """For work that is over in milliseconds: it compiles several times faster, and runs slower."""
 
-    options = (("xla_backend_optimization_level", 0), *Program.options)
+    options = (("xla_backend_optimization_level", 0), *Program.options[1:])
+
+
+def pruned(function: Callable[..., Result], *forms: Any) -> Callable[..., Result]:
+    """The function for arguments of these shapes, without the steps that its result does not need.
+
+    Compiling drops them too, but only after each has been differentiated, which takes longer.
+    """
+    with jax.disable_jit():  # so that NumPy's functions are traced into, and not called
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*forms)
+    needed, steps = set(map(id, closed.jaxpr.outvars)), []
+    for step in reversed(closed.jaxpr.eqns):
+        if needed.intersection(map(id, step.outvars)):
+            needed.update(map(id, step.invars))
+            steps.append(step)
+    run = core.jaxpr_as_fun(core.ClosedJaxpr(closed.jaxpr.replace(eqns=steps[::-1]), closed.consts))
+    tree = jax.tree.structure(shapes)
+    return lambda *arguments: jax.tree.unflatten(tree, run(*jax.tree.leaves(arguments)))
+
+
+def as_one_kernel(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a function that XLA is to compile as a single kernel.
+
+    It would otherwise hand each small loop to a pool of threads, which takes longer than the loop.
+    This is the mark that XLA puts on its own short loops. Results do not depend on it.
+    """
+    closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+    with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
+        results = jax.jit(core.jaxpr_as_fun(closed))(*jax.tree.leaves(arguments))
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)

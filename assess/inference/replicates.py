@@ -9,8 +9,8 @@ from jax import Array
 from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.inference.program import Program
-from assess.model.densities import sample
-from assess.model.interface import Model
+from assess.inference.solution import implied
+from assess.model.model import Model
 from assess.model.objective import Evaluation, evaluate
 from assess.model.problem import Inputs, Problem
 from assess.model.transforms import constrain
@@ -27,14 +27,11 @@ class Replicate(NamedTuple):
     draws: int  # of the states, until a stock could supply the catches
 
 
-implied = Program(evaluate)
-
-
 @Program
 def _forward(model: Model, inputs: Inputs, point: Array, shocks: Array) -> tuple[Array, Evaluation]:
     count = inputs.constraints.fixed.size
     values = constrain(point[:count], inputs.constraints)
-    states = model.draw_states(values, point[count:], shocks, inputs.data)
+    states = model.draw_states(inputs.wiring, values, point[count:], shocks, inputs.data)
     point = jnp.append(point[:count], jnp.where(inputs.free_states, states, 0.0))
     return point, evaluate(model, inputs, point)
 
@@ -52,7 +49,9 @@ def replicate(
     else:
         truth = implied(problem.model, problem.packed, point)
     tables = zip(problem.observations, truth.predictions, strict=True)
-    values = [sample(observation, prediction, random) for observation, prediction in tables]
+    values = [
+        table.sample(prediction, random, problem.stock.years.size) for table, prediction in tables
+    ]
     return Replicate(problem.observing(values), point, truth, draws)
 
 
@@ -60,8 +59,11 @@ def _draw_stock(
     problem: Problem, point: Floats, random: np.random.Generator
 ) -> tuple[Floats, Evaluation, int]:
     forward = _forward.bind(problem.model, problem.packed)
+    in_stock = problem.states.year < problem.stock.years.size
+    shocks = np.zeros(in_stock.size)
     for draws in range(1, MOST_DRAWS + 1):
-        drawn, truth = forward(point, random.standard_normal(problem.free_states.size))
+        shocks[in_stock] = random.standard_normal(in_stock.sum())
+        drawn, truth = forward(point, shocks)
         if not np.any(truth.history.excess):
             return np.asarray(drawn), truth, draws
     problem_text = f"none of {MOST_DRAWS} simulated stocks could supply the catches."

@@ -1,7 +1,7 @@
 """How near to 0 the Laplace method lets a variance go.
 
 A variance whose best value is 0, or a correlation whose best is 1, makes the states' Hessian
-singular. On the way there rounding swamps the gradient, so the search stops at an edge.
+singular. On the way there rounding swamps the gradient, so the search stops at bounds of its own.
 """
 
 import numpy as np
@@ -28,18 +28,18 @@ class SearchBounds:
         return np.clip(position, self._least, self._greatest)
 
     def are_near(self, position: Floats) -> bool:
-        """Whether any parameter is more than halfway to an edge."""
+        """Whether any parameter is more than halfway to a bound."""
         return bool(((position < self._least / 2) | (position > self._greatest / 2)).any())
 
     def holding(self, position: Floats, gradient: Floats) -> np.ndarray:
-        """Which parameters are at an edge, with no gain in leaving it."""
+        """Which parameters are at a bound, with no gain in leaving it."""
         low = (position < self._least + _ROUNDING) & (gradient >= 0)
         return low | (position > self._greatest - _ROUNDING) & (gradient <= 0)
 
 
 def _range_of(parameter: Parameter) -> tuple[float, float]:
-    if parameter.group.startswith("rho"):
+    if parameter.kind.role == "correlation":
         return -_FARTHEST_LOGIT, _FARTHEST_LOGIT
-    if parameter.group.startswith(("sigma", "tau1")) and parameter.lower == 0:
+    if parameter.is_sd and parameter.lower == 0:
         return _LEAST_LOG_SD, np.inf
     return -np.inf, np.inf

@@ -9,14 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.arrays import Floats
+from assess.arrays import Floats, Integers
 from assess.inference.convergence import Verdict, judge
+from assess.inference.failures import WRONG_BAND
 from assess.inference.newton import Iterate
-from assess.inference.program import Program
-from assess.model.interface import Model
+from assess.inference.program import BriefProgram
+from assess.model.declarations import NONE, select
+from assess.model.model import Model
 from assess.model.objective import Evaluation, evaluate
 from assess.model.problem import Inputs, Problem
 from assess.model.series import SERIES
+from assess.model.transforms import constrain
 
 if TYPE_CHECKING:
     from assess.inference.laplace import Mode
@@ -29,19 +32,59 @@ class Estimate(NamedTuple):
     se: Floats
 
 
-@Program
-def describe(model: Model, inputs: Inputs, point: Array) -> tuple[Evaluation, Array]:
-    """What a point implies, and each quantity's slope in the parameters and its year's states."""
-    count, size = inputs.constraints.fixed.size, model.blocks[1]
-    coordinate = np.arange(point.size)
-    direction = np.where(coordinate < count, coordinate, count + (coordinate - count) % size)
+implied = BriefProgram(evaluate)
 
-    def nudged(by: Array) -> tuple[Array, Evaluation]:
-        evaluation = evaluate(model, inputs, point + by[direction])
-        return evaluation.quantities, evaluation
 
-    slopes, evaluation = jax.jacfwd(nudged, has_aux=True)(jnp.zeros(count + size))
-    return evaluation, slopes
+class Description(NamedTuple):
+    """What a point implies, with slopes.
+
+    A series' own states are those of its year if the model is banded, and otherwise all of them.
+    """
+
+    evaluation: Evaluation
+    scalar_slopes: Floats  # in the parameters
+    series_slopes: Floats  # in the parameters that the history rests on, and then its own states
+
+
+def describe(problem: Problem, point: Floats) -> Description:
+    moved, free = _history_parameters(problem), problem.free_states
+    direction = np.full(point.size, NONE)
+    direction[moved] = np.arange(moved.size)
+    direction[len(problem.parameters) :][free] = (
+        moved.size + np.arange(free.sum()) % _blocks(problem)[1]
+    )
+    room = free.size // (problem.data.active.size if problem.model.is_banded else 1)
+    return _describe((problem.model, moved.size + room), problem.packed, point, direction)
+
+
+def _history_parameters(problem: Problem) -> Integers:
+    if problem.model.is_banded:
+        return problem.wiring.parameter[problem.model.natural_mortality.cells]
+    return np.arange(len(problem.parameters))
+
+
+def _blocks(problem: Problem) -> tuple[int, int]:
+    """How many sets of their own states the series have, and the size of each."""
+    count = int(problem.data.active.sum()) if problem.model.is_banded else 1
+    return count, int(problem.free_states.sum()) // count
+
+
+@BriefProgram
+def _describe(
+    shape: tuple[Model, int], inputs: Inputs, point: Array, direction: Array
+) -> Description:
+    (model, directions), count = shape, inputs.constraints.fixed.size
+
+    def scalars(parameters: Array) -> Array:
+        values = constrain(parameters, inputs.constraints)
+        return jnp.append(values, model.derive(inputs.wiring, values))
+
+    def series(by: Array) -> tuple[Array, Evaluation]:
+        evaluation = evaluate(model, inputs, point + select(by, direction))
+        return evaluation.quantities[count + len(model.variances.derived) :], evaluation
+
+    slopes, evaluation = jax.jacfwd(series, has_aux=True)(jnp.zeros(directions))
+    return Description(evaluation, jax.jacfwd(scalars)(point[:count]), slopes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +108,21 @@ class Solution:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return judge(self.problem, self.optimum, self.evaluation)
+        verdict = judge(self.problem, self.optimum, self.evaluation)
+        if verdict.advice or self.mode is None:
+            return verdict
+        # The terms and the whole model are two routes to J, and a wrong band would go unseen.
+        whole = sum(self.evaluation.components.values())
+        agree = self.problem.target is not None or np.isclose(self.mode.joint, whole, 1e-9, 1e-7)
+        return (
+            verdict
+            if agree and self.mode.band_is_whole()
+            else verdict._replace(advice=(WRONG_BAND,))
+        )
 
     @property
     def evaluation(self) -> Evaluation:
-        return self._description[0]
+        return self._description.evaluation
 
     @property
     def values(self) -> Floats:
@@ -104,17 +157,18 @@ class Solution:
         """
         if self.mode is None:
             return self._outer_root
-        inner = self.mode.factor.inverse_root()[:, self.problem.free_states]
-        return np.hstack(
-            [self._outer_root, np.pad(inner, ((len(self.problem.parameters), 0), (0, 0)))]
+        inner = np.zeros((self.point.size, self.mode.states.size))
+        inner[len(self.problem.parameters) :][self.problem.free_states] = (
+            self.mode.factor.inverse_root()
         )
+        return np.hstack([self._outer_root, inner])
 
     def _estimate(self, where: int | slice) -> Estimate:
         return Estimate(np.asarray(self.evaluation.quantities)[where], self._standard_errors[where])
 
     @cached_property
-    def _description(self) -> tuple[Evaluation, Array]:
-        return describe(self.problem.model, self.problem.packed, self.point)
+    def _description(self) -> Description:
+        return describe(self.problem, self.point)
 
     @cached_property
     def _outer_root(self) -> Floats:
@@ -128,22 +182,33 @@ class Solution:
         full = np.zeros((self.point.size, size))
         full[np.flatnonzero(self.problem.free)[:size]] = root
         if self.mode is not None:
-            full[count:] = self.mode.sensitivity @ root
+            full[count:][self.problem.free_states] = self.mode.sensitivity @ root
         return full
 
     @cached_property
     def _standard_errors(self) -> Floats:
         """The delta method, with the states following the parameters and varying around them."""
-        count, (blocks, size) = len(self.problem.parameters), self.problem.model.blocks
-        slopes, root = np.asarray(self._description[1]), self._outer_root
-        scalars = len(self.problem.scalar_names)
-        by_block = slopes[scalars:, count:].reshape(len(SERIES), blocks, -1, size)
-        moves = slopes[:, :count] @ root[:count]
-        with_states = by_block @ root[count:].reshape(blocks, size, root.shape[1])
-        moves[scalars:] += with_states.reshape(moves[scalars:].shape)
-        variance = (moves**2).sum(axis=1)
+        problem, root, (_, scalar_slopes, slopes) = (
+            self.problem,
+            self._outer_root,
+            self._description,
+        )
+        count, moved, (blocks, size) = (
+            len(problem.parameters),
+            _history_parameters(problem),
+            _blocks(problem),
+        )
+        years, padded = int(problem.data.active.sum()), problem.data.active.size
+        slopes = slopes.reshape(len(SERIES), padded, -1)[:, :years].reshape(
+            len(SERIES), blocks, -1, slopes.shape[1]
+        )
+        own = slopes[..., moved.size : moved.size + size]
+        moves = slopes[..., : moved.size] @ root[moved]
+        moves += own @ root[count:][problem.free_states].reshape(blocks, size, root.shape[1])
+        variance = (moves**2).sum(axis=3)
         if self.mode is not None:
-            variance[scalars:] += (
-                ((by_block @ self.mode.factor.inverse.diagonal) * by_block).sum(axis=3).ravel()
-            )
-        return np.sqrt(variance)
+            states = np.arange(blocks * size).reshape(blocks, size, 1)
+            covariance = self.mode.factor.inverse.at(states, states.swapaxes(1, 2))
+            variance += ((own @ covariance) * own).sum(axis=3)
+        variance = np.pad(variance.reshape(len(SERIES), years), ((0, 0), (0, padded - years)))
+        return np.sqrt(np.append(((scalar_slopes @ root[:count]) ** 2).sum(axis=1), variance))

@@ -1,21 +1,21 @@
 """From a problem to its solution: starting values, then an optimiser."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
-from jax import Array
 
 from assess.arrays import Floats
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT
-from assess.inference.joint import JointObjective
+from assess.inference.joint import JointObjective, prepare_hessian
 from assess.inference.newton import GradientOnly, Iterate
-from assess.inference.program import BriefProgram
-from assess.inference.solution import Solution
-from assess.model.interface import Model
-from assess.model.problem import Inputs, Problem
-from assess.model.transforms import constrain, unconstrain
+from assess.inference.solution import Solution, describe, implied
+from assess.model.objective import Evaluation
+from assess.model.problem import Problem
+from assess.model.start import guess
+from assess.model.transforms import unconstrain
 
 Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 
@@ -30,18 +30,23 @@ def solve(
 
     The optimizer "none" stays at the start. `second_try` allows L-BFGS, which takes seconds.
     """
-    point = start if isinstance(start, np.ndarray) else starting_point(problem, start)
+
+    def start_point() -> Floats:
+        return start if isinstance(start, np.ndarray) else starting_point(problem, start)
+
     if problem.method == "joint":
-        joint = JointObjective(problem, point)
+        prepare_hessian(problem)
+        joint = JointObjective(problem, point := start_point())
         optimum, used = _descend(
             joint.evaluate, point[joint.free], optimizer, second_try, joint.gradient
         )
         return Solution(problem, joint.point(optimum.position), optimum, used)
 
     # SciPy's LAPACK takes a fifth of a second to import.
-    from assess.inference.laplace import LaplaceObjective
+    from assess.inference.laplace import LaplaceObjective, density_of
 
-    objective = LaplaceObjective(problem, point)
+    (density := density_of(problem)).prepare()
+    objective = LaplaceObjective(problem, point := start_point(), density)
     optimum, used = _descend(objective.evaluate, point[objective.free], optimizer, second_try)
     optimum = objective.measure(optimum.position)
     if optimizer != "none" and optimum.max_gradient >= GRADIENT_LIMIT:
@@ -49,7 +54,7 @@ def solve(
             newton.minimise(objective.evaluate, optimum, most_steps=30).position
         )
     mode = objective.mode(optimum.position)
-    return Solution(problem, point if mode is None else mode.point, optimum, used, mode)
+    return Solution(problem, point if mode is None else objective.point(mode), optimum, used, mode)
 
 
 def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
@@ -63,19 +68,21 @@ def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
         for position, name in enumerate(problem.parameters.names):
             if name in earlier:
                 values[position], known[position] = earlier[name], True
-        if similar.problem.model.blocks == problem.model.blocks:
+        if similar.problem.state_layout == problem.state_layout:
             states = np.where(similar.problem.free_states, similar.states, np.nan)
     missing = np.isnan(states) & problem.free_states
     if missing.any() or not known.all():
-        guesses = _guess(problem.model, problem.packed, unconstrain(values, constraints))
+        guesses = guess(problem, values, partial(_evaluate, problem))
         values, states = np.where(known, values, guesses[0]), np.where(missing, guesses[1], states)
     states = np.where(problem.free_states, states, 0.0)
     return np.concatenate([unconstrain(values, constraints), states])
 
 
-@BriefProgram
-def _guess(model: Model, inputs: Inputs, unconstrained: Array) -> tuple[Array, Array]:
-    return model.guess(constrain(unconstrained, inputs.constraints), inputs.data)
+def _evaluate(problem: Problem, values: Floats, states: Floats) -> Evaluation:
+    point = np.append(unconstrain(values, problem.inputs.constraints), states)
+    if problem.model.is_banded:  # two calls are not worth another program
+        return describe(problem, point)[0]
+    return implied(problem.model, problem.packed, point)
 
 
 def _descend(

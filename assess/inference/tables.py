@@ -7,23 +7,18 @@ import pandas as pd
 
 from assess.arrays import Floats
 from assess.inference.solution import Solution
-from assess.model.densities import Prediction
-from assess.model.observations import Observation, Observed, sum_by_class
-from assess.model.series import SERIES
-
-Z_95 = 1.959963984540054
+from assess.intervals import Z_95
+from assess.model.series import SERIES, f_at_age
 
 
 def tables_of(solution: Solution) -> dict[str, pd.DataFrame]:
     """The tables of a run, by name."""
     history = solution.evaluation.history
-    total = np.asarray(history.fishing).sum(axis=1)
-    f_at_age = -np.log1p(-total) if solution.problem.model.removals == "pulse" else total
     indices, ages = _fitted(solution)
     return {
         "timeseries": timeseries(solution),
         "numbers_at_age": _wide(solution, np.asarray(history.numbers)),
-        "f_at_age": _wide(solution, f_at_age),
+        "f_at_age": _wide(solution, f_at_age(solution.problem.model.removals, history.fishing)),
         "selectivity": _selectivity(solution),
         "fitted_indices": _stack(indices, "name year observed fitted sd residual"),
         "fitted_ages": _stack(ages, "name role kind year age group observed fitted residual"),
@@ -36,7 +31,7 @@ def parameter_summary(solution: Solution) -> dict[str, dict[str, Any]]:
     problem = solution.problem
     rows = [(p.name, p.meaning, p.fixed, False) for p in problem.parameters if p.used]
     rows += [
-        (name, text, solution.scalar(name).se == 0, True) for name, text in problem.model.derived
+        (name, text, solution.scalar(name).se == 0, True) for name, text in problem.derived.items()
     ]
     return {
         name: {
@@ -68,7 +63,7 @@ def timeseries(solution: Solution) -> pd.DataFrame:
 def _reported_catch(solution: Solution, value: Floats, se: Floats) -> tuple[Floats, Floats]:
     """A known catch as given, where it was taken; an estimated one until its data end."""
     problem = solution.problem
-    if problem.years_observed("catch").size:
+    if not problem.has_known_catch:
         years = problem.years_reported()[-1] + 1
         return value[:years], se[:years]
     taken = np.asarray(solution.evaluation.history.excess)[: value.size] == 0
@@ -100,7 +95,7 @@ def _selectivity(solution: Solution) -> pd.DataFrame:
 
 def _states(solution: Solution) -> pd.DataFrame:
     stock, free = solution.problem.stock, solution.problem.free_states
-    kind, year, age = (label[free] for label in solution.problem.model.label_states())
+    kind, year, age = (label[free] for label in solution.problem.states[:3])
     columns = (kind, stock.years[0] + year, stock.ages[0] + age, solution.states[free])
     return _stack([columns], "state year age estimate")
 
@@ -111,46 +106,19 @@ def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, 
     tables = (problem.observations, problem.data.observed, solution.evaluation.predictions)
     for observation, observed, prediction in zip(*tables, strict=True):
         with np.errstate(all="ignore"):
-            fitted, residual = fitted_values(observation, observed, prediction)
-        if observation.values.ndim == 1:
+            fitted, residual = observation.likelihood.fitted(observation, observed, prediction)
+        if not observation.by_age:
             columns = (observation.values, fitted, np.asarray(prediction.spread), residual)
             rows = (column[: stock.years.size] for column in columns)
             indices.append((observation.name, stock.years, *rows))
         else:
             year, age = cells = np.nonzero(np.isfinite(observation.values))
-            labels = (observation.name, observation.role, observation.kind)
+            labels = (observation.name, observation.role, observation.quantity)
             places = (stock.years[year], stock.ages[age], stock.ages[observed.groups[cells]])  # type: ignore[index]
             ages.append(
                 (*labels, *places, observation.values[cells], fitted[cells], residual[cells])
             )
     return indices, ages
-
-
-def fitted_values(
-    observation: Observation, observed: Observed, prediction: Prediction
-) -> tuple[Floats, Floats]:
-    """Fitted values like the observation's, and residuals scaled to a standard deviation of 1.
-
-    A group of ages has one residual, in the column of its youngest.
-    """
-    expected, spread = np.asarray(prediction.expected), np.asarray(prediction.spread)
-    if observation.likelihood == "lognormal":
-        return np.exp(expected), (np.log(observation.values) - expected) / spread
-    assert observation.classes is not None and observed.groups is not None
-    by_class = sum_by_class(expected, observation.classes)
-    total = by_class.sum(axis=1, keepdims=True)
-    grouped = sum_by_class(expected, observed.groups) / total
-    if observation.likelihood == "multivariate-logistic":
-        groups = observed.present.sum(axis=1, keepdims=True)
-        ratio = np.where(observed.present, np.log(observed.values / grouped), 0.0)
-        centred = ratio - ratio.sum(axis=1, keepdims=True) / groups
-        residual = centred / (spread * np.sqrt(1 - 1 / groups))
-    else:
-        size = np.asarray(observed.sample_size)[:, None]
-        if observation.likelihood == "dirichlet-multinomial":
-            size = (1 + spread * size) / (1 + spread)
-        residual = (observed.values - grouped) / np.sqrt(grouped * (1 - grouped) / size)
-    return by_class / total, np.where(observed.present, residual, np.nan)
 
 
 def _stack(parts: list[tuple[Any, ...]], names: str) -> pd.DataFrame:

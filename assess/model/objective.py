@@ -1,14 +1,18 @@
 """The joint negative log-likelihood of a point, and the quantities reported from it."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from assess.model.densities import NLL, Prediction
-from assess.model.interface import History, Model
-from assess.model.problem import Inputs
-from assess.model.series import series_of
+from assess.arrays import Array, EitherArray
+from assess.core.lazy_jax import jnp, pytree, static
+from assess.core.step import Removals
+from assess.model.dynamics import History
+from assess.model.model import Model
+from assess.model.observations.table import Prediction
+from assess.model.problem import Inputs, Target
+from assess.model.series import SERIES, series_of
+from assess.model.terms import Lag, Terms
 from assess.model.transforms import constrain, prior_nll
 
 # Given as parameters and states apart, a derivative in one of them does no work for the other.
@@ -22,24 +26,32 @@ class Evaluation(NamedTuple):
     history: History
     predictions: tuple[Prediction, ...]
     components: dict[str, Array]
+    by_table: tuple[Array, ...]  # the part of those components that is from each table
     quantities: Array  # the parameters, those derived from them, then each series by year
 
 
-def evaluate(model: Model, inputs: Inputs, point: Point) -> Evaluation:
-    count, data = inputs.constraints.fixed.size, inputs.data
+def model_at(model: Model, inputs: Inputs, point: Point) -> tuple[Model, Array]:
+    """The model with its slots filled, and the parameters on their own scale."""
+    count = inputs.constraints.fixed.size
     unconstrained, states = point if isinstance(point, tuple) else (point[:count], point[count:])
     values = constrain(unconstrained, inputs.constraints)
-    states = jnp.where(inputs.free_states, states, 0.0)
-    history = model.history(values, states, data)
-    predictions = model.predict(values, history, data)
-    components = {"index": jnp.array(0.0)} | model.process_nll(values, states, history, data)
-    tables = zip(model.likelihoods, data.observed, predictions, strict=True)
-    for (name, density), observed, prediction in tables:
-        components[name] = components.get(name, 0.0) + NLL[density](observed, prediction)
-    components["prior"] = prior_nll(values, inputs.constraints)
-    series = series_of(model, history, data).ravel()
-    quantities = jnp.concatenate([values, jnp.array(model.derive(values)), series])
-    return Evaluation(values, history, predictions, components, quantities)
+    return model.at(inputs.wiring, values, jnp.where(inputs.free_states, states, 0.0)), values
+
+
+def evaluate(model: Model, inputs: Inputs, point: Point) -> Evaluation:
+    (fitted, values), data = model_at(model, inputs, point), inputs.data
+    history = fitted.history(data)
+    predictions = fitted.predict(history, data)
+    tables = zip(model.observers, data.observed, predictions, strict=True)
+    by_table = tuple(part.likelihood.nll(seen, fit).sum() for part, seen, fit in tables)
+    components = {"index": jnp.array(0.0), "prior": prior_nll(values, inputs.constraints).sum()}
+    parts = [(terms.component, terms.total(history)) for terms in fitted.process_terms(data)]
+    parts += [(name, nll) for (name, _), nll in zip(model.tables, by_table, strict=True)]
+    for name, nll in parts:
+        components[name] = components.get(name, 0.0) + nll
+    series = series_of(model.removals, model.mean_f_ages, history, data.catch_weight)
+    quantities = jnp.concatenate([values, model.derive(inputs.wiring, values), series.ravel()])
+    return Evaluation(values, history, predictions, components, by_table, quantities)
 
 
 def objective(model: Model, inputs: Inputs, point: Point) -> Array:
@@ -47,8 +59,36 @@ def objective(model: Model, inputs: Inputs, point: Point) -> Array:
     evaluation = evaluate(model, inputs, point)
     total = sum(evaluation.components.values(), start=jnp.array(0.0))
     if (target := inputs.target) is not None:
-        quantity = evaluation.quantities[target.position]
-        log = jnp.log(jnp.where(target.logarithmic, quantity, 1.0))
-        miss = jnp.where(target.logarithmic, log, quantity) - target.value
-        total += 0.5 * target.stiffness * miss**2
+        total += _pull(target, evaluation.quantities[target.position])
     return total
+
+
+def terms_of(model: Model, inputs: Inputs) -> list[Terms]:
+    """The objective of a filled model, but for its priors."""
+    data = inputs.data
+    terms = model.process_terms(data) + model.observation_terms(data)
+    if (target := inputs.target) is not None:
+        years = np.arange(data.active.size)
+        series, year = divmod(target.position - inputs.constraints.fixed.size, years.size)
+        chosen = np.arange(len(SERIES))[None, :] == series
+        held = _HeldSeries(chosen, data.catch_weight, target, model.removals, model.mean_f_ages)
+        terms.append(Terms("target", _pull_on_series, years == year, (Lag(),), (), held))
+    return terms
+
+
+@pytree
+class _HeldSeries:
+    chosen: EitherArray
+    weight: EitherArray
+    target: Target
+    removals: Removals = static()
+    mean_f_ages: tuple[int, int] | None = static()
+
+
+def _pull_on_series(stock: tuple[History, ...], _: Any, held: _HeldSeries) -> Array:
+    series = series_of(held.removals, held.mean_f_ages, stock[0], held.weight)
+    return _pull(held.target, (held.chosen * series.T).sum(axis=1))
+
+
+def _pull(target: Target, quantity: Array) -> Array:
+    return 0.5 * target.stiffness * (jnp.log(quantity) - target.log_value) ** 2

@@ -1,19 +1,19 @@
 """A tree of small arrays as one vector, because each argument of a compiled program costs time."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
+from assess.core.lazy_jax import jax
 
-@jax.tree_util.register_dataclass
+
 @dataclass(frozen=True, eq=False)
 class Packed:
     vector: Any
-    tree: Any = field(metadata={"static": True})
-    leaves: tuple[tuple[tuple[int, ...], str], ...] = field(metadata={"static": True})
+    tree: Any
+    leaves: tuple[tuple[tuple[int, ...], str], ...]
 
     def unpack(self) -> Any:
         arrays, start = [], 0

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from assess.errors import Faults, suggest
 from assess.files.config import Key
@@ -34,13 +34,37 @@ CORRELATION = Domain(-1, 1)
 _PRIOR_SUPPORT = {"normal": REAL, "lognormal": POSITIVE, "gamma": POSITIVE, "beta": Domain(0, 1)}
 
 
+# 95% of a lognormal with this log SD lies within a factor of a hundred of its median.
+WIDE = 2.35
+USUAL_SD = (0.3, 1.0)
+
+
+class Kind(NamedTuple):
+    """All that tools may know of a parameter. Those of one kind share its `name`, with qualifiers.
+
+    An "sd" is that of states or observations; an "sd of errors" multiplies standard normal states.
+    A "scale" carries the units of the data. `usual` gives the default prior for MCMC: a median and
+    the SD of its log or, where the domain is REAL, a mean and an SD.
+    """
+
+    name: str
+    meaning: str
+    domain: Domain = POSITIVE
+    role: Literal[
+        "sd", "sd of errors", "variance", "correlation", "autocorrelation", "scale", "mortality", ""
+    ] = ""
+    usual: tuple[float, float] | None = None
+
+
+_PADDING = Kind("padding", "")
+
+
 @dataclass(frozen=True)
 class Parameter:
     """`value` is the fixed value, or the start."""
 
     name: str
-    group: str
-    meaning: str
+    kind: Kind
     value: float
     lower: float
     upper: float
@@ -49,6 +73,14 @@ class Parameter:
     used: bool = True  # False when no data bear on it, such as a break after the last year
     prior: PriorSettings | None = None
     offsets: int | None = None  # added to the parameter at this position, the sum is in (0, 1)
+
+    @property
+    def meaning(self) -> str:
+        return self.kind.meaning
+
+    @property
+    def is_sd(self) -> bool:
+        return self.kind.role in ("sd", "sd of errors")
 
 
 @dataclass(frozen=True)
@@ -78,11 +110,10 @@ class Parameters:
 class _Declared(NamedTuple):
     default: Parameter
     qualifiers: tuple[str, ...]
-    domain: Domain
     has_natural_value: bool
 
 
-class Declarations:
+class ParameterDeclarations:
     """Collects a model's parameters, then applies the user's settings to them."""
 
     def __init__(self, stock: Stock) -> None:
@@ -91,13 +122,12 @@ class Declarations:
         self.faults = Faults()
         self.warnings: list[str] = []
         self._declared: list[_Declared] = []
+        self._spare = 0
 
     def add(
         self,
-        group: str,
-        meaning: str,
+        kind: Kind,
         value: float,
-        domain: Domain,
         *qualifiers: object,
         fixed: bool = False,
         used: bool = True,
@@ -105,14 +135,18 @@ class Declarations:
     ) -> int:
         """Declare a parameter and return its position.
 
-        Members of a group are told apart by the qualifiers in which they differ: q_research.
+        Those of one kind are told apart by the qualifiers in which they differ: q_research.
         """
         default = Parameter(
-            group, group, meaning, value, *domain[:2], fixed, used=used, offsets=offsets
+            kind.name, kind, value, *kind.domain[:2], fixed, used=used, offsets=offsets
         )
         natural = fixed or offsets is not None
-        self._declared.append(_Declared(default, tuple(map(str, qualifiers)), domain, natural))
+        self._declared.append(_Declared(default, tuple(map(str, qualifiers)), natural))
         return len(self._declared) - 1
+
+    def reserve(self, count: int) -> None:
+        """Leave room for the parameters that another grouping of ages would add."""
+        self._spare += count
 
     def refuse(self, key: Key, problem: str, remedy: str) -> None:
         self.faults.add(self.stock.config.fault(key, problem, remedy))
@@ -123,7 +157,7 @@ class Declarations:
         known: dict[str, None] = {}
         applied, overridden = set[str](), set[str]()
         for declared, name in zip(self._declared, self._names(), strict=True):
-            group, qualifiers = declared.default.group, declared.qualifiers
+            group, qualifiers = declared.default.kind.name, declared.qualifiers
             # From the general to the particular, so that q_research overrides q.
             keys = ["_".join([group, *qualifiers[:n]]) for n in range(len(qualifiers))]
             keys = list(dict.fromkeys([*keys, "_".join([group, *qualifiers]), name]))
@@ -148,6 +182,7 @@ class Declarations:
         self.faults.raise_any()
         self._check_offsets(members)
         self.faults.raise_any()
+        members += [Parameter("", _PADDING, 1.0, 0, math.inf, fixed=True, used=False)] * self._spare
         return Parameters(tuple(members), tuple(dict.fromkeys(self.warnings)))
 
     def _report_unused(self, key: str, overridden: bool) -> None:
@@ -182,14 +217,14 @@ class Declarations:
         seen = defaultdict(set)
         for declared in self._declared:
             for place, qualifier in enumerate(declared.qualifiers):
-                seen[declared.default.group, declared.qualifiers[:place]].add(qualifier)
+                seen[declared.default.kind.name, declared.qualifiers[:place]].add(qualifier)
         for declared in self._declared:
-            group, qualifiers = declared.default.group, declared.qualifiers
+            group, qualifiers = declared.default.kind.name, declared.qualifiers
             telling = (q for n, q in enumerate(qualifiers) if len(seen[group, qualifiers[:n]]) > 1)
             yield "_".join([group, *telling])
 
     def _apply(self, declared: _Declared, name: str, keys: list[str]) -> Parameter:
-        default, domain = declared.default, declared.domain
+        default, domain = declared.default, declared.default.kind.domain
         if not keys or not default.used:
             return replace(default, name=name, fixed=default.fixed or not default.used)
         said = {k: v for key in keys for k, v in self.settings[key] if v is not None}
@@ -236,7 +271,10 @@ class Declarations:
             highest = sum(p.value if p.fixed or p.given else p.upper for p in (base, offset))
             if highest <= 0 or lowest > 1:
                 self.refuse(
-                    ("parameters", offset.name if offset.name in self.settings else offset.group),
+                    (
+                        "parameters",
+                        offset.name if offset.name in self.settings else offset.kind.name,
+                    ),
                     f"{base.name} + {offset.name} would lie outside 0 to 1.",
                     "It is the selectivity of the youngest age after the break: change either.",
                 )

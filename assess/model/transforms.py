@@ -6,11 +6,10 @@ Optimisers work on an unbounded scale: log for a parameter with one bound, logit
 import math
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from assess.arrays import EitherArray, Floats
+from assess.arrays import Array, EitherArray, Floats
+from assess.core.lazy_jax import jnp
 from assess.model.parameters import Parameters
 from assess.stock.schema import PRIOR_KEYS, PriorSettings
 
@@ -106,13 +105,13 @@ def bounds_at(values: Floats, constraints: Constraints) -> tuple[Floats, Floats]
 
 
 def prior_nll(values: Array, constraints: Constraints) -> Array:
-    """The negative log density of the priors, on the scale of the parameters themselves."""
+    """The negative log density of each prior, on the scale of the parameter itself."""
     terms = _PriorTerms(*constraints.prior)
     log = jnp.log(terms.positive * values + (1 - terms.positive))
     standard = (log + (1 - terms.positive) * values - terms.centre) * terms.precision
     nll = 0.5 * standard**2 + terms.by_log * log + terms.by_value * values + terms.constant
     nll += terms.by_complement * jnp.log1p(-terms.below_one * values)
-    return jnp.where(constraints.fixed, 0.0, nll).sum()
+    return jnp.where(constraints.fixed, 0.0, nll)
 
 
 class _PriorTerms(NamedTuple):

@@ -11,10 +11,8 @@ from assess.posterior.density import Coordinates
 # On the logit scale a uniform prior is close to a normal with this SD, which the mode ignores.
 _UNIFORM_SD = 1.8
 _NUDGE = 0.02
-# Survival errors are scaled by sigma2 in the model itself, so it makes no funnel.
-_POWERS = {"kappa2": 1} | dict.fromkeys(
-    ("sigma1", "tau1", "tau2", "sigma_R", "sigma_S", "sigma_F", "sigma_catch", "sigma_index"), 2
-)
+# By role. An SD that multiplies standard normal states makes no funnel.
+_POWERS = {"variance": 1, "sd": 2}
 
 
 def posterior_coordinates(mode: Solution) -> Coordinates:
@@ -36,7 +34,7 @@ def posterior_coordinates(mode: Solution) -> Coordinates:
     sensitivity[:, free] = root[count:, :size] @ np.linalg.inv(root[free, :size])
     if problem.method == "laplace" and axes.size:
         power[free] = [
-            _POWERS.get(problem.parameters[position].group, 0) for position in free.tolist()
+            _POWERS.get(problem.parameters[position].kind.role, 0) for position in free.tolist()
         ]
         power[bounded] = 0
         axes, shares = _funnels(problem, centre, axes, power, np.linalg.norm(root[:count], axis=1))
@@ -64,7 +62,7 @@ def _funnels(
         point = centre + nudge * (np.arange(centre.size) == position)
         if (mode := objective.mode(point[objective.free])) is None:
             return np.eye(len(whiten))
-        spread = whiten @ mode.factor.inverse_root()[np.ix_(used, used)]
+        spread = whiten @ mode.factor.inverse_root()
         return spread @ spread.T
 
     changes = {

@@ -13,7 +13,7 @@ from jax import Array
 from assess.arrays import Floats
 from assess.files.results import file_stem
 from assess.inference.program import Program
-from assess.model.interface import Model
+from assess.model.model import Model
 from assess.model.objective import evaluate
 from assess.model.problem import Inputs, Problem
 from assess.model.series import LABELS, SERIES, f_at_age
@@ -35,7 +35,7 @@ def _implied(model: Model | None, inputs: Inputs, points: Array) -> dict[str, Ar
         return {
             "quantities": evaluation.quantities,
             "numbers_at_age": history.numbers,
-            "f_at_age": jax.vmap(lambda year: f_at_age(model.removals, year))(history.fishing),
+            "f_at_age": f_at_age(model.removals, history.fishing),
             "overfished": history.excess.max() > 0,
         }
 
@@ -66,13 +66,13 @@ def groups_of(
             add(parameter.name, parameter.meaning, quantities[..., position])
     if model is not None:
         years = stock.years.size
-        for position, (name, meaning) in enumerate(model.derived, start=count):
+        for position, (name, meaning) in enumerate(problem.derived.items(), start=count):
             if _varies(quantities[..., position]):
                 add(name, meaning, quantities[..., position])
         posterior.coords.update({"year": stock.years, "age": stock.ages})
         for name in SERIES:
             first = problem.position_of(name, int(stock.years[0]))
-            if name != "catch" or stock.settings.model.fishing != "known-catch":
+            if name != "catch" or not problem.has_known_catch:
                 add(name, LABELS[name], quantities[..., first : first + years])
         at_age = {"numbers_at_age": "Numbers (thousands)", "f_at_age": LABELS["F"]}
         for name, meaning in at_age.items():

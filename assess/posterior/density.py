@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from assess.arrays import EitherArray
-from assess.model.interface import Model
+from assess.model.model import Model
 from assess.model.objective import objective
+from assess.model.parameters import WIDE
 from assess.model.problem import Inputs
 from assess.model.transforms import Constraints, constrain, prior_nll
-from assess.posterior.priors import WIDE
 
 
 class Coordinates(NamedTuple):
@@ -55,11 +55,9 @@ def log_density(
     count = constraints.fixed.size
     log_jacobian += _log_jacobian(point[:count], constraints)
     if model is None:
-        return log_jacobian - prior_nll(constrain(point[:count], constraints), constraints)
-    # The random walks begin from nowhere in particular, so their first states need a prior too.
-    labels = model.label_states()
-    first = (labels.year == 0) & ((labels.kind == "log_N") | (labels.kind == "log_F"))
-    wandered = first * (point - coordinates.centre)[count:] / WIDE
+        return log_jacobian - prior_nll(constrain(point[:count], constraints), constraints).sum()
+    # First-year log N and log F have flat priors. A wide normal makes the posterior proper.
+    wandered = inputs.diffuse * (point - coordinates.centre)[count:] / WIDE
     return log_jacobian - objective(model, inputs, point) - 0.5 * (wandered**2).sum()
 
 

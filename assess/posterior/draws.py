@@ -78,7 +78,7 @@ def headline(table: pd.DataFrame, year: int, fishing_year: int | None = None) ->
 
 def state_labels(problem: "Problem") -> dict[str, np.ndarray]:
     """The kind, calendar year and age of each state that is estimated."""
-    kind, year, age = (label[problem.free_states] for label in problem.model.label_states())
+    kind, year, age = (label[problem.free_states] for label in problem.states[:3])
     return {"kind": kind, "year": problem.stock.years[0] + year, "age": problem.stock.ages[0] + age}
 
 

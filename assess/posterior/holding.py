@@ -5,8 +5,8 @@ moved until the quantity sits where it should (the augmented Lagrangian method).
 
 Under the Laplace method, integrating the states out with the spring on gives the joint density of
 the data and the log of the quantity, up to a constant. So the spring's place in log det(H) is
-right, and the result is a profile of that marginal density. A series in one year rests on one
-block of states, so H stays block-tridiagonal.
+right, and the result is a profile of that marginal density. A series in one year rests on that
+year's states, so H keeps its band.
 """
 
 from dataclasses import replace
@@ -21,8 +21,7 @@ from assess.inference import newton
 from assess.inference.joint import JointObjective
 from assess.inference.program import Program
 from assess.inference.solution import Solution
-from assess.model.densities import NLL
-from assess.model.interface import Model
+from assess.model.model import Model
 from assess.model.objective import evaluate
 from assess.model.problem import Inputs, Problem, Target
 from assess.model.transforms import prior_nll, unconstrain
@@ -58,7 +57,7 @@ class Node(NamedTuple):
 class _Measures(NamedTuple):
     quantities: Array
     components: dict[str, Array]
-    by_table: list[Array]
+    by_table: tuple[Array, ...]
     own_prior: Array
     excess: Array
 
@@ -66,12 +65,11 @@ class _Measures(NamedTuple):
 @Program
 def _measure(model: Model, inputs: Inputs, point: Array, held: Array) -> _Measures:
     evaluation = evaluate(model, inputs, point)
-    tables = zip(model.likelihoods, inputs.data.observed, evaluation.predictions, strict=True)
     return _Measures(
         evaluation.quantities,
         evaluation.components,
-        [NLL[density](observed, prediction) for (_, density), observed, prediction in tables],
-        prior_nll(evaluation.values, inputs.constraints._replace(fixed=~held)),  # type: ignore[arg-type]
+        evaluation.by_table,
+        prior_nll(evaluation.values, inputs.constraints._replace(fixed=~held)).sum(),  # type: ignore[arg-type]
         jnp.max(evaluation.history.excess),
     )
 
@@ -116,11 +114,11 @@ class Holder:
             return None if found is None else self._node(held, *found)
         stiffness = _STIFFNESS / min(self.spread, 1.0) ** 2
         for _ in range(_MOST_PULLS):
-            target = Target(quantity.position, place + stretch, stiffness, logarithmic=True)
+            target = Target(quantity.position, place + stretch, stiffness)
             if (found := _optimum(replace(self.problem, target=target), point)) is None:
                 break
             node = self._node(self.problem, *found)
-            point, stretch = found[0], target.value - node.place
+            point, stretch = found[0], target.log_value - node.place
             if abs(node.place - place) <= within:
                 return node._replace(start=np.append(point, stretch))
         return None
@@ -128,11 +126,11 @@ class Holder:
     def _node(self, problem: Problem, point: Floats, laplace_correction: float | None) -> Node:
         measures = _measure(problem.model, problem.packed, point, self._held)
         components = {name: float(nll) for name, nll in measures.components.items()}
-        kinds = [observation.kind for observation in problem.observations]
+        kinds = [observation.quantity for observation in problem.observations]
         for observation, nll in zip(problem.observations, measures.by_table, strict=True):
-            if kinds.count(observation.kind) > 1:
-                components.pop(observation.kind, None)
-                name = f"{observation.kind}:{observation.name}"
+            if kinds.count(observation.quantity) > 1:
+                components.pop(observation.quantity, None)
+                name = f"{observation.quantity}:{observation.name}"
                 components[name] = components.get(name, 0.0) + float(nll)
         # Fixing a parameter drops its prior, which belongs in its profile.
         components["prior"] += float(measures.own_prior)
@@ -169,4 +167,4 @@ def _optimum(problem: Problem, start: Floats) -> tuple[Floats, float | None] | N
     if isinstance(objective, JointObjective):
         return objective.point(best.position), None
     mode = objective.mode(best.position)
-    return None if mode is None else (mode.point, mode.laplace_correction)
+    return None if mode is None else (objective.point(mode), mode.laplace_correction)

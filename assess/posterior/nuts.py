@@ -13,7 +13,7 @@ from jax import Array
 
 from assess.arrays import Floats
 from assess.inference.program import Program
-from assess.model.interface import Model
+from assess.model.model import Model
 from assess.model.problem import Inputs, Problem
 from assess.posterior.density import Coordinates, log_density
 

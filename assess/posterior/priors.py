@@ -12,34 +12,9 @@ from assess.arrays import EitherArray
 from assess.formatting import format_number
 from assess.inference.solution import Solution, describe
 from assess.inference.solve import starting_point
-from assess.model.parameters import Parameter
+from assess.model.parameters import REAL, WIDE, Parameter
 from assess.model.problem import Problem
 from assess.stock.schema import PRIOR_KEYS, PriorSettings
-
-# 95% of a lognormal with this log SD lies within a factor of a hundred of its median.
-WIDE = 2.35
-_STANDARD_DEVIATION = (0.3, 1.0)
-# The median and log SD of each group of parameters whose size means the same for every stock.
-_LOGNORMAL = {
-    "M": (0.2, 1.0),
-    "initial_F": (0.2, 1.25),
-    "alpha": (4.0, 1.25),
-    "slope": (1.0, 1.25),
-    "descending_slope": (1.0, 1.25),
-    "selectivity": (0.5, WIDE),
-    "steepness": (0.8, 1.0),
-    "theta": (1.0, WIDE),
-    "kappa2": (0.3, 2.0),
-    "tau1": _STANDARD_DEVIATION,
-    "tau2": _STANDARD_DEVIATION,
-    "sigma1": (0.6, 1.0),
-    "sigma2": _STANDARD_DEVIATION,
-    "sigma_R": (0.6, 1.0),
-    "sigma_S": (0.2, 1.0),
-    "sigma_F": (0.2, 1.0),
-    "sigma_catch": _STANDARD_DEVIATION,
-    "sigma_index": _STANDARD_DEVIATION,
-}
 
 
 def with_default_priors(solution: Solution) -> Problem:
@@ -48,10 +23,10 @@ def with_default_priors(solution: Solution) -> Problem:
     estimates: EitherArray = solution.values
     if not solution.converged:
         # An estimate may have run off, so take sizes from the data, as starting values do.
-        estimates = describe(problem.model, problem.packed, starting_point(problem))[0].values
+        estimates = describe(problem, starting_point(problem)).evaluation.values
     for parameter, estimate in zip(problem.parameters, estimates, strict=True):
         if not parameter.fixed and parameter.prior is None:
-            prior = _default(problem, parameter, float(estimate))
+            prior = _default(parameter, float(estimate))
             parameters = parameters.changing(parameter.name, prior=prior)
     return replace(problem, parameters=parameters)
 
@@ -77,17 +52,15 @@ def describe_priors(given: Problem, completed: Problem) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "prior", "source"])
 
 
-def _default(problem: Problem, parameter: Parameter, estimate: float) -> PriorSettings | None:
+def _default(parameter: Parameter, estimate: float) -> PriorSettings | None:
     # Bounds on these span orders of magnitude, of which a uniform would favour the highest.
-    has_units = parameter.group in ("R", "initial_R", "q")
-    if math.isfinite(parameter.upper - parameter.lower) and not has_units:
+    kind = parameter.kind
+    if math.isfinite(parameter.upper - parameter.lower) and kind.role != "scale":
         return None
-    if parameter.group in ("age50", "descending_age50"):
-        youngest, oldest = problem.stock.settings.ages
-        mean = (youngest + oldest) / 2 if parameter.group == "age50" else oldest
-        return PriorSettings(distribution="normal", mean=float(mean), sd=float(oldest - youngest))
     # Only the fit knows the order of magnitude of a parameter that carries the data's units.
-    median, sd = _LOGNORMAL.get(parameter.group, (estimate, WIDE))
+    median, sd = kind.usual or (estimate, WIDE)
+    if kind.domain == REAL:
+        return PriorSettings(distribution="normal", mean=float(median), sd=float(sd))
     return PriorSettings(distribution="lognormal", median=median, sd=sd)
 
 

@@ -113,7 +113,10 @@ def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) ->
         )
     points = [curve.best, *curve.interval, *map(curve.quantile, (0.1, 0.5, 0.9))]
     warnings = [*alarms, *_cautions(curve, grid), *curve.doubts]
-    if quantity.fixed and quantity.name in ("rho", "sigma1") and solution.problem.method == "joint":
+    variances = [
+        p.name for p in solution.problem.process_variances if p.kind.role != "autocorrelation"
+    ]
+    if quantity.fixed and quantity.name in variances and solution.problem.method == "joint":
         points, warnings = [np.nan] * len(points), [*alarms, _NO_MAXIMUM.format(quantity.name)]
     best, lower, upper, q10, median, q90 = points
     return Profile(

@@ -70,18 +70,18 @@ class Quantity:
 def quantity_of(solution: Solution, name: str) -> Quantity:
     """Raises InputError if the name is unknown, or names something that cannot vary."""
     problem, name = solution.problem, name.strip()
-    if name in problem.parameters.names:
+    if name and name in problem.parameters.names:
         return _parameter(solution, name)
-    if name in problem.scalar_names:
+    if name in problem.derived:
         base_name, year = name, None
-        label = f"{name}, {dict(problem.model.derived)[name]}"
+        label = f"{name}, {problem.derived[name]}"
         estimate, se = map(float, solution.scalar(name))
     else:
         base_name, year = _series_and_year(solution, name)
         label = f"{LABELS[base_name]} in {year}"
         row = year - int(problem.stock.years[0])
         estimate, se = (float(part[row]) for part in solution.series(base_name))
-    if base_name == "catch" and problem.stock.settings.model.fishing == "known-catch":
+    if base_name == "catch" and problem.has_known_catch:
         raise InputError(Fault("this model takes the catch as known.", "Profile F instead."))
     if estimate == 0 or se == 0:
         when = f" in {year}" if year else ""
@@ -109,7 +109,11 @@ def _parameter(solution: Solution, name: str) -> Quantity:
     if not parameter.used:
         problem_text = f"{name} plays no part in this fit, so it has no profile."
         raise InputError(Fault(problem_text, "Choose a parameter that `assess fit` lists."))
-    if name in ("rho", "sigma1") and parameter.fixed and parameter.value == 0:
+    if (
+        parameter in problem.process_variances
+        and parameter.value == 0
+        and not problem.free_states.any()
+    ):
         problem_text = f"with {name} = 0 this fit has no recruitments to estimate."
         raise InputError(Fault(problem_text, f"Fit with {name} above 0, and profile that run."))
     estimate, se = map(float, solution.scalar(name))
@@ -136,10 +140,10 @@ def _series_and_year(solution: Solution, name: str) -> tuple[str, int]:
     problem = solution.problem
     series, colon, year = (part.strip() for part in name.partition(":"))
     first, last = problem.stock.settings.years
-    if series in problem.scalar_names:
+    if series and series in problem.scalar_names:
         raise InputError(Fault(f"{series} has no value by year.", f"Write {series} alone."))
     if series not in SERIES:
-        scalars = [p.name for p in problem.parameters if p.used] + [*dict(problem.model.derived)]
+        scalars = [p.name for p in problem.parameters if p.used] + [*problem.derived]
         problem_text = f"'{series}' is not a parameter or a series of this fit."
         raise InputError(Fault(problem_text, suggest(series, [*SERIES, *scalars])))
     if colon and not (year.isdecimal() and first <= int(year) <= last):

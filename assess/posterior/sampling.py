@@ -18,7 +18,7 @@ from assess.fitting import converged_solution_of, solution_of
 from assess.formatting import format_list
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
-from assess.model.interface import Model
+from assess.model.model import Model
 from assess.model.problem import Problem
 from assess.posterior.coordinates import posterior_coordinates, prior_coordinates
 from assess.posterior.datasets import columns_of, groups_of, write_groups

@@ -11,7 +11,7 @@ from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.inference.replicates import Replicate, replicate
 from assess.inference.solve import solve, starting_point
-from assess.model.observations import Observation
+from assess.model.observations.table import Observation
 from assess.model.problem import Problem, build_problem
 from assess.model.series import SERIES
 from assess.simulation.study import Study
@@ -85,13 +85,13 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
         values = observation.values[: stock.years.size]
         if np.isnan(values).all():
             continue
-        if values.ndim == 1:
+        if not observation.by_age:
             key, columns = "data", {"value": values}
         else:
-            key = {"ages": "ages", "catch": "catch_at_age", "index": "at_age"}[observation.kind]
+            key = {"ages": "ages", "catch": "catch_at_age", "index": "at_age"}[observation.quantity]
             columns = _by_age(stock, observation)
         kept = np.isfinite(values).reshape(len(values), -1).any(axis=1)
-        if observation.kind == "index":
+        if observation.quantity == "index":
             index = stock.indices[place]
             columns |= _beyond_the_keys(index)
             if "timing" in columns and index.composition is not None:
@@ -137,5 +137,5 @@ def _by_age(stock: Stock, observation: Observation) -> dict[str, Floats]:
     if (classes[:, heads[-1] + 1 :] == heads[-1]).any() or heads[-1] == stock.ages.size - 1:
         names[-1] += "+"
     # In a pooled year the older ages of a composition are counted with a younger one.
-    values = np.nan_to_num(values) if observation.kind == "ages" else values
+    values = np.nan_to_num(values) if observation.quantity == "ages" else values
     return dict(zip(names, values[:, heads].T, strict=True))

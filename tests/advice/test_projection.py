@@ -11,29 +11,28 @@ import pytest
 from assess.advice import delay_difference, per_recruit
 from assess.advice.basis import Basis
 from assess.advice.control_rule import hockey_stick
-from assess.advice.projection import State, advance, at_catch, at_f
-from assess.model.interface import SurvivalError
+from assess.advice.projection import advance, at_catch, at_f
+from assess.model.dynamics import Dynamics, Population
 from assess.model.packing import pack
-from assess.model.recruitment import Recruitment
+from assess.model.processes.recruitment import RecruitmentProcess as Recruitment
+from assess.model.processes.survival import LogitSurvival, Survival
 
 compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
-def basis_for(weight, recruitment, **changes):
+def basis_for(weight, recruitment, survival=None, **changes):
     """Every fish is mature and fully selected, and spawns after a pulse of fishing."""
     ones = np.ones(weight.size)
     basis = Basis(
         selectivity=ones[None, :],
         effort=np.ones(1),
         catch_weight=weight[None, :],
-        natural=0.2 * ones,
+        natural_mortality=0.2 * ones,
         weight=weight,
         maturity=ones,
         f_before_spawning=ones,
         m_before_spawning=0 * ones,
-        recruitment=recruitment,
-        survival_error=SurvivalError(0.0, 0 * ones),
-        removals="pulse",
+        dynamics=Dynamics(recruitment, survival or Survival(None), "pulse"),
         mean_f_ages=None,
     )
     return replace(basis, **changes)
@@ -69,8 +68,8 @@ def test_the_age_structured_points_are_appendix_bs_where_they_assume_the_same(
 def test_recruits_of_age_0_come_from_the_same_years_spawners():
     recruitment = Recruitment(100.0, 0.0, 0.0, 0.6, 5.0, "beverton-holt", 0)
     basis = basis_for(np.array([0.1, 1, 2]), recruitment, maturity=np.array([0.0, 1, 1]))
-    state = State(np.array([1.0, 80, 60]), np.array(0.3), np.array([1.0]))
-    _, year = compiled(lambda: advance(basis, state, at_f(np.log(2)), np.zeros(3)))()
+    state = Population(np.array([1.0, 80, 60]), np.array(0.3), np.array([1.0]))
+    _, (year, *_) = compiled(lambda: advance(basis, state, at_f(np.log(2)), np.zeros(3)))()
     depletion = (80 + 120) / 2 / 500
     assert year.numbers[0] == pytest.approx(
         100 * 2.4 * depletion / (0.4 + 2 * depletion) * np.exp(0.3)
@@ -83,16 +82,16 @@ def test_a_pulse_meets_a_mean_f_and_a_catch_under_survival_error():
         Recruitment(100.0, 0.5, 0.4, 1.0, 1.0, "ar1", 1),
         selectivity=np.array([[0.2, 0.6, 1.0]]),
         mean_f_ages=(0, 2),
-        survival_error=SurvivalError(0.5, np.zeros(3)),
+        survival=LogitSurvival(None, 0.5, None),
     )
-    state = State(np.array([90.0, 80, 60]), np.array(0.3), np.array([1.0]))
+    state = Population(np.array([90.0, 80, 60]), np.array(0.3), np.array([1.0]))
     shocks = np.array([1.0, -1, 2])
     harvests = (at_f(0.25), at_catch(147.0))
     (_, by_f), (after, by_catch) = compiled(
         lambda: [advance(basis, state, harvest, shocks) for harvest in harvests]
     )()
-    assert -np.log(1 - np.asarray(by_f.fishing)[0, :2]).mean() == pytest.approx(0.25)
-    assert np.asarray(by_catch.fishing)[0] == pytest.approx([0.1, 0.3, 0.5])  # of 294 t
+    assert -np.log(1 - np.asarray(by_f.year.fishing)[0, :2]).mean() == pytest.approx(0.25)
+    assert np.asarray(by_catch.year.fishing)[0] == pytest.approx([0.1, 0.3, 0.5])  # of 294 t
     survival = 1 / (1 + np.expm1(0.2) * np.exp([0.5, -1]))
     expected = [100 * np.exp(0.15 + 0.4), 81 * survival[0], (56 + 30) * survival[1]]
     assert np.asarray(after.numbers) == pytest.approx(expected)

@@ -9,38 +9,17 @@ from scipy import stats
 
 import assess
 from assess.analysis.diagnostics import one_step
-from assess.analysis.diagnostics.compositions import composition_residuals
 from assess.analysis.diagnostics.one_step import one_step_residuals, standardised_error
 from assess.analysis.diagnostics.residuals import summarise
 from assess.fitting import solution_of
 from assess.inference.replicates import replicate
 from assess.inference.solve import solve
-from assess.model.densities import Prediction, sample
-from assess.model.observations import Observation
 
 
 @pytest.mark.parametrize("z", [-40, -2.5, -1e-4, 0, 0.3, 6])
 @pytest.mark.parametrize("sd", [0.05, 3])
 def test_a_normal_density_gives_back_its_standardised_error(z, sd):
     assert standardised_error(-stats.norm.logpdf(z * sd, scale=sd), z / sd) == pytest.approx(z)
-
-
-@pytest.mark.parametrize(
-    "likelihood", ["multivariate-logistic", "multinomial", "dirichlet-multinomial"]
-)
-def test_residuals_of_right_compositions_are_independent_standard_normals(likelihood):
-    years, random = 300, np.random.default_rng(1)
-    expected = np.tile([5.0, 30, 25, 15, 25], (years, 1))
-    classes, sizes = np.tile(np.arange(5), (years, 1)), np.full(years, 60.0)
-    table = Observation("trawl", "fleet", "ages", likelihood, expected, classes, sizes)
-    prediction = Prediction(expected, np.array(0.4))
-    drawn = Observation(**vars(table) | {"values": sample(table, prediction, random)})
-    residuals = composition_residuals(likelihood, drawn.prepared(), prediction, random)
-    assert np.isnan(residuals[:, -1]).all()
-    complete = residuals[np.isfinite(residuals[:, :-1]).all(axis=1), :-1]
-    assert stats.kstest(complete.ravel(), "norm").pvalue > 0.01
-    # Four standard errors of a variance.
-    np.testing.assert_allclose(np.cov(complete.T), np.eye(4), atol=4 * np.sqrt(2 / years))
 
 
 def test_a_run_of_like_residuals_is_detected():

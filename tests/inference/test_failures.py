@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.model import parameters_of
 from assess.model.objective import objective
+from assess.model.presets import parameters_of
 from assess.model.problem import build_problem
 
 FAULTS = Path(__file__).parents[1] / "faults"

@@ -1,6 +1,6 @@
 """On a linear Gaussian model the Laplace approximation is exact, so it must match a filter."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,30 +11,49 @@ from scipy.optimize import minimize
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import assess
+from assess.core.lazy_jax import pytree
 from assess.inference.solve import solve
-from assess.model.densities import Prediction, normal_nll
+from assess.model.model import Model
+from assess.model.observations.catch import CatchAtAge
+from assess.model.observations.table import Prediction
 from assess.model.problem import build_problem
-from assess.model.random_walk.model import RandomWalk
+from assess.model.terms import Lag, Terms, after_first, normal_nll
 
 YEARS, STATES = 30, 3
 TRANSITION = np.array([[0.8, 0.0, 0.1], [0.6, 0.2, 0.0], [0.0, -0.3, 0.7]])
 DESIGN = np.array([[1.0, 0.0, 0.5], [0.0, 1.0, 0.5]])
 
 
-@dataclass(frozen=True)
-class Linear(RandomWalk):
-    """Two ages and one F make three states a year. These follow a vector autoregression."""
+def states_of(history):
+    """Two ages and one F make three states a year."""
+    return jnp.column_stack([history.log_numbers, jnp.log(history.fishing[:, 0, 0])])
 
-    def predict(self, values, history, data):
-        states = jnp.log(jnp.concatenate([history.numbers, history.rate], axis=1))
-        return (Prediction(states @ DESIGN.T, values[self.layout.fleets[0].catch_sd[0]]),)
 
-    def process_nll(self, values, states, history, data):
-        states = states.reshape(YEARS, STATES)
-        steps = normal_nll(
-            states[1:] - states[:-1] @ TRANSITION.T, values[self.layout.recruitment_sd]
-        )
-        return {"recruitment": normal_nll(states[0], 1.0).sum() + steps.sum()}
+def first_nll(stock, *_):
+    return normal_nll(states_of(stock[0]), 1.0).sum(axis=1)
+
+
+def step_nll(stock, sd, _):
+    now, before = map(states_of, stock)
+    return normal_nll(now - before @ TRANSITION.T, sd[:, None]).sum(axis=1)
+
+
+@pytree
+class Linear(Model):
+    """Its states follow a vector autoregression."""
+
+    def process_terms(self, data):
+        first, sd = np.arange(data.active.size) == 0, self.recruitment.process.sd
+        return [
+            Terms("recruitment", first_nll, first, (Lag(),), ()),
+            Terms("recruitment", step_nll, after_first(data.active), (Lag(), Lag(1)), sd),
+        ]
+
+
+@pytree
+class LinearObserver(CatchAtAge):
+    def predict(self, history, *_):
+        return Prediction(states_of(history) @ DESIGN.T, self.sd)
 
 
 def smooth(logs, observation_sd, process_sd):
@@ -67,7 +86,8 @@ def test_laplace_matches_the_kalman_filter(monkeypatch):
         "parameters": {"M": 0.2, "sigma_F": 1.0, "sigma_S": 1.0},
     }
     problem = build_problem(assess.read_stock(stock))
-    problem = replace(problem, model=Linear(**vars(problem.model)))
+    observer = LinearObserver(**vars(problem.model.observers[0]) | {"by_cell": False})
+    problem = replace(problem, model=Linear(**vars(problem.model) | {"observers": (observer,)}))
     solution = solve(problem, np.zeros(problem.free.size))
     assert solution.converged
 
@@ -78,7 +98,7 @@ def test_laplace_matches_the_kalman_filter(monkeypatch):
     assert solution.nll == pytest.approx(best.fun, abs=1e-8)
     assert_allclose(solution.optimum.position, best.x, atol=1e-6)
     smoothed = smooth(logs, *np.exp(best.x))
-    assert_allclose(solution.states.reshape(YEARS, -1).T, smoothed.smoothed_state, atol=1e-6)
+    assert_allclose(solution.mode.states.reshape(YEARS, -1).T, smoothed.smoothed_state, atol=1e-6)
 
     # A state's variance is the smoother's, plus what the parameters' uncertainty passes to it.
     def differences(function):

@@ -7,24 +7,29 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import null_space
 
-from assess.model.densities import NLL, Prediction, sample
-from assess.model.observations import Observation, group_small_classes
+from assess.model.likelihoods import LIKELIHOODS
+from assess.model.observations.bins import group_small_classes
+from assess.model.observations.table import Observation, Prediction
 from assess.stock.stock import NOT_SAMPLED
 
 COUNTS = np.array([12, 0, 25, 3])
 EXPECTED = np.array([0.3, 0.1, 0.4, 0.2])
-COMPOSITIONS = ["multivariate-logistic", "multinomial", "dirichlet-multinomial"]
+COMPOSITIONS = [name for name in LIKELIHOODS if name != "lognormal"]
 
 
 def ages(likelihood, counts=COUNTS, years=1, classes=(0, 1, 2, 3)):
     values = np.tile(counts / np.nansum(counts), (years, 1))
     layout = np.tile(classes, (years, 1)), np.full(years, np.nansum(counts))
-    return Observation("trawl", "fleet", "ages", likelihood, values, *layout, threshold=0.02)
+    return Observation(
+        "trawl", "fleet", "ages", LIKELIHOODS[likelihood], values, *layout, threshold=0.02
+    )
 
 
 def nll_and_gradient(observation, spread):
     def nll(expected):
-        return NLL[observation.likelihood](observation.prepared(), Prediction(expected, spread))
+        return observation.likelihood.nll(
+            observation.prepared(), Prediction(expected, np.array([spread]))
+        )[0]
 
     return jax.jit(jax.value_and_grad(nll))(1000 * EXPECTED[None, :])
 
@@ -68,8 +73,8 @@ def test_ages_join_until_they_exceed_two_percent(proportions, groups):
 
 @pytest.mark.parametrize(("likelihood", "size"), [(COMPOSITIONS[1], 40), (COMPOSITIONS[2], 14)])
 def test_sampled_proportions_have_the_effective_sample_size(likelihood, size):
-    prediction = Prediction(np.tile(EXPECTED, (8000, 1)), np.array(0.5))
-    drawn = sample(ages(likelihood, years=8000), prediction, np.random.default_rng(1))
+    prediction = Prediction(np.tile(EXPECTED, (8000, 1)), np.array([0.5]))
+    drawn = ages(likelihood, years=8000).sample(prediction, np.random.default_rng(1), 8000)
     assert_allclose(drawn.mean(axis=0), EXPECTED, atol=0.005)
     assert_allclose(drawn.var(axis=0), EXPECTED * (1 - EXPECTED) / size, rtol=0.07)
 
@@ -77,7 +82,7 @@ def test_sampled_proportions_have_the_effective_sample_size(likelihood, size):
 @pytest.mark.parametrize("likelihood", COMPOSITIONS)
 def test_simulator_and_likelihood_agree_that_the_youngest_age_is_not_sampled(likelihood):
     survey = ages(likelihood, np.array([np.nan, 5, 25, 10]), classes=(NOT_SAMPLED, 1, 2, 3))
-    prediction = Prediction(EXPECTED[None, :], np.array(0.5))
-    drawn = sample(survey, prediction, np.random.default_rng(1))
+    prediction = Prediction(EXPECTED[None, :], np.array([0.5]))
+    drawn = survey.sample(prediction, np.random.default_rng(1), 1)
     assert np.isnan(drawn[0, 0]) and drawn[0, 1:].sum() == pytest.approx(1)
     assert nll_and_gradient(survey, 0.5)[1][0, 0] == 0

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import assess
 from assess.fitting import solution_of
-from assess.inference.replicates import implied
+from assess.inference.solution import implied
+from assess.model.dynamics import History
 
 POWERS_OF_TEN = st.floats(-4, 4).map(lambda power: 10**power)
 
@@ -38,7 +39,8 @@ def test_every_fish_is_caught_dies_or_grows_older(fitted, model, seed):
     problem, point = solution.problem, solution.point
     point = point + 0.05 * np.abs(np.random.default_rng(seed).standard_normal(point.size))
     history = implied(problem.model, problem.packed, point).history
-    caught, natural = history.catch.sum(axis=1), history.natural
+    history = History(*(by_year[: problem.stock.years.size] for by_year in history))
+    caught, natural = history.catch.sum(axis=1), history.natural_mortality
     if problem.model.removals == "pulse":
         died = (history.numbers - caught) * -np.expm1(-natural)
     else:
@@ -46,5 +48,5 @@ def test_every_fish_is_caught_dies_or_grows_older(fitted, model, seed):
     left = history.numbers - caught - died
     assert_allclose(history.numbers[1:, 1:-1], left[:-1, :-2], rtol=1e-9)
     assert_allclose(history.numbers[1:, -1], left[:-1, -2:].sum(axis=1), rtol=1e-9)
-    landed = (history.catch * problem.data.catch_weight).sum(axis=2)
+    landed = (history.catch * problem.data.catch_weight[problem.data.active]).sum(axis=2)
     assert_allclose(landed.T, [fleet.catch for fleet in problem.stock.fleets], rtol=1e-9)

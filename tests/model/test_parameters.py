@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import assess
-from assess.model import parameters_of
+from assess.model.presets import parameters_of
 
 PRIORS = [
     ({"distribution": "normal", "mean": 0.2, "sd": 0.05}, stats.norm(0.2, 0.05)),

@@ -13,7 +13,7 @@ import assess
 from assess.caveats import JOINT
 from assess.fitting import run_of, solution_of
 from assess.inference.solve import solve
-from assess.model.interface import History
+from assess.model.dynamics import History
 from assess.model.problem import build_problem
 from assess.posterior.curve import Curve
 from assess.posterior.quantity import Quantity, Scale

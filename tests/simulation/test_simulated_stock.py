@@ -30,7 +30,7 @@ def test_simulated_data_keep_closures_gaps_and_units(name, repository, tmp_path,
     real = assess.read_stock(repository / path, settings)
 
     def redrawn(problem, point, random):
-        tables = [table.values * (1 + (table.kind != "ages")) for table in problem.observations]
+        tables = [table.values * (1 + (table.quantity != "ages")) for table in problem.observations]
         return simulating.Replicate(problem.observing(tables), point, None, 1)
 
     # Doubled observations stand for a draw, so that the right tables are known and no fit is made.

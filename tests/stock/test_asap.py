@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from stock.damage import damages
 
 import assess
-from assess.model import parameters_of
+from assess.model.presets import parameters_of
 
 NAN = np.nan
 FREE, UNUSED = "0.5 1 0 1", "0 0 0 0"
@@ -225,7 +225,7 @@ def test_the_commented_method_estimates_sigma1_as_it_says(load):
 def test_the_prior_of_a_lone_selectivity_is_the_files(repository, tmp_path):
     file = repository / "tests/faults/asap-selectivity-priors/lone-selectivity-prior.dat"
     named = parameters(assess.import_asap(file, tmp_path / "out"))
-    (prior,) = (p.prior for p in named.values() if p.group == "selectivity" and not p.fixed)
+    (prior,) = (p.prior for p in named.values() if p.kind.name == "selectivity" and not p.fixed)
     assert (prior.median, prior.sd) == pytest.approx((0.3, math.sqrt(math.log(1.0001))), rel=1e-3)
 
 

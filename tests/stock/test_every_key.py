@@ -11,8 +11,8 @@ from released.interface import keys_of
 
 import assess
 from assess.errors import Faults
-from assess.model import parameters_of
 from assess.model.objective import evaluate
+from assess.model.presets import parameters_of
 from assess.model.problem import build_problem
 from assess.stock.schema import StockSettings
 from assess.stock.settings import apply_settings
@@ -131,7 +131,7 @@ def changes(stock):
 def outcome(stock):
     """What is estimated, and the likelihood and series at one arbitrary point."""
     problem = build_problem(stock)
-    kinds = problem.model.label_states().kind
+    kinds = problem.states.kind
     states = np.where(kinds == "log_F", -1.0, 10.0) + 0.3 * np.sin(np.arange(kinds.size))
     point = np.concatenate([np.linspace(0.1, 0.5, len(problem.parameters)), states])
     found = evaluate(problem.model, problem.inputs, point)

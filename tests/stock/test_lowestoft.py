@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from stock.damage import damages
 
 import assess
-from assess.model import parameters_of
+from assess.model.presets import parameters_of
 
 NAN = np.nan
 

@@ -14,7 +14,7 @@ from assess.errors import InputError
 from assess.formatting import format_list
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
-from assess.model.observations import Observation
+from assess.model.observations.table import Observation
 from assess.model.problem import Problem
 
 # A year is predicted only from at least this many before it.
@@ -29,7 +29,7 @@ def hindcast(
     indices = {
         place: observation
         for place, observation in enumerate(problem.observations)
-        if observation.kind == "index" and np.isfinite(observation.values).any()
+        if observation.quantity == "index" and np.isfinite(observation.values).any()
     }
     targets = {place: _last_rows(observation, years) for place, observation in indices.items()}
     rows_to_predict = sorted(set().union(*targets.values()))
@@ -113,7 +113,7 @@ def _compare(
 ) -> list[tuple[Any, ...]]:
     stock, rows = problem.stock, []
     columns = index.values.reshape(len(index.values), -1).T
-    ages = stock.ages if index.values.ndim > 1 else [None]
+    ages = stock.ages if index.by_age else [None]
     for age, values, predicted in zip(ages, columns, np.exp(log_predicted).ravel(), strict=True):
         earlier = values[:row][np.isfinite(values[:row])]
         if earlier.size and np.isfinite(values[row]):

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import stats
 
 from assess.analysis.diagnostics import Diagnostic
-from assess.analysis.diagnostics.compositions import composition_residuals
 from assess.analysis.diagnostics.one_step import one_step_residuals, unpredictable_years
 from assess.arrays import Floats
 from assess.formatting import format_list
 from assess.inference.solution import Solution
+from assess.model.likelihoods.base import CompositionLikelihood
 from assess.model.problem import Problem
 
 # The chance that a right model draws any warning, shared among all the tests.
@@ -26,7 +26,7 @@ def residuals(
     solution: Solution, seed: int, progress: Callable[[int, int], None] | None = None
 ) -> Diagnostic:
     problem, random = solution.problem, np.random.default_rng(seed)
-    stock, skipped = problem.stock, unpredictable_years(problem.model)
+    stock, skipped = problem.stock, unpredictable_years(problem)
     tables = zip(
         problem.observations,
         problem.data.observed,
@@ -37,12 +37,12 @@ def residuals(
     rows, summaries, lost = [], [], 0
     for observation, observed, prediction, found in tables:
         values, present = observation.values, np.asarray(observed.present)
-        if observation.likelihood == "lognormal":
+        if not isinstance(observation.likelihood, CompositionLikelihood):
             lost += int((present & np.isnan(found))[skipped:].sum())
         else:
-            found = composition_residuals(observation.likelihood, observed, prediction, random)
+            found = observation.likelihood.conditional_residuals(observed, prediction, random)
             values = np.asarray(observed.values)
-        labels = (observation.name, observation.role, observation.kind)
+        labels = (observation.name, observation.role, observation.quantity)
         for cell in zip(*np.nonzero(present), strict=True):
             age = stock.ages[cell[1]] if cell[1:] else None
             rows.append((*labels, stock.years[cell[0]], age, values[cell], found[cell]))
@@ -55,7 +55,7 @@ def residuals(
     if lost:
         warnings.append(f"{lost} residuals are missing, because the states had no mode there.")
     finding = _finding(problem, skipped)
-    has_counts = any("multinomial" in each.likelihood for each in problem.observations)
+    has_counts = any(each.likelihood.counts_fish for each in problem.observations)
     details = {"seed": seed if has_counts else None}
     return Diagnostic(finding, summary, table.astype({"age": "Int64"}), warnings, details)
 
@@ -107,7 +107,7 @@ def _finding(problem: Problem, skipped: int) -> str:
     if skipped:
         return f"{text} The first {skipped} years have none: they only place the stock."
     text += " The catch is taken as exact, so it has none."
-    if any(observation.kind == "ages" for observation in problem.observations):
+    if any(observation.quantity == "ages" for observation in problem.observations):
         text += (
             " Those of ages are one step ahead in age but not in time: they take the fitted stock "
             "as known, and so run a little small."

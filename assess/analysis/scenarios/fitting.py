@@ -1,5 +1,6 @@
 """Fitting one scenario. Its result never depends on what its process fitted before."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,13 +14,11 @@ from assess.arrays import Floats
 from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
-from assess.model.interface import Model
 from assess.model.problem import Problem
 from assess.model.transforms import unconstrain
 
 # On a log or logit scale. Further than this from its start, a fit may be on another optimum.
 _MOST_STRAYING = 0.2
-_PROCESS_PARAMETERS = ("rho", "kappa2", "sigma1", "tau1", "gamma")
 
 
 class Task(NamedTuple):
@@ -35,14 +34,14 @@ class Base:
 
     variants: Variants
     lattice: Lattice
-    model: Model
+    state_layout: Hashable
     estimates: dict[str, float]  # empty if it did not converge
     states: Floats
     warnings: tuple[str, ...]
 
     def start_for(self, problem: Problem) -> Floats | None:
         """The base's estimates, if the problem has its shape."""
-        if not self.estimates or problem.model != self.model:
+        if not self.estimates or problem.state_layout != self.state_layout:
             return None
         values = np.array([self.estimates.get(p.name, p.value) for p in problem.parameters])
         unconstrained = unconstrain(values, problem.inputs.constraints)
@@ -56,7 +55,7 @@ def fit_base(variants: Variants, lattice: Lattice) -> tuple[Base, Outcome]:
     base = Base(
         variants,
         lattice,
-        problem.model,
+        problem.state_layout,
         dict(estimates) if solution.converged else {},
         solution.states,
         (*problem.parameters.warnings, *problem.stock.warnings),
@@ -112,7 +111,7 @@ def _from_lattice(problem: Problem, start: Floats | None) -> Solution | None:
 def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> Outcome:
     problem, settings = solution.problem, solution.problem.stock.settings
     used = [parameter for parameter in problem.parameters if parameter.used]
-    described = [*((p.name, p.meaning) for p in used), *problem.model.derived]
+    described = [*((p.name, p.meaning) for p in used), *problem.derived.items()]
     names, meanings = zip(*described, strict=True)
     free = np.array([not parameter.fixed for parameter in used])
     estimates = np.array([solution.scalar(name) for name in names]).T
@@ -158,11 +157,6 @@ def _footing(problem: Problem, identity: Identity) -> Footing:
     priors = [f"{p.name} {p.prior}" for p in problem.parameters if p.prior and not p.fixed]
     process: list[object] = []
     if problem.method == "joint":
-        model = problem.stock.settings.model
-        process = [model.recruitment or "ar1", int(problem.free_states.sum())]
-        process += [
-            (p.name, p.value if p.fixed else None)
-            for p in problem.parameters
-            if p.name in _PROCESS_PARAMETERS
-        ]
+        process = [problem.model.recruitment.process.form, int(problem.free_states.sum())]
+        process += [(p.name, p.value if p.fixed else None) for p in problem.process_variances]
     return Footing(identity.observations, problem.method, "; ".join(priors), repr(process))

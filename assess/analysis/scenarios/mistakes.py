@@ -10,7 +10,7 @@ from assess.analysis.scenarios.tables import with_tables
 from assess.analysis.scenarios.variants import Variants
 from assess.errors import Fault, Faults, InputError
 from assess.files.config import Key
-from assess.model import parameters_of
+from assess.model.presets import parameters_of
 
 _UNKNOWN_PARAMETER = "is not a parameter of this model"
 

@@ -25,7 +25,7 @@ from assess.analysis.scenarios.tables import with_tables
 from assess.caveats import JOINT, caveats_of
 from assess.errors import Fault, Faults, InputError
 from assess.files.config import ConfigFile, Key, Settings
-from assess.model import parameters_of
+from assess.model.presets import parameters_of
 from assess.run import Run, load_run
 from assess.stock.read import STOCK_FILE, read_stock, revise
 from assess.stock.settings import plain

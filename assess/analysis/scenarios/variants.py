@@ -12,8 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from assess.errors import Faults
-from assess.model import parameters_of
-from assess.model.layout import method_of
+from assess.model.presets import method_of, parameters_of
 from assess.model.problem import Problem, build_problem
 from assess.stock.read import revise
 from assess.stock.schema import StockSettings
@@ -109,13 +108,12 @@ def _observations(problem: Problem) -> str:
         present = np.asarray(observed.present)[:years]
         if not present.any():
             continue
-        # Both multinomials give the probability of the same counts.
-        density = observation.likelihood.removeprefix("dirichlet-")
+        density = observation.likelihood.outcome
         arrays = [present, np.asarray(observed.values)[:years][present].round(12) + 0.0]
         sampled = present.reshape(years, -1).any(axis=1)
         if observed.groups is not None:
             arrays.append(np.asarray(observed.groups)[:years][sampled])
-        if density == "multinomial":
+        if observation.likelihood.counts_fish:
             arrays.append(np.asarray(observed.sample_size)[:years][sampled])
         parts.append(b"".join([density.encode(), *(array.tobytes() for array in arrays)]))
     given = (

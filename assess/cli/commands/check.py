@@ -14,7 +14,7 @@ def command(
     assignments: Assignments = None,
 ) -> None:
     """Check a stock and show what was read, folded or left out."""
-    from assess.model import parameters_of
+    from assess.model.presets import parameters_of
     from assess.stock.describe import describe_stock
     from assess.stock.read import read_checked
     from assess.stock.settings import parse_assignments

@@ -52,7 +52,7 @@ def command(
 
     Repeating a fit keeps its analyses. Those of a different fit are moved to RUN/earlier.
     """
-    from assess.model import parameters_of
+    from assess.model.presets import parameters_of
     from assess.stock.read import read_checked
     from assess.stock.settings import parse_assignments
 

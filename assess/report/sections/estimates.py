@@ -3,21 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from assess.model.presets import DESCRIPTIONS
 from assess.report.page import Section, Table
 from assess.report.sections.ages import KINDS
 from assess.run import Run
 from assess.stock.schema import PRIOR_KEYS, ParameterSettings
 
-_MODELS = {
-    "known-catch": (
-        "The model takes the catch as known and the recruitments as its latent states "
-        "(Schnute and Richards 1995)."
-    ),
-    "random-walk": (
-        "The model takes log numbers and log fishing mortality at age as latent states, with "
-        "fishing mortality as a random walk, and the catch at age as observed with error."
-    ),
-}
 _METHODS = {
     "joint": "The states were estimated together with the parameters.",
     "laplace": "The states were integrated out by the Laplace approximation.",
@@ -26,7 +17,7 @@ _METHODS = {
 
 def sections(run: Run) -> list[Section]:
     text = (
-        f"{_MODELS[run.summary['fishing']]} {_METHODS[run.summary['method']]} The fit "
+        f"{DESCRIPTIONS[run.summary['fishing']]} {_METHODS[run.summary['method']]} The fit "
         f"{'converged' if run.converged else 'did not converge'}, with a largest gradient of "
         f"{run.max_gradient:.0e}. It was made with assess {run.summary['version']}. Intervals "
         "come from the curvature of the likelihood, and take the model and its fixed parameters "

@@ -80,7 +80,7 @@ def f_meaning(run: Run) -> str:
 
 
 def catch_meaning(run: Run) -> str:
-    catch = "catch" if run.summary["fishing"] == "known-catch" else "fitted catch"
+    catch = "catch" if run.stock.fleets[0].catch is not None else "fitted catch"
     return f"{catch} of females" if is_of_females(run.stock) else catch
 
 

@@ -75,9 +75,9 @@ class Assessor:
 
     def _last_point_in(self, problem: Problem) -> Floats | None:
         """The last good point, with its final states repeated in each new year."""
-        if problem.model != self._fitted.model:
+        if problem.layout != self._fitted.layout:
             return None
-        point, state_year = self._point.copy(), problem.model.label_states().year
+        point, state_year = self._point.copy(), problem.states.year
         states = point[len(problem.parameters) :]
         for year in range(self._fitted.stock.years.size, problem.stock.years.size):
             states[state_year == year] = states[state_year == year - 1]

@@ -40,7 +40,7 @@ def _ages_table(world: World) -> int | None:
 def _cpue_table(settings: LoopSettings, world: World) -> int | None:
     """The index that model-free rules follow: the one named, or the first that is most frequent."""
     tables = world.problem.observations
-    going = [n for n, t in enumerate(tables) if t.values.ndim == 1 and world.schedules[n].every]
+    going = [n for n, t in enumerate(tables) if not t.by_age and world.schedules[n].every]
     named = (n for n in going if settings.index in (None, tables[n].name))
     return min(named, key=lambda n: world.schedules[n].every, default=None)
 
@@ -65,7 +65,7 @@ def _sampling_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]
     tables = [table for table in world.problem.observations if years_seen(table.values).size]
     names = [table.name for table in tables]
     for place, given in enumerate(settings.sampling):
-        kinds = {table.kind for table in tables if table.name == given.name}
+        kinds = {table.quantity for table in tables if table.name == given.name}
         if not kinds:
             problem = f"the stock has no fleet or index '{given.name}' with samples."
             yield ("sampling", place, "name"), problem, suggest(given.name, names)
@@ -89,7 +89,7 @@ def _model_free_breaches(settings: LoopSettings, world: World) -> Iterator[Breac
     tables, ages = world.problem.observations, world.problem.stock.ages.tolist()
     index = _cpue_table(settings, world)
     if settings.index is not None and index is None:
-        names = [table.name for table in tables if table.values.ndim == 1]
+        names = [table.name for table in tables if not table.by_age]
         problem = f"'{settings.index}' is not an aggregated index that goes on."
         if settings.index in names or not names:
             yield ("index",), problem, "Name one with a value a year, and give it [[sampling]]."
@@ -104,7 +104,7 @@ def _model_free_breaches(settings: LoopSettings, world: World) -> Iterator[Breac
         if index is None or world.schedules[index].every > 1:
             problem = "this rule needs an aggregated index every year, and would never move."
             remedy = "Give such an index every = 1 under [[sampling]]."
-            if not any(table.values.ndim == 1 for table in tables):
+            if not any(not table.by_age for table in tables):
                 remedy = "Remove the rule, or add such an index to the stock file."
             yield ("rule", place), problem, remedy
         for key, age in rule.ages_named():

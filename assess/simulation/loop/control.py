@@ -14,7 +14,7 @@ from assess.advice.control_rule import by_rule
 from assess.advice.projection import advance, at_catch, start_of
 from assess.arrays import Floats
 from assess.inference.program import Program
-from assess.model.interface import Model
+from assess.model.model import Model
 from assess.model.packing import pack
 from assess.model.problem import Inputs, Problem
 from assess.simulation.loop.rule_settings import AssessmentRule, Biomass, Target

@@ -9,8 +9,8 @@ import numpy as np
 from assess.advice.assumptions import Assumptions
 from assess.advice.basis import fleets_in_mix
 from assess.arrays import Integers
-from assess.model.interface import IndexData
-from assess.model.observations import Observation
+from assess.model.data import IndexData
+from assess.model.observations.table import Observation
 from assess.model.problem import Problem
 from assess.simulation.loop.observed import as_last_sampled, mean_weight, years_seen
 from assess.simulation.loop.settings import Sampling
@@ -57,7 +57,7 @@ def schedule_of(
     possible = fleets[table.name] if table.role == "fleet" else np.ones(first, dtype=bool)
     every = _usual_interval(table, seen, possible)
     for override in overrides:
-        chosen = override.ages_every if table.kind == "ages" else override.every
+        chosen = override.ages_every if table.quantity == "ages" else override.every
         if override.name == table.name and chosen is not None:
             every = chosen
     due = (year >= first) & (every > 0) & ((year - seen[-1]) % max(every, 1) == 0)
@@ -80,9 +80,9 @@ def _usual_interval(table: Observation, seen: Integers, possible: np.ndarray) ->
     """Only years in which a sample was `possible` count: a closure is no lapse in sampling."""
     clock = np.cumsum(possible)
     gaps = np.maximum(np.diff(clock[seen[-_RECENT:]]), 1)
-    every = int(np.bincount(gaps).argmax()) if gaps.size and table.kind != "catch" else 1
+    every = int(np.bincount(gaps).argmax()) if gaps.size and table.quantity != "catch" else 1
     ended = clock[-1] - clock[seen[-1]] > _MISSED_INTERVALS * every
-    return 0 if ended and table.kind != "catch" else every
+    return 0 if ended and table.quantity != "catch" else every
 
 
 def _first_new_year(table: Observation, assumptions: Assumptions) -> int:

@@ -8,7 +8,8 @@ import numpy as np
 
 from assess.advice.sexes import female_shares, is_of_females, shares_by_year
 from assess.arrays import Floats
-from assess.model.observations import Observation, extend, observations_of
+from assess.model.observations.table import Observation, extend
+from assess.model.presets import observations_of
 from assess.stock.stock import AtAge, Composition, Fleet, Index, Stock
 
 # A table's fleet or index, its role and its kind; or a gear, its role and "weight".
@@ -37,7 +38,7 @@ class YearOfData(NamedTuple):
 
 
 def label_of(table: Observation) -> Label:
-    return table.name, table.role, table.kind
+    return table.name, table.role, table.quantity
 
 
 def measured_biology(stock: Stock) -> dict[Label, Floats]:
@@ -55,7 +56,7 @@ def share_modelled(stock: Stock) -> Floats:
 
 def real_data(stock: Stock) -> list[YearOfData]:
     """The stock's own years, in the form in which simulated ones arrive."""
-    tables, biology = observations_of(stock, stock.years.size), measured_biology(stock)
+    tables, biology = observations_of(stock), measured_biology(stock)
     unknown = np.full(stock.years.size, np.nan)
     catch = np.column_stack([unknown if f.catch is None else f.catch for f in stock.fleets])
     if is_of_females(stock):

@@ -12,12 +12,14 @@ from assess.advice.assumptions import Assumptions
 from assess.advice.basis import Basis, in_both_sexes
 from assess.advice.draws import take
 from assess.advice.per_recruit import equilibrium
-from assess.advice.projection import Start, State, Year, advance, at_catch
+from assess.advice.projection import Outcome, Start, advance, at_catch
 from assess.arrays import Floats
 from assess.inference.program import Program
-from assess.model.densities import Prediction, sample
-from assess.model.interface import Data, History, Model
-from assess.model.observations import Observation
+from assess.model.data import Data
+from assess.model.declarations import Wiring
+from assess.model.dynamics import Population
+from assess.model.model import Model
+from assess.model.observations.table import Observation, Prediction
 from assess.model.packing import pack
 from assess.model.problem import Problem
 from assess.model.transforms import Constraints, constrain
@@ -57,9 +59,10 @@ class Origin(NamedTuple):
 class _Conditions(NamedTuple):
     basis: Basis
     female: Floats
-    state: State
+    state: Population
     parameters: Floats
     constraints: Constraints
+    wiring: Wiring
     data: Data  # of this year alone
     highest: float
 
@@ -67,25 +70,15 @@ class _Conditions(NamedTuple):
 @Program
 def _year(
     model: Model, given: _Conditions, catch: Array, shocks: Array
-) -> tuple[State, Year, tuple[Prediction, ...], Array]:
+) -> tuple[Population, Outcome, tuple[Prediction, ...], Array]:
     """Next year's state, this year's outcome and expected data, and the unfished SSB."""
     basis = in_both_sexes(given.basis, given.female)
-    state, year = advance(basis, given.state, at_catch(catch, given.highest), shocks)
-    history = History(
-        numbers=year.numbers,
-        survivors=jnp.full_like(year.numbers, jnp.nan),  # no observation rests on them
-        rate=year.fishing.max(axis=1),
-        selectivity=basis.selectivity,
-        natural=basis.natural,
-        catch=year.catch_at_age,
-        ssb=year.ssb,
-        excess=jnp.array(0.0),
-        fishing=year.fishing,
-        log_numbers=jnp.log(year.numbers),
-    )
+    state, outcome = advance(basis, given.state, at_catch(catch, given.highest), shocks)
     values = constrain(jnp.asarray(given.parameters), given.constraints)
-    predictions = model.predict(values, jax.tree.map(lambda row: row[None], history), given.data)
-    return state, year, predictions, equilibrium(basis, jnp.array(0.0)).ssb
+    history = jax.tree.map(lambda row: row[None], outcome.year)
+    # Observations rest on the year alone, and on none of the fit's states.
+    predictions = model.at(given.wiring, values, jnp.zeros(1)).predict(history, given.data)
+    return state, outcome, predictions, equilibrium(basis, jnp.array(0.0)).ssb
 
 
 def origins_of(points: Floats, starts: Start, parameters: int) -> list[Origin]:
@@ -115,6 +108,7 @@ class TrueStock:
             self._state,
             self._origin.parameters,
             problem.inputs.constraints,
+            problem.wiring,
             jax.tree.map(lambda by_year: by_year[row : row + 1], problem.data),
             world.implementation.highest_f,
         )
@@ -129,7 +123,7 @@ class TrueStock:
             "catch": float(outcome.catch.sum()),
             "F": float(outcome.f),
             "ssb": float(outcome.ssb),
-            "recruitment": float(outcome.numbers[0]),
+            "recruitment": float(outcome.year.numbers[0]),
             "wanted": wanted,
             "unfished": float(unfished),
         }
@@ -144,7 +138,7 @@ class TrueStock:
         for place, (table, schedule, prediction) in enumerate(tables):
             if schedule.due[year].any() and not (table.role == "fleet" and table.name in idle):
                 random = self._random(_SAMPLES, place, year)
-                row = sample(_one_year(table, schedule, year), prediction, random)[0]
+                row = _one_year(table, schedule, year).sample(prediction, random, 1)[0]
                 drawn[label_of(table)] = row
         biology = {WEIGHT: basis.weight, MATURITY: basis.maturity}
         for fleet, weight in zip(stock.fleets, basis.catch_weight, strict=True):

@@ -123,5 +123,5 @@ def _sampling(world: World) -> pd.DataFrame:
     first, rows = int(world.problem.stock.years[0]), []
     for table, schedule in zip(world.problem.observations, world.schedules, strict=True):
         if (seen := years_seen(table.values)).size:
-            rows.append((table.name, table.kind, first + int(seen[-1]), schedule.every))
+            rows.append((table.name, table.quantity, first + int(seen[-1]), schedule.every))
     return pd.DataFrame(rows, columns=["name", "data", "last_real_year", "every"])

@@ -16,7 +16,7 @@ from assess.files.config import ConfigFile, Key
 from assess.inference.convergence import FLAT
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
-from assess.model.observations import observations_of
+from assess.model.presets import observations_of
 from assess.model.problem import Problem, build_problem
 from assess.simulation.loop.control import advise
 from assess.simulation.loop.observed import (
@@ -147,8 +147,8 @@ def _check_data(stock: Stock, real: Stock) -> None:
     if _frame(stock) != _frame(real):
         text = "the assessment's years, ages, fleets or fishing model differ from the stock's."
         raise RuleError(("set",), [Fault(text, "Change only how the same data are fitted.")])
-    theirs = {label_of(table): table for table in observations_of(real, real.years.size)}
-    for table in observations_of(stock, stock.years.size):
+    theirs = {label_of(table): table for table in observations_of(real)}
+    for table in observations_of(stock):
         if not (seen := years_seen(table.values)).size:
             continue
         source = theirs.get(label_of(table))
@@ -163,7 +163,7 @@ def _check_data(stock: Stock, real: Stock) -> None:
 def _frame(stock: Stock) -> tuple[object, ...]:
     settings = stock.settings
     fleets = [fleet.name for fleet in settings.fleet]
-    return settings.years, settings.ages, fleets, settings.model.fishing
+    return settings.years, settings.ages, fleets, [fleet.catch is None for fleet in stock.fleets]
 
 
 def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
@@ -175,7 +175,7 @@ def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
         for gear in (*stock.settings.fleet, *stock.settings.index)
         if gear.years and gear.years[1] < last and gear.years != as_given.get(gear.name)
     ]
-    for table in observations_of(stock, stock.years.size):
+    for table in observations_of(stock):
         if years_seen(table.values).size and table.name not in ended:
             yield label_of(table)
     measured = measured_biology(real)

@@ -1,0 +1,149 @@
+"""How a part declares its parameters, states and masks, and later reads them.
+
+A part keeps a Slot for each array that it needs. Which parameter or state fills each cell of a
+slot is data, the Wiring, so ages can be grouped in another way without compiling again.
+"""
+
+import math
+from typing import Any, Literal, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from assess.arrays import Array, EitherArray, Integers, Mask
+from assess.core.lazy_jax import jax, jnp
+from assess.model.parameters import ParameterDeclarations, Parameters
+from assess.stock.stock import Stock
+
+NONE = -1  # in place of a position, for a cell that holds a constant
+# Up to this size, a matrix of zeros and ones is quicker to differentiate than indexing is.
+_SMALL_MATRIX = 100_000
+
+Role = Literal["parameter", "state", "mask"]
+Part = TypeVar("Part")
+
+
+class Slot:
+    """A place in the Wiring. A `copy` shows states that another slot also holds."""
+
+    def __init__(self, role: Role, start: int, shape: tuple[int, ...], copy: bool = False) -> None:
+        self.role, self.shape, self.copy = role, shape, copy
+        self.cells = slice(start, start + math.prod(shape))
+        self._key = (role, start, shape, copy)
+
+    def __repr__(self) -> str:
+        return f"Slot{self._key}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Slot) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+
+class Wiring(NamedTuple):
+    """Each role's slots, end to end."""
+
+    parameter: EitherArray  # positions among the parameters and then the derived quantities
+    constant: EitherArray  # beside `parameter`: the value where it has none, and otherwise 0
+    state: EitherArray  # positions among the states; a cell with none holds 0
+    mask: EitherArray
+
+
+class States(NamedTuple):
+    """What each state is, in the order of a point. Years and ages count from the model's first."""
+
+    kind: np.ndarray
+    year: Integers
+    age: Integers
+    diffuse: Mask  # it has no density
+    varies: Mask  # False where its variance is fixed at 0
+
+
+class Declarations(ParameterDeclarations):
+    """Collects what the parts of one stock's model declare. `years` includes any padding."""
+
+    def __init__(self, stock: Stock, years: int) -> None:
+        super().__init__(stock)
+        self.years, self.ages = years, stock.ages.size
+        self._wiring = Wiring([], [], [], [])
+        self._states: list[list[np.ndarray]] = []
+        self._state_count = self._spare_states = 0
+        self._derived: list[int] = []
+
+    def slot(self, positions: ArrayLike, otherwise: ArrayLike = 1.0) -> Slot:
+        """The parameters at these positions, and `otherwise` where a position is NONE."""
+        positions = np.asarray(positions, dtype=np.int64)
+        self._wiring.constant.extend(np.where(positions == NONE, otherwise, 0.0).ravel().tolist())
+        return self._slot("parameter", positions)
+
+    def derived_slot(self, number: int) -> Slot:
+        """One of the quantities that the model derives from its parameters."""
+        self._derived.append(len(self._wiring.parameter))
+        return self.slot([number])
+
+    def mask(self, marks: ArrayLike) -> Slot:
+        return self._slot("mask", np.asarray(marks, dtype=bool))
+
+    def add_states(
+        self, kind: str, year: ArrayLike, age: ArrayLike, diffuse: Any = False, varies: bool = True
+    ) -> Integers:
+        """Declare a state for each cell of `year` and `age`, and return their positions."""
+        labels = np.broadcast_arrays(kind, year, age, diffuse, varies)
+        self._states.append([label.ravel() for label in labels])
+        self._state_count += labels[0].size
+        return np.arange(self._state_count - labels[0].size, self._state_count).reshape(
+            labels[0].shape
+        )
+
+    def reserve_states(self, count: int) -> None:
+        """Leave room for the states that another grouping of ages would add."""
+        self._spare_states += count
+
+    def state_slot(self, positions: ArrayLike, copy: bool = False) -> Slot:
+        return self._slot("state", np.asarray(positions, dtype=np.int64), copy)
+
+    def finish(self, by_year: bool) -> tuple[Parameters, States, Wiring]:
+        """Stored `by_year`, states that are near in time are near in the Hessian too."""
+        parameters = self.resolve()
+        labels = States(*map(np.concatenate, zip(*self._states, strict=True)))
+        order = np.argsort(labels.year * by_year, kind="stable")
+        spare = States("", self.years, 0, False, False)  # type: ignore[arg-type]
+        pairs = zip(labels, spare, strict=True)
+        states = (np.append(label[order], np.full(self._spare_states, end)) for label, end in pairs)
+        positions = np.array(self._wiring.parameter, dtype=np.int64)
+        positions[self._derived] += len(parameters)
+        wiring = Wiring(
+            positions,
+            np.array(self._wiring.constant),
+            np.append(np.argsort(order), NONE)[self._wiring.state],
+            np.array(self._wiring.mask, dtype=bool),
+        )
+        return parameters, States(*states), wiring
+
+    def _slot(self, role: Role, content: np.ndarray, copy: bool = False) -> Slot:
+        cells = getattr(self._wiring, role)
+        cells.extend(content.ravel().tolist())
+        return Slot(role, len(cells) - content.size, content.shape, copy)
+
+
+def filled(part: Part, parameter: EitherArray, state: EitherArray, mask: EitherArray) -> Part:
+    """The part with an array in place of each slot, given each role's slots end to end."""
+    cells = {"parameter": parameter, "state": state, "mask": mask}
+    return jax.tree.map(lambda slot: cells[slot.role][slot.cells].reshape(slot.shape), part)
+
+
+def select(vector: Array, positions: EitherArray) -> Array:
+    """The entries at these positions, and 0 for NONE."""
+    if vector.size * positions.size <= _SMALL_MATRIX:
+        return (positions[:, None] == jnp.arange(vector.size)[None, :]).astype(float) @ vector
+    return jnp.where(positions == NONE, 0.0, vector[positions])
+
+
+def states_of(part: Part, slots: Part, wiring: Wiring, count: int) -> Array:
+    """The inverse of filling `slots`: the vector of states that a filled part holds."""
+    pairs = zip(jax.tree.leaves(slots), jax.tree.leaves(part), strict=True)
+    held = [(slot, array) for slot, array in pairs if slot.role == "state" and not slot.copy]
+    positions = jnp.concatenate([wiring.state[slot.cells] for slot, _ in held])
+    values = jnp.concatenate([array.ravel() for _, array in held])
+    return jnp.zeros(count + 1).at[positions].set(values)[:count]

@@ -1,0 +1,135 @@
+"""What a survey or a catch rate sees of the stock: a total, numbers at age, or proportions."""
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from assess.arrays import Array, ByYear, ByYearAge, EitherArray
+from assess.core.lazy_jax import jax, jnp, pytree, static
+from assess.core.selectivity import smooth_peak
+from assess.core.step import Removals, partway
+from assess.model.dynamics import History
+from assess.model.likelihoods.base import Likelihood
+from assess.model.observations.bins import log_by_class
+from assess.model.observations.table import Observed, Prediction
+from assess.model.parameters import USUAL_SD, Kind
+from assess.model.processes.selectivity import Selectivity
+from assess.stock.stock import Index, Stock
+
+if TYPE_CHECKING:
+    from assess.model.data import IndexData
+
+CATCHABILITY = Kind("q", "catchability", role="scale")
+SIGMA_INDEX = Kind("sigma_index", "SD of log index", role="sd", usual=USUAL_SD)
+_LOG_OF_NOTHING = -1000.0  # its exponential is exactly 0
+
+
+class _Seen(NamedTuple):
+    numbers: ByYearAge
+    factor: ByYear  # whatever bears on all ages alike
+    selectivity: ByYearAge | None
+
+
+@pytree
+class Survey:
+    """The fish within reach of an index: by its own selectivity, by a fleet's, or all alike."""
+
+    selectivity: Selectivity | None
+    follows: int | None = static()
+    columns: tuple[int, int] = static()
+    scale: Literal["peak", "smooth peak", "mean"] = static()  # what selectivity is relative to
+    removals: Removals = static()
+
+    def sees(self, history: History, given: "IndexData") -> _Seen:
+        ages, own = history.numbers.shape[1], None
+        if self.selectivity is not None:
+            selectivity = own = self.selectivity.by_year(given.period, ages)
+        elif self.follows is not None:
+            selectivity = history.selectivity[:, self.follows]
+        else:
+            selectivity = jnp.ones((1, ages))
+        peak = jnp.ones(given.timing.size)
+        if self.scale != "peak":
+            peak = selectivity.mean(axis=1) if self.scale == "mean" else smooth_peak(selectivity)
+        seen = selectivity * history.numbers * np.isin(np.arange(ages), range(*self.columns))
+        alive = self._share_alive(history, given.timing, peak)
+        if alive.shape[1] > 1:
+            return _Seen(seen * alive, 1 / peak, own)
+        return _Seen(seen, alive[:, 0] / peak, own)
+
+    def _share_alive(self, history: History, timing: ByYear, peak: ByYear) -> ByYearAge:
+        """At the time of the index. It has one column if every age has the same share."""
+        fishing, natural = history.fishing, history.natural_mortality
+        if self.removals == "pulse":
+            if self.selectivity is None:
+                # D.14: the fleet's whole catch comes out of the fish that it selects, so B - f D.
+                whole = (history.rate * peak[:, None])[:, :, None]
+                followed = (np.arange(fishing.shape[1]) == self.follows)[None, :, None]
+                fishing = whole if followed.all() else jnp.where(followed, whole, fishing)
+            natural = jnp.zeros_like(fishing[:, 0])
+        alive = jax.vmap(lambda *year: partway(self.removals, *year))
+        return alive(jnp.ones_like(natural), fishing, natural, timing, timing)
+
+
+@pytree
+class AggregatedIndex:
+    """Fargo et al. (2000), D.14 and D.15."""
+
+    survey: Survey
+    catchability: EitherArray
+    sd: EitherArray
+    units: str = static()
+    likelihood: Likelihood = static()
+    by_cell = False
+
+    def predict(self, history: History, given: "IndexData", observed: Observed) -> Prediction:
+        seen = self.survey.sees(history, given)
+        weight = given.weight if self.units == "biomass" else 1.0
+        total = (seen.numbers * weight).sum(axis=1) * seen.factor
+        expected = self.catchability * (history.ssb if self.units == "ssb" else total)
+        sd = given.given_sd + given.relative_sd * self.sd
+        return Prediction(_log_where_observed(expected, observed), sd, seen.selectivity)
+
+
+@pytree
+class IndexComposition:
+    survey: Survey
+    spread: EitherArray
+    likelihood: Likelihood = static()
+    by_cell = False
+
+    def predict(self, history: History, given: "IndexData", _: Observed) -> Prediction:
+        return Prediction(self.survey.sees(history, given).numbers, self.spread)
+
+
+@pytree
+class IndexAtAge:
+    catchability: EitherArray  # this and `sd`: by age
+    sd: EitherArray
+    likelihood: Likelihood = static()
+    by_cell: bool = static()
+
+    def predict(self, history: History, given: "IndexData", observed: Observed) -> Prediction:
+        logs = history.log_numbers - given.timing[:, None] * history.total_mortality
+        logs = logs if self.by_cell else log_by_class(logs, observed.groups)
+        sd = given.given_sd[:, None] + given.relative_sd[:, None] * self.sd
+        return Prediction(jnp.log(self.catchability) + logs, sd)
+
+
+def catchability_owner(stock: Stock, index: Index) -> Index:
+    """The index whose q this one uses: itself, unless it names another."""
+    by_name = {other.settings.name: other for other in stock.indices}
+    while index.settings.catchability not in (None, index.settings.name):
+        index = by_name[str(index.settings.catchability)]
+    return index
+
+
+def has_values(index: Index) -> bool:
+    values = index.values if index.at_age is None else index.at_age.values
+    return values is not None and bool(np.isfinite(values).any())
+
+
+def _log_where_observed(expected: Array, observed: Observed) -> Array:
+    """A 0 expected of a year without data must not spoil the gradient."""
+    nothing = (expected == 0) & ~observed.present
+    return jnp.where(nothing, _LOG_OF_NOTHING, jnp.log(jnp.where(nothing, 1.0, expected)))

@@ -1,0 +1,149 @@
+"""Recruitment: an expected level, and autocorrelated deviations from it."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from assess.arrays import Array, ByYear, EitherArray
+from assess.core import recruitment as curves
+from assess.core.equilibrium import numbers_per_recruit
+from assess.core.lazy_jax import jax, jnp, pytree, static
+from assess.model.declarations import NONE, Declarations, Slot
+from assess.model.dynamics import Biology, History, spawning_biomass
+from assess.model.parameters import CORRELATION, Domain, Kind
+from assess.model.processes.biology import row_of, tables_of, with_m
+from assess.model.terms import Lag, Terms, after_first, earlier, normal_nll
+
+if TYPE_CHECKING:
+    from assess.model.data import Data
+
+CURVES = {
+    "beverton-holt": (curves.beverton_holt, curves.beverton_holt_equilibrium),
+    "ricker": (curves.ricker, curves.ricker_equilibrium),
+}
+SIGMA_R = Kind("sigma_R", "SD of log recruitment", role="sd", usual=(0.6, 1.0))
+_LEVEL = Kind("R", "level that recruitment returns to (thousands)", role="scale")
+_GAMMA = Kind("gamma", "autocorrelation of recruitment", CORRELATION, "autocorrelation")
+_STEEPNESS = Kind("steepness", "steepness, at the first year's biology", usual=(0.8, 1.0))
+
+
+@pytree
+class RecruitmentProcess:
+    """log R[t] = log_expected(SSB[t - lag]) + d[t], where d[t] = gamma d[t - 1] + sd shock[t].
+
+    A random walk has a level of 1 and gamma = 1. Steepness refers to the first year's biology.
+    """
+
+    level: EitherArray
+    gamma: EitherArray
+    sd: EitherArray
+    steepness: EitherArray
+    unfished_ssb_per_recruit: EitherArray
+    form: str = static()
+    lag: int = static()  # the age of recruits
+
+    @property
+    def has_curve(self) -> bool:
+        return self.form in CURVES
+
+    def log_expected(self, ssb: Array) -> Array:
+        if not self.has_curve:
+            return jnp.broadcast_to(jnp.log(self.level), ssb.shape)
+        depletion = ssb / (self.level * self.unfished_ssb_per_recruit)
+        return jnp.log(self.level * CURVES[self.form][0](depletion, self.steepness))
+
+    def equilibrium(self, ssb_per_recruit: Array) -> Array:
+        """The recruitment that replaces itself. It is negative beyond the crash."""
+        if not self.has_curve:
+            return jnp.asarray(self.level)
+        ratio = ssb_per_recruit / self.unfished_ssb_per_recruit
+        return self.level * CURVES[self.form][1](ratio, self.steepness)
+
+    def deviations(self, history: History) -> ByYear:
+        """Cohorts spawned before the first year are judged by that year's SSB."""
+        return history.log_numbers[:, 0] - self.log_expected(earlier(history.ssb, self.lag))
+
+
+@pytree
+class Recruitment:
+    process: RecruitmentProcess  # its fields are by year, with a length of 1
+    states: EitherArray  # log recruits by year
+    autocorrelated: bool = static()
+
+    def at(self, first_year: Biology) -> RecruitmentProcess:
+        process = jax.tree.map(lambda by_year: by_year[0], self.process)
+        return replace(process, unfished_ssb_per_recruit=_unfished_ssb_per_recruit(first_year))
+
+    def log_recruits(self, states: Array) -> Array:
+        """Without variance there are no states, and recruitment is constant."""
+        return jnp.where(self.process.sd > 0, states, jnp.log(self.process.level))
+
+    def terms(self, data: "Data", natural_mortality: EitherArray, before: Any) -> list[Terms]:
+        """From the second year on.
+
+        `before` is the log recruitment expected of cohorts that were spawned before the first
+        year, or None if that year's SSB stands for their parents.
+        """
+        process, years = self.process, np.arange(data.active.size)
+        lags = range(1 + self.autocorrelated)
+        values = [process, *(earlier(self.states, lag) for lag in lags)]
+        if not process.has_curve:
+            return [Terms("recruitment", _level_nll, after_first(data.active), (), values)]
+        stock = tuple(Lag(process.lag + lag) for lag in lags)
+        given = row_of(tables_of(data), slice(1)), [years >= process.lag + lag for lag in lags]
+        values = [natural_mortality, before, *values]
+        return [Terms("recruitment", _curve_nll, after_first(data.active), stock, values, given)]
+
+
+def declare_recruitment(
+    declare: Declarations, form: str, autocorrelated: bool, varies: bool = True
+) -> dict[str, Slot]:
+    """The slots of the process but for its SD, which a preset may tie to another variance."""
+    level = gamma = steepness = NONE
+    has_curve = form in CURVES
+    if form != "random-walk":
+        unfished = _LEVEL._replace(meaning="unfished recruitment (thousands)")
+        level = declare.add(unfished if has_curve else _LEVEL, 1000.0)
+    if autocorrelated:
+        gamma = declare.add(_GAMMA, 0.0 if has_curve else 0.5, fixed=has_curve, used=varies)
+    if has_curve:
+        domain = Domain(0.2, 1, fixable_end=1) if form == "beverton-holt" else Domain(0.2, math.inf)
+        steepness = declare.add(_STEEPNESS._replace(domain=domain), 0.7)
+    return {
+        "level": declare.slot([level]),
+        "gamma": declare.slot([gamma], otherwise=float(form == "random-walk")),
+        "steepness": declare.slot([steepness]),
+    }
+
+
+def innovation_nll(process: RecruitmentProcess, innovation: Array, inflation: Any = 1.0) -> Array:
+    varies = process.sd > 0
+    return varies * normal_nll(innovation, jnp.where(varies, process.sd, 1.0) * inflation)
+
+
+def _level_nll(_: tuple[History, ...], values: Any, __: Any) -> Array:
+    process, *log_recruits = values
+    return _nll(process, [each - jnp.log(process.level) for each in log_recruits])
+
+
+def _curve_nll(stock: tuple[History, ...], values: Any, data: Any) -> Array:
+    (natural_mortality, before, process, *log_recruits), (tables, spawned_in_fit) = values, data
+    unfished = jax.vmap(_unfished_ssb_per_recruit)(with_m(tables, natural_mortality))
+    process = replace(process, unfished_ssb_per_recruit=unfished)
+    expected = [process.log_expected(spawners.ssb) for spawners in stock]
+    if before is not None:
+        expected = [jnp.where(*pair, before) for pair in zip(spawned_in_fit, expected, strict=True)]
+    return _nll(process, [seen - mean for seen, mean in zip(log_recruits, expected, strict=True)])
+
+
+def _nll(process: RecruitmentProcess, deviations: list[Array]) -> Array:
+    """Of this year's deviation, given last year's if that is listed too."""
+    return innovation_nll(process, deviations[0] - process.gamma * sum(deviations[1:]))
+
+
+def _unfished_ssb_per_recruit(biology: Biology) -> Array:
+    unfished = jnp.zeros((1, biology.weight.size))
+    numbers = numbers_per_recruit("baranov", unfished, biology.natural_mortality)
+    return spawning_biomass("baranov", numbers, unfished, biology).sum()

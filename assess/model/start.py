@@ -1,0 +1,95 @@
+"""Starting values and states, with the scale of the stock taken from the data."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from assess.arrays import Floats
+from assess.model.declarations import NONE, Slot
+from assess.model.objective import Evaluation
+from assess.model.problem import Problem
+
+# A known catch starts from a stock large enough that no year's fishing rate is above this.
+_STARTING_RATE = 0.5
+_STARTING_F = 0.3
+_USUAL_DOUBLINGS, _MOST_DOUBLINGS = 4, 100
+
+Evaluator = Callable[[Floats, Floats], Evaluation]
+
+
+def guess(problem: Problem, values: Floats, evaluate: Evaluator) -> tuple[Floats, Floats]:
+    """`evaluate` takes the parameters on their own scale, and the states."""
+    model, values = problem.model, values.copy()
+    search = _numbers_from_catch_at_age if model.is_banded else _recruits_from_known_catch
+    level, states, evaluation = search(problem, values, evaluate)
+    # These are inside any bounds, as the predictions were.
+    values = np.array(evaluation.values)
+    values[_levels(problem)] = level
+    total, count = np.zeros((2, values.size + 1))
+    for observer, seen, fit in zip(
+        model.observers, problem.data.observed, evaluation.predictions, strict=True
+    ):
+        if (slot := getattr(observer, "catchability", None)) is not None:
+            usable = seen.present & np.isfinite(fit.expected)
+            owners = np.broadcast_to(_positions(problem, slot), usable.shape)[usable]
+            np.add.at(total, owners, (seen.values - fit.expected)[usable])
+            np.add.at(count, owners, 1)
+    return values * np.exp(total / np.maximum(count, 1))[:-1], states
+
+
+def _recruits_from_known_catch(
+    problem: Problem, values: Floats, evaluate: Evaluator
+) -> tuple[float, Floats, Evaluation]:
+    data, recruits = problem.data, problem.states.kind == "log_recruitment"
+    # Recruits that would supply the mean catch if every one were caught at the top weight.
+    least = data.catch.sum() / data.active.sum() / data.catch_weight.max() or 1000.0
+
+    @cache
+    def doubled(times: int) -> tuple[float, Floats, Evaluation]:
+        level = values[_levels(problem)] = least * 2.0**times
+        return level, recruits * np.log(level), evaluate(values, recruits * np.log(level))
+
+    def too_small(times: int) -> bool:
+        rates = doubled(times)[2].history.rate
+        return bool(rates.sum(axis=1).max() > _STARTING_RATE) and times < _MOST_DOUBLINGS
+
+    times = _USUAL_DOUBLINGS
+    while too_small(times):
+        times += 1
+    while times > 1 and not too_small(times - 1):
+        times -= 1
+    return doubled(times)
+
+
+def _numbers_from_catch_at_age(
+    problem: Problem, values: Floats, evaluate: Evaluator
+) -> tuple[float, Floats, Evaluation]:
+    """Numbers that would give the catches at a moderate F."""
+    labels, fleets = problem.states, len(problem.stock.fleets)
+    states = np.where(labels.kind == "log_F", np.log(_STARTING_F / fleets), 0.0)
+    catches = zip(
+        problem.data.observed[:fleets], evaluate(values, states).predictions, strict=False
+    )
+    implied = np.sum([seen.present * (seen.values - fit.expected) for seen, fit in catches], axis=0)
+    count = np.sum([seen.present for seen in problem.data.observed[:fleets]], axis=0)
+    by_age = _mean(implied.sum(axis=0), count.sum(axis=0), implied.sum() / count.sum())
+    numbers = labels.kind == "log_N"
+    states[numbers] = _mean(implied, count, by_age)[labels.year[numbers], labels.age[numbers]]
+    return float(np.exp(by_age[0])), states, evaluate(values, states)
+
+
+def _mean(total: Floats, count: Floats, otherwise: Floats) -> Floats:
+    return np.where(count > 0, total / np.maximum(count, 1), otherwise)
+
+
+def _levels(problem: Problem) -> list[int]:
+    """The positions of the parameters that are levels of recruitment."""
+    model = problem.model
+    slots = [model.recruitment.process.level, model.initial and model.initial.level]
+    positions = (_positions(problem, slot).item() for slot in slots if slot)
+    return [position for position in positions if position != NONE]
+
+
+def _positions(problem: Problem, slot: Slot) -> np.ndarray:
+    return problem.wiring.parameter[slot.cells].reshape(slot.shape)
