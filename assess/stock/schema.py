@@ -41,7 +41,9 @@ Positive: TypeAlias = Annotated[StrictFloat, Field(gt=0)]
 Bound: TypeAlias = Annotated[StrictFloat, Field(allow_inf_nan=True)]
 Name: TypeAlias = Annotated[str, Field(min_length=1)]
 SelectivityForm: TypeAlias = Literal["power", "logistic", "double-logistic", "by-age"]
-AgeLikelihood: TypeAlias = Literal["multivariate-logistic", "multinomial", "dirichlet-multinomial"]
+AgeLikelihood: TypeAlias = Literal[
+    "multivariate-logistic", "multinomial", "dirichlet-multinomial", "logistic-normal"
+]
 
 PRIOR_KEYS = {
     "normal": ("mean", "sd"),

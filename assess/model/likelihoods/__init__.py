@@ -1,6 +1,7 @@
 """The likelihoods of observations, by the word that names each in a stock file."""
 
 from assess.model.likelihoods.base import Likelihood
+from assess.model.likelihoods.logistic_normal import LogisticNormal
 from assess.model.likelihoods.lognormal import Lognormal
 from assess.model.likelihoods.multinomial import DirichletMultinomial, Multinomial
 from assess.model.likelihoods.multivariate_logistic import MultivariateLogistic
@@ -10,4 +11,5 @@ LIKELIHOODS: dict[str, Likelihood] = {
     "multivariate-logistic": MultivariateLogistic(),
     "multinomial": Multinomial(),
     "dirichlet-multinomial": DirichletMultinomial(),
+    "logistic-normal": LogisticNormal(),
 }
