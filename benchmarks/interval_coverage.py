@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 import assess
-from assess.fitting import converged_solution_of
 from assess.inference.replicates import replicate
 from assess.inference.solve import solve
 from assess.intervals import Z_95
 from assess.model.problem import build_problem
+from assess.run.fitting import converged_solution_of
 from assess.stock.read import revise
 
 METHODS = ("joint", "laplace")

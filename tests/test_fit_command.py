@@ -12,8 +12,8 @@ from pandas.testing import assert_frame_equal
 
 import assess
 from assess.errors import InputError
-from assess.fitting import solution_of
 from assess.run import TABLES, as_run
+from assess.run.fitting import solution_of
 from assess.simulation.stock import simulate_stock
 
 

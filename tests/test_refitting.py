@@ -90,7 +90,7 @@ def test_a_released_runs_analyses_stay_unless_it_misread_its_inputs(
 ):
     folder = shutil.copytree(repository / "tests/saved_runs/format-1", tmp_path / "run")
     add(folder, SAMPLES)
-    monkeypatch.setattr("assess.caveats._was_misread", lambda stock: misread and stock.format_1)
+    monkeypatch.setattr("assess.run.caveats._was_misread", lambda stock: misread and stock.format_1)
     assess.fit(folder / "inputs/stock.toml", folder)
     assert (folder / "posterior.nc").exists() != misread
     assert (folder / "earlier/1/posterior.nc").exists() == misread

@@ -14,12 +14,12 @@ from assess.advice.catalogue import UNFISHED, Details, Measures, Percentages
 from assess.advice.draws import start_at_estimate
 from assess.advice.sexes import female_shares
 from assess.arrays import Floats
-from assess.caveats import caveats_of
 from assess.errors import Fault, InputError, suggest
 from assess.files.config import ConfigFile
-from assess.fitting import converged_solution_of
 from assess.intervals import Z_95
 from assess.run import Run
+from assess.run.caveats import caveats_of
+from assess.run.fitting import converged_solution_of
 from assess.stock.schema import Name, Positive
 from assess.stock.stock import Stock
 

@@ -20,16 +20,16 @@ from assess.advice.reference_points import ReferencePoints, write_fitted
 from assess.advice.staleness import posterior_record
 from assess.advice.trajectories import Order, Projector, stacked
 from assess.arrays import Floats
-from assess.caveats import JOINT, caveats_of
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.results import write_json
-from assess.fitting import converged_solution_of
 from assess.formatting import format_number, format_ranges
 from assess.model.dynamics import Population
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, adding_to, as_run, reading_from
+from assess.run.caveats import JOINT, caveats_of
+from assess.run.fitting import converged_solution_of
 from assess.stock.settings import plain
 
 _RISK_CATCHES = 25

@@ -20,3 +20,8 @@ def weight_at_length(length: Array, coefficient: Scalar, exponent: Scalar) -> Ar
 def seasonal_share(day: Array, midpoint: Scalar, slope: Scalar) -> Array:
     """The share of a year's growth made by a day of the year (Hayden 1986, equation 6)."""
     return logistic(day, midpoint, slope)
+
+
+def gompertz(age: Array, asymptote: Scalar, b: Scalar, k: Scalar) -> Array:
+    """W = asymptote exp(-b exp(-k age)), which grows fastest at the age log(b) / k."""
+    return asymptote * jnp.exp(-b * jnp.exp(-k * age))

@@ -33,10 +33,9 @@ _FITTING = (
     "model/**/*.py",
     "inference/*.py",
     "arrays.py",
-    "labels.py",
     "stock/stock.py",
 )
-_TOOLS = ("advice", "analysis", "posterior", "simulation")
+_TOOLS = ("advice", "diagnostics", "posterior", "simulation")
 _EVERY_TOOL = (*_FITTING, *(f"{package}/**/*.py" for package in _TOOLS))
 
 

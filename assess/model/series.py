@@ -4,9 +4,15 @@ from assess.arrays import Array, EitherArray
 from assess.core.catch import as_f
 from assess.core.lazy_jax import jnp
 from assess.core.step import Removals
-from assess.labels import LABELS
 from assess.model.dynamics import History
 
+LABELS = {
+    "ssb": "Spawning biomass (t)",
+    "exploitable_biomass": "Exploitable biomass (t)",
+    "recruitment": "Recruitment (thousands)",
+    "F": "Fishing mortality (per year)",
+    "catch": "Catch (t)",
+}
 SERIES = tuple(LABELS)
 
 

@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from assess import __version__
-from assess.analysis.refits import AS_STARTING_VALUES
-from assess.caveats import caveats_of
 from assess.core.precision import double_precision
 from assess.errors import Fault, Faults, InputError
 from assess.files.results import file_stem, write_csv, write_json
-from assess.fitting import converged_solution_of, solution_of
 from assess.formatting import format_list, format_number
+from assess.inference.refits import AS_STARTING_VALUES
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.posterior.curve import RISE_95, Curve
@@ -22,6 +20,8 @@ from assess.posterior.grid import Grid, lay_grid
 from assess.posterior.holding import Holder, Node
 from assess.posterior.quantity import Quantity, check_values, quantity_of
 from assess.run import FORMAT_VERSION, Run, adding_to, as_run
+from assess.run.caveats import caveats_of
+from assess.run.fitting import converged_solution_of, solution_of
 
 _BETTER_BY = 1e-3
 _NO_MAXIMUM = (

@@ -10,11 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from assess import __version__
-from assess.caveats import JOINT, caveats_of
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.results import write_csv, write_json
-from assess.fitting import converged_solution_of, solution_of
 from assess.formatting import format_list
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
@@ -26,6 +24,8 @@ from assess.posterior.mixing import Mixing, measure
 from assess.posterior.nuts import MOST_DOUBLINGS, Chains, Trace, join
 from assess.posterior.priors import describe_priors, with_default_priors, with_rounded_priors
 from assess.run import FORMAT_VERSION, Run, adding_to, as_run
+from assess.run.caveats import JOINT, caveats_of
+from assess.run.fitting import converged_solution_of, solution_of
 
 USUAL_DRAWS = 1000
 _MOST_THINNING = 8

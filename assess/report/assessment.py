@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from assess.caveats import caveats_of
 from assess.errors import Fault, InputError
 from assess.files.results import read_csv
 from assess.formatting import format_argument
@@ -18,6 +17,7 @@ from assess.report.sections.status import NOT_CONVERGED, status_section
 from assess.report.stamps import interval_stamp, run_stamp, stamped
 from assess.report.style import house_style
 from assess.run import Run, adding_to, as_run, reading_from
+from assess.run.caveats import caveats_of
 
 # Modules of assess.report.sections in the order of the page, and the commands behind each.
 SECTIONS = {

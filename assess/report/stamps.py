@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from assess.caveats import JOINT, MISREAD, caveats_of
 from assess.report.page import Item, Plot, Table, joined
 from assess.run import Run
+from assess.run.caveats import JOINT, MISREAD, caveats_of
 
 CHAINS = "Chains not converged"
 OUT_OF_DATE = "Out of date: forecast again"

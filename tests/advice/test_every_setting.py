@@ -15,7 +15,7 @@ import typer
 import assess
 from assess.advice import forecasting
 from assess.cli import build_app
-from assess.fitting import solution_of
+from assess.run.fitting import solution_of
 
 RELEASED = runpy.run_path(str(Path(__file__).parents[1] / "released" / "interface.py"))
 

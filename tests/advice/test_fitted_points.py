@@ -10,9 +10,9 @@ import assess
 from assess.advice import catalogue
 from assess.advice.assumptions import assumptions_of
 from assess.advice.sexes import female_shares
-from assess.fitting import solution_of
 from assess.report.page import Notice, Plot
 from assess.report.sections import refpoints as section
+from assess.run.fitting import solution_of
 
 MODELS = ["oregon", "oregon-laplace", "two-fleets", "random-walk"]
 

@@ -8,9 +8,9 @@ import assess
 from assess.advice import forecasting
 from assess.advice.assumptions import assumptions_of
 from assess.advice.draws import draw_starts, starts_at
-from assess.fitting import solution_of
 from assess.report.page import Notice, Plot
 from assess.report.sections import forecast as section
+from assess.run.fitting import solution_of
 
 
 def noiseless(run, option, **more):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.caveats import JOINT
+from assess.run.caveats import JOINT
 
 
 def without_error(run, *options, **more):

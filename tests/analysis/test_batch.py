@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from assess.analysis.batch import Failure, Journal, local, run_batch
+from assess.batch import Failure, Journal, local, run_batch
 from assess.errors import Fault, InputError
 from assess.files.folders import check_replaceable
 
@@ -152,7 +152,7 @@ def test_a_long_batch_uses_other_cores_from_a_script_with_no_main_guard(draw, tm
     script = tmp_path / "script.py"
     script.write_text(
         "import os, batch_work\n"
-        "from assess.analysis.batch import run_batch\n"
+        "from assess.batch import run_batch\n"
         "print('started')\n"
         "print(run_batch(batch_work.draw, ('.', os.getpid(), False), range(300)))\n"
     )

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.analysis.peeling import peel
-from assess.caveats import JOINT
-from assess.fitting import solution_of
+from assess.diagnostics.peeling import peel
 from assess.report import assessment
 from assess.report.page import Notice, Plot, Table
 from assess.report.sections import sensitivity as report
+from assess.run.caveats import JOINT
+from assess.run.fitting import solution_of
 
 CASES = "[[case]]\nname = 'free'\nM.fixed = false\n"
 REMEDY = 'model.method = "laplace"'

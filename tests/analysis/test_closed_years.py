@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.analysis.peeling import peel
-from assess.analysis.scenarios import layout
-from assess.caveats import JOINT
-from assess.fitting import run_of, solution_of
+from assess.diagnostics.peeling import peel
 from assess.model.problem import build_problem
+from assess.run.caveats import JOINT
+from assess.run.fitting import run_of, solution_of
+from assess.scenarios import layout
 
 MODELS = ["oregon", pytest.param("random-walk", marks=pytest.mark.validation)]
 CATCHES = {

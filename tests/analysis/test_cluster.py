@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.analysis.batch import cluster, run_batch
+from assess.batch import cluster, run_batch
 from assess.report.sections import sensitivity as report
 
 pytest.importorskip("distributed")
@@ -105,12 +105,12 @@ def test_killing_a_worker_in_mid_run_loses_nothing(dask, tmp_path):
 def test_killing_the_client_repeats_no_finished_task(dask, tmp_path):
     from cluster_work import square
 
-    from assess.analysis.batch import Journal
+    from assess.batch import Journal
 
     log, journal = tmp_path / "log", Journal(tmp_path / "out", "key")
     command = dask.start(
         "-c",
-        "import sys, cluster_work; from assess.analysis.batch import Journal, run_batch; "
+        "import sys, cluster_work; from assess.batch import Journal, run_batch; "
         "run_batch(cluster_work.square, sys.argv[1], range(80), scheduler=sys.argv[2], "
         "journal=Journal(sys.argv[3], 'key'))",
         *(log, dask.address, journal.folder),

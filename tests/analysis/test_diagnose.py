@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.analysis.diagnostics import self_test
-from assess.analysis.diagnostics.hindcast import skill
-from assess.fitting import run_of, solution_of
+from assess.diagnostics import self_test
+from assess.diagnostics.hindcast import skill
 from assess.inference.solve import solve
 from assess.model.problem import build_problem
 from assess.report.page import Plot, write_page
 from assess.report.sections.diagnostics import sections
+from assess.run.fitting import run_of, solution_of
 
 CPUE = "../data/oregon-english-sole/cpue.csv"
 

@@ -7,12 +7,13 @@ import pytest
 import typer
 
 import assess
-from assess.analysis import diagnosis, sensitivity
-from assess.analysis.batch import run_batch
-from assess.analysis.scenarios.plan import ScenarioFile
-from assess.analysis.scenarios.settings import Steps
+from assess.batch import run_batch
 from assess.cli import build_app
+from assess.diagnostics import diagnosis
 from assess.report.sections import sensitivity as report
+from assess.scenarios import sensitivity
+from assess.scenarios.plan import ScenarioFile
+from assess.scenarios.settings import Steps
 
 SLOW = pytest.mark.validation
 MODELS = ["oregon", pytest.param("random-walk", marks=SLOW)]

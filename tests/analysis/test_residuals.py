@@ -8,12 +8,12 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.analysis.diagnostics import one_step
-from assess.analysis.diagnostics.one_step import one_step_residuals, standardised_error
-from assess.analysis.diagnostics.residuals import summarise
-from assess.fitting import solution_of
+from assess.diagnostics import one_step
+from assess.diagnostics.one_step import one_step_residuals, standardised_error
+from assess.diagnostics.residuals import summarise
 from assess.inference.replicates import replicate
 from assess.inference.solve import solve
+from assess.run.fitting import solution_of
 
 
 @pytest.mark.parametrize("z", [-40, -2.5, -1e-4, 0, 0.3, 6])

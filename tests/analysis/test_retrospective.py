@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.analysis import retrospective
-from assess.analysis.peeling import peel
-from assess.analysis.refits import refit
+from assess.diagnostics import retrospective
+from assess.diagnostics.peeling import peel
+from assess.inference.refits import refit
 from assess.inference.solve import solve
 from assess.model.problem import build_problem
 from assess.report.sections.diagnostics import sections

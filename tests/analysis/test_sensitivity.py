@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.analysis.scenarios import fitting
-from assess.analysis.scenarios.lattice import Lattice
-from assess.analysis.scenarios.variants import Variants
 from assess.model.problem import build_problem
 from assess.report.page import Notice, Plot
 from assess.report.sections import sensitivity as report
+from assess.scenarios import fitting
+from assess.scenarios.lattice import Lattice
+from assess.scenarios.variants import Variants
 
 PRIOR = {"distribution": "lognormal", "median": 0.25, "sd": 0.2}
 M_VALUES = [round(0.15 + 0.004 * n, 3) for n in range(60)]
@@ -155,7 +155,7 @@ def test_a_failed_scenario_is_a_marked_row(cli, repository, tmp_path, no_figures
 def test_a_change_of_parameters_gives_the_problem_that_revising_does(stock, settings, monkeypatch):
     variants, expected = Variants(stock), build_problem(assess.revise(stock, settings))
     variants.problem({"M": 0.3})
-    monkeypatch.setattr("assess.analysis.scenarios.variants.revise", None)
+    monkeypatch.setattr("assess.scenarios.variants.revise", None)
     problem, _ = variants.problem(settings)
     assert (problem.model, problem.method) == (expected.model, expected.method)
     np.testing.assert_array_equal(problem.packed.vector, expected.packed.vector)

@@ -1,10 +1,10 @@
 import pytest
 
-from assess.analysis.scenarios.mistakes import refuse_mistakes
-from assess.analysis.scenarios.plan import read_plan
-from assess.analysis.scenarios.tables import with_tables
-from assess.analysis.scenarios.variants import Variants
 from assess.errors import InputError
+from assess.scenarios.mistakes import refuse_mistakes
+from assess.scenarios.plan import read_plan
+from assess.scenarios.tables import with_tables
+from assess.scenarios.variants import Variants
 
 
 @pytest.fixture

@@ -7,14 +7,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import assess
-from assess.analysis.peeling import peel
-from assess.fitting import solution_of
+from assess.diagnostics.peeling import peel
 from assess.inference import sparse
 from assess.inference.banded import Band
 from assess.inference.laplace import LaplaceObjective
 from assess.inference.program import Program
 from assess.inference.solve import solve
 from assess.model.problem import build_problem
+from assess.run.fitting import solution_of
 
 
 @pytest.fixture

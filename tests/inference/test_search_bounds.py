@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import assess
-from assess.fitting import solution_of
+from assess.run.fitting import solution_of
 
 # Far more observation error than the data have, which leaves none for survival to explain.
 NOISY = {"sigma_catch": 0.6, "sigma_index": 0.8, "sigma_F": 0.15, "rho_F": 0.7}

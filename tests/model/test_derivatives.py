@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from assess.core.catch import f_for_catch
-from assess.fitting import solution_of
 from assess.inference.joint import JointObjective
 from assess.inference.laplace import LaplaceObjective
+from assess.run.fitting import solution_of
 
 STEP = 1e-5
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import assess
-from assess.fitting import solution_of
 from assess.inference.solution import implied
 from assess.model.dynamics import History
+from assess.run.fitting import solution_of
 
 POWERS_OF_TEN = st.floats(-4, 4).map(lambda power: 10**power)
 

@@ -10,13 +10,13 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.caveats import JOINT
-from assess.fitting import run_of, solution_of
 from assess.inference.solve import solve
 from assess.model.dynamics import History
 from assess.model.problem import build_problem
 from assess.posterior.curve import Curve
 from assess.posterior.quantity import Quantity, Scale
+from assess.run.caveats import JOINT
+from assess.run.fitting import run_of, solution_of
 
 # From an independent TMB implementation of the model: values, and the rise in the objective.
 TMB = {

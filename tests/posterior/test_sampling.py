@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.fitting import solution_of
 from assess.inference.solution import describe
 from assess.posterior.coordinates import posterior_coordinates
 from assess.posterior.draws import posterior_points
@@ -16,6 +15,7 @@ from assess.posterior.mixing import load_arviz
 from assess.posterior.priors import with_default_priors
 from assess.report.page import Notice, Plot
 from assess.report.sections.posteriors import sections
+from assess.run.fitting import solution_of
 
 SHARES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 PRIORS = {

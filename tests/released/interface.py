@@ -17,11 +17,11 @@ SCHEMAS = {
     "stock": "assess.stock.schema:StockSettings",
     "forecast": "assess.advice.forecast_settings:ForecastSettings",
     "life-history": "assess.advice.life_history_points:LifeHistorySettings",
-    "scenarios": "assess.analysis.scenarios.plan:ScenarioFile",
+    "scenarios": "assess.scenarios.plan:ScenarioFile",
     "gears": "assess.simulation.gears.settings:GearsSettings",
     "areas": "assess.simulation.areas.settings:AreasSettings",
     "management": "assess.simulation.management.settings:ManagementSettings",
-    "closed-loop": "assess.simulation.loop.settings:LoopSettings",
+    "closed-loop": "assess.simulation.closed_loop.settings:LoopSettings",
 }
 STOCK_MEMBERS = {"name", "years", "ages", "notes", "warnings"}
 

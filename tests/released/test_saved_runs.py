@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import assess
-from assess.caveats import MISREAD, caveats_of
-from assess.fitting import solution_of
 from assess.report import page
+from assess.run.caveats import MISREAD, caveats_of
+from assess.run.fitting import solution_of
 
 SAVED = Path(__file__).parents[1] / "saved_runs"
 ADVISED = [f"format-1-{name}" for name in ("random-walk", "two-fleets", "sigma2", "analyses")]

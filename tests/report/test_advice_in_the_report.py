@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.caveats import JOINT
 from assess.report import assessment, page
 from assess.report.page import Plot
 from assess.report.sections import history
 from assess.report.style import house_style
+from assess.run.caveats import JOINT
 
 SAVED = Path(__file__).parents[1] / "saved_runs"
 

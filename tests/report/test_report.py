@@ -13,12 +13,12 @@ import pytest
 from matplotlib.text import Text
 
 import assess
-from assess.caveats import JOINT
 from assess.report import assessment
 from assess.report.page import Notice, Plot, Section, Table, write_page
 from assess.report.sections import ages, at_age, data, estimates, history, indices, selectivity
 from assess.report.sections.status import status_section
 from assess.report.style import house_style
+from assess.run.caveats import JOINT
 
 HOSTILE = ("_<script>$x_1$", "=cmd|'/c calc'!A1", "../../$\\bad{$")
 

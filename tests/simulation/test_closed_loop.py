@@ -9,8 +9,8 @@ import pytest
 import tomli_w
 
 import assess
-from assess.analysis.batch import Journal
-from assess.simulation.loop import assessor
+from assess.batch import Journal
+from assess.simulation.closed_loop import assessor
 from assess.simulation.stock import simulate_stock
 from assess.stock.write import write_stock
 

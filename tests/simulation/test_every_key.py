@@ -13,11 +13,11 @@ from simulation import every_key
 from simulation.every_key import changed, other_values, value_of
 
 import assess
+from assess.api.simulation import KINDS
 from assess.report.page import Plot
 from assess.report.style import house_style
-from assess.simulation.loop import assessor
+from assess.simulation.closed_loop import assessor
 from assess.stock.write import write_stock
-from assess.studies import KINDS
 
 FILES = {
     "gears": every_key.GEARS,

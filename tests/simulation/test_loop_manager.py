@@ -12,8 +12,8 @@ import pytest
 import tomli_w
 
 import assess
-from assess.caveats import JOINT
-from assess.simulation.loop.operating import TrueStock
+from assess.run.caveats import JOINT
+from assess.simulation.closed_loop.operating import TrueStock
 from assess.stock.write import write_stock
 
 ROOT = Path(__file__).parents[2]
@@ -118,7 +118,7 @@ def limits_of(study):
 
 
 def test_no_code_of_the_manager_imports_the_operating_model_or_its_settings():
-    folder, package = ROOT / "assess/simulation/loop", "assess.simulation.loop"
+    folder, package = ROOT / "assess/simulation/closed_loop", "assess.simulation.closed_loop"
     reached = ["assessor", "model_free"]
     for name in reached:
         for node in ast.walk(ast.parse((folder / f"{name}.py").read_text(encoding="utf-8"))):

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import assess
-from assess.caveats import caveats_of
 from assess.model.presets import parameters_of
+from assess.run.caveats import caveats_of
 
 FAULTS = Path(__file__).parents[1] / "faults"
 CLOSED = FAULTS / "closed-years-are-fished"

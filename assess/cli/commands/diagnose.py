@@ -47,7 +47,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Check a fit: residuals, hindcasts, jitter and self-test."""
-    from assess.analysis.diagnostics import FOLDER, TITLES, readable
+    from assess.diagnostics import FOLDER, TITLES, readable
     from assess.run import load_run
 
     run = load_run(folder)

@@ -8,7 +8,6 @@ import assess
 from assess.cli.options import Assignments
 from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
 from assess.formatting import format_number
-from assess.labels import LABELS
 
 if TYPE_CHECKING:
     from assess.run import Run
@@ -71,8 +70,9 @@ def command(
 def _summarise(run: "Run") -> None:
     import pandas as pd
 
-    from assess.caveats import caveats_of
-    from assess.fitting import solution_of
+    from assess.model.series import LABELS
+    from assess.run.caveats import caveats_of
+    from assess.run.fitting import solution_of
 
     years = run.stock.years
     say(f"{run.stock.name}, {years[0]}-{years[-1]}")

@@ -29,9 +29,9 @@ def command(
     ] = None,
 ) -> None:
     """Profile the likelihood of a parameter or a derived quantity."""
-    from assess.caveats import caveats_of
     from assess.posterior.profiling import check_request, usual_names
     from assess.run import as_run
+    from assess.run.caveats import caveats_of
 
     run = as_run(folder)
     names, values = list(dict.fromkeys(of or usual_names(run))), at or []

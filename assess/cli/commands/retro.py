@@ -27,9 +27,9 @@ def command(
     ] = None,
 ) -> None:
     """Refit without the last years, and compute Mohn's rho."""
-    from assess.analysis.diagnostics import CATCH_ENDS_EARLY
-    from assess.analysis.peeling import RULES
-    from assess.analysis.retrospective import LONGER_LIVED
+    from assess.diagnostics import CATCH_ENDS_EARLY
+    from assess.diagnostics.peeling import RULES
+    from assess.diagnostics.retrospective import LONGER_LIVED
     from assess.run import load_run
 
     run = load_run(folder)

@@ -8,7 +8,7 @@ from assess.cli.batch_options import Scheduler, Workers
 from assess.cli.terminal import NOT_CONVERGED, complain, progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
-    from assess.analysis.scenarios.results import Sensitivity
+    from assess.scenarios.results import Sensitivity
 
 ORDER = 40
 _COLUMNS = 5
@@ -67,7 +67,7 @@ def command(
 
 
 def _summarise(result: "Sensitivity") -> None:
-    from assess.analysis.scenarios import layout
+    from assess.scenarios import layout
 
     result = layout.as_quoted(result)
     converged, count = result.scenarios["converged"].sum(), len(result.scenarios)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.arrays import Floats
-from assess.biology.survey import SurveyBiomass
+from assess.preparation.survey import SurveyBiomass
 from assess.report.page import Plot, Section, Table
 from assess.report.style import BLACK, BLUE, VERMILION, amount_axis, as_label, new_figure, year_axis
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import betaincinv, ndtri
 
-from assess.analysis.diagnostics import Diagnostic
+from assess.diagnostics import Diagnostic
 from assess.intervals import Z_95
 from assess.report.page import Plot
 from assess.report.panels import age_axis, bubble_figure, draw_residual_bubbles, grid_figure

@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from assess.analysis.diagnostics import CATCH_ENDS_EARLY
-from assess.labels import LABELS
+from assess.diagnostics import CATCH_ENDS_EARLY
+from assess.model.series import LABELS
 from assess.report.page import Notice, Plot, Section, Table
 from assess.report.panels import draw_series
 from assess.report.style import GREY, new_figure, year_axis

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from assess.analysis.diagnostics import TITLES, Diagnostic, load_diagnostic, readable
+from assess.diagnostics import TITLES, Diagnostic, load_diagnostic, readable
 from assess.formatting import format_number
-from assess.labels import LABELS
+from assess.model.series import LABELS
 from assess.report.page import Notice, Plot, Section, Table
 from assess.report.panels import grid_figure
 from assess.report.sections.diagnostic_residuals import residual_plots

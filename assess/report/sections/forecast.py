@@ -12,7 +12,7 @@ from assess.advice.reading import decision_for_reading, decision_with_headings, 
 from assess.advice.sexes import landed_catch
 from assess.advice.staleness import why_stale
 from assess.files.results import read_csv
-from assess.labels import LABELS
+from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import grid_figure
 from assess.report.sections.history import known_series, label_of

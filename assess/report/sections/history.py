@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from assess.advice.sexes import is_of_females
 from assess.arrays import Floats
-from assess.labels import LABELS
+from assess.model.series import LABELS
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_HEADROOM, draw_series, legend_entries, year_bar
 from assess.report.sections.levels import Levels, saved_levels

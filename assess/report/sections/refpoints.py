@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from assess.advice import saved
 from assess.advice.reading import in_quota_units, status_sentences
 from assess.files.results import read_csv
-from assess.labels import LABELS
+from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections.equilibrium import six_panels
 from assess.report.stamps import interval_stamp, stamped

@@ -7,7 +7,7 @@ import pandas as pd
 
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.formatting import format_number
-from assess.labels import LABELS
+from assess.model.series import LABELS
 from assess.report.page import Notice, Section, Table
 from assess.report.sections.history import catch_meaning, f_meaning, label_of, status_year
 from assess.report.stamps import interval_stamp

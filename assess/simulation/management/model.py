@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from assess.core.gompertz import gompertz
+from assess.core.growth import gompertz
 from assess.core.step import baranov
 from assess.simulation.management.settings import WEEKS, ManagementSettings, Recruitment, Stock
 from assess.simulation.management.year import Biology, Conditions, Form, Population, Year, advance

@@ -4,8 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from assess.analysis.scenarios import joint, layout
-from assess.analysis.scenarios.results import (
+from assess.files.folders import DRAFT_PREFIX
+from assess.report.page import Item, Notice, Plot, Section, Table
+from assess.report.sections.sensitivity.figures import plots
+from assess.report.stamps import stamped
+from assess.run import Run
+from assess.scenarios import joint, layout
+from assess.scenarios.results import (
     BASE,
     OTHER_FIT,
     SUMMARY,
@@ -14,11 +19,6 @@ from assess.analysis.scenarios.results import (
     read_results,
     with_base,
 )
-from assess.files.folders import DRAFT_PREFIX
-from assess.report.page import Item, Notice, Plot, Section, Table
-from assess.report.sections.sensitivity.figures import plots
-from assess.report.stamps import stamped
-from assess.run import Run
 
 _COLUMNS = 5
 

@@ -13,10 +13,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from assess.analysis.scenarios.layout import featured, year_of
-from assess.analysis.scenarios.results import BASE, Sensitivity
 from assess.intervals import Z_95
-from assess.labels import LABELS
+from assess.model.series import LABELS
 from assess.report.page import Plot
 from assess.report.style import (
     BLACK,
@@ -29,6 +27,8 @@ from assess.report.style import (
     new_figure,
     year_axis,
 )
+from assess.scenarios.layout import featured, year_of
+from assess.scenarios.results import BASE, Sensitivity
 
 _SHOWN = ("ssb", "exploitable_biomass", "recruitment", "F")
 _COLOURS = [colour for colour in PALETTE if colour != BLACK]

@@ -1,1 +1,0 @@
-"""Many fits of one stock: sensitivities, retrospectives and diagnostics, run in batches."""

@@ -1,0 +1,1 @@
+"""The public functions. Each computes, saves and draws; nothing below does more than one."""

@@ -1,0 +1,131 @@
+"""`simulate`: run the simulation that a config file describes, and write its results."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from assess import __version__
+from assess.core.precision import double_precision
+from assess.errors import InputError, suggest
+from assess.files.config import ConfigFile
+from assess.files.folders import check_replaceable, replacing
+from assess.files.results import write_csv, write_json
+from assess.run.caveats import JOINT
+from assess.simulation.inputs import Source, write_config
+from assess.simulation.study import Study
+from assess.stock.write import write_stock
+
+if TYPE_CHECKING:
+    from assess.simulation.rules import Rule
+
+# Each kind's module: it has `run` in assess.simulation and `sections` in assess.report.simulations.
+KINDS = {
+    "gears": "gears",
+    "areas": "areas",
+    "management": "management",
+    "closed-loop": "closed_loop",
+}
+FOLDER_KIND = "simulation"
+
+
+@double_precision()
+def simulate(
+    config: str | Path,
+    out: str | Path | None = None,
+    seed: int | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    rules: "Mapping[str, Rule] | None" = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Study:
+    """Run a simulation. With `out`, write its tables, figures and page there.
+
+    `config` is a simulation file; or a stock file or run folder, from which a new stock is drawn,
+    with any `settings` applied. `seed` replaces the file's. The same seed gives the same result.
+    `rules` are management rules written in Python, by name, to run beside the file's own.
+
+    A closed loop refits on `workers` processes or at a Dask `scheduler`, tells `progress` how many
+    replicates are done and in all, and resumes in `out` if it was interrupted.
+    """
+    file = ConfigFile.read(_stock_file_in(Path(config)) if Path(config).is_dir() else config)
+    kind = file.document.get("simulation")
+    _check(file, kind, bool(settings), bool(rules), bool(scheduler))
+    folder = None if out is None else Path(out)
+    if folder is not None:
+        check_replaceable(folder, FOLDER_KIND)
+    source = journal = None
+    if kind is None:
+        from assess.simulation import stock
+
+        study: Study = stock.run(file.name, settings or {}, seed)
+    elif kind == "closed-loop":
+        from assess.simulation import closed_loop
+
+        batch = {"workers": workers, "scheduler": scheduler, "progress": progress}
+        study = closed = closed_loop.run(file, seed, rules, folder, **batch)
+        source, journal = closed.source, closed.journal
+    else:
+        options = {"rules": rules} if rules else {}
+        study = import_module(f"assess.simulation.{KINDS[kind]}").run(file, seed, **options)
+    warnings = [*file.warnings, *study.warnings]
+    if (scheduler or (workers or 1) > 1) and "assessments" not in study.tables:
+        given = "The scheduler" if scheduler else "The number of workers"
+        warnings.append(f"{given} has no effect: only a closed loop's refits are shared out.")
+    study = replace(study, warnings=tuple(dict.fromkeys(warnings)))
+    if folder is not None:
+        _write(study, kind or "stock", file, source, seed, folder)
+    if journal is not None:
+        journal.remove()
+    return study
+
+
+def _check(file: ConfigFile, kind: Any, settings: bool, rules: bool, scheduler: bool) -> None:
+    if kind not in (None, *KINDS):
+        fault = f"'{kind}' is not a kind of simulation.", suggest(str(kind), KINDS)
+    elif kind is not None and settings:
+        fault = "settings change a stock file, and this is a simulation file.", "Edit a copy of it."
+    elif rules and kind not in ("management", "closed-loop"):
+        fault = "this simulation has no manager to follow rules.", "Leave out `rules`."
+    elif scheduler and kind != "closed-loop":
+        fault = "only a closed loop runs on a cluster.", "Leave out the scheduler."
+    else:
+        return
+    raise InputError(file.fault(("simulation",), *fault))
+
+
+def _stock_file_in(folder: Path) -> Path:
+    inputs = folder / "inputs"
+    return (inputs if inputs.is_dir() else folder) / "stock.toml"
+
+
+def _write(
+    study: Study,
+    kind: str,
+    file: ConfigFile,
+    source: Source | None,
+    seed: int | None,
+    out: Path,
+) -> None:
+    from assess.report.page import Notice, Section, write_page
+
+    sections = import_module(f"assess.report.simulations.{KINDS.get(kind, kind)}").sections(study)
+    if study.warnings:
+        sections.insert(0, Section("Warnings", [Notice(text) for text in study.warnings]))
+    stamp = "Simulated results" + ", from a joint fit: risks are too low" * (
+        JOINT in study.warnings
+    )
+    with replacing(out, FOLDER_KIND) as draft:
+        for name, table in study.tables.items():
+            write_csv(table, draft / f"{name}.csv")
+        if study.stock is None:
+            write_config(file, draft, source, None if study.seed is None else seed)
+        else:
+            write_stock(study.stock, draft)
+        summary = {"name": study.name, "simulated": True, "simulation": kind, "seed": study.seed}
+        summary |= {"warnings": study.warnings, "version": __version__}
+        write_json(summary, draft / "summary.json")
+        write_page(draft, study.name, sections, stamp=stamp)

@@ -1,0 +1,134 @@
+"""Whether the model predicts each index better than its last value does (Kell et al. 2021)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.arrays import Floats
+from assess.diagnostics import Diagnostic
+from assess.diagnostics.peeling import peel
+from assess.errors import InputError
+from assess.formatting import format_list
+from assess.inference.refits import FAILED, advice_of, refit, status_of
+from assess.inference.solution import Solution
+from assess.inference.solve import solve
+from assess.model.observations.table import Observation
+from assess.model.problem import Problem
+
+# A year is predicted only from at least this many before it.
+_FEWEST_YEARS = 5
+_COLUMNS = ["name", "year", "age", "observed", "predicted", "naive"]
+
+
+def hindcast(
+    solution: Solution, years: int, progress: Callable[[int, int], None] | None = None
+) -> Diagnostic:
+    problem, stock = solution.problem, solution.problem.stock
+    indices = {
+        place: observation
+        for place, observation in enumerate(problem.observations)
+        if observation.quantity == "index" and np.isfinite(observation.values).any()
+    }
+    targets = {place: _last_rows(observation, years) for place, observation in indices.items()}
+    rows_to_predict = sorted(set().union(*targets.values()))
+    rows, warnings = [], []
+    for done, row in enumerate(rows_to_predict, start=1):
+        predictions = _predict(solution, row)
+        if isinstance(predictions, str):
+            warnings.append(f"The hindcast of {stock.years[row]} is left out. {predictions}")
+        else:
+            for place in (place for place in indices if row in targets[place]):
+                rows += _compare(problem, indices[place], row, predictions[place])
+        if progress:
+            progress(done, len(rows_to_predict))
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"age": "Int64"})
+    summary = pd.DataFrame(
+        [
+            {"name": each.name} | skill(table[table["name"] == each.name])
+            for each in indices.values()
+        ],
+        columns=["name", "years", "model_error", "naive_error", "mase"],
+    )
+    warnings += [
+        f"The model predicts the index {row['name']} no better than its previous value does "
+        f"(MASE {row['mase']:.2f} over {row['years']} of its years)."
+        for row in summary[summary["mase"] >= 1].to_dict("records")
+    ]
+    if indices and (most := max(map(len, targets.values()))) < years:
+        warnings.append(
+            f"{years} years were to be hindcast, but no index has more than {most} that can be: "
+            f"each needs an earlier value, and {_FEWEST_YEARS} years of the stock before it."
+        )
+    return Diagnostic(_finding(summary, years), summary, table, warnings, {"years": years})
+
+
+def skill(rows: pd.DataFrame) -> dict[str, Any]:
+    """Mean absolute errors on the log scale, and their ratio: the mean absolute scaled error."""
+    logs = np.log(rows[["observed", "predicted", "naive"]].astype(float))
+    model, naive = ((logs[name] - logs["observed"]).abs().mean() for name in ("predicted", "naive"))
+    mase = model / naive if naive > 0 else np.nan
+    years = rows["year"].nunique()
+    return {"years": years, "model_error": model, "naive_error": naive, "mase": mase}
+
+
+def _last_rows(index: Observation, count: int) -> list[int]:
+    """The last years that have a value, and an earlier one to serve as the naive prediction."""
+    rows = np.unique(np.nonzero(np.isfinite(index.values))[0])[1:]
+    return rows[rows >= _FEWEST_YEARS][-count:].tolist()
+
+
+def _predict(base: Solution, row: int) -> list[Floats] | str:
+    """Each table's values in a year, from a fit to the years before it; or why there are none."""
+    data = base.problem.data
+    periods = np.column_stack([data.period, *(index.period for index in data.indices)])
+    if (periods[row] != periods[row - 1]).any():
+        return "Selectivity changes in that year, so earlier data cannot predict it."
+    try:
+        problem = peel(base.problem, base.problem.stock.years.size - 1 - row)
+    except InputError as error:
+        return " ".join(str(error).split())
+    hidden = [observation.values.copy() for observation in problem.observations]
+    for values in hidden:
+        values[row] = np.nan
+    solution = refit(_without_idle_parameters(problem.observing(hidden), base), base)
+    if status_of(solution) == FAILED:
+        return f"The fit to the years before it failed. {advice_of(solution)}"
+    return [np.asarray(each.expected)[row] for each in solution.evaluation.predictions]
+
+
+def _without_idle_parameters(problem: Problem, base: Solution) -> Problem:
+    """Fix what only the hidden year bears on, such as the q of a survey that began in it."""
+    start = solve(problem, base, optimizer="none")
+    free = np.flatnonzero(problem.free[: len(problem.parameters)])
+    for place, position in enumerate(free.tolist()):
+        if np.abs(start.optimum.hessian[place]).max() < 1e-9:
+            problem = problem.fixing(problem.parameters[position].name, start.values[position])
+    return problem
+
+
+def _compare(
+    problem: Problem, index: Observation, row: int, log_predicted: Floats
+) -> list[tuple[Any, ...]]:
+    stock, rows = problem.stock, []
+    columns = index.values.reshape(len(index.values), -1).T
+    ages = stock.ages if index.by_age else [None]
+    for age, values, predicted in zip(ages, columns, np.exp(log_predicted).ravel(), strict=True):
+        earlier = values[:row][np.isfinite(values[:row])]
+        if earlier.size and np.isfinite(values[row]):
+            rows.append((index.name, stock.years[row], age, values[row], predicted, earlier[-1]))
+    return rows
+
+
+def _finding(summary: pd.DataFrame, years: int) -> str:
+    if summary.empty:
+        return "The stock has no index, so there is nothing to hindcast."
+    text = (
+        f"Each of an index's last {years} values was predicted by a fit to the years before it. "
+        "MASE is the mean absolute error of the log, over that of repeating the previous value: "
+        "below 1, the model has skill."
+    )
+    if lacking := summary.loc[summary["mase"].isna(), "name"].tolist():
+        text += f" There is no MASE for {format_list(lacking)}: too few values could be compared."
+    return text

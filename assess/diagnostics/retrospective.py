@@ -1,0 +1,181 @@
+"""`retro`: how the estimates change as years of data are peeled off, and Mohn's rho."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from assess import __version__
+from assess.core.precision import double_precision
+from assess.diagnostics.peeling import RULES, Rule, new_assumptions, peel, usual_rule
+from assess.errors import Fault, Faults, InputError, suggest
+from assess.files.results import write_json
+from assess.formatting import format_ranges
+from assess.inference.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, refit, status_of
+from assess.inference.solution import Solution
+from assess.model.series import SERIES
+from assess.run import FORMAT_VERSION, Run, adding_to, as_run
+from assess.run.caveats import caveats_of
+from assess.run.fitting import converged_solution_of
+from assess.run.tables import timeseries
+
+# Hurtado-Ferro et al. (2015), for spawning biomass.
+LONGER_LIVED = (-0.15, 0.20)
+SHORTER_LIVED = (-0.22, 0.30)
+_FEWEST_YEARS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Retrospective:
+    """What `retro` returns.
+
+    `peels` has a row for each: its last year, its status, and each series' relative difference
+    from the full fit. `series` is laid out like a run's timeseries; peel 0 is the full fit.
+    """
+
+    mohn_rho: dict[str, float]
+    rule: Rule
+    peels: pd.DataFrame
+    series: pd.DataFrame
+    warnings: list[str]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every peel reached an optimum, and so counts in `mohn_rho`."""
+        return bool((self.peels["status"] != FAILED).all())
+
+
+@double_precision()
+def retro(
+    run: Run | str | Path,
+    peels: int = 5,
+    *,
+    rule: Literal["year", "series"] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Retrospective:
+    """Refit without the last 1, 2, ... years, and write retro.json if the run has a folder.
+
+    The rule "year" cuts all data at one year. "series" shortens each series from its own end, as
+    SAM does, and is the default for the random-walk model.
+    """
+    run = as_run(run)
+    rule = rule or usual_rule(run.stock)
+    _check(run, peels, rule)
+    base = converged_solution_of(run)
+    rows, tables = [], [run.timeseries.assign(peel=0)]
+    for number in range(1, peels + 1):
+        row, table = _fit_peel(base, number, rule)
+        if table is not None:
+            row |= last_year_differences(run.timeseries, table)
+            tables.append(table.assign(peel=number))
+        rows.append({"peel": number, "last_year": run.stock.years[-1] - number} | row)
+        if progress:
+            progress(number, peels)
+    outcomes = pd.DataFrame(rows).reindex(
+        columns=["peel", "last_year", "status", "nll", *SERIES, "message"]
+    )
+    rho = mohn_rho(outcomes)
+    series = pd.concat(tables, ignore_index=True)[["peel", *run.timeseries.columns]]
+    warnings = [*_warnings(outcomes, rho["ssb"]), *_unscored(outcomes, series), *caveats_of(run)]
+    result = Retrospective(rho, rule, outcomes, series, warnings)
+    if run.folder is not None:
+        with adding_to(run) as draft:
+            write_json(_as_json(result, run.stock.name), draft / "retro.json")
+    return result
+
+
+def last_year_differences(base: pd.DataFrame, peeled: pd.DataFrame) -> dict[str, float]:
+    """(peel - base) / base for each series, in the peel's last year. NaN where the base is 0."""
+    last = peeled.sort_values("year").groupby("quantity").tail(1)
+    both = last.merge(base, on=["quantity", "year"], suffixes=("", "_base"))
+    differences = both["estimate"] / both["estimate_base"].where(both["estimate_base"] > 0) - 1
+    return dict(zip(both["quantity"], differences, strict=True))
+
+
+def mohn_rho(peels: pd.DataFrame) -> dict[str, float]:
+    """The mean of each series' differences, over the peels that have one."""
+    return {name: float(peels[name].mean()) for name in SERIES if name in peels}
+
+
+def _check(run: Run, peels: int, rule: str) -> None:
+    faults, years = Faults(), run.stock.years.size
+    if rule not in RULES:
+        faults.add(Fault(f"'{rule}' is not a rule for peeling.", suggest(rule, RULES)))
+    if not (isinstance(peels, int | np.integer) and 1 <= peels <= years - _FEWEST_YEARS):
+        problem = f"{peels} peels cannot be taken from {years} years."
+        faults.add(Fault(problem, f"Ask for 1 or more, and leave at least {_FEWEST_YEARS} years."))
+    faults.raise_any()
+
+
+def _fit_peel(base: Solution, years: int, rule: Rule) -> tuple[dict[str, Any], pd.DataFrame | None]:
+    try:
+        solution = refit(peel(base.problem, years, rule), base)
+    except InputError as error:
+        return {"status": FAILED, "message": " ".join(str(error).split())}, None
+    status = status_of(solution)
+    notes = [advice_of(solution), *new_assumptions(solution.problem, base.problem)]
+    row = {"status": status, "nll": solution.nll, "message": " ".join(notes).strip()}
+    return row, None if status == FAILED else timeseries(solution)
+
+
+def _warnings(peels: pd.DataFrame, rho: float) -> list[str]:
+    warnings = []
+    if rho < LONGER_LIVED[0] or rho > LONGER_LIVED[1]:
+        short = "inside" if SHORTER_LIVED[0] <= rho <= SHORTER_LIVED[1] else "also outside"
+        warnings.append(
+            f"Retrospective pattern: Mohn's rho for spawning biomass is {rho:.2f}, outside the "
+            f"usual range of {LONGER_LIVED[0]:.2f} to {LONGER_LIVED[1]:.2f} ({short} that for "
+            f"short-lived species, {SHORTER_LIVED[0]:.2f} to {SHORTER_LIVED[1]:.2f}). The last "
+            f"year's estimate has tended to be revised {'down' if rho > 0 else 'up'} as data came."
+        )
+    counted = int((peels["status"] != FAILED).sum())
+    fates = {
+        FAILED: f"failed and is left out of Mohn's rho, which rests on {counted} of "
+        f"{len(peels)} peels",
+        ON_A_BOUND: "has a parameter on a bound, and counts in Mohn's rho",
+        CONVERGED: "is not the same model as the full fit, and counts in Mohn's rho",
+    }
+    for row in peels[peels["message"] != ""].to_dict("records"):
+        fate = fates[row["status"]]
+        warnings.append(f"The peel ending in {row['last_year']} {fate}. {row['message']}")
+    return warnings
+
+
+def _unscored(peels: pd.DataFrame, series: pd.DataFrame) -> list[str]:
+    """Say which peels end in a year without fishing, and so have no relative difference."""
+    fitted = peels[peels["status"] != FAILED]
+    ends = series.groupby(["quantity", "peel"])["year"].max()
+    warnings = []
+    for name in SERIES:
+        if len(lacking := fitted.loc[fitted[name].isna(), "peel"]):
+            years = format_ranges(sorted(set(ends[name][lacking].tolist())))
+            count = len(fitted) - len(lacking)
+            outcome = f"rests on {count} of {len(peels)} peels" if count else "is not defined"
+            warnings.append(
+                f"Mohn's rho for {name} {outcome}: the full fit's {name} is 0 in {years}, and a "
+                "difference cannot be taken relative to 0."
+            )
+    return warnings
+
+
+def _as_json(result: Retrospective, name: str) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "name": name,
+        "mohn_rho": result.mohn_rho,
+        "usual_range": {"longer_lived": LONGER_LIVED, "shorter_lived": SHORTER_LIVED},
+        "rule": result.rule,
+        "rule_meaning": RULES[result.rule],
+        "converged": result.converged,
+        "warnings": result.warnings,
+        "peels": result.peels.to_dict("records"),
+        "series": [
+            {"peel": number, "quantity": quantity}
+            | {column: rows[column] for column in ("year", "estimate", "lower", "upper")}
+            for (number, quantity), rows in result.series.groupby(["peel", "quantity"], sort=False)
+        ],
+    }

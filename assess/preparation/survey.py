@@ -1,0 +1,217 @@
+"""`survey_biomass`: an index of biomass from a stratified trawl survey."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from assess.arrays import Floats
+from assess.errors import Fault, InputError
+from assess.files.folders import check_replaceable
+from assess.formatting import format_list, format_ranges
+from assess.preparation.sheet import Remarks, Source
+from assess.preparation.swept_area import (
+    by_stratum,
+    raising_factors,
+    relative_densities,
+    resample,
+    tows_trimmed,
+)
+from assess.preparation.tows import read_survey
+
+FOLDER_KIND = "survey"
+USUAL_TRIM = 0.1
+MOST_REPLICATES = 100_000
+# A year is kept in the index only if strata without tows usually hold no more of the biomass.
+MOST_FILLED = 0.25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurveyBiomass:
+    """`index` is the table that `fit` reads. `biomass` adds intervals. Both are in tonnes."""
+
+    index: pd.DataFrame
+    biomass: pd.DataFrame
+    by_stratum: pd.DataFrame
+    warnings: list[str]
+    notes: list[str]
+    simulated: bool
+
+
+def survey_biomass(
+    tows: Source,
+    strata: Source,
+    out: str | Path | None = None,
+    *,
+    trim: float = USUAL_TRIM,
+    replicates: int = 1000,
+    seed: int = 1,
+) -> SurveyBiomass:
+    """Sum each stratum's area times its trimmed mean density, and bootstrap the tows within strata.
+
+    `tows` has `year`, `catch` (kg), `stratum` or `depth` (m), and `swept_area` (km2) or `distance`
+    (km) and `width` (m). `strata` has `area` (km2), with `stratum` or `min_depth` and `max_depth`.
+    Each is a file or a DataFrame. `trim` is the share of tows dropped from each end.
+    """
+    _check_options(trim, replicates, seed)
+    if out is not None:
+        check_replaceable(Path(out), FOLDER_KIND)
+    remarks = Remarks()
+    hauls, areas, simulated = read_survey(tows, strata, remarks)
+    cells = by_stratum(hauls, areas, trim)
+    _check_trim(trim, int(cells["tows"].max()), remarks)
+    biomass, draws = _by_year(hauls, cells, trim, replicates, seed)
+    _check_strata(cells, areas, biomass, remarks)
+    index = _index(biomass, remarks)
+    result = SurveyBiomass(index, biomass, cells, remarks.warnings, remarks.notes, simulated)
+    if out is not None:
+        from assess.preparation.output import write_folder
+        from assess.report.preparation.survey import sections
+
+        tables = {"index": index, "biomass": biomass, "by_stratum": cells}
+        summary = {"simulated": simulated, "trim": trim, "replicates": replicates, "seed": seed}
+        page = sections(result, draws, trim)
+        write_folder(out, FOLDER_KIND, "Swept-area biomass", tables, page, remarks, summary)
+    return result
+
+
+def _check_options(trim: float, replicates: int, seed: int) -> None:
+    rules = [
+        (
+            0 <= trim < 0.5,
+            "--trim must be from 0 to under 0.5.",
+            "Give 0.1 to trim 10% at each end.",
+        ),
+        (
+            100 <= replicates <= MOST_REPLICATES,
+            f"--replicates must be from 100 to {MOST_REPLICATES:,}.",
+            "1,000 is enough for most uses.",
+        ),
+        (seed >= 0, "--seed must not be negative.", "Give a whole number from 0 up."),
+    ]
+    if faults := [Fault(problem, remedy) for holds, problem, remedy in rules if not holds]:
+        raise InputError(*faults)
+
+
+def _check_trim(trim: float, most_tows: int, remarks: Remarks) -> None:
+    if trim == 0 or tows_trimmed(most_tows, trim):
+        return
+    problem = f"--trim {trim:g} drops no tow, as no stratum has more than {most_tows} in a year."
+    if trim != USUAL_TRIM:
+        raise InputError(Fault(problem, "Give --trim 0, or a greater share."))
+    remarks.notes.append(problem)
+
+
+def _by_year(
+    tows: pd.DataFrame, cells: pd.DataFrame, trim: float, replicates: int, seed: int
+) -> tuple[pd.DataFrame, dict[int, Floats]]:
+    """The estimates, and each year's bootstrap values. A year that cannot be raised is NaN."""
+    grid = cells.pivot(index="year", columns="stratum", values="biomass")
+    scatter = relative_densities(tows)
+    rows, draws = [], {}
+    for year in grid.index.tolist():
+        random = np.random.default_rng([seed, year])
+        sampled, hauls = cells[cells["year"] == year], tows[tows["year"] == year]
+        total = np.zeros(replicates)
+        for stratum, area in zip(sampled["stratum"], sampled["area"], strict=True):
+            density = hauls["density"][hauls["stratum"] == stratum].to_numpy()
+            total += area * resample(density, trim, scatter, replicates, random) / 1000
+        factor = 1.0
+        if len(sampled) < grid.shape[1]:
+            factor, factors = raising_factors(grid, year)
+            total *= factor * random.choice(factors / factors.mean(), replicates)
+        estimate = factor * sampled["biomass"].sum()
+        # Rounding error alone must not pass for a standard error.
+        se = total.std(ddof=1) if np.ptp(total) > 1e-9 * estimate else math.nan
+        draws[year] = total.clip(min=0)
+        lower, upper = np.quantile(draws[year], [0.025, 0.975]) if se > 0 else (math.nan, math.nan)
+        rows.append(
+            {
+                "year": year,
+                "biomass": estimate,
+                "lower": lower,
+                "upper": upper,
+                "se": se,
+                "cv": se / estimate if estimate > 0 else math.nan,
+                "untrimmed": factor * (sampled["area"] * sampled["mean_density"]).sum() / 1000,
+                "tows": len(hauls),
+                "tows_with_catch": sampled["tows_with_catch"].sum(),
+                "filled_share": 1 - 1 / factor,
+            }
+        )
+    return pd.DataFrame(rows), draws
+
+
+def _check_strata(
+    cells: pd.DataFrame, areas: pd.Series, biomass: pd.DataFrame, remarks: Remarks
+) -> None:
+    counts = cells.pivot(index="year", columns="stratum", values="tows")
+    if (never := ~areas.index.isin(counts.columns)).any():
+        remarks.warnings.append(
+            f"There are no tows in any year in stratum {format_list(areas.index[never])}. The "
+            f"biomass leaves out that {areas[never].sum() / areas.sum():.1%} of the area."
+        )
+    if (counts == 1).any(axis=None):
+        remarks.warnings.append(
+            f"There is only one tow in {_cells(counts == 1)}. A lone tow is given the relative "
+            "scatter of the tows in strata that have more, if there are any."
+        )
+    if counts.isna().any(axis=None):
+        shares = biomass["filled_share"].dropna()
+        size = f" (up to {shares.max():.1%})" if shares.any() else ""
+        remarks.warnings.append(
+            f"There are no tows in {_cells(counts.isna())}. Such a stratum is given the share of "
+            f"the biomass that it holds in years when every stratum was sampled{size}."
+        )
+
+
+def _cells(chosen: pd.DataFrame) -> str:
+    named = [
+        f"stratum {name} ({format_ranges(years.index[years].tolist())})"
+        for name, years in chosen.items()
+        if years.any()
+    ]
+    return format_list(named if len(named) <= 8 else [*named[:6], f"{len(named) - 6} more strata"])
+
+
+def _index(biomass: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    def warn(chosen: pd.Series, text: str) -> None:
+        if chosen.any():
+            remarks.warnings.append(text.format(format_ranges(biomass["year"][chosen].tolist())))
+
+    value, filled = biomass["biomass"], biomass["filled_share"]
+    warn(
+        filled.isna(),
+        "There is no estimate for {}: no year with every stratum shows what those without tows "
+        "hold. Merge strata, or remove from both tables those that are seldom sampled.",
+    )
+    warn(
+        filled > MOST_FILLED,
+        f"The index leaves out {{}}, when strata that usually hold over {MOST_FILLED:.0%} of the "
+        "biomass had no tows.",
+    )
+    warn(
+        value == 0,
+        "The index leaves out {}, when the biomass is 0, as a lognormal index must be positive. "
+        "Leaving out the lowest years makes a stock look steadier than it is.",
+    )
+    warn(
+        value < 0.5 * biomass["untrimmed"],
+        "Trimming removes over half of the biomass in {}, as the fish are in a few tows. "
+        "Compare the results with --trim 0.",
+    )
+    kept = (value > 0) & (filled <= MOST_FILLED)
+    if not kept.any():
+        remarks.warnings.append("No year is left, so the index is empty.")
+    index = pd.DataFrame({"year": biomass["year"], "value": value, "cv": biomass["cv"]})[kept]
+    lacking = kept & biomass["cv"].isna()
+    if index["cv"].isna().all():
+        warn(lacking, "The index has no cv, as the tows of {} show no scatter within strata.")
+        return index.drop(columns="cv").reset_index(drop=True)
+    warn(
+        lacking,
+        "The tows of {} show no scatter, so the index has the largest cv of any year there.",
+    )
+    return index.fillna({"cv": index["cv"].max()}).reset_index(drop=True)

@@ -1,0 +1,244 @@
+"""A fit's results, and the run folder that keeps them."""
+
+import json
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from assess.errors import Fault, InputError
+from assess.files.earlier import SAMPLES, next_place
+from assess.files.folders import (
+    OUTCOME_LOG,
+    check_replaceable,
+    check_writable,
+    matching,
+    read_whole,
+    reading,
+    replacing,
+    updating,
+)
+from assess.files.results import read_csv, write_csv, write_json
+from assess.files.transaction import locked, scratch_in
+from assess.run.caveats import MISREAD, caveats_of
+from assess.run.refitting import SavedFit, make_way_for_fit, make_way_for_samples
+from assess.stock.read import read_saved
+from assess.stock.stock import Stock
+from assess.stock.write import write_stock
+
+if TYPE_CHECKING:
+    from assess.inference.solution import Solution
+
+FORMAT_VERSION = 2
+FOLDER_KIND = "run"
+TABLES = (
+    "timeseries",
+    "numbers_at_age",
+    "f_at_age",
+    "selectivity",
+    "fitted_indices",
+    "fitted_ages",
+    "states",
+)
+_FIT_FILES = ("summary.json", *(f"{name}.csv" for name in TABLES), "inputs/*")
+
+
+@dataclass(eq=False, repr=False)
+class Run:
+    """What `fit` and `load_run` return. Each table is a CSV file of the same name in the folder."""
+
+    stock: Stock
+    summary: dict[str, Any]
+    timeseries: pd.DataFrame
+    numbers_at_age: pd.DataFrame
+    f_at_age: pd.DataFrame
+    selectivity: pd.DataFrame
+    fitted_indices: pd.DataFrame
+    fitted_ages: pd.DataFrame
+    states: pd.DataFrame
+    folder: Path | None = None
+    _solution: "Solution | None" = field(default=None)
+    _saved: SavedFit | None = field(default=None)  # what the folder held when it held this fit
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    @property
+    def nll(self) -> float:
+        """The negative log-likelihood, with every constant and any priors."""
+        return _number(self.summary["nll"])
+
+    @property
+    def max_gradient(self) -> float:
+        return _number(self.summary["max_gradient"])
+
+    @property
+    def components(self) -> dict[str, float]:
+        return {name: _number(value) for name, value in self.summary["components"].items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Anything a reader should know, beginning with why the fit did not converge."""
+        return list(self.summary["warnings"])
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """By name: estimate, se, fixed, derived and meaning."""
+        table = pd.DataFrame.from_dict(self.summary["parameters"], orient="index")
+        return table.astype({"estimate": float, "se": float}).rename_axis("parameter")
+
+    def series(self, quantity: str) -> pd.DataFrame:
+        """One quantity of `timeseries`, by year."""
+        rows = self.timeseries[self.timeseries["quantity"] == quantity]
+        if rows.empty:
+            raise KeyError(
+                f"{quantity!r} is not one of {list(self.timeseries['quantity'].unique())}"
+            )
+        return rows.drop(columns="quantity").set_index("year")
+
+    def save(self, folder: str | Path, *, discard_earlier: bool = False) -> None:
+        """Write the run folder. If it holds this same fit, its analyses are kept.
+
+        Another fit's analyses are set aside in earlier/, or with `discard_earlier` deleted.
+        """
+        folder = Path(folder)
+        check_replaceable(folder, FOLDER_KIND)
+        with ExitStack() as stack, updating(folder, FOLDER_KIND) as update:
+            stack.enter_context(reading(folder))
+            _write_fit(self, update.draft)
+            saved = SavedFit.read(update.draft, as_listed=False)
+            said = make_way_for_fit(
+                folder, update, _FIT_FILES, discard_earlier, _was_misread(folder)
+            )
+        self.folder, self._saved = folder, saved
+        for text in said:
+            OUTCOME_LOG.warning(text)
+
+    def __repr__(self) -> str:
+        status = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Run of {self.stock.name!r}: {status}, nll {self.nll:.4f}>"
+
+
+def load_run(folder: str | Path) -> Run:
+    """Open a run folder."""
+    return read_whole(Path(folder), lambda: _read(Path(folder)))
+
+
+def _read(folder: Path) -> Run:
+    path = folder / "summary.json"
+    if not path.is_file():
+        remedy = "Name a folder that `assess fit STOCK --out FOLDER` wrote."
+        raise InputError(Fault("this is not a run folder.", remedy, str(folder)))
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8"))
+        if summary["format_version"] > FORMAT_VERSION:
+            problem = f"this run was written by a later assess ({summary['version']})."
+            raise InputError(Fault(problem, "Upgrade assess to open it.", str(path)))
+        tables: dict[str, Any] = {}
+        for name in TABLES:
+            path = folder / f"{name}.csv"
+            tables[name] = read_csv(path, text=("name",))
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        problem = "this part of a run is missing or damaged."
+        raise InputError(Fault(problem, "Run `assess fit` again.", str(path))) from None
+    stock = read_saved(folder / "inputs" / "stock.toml", summary["format_version"])
+    return Run(stock, summary, **tables, folder=folder, _saved=SavedFit.read(folder))
+
+
+def as_run(run: Run | str | Path, *, writable: bool = True) -> Run:
+    """A run whose folder, if it has one, still holds it: tools read from it and add to it."""
+    found = run if isinstance(run, Run) else load_run(run)
+    if found.folder is not None:
+        read_whole(found.folder, lambda: _check_held(found))
+        if writable:
+            check_writable(found.folder, ignored="inputs")
+    return found
+
+
+@contextmanager
+def reading_from(run: Run) -> Iterator[None]:
+    """Keep other commands from changing the run's folder while the block reads its analyses."""
+    if run.folder is None:
+        yield
+        return
+    with reading(run.folder):
+        _check_held(run)
+        yield
+
+
+@contextmanager
+def adding_to(
+    run: Run, superseded: Sequence[str] = (), *, discard_earlier: bool = False
+) -> Iterator[Path]:
+    """Yield an empty draft whose files join the run's folder, if that still holds this fit.
+
+    Earlier results that match a `superseded` pattern are removed. Samples that the new ones
+    replace are set aside, or with `discard_earlier` deleted.
+    """
+    folder = run.folder
+    assert folder is not None
+    with locked(folder), scratch_in(folder) as spare:
+        samples: list[Path] = []
+        try:
+            with updating(folder, FOLDER_KIND) as update:
+                yield update.draft
+                # A failed update uses up its draft, and samples can take hours to draw again.
+                for name in chain(*SAMPLES):
+                    if (update.draft / name).is_file():
+                        samples.append(Path(shutil.copy(update.draft / name, spare)))
+                _check_held(run)
+                update.superseded.update(matching(folder, superseded))
+                said = make_way_for_samples(folder, update, _FIT_FILES, discard_earlier)
+        except (InputError, OSError):
+            if samples:
+                _save_elsewhere(run, folder, samples)
+            raise
+    for text in said:
+        OUTCOME_LOG.warning(text)
+
+
+def _write_fit(run: Run, folder: Path) -> None:
+    write_stock(run.stock, folder / "inputs")
+    write_json(run.summary, folder / "summary.json")
+    for name in TABLES:
+        write_csv(getattr(run, name), folder / f"{name}.csv")
+
+
+def _was_misread(folder: Path) -> bool:
+    with suppress(InputError, OSError, ValueError, KeyError, TypeError):
+        if SavedFit.read(folder).summary["format_version"] < FORMAT_VERSION:
+            return MISREAD in caveats_of(_read(folder))
+    return False
+
+
+def _save_elsewhere(run: Run, folder: Path, samples: Sequence[Path]) -> None:
+    with suppress(InputError, OSError):
+        place = folder / next_place(folder)
+        with replacing(place, FOLDER_KIND) as draft:
+            _write_fit(run, draft)
+            for path in samples:
+                shutil.copy(path, draft)
+        OUTCOME_LOG.warning("The new samples were saved, with their fit, in the run %s", place)
+
+
+def _check_held(run: Run) -> None:
+    if run.folder and run._saved and not run._saved.is_in(run.folder):
+        problem = "this folder no longer holds this fit, so nothing was added to it."
+        remedy = (
+            "Run the command again for the fit that is there now. "
+            "In Python, use load_run(folder), or run.save(another_folder)."
+        )
+        raise InputError(Fault(problem, remedy, str(run.folder)))
+
+
+def _number(value: float | None) -> float:
+    return float("nan") if value is None else value

@@ -1,0 +1,145 @@
+"""`fit`: from a stock to a run, and from a saved run back to its solution."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from assess import __version__
+from assess.core.precision import double_precision
+from assess.errors import Fault, InputError, suggest
+from assess.files.folders import check_replaceable
+from assess.inference.failures import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
+from assess.inference.solution import Solution
+from assess.inference.solve import solve
+from assess.intervals import Z_95
+from assess.model.parameters import prior_conflicts
+from assess.model.problem import build_problem
+from assess.model.transforms import unconstrain
+from assess.run import FOLDER_KIND, FORMAT_VERSION, Run
+from assess.run.caveats import caveats_of
+from assess.run.tables import parameter_summary, tables_of
+from assess.stock.read import read_afresh, read_stock, revise
+from assess.stock.stock import Stock
+
+OPTIMIZERS = ("newton", "lbfgs")
+# A 95% interval this many log standard errors wide spans a factor of ten.
+_VAGUE_LOG_SE = np.log(10) / (2 * Z_95)
+
+
+@double_precision()
+def fit(
+    stock: Stock | str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    method: Literal["joint", "laplace"] | None = None,
+    optimizer: Literal["newton", "lbfgs"] = "newton",
+    settings: Mapping[str, Any] | None = None,
+    discard_earlier: bool = False,
+) -> Run:
+    """Fit a stock, or anything that `read_stock` takes. With `out`, write the run folder there.
+
+    `settings` change keys of the stock file, as `--set` does. Check `converged` on the result.
+    The analyses of another fit in `out` are set aside, or with `discard_earlier` deleted.
+    """
+    if optimizer not in OPTIMIZERS:
+        raise InputError(
+            Fault(f"'{optimizer}' is not an optimizer.", suggest(optimizer, OPTIMIZERS))
+        )
+    if out is not None:
+        check_replaceable(Path(out), FOLDER_KIND)
+    changes = {**(settings or {}), **({"model.method": method} if method else {})}
+    if not isinstance(stock, Stock):
+        stock = read_stock(stock, changes)
+    else:
+        stock = revise(read_afresh(stock), changes) if changes else read_afresh(stock)
+    solution = solve(build_problem(stock), optimizer=optimizer)
+    run = run_of(solution)
+    chosen = "index_scale" in stock.settings.model.model_fields_set
+    if STUCK_ON_PEAK in solution.verdict.advice and not chosen:
+        rescaled = revise(stock, {"model.index_scale": "mean"})
+        run = run_of(solve(build_problem(rescaled), optimizer=optimizer))
+        run.summary["warnings"].append(SCALED_BY_MEAN)
+    if out is not None:
+        run.save(out, discard_earlier=discard_earlier)
+    return run
+
+
+def run_of(solution: Solution) -> Run:
+    problem, stock = solution.problem, solution.problem.stock
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "name": stock.name,
+        "simulated": stock.settings.simulated,
+        "fishing": stock.settings.model.fishing,
+        "method": problem.method,
+        "optimizer": solution.optimizer,
+        "seed": None,
+        "converged": solution.converged,
+        "nll": solution.nll,
+        "max_gradient": solution.optimum.max_gradient,
+        "components": solution.components,
+        "parameters": parameter_summary(solution),
+        "warnings": [
+            *(f"Not converged. {advice}" for advice in solution.verdict.advice),
+            *_doubts(solution),
+            *problem.parameters.warnings,
+            *stock.warnings,
+        ],
+        "notes": list(stock.notes),
+    }
+    tables: dict[str, Any] = tables_of(solution)
+    run = Run(stock, summary, **tables, _solution=solution)
+    run.summary["caveats"] = caveats_of(run)
+    return run
+
+
+@double_precision()
+def solution_of(run: Run) -> Solution:
+    """The fit behind a run, rebuilt from its saved estimates if it was loaded from a folder."""
+    if run._solution is None:
+        problem = build_problem(run.stock)
+        saved = run.parameters["estimate"]
+        values = np.array([saved.get(p.name, p.value) for p in problem.parameters], dtype=float)
+        states = np.zeros(problem.free_states.size)
+        if len(run.states) == problem.free_states.sum():
+            states[problem.free_states] = run.states["estimate"]
+        point = np.concatenate([unconstrain(values, problem.inputs.constraints), states])
+        solution = solve(problem, point, optimizer="none")
+        if not abs(solution.nll - run.nll) < 1e-5:
+            problem_text = "the saved estimates are not a fit to the inputs saved with them."
+            remedy = "If you edited the inputs, run `assess fit` on them again."
+            raise InputError(Fault(problem_text, remedy, str(run.folder)))
+        run._solution = solution
+    return run._solution
+
+
+def converged_solution_of(run: Run) -> Solution:
+    """As `solution_of`, for work that would be meaningless on a fit that did not converge."""
+    if not run.converged:
+        remedy = "\n".join(text for text in run.warnings if text.startswith("Not converged"))
+        where = None if run.folder is None else str(run.folder)
+        raise InputError(Fault("this needs a fit that converged. Mend it first:", remedy, where))
+    return solution_of(run)
+
+
+def _doubts(solution: Solution) -> list[str]:
+    doubts, ssb = [], solution.series("ssb")
+    if solution.converged and ssb.se[-1] > _VAGUE_LOG_SE * ssb.value[-1]:
+        doubts.append(
+            "The interval for the last year's spawning biomass spans more than a factor of ten: "
+            "the data say little about the size of the stock."
+        )
+    problem, years = solution.problem, solution.problem.stock.years.size
+    if problem.method == "joint" and solution.scalar("sigma1").se > 0:
+        aged = problem.years_observed("ages").size
+        if aged < years / 2:
+            doubts.append(
+                f"Only {aged} of {years} years have ages. The joint method then underestimates "
+                "variances, gives intervals that are too narrow, and can have several optima. "
+                "Compare this fit with --method laplace."
+            )
+    doubts += runaway(problem, solution.evaluation) if solution.converged else []
+    return doubts + prior_conflicts(problem.parameters, solution.values)

@@ -1,0 +1,162 @@
+"""Fitting one scenario. Its result never depends on what its process fitted before."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from assess.arrays import Floats
+from assess.inference.convergence import GRADIENT_LIMIT
+from assess.inference.solution import Solution
+from assess.inference.solve import solve
+from assess.model.problem import Problem
+from assess.model.transforms import unconstrain
+from assess.scenarios.lattice import Lattice, Place
+from assess.scenarios.outcome import SAME_NLL, Footing, Outcome
+from assess.scenarios.results import QUANTITIES
+from assess.scenarios.variants import Identity, Variants
+
+# On a log or logit scale. Further than this from its start, a fit may be on another optimum.
+_MOST_STRAYING = 0.2
+
+
+class Task(NamedTuple):
+    settings: dict[str, Any]
+    is_anchor: bool = False
+    place: Place | None = None  # in the lattice, if it is to start from there
+    check: bool = False  # the default start against the lattice's, or else against the base's
+
+
+@dataclass(frozen=True)
+class Base:
+    """The stock that the scenarios change, and its fit."""
+
+    variants: Variants
+    lattice: Lattice
+    state_layout: Hashable
+    estimates: dict[str, float]  # empty if it did not converge
+    states: Floats
+    warnings: tuple[str, ...]
+
+    def start_for(self, problem: Problem) -> Floats | None:
+        """The base's estimates, if the problem has its shape."""
+        if not self.estimates or problem.state_layout != self.state_layout:
+            return None
+        values = np.array([self.estimates.get(p.name, p.value) for p in problem.parameters])
+        unconstrained = unconstrain(values, problem.inputs.constraints)
+        return np.concatenate([unconstrained, self.states * problem.free_states])
+
+
+def fit_base(variants: Variants, lattice: Lattice) -> tuple[Base, Outcome]:
+    problem, identity = variants.problem({})
+    solution = solve(problem)
+    estimates = zip(problem.parameters.names, solution.values.tolist(), strict=True)
+    base = Base(
+        variants,
+        lattice,
+        problem.state_layout,
+        dict(estimates) if solution.converged else {},
+        solution.states,
+        (*problem.parameters.warnings, *problem.stock.warnings),
+    )
+    return base, _outcome(base, solution, identity, "default")
+
+
+def fit_scenario(base: Base, task: Task) -> Outcome:
+    """The fit that `fit` would give, or one that lies where the fits around it say it should.
+
+    Only Newton's method is used: a second try by L-BFGS can cost as much as a thousand scenarios.
+    """
+    problem, identity = base.variants.problem(task.settings)
+    warm = None if task.place is None else _from_lattice(problem, base.lattice.start_at(task.place))
+    if warm is not None and not task.check:
+        return _outcome(base, warm, identity, "interpolated")
+    solution, start = solve(problem, second_try=False), "default"
+    disagree = warm is not None and solution.nll < warm.nll - SAME_NLL
+    notes: tuple[str, ...] = ()
+    in_doubt = not solution.converged or (task.check and task.place is None)
+    if in_doubt and (point := base.start_for(problem)) is not None:
+        other = solve(problem, point, second_try=False)
+        margin = SAME_NLL if solution.converged else -SAME_NLL
+        if other.converged and not solution.nll < other.nll + margin:
+            ending = "is a worse optimum" if solution.converged else "has not converged"
+            notes = (
+                "This was fitted from the base's estimates. The default start of `assess fit` "
+                f"leads to a negative log-likelihood of {solution.nll:.4f}, which {ending}.",
+            )
+            solution, start = other, "base"
+    if warm is not None and warm.nll < solution.nll - SAME_NLL:
+        disagree = True
+        notes = (
+            f"A better optimum, with a negative log-likelihood of {warm.nll:.4f}, lies nearer to "
+            "the scenarios around this one. Give starting values to reach it.",
+        )
+    outcome = _outcome(base, solution, identity, start)
+    return outcome._replace(
+        starts_disagree=disagree,
+        notes=(*notes, *outcome.notes),
+        point=solution.point if task.is_anchor and solution.converged else None,
+    )
+
+
+def _from_lattice(problem: Problem, start: Floats | None) -> Solution | None:
+    if start is None or start.size != problem.free.size:
+        return None
+    solution = solve(problem, start * problem.free, second_try=False)
+    strayed = np.abs(solution.point - start)[problem.free].max(initial=0.0) > _MOST_STRAYING
+    return solution if solution.converged and not strayed else None
+
+
+def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> Outcome:
+    problem, settings = solution.problem, solution.problem.stock.settings
+    used = [parameter for parameter in problem.parameters if parameter.used]
+    described = [*((p.name, p.meaning) for p in used), *problem.derived.items()]
+    names, meanings = zip(*described, strict=True)
+    free = np.array([not parameter.fixed for parameter in used])
+    estimates = np.array([solution.scalar(name) for name in names]).T
+    estimates[1, : free.size][~free] = 0.0
+    series = np.stack([solution.series(name) for name in QUANTITIES], axis=1)
+    series[:, QUANTITIES.index("catch"), _years_of_catch(problem) :] = np.nan
+    warnings = (*problem.parameters.warnings, *problem.stock.warnings)
+    notes = [*solution.verdict.advice, *(text for text in warnings if text not in base.warnings)]
+    if solution.optimum.max_gradient >= GRADIENT_LIMIT and solution.optimizer == "newton":
+        notes.append("`assess fit` with these settings also tries L-BFGS, and may do better.")
+    return Outcome(
+        converged=solution.converged,
+        nll=float(solution.nll),
+        max_gradient=solution.optimum.max_gradient,
+        components=solution.components,
+        names=names,
+        meanings=meanings,
+        estimates=estimates,
+        free=free,
+        bounds=np.array([(parameter.lower, parameter.upper) for parameter in used], dtype=float),
+        states=int(problem.free_states.sum()),
+        first_year=settings.years[0],
+        series=series,
+        footing=_footing(problem, identity),
+        structure=identity.structure,
+        breaks=identity.breaks,
+        definitions=tuple(
+            map(str, (settings.years[1], settings.model.mean_f_ages, settings.ages[0]))
+        ),
+        start=start,
+        notes=tuple(notes),
+    )
+
+
+def _years_of_catch(problem: Problem) -> int:
+    """An estimated catch is reported only until its data end."""
+    reported = problem.years_reported()
+    return int(reported[-1]) + 1 if reported.size else problem.data.active.size
+
+
+def _footing(problem: Problem, identity: Identity) -> Footing:
+    """The joint likelihood omits the volume of the states, which their variances decide."""
+    priors = [f"{p.name} {p.prior}" for p in problem.parameters if p.prior and not p.fixed]
+    process: list[object] = []
+    if problem.method == "joint":
+        process = [problem.model.recruitment.process.form, int(problem.free_states.sum())]
+        process += [(p.name, p.value if p.fixed else None) for p in problem.process_variances]
+    return Footing(identity.observations, problem.method, "; ".join(priors), repr(process))

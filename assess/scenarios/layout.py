@@ -1,0 +1,144 @@
+"""Results laid out for reading, on the page and in the terminal."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.formatting import format_number
+from assess.intervals import Z_95
+from assess.model.series import LABELS
+from assess.scenarios.joint import TEST_NOTE
+from assess.scenarios.results import Sensitivity, with_base
+
+MOST_SIDE_BY_SIDE = 12
+_MOST_CASES = 60
+FIXED_MARK = "*"
+_VAGUEST = 10  # a log standard error past which an interval would overflow
+
+
+def as_quoted(result: Sensitivity) -> Sensitivity:
+    """With F and catch of each fit's last year of known fishing, as in a run's status.
+
+    That year is the new column `fishing_year`. It precedes `last_year` where a fit ends in years
+    with a survey alone.
+    """
+    last = result.series.dropna(subset="catch").groupby("name").tail(1).set_index("name")
+
+    def quoted(rows: pd.DataFrame) -> pd.DataFrame:
+        found = last.reindex(rows["name"]).set_axis(rows.index)
+        spread = np.exp(Z_95 * found["F_log_se"].clip(upper=_VAGUEST))
+        return rows.assign(
+            fishing_year=found["year"].astype("Int64"),
+            last_catch=found["catch"],
+            last_F=found["F"],
+            last_F_lower=found["F"] / spread,
+            last_F_upper=found["F"] * spread,
+        )
+
+    return replace(result, scenarios=quoted(result.scenarios), base=quoted(result.base))
+
+
+def year_of(quantity: str, rows: pd.DataFrame) -> str:
+    """The year for which quoted rows give a quantity, or words for it if they differ."""
+    of_fishing = quantity in ("F", "catch")
+    years = rows["fishing_year" if of_fishing else "last_year"].dropna().unique()
+    if len(years) == 1:
+        return str(int(years[0]))
+    return "last year of catch" if of_fishing else "last year"
+
+
+def featured(result: Sensitivity) -> pd.DataFrame:
+    """The rows that get a column each: all of a few, or else the base and the named cases."""
+    rows = with_base(result)
+    if len(result.scenarios) <= MOST_SIDE_BY_SIDE:
+        return rows
+    chosen = ~rows["in_grid"] | (rows["name"] == result.summary["base_name"])
+    return rows[chosen].head(_MOST_CASES)
+
+
+def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
+    """A column of text for each row, as in Table 10 of Fargo et al. (2000)."""
+    lines: list[list[str]] = []
+
+    def add(label: str, column: str, text: Callable[[Any], str]) -> None:
+        if column in rows and rows[column].notna().any():
+            lines.append([label, *("-" if pd.isna(cell) else text(cell) for cell in rows[column])])
+
+    if not rows["converged"].all():
+        add("Status", "status", lambda status: status if status == "converged" else status.upper())
+    for name in result.summary["parameters"]:
+        if name in rows and rows[name].notna().any():
+            pairs = zip(rows[name], rows[f"se_{name}"], strict=True)
+            lines.append([name, *(format_number(x, 4) + FIXED_MARK * (se == 0) for x, se in pairs)])
+    if rows["last_year"].nunique() > 1:
+        add("Last year", "last_year", lambda year: str(int(year)))
+    for quantity in ("F", "exploitable_biomass", "ssb", "recruitment", "catch"):
+        label = f"{LABELS[quantity]}, {year_of(quantity, rows)}"
+        add(label, f"last_{quantity}", lambda value: format_number(value, 4))
+        if quantity == "ssb":
+            add("  its log standard error", "last_ssb_log_se", "{:.3f}".format)
+    if with_base(result)["method"].nunique() > 1:
+        add("Method", "method", str)
+    add("Negative log-likelihood", "nll", "{:.3f}".format)
+    for name in result.summary["components"]:
+        if f"nll_{name}" in rows and rows[f"nll_{name}"].fillna(0).any():
+            add(f"  from {name.replace('_', ' ')}", f"nll_{name}", "{:.3f}".format)
+    add("Estimated parameters", "estimated_parameters", lambda count: str(int(count)))
+    if with_base(result)["likelihood_group"].nunique() > 1:
+        add("Likelihood group", "likelihood_group", lambda group: str(int(group)))
+    add("AIC", "aic", "{:.2f}".format)
+    add("AIC above the lowest", "delta_aic", "{:.2f}".format)
+    add("Unlike the base in", "differs_from_base_in", str)
+    heading = "Quantity" + " " * ("Quantity" in set(rows["name"]))
+    return pd.DataFrame(lines, columns=[heading, *rows["name"]])
+
+
+def grid_rows(result: Sensitivity) -> pd.DataFrame:
+    """A short row for each scenario of the grid."""
+    rows = result.scenarios[result.scenarios["in_grid"]]
+    columns = {f"set_{axis}": axis for axis in result.summary["axes"]}
+    columns["status"] = "status"
+    for name in ("method", "last_year"):
+        if with_base(result)[name].nunique() > 1:
+            columns[name] = name.replace("_", " ")
+    columns |= {"nll": "nll", "last_ssb": f"SSB (t), {year_of('ssb', rows)}"}
+    columns["last_F"] = f"F, {year_of('F', rows)}"
+    columns |= {"likelihood_group": "likelihood group", "delta_aic": "AIC above its lowest"}
+    shown = rows[list(columns)].astype({"likelihood_group": float}).rename(columns=columns)
+    shown = shown.astype(dict.fromkeys(result.summary["axes"], str))
+    shown["nll"] = ["-" if pd.isna(nll) else f"{nll:.3f}" for nll in rows["nll"]]
+    return shown
+
+
+def ranges(result: Sensitivity) -> pd.DataFrame:
+    """How far the last year's estimates move across the scenarios that converged."""
+    rows = result.scenarios[result.scenarios["converged"]]
+    lines = []
+    for quantity in ("ssb", "exploitable_biomass", "recruitment", "F"):
+        values = rows[f"last_{quantity}"]
+        base = result.base[f"last_{quantity}"].where(result.base["converged"]).iloc[0]
+        label = f"{LABELS[quantity]}, {year_of(quantity, rows)}"
+        lines.append((label, base, values.min(), values.median(), values.max()))
+    return pd.DataFrame(lines, columns=["Quantity", "base", "lowest", "median", "highest"])
+
+
+def readable_tests(result: Sensitivity) -> pd.DataFrame:
+    names = {"restricted": "scenario", "full": "against", "p_value": "p-value"}
+    tests = result.tests.rename(columns=names).astype({"note": "string"}).fillna({"note": ""})
+    # The warnings and the caption say this once for the whole table.
+    tests["note"] = tests["note"].str.removeprefix(TEST_NOTE).str.strip()
+    return tests if any(tests["note"]) else tests.drop(columns="note")
+
+
+def about_starts(result: Sensitivity) -> str:
+    """What a reader should know if some scenarios did not start where `fit` would."""
+    if not (count := (result.scenarios["start"] == "interpolated").sum()):
+        return ""
+    return (
+        f"{count:,} scenarios started between the fits of their neighbours, and ended close by. A "
+        "sample was checked against the default start, but `assess fit` could still find another "
+        "optimum for some. --cold-starts fits them all as it would."
+    )

@@ -1,0 +1,240 @@
+"""Reading a scenario file: a stock, named cases and a grid."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import Field, ValidationError
+
+from assess.errors import Fault, Faults, InputError
+from assess.files.config import ConfigFile, Key, Settings
+from assess.model.presets import parameters_of
+from assess.run import Run, load_run
+from assess.run.caveats import JOINT, caveats_of
+from assess.scenarios.results import BASE
+from assess.scenarios.settings import (
+    MOST_SCENARIOS,
+    Steps,
+    as_text,
+    complete,
+    dotted,
+    is_steps,
+    leaves,
+)
+from assess.scenarios.tables import with_tables
+from assess.stock.file_changes import changed_by_file
+from assess.stock.read import STOCK_FILE, read_stock, revise
+from assess.stock.settings import plain
+from assess.stock.stock import Caveat, Stock
+
+
+class ScenarioFile(Settings):
+    stock: Any
+    base: dict[str, Any] = Field(default_factory=dict)
+    case: tuple[dict[str, Any], ...] = ()
+    grid: dict[str, Any] = Field(default_factory=dict)
+
+
+class Choice(NamedTuple):
+    """A key of the scenario file, and the settings that one value of it stands for."""
+
+    key: Key
+    value: Any
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    choices: tuple[Choice, ...]
+    table: Key  # of the file, that it comes from
+
+    @property
+    def in_grid(self) -> bool:
+        return self.table == ("grid",)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return complete({k: v for choice in self.choices for k, v in choice.settings.items()})
+
+    def choice_behind(self, message: str) -> Choice | None:
+        """The choice that a message about the revised stock blames."""
+        for choice in reversed(self.choices):
+            if any(f"with the setting {name} = " in message for name in complete(choice.settings)):
+                return choice
+        return None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`stock` is the base: `named_stock` with the changes of [base]. `axes` are the grid's."""
+
+    config: ConfigFile
+    named_stock: Stock
+    stock: Stock
+    base: Scenario
+    cases: list[Scenario]
+    axes: dict[str, list[Choice]]
+    grid: list[Scenario]
+    caveats: list[Caveat]  # of the run that `stock` names, if it names one
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [*self.cases, *self.grid]
+
+
+def read_plan(source: str | Path | Mapping[str, Any]) -> Plan:
+    if isinstance(source, Mapping):
+        document = {key: _keeping_none(value) for key, value in source.items()}
+        config = ConfigFile("the scenarios", Path.cwd(), document)
+    else:
+        config = ConfigFile.read(source)
+    if "biology" in config.document and "stock" not in config.document:
+        remedy = 'Name a scenario file: it has stock = "FILE", and [[case]] tables or a [grid].'
+        raise InputError(Fault("this is a stock file.", remedy, config.name))
+    file, faults = config.validate(ScenarioFile), Faults()
+    base = Scenario(BASE, _choices(config, ("base",), file.base, faults), ("base",))
+    cases = [_case(config, number, table, faults) for number, table in enumerate(file.case)]
+    axes = _axes(config, file.grid, faults)
+    if not file.case and not file.grid:
+        faults.add(
+            Fault("there are no scenarios.", "Add [[case]] tables or a [grid].", config.name)
+        )
+    if (count := len(cases) + math.prod(map(len, axes.values()))) > MOST_SCENARIOS + 1:
+        problem = f"there are about {count:,} scenarios, past the limit of {MOST_SCENARIOS:,}."
+        faults.add(config.fault(("grid",), problem, "Use fewer values, or several files."))
+        axes = {}
+    grid = combinations(axes.values())
+    taken = {BASE, *(scenario.name for scenario in grid)}
+    for number, case in enumerate(cases):
+        if case.name in taken:
+            problem = f"the name '{case.name}' is taken."
+            faults.add(config.fault(("case", number, "name"), problem, "Give each its own name."))
+        taken.add(case.name)
+    with faults.gathering():
+        named = _open(config, file.stock)
+        named_stock = named.stock if isinstance(named, Run) else named
+        stock = _base_stock(config, changed_by_file(named_stock), base)
+    faults.raise_any()
+    # Each scenario has its own method, whatever the run's was.
+    caveats = [Caveat(t) for t in caveats_of(named) if t != JOINT] if isinstance(named, Run) else []
+    return Plan(config, named_stock, stock, base, cases, axes, grid, caveats)
+
+
+def combinations(axes: Iterable[Sequence[Choice]]) -> list[Scenario]:
+    """Every combination of the axes' values. The last axis changes fastest."""
+    every = itertools.product(*axes)
+    return [Scenario(_name_for(choices), choices, ("grid",)) for choices in every if choices]
+
+
+def _name_for(choices: Iterable[Choice]) -> str:
+    return ", ".join(
+        f"{name}={as_text(value)}" for choice in choices for name, value in choice.settings.items()
+    )
+
+
+def _keeping_none(value: Any) -> Any:
+    """Python's None is the file's "none"."""
+    if isinstance(value, Mapping):
+        return {str(key): _keeping_none(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_keeping_none(item) for item in value]
+    return "none" if value is None else plain(value)
+
+
+def _choices(
+    config: ConfigFile, where: Key, table: Mapping[str, Any], faults: Faults
+) -> tuple[Choice, ...]:
+    found = list(leaves(table))
+    _refuse_repeats(config, where, [key for key, _ in found], faults)
+    return tuple(Choice((*where, *key), value, {dotted(key): value}) for key, value in found)
+
+
+def _case(config: ConfigFile, number: int, table: dict[str, Any], faults: Faults) -> Scenario:
+    settings = {key: value for key, value in table.items() if key != "name"}
+    choices = _choices(config, ("case", number), settings, faults)
+    name = table.get("name", _name_for(choices) or "unchanged")
+    if not isinstance(name, str) or not name.strip():
+        problem = "a case's name must be text."
+        faults.add(config.fault(("case", number, "name"), problem, "Give a name in quotes."))
+    return Scenario(str(name), choices, ("case", number))
+
+
+def _axes(config: ConfigFile, grid: dict[str, Any], faults: Faults) -> dict[str, list[Choice]]:
+    found, axes = list(leaves(grid, whole=is_steps)), {}
+    _refuse_repeats(config, ("grid",), [key for key, _ in found], faults)
+    for key, given in found:
+        name, where = dotted(key), ("grid", *key)
+        values = given if isinstance(given, list) else [given]
+        if is_steps(given):
+            values = _steps(config, where, given, faults)
+        elif not values:
+            faults.add(config.fault(where, f"{name} has no values.", "List some, or remove it."))
+        axes[name] = [
+            Choice(where, value, {dotted(k): v for k, v in leaves({name: value})})
+            for value in values
+        ]
+        for text, count in Counter(map(as_text, values)).items():
+            if count > 1:
+                faults.add(config.fault(where, f"{name} lists {text} twice.", "List it once."))
+    return axes
+
+
+def _steps(config: ConfigFile, where: Key, given: Any, faults: Faults) -> list[Any]:
+    try:
+        return Steps.model_validate(given).values()
+    except ValidationError as error:
+        detail = error.errors()[0]
+        remedy = "Write it as { from = 0.1, to = 0.4, step = 0.05 }, or with count for step."
+        if detail["type"] == "value_error":
+            remedy = f"{detail['msg'].removeprefix('Value error, ')}."
+        faults.add(config.fault(where, f"the range of {dotted(where[1:])} cannot be used.", remedy))
+        return []
+
+
+def _refuse_repeats(config: ConfigFile, where: Key, keys: list[Key], faults: Faults) -> None:
+    """TOML itself allows "M.value" beside M.value, or beside parameters.M.value."""
+    seen = set()
+    for key in keys:
+        if (name := dotted(key).removeprefix("parameters.")) in seen:
+            faults.add(config.fault((*where, *key), f"{name} is given twice.", "Keep one."))
+        seen.add(name)
+
+
+def _base_stock(config: ConfigFile, stock: Stock, base: Scenario) -> Stock:
+    try:
+        stock, (settings,) = with_tables(stock, config.folder, [base.settings])
+        stock = revise(stock, settings) if settings else stock
+        parameters_of(stock)
+    except InputError as error:
+        faults = []
+        for fault in error.faults:
+            choice = base.choice_behind(fault.file or "")
+            faults.append(
+                config.fault(choice.key, fault.problem, fault.remedy) if choice else fault
+            )
+        raise InputError(*faults) from None
+    return stock
+
+
+def _open(config: ConfigFile, source: Any) -> Run | Stock:
+    if isinstance(source, Run | Stock):
+        return source
+    remedy = (
+        "Name a stock file or a run folder, in quotes. The path starts from this file's folder."
+    )
+    if not isinstance(source, str) or not source:
+        raise InputError(config.fault(("stock",), "stock cannot be used.", remedy))
+    path = config.folder / source.replace("\\", "/")
+    path = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    if (path / "summary.json").is_file() and (path / "inputs" / STOCK_FILE).is_file():
+        # A run's inputs are read by the rules of the version that fitted it.
+        return load_run(path)
+    for file in (path, path / STOCK_FILE, path / "inputs" / STOCK_FILE):
+        if file.is_file():
+            return read_stock(file)
+    raise InputError(config.fault(("stock",), f"there is no stock file at {path}.", remedy))

@@ -1,0 +1,171 @@
+"""From the outcomes of a batch to its tables and warnings."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess import __version__
+from assess.batch import Failure
+from assess.intervals import Z_95
+from assess.scenarios import doubts, joint
+from assess.scenarios.comparison import differences, likelihood_ratio_tests, standings
+from assess.scenarios.outcome import Outcome
+from assess.scenarios.plan import Plan, Scenario
+from assess.scenarios.results import BASE, FORMAT_VERSION, QUANTITIES, Sensitivity
+from assess.scenarios.settings import as_text
+
+
+def tabulate(
+    plan: Plan, base: Outcome, outcomes: Sequence[Outcome | Failure], stock_warnings: Sequence[str]
+) -> Sensitivity:
+    scenarios = [plan.base, *plan.scenarios]
+    everything = dict(zip((s.name for s in scenarios), [base, *outcomes], strict=True))
+    fits = {name: fit for name, fit in everything.items() if isinstance(fit, Outcome)}
+    twins = (name for name, fit in fits.items() if name != BASE and _is_same(fit, base))
+    base_name = next(twins, BASE)
+    compared = {
+        n: fit for n, fit in fits.items() if fit.converged and (n != BASE or n == base_name)
+    }
+    meanings = _meanings(fits.values())
+    components = list(dict.fromkeys(name for fit in fits.values() for name in fit.components))
+    table = _table(plan, everything, compared, list(meanings), components)
+    tests = likelihood_ratio_tests(compared)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "name": plan.stock.name,
+        "simulated": plan.stock.settings.simulated,
+        "base_name": base_name,
+        "axes": list(plan.axes),
+        "parameters": meanings,
+        "components": components,
+        "warnings": [
+            *plan.config.warnings,
+            *doubts.about_fits(table, compared, fits, tests),
+            *doubts.without_effect(plan, fits),
+            *doubts.unlike_estimates(fits),
+        ],
+        "stock_warnings": list(dict.fromkeys(stock_warnings)),
+    }
+    rows = table.iloc[1:].reset_index(drop=True)
+    result = Sensitivity(rows, table.iloc[:1].copy(), tests, _series(fits), summary)
+    result.summary["warnings"] += joint.caveats(result)
+    return result
+
+
+def _meanings(fits: Iterable[Outcome]) -> dict[str, str]:
+    """Every parameter of any fit, and then what is only ever derived."""
+    parameters: dict[str, str] = {}
+    everything: dict[str, str] = {}
+    for fit in {fit.names: fit for fit in fits}.values():
+        described = list(zip(fit.names, fit.meanings, strict=True))
+        parameters |= described[: fit.free.size]
+        everything |= described
+    return parameters | everything
+
+
+def _is_same(fit: Outcome, base: Outcome) -> bool:
+    def definition(of: Outcome) -> tuple[object, ...]:
+        return of.footing, of.structure, of.breaks, of.names, of.fixed
+
+    return fit.matches(base) and definition(fit) == definition(base)
+
+
+def _table(
+    plan: Plan,
+    everything: Mapping[str, Outcome | Failure],
+    compared: Mapping[str, Outcome],
+    parameters: list[str],
+    components: list[str],
+) -> pd.DataFrame:
+    """A row for the base, and then one for each scenario."""
+    base, places, rows = everything[BASE], standings(compared), []
+    assert isinstance(base, Outcome)
+    estimates = np.full((len(everything), len(parameters), 2), np.nan)
+    last = np.full((2, len(QUANTITIES), len(everything)), np.nan)
+    position = {name: number for number, name in enumerate(parameters)}
+    lines: dict[object, str] = {}
+    for number, scenario in enumerate([plan.base, *plan.scenarios]):
+        fit, row = everything[scenario.name], _described(plan, scenario)
+        if isinstance(fit, Failure):
+            message = _placed(plan, scenario, fit.message, lines)
+            rows.append(row | {"status": "failed", "converged": False, "message": message})
+            continue
+        estimates[number, [position[name] for name in fit.names]] = fit.estimates.T
+        last[:, :, number] = fit.series[:, :, -1]
+        row |= {
+            "status": "converged" if fit.converged else "not converged",
+            "converged": fit.converged,
+            "nll": fit.nll,
+            "max_gradient": fit.max_gradient,
+            "method": fit.footing.method,
+            "estimated_parameters": int(fit.free.sum()),
+            "last_year": fit.first_year + fit.series.shape[2] - 1,
+            "differs_from_base_in": differences(fit, base) or None,
+            "start": fit.start,
+            "message": " ".join(fit.notes) or None,
+            "caveat": joint.ROW_NOTE if fit.footing.method == "joint" else None,
+        }
+        row |= {f"nll_{name}": value for name, value in fit.components.items()}
+        rows.append(row | (places[scenario.name]._asdict() if scenario.name in places else {}))
+    before = ["name", "settings", "in_grid", *(f"set_{axis}" for axis in plan.axes)]
+    before += ["status", "converged", "nll", *(f"nll_{name}" for name in components)]
+    before += ["estimated_parameters", "likelihood_group", "aic", "delta_aic", "last_year"]
+    after = ["differs_from_base_in", "method", "max_gradient", "start", "message", "caveat"]
+    table = pd.DataFrame(rows, columns=before + after)
+    table = table.astype(
+        dict.fromkeys(["estimated_parameters", "likelihood_group", "last_year"], "Int64")
+    )
+    for name, axis in plan.axes.items():
+        if all(type(choice.value) is int for choice in axis):
+            table[f"set_{name}"] = table[f"set_{name}"].astype("Int64")
+    columns: dict[str, Any] = {}
+    for quantity, value, log_se in zip(QUANTITIES, last[0], _log_se(last), strict=True):
+        with np.errstate(over="ignore"):
+            spread = np.exp(Z_95 * log_se)
+        parts = {"": value, "_log_se": log_se, "_lower": value / spread, "_upper": value * spread}
+        columns |= {f"last_{quantity}{suffix}": part for suffix, part in parts.items()}
+    for name, number in position.items():
+        columns |= {name: estimates[:, number, 0], f"se_{name}": estimates[:, number, 1]}
+    return table.join(pd.DataFrame(columns))[[*before, *columns, *after]]
+
+
+def _described(plan: Plan, scenario: Scenario) -> dict[str, Any]:
+    settings = "; ".join(f"{name}={as_text(value)}" for name, value in scenario.settings.items())
+    row = {"name": scenario.name, "settings": settings or None, "in_grid": scenario.in_grid}
+    if scenario.in_grid:
+        for axis, (_, value, _) in zip(plan.axes, scenario.choices, strict=True):
+            row[f"set_{axis}"] = value if type(value) in (int, float) else as_text(value)
+    return row
+
+
+def _placed(plan: Plan, scenario: Scenario, message: str, lines: dict[object, str]) -> str:
+    """A failure's message, after the line of the scenario file that brought it about."""
+    choice = scenario.choice_behind(message)
+    key = choice.key if choice else scenario.table
+    if key not in lines:
+        fault = plan.config.fault(key, "", "")
+        lines[key] = f"{fault.file}, line {fault.line}: " if fault.line else ""
+    return lines[key] + message
+
+
+def _log_se(series: np.ndarray) -> np.ndarray:
+    """A quantity that is exactly 0, or is given, has none."""
+    value, se = series
+    return np.divide(se, value, out=np.zeros_like(se), where=value != 0).round(12)
+
+
+def _series(fits: Mapping[str, Outcome]) -> pd.DataFrame:
+    lengths = [fit.series.shape[2] for fit in fits.values()]
+    years = [fit.first_year + np.arange(n) for fit, n in zip(fits.values(), lengths, strict=True)]
+    series = np.concatenate([fit.series for fit in fits.values()], axis=2)
+    columns = {
+        "name": np.repeat(np.array(list(fits), dtype=object), lengths),
+        "converged": np.repeat([fit.converged for fit in fits.values()], lengths),
+        "year": np.concatenate(years),
+    }
+    for quantity, value, log_se in zip(QUANTITIES, series[0], _log_se(series), strict=True):
+        columns |= {quantity: value, f"{quantity}_log_se": log_se}
+    return pd.DataFrame(columns)

@@ -1,0 +1,145 @@
+"""The closed loop: management rules tried on a fitted stock, with the assessment refitted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.advice.doubts import of_closed_years
+from assess.advice.draws import start_at_estimate, take
+from assess.advice.sexes import is_of_females, landed_catch
+from assess.batch import Failure, Journal, key_of, run_batch
+from assess.errors import Faults
+from assess.files.config import ConfigFile
+from assess.run import Run
+from assess.run.fitting import run_of
+from assess.simulation.closed_loop import conditioning
+from assess.simulation.closed_loop.checks import check, followed_by_rules
+from assess.simulation.closed_loop.operating import Origin, World, origins_of
+from assess.simulation.closed_loop.performance import tables_of
+from assess.simulation.closed_loop.procedure import Procedure, RuleError, padded, procedure_of
+from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
+from assess.simulation.closed_loop.settings import LoopSettings
+from assess.simulation.closed_loop.trials import Trial, assessed_trial, model_free_trials
+from assess.simulation.closed_loop.unused import unused_keys
+from assess.simulation.closed_loop.wording import (
+    LEGEND,
+    caveats,
+    notes_of,
+    of_rules,
+    units_of,
+    warnings_of,
+)
+from assess.simulation.inputs import Source
+from assess.simulation.rules import Rule
+from assess.simulation.study import Study
+from assess.simulation.unused import warn_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopStudy(Study):
+    """A study, with what its page needs and what must be saved for it to run again."""
+
+    source: Source
+    notes: tuple[str, ...]
+    past: pd.DataFrame  # the fit's own series, by year
+    of_females: bool  # the model is of females, and the catches of both sexes
+    journal: Journal | None  # to remove once the results are written
+
+
+def run(
+    file: ConfigFile,
+    seed: int | None = None,
+    rules: Mapping[str, Rule] | None = None,
+    resume_in: Path | None = None,
+    **batch: Any,
+) -> LoopStudy:
+    """Run every rule on the same replicates. `batch` holds options of `run_batch`."""
+    settings = file.validate(LoopSettings)
+    settings = settings if seed is None else settings.model_copy(update={"seed": seed})
+    held = conditioning.read_source(file, settings)
+    source = held.fit
+    stock = source.stock if isinstance(source, Run) else source
+    timetable = conditioning.timetable_of(file, settings, stock)
+    problem = padded(stock, timetable.years)
+    world = conditioning.world_of(file, settings, problem, timetable)
+    check(file, settings, world, rules or {})
+    fit = conditioning.condition(file, source, problem)
+    basis = take(start_at_estimate(fit, world.assumptions), 0).basis
+    faults, procedures = Faults(), []
+    for place, rule in enumerate(settings.rule):
+        if isinstance(rule, AssessmentRule):
+            try:
+                procedures.append(procedure_of(stock, rule, timetable))
+            except RuleError as error:
+                for fault in error.faults:
+                    faults.add(file.fault(("rule", place, *error.key), fault.problem, fault.remedy))
+    with faults.gathering():
+        draws = conditioning.draw_truths(file, settings, held, fit, world)
+    faults.raise_any()
+
+    origins = origins_of(draws.points, draws.starts, len(problem.parameters))
+    every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
+    trials = {
+        name: model_free_trials(world, origins, name, rule, followed_by_rules(settings, world))
+        for name, rule in every_rule.items()
+        if not isinstance(rule, AssessmentRule)
+    }
+    journal = None
+    if resume_in is not None:
+        journal = Journal(resume_in, _digest(settings, world, procedures, draws.points))
+    trials |= _assessed_trials(world, procedures, origins, journal=journal, **batch)
+
+    past = pd.DataFrame({name: fit.series(name).value for name in ("ssb", "catch", "F")})
+    past = past.set_index(stock.years)
+    fitted = source if isinstance(source, Run) else run_of(fit)
+    past["catch"] = landed_catch(fitted)["estimate"]
+    limit = settings.ssb_limit or Biomass(tonnes=float(past["ssb"].min()))
+    tables = tables_of(world, draws.starts, {name: trials[name] for name in every_rule}, limit)
+    return LoopStudy(
+        settings.name or f"{stock.name}: closed loop",
+        tables,
+        settings.seed,
+        (
+            *problem.parameters.warnings,
+            *stock.warnings,
+            *caveats(fitted, settings),
+            *warn_of(file, unused_keys(settings, world, bool(rules))),
+            *of_closed_years(stock, settings),
+            *of_rules(procedures, problem),
+            *draws.warnings,
+            *warnings_of(tables, world),
+        ),
+        source=held,
+        notes=tuple(notes_of(settings, world, basis, limit, procedures)),
+        past=past.iloc[: world.years.start],
+        legend=f"{units_of(world)} {LEGEND}",
+        of_females=is_of_females(stock),
+        journal=journal,
+    )
+
+
+def _assessed_trials(
+    world: World, procedures: list[Procedure], origins: Sequence[Origin], **batch: Any
+) -> dict[str, list[Trial]]:
+    tasks = [(place, origin) for origin in origins for place in range(len(procedures))]
+    results = run_batch(assessed_trial, (world, procedures), tasks, **batch) if tasks else []
+    trials: dict[str, list[Trial]] = {procedure.rule.name: [] for procedure in procedures}
+    for (place, origin), result in zip(tasks, results, strict=True):
+        name = procedures[place].rule.name
+        if isinstance(result, Failure):
+            # Leaving the replicate out would flatter the rule.
+            raise RuntimeError(f"Replicate {origin.number + 1} of '{name}': {result.message}")
+        trials[name].append(result)
+    return trials
+
+
+def _digest(
+    settings: LoopSettings, world: World, procedures: Sequence[Procedure], points: np.ndarray
+) -> str:
+    problems = (world.problem, *(procedure.problem for procedure in procedures))
+    inputs = [(problem.stock.settings, problem.packed.vector.tobytes()) for problem in problems]
+    return key_of(settings, points, inputs)

@@ -1,0 +1,116 @@
+"""Checks of a closed-loop file against its stock, made before anything is fitted."""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+from assess.errors import InputError, suggest
+from assess.files.config import ConfigFile, Key
+from assess.formatting import format_ranges
+from assess.simulation.closed_loop.model_free import Followed
+from assess.simulation.closed_loop.observed import label_of, years_seen
+from assess.simulation.closed_loop.operating import World
+from assess.simulation.closed_loop.settings import LoopSettings
+from assess.simulation.rules.steps import SteppedRule
+
+Breach: TypeAlias = tuple[Key, str, str]
+
+
+def check(file: ConfigFile, settings: LoopSettings, world: World, own_rules: Iterable[str]) -> None:
+    breaches = [
+        *_plan_breaches(settings, list(own_rules)),
+        *_sampling_breaches(settings, world),
+        *_model_free_breaches(settings, world),
+    ]
+    if breaches:
+        raise InputError(*(file.fault(*breach) for breach in breaches))
+
+
+def followed_by_rules(settings: LoopSettings, world: World) -> Followed:
+    places = _cpue_table(settings, world), _ages_table(world)
+    tables = world.problem.observations
+    return Followed(*(None if place is None else label_of(tables[place]) for place in places))
+
+
+def _ages_table(world: World) -> int | None:
+    """That of the first fleet whose ages go on, or else of the first that has any."""
+    fleets = [n for n, table in enumerate(world.problem.observations) if table.role == "fleet"]
+    return min(fleets, key=lambda n: world.schedules[n].every == 0, default=None)
+
+
+def _cpue_table(settings: LoopSettings, world: World) -> int | None:
+    """The index that model-free rules follow: the one named, or the first that is most frequent."""
+    tables = world.problem.observations
+    going = [n for n, t in enumerate(tables) if not t.by_age and world.schedules[n].every]
+    named = (n for n in going if settings.index in (None, tables[n].name))
+    return min(named, key=lambda n: world.schedules[n].every, default=None)
+
+
+def _plan_breaches(settings: LoopSettings, names: list[str]) -> Iterator[Breach]:
+    if not settings.rule and not names:
+        yield (
+            (),
+            "there is no rule to run.",
+            'Add a [[rule]], such as kind = "assessment", F = 0.2.',
+        )
+    if settings.lag >= settings.years:
+        yield ("lag",), "no limit would come into force in time.", "Give more years than the lag."
+    for place, rule in enumerate(settings.rule):
+        if rule.name in names:
+            problem = f"two rules are named '{rule.name}'."
+            yield ("rule", place, "name"), problem, "Give each its own `name`."
+        names.append(rule.name)
+
+
+def _sampling_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]:
+    tables = [table for table in world.problem.observations if years_seen(table.values).size]
+    names = [table.name for table in tables]
+    for place, given in enumerate(settings.sampling):
+        kinds = {table.quantity for table in tables if table.name == given.name}
+        if not kinds:
+            problem = f"the stock has no fleet or index '{given.name}' with samples."
+            yield ("sampling", place, "name"), problem, suggest(given.name, names)
+        elif any(
+            getattr(earlier, key) not in (None, value)
+            for earlier in settings.sampling[:place]
+            for key, value in given
+            if earlier.name == given.name and value is not None
+        ):
+            problem = f"an earlier [[sampling]] gives {given.name} another interval."
+            yield ("sampling", place), problem, "Keep one of the two."
+        elif given.every is not None and "index" not in kinds:
+            remedy = "Catch is reported every year. A composition has `ages_every`."
+            yield ("sampling", place, "every"), f"{given.name} is not an index in use.", remedy
+        elif given.ages_every is not None and "ages" not in kinds:
+            problem = f"{given.name} has no age composition."
+            yield ("sampling", place, "ages_every"), problem, "Remove this key."
+
+
+def _model_free_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]:
+    tables, ages = world.problem.observations, world.problem.stock.ages.tolist()
+    index = _cpue_table(settings, world)
+    if settings.index is not None and index is None:
+        names = [table.name for table in tables if not table.by_age]
+        problem = f"'{settings.index}' is not an aggregated index that goes on."
+        if settings.index in names or not names:
+            yield ("index",), problem, "Name one with a value a year, and give it [[sampling]]."
+        else:
+            yield ("index",), problem, suggest(settings.index, names)
+        return
+    aged = _ages_table(world)
+    fleet_ages = 0 if aged is None else world.schedules[aged].every
+    for place, rule in enumerate(settings.rule):
+        if not isinstance(rule, SteppedRule):
+            continue
+        if index is None or world.schedules[index].every > 1:
+            problem = "this rule needs an aggregated index every year, and would never move."
+            remedy = "Give such an index every = 1 under [[sampling]]."
+            if not any(not table.by_age for table in tables):
+                remedy = "Remove the rule, or add such an index to the stock file."
+            yield ("rule", place), problem, remedy
+        for key, age in rule.ages_named():
+            if age not in ages:
+                remedy = f"Its ages are {format_ranges(ages)}."
+                yield ("rule", place, key), f"the stock has no age {age}.", remedy
+        if getattr(rule, "age_groups", ()) and fleet_ages != 1:
+            problem = "age_groups need the fleet's ages every year."
+            yield ("rule", place, "age_groups"), problem, "Remove them, or set ages_every = 1."

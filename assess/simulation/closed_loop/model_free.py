@@ -1,0 +1,73 @@
+"""The manager who follows a rule that needs no assessment, and the record that it is shown."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from assess.arrays import Floats
+from assess.simulation.closed_loop.observed import (
+    Label,
+    Timetable,
+    YearOfData,
+    real_data,
+    reported_catch,
+)
+from assess.simulation.rules import Manager, Rule
+from assess.stock.stock import Stock
+
+
+class Followed(NamedTuple):
+    """The tables that stand for CPUE and for the ages of the catch."""
+
+    cpue: Label | None
+    ages: Label | None
+
+
+class RuleFollower:
+    """Consults a rule for every replicate at once."""
+
+    def __init__(
+        self,
+        name: str,
+        rule: Rule,
+        real: Stock,
+        followed: Followed,
+        timetable: Timetable,
+        count: int,
+    ) -> None:
+        ages, years = range(real.ages[0], real.ages[-1] + 1), timetable.years
+        self._manager = Manager(name, rule, ages, True, count, years.stop)
+        self._stock, self._followed, self._past = real, followed, real_data(real)
+        for data in self._past[: years.start - 1]:
+            self._manager.observe(**self._seen_in([data]))
+        self._last_real = self._past[years.start - 1]
+
+    def decide(self, new: Sequence[Sequence[YearOfData]], limits: Floats) -> Floats:
+        """Limits from each replicate's simulated years. `limits` are those set so far."""
+        latest = [data[-1] if data else self._last_real for data in new]
+        self._manager.observe(**self._seen_in(latest), limit=limits[-1])
+        return self._manager.next_limit()
+
+    def _seen_in(self, year: Sequence[YearOfData]) -> dict[str, Floats]:
+        stock, (cpue, ages) = self._stock, self._followed
+        seen = {"catch": np.array([reported_catch(stock, data) for data in year])}
+        if cpue is not None:
+            seen["cpue"] = np.array([self._row(data, cpue) for data in year])
+            seen["effort"] = seen["catch"] / seen["cpue"]
+        if ages is not None:
+            fish = np.nan_to_num([self._row(data, ages) for data in year])
+            total = fish.sum(axis=1, keepdims=True)
+            seen["composition"] = fish / np.where(total > 0, total, np.nan)
+        fleet = stock.fleets[0].settings.name if ages is None else ages[0]
+        return seen | {
+            "weight": np.array([data.biology[fleet, "fleet", "weight"] for data in year])
+        }
+
+    def _row(self, data: YearOfData, label: Label) -> Floats:
+        """The first simulated year may have a real survey."""
+        if label in data.tables:
+            return data.tables[label]
+        if data.year < len(self._past):
+            return self._past[data.year].tables[label]
+        return np.full_like(self._past[0].tables[label], np.nan)

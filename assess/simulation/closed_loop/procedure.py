@@ -1,0 +1,184 @@
+"""A rule's own assessment, set up from the real data and the rule's own keys."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from assess.advice.assumptions import Assumptions, assumptions_of
+from assess.advice.basis import Basis
+from assess.advice.draws import start_at_estimate, take
+from assess.arrays import Floats
+from assess.errors import Fault, InputError
+from assess.files.config import ConfigFile, Key
+from assess.inference.convergence import FLAT
+from assess.inference.refits import FAILED, advice_of, status_of
+from assess.inference.solution import Solution
+from assess.inference.solve import solve
+from assess.model.presets import observations_of
+from assess.model.problem import Problem, build_problem
+from assess.simulation.closed_loop.control import advise
+from assess.simulation.closed_loop.observed import (
+    Label,
+    Timetable,
+    YearOfData,
+    label_of,
+    measured_biology,
+    share_modelled,
+    with_new_data,
+    years_seen,
+)
+from assess.simulation.closed_loop.rule_settings import AssessmentRule
+from assess.stock.file_changes import changed_by_file
+from assess.stock.read import revise
+from assess.stock.stock import Stock
+
+# On the unbounded scale, the likelihood still has a slope this far out.
+_WITHIN_REACH = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    """A rule with its assessment as fitted to the real data."""
+
+    rule: AssessmentRule
+    timetable: Timetable
+    problem: Problem
+    assumptions: Assumptions
+    female: Floats
+    point: Floats
+    basis: Basis
+    accepted: frozenset[Label]  # the tables and the biology to which new years are added
+
+    def problem_with(self, new: Sequence[YearOfData]) -> Problem:
+        """What `fit` would fit. It is padded as the first was, so nothing is compiled again."""
+        kept = [
+            data._replace(
+                tables={key: row for key, row in data.tables.items() if key in self.accepted},
+                biology={key: row for key, row in data.biology.items() if key in self.accepted},
+            )
+            for data in new
+        ]
+        stock = with_new_data(
+            self.problem.stock, kept, np.asarray(self.assumptions.biology), self.female
+        )
+        return padded(stock, self.timetable.years)
+
+
+class RuleError(Exception):
+    """Faults at a key of the rule, for a caller that knows the rule's file."""
+
+    def __init__(self, key: Key, faults: Sequence[Fault]) -> None:
+        super().__init__(key, faults)
+        self.key, self.faults = key, faults
+
+
+def padded(stock: Stock, years: range) -> Problem:
+    """The stock with room for the data of all but the last of the simulated `years`."""
+    return build_problem(stock, years.stop - 1)
+
+
+def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Procedure:
+    """Fit a rule's assessment to the real data. One that gives no advice on those is refused."""
+    try:
+        stock = revise(changed_by_file(real), rule.changes) if rule.set else real
+        problem = padded(stock, timetable.years)
+    except InputError as error:
+        raise RuleError(("set",), [_with_own_key(f, rule) for f in error.faults]) from None
+    _check_data(stock, real)
+    assumptions = _assumptions(problem, rule)
+    if assumptions.first_projected != timetable.years.start:
+        text = "the assessment's catch data end in another year than the stock's."
+        raise RuleError(("set",), [Fault(text, "Keep the last year's catch as the stock has it.")])
+    first = solve(problem)
+    if status_of(first) == FAILED:
+        text = "this assessment fails on the real data."
+        raise RuleError(("set",), [Fault(text, advice_of(first))])
+    try:
+        basis = take(start_at_estimate(first, assumptions), 0).basis
+    except InputError as error:
+        raise RuleError(("steepness",), error.faults) from None
+    if rule.F.kind == "Fmsy" and not basis.recruitment.has_curve:
+        text = "Fmsy needs a stock-recruit curve, and this rule's assessment has none."
+        remedy = (
+            "Add the steepness that the manager assumes to this [[rule]], such as steepness = 0.7, "
+            'or choose F = "F40%". A steepness at the top of the file is the true stock\'s alone.'
+        )
+        raise RuleError(("F",), [Fault(text, remedy)])
+    female, interim = share_modelled(stock), np.full(timetable.lag, timetable.first_limit)
+    if not np.isfinite(advise(problem, assumptions, female, first.point, rule, interim).catch):
+        remedy = "Choose a number, or a point that `assess refpoints` finds for this fit."
+        raise RuleError(("F",), [Fault("the fit to the real data has no such F.", remedy)])
+    accepted = frozenset(_accepted(stock, real))
+    return Procedure(
+        rule, timetable, problem, assumptions, female, off_bounds(first), basis, accepted
+    )
+
+
+def off_bounds(solution: Solution) -> Floats:
+    """The estimates as a start. A parameter left on its bound would have no slope to leave by."""
+    point, free = solution.point.copy(), np.flatnonzero(solution.problem.free)
+    if not solution.converged:
+        stuck = free[np.flatnonzero(np.abs(np.diag(solution.optimum.hessian)) <= 10 * FLAT)]
+        point[stuck] = np.clip(point[stuck], -_WITHIN_REACH, _WITHIN_REACH)
+    return point
+
+
+class _RuleKeys(ConfigFile):
+    def fault(self, key: Key, problem: str, remedy: str) -> Fault:
+        raise RuleError(key, [Fault(problem, remedy)])
+
+
+def _assumptions(problem: Problem, rule: AssessmentRule) -> Assumptions:
+    return assumptions_of(problem, rule, _RuleKeys(rule.name, problem.stock.config.folder, {}))
+
+
+def _with_own_key(fault: Fault, rule: AssessmentRule) -> Fault:
+    if "steepness" in fault.problem and "model.recruitment" not in rule.changes:
+        remedy = (
+            "To assume a curve in the advice, move steepness out of `set`, to the [[rule]] itself. "
+            'To fit with one, add model.recruitment = "beverton-holt" to `set`.'
+        )
+        return replace(fault, remedy=remedy)
+    return fault
+
+
+def _check_data(stock: Stock, real: Stock) -> None:
+    if _frame(stock) != _frame(real):
+        text = "the assessment's years, ages, fleets or fishing model differ from the stock's."
+        raise RuleError(("set",), [Fault(text, "Change only how the same data are fitted.")])
+    theirs = {label_of(table): table for table in observations_of(real)}
+    for table in observations_of(stock):
+        if not (seen := years_seen(table.values)).size:
+            continue
+        source = theirs.get(label_of(table))
+        if source is not None and (sampled := years_seen(source.values)).size:
+            ours = None if table.classes is None else table.classes[seen[-1]].tolist()
+            if ours == (None if source.classes is None else source.classes[sampled[-1]].tolist()):
+                continue
+        text = f"the operating model does not generate the assessment's data on {table.name}."
+        raise RuleError(("set",), [Fault(text, "Give the stock itself those data, in those ages.")])
+
+
+def _frame(stock: Stock) -> tuple[object, ...]:
+    settings = stock.settings
+    fleets = [fleet.name for fleet in settings.fleet]
+    return settings.years, settings.ages, fleets, [fleet.catch is None for fleet in stock.fleets]
+
+
+def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
+    """What `set` has dropped or cut short stays out, and biology that it has changed stays so."""
+    as_given = {gear.name: gear.years for gear in (*real.settings.fleet, *real.settings.index)}
+    last = stock.settings.years[1]
+    ended = [
+        gear.name
+        for gear in (*stock.settings.fleet, *stock.settings.index)
+        if gear.years and gear.years[1] < last and gear.years != as_given.get(gear.name)
+    ]
+    for table in observations_of(stock):
+        if years_seen(table.values).size and table.name not in ended:
+            yield label_of(table)
+    measured = measured_biology(real)
+    for label, values in measured_biology(stock).items():
+        if label in measured and np.array_equal(values, measured[label]):
+            yield label

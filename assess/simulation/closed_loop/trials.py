@@ -1,0 +1,56 @@
+"""The loop itself: each year a manager sets a limit, the fleet fishes, and data come in."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from assess.arrays import Floats
+from assess.simulation.closed_loop.assessor import Assessment, Assessor
+from assess.simulation.closed_loop.model_free import Followed, RuleFollower
+from assess.simulation.closed_loop.observed import Timetable, YearOfData
+from assess.simulation.closed_loop.operating import Origin, TrueStock, World
+from assess.simulation.closed_loop.procedure import Procedure
+from assess.simulation.rules import Rule
+
+
+class Trial(NamedTuple):
+    """One replicate under one rule. Each of `truth` is by year."""
+
+    truth: dict[str, Floats]
+    assessments: list[Assessment]
+
+
+def assessed_trial(shared: tuple[World, list[Procedure]], task: tuple[int, Origin]) -> Trial:
+    """One task of a batch: a procedure's place in the list, and a replicate."""
+    (world, procedures), (place, origin) = shared, task
+    stock = TrueStock(world, origin)
+    assessor = Assessor(procedures[place])
+    return Trial(_manage(world.timetable, [stock], assessor.decide)[0], assessor.assessments)
+
+
+def model_free_trials(
+    world: World, origins: Sequence[Origin], name: str, rule: Rule, followed: Followed
+) -> list[Trial]:
+    """These run here, since they fit nothing and a user's function may not travel to a worker."""
+    stocks = [TrueStock(world, origin) for origin in origins]
+    follower = RuleFollower(name, rule, world.problem.stock, followed, world.timetable, len(stocks))
+    return [Trial(truth, []) for truth in _manage(world.timetable, stocks, follower.decide)]
+
+
+def _manage(
+    timetable: Timetable,
+    stocks: Sequence[TrueStock],
+    decide: Callable[[Sequence[Sequence[YearOfData]], Floats], Floats],
+) -> list[dict[str, Floats]]:
+    # A row for the last real year, then for each year whose limit has been set.
+    limits = np.full((1 + timetable.lag, len(stocks)), timetable.first_limit)
+    years = []
+    for row, year in enumerate(timetable.years, start=1):
+        if len(limits) <= len(timetable.years):
+            limits = np.vstack([limits, decide([stock.reported for stock in stocks], limits)])
+        years.append([s.fish(year, limit) for s, limit in zip(stocks, limits[row], strict=True)])
+    return [
+        {name: np.array([year[name] for year in own]) for name in own[0]}
+        for own in zip(*years, strict=True)
+    ]

@@ -1,0 +1,158 @@
+"""What a closed loop assumed and what went amiss, in sentences."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+
+from assess.advice.basis import Basis
+from assess.advice.doubts import of_closed_years
+from assess.advice.sexes import is_of_females
+from assess.advice.wording import basis_notes
+from assess.formatting import format_list, format_number
+from assess.inference.refits import ON_A_BOUND
+from assess.model.problem import Problem
+from assess.run import Run
+from assess.run.caveats import JOINT, caveats_of
+from assess.simulation.closed_loop.assessor import FAILURES
+from assess.simulation.closed_loop.future import idle_fleets
+from assess.simulation.closed_loop.operating import World
+from assess.simulation.closed_loop.procedure import Procedure
+from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
+from assess.simulation.closed_loop.settings import LoopSettings
+
+LEGEND = "Variability, risk, bias and failures are shares: 0.05 is 5%."
+_ORIGINS = {
+    "fit": "drawn from the normal approximation to the fit",
+    "posterior": "drawn from the posterior",
+    "none": "the fit's own estimates, with no uncertainty",
+}
+
+
+def notes_of(
+    settings: LoopSettings,
+    world: World,
+    basis: Basis,
+    limit: Biomass,
+    procedures: Sequence[Procedure],
+) -> Iterator[str]:
+    """`basis` is that of the fit's own estimates."""
+    stock, assumptions, fleet = world.problem.stock, world.assumptions, world.implementation
+    first = stock.years[0] + world.years.start
+    yield (
+        f"{stock.name} is managed from {first} to {first + settings.years - 1}, in "
+        f"{settings.replicates:,} replicates with seed {settings.seed}. The true stocks are "
+        f"{_ORIGINS[settings.uncertainty]}. Every rule meets the same stocks and random numbers."
+    )
+    if settings.source:
+        yield f"Source: {settings.source}"
+    yield f"In the true stock: {' '.join(basis_notes(stock, assumptions, basis))}"
+    if ended := idle_fleets(world.problem, assumptions):
+        yield f"There is no fishing by {format_list(ended)} in the simulated years."
+    if is_of_females(stock):
+        yield units_of(world)
+    if not basis.recruitment.has_curve:
+        yield "If recruitment would fall with the stock, the risks here are understated."
+    yield (
+        f"The catch is the limit times {fleet.multiplier:g}, with a log SD of {fleet.sd:g}. Each "
+        f"limit rests on catches up to {1 + settings.lag} year{'s' * bool(settings.lag)} before "
+        f"it. The limit before any rule acts is {format_number(world.timetable.first_limit)} t."
+    )
+    why = ", the lowest in the fit" * (settings.ssb_limit is None)
+    yield f"Risk is that of a true spawning biomass below {_amount(limit)}{why}."
+    for each in procedures:
+        assumed = basis_notes(each.problem.stock, each.assumptions, each.basis)
+        yield (
+            f"{_rule(each.rule)} It is not told the true stock's settings. In its first "
+            f"assessment: {' '.join(assumed)}"
+        )
+
+
+def units_of(world: World) -> str:
+    stock = world.problem.stock
+    if not is_of_females(stock):
+        return "Catches and limits are in tonnes."
+    pairs = zip(stock.fleets, world.female, strict=True)
+    shares = format_list(f"{share:.3g} for {fleet.settings.name}" for fleet, share in pairs)
+    return (
+        f"Catches and limits are in tonnes of both sexes, with a proportion female of {shares}. "
+        "Spawning biomass, recruitment and F are of females."
+    )
+
+
+def caveats(run: Run, settings: LoopSettings) -> list[str]:
+    """Those of the fit from which the true stocks come. The posterior is free of its method."""
+    found = [
+        text for text in caveats_of(run) if text != JOINT or settings.uncertainty != "posterior"
+    ]
+    if JOINT in found:
+        found.append(
+            "The true stocks come from that joint fit. Name the run of a Laplace fit as `stock`, "
+            'or a stock file with method = "laplace" under [model].'
+        )
+    return found
+
+
+def of_rules(procedures: Sequence[Procedure], real: Problem) -> Iterator[str]:
+    """Warnings that each rule's own keys add to those of the stock."""
+    said = (*real.parameters.warnings, *real.stock.warnings)
+    for each in procedures:
+        stock = each.problem.stock
+        texts = (*each.problem.parameters.warnings, *stock.warnings)
+        for text in (*texts, *of_closed_years(stock, each.rule)):
+            if text not in said:
+                yield f"In the rule '{each.rule.name}': {text}"
+
+
+def warnings_of(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[str]:
+    ended = idle_fleets(world.problem, world.assumptions)
+    for row in tables["sampling"].query("every == 0").itertuples():
+        if row.name in ended:
+            continue
+        what = "ages from " * (row.data == "ages") + str(row.name)
+        yield f"The series of {what} ends in {row.last_real_year}. [[sampling]] can continue it."
+    for name, short in tables["years"].groupby("rule", sort=False)["fell_short"].mean().items():
+        if short:
+            yield (
+                f"Under '{name}' the catch could not be taken in {_share(short)} of years, "
+                f"because F reached {world.implementation.highest_f:g}."
+            )
+    if "assessments" not in tables:
+        return
+    for name, fits in tables["assessments"].groupby("rule", sort=False):
+        counts = fits["status"].value_counts()
+        reasons = [f"{counts[key]:,} {text}" for key, text in FAILURES.items() if key in counts]
+        if reasons:
+            yield (
+                f"Under '{name!s}' the fallback set the limit after some of the {len(fits):,} "
+                f"assessments: {format_list(reasons)}. The bias is that of the fits that converged."
+            )
+        if ON_A_BOUND in counts:
+            yield (
+                f"Under '{name!s}', {_share(counts[ON_A_BOUND] / len(fits))} of assessments ended "
+                "with a parameter on a bound. Their advice was followed."
+            )
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:.3g}%"
+
+
+def _rule(rule: AssessmentRule) -> str:
+    kind, value = rule.F
+    target = {"F": f"F = {value:g}", "ratio": f"F{100 * value:g}%"}.get(kind, kind)
+    interval = "year" if rule.every == 1 else f"{rule.every} years"
+    changes = ", ".join(f"{key} = {value}" for key, value in rule.changes.items())
+    text = f"'{rule.name}' refits every {interval}{f' with {changes}' * bool(changes)}"
+    text += f", and fishes at {target}"
+    if any(rule.trigger):
+        text += f", falling from an SSB of {_amount(rule.trigger)} to 0 at {_amount(rule.cutoff)}"
+    if rule.most_change is not None:
+        text += f". Above any trigger, the limit moves by at most {100 * rule.most_change:g}%"
+    fallback = "stays" if rule.fallback == 1 else f"falls to {100 * rule.fallback:g}% of the last"
+    return f"{text}. If a fit fails, the limit {fallback}."
+
+
+def _amount(biomass: Biomass) -> str:
+    if biomass.share:
+        return f"{100 * biomass.share:g}% of unfished"
+    return f"{format_number(biomass.tonnes)} t"
