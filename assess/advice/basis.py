@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from assess.advice.assumptions import RECENT_YEARS, Assumptions
-from assess.advice.roots import falling_root
 from assess.arrays import ByAge, ByFleet, ByFleetAge, ByYear, ByYearFleet, EitherArray, Scalar
 from assess.core.catch import as_rate
+from assess.core.roots import falling_root
 from assess.core.step import Removals
 from assess.model.data import Data
 from assess.model.dynamics import Biology, Dynamics, History, spawning_biomass

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from assess.advice.basis import Basis
-from assess.advice.roots import falling_root
 from assess.arrays import Scalar
 from assess.core.catch import HIGHEST_F
 from assess.core.equilibrium import numbers_per_recruit
+from assess.core.roots import falling_root
 from assess.core.step import step
 
 # What falls to a given level as F rises. The last two are slopes in F, and are 0 at a maximum.

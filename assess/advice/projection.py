@@ -20,9 +20,9 @@ from jax import Array
 
 from assess.advice.assumptions import Assumptions
 from assess.advice.basis import Basis, basis_of
-from assess.advice.roots import falling_root
 from assess.arrays import ByAge, ByFleet, ByFleetAge, Scalar
 from assess.core.catch import HIGHEST_F, rates_for_catch
+from assess.core.roots import falling_root
 from assess.model import dynamics
 from assess.model.dynamics import Fishing, Population
 from assess.model.model import Model
