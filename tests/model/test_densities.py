@@ -86,3 +86,12 @@ def test_simulator_and_likelihood_agree_that_the_youngest_age_is_not_sampled(lik
     drawn = survey.sample(prediction, np.random.default_rng(1), 1)
     assert np.isnan(drawn[0, 0]) and drawn[0, 1:].sum() == pytest.approx(1)
     assert nll_and_gradient(survey, 0.5)[1][0, 0] == 0
+
+
+def test_logistic_normal_is_the_normal_density_of_log_ratios_to_the_oldest_age_seen():
+    """WHAM's "miss0": the second and the last age are left out, and 37 fish were aged."""
+    seen, fitted = np.array([12, 25]) / 37, EXPECTED[[0, 2]]
+    ratio = np.log(seen[0] / seen[1]) - np.log(fitted[0] / fitted[1])
+    expected = -stats.norm.logpdf(ratio, scale=3 / np.sqrt(37)) + np.log(seen).sum()
+    table = ages("logistic-normal", np.array([12, 0, 25, 0]))
+    assert nll_and_gradient(table, 3.0)[0] == pytest.approx(expected)
