@@ -1,23 +1,27 @@
 """TOML files to validated settings, with faults that name the line."""
 
+import math
 import re
 import tomllib
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias, TypeVar, get_args
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+import pydantic
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, ValidationError
 
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.text import decode, read_bytes
 
 Key: TypeAlias = tuple[str | int, ...]
+Breach: TypeAlias = tuple[Key, str, str]  # the key, the problem and the remedy
 
 MOST_BYTES = 1_000_000
 MOST_FAULTS = 60
+MOST_STEPS = 100_000
 _LONGEST_STATEMENT = 200  # lines
 _REMEDIES = {
     "missing": "The list is too short",
@@ -48,6 +52,44 @@ class Settings(BaseModel):
 
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
+
+
+class Steps(Settings):
+    """Evenly spaced values of a grid, with both ends."""
+
+    first: StrictInt | StrictFloat = Field(alias="from")
+    last: StrictInt | StrictFloat = Field(alias="to")
+    step: StrictInt | StrictFloat | None = None
+    count: StrictInt | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _can_be_counted(self) -> Self:
+        if (self.step is None) == (self.count is None):
+            raise ValueError("Give either step or count")
+        if self.first >= self.last or (self.step is not None and self.step <= 0):
+            raise ValueError("Go upwards: from must be below to, and a step above 0")
+        if not 1 <= self._gaps + 1e-9 <= MOST_STEPS:
+            raise ValueError(f"It must give from 2 to {MOST_STEPS:,} values")
+        return self
+
+    @property
+    def _gaps(self) -> float:
+        return (self.last - self.first) / self.step if self.step else (self.count or 0) - 1
+
+    def values(self) -> list[int | float]:
+        step = self.step or (self.last - self.first) / self._gaps
+        return steps_between(self.first, self.last, step)
+
+
+def steps_between(first: float, last: float, step: float, most: int = MOST_STEPS) -> list[float]:
+    """From `first` up to and including `last`, cut short after `most` steps."""
+    gaps = math.floor(max(-1, min((last - first) / step + 1e-9, most)))
+    values = (first + n * step for n in range(gaps + 1))
+    if isinstance(first, int) and float(step).is_integer():
+        return [int(value) for value in values]
+    # 0.1 + 0.2 is to be 0.3.
+    digits = 10 - math.floor(math.log10(step))
+    return [round(value, digits) for value in values]
 
 
 class Change(NamedTuple):
@@ -95,6 +137,23 @@ class ConfigFile:
             faults = [self.explain(schema, detail) for detail in error.errors()[:MOST_FAULTS]]
             raise InputError(*dict.fromkeys(faults)) from None
 
+    def with_changes(self, changes: Mapping[Any, Any], description: str) -> Self:
+        """A copy in which each key, a name or a `Key`, has a new value. None deletes it.
+
+        A fault at such a key cites `description`, in which {} stands for the key's name.
+        """
+        document, made = self.document, []
+        for name, value in changes.items():
+            key = name if isinstance(name, tuple) else (name,)
+            document = _with_value(document, key, value)
+            made.append(Change(key, description.replace("{}", dotted(key)), value is None))
+        return replace(self, document=document, changes=(*self.changes, *made))
+
+    def check(self, breaches: Iterable[Breach]) -> None:
+        """Raise an InputError that lists every breach at its line, if there is any."""
+        if faults := [self.fault(*breach) for breach in breaches]:
+            raise InputError(*dict.fromkeys(faults))
+
     def fault(self, key: Key, problem: str, remedy: str) -> Fault:
         """A fault at the line of `key`, such as ("fleet", 0, "catch"), or of its table."""
         for change in reversed(self.changes):
@@ -116,8 +175,7 @@ class ConfigFile:
 
         One in a file is not refused, because files that a release accepted must still open.
         """
-        name = ".".join(part for part in key if isinstance(part, str))
-        fault = self.fault(key, f"'{name}' has no effect: {reason}.", "Remove it.")
+        fault = self.fault(key, f"'{dotted(key)}' has no effect: {reason}.", "Remove it.")
         latest = self.changes[self.earlier_changes :]
         if any(change.key[: len(key)] == key and not change.deleted for change in latest):
             faults.add(fault)
@@ -128,7 +186,7 @@ class ConfigFile:
     def explain(self, schema: type[Settings], detail: Mapping[str, Any]) -> Fault:
         """One of pydantic's errors in a user's words."""
         key, given = detail["loc"], detail["input"]
-        name = ".".join(part for part in key if isinstance(part, str)) or "the file"
+        name = dotted(key) or "the file"
         if detail["type"] == "extra_forbidden":
             return self.fault(key, f"'{name}' is not a known key.", _place_for(schema, key))
         if detail["type"] == "missing" and isinstance(key[-1], str):
@@ -160,6 +218,11 @@ def describe(value: Any) -> str:
     """A setting's value as TOML would show it, cut short if it is long."""
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def dotted(key: Key) -> str:
+    """A key's name without its positions, such as fleet.catch."""
+    return ".".join(part for part in key if isinstance(part, str))
 
 
 def keys_beside(schema: type[Settings], key: Key) -> list[str]:
@@ -201,6 +264,20 @@ def _place_for(schema: type[Settings], key: Key) -> str:
     ]
     remedy = suggest(word, keys_beside(schema, key))
     return f"{remedy} '{word}' itself belongs under {' or '.join(homes)}." if homes else remedy
+
+
+def _with_value(holder: Any, key: Key, value: Any) -> Any:
+    """A copy of a table or list with `key` set. Only the tables that lead to it are copied."""
+    part, rest = key[0], key[1:]
+    changed: Any = list(holder) if isinstance(part, int) else dict(holder)
+    is_there = _depth_reached(changed, (part,)) == 1
+    if rest:
+        changed[part] = _with_value(changed[part] if is_there else {}, rest, value)
+    elif value is not None:
+        changed[part] = value
+    elif is_there:
+        del changed[part]
+    return changed
 
 
 def _depth_reached(document: Any, key: Key) -> int:

@@ -1,14 +1,71 @@
-"""Results as CSV and JSON, in which users' text stays text."""
+"""Saving and loading a result: a JSON summary and CSV tables, in which users' text stays text."""
 
 import json
 import math
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from assess import __version__
+from assess.errors import Fault, InputError
+
+FORMAT_VERSION = 2
+_DAMAGED = "this file is damaged."
 _FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")
+
+
+def save_result(
+    folder: Path,
+    name: str,
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame | None] | None = None,
+) -> None:
+    """Write the summary as the JSON file `name`, and each table that is not None by file name."""
+    for file, table in (tables or {}).items():
+        if table is not None:
+            write_csv(table, folder / file)
+    write_json({"format_version": FORMAT_VERSION, "version": __version__, **summary}, folder / name)
+
+
+def load_summary(
+    folder: Path | None, name: str, command: str, *, problem: str = _DAMAGED
+) -> dict[str, Any] | None:
+    """What `assess COMMAND` saved as `name`, or None if it has not been run.
+
+    `problem` is what to say if the file is damaged.
+    """
+    if folder is None or not (path := folder / name).is_file():
+        return None
+    with checking_saved(path, command, problem):
+        summary = dict(json.loads(path.read_text(encoding="utf-8")))
+        if summary["format_version"] > FORMAT_VERSION:
+            what = "run" if command == "fit" else "result"
+            later = f"this {what} was written by a later assess ({summary['version']})."
+            raise InputError(Fault(later, "Upgrade assess to open it.", str(path)))
+    return summary
+
+
+def load_table(
+    folder: Path, name: str, command: str, text: tuple[str, ...] = (), *, problem: str = _DAMAGED
+) -> pd.DataFrame:
+    """A table that `assess COMMAND` saved. The `text` columns are never read as numbers."""
+    with checking_saved(folder / name, command, problem):
+        return read_csv(folder / name, text)
+
+
+@contextmanager
+def checking_saved(path: Path, command: str, problem: str = _DAMAGED) -> Iterator[None]:
+    """Report the file as damaged if the block cannot read it, or misses a key or column in it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(Fault(problem, f"Run `assess {command}` again.", str(path))) from None
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
