@@ -87,9 +87,9 @@ def steps_between(first: float, last: float, step: float, most: int = MOST_STEPS
     values = (first + n * step for n in range(gaps + 1))
     if isinstance(first, int) and float(step).is_integer():
         return [int(value) for value in values]
-    # 0.1 + 0.2 is to be 0.3.
+    # 0.1 + 0.2 is to be 0.3, and -0.0 is to be 0.0.
     digits = 10 - math.floor(math.log10(step))
-    return [round(value, digits) for value in values]
+    return [round(value, digits) + 0.0 for value in values]
 
 
 class Change(NamedTuple):
