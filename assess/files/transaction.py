@@ -88,11 +88,11 @@ def commit(folder: Path, changes: Mapping[str, Path | None]) -> None:
             name = ""
             plan = {"copies": copies.name, "steps": steps}
             (copies / _UNDO).write_text(json.dumps(plan), encoding="utf-8")
-            _persist(partial((copies / _UNDO).replace, folder / _UNDO))
+            _retry(partial((copies / _UNDO).replace, folder / _UNDO))
             for name in names:
                 _put(changes[name], folder, name)
             name = ""
-            _persist((folder / _UNDO).unlink)
+            _retry((folder / _UNDO).unlink)
         except BaseException as error:
             _undo(folder)
             if not isinstance(error, OSError):
@@ -169,7 +169,7 @@ def _undo(folder: Path) -> None:
             inside = all(place.is_relative_to(folder.resolve()) for place in places)
             if inside and digest_of(folder / name) == digest:
                 _put(copy if os.path.lexists(copy) else None, folder, name)
-        _persist((folder / _UNDO).unlink)
+        _retry((folder / _UNDO).unlink)
     except OSError as error:
         problem = f"these results are half replaced, and cannot yet be put back ({error})."
         remedy = "Close any program that has them open. The next command will put them back."
@@ -184,16 +184,16 @@ def _put(source: Path | None, folder: Path, name: str) -> None:
     path = folder / name
     if source is not None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        _persist(partial(source.replace, path))
+        _retry(partial(source.replace, path))
         return
     if os.path.lexists(path):
-        _persist(path.unlink)
+        _retry(path.unlink)
     with suppress(OSError):
         for parent in Path(name).parents[:-1]:
             (folder / parent).rmdir()  # only if it is empty
 
 
-def _persist(act: Callable[[], object]) -> None:
+def _retry(act: Callable[[], object]) -> None:
     """On Windows, a virus scanner or a reader may hold a file for a moment."""
     for pause in _PAUSES:
         with suppress(PermissionError):

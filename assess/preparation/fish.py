@@ -7,8 +7,7 @@ import pandas as pd
 
 from assess.files.cells import plain_name, shown
 from assess.formatting import format_number
-from assess.preparation.columns import Column
-from assess.preparation.sheet import Remarks, Sheet, Source
+from assess.preparation.sheet import Column, Remarks, Sheet, Source
 from assess.preparation.units import AGE, LENGTH, MASS
 
 COLUMNS = {
@@ -55,7 +54,7 @@ def read_fish(
         if (zero := rows[name] == 0).any():
             sheet.warn(f"a {name} of 0 is treated as missing ({sheet.lines(zero)}).")
             rows[name] = rows[name].mask(zero)
-    _drop_slips(sheet)
+    _drop_outliers(sheet)
     _check_age_zero(sheet)
     _check_units(sheet)
     if "year" in sheet.headings and (undated := rows["year"].isna()).any():
@@ -151,7 +150,7 @@ def _check_age_zero(sheet: Sheet) -> None:
         )
 
 
-def _drop_slips(sheet: Sheet) -> None:
+def _drop_outliers(sheet: Sheet) -> None:
     """Leave out sizes that only a slipped decimal point or a wrong unit would give."""
     rows = sheet.rows
     length = rows["length"]

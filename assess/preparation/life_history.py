@@ -223,11 +223,11 @@ def _parameters(
         if (growth := fitted.get("growth")) is None or growth.doubt:
             remarks.warnings.append(f"{GROUPS[sex]}: no Pauly's M, as growth is not determined.")
             continue
-        natural = pauly_m(growth["Linf"], growth["K"], temperature)
+        mortality = pauly_m(growth["Linf"], growth["K"], temperature)
         # Growth's error is small beside that of Pauly's regression, so it would mislead.
         unknown = [math.nan] * 3
         meaning = f"Pauly's M at {temperature:g} C (per year): a rough guide"
-        rows.append((sex, "natural mortality", "M", natural, *unknown, meaning, growth.fish))
+        rows.append((sex, "natural mortality", "M", mortality, *unknown, meaning, growth.fish))
     if temperature is None and any("growth" in fitted for fitted in curves.values()):
         remarks.notes.append("Pauly's M needs the mean water temperature: give --temperature.")
     return pd.DataFrame(rows, columns=["sex", "model", *Estimate._fields, "fish"])

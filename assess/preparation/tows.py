@@ -6,8 +6,7 @@ import pandas as pd
 from assess.errors import Faults, suggest
 from assess.files.cells import shown
 from assess.formatting import format_number, format_ranges
-from assess.preparation.columns import Column
-from assess.preparation.sheet import Remarks, Sheet, Source
+from assess.preparation.sheet import Column, Remarks, Sheet, Source
 from assess.preparation.units import AREA, DISTANCE, MASS, METRES
 
 # Columns that part tows which should not be averaged together, with the remedy.

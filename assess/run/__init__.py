@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from assess.errors import Fault, InputError
-from assess.files.earlier import SAMPLES, next_place
 from assess.files.folders import (
     OUTCOME_LOG,
     check_replaceable,
@@ -27,7 +26,7 @@ from assess.files.folders import (
 from assess.files.results import read_csv, write_csv, write_json
 from assess.files.transaction import locked, scratch_in
 from assess.run.caveats import MISREAD, caveats_of
-from assess.run.refitting import SavedFit, make_way_for_fit, make_way_for_samples
+from assess.run.earlier import SAMPLES, SavedFit, make_way_for_fit, make_way_for_samples, next_place
 from assess.stock.read import read_saved
 from assess.stock.stock import Stock
 from assess.stock.write import write_stock

@@ -7,12 +7,12 @@ import numpy as np
 from assess.arrays import Floats, Integers, Mask
 from assess.files.config import Key
 from assess.formatting import format_ranges
-from assess.stock.reader import Aligned, Reader, usable
+from assess.stock.reader import AlignedTable, Reader, usable
 from assess.stock.schema import GearSettings, IndexSettings
 from assess.stock.stock import NOT_SAMPLED, AtAge, Composition
 
 
-def without_years(table: Aligned, years: Mask) -> Aligned:
+def without_years(table: AlignedTable, years: Mask) -> AlignedTable:
     return replace(table, values=np.where(years[:, None], np.nan, table.values))
 
 
@@ -48,7 +48,7 @@ def read_composition(
     return Composition(np.where(heads, sums / totals, np.nan), classes, sample_size)
 
 
-def read_at_age(reader: Reader, table: Aligned, gear: GearSettings) -> AtAge | None:
+def read_at_age(reader: Reader, table: AlignedTable, gear: GearSettings) -> AtAge | None:
     classes = _classes(reader, table, gear, composition=False)
     if classes is None:
         return None
@@ -77,7 +77,7 @@ def _age_range(reader: Reader, gear: GearSettings) -> tuple[int, int] | None:
 
 
 def _classes(
-    reader: Reader, table: Aligned, gear: GearSettings, composition: bool
+    reader: Reader, table: AlignedTable, gear: GearSettings, composition: bool
 ) -> Integers | None:
     """The class of each model age in each year, or None if the table's ages cannot be used."""
     grid, ages = table.grid, reader.ages
@@ -112,7 +112,7 @@ def _classes(
     return np.where((ages >= first) & (ages <= top), heads - ages[0], NOT_SAMPLED)
 
 
-def _report_folding(reader: Reader, table: Aligned, first: int, top: int) -> None:
+def _report_folding(reader: Reader, table: AlignedTable, first: int, top: int) -> None:
     grid, plus_age = table.grid, reader.ages[-1]
     assert grid.ages is not None
     last = grid.ages[-1]
@@ -134,14 +134,14 @@ def _report_folding(reader: Reader, table: Aligned, first: int, top: int) -> Non
         )
 
 
-def _targets(reader: Reader, table: Aligned, classes: Integers) -> Integers:
+def _targets(reader: Reader, table: AlignedTable, classes: Integers) -> Integers:
     """The class to which each cell of the table adds."""
     assert table.grid.ages is not None
     positions = table.grid.ages.clip(max=reader.ages[-1]) - reader.ages[0]
     return np.where(positions >= 0, classes[:, positions.clip(min=0)], NOT_SAMPLED)
 
 
-def _fold(reader: Reader, table: Aligned, classes: Integers) -> tuple[Floats, Mask, Mask]:
+def _fold(reader: Reader, table: AlignedTable, classes: Integers) -> tuple[Floats, Mask, Mask]:
     """Sums by class; the cells of the table that they lack; and the columns that head a class."""
     targets = _targets(reader, table, classes)
     used = targets != NOT_SAMPLED
@@ -153,7 +153,7 @@ def _fold(reader: Reader, table: Aligned, classes: Integers) -> tuple[Floats, Ma
     return sums, blank, classes == np.arange(reader.ages.size)
 
 
-def _check_blanks(reader: Reader, table: Aligned, gear: GearSettings, blank: Mask) -> None:
+def _check_blanks(reader: Reader, table: AlignedTable, gear: GearSettings, blank: Mask) -> None:
     ages = table.grid.ages
     assert ages is not None
     for pooled in gear.pooled:  # a pooled class may be written under its first age alone

@@ -6,7 +6,7 @@ from assess.arrays import Floats, Mask
 from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
 from assess.stock.age_classes import without_years
-from assess.stock.reader import Aligned, Reader, by_year, usable
+from assess.stock.reader import AlignedTable, Reader, by_year, usable
 from assess.stock.schema import GearSettings
 
 # Few stocks have fish heavier than these, in kilograms, at their oldest age and by age 1.
@@ -57,7 +57,7 @@ def carried_on(values: Floats) -> Floats:
     return np.take_along_axis(values, latest, axis=0)
 
 
-def _by_year_and_age(reader: Reader, table: Aligned, needed: Mask) -> Floats:
+def _by_year_and_age(reader: Reader, table: AlignedTable, needed: Mask) -> Floats:
     grid, label = table.grid, table.quantity.label
     columns = np.zeros(reader.ages.size, dtype=np.int64)
     present = np.ones(reader.ages.size, dtype=bool)
@@ -87,7 +87,7 @@ def _by_year_and_age(reader: Reader, table: Aligned, needed: Mask) -> Floats:
     return usable(values)
 
 
-def _report_ages(reader: Reader, table: Aligned, absent: Mask) -> None:
+def _report_ages(reader: Reader, table: AlignedTable, absent: Mask) -> None:
     grid, label = table.grid, table.quantity.label
     assert grid.ages is not None
     if absent.any():
@@ -101,7 +101,7 @@ def _report_ages(reader: Reader, table: Aligned, absent: Mask) -> None:
 
 
 def _check_weights(
-    reader: Reader, table: Aligned, used: Mask, weights: Floats, needed: Mask
+    reader: Reader, table: AlignedTable, used: Mask, weights: Floats, needed: Mask
 ) -> None:
     ages = table.grid.ages
     zero = used & (table.values == 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from assess.arrays import Floats, Mask
 from assess.formatting import format_number, format_ranges
-from assess.stock.reader import Aligned, Reader, by_year
+from assess.stock.reader import AlignedTable, Reader, by_year
 from assess.stock.schema import FleetSettings, Range
 from assess.stock.stock import AtAge, Caveat, Fleet
 
@@ -18,7 +18,7 @@ def years_in(reader: Reader, ranges: tuple[Range, ...]) -> Mask:
     return np.any([np.zeros(reader.years.size, dtype=bool), *within], axis=0)
 
 
-def refuse_catch_when_closed(reader: Reader, table: Aligned, fleet: FleetSettings) -> None:
+def refuse_catch_when_closed(reader: Reader, table: AlignedTable, fleet: FleetSettings) -> None:
     caught = years_in(reader, fleet.not_fished)[:, None] & (table.values > 0)
     remedy = "Take the year out of 'not_fished', or write 0 for its catch."
     reader.refuse(table, caught, "'not_fished' says that there was none", remedy)
@@ -44,7 +44,7 @@ def report_catch_outside_years(reader: Reader, fleet: FleetSettings, catch: Floa
 
 
 def report_unexplained_years(
-    reader: Reader, table: Aligned, at_age: AtAge, fleet: FleetSettings
+    reader: Reader, table: AlignedTable, at_age: AtAge, fleet: FleetSettings
 ) -> None:
     """A year without catch at age may have been closed or unsampled, and F differs greatly."""
     stated = years_in(reader, (*fleet.not_fished, *fleet.not_sampled))

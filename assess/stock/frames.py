@@ -8,9 +8,9 @@ from assess.files.cells import plain_name
 from assess.files.config import ConfigFile, Key
 from assess.files.rows import frame_rows, rows_as_csv
 from assess.files.table import TableFile
-from assess.stock.labels import AGE, YEAR
 from assess.stock.quantities import QUANTITIES, file_named, table_keys
 from assess.stock.settings import is_frame
+from assess.stock.tables.labels import AGE, YEAR
 
 
 def adopt_frames(

@@ -12,7 +12,7 @@ from assess.formatting import format_number, format_ranges
 from assess.stock import closures
 from assess.stock.age_classes import read_at_age, read_composition, without_years
 from assess.stock.biology import read_gear_weight
-from assess.stock.reader import Aligned, Reader, by_year, usable
+from assess.stock.reader import AlignedTable, Reader, by_year, usable
 from assess.stock.schema import FleetSettings, IndexSettings
 from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index
 
@@ -131,7 +131,7 @@ def _observed(at_age: AtAge) -> Mask:
 
 
 def _read_timing(
-    reader: Reader, settings: IndexSettings, table: Aligned | None, observed: Mask, aged: Mask
+    reader: Reader, settings: IndexSettings, table: AlignedTable | None, observed: Mask, aged: Mask
 ) -> Floats:
     default = DEFAULT_TIMING if settings.timing is None else settings.timing
     timing = table.extras.get("timing") if table else None
@@ -153,7 +153,7 @@ def _read_timing(
 
 
 def _read_cv(
-    reader: Reader, key: Key, settings: IndexSettings, table: Aligned | None, observed: Mask
+    reader: Reader, key: Key, settings: IndexSettings, table: AlignedTable | None, observed: Mask
 ) -> Floats:
     cv = np.full(reader.years.size, settings.cv or np.nan)
     if table is None:
@@ -183,12 +183,14 @@ def _read_cv(
     return cv
 
 
-def _superseded_by_column(reader: Reader, table: Aligned, name: str) -> None:
+def _superseded_by_column(reader: Reader, table: AlignedTable, name: str) -> None:
     reason = f"{table.name} gives a {name} for every value"
     reader.warnings += reader.config.without_effect((*table.key[:-1], name), reason, reader.faults)
 
 
-def _refuse_lacking(reader: Reader, table: Aligned, name: str, lacking: Mask, remedy: str) -> None:
+def _refuse_lacking(
+    reader: Reader, table: AlignedTable, name: str, lacking: Mask, remedy: str
+) -> None:
     if lacking.any():
         problem = f"there is no {name} for {format_ranges(reader.years[lacking].tolist())}."
         reader.fault(table, int(table.lines[lacking.argmax()].max()) or None, problem, remedy)

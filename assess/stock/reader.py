@@ -11,16 +11,15 @@ from assess.files.source import TableSource
 from assess.files.table import Place, TableFile
 from assess.files.workbooks import is_workbook
 from assess.formatting import format_ranges
-from assess.stock import doubts
-from assess.stock.grids import read_grid
-from assess.stock.layouts import Grid
-from assess.stock.measures import UnitError, hinted_factor
-from assess.stock.quantities import QUANTITIES, Quantity
+from assess.stock.messages import table_warnings
+from assess.stock.quantities import QUANTITIES, Quantity, UnitError, hinted_factor
 from assess.stock.schema import GearSettings, StockSettings
+from assess.stock.tables.grids import read_grid
+from assess.stock.tables.layouts import Grid
 
 
 @dataclass(eq=False)
-class Aligned:
+class AlignedTable:
     """A table with a row for each of the model's years, and the table's own columns of ages."""
 
     key: Key
@@ -58,7 +57,7 @@ class Reader:
 
     def table(
         self, key: Key, source: TableSource | None, gear: GearSettings | None = None
-    ) -> Aligned | None:
+    ) -> AlignedTable | None:
         """The table that `key` names, or None if there is none or it cannot be read."""
         quantity = QUANTITIES[str(key[-1])]
         grid = self._grid(key, source, quantity, gear.name if gear else "") if source else None
@@ -81,8 +80,8 @@ class Reader:
         lines = np.where(present[:, None], grid.lines[rows], 0)
         extras = {name: np.where(present, x[rows], np.nan) for name, x in grid.extras.items()}
         if source and source.file is not None:
-            self.warnings += doubts.about(grid, values, source, quantity, gear, self.settings)
-        return Aligned(key, quantity, grid, values, lines, extras)
+            self.warnings += table_warnings(grid, values, source, quantity, gear, self.settings)
+        return AlignedTable(key, quantity, grid, values, lines, extras)
 
     def _grid(self, key: Key, source: TableSource, quantity: Quantity, gear: str) -> Grid | None:
         if source.file is None:
@@ -122,7 +121,7 @@ class Reader:
             if getattr(source, hint) is not None:
                 self.warnings += self.config.without_effect((*key, hint), reason, self.faults)
 
-    def fault(self, table: Aligned, line: int | None, problem: str, remedy: str) -> None:
+    def fault(self, table: AlignedTable, line: int | None, problem: str, remedy: str) -> None:
         """Record a fault in a table, or at its key if it is a number in the stock file."""
         if table.grid.years is None and table.grid.ages is None:
             self.faults.add(self.config.fault(table.key, problem, remedy))
@@ -130,7 +129,7 @@ class Reader:
             self.faults.add(table.grid.place.fault(line, problem, remedy))
 
     def refuse(
-        self, table: Aligned, wrong: Mask, rule: str, remedy: str, extra: str | None = None
+        self, table: AlignedTable, wrong: Mask, rule: str, remedy: str, extra: str | None = None
     ) -> None:
         """Record a fault for each cell of the table, or of an extra column, that breaks a rule."""
         values = table.values if extra is None else table.extras[extra][:, None]
@@ -145,7 +144,7 @@ class Reader:
             line = table.lines[row].max() if extra else table.lines[row, column]
             self.fault(table, int(line), f"{stated}, and {rule}.", remedy)
 
-    def check_range(self, table: Aligned, used: Mask | bool = True) -> None:
+    def check_range(self, table: AlignedTable, used: Mask | bool = True) -> None:
         remedy = "Correct it."
         if table.quantity.gaps_allowed:
             remedy += " A missing value is an empty cell, NA or -1."
@@ -156,7 +155,7 @@ class Reader:
         above = used & (table.values > table.quantity.most)
         self.refuse(table, above, "it cannot be above 1", remedy)
 
-    def refuse_gaps(self, table: Aligned, gaps: Mask, remedy: str) -> None:
+    def refuse_gaps(self, table: AlignedTable, gaps: Mask, remedy: str) -> None:
         """Record a fault for each run of years that lack a value."""
         rows = np.flatnonzero(gaps)
         lines = table.lines.max(axis=1)
@@ -169,7 +168,7 @@ class Reader:
             years = format_ranges(self.years[run].tolist())
             self.fault(table, line, f"there is no {table.quantity.label} for {years}.", remedy)
 
-    def series(self, table: Aligned, needed: Mask, remedy: str) -> Floats:
+    def series(self, table: AlignedTable, needed: Mask, remedy: str) -> Floats:
         """A table by year alone, which must have a value in the `needed` years."""
         self.check_range(table)
         self.refuse_gaps(table, needed & np.isnan(table.values[:, 0]), remedy)

@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Check a stock and show what was read, folded or left out."""
     from assess.model.presets import parameters_of
-    from assess.stock.describe import describe_stock
+    from assess.stock.messages import describe_stock
     from assess.stock.read import read_checked
     from assess.stock.settings import parse_assignments
 

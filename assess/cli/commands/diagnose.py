@@ -4,8 +4,7 @@ from typing import Annotated
 import typer
 
 import assess
-from assess.cli.batch_options import Scheduler, Workers
-from assess.cli.options import RunFolder
+from assess.cli.options import RunFolder, Scheduler, Workers
 from assess.cli.terminal import progress_bars, say, show_table, warn
 
 ORDER = 44

@@ -44,7 +44,7 @@ def asap(
 
 
 def _summarise(imported: "Imported") -> None:
-    from assess.stock.describe import describe_stock
+    from assess.stock.messages import describe_stock
 
     for line in describe_stock(imported.stock):
         say(line)

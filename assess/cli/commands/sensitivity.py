@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import assess
-from assess.cli.batch_options import Scheduler, Workers
+from assess.cli.options import Scheduler, Workers
 from assess.cli.terminal import NOT_CONVERGED, complain, progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:

@@ -4,8 +4,7 @@ from typing import Annotated
 import typer
 
 import assess
-from assess.cli.batch_options import Scheduler, Workers
-from assess.cli.options import Assignments
+from assess.cli.options import Assignments, Scheduler, Workers
 from assess.cli.terminal import progress_bar, say, show_table, warn
 from assess.formatting import format_argument
 

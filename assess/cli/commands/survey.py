@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import assess
-from assess.cli.table_options import Decimal, Encoding, Sheet, source_of
+from assess.cli.options import Decimal, Encoding, Sheet, source_of
 from assess.cli.terminal import say, show_table, warn
 
 ORDER = 72

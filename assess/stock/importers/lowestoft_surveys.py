@@ -1,6 +1,7 @@
-"""The Lowestoft survey (tuning) file: for each fleet a name, three lines of header, and rows."""
+"""The Lowestoft survey (tuning) file, and ICA's file of SSB indices, which goes with it."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from assess.files.cells import shown
 from assess.stock.importers.draft import Draft, printable
 from assess.stock.importers.lines import Line, read_lines, to_number
 from assess.stock.importers.lowestoft_tables import check_rows, read_ages, read_years
+from assess.stock.rules import MOST_YEARS
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ def begins_fleet(lines: Sequence[Line]) -> bool:
 
 
 def read_surveys(path: Path, draft: Draft) -> list[Survey]:
+    """Each fleet has a name, three lines of header, and rows."""
     lines = read_lines(path)
     # The count of fleets is often wrong, so fleets are read until only text is left.
     rest = [line for line in lines[2:] if line.words]
@@ -119,3 +122,53 @@ def _cell(row: Line, word: str, draft: Draft) -> float:
         draft.warnings.append(f"{row.place}: {shown(word)} is read as a missing value.")
         return np.nan
     return row.value(word)
+
+
+def is_ssb_file(lines: Sequence[Line]) -> bool:
+    counted = len(lines) > 3 and lines[1].is_numeric and len(lines[1].words) == 3
+    return counted and lines[2].text.strip(" \t'\"").casefold().startswith("year")
+
+
+def read_ssb_indices(path: Path) -> list[Survey]:
+    """After a title come three counts, then the headings, then a row for each year."""
+    lines = read_lines(path)
+    counts, header, rows = lines[1], lines[2], [line for line in lines[3:] if line.words]
+    try:
+        headings = shlex.split(header.text)
+    except ValueError:
+        raise header.unexpected("the headings", "'YEAR' 'VPA' 'EGGS'") from None
+    what = "the number of indices, the number of years and the column of VPA results"
+    indices, length, skipped = counts.leading(3, what, "1 20 2")
+    if indices != len(headings) - 2 or skipped not in range(2, len(headings) + 1):
+        raise counts.unexpected(what, f"{max(len(headings) - 2, 1)} {len(rows)} 2")
+    if length != len(rows) or not rows:
+        problem = f"there are {len(rows)} rows, and this line says {length:g}."
+        raise counts.refusal(problem, "Correct its second number, or the rows.")
+    values = _ssb_rows(rows, len(headings))
+    years = range(int(values[0, 0]), int(values[-1, 0]) + 1)
+    filled = np.full((len(years), len(headings)), np.nan)
+    filled[values[:, 0].astype(int) - years[0]] = np.where(values >= 0, values, np.nan)
+    origins = [rows[row] for row in np.searchsorted(values[:, 0], years)]
+    return [
+        Survey(printable(name) or "SSB", header, years, None, None, filled[:, [column]], origins)
+        for column, name in enumerate(headings)
+        if column not in (0, skipped - 1)
+    ]
+
+
+def _ssb_rows(rows: Sequence[Line], width: int) -> np.ndarray:
+    faults = Faults()
+    values: list[list[float]] = []
+    for row in rows:
+        with faults.gathering():
+            numbers = [row.value(word) for word in row.words]
+            if len(numbers) != width:
+                problem = f"the row has {len(numbers)} values, not {width}."
+                raise row.refusal(problem, "Give one for each heading, with -1 if it is missing.")
+            later = not values or values[-1][0] < numbers[0] < values[0][0] + MOST_YEARS
+            if not (later and numbers[0] in range(10_000)):
+                problem = f"the year {numbers[0]:g} is out of place."
+                raise row.refusal(problem, "Begin each row with its year, in order.")
+            values.append(numbers)
+    faults.raise_any()
+    return np.array(values)

@@ -18,8 +18,9 @@ from assess.files.trimming import (
     lacks_first_heading,
     set_text_aside,
 )
-from assess.stock import exports
-from assess.stock.labels import (
+from assess.stock.quantities import Quantity
+from assess.stock.tables import exports
+from assess.stock.tables.labels import (
     AGE,
     CORNER,
     PLUS_GROUP,
@@ -29,8 +30,7 @@ from assess.stock.labels import (
     parse_age,
     parse_year,
 )
-from assess.stock.quantities import Quantity
-from assess.stock.unit_words import UNIT_COLUMNS, units_in
+from assess.stock.tables.unit_words import UNIT_COLUMNS, units_in
 
 MOST_ROWS = 50_000
 _PROSE = {"at", "by", "of", "per", "and", "for", "the"}

@@ -7,7 +7,7 @@ from assess.files.source import TableSource
 from assess.files.table import Table
 from assess.formatting import format_list
 from assess.stock.quantities import QUANTITIES, Quantity
-from assess.stock.unit_words import UNIT_COLUMNS, units_in
+from assess.stock.tables.unit_words import UNIT_COLUMNS, units_in
 
 # Headings of columns that say which series a row belongs to, or when it was taken.
 SERIES = re.compile(
@@ -78,7 +78,7 @@ def is_fleet_number(table: Table, column: int) -> bool:
     return sum([*signs, len(set(table.cells(column))) == 1]) > 1
 
 
-class Chooser:
+class ColumnChooser:
     """Finds the column of values. `passed_over` are then the others that could have been meant."""
 
     def __init__(self, table: Table, hints: TableSource, quantity: Quantity, gear: str) -> None:

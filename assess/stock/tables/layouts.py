@@ -12,19 +12,19 @@ from assess.files.source import TableSource
 from assess.files.table import Place, Table
 from assess.files.trimming import label_of, unmarked_heading
 from assess.formatting import format_list
-from assess.stock.headings import (
+from assess.stock.quantities import Quantity
+from assess.stock.tables.headings import (
     PERIOD,
     SAMPLES,
     SERIES,
     TOTAL,
-    Chooser,
+    ColumnChooser,
     is_auxiliary,
     is_fleet_number,
 )
-from assess.stock.labels import AGE, CORNER, YEAR, parse_age, parse_year
-from assess.stock.quantities import Quantity
-from assess.stock.unit_words import Unit
-from assess.stock.units import Converter
+from assess.stock.tables.labels import AGE, CORNER, YEAR, parse_age, parse_year
+from assess.stock.tables.unit_words import Unit
+from assess.stock.tables.units import UnitConverter
 
 MOST_CELLS = 200_000
 _BESIDE_AGES = re.compile(f"{TOTAL.pattern}|{SAMPLES.pattern}")
@@ -77,8 +77,8 @@ class Parser:
             if column not in (*taken, *numbering) and (heading or self.has_numbers(column))
         ]
         self.plus_ages: set[int] = set()
-        self.chooser = Chooser(table, hints, quantity, gear)
-        self.converter = Converter(table, hints, quantity)
+        self.chooser = ColumnChooser(table, hints, quantity, gear)
+        self.converter = UnitConverter(table, hints, quantity)
         table.gaps_allowed = quantity.gaps_allowed
 
     def grid(self) -> Grid:

@@ -11,9 +11,8 @@ from assess.files.cells import is_missing, shown
 from assess.files.source import TableSource
 from assess.files.table import Table
 from assess.files.trimming import label_of
-from assess.stock.measures import MEASURES, Measure, UnitError, factor_of, hinted_factor
-from assess.stock.quantities import Quantity
-from assess.stock.unit_words import (
+from assess.stock.quantities import MEASURES, Measure, Quantity, UnitError, factor_of, hinted_factor
+from assess.stock.tables.unit_words import (
     UNIT_COLUMNS,
     Unit,
     units_in,
@@ -42,7 +41,7 @@ _PERHAPS_NO_UNIT = {
 
 
 @dataclass(eq=False)
-class Converter:
+class UnitConverter:
     """Brings a table's values to the standard unit. `found` is then the unit that they were in."""
 
     table: Table
