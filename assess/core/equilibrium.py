@@ -7,12 +7,14 @@ from assess.core.lazy_jax import jnp
 from assess.core.step import Removals, step
 
 
-def numbers_per_recruit(removals: Removals, fishing: ByFleetAge, natural: ByAge) -> ByAge:
+def numbers_per_recruit(
+    removals: Removals, fishing: ByFleetAge, natural: ByAge, plus_group: bool = True
+) -> ByAge:
     """Equilibrium numbers at the start of the year, for one recruit a year.
 
-    The last class is a plus group: it holds 1 / (1 - survival) times the fish that enter it.
+    A plus group holds 1 / (1 - survival) times the fish that enter it.
     """
     ages = natural.size
     survival = step(removals, jnp.ones(ages), fishing, natural).survivors
     reaching = jnp.exp(np.tri(ages, k=-1) @ jnp.log(survival))
-    return reaching / jnp.where(np.arange(ages) == ages - 1, 1 - survival, 1.0)
+    return reaching / jnp.where(plus_group & (np.arange(ages) == ages - 1), 1 - survival, 1.0)

@@ -14,7 +14,8 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scipy.stats import linregress
 
-from assess.simulation.management.model import Model, extend, survivorship
+from assess.core.equilibrium import numbers_per_recruit
+from assess.simulation.management.model import Model, extend
 from assess.simulation.management.settings import ManagementSettings
 
 HERE = Path(__file__).parent
@@ -51,7 +52,8 @@ def starting_numbers(values):
     ages = np.arange(4, 21)
     selectivity = extend(CONFIG["fleet"]["selectivity"], ages.size)
     fishing = CONFIG["fleet"]["catchability"] * AVERAGE_EFFORT * selectivity
-    alive = survivorship(np.where(ages <= 8, 0.20, 0.18) + fishing, plus_group=False)
+    natural = np.where(ages <= 8, 0.20, 0.18)
+    alive = np.asarray(numbers_per_recruit("baranov", fishing[None, :], natural, plus_group=False))
     return values["start"] * values["recruits"] * alive
 
 

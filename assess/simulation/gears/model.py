@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from assess.arrays import ByAge, ByFleet, ByFleetAge, ByYearAge, ByYearFleetAge, Scalar
+from assess.core.roots import falling_root
 from assess.core.step import grow_older, pulse
 
 _TRIAL_CATCHES = 257
-_HALVINGS = 40
 
 
 class Population(NamedTuple):
@@ -91,14 +91,12 @@ def largest_catches(
             history = project(population, plan, catch * share, years, plus_group)
             return (history.numbers @ population.weight).min() >= floor
 
-        def halve(_: int, ends: Array) -> Array:
-            middle = ends.mean()
-            return jnp.where(holds(middle), ends.at[0].set(middle), ends.at[1].set(middle))
-
         # Biomass can rise again at high catches, as natural mortality eases, so bracket first.
         held = jax.vmap(holds)(trials)
         first = jnp.argmin(held)
-        ends = jax.lax.fori_loop(0, _HALVINGS, halve, trials[jnp.array([first - 1, first])])
-        return jnp.select([held.all(), ~held[0]], [jnp.inf, jnp.nan], ends[0])
+        root = falling_root(
+            lambda c: jnp.where(holds(c), 1.0, -1.0), trials[first - 1], trials[first]
+        )
+        return jnp.select([held.all(), ~held[0]], [jnp.inf, jnp.nan], root)
 
     return jax.vmap(search)(shares, floors)

@@ -7,14 +7,15 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from assess.core.equilibrium import numbers_per_recruit
 from assess.core.growth import gompertz
-from assess.core.step import baranov
 from assess.simulation.management.settings import WEEKS, ManagementSettings, Recruitment, Stock
 from assess.simulation.management.year import Biology, Conditions, Form, Population, Year, advance
 from assess.simulation.rules.interface import Values
 
 # A stock that starts in equilibrium is fished at a constant effort for this long.
 SETTLING_YEARS = 300
+_numbers_per_recruit = jax.jit(numbers_per_recruit, static_argnums=(0, 3))
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ class Model:
         group_rates = np.array(
             [m.rate * ((ages >= m.ages[0]) & (ages <= m.ages[1])) for m in stock.mortality]
         )
-        unfished = recruitment.recruits * survivorship(group_rates.sum(axis=0), stock.plus_group)
+        no_fishing, natural = np.zeros((1, ages.size)), group_rates.sum(axis=0)
+        alive = _numbers_per_recruit("baranov", no_fishing, natural, stock.plus_group)
+        unfished = recruitment.recruits * np.asarray(alive)
         mature = 1.0 * (ages >= recruitment.spawning_age)
         spawning = mature * (weights[0] if form.spawners_by_weight else 1.0)
         biology = Biology(
@@ -135,16 +138,6 @@ class Model:
 def extend(values: tuple[float, ...], size: int) -> Values:
     """`size` values, the last one given standing for all that follow."""
     return np.array(values, dtype=float)[np.minimum(np.arange(size), len(values) - 1)]
-
-
-def survivorship(total: Values, plus_group: bool) -> Values:
-    """Numbers at age for each recruit, under a constant total mortality at age."""
-    outcome = jax.jit(baranov)(np.ones(total.size), np.zeros((1, total.size)), total)
-    survival = np.asarray(outcome.survivors)
-    alive = np.cumprod(np.append(1.0, survival[:-1]))
-    if plus_group:
-        alive[-1] /= 1 - survival[-1]
-    return alive
 
 
 def _weights_by_week(stock: Stock) -> Values:

@@ -11,7 +11,8 @@ import pandas as pd
 from jax import Array
 from pydantic import AfterValidator, Field, StrictInt
 
-from assess.core.step import baranov, grow_older
+from assess.core.equilibrium import numbers_per_recruit
+from assess.core.step import baranov
 from assess.simulation.rules.interface import Memory, Record, Values
 from assess.simulation.rules.steps import TargetRule
 from assess.stock.schema import Positive
@@ -66,13 +67,9 @@ def _catch_per_recruit(rates: Array, natural: float, classes: int, plus_group: b
     """The numbers caught at each age from one fish at the age of entry, for each F."""
 
     def at_rate(rate: Array) -> Array:
-        per_fish = baranov(
-            jnp.ones(classes), jnp.full((1, classes), rate), jnp.full(classes, natural)
-        )
-        survival = per_fish.survivors
-        alive = jnp.cumprod(grow_older(survival, 1.0, plus_group=False))
-        if plus_group:
-            alive = alive.at[-1].divide(1 - survival[-1])
-        return alive * per_fish.catch[0]
+        fishing, by_age = jnp.full((1, classes), rate), jnp.full(classes, natural)
+        # Survivorship is summed in logs, so survival must not round to 0.
+        alive = numbers_per_recruit("baranov", jnp.minimum(fishing, 500.0), by_age, plus_group)
+        return baranov(alive, fishing, by_age).catch[0]
 
     return jax.vmap(at_rate)(rates)
