@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from typing import TypeVar
 
-from assess.batch.backlog import Backlog
+from assess.batch.backlog import TaskQueue
 from assess.batch.cluster import run_on_cluster
 from assess.batch.journal import Journal, key_of
 from assess.batch.local import run_locally
@@ -38,16 +38,16 @@ def run_batch(
     if workers is not None and workers < 1:
         raise InputError(Fault(f"workers = {workers} cannot be used.", "Give 1 or more."))
     results = journal.read(work, len(tasks)) if journal else {}
-    backlog = Backlog(tasks, (number for number in range(len(tasks)) if number not in results))
+    queue = TaskQueue(tasks, (number for number in range(len(tasks)) if number not in results))
     if progress:
         progress(len(results), len(tasks))
-    if backlog:
+    if queue:
         with ExitStack() as stack:
             note = stack.enter_context(journal.appending(work, len(tasks))) if journal else None
             if scheduler:
-                chunks = run_on_cluster(work, shared, backlog, scheduler)
+                chunks = run_on_cluster(work, shared, queue, scheduler)
             else:
-                chunks = run_locally(work, shared, backlog, workers)
+                chunks = run_locally(work, shared, queue, workers)
             for numbers, finished in stack.enter_context(closing(chunks)):
                 if note:
                     note(numbers, finished.results)

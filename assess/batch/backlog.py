@@ -10,7 +10,7 @@ from typing import Any
 CHUNK_SECONDS = 0.25
 
 
-class Backlog:
+class TaskQueue:
     """Deals in the tasks' numbers. Threads may share it."""
 
     def __init__(self, tasks: Sequence[Any], numbers: Iterable[int]) -> None:

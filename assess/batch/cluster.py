@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any
 
 import assess
-from assess.batch.backlog import Backlog
-from assess.batch.outcome import Failure, Finished, Work, run_parcel
+from assess.batch.backlog import TaskQueue
+from assess.batch.outcome import Failure, Finished, Work, run_payload
 from assess.errors import Fault, InputError
 
 if TYPE_CHECKING:
@@ -23,12 +23,12 @@ _log = logging.getLogger(__name__)
 
 
 def run_on_cluster(
-    work: Work, shared: Any, backlog: Backlog, address: str
+    work: Work, shared: Any, queue: TaskQueue, address: str
 ) -> Generator[tuple[list[int], Finished], None, None]:
     """Yield chunks as they finish."""
     with _connect(address) as client:
         try:
-            yield from _deal(client, pickle.dumps((work, shared)), backlog)
+            yield from _distribute(client, pickle.dumps((work, shared)), queue)
         except Exception as error:
             if isinstance(error, OSError | CancelledError) or client.status != "running":
                 problem, remedy = "the connection to the scheduler was lost.", _RESUME
@@ -55,27 +55,27 @@ def _connect(address: str) -> "Client":
         raise InputError(Fault(problem, remedy, address)) from None
 
 
-def _deal(
-    client: "Client", parcel: bytes, backlog: Backlog
+def _distribute(
+    client: "Client", payload: bytes, queue: TaskQueue
 ) -> Generator[tuple[list[int], Finished], None, None]:
     from distributed import KilledWorker, wait
 
     # A task's result, unlike scattered data, is made again if the workers that hold it die.
-    held = client.submit(bytes, parcel, pure=False)
+    held = client.submit(bytes, payload, pure=False)
     running: dict[Future, list[int]] = {}
 
     def send(numbers: list[int]) -> None:
-        arguments = (assess.__version__, held, pickle.dumps(backlog.tasks(numbers)))
+        arguments = (assess.__version__, held, pickle.dumps(queue.tasks(numbers)))
         running[client.submit(_run_there, *arguments, pure=False)] = numbers
 
     threads, counted = sum(client.nthreads().values()), time.monotonic()
     if not threads:
         _log.warning("The scheduler has no workers yet. Waiting for `dask worker` to join it.")
-    while backlog or running:
+    while queue or running:
         if time.monotonic() - counted > _RECOUNT_SECONDS:
             threads, counted = sum(client.nthreads().values()), time.monotonic()
-        places = 2 * max(threads, 1)
-        while len(running) < places and (numbers := backlog.take(places)):
+        slots = 2 * max(threads, 1)
+        while len(running) < slots and (numbers := queue.take(slots)):
             send(numbers)
         try:
             with client.as_current():
@@ -93,13 +93,13 @@ def _deal(
                     for number in numbers:
                         send([number])
             else:
-                backlog.timed(numbers, finished.seconds)
+                queue.timed(numbers, finished.seconds)
                 yield numbers, finished
 
 
-def _run_there(version: str, parcel: bytes, pickled_tasks: bytes) -> Finished:
+def _run_there(version: str, payload: bytes, pickled_tasks: bytes) -> Finished:
     """Tasks travel pickled, or Dask would search them for keys and rebuild their containers."""
     if version != assess.__version__:
         raise RuntimeError(f"a worker has assess {assess.__version__}")
     tasks: Sequence[Any] = pickle.loads(pickled_tasks)
-    return run_parcel(parcel, tasks)
+    return run_payload(payload, tasks)

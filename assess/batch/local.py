@@ -14,12 +14,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from assess.batch.backlog import Backlog
-from assess.batch.outcome import Finished, Work, run_chunk, run_parcel
+from assess.batch.backlog import TaskQueue
+from assess.batch.outcome import Finished, Work, run_chunk, run_payload
 
 # A worker takes about two seconds to import JAX and load the compiled programs.
 WORTHWHILE_SECONDS = 3.0
-_MOST_CREWS = 3
+_MOST_POOLS = 3
 # Workers whose command was killed leave after this many idle seconds.
 _IDLE_SECONDS = 20
 _ONE_THREAD = {
@@ -31,33 +31,33 @@ _log = logging.getLogger(__name__)
 
 
 def run_locally(
-    work: Work, shared: Any, backlog: Backlog, workers: int | None
+    work: Work, shared: Any, queue: TaskQueue, workers: int | None
 ) -> Generator[tuple[list[int], Finished], None, None]:
     """Yield chunks as they finish. A number of workers that was asked for is always started."""
     returns: SimpleQueue[tuple[list[int], Finished | None]] = SimpleQueue()
-    crews: list[_Crew] = []
-    left = total = len(backlog)
+    pools: list[_WorkerPool] = []
+    left = total = len(queue)
     try:
         # Threads only slow matrices this small, and could change how their sums are rounded.
         with threadpool_limits(1):
             while left:
                 finished: Finished | None
-                if returns.empty() and (numbers := backlog.take()):
-                    finished = run_chunk(work, shared, backlog.tasks(numbers))
+                if returns.empty() and (numbers := queue.take()):
+                    finished = run_chunk(work, shared, queue.tasks(numbers))
                 else:
                     numbers, finished = _wait_for(returns)
                 if finished is None:
-                    backlog.put_back(numbers)
+                    queue.put_back(numbers)
                     continue
                 left -= len(numbers)
-                backlog.timed(numbers, finished.seconds)
+                queue.timed(numbers, finished.seconds)
                 yield numbers, finished
-                vacancy = len(crews) < _MOST_CREWS and all(crew.lost for crew in crews)
-                if vacancy and (size := _crew_size(backlog, workers, total - left)):
-                    crews.append(_Crew(size, pickle.dumps((work, shared)), backlog, returns))
+                vacancy = len(pools) < _MOST_POOLS and all(pool.lost for pool in pools)
+                if vacancy and (size := _pool_size(queue, workers, total - left)):
+                    pools.append(_WorkerPool(size, pickle.dumps((work, shared)), queue, returns))
     finally:
-        for crew in crews:
-            crew.dismiss()
+        for pool in pools:
+            pool.shut_down()
 
 
 def _wait_for(
@@ -69,57 +69,57 @@ def _wait_for(
             return returns.get(timeout=0.5)
 
 
-def _crew_size(backlog: Backlog, workers: int | None, done: int) -> int:
+def _pool_size(queue: TaskQueue, workers: int | None, done: int) -> int:
     """How many processes to add to this one."""
     if workers is None:
         # The first task loads or compiles programs, so it says little unless it was very long.
-        pace = backlog.pace if done > 1 or backlog.pace > 10 * WORTHWHILE_SECONDS else 0.0
-        seconds = pace * len(backlog)
+        pace = queue.pace if done > 1 or queue.pace > 10 * WORTHWHILE_SECONDS else 0.0
+        seconds = pace * len(queue)
         if seconds < WORTHWHILE_SECONDS:
             return 0
         from loky import cpu_count
 
         workers = min(cpu_count(), 1 + int(2 * seconds / WORTHWHILE_SECONDS))
-    return max(min(workers, len(backlog)) - 1, 0)
+    return max(min(workers, len(queue)) - 1, 0)
 
 
-class _Crew:
+class _WorkerPool:
     """Worker processes, each fed by a thread. A chunk that is lost comes back with no results."""
 
     def __init__(
         self,
         size: int,
-        parcel: bytes,
-        backlog: Backlog,
+        payload: bytes,
+        queue: TaskQueue,
         returns: "SimpleQueue[tuple[list[int], Finished | None]]",
     ) -> None:
         # Unlike multiprocessing, loky neither forks JAX's threads nor runs the user's script again.
         from loky import ProcessPoolExecutor
 
         self.lost = False
-        self._size, self._parcel, self._backlog, self._returns = size, parcel, backlog, returns
-        self._pool = None
+        self._size, self._payload, self._queue, self._returns = size, payload, queue, returns
+        self._executor = None
         try:
-            self._pool = ProcessPoolExecutor(size, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+            self._executor = ProcessPoolExecutor(size, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
         except (OSError, NotImplementedError) as error:
             _log.warning("Worker processes cannot start (%s), so one core is used.", error)
             return
         for _ in range(size):
             threading.Thread(target=self._feed, daemon=True).start()
 
-    def dismiss(self) -> None:
+    def shut_down(self) -> None:
         self.lost = True
-        if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
 
     def _feed(self) -> None:
-        assert self._pool is not None
+        assert self._executor is not None
         numbers: list[int] = []
         try:
-            self._pool.submit(run_parcel, self._parcel, []).result()
-            while numbers := self._backlog.take(self._size + 1):
-                tasks = self._backlog.tasks(numbers)
-                finished = self._pool.submit(run_parcel, self._parcel, tasks).result()
+            self._executor.submit(run_payload, self._payload, []).result()
+            while numbers := self._queue.take(self._size + 1):
+                tasks = self._queue.tasks(numbers)
+                finished = self._executor.submit(run_payload, self._payload, tasks).result()
                 self._returns.put((numbers, finished))
         except Exception as error:
             if not self.lost:

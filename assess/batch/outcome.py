@@ -32,14 +32,14 @@ def run_chunk(work: Work, shared: Any, tasks: Sequence[Any]) -> Finished:
     return Finished(results, time.perf_counter() - started)
 
 
-def run_parcel(parcel: bytes, tasks: Sequence[Any]) -> Finished:
-    """Run a chunk in another process. The parcel is the pickled work and what its tasks share."""
-    return run_chunk(*_unpack(parcel), tasks)
+def run_payload(payload: bytes, tasks: Sequence[Any]) -> Finished:
+    """Run a chunk in another process. The payload is the pickled work and what its tasks share."""
+    return run_chunk(*_unpack(payload), tasks)
 
 
 @lru_cache(maxsize=1)
-def _unpack(parcel: bytes) -> tuple[Work, Any]:
-    return pickle.loads(parcel)
+def _unpack(payload: bytes) -> tuple[Work, Any]:
+    return pickle.loads(payload)
 
 
 def _attempt(work: Work, shared: Any, task: Any) -> Any:

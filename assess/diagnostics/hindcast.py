@@ -27,11 +27,11 @@ def hindcast(
 ) -> Diagnostic:
     problem, stock = solution.problem, solution.problem.stock
     indices = {
-        place: observation
-        for place, observation in enumerate(problem.observations)
+        number: observation
+        for number, observation in enumerate(problem.observations)
         if observation.quantity == "index" and np.isfinite(observation.values).any()
     }
-    targets = {place: _last_rows(observation, years) for place, observation in indices.items()}
+    targets = {number: _last_rows(observation, years) for number, observation in indices.items()}
     rows_to_predict = sorted(set().union(*targets.values()))
     rows, warnings = [], []
     for done, row in enumerate(rows_to_predict, start=1):
@@ -39,8 +39,8 @@ def hindcast(
         if isinstance(predictions, str):
             warnings.append(f"The hindcast of {stock.years[row]} is left out. {predictions}")
         else:
-            for place in (place for place in indices if row in targets[place]):
-                rows += _compare(problem, indices[place], row, predictions[place])
+            for number in (number for number in indices if row in targets[number]):
+                rows += _compare(problem, indices[number], row, predictions[number])
         if progress:
             progress(done, len(rows_to_predict))
     table = pd.DataFrame(rows, columns=_COLUMNS).astype({"age": "Int64"})
@@ -102,8 +102,8 @@ def _without_idle_parameters(problem: Problem, base: Solution) -> Problem:
     """Fix what only the hidden year bears on, such as the q of a survey that began in it."""
     start = solve(problem, base, optimizer="none")
     free = np.flatnonzero(problem.free[: len(problem.parameters)])
-    for place, position in enumerate(free.tolist()):
-        if np.abs(start.optimum.hessian[place]).max() < 1e-9:
+    for column, position in enumerate(free.tolist()):
+        if np.abs(start.optimum.hessian[column]).max() < 1e-9:
             problem = problem.fixing(problem.parameters[position].name, start.values[position])
     return problem
 

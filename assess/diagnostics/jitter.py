@@ -21,7 +21,7 @@ OUTCOMES = ("better", "same", "worse", FAILED)
 _STREAM = 1
 
 
-class _Scatter(NamedTuple):
+class _Jitter(NamedTuple):
     problem: Problem
     centre: Floats
     sd: float
@@ -33,8 +33,8 @@ def jitter(
 ) -> Diagnostic:
     """`batch` is `run_batch`, with the choice of where to run already made."""
     problem = solution.problem
-    results = batch(_fit_start, _Scatter(problem, starting_point(problem), sd, seed), range(starts))
-    free = [place for place, parameter in enumerate(problem.parameters) if not parameter.fixed]
+    results = batch(_fit_start, _Jitter(problem, starting_point(problem), sd, seed), range(starts))
+    free = [column for column, parameter in enumerate(problem.parameters) if not parameter.fixed]
     rows = []
     # Any likelihood that can be computed is better than one that cannot.
     level = solution.nll if np.isfinite(solution.nll) else np.inf
@@ -46,7 +46,7 @@ def jitter(
         outcome, change = _outcome(status, nll - level), nll - solution.nll
         rows.append((number, outcome, status, nll, change, ssb, *values[free], message))
     columns = ["start", "outcome", "status", "nll", "delta_nll", "last_ssb"]
-    names = [problem.parameters[place].name for place in free]
+    names = [problem.parameters[column].name for column in free]
     table = pd.DataFrame(rows, columns=[*columns, *names, "message"])
     counts = {outcome: int((table["outcome"] == outcome).sum()) for outcome in OUTCOMES}
     finding = (
@@ -65,12 +65,12 @@ def jitter(
     return Diagnostic(finding, _optima(table), table, warnings, details)
 
 
-def _fit_start(scatter: _Scatter, number: int) -> tuple[str, float, float, Floats, str]:
-    problem, random = scatter.problem, np.random.default_rng([scatter.seed, _STREAM, number])
+def _fit_start(shared: _Jitter, number: int) -> tuple[str, float, float, Floats, str]:
+    problem, random = shared.problem, np.random.default_rng([shared.seed, _STREAM, number])
     moved = problem.free.copy()
     if problem.method == "laplace":
         moved[len(problem.parameters) :] = False
-    start = scatter.centre + scatter.sd * moved * random.standard_normal(moved.size)
+    start = shared.centre + shared.sd * moved * random.standard_normal(moved.size)
     solution = solve(problem, start, second_try=False)
     last_ssb = float(solution.evaluation.history.ssb[problem.stock.years.size - 1])
     return status_of(solution), solution.nll, last_ssb, solution.values, advice_of(solution)

@@ -34,7 +34,7 @@ class _Truth(NamedTuple):
     seed: int
 
 
-class _Outcome(NamedTuple):
+class _Replicate(NamedTuple):
     status: str
     draws: int = 0  # of the states, until the stock could supply the catch
     numbers: Floats | None = None  # rows of truths, estimates and standard errors
@@ -53,7 +53,7 @@ def self_test(
     scalars = tuple(name for name in problem.scalar_names if solution.scalar(name).se > 0)
     truth = _Truth(problem, solution.point, scalars, new_states, seed)
     results = [
-        _Outcome(FAILED, message=result.message) if isinstance(result, Failure) else result
+        _Replicate(FAILED, message=result.message) if isinstance(result, Failure) else result
         for result in batch(_refit_replicate, truth, range(replicates))
     ]
     counts = Counter(result.status for result in results)
@@ -100,7 +100,7 @@ def self_test(
         "redrawn": redrawn,
         "failures": [{"replicate": n, "message": text} for n, text in failures.items()],
     }
-    doubts = _doubts(last.iloc[0], usable, len(scalars) + years.size - 1)
+    doubts = _warnings(last.iloc[0], usable, len(scalars) + years.size - 1)
     if len(failures) > _MANY * replicates:
         doubts.append(
             f"{len(failures)} of {replicates} self-test replicates failed, so its bias and "
@@ -137,12 +137,12 @@ def performance(replicates: Floats, scalars: int) -> dict[str, Floats]:
         }
 
 
-def _refit_replicate(truth: _Truth, number: int) -> _Outcome:
+def _refit_replicate(truth: _Truth, number: int) -> _Replicate:
     random = np.random.default_rng([truth.seed, _STREAM, number])
     drawn = replicate(truth.problem, truth.point, random, truth.new_states)
     solution = solve(drawn.problem, drawn.point, second_try=False)
     if (status := status_of(solution)) == FAILED:
-        return _Outcome(status, drawn.draws, message=advice_of(solution))
+        return _Replicate(status, drawn.draws, message=advice_of(solution))
     problem, quantities = truth.problem, np.asarray(drawn.truth.quantities)
     years = problem.stock.years
     true = [quantities[problem.position_of(name)] for name in truth.scalars]
@@ -150,15 +150,17 @@ def _refit_replicate(truth: _Truth, number: int) -> _Outcome:
         true.append(quantities[problem.position_of(name, int(years[0])) :][: years.size])
     estimates = [*map(solution.scalar, truth.scalars), *map(solution.series, TESTED_SERIES)]
     rows = (true, *zip(*estimates, strict=True))
-    return _Outcome(status, drawn.draws, np.array([np.concatenate(row, axis=None) for row in rows]))
+    return _Replicate(
+        status, drawn.draws, np.array([np.concatenate(row, axis=None) for row in rows])
+    )
 
 
-def _doubts(ssb: pd.Series, usable: Floats, place: int) -> list[str]:
+def _warnings(ssb: pd.Series, usable: Floats, column: int) -> list[str]:
     """Of the last year's spawning biomass, on which advice rests."""
     count, doubts = len(usable), []
     if not count:
         return []
-    above = int((usable[:, 1, place] > usable[:, 0, place]).sum())
+    above = int((usable[:, 1, column] > usable[:, 0, column]).sum())
     if abs(ssb["bias"]) > _LARGE_BIAS and 2 * bdtr(min(above, count - above), count, 0.5) < _CHANCE:
         doubts.append(
             f"In the self-test, the last year's spawning biomass is biased by {ssb['bias']:+.0%}, "

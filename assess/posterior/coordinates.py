@@ -10,7 +10,7 @@ from assess.posterior.density import Coordinates
 
 # On the logit scale a uniform prior is close to a normal with this SD, which the mode ignores.
 _UNIFORM_SD = 1.8
-_NUDGE = 0.02
+_DIFFERENCE_STEP = 0.02
 # By role. An SD that multiplies standard normal states makes no funnel.
 _POWERS = {"variance": 1, "sd": 2}
 
@@ -58,23 +58,26 @@ def _funnels(
     objective, used = LaplaceObjective(problem, centre), problem.free_states
     whiten = np.linalg.inv(axes[used])
 
-    def covariance(position: int, nudge: float) -> Floats:
-        point = centre + nudge * (np.arange(centre.size) == position)
+    def covariance(position: int, step: float) -> Floats:
+        point = centre + step * (np.arange(centre.size) == position)
         if (mode := objective.mode(point[objective.free])) is None:
             return np.eye(len(whiten))
         spread = whiten @ mode.factor.inverse_root()
         return spread @ spread.T
 
     changes = {
-        position: (covariance(position, _NUDGE) - covariance(position, -_NUDGE)) / (2 * _NUDGE)
+        position: (covariance(position, _DIFFERENCE_STEP) - covariance(position, -_DIFFERENCE_STEP))
+        / (2 * _DIFFERENCE_STEP)
         for position in np.flatnonzero(power).tolist()
     }
     shares = np.zeros((len(whiten), power.size))
     if not changes:
         return axes, shares
     worst = max(changes, key=lambda position: errors[position] * np.linalg.norm(changes[position]))
-    turn = np.linalg.eigh(changes[worst])[1]
+    rotation = np.linalg.eigh(changes[worst])[1]
     for position, change in changes.items():
-        shares[:, position] = np.maximum((turn * (change @ turn)).sum(axis=0) / power[position], 0)
+        shares[:, position] = np.maximum(
+            (rotation * (change @ rotation)).sum(axis=0) / power[position], 0
+        )
     # Shares that sum to less than 1 keep the precision positive.
-    return axes @ turn, shares / np.maximum(shares.sum(axis=1, keepdims=True) / 0.999, 1)
+    return axes @ rotation, shares / np.maximum(shares.sum(axis=1, keepdims=True) / 0.999, 1)

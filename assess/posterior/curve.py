@@ -1,4 +1,4 @@
-"""What a profile's curve says: a density, its points, an interval, and any doubts."""
+"""What a profile's curve says: a density, its points, an interval, and any warnings."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _NOTICEABLE = -math.log(0.01)
 # A dip this far below the ridge that parts it from the lowest point is a mode, not rounding.
 _DIP = 0.02
 _POINTS_BETWEEN_ROWS = 16
-_LARGEST_BOW = 0.05
+_LARGEST_DEPARTURE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,18 +64,18 @@ class Curve:
         return ends[0], ends[1]
 
     @property
-    def doubts(self) -> list[str]:
-        doubts = [doubt for side in (0, -1) if (doubt := self._doubt_about_end(side))]
+    def warnings(self) -> list[str]:
+        warnings = [warning for side in (0, -1) if (warning := self._warning_about_end(side))]
         if modes := self._other_modes():
             places = format_list(
                 f"{format_number(self.values[row])} ({self.rise[row]:.2f} above the best)"
                 for row in modes
             )
-            doubts.append(
+            warnings.append(
                 f"The profile of {self.quantity.name} has a second mode, at {places}. One estimate "
                 "and its standard error do not describe it, and the interval may span a gap."
             )
-        return doubts
+        return warnings
 
     def _height(self, values: Floats, rise: Floats) -> Floats:
         return np.exp(-rise) / (values if self.quantity.flat_on == "log" else 1.0)
@@ -89,8 +89,8 @@ class Curve:
         between = np.linspace(0, rows[-1], rows[-1] * _POINTS_BETWEEN_ROWS + 1)
         values = np.interp(between, rows, self.values)
         line = np.interp(between, rows, self.rise)
-        bow = CubicSpline(self.values, self.rise)(values) - line
-        return values, line + np.clip(bow, -_LARGEST_BOW, _LARGEST_BOW)
+        departure = CubicSpline(self.values, self.rise)(values) - line
+        return values, line + np.clip(departure, -_LARGEST_DEPARTURE, _LARGEST_DEPARTURE)
 
     def _limit(self, side: int) -> float:
         return (self.quantity.scale.lower, self.quantity.scale.upper)[side]
@@ -105,7 +105,7 @@ class Curve:
         reach = max(abs(self.values[side]), 0 if self.quantity.flat_on == "log" else abs(self.best))
         return float(self.density[side] * reach) if self._is_open(side) else 0.0
 
-    def _doubt_about_end(self, side: int) -> str | None:
+    def _warning_about_end(self, side: int) -> str | None:
         name, rise, end = self.quantity.name, self.rise[side], format_number(self.values[side])
         which, beyond = (("lower", "below"), ("upper", "above"))[side]
         if self.endings[side] == "failed":

@@ -26,7 +26,7 @@ _BATCH = 100
 
 
 @Program
-def _implied(model: Model | None, inputs: Inputs, points: Array) -> dict[str, Array]:
+def _derived(model: Model | None, inputs: Inputs, points: Array) -> dict[str, Array]:
     def of(point: Array) -> dict[str, Array]:
         if model is None:
             return {"quantities": constrain(point, inputs.constraints)}
@@ -46,8 +46,8 @@ def groups_of(
     problem: Problem, model: Model | None, points: Floats, statistics: Mapping[str, Any]
 ) -> dict[str, xr.Dataset]:
     """The groups of the file. Without a model there are only the parameters."""
-    implied, stock = _at_each(problem, model, points), problem.stock
-    quantities, count = implied["quantities"], len(problem.parameters)
+    derived, stock = _at_each(problem, model, points), problem.stock
+    quantities, count = derived["quantities"], len(problem.parameters)
     chain_and_draw = {name: np.arange(n) for name, n in zip(_SAMPLE, points.shape, strict=False)}
     posterior = xr.Dataset(coords=chain_and_draw)
     groups = {"posterior": posterior}
@@ -76,11 +76,11 @@ def groups_of(
                 add(name, LABELS[name], quantities[..., first : first + years])
         at_age = {"numbers_at_age": "Numbers (thousands)", "f_at_age": LABELS["F"]}
         for name, meaning in at_age.items():
-            add(name, meaning, implied[name][:, :, :years].astype(np.float32))
+            add(name, meaning, derived[name][:, :, :years].astype(np.float32))
         labels = {name: ("state", label) for name, label in state_labels(problem).items()}
         states = (*_SAMPLE, "state"), points[..., count:][..., problem.free_states]
         groups["states"] = xr.Dataset({"value": states}, coords=chain_and_draw | labels)
-        stats["overfished"] = (_SAMPLE, implied["overfished"])
+        stats["overfished"] = (_SAMPLE, derived["overfished"])
     return groups | {"sample_stats": xr.Dataset(stats, coords=chain_and_draw)}
 
 
@@ -101,7 +101,7 @@ def write_groups(groups: Mapping[str, xr.Dataset], about: Mapping[str, Any], pat
 
 
 def _at_each(problem: Problem, model: Model | None, points: Floats) -> dict[str, np.ndarray]:
-    flat, program = points.reshape(-1, points.shape[-1]), _implied.bind(model, problem.packed)
+    flat, program = points.reshape(-1, points.shape[-1]), _derived.bind(model, problem.packed)
     padded = np.pad(flat, ((0, -len(flat) % _BATCH), (0, 0)), mode="edge")
     batches = [program(batch) for batch in np.split(padded, len(padded) // _BATCH)]
     joined = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}

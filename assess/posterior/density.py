@@ -36,7 +36,7 @@ class Coordinates(NamedTuple):
     def size(self) -> int:
         return self.root.shape[1] + self.axes.shape[1]
 
-    def place(self, position: Array) -> tuple[Array, Array]:
+    def to_point(self, position: Array) -> tuple[Array, Array]:
         """The point, and the log of the Jacobian up to a constant."""
         moved, scales = self.root @ position[: self.root.shape[1]], self.power > 0
         gain = jnp.expm1(-self.power * moved)
@@ -51,14 +51,14 @@ def log_density(
 ) -> Array:
     """Without a model there are no data, and the states integrate to 1: it is the prior."""
     constraints = inputs.constraints
-    point, log_jacobian = coordinates.place(position)
+    point, log_jacobian = coordinates.to_point(position)
     count = constraints.fixed.size
     log_jacobian += _log_jacobian(point[:count], constraints)
     if model is None:
         return log_jacobian - prior_nll(constrain(point[:count], constraints), constraints).sum()
     # First-year log N and log F have flat priors. A wide normal makes the posterior proper.
-    wandered = inputs.diffuse * (point - coordinates.centre)[count:] / WIDE
-    return log_jacobian - objective(model, inputs, point) - 0.5 * (wandered**2).sum()
+    first_year = inputs.diffuse * (point - coordinates.centre)[count:] / WIDE
+    return log_jacobian - objective(model, inputs, point) - 0.5 * (first_year**2).sum()
 
 
 def _log_jacobian(unconstrained: Array, constraints: Constraints) -> Array:

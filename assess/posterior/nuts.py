@@ -1,4 +1,4 @@
-"""Chains of BlackJAX's NUTS. One compiled program runs a stretch of any chain, warm-up or not."""
+"""Chains of BlackJAX's NUTS. One compiled program runs a chunk of any chain, warm-up or not."""
 
 import os
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from assess.model.model import Model
 from assess.model.problem import Inputs, Problem
 from assess.posterior.density import Coordinates, log_density
 
-STRETCH = 25
+CHUNK = 25
 MOST_DOUBLINGS = 10
 # The shares of the warm-up after which the scales are measured again. The step size adapts on.
 _WINDOWS = (0.15, 0.4, 0.7)
@@ -66,11 +66,11 @@ def _advance(
             "tree_depth": info.num_trajectory_expansions,
             "step_size": step_size,
         }
-        point = coordinates.place(state.position)[0]
+        point = coordinates.to_point(state.position)[0]
         trace = Trace(state.position, state.logdensity_grad, point, statistics)
         return (state, jnp.where(target > 0, tuned, tuning)), trace
 
-    keys = jax.random.split(jax.random.wrap_key_data(seed), STRETCH)
+    keys = jax.random.split(jax.random.wrap_key_data(seed), CHUNK)
     (_, tuning), trace = jax.lax.scan(draw, (hmc.HMCState(position, level, gradient), tuning), keys)
     return trace, tuning
 
@@ -107,8 +107,8 @@ class Chains:
 
     def warm_up(self, iterations: int, target: float) -> None:
         """Tune the scale of each coordinate, and the step size for a mean acceptance rate."""
-        self.divergences, stretches = 0, -(-iterations // STRETCH)
-        ends = sorted({max(1, round(share * stretches)) for share in _WINDOWS} | {stretches})
+        self.divergences, chunks = 0, -(-iterations // CHUNK)
+        ends = sorted({max(1, round(share * chunks)) for share in _WINDOWS} | {chunks})
         for number, length in enumerate(np.diff([0, *ends])):
             trace, tunings = self._run(length, target)
             self._log_step = float(np.median(tunings[:, 1]))
@@ -118,14 +118,14 @@ class Chains:
     def draw(self, count: int, thin: int) -> Trace:
         """`count` draws for each chain, one from every `thin` iterations."""
         traces = []
-        for start in range(0, count * thin, STRETCH):
+        for start in range(0, count * thin, CHUNK):
             trace = self._run(1, 0.0)[0]
-            numbers = np.arange(start, min(start + STRETCH, count * thin))
+            numbers = np.arange(start, min(start + CHUNK, count * thin))
             self.divergences += int(trace.statistics["diverging"][:, : numbers.size].sum())
             traces.append(trace.taking(np.flatnonzero((numbers + 1) % thin == 0)))
         return join(traces)
 
-    def _run(self, stretches: int, target: float) -> tuple[Trace, Floats]:
+    def _run(self, chunks: int, target: float) -> tuple[Trace, Floats]:
         count, log_step = len(self._states[0]), self._log_step
         tunings = np.tile([log_step, log_step, 1.0, 0.0, log_step + np.log(2)], (count, 1))
 
@@ -134,14 +134,14 @@ class Chains:
 
         traces = []
         with ThreadPoolExecutor(min(count, os.cpu_count() or 1)) as pool:
-            for _ in range(stretches):
+            for _ in range(chunks):
                 seeds = self._random.integers(2**32, size=(count, 2), dtype=np.uint32)
                 by_chain = pool.map(advance, *self._states, tunings, seeds)
                 trace, tunings = jax.tree.map(lambda *parts: np.stack(parts), *by_chain)
                 last = trace.taking(-1)
                 self._states = last.position, last.statistics["lp"], last.gradient
                 traces.append(trace)
-                self._done += STRETCH
+                self._done += CHUNK
                 if self._progress is not None:
                     self._progress(min(self._done, self._planned), self._planned)
         return join(traces), tunings

@@ -15,9 +15,9 @@ from assess.formatting import format_list, format_number
 from assess.inference.refits import AS_STARTING_VALUES
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
+from assess.posterior.constrained import ConstrainedFit, Profiler
 from assess.posterior.curve import RISE_95, Curve
-from assess.posterior.grid import Grid, lay_grid
-from assess.posterior.holding import Holder, Node
+from assess.posterior.grid import Grid, build_grid
 from assess.posterior.quantity import Quantity, check_values, quantity_of
 from assess.run import FORMAT_VERSION, Run, adding_to, as_run
 from assess.run.caveats import caveats_of
@@ -70,8 +70,8 @@ def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Prof
     run = as_run(run)
     (quantity,) = check_request(run, [of], at)
     solution = solution_of(run)
-    grid = lay_grid(Holder(solution, quantity), [float(value) for value in at])
-    if grid is None or len(grid.nodes) < 3:
+    grid = build_grid(Profiler(solution, quantity), [float(value) for value in at])
+    if grid is None or len(grid.fits) < 3:
         problem = f"no fit was found with {quantity.name} moved from {quantity.estimate:g}."
         raise InputError(Fault(problem, "Mend the fit, or profile another quantity."))
     result = _profile_of(run, solution, quantity, grid)
@@ -104,15 +104,15 @@ def check_request(run: Run, names: Sequence[str], at: Sequence[float]) -> list[Q
 
 
 def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) -> Profile:
-    values, nll = np.array([(node.value, node.nll) for node in grid.nodes]).T
-    curve, lowest = Curve(quantity, values, nll - nll.min(), grid.endings), grid.nodes[nll.argmin()]
+    values, nll = np.array([(fit.value, fit.nll) for fit in grid.fits]).T
+    curve, lowest = Curve(quantity, values, nll - nll.min(), grid.endings), grid.fits[nll.argmin()]
     better, alarms = _better_fit(solution, quantity, lowest)
     if not run.converged:
         alarms.append(
             f"The fit did not converge, so use the profile of {quantity.name} to see why."
         )
     points = [curve.best, *curve.interval, *map(curve.quantile, (0.1, 0.5, 0.9))]
-    warnings = [*alarms, *_cautions(curve, grid), *curve.doubts]
+    warnings = [*alarms, *_cautions(curve, grid), *curve.warnings]
     variances = [
         p.name for p in solution.problem.process_variances if p.kind.role != "autocorrelation"
     ]
@@ -137,15 +137,15 @@ def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) ->
         converged=not alarms,
         better_fit=better,
         warnings=[*warnings, *_beyond_the_catch(run, quantity), *caveats_of(run)],
-        table=_table(curve, grid.nodes, lowest),
+        table=_table(curve, grid.fits, lowest),
     )
 
 
-def _table(curve: Curve, nodes: list[Node], lowest: Node) -> pd.DataFrame:
+def _table(curve: Curve, fits: list[ConstrainedFit], lowest: ConstrainedFit) -> pd.DataFrame:
     table = pd.DataFrame({"value": curve.values, "delta_nll": curve.rise, "density": curve.density})
     for name, level in lowest.components.items():
-        table[name] = [node.components[name] - level for node in nodes]
-    own_prior = np.array([node.own_prior for node in nodes])
+        table[name] = [fit.components[name] - level for fit in fits]
+    own_prior = np.array([fit.own_prior for fit in fits])
     if np.ptp(own_prior) > 0:
         without = curve.rise - own_prior
         table["delta_nll_without_prior"] = without - without.min()
@@ -153,12 +153,12 @@ def _table(curve: Curve, nodes: list[Node], lowest: Node) -> pd.DataFrame:
 
 
 def _better_fit(
-    solution: Solution, quantity: Quantity, lowest: Node
+    solution: Solution, quantity: Quantity, lowest: ConstrainedFit
 ) -> tuple[dict[str, float] | None, list[str]]:
     """Freeing a fixed parameter must gain something, which says nothing against the fit."""
     problem, nll, values = solution.problem, lowest.nll, lowest.values
     if problem.method == "laplace" and quantity.year is not None:
-        # This profile is of another density than the fit's, so let go of the quantity to compare.
+        # This profile is of another density than the fit's, so free the quantity to compare.
         released = solve(problem, lowest.start[:-1], second_try=False)
         nll, values = released.nll, released.values
     if quantity.fixed or not nll < solution.nll - _BETTER_BY:
@@ -179,7 +179,7 @@ def _cautions(curve: Curve, grid: Grid) -> list[str]:
     if grid.missed:
         values = format_list(f"{value:g}" for value in grid.missed)
         cautions.append(f"No fit was found with {name} at {values}.")
-    if any(node.overfished for node, r in zip(grid.nodes, curve.rise, strict=True) if r < RISE_95):
+    if any(fit.overfished for fit, r in zip(grid.fits, curve.rise, strict=True) if r < RISE_95):
         cautions.append(
             f"At some values of {name} within its interval the stock cannot supply the catch, so "
             "the catch penalty shapes the profile."

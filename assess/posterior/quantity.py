@@ -17,7 +17,7 @@ _YEARS_A_UNIT = 3.0
 
 @dataclass(frozen=True)
 class Scale:
-    """Log beside one bound and logit between two. A point on it is a `place`."""
+    """Log beside one bound and logit between two. A transformed value is called `scaled`."""
 
     lower: float
     upper: float
@@ -29,7 +29,7 @@ class Scale:
     def holds(self, value: float) -> bool:
         return self.lower < value < self.upper
 
-    def place_of(self, value: float) -> float:
+    def transform(self, value: float) -> float:
         if math.isinf(self.lower) and math.isinf(self.upper):
             return value / _YEARS_A_UNIT
         above, below = (
@@ -38,12 +38,14 @@ class Scale:
         )
         return above - below
 
-    def value_at(self, place: float) -> float:
+    def inverse(self, scaled: float) -> float:
         if self.is_bounded:
-            return self.lower + (self.upper - self.lower) / (1 + math.exp(-place))
+            return self.lower + (self.upper - self.lower) / (1 + math.exp(-scaled))
         if math.isfinite(self.lower):
-            return self.lower + math.exp(place)
-        return self.upper - math.exp(-place) if math.isfinite(self.upper) else place * _YEARS_A_UNIT
+            return self.lower + math.exp(scaled)
+        return (
+            self.upper - math.exp(-scaled) if math.isfinite(self.upper) else scaled * _YEARS_A_UNIT
+        )
 
 
 @dataclass(frozen=True)
@@ -117,12 +119,12 @@ def _parameter(solution: Solution, name: str) -> Quantity:
         problem_text = f"with {name} = 0 this fit has no recruitments to estimate."
         raise InputError(Fault(problem_text, f"Fit with {name} above 0, and profile that run."))
     estimate, se = map(float, solution.scalar(name))
-    scale = _room(problem.inputs.constraints, position)
+    scale = _feasible_scale(problem.inputs.constraints, position)
     label = f"{name}, {parameter.meaning}"
     return Quantity(name, name, None, label, position, True, parameter.fixed, estimate, se, scale)
 
 
-def _room(constraints: Constraints, position: int) -> Scale:
+def _feasible_scale(constraints: Constraints, position: int) -> Scale:
     """An offset may go wherever some value of its base keeps their sum between 0 and 1."""
     lower, upper = constraints.lower[position], constraints.upper[position]
     if (base := constraints.base[position]) >= 0:

@@ -95,11 +95,11 @@ def sample(
     for target in _TARGETS if target_accept is None else (target_accept,):
         sampler.plan(warmup + kept * thin)
         sampler.warm_up(warmup, target)
-        found = _judged(problem, model, sampler, sampler.draw(kept, thin), thin)
+        found = _diagnosed(problem, model, sampler, sampler.draw(kept, thin), thin)
         while found.gains_by_running_to(longest):
             sampler.plan(kept * found.thin)
             longer = join([found.trace, sampler.draw(kept, found.thin)])
-            found = _judged(problem, model, sampler, longer.taking(_EVERY_OTHER), 2 * found.thin)
+            found = _diagnosed(problem, model, sampler, longer.taking(_EVERY_OTHER), 2 * found.thin)
         if not found.mixing.diverges:
             break
 
@@ -133,7 +133,7 @@ def sample(
     return result
 
 
-class _Judged(NamedTuple):
+class _Diagnosed(NamedTuple):
     trace: Trace
     thin: int
     groups: dict[str, xr.Dataset]
@@ -146,9 +146,9 @@ class _Judged(NamedTuple):
         return self.thin < thin and within_reach and not self.mixing.diverges
 
 
-def _judged(
+def _diagnosed(
     problem: Problem, model: Model | None, sampler: Chains, trace: Trace, thin: int
-) -> _Judged:
+) -> _Diagnosed:
     groups = groups_of(problem, model, trace.point, trace.statistics)
     labels, values = columns_of(groups)
     measures, iterations = measure(values), trace.statistics["lp"].size * thin
@@ -156,7 +156,7 @@ def _judged(
     exact = ~values.any(axis=(0, 1))
     measures.loc[exact] = [1.0, *[float(trace.statistics["lp"].size)] * 2]
     mixing = Mixing.of(measures.set_axis(labels["name"]), sampler.divergences, iterations)
-    return _Judged(trace, thin, groups, _table(labels, values).join(measures), mixing)
+    return _Diagnosed(trace, thin, groups, _table(labels, values).join(measures), mixing)
 
 
 def _check(

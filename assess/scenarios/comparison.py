@@ -9,7 +9,7 @@ import pandas as pd
 
 from assess.formatting import format_list
 from assess.scenarios.joint import TEST_NOTE
-from assess.scenarios.outcome import Footing, Outcome
+from assess.scenarios.outcome import LikelihoodGroup, ScenarioFit
 
 TEST_COLUMNS = ["restricted", "full", "hypothesis", "statistic", "df", "p_value", "note"]
 _DIFFERENCES = {
@@ -29,30 +29,30 @@ class Standing(NamedTuple):
     delta_aic: float
 
 
-def standings(fits: Mapping[str, Outcome]) -> dict[str, Standing]:
+def standings(fits: Mapping[str, ScenarioFit]) -> dict[str, Standing]:
     """By name, for each converged fit that has another to compare with."""
-    counts = Counter(fit.footing for fit in fits.values())
-    groups = {footing: n for n, footing in enumerate((f for f in counts if counts[f] > 1), 1)}
-    lowest: dict[Footing, float] = {}
+    counts = Counter(fit.group for fit in fits.values())
+    groups = {group: n for n, group in enumerate((f for f in counts if counts[f] > 1), 1)}
+    lowest: dict[LikelihoodGroup, float] = {}
     for fit in fits.values():
-        lowest[fit.footing] = min(fit.aic, lowest.get(fit.footing, fit.aic))
+        lowest[fit.group] = min(fit.aic, lowest.get(fit.group, fit.aic))
     return {
-        name: Standing(groups[fit.footing], fit.aic, fit.aic - lowest[fit.footing])
+        name: Standing(groups[fit.group], fit.aic, fit.aic - lowest[fit.group])
         for name, fit in fits.items()
-        if fit.footing in groups
+        if fit.group in groups
     }
 
 
-def differences(fit: Outcome, base: Outcome) -> str:
+def differences(fit: ScenarioFit, base: ScenarioFit) -> str:
     """Why a fit's likelihood cannot be compared with the base's. Empty if it can."""
-    pairs = zip(Footing._fields, fit.footing, base.footing, strict=True)
+    pairs = zip(LikelihoodGroup._fields, fit.group, base.group, strict=True)
     differing = [field for field, ours, theirs in pairs if ours != theirs]
     if "process" in differing and {"observations", "method"} & set(differing):
         differing.remove("process")
     return format_list(_DIFFERENCES[field] for field in differing)
 
 
-def likelihood_ratio_tests(fits: Mapping[str, Outcome]) -> pd.DataFrame:
+def likelihood_ratio_tests(fits: Mapping[str, ScenarioFit]) -> pd.DataFrame:
     """A row for each pair in which one fit is the other with some parameters fixed."""
     order = {name: number for number, name in enumerate(fits)}
     pairs = sorted(_nested_pairs(fits), key=lambda pair: (order[pair[0]], order[pair[1]]))
@@ -60,11 +60,11 @@ def likelihood_ratio_tests(fits: Mapping[str, Outcome]) -> pd.DataFrame:
     return pd.DataFrame([row for row in rows if row[2:]], columns=TEST_COLUMNS)
 
 
-def _nested_pairs(fits: Mapping[str, Outcome]) -> Iterator[tuple[str, str, dict[str, float]]]:
+def _nested_pairs(fits: Mapping[str, ScenarioFit]) -> Iterator[tuple[str, str, dict[str, float]]]:
     """Fits are matched by hashing, so that a large grid costs no more than its size."""
     families: dict[object, dict[tuple[frozenset[str], str], list[str]]] = defaultdict(dict)
     for name, fit in fits.items():
-        kinds = families[fit.footing, fit.structure]
+        kinds = families[fit.group, fit.structure]
         kinds.setdefault((fit.estimated, fit.breaks), []).append(name)
     for kinds in families.values():
         for (fewer, own_breaks), (more, breaks) in permutations(kinds, 2):
@@ -88,7 +88,7 @@ def _nested_pairs(fits: Mapping[str, Outcome]) -> Iterator[tuple[str, str, dict[
                         )
 
 
-def _test(restricted: Outcome, full: Outcome, held: dict[str, float]) -> tuple[object, ...]:
+def _test(restricted: ScenarioFit, full: ScenarioFit, held: dict[str, float]) -> tuple[object, ...]:
     """Empty if the restricted values are outside the bounds of the full model."""
     from scipy.special import chdtrc
 
@@ -102,7 +102,7 @@ def _test(restricted: Outcome, full: Outcome, held: dict[str, float]) -> tuple[o
         return hypothesis, statistic, len(held), float("nan"), note
     if any(value in bounds[name] for name, value in held.items()):
         note = "The hypothesis is on a bound, which makes a p-value too large."
-    if full.footing.method == "joint":
+    if full.group.method == "joint":
         note = f"{TEST_NOTE} {note}".strip()
     statistic = max(statistic, 0.0)
     return hypothesis, statistic, len(held), float(chdtrc(len(held), statistic)), note

@@ -12,7 +12,7 @@ from assess.files.folders import check_replaceable, replacing
 from assess.files.transaction import locked
 from assess.model.problem import build_problem
 from assess.run import Run, adding_to, as_run, load_run
-from assess.scenarios.outcome import Outcome
+from assess.scenarios.outcome import ScenarioFit
 from assess.scenarios.plan import Plan
 from assess.scenarios.results import Sensitivity, is_fit_of, is_run_folder, write_results
 from assess.stock.stock import Caveat, Stock
@@ -37,7 +37,7 @@ class Destination:
         above = folder.resolve().parent
         return cls(folder, load_run(above) if is_run_folder(above) else None, False)
 
-    def holds_another_fit(self, plan: Plan, base: Outcome) -> bool:
+    def holds_another_fit(self, plan: Plan, base: ScenarioFit) -> bool:
         """Whether the run's fit is not the scenarios' stock, with or without [base]."""
         if self.run is None or is_fit_of(self.run, base.nll, base.last_ssb):
             return False

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from assess.formatting import format_list
-from assess.scenarios.outcome import DEFINITIONS, Outcome
+from assess.scenarios.outcome import DEFINITIONS, ScenarioFit
 from assess.scenarios.plan import Plan
 from assess.scenarios.results import BASE
 from assess.scenarios.settings import as_text
@@ -14,7 +14,7 @@ from assess.scenarios.settings import as_text
 _MOST_NAMED = 4
 
 
-def without_effect(plan: Plan, fits: Mapping[str, Outcome]) -> Iterator[str]:
+def without_effect(plan: Plan, fits: Mapping[str, ScenarioFit]) -> Iterator[str]:
     """A fit that does not move is no evidence that the assessment is robust."""
     fits = {name: fit for name, fit in fits.items() if fit.converged}
     cases = [case.name for case in plan.cases if case.choices and case.name in fits]
@@ -23,10 +23,10 @@ def without_effect(plan: Plan, fits: Mapping[str, Outcome]) -> Iterator[str]:
             f"The changes in {_named(idle)} have no effect: the fit is that of the base. Each "
             "is what the stock already has, a starting value, or a key that this fit does not use."
         )
-    for place, axis in enumerate(plan.axes):
-        lines: dict[tuple[str, ...], list[Outcome]] = defaultdict(list)
+    for position, axis in enumerate(plan.axes):
+        lines: dict[tuple[str, ...], list[ScenarioFit]] = defaultdict(list)
         for scenario in (each for each in plan.grid if each.name in fits):
-            others = (*scenario.choices[:place], *scenario.choices[place + 1 :])
+            others = (*scenario.choices[:position], *scenario.choices[position + 1 :])
             lines[tuple(as_text(choice.value) for choice in others)].append(fits[scenario.name])
         pairs = [(line[0], fit) for line in lines.values() for fit in line[1:]]
         if pairs and all(first.matches(fit) for first, fit in pairs):
@@ -36,10 +36,10 @@ def without_effect(plan: Plan, fits: Mapping[str, Outcome]) -> Iterator[str]:
             )
 
 
-def unlike_estimates(fits: Mapping[str, Outcome]) -> Iterator[str]:
-    for place, what in enumerate(DEFINITIONS):
-        base = fits[BASE].definitions[place]
-        if names := [name for name, fit in fits.items() if fit.definitions[place] != base]:
+def unlike_estimates(fits: Mapping[str, ScenarioFit]) -> Iterator[str]:
+    for position, what in enumerate(DEFINITIONS):
+        base = fits[BASE].definitions[position]
+        if names := [name for name, fit in fits.items() if fit.definitions[position] != base]:
             yield (
                 f"{_named(names)} and the base differ in the {what}, so the estimates that are "
                 "set side by side are not all of one quantity."
@@ -48,8 +48,8 @@ def unlike_estimates(fits: Mapping[str, Outcome]) -> Iterator[str]:
 
 def about_fits(
     table: pd.DataFrame,
-    compared: Mapping[str, Outcome],
-    fits: Mapping[str, Outcome],
+    compared: Mapping[str, ScenarioFit],
+    fits: Mapping[str, ScenarioFit],
     tests: pd.DataFrame,
 ) -> Iterator[str]:
     rows = table.iloc[1:]
@@ -74,7 +74,7 @@ def about_fits(
     states: dict[object, set[int]] = {}
     for fit in compared.values():
         if "fishing" in fit.components:
-            states.setdefault(fit.footing, set()).add(fit.states)
+            states.setdefault(fit.group, set()).add(fit.states)
     if any(len(counts) > 1 for counts in states.values()):
         yield (
             "Some scenarios differ in their number of F states. Each state's first year has a flat "

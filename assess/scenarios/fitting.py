@@ -12,19 +12,19 @@ from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.problem import Problem
 from assess.model.transforms import unconstrain
-from assess.scenarios.lattice import Lattice, Place
-from assess.scenarios.outcome import SAME_NLL, Footing, Outcome
+from assess.scenarios.lattice import GridIndex, Lattice
+from assess.scenarios.outcome import SAME_NLL, LikelihoodGroup, ScenarioFit
 from assess.scenarios.results import QUANTITIES
-from assess.scenarios.variants import Identity, Variants
+from assess.scenarios.variants import Digests, Variants
 
 # On a log or logit scale. Further than this from its start, a fit may be on another optimum.
-_MOST_STRAYING = 0.2
+_LARGEST_MOVE = 0.2
 
 
 class Task(NamedTuple):
     settings: dict[str, Any]
     is_anchor: bool = False
-    place: Place | None = None  # in the lattice, if it is to start from there
+    cell: GridIndex | None = None  # in the lattice, if it is to start from there
     check: bool = False  # the default start against the lattice's, or else against the base's
 
 
@@ -48,8 +48,8 @@ class Base:
         return np.concatenate([unconstrained, self.states * problem.free_states])
 
 
-def fit_base(variants: Variants, lattice: Lattice) -> tuple[Base, Outcome]:
-    problem, identity = variants.problem({})
+def fit_base(variants: Variants, lattice: Lattice) -> tuple[Base, ScenarioFit]:
+    problem, digests = variants.problem({})
     solution = solve(problem)
     estimates = zip(problem.parameters.names, solution.values.tolist(), strict=True)
     base = Base(
@@ -60,22 +60,22 @@ def fit_base(variants: Variants, lattice: Lattice) -> tuple[Base, Outcome]:
         solution.states,
         (*problem.parameters.warnings, *problem.stock.warnings),
     )
-    return base, _outcome(base, solution, identity, "default")
+    return base, _summarise(base, solution, digests, "default")
 
 
-def fit_scenario(base: Base, task: Task) -> Outcome:
+def fit_scenario(base: Base, task: Task) -> ScenarioFit:
     """The fit that `fit` would give, or one that lies where the fits around it say it should.
 
     Only Newton's method is used: a second try by L-BFGS can cost as much as a thousand scenarios.
     """
-    problem, identity = base.variants.problem(task.settings)
-    warm = None if task.place is None else _from_lattice(problem, base.lattice.start_at(task.place))
+    problem, digests = base.variants.problem(task.settings)
+    warm = None if task.cell is None else _from_lattice(problem, base.lattice.start_at(task.cell))
     if warm is not None and not task.check:
-        return _outcome(base, warm, identity, "interpolated")
+        return _summarise(base, warm, digests, "interpolated")
     solution, start = solve(problem, second_try=False), "default"
     disagree = warm is not None and solution.nll < warm.nll - SAME_NLL
     notes: tuple[str, ...] = ()
-    in_doubt = not solution.converged or (task.check and task.place is None)
+    in_doubt = not solution.converged or (task.check and task.cell is None)
     if in_doubt and (point := base.start_for(problem)) is not None:
         other = solve(problem, point, second_try=False)
         margin = SAME_NLL if solution.converged else -SAME_NLL
@@ -92,7 +92,7 @@ def fit_scenario(base: Base, task: Task) -> Outcome:
             f"A better optimum, with a negative log-likelihood of {warm.nll:.4f}, lies nearer to "
             "the scenarios around this one. Give starting values to reach it.",
         )
-    outcome = _outcome(base, solution, identity, start)
+    outcome = _summarise(base, solution, digests, start)
     return outcome._replace(
         starts_disagree=disagree,
         notes=(*notes, *outcome.notes),
@@ -104,11 +104,11 @@ def _from_lattice(problem: Problem, start: Floats | None) -> Solution | None:
     if start is None or start.size != problem.free.size:
         return None
     solution = solve(problem, start * problem.free, second_try=False)
-    strayed = np.abs(solution.point - start)[problem.free].max(initial=0.0) > _MOST_STRAYING
-    return solution if solution.converged and not strayed else None
+    moved_far = np.abs(solution.point - start)[problem.free].max(initial=0.0) > _LARGEST_MOVE
+    return solution if solution.converged and not moved_far else None
 
 
-def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> Outcome:
+def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> ScenarioFit:
     problem, settings = solution.problem, solution.problem.stock.settings
     used = [parameter for parameter in problem.parameters if parameter.used]
     described = [*((p.name, p.meaning) for p in used), *problem.derived.items()]
@@ -122,7 +122,7 @@ def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> 
     notes = [*solution.verdict.advice, *(text for text in warnings if text not in base.warnings)]
     if solution.optimum.max_gradient >= GRADIENT_LIMIT and solution.optimizer == "newton":
         notes.append("`assess fit` with these settings also tries L-BFGS, and may do better.")
-    return Outcome(
+    return ScenarioFit(
         converged=solution.converged,
         nll=float(solution.nll),
         max_gradient=solution.optimum.max_gradient,
@@ -135,9 +135,9 @@ def _outcome(base: Base, solution: Solution, identity: Identity, start: str) -> 
         states=int(problem.free_states.sum()),
         first_year=settings.years[0],
         series=series,
-        footing=_footing(problem, identity),
-        structure=identity.structure,
-        breaks=identity.breaks,
+        group=_likelihood_group(problem, digests),
+        structure=digests.structure,
+        breaks=digests.breaks,
         definitions=tuple(
             map(str, (settings.years[1], settings.model.mean_f_ages, settings.ages[0]))
         ),
@@ -152,11 +152,11 @@ def _years_of_catch(problem: Problem) -> int:
     return int(reported[-1]) + 1 if reported.size else problem.data.active.size
 
 
-def _footing(problem: Problem, identity: Identity) -> Footing:
-    """The joint likelihood omits the volume of the states, which their variances decide."""
+def _likelihood_group(problem: Problem, digests: Digests) -> LikelihoodGroup:
+    """The joint likelihood omits the Laplace correction, which their variances decide."""
     priors = [f"{p.name} {p.prior}" for p in problem.parameters if p.prior and not p.fixed]
     process: list[object] = []
     if problem.method == "joint":
         process = [problem.model.recruitment.process.form, int(problem.free_states.sum())]
         process += [(p.name, p.value if p.fixed else None) for p in problem.process_variances]
-    return Footing(identity.observations, problem.method, "; ".join(priors), repr(process))
+    return LikelihoodGroup(digests.observations, problem.method, "; ".join(priors), repr(process))

@@ -14,7 +14,7 @@ import numpy as np
 
 from assess.arrays import Floats
 
-Place: TypeAlias = tuple[int, ...]  # a position in each axis
+GridIndex: TypeAlias = tuple[int, ...]  # a position in each axis
 
 SMALL_GRID = 50
 _SCENARIOS_AN_ANCHOR = 25
@@ -27,8 +27,8 @@ class Lattice:
     """Axes of real numbers are interpolated along. Every value of any other has its own anchors."""
 
     def __init__(self, axes: Sequence[Sequence[Any]]) -> None:
-        self.places: list[Place] = list(itertools.product(*(range(len(axis)) for axis in axes)))
-        smooth = [len(self.places) > SMALL_GRID and _is_smooth(axis) for axis in axes]
+        self.cells: list[GridIndex] = list(itertools.product(*(range(len(axis)) for axis in axes)))
+        smooth = [len(self.cells) > SMALL_GRID and _is_smooth(axis) for axis in axes]
         size = math.prod(len(axis) for axis in itertools.compress(axes, smooth))
         count = round((size / _SCENARIOS_AN_ANCHOR) ** (1 / max(sum(smooth), 1)))
         count = int(np.clip(count, *_ANCHORS_AN_AXIS))
@@ -37,20 +37,20 @@ class Lattice:
             for axis, is_smooth in zip(axes, smooth, strict=True)
         ]
         self._axes = [np.array(a) if s else None for a, s in zip(axes, smooth, strict=True)]
-        self._points: Mapping[Place, Floats] = {}
+        self._points: Mapping[GridIndex, Floats] = {}
         self._weights: dict[tuple[int, int, int], tuple[list[int], Floats]] = {}
 
-    def is_anchor(self, place: Place) -> bool:
-        return all(n in anchors for n, anchors in zip(place, self._anchors, strict=True))
+    def is_anchor(self, cell: GridIndex) -> bool:
+        return all(n in anchors for n, anchors in zip(cell, self._anchors, strict=True))
 
-    def fasten(self, points: Mapping[Place, Floats]) -> None:
+    def set_anchors(self, points: Mapping[GridIndex, Floats]) -> None:
         """Take the fitted point of each anchor that converged."""
         self._points = points
 
-    def start_at(self, place: Place) -> Floats | None:
-        """None if the anchors around the place did not converge, or differ in shape."""
+    def start_at(self, cell: GridIndex) -> Floats | None:
+        """None if the anchors around the cell did not converge, or differ in shape."""
         for width in _STENCILS:
-            stencils = [self._stencil(axis, position, width) for axis, position in enumerate(place)]
+            stencils = [self._stencil(axis, position, width) for axis, position in enumerate(cell)]
             around = itertools.product(*(positions for positions, _ in stencils))
             points = [self._points.get(anchor, np.empty(0)) for anchor in around]
             if points[0].size and all(point.size == points[0].size for point in points):

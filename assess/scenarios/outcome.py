@@ -14,7 +14,7 @@ _SAME_SERIES = 1e-5
 DEFINITIONS = ("last year", "ages over which F is taken", "age of recruits")
 
 
-class Footing(NamedTuple):
+class LikelihoodGroup(NamedTuple):
     """Likelihoods are comparable only between fits that agree in all of these."""
 
     observations: str
@@ -23,7 +23,7 @@ class Footing(NamedTuple):
     process: str  # under the joint method, what is assumed of the states' variation
 
 
-class Outcome(NamedTuple):
+class ScenarioFit(NamedTuple):
     converged: bool
     nll: float
     max_gradient: float
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
     states: int
     first_year: int
     series: Floats  # values and standard errors, by quantity and year
-    footing: Footing
+    group: LikelihoodGroup
     structure: str
     breaks: str
     definitions: tuple[str, ...]  # in the order of DEFINITIONS
@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
     starts_disagree: bool = False
     point: Floats | None = None  # of an anchor of the lattice
 
-    def matches(self, other: "Outcome") -> bool:
+    def matches(self, other: "ScenarioFit") -> bool:
         """Whether the two have the same likelihood, series and standard errors."""
         return (
             abs(self.nll - other.nll) < SAME_NLL

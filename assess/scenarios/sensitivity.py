@@ -13,7 +13,7 @@ from assess.scenarios.destination import Destination
 from assess.scenarios.fitting import Task, fit_base, fit_scenario
 from assess.scenarios.lattice import SMALL_GRID, Lattice
 from assess.scenarios.mistakes import refuse_mistakes
-from assess.scenarios.outcome import Outcome
+from assess.scenarios.outcome import ScenarioFit
 from assess.scenarios.plan import Plan, read_plan
 from assess.scenarios.results import OTHER_FIT, Sensitivity
 from assess.scenarios.tables import with_tables
@@ -54,7 +54,7 @@ def sensitivity(
     destination = None if out is None else Destination.at(Path(out))
 
     lattice = Lattice([[choice.value for choice in axis] for axis in plan.axes.values()])
-    base, base_outcome = fit_base(variants, lattice)
+    base, base_fit = fit_base(variants, lattice)
     outcomes: dict[int, Any] = {}
     inputs = _digest(stock, settings, cold_starts)
     journals: list[Journal] = []
@@ -77,8 +77,8 @@ def sensitivity(
 
     _fit_in_stages(plan, settings, lattice, cold_starts, fit_all, outcomes)
     ordered = [outcomes[number] for number in range(len(settings))]
-    result = tabulate(plan, base_outcome, ordered, [*plan.caveats, *base.warnings])
-    if cold_starts and all(map(lattice.is_anchor, lattice.places)):
+    result = tabulate(plan, base_fit, ordered, [*plan.caveats, *base.warnings])
+    if cold_starts and all(map(lattice.is_anchor, lattice.cells)):
         result.summary["warnings"].append(
             f"--cold-starts had no effect: only a grid of more than {SMALL_GRID} scenarios, with "
             "an axis of real numbers, ever starts elsewhere."
@@ -88,7 +88,7 @@ def sensitivity(
             "--workers had no effect: with --scheduler the cluster's workers are used."
         )
     if destination:
-        if destination.holds_another_fit(plan, base_outcome):
+        if destination.holds_another_fit(plan, base_fit):
             result.summary["warnings"].insert(0, OTHER_FIT)
         result.page = destination.write(result)
     for journal in journals:
@@ -102,21 +102,19 @@ def _fit_in_stages(
     lattice: Lattice,
     cold_starts: bool,
     fit_all: Callable[[dict[int, Task]], None],
-    outcomes: Mapping[int, Outcome | Failure],
+    outcomes: Mapping[int, ScenarioFit | Failure],
 ) -> None:
     """The cases and anchors; the grid between the anchors; and that again if its check fails."""
 
-    def fits() -> dict[int, Outcome]:
-        return {number: fit for number, fit in outcomes.items() if isinstance(fit, Outcome)}
+    def fits() -> dict[int, ScenarioFit]:
+        return {number: fit for number, fit in outcomes.items() if isinstance(fit, ScenarioFit)}
 
-    places = (
-        dict(enumerate(lattice.places, len(plan.cases))) if plan.grid and not cold_starts else {}
-    )
-    between = {number: place for number, place in places.items() if not lattice.is_anchor(place)}
+    cells = dict(enumerate(lattice.cells, len(plan.cases))) if plan.grid and not cold_starts else {}
+    between = {number: cell for number, cell in cells.items() if not lattice.is_anchor(cell)}
     first = {
         number: Task(
             settings[number],
-            is_anchor=bool(between) and number in places,
+            is_anchor=bool(between) and number in cells,
             check=number < len(plan.cases) <= _FEW_CASES,
         )
         for number in range(len(settings))
@@ -125,10 +123,10 @@ def _fit_in_stages(
     fit_all(first)
     if not between:
         return
-    lattice.fasten({places[n]: fit.point for n, fit in fits().items() if fit.point is not None})
+    lattice.set_anchors({cells[n]: fit.point for n, fit in fits().items() if fit.point is not None})
     names = [scenario.name.encode() for scenario in plan.scenarios]
     checked = heapq.nsmallest(_CHECKED, between, key=lambda number: zlib.crc32(names[number]))
-    fit_all({n: Task(settings[n], place=place, check=n in checked) for n, place in between.items()})
+    fit_all({n: Task(settings[n], cell=cell, check=n in checked) for n, cell in between.items()})
     if any(fit.starts_disagree for fit in fits().values()):
         doubted = (number for number, fit in fits().items() if fit.start == "interpolated")
         fit_all({number: Task(settings[number]) for number in doubted})

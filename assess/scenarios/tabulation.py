@@ -11,18 +11,21 @@ from assess.batch import Failure
 from assess.intervals import Z_95
 from assess.scenarios import doubts, joint
 from assess.scenarios.comparison import differences, likelihood_ratio_tests, standings
-from assess.scenarios.outcome import Outcome
+from assess.scenarios.outcome import ScenarioFit
 from assess.scenarios.plan import Plan, Scenario
 from assess.scenarios.results import BASE, FORMAT_VERSION, QUANTITIES, Sensitivity
 from assess.scenarios.settings import as_text
 
 
 def tabulate(
-    plan: Plan, base: Outcome, outcomes: Sequence[Outcome | Failure], stock_warnings: Sequence[str]
+    plan: Plan,
+    base: ScenarioFit,
+    outcomes: Sequence[ScenarioFit | Failure],
+    stock_warnings: Sequence[str],
 ) -> Sensitivity:
     scenarios = [plan.base, *plan.scenarios]
     everything = dict(zip((s.name for s in scenarios), [base, *outcomes], strict=True))
-    fits = {name: fit for name, fit in everything.items() if isinstance(fit, Outcome)}
+    fits = {name: fit for name, fit in everything.items() if isinstance(fit, ScenarioFit)}
     twins = (name for name, fit in fits.items() if name != BASE and _is_same(fit, base))
     base_name = next(twins, BASE)
     compared = {
@@ -55,7 +58,7 @@ def tabulate(
     return result
 
 
-def _meanings(fits: Iterable[Outcome]) -> dict[str, str]:
+def _meanings(fits: Iterable[ScenarioFit]) -> dict[str, str]:
     """Every parameter of any fit, and then what is only ever derived."""
     parameters: dict[str, str] = {}
     everything: dict[str, str] = {}
@@ -66,23 +69,23 @@ def _meanings(fits: Iterable[Outcome]) -> dict[str, str]:
     return parameters | everything
 
 
-def _is_same(fit: Outcome, base: Outcome) -> bool:
-    def definition(of: Outcome) -> tuple[object, ...]:
-        return of.footing, of.structure, of.breaks, of.names, of.fixed
+def _is_same(fit: ScenarioFit, base: ScenarioFit) -> bool:
+    def definition(of: ScenarioFit) -> tuple[object, ...]:
+        return of.group, of.structure, of.breaks, of.names, of.fixed
 
     return fit.matches(base) and definition(fit) == definition(base)
 
 
 def _table(
     plan: Plan,
-    everything: Mapping[str, Outcome | Failure],
-    compared: Mapping[str, Outcome],
+    everything: Mapping[str, ScenarioFit | Failure],
+    compared: Mapping[str, ScenarioFit],
     parameters: list[str],
     components: list[str],
 ) -> pd.DataFrame:
     """A row for the base, and then one for each scenario."""
     base, places, rows = everything[BASE], standings(compared), []
-    assert isinstance(base, Outcome)
+    assert isinstance(base, ScenarioFit)
     estimates = np.full((len(everything), len(parameters), 2), np.nan)
     last = np.full((2, len(QUANTITIES), len(everything)), np.nan)
     position = {name: number for number, name in enumerate(parameters)}
@@ -90,7 +93,7 @@ def _table(
     for number, scenario in enumerate([plan.base, *plan.scenarios]):
         fit, row = everything[scenario.name], _described(plan, scenario)
         if isinstance(fit, Failure):
-            message = _placed(plan, scenario, fit.message, lines)
+            message = _with_line(plan, scenario, fit.message, lines)
             rows.append(row | {"status": "failed", "converged": False, "message": message})
             continue
         estimates[number, [position[name] for name in fit.names]] = fit.estimates.T
@@ -100,13 +103,13 @@ def _table(
             "converged": fit.converged,
             "nll": fit.nll,
             "max_gradient": fit.max_gradient,
-            "method": fit.footing.method,
+            "method": fit.group.method,
             "estimated_parameters": int(fit.free.sum()),
             "last_year": fit.first_year + fit.series.shape[2] - 1,
             "differs_from_base_in": differences(fit, base) or None,
             "start": fit.start,
             "message": " ".join(fit.notes) or None,
-            "caveat": joint.ROW_NOTE if fit.footing.method == "joint" else None,
+            "caveat": joint.ROW_NOTE if fit.group.method == "joint" else None,
         }
         row |= {f"nll_{name}": value for name, value in fit.components.items()}
         rows.append(row | (places[scenario.name]._asdict() if scenario.name in places else {}))
@@ -141,7 +144,7 @@ def _described(plan: Plan, scenario: Scenario) -> dict[str, Any]:
     return row
 
 
-def _placed(plan: Plan, scenario: Scenario, message: str, lines: dict[object, str]) -> str:
+def _with_line(plan: Plan, scenario: Scenario, message: str, lines: dict[object, str]) -> str:
     """A failure's message, after the line of the scenario file that brought it about."""
     choice = scenario.choice_behind(message)
     key = choice.key if choice else scenario.table
@@ -157,7 +160,7 @@ def _log_se(series: np.ndarray) -> np.ndarray:
     return np.divide(se, value, out=np.zeros_like(se), where=value != 0).round(12)
 
 
-def _series(fits: Mapping[str, Outcome]) -> pd.DataFrame:
+def _series(fits: Mapping[str, ScenarioFit]) -> pd.DataFrame:
     lengths = [fit.series.shape[2] for fit in fits.values()]
     years = [fit.first_year + np.arange(n) for fit, n in zip(fits.values(), lengths, strict=True)]
     series = np.concatenate([fit.series for fit in fits.values()], axis=2)

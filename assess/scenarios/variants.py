@@ -23,7 +23,7 @@ _MOST_KEPT = 128
 _Kept = TypeVar("_Kept")
 
 
-class Identity(NamedTuple):
+class Digests(NamedTuple):
     """Digests that tell which problems may be compared."""
 
     observations: str
@@ -45,21 +45,21 @@ class Variants:
     def revised(self, settings: Mapping[str, Any]) -> Stock:
         return self._revised(settings)[0]
 
-    def problem(self, settings: Mapping[str, Any]) -> tuple[Problem, Identity]:
+    def problem(self, settings: Mapping[str, Any]) -> tuple[Problem, Digests]:
         """A shorter stock is padded to the years of the base, so as to share its programs."""
         stock, tables = self._revised(settings)
 
-        def build() -> tuple[Problem, Identity]:
+        def build() -> tuple[Problem, Digests]:
             problem = build_problem(stock, self.stock.years.size)
-            return problem, _identity(problem)
+            return problem, _digests(problem)
 
         if tables is None:
             return build()
         parameters = parameters_of(stock)
         # A variance fixed at 0 takes its states out of the problem.
         roles = tuple((p.name, p.used, p.fixed and p.value == 0) for p in parameters)
-        problem, identity = self._keep((tables, method_of(stock), roles), build)
-        return replace(problem, stock=stock, parameters=parameters), identity
+        problem, digests = self._keep((tables, method_of(stock), roles), build)
+        return replace(problem, stock=stock, parameters=parameters), digests
 
     def _revised(self, settings: Mapping[str, Any]) -> tuple[Stock, str | None]:
         """The stock, and a key for all but its parameters unless a DataFrame is among them."""
@@ -83,7 +83,7 @@ class Variants:
             return self._kept[key]
 
 
-def _identity(problem: Problem) -> Identity:
+def _digests(problem: Problem) -> Digests:
     stock = problem.stock
     unrelated: Any = {"name": True, "source": True, "parameters": True}
     document = stock.settings.model_dump(exclude=unrelated | {"model": {"method", "mean_f_ages"}})
@@ -93,7 +93,7 @@ def _identity(problem: Problem) -> Identity:
         if selectivity and set(selectivity["form"]) == {"power"}:
             breaks.append(selectivity["breaks"])
             selectivity |= {"form": "power", "breaks": ()}
-    return Identity(
+    return Digests(
         _observations(problem),
         _digest([repr(document).encode(), *(file.content for file in stock.files.values())]),
         repr(breaks) if any(breaks) else "",

@@ -128,7 +128,7 @@ def test_a_journal_keeps_every_type_and_bit(tmp_path):
 
 
 def test_a_short_batch_starts_no_process(monkeypatch):
-    monkeypatch.setattr(local, "_Crew", None)
+    monkeypatch.setattr(local, "_WorkerPool", None)
     monkeypatch.setattr(time, "perf_counter", iter(np.arange(0, 1, 0.001)).__next__)
     assert run_batch(square, [], range(100)) == [n * n for n in range(100)]
 

@@ -1,11 +1,11 @@
 """The best fit with one quantity held at a value.
 
-A parameter is fixed. Anything else is pulled to the value by a stiff spring, whose far end is
-moved until the quantity sits where it should (the augmented Lagrangian method).
+A parameter is fixed. Anything else is held by a quadratic penalty, whose multiplier is updated
+until the quantity has the value (the augmented Lagrangian method).
 
-Under the Laplace method, integrating the states out with the spring on gives the joint density of
-the data and the log of the quantity, up to a constant. So the spring's place in log det(H) is
-right, and the result is a profile of that marginal density. A series in one year rests on that
+Under the Laplace method, integrating the states out with the penalty on gives the joint density of
+the data and the log of the quantity, up to a constant. So the penalty belongs in log det(H),
+and the result is a profile of that marginal density. A series in one year rests on that
 year's states, so H keeps its band.
 """
 
@@ -31,19 +31,19 @@ from assess.posterior.quantity import Quantity
 _GRADIENT_GOAL = {"joint": 1e-6, "laplace": 1e-4}
 _GRADIENT_LIMIT = 1e-3
 _MOST_STEPS = 80
-_MOST_PULLS = 8
-# The spring is this many times stiffer than the profile itself.
-_STIFFNESS = 1000.0
+_MOST_UPDATES = 8
+# The penalty's curvature, as a multiple of the profile's own.
+_PENALTY_WEIGHT = 1000.0
 _FARTHEST_START = 8.0  # on a log or logit scale
-_USUAL_SPREAD = 0.2
+_USUAL_SCALED_SE = 0.2
 
 
-class Node(NamedTuple):
+class ConstrainedFit(NamedTuple):
     """One point of a profile."""
 
-    place: float
+    scaled: float
     value: float
-    start: Floats  # the point and then the spring's stretch, from which neighbours begin
+    start: Floats  # the point and then the multiplier / weight, from which neighbours begin
     values: Floats  # of all the parameters
     components: dict[str, float]
     own_prior: float  # the profiled parameter's part of the component "prior"
@@ -74,56 +74,58 @@ def _measure(model: Model, inputs: Inputs, point: Array, held: Array) -> _Measur
     )
 
 
-class Holder:
+class Profiler:
     """Fits a solution's problem with one quantity held."""
 
     def __init__(self, solution: Solution, quantity: Quantity) -> None:
         self.solution, self.problem, self.quantity = solution, solution.problem, quantity
         scale = quantity.scale
-        self.spread = _USUAL_SPREAD  # the quantity's standard error, as a distance between places
+        self.scaled_se = _USUAL_SCALED_SE  # the standard error of the scaled quantity
         if quantity.se > 0 and scale.holds(quantity.estimate):
-            place = scale.place_of(quantity.estimate)
-            slope = (scale.value_at(place + 1e-3) - scale.value_at(place - 1e-3)) / 2e-3
-            self.spread = quantity.se / slope if slope > 0 else np.inf
+            scaled = scale.transform(quantity.estimate)
+            slope = (scale.inverse(scaled + 1e-3) - scale.inverse(scaled - 1e-3)) / 2e-3
+            self.scaled_se = quantity.se / slope if slope > 0 else np.inf
         constraints, count = self.problem.inputs.constraints, len(self.problem.parameters)
         bounded = np.isfinite(constraints.upper - constraints.lower)
         self._middle = np.where(bounded, 0.0, solution.point[:count])
         self._held = (np.arange(count) == quantity.position) & quantity.is_parameter
 
-    def first(self, value: float) -> Node | None:
+    def first(self, value: float) -> ConstrainedFit | None:
         """From the fit itself."""
         point = self.solution.point.copy()
         if self.quantity.is_parameter:
             # Fixing an offset moves the bounds of its base, and so the base's unbounded scale.
             constraints = self.problem.fixing(self.quantity.name, value).inputs.constraints
             point[: self._held.size] = unconstrain(self.solution.values, constraints)
-        return self.at(value, self.drawn_in(np.append(point, 0.0)))
+        return self.at(value, self.off_bounds(np.append(point, 0.0)))
 
-    def drawn_in(self, start: Floats) -> Floats:
-        """With any parameter that ran to a bound moved to where it can feel a pull back."""
+    def off_bounds(self, start: Floats) -> Floats:
+        """With any parameter that ran to a bound moved to where its gradient is not zero."""
         reach = self._middle - _FARTHEST_START, self._middle + _FARTHEST_START
         return np.append(np.clip(start[: self._held.size], *reach), start[self._held.size :])
 
-    def at(self, value: float, start: Floats, within: float = 1e-9) -> Node | None:
-        """None if no optimum is found. A pulled quantity's place may miss by `within`."""
-        point, stretch = start[:-1], float(start[-1])
-        quantity, place = self.quantity, self.quantity.scale.place_of(value)
+    def at(self, value: float, start: Floats, tolerance: float = 1e-9) -> ConstrainedFit | None:
+        """None if no optimum is found. A penalised quantity, scaled, may miss by `tolerance`."""
+        point, multiplier = start[:-1], float(start[-1])
+        quantity, scaled = self.quantity, self.quantity.scale.transform(value)
         if quantity.is_parameter:
             held = self.problem.fixing(quantity.name, value)
             found = _optimum(held, point)
-            return None if found is None else self._node(held, *found)
-        stiffness = _STIFFNESS / min(self.spread, 1.0) ** 2
-        for _ in range(_MOST_PULLS):
-            target = Target(quantity.position, place + stretch, stiffness)
+            return None if found is None else self._measured(held, *found)
+        weight = _PENALTY_WEIGHT / min(self.scaled_se, 1.0) ** 2
+        for _ in range(_MOST_UPDATES):
+            target = Target(quantity.position, scaled + multiplier, weight)
             if (found := _optimum(replace(self.problem, target=target), point)) is None:
                 break
-            node = self._node(self.problem, *found)
-            point, stretch = found[0], target.log_value - node.place
-            if abs(node.place - place) <= within:
-                return node._replace(start=np.append(point, stretch))
+            fit = self._measured(self.problem, *found)
+            point, multiplier = found[0], target.log_value - fit.scaled
+            if abs(fit.scaled - scaled) <= tolerance:
+                return fit._replace(start=np.append(point, multiplier))
         return None
 
-    def _node(self, problem: Problem, point: Floats, laplace_correction: float | None) -> Node:
+    def _measured(
+        self, problem: Problem, point: Floats, laplace_correction: float | None
+    ) -> ConstrainedFit:
         measures = _measure(problem.model, problem.packed, point, self._held)
         components = {name: float(nll) for name, nll in measures.components.items()}
         kinds = [observation.quantity for observation in problem.observations]
@@ -138,8 +140,8 @@ class Holder:
             components["laplace"] = laplace_correction
         quantities = np.asarray(measures.quantities)
         value = float(quantities[self.quantity.position])
-        return Node(
-            self.quantity.scale.place_of(value),
+        return ConstrainedFit(
+            self.quantity.scale.transform(value),
             value,
             np.append(point, 0.0),
             quantities[: self._held.size],
