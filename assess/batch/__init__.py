@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from typing import TypeVar
 
-from assess.batch.backlog import TaskQueue
 from assess.batch.cluster import run_on_cluster
 from assess.batch.journal import Journal, key_of
 from assess.batch.local import run_locally
-from assess.batch.outcome import Failure
+from assess.batch.tasks import Failure, TaskQueue
 from assess.errors import Fault, InputError
 
 __all__ = ["Failure", "Journal", "key_of", "run_batch"]

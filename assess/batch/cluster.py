@@ -8,8 +8,7 @@ from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any
 
 import assess
-from assess.batch.backlog import TaskQueue
-from assess.batch.outcome import Failure, Finished, Work, run_payload
+from assess.batch.tasks import Failure, Finished, TaskQueue, Work, run_payload
 from assess.errors import Fault, InputError
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from assess import __version__
-from assess.batch.outcome import Failure, Work
+from assess.batch.tasks import Failure, Work
 from assess.files.transaction import DRAFT_PREFIX
 
 # With this prefix, a folder that holds only a journal still counts as empty.

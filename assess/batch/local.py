@@ -14,8 +14,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from assess.batch.backlog import TaskQueue
-from assess.batch.outcome import Finished, Work, run_chunk, run_payload
+from assess.batch.tasks import Finished, TaskQueue, Work, run_chunk, run_payload
 
 # A worker takes about two seconds to import JAX and load the compiled programs.
 WORTHWHILE_SECONDS = 3.0

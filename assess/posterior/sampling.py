@@ -18,8 +18,8 @@ from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.model import Model
 from assess.model.problem import Problem
-from assess.posterior.coordinates import posterior_coordinates, prior_coordinates
 from assess.posterior.datasets import columns_of, groups_of, write_groups
+from assess.posterior.density import posterior_coordinates, prior_coordinates
 from assess.posterior.mixing import Mixing, measure
 from assess.posterior.nuts import MOST_DOUBLINGS, Chains, Trace, join
 from assess.posterior.priors import describe_priors, with_default_priors, with_rounded_priors

@@ -12,9 +12,14 @@ from assess.files.folders import check_replaceable, replacing
 from assess.files.transaction import locked
 from assess.model.problem import build_problem
 from assess.run import Run, adding_to, as_run, load_run
-from assess.scenarios.outcome import ScenarioFit
 from assess.scenarios.plan import Plan
-from assess.scenarios.results import Sensitivity, is_fit_of, is_run_folder, write_results
+from assess.scenarios.results import (
+    ScenarioFit,
+    Sensitivity,
+    is_fit_of,
+    is_run_folder,
+    write_results,
+)
 from assess.stock.stock import Caveat, Stock
 
 FOLDER_KIND = "sensitivity"

@@ -13,8 +13,7 @@ from assess.inference.solve import solve
 from assess.model.problem import Problem
 from assess.model.transforms import unconstrain
 from assess.scenarios.lattice import GridIndex, Lattice
-from assess.scenarios.outcome import SAME_NLL, LikelihoodGroup, ScenarioFit
-from assess.scenarios.results import QUANTITIES
+from assess.scenarios.results import QUANTITIES, SAME_NLL, LikelihoodGroup, ScenarioFit
 from assess.scenarios.variants import Digests, Variants
 
 # On a log or logit scale. Further than this from its start, a fit may be on another optimum.

@@ -1,4 +1,8 @@
-"""Reading a scenario file: a stock, named cases and a grid."""
+"""Reading and checking a scenario file: a stock, named cases and a grid.
+
+A mistake is a setting that means nothing: an unknown key, a value of the wrong kind, a missing
+file. A value or a combination that only the model refuses is a failed scenario instead.
+"""
 
 import itertools
 import math
@@ -24,12 +28,15 @@ from assess.scenarios.settings import (
     dotted,
     is_steps,
     leaves,
+    with_tables,
 )
-from assess.scenarios.tables import with_tables
+from assess.scenarios.variants import Variants
 from assess.stock.file_changes import changed_by_file
 from assess.stock.read import STOCK_FILE, read_stock, revise
 from assess.stock.settings import plain
 from assess.stock.stock import Caveat, Stock
+
+_UNKNOWN_PARAMETER = "is not a parameter of this model"
 
 
 class ScenarioFile(Settings):
@@ -238,3 +245,59 @@ def _open(config: ConfigFile, source: Any) -> Run | Stock:
         if file.is_file():
             return read_stock(file)
     raise InputError(config.fault(("stock",), f"there is no stock file at {path}.", remedy))
+
+
+def refuse_mistakes(plan: Plan, variants: Variants) -> None:
+    """Raise an InputError that lists them."""
+    faults = Faults()
+    for case in plan.cases:
+        for choice, fault in _mistakes(plan, case, variants):
+            faults.add(plan.config.fault(choice.key, fault.problem, fault.remedy))
+
+    # In a grid, delta is no mistake if any form of selectivity in the grid has it.
+    trials = combinations(_representatives(axis) for axis in plan.axes.values())
+    suspects: dict[tuple[Key, str], Fault | None] = {}
+    for trial in trials:
+        cleared = all(suspects.get(_kind(choice), True) is None for choice in trial.choices)
+        if cleared:
+            continue
+        blamed = {choice.key: fault for choice, fault in _mistakes(plan, trial, variants)}
+        for choice in trial.choices:
+            if choice.key in blamed:
+                suspects.setdefault(_kind(choice), blamed[choice.key])
+            else:
+                suspects[_kind(choice)] = None
+    for (key, _), suspect in suspects.items():
+        if suspect is not None:
+            hint = " In a grid, give a list of such lists." * ("a list in" in suspect.remedy)
+            faults.add(plan.config.fault(key, suspect.problem, suspect.remedy + hint))
+    faults.raise_any()
+
+
+def _kind(choice: Choice) -> tuple[Key, str]:
+    """All the numbers of an axis stand or fall together."""
+    return choice.key, "" if type(choice.value) in (int, float) else as_text(choice.value)
+
+
+def _representatives(axis: list[Choice]) -> list[Choice]:
+    numbers = [choice for choice in axis if not _kind(choice)[1]]
+    few = numbers if len(numbers) < 4 else [numbers[len(numbers) // 2], numbers[0], numbers[-1]]
+    return [*few, *(choice for choice in axis if _kind(choice)[1])]
+
+
+def _mistakes(plan: Plan, scenario: Scenario, variants: Variants) -> list[tuple[Choice, Fault]]:
+    _, (settings,) = with_tables(variants.stock, plan.config.folder, [scenario.settings])
+    try:
+        stock = variants.revised(settings)
+    except InputError as error:
+        return _blamed(scenario, list(error.faults))
+    try:
+        parameters_of(stock)
+    except InputError as error:
+        return _blamed(scenario, [f for f in error.faults if _UNKNOWN_PARAMETER in f.problem])
+    return []
+
+
+def _blamed(scenario: Scenario, faults: list[Fault]) -> list[tuple[Choice, Fault]]:
+    pairs = ((scenario.choice_behind(fault.file or ""), fault) for fault in faults)
+    return [(choice, fault) for choice, fault in pairs if choice]

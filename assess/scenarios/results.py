@@ -1,12 +1,14 @@
-"""The results of a sensitivity analysis, and the files that keep them. Nothing here needs JAX."""
+"""The results of one scenario and of a whole analysis, and their files. Nothing here needs JAX."""
 
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from assess.arrays import Floats
 from assess.files.folders import read_manifest
 from assess.files.results import read_csv, write_csv, write_json
 from assess.model.series import LABELS
@@ -28,6 +30,11 @@ _FILES = {
     "series": "scenario_series.csv",
 }
 _TEXT = ("name", "settings", "message", "differs_from_base_in", "restricted", "full", "note")
+# Two fits of one optimum agree far more closely than these.
+SAME_NLL = 1e-5
+_SAME_SERIES = 1e-5
+# What decides the meaning of the estimates that are compared.
+DEFINITIONS = ("last year", "ages over which F is taken", "age of recruits")
 
 
 @dataclass(eq=False, repr=False)
@@ -88,3 +95,60 @@ def read_results(folder: Path) -> Sensitivity:
         raise ValueError(f"they were written by a later assess ({summary['version']})")
     tables: dict[str, Any] = {name: read_csv(folder / file, _TEXT) for name, file in _FILES.items()}
     return Sensitivity(**tables, summary=summary)
+
+
+class LikelihoodGroup(NamedTuple):
+    """Likelihoods are comparable only between fits that agree in all of these."""
+
+    observations: str
+    method: str
+    priors: str
+    process: str  # under the joint method, what is assumed of the states' variation
+
+
+class ScenarioFit(NamedTuple):
+    converged: bool
+    nll: float
+    max_gradient: float
+    components: dict[str, float]
+    names: tuple[str, ...]  # the parameters in use, then those derived from them
+    meanings: tuple[str, ...]
+    estimates: Floats  # values and standard errors, by name
+    free: np.ndarray  # this and the next: by parameter, without the derived ones
+    bounds: Floats
+    states: int
+    first_year: int
+    series: Floats  # values and standard errors, by quantity and year
+    group: LikelihoodGroup
+    structure: str
+    breaks: str
+    definitions: tuple[str, ...]  # in the order of DEFINITIONS
+    start: str  # default, interpolated or base
+    notes: tuple[str, ...]
+    starts_disagree: bool = False
+    point: Floats | None = None  # of an anchor of the lattice
+
+    def matches(self, other: "ScenarioFit") -> bool:
+        """Whether the two have the same likelihood, series and standard errors."""
+        return (
+            abs(self.nll - other.nll) < SAME_NLL
+            and self.series.shape == other.series.shape
+            and np.allclose(self.series, other.series, rtol=_SAME_SERIES, equal_nan=True)
+        )
+
+    @property
+    def last_ssb(self) -> float:
+        return float(self.series[0, QUANTITIES.index("ssb"), -1])
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.nll + 2 * int(self.free.sum())
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        rows = zip(self.names, self.estimates[0].tolist(), self.free.tolist(), strict=False)
+        return {name: value for name, value, free in rows if not free}
+
+    @property
+    def estimated(self) -> frozenset[str]:
+        return frozenset(name for name, free in zip(self.names, self.free, strict=False) if free)

@@ -12,11 +12,9 @@ from assess.core.precision import double_precision
 from assess.scenarios.destination import Destination
 from assess.scenarios.fitting import Task, fit_base, fit_scenario
 from assess.scenarios.lattice import SMALL_GRID, Lattice
-from assess.scenarios.mistakes import refuse_mistakes
-from assess.scenarios.outcome import ScenarioFit
-from assess.scenarios.plan import Plan, read_plan
-from assess.scenarios.results import OTHER_FIT, Sensitivity
-from assess.scenarios.tables import with_tables
+from assess.scenarios.plan import Plan, read_plan, refuse_mistakes
+from assess.scenarios.results import OTHER_FIT, ScenarioFit, Sensitivity
+from assess.scenarios.settings import with_tables
 from assess.scenarios.tabulation import tabulate
 from assess.scenarios.variants import Variants
 from assess.stock.stock import Stock

@@ -12,7 +12,7 @@ from assess.diagnostics.peeling import peel
 from assess.model.problem import build_problem
 from assess.run.caveats import JOINT
 from assess.run.fitting import run_of, solution_of
-from assess.scenarios import layout
+from assess.scenarios import messages
 
 MODELS = ["oregon", pytest.param("random-walk", marks=pytest.mark.validation)]
 CATCHES = {
@@ -90,8 +90,8 @@ def test_short_chains_give_an_f_of_zero_and_mark_every_file(closed, model, tmp_p
 
 def test_scenarios_quote_f_for_the_last_year_with_a_catch(fitted):
     run = fitted("random-walk")
-    result = layout.as_quoted(assess.sensitivity({"stock": run, "case": [{}]}, workers=1))
-    assert (layout.year_of("F", result.base), layout.year_of("ssb", result.base)) == (
+    result = messages.as_quoted(assess.sensitivity({"stock": run, "case": [{}]}, workers=1))
+    assert (messages.year_of("F", result.base), messages.year_of("ssb", result.base)) == (
         "2020",
         "2021",
     )

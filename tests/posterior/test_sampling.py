@@ -9,7 +9,7 @@ from scipy import stats
 
 import assess
 from assess.inference.solution import describe
-from assess.posterior.coordinates import posterior_coordinates
+from assess.posterior.density import posterior_coordinates
 from assess.posterior.draws import posterior_points
 from assess.posterior.mixing import load_arviz
 from assess.posterior.priors import with_default_priors

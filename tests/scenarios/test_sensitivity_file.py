@@ -1,9 +1,8 @@
 import pytest
 
 from assess.errors import InputError
-from assess.scenarios.mistakes import refuse_mistakes
-from assess.scenarios.plan import read_plan
-from assess.scenarios.tables import with_tables
+from assess.scenarios.plan import read_plan, refuse_mistakes
+from assess.scenarios.settings import with_tables
 from assess.scenarios.variants import Variants
 
 

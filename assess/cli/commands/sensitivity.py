@@ -67,32 +67,32 @@ def command(
 
 
 def _summarise(result: "Sensitivity") -> None:
-    from assess.scenarios import layout
+    from assess.scenarios import messages
 
-    result = layout.as_quoted(result)
+    result = messages.as_quoted(result)
     converged, count = result.scenarios["converged"].sum(), len(result.scenarios)
     say(f"{result.summary['name']}: {converged:,} of {count:,} scenarios converged")
     say()
-    rows = layout.featured(result)
+    rows = messages.featured(result)
     in_grid = result.scenarios["in_grid"]
     rows = rows[~rows["in_grid"] | (rows["name"] == result.summary["base_name"])]
     if not in_grid.all():
         for first in range(0, len(rows), _COLUMNS):
-            show_table(layout.side_by_side(result, rows.iloc[first : first + _COLUMNS]))
+            show_table(messages.side_by_side(result, rows.iloc[first : first + _COLUMNS]))
             say()
-        say(f"  {layout.FIXED_MARK} fixed")
+        say(f"  {messages.FIXED_MARK} fixed")
         say()
     if 0 < in_grid.sum() <= _MOST_ROWS:
-        show_table(layout.grid_rows(result))
+        show_table(messages.grid_rows(result))
         say()
     if in_grid.any() and converged:
-        show_table(layout.ranges(result))
+        show_table(messages.ranges(result))
         say()
-    if len(tests := layout.readable_tests(result)):
+    if len(tests := messages.readable_tests(result)):
         more = f", the first {_MOST_TESTS} of {len(tests):,}" * (len(tests) > _MOST_TESTS)
         say(f"Likelihood-ratio tests{more}:")
         show_table(tests.head(_MOST_TESTS))
         say()
-    if starts := layout.about_starts(result):
+    if starts := messages.about_starts(result):
         say(starts)
     warn([*result.warnings, *result.summary["stock_warnings"]])

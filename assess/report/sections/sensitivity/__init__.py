@@ -9,7 +9,7 @@ from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections.sensitivity.figures import plots
 from assess.report.stamps import stamped
 from assess.run import Run
-from assess.scenarios import joint, layout
+from assess.scenarios import messages
 from assess.scenarios.results import (
     BASE,
     OTHER_FIT,
@@ -42,7 +42,9 @@ def _section_in(run: Run, folder: Path, alone: bool) -> Section:
     plainly = alone or folder == run.folder
     title = "Sensitivity" if plainly else f"Sensitivity ({folder.name})"
     # Results that an earlier release saved lack the joint method's caveats.
-    items: list[Item] = [*map(Notice, dict.fromkeys([*result.warnings, *joint.caveats(result)]))]
+    items: list[Item] = [
+        *map(Notice, dict.fromkeys([*result.warnings, *messages.joint_caveats(result)]))
+    ]
     base = result.base.iloc[0]
     other_fit = not is_fit_of(run, base["nll"], base["last_ssb"])
     if other_fit:
@@ -63,23 +65,23 @@ def _section_in(run: Run, folder: Path, alone: bool) -> Section:
 
 
 def _stamped_items(result: Sensitivity) -> list[Item]:
-    return stamped(_items(layout.as_quoted(result)), joint.stamp(result))
+    return stamped(_items(messages.as_quoted(result)), messages.joint_stamp(result))
 
 
 def _items(result: Sensitivity) -> Iterator[Item]:
     yield _overview(result)
-    rows = layout.featured(result)
+    rows = messages.featured(result)
     if len(rows) > 1 or len(result.scenarios) == 1:
         for number, first in enumerate(range(0, len(rows), _COLUMNS), 1):
             caption = (
                 f"Estimates and likelihoods by scenario{', continued' * (number > 1)}. "
-                f"Values marked {layout.FIXED_MARK} were fixed."
+                f"Values marked {messages.FIXED_MARK} were fixed."
             )
-            table = layout.side_by_side(result, rows.iloc[first : first + _COLUMNS])
+            table = messages.side_by_side(result, rows.iloc[first : first + _COLUMNS])
             yield Table(f"sensitivity_cases{f'_{number}' * (number > 1)}", caption, table)
-    if len(result.scenarios) > layout.MOST_SIDE_BY_SIDE and result.scenarios["converged"].any():
+    if len(result.scenarios) > messages.MOST_SIDE_BY_SIDE and result.scenarios["converged"].any():
         caption = "The range of the last year's estimates over the scenarios that converged."
-        yield Table("sensitivity_ranges", caption, layout.ranges(result))
+        yield Table("sensitivity_ranges", caption, messages.ranges(result))
     yield from plots(result)
     yield _about_likelihoods(result)
     if len(result.tests):
@@ -88,16 +90,16 @@ def _items(result: Sensitivity) -> Iterator[Item]:
             "parameters in the hypothesis. The statistic is twice the difference in negative "
             "log-likelihood; a small p-value is evidence against the hypothesis."
         )
-        if joint.about_tests(result):
+        if messages.about_tests(result):
             caption += " Between joint fits the p-values are too small: use the Laplace method."
-        yield Table("sensitivity_tests", caption, layout.readable_tests(result))
+        yield Table("sensitivity_tests", caption, messages.readable_tests(result))
     columns = {
         "name": "scenario",
         "settings": "settings",
         "status": "status",
         "method": "method",
-        "last_ssb": f"spawning biomass (t), {layout.year_of('ssb', result.scenarios)}",
-        "last_F": f"F, {layout.year_of('F', result.scenarios)}",
+        "last_ssb": f"spawning biomass (t), {messages.year_of('ssb', result.scenarios)}",
+        "last_F": f"F, {messages.year_of('F', result.scenarios)}",
         "likelihood_group": "likelihood group",
         "delta_aic": "AIC above the group's lowest",
         "message": "message",
@@ -115,7 +117,7 @@ def _overview(result: Sensitivity) -> str:
     text = f"{rows['converged'].sum():,} of {len(rows):,} scenarios converged. The base is the "
     text += f"stock file with {changes}" if isinstance(changes, str) else "stock file as it stands"
     text += "." if name == BASE else f", which is the scenario '{name}'."
-    return f"{text} {layout.about_starts(result)}".strip()
+    return f"{text} {messages.about_starts(result)}".strip()
 
 
 def _about_likelihoods(result: Sensitivity) -> str:

@@ -27,7 +27,7 @@ from assess.report.style import (
     new_figure,
     year_axis,
 )
-from assess.scenarios.layout import featured, year_of
+from assess.scenarios.messages import featured, year_of
 from assess.scenarios.results import BASE, Sensitivity
 
 _SHOWN = ("ssb", "exploitable_biomass", "recruitment", "F")

@@ -1,13 +1,59 @@
-"""The tasks that are still to do, handed out in chunks that suit their pace."""
+"""A batch's tasks: the queue that hands them out in chunks, and the running of a chunk."""
 
+import pickle
 import threading
+import time
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from statistics import median_low
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
+from assess.errors import InputError
+
+Work: TypeAlias = Callable[[Any, Any], Any]
 # Long enough to hide the cost of sending a chunk, short enough that little is lost with it.
 CHUNK_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in the place of the result of a task that raised an exception."""
+
+    message: str
+
+
+class Finished(NamedTuple):
+    """The results of a chunk of tasks, and the seconds that it took."""
+
+    results: list[Any]
+    seconds: float
+
+
+def run_chunk(work: Work, shared: Any, tasks: Sequence[Any]) -> Finished:
+    started = time.perf_counter()
+    results = [_attempt(work, shared, task) for task in tasks]
+    return Finished(results, time.perf_counter() - started)
+
+
+def run_payload(payload: bytes, tasks: Sequence[Any]) -> Finished:
+    """Run a chunk in another process. The payload is the pickled work and what its tasks share."""
+    return run_chunk(*_unpack(payload), tasks)
+
+
+@lru_cache(maxsize=1)
+def _unpack(payload: bytes) -> tuple[Work, Any]:
+    return pickle.loads(payload)
+
+
+def _attempt(work: Work, shared: Any, task: Any) -> Any:
+    try:
+        return work(shared, task)
+    except InputError as error:
+        return Failure(" ".join(str(error).split()))
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}")
 
 
 class TaskQueue:

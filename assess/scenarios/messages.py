@@ -1,22 +1,140 @@
-"""Results laid out for reading, on the page and in the terminal."""
+"""What a reader is shown of a set of scenarios: warnings, and tables laid out for reading."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from assess.formatting import format_number
+from assess.formatting import format_list, format_number
 from assess.intervals import Z_95
 from assess.model.series import LABELS
-from assess.scenarios.joint import TEST_NOTE
-from assess.scenarios.results import Sensitivity, with_base
+from assess.scenarios.results import BASE, DEFINITIONS, ScenarioFit, Sensitivity, with_base
+from assess.scenarios.settings import as_text
 
+if TYPE_CHECKING:
+    from assess.scenarios.plan import Plan
+
+_MOST_NAMED = 4
+# `assess sensitivity` has no --method, so the remedy is not that of `assess.run.caveats.JOINT`.
+_REMEDY = 'Set model.method = "laplace" under [base], and in any scenario that sets the method.'
+# These stand in each row of a saved table, which may be read without the others.
+ROW_NOTE = f"Joint method: the intervals are too narrow, and AIC overstates differences. {_REMEDY}"
+TEST_NOTE = f"Joint method: this test rejects a true hypothesis too often. {_REMEDY}"
 MOST_SIDE_BY_SIDE = 12
 _MOST_CASES = 60
 FIXED_MARK = "*"
 _VAGUEST = 10  # a log standard error past which an interval would overflow
+
+
+def without_effect(plan: "Plan", fits: Mapping[str, ScenarioFit]) -> Iterator[str]:
+    """A fit that does not move is no evidence that the assessment is robust."""
+    fits = {name: fit for name, fit in fits.items() if fit.converged}
+    cases = [case.name for case in plan.cases if case.choices and case.name in fits]
+    if BASE in fits and (idle := [name for name in cases if fits[name].matches(fits[BASE])]):
+        yield (
+            f"The changes in {_named(idle)} have no effect: the fit is that of the base. Each "
+            "is what the stock already has, a starting value, or a key that this fit does not use."
+        )
+    for position, axis in enumerate(plan.axes):
+        lines: dict[tuple[str, ...], list[ScenarioFit]] = defaultdict(list)
+        for scenario in (each for each in plan.grid if each.name in fits):
+            others = (*scenario.choices[:position], *scenario.choices[position + 1 :])
+            lines[tuple(as_text(choice.value) for choice in others)].append(fits[scenario.name])
+        pairs = [(line[0], fit) for line in lines.values() for fit in line[1:]]
+        if pairs and all(first.matches(fit) for first, fit in pairs):
+            yield (
+                f"The grid's {axis} has no effect: its values all give the same fit. It is a "
+                "starting value, or a key that these fits do not use."
+            )
+
+
+def unlike_estimates(fits: Mapping[str, ScenarioFit]) -> Iterator[str]:
+    for position, what in enumerate(DEFINITIONS):
+        base = fits[BASE].definitions[position]
+        if names := [name for name, fit in fits.items() if fit.definitions[position] != base]:
+            yield (
+                f"{_named(names)} and the base differ in the {what}, so the estimates that are "
+                "set side by side are not all of one quantity."
+            )
+
+
+def about_fits(
+    table: pd.DataFrame,
+    compared: Mapping[str, ScenarioFit],
+    fits: Mapping[str, ScenarioFit],
+    tests: pd.DataFrame,
+) -> Iterator[str]:
+    rows = table.iloc[1:]
+    if not fits[BASE].converged:
+        yield f"The base did not converge. {' '.join(fits[BASE].notes)}"
+    for status, verb in (("failed", "failed"), ("not converged", "did not converge")):
+        if len(bad := rows[rows["status"] == status]):
+            yield (
+                f"{len(bad):,} of {len(rows):,} scenarios {verb}: {_named(list(bad['name']))}. "
+                f"{'The first: ' * (len(bad) > 1)}{bad['message'].iloc[0]}"
+            )
+    noted = rows[rows["converged"]].dropna(subset="message")
+    for message, group in list(noted.groupby("message", sort=False))[:_MOST_NAMED]:
+        yield f"In {_named(list(group['name']))}: {message}"
+    if (more := noted["message"].nunique() - _MOST_NAMED) > 0:
+        yield f"The message column of scenarios.csv has {more:,} more warnings."
+    if len(wrong := tests[tests["p_value"].isna()]):
+        yield (
+            f"A special case fits better than {_named(list(wrong['full'].unique()))}, which has "
+            "therefore not reached its best optimum. Give it other starting values."
+        )
+    states: dict[object, set[int]] = {}
+    for fit in compared.values():
+        if "fishing" in fit.components:
+            states.setdefault(fit.group, set()).add(fit.states)
+    if any(len(counts) > 1 for counts in states.values()):
+        yield (
+            "Some scenarios differ in their number of F states. Each state's first year has a flat "
+            "prior of arbitrary height, so differences in AIC between them are only a rough guide."
+        )
+
+
+def _named(names: Sequence[str]) -> str:
+    others = [f"{len(names) - _MOST_NAMED:,} more"] * (len(names) > _MOST_NAMED)
+    return format_list([*(f"'{name}'" for name in names[:_MOST_NAMED]), *others])
+
+
+def about_intervals(result: Sensitivity) -> str:
+    """Empty if no fit is joint."""
+    methods = with_base(result)["method"].dropna()
+    if not (count := int((methods == "joint").sum())):
+        return ""
+    which = "These fits are" if count == len(methods) else f"{count:,} of {len(methods):,} fits are"
+    return (
+        f"{which} by the joint method, which underestimates variances, so their intervals and "
+        f"standard errors are too narrow. {_REMEDY}"
+    )
+
+
+def about_tests(result: Sensitivity) -> str:
+    """Empty if no joint fit has an AIC, without which it has no test either."""
+    rows = with_base(result)
+    if "aic" not in rows or not ((rows["method"] == "joint") & rows["aic"].notna()).any():
+        return ""
+    return (
+        "Likelihood-ratio tests between joint fits reject a true hypothesis too often, and their "
+        "AIC overstates differences in the same way. Do not choose a model by either. "
+        f"{_REMEDY}"
+    )
+
+
+def joint_stamp(result: Sensitivity) -> str:
+    """For a figure or table that is taken out of the page."""
+    is_joint = with_base(result)["method"].dropna() == "joint"
+    which = "Joint method" if is_joint.all() else "Joint method in some scenarios"
+    return f"{which}: uncertainty is understated, so use Laplace" * bool(is_joint.any())
+
+
+def joint_caveats(result: Sensitivity) -> list[str]:
+    return [text for text in (about_intervals(result), about_tests(result)) if text]
 
 
 def as_quoted(result: Sensitivity) -> Sensitivity:
