@@ -10,8 +10,7 @@ from jax import Array
 from pydantic import AfterValidator, Field, StrictFloat
 
 from assess.advice import per_recruit
-from assess.advice.assumptions import Assumptions
-from assess.advice.basis import Basis, basis_of, in_both_sexes
+from assess.advice.basis import Assumptions, Basis, basis_of, in_both_sexes
 from assess.advice.per_recruit import (
     MINUS_F,
     SSB_PER_RECRUIT,

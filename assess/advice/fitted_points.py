@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, StrictFloat
 
-from assess.advice import catalogue, doubts, wording
-from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
+from assess.advice import catalogue, messages
+from assess.advice.basis import Assumptions, BasisSettings, assumptions_of
 from assess.advice.catalogue import UNFISHED, Details, Measures, Percentages
 from assess.advice.draws import start_at_estimate
 from assess.advice.sexes import female_shares
@@ -71,7 +71,7 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         *question, solution.point, solution.covariance_root()
     )
     meanings = catalogue.meanings(settings.percentages)
-    undetermined = wording.undetermined(list(meanings), details, run.stock)
+    undetermined = messages.undetermined(list(meanings), details, run.stock)
     every = _points(values, slopes, details, run.stock, female is not None).iloc[: len(meanings)]
     every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
@@ -100,17 +100,19 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         female,
         undetermined,
         [
-            *wording.basis_notes(run.stock, assumptions, details.basis),
-            *wording.level_notes(run, assumptions),
-            *wording.sex_notes(run.stock, female, "Yields"),
-            wording.target_note(target, settings.target is not None, limit, settings.limit is None),
+            *messages.basis_notes(run.stock, assumptions, details.basis),
+            *messages.level_notes(run, assumptions),
+            *messages.sex_notes(run.stock, female, "Yields"),
+            messages.target_note(
+                target, settings.target is not None, limit, settings.limit is None
+            ),
         ],
         [
             *caveats_of(run),
-            *doubts.of_settings(run.stock, settings),
-            *doubts.of_shares(run.stock, settings.proportion_female),
-            *doubts.of_points(points, [str(name) for name in vague], details),
-            *doubts.of_recruitment(run, assumptions, details.basis),
+            *messages.of_settings(run.stock, settings),
+            *messages.of_shares(run.stock, settings.proportion_female),
+            *messages.of_points(points, [str(name) for name in vague], details),
+            *messages.of_recruitment(run, assumptions, details.basis),
         ],
     )
 

@@ -3,29 +3,37 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from assess.advice import decision, doubts, saved, wording
-from assess.advice.assumptions import Assumptions, BasisSettings, assumptions_of
-from assess.advice.basis import in_both_sexes
-from assess.advice.draws import Draws, draw_starts, start_at_estimate, take
-from assess.advice.fitted_points import FittedPoints, fitted_points
-from assess.advice.forecast_settings import STATUS_QUO, ForecastSettings
-from assess.advice.plans import Plans, last_catch, plans_of
+from assess.advice import catalogue, messages, saved
+from assess.advice.basis import Assumptions, BasisSettings, assumptions_of, in_both_sexes
+from assess.advice.draws import (
+    Draws,
+    Order,
+    Outcomes,
+    Projector,
+    chunks_of,
+    draw_starts,
+    stacked,
+    start_at_estimate,
+    take,
+)
+from assess.advice.fitted_points import LIMIT_SHARE, FittedPoints, fitted_points
+from assess.advice.plans import STATUS_QUO, ForecastSettings, Plans, last_catch, plans_of
 from assess.advice.projection import Start
 from assess.advice.reference_points import ReferencePoints, write_fitted
-from assess.advice.staleness import posterior_record
-from assess.advice.trajectories import Order, Projector, stacked
-from assess.arrays import Floats
+from assess.advice.saved import posterior_record
+from assess.arrays import Floats, Integers
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile
 from assess.files.results import write_json
 from assess.formatting import format_number, format_ranges
 from assess.model.dynamics import Population
+from assess.model.problem import Problem
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, adding_to, as_run, reading_from
 from assess.run.caveats import JOINT, caveats_of
@@ -34,6 +42,10 @@ from assess.stock.settings import plain
 
 _RISK_CATCHES = 25
 _DRIFT = 0.1
+PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
+# A draw that is fished at its own reference point is not above it by rounding.
+_ROUNDING = 1e-9
+_NOTABLE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -140,9 +152,7 @@ def _forecast(
     yardsticks, seed = None, None
     if settings.uncertainty != "none":
         seed = settings.seed
-        yardsticks = decision.yardsticks_of(
-            solution.problem, points, plans.thresholds, sample.points
-        )
+        yardsticks = yardsticks_of(solution.problem, points, plans.thresholds, sample.points)
     projector = Projector(_landing(sample.starts, points.female), settings.highest_f, seed)
     state, before = projector.run(plans.intermediate.orders if plans.intermediate else [])
     # The decision table needs the year after the first, and no catch that was listed is dropped.
@@ -152,8 +162,8 @@ def _forecast(
     # A posterior does not rest on the method by which the fit was made.
     warnings = [c for c in caveats_of(run) if c != JOINT or settings.uncertainty != "posterior"]
     warnings += [*file.warnings, *sample.warnings, *(yardsticks.warnings if yardsticks else [])]
-    warnings += doubts.of_settings(stock, BasisSettings(**averaging))
-    warnings += doubts.of_shares(stock, points.settings.proportion_female)
+    warnings += messages.of_settings(stock, BasisSettings(**averaging))
+    warnings += messages.of_shares(stock, points.settings.proportion_female)
     if "years" in settings.model_fields_set and horizon > settings.years:
         warnings.append(
             f"The options run for {horizon} years, not {settings.years}: the decision table needs "
@@ -161,17 +171,17 @@ def _forecast(
         )
     if before:
         name = "The intermediate year"
-        warnings += decision.capping(name, stacked(before), years[:first], settings.highest_f)
+        warnings += capping(name, stacked(before), years[:first], settings.highest_f)
     rows, by_year, quantiles = [], {}, {}
     for plan in plans.options:
         after = projector.run(plan.over(horizon), state, first)[1]
         outcomes = stacked([*before, *after])
-        table = decision.by_year_table(outcomes, years, fleets, points.female, yardsticks)
+        table = by_year_table(outcomes, years, fleets, points.female, yardsticks)
         by_year[plan.name] = table
-        quantiles[plan.name] = decision.quantile_table(outcomes, years)
-        row = decision.decision_row(table, outcomes, first, yardsticks)
+        quantiles[plan.name] = quantile_table(outcomes, years)
+        row = decision_row(table, outcomes, first, yardsticks)
         rows.append({"option": plan.name, **row, "basis": plan.description})
-        warnings += decision.capping(plan.name, stacked(after), years[first:], settings.highest_f)
+        warnings += capping(plan.name, stacked(after), years[first:], settings.highest_f)
     options, risk = pd.DataFrame(rows), pd.DataFrame()
     if yardsticks is not None:
         risk = _risk_curve(projector, state, first, points, last_catch(run, points)[1], yardsticks)
@@ -179,10 +189,10 @@ def _forecast(
     notes = [
         _opening(settings, plans, years[: first + 1].tolist()),
         *_status_quo_notes(run, plans, assumptions),
-        *wording.sex_notes(stock, points.female, "Catches, given or reported,"),
-        *wording.basis_notes(stock, assumptions, estimate),
-        *wording.carry_over_notes(estimate, by_year[plans.options[0].name]),
-        *wording.level_notes(run, assumptions),
+        *messages.sex_notes(stock, points.female, "Catches, given or reported,"),
+        *messages.basis_notes(stock, assumptions, estimate),
+        *messages.carry_over_notes(estimate, by_year[plans.options[0].name]),
+        *messages.level_notes(run, assumptions),
         points.notes[-1],
     ]
     if own:
@@ -198,8 +208,8 @@ def _forecast(
             f"There are no catch data for {format_ranges(unknown)}. The forecast starts from the "
             "fishing that the fit extrapolated for those years."
         )
-    warnings += doubts.of_fleets(stock, assumptions, estimate.effort)
-    warnings += doubts.of_recruitment(run, assumptions, estimate)
+    warnings += messages.of_fleets(stock, assumptions, estimate.effort)
+    warnings += messages.of_recruitment(run, assumptions, estimate)
     fans = _joined(quantiles) if yardsticks else pd.DataFrame()
     return Forecast(stock.name, options, _joined(by_year), fans, risk, notes, warnings)
 
@@ -257,14 +267,14 @@ def _risk_curve(
     first: int,
     points: FittedPoints,
     recent_catch: float,
-    yardsticks: decision.Yardsticks,
+    yardsticks: Yardsticks,
 ) -> pd.DataFrame:
     at_target = Order("rule", (points.points["F"][points.target],))
     advised = np.median(projector.run([at_target], state, first)[1][0].catch)
     rows = []
     for catch in np.linspace(0, max(2.5 * advised, 1.5 * recent_catch), _RISK_CATCHES):
         now, then = projector.run([Order("catch", (catch,))] * 2, state, first)[1]
-        rows.append({"catch": catch} | decision.risk_row(now, then, yardsticks))
+        rows.append({"catch": catch} | risk_row(now, then, yardsticks))
     return pd.DataFrame(rows)
 
 
@@ -299,3 +309,132 @@ def _write(result: Forecast, summary: dict[str, Any], folder: Path) -> None:
     saved.write_tables(tables, folder)
     summary = summary | {"notes": result.notes, "warnings": result.warnings}
     write_json(summary, folder / saved.FORECAST_SUMMARY)
+
+
+class Yardsticks(NamedTuple):
+    """The target's F, and spawning biomasses by name: each one number, or one for each draw."""
+
+    f: Floats
+    ssb: dict[str, Floats | float]
+    warnings: list[str]
+
+    def risks(self, f: Floats, ssb: Floats) -> dict[str, Floats]:
+        """Shares of the draws, which are the last axis."""
+        below = {
+            f"p_below_{name}": (ssb < level * (1 - _ROUNDING)).mean(axis=-1)
+            for name, level in self.ssb.items()
+        }
+        return {"p_f_above_target": (f > self.f * (1 + _ROUNDING)).mean(axis=-1)} | below
+
+
+def yardsticks_of(
+    problem: Problem, fitted: FittedPoints, thresholds: dict[str, float | str], draws: Floats
+) -> Yardsticks:
+    """Each draw is judged by its own reference points, which share its errors."""
+    percentages, warnings = fitted.settings.percentages, []
+    program = catalogue.by_draw.bind(*catalogue.pose(problem, fitted.assumptions, percentages))
+
+    def solved(name: str) -> tuple[Floats, Floats, Floats]:
+        place = np.array(list(catalogue.meanings(percentages)).index(name))
+        parts = [program(draws[rows], place) for rows in chunks_of(len(draws))]
+        f, ssb, found, lowest = (np.concatenate(a)[: len(draws)] for a in zip(*parts, strict=True))
+        lacking = ~(found | (name == catalogue.UNFISHED)) | ~np.isfinite(f + ssb)
+        if lacking.any():
+            warnings.append(
+                f"{name} does not exist in {lacking.sum():,} of {len(draws):,} draws, which are "
+                "judged by its estimate instead."
+            )
+        estimate = fitted.points.loc[name].to_dict()
+        return np.where(lacking, estimate["F"], f), np.where(lacking, estimate["ssb"], ssb), lowest
+
+    f, ssb, lowest = solved(fitted.target)
+    levels = {"target": ssb, "limit": fitted.settings.limit or LIMIT_SHARE * ssb, "lowest": lowest}
+    for name, level in thresholds.items():
+        levels[name] = solved(level)[1] if isinstance(level, str) else level
+    return Yardsticks(f, levels, list(dict.fromkeys(warnings)))
+
+
+def by_year_table(
+    outcomes: Outcomes,
+    years: Integers,
+    fleets: list[str],
+    female: Floats | None,
+    yardsticks: Yardsticks | None,
+) -> pd.DataFrame:
+    """Medians. With no yardsticks there is one draw, and so no interval and no probability."""
+    columns: dict[str, Floats | Integers] = {"year": years}
+    for name, values in _quantities(outcomes).items():
+        columns[name] = np.median(values, axis=1)
+        if yardsticks is not None:
+            ends = np.percentile(values, [2.5, 97.5], axis=1)
+            columns |= {f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+    if female is not None:
+        columns["catch_of_females"] = np.median(outcomes.fleet_catch @ female, axis=1)
+    if len(fleets) > 1:
+        medians = np.median(outcomes.fleet_catch, axis=1).T
+        columns |= {f"catch:{fleet}": row for fleet, row in zip(fleets, medians, strict=True)}
+    columns |= {"shortfall": outcomes.shortfall.mean(axis=1)}
+    columns |= {"p_capped": outcomes.capped.mean(axis=1)}
+    return pd.DataFrame(
+        columns | (yardsticks.risks(outcomes.f, outcomes.ssb) if yardsticks else {})
+    )
+
+
+def quantile_table(outcomes: Outcomes, years: Integers) -> pd.DataFrame:
+    headings, tables = [f"{percent:g}%" for percent in PERCENTILES], []
+    for name, values in _quantities(outcomes).items():
+        table = pd.DataFrame(np.percentile(values, PERCENTILES, axis=1).T, columns=headings)
+        tables.append(pd.DataFrame({"year": years, "quantity": name}).join(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def decision_row(
+    by_year: pd.DataFrame, outcomes: Outcomes, first: int, yardsticks: Yardsticks | None
+) -> dict[str, float]:
+    """Fishing in the advice year, which is number `first`, and the SSB of the year after."""
+    now, then = (by_year.iloc[[number]].to_dict("records")[0] for number in (first, first + 1))
+
+    def of(row: dict, *starts: str) -> dict[str, float]:
+        return {name: value for name, value in row.items() if name.startswith(starts)}
+
+    before, after = outcomes.ssb[first], outcomes.ssb[first + 1]
+    change = np.median(after / np.where(before > 0, before, np.inf)) - 1
+    row = of(now, "year", "catch", "F") | {"ssb_year": then["year"]} | of(then, "ssb")
+    row |= {"ssb_change": float(change)} | of(now, "shortfall", "p_capped", "p_f_above")
+    if yardsticks is not None:
+        ever = (outcomes.ssb[first + 1 :] < yardsticks.ssb["limit"]).any(axis=0)
+        row |= of(then, "p_below") | {"p_decline": float((after < before).mean())}
+        row |= {"p_ever_below_limit": float(ever.mean())}
+    return row
+
+
+def risk_row(now: Outcomes, then: Outcomes, yardsticks: Yardsticks) -> dict[str, float]:
+    """What one year's catch does to its F and to the next year's SSB."""
+    row = {"F": np.median(now.f), "ssb": np.median(then.ssb), "p_capped": now.capped.mean()}
+    row |= yardsticks.risks(now.f, then.ssb) | {"p_decline": (then.ssb < now.ssb).mean()}
+    return {name: float(value) for name, value in row.items()}
+
+
+def capping(name: str, outcomes: Outcomes, years: Integers, highest: float) -> list[str]:
+    """A warning, if the plan could not be carried out in a notable share of the draws."""
+    short = outcomes.capped | (outcomes.shortfall > 0)
+    if short.mean(axis=1).max() < _NOTABLE_SHARE:
+        return []
+    draws = short.shape[1]
+    share = f" in up to {short.sum(axis=1).max():,} of {draws:,} draws" if draws > 1 else ""
+    text = (
+        f"{name}: F reaches its cap ({highest:.2g} at the hardest-fished age) in "
+        f"{format_ranges(years[short.any(axis=1)].tolist())}{share}."
+    )
+    if (most := outcomes.shortfall.mean(axis=1).max()) > 0:
+        text += f" The catch cannot be taken in full: the shortfall averages up to {most:,.1f} t."
+    return [text]
+
+
+def _quantities(outcomes: Outcomes) -> dict[str, Floats]:
+    return {
+        "catch": outcomes.catch,
+        "F": outcomes.f,
+        "ssb": outcomes.ssb,
+        "recruitment": outcomes.recruitment,
+    }

@@ -1,26 +1,100 @@
-"""Reference points from a file of life-history values, with no fit (Fargo et al. 2000)."""
+"""Reference points from a file of life-history values, with no fit.
+
+The model is that of Fargo et al. (2000), Appendix B, whose equation numbers are used. Fish are
+fully selected and mature from the age at which they recruit, and grow by Brody's rule. The catch
+is a pulse, and spawning follows it.
+"""
 
 import math
 from collections import Counter
+from functools import partial
 from itertools import product
 from typing import Annotated, Any, NamedTuple, Self, TypeAlias
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax import Array
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt, model_validator
 
-from assess.advice import delay_difference as model
+from assess.advice import per_recruit
 from assess.advice.catalogue import Percentages
-from assess.advice.per_recruit import Equilibrium
+from assess.advice.per_recruit import Equilibrium, Solved
+from assess.arrays import Scalar
 from assess.core.catch import HIGHEST_F, HIGHEST_HARVEST
+from assess.core.step import partway, pulse
 from assess.files.config import Settings
+from assess.inference.program import BriefProgram
 from assess.model.packing import pack
 from assess.stock.schema import Name, Positive
 
+# The order of the points that `solve_case` gives. The spawner-per-recruit ratios follow.
+MSY, CRASH, F01, FMAX, FIRST_RATIO = range(5)
 _AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 _CURVE_RATES = 201
 Share: TypeAlias = Annotated[StrictFloat, Field(gt=0, le=1)]
 Rate: TypeAlias = Annotated[StrictFloat, Field(ge=0)]
+
+
+class LifeHistory(NamedTuple):
+    """Equation 16, with M for delta."""
+
+    phi: Scalar
+    unfished_biomass: Scalar
+    gamma: Scalar
+    natural: Scalar
+    recruit_weight: Scalar
+    brody_lambda: Scalar
+    brody_kappa: Scalar
+
+
+def equilibrium(life: LifeHistory, f: Array) -> Equilibrium:
+    """Equations 4 to 12, at the harvest rate 1 - exp(-f)."""
+    state = _per_recruit(life, f)
+    unfished = _per_recruit(life, jnp.array(0.0))
+    # rho / alpha, as alpha is phi times the unfished rho (equation 14).
+    relative = unfished.ssb_per_recruit / (life.phi * state.ssb_per_recruit)
+    # Equations 8 and 15. Their ratio is smooth through gamma = 0, which is the Ricker curve.
+    gamma = jnp.where(jnp.abs(life.gamma) < 1e-12, 1e-12, life.gamma)
+    depletion = jnp.expm1(gamma * jnp.log(relative)) / jnp.expm1(-gamma * jnp.log(life.phi))
+    spawners = life.unfished_biomass * jnp.maximum(depletion, 0.0)
+    return state._replace(recruitment=spawners / state.ssb_per_recruit)
+
+
+@BriefProgram
+def solve_case(
+    _: None, life: LifeHistory, ratios: Array, rates: Array
+) -> tuple[Solved, Equilibrium, Equilibrium]:
+    """The reference points, the equilibrium at each of them, and that at each F in `rates`."""
+    curve = partial(equilibrium, life)
+    unfished = per_recruit.criteria(curve, jnp.array(0.0))[0]
+    spawners, slope = per_recruit.SSB_PER_RECRUIT, per_recruit.YIELD_PER_RECRUIT_SLOPE
+    criteria = [per_recruit.YIELD_SLOPE, spawners, slope, slope] + [spawners] * ratios.size
+    levels = jnp.array([0.0, unfished[spawners] / life.phi, 0.1 * unfished[slope], 0.0])
+    solved = jax.vmap(partial(per_recruit.solve_for, curve))(
+        jnp.array(criteria), jnp.append(levels, ratios * unfished[spawners])
+    )
+    return solved, jax.vmap(curve)(solved.apical), jax.vmap(curve)(rates)
+
+
+def _per_recruit(life: LifeHistory, f: Array) -> Equilibrium:
+    fish, harvest = jnp.ones(1), jnp.reshape(-jnp.expm1(-f), (1, 1))
+    natural = jnp.reshape(life.natural, 1)
+    outcome = pulse(fish, harvest, natural)
+    survival = outcome.survivors[0]
+    weight = (1 - survival) * life.recruit_weight + survival * life.brody_lambda
+    weight /= 1 - life.brody_kappa * survival
+    biomass = weight / (1 - survival)
+    return Equilibrium(
+        f=f,
+        ssb_per_recruit=biomass * partway("pulse", fish, harvest, natural, 1.0, 0.0)[0],
+        yield_per_recruit=biomass * outcome.catch[0, 0],
+        exploitable_per_recruit=biomass,
+        recruitment=jnp.array(1.0),
+        mean_age=survival / (1 - survival),
+        mean_weight=weight,
+    )
 
 
 class GrowthSettings(Settings):
@@ -102,22 +176,22 @@ class Tables(NamedTuple):
 
 def tables_of(settings: LifeHistorySettings) -> Tables:
     """A row of points, and a curve, for each case. A point that does not exist is left empty."""
-    names = {model.CRASH: "crash", model.MSY: "msy"}
-    names |= {model.FIRST_RATIO + n: f"spr{share:g}" for n, share in enumerate(settings.spr)}
-    names |= {model.F01: "f01", model.FMAX: "fmax"}
+    names = {CRASH: "crash", MSY: "msy"}
+    names |= {FIRST_RATIO + n: f"spr{share:g}" for n, share in enumerate(settings.spr)}
+    names |= {F01: "f01", FMAX: "fmax"}
     ratios, rows, curves = np.array(settings.spr) / 100, [], []
     missing: Counter[str] = Counter()
     for stock in settings.stock:
         for natural, gamma in product(stock.M, stock.gamma):
-            life = model.LifeHistory(stock.phi, stock.B0, gamma, natural, *stock.brody())
-            solve = model.solve_case.bind(None, pack(life))
+            life = LifeHistory(stock.phi, stock.B0, gamma, natural, *stock.brody())
+            solve = solve_case.bind(None, pack(life))
             solved, points, _ = solve(ratios, np.zeros(_CURVE_RATES))
-            top = min(1.15 * np.max(solved.apical[[model.CRASH, model.F01]]), HIGHEST_F)
+            top = min(1.15 * np.max(solved.apical[[CRASH, F01]]), HIGHEST_F)
             rates = -np.log1p(np.linspace(0, math.expm1(-top), _CURVE_RATES))
             case = {"stock": stock.name, "M": natural, "gamma": gamma}
             curves.append(pd.DataFrame(case | _states(stock, solve(ratios, rates)[2])))
             table = pd.DataFrame(_states(stock, points))
-            table.loc[model.CRASH, ["biomass", "yield", "ssb", "recruitment"]] = 0.0
+            table.loc[CRASH, ["biomass", "yield", "ssb", "recruitment"]] = 0.0
             table.loc[~np.asarray(solved.found)] = np.nan
             absent = [name for place, name in names.items() if not solved.found[place]]
             note = f"not determined: {', '.join(absent)}" if absent else "all determined"
@@ -173,10 +247,10 @@ def _row(table: pd.DataFrame, names: dict[int, str]) -> dict[str, float]:
     row: dict[str, float] = {}
     for place, name in names.items():
         columns = {"h": f"h_{name}", "F": f"f_{name}"}
-        if place == model.MSY:
+        if place == MSY:
             columns |= {"yield": "msy", "biomass": "b_msy", "ssb": "ssb_msy"}
             columns |= {"mean_age": "age_msy", "mean_weight": "weight_msy"}
-        elif place != model.CRASH:
+        elif place != CRASH:
             columns["yield"] = f"catch_{name}"
         row |= {column: table[quantity][place] for quantity, column in columns.items()}
     return row

@@ -18,8 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.advice.assumptions import Assumptions
-from assess.advice.basis import Basis, basis_of
+from assess.advice.basis import Assumptions, Basis, basis_of
 from assess.arrays import ByAge, ByFleet, ByFleetAge, Scalar
 from assess.core.catch import HIGHEST_F, rates_for_catch
 from assess.core.roots import falling_root
@@ -147,3 +146,21 @@ def apical_f(basis: Basis, f: Scalar, highest: Scalar = HIGHEST_F) -> Array:
 def _capped(basis: Basis, fishing: ByFleetAge, highest: Scalar) -> ByFleetAge:
     most = basis.fishing(highest).sum(axis=0).max()
     return fishing * (most / jnp.maximum(fishing.sum(axis=0).max(), most))
+
+
+def hockey_stick(ssb: Array, f: Scalar, trigger: Scalar, cutoff: Scalar = 0.0) -> Array:
+    """F is `f` from the trigger up, 0 from the cutoff down, and on a straight line between."""
+    rise = (ssb - cutoff) / jnp.where(trigger > cutoff, trigger - cutoff, 1.0)
+    return f * jnp.where(ssb >= trigger, 1.0, jnp.clip(rise, 0.0, 1.0))
+
+
+def by_rule(
+    f: Scalar, trigger: Scalar, cutoff: Scalar = 0.0, highest: Scalar = HIGHEST_F
+) -> Harvest:
+    """Apply the rule to the year's own SSB, as it would be at spawning under the full F."""
+
+    def harvest(basis: Basis, numbers: ByAge, natural: ByAge) -> ByFleetAge:
+        ssb = basis.ssb(numbers, at_f(f, highest)(basis, numbers, natural))
+        return at_f(hockey_stick(ssb, f, trigger, cutoff), highest)(basis, numbers, natural)
+
+    return harvest

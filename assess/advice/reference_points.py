@@ -11,7 +11,7 @@ import pandas as pd
 from assess.advice import saved
 from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.life_history_points import LifeHistorySettings, tables_of
-from assess.advice.staleness import why_stale
+from assess.advice.saved import why_stale
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.config import Change, ConfigFile

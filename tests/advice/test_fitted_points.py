@@ -8,7 +8,7 @@ import pytest
 
 import assess
 from assess.advice import catalogue
-from assess.advice.assumptions import assumptions_of
+from assess.advice.basis import assumptions_of
 from assess.advice.sexes import female_shares
 from assess.report.page import Notice, Plot
 from assess.report.sections import refpoints as section

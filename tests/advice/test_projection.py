@@ -8,10 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from assess.advice import delay_difference, per_recruit
+from assess.advice import life_history_points, per_recruit
 from assess.advice.basis import Basis
-from assess.advice.control_rule import hockey_stick
-from assess.advice.projection import advance, at_catch, at_f
+from assess.advice.projection import advance, at_catch, at_f, hockey_stick
 from assess.model.dynamics import Dynamics, Population
 from assess.model.packing import pack
 from assess.model.processes.recruitment import RecruitmentProcess as Recruitment
@@ -57,8 +56,8 @@ def test_the_age_structured_points_are_appendix_bs_where_they_assume_the_same(
         levels = jnp.array([0, unfished / 5, 0.1 * slope, 0, 0.5 * unfished])
         return jax.vmap(curve)(jax.vmap(partial(per_recruit.solve_for, curve))(criteria, levels)[0])
 
-    life = delay_difference.LifeHistory(5.0, 10.0, gamma, 0.2, 0.508, 0.155, 0.941)
-    solved, expected, _ = delay_difference.solve_case(
+    life = life_history_points.LifeHistory(5.0, 10.0, gamma, 0.2, 0.508, 0.155, 0.941)
+    solved, expected, _ = life_history_points.solve_case(
         None, pack(life), np.array([0.5, 0.6]), np.zeros(201)
     )
     assert solved.found.all()

@@ -107,7 +107,7 @@ def _only_one(*choices: tuple[str, bool, Any]) -> Any:
 
 
 def _summarise(result: "Forecast") -> None:
-    from assess.advice.reading import decision_for_reading
+    from assess.advice.saved import decision_for_reading
 
     say(result.name)
     say()

@@ -99,7 +99,7 @@ def _show_cases(result: "ReferencePoints") -> None:
 
 
 def _show_run(result: "ReferencePoints") -> None:
-    from assess.advice.reading import in_quota_units, status_sentences
+    from assess.advice.saved import in_quota_units, status_sentences
     from assess.formatting import format_number
 
     table, sexes = in_quota_units(result.points)

@@ -8,9 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from assess.advice import saved
-from assess.advice.reading import decision_for_reading, decision_with_headings, risk_headings
+from assess.advice.saved import (
+    decision_for_reading,
+    decision_with_headings,
+    risk_headings,
+    why_stale,
+)
 from assess.advice.sexes import landed_catch
-from assess.advice.staleness import why_stale
 from assess.files.results import read_csv
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.advice import saved
-from assess.advice.reading import in_quota_units, status_sentences
+from assess.advice.saved import in_quota_units, status_sentences
 from assess.files.results import read_csv
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table

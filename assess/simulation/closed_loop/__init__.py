@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.advice.doubts import of_closed_years
 from assess.advice.draws import start_at_estimate, take
+from assess.advice.messages import of_closed_years
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.batch import Failure, Journal, key_of, run_batch
 from assess.errors import Faults

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.advice.assumptions import assumptions_of
+from assess.advice.basis import assumptions_of
 from assess.arrays import Floats
 from assess.inference.refits import FAILED, status_of
 from assess.inference.solve import solve

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assess.advice.assumptions import assumptions_of, has_final_catch
+from assess.advice.basis import assumptions_of, has_final_catch
 from assess.advice.draws import Draws, draw_starts, starts_at
 from assess.arrays import Floats
 from assess.errors import InputError

@@ -8,10 +8,8 @@ import numpy as np
 from jax import Array
 
 from assess.advice import per_recruit
-from assess.advice.assumptions import Assumptions
-from assess.advice.basis import Basis, in_both_sexes
-from assess.advice.control_rule import by_rule
-from assess.advice.projection import advance, at_catch, start_of
+from assess.advice.basis import Assumptions, Basis, in_both_sexes
+from assess.advice.projection import advance, at_catch, by_rule, start_of
 from assess.arrays import Floats
 from assess.inference.program import Program
 from assess.model.model import Model

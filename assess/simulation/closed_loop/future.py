@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.advice.assumptions import Assumptions
-from assess.advice.basis import fleets_in_mix
+from assess.advice.basis import Assumptions, fleets_in_mix
 from assess.arrays import Integers
 from assess.model.data import IndexData
 from assess.model.observations.table import Observation

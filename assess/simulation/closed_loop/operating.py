@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.advice.assumptions import Assumptions
-from assess.advice.basis import Basis, in_both_sexes
+from assess.advice.basis import Assumptions, Basis, in_both_sexes
 from assess.advice.draws import take
 from assess.advice.per_recruit import equilibrium
 from assess.advice.projection import Outcome, Start, advance, at_catch

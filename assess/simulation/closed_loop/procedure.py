@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from assess.advice.assumptions import Assumptions, assumptions_of
-from assess.advice.basis import Basis
+from assess.advice.basis import Assumptions, Basis, assumptions_of
 from assess.advice.draws import start_at_estimate, take
 from assess.arrays import Floats
 from assess.errors import Fault, InputError

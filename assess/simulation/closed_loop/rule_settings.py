@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, PlainValidator, StrictFloat, StrictInt, model_validator
 
-from assess.advice.assumptions import BasisSettings
+from assess.advice.basis import BasisSettings
 from assess.files.config import Settings
 from assess.simulation import rules
 from assess.simulation.rules import Memory, Record

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, StrictFloat, StrictInt
 
-from assess.advice.assumptions import BasisSettings
+from assess.advice.basis import BasisSettings
 from assess.core.catch import HIGHEST_F
 from assess.files.config import Settings
 from assess.simulation.closed_loop.rule_settings import Amount, AnyRule, BiomassSetting

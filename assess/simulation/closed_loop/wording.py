@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from assess.advice.basis import Basis
-from assess.advice.doubts import of_closed_years
+from assess.advice.messages import basis_notes, of_closed_years
 from assess.advice.sexes import is_of_females
-from assess.advice.wording import basis_notes
 from assess.formatting import format_list, format_number
 from assess.inference.refits import ON_A_BOUND
 from assess.model.problem import Problem
