@@ -51,14 +51,14 @@ _RATIO_SLOTS = 6  # percentages are padded to a multiple of this, so that most c
 _CURVE_SPACING = np.linspace(0, 1, 161) ** 1.5
 
 
-class Question(NamedTuple):
+class ReferencePointInputs(NamedTuple):
     inputs: Inputs
     assumptions: Assumptions
     ratios: np.ndarray
     female: np.ndarray  # each fleet's proportion female
 
 
-class Measures(NamedTuple):
+class Estimates(NamedTuple):
     """What is given with an interval: by point, but for the last two, which are by year."""
 
     f: Array
@@ -71,7 +71,7 @@ class Measures(NamedTuple):
     fitted_ssb: Array
 
 
-class Details(NamedTuple):
+class Equilibria(NamedTuple):
     solved: Solved
     at_points: Equilibrium
     curve: Equilibrium
@@ -88,7 +88,7 @@ def meanings(percentages: tuple[float, ...]) -> dict[str, str]:
     }
 
 
-def pose(
+def pack_inputs(
     problem: Problem,
     assumptions: Assumptions,
     percentages: tuple[float, ...],
@@ -97,29 +97,29 @@ def pose(
     """The first two arguments of either program."""
     ratios = np.pad(np.array(percentages) / 100, (0, -len(percentages) % _RATIO_SLOTS), "edge")
     female = np.ones(len(problem.stock.fleets)) if female is None else female
-    question = Question(problem.inputs, assumptions, ratios, female)
-    return (problem.model, problem.stock.years.size), pack(question)
+    given = ReferencePointInputs(problem.inputs, assumptions, ratios, female)
+    return (problem.model, problem.stock.years.size), pack(given)
 
 
 @BriefProgram
-def measure(
-    shape: tuple[Model, int], question: Question, point: Array, directions: Array
-) -> tuple[Measures, Measures, Details]:
+def estimate_points(
+    shape: tuple[Model, int], given: ReferencePointInputs, point: Array, directions: Array
+) -> tuple[Estimates, Estimates, Equilibria]:
     """Every reference point; and, on a last axis, its slope along each column of `directions`."""
-    years, data, last = shape[1], question.inputs.data, question.assumptions.last
+    years, data, last = shape[1], given.inputs.data, given.assumptions.last
 
-    def measured(point: Array) -> tuple[Measures, Details]:
-        history, basis, criteria, levels = _equations(shape, question, point)
+    def estimated(point: Array) -> tuple[Estimates, Equilibria]:
+        history, basis, criteria, levels = _equations(shape, given, point)
         curve = partial(per_recruit.equilibrium, basis)
         solved = jax.vmap(partial(per_recruit.solve_for, curve))(criteria, levels)
         states = jax.vmap(curve)(solved.apical)
-        landing = jax.vmap(partial(per_recruit.equilibrium, in_both_sexes(basis, question.female)))
+        landing = jax.vmap(partial(per_recruit.equilibrium, in_both_sexes(basis, given.female)))
         numbers, own = history.numbers[last], data.catch_weight[last]
         weight = jnp.where((own > 0) & data.fished[last][:, None], own, basis.catch_weight)
 
         def tonnes(by_fleet_and_age: Array) -> Array:
             by_fleet = (by_fleet_and_age * weight).sum(axis=1)
-            return jnp.stack([by_fleet.sum(), (by_fleet / question.female).sum()])
+            return jnp.stack([by_fleet.sum(), (by_fleet / given.female).sum()])
 
         def final_catch(apical: Array) -> Array:
             outcome = step(
@@ -130,7 +130,7 @@ def measure(
         catches = jax.vmap(final_catch, out_axes=1)(solved.apical)
         top = jnp.minimum(1.25 * (solved.apical * solved.found).max(), HIGHEST_F)
         rates, biomass = top * _CURVE_SPACING, tonnes(basis.pattern * numbers[None, :])
-        measures = Measures(
+        estimates = Estimates(
             f=states.f,
             ssb=states.ssb,
             catch=states.catch,
@@ -141,22 +141,22 @@ def measure(
             fitted_ssb=history.ssb[:years],
         )
         along_f = jax.vmap(curve)(rates), landing(rates).catch
-        return measures, Details(solved, states, *along_f, biomass, basis)
+        return estimates, Equilibria(solved, states, *along_f, biomass, basis)
 
-    def along(direction: Array) -> tuple[Measures, Measures, Details]:
-        return jax.jvp(measured, (point,), (direction,), has_aux=True)
+    def along(direction: Array) -> tuple[Estimates, Estimates, Equilibria]:
+        return jax.jvp(estimated, (point,), (direction,), has_aux=True)
 
     return jax.vmap(along, in_axes=1, out_axes=(None, -1, None))(directions)
 
 
 @BriefProgram
 def by_draw(
-    shape: tuple[Model, int], question: Question, points: Array, place: Array
+    shape: tuple[Model, int], given: ReferencePointInputs, points: Array, place: Array
 ) -> tuple[Array, Array, Array, Array]:
     """For each draw: F and SSB at one reference point, whether it exists, and the lowest SSB."""
 
     def solved_at(point: Array) -> tuple[Array, Array, Array, Array]:
-        history, basis, criteria, levels = _equations(shape, question, point)
+        history, basis, criteria, levels = _equations(shape, given, point)
         curve = partial(per_recruit.equilibrium, basis)
         solved = per_recruit.solve_for(curve, criteria[place], levels[place])
         state = curve(solved.apical)
@@ -166,15 +166,15 @@ def by_draw(
 
 
 def _equations(
-    shape: tuple[Model, int], question: Question, point: Array
+    shape: tuple[Model, int], given: ReferencePointInputs, point: Array
 ) -> tuple[History, Basis, Array, Array]:
-    (model, years), data = shape, question.inputs.data
-    model = model_at(model, question.inputs, point)[0]
+    (model, years), data = shape, given.inputs.data
+    model = model_at(model, given.inputs, point)[0]
     history = model.history(data)
-    basis = basis_of(model, history, data, question.assumptions)
+    basis = basis_of(model, history, data, given.assumptions)
     criteria = [criterion for criterion, _ in POINTS.values()]
-    criteria += [SSB_PER_RECRUIT] * question.ratios.size
-    levels = _levels(basis, history, years, question.ratios)
+    criteria += [SSB_PER_RECRUIT] * given.ratios.size
+    levels = _levels(basis, history, years, given.ratios)
     return history, basis, jnp.array(criteria), levels
 
 

@@ -127,7 +127,7 @@ def _rejections(tried: int, usable: int, overrun: int) -> list[str]:
     ]
 
 
-class Order(NamedTuple):
+class Control(NamedTuple):
     """One year's fishing. Each amount is a number, or has one for each draw.
 
     They are F, trigger and cutoff for a rule, of which a plain F has the first alone; the total
@@ -202,18 +202,18 @@ class Projector:
         ]
 
     def run(
-        self, orders: Sequence[Order], state: Population | None = None, first: int = 0
+        self, controls: Sequence[Control], state: Population | None = None, first: int = 0
     ) -> tuple[Population, list[Outcomes]]:
         """Go on from `state`, which is `first` years into the projection, or from its start."""
         state, years = state or self.starts.state, []
-        for year, order in enumerate(orders, start=first):
+        for year, control in enumerate(controls, start=first):
             amounts = np.zeros((self.count, max(3, self.starts.basis.effort.shape[1])))
-            for place, amount in enumerate(order.amounts):
+            for place, amount in enumerate(control.amounts):
                 amounts[:, place] = amount
             shocks = np.zeros(state.numbers.shape)
             if self.seed is not None:
                 np.random.default_rng([self.seed, 1, year]).standard_normal(out=shocks)
-            kind = np.array(_KINDS.index(order.kind))
+            kind = np.array(_KINDS.index(control.kind))
             parts = [
                 program(kind, self.highest, *_rows((amounts, shocks, *state), rows))
                 for program, rows in zip(self._programs[year > 0], self._chunks, strict=True)

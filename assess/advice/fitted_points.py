@@ -10,7 +10,7 @@ from pydantic import Field, StrictFloat
 
 from assess.advice import catalogue, messages
 from assess.advice.basis import Assumptions, BasisSettings, assumptions_of
-from assess.advice.catalogue import UNFISHED, Details, Measures, Percentages
+from assess.advice.catalogue import UNFISHED, Equilibria, Estimates, Percentages
 from assess.advice.draws import start_at_estimate
 from assess.advice.sexes import female_shares
 from assess.arrays import Floats
@@ -26,7 +26,7 @@ from assess.stock.stock import Stock
 # The target is the first of these that the data determine, unless one is named.
 TARGETS = ("Fmsy", "F40%", "F0.1", "F=M")
 LIMIT_SHARE = 0.5
-_VAGUE_SPAN = 10.0
+_IMPRECISE_SPAN = 10.0
 
 
 class PointSettings(BasisSettings):
@@ -66,28 +66,28 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     if settings.steepness is not None:
         start_at_estimate(solution, assumptions)  # refuses a curve that cannot be scaled
     female = female_shares(run.stock, settings.proportion_female)
-    question = catalogue.pose(solution.problem, assumptions, settings.percentages, female)
-    values, slopes, details = catalogue.measure(
-        *question, solution.point, solution.covariance_root()
+    arguments = catalogue.pack_inputs(solution.problem, assumptions, settings.percentages, female)
+    values, slopes, equilibria = catalogue.estimate_points(
+        *arguments, solution.point, solution.covariance_root()
     )
     meanings = catalogue.meanings(settings.percentages)
-    undetermined = messages.undetermined(list(meanings), details, run.stock)
-    every = _points(values, slopes, details, run.stock, female is not None).iloc[: len(meanings)]
+    undetermined = messages.undetermined(list(meanings), equilibria, run.stock)
+    every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(meanings)]
     every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
-    vague = [
+    imprecise = [
         name
         for name, row in points.iterrows()
-        if any(row[f"{key}_upper"] > _VAGUE_SPAN * row[f"{key}_lower"] for key in ("F", "ssb"))
+        if any(row[f"{key}_upper"] > _IMPRECISE_SPAN * row[f"{key}_lower"] for key in ("F", "ssb"))
     ]
     target = _target(points, undetermined, settings, config)
     place = list(meanings).index(target)
     limit = settings.limit or LIMIT_SHARE * float(points["ssb"][target])
-    yields = _yields(values, slopes, details, female is not None)
+    yields = _yields(values, slopes, equilibria, female is not None)
     yields = yields.iloc[: len(meanings)].set_axis(every.index)
-    curves = pd.DataFrame(_states(details.curve, details, run.stock))
+    curves = pd.DataFrame(_states(equilibria.curve, equilibria, run.stock))
     if female is not None:
-        curves["yield_both_sexes"] = np.asarray(details.curve_landed)
+        curves["yield_both_sexes"] = np.asarray(equilibria.curve_landed)
     return FittedPoints(
         settings,
         assumptions,
@@ -100,7 +100,7 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         female,
         undetermined,
         [
-            *messages.basis_notes(run.stock, assumptions, details.basis),
+            *messages.basis_notes(run.stock, assumptions, equilibria.basis),
             *messages.level_notes(run, assumptions),
             *messages.sex_notes(run.stock, female, "Yields"),
             messages.target_note(
@@ -109,10 +109,10 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         ],
         [
             *caveats_of(run),
-            *messages.of_settings(run.stock, settings),
-            *messages.of_shares(run.stock, settings.proportion_female),
-            *messages.of_points(points, [str(name) for name in vague], details),
-            *messages.of_recruitment(run, assumptions, details.basis),
+            *messages.setting_warnings(run.stock, settings),
+            *messages.sex_ratio_warnings(run.stock, settings.proportion_female),
+            *messages.point_warnings(points, [str(name) for name in imprecise], equilibria),
+            *messages.recruitment_warnings(run, assumptions, equilibria.basis),
         ],
     )
 
@@ -154,8 +154,8 @@ def _target(
 ) -> str:
     usable = points[(points["ssb"] > 0) & (points["F"] > 0)]
     if settings.target is None:
-        firm = usable.index[usable["F_upper"] <= _VAGUE_SPAN * usable["F_lower"]]
-        choices = [name for names in (firm, usable.index) for name in TARGETS if name in names]
+        precise = usable.index[usable["F_upper"] <= _IMPRECISE_SPAN * usable["F_lower"]]
+        choices = [name for names in (precise, usable.index) for name in TARGETS if name in names]
     else:
         choices = [find_point(settings.target, points, undetermined)]
     if not choices or choices[0] not in usable.index:
@@ -177,20 +177,20 @@ def _interval(name: str, value: Any, slopes: Any) -> dict[str, Floats]:
 def _interval_from_zero(name: str, value: Any, slopes: Any) -> dict[str, Floats]:
     """An F or a yield that may as well be 0 has no useful interval on the log scale."""
     columns, se = _interval(name, value, slopes), np.linalg.norm(slopes, axis=-1)
-    faint = (se > value) & (value > 0)
-    columns[f"{name}_lower"] = np.where(faint, 0.0, columns[f"{name}_lower"])
-    columns[f"{name}_upper"] = np.where(faint, value + Z_95 * se, columns[f"{name}_upper"])
+    near_zero = (se > value) & (value > 0)
+    columns[f"{name}_lower"] = np.where(near_zero, 0.0, columns[f"{name}_lower"])
+    columns[f"{name}_upper"] = np.where(near_zero, value + Z_95 * se, columns[f"{name}_upper"])
     return columns
 
 
-def _states(state: Any, details: Details, stock: Stock) -> dict[str, Any]:
+def _states(state: Any, equilibria: Equilibria, stock: Stock) -> dict[str, Any]:
     return {
         "F": state.f,
         "ssb": state.ssb,
         "yield": state.catch,
         "exploitable_biomass": state.recruitment * state.exploitable_per_recruit,
         "recruitment": state.recruitment,
-        "spr": state.ssb_per_recruit / details.at_points.ssb_per_recruit[0],
+        "spr": state.ssb_per_recruit / equilibria.at_points.ssb_per_recruit[0],
         "ssb_per_recruit": state.ssb_per_recruit,
         "yield_per_recruit": state.yield_per_recruit,
         "mean_age": stock.ages[0] + state.mean_age,
@@ -199,23 +199,25 @@ def _states(state: Any, details: Details, stock: Stock) -> dict[str, Any]:
 
 
 def _points(
-    values: Measures, slopes: Measures, details: Details, stock: Stock, of_females: bool
+    values: Estimates, slopes: Estimates, equilibria: Equilibria, stock: Stock, of_females: bool
 ) -> pd.DataFrame:
     # At the crash itself there is no stock, whatever rounding leaves.
     alive = np.arange(values.f.size) != list(catalogue.POINTS).index("Fcrash")
-    states = details.at_points._replace(recruitment=alive * details.at_points.recruitment)
+    states = equilibria.at_points._replace(recruitment=alive * equilibria.at_points.recruitment)
     columns = _interval_from_zero("F", values.f, slopes.f)
     columns |= _interval("ssb", states.ssb, slopes.ssb)
     columns |= _interval_from_zero("yield", states.catch, slopes.catch)
-    columns |= _states(states, details, stock)
+    columns |= _states(states, equilibria, stock)
     if of_females:
         landed = _interval_from_zero("yield", alive * values.landed, slopes.landed)
         columns |= {f"{name}_both_sexes": column for name, column in landed.items()}
     return pd.DataFrame(columns)
 
 
-def _yields(values: Measures, slopes: Measures, details: Details, of_females: bool) -> pd.DataFrame:
-    biomass, of_both = map(float, details.final_biomass)
+def _yields(
+    values: Estimates, slopes: Estimates, equilibria: Equilibria, of_females: bool
+) -> pd.DataFrame:
+    biomass, of_both = map(float, equilibria.final_biomass)
     table = pd.DataFrame({"F": values.f, "h": values.final_catch / biomass, "biomass": biomass})
     table = table.assign(**_interval_from_zero("yield", values.final_catch, slopes.final_catch))
     if of_females:
@@ -226,7 +228,7 @@ def _yields(values: Measures, slopes: Measures, details: Details, of_females: bo
 
 
 def _status(
-    values: Measures, slopes: Measures, place: int, stock: Stock, assumptions: Assumptions
+    values: Estimates, slopes: Estimates, place: int, stock: Stock, assumptions: Assumptions
 ) -> pd.DataFrame:
     """Ratios to the target. The two rest on the same parameters, so their errors partly cancel."""
     tables = []

@@ -11,8 +11,8 @@ import pandas as pd
 from assess.advice import catalogue, messages, saved
 from assess.advice.basis import Assumptions, BasisSettings, assumptions_of, in_both_sexes
 from assess.advice.draws import (
+    Control,
     Draws,
-    Order,
     Outcomes,
     Projector,
     chunks_of,
@@ -149,21 +149,21 @@ def _forecast(
     assumptions = assumptions_of(solution.problem, BasisSettings(**averaging), file)
     sample = _draws(run, assumptions, settings)
     plans = plans_of(run, points, settings, file, np.asarray(sample.starts.last_f))
-    yardsticks, seed = None, None
+    thresholds, seed = None, None
     if settings.uncertainty != "none":
         seed = settings.seed
-        yardsticks = yardsticks_of(solution.problem, points, plans.thresholds, sample.points)
+        thresholds = risk_thresholds_of(solution.problem, points, plans.thresholds, sample.points)
     projector = Projector(_landing(sample.starts, points.female), settings.highest_f, seed)
-    state, before = projector.run(plans.intermediate.orders if plans.intermediate else [])
+    state, before = projector.run(plans.intermediate.controls if plans.intermediate else [])
     # The decision table needs the year after the first, and no catch that was listed is dropped.
-    first, horizon = len(before), max(settings.years, 2, *(len(p.orders) for p in plans.options))
+    first, horizon = len(before), max(settings.years, 2, *(len(p.controls) for p in plans.options))
     years = stock.years[0] + assumptions.first_projected + np.arange(first + horizon)
     fleets = [fleet.settings.name for fleet in stock.fleets]
     # A posterior does not rest on the method by which the fit was made.
     warnings = [c for c in caveats_of(run) if c != JOINT or settings.uncertainty != "posterior"]
-    warnings += [*file.warnings, *sample.warnings, *(yardsticks.warnings if yardsticks else [])]
-    warnings += messages.of_settings(stock, BasisSettings(**averaging))
-    warnings += messages.of_shares(stock, points.settings.proportion_female)
+    warnings += [*file.warnings, *sample.warnings, *(thresholds.warnings if thresholds else [])]
+    warnings += messages.setting_warnings(stock, BasisSettings(**averaging))
+    warnings += messages.sex_ratio_warnings(stock, points.settings.proportion_female)
     if "years" in settings.model_fields_set and horizon > settings.years:
         warnings.append(
             f"The options run for {horizon} years, not {settings.years}: the decision table needs "
@@ -171,23 +171,23 @@ def _forecast(
         )
     if before:
         name = "The intermediate year"
-        warnings += capping(name, stacked(before), years[:first], settings.highest_f)
+        warnings += cap_warnings(name, stacked(before), years[:first], settings.highest_f)
     rows, by_year, quantiles = [], {}, {}
     for plan in plans.options:
         after = projector.run(plan.over(horizon), state, first)[1]
         outcomes = stacked([*before, *after])
-        table = by_year_table(outcomes, years, fleets, points.female, yardsticks)
+        table = by_year_table(outcomes, years, fleets, points.female, thresholds)
         by_year[plan.name] = table
         quantiles[plan.name] = quantile_table(outcomes, years)
-        row = decision_row(table, outcomes, first, yardsticks)
+        row = decision_row(table, outcomes, first, thresholds)
         rows.append({"option": plan.name, **row, "basis": plan.description})
-        warnings += capping(plan.name, stacked(after), years[first:], settings.highest_f)
+        warnings += cap_warnings(plan.name, stacked(after), years[first:], settings.highest_f)
     options, risk = pd.DataFrame(rows), pd.DataFrame()
-    if yardsticks is not None:
-        risk = _risk_curve(projector, state, first, points, last_catch(run, points)[1], yardsticks)
+    if thresholds is not None:
+        risk = _risk_curve(projector, state, first, points, last_catch(run, points)[1], thresholds)
     estimate = take(start_at_estimate(solution, assumptions), 0).basis
     notes = [
-        _opening(settings, plans, years[: first + 1].tolist()),
+        _opening_note(settings, plans, years[: first + 1].tolist()),
         *_status_quo_notes(run, plans, assumptions),
         *messages.sex_notes(stock, points.female, "Catches, given or reported,"),
         *messages.basis_notes(stock, assumptions, estimate),
@@ -197,7 +197,7 @@ def _forecast(
     ]
     if own:
         notes[-1] += " Both keep the years of the reference points, not the forecast's own."
-    if yardsticks is not None:
+    if thresholds is not None:
         notes.append(
             "Each draw is judged by its own reference points, which vary about these estimates. "
             "A level given in tonnes is the same in all."
@@ -208,9 +208,9 @@ def _forecast(
             f"There are no catch data for {format_ranges(unknown)}. The forecast starts from the "
             "fishing that the fit extrapolated for those years."
         )
-    warnings += messages.of_fleets(stock, assumptions, estimate.effort)
-    warnings += messages.of_recruitment(run, assumptions, estimate)
-    fans = _joined(quantiles) if yardsticks else pd.DataFrame()
+    warnings += messages.fleet_warnings(stock, assumptions, estimate.effort)
+    warnings += messages.recruitment_warnings(run, assumptions, estimate)
+    fans = _joined(quantiles) if thresholds else pd.DataFrame()
     return Forecast(stock.name, options, _joined(by_year), fans, risk, notes, warnings)
 
 
@@ -267,18 +267,18 @@ def _risk_curve(
     first: int,
     points: FittedPoints,
     recent_catch: float,
-    yardsticks: Yardsticks,
+    thresholds: RiskThresholds,
 ) -> pd.DataFrame:
-    at_target = Order("rule", (points.points["F"][points.target],))
+    at_target = Control("rule", (points.points["F"][points.target],))
     advised = np.median(projector.run([at_target], state, first)[1][0].catch)
     rows = []
     for catch in np.linspace(0, max(2.5 * advised, 1.5 * recent_catch), _RISK_CATCHES):
-        now, then = projector.run([Order("catch", (catch,))] * 2, state, first)[1]
-        rows.append({"catch": catch} | risk_row(now, then, yardsticks))
+        now, then = projector.run([Control("catch", (catch,))] * 2, state, first)[1]
+        rows.append({"catch": catch} | risk_row(now, then, thresholds))
     return pd.DataFrame(rows)
 
 
-def _opening(settings: ForecastSettings, plans: Plans, years: list[int]) -> str:
+def _opening_note(settings: ForecastSettings, plans: Plans, years: list[int]) -> str:
     source = {
         "fit": "the normal approximation to the fit",
         "posterior": "the posterior",
@@ -311,7 +311,7 @@ def _write(result: Forecast, summary: dict[str, Any], folder: Path) -> None:
     write_json(summary, folder / saved.FORECAST_SUMMARY)
 
 
-class Yardsticks(NamedTuple):
+class RiskThresholds(NamedTuple):
     """The target's F, and spawning biomasses by name: each one number, or one for each draw."""
 
     f: Floats
@@ -327,12 +327,14 @@ class Yardsticks(NamedTuple):
         return {"p_f_above_target": (f > self.f * (1 + _ROUNDING)).mean(axis=-1)} | below
 
 
-def yardsticks_of(
-    problem: Problem, fitted: FittedPoints, thresholds: dict[str, float | str], draws: Floats
-) -> Yardsticks:
+def risk_thresholds_of(
+    problem: Problem, fitted: FittedPoints, named: dict[str, float | str], draws: Floats
+) -> RiskThresholds:
     """Each draw is judged by its own reference points, which share its errors."""
     percentages, warnings = fitted.settings.percentages, []
-    program = catalogue.by_draw.bind(*catalogue.pose(problem, fitted.assumptions, percentages))
+    program = catalogue.by_draw.bind(
+        *catalogue.pack_inputs(problem, fitted.assumptions, percentages)
+    )
 
     def solved(name: str) -> tuple[Floats, Floats, Floats]:
         place = np.array(list(catalogue.meanings(percentages)).index(name))
@@ -349,9 +351,9 @@ def yardsticks_of(
 
     f, ssb, lowest = solved(fitted.target)
     levels = {"target": ssb, "limit": fitted.settings.limit or LIMIT_SHARE * ssb, "lowest": lowest}
-    for name, level in thresholds.items():
+    for name, level in named.items():
         levels[name] = solved(level)[1] if isinstance(level, str) else level
-    return Yardsticks(f, levels, list(dict.fromkeys(warnings)))
+    return RiskThresholds(f, levels, list(dict.fromkeys(warnings)))
 
 
 def by_year_table(
@@ -359,13 +361,13 @@ def by_year_table(
     years: Integers,
     fleets: list[str],
     female: Floats | None,
-    yardsticks: Yardsticks | None,
+    thresholds: RiskThresholds | None,
 ) -> pd.DataFrame:
-    """Medians. With no yardsticks there is one draw, and so no interval and no probability."""
+    """Medians. With no thresholds there is one draw, and so no interval and no probability."""
     columns: dict[str, Floats | Integers] = {"year": years}
     for name, values in _quantities(outcomes).items():
         columns[name] = np.median(values, axis=1)
-        if yardsticks is not None:
+        if thresholds is not None:
             ends = np.percentile(values, [2.5, 97.5], axis=1)
             columns |= {f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
     if female is not None:
@@ -376,7 +378,7 @@ def by_year_table(
     columns |= {"shortfall": outcomes.shortfall.mean(axis=1)}
     columns |= {"p_capped": outcomes.capped.mean(axis=1)}
     return pd.DataFrame(
-        columns | (yardsticks.risks(outcomes.f, outcomes.ssb) if yardsticks else {})
+        columns | (thresholds.risks(outcomes.f, outcomes.ssb) if thresholds else {})
     )
 
 
@@ -389,7 +391,7 @@ def quantile_table(outcomes: Outcomes, years: Integers) -> pd.DataFrame:
 
 
 def decision_row(
-    by_year: pd.DataFrame, outcomes: Outcomes, first: int, yardsticks: Yardsticks | None
+    by_year: pd.DataFrame, outcomes: Outcomes, first: int, thresholds: RiskThresholds | None
 ) -> dict[str, float]:
     """Fishing in the advice year, which is number `first`, and the SSB of the year after."""
     now, then = (by_year.iloc[[number]].to_dict("records")[0] for number in (first, first + 1))
@@ -401,21 +403,21 @@ def decision_row(
     change = np.median(after / np.where(before > 0, before, np.inf)) - 1
     row = of(now, "year", "catch", "F") | {"ssb_year": then["year"]} | of(then, "ssb")
     row |= {"ssb_change": float(change)} | of(now, "shortfall", "p_capped", "p_f_above")
-    if yardsticks is not None:
-        ever = (outcomes.ssb[first + 1 :] < yardsticks.ssb["limit"]).any(axis=0)
+    if thresholds is not None:
+        ever = (outcomes.ssb[first + 1 :] < thresholds.ssb["limit"]).any(axis=0)
         row |= of(then, "p_below") | {"p_decline": float((after < before).mean())}
         row |= {"p_ever_below_limit": float(ever.mean())}
     return row
 
 
-def risk_row(now: Outcomes, then: Outcomes, yardsticks: Yardsticks) -> dict[str, float]:
+def risk_row(now: Outcomes, then: Outcomes, thresholds: RiskThresholds) -> dict[str, float]:
     """What one year's catch does to its F and to the next year's SSB."""
     row = {"F": np.median(now.f), "ssb": np.median(then.ssb), "p_capped": now.capped.mean()}
-    row |= yardsticks.risks(now.f, then.ssb) | {"p_decline": (then.ssb < now.ssb).mean()}
+    row |= thresholds.risks(now.f, then.ssb) | {"p_decline": (then.ssb < now.ssb).mean()}
     return {name: float(value) for name, value in row.items()}
 
 
-def capping(name: str, outcomes: Outcomes, years: Integers, highest: float) -> list[str]:
+def cap_warnings(name: str, outcomes: Outcomes, years: Integers, highest: float) -> list[str]:
     """A warning, if the plan could not be carried out in a notable share of the draws."""
     short = outcomes.capped | (outcomes.shortfall > 0)
     if short.mean(axis=1).max() < _NOTABLE_SHARE:

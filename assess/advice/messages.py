@@ -16,7 +16,7 @@ from assess.advice.basis import (
     recruitment_form,
     years_in,
 )
-from assess.advice.catalogue import POINTS, UNFISHED, Details
+from assess.advice.catalogue import POINTS, UNFISHED, Equilibria
 from assess.advice.sexes import is_of_females, shares_by_year
 from assess.arrays import EitherArray, Floats
 from assess.core.catch import HIGHEST_HARVEST
@@ -30,26 +30,26 @@ CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
 _OTHER_BIOLOGY = 0.005
 _FLAT_TOP = 0.98
 _NEAR_BOUND = 0.03
-_VAGUE_STEEPNESS = 0.15
+_IMPRECISE_STEEPNESS = 0.15
 _OTHER_REGIME = 1.5
 _OTHER_SHARE = 0.1
 
 
-def undetermined(names: list[str], details: Details, stock: Stock) -> dict[str, str]:
+def undetermined(names: list[str], equilibria: Equilibria, stock: Stock) -> dict[str, str]:
     """Why each point that does not exist does not."""
     reach = f"at any F up to the one that takes {HIGHEST_HARVEST:.0%} of the most selected age"
     reasons = {}
     for place, name in enumerate(names):
-        if name in ("Fmsy", "Fcrash") and not details.basis.recruitment.has_curve:
+        if name in ("Fmsy", "Fcrash") and not equilibria.basis.recruitment.has_curve:
             remedy = (
                 "leave out recruitment_years" if recruitment_form(stock) in CURVES else "fit one"
             )
             reasons[name] = (
                 f"there is no stock-recruit curve; {remedy}, or use `assess refpoints --steepness`"
             )
-        elif details.solved.found[place] or name == UNFISHED:
+        elif equilibria.solved.found[place] or name == UNFISHED:
             continue
-        elif details.solved.apical[place] == 0:
+        elif equilibria.solved.apical[place] == 0:
             reasons[name] = "at that rate of recruitment even an unfished stock would decline"
         elif name in ("Fmsy", "Fmax"):
             curve = "yield" if name == "Fmsy" else "yield per recruit"
@@ -174,35 +174,35 @@ def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterat
     )
 
 
-def of_points(points: pd.DataFrame, vague: list[str], details: Details) -> list[str]:
-    doubts = []
-    if vague:
-        doubts.append(
-            f"The data say little about {format_list(vague)}: the interval for F or for spawning "
+def point_warnings(points: pd.DataFrame, imprecise: list[str], equilibria: Equilibria) -> list[str]:
+    warnings = []
+    if imprecise:
+        warnings.append(
+            f"The data say little about {format_list(imprecise)}: the interval for F or for spawning "
             "biomass spans more than a factor of ten."
         )
     for name, heights in (("Fmax", "yield_per_recruit"), ("Fmsy", "catch")):
         place = list(POINTS).index(name)
-        peak = getattr(details.at_points, heights)[place]
-        near = details.curve.f[getattr(details.curve, heights) > _FLAT_TOP * peak]
+        peak = getattr(equilibria.at_points, heights)[place]
+        near = equilibria.curve.f[getattr(equilibria.curve, heights) > _FLAT_TOP * peak]
         if name in points.index and near.size and near.max() > 3 * near.min():
-            doubts.append(
+            warnings.append(
                 f"{name} is poorly defined: yield is within {1 - _FLAT_TOP:.0%} of its peak from "
                 f"F = {near.min():.2g} to {near.max():.2g} or more."
             )
     crashed = [str(name) for name in points.index[points["ssb"] == 0] if name != "Fcrash"]
     if crashed:
-        doubts.append(
+        warnings.append(
             f"The stock cannot replace itself at {format_list(crashed)}, so its equilibrium "
             "biomass and yield there are 0."
         )
-    return doubts
+    return warnings
 
 
-def of_recruitment(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
+def recruitment_warnings(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
     process = basis.recruitment
     if process.has_curve and assumptions.form == "fitted":
-        return _of_steepness(run, process.form)
+        return _steepness_warnings(run, process.form)
     if process.has_curve:
         return ["Steepness is given, not estimated, and the intervals leave out its uncertainty."]
     recent = run.series("recruitment")["estimate"].iloc[-RECRUITMENT_YEARS:]
@@ -216,7 +216,7 @@ def of_recruitment(run: Run, assumptions: Assumptions, basis: Basis) -> list[str
     ]
 
 
-def of_shares(stock: Stock, given: float | None) -> list[str]:
+def sex_ratio_warnings(stock: Stock, given: float | None) -> list[str]:
     if given is not None or not is_of_females(stock):
         return []
     return [
@@ -229,33 +229,35 @@ def of_shares(stock: Stock, given: float | None) -> list[str]:
     ]
 
 
-def of_settings(stock: Stock, settings: BasisSettings) -> list[str]:
+def setting_warnings(stock: Stock, settings: BasisSettings) -> list[str]:
     """Choices of years that change nothing in this stock, or that change more than they say."""
-    doubts = of_closed_years(stock, settings)
+    warnings = closed_year_warnings(stock, settings)
     tables = [stock.weight, stock.maturity, stock.f_before_spawning, stock.m_before_spawning]
     tables += [fleet.weight for fleet in stock.fleets]
     tables += [] if stock.natural_mortality is None else [stock.natural_mortality]
     if settings.biology_years and not any(np.ptp(table, axis=0).any() for table in tables):
-        doubts.append(
+        warnings.append(
             "biology_years has no effect: weights, maturity and M are the same in every year."
         )
     fleet, *others = stock.settings.fleet
     steady = fleet.catch is not None and not (fleet.selectivity and fleet.selectivity.breaks)
     if settings.selectivity_years and steady and not others:
-        doubts.append("selectivity_years has no effect: the one fleet's selectivity has no breaks.")
+        warnings.append(
+            "selectivity_years has no effect: the one fleet's selectivity has no breaks."
+        )
     if (
         settings.recruitment_years
         and settings.steepness is None
         and recruitment_form(stock) in CURVES
     ):
-        doubts.append(
+        warnings.append(
             "recruitment_years replaces the fitted stock-recruit curve, so recruitment no longer "
             "falls with spawning biomass. To keep a curve, give `assess refpoints` a steepness."
         )
-    return doubts
+    return warnings
 
 
-def of_closed_years(stock: Stock, settings: BasisSettings) -> list[str]:
+def closed_year_warnings(stock: Stock, settings: BasisSettings) -> list[str]:
     if not (settings.selectivity_years and is_closed_in(stock, settings.selectivity_years)):
         return []
     return [
@@ -264,7 +266,7 @@ def of_closed_years(stock: Stock, settings: BasisSettings) -> list[str]:
     ]
 
 
-def of_fleets(stock: Stock, assumptions: Assumptions, effort: EitherArray) -> list[str]:
+def fleet_warnings(stock: Stock, assumptions: Assumptions, effort: EitherArray) -> list[str]:
     """Fleets that share the future F, although they have stopped and others have not."""
     last = int(assumptions.last)
     if not any(fleet.fished[last] for fleet in stock.fleets):
@@ -278,7 +280,7 @@ def of_fleets(stock: Stock, assumptions: Assumptions, effort: EitherArray) -> li
     ]
 
 
-def _of_steepness(run: Run, form: str) -> list[str]:
+def _steepness_warnings(run: Run, form: str) -> list[str]:
     steepness, se, fixed = (run.parameters[key]["steepness"] for key in ("estimate", "se", "fixed"))
     setting = run.stock.settings.parameters.get("steepness")
     bounds = (0.2, 1.0 if form == "beverton-holt" else math.inf)
@@ -287,7 +289,7 @@ def _of_steepness(run: Run, form: str) -> list[str]:
         doubt = f"Steepness, {steepness:.3g}, is at or near a bound"
     elif fixed:
         doubt = f"Steepness is fixed at {steepness:.3g}"
-    elif se > _VAGUE_STEEPNESS * max(steepness, 1.0):
+    elif se > _IMPRECISE_STEEPNESS * max(steepness, 1.0):
         doubt = f"Steepness, {steepness:.2g}, has a standard error of {se:.2g}"
     elif setting and setting.prior:
         return ["Steepness has a prior, so Fmsy and Fcrash rest on it as well as on the data."]

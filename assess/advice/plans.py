@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, PlainValidator, StrictFloat, StrictInt, model_validator
 
-from assess.advice.draws import Order
+from assess.advice.draws import Control
 from assess.advice.fitted_points import FittedPoints, find_point
 from assess.advice.sexes import landed_catch
 from assess.arrays import Floats
@@ -110,10 +110,10 @@ class ForecastSettings(Settings):
 class Plan(NamedTuple):
     name: str
     description: str
-    orders: list[Order]
+    controls: list[Control]
 
-    def over(self, years: int) -> list[Order]:
-        return [_in_year(self.orders, year) for year in range(years)]
+    def over(self, years: int) -> list[Control]:
+        return [_in_year(self.controls, year) for year in range(years)]
 
 
 class Plans(NamedTuple):
@@ -126,7 +126,7 @@ def plans_of(
     run: Run, points: FittedPoints, settings: ForecastSettings, config: ConfigFile, last_f: Floats
 ) -> Plans:
     """`last_f` is each draw's status quo."""
-    faults, reader = Faults(), _Reader(run, points, last_f)
+    faults, reader = Faults(), _OptionParser(run, points, last_f)
 
     @contextmanager
     def at(*key: Any) -> Iterator[None]:
@@ -140,11 +140,11 @@ def plans_of(
     options: list[Plan] = []
     if settings.intermediate is not None:
         with at("intermediate"):
-            intermediate = reader.plan(settings.intermediate, None)
+            intermediate = parser.plan(settings.intermediate, None)
     for number, option in enumerate(settings.option or _usual_options(run, points)):
         key: Key = ("option", number)
         with at(*key):
-            plan = reader.plan(option, option.name)
+            plan = parser.plan(option, option.name)
             if plan.name in [earlier.name for earlier in options]:
                 raise InputError(Fault(f"two options are '{plan.name}'.", "Rename or drop one."))
             options.append(plan)
@@ -153,7 +153,7 @@ def plans_of(
             if name in RESERVED_THRESHOLDS:
                 remedy = "Rename it. `assess refpoints` sets the target and the limit."
                 raise InputError(Fault(f"'{name}' is already a threshold.", remedy))
-            thresholds[name] = reader.point(level) if isinstance(level, str) else level
+            thresholds[name] = parser.point(level) if isinstance(level, str) else level
     faults.raise_any()
     return Plans(intermediate, options, thresholds)
 
@@ -182,7 +182,7 @@ def _usual_options(run: Run, points: FittedPoints) -> list[OptionSettings]:
     return [OptionSettings.model_validate(option) for option in options]
 
 
-class _Reader:
+class _OptionParser:
     def __init__(self, run: Run, points: FittedPoints, last_f: Floats) -> None:
         self.fleets = [fleet.settings.name for fleet in run.stock.fleets]
         self.points, self.last_f = points, last_f
@@ -200,24 +200,24 @@ class _Reader:
             if levels[1] > levels[0]:
                 problem = f"the rule's cutoff is above its trigger, {format_number(levels[0])} t."
                 raise InputError(Fault(problem, "F rises from 0 at the cutoff: lower it."))
-            orders = [Order("rule", (scale * self._f(f), *levels))]
+            controls = [Control("rule", (scale * self._f(f), *levels))]
             above, below = map(format_number, levels)
             text = f"F = {times}{self._shown([f])} above an SSB of {above} t, and 0 at {below} t"
         elif given.F is not None:
-            orders = [Order("rule", (scale * self._f(f),)) for f in given.F]
+            controls = [Control("rule", (scale * self._f(f),)) for f in given.F]
             text = f"F = {times}{self._shown(given.F)}"
         elif isinstance(given.catch, dict):
             self._check_fleets(given.catch)
             quotas = [given.catch[fleet] for fleet in self.fleets]
-            orders = [
-                Order("quotas", tuple(scale * _in_year(quota, year) for quota in quotas))
+            controls = [
+                Control("quotas", tuple(scale * _in_year(quota, year) for quota in quotas))
                 for year in range(given.years)
             ]
             text = "; ".join(f"{f} {times}{self._shown(given.catch[f])} t" for f in self.fleets)
         else:
-            orders = [Order("catch", (scale * catch,)) for catch in given.catch]
+            controls = [Control("catch", (scale * catch,)) for catch in given.catch]
             text = f"Catch = {times}{self._shown(given.catch)} t"
-        return Plan(name or text, text + self.sexes * (given.catch is not None), orders)
+        return Plan(name or text, text + self.sexes * (given.catch is not None), controls)
 
     def point(self, name: str) -> str:
         if name.casefold() == "target":

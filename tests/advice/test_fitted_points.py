@@ -91,10 +91,12 @@ def test_msy_is_the_most_that_the_fitted_curve_can_yield(fitted, result):
 def test_intervals_are_those_of_differencing_the_solution(fitted, result):
     solution = solution_of(fitted("two-fleets"))
     root, percentages = solution.covariance_root(), (30.0, 40.0, 50.0)
-    question = catalogue.pose(solution.problem, assumptions_of(solution.problem), percentages)
+    arguments = catalogue.pack_inputs(
+        solution.problem, assumptions_of(solution.problem), percentages
+    )
 
     def logs(point):
-        values = catalogue.measure(*question, point, root)[0]
+        values = catalogue.estimate_points(*arguments, point, root)[0]
         return np.log([values.f[1], values.ssb[1], values.fitted_ssb[-1] / values.ssb[1]])
 
     steps = [logs(solution.point + way) - logs(solution.point - way) for way in 1e-4 * root.T]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.draws import start_at_estimate, take
-from assess.advice.messages import of_closed_years
+from assess.advice.messages import closed_year_warnings
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.batch import Failure, Journal, key_of, run_batch
 from assess.errors import Faults
@@ -108,7 +108,7 @@ def run(
             *stock.warnings,
             *caveats(fitted, settings),
             *warn_of(file, unused_keys(settings, world, bool(rules))),
-            *of_closed_years(stock, settings),
+            *closed_year_warnings(stock, settings),
             *of_rules(procedures, problem),
             *draws.warnings,
             *warnings_of(tables, world),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from assess.advice.basis import Basis
-from assess.advice.messages import basis_notes, of_closed_years
+from assess.advice.messages import basis_notes, closed_year_warnings
 from assess.advice.sexes import is_of_females
 from assess.formatting import format_list, format_number
 from assess.inference.refits import ON_A_BOUND
@@ -97,7 +97,7 @@ def of_rules(procedures: Sequence[Procedure], real: Problem) -> Iterator[str]:
     for each in procedures:
         stock = each.problem.stock
         texts = (*each.problem.parameters.warnings, *stock.warnings)
-        for text in (*texts, *of_closed_years(stock, each.rule)):
+        for text in (*texts, *closed_year_warnings(stock, each.rule)):
             if text not in said:
                 yield f"In the rule '{each.rule.name}': {text}"
 
