@@ -17,15 +17,8 @@ from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.run.fitting import run_of
 from assess.simulation.closed_loop import conditioning
-from assess.simulation.closed_loop.checks import check, followed_by_rules
-from assess.simulation.closed_loop.operating import Origin, World, origins_of
-from assess.simulation.closed_loop.performance import tables_of
-from assess.simulation.closed_loop.procedure import Procedure, RuleError, padded, procedure_of
-from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
-from assess.simulation.closed_loop.settings import LoopSettings
-from assess.simulation.closed_loop.trials import Trial, assessed_trial, model_free_trials
-from assess.simulation.closed_loop.unused import unused_keys
-from assess.simulation.closed_loop.wording import (
+from assess.simulation.closed_loop.checks import check, indicators_of
+from assess.simulation.closed_loop.messages import (
     LEGEND,
     caveats,
     notes_of,
@@ -33,6 +26,13 @@ from assess.simulation.closed_loop.wording import (
     units_of,
     warnings_of,
 )
+from assess.simulation.closed_loop.operating import InitialState, OperatingModel, initial_states_of
+from assess.simulation.closed_loop.performance import tables_of
+from assess.simulation.closed_loop.procedure import Procedure, RuleError, padded, procedure_of
+from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
+from assess.simulation.closed_loop.settings import LoopSettings
+from assess.simulation.closed_loop.trials import Trial, assessed_trial, model_free_trials
+from assess.simulation.closed_loop.unused import unused_keys
 from assess.simulation.inputs import Source
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
@@ -65,10 +65,10 @@ def run(
     stock = source.stock if isinstance(source, Run) else source
     timetable = conditioning.timetable_of(file, settings, stock)
     problem = padded(stock, timetable.years)
-    world = conditioning.world_of(file, settings, problem, timetable)
-    check(file, settings, world, rules or {})
+    operating = conditioning.operating_model_of(file, settings, problem, timetable)
+    check(file, settings, operating, rules or {})
     fit = conditioning.condition(file, source, problem)
-    basis = take(start_at_estimate(fit, world.assumptions), 0).basis
+    basis = take(start_at_estimate(fit, operating.assumptions), 0).basis
     faults, procedures = Faults(), []
     for place, rule in enumerate(settings.rule):
         if isinstance(rule, AssessmentRule):
@@ -78,27 +78,27 @@ def run(
                 for fault in error.faults:
                     faults.add(file.fault(("rule", place, *error.key), fault.problem, fault.remedy))
     with faults.gathering():
-        draws = conditioning.draw_truths(file, settings, held, fit, world)
+        draws = conditioning.draw_truths(file, settings, held, fit, operating)
     faults.raise_any()
 
-    origins = origins_of(draws.points, draws.starts, len(problem.parameters))
+    initials = initial_states_of(draws.points, draws.starts, len(problem.parameters))
     every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
     trials = {
-        name: model_free_trials(world, origins, name, rule, followed_by_rules(settings, world))
+        name: model_free_trials(operating, initials, name, rule, indicators_of(settings, operating))
         for name, rule in every_rule.items()
         if not isinstance(rule, AssessmentRule)
     }
     journal = None
     if resume_in is not None:
-        journal = Journal(resume_in, _digest(settings, world, procedures, draws.points))
-    trials |= _assessed_trials(world, procedures, origins, journal=journal, **batch)
+        journal = Journal(resume_in, _digest(settings, operating, procedures, draws.points))
+    trials |= _assessed_trials(operating, procedures, initials, journal=journal, **batch)
 
     past = pd.DataFrame({name: fit.series(name).value for name in ("ssb", "catch", "F")})
     past = past.set_index(stock.years)
     fitted = source if isinstance(source, Run) else run_of(fit)
     past["catch"] = landed_catch(fitted)["estimate"]
     limit = settings.ssb_limit or Biomass(tonnes=float(past["ssb"].min()))
-    tables = tables_of(world, draws.starts, {name: trials[name] for name in every_rule}, limit)
+    tables = tables_of(operating, draws.starts, {name: trials[name] for name in every_rule}, limit)
     return LoopStudy(
         settings.name or f"{stock.name}: closed loop",
         tables,
@@ -107,39 +107,45 @@ def run(
             *problem.parameters.warnings,
             *stock.warnings,
             *caveats(fitted, settings),
-            *warn_of(file, unused_keys(settings, world, bool(rules))),
+            *warn_of(file, unused_keys(settings, operating, bool(rules))),
             *closed_year_warnings(stock, settings),
             *of_rules(procedures, problem),
             *draws.warnings,
-            *warnings_of(tables, world),
+            *warnings_of(tables, operating),
         ),
         source=held,
-        notes=tuple(notes_of(settings, world, basis, limit, procedures)),
-        past=past.iloc[: world.years.start],
-        legend=f"{units_of(world)} {LEGEND}",
+        notes=tuple(notes_of(settings, operating, basis, limit, procedures)),
+        past=past.iloc[: operating.years.start],
+        legend=f"{units_of(operating)} {LEGEND}",
         of_females=is_of_females(stock),
         journal=journal,
     )
 
 
 def _assessed_trials(
-    world: World, procedures: list[Procedure], origins: Sequence[Origin], **batch: Any
+    operating: OperatingModel,
+    procedures: list[Procedure],
+    initials: Sequence[InitialState],
+    **batch: Any,
 ) -> dict[str, list[Trial]]:
-    tasks = [(place, origin) for origin in origins for place in range(len(procedures))]
-    results = run_batch(assessed_trial, (world, procedures), tasks, **batch) if tasks else []
+    tasks = [(place, initial) for initial in initials for place in range(len(procedures))]
+    results = run_batch(assessed_trial, (operating, procedures), tasks, **batch) if tasks else []
     trials: dict[str, list[Trial]] = {procedure.rule.name: [] for procedure in procedures}
-    for (place, origin), result in zip(tasks, results, strict=True):
+    for (place, initial), result in zip(tasks, results, strict=True):
         name = procedures[place].rule.name
         if isinstance(result, Failure):
             # Leaving the replicate out would flatter the rule.
-            raise RuntimeError(f"Replicate {origin.number + 1} of '{name}': {result.message}")
+            raise RuntimeError(f"Replicate {initial.number + 1} of '{name}': {result.message}")
         trials[name].append(result)
     return trials
 
 
 def _digest(
-    settings: LoopSettings, world: World, procedures: Sequence[Procedure], points: np.ndarray
+    settings: LoopSettings,
+    operating: OperatingModel,
+    procedures: Sequence[Procedure],
+    points: np.ndarray,
 ) -> str:
-    problems = (world.problem, *(procedure.problem for procedure in procedures))
+    problems = (operating.problem, *(procedure.problem for procedure in procedures))
     inputs = [(problem.stock.settings, problem.packed.vector.tobytes()) for problem in problems]
     return key_of(settings, points, inputs)

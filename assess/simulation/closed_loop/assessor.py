@@ -11,7 +11,7 @@ from assess.inference.refits import FAILED, status_of
 from assess.inference.solve import solve
 from assess.model.problem import Problem
 from assess.simulation.closed_loop.control import Advice, advise
-from assess.simulation.closed_loop.observed import YearOfData
+from assess.simulation.closed_loop.observed import ObservedData
 from assess.simulation.closed_loop.procedure import Procedure, off_bounds
 
 OVERRUN, NO_TARGET = "catch too large", "no target"
@@ -41,7 +41,7 @@ class Assessor:
         self._procedure = procedure
         self._fitted, self._point = procedure.problem, procedure.point
 
-    def decide(self, new: Sequence[Sequence[YearOfData]], limits: Floats) -> Floats:
+    def decide(self, new: Sequence[Sequence[ObservedData]], limits: Floats) -> Floats:
         """A limit from one replicate's simulated years. `limits` are those set so far."""
         (data,), rule, latest = new, self._procedure.rule, limits[-1]
         if len(data) % rule.every:
@@ -54,7 +54,7 @@ class Assessor:
         change = rule.most_change * latest
         return np.clip(advice.catch, latest - change, latest + change)
 
-    def _assess(self, data: Sequence[YearOfData], interim: Floats) -> Advice | None:
+    def _assess(self, data: Sequence[ObservedData], interim: Floats) -> Advice | None:
         rule, year = self._procedure.rule, self._procedure.timetable.years[len(data)]
         problem = self._procedure.problem_with(data)
         for start in (self._last_point_in(problem), None):

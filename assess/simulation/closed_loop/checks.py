@@ -6,43 +6,45 @@ from typing import TypeAlias
 from assess.errors import InputError, suggest
 from assess.files.config import ConfigFile, Key
 from assess.formatting import format_ranges
-from assess.simulation.closed_loop.model_free import Followed
+from assess.simulation.closed_loop.model_free import Indicators
 from assess.simulation.closed_loop.observed import label_of, years_seen
-from assess.simulation.closed_loop.operating import World
+from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.rules.steps import SteppedRule
 
 Breach: TypeAlias = tuple[Key, str, str]
 
 
-def check(file: ConfigFile, settings: LoopSettings, world: World, own_rules: Iterable[str]) -> None:
+def check(
+    file: ConfigFile, settings: LoopSettings, operating: OperatingModel, own_rules: Iterable[str]
+) -> None:
     breaches = [
         *_plan_breaches(settings, list(own_rules)),
-        *_sampling_breaches(settings, world),
-        *_model_free_breaches(settings, world),
+        *_sampling_breaches(settings, operating),
+        *_model_free_breaches(settings, operating),
     ]
     if breaches:
         raise InputError(*(file.fault(*breach) for breach in breaches))
 
 
-def followed_by_rules(settings: LoopSettings, world: World) -> Followed:
-    places = _cpue_table(settings, world), _ages_table(world)
-    tables = world.problem.observations
-    return Followed(*(None if place is None else label_of(tables[place]) for place in places))
+def indicators_of(settings: LoopSettings, operating: OperatingModel) -> Indicators:
+    places = _cpue_table(settings, operating), _ages_table(operating)
+    tables = operating.problem.observations
+    return Indicators(*(None if place is None else label_of(tables[place]) for place in places))
 
 
-def _ages_table(world: World) -> int | None:
+def _ages_table(operating: OperatingModel) -> int | None:
     """That of the first fleet whose ages go on, or else of the first that has any."""
-    fleets = [n for n, table in enumerate(world.problem.observations) if table.role == "fleet"]
-    return min(fleets, key=lambda n: world.schedules[n].every == 0, default=None)
+    fleets = [n for n, table in enumerate(operating.problem.observations) if table.role == "fleet"]
+    return min(fleets, key=lambda n: operating.schedules[n].every == 0, default=None)
 
 
-def _cpue_table(settings: LoopSettings, world: World) -> int | None:
+def _cpue_table(settings: LoopSettings, operating: OperatingModel) -> int | None:
     """The index that model-free rules follow: the one named, or the first that is most frequent."""
-    tables = world.problem.observations
-    going = [n for n, t in enumerate(tables) if not t.by_age and world.schedules[n].every]
+    tables = operating.problem.observations
+    going = [n for n, t in enumerate(tables) if not t.by_age and operating.schedules[n].every]
     named = (n for n in going if settings.index in (None, tables[n].name))
-    return min(named, key=lambda n: world.schedules[n].every, default=None)
+    return min(named, key=lambda n: operating.schedules[n].every, default=None)
 
 
 def _plan_breaches(settings: LoopSettings, names: list[str]) -> Iterator[Breach]:
@@ -61,8 +63,8 @@ def _plan_breaches(settings: LoopSettings, names: list[str]) -> Iterator[Breach]
         names.append(rule.name)
 
 
-def _sampling_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]:
-    tables = [table for table in world.problem.observations if years_seen(table.values).size]
+def _sampling_breaches(settings: LoopSettings, operating: OperatingModel) -> Iterator[Breach]:
+    tables = [table for table in operating.problem.observations if years_seen(table.values).size]
     names = [table.name for table in tables]
     for place, given in enumerate(settings.sampling):
         kinds = {table.quantity for table in tables if table.name == given.name}
@@ -85,9 +87,9 @@ def _sampling_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]
             yield ("sampling", place, "ages_every"), problem, "Remove this key."
 
 
-def _model_free_breaches(settings: LoopSettings, world: World) -> Iterator[Breach]:
-    tables, ages = world.problem.observations, world.problem.stock.ages.tolist()
-    index = _cpue_table(settings, world)
+def _model_free_breaches(settings: LoopSettings, operating: OperatingModel) -> Iterator[Breach]:
+    tables, ages = operating.problem.observations, operating.problem.stock.ages.tolist()
+    index = _cpue_table(settings, operating)
     if settings.index is not None and index is None:
         names = [table.name for table in tables if not table.by_age]
         problem = f"'{settings.index}' is not an aggregated index that goes on."
@@ -96,12 +98,12 @@ def _model_free_breaches(settings: LoopSettings, world: World) -> Iterator[Breac
         else:
             yield ("index",), problem, suggest(settings.index, names)
         return
-    aged = _ages_table(world)
-    fleet_ages = 0 if aged is None else world.schedules[aged].every
+    aged = _ages_table(operating)
+    fleet_ages = 0 if aged is None else operating.schedules[aged].every
     for place, rule in enumerate(settings.rule):
         if not isinstance(rule, SteppedRule):
             continue
-        if index is None or world.schedules[index].every > 1:
+        if index is None or operating.schedules[index].every > 1:
             problem = "this rule needs an aggregated index every year, and would never move."
             remedy = "Give such an index every = 1 under [[sampling]]."
             if not any(not table.by_age for table in tables):

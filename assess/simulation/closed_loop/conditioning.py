@@ -22,7 +22,7 @@ from assess.simulation.closed_loop.observed import (
     reported_catch,
     share_modelled,
 )
-from assess.simulation.closed_loop.operating import World
+from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.inputs import Source, posterior_files
 from assess.stock.read import read_stock
@@ -63,9 +63,9 @@ def condition(file: ConfigFile, source: Run | Stock, problem: Problem) -> Soluti
     return solution
 
 
-def world_of(
+def operating_model_of(
     file: ConfigFile, settings: LoopSettings, problem: Problem, timetable: Timetable
-) -> World:
+) -> OperatingModel:
     assumptions = assumptions_of(problem, settings, file)
     problem = with_future(problem, assumptions)
     schedules = tuple(
@@ -73,20 +73,20 @@ def world_of(
         for table in problem.observations
     )
     fleet, female = settings.implementation, share_modelled(problem.stock)
-    return World(problem, assumptions, schedules, fleet, female, timetable, settings.seed)
+    return OperatingModel(problem, assumptions, schedules, fleet, female, timetable, settings.seed)
 
 
 def draw_truths(
-    file: ConfigFile, settings: LoopSettings, held: Source, fit: Solution, world: World
+    file: ConfigFile, settings: LoopSettings, held: Source, fit: Solution, operating: OperatingModel
 ) -> Draws:
     """A true stock for each replicate. More replicates leave the earlier ones as they were."""
     random, count = np.random.default_rng(settings.seed), settings.replicates
     if settings.uncertainty == "fit":
-        return draw_starts(fit, world.assumptions, count, random)
+        return draw_starts(fit, operating.assumptions, count, random)
     if settings.uncertainty == "none":
         points = np.tile(fit.point, (count, 1))
         shocks = random.standard_normal((count, fit.problem.stock.ages.size))
-        return Draws(points, starts_at(fit.problem, world.assumptions, points, shocks), [])
+        return Draws(points, starts_at(fit.problem, operating.assumptions, points, shocks), [])
     source = held.fit
     posterior = posterior_points(source) if isinstance(source, Run) else None
     if posterior is None or not isinstance(source, Run):
@@ -95,7 +95,7 @@ def draw_truths(
             file.fault(("uncertainty",), "there is no posterior to draw from.", remedy)
         )
     posterior = _padded_points(posterior, build_problem(source.stock), fit.problem)
-    draws = draw_starts(fit, world.assumptions, count, random, posterior)
+    draws = draw_starts(fit, operating.assumptions, count, random, posterior)
     summary = posterior_summary(source) or {}
     if source.folder is not None and posterior_files(source.folder) != held.posterior:
         problem = "this run was fitted or sampled again while the loop was starting."

@@ -35,7 +35,7 @@ class Advice(NamedTuple):
     last_f: float
 
 
-class _Question(NamedTuple):
+class _AdviceInputs(NamedTuple):
     inputs: Inputs
     assumptions: Assumptions
     female: Floats
@@ -57,11 +57,11 @@ def advise(
 
     Catches are of both sexes, given each fleet's share that is `female`.
     """
-    question = _Question(
+    inputs = _AdviceInputs(
         problem.inputs, assumptions, female, *_criterion(rule.F), rule.trigger, rule.cutoff
     )
     shape = (problem.model, rule.F.kind == "F")
-    return Advice(*np.asarray(_advice(shape, pack(question), point, interim)).tolist())
+    return Advice(*np.asarray(_advice(shape, pack(inputs), point, interim)).tolist())
 
 
 def _criterion(target: Target) -> tuple[int, float]:
@@ -69,7 +69,7 @@ def _criterion(target: Target) -> tuple[int, float]:
 
 
 @Program
-def _advice(shape: tuple[Model, bool], given: _Question, point: Array, interim: Array) -> Array:
+def _advice(shape: tuple[Model, bool], given: _AdviceInputs, point: Array, interim: Array) -> Array:
     model, f_is_given = shape
     median = jnp.zeros(given.inputs.data.weight.shape[1])
     start = start_of(model, given.inputs, point, given.assumptions, median)
@@ -85,7 +85,7 @@ def _advice(shape: tuple[Model, bool], given: _Question, point: Array, interim: 
     return jnp.stack([catch, year.f, year.ssb >= trigger, start.last_ssb, start.last_f])
 
 
-def _solved_f(basis: Basis, given: _Question) -> tuple[Array, Array]:
+def _solved_f(basis: Basis, given: _AdviceInputs) -> tuple[Array, Array]:
     curve = partial(per_recruit.equilibrium, basis)
     unfished = per_recruit.criteria(curve, jnp.array(0.0))[0][given.criterion]
     solved = per_recruit.solve_for(curve, given.criterion, given.level * unfished)

@@ -8,8 +8,8 @@ import numpy as np
 from assess.arrays import Floats
 from assess.simulation.closed_loop.observed import (
     Label,
+    ObservedData,
     Timetable,
-    YearOfData,
     real_data,
     reported_catch,
 )
@@ -17,14 +17,14 @@ from assess.simulation.rules import Manager, Rule
 from assess.stock.stock import Stock
 
 
-class Followed(NamedTuple):
+class Indicators(NamedTuple):
     """The tables that stand for CPUE and for the ages of the catch."""
 
     cpue: Label | None
     ages: Label | None
 
 
-class RuleFollower:
+class ModelFreeManager:
     """Consults a rule for every replicate at once."""
 
     def __init__(
@@ -32,25 +32,25 @@ class RuleFollower:
         name: str,
         rule: Rule,
         real: Stock,
-        followed: Followed,
+        indicators: Indicators,
         timetable: Timetable,
         count: int,
     ) -> None:
         ages, years = range(real.ages[0], real.ages[-1] + 1), timetable.years
         self._manager = Manager(name, rule, ages, True, count, years.stop)
-        self._stock, self._followed, self._past = real, followed, real_data(real)
+        self._stock, self._indicators, self._past = real, indicators, real_data(real)
         for data in self._past[: years.start - 1]:
             self._manager.observe(**self._seen_in([data]))
         self._last_real = self._past[years.start - 1]
 
-    def decide(self, new: Sequence[Sequence[YearOfData]], limits: Floats) -> Floats:
+    def decide(self, new: Sequence[Sequence[ObservedData]], limits: Floats) -> Floats:
         """Limits from each replicate's simulated years. `limits` are those set so far."""
         latest = [data[-1] if data else self._last_real for data in new]
         self._manager.observe(**self._seen_in(latest), limit=limits[-1])
         return self._manager.next_limit()
 
-    def _seen_in(self, year: Sequence[YearOfData]) -> dict[str, Floats]:
-        stock, (cpue, ages) = self._stock, self._followed
+    def _seen_in(self, year: Sequence[ObservedData]) -> dict[str, Floats]:
+        stock, (cpue, ages) = self._stock, self._indicators
         seen = {"catch": np.array([reported_catch(stock, data) for data in year])}
         if cpue is not None:
             seen["cpue"] = np.array([self._row(data, cpue) for data in year])
@@ -64,7 +64,7 @@ class RuleFollower:
             "weight": np.array([data.biology[fleet, "fleet", "weight"] for data in year])
         }
 
-    def _row(self, data: YearOfData, label: Label) -> Floats:
+    def _row(self, data: ObservedData, label: Label) -> Floats:
         """The first simulated year may have a real survey."""
         if label in data.tables:
             return data.tables[label]

@@ -27,7 +27,7 @@ class Timetable(NamedTuple):
     first_limit: float
 
 
-class YearOfData(NamedTuple):
+class ObservedData(NamedTuple):
     """What is reported at the end of a year. A table that was not sampled is absent, or NaN."""
 
     year: int
@@ -54,7 +54,7 @@ def share_modelled(stock: Stock) -> Floats:
     return np.ones(len(stock.fleets)) if shares is None else shares
 
 
-def real_data(stock: Stock) -> list[YearOfData]:
+def real_data(stock: Stock) -> list[ObservedData]:
     """The stock's own years, in the form in which simulated ones arrive."""
     tables, biology = observations_of(stock), measured_biology(stock)
     unknown = np.full(stock.years.size, np.nan)
@@ -63,7 +63,7 @@ def real_data(stock: Stock) -> list[YearOfData]:
         shares = shares_by_year(stock).to_numpy()
         catch = catch / np.where(shares > 0, shares, 1.0)
     return [
-        YearOfData(
+        ObservedData(
             year,
             catch[year],
             np.array([fleet.fished[year] for fleet in stock.fleets]),
@@ -74,7 +74,7 @@ def real_data(stock: Stock) -> list[YearOfData]:
     ]
 
 
-def reported_catch(stock: Stock, data: YearOfData) -> float:
+def reported_catch(stock: Stock, data: ObservedData) -> float:
     """All fleets' catch in weight. It is NaN if a fleet fished and its catch was not sampled."""
     total = 0.0
     for fleet, catch, fished in zip(stock.fleets, data.catch, data.fished, strict=True):
@@ -87,7 +87,7 @@ def reported_catch(stock: Stock, data: YearOfData) -> float:
 
 
 def with_new_data(
-    stock: Stock, new: Sequence[YearOfData], averaged: Floats, female: Floats
+    stock: Stock, new: Sequence[ObservedData], averaged: Floats, female: Floats
 ) -> Stock:
     """The stock as a stock file would hold it once these years were added to its tables.
 

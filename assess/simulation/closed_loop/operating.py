@@ -23,7 +23,13 @@ from assess.model.packing import pack
 from assess.model.problem import Problem
 from assess.model.transforms import Constraints, constrain
 from assess.simulation.closed_loop.future import Schedule
-from assess.simulation.closed_loop.observed import MATURITY, WEIGHT, Timetable, YearOfData, label_of
+from assess.simulation.closed_loop.observed import (
+    MATURITY,
+    WEIGHT,
+    ObservedData,
+    Timetable,
+    label_of,
+)
 from assess.simulation.closed_loop.settings import Implementation
 
 # Each replicate has a random stream of its own for the stock, the fleet and each table and year.
@@ -31,7 +37,7 @@ _STOCK, _FLEET, _SAMPLES = range(3)
 
 
 @dataclass(frozen=True, eq=False)
-class World:
+class OperatingModel:
     """What all rules and replicates share. Years are counted from the fit's first."""
 
     problem: Problem  # padded to the last year whose data a manager will see
@@ -47,7 +53,7 @@ class World:
         return self.timetable.years
 
 
-class Origin(NamedTuple):
+class InitialState(NamedTuple):
     """Where one replicate begins."""
 
     number: int
@@ -55,7 +61,7 @@ class Origin(NamedTuple):
     start: Start
 
 
-class _Conditions(NamedTuple):
+class _YearInputs(NamedTuple):
     basis: Basis
     female: Floats
     state: Population
@@ -68,7 +74,7 @@ class _Conditions(NamedTuple):
 
 @Program
 def _year(
-    model: Model, given: _Conditions, catch: Array, shocks: Array
+    model: Model, given: _YearInputs, catch: Array, shocks: Array
 ) -> tuple[Population, Outcome, tuple[Prediction, ...], Array]:
     """Next year's state, this year's outcome and expected data, and the unfished SSB."""
     basis = in_both_sexes(given.basis, given.female)
@@ -80,42 +86,42 @@ def _year(
     return state, outcome, predictions, equilibrium(basis, jnp.array(0.0)).ssb
 
 
-def origins_of(points: Floats, starts: Start, parameters: int) -> list[Origin]:
-    return [Origin(n, point[:parameters], take(starts, n)) for n, point in enumerate(points)]
+def initial_states_of(points: Floats, starts: Start, parameters: int) -> list[InitialState]:
+    return [InitialState(n, point[:parameters], take(starts, n)) for n, point in enumerate(points)]
 
 
 class TrueStock:
     """One replicate. Its random numbers do not depend on the rule or on other replicates."""
 
-    def __init__(self, world: World, origin: Origin) -> None:
-        self.reported: list[YearOfData] = []
-        self._world, self._origin, self._state = world, origin, origin.start.state
-        years, ages = len(world.years), world.problem.stock.ages.size
+    def __init__(self, operating: OperatingModel, initial: InitialState) -> None:
+        self.reported: list[ObservedData] = []
+        self._operating, self._initial, self._state = operating, initial, initial.start.state
+        years, ages = len(operating.years), operating.problem.stock.ages.size
         self._shocks = self._random(_STOCK).standard_normal((years, ages))
-        fleet = world.implementation
+        fleet = operating.implementation
         errors = fleet.sd * self._random(_FLEET).standard_normal(years) - fleet.sd**2 / 2
         self._share_of_limit = fleet.multiplier * np.exp(errors)
 
     def fish(self, year: int, limit: float) -> dict[str, float]:
         """Live through a year, add its data to `reported`, and return the truth."""
-        world, start, problem = self._world, self._origin.start, self._world.problem
-        step, row = world.years.index(year), min(year, problem.data.active.size - 1)
+        operating, start, problem = self._operating, self._initial.start, self._operating.problem
+        step, row = operating.years.index(year), min(year, problem.data.active.size - 1)
         basis = start.basis if step else start.first_basis
-        conditions = _Conditions(
+        inputs = _YearInputs(
             basis,
-            world.female,
+            operating.female,
             self._state,
-            self._origin.parameters,
+            self._initial.parameters,
             problem.inputs.constraints,
             problem.wiring,
             jax.tree.map(lambda by_year: by_year[row : row + 1], problem.data),
-            world.implementation.highest_f,
+            operating.implementation.highest_f,
         )
         wanted = limit * self._share_of_limit[step]
         self._state, outcome, predictions, unfished = _year(
-            problem.model, pack(conditions), np.array(wanted), self._shocks[step]
+            problem.model, pack(inputs), np.array(wanted), self._shocks[step]
         )
-        if year < world.years[-1]:
+        if year < operating.years[-1]:
             self.reported.append(self._observe(year, basis, np.asarray(outcome.catch), predictions))
         return {
             "limit": limit,
@@ -129,11 +135,11 @@ class TrueStock:
 
     def _observe(
         self, year: int, basis: Basis, catch: Floats, predictions: tuple[Prediction, ...]
-    ) -> YearOfData:
-        problem = self._world.problem
+    ) -> ObservedData:
+        problem = self._operating.problem
         stock, data, drawn = problem.stock, problem.data, {}
         idle = [f.settings.name for f, c in zip(stock.fleets, catch, strict=True) if c == 0]
-        tables = zip(problem.observations, self._world.schedules, predictions, strict=True)
+        tables = zip(problem.observations, self._operating.schedules, predictions, strict=True)
         for place, (table, schedule, prediction) in enumerate(tables):
             if schedule.due[year].any() and not (table.role == "fleet" and table.name in idle):
                 random = self._random(_SAMPLES, place, year)
@@ -147,11 +153,11 @@ class TrueStock:
         known = np.where([fleet.catch is not None for fleet in stock.fleets], catch, np.nan)
         # Copies, since a row of an array leads back to other years and replicates.
         measured = {label: np.array(row) for label, row in biology.items()}
-        return YearOfData(year, known, catch > 0, drawn, measured)
+        return ObservedData(year, known, catch > 0, drawn, measured)
 
     def _random(self, *stream: int) -> np.random.Generator:
-        key = (self._origin.number, *stream)
-        return np.random.default_rng(np.random.SeedSequence(self._world.seed, spawn_key=key))
+        key = (self._initial.number, *stream)
+        return np.random.default_rng(np.random.SeedSequence(self._operating.seed, spawn_key=key))
 
 
 def _one_year(table: Observation, schedule: Schedule, year: int) -> Observation:

@@ -8,7 +8,7 @@ import pandas as pd
 from assess.advice.projection import Start
 from assess.simulation.closed_loop.assessor import FAILURES, Assessment
 from assess.simulation.closed_loop.observed import years_seen
-from assess.simulation.closed_loop.operating import World
+from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.rule_settings import Biomass
 from assess.simulation.closed_loop.trials import Trial
 from assess.simulation.tidy import tidy
@@ -19,29 +19,31 @@ _ROUNDING = 1e-6
 
 
 def tables_of(
-    world: World, starts: Start, trials: Mapping[str, Sequence[Trial]], limit: Biomass
+    operating: OperatingModel, starts: Start, trials: Mapping[str, Sequence[Trial]], limit: Biomass
 ) -> dict[str, pd.DataFrame]:
-    years = _years(world, trials, limit)
+    years = _years(operating, trials, limit)
     replicates = _replicates(years)
-    assessments = _assessments(world, starts, trials)
+    assessments = _assessments(operating, starts, trials)
     tables = {
         "rules": _rules(years, replicates, assessments),
         "replicates": replicates,
         "timeseries": _timeseries(years),
         "years": years,
-        "sampling": _sampling(world),
+        "sampling": _sampling(operating),
     }
     return tables | ({"assessments": assessments} if len(assessments) else {})
 
 
-def _years(world: World, trials: Mapping[str, Sequence[Trial]], limit: Biomass) -> pd.DataFrame:
+def _years(
+    operating: OperatingModel, trials: Mapping[str, Sequence[Trial]], limit: Biomass
+) -> pd.DataFrame:
     def truth(name: str) -> np.ndarray:
         return np.array([[trial.truth[name] for trial in own] for own in trials.values()])
 
     axes = {
         "rule": trials,
         "replicate": range(1, len(next(iter(trials.values()))) + 1),
-        "year": world.problem.stock.years[0] + np.array(world.years),
+        "year": operating.problem.stock.years[0] + np.array(operating.years),
     }
     ssb_limit = limit.given(truth("unfished"))
     return tidy(
@@ -74,7 +76,7 @@ def _replicates(years: pd.DataFrame) -> pd.DataFrame:
 
 
 def _assessments(
-    world: World, starts: Start, trials: Mapping[str, Sequence[Trial]]
+    operating: OperatingModel, starts: Start, trials: Mapping[str, Sequence[Trial]]
 ) -> pd.DataFrame:
     rows = []
     for rule, own in trials.items():
@@ -83,11 +85,11 @@ def _assessments(
             ssb = [starts.last_ssb[number], *trial.truth["ssb"]]
             f = [starts.last_f[number], *trial.truth["F"]]
             for fit in trial.assessments:
-                step = world.years.index(fit.year)
+                step = operating.years.index(fit.year)
                 rows.append((rule, number + 1, *fit, float(ssb[step]), float(f[step])))
     columns = ["rule", "replicate", *Assessment._fields, "true_ssb", "true_F"]
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[4:], float))
-    table["year"] += world.problem.stock.years[0]
+    table["year"] += operating.problem.stock.years[0]
     for name in ("ssb", "F"):
         true = table[f"true_{name}"]
         table[f"{name}_error"] = table[name] / true.where(true > 0) - 1
@@ -119,9 +121,9 @@ def _timeseries(years: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"mean": values.mean()} | spread).reset_index()
 
 
-def _sampling(world: World) -> pd.DataFrame:
-    first, rows = int(world.problem.stock.years[0]), []
-    for table, schedule in zip(world.problem.observations, world.schedules, strict=True):
+def _sampling(operating: OperatingModel) -> pd.DataFrame:
+    first, rows = int(operating.problem.stock.years[0]), []
+    for table, schedule in zip(operating.problem.observations, operating.schedules, strict=True):
         if (seen := years_seen(table.values)).size:
             rows.append((table.name, table.quantity, first + int(seen[-1]), schedule.every))
     return pd.DataFrame(rows, columns=["name", "data", "last_real_year", "every"])

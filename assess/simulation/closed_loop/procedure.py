@@ -19,8 +19,8 @@ from assess.model.problem import Problem, build_problem
 from assess.simulation.closed_loop.control import advise
 from assess.simulation.closed_loop.observed import (
     Label,
+    ObservedData,
     Timetable,
-    YearOfData,
     label_of,
     measured_biology,
     share_modelled,
@@ -49,7 +49,7 @@ class Procedure:
     basis: Basis
     accepted: frozenset[Label]  # the tables and the biology to which new years are added
 
-    def problem_with(self, new: Sequence[YearOfData]) -> Problem:
+    def problem_with(self, new: Sequence[ObservedData]) -> Problem:
         """What `fit` would fit. It is padded as the first was, so nothing is compiled again."""
         kept = [
             data._replace(

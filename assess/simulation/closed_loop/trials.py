@@ -7,9 +7,9 @@ import numpy as np
 
 from assess.arrays import Floats
 from assess.simulation.closed_loop.assessor import Assessment, Assessor
-from assess.simulation.closed_loop.model_free import Followed, RuleFollower
-from assess.simulation.closed_loop.observed import Timetable, YearOfData
-from assess.simulation.closed_loop.operating import Origin, TrueStock, World
+from assess.simulation.closed_loop.model_free import Indicators, ModelFreeManager
+from assess.simulation.closed_loop.observed import ObservedData, Timetable
+from assess.simulation.closed_loop.operating import InitialState, OperatingModel, TrueStock
 from assess.simulation.closed_loop.procedure import Procedure
 from assess.simulation.rules import Rule
 
@@ -21,27 +21,35 @@ class Trial(NamedTuple):
     assessments: list[Assessment]
 
 
-def assessed_trial(shared: tuple[World, list[Procedure]], task: tuple[int, Origin]) -> Trial:
+def assessed_trial(
+    shared: tuple[OperatingModel, list[Procedure]], task: tuple[int, InitialState]
+) -> Trial:
     """One task of a batch: a procedure's place in the list, and a replicate."""
-    (world, procedures), (place, origin) = shared, task
-    stock = TrueStock(world, origin)
+    (operating, procedures), (place, initial) = shared, task
+    stock = TrueStock(operating, initial)
     assessor = Assessor(procedures[place])
-    return Trial(_manage(world.timetable, [stock], assessor.decide)[0], assessor.assessments)
+    return Trial(_manage(operating.timetable, [stock], assessor.decide)[0], assessor.assessments)
 
 
 def model_free_trials(
-    world: World, origins: Sequence[Origin], name: str, rule: Rule, followed: Followed
+    operating: OperatingModel,
+    initials: Sequence[InitialState],
+    name: str,
+    rule: Rule,
+    indicators: Indicators,
 ) -> list[Trial]:
     """These run here, since they fit nothing and a user's function may not travel to a worker."""
-    stocks = [TrueStock(world, origin) for origin in origins]
-    follower = RuleFollower(name, rule, world.problem.stock, followed, world.timetable, len(stocks))
-    return [Trial(truth, []) for truth in _manage(world.timetable, stocks, follower.decide)]
+    stocks = [TrueStock(operating, initial) for initial in initials]
+    manager = ModelFreeManager(
+        name, rule, operating.problem.stock, indicators, operating.timetable, len(stocks)
+    )
+    return [Trial(truth, []) for truth in _manage(operating.timetable, stocks, manager.decide)]
 
 
 def _manage(
     timetable: Timetable,
     stocks: Sequence[TrueStock],
-    decide: Callable[[Sequence[Sequence[YearOfData]], Floats], Floats],
+    decide: Callable[[Sequence[Sequence[ObservedData]], Floats], Floats],
 ) -> list[dict[str, Floats]]:
     # A row for the last real year, then for each year whose limit has been set.
     limits = np.full((1 + timetable.lag, len(stocks)), timetable.first_limit)

@@ -3,15 +3,15 @@
 import numpy as np
 
 from assess.simulation.closed_loop.future import idle_fleets
-from assess.simulation.closed_loop.operating import World
+from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, ConstantRule
 from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.rules.per_recruit import YieldPerRecruitRule
 from assess.simulation.unused import Unused
 
 
-def unused_keys(settings: LoopSettings, world: World, has_own_rules: bool) -> Unused:
-    stock, idle = world.problem.stock, idle_fleets(world.problem, world.assumptions)
+def unused_keys(settings: LoopSettings, operating: OperatingModel, has_own_rules: bool) -> Unused:
+    stock, idle = operating.problem.stock, idle_fleets(operating.problem, operating.assumptions)
     assessed = [rule for rule in settings.rule if isinstance(rule, AssessmentRule)]
     constant = sum(isinstance(rule, ConstantRule) for rule in settings.rule)
     model_free = has_own_rules or len(settings.rule) > len(assessed) + constant

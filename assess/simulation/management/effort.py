@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from assess.arrays import Floats
 from assess.simulation.management.model import Model
 from assess.simulation.management.settings import Equilibrium
 from assess.simulation.management.year import Year
-from assess.simulation.rules.interface import Values
 
 # A stock has settled when its biomass moves by less than this share in each of its last years.
 SETTLED_CHANGE, SETTLED_YEARS = 0.005, 3
@@ -35,7 +35,7 @@ def hindcast(model: Model, data: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _columns(model: Model, year: Year) -> dict[str, Values]:
+def _columns(model: Model, year: Year) -> dict[str, Floats]:
     columns = {
         "catch": year.season.catch,
         "cpue": model.cpue(year),

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from assess.arrays import Floats
 from assess.simulation.management.feedback import manage
 from assess.simulation.management.model import Model
 from assess.simulation.management.scenarios import Scenario, labelled
 from assess.simulation.rules import Rule
-from assess.simulation.rules.interface import Values
 
 RESPONSES = ["mean_catch", "sd_catch", "mean_cpue", "sd_cpue"]
 # A run has collapsed if its biomass falls below this share of the unfished biomass.
@@ -47,7 +47,7 @@ def experiment(
     return tables | _comparisons(runs, factors, sorted(set(counts)))
 
 
-def _by_replicate(run: Mapping[str, Values], floor: float, fewest: float) -> pd.DataFrame:
+def _by_replicate(run: Mapping[str, Floats], floor: float, fewest: float) -> pd.DataFrame:
     catch, cpue, biomass = (pd.DataFrame(run[name]) for name in ("catch", "cpue", "biomass"))
     return pd.DataFrame(
         {
@@ -64,7 +64,7 @@ def _by_replicate(run: Mapping[str, Values], floor: float, fewest: float) -> pd.
     )
 
 
-def _by_year(run: Mapping[str, Values]) -> pd.DataFrame:
+def _by_year(run: Mapping[str, Floats]) -> pd.DataFrame:
     parts = []
     for quantity, values in run.items():
         by_year = pd.DataFrame(values.T)

@@ -2,21 +2,20 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from assess.arrays import Floats, Integers
 from assess.simulation.management.model import Model, extend
 from assess.simulation.management.noise import Noise
 from assess.simulation.management.settings import WEEKS, Season, Vessels
 from assess.simulation.management.year import Conditions
 from assess.simulation.rules import Manager, Rule
-from assess.simulation.rules.interface import Values
 
 _WEEK = np.arange(1, WEEKS + 1)
 
 
 def manage(
     model: Model, name: str, rule: Rule, history: pd.DataFrame, seed: int, scenario: int = 0
-) -> dict[str, Values]:
+) -> dict[str, Floats]:
     """Run one rule. Each quantity has the axes (year, replicate)."""
     settings = model.settings
     feedback, fleet, stock = settings.feedback, settings.fleet.vessels, settings.stock
@@ -73,7 +72,7 @@ def manage(
     return {key: np.array([row[key] for row in results], dtype=float) for key in results[0]}
 
 
-def _effort_per_vessel(fleet: Vessels, season: Season, since_opening: NDArray[np.int64]) -> Values:
+def _effort_per_vessel(fleet: Vessels, season: Season, since_opening: Integers) -> Floats:
     """Effort by replicate and week, for each vessel that entered the fishery."""
     present = extend(fleet.presence, WEEKS)[np.maximum(since_opening, 0)]
     if fleet.departure_week is not None and fleet.departure_share is not None:
@@ -81,7 +80,7 @@ def _effort_per_vessel(fleet: Vessels, season: Season, since_opening: NDArray[np
     return fleet.weekly_effort * present * ((since_opening >= 0) & (season.last >= _WEEK))
 
 
-def _next_opening(season: Season, opens: NDArray[np.int64], closed: Values) -> NDArray[np.int64]:
+def _next_opening(season: Season, opens: Integers, closed: Floats) -> Integers:
     """A week earlier if the limit was not taken by the target week, and otherwise a week later."""
     if season.target is None:
         return opens

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
+from assess.arrays import Floats, Integers
 from assess.core.equilibrium import numbers_per_recruit
 from assess.core.growth import gompertz
 from assess.simulation.management.settings import WEEKS, ManagementSettings, Recruitment, Stock
 from assess.simulation.management.year import Biology, Conditions, Form, Population, Year, advance
-from assess.simulation.rules.interface import Values
 
 # A stock that starts in equilibrium is fished at a constant effort for this long.
 SETTLING_YEARS = 300
@@ -25,8 +24,8 @@ class Model:
     settings: ManagementSettings
     form: Form
     biology: Biology
-    first_weights: Values
-    unfished_numbers: Values
+    first_weights: Floats
+    unfished_numbers: Floats
 
     @classmethod
     def build(cls, settings: ManagementSettings) -> "Model":
@@ -79,14 +78,14 @@ class Model:
         """End-of-year biomass without fishing, with M as crowding makes it."""
         return float(self._settled(0.0)[1].biomass[0])
 
-    def under_effort(self, efforts: Values, recruitment: Values) -> Iterator[Year]:
+    def under_effort(self, efforts: Floats, recruitment: Floats) -> Iterator[Year]:
         """Years without errors or limits, given efforts (year, run) and recruitment multipliers."""
         population = self.start(efforts.shape[1])
         for effort, multiplier in zip(efforts, recruitment, strict=True):
             population, year = self.advance(population, self._fixed_effort(effort, multiplier))
             yield year
 
-    def recruitment_multipliers(self, years: NDArray[np.int64]) -> Values:
+    def recruitment_multipliers(self, years: Integers) -> Floats:
         """The trend, which stays at its last level, times any single years' multipliers."""
         recruitment = self.settings.recruitment
         multipliers = np.ones(years.size)
@@ -98,7 +97,7 @@ class Model:
             multipliers[years == event.year] *= event.multiplier
         return multipliers
 
-    def cpue(self, year: Year) -> Values:
+    def cpue(self, year: Year) -> Floats:
         """Catch per unit effort: NaN where there was no fishing."""
         effort = np.where(year.season.effort > 0, year.season.effort, np.nan)
         return self.settings.units.cpue_scale * np.asarray(year.season.catch) / effort
@@ -110,7 +109,7 @@ class Model:
             population, year = advance(self.form, self.biology, population, conditions)
         return population, jax.device_get(year)
 
-    def _population(self, numbers: Values, replicates: int) -> Population:
+    def _population(self, numbers: Floats, replicates: int) -> Population:
         lag = self.settings.recruitment.lag
         lag = self.settings.stock.ages[0] if lag is None else lag
         each = self.first_weights if self.form.spawners_by_weight else 1.0
@@ -118,7 +117,7 @@ class Model:
         parts = (numbers.astype(float), self.first_weights, spawners)
         return Population(*(jax.device_put(np.tile(part, (replicates, 1))) for part in parts))
 
-    def _fixed_effort(self, effort: Values, recruitment: float) -> Conditions:
+    def _fixed_effort(self, effort: Floats, recruitment: float) -> Conditions:
         season = self.settings.season
         weeks = season.weeks or season.last - season.opens + 1
         share = np.zeros(WEEKS)
@@ -135,12 +134,12 @@ class Model:
         )
 
 
-def extend(values: tuple[float, ...], size: int) -> Values:
+def extend(values: tuple[float, ...], size: int) -> Floats:
     """`size` values, the last one given standing for all that follow."""
     return np.array(values, dtype=float)[np.minimum(np.arange(size), len(values) - 1)]
 
 
-def _weights_by_week(stock: Stock) -> Values:
+def _weights_by_week(stock: Stock) -> Floats:
     """Weight by week and age, from the start of the year to its end: 53 rows."""
     age = np.array(stock.classes) + np.linspace(0, 1, WEEKS + 1)[:, None]
     if stock.growth is None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from assess.arrays import Floats
 from assess.simulation.management.settings import WEEKS, Errors, RateError, Sampling, YearlyError
 from assess.simulation.management.year import Season
-from assess.simulation.rules.interface import Values
 
 # A source's place in this list picks its random numbers, so new ones go at the end.
 _SOURCES = ("mortality", "growth", "catchability", "recruitment", "vessels", "ages", "weights")
@@ -23,17 +23,17 @@ class Noise:
     year: int
     replicates: int
 
-    def yearly(self, source: str) -> Values:
+    def yearly(self, source: str) -> Floats:
         """A multiplier for each replicate."""
         return self._multipliers(source, 1)[:, 0]
 
-    def weekly(self, source: str) -> Values:
+    def weekly(self, source: str) -> Floats:
         """A multiplier for each replicate and week."""
         error: RateError = getattr(self.errors, source)
         draws = WEEKS if error.every == "week" else 1
         return np.broadcast_to(self._multipliers(source, draws), (self.replicates, WEEKS))
 
-    def sample(self, season: Season, sampling: Sampling) -> tuple[Values, Values]:
+    def sample(self, season: Season, sampling: Sampling) -> tuple[Floats, Floats]:
         """The age composition and mean weights at age that the season's samples show."""
         numbers = np.asarray(season.sampled_numbers)
         weight = _ratio(np.asarray(season.sampled_weight), numbers)
@@ -49,7 +49,7 @@ class Noise:
             weight = weight * np.exp(spread * weight_error - spread**2 / 2)
         return _ratio(numbers, numbers.sum(axis=1, keepdims=True)), weight
 
-    def _multipliers(self, source: str, draws: int) -> Values:
+    def _multipliers(self, source: str, draws: int) -> Floats:
         error: YearlyError = getattr(self.errors, source)
         if error.sd == 0:
             return np.ones((self.replicates, draws))
@@ -64,5 +64,5 @@ class Noise:
         return np.random.default_rng([self.seed, self.scenario, self.year, _SOURCES.index(source)])
 
 
-def _ratio(top: Values, bottom: Values) -> Values:
+def _ratio(top: Floats, bottom: Floats) -> Floats:
     return top / np.where(bottom > 0, bottom, np.nan)

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, StrictInt
 
-from assess.simulation.rules.interface import Memory, Record, Values
+from assess.arrays import Floats
+from assess.simulation.rules.interface import Memory, Record
 from assess.simulation.rules.steps import SteppedRule, fit_lines
 from assess.stock.schema import Range
 
@@ -25,7 +26,7 @@ class EmpiricalRule(SteppedRule):
     def ages_named(self) -> Iterator[tuple[str, int]]:
         return (("age_groups", age) for group in self.age_groups for age in group)
 
-    def direction(self, record: Record, memory: Memory) -> Values:
+    def direction(self, record: Record, memory: Memory) -> Floats:
         if record.cpue.shape[1] < self.years:
             return np.zeros(len(record.cpue))
         trends = np.array([_trend(series) for series in self._indices(record)])
@@ -36,7 +37,7 @@ class EmpiricalRule(SteppedRule):
         stalled = (recent == recent[:, -1:]).all(axis=1) & np.isfinite(trends).all(axis=0)
         return np.where(stalled & (direction == 0), 1.0, direction)
 
-    def _indices(self, record: Record) -> Iterator[Values]:
+    def _indices(self, record: Record) -> Iterator[Floats]:
         """CPUE in weight, then each age group's CPUE in numbers."""
         cpue = record.cpue[:, -self.years :]
         yield cpue
@@ -47,7 +48,7 @@ class EmpiricalRule(SteppedRule):
             yield fish * shares[:, :, (record.ages >= first) & (record.ages <= last)].sum(axis=2)
 
 
-def _trend(series: Values) -> Values:
+def _trend(series: Floats) -> Floats:
     """The slope over the years: NaN unless every year was observed."""
     slope = fit_lines(np.arange(float(series.shape[1])), series)[1]
     level = np.abs(slope) <= _LEVEL * series.mean(axis=1)

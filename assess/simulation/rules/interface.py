@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from assess.arrays import Floats, Integers
 from assess.errors import Fault, InputError
-
-Values: TypeAlias = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -20,14 +19,14 @@ class Record:
     of the sampled fish) and `weight` (their mean weights) have (replicate, year, age).
     """
 
-    ages: NDArray[np.int64]
+    ages: Integers
     plus_group: bool
-    catch: Values
-    effort: Values
-    cpue: Values
-    limit: Values
-    composition: Values
-    weight: Values
+    catch: Floats
+    effort: Floats
+    cpue: Floats
+    limit: Floats
+    composition: Floats
+    weight: Floats
 
 
 Memory: TypeAlias = dict[str, Any]
@@ -56,7 +55,7 @@ class Manager:
             self._series[series][:, self._years_seen] = values
         self._years_seen += 1
 
-    def next_limit(self) -> Values:
+    def next_limit(self) -> Floats:
         """The rule's catch limit for the coming year, by replicate."""
         so_far = {series: values[:, : self._years_seen] for series, values in self._series.items()}
         for values in so_far.values():

@@ -11,9 +11,10 @@ import pandas as pd
 from jax import Array
 from pydantic import AfterValidator, Field, StrictInt
 
+from assess.arrays import Floats
 from assess.core.equilibrium import numbers_per_recruit
 from assess.core.step import baranov
-from assess.simulation.rules.interface import Memory, Record, Values
+from assess.simulation.rules.interface import Memory, Record
 from assess.simulation.rules.steps import TargetRule
 from assess.stock.schema import Positive
 
@@ -37,7 +38,7 @@ class YieldPerRecruitRule(TargetRule):
     def ages_named(self) -> Iterator[tuple[str, int]]:
         yield "entry_age", self.entry_age
 
-    def targets(self, record: Record, memory: Memory) -> tuple[Values, Values]:
+    def targets(self, record: Record, memory: Memory) -> tuple[Floats, Floats]:
         highest, rate = self.peak(record)
         estimates = np.array([highest, highest / rate])
         first = memory.get("first", estimates)
@@ -45,7 +46,7 @@ class YieldPerRecruitRule(TargetRule):
         change = estimates / first
         return self.reference_catch * change[0], self.reference_cpue * change[1]
 
-    def peak(self, record: Record) -> tuple[Values, Values]:
+    def peak(self, record: Record) -> tuple[Floats, Floats]:
         """Yield per recruit and F, each averaged over the first two rates between which it falls.
 
         If it never falls they are those of the highest rate.

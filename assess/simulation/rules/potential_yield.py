@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, StrictInt
 
-from assess.simulation.rules.interface import Memory, Record, Values
+from assess.arrays import Floats
+from assess.simulation.rules.interface import Memory, Record
 from assess.simulation.rules.steps import TargetRule, fit_lines
 from assess.stock.schema import Positive
 
@@ -22,7 +23,7 @@ class PotentialYieldRule(TargetRule):
     years: Annotated[StrictInt, Field(ge=5)] | None = None
     optimum_factor: Positive = 1.0
 
-    def targets(self, record: Record, memory: Memory) -> tuple[Values, Values]:
+    def targets(self, record: Record, memory: Memory) -> tuple[Floats, Floats]:
         recent = slice(-self.years if self.years else None, None)
         catch, cpue = record.catch[:, recent][:, 1:-1], record.cpue[:, recent]
         potential = catch + (cpue[:, 2:] - cpue[:, :-2]) / (2 * self.catchability)
@@ -33,13 +34,13 @@ class PotentialYieldRule(TargetRule):
         return highest, optimum * self.optimum_factor
 
 
-def _exponential(potential: Values, catch: Values, cpue: Values) -> tuple[Values, Values]:
+def _exponential(potential: Floats, catch: Floats, cpue: Floats) -> tuple[Floats, Floats]:
     """log(Y / U) = a - b U, so Y peaks at U = 1 / b (equations 19 to 22)."""
     intercept, slope = fit_lines(cpue, np.log(potential / cpue))
     return -np.exp(intercept - 1) / slope, -1 / slope
 
 
-def _logistic(potential: Values, catch: Values, cpue: Values) -> tuple[Values, Values]:
+def _logistic(potential: Floats, catch: Floats, cpue: Floats) -> tuple[Floats, Floats]:
     """Y / E = a - b E, so Y peaks at a^2 / 4 b, where U = a / 2 (Schaefer's 1954 method)."""
     effort = catch / cpue
     intercept, slope = fit_lines(effort, potential / effort)

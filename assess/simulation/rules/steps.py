@@ -7,8 +7,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, StrictFloat
 
+from assess.arrays import Floats
 from assess.files.config import Settings
-from assess.simulation.rules.interface import Memory, Record, Values
+from assess.simulation.rules.interface import Memory, Record
 from assess.stock.schema import Name, Positive
 
 # Southward (1968), Table 7. Rows: catch below, near and above MSY. Columns: likewise the CPUE.
@@ -23,14 +24,14 @@ class SteppedRule(Settings):
     step: Positive
 
     @abstractmethod
-    def direction(self, record: Record, memory: Memory) -> Values:
+    def direction(self, record: Record, memory: Memory) -> Floats:
         """1, 0 or -1 for each replicate."""
 
     def ages_named(self) -> Iterator[tuple[str, int]]:
         """Each age in the settings with its key, for checking against the stock's ages."""
         return iter(())
 
-    def __call__(self, record: Record, memory: Memory) -> Values:
+    def __call__(self, record: Record, memory: Memory) -> Floats:
         last = record.limit[:, -1]
         # A closed fishery would give no data on which to open it again.
         lowest = np.minimum(last, self.step)
@@ -43,10 +44,10 @@ class TargetRule(SteppedRule):
     tolerance: Annotated[StrictFloat, Field(ge=0, lt=1)] = 0.05
 
     @abstractmethod
-    def targets(self, record: Record, memory: Memory) -> tuple[Values, Values]:
+    def targets(self, record: Record, memory: Memory) -> tuple[Floats, Floats]:
         """MSY and the optimum CPUE for each replicate: NaN where the data give none."""
 
-    def direction(self, record: Record, memory: Memory) -> Values:
+    def direction(self, record: Record, memory: Memory) -> Floats:
         targets = np.array(self.targets(record, memory))
         usable = (np.isfinite(targets) & (targets > 0)).all(axis=0)
         targets = memory["targets"] = np.where(usable, targets, memory.get("targets", np.nan))
@@ -55,7 +56,7 @@ class TargetRule(SteppedRule):
         return np.where(np.isfinite(ratios).all(axis=0), _DECISIONS[row, column], 0.0)
 
 
-def fit_lines(x: Values, y: Values) -> tuple[Values, Values]:
+def fit_lines(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Each row's least-squares intercept and slope, from its finite pairs. NaN if too few."""
     known = np.isfinite(x) & np.isfinite(y)
     count = known.sum(axis=1)

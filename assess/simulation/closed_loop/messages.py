@@ -14,7 +14,7 @@ from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.simulation.closed_loop.assessor import FAILURES
 from assess.simulation.closed_loop.future import idle_fleets
-from assess.simulation.closed_loop.operating import World
+from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.procedure import Procedure
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.closed_loop.settings import LoopSettings
@@ -29,14 +29,18 @@ _ORIGINS = {
 
 def notes_of(
     settings: LoopSettings,
-    world: World,
+    operating: OperatingModel,
     basis: Basis,
     limit: Biomass,
     procedures: Sequence[Procedure],
 ) -> Iterator[str]:
     """`basis` is that of the fit's own estimates."""
-    stock, assumptions, fleet = world.problem.stock, world.assumptions, world.implementation
-    first = stock.years[0] + world.years.start
+    stock, assumptions, fleet = (
+        operating.problem.stock,
+        operating.assumptions,
+        operating.implementation,
+    )
+    first = stock.years[0] + operating.years.start
     yield (
         f"{stock.name} is managed from {first} to {first + settings.years - 1}, in "
         f"{settings.replicates:,} replicates with seed {settings.seed}. The true stocks are "
@@ -45,16 +49,16 @@ def notes_of(
     if settings.source:
         yield f"Source: {settings.source}"
     yield f"In the true stock: {' '.join(basis_notes(stock, assumptions, basis))}"
-    if ended := idle_fleets(world.problem, assumptions):
+    if ended := idle_fleets(operating.problem, assumptions):
         yield f"There is no fishing by {format_list(ended)} in the simulated years."
     if is_of_females(stock):
-        yield units_of(world)
+        yield units_of(operating)
     if not basis.recruitment.has_curve:
         yield "If recruitment would fall with the stock, the risks here are understated."
     yield (
         f"The catch is the limit times {fleet.multiplier:g}, with a log SD of {fleet.sd:g}. Each "
         f"limit rests on catches up to {1 + settings.lag} year{'s' * bool(settings.lag)} before "
-        f"it. The limit before any rule acts is {format_number(world.timetable.first_limit)} t."
+        f"it. The limit before any rule acts is {format_number(operating.timetable.first_limit)} t."
     )
     why = ", the lowest in the fit" * (settings.ssb_limit is None)
     yield f"Risk is that of a true spawning biomass below {_amount(limit)}{why}."
@@ -66,11 +70,11 @@ def notes_of(
         )
 
 
-def units_of(world: World) -> str:
-    stock = world.problem.stock
+def units_of(operating: OperatingModel) -> str:
+    stock = operating.problem.stock
     if not is_of_females(stock):
         return "Catches and limits are in tonnes."
-    pairs = zip(stock.fleets, world.female, strict=True)
+    pairs = zip(stock.fleets, operating.female, strict=True)
     shares = format_list(f"{share:.3g} for {fleet.settings.name}" for fleet, share in pairs)
     return (
         f"Catches and limits are in tonnes of both sexes, with a proportion female of {shares}. "
@@ -102,8 +106,8 @@ def of_rules(procedures: Sequence[Procedure], real: Problem) -> Iterator[str]:
                 yield f"In the rule '{each.rule.name}': {text}"
 
 
-def warnings_of(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[str]:
-    ended = idle_fleets(world.problem, world.assumptions)
+def warnings_of(tables: Mapping[str, pd.DataFrame], operating: OperatingModel) -> Iterator[str]:
+    ended = idle_fleets(operating.problem, operating.assumptions)
     for row in tables["sampling"].query("every == 0").itertuples():
         if row.name in ended:
             continue
@@ -113,7 +117,7 @@ def warnings_of(tables: Mapping[str, pd.DataFrame], world: World) -> Iterator[st
         if short:
             yield (
                 f"Under '{name}' the catch could not be taken in {_share(short)} of years, "
-                f"because F reached {world.implementation.highest_f:g}."
+                f"because F reached {operating.implementation.highest_f:g}."
             )
     if "assessments" not in tables:
         return
