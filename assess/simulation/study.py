@@ -1,8 +1,10 @@
-"""What every simulation returns."""
+"""What every simulation returns, and arrays of results as its long tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from assess.stock.stock import Stock
@@ -18,3 +20,15 @@ class Study:
     warnings: tuple[str, ...] = ()
     stock: Stock | None = field(default=None, kw_only=True)  # if a stock was simulated
     legend: str = field(default="", kw_only=True)  # the units of the table of rules
+
+
+def tidy(axes: Mapping[str, Iterable[Any]], /, **values: Any) -> pd.DataFrame:
+    """A row for each combination of `axes`, the last varying fastest, as in each of `values`."""
+    index = pd.MultiIndex.from_product([list(axis) for axis in axes.values()], names=list(axes))
+    columns = {name: np.ravel(np.asarray(value)) for name, value in values.items()}
+    return pd.DataFrame(columns, index=index).reset_index()
+
+
+def labelled(table: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
+    """`table` with a leading column for each label."""
+    return pd.concat([pd.DataFrame(dict(labels), index=table.index), table], axis=1)

@@ -10,7 +10,7 @@ import tomli_w
 
 import assess
 from assess.batch import Journal
-from assess.simulation.closed_loop import assessor
+from assess.simulation.closed_loop import manager
 from assess.simulation.stock import simulate_stock
 from assess.stock.write import write_stock
 
@@ -157,12 +157,12 @@ def test_the_rule_closes_the_fishery_and_restrains_its_changes(loop):
 
 
 def test_after_a_failed_fit_the_fallback_sets_the_limit(loop, monkeypatch):
-    status_of = assessor.status_of
+    status_of = manager.status_of
 
     def failing_with_data_to_1977(solution):
         return "failed" if solution.problem.data.active.sum() == 19 else status_of(solution)
 
-    monkeypatch.setattr(assessor, "status_of", failing_with_data_to_1977)
+    monkeypatch.setattr(manager, "status_of", failing_with_data_to_1977)
     study = loop(ASSESSED | {"fallback": 0.8})
     limits = by_year(study, "limit")
     np.testing.assert_allclose(limits[:, 2], 0.8 * limits[:, 1])

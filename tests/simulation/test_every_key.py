@@ -16,7 +16,7 @@ import assess
 from assess.api.simulation import KINDS
 from assess.report.page import Plot
 from assess.report.style import house_style
-from assess.simulation.closed_loop import assessor
+from assess.simulation.closed_loop import manager
 from assess.stock.write import write_stock
 
 FILES = {
@@ -191,14 +191,14 @@ def test_every_key_of_a_closed_loop_changes_the_result_or_says_why_not(
     rising = stock.weight * np.linspace(0.9, 1.1, stock.years.size)[:, None]
     weight = pd.DataFrame(rising, pd.Index(stock.years, name="year"), stock.ages).reset_index()
     write_stock(assess.revise(stock, {"biology.weight": weight}), tmp_path)
-    status_of = assessor.status_of
+    status_of = manager.status_of
 
     def failing_once(solution):
         fails = solution.problem.stock.years[-1] == years[1] + 1
         return "failed" if fails else status_of(solution)
 
     # Only a failed assessment shows the fallback.
-    monkeypatch.setattr(assessor, "status_of", failing_once)
+    monkeypatch.setattr(manager, "status_of", failing_once)
     # These change results in the other model's files, or in the management simulation's.
     elsewhere = ["rule.M", "rule.entry_age", "sampling.every"] if model == "known-catch" else []
     assert walk("closed-loop", files, tmp_path) == dict.fromkeys(elsewhere, NEVER)

@@ -119,13 +119,13 @@ def limits_of(study):
 
 def test_no_code_of_the_manager_imports_the_operating_model_or_its_settings():
     folder, package = ROOT / "assess/simulation/closed_loop", "assess.simulation.closed_loop"
-    reached = ["assessor", "model_free"]
+    reached = ["manager"]
     for name in reached:
         for node in ast.walk(ast.parse((folder / f"{name}.py").read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith(package):
                 module = node.module.removeprefix(f"{package}.")
                 reached += [module] * (module not in reached)
-    manager = {"assessor", "model_free", "procedure", "control", "observed", "rule_settings"}
+    manager = {"manager", "procedure", "observed", "rule_settings"}
     assert set(reached) == manager
 
 

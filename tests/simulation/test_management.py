@@ -12,11 +12,10 @@ from scipy import stats
 
 from assess.files.config import ConfigFile
 from assess.simulation.management import run
-from assess.simulation.management.feedback import manage
+from assess.simulation.management.feedback import Noise, manage
 from assess.simulation.management.model import Model
-from assess.simulation.management.noise import Noise
 from assess.simulation.management.settings import Errors, ManagementSettings, Sampling
-from assess.simulation.management.year import Season
+from assess.simulation.management.year import SeasonTotals
 
 MANUAL = (Path(__file__).parents[2] / "docs/simulation-management.md").read_text()
 EXAMPLE = re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1]
@@ -144,7 +143,7 @@ def test_errors_have_their_stated_distributions():
 
 def test_samples_have_binomial_and_standard_errors():
     numbers = np.tile([20.0, 80.0, 0.0], (5000, 1))
-    season = Season(*[None] * 4, np.full(5000, 2), numbers, 3 * numbers)
+    season = SeasonTotals(*[None] * 4, np.full(5000, 2), numbers, 3 * numbers)
     shares, weight = Noise(Errors(), 0, 0, 1, 5000).sample(
         season, Sampling(fish=500, weight_cv=0.3)
     )

@@ -4,9 +4,7 @@ import pytest
 from assess.errors import InputError
 from assess.files.config import ConfigFile, Settings
 from assess.simulation.rules import Manager, RuleSettings
-from assess.simulation.rules.empirical import EmpiricalRule
-from assess.simulation.rules.per_recruit import YieldPerRecruitRule
-from assess.simulation.rules.potential_yield import PotentialYieldRule
+from assess.simulation.rules.southward import EmpiricalRule, PotentialYieldRule, YieldPerRecruitRule
 
 AGES = range(1, 5)
 RISING, FALLING, LEVEL = np.arange(10.0, 15), np.arange(14.0, 9, -1), np.full(5, 12.0)

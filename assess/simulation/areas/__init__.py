@@ -1,5 +1,252 @@
-"""Areas, growth and discards (Hayden 1986). See docs/simulation-areas.md."""
+"""Areas, growth and discards (Hayden 1986). See docs/simulation-areas.md.
 
-from assess.simulation.areas.experiments import AreasStudy, run
+The four kinds of experiment, each run for its cases and laid out as tables.
+"""
 
-__all__ = ["AreasStudy", "run"]
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from assess.errors import Faults
+from assess.files.config import ConfigFile
+from assess.simulation.areas import model
+from assess.simulation.areas.cases import Forcing, fishery_of, forcings, population_of, shares_of
+from assess.simulation.areas.checks import read_settings, unit_warnings, unused_keys
+from assess.simulation.areas.settings import (
+    AreasSettings,
+    CaseSettings,
+    Driven,
+    EquilibriumCaseSettings,
+    EquilibriumSettings,
+    ExperimentSettings,
+    GridExperimentSettings,
+    SeriesCaseSettings,
+    SeriesSettings,
+)
+from assess.simulation.keys import warn_of
+from assess.simulation.study import Study, tidy
+
+_MOST_SHARE_UPDATES = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class AreasStudy(Study):
+    settings: AreasSettings
+
+
+class Result(NamedTuple):
+    """One case's tables, by the ending of their names, and its warnings."""
+
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+
+def run(file: ConfigFile, seed: int | None) -> AreasStudy:
+    settings = read_settings(file)
+    unused = warn_of(file, unused_keys(settings, file.document), seed)
+    seed = settings.seed if seed is None else seed
+    drivers, faults = {}, Faults()
+    for series in settings.series:
+        with faults.gathering():
+            drivers[series.name] = forcings(file, settings, series, seed)
+    faults.raise_any()
+
+    every_forcing = [forcing for found in drivers.values() for forcing in found.values()]
+    warnings = [warning for forcing in every_forcing for warning in forcing.warnings]
+    warnings += unit_warnings(settings) + unused
+    tables = {}
+    for _, _, experiment in settings.experiments():
+        results = _run_cases(settings, experiment, drivers.get(experiment.name, {}))
+        for case, result in zip(experiment.case, results, strict=True):
+            warnings += [f"In {experiment.name}, '{case.name}': {w}" for w in result.warnings]
+            for table in result.tables.values():
+                table.insert(0, experiment.label, case.name)
+        for ending in results[0].tables:
+            parts = [result.tables[ending] for result in results]
+            tables[experiment.name + ending] = pd.concat(parts, ignore_index=True)
+    tables["sizes"] = _sizes(settings)
+    used_seed = seed if any(forcing.generated for forcing in every_forcing) else None
+    unique = tuple(dict.fromkeys(warnings))
+    return AreasStudy(settings.name, tables, used_seed, unique, settings=settings)
+
+
+def _run_cases(
+    settings: AreasSettings, experiment: ExperimentSettings, drivers: dict[Driven, Forcing]
+) -> list[Result]:
+    if isinstance(experiment, SeriesSettings):
+        return [_series(settings, experiment, case, drivers) for case in experiment.case]
+    if isinstance(experiment, EquilibriumSettings):
+        return [_equilibrium(settings, experiment, case) for case in experiment.case]
+    assert isinstance(experiment, GridExperimentSettings)
+    return [_grid(settings, experiment, case) for case in experiment.case]
+
+
+def _sizes(settings: AreasSettings) -> pd.DataFrame:
+    stock = settings.stock
+    fishery = fishery_of(settings, stock.model_copy(update={"F": (0.0,), "quota": None}))
+    year = model.equilibrium(population_of(settings, stock), fishery)[1]
+    axes: dict[str, Iterable] = {"area": settings.area_names, "age": range(stock.ages[1] + 1)}
+    return tidy(axes, length=year.length, weight=year.weight)
+
+
+def _grid(
+    settings: AreasSettings, experiment: GridExperimentSettings, case: CaseSettings
+) -> Result:
+    rates = experiment.F.points
+    table = tidy({"M": experiment.M.points if experiment.M else [case.M], "F": rates})
+    population, fishery = population_of(settings, case), fishery_of(settings, case, on_grid=True)
+    pairs = table["M"].to_numpy(), table["F"].to_numpy()
+    table["yield"], settled = jax.device_get(model.yield_grid(population, fishery, *pairs))
+    best = table.loc[table.groupby("M")["yield"].idxmax()]
+    best = best.assign(at_edge=best["F"].isin([rates[0], rates[-1]]))
+    return Result({"": table, "-maxima": best.reset_index(drop=True)}, _warnings(settled, 0.0))
+
+
+def _equilibrium(
+    settings: AreasSettings, experiment: EquilibriumSettings, case: EquilibriumCaseSettings
+) -> Result:
+    population, fishery = population_of(settings, case), fishery_of(settings, case)
+    warnings = []
+    if case.solve_mature_shares and experiment.observed_yield:
+        population, solved = _solve_shares(population, fishery, experiment.observed_yield.mean)
+        if not solved:
+            warnings.append("no mature shares divide the yield among areas as observed.")
+    _, year, settled = jax.device_get(model.equilibrium(population, fishery))
+    sums = model.totals(year)
+    by_area = tidy(
+        {"area": settings.area_names},
+        F=sums.rate,
+        **{"yield": sums.landed},
+        discards=sums.discarded,
+        biomass=sums.biomass,
+        ssb=sums.ssb,
+        mature_share=_divide(year.adults.sum(axis=1), year.adults.sum()),
+    )
+    by_age = tidy(
+        {"area": settings.area_names, "age": range(case.ages[1] + 1)},
+        length=year.length,
+        weight=year.weight,
+        numbers=year.numbers,
+        landed=year.landed,
+        percent=100 * _divide(year.landed, year.landed.sum(axis=1, keepdims=True)),
+    )
+    tables = {"": by_area, "-ages": by_age[by_age["age"] >= case.ages[0]]}
+    if experiment.observed_yield or experiment.observed_ages:
+        tables["-comparison"] = _comparison(experiment, by_area, by_age)
+    return Result(tables, warnings + _warnings(settled, year.shortfall))
+
+
+def _solve_shares(
+    population: model.Population, fishery: model.Fishery, observed: tuple[float, ...]
+) -> tuple[model.Population, bool]:
+    """Send mature fish to the areas in such shares that yield divides as `observed` does."""
+    target = shares = np.divide(observed, sum(observed))
+    for _ in range(_MOST_SHARE_UPDATES):
+        population = population._replace(mature_shares=shares_of(shares))
+        year = jax.device_get(model.equilibrium(population, fishery)[1])
+        landed = np.asarray(model.totals(year).landed)
+        split = _divide(landed, landed.sum())
+        if np.abs(split - target).max() < 1e-8:
+            return population, True
+        if not (split[target > 0] > 0).all():
+            break
+        shares = shares * target / np.where(split > 0, split, 1.0)
+        shares /= shares.sum()
+    return population, False
+
+
+def _comparison(
+    experiment: EquilibriumSettings, by_area: pd.DataFrame, by_age: pd.DataFrame
+) -> pd.DataFrame:
+    rows: list[tuple] = []
+    if yields := experiment.observed_yield:
+        by_name = zip(by_area["area"], yields.mean, yields.margin, by_area["yield"], strict=True)
+        rows += [("yield", area, None, *values) for area, *values in by_name]
+    if ages := experiment.observed_ages:
+        percent = by_age[by_age["area"] == ages.area].set_index("age")["percent"]
+        percent = percent.reindex(range(ages.ages[0], ages.ages[1] + 1), fill_value=0.0)
+        columns = zip(percent.index, ages.mean, ages.margin, percent, strict=True)
+        rows += [("percent", ages.area, *values) for values in columns]
+    names = ["quantity", "area", "age", "observed", "margin", "simulated"]
+    table = pd.DataFrame(rows, columns=names).astype({"age": "Int64"})
+    return table.assign(within=(table["simulated"] - table["observed"]).abs() <= table["margin"])
+
+
+def _series(
+    settings: AreasSettings,
+    experiment: SeriesSettings,
+    case: SeriesCaseSettings,
+    drivers: dict[Driven, Forcing],
+) -> Result:
+    years, used = len(experiment.calendar), {name: drivers[name] for name in case.varying}
+    recruitment, growth = np.broadcast_arrays(
+        used["recruitment"].multiplier if "recruitment" in used else np.ones((1, years)),
+        used["growth"].multiplier if "growth" in used else np.ones((1, years)),
+    )
+    passes = 2 if experiment.spin_up else 1
+    population, fishery = population_of(settings, case), fishery_of(settings, case)
+    repeated = np.tile(recruitment, passes), np.tile(growth, passes)
+    sums, settled = jax.device_get(model.project(population, fishery, *repeated))
+    sums = jax.tree.map(lambda values: values[:, -years:], sums)
+
+    generated = any(forcing.generated for forcing in used.values())
+    source = "generated" if generated else "file" if used else "constant"
+    axes: dict[str, Iterable] = {"environment": [source], "replicate": range(1, len(growth) + 1)}
+    landed = sums.landed.sum(axis=-1)
+    yearly = tidy(
+        axes | {"year": experiment.calendar},
+        recruitment_multiplier=recruitment,
+        growth_multiplier=growth,
+        F=sums.rate.max(axis=-1),
+        **{"yield": landed},
+        discards=sums.discarded.sum(axis=-1),
+        biomass=sums.biomass.sum(axis=-1),
+        ssb=sums.ssb.sum(axis=-1),
+        shortfall=sums.shortfall,
+    )
+    by_area = tidy(
+        axes | {"year": experiment.calendar, "area": settings.area_names},
+        F=sums.rate,
+        **{"yield": sums.landed},
+        biomass=sums.biomass,
+    )
+    summary = tidy(
+        {"environment": [source]},
+        mean_yield=landed.mean(),
+        sd_yield=_spread(landed).mean(),
+        cv_yield=_variation(landed),
+        cv_recruitment=_variation(recruitment),
+        cv_growth=_variation(growth),
+    )
+    tables = {"": yearly, "-areas": by_area, "-summary": summary}
+    return Result(tables, _warnings(settled, sums.shortfall))
+
+
+def _spread(values: np.ndarray) -> np.ndarray:
+    """Each replicate's standard deviation over years, with rounding error taken for none."""
+    spread = pd.DataFrame(values).std(axis=1).to_numpy()
+    return np.where(spread < 1e-9 * values.mean(axis=1), 0.0, spread)
+
+
+def _variation(values: np.ndarray) -> float:
+    return float(_divide(_spread(values), values.mean(axis=1)).mean())
+
+
+def _divide(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """A share, which is 0 where there is nothing to share."""
+    return part / np.where(whole > 0, whole, 1.0)
+
+
+def _warnings(settled: np.ndarray, shortfall: np.ndarray | float) -> list[str]:
+    found = []
+    if not np.all(settled):
+        found.append("the stock did not settle, so its equilibrium is not to be trusted.")
+    if (worst := np.max(shortfall)) > 0:
+        years = np.mean(np.greater(shortfall, 0))
+        when = f" in {100 * years:.3g}% of years" if np.ndim(shortfall) else ""
+        found.append(f"the quota cannot be landed{when}. Up to {worst:.1%} of it is left.")
+    return found

@@ -1,6 +1,6 @@
-"""The closed loop: management rules tried on a fitted stock, with the assessment refitted."""
+"""The closed loop: each year a manager sets a limit, the fleet fishes, and data come in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,14 @@ import pandas as pd
 from assess.advice.draws import start_at_estimate, take
 from assess.advice.messages import closed_year_warnings
 from assess.advice.sexes import is_of_females, landed_catch
+from assess.arrays import Floats
 from assess.batch import Failure, Journal, key_of, run_batch
 from assess.errors import Faults
 from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.run.fitting import run_of
 from assess.simulation.closed_loop import conditioning
-from assess.simulation.closed_loop.checks import check, indicators_of
+from assess.simulation.closed_loop.manager import Assessor, Indicators, ModelFreeManager
 from assess.simulation.closed_loop.messages import (
     LEGEND,
     caveats,
@@ -26,17 +27,21 @@ from assess.simulation.closed_loop.messages import (
     units_of,
     warnings_of,
 )
-from assess.simulation.closed_loop.operating import InitialState, OperatingModel, initial_states_of
-from assess.simulation.closed_loop.performance import tables_of
+from assess.simulation.closed_loop.observed import ObservedData, Timetable
+from assess.simulation.closed_loop.operating import (
+    InitialState,
+    OperatingModel,
+    TrueStock,
+    initial_states_of,
+)
+from assess.simulation.closed_loop.performance import Trial, tables_of
 from assess.simulation.closed_loop.procedure import Procedure, RuleError, padded, procedure_of
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
-from assess.simulation.closed_loop.settings import LoopSettings
-from assess.simulation.closed_loop.trials import Trial, assessed_trial, model_free_trials
-from assess.simulation.closed_loop.unused import unused_keys
+from assess.simulation.closed_loop.settings import LoopSettings, check, indicators_of, unused_keys
 from assess.simulation.inputs import Source
+from assess.simulation.keys import warn_of
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study
-from assess.simulation.unused import warn_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,3 +154,46 @@ def _digest(
     problems = (operating.problem, *(procedure.problem for procedure in procedures))
     inputs = [(problem.stock.settings, problem.packed.vector.tobytes()) for problem in problems]
     return key_of(settings, points, inputs)
+
+
+def assessed_trial(
+    shared: tuple[OperatingModel, list[Procedure]], task: tuple[int, InitialState]
+) -> Trial:
+    """One task of a batch: a procedure's place in the list, and a replicate."""
+    (operating, procedures), (place, initial) = shared, task
+    stock = TrueStock(operating, initial)
+    assessor = Assessor(procedures[place])
+    return Trial(_manage(operating.timetable, [stock], assessor.decide)[0], assessor.assessments)
+
+
+def model_free_trials(
+    operating: OperatingModel,
+    initials: Sequence[InitialState],
+    name: str,
+    rule: Rule,
+    indicators: Indicators,
+) -> list[Trial]:
+    """These run here, since they fit nothing and a user's function may not travel to a worker."""
+    stocks = [TrueStock(operating, initial) for initial in initials]
+    manager = ModelFreeManager(
+        name, rule, operating.problem.stock, indicators, operating.timetable, len(stocks)
+    )
+    return [Trial(truth, []) for truth in _manage(operating.timetable, stocks, manager.decide)]
+
+
+def _manage(
+    timetable: Timetable,
+    stocks: Sequence[TrueStock],
+    decide: Callable[[Sequence[Sequence[ObservedData]], Floats], Floats],
+) -> list[dict[str, Floats]]:
+    # A row for the last real year, then for each year whose limit has been set.
+    limits = np.full((1 + timetable.lag, len(stocks)), timetable.first_limit)
+    years = []
+    for row, year in enumerate(timetable.years, start=1):
+        if len(limits) <= len(timetable.years):
+            limits = np.vstack([limits, decide([stock.reported for stock in stocks], limits)])
+        years.append([s.fish(year, limit) for s, limit in zip(stocks, limits[row], strict=True)])
+    return [
+        {name: np.array([year[name] for year in own]) for name in own[0]}
+        for own in zip(*years, strict=True)
+    ]

@@ -12,9 +12,8 @@ from assess.inference.refits import ON_A_BOUND
 from assess.model.problem import Problem
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
-from assess.simulation.closed_loop.assessor import FAILURES
-from assess.simulation.closed_loop.future import idle_fleets
-from assess.simulation.closed_loop.operating import OperatingModel
+from assess.simulation.closed_loop.manager import FAILURES
+from assess.simulation.closed_loop.operating import OperatingModel, idle_fleets
 from assess.simulation.closed_loop.procedure import Procedure
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.closed_loop.settings import LoopSettings

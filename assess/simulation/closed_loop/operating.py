@@ -1,18 +1,21 @@
 """The operating model: the true stock of each replicate, and the data that it gives."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from pydantic import Field, StrictFloat
 
-from assess.advice.basis import Assumptions, Basis, in_both_sexes
+from assess.advice.basis import Assumptions, Basis, fleets_in_mix, in_both_sexes
 from assess.advice.draws import take
 from assess.advice.per_recruit import equilibrium
 from assess.advice.projection import Outcome, Start, advance, at_catch
 from assess.arrays import Floats
+from assess.core.catch import HIGHEST_F
+from assess.files.config import Settings
 from assess.inference.program import Program
 from assess.model.data import Data
 from assess.model.declarations import Wiring
@@ -22,7 +25,6 @@ from assess.model.observations.table import Observation, Prediction
 from assess.model.packing import pack
 from assess.model.problem import Problem
 from assess.model.transforms import Constraints, constrain
-from assess.simulation.closed_loop.future import Schedule
 from assess.simulation.closed_loop.observed import (
     MATURITY,
     WEIGHT,
@@ -30,10 +32,25 @@ from assess.simulation.closed_loop.observed import (
     Timetable,
     label_of,
 )
-from assess.simulation.closed_loop.settings import Implementation
+from assess.stock.schema import Positive
 
 # Each replicate has a random stream of its own for the stock, the fleet and each table and year.
 _STOCK, _FLEET, _SAMPLES = range(3)
+
+
+class Implementation(Settings):
+    """Catch = limit x `multiplier` x a lognormal error of mean 1, as far as `highest_f` allows."""
+
+    sd: Annotated[StrictFloat, Field(ge=0, le=2)] = 0.0
+    multiplier: Positive = 1.0
+    highest_f: Annotated[StrictFloat, Field(gt=0, le=round(HIGHEST_F, 1))] = 2.0
+
+
+class Schedule(NamedTuple):
+    """When a table will be observed. `due` has the shape of its values."""
+
+    every: int
+    due: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +101,13 @@ def _year(
     # Observations rest on the year alone, and on none of the fit's states.
     predictions = model.at(given.wiring, values, jnp.zeros(1)).predict(history, given.data)
     return state, outcome, predictions, equilibrium(basis, jnp.array(0.0)).ssb
+
+
+def idle_fleets(problem: Problem, assumptions: Assumptions) -> list[str]:
+    """Those that take no share of the future's catch, as in `forecast`."""
+    in_mix = np.asarray(fleets_in_mix(problem.data.fished, assumptions))
+    fleets = zip(problem.stock.fleets, in_mix, strict=True)
+    return [fleet.settings.name for fleet, fishes in fleets if in_mix.any() and not fishes]
 
 
 def initial_states_of(points: Floats, starts: Start, parameters: int) -> list[InitialState]:

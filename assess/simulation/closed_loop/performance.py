@@ -1,21 +1,29 @@
 """How each rule performed, as tidy tables."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from assess.advice.projection import Start
-from assess.simulation.closed_loop.assessor import FAILURES, Assessment
+from assess.arrays import Floats
+from assess.simulation.closed_loop.manager import FAILURES, Assessment
 from assess.simulation.closed_loop.observed import years_seen
 from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.rule_settings import Biomass
-from assess.simulation.closed_loop.trials import Trial
-from assess.simulation.tidy import tidy
+from assess.simulation.study import tidy
 
 SERIES = ("catch", "limit", "F", "ssb", "recruitment")
 QUANTILES = {"median": 0.5, "lower": 0.05, "upper": 0.95}
 _ROUNDING = 1e-6
+
+
+class Trial(NamedTuple):
+    """One replicate under one rule. Each of `truth` is by year."""
+
+    truth: dict[str, Floats]
+    assessments: list[Assessment]
 
 
 def tables_of(

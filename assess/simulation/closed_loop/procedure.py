@@ -1,22 +1,30 @@
-"""A rule's own assessment, set up from the real data and the rule's own keys."""
+"""A rule's own assessment, set up from the real data and its keys, and the catch it advises."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from assess.advice.basis import Assumptions, Basis, assumptions_of
+from assess.advice import per_recruit
+from assess.advice.basis import Assumptions, Basis, assumptions_of, in_both_sexes
 from assess.advice.draws import start_at_estimate, take
+from assess.advice.projection import advance, at_catch, by_rule, start_of
 from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.files.config import ConfigFile, Key
 from assess.inference.convergence import FLAT
+from assess.inference.program import Program
 from assess.inference.refits import FAILED, advice_of, status_of
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
+from assess.model.model import Model
+from assess.model.packing import pack
 from assess.model.presets import observations_of
-from assess.model.problem import Problem, build_problem
-from assess.simulation.closed_loop.control import advise
+from assess.model.problem import Inputs, Problem, build_problem
 from assess.simulation.closed_loop.observed import (
     Label,
     ObservedData,
@@ -27,13 +35,19 @@ from assess.simulation.closed_loop.observed import (
     with_new_data,
     years_seen,
 )
-from assess.simulation.closed_loop.rule_settings import AssessmentRule
+from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass, Target
 from assess.stock.file_changes import changed_by_file
 from assess.stock.read import revise
 from assess.stock.stock import Stock
 
 # On the unbounded scale, the likelihood still has a slope this far out.
 _WITHIN_REACH = 3.0
+# The criterion that a target solves, and the share of its unfished value at which it is met.
+_CRITERIA = {
+    "F0.1": (per_recruit.YIELD_PER_RECRUIT_SLOPE, 0.1),
+    "Fmax": (per_recruit.YIELD_PER_RECRUIT_SLOPE, 0.0),
+    "Fmsy": (per_recruit.YIELD_SLOPE, 0.0),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,3 +195,70 @@ def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
     for label, values in measured_biology(stock).items():
         if label in measured and np.array_equal(values, measured[label]):
             yield label
+
+
+class Advice(NamedTuple):
+    """`catch` is NaN if this fit does not determine the target."""
+
+    catch: float
+    target_f: float
+    above_trigger: float
+    last_ssb: float
+    last_f: float
+
+
+class _AdviceInputs(NamedTuple):
+    inputs: Inputs
+    assumptions: Assumptions
+    female: Floats
+    criterion: int
+    level: float  # F itself, or a share of the criterion's unfished value
+    trigger: Biomass
+    cutoff: Biomass
+
+
+def advise(
+    problem: Problem,
+    assumptions: Assumptions,
+    female: Floats,
+    point: Floats,
+    rule: AssessmentRule,
+    interim: Floats,
+) -> Advice:
+    """The catch in the year after the `interim` catches, which follow the data.
+
+    Catches are of both sexes, given each fleet's share that is `female`.
+    """
+    inputs = _AdviceInputs(
+        problem.inputs, assumptions, female, *_criterion(rule.F), rule.trigger, rule.cutoff
+    )
+    shape = (problem.model, rule.F.kind == "F")
+    return Advice(*np.asarray(_advice(shape, pack(inputs), point, interim)).tolist())
+
+
+def _criterion(target: Target) -> tuple[int, float]:
+    return _CRITERIA.get(target.kind, (per_recruit.SSB_PER_RECRUIT, target.value))
+
+
+@Program
+def _advice(shape: tuple[Model, bool], given: _AdviceInputs, point: Array, interim: Array) -> Array:
+    model, f_is_given = shape
+    median = jnp.zeros(given.inputs.data.weight.shape[1])
+    start = start_of(model, given.inputs, point, given.assumptions, median)
+    basis, later = (in_both_sexes(each, given.female) for each in (start.first_basis, start.basis))
+    state = start.state
+    for catch in interim:
+        basis, state = later, advance(basis, state, at_catch(catch), median)[0]
+    f, found = (given.level, True) if f_is_given else _solved_f(start.basis, given)
+    unfished = per_recruit.equilibrium(start.basis, jnp.array(0.0)).ssb
+    trigger, cutoff = given.trigger.given(unfished), given.cutoff.given(unfished)
+    year = advance(basis, state, by_rule(f, trigger, cutoff), median)[1]
+    catch = jnp.where(found, year.catch.sum(), jnp.nan)
+    return jnp.stack([catch, year.f, year.ssb >= trigger, start.last_ssb, start.last_f])
+
+
+def _solved_f(basis: Basis, given: _AdviceInputs) -> tuple[Array, Array]:
+    curve = partial(per_recruit.equilibrium, basis)
+    unfished = per_recruit.criteria(curve, jnp.array(0.0))[0][given.criterion]
+    solved = per_recruit.solve_for(curve, given.criterion, given.level * unfished)
+    return basis.f_of_apical(solved.apical), solved.found

@@ -10,9 +10,7 @@ from assess.advice.basis import BasisSettings
 from assess.files.config import Settings
 from assess.simulation import rules
 from assess.simulation.rules import Memory, Record
-from assess.simulation.rules.empirical import EmpiricalRule
-from assess.simulation.rules.per_recruit import YieldPerRecruitRule
-from assess.simulation.rules.potential_yield import PotentialYieldRule
+from assess.simulation.rules.southward import EmpiricalRule, PotentialYieldRule, YieldPerRecruitRule
 from assess.stock.schema import Fraction, Name
 
 Amount: TypeAlias = Annotated[StrictFloat, Field(ge=0)]

@@ -1,5 +1,172 @@
-"""What different gears leave in the sea (Bjordal and Laevastu). See docs/simulation-gears.md."""
+"""What different gears leave in the sea (Bjordal and Laevastu). See docs/simulation-gears.md.
 
-from assess.simulation.gears.experiments import GearsStudy, run
+Every gear and mix at every level, and the largest catches above the floors, as tables.
+"""
 
-__all__ = ["GearsStudy", "run"]
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from assess.files.config import ConfigFile
+from assess.formatting import format_list, format_number
+from assess.simulation.gears.model import History, Plan, Population, largest_catches, project_all
+from assess.simulation.gears.settings import GearsSettings, read_settings, unused_keys
+from assess.simulation.keys import warn_of
+from assess.simulation.study import Study, tidy
+
+# The oldest few fish run out at almost any catch; a shortfall this small is only tabulated.
+NOTABLE_SHORTFALL = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class GearsStudy(Study):
+    settings: GearsSettings
+    start: Population
+
+
+def run(file: ConfigFile, seed: int | None) -> GearsStudy:
+    settings = read_settings(file)
+    population = _population(settings)
+    modes = {"catch": settings.catches, "rate": settings.rates}
+    parts = [
+        _tabulate(settings, population, mode, levels) for mode, levels in modes.items() if levels
+    ]
+    tables = {name: pd.concat([p[name] for p in parts], ignore_index=True) for name in parts[0]}
+    warnings = warn_of(file, unused_keys(settings), seed) + _shortfalls(tables["catch"])
+    if settings.floors:
+        tables["floors"] = _floors(settings, population)
+        warnings += _floor_warnings(tables["floors"], settings.unit)
+    return GearsStudy(
+        settings.name, tables, warnings=tuple(warnings), settings=settings, start=population
+    )
+
+
+def _population(settings: GearsSettings) -> Population:
+    stock, natural = settings.stock, settings.natural_mortality
+    numbers, weight = np.array(stock.numbers), np.array(stock.weight)
+    if stock.biomass is not None:
+        numbers = numbers * stock.biomass / (numbers @ weight)
+    easing, reference = np.zeros(numbers.size), 0.0
+    if natural.easing:
+        easing[settings.ages.index(natural.easing.from_age) :] = natural.easing.slope
+        reference = natural.easing.reference_rate
+    fractions = natural.multiplier * np.array(natural.fractions)
+    return Population(*jax.device_put((numbers, weight, fractions, easing, reference)))
+
+
+def _plan(settings: GearsSettings, population: Population, mode: str) -> Plan:
+    """What each gear takes at a level of 1: a unit of weight, or a harvest rate of 1."""
+    numbers, weight = np.asarray(population.numbers), np.asarray(population.weight)
+    full = np.array([settings.ages.index(gear.full_age) for gear in settings.gear])
+    # Pre-recruit catches are shares of the catch at the first full age.
+    basis = np.maximum(np.arange(numbers.size), full[:, None])
+    fixed, rate, pressure = np.zeros(basis.shape), np.zeros(basis.shape), np.ones(full.size)
+    if mode == "catch":
+        composition = np.array([gear.composition for gear in settings.gear])
+        fixed = composition / (composition @ weight)[:, None]
+        pressure = fixed[np.arange(full.size), full] / numbers[full]
+    else:
+        for row, first, gear in zip(rate, full, settings.gear, strict=True):
+            row[first - len(gear.prerecruits) : first] = gear.prerecruits
+            row[first:] = 1.0
+        if settings.rate_applies_to == "first-year":
+            fixed, rate = rate * numbers[basis], fixed
+    return Plan(*jax.device_put((fixed, rate, basis, pressure)))
+
+
+def _shares(settings: GearsSettings) -> tuple[list[str], np.ndarray]:
+    """The name of each gear alone and of each mix, and every gear's share in it."""
+    gears = [gear.name for gear in settings.gear]
+    mixed = [[mix.shares.get(name, 0.0) for name in gears] for mix in settings.mix]
+    shares = np.vstack([np.eye(len(gears)), *mixed])
+    return gears + [mix.name for mix in settings.mix], shares / shares.sum(axis=1, keepdims=True)
+
+
+def _project(
+    settings: GearsSettings, population: Population, mode: str, levels: np.ndarray
+) -> History:
+    """Project `levels`, whose last axis is the gear; its other axes lead the results."""
+    plan = _plan(settings, population, mode)
+    rows = levels.reshape(-1, levels.shape[-1])
+    history = project_all(population, plan, rows, settings.years, settings.stock.plus_group)
+    return jax.tree.map(lambda x: np.asarray(x).reshape(levels.shape[:-1] + x.shape[1:]), history)
+
+
+def _tabulate(
+    settings: GearsSettings, population: Population, mode: str, levels: tuple[float, ...]
+) -> dict[str, pd.DataFrame]:
+    names, shares = _shares(settings)
+    history = _project(settings, population, mode, np.multiply.outer(levels, shares))
+    weight = np.asarray(population.weight)
+    discarded = np.array([gear.discarded or [0.0] * weight.size for gear in settings.gear])
+    years = range(1, settings.years + 1)
+    axes: dict[str, Any] = {"mode": [mode], "level": levels, "gear": names, "year": years}
+    catch = tidy(
+        axes | {"taken_by": names[: len(settings.gear)]},
+        prescribed=history.wanted @ weight,
+        catch=history.catch @ weight,
+        landings=(history.catch * (1 - discarded)) @ weight,
+        discards=(history.catch * discarded) @ weight,
+        catch_numbers=history.catch.sum(axis=-1),
+        discard_numbers=(history.catch * discarded).sum(axis=-1),
+    )
+    in_use = np.broadcast_to(shares[:, None, :] > 0, history.catch.shape[:-1])
+    at_age = tidy(
+        axes | {"age": settings.ages},
+        catch_numbers=history.catch.sum(axis=-2),
+        natural_deaths=history.natural_deaths,
+        numbers=history.numbers,
+        biomass=history.numbers * weight,
+    )
+    biomass = tidy(axes, biomass=history.numbers @ weight)
+    return {"biomass": biomass, "catch": catch[in_use.ravel()], "at_age": at_age}
+
+
+def _floors(settings: GearsSettings, population: Population) -> pd.DataFrame:
+    names, shares = _shares(settings)
+    rows = np.tile(shares, (len(settings.floors), 1))
+    floors = np.repeat(settings.floors, len(names))
+    plan, plus_group = _plan(settings, population, "catch"), settings.stock.plus_group
+    catch = np.asarray(largest_catches(population, plan, rows, floors, settings.years, plus_group))
+    found = np.isfinite(catch)
+    history = _project(settings, population, "catch", np.where(found, catch, 0)[:, None] * rows)
+    taken = history.catch.sum(axis=-2) @ np.asarray(population.weight)
+    return tidy(
+        {"floor": settings.floors, "gear": names},
+        prescribed=np.where(found, catch, np.nan),
+        mean_catch=np.where(found, taken.mean(axis=-1), np.nan),
+        last_catch=np.where(found, taken[:, -1], np.nan),
+        status=np.select([found, np.isnan(catch)], ["found", "below unfished"], "never reached"),
+    )
+
+
+def _shortfalls(catch: pd.DataFrame) -> list[str]:
+    yearly = catch.groupby(["gear", "mode", "level", "year"], sort=False)[["prescribed", "catch"]]
+    totals = yearly.sum().query("prescribed > 0")
+    short = (1 - totals["catch"] / totals["prescribed"]).groupby(level=[0, 1, 2], sort=False).max()
+    notable = short[short > NOTABLE_SHORTFALL].rename("short").reset_index()
+    warnings = []
+    for gear, rows in notable.groupby("gear", sort=False):
+        cases = (f"{row.short:.0%} at a {row.mode} of {row.level:g}" for row in rows.itertuples())
+        warnings.append(
+            f"Cohorts run out, so '{gear}' takes less than prescribed. In its worst year it falls"
+            f" short by {format_list(cases)}. catch.csv has the catch taken."
+        )
+    return warnings
+
+
+def _floor_warnings(floors: pd.DataFrame, unit: str) -> list[str]:
+    reasons = {
+        "below unfished": "biomass falls below it even with no catch",
+        "never reached": "the cohorts fished run out before biomass falls to it",
+    }
+    return [
+        f"For {format_list(rows['gear'])} there is no largest catch at a floor of"
+        f" {format_number(floor)} {unit}: {reason}."
+        for status, reason in reasons.items()
+        for floor in floors["floor"].unique()
+        if len(rows := floors[(floors["status"] == status) & (floors["floor"] == floor)])
+    ]

@@ -1,4 +1,4 @@
-"""The keys of a gears config, and the checks that span several of them."""
+"""The keys of a gears config, the checks that span several, and which of them have no effect."""
 
 import math
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt
 
 from assess.errors import InputError, suggest
 from assess.files.config import ConfigFile, Key, Settings
+from assess.simulation.keys import Unused
 from assess.stock.schema import Fraction, Name, Positive, Range
 
 Amount: TypeAlias = Annotated[StrictFloat, Field(ge=0)]
@@ -143,3 +144,20 @@ def _check_mixes(settings: GearsSettings) -> Problems:
                 yield (*key, name), f"'{name}' is not a gear.", suggest(name, gears)
         if not math.isclose(total := sum(mix.shares.values()), 1, abs_tol=0.011):
             yield key, f"the shares sum to {total:g}.", "Make them sum to 1."
+
+
+def unused_keys(settings: GearsSettings) -> Unused:
+    yield ("seed",), "nothing in this simulation is random"
+    if not settings.rates:
+        yield ("rate_applies_to",), "there are no rates"
+    natural = settings.natural_mortality
+    if natural.easing and not natural.easing.slope:
+        yield ("natural_mortality", "easing"), "its slope is 0"
+    for place in range(len(settings.gear)):
+        if not (settings.catches or settings.floors):
+            yield ("gear", place, "composition"), "only catches and floors use it"
+        if not settings.rates:
+            yield ("gear", place, "prerecruits"), "only rates use it"
+        if not (settings.rates or (natural.easing and natural.easing.slope)):
+            reason = "without rates or easing, the composition alone says which ages are caught"
+            yield ("gear", place, "full_age"), reason

@@ -9,17 +9,15 @@ import pandas as pd
 from assess.errors import Faults, InputError
 from assess.files.config import ConfigFile
 from assess.formatting import format_list, format_number
+from assess.simulation.keys import warn_of
 from assess.simulation.management.checks import check_study
-from assess.simulation.management.effort import equilibrium, hindcast
 from assess.simulation.management.experiment import COLLAPSE, experiment
-from assess.simulation.management.model import Model
-from assess.simulation.management.scenarios import Scenario, labelled, scenarios_of
+from assess.simulation.management.model import Model, equilibrium, hindcast
+from assess.simulation.management.scenarios import Scenario, scenarios_of, unused_keys
 from assess.simulation.management.series import check_series, read_series
 from assess.simulation.management.settings import ManagementSettings, Units
-from assess.simulation.management.unused import unused_keys
 from assess.simulation.rules import Rule
-from assess.simulation.study import Study
-from assess.simulation.unused import warn_of
+from assess.simulation.study import Study, labelled
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Checks that span several tables of a management config."""
+"""Checks that span several tables of a management config, and the keys that have no effect."""
 
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
@@ -6,7 +6,9 @@ from typing import TypeAlias
 from assess.errors import InputError
 from assess.files.config import ConfigFile, Key
 from assess.formatting import format_ranges
+from assess.simulation.keys import Unused
 from assess.simulation.management.settings import ManagementSettings
+from assess.simulation.rules.southward import YieldPerRecruitRule
 
 Problem: TypeAlias = tuple[Key, str, str]
 
@@ -18,6 +20,15 @@ lowest_biomass collapsed fleet_left"""
 ABSURD_F = 100
 # Replicates x years x ages: a rule's record of this size takes 1.6 GB.
 _LARGEST_RECORD = 10**8
+_ONLY_FEEDBACK: tuple[Key, ...] = (
+    ("seed",),
+    ("errors",),
+    ("sampling",),
+    ("fleet", "vessels"),
+    ("season", "earliest"),
+    ("season", "target"),
+    ("season", "closes_midweek"),
+)
 
 
 def check_study(file: ConfigFile, settings: ManagementSettings, own_rules: Iterable[str]) -> None:
@@ -106,3 +117,36 @@ def _fleet_problems(settings: ManagementSettings) -> Iterator[Problem]:
     if (rate := settings.fleet.catchability * max(efforts)) > ABSURD_F:
         problem = f"an effort of {max(efforts):g} would give an F of {rate:g}."
         yield ("fleet", "catchability"), problem, "Give the F of one unit of the config's effort."
+
+
+def unused_in_scenario(settings: ManagementSettings, has_own_rules: bool) -> Unused:
+    for place, group in enumerate(settings.stock.mortality):
+        if len(set(group.multipliers)) == 1:
+            yield ("stock", "mortality", place, "numbers"), "the multiplier is the same at all"
+    if settings.feedback is None:
+        yield from ((key, "only [feedback] uses it") for key in _ONLY_FEEDBACK)
+        if settings.equilibrium is None:
+            reason = "the figure of a hindcast shows only catch and biomass"
+            yield from ((("units", key), reason) for key in ("effort", "cpue"))
+        if settings.season.weeks is not None:
+            yield ("season", "last"), "without [feedback], the season ends after its `weeks`"
+        return
+    if not (settings.equilibrium or settings.hindcast):
+        yield ("stock", "fishable_age"), "only [equilibrium] and [hindcast] give fishable biomass"
+        if not settings.start.effort:
+            yield ("season", "weeks"), "in [feedback] the limit or the `last` week ends the season"
+    by_weight = [isinstance(rule, YieldPerRecruitRule) for rule in settings.rule]
+    by_age = [bool(getattr(rule, "age_groups", ())) for rule in settings.rule]
+    sampled = has_own_rules or any(by_weight) or any(by_age)
+    if not sampled:
+        yield ("sampling",), "no rule looks at the ages or weights of the catch"
+    if all(by_weight) and not has_own_rules:
+        yield ("feedback", "history"), "a yield-per-recruit rule looks only at the latest year"
+    errors = {name: error for name, error in settings.errors if name != "truncation"}
+    for name, error in errors.items():
+        if not error.sd:
+            yield from ((("errors", name, key), "its sd is 0") for key in ("distribution", "every"))
+    if not any(error.sd and error.distribution == "normal" for error in errors.values()):
+        yield ("errors", "truncation"), "no error is normal"
+    if not (any(error.sd for error in errors.values()) or (sampled and settings.sampling.fish)):
+        yield ("seed",), "there are no errors, so nothing is random"

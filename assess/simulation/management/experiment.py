@@ -8,8 +8,9 @@ import pandas as pd
 from assess.arrays import Floats
 from assess.simulation.management.feedback import manage
 from assess.simulation.management.model import Model
-from assess.simulation.management.scenarios import Scenario, labelled
+from assess.simulation.management.scenarios import Scenario
 from assess.simulation.rules import Rule
+from assess.simulation.study import labelled
 
 RESPONSES = ["mean_catch", "sd_catch", "mean_cpue", "sd_cpue"]
 # A run has collapsed if its biomass falls below this share of the unfished biomass.

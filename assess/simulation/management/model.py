@@ -1,20 +1,30 @@
-"""From settings to the arrays that a year needs, and runs under a given effort."""
+"""From settings to the arrays that a year needs, and runs at a given effort with no manager."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import jax
 import numpy as np
+import pandas as pd
 
 from assess.arrays import Floats, Integers
 from assess.core.equilibrium import numbers_per_recruit
 from assess.core.growth import gompertz
-from assess.simulation.management.settings import WEEKS, ManagementSettings, Recruitment, Stock
+from assess.simulation.management.settings import (
+    WEEKS,
+    Equilibrium,
+    ManagementSettings,
+    Recruitment,
+    Stock,
+)
 from assess.simulation.management.year import Biology, Conditions, Form, Population, Year, advance
 
 # A stock that starts in equilibrium is fished at a constant effort for this long.
 SETTLING_YEARS = 300
 _numbers_per_recruit = jax.jit(numbers_per_recruit, static_argnums=(0, 3))
+# A stock has settled when its biomass moves by less than this share in each of its last years.
+SETTLED_CHANGE, SETTLED_YEARS = 0.005, 3
+_EXTINCT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -154,3 +164,37 @@ def _steepness_of_power(recruitment: Recruitment) -> float:
         return recruitment.steepness
     fifth = 0.2**recruitment.depensation
     return 1 / (1 + 4 * fifth * (1 / recruitment.steepness - 1) / (1 - fifth))
+
+
+def equilibrium(model: Model, settings: Equilibrium) -> pd.DataFrame:
+    """The last year of a long run at each effort. Recruitment follows its curve alone."""
+    efforts = np.tile(np.array(settings.efforts, dtype=float), (settings.years, 1))
+    years = list(model.under_effort(efforts, np.ones(settings.years)))
+    biomass = np.array([year.biomass for year in years])
+    recent = biomass[-SETTLED_YEARS - 1 :]
+    steady = (np.abs(np.diff(recent, axis=0)) <= SETTLED_CHANGE * recent[1:]).all(axis=0)
+    settled = steady | (biomass[-1] <= _EXTINCT * biomass[0])
+    return pd.DataFrame({"effort": efforts[0], **_columns(model, years[-1]), "settled": settled})
+
+
+def hindcast(model: Model, data: pd.DataFrame) -> pd.DataFrame:
+    """The catch that each year's effort takes, beside the catch observed."""
+    calendar, efforts = data["year"].to_numpy(int), data["effort"].to_numpy(float)
+    years = model.under_effort(efforts[:, None], model.recruitment_multipliers(calendar))
+    table = pd.concat([pd.DataFrame(_columns(model, year)) for year in years], ignore_index=True)
+    table.insert(0, "year", calendar)
+    table.insert(1, "effort", efforts)
+    table.insert(3, "observed_catch", data["catch"].to_numpy(float))
+    return table
+
+
+def _columns(model: Model, year: Year) -> dict[str, Floats]:
+    columns = {
+        "catch": year.season.catch,
+        "cpue": model.cpue(year),
+        "F": year.season.F,
+        "biomass": year.biomass,
+        "fishable_biomass": year.fishable_biomass,
+        "recruits": year.recruits,
+    }
+    return {name: np.asarray(values) for name, values in columns.items()}

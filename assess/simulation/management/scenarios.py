@@ -1,15 +1,14 @@
 """A config's factors, crossed into scenarios that each have their own valid settings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import pandas as pd
-
 from assess.errors import Fault, Faults, suggest
 from assess.files.config import ConfigFile, Key
-from assess.simulation.management.checks import check_scenario
+from assess.simulation.keys import Unused
+from assess.simulation.management.checks import check_scenario, unused_in_scenario
 from assess.simulation.management.settings import ManagementSettings
 
 _CHANGEABLE = ("stock", "start", "recruitment", "fleet", "season", "sampling", "errors")
@@ -42,9 +41,22 @@ def scenarios_of(file: ConfigFile, base: ManagementSettings) -> list[Scenario]:
     return scenarios
 
 
-def labelled(table: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
-    """`table` with a leading column for each label."""
-    return pd.concat([pd.DataFrame(dict(labels), index=table.index), table], axis=1)
+def unused_keys(
+    settings: ManagementSettings, scenarios: Sequence[Scenario], has_own_rules: bool
+) -> Unused:
+    """Those with no effect in any scenario, and a level's with none in any that has that level."""
+    found = [dict(unused_in_scenario(scenario.settings, has_own_rules)) for scenario in scenarios]
+    yield from _in_all(found)
+    for place, factor in enumerate(settings.factor):
+        for level in factor.levels:
+            pairs = zip(scenarios, found, strict=True)
+            own = [keys for scenario, keys in pairs if scenario.levels[factor.name] == level]
+            for key, reason in _in_all(own):
+                yield ("factor", place, "levels", level, *key), reason
+
+
+def _in_all(found: Sequence[dict[Key, str]]) -> Unused:
+    return ((key, why) for key, why in found[0].items() if all(key in each for each in found))
 
 
 @dataclass(frozen=True)

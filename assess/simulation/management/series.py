@@ -9,9 +9,9 @@ from assess.files.columns import read_columns
 from assess.files.config import ConfigFile
 from assess.files.source import TableSource
 from assess.formatting import format_ranges
+from assess.simulation.keys import warn_of
 from assess.simulation.management.checks import ABSURD_F
 from assess.simulation.management.scenarios import Scenario
-from assess.simulation.unused import warn_of
 
 _COLUMNS = ["year", "effort", "catch"]
 

@@ -61,7 +61,7 @@ class Conditions(NamedTuple):
     sampled: ArrayLike
 
 
-class Season(NamedTuple):
+class SeasonTotals(NamedTuple):
     """Running totals of a year's fishing. `closed` is the week that reached the limit, or 0."""
 
     catch: Array
@@ -76,7 +76,7 @@ class Season(NamedTuple):
 class Year(NamedTuple):
     """A year's results. Biomass is at its end."""
 
-    season: Season
+    season: SeasonTotals
     recruits: Array
     biomass: Array
     fishable_biomass: Array
@@ -98,7 +98,7 @@ def _year(
     numbers = population.numbers.at[0].multiply(conditions.recruitment)
     recruits = numbers[0]
     nothing, none_at_age = jnp.zeros(()), jnp.zeros_like(numbers)
-    season = Season(nothing, nothing, nothing, nothing, nothing, none_at_age, none_at_age)
+    season = SeasonTotals(nothing, nothing, nothing, nothing, nothing, none_at_age, none_at_age)
     (numbers, weight, season), _ = jax.lax.scan(
         lambda state, week: (_week(form, biology, conditions, week, *state), None),
         (numbers, population.weight, season),
@@ -116,8 +116,8 @@ def _week(
     week: Array,
     numbers: ByAge,
     weight: ByAge,
-    season: Season,
-) -> tuple[ByAge, ByAge, Season]:
+    season: SeasonTotals,
+) -> tuple[ByAge, ByAge, SeasonTotals]:
     def now(by_week: ArrayLike) -> Array:
         return jnp.asarray(by_week)[week]
 
@@ -142,7 +142,7 @@ def _week(
     caught = outcome.catch[0]
     landed = caught @ midweek_weight
     sampled = now(conditions.sampled) * (landed > 0)
-    season = Season(
+    season = SeasonTotals(
         catch=season.catch + landed,
         effort=season.effort + effort,
         F=season.F + now(conditions.catchability) * effort,

@@ -10,10 +10,8 @@ from pydantic import BeforeValidator
 
 from assess.errors import suggest
 from assess.files.config import Settings
-from assess.simulation.rules.empirical import EmpiricalRule
 from assess.simulation.rules.interface import Manager, Memory, Record, Rule
-from assess.simulation.rules.per_recruit import YieldPerRecruitRule
-from assess.simulation.rules.potential_yield import PotentialYieldRule
+from assess.simulation.rules.southward import EmpiricalRule, PotentialYieldRule, YieldPerRecruitRule
 
 __all__ = ["Manager", "Memory", "Record", "Rule", "RuleSettings"]
 

@@ -1,4 +1,4 @@
-"""The manager who refits the assessment. It is given data, and never the true stock."""
+"""The managers, who set each year's limit. They are given data, and never the true stock."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,9 +10,16 @@ from assess.arrays import Floats
 from assess.inference.refits import FAILED, status_of
 from assess.inference.solve import solve
 from assess.model.problem import Problem
-from assess.simulation.closed_loop.control import Advice, advise
-from assess.simulation.closed_loop.observed import ObservedData
-from assess.simulation.closed_loop.procedure import Procedure, off_bounds
+from assess.simulation.closed_loop.observed import (
+    Label,
+    ObservedData,
+    Timetable,
+    real_data,
+    reported_catch,
+)
+from assess.simulation.closed_loop.procedure import Advice, Procedure, advise, off_bounds
+from assess.simulation.rules import Manager, Rule
+from assess.stock.stock import Stock
 
 OVERRUN, NO_TARGET = "catch too large", "no target"
 # The statuses of assessments that give no advice, and what each means.
@@ -82,3 +89,59 @@ class Assessor:
         for year in range(self._fitted.stock.years.size, problem.stock.years.size):
             states[state_year == year] = states[state_year == year - 1]
         return point
+
+
+class Indicators(NamedTuple):
+    """The tables that stand for CPUE and for the ages of the catch."""
+
+    cpue: Label | None
+    ages: Label | None
+
+
+class ModelFreeManager:
+    """Consults a rule for every replicate at once."""
+
+    def __init__(
+        self,
+        name: str,
+        rule: Rule,
+        real: Stock,
+        indicators: Indicators,
+        timetable: Timetable,
+        count: int,
+    ) -> None:
+        ages, years = range(real.ages[0], real.ages[-1] + 1), timetable.years
+        self._manager = Manager(name, rule, ages, True, count, years.stop)
+        self._stock, self._indicators, self._past = real, indicators, real_data(real)
+        for data in self._past[: years.start - 1]:
+            self._manager.observe(**self._seen_in([data]))
+        self._last_real = self._past[years.start - 1]
+
+    def decide(self, new: Sequence[Sequence[ObservedData]], limits: Floats) -> Floats:
+        """Limits from each replicate's simulated years. `limits` are those set so far."""
+        latest = [data[-1] if data else self._last_real for data in new]
+        self._manager.observe(**self._seen_in(latest), limit=limits[-1])
+        return self._manager.next_limit()
+
+    def _seen_in(self, year: Sequence[ObservedData]) -> dict[str, Floats]:
+        stock, (cpue, ages) = self._stock, self._indicators
+        seen = {"catch": np.array([reported_catch(stock, data) for data in year])}
+        if cpue is not None:
+            seen["cpue"] = np.array([self._row(data, cpue) for data in year])
+            seen["effort"] = seen["catch"] / seen["cpue"]
+        if ages is not None:
+            fish = np.nan_to_num([self._row(data, ages) for data in year])
+            total = fish.sum(axis=1, keepdims=True)
+            seen["composition"] = fish / np.where(total > 0, total, np.nan)
+        fleet = stock.fleets[0].settings.name if ages is None else ages[0]
+        return seen | {
+            "weight": np.array([data.biology[fleet, "fleet", "weight"] for data in year])
+        }
+
+    def _row(self, data: ObservedData, label: Label) -> Floats:
+        """The first simulated year may have a real survey."""
+        if label in data.tables:
+            return data.tables[label]
+        if data.year < len(self._past):
+            return self._past[data.year].tables[label]
+        return np.full_like(self._past[0].tables[label], np.nan)

@@ -1,4 +1,4 @@
-"""Warnings of keys that a file gives, and that have no effect beside its other keys."""
+"""What the files of every kind of simulation share: types of key, checks and warnings."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias

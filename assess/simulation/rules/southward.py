@@ -1,0 +1,221 @@
+"""Southward's (1968) three rules, each of which moves the limit by fixed steps."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from pydantic import AfterValidator, Field, StrictFloat, StrictInt
+
+from assess.arrays import Floats
+from assess.core.equilibrium import numbers_per_recruit
+from assess.core.step import baranov
+from assess.files.config import Settings
+from assess.simulation.rules.interface import Memory, Record
+from assess.stock.schema import Name, Positive, Range
+
+# Southward (1968), Table 7. Rows: catch below, near and above MSY. Columns: likewise the CPUE.
+_DECISIONS = np.array([[-1, 1, 1], [-1, 0, 1], [-1, -1, 1]])
+_FEWEST_POINTS = 3
+# A change of less than this share a year is rounding error.
+_LEVEL = 1e-9
+
+
+class SteppedRule(Settings):
+    """A rule that raises the limit by `step`, lowers it by `step` or leaves it."""
+
+    name: Name
+    step: Positive
+
+    @abstractmethod
+    def direction(self, record: Record, memory: Memory) -> Floats:
+        """1, 0 or -1 for each replicate."""
+
+    def ages_named(self) -> Iterator[tuple[str, int]]:
+        """Each age in the settings with its key, for checking against the stock's ages."""
+        return iter(())
+
+    def __call__(self, record: Record, memory: Memory) -> Floats:
+        last = record.limit[:, -1]
+        # A closed fishery would give no data on which to open it again.
+        lowest = np.minimum(last, self.step)
+        return np.maximum(last + self.step * self.direction(record, memory), lowest)
+
+
+class TargetRule(SteppedRule):
+    """A rule that steers towards its own estimates of MSY and of the CPUE that goes with it."""
+
+    tolerance: Annotated[StrictFloat, Field(ge=0, lt=1)] = 0.05
+
+    @abstractmethod
+    def targets(self, record: Record, memory: Memory) -> tuple[Floats, Floats]:
+        """MSY and the optimum CPUE for each replicate: NaN where the data give none."""
+
+    def direction(self, record: Record, memory: Memory) -> Floats:
+        targets = np.array(self.targets(record, memory))
+        usable = (np.isfinite(targets) & (targets > 0)).all(axis=0)
+        targets = memory["targets"] = np.where(usable, targets, memory.get("targets", np.nan))
+        ratios = np.array([record.catch[:, -1], record.cpue[:, -1]]) / targets
+        row, column = 1 + (ratios > 1 + self.tolerance) - (ratios < 1 - self.tolerance)
+        return np.where(np.isfinite(ratios).all(axis=0), _DECISIONS[row, column], 0.0)
+
+
+def fit_lines(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Each row's least-squares intercept and slope, from its finite pairs. NaN if too few."""
+    known = np.isfinite(x) & np.isfinite(y)
+    count = known.sum(axis=1)
+    x, y = np.where(known, x, 0.0), np.where(known, y, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean_x, mean_y = x.sum(axis=1) / count, y.sum(axis=1) / count
+        offset = np.where(known, x - mean_x[:, None], 0.0)
+        spread = (offset**2).sum(axis=1)
+        slope = (offset * (y - mean_y[:, None])).sum(axis=1) / spread
+    # A line through x values that differ only by rounding error means nothing.
+    determined = (count >= _FEWEST_POINTS) & (spread > 1e-18 * (x**2).sum(axis=1))
+    slope = np.where(determined, slope, np.nan)
+    return mean_y - slope * mean_x, slope
+
+
+class EmpiricalRule(SteppedRule):
+    """Rule 1: follow the trends in CPUE and in the abundance of age groups.
+
+    Up when every trend rises, down when every trend falls, and up after a long standstill.
+    """
+
+    kind: Literal["empirical"] = "empirical"
+    years: Annotated[StrictInt, Field(ge=3)] = 5
+    age_groups: tuple[Range, ...] = ()
+    raise_after: Annotated[StrictInt, Field(ge=2)] | None = None
+
+    def ages_named(self) -> Iterator[tuple[str, int]]:
+        return (("age_groups", age) for group in self.age_groups for age in group)
+
+    def direction(self, record: Record, memory: Memory) -> Floats:
+        if record.cpue.shape[1] < self.years:
+            return np.zeros(len(record.cpue))
+        trends = np.array([_trend(series) for series in self._indices(record)])
+        direction = np.select([(trends > 0).all(axis=0), (trends < 0).all(axis=0)], [1.0, -1.0])
+        if self.raise_after is None or record.limit.shape[1] < self.raise_after:
+            return direction
+        recent = record.limit[:, -self.raise_after :]
+        stalled = (recent == recent[:, -1:]).all(axis=1) & np.isfinite(trends).all(axis=0)
+        return np.where(stalled & (direction == 0), 1.0, direction)
+
+    def _indices(self, record: Record) -> Iterator[Floats]:
+        """CPUE in weight, then each age group's CPUE in numbers."""
+        cpue = record.cpue[:, -self.years :]
+        yield cpue
+        shares = record.composition[:, -self.years :]
+        mean_weight = np.nansum(shares * record.weight[:, -self.years :], axis=2)
+        fish = cpue / np.where(mean_weight > 0, mean_weight, np.nan)
+        for first, last in self.age_groups:
+            yield fish * shares[:, :, (record.ages >= first) & (record.ages <= last)].sum(axis=2)
+
+
+def _trend(series: Floats) -> Floats:
+    """The slope over the years: NaN unless every year was observed."""
+    slope = fit_lines(np.arange(float(series.shape[1])), series)[1]
+    level = np.abs(slope) <= _LEVEL * series.mean(axis=1)
+    return np.where(np.isfinite(series).all(axis=1), np.where(level, 0.0, slope), np.nan)
+
+
+class PotentialYieldRule(TargetRule):
+    """Rule 2: fit a curve of potential yield to catch and effort.
+
+    A year's potential yield is its catch plus the change in biomass that CPUE shows:
+    Y[t] = C[t] + (U[t + 1] - U[t - 1]) / (2 catchability), where U = catchability x biomass.
+    """
+
+    kind: Literal["potential-yield"] = "potential-yield"
+    form: Literal["exponential", "logistic"] = "exponential"
+    catchability: Positive
+    years: Annotated[StrictInt, Field(ge=5)] | None = None
+    optimum_factor: Positive = 1.0
+
+    def targets(self, record: Record, memory: Memory) -> tuple[Floats, Floats]:
+        recent = slice(-self.years if self.years else None, None)
+        catch, cpue = record.catch[:, recent][:, 1:-1], record.cpue[:, recent]
+        potential = catch + (cpue[:, 2:] - cpue[:, :-2]) / (2 * self.catchability)
+        curve = _exponential if self.form == "exponential" else _logistic
+        # Years whose yield has no logarithm, or that had no fishing, drop out of the fit.
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            highest, optimum = curve(potential, catch, cpue[:, 1:-1])
+        return highest, optimum * self.optimum_factor
+
+
+def _exponential(potential: Floats, catch: Floats, cpue: Floats) -> tuple[Floats, Floats]:
+    """log(Y / U) = a - b U, so Y peaks at U = 1 / b (equations 19 to 22)."""
+    intercept, slope = fit_lines(cpue, np.log(potential / cpue))
+    return -np.exp(intercept - 1) / slope, -1 / slope
+
+
+def _logistic(potential: Floats, catch: Floats, cpue: Floats) -> tuple[Floats, Floats]:
+    """Y / E = a - b E, so Y peaks at a^2 / 4 b, where U = a / 2 (Schaefer's 1954 method)."""
+    effort = catch / cpue
+    intercept, slope = fit_lines(effort, potential / effort)
+    return -(intercept**2) / (4 * slope), intercept / 2
+
+
+def _rising(rates: tuple[float, ...]) -> tuple[float, ...]:
+    if list(rates) != sorted(set(rates)):
+        raise ValueError("List the rates from low to high, each once")
+    return rates
+
+
+class YieldPerRecruitRule(TargetRule):
+    """Rule 3: scale a reference period by the changes in yield per recruit.
+
+    Recruitment is unknown, so the first estimates are set equal to the reference values.
+    """
+
+    kind: Literal["yield-per-recruit"] = "yield-per-recruit"
+    M: Positive
+    entry_age: StrictInt
+    F: Annotated[tuple[Positive, ...], Field(min_length=2), AfterValidator(_rising)]
+    reference_catch: Positive
+    reference_cpue: Positive
+
+    def ages_named(self) -> Iterator[tuple[str, int]]:
+        yield "entry_age", self.entry_age
+
+    def targets(self, record: Record, memory: Memory) -> tuple[Floats, Floats]:
+        highest, rate = self.peak(record)
+        estimates = np.array([highest, highest / rate])
+        first = memory.get("first", estimates)
+        first = memory["first"] = np.where(np.isnan(first), estimates, first)
+        change = estimates / first
+        return self.reference_catch * change[0], self.reference_cpue * change[1]
+
+    def peak(self, record: Record) -> tuple[Floats, Floats]:
+        """Yield per recruit and F, each averaged over the first two rates between which it falls.
+
+        If it never falls they are those of the highest rate.
+        """
+        fished = record.ages >= self.entry_age
+        # An age that the sample missed takes the weight of the nearest younger one.
+        weight = pd.DataFrame(record.weight[:, -1]).ffill(axis=1).bfill(axis=1).to_numpy()
+        rates = np.array(self.F)
+        caught = _catch_per_recruit(rates, self.M, int(fished.sum()), record.plus_group)
+        yields = weight[:, fished] @ np.asarray(caught).T
+        falls = np.diff(yields, axis=1, append=-np.inf) < 0
+        best = falls.argmax(axis=1)
+        pair = np.stack([best, np.minimum(best + 1, rates.size - 1)], axis=1)
+        return np.take_along_axis(yields, pair, axis=1).mean(axis=1), rates[pair].mean(axis=1)
+
+
+@partial(jax.jit, static_argnums=(2, 3))
+def _catch_per_recruit(rates: Array, natural: float, classes: int, plus_group: bool) -> Array:
+    """The numbers caught at each age from one fish at the age of entry, for each F."""
+
+    def at_rate(rate: Array) -> Array:
+        fishing, by_age = jnp.full((1, classes), rate), jnp.full(classes, natural)
+        # Survivorship is summed in logs, so survival must not round to 0.
+        alive = numbers_per_recruit("baranov", jnp.minimum(fishing, 500.0), by_age, plus_group)
+        return baranov(alive, fishing, by_age).catch[0]
+
+    return jax.vmap(at_rate)(rates)
