@@ -65,6 +65,22 @@ class Forecast:
     warnings: list[str]
 
 
+class RiskThresholds(NamedTuple):
+    """The target's F, and spawning biomasses by name: each one number, or one for each draw."""
+
+    f: Floats
+    ssb: dict[str, Floats | float]
+    warnings: list[str]
+
+    def risks(self, f: Floats, ssb: Floats) -> dict[str, Floats]:
+        """Shares of the draws, which are the last axis."""
+        below = {
+            f"p_below_{name}": (ssb < level * (1 - _ROUNDING)).mean(axis=-1)
+            for name, level in self.ssb.items()
+        }
+        return {"p_f_above_target": (f > self.f * (1 + _ROUNDING)).mean(axis=-1)} | below
+
+
 @double_precision()
 def forecast(
     run: Run | str | Path,
@@ -309,22 +325,6 @@ def _write(result: Forecast, summary: dict[str, Any], folder: Path) -> None:
     saved.write_tables(tables, folder)
     summary = summary | {"notes": result.notes, "warnings": result.warnings}
     write_json(summary, folder / saved.FORECAST_SUMMARY)
-
-
-class RiskThresholds(NamedTuple):
-    """The target's F, and spawning biomasses by name: each one number, or one for each draw."""
-
-    f: Floats
-    ssb: dict[str, Floats | float]
-    warnings: list[str]
-
-    def risks(self, f: Floats, ssb: Floats) -> dict[str, Floats]:
-        """Shares of the draws, which are the last axis."""
-        below = {
-            f"p_below_{name}": (ssb < level * (1 - _ROUNDING)).mean(axis=-1)
-            for name, level in self.ssb.items()
-        }
-        return {"p_f_above_target": (f > self.f * (1 + _ROUNDING)).mean(axis=-1)} | below
 
 
 def risk_thresholds_of(

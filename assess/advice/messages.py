@@ -13,7 +13,6 @@ from assess.advice.basis import (
     Basis,
     BasisSettings,
     is_closed_in,
-    recruitment_form,
     years_in,
 )
 from assess.advice.catalogue import POINTS, UNFISHED, Equilibria

@@ -126,7 +126,7 @@ def plans_of(
     run: Run, points: FittedPoints, settings: ForecastSettings, config: ConfigFile, last_f: Floats
 ) -> Plans:
     """`last_f` is each draw's status quo."""
-    faults, reader = Faults(), _OptionParser(run, points, last_f)
+    faults, parser = Faults(), _OptionParser(run, points, last_f)
 
     @contextmanager
     def at(*key: Any) -> Iterator[None]:
