@@ -19,6 +19,12 @@ def format_number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) - 0.5 else f"{value:.{digits}g}"
 
 
+def format_span(values: Any) -> str:
+    """The least and greatest of an array, ignoring NaN: 0.2 to 1.5."""
+    known = [value for value in values.flat if not math.isnan(value)]
+    return " to ".join(dict.fromkeys(map(format_number, (min(known), max(known)))))
+
+
 def format_cell(value: Any, column: str) -> str:
     """One cell of a table. Years take no thousands separator."""
     if isinstance(value, Integral) and not isinstance(value, bool):

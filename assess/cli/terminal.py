@@ -31,7 +31,10 @@ def complain(text: str) -> None:
     _print(text, sys.stderr)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str], notes: Iterable[str] = ()) -> None:
+    """Print any notes, and then the warnings."""
+    for note in notes:
+        say(f"Note: {note}")
     for warning in warnings:
         say(f"Warning: {warning}")
 

@@ -111,6 +111,7 @@ class ConfigFile:
     changes: tuple[Change, ...] = ()
     warnings: tuple[str, ...] = ()
     earlier_changes: int = 0  # how many of `changes` were made before the latest call
+    changed_by_file: bool = False  # its changes are written in another file, such as a scenario's
 
     @classmethod
     def read(cls, path: str | Path) -> "ConfigFile":
@@ -176,7 +177,7 @@ class ConfigFile:
         One in a file is not refused, because files that a release accepted must still open.
         """
         fault = self.fault(key, f"'{dotted(key)}' has no effect: {reason}.", "Remove it.")
-        latest = self.changes[self.earlier_changes :]
+        latest = () if self.changed_by_file else self.changes[self.earlier_changes :]
         if any(change.key[: len(key)] == key and not change.deleted for change in latest):
             faults.add(fault)
             return []

@@ -26,7 +26,7 @@ from assess.files.transaction import (
     is_changing,
     locked,
     not_written,
-    recover,
+    recover_around,
     scratch_in,
     unwritable,
 )
@@ -162,11 +162,6 @@ def read_whole(folder: Path, read: Callable[[], Result]) -> Result:
         else:
             if is_as(before):
                 return result
-
-
-def recover_around(path: Path) -> None:
-    """Before a file or folder is used, see that no output that holds it is half replaced."""
-    recover(*path.absolute().parents[:3])
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from assess.errors import Fault, InputError, suggest
-from assess.files.transaction import recover
+from assess.files.transaction import recover_around
 
 MOST_BYTES = 50_000_000
 
@@ -35,7 +35,7 @@ def read_text(path: Path) -> str:
 def read_bytes(path: Path) -> bytes:
     """A file's content, unless it is missing, unreadable or too large."""
     try:
-        recover(*path.absolute().parents[:3])  # from a command killed while replacing its output
+        recover_around(path)  # from a command killed while replacing its output
         if path.is_file():
             with path.open("rb") as file:
                 if os.fstat(file.fileno()).st_size <= MOST_BYTES:

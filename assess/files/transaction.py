@@ -53,9 +53,9 @@ def is_changing(folder: Path) -> bool:
     return os.path.lexists(folder / _UNDO)
 
 
-def recover(*folders: Path) -> None:
-    """Wait for any change to these folders to end, or undo one that never will."""
-    for folder in filter(is_changing, folders):
+def recover_around(path: Path) -> None:
+    """Wait for any change to an output that holds this path to end, or undo one that never will."""
+    for folder in filter(is_changing, path.absolute().parents[:3]):
         with locked(folder):
             pass
 

@@ -22,6 +22,7 @@ COLUMNS = {
 }
 MOST_FISH = 5_000_000
 OLDEST_AGE = 250
+USUAL_MIN_FISH = 20  # for a year's age composition or sex ratio
 
 _COUNTS = re.compile(r"(n|no|num|numbers?|freq|counts)(_(of_)?fish|_at_length|_measured)?")
 _SEXES = dict.fromkeys(("f", "female", "females"), "female")

@@ -1,15 +1,13 @@
-"""`fit_biology`: life history and a stock's tables, from a table of sampled fish."""
+"""Life history and a stock's tables, from a table of sampled fish."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
 from assess.errors import Fault, InputError
-from assess.files.folders import check_replaceable
 from assess.preparation.curves import (
     Curve,
     Estimate,
@@ -19,7 +17,7 @@ from assess.preparation.curves import (
     fit_maturity,
     pauly_m,
 )
-from assess.preparation.fish import OLDEST_AGE, read_fish
+from assess.preparation.fish import OLDEST_AGE, USUAL_MIN_FISH, read_fish
 from assess.preparation.sheet import Remarks, Source
 from assess.preparation.yearly import (
     GROUPS,
@@ -31,8 +29,6 @@ from assess.preparation.yearly import (
     tables_at_age,
 )
 
-FOLDER_KIND = "biology"
-USUAL_MIN_FISH = 20
 # Each curve, with the columns that it relates.
 MODELS: dict[str, tuple[Callable[..., Curve], str, str]] = {
     "length-weight": (fit_length_weight, "length", "weight"),
@@ -53,108 +49,69 @@ class LifeHistory:
     simulated: bool
 
 
-def fit_biology(
-    fish: Source,
-    out: str | Path | None = None,
-    *,
-    temperature: float | None = None,
-    ages: tuple[int, int] | None = None,
-    years: tuple[int, int] | None = None,
-    min_fish: int = USUAL_MIN_FISH,
-    key_width: float | None = None,
-    mature_from: int | None = None,
-    sex_codes: tuple[str, str] | None = None,
-) -> LifeHistory:
-    """Fit weight, growth and maturity by sex, and make the tables that `fit` reads.
+@dataclass(frozen=True)
+class Options:
+    """The options of `fit_biology`, which are checked when they are made."""
 
-    `fish` is a file or DataFrame with `length` (cm) and any of `year`, `sex`, `age`, `weight` (kg)
-    and `maturity`. `temperature` (Celsius) adds Pauly's M. `ages` and `years` are the stock's.
-    A year needs `min_fish` for an age composition or a sex ratio. `key_width` (cm) applies an
-    age-length key. `mature_from` is the first mature stage; `sex_codes` are female, then male.
-    """
-    _check_options(temperature, ages, years, min_fish, key_width, mature_from, sex_codes)
-    if out is not None:
-        check_replaceable(Path(out), FOLDER_KIND)
+    temperature: float | None
+    ages: tuple[int, int] | None
+    years: tuple[int, int] | None
+    min_fish: int
+    key_width: float | None
+    mature_from: int | None
+    sex_codes: tuple[str, str] | None
+
+    def __post_init__(self) -> None:
+        if faults := [Fault(problem, remedy) for problem, remedy in self._breaches()]:
+            raise InputError(*faults)
+
+    def _breaches(self) -> Iterator[tuple[str, str]]:
+        ages, years, codes = self.ages, self.years, self.sex_codes
+        if self.temperature is not None and not 0 < self.temperature <= 35:
+            remedy = "Give the mean temperature of the stock's water in Celsius."
+            problem = "--temperature must be above 0 and at most 35."
+            yield problem, f"{remedy} Pauly's M takes its log."
+        if ages is not None and not 0 <= ages[0] < ages[1] <= OLDEST_AGE:
+            remedy = "Give the youngest age and then the plus group, as in the stock file."
+            yield "--ages is not a range of ages.", remedy
+        if years is not None and not 0 <= years[0] <= years[1] <= years[0] + 1000:
+            remedy = "Give the first year and then the last, as in the stock file."
+            yield "--years is not a range of years.", remedy
+        if not self.min_fish >= 1:
+            yield "--min-fish must be at least 1.", "Give 1 to keep every year."
+        if self.key_width is not None and not 0 < self.key_width < math.inf:
+            yield "--key-width must be positive.", "Give the width of a length class in cm."
+        if self.mature_from is not None and not self.mature_from >= 2:
+            remedy = "Leave it out if maturity is written as 0 and 1."
+            yield "--mature-from must be at least 2, or every fish would be mature.", remedy
+        if codes is not None and len({str(code).casefold() for code in codes}) != 2:
+            remedy = "Give the female's and then the male's."
+            yield "--sex-codes must be two different codes.", remedy
+
+
+def life_history_of(
+    fish: Source, options: Options
+) -> tuple[LifeHistory, dict[str, pd.DataFrame], dict[str, dict[str, Curve]]]:
+    """The result, and by sex the fish and the curves behind it."""
     remarks = Remarks()
-    sample, simulated = read_fish(fish, sex_codes, mature_from, remarks)
-    _refuse_idle_options(sample, temperature, ages, years, min_fish, key_width)
-    sample["raised"] = raised_to_unsexed(sample, key_width, remarks)
+    sample, simulated = read_fish(fish, options.sex_codes, options.mature_from, remarks)
+    _refuse_idle_options(sample, options)
+    sample["raised"] = raised_to_unsexed(sample, options.key_width, remarks)
     groups = _groups(sample, remarks)
     curves = {sex: _fit_curves(members, sex, remarks) for sex, members in groups.items()}
-    parameters = _parameters(curves, temperature, remarks)
-    design = Design(_years(sample, years), _ages(sample, ages, remarks), min_fish, key_width)
+    parameters = _parameters(curves, options.temperature, remarks)
+    years, ages = _years(sample, options.years), _ages(sample, options.ages, remarks)
+    design = Design(years, ages, options.min_fish, options.key_width)
     tables = _tables(sample, groups, curves, design, remarks)
     if parameters.empty and not tables:
         remedy = "\n".join([*remarks.warnings, "Give fish with a weight, an age or a maturity."])
         raise InputError(Fault("Nothing can be fitted or tabulated from these fish.", remedy))
     tables["samples"] = _samples(sample)
     result = LifeHistory(parameters, tables, remarks.warnings, remarks.notes, simulated)
-    if out is not None:
-        from assess.preparation.output import write_folder
-        from assess.report.preparation.life_history import sections
-
-        summary = {"simulated": simulated, "temperature": temperature, "ages": ages, "years": years}
-        summary |= {"min_fish": min_fish, "key_width": key_width, "mature_from": mature_from}
-        files, page = {"parameters": parameters} | tables, sections(result, groups, curves)
-        settings = summary | {"sex_codes": sex_codes}
-        write_folder(out, FOLDER_KIND, "Life history", files, page, remarks, settings)
-    return result
+    return result, groups, curves
 
 
-def _check_options(
-    temperature: float | None,
-    ages: tuple[int, int] | None,
-    years: tuple[int, int] | None,
-    min_fish: int,
-    key_width: float | None,
-    mature_from: int | None,
-    sex_codes: tuple[str, str] | None,
-) -> None:
-    rules = [
-        (
-            temperature is None or 0 < temperature <= 35,
-            "--temperature must be above 0 and at most 35.",
-            "Give the mean temperature of the stock's water in Celsius. Pauly's M takes its log.",
-        ),
-        (
-            ages is None or 0 <= ages[0] < ages[1] <= OLDEST_AGE,
-            "--ages is not a range of ages.",
-            "Give the youngest age and then the plus group, as in the stock file.",
-        ),
-        (
-            years is None or 0 <= years[0] <= years[1] <= years[0] + 1000,
-            "--years is not a range of years.",
-            "Give the first year and then the last, as in the stock file.",
-        ),
-        (min_fish >= 1, "--min-fish must be at least 1.", "Give 1 to keep every year."),
-        (
-            key_width is None or 0 < key_width < math.inf,
-            "--key-width must be positive.",
-            "Give the width of a length class in cm.",
-        ),
-        (
-            mature_from is None or mature_from >= 2,
-            "--mature-from must be at least 2, or every fish would be mature.",
-            "Leave it out if maturity is written as 0 and 1.",
-        ),
-        (
-            sex_codes is None or len({str(code).casefold() for code in sex_codes}) == 2,
-            "--sex-codes must be two different codes.",
-            "Give the female's and then the male's.",
-        ),
-    ]
-    if faults := [Fault(problem, remedy) for holds, problem, remedy in rules if not holds]:
-        raise InputError(*faults)
-
-
-def _refuse_idle_options(
-    fish: pd.DataFrame,
-    temperature: float | None,
-    ages: tuple[int, int] | None,
-    years: tuple[int, int] | None,
-    min_fish: int,
-    key_width: float | None,
-) -> None:
+def _refuse_idle_options(fish: pd.DataFrame, options: Options) -> None:
     """Refuse an option on which these fish give nothing to act."""
     aged, measured = fish["age"].notna(), fish["length"].notna()
     no_years = "no fish has a year" * bool(fish["year"].isna().all())
@@ -163,11 +120,11 @@ def _refuse_idle_options(
     uncounted = not aged.any() and not {"female", "male"} <= set(fish["sex"])
     no_tables = "there are neither ages nor both sexes to tabulate by year" * uncounted
     reasons = {
-        "--temperature": temperature is not None and no_growth,
-        "--ages": ages is not None and "no fish has an age" * (not aged.any()),
-        "--years": years is not None and (no_years or no_tables),
-        "--min-fish": min_fish != USUAL_MIN_FISH and (no_years or no_tables),
-        "--key-width": key_width is not None and (no_growth or all_aged),
+        "--temperature": options.temperature is not None and no_growth,
+        "--ages": options.ages is not None and "no fish has an age" * (not aged.any()),
+        "--years": options.years is not None and (no_years or no_tables),
+        "--min-fish": options.min_fish != USUAL_MIN_FISH and (no_years or no_tables),
+        "--key-width": options.key_width is not None and (no_growth or all_aged),
     }
     if faults := [
         Fault(f"{option} would have no effect, as {reason}.", f"Leave out {option}.")

@@ -1,15 +1,13 @@
-"""`survey_biomass`: an index of biomass from a stratified trawl survey."""
+"""An index of biomass from a stratified trawl survey."""
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from assess.arrays import Floats
-from assess.errors import Fault, InputError
-from assess.files.folders import check_replaceable
+from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list, format_ranges
 from assess.preparation.sheet import Remarks, Source
 from assess.preparation.swept_area import (
@@ -21,7 +19,6 @@ from assess.preparation.swept_area import (
 )
 from assess.preparation.tows import read_survey
 
-FOLDER_KIND = "survey"
 USUAL_TRIM = 0.1
 MOST_REPLICATES = 100_000
 # A year is kept in the index only if strata without tows usually hold no more of the biomass.
@@ -40,24 +37,10 @@ class SurveyBiomass:
     simulated: bool
 
 
-def survey_biomass(
-    tows: Source,
-    strata: Source,
-    out: str | Path | None = None,
-    *,
-    trim: float = USUAL_TRIM,
-    replicates: int = 1000,
-    seed: int = 1,
-) -> SurveyBiomass:
-    """Sum each stratum's area times its trimmed mean density, and bootstrap the tows within strata.
-
-    `tows` has `year`, `catch` (kg), `stratum` or `depth` (m), and `swept_area` (km2) or `distance`
-    (km) and `width` (m). `strata` has `area` (km2), with `stratum` or `min_depth` and `max_depth`.
-    Each is a file or a DataFrame. `trim` is the share of tows dropped from each end.
-    """
-    _check_options(trim, replicates, seed)
-    if out is not None:
-        check_replaceable(Path(out), FOLDER_KIND)
+def estimate_biomass(
+    tows: Source, strata: Source, trim: float, replicates: int, seed: int
+) -> tuple[SurveyBiomass, dict[int, Floats]]:
+    """The result, and each year's bootstrap values."""
     remarks = Remarks()
     hauls, areas, simulated = read_survey(tows, strata, remarks)
     cells = by_stratum(hauls, areas, trim)
@@ -65,34 +48,20 @@ def survey_biomass(
     biomass, draws = _by_year(hauls, cells, trim, replicates, seed)
     _check_strata(cells, areas, biomass, remarks)
     index = _index(biomass, remarks)
-    result = SurveyBiomass(index, biomass, cells, remarks.warnings, remarks.notes, simulated)
-    if out is not None:
-        from assess.preparation.output import write_folder
-        from assess.report.preparation.survey import sections
-
-        tables = {"index": index, "biomass": biomass, "by_stratum": cells}
-        summary = {"simulated": simulated, "trim": trim, "replicates": replicates, "seed": seed}
-        page = sections(result, draws, trim)
-        write_folder(out, FOLDER_KIND, "Swept-area biomass", tables, page, remarks, summary)
-    return result
+    return SurveyBiomass(index, biomass, cells, remarks.warnings, remarks.notes, simulated), draws
 
 
-def _check_options(trim: float, replicates: int, seed: int) -> None:
-    rules = [
-        (
-            0 <= trim < 0.5,
-            "--trim must be from 0 to under 0.5.",
-            "Give 0.1 to trim 10% at each end.",
-        ),
-        (
-            100 <= replicates <= MOST_REPLICATES,
-            f"--replicates must be from 100 to {MOST_REPLICATES:,}.",
-            "1,000 is enough for most uses.",
-        ),
-        (seed >= 0, "--seed must not be negative.", "Give a whole number from 0 up."),
-    ]
-    if faults := [Fault(problem, remedy) for holds, problem, remedy in rules if not holds]:
-        raise InputError(*faults)
+def check_options(trim: float, replicates: int, seed: int) -> None:
+    faults = Faults()
+    if not 0 <= trim < 0.5:
+        problem = "--trim must be from 0 to under 0.5."
+        faults.add(Fault(problem, "Give 0.1 to trim 10% at each end."))
+    if not 100 <= replicates <= MOST_REPLICATES:
+        problem = f"--replicates must be from 100 to {MOST_REPLICATES:,}."
+        faults.add(Fault(problem, "1,000 is enough for most uses."))
+    if not seed >= 0:
+        faults.add(Fault("--seed must not be negative.", "Give a whole number from 0 up."))
+    faults.raise_any()
 
 
 def _check_trim(trim: float, most_tows: int, remarks: Remarks) -> None:

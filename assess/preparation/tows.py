@@ -154,11 +154,8 @@ def _by_depth(tows: Sheet, strata: Sheet) -> pd.Series:
         raise strata.refusal("the tows have depths, and the strata have none.", remedy)
     ranges = strata.rows.sort_values("min_depth")
     shallow, deep = ranges["min_depth"], ranges["max_depth"]
-    problem, remedy = (
-        "this is not a range of depths.",
-        "Give the least and the greatest, from 0 up.",
-    )
-    strata.refuse(~((shallow >= 0) & (shallow < deep)), problem, remedy)
+    remedy = "Give the least and the greatest, from 0 up."
+    strata.refuse(~((shallow >= 0) & (shallow < deep)), "this is not a range of depths.", remedy)
     remedy = "Correct the depths, or give each tow's 'stratum'."
     strata.refuse(shallow < deep.shift(), "the depths overlap another stratum's.", remedy)
     strata.faults.raise_any()

@@ -1,6 +1,5 @@
 """A fit's results, and the run folder that keeps them."""
 
-import json
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -23,7 +22,7 @@ from assess.files.folders import (
     replacing,
     updating,
 )
-from assess.files.results import read_csv, write_csv, write_json
+from assess.files.results import FORMAT_VERSION, load_summary, load_table, save_result
 from assess.files.transaction import locked, scratch_in
 from assess.run.caveats import MISREAD, caveats_of
 from assess.run.earlier import SAMPLES, SavedFit, make_way_for_fit, make_way_for_samples, next_place
@@ -34,7 +33,6 @@ from assess.stock.write import write_stock
 if TYPE_CHECKING:
     from assess.inference.solution import Solution
 
-FORMAT_VERSION = 2
 FOLDER_KIND = "run"
 TABLES = (
     "timeseries",
@@ -113,9 +111,8 @@ class Run:
             stack.enter_context(reading(folder))
             _write_fit(self, update.draft)
             saved = SavedFit.read(update.draft, as_listed=False)
-            said = make_way_for_fit(
-                folder, update, _FIT_FILES, discard_earlier, _was_misread(folder)
-            )
+            misread = _holds_misread_fit(folder)
+            said = make_way_for_fit(folder, update, _FIT_FILES, discard_earlier, misread)
         self.folder, self._saved = folder, saved
         for text in said:
             OUTCOME_LOG.warning(text)
@@ -131,24 +128,15 @@ def load_run(folder: str | Path) -> Run:
 
 
 def _read(folder: Path) -> Run:
-    path = folder / "summary.json"
-    if not path.is_file():
+    problem = "this part of a run is missing or damaged."
+    summary = load_summary(folder, "summary.json", "fit", problem=problem)
+    if summary is None:
         remedy = "Name a folder that `assess fit STOCK --out FOLDER` wrote."
         raise InputError(Fault("this is not a run folder.", remedy, str(folder)))
-    try:
-        summary = json.loads(path.read_text(encoding="utf-8"))
-        if summary["format_version"] > FORMAT_VERSION:
-            problem = f"this run was written by a later assess ({summary['version']})."
-            raise InputError(Fault(problem, "Upgrade assess to open it.", str(path)))
-        tables: dict[str, Any] = {}
-        for name in TABLES:
-            path = folder / f"{name}.csv"
-            tables[name] = read_csv(path, text=("name",))
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError):
-        problem = "this part of a run is missing or damaged."
-        raise InputError(Fault(problem, "Run `assess fit` again.", str(path))) from None
+    tables: dict[str, Any] = {
+        name: load_table(folder, f"{name}.csv", "fit", ("name",), problem=problem)
+        for name in TABLES
+    }
     stock = read_saved(folder / "inputs" / "stock.toml", summary["format_version"])
     return Run(stock, summary, **tables, folder=folder, _saved=SavedFit.read(folder))
 
@@ -207,12 +195,11 @@ def adding_to(
 
 def _write_fit(run: Run, folder: Path) -> None:
     write_stock(run.stock, folder / "inputs")
-    write_json(run.summary, folder / "summary.json")
-    for name in TABLES:
-        write_csv(getattr(run, name), folder / f"{name}.csv")
+    tables = {f"{name}.csv": getattr(run, name) for name in TABLES}
+    save_result(folder, "summary.json", run.summary, tables)
 
 
-def _was_misread(folder: Path) -> bool:
+def _holds_misread_fit(folder: Path) -> bool:
     with suppress(InputError, OSError, ValueError, KeyError, TypeError):
         if SavedFit.read(folder).summary["format_version"] < FORMAT_VERSION:
             return MISREAD in caveats_of(_read(folder))

@@ -87,7 +87,7 @@ def make_way_for_fit(
     If the folder's inputs were `misread` when it was fitted, the same files give another fit.
     """
     fit, written = matching(folder, fit_files), read_manifest(folder).files
-    present, inner = set(files_in(folder)), derived_folders(folder)
+    present, inner = set(files_in(folder)), _derived_folders(folder)
     # Samples that were copied in by hand would also be read as the new fit's.
     samples = present.intersection(chain(*SAMPLES))
     analyses = (present.intersection(written) - fit) | samples
@@ -98,9 +98,9 @@ def make_way_for_fit(
     if not misread and _is_same_fit(folder, update.draft):
         return [f"The fit is unchanged, so its analyses are kept ({names})."]
     update.superseded |= analyses
-    place = None if discard else set_aside(folder, update, fit, analyses)
+    place = None if discard else _set_aside(folder, update, fit, analyses)
     for name in inner:
-        take_out(folder, update, name, place)
+        _take_out(folder, update, name, place)
     if place is None:
         return [f"The earlier fit's analyses were deleted ({names})."]
     update.moved |= samples
@@ -108,7 +108,7 @@ def make_way_for_fit(
     return said + [
         f"{folder / dropped} was deleted: of the fits with only quick analyses, "
         f"the last {MOST_QUICK_KEPT} are kept."
-        for dropped in drop_oldest_quick(folder, update)
+        for dropped in _drop_oldest_quick(folder, update)
     ]
 
 
@@ -122,7 +122,7 @@ def make_way_for_samples(
             continue
         # The same settings and seed give the same draws, and so the same summaries.
         if any(digest_of(folder / name) != digest_of(update.draft / name) for name in summaries):
-            place = set_aside(folder, update, matching(folder, fit_files), names)
+            place = _set_aside(folder, update, matching(folder, fit_files), names)
             update.moved.update(names)
             return [f"The earlier {draws} was moved, with its fit, to {folder / place}. {_FLAG}"]
     return []
@@ -166,13 +166,13 @@ def next_place(folder: Path) -> str:
     return f"{EARLIER}/{max(_numbers(folder), default=0) + 1}"
 
 
-def derived_folders(folder: Path) -> list[str]:
+def _derived_folders(folder: Path) -> list[str]:
     inner = (path for path in sorted(folder.glob("*/")) if not path.is_symlink())
     manifests = {path.name: read_manifest(path) for path in inner if not path.name.startswith(".")}
     return [name for name, (kind, files) in manifests.items() if kind in _DERIVED_KINDS and files]
 
 
-def set_aside(folder: Path, update: Update, fit: Collection[str], analyses: Iterable[str]) -> str:
+def _set_aside(folder: Path, update: Update, fit: Collection[str], analyses: Iterable[str]) -> str:
     """Copy a fit and some of its analyses into the draft as a run folder, and return its place."""
     place, (kind, written) = next_place(folder), read_manifest(folder)
     names = sorted({*fit, *analyses}.intersection(files_in(folder)))
@@ -185,7 +185,7 @@ def set_aside(folder: Path, update: Update, fit: Collection[str], analyses: Iter
     return place
 
 
-def take_out(folder: Path, update: Update, inner: str, place: str | None) -> None:
+def _take_out(folder: Path, update: Update, inner: str, place: str | None) -> None:
     """Move the output in a folder inside the run to `place`, or delete it. Users' files stay."""
     (kind, written), present = read_manifest(folder / inner), set(files_in(folder / inner))
     untouched = {n for n in present & written.keys() if digest_of(folder / inner / n) == written[n]}
@@ -201,7 +201,7 @@ def take_out(folder: Path, update: Update, inner: str, place: str | None) -> Non
         update.unlisted.add(f"{inner}/{MANIFEST}")
 
 
-def drop_oldest_quick(folder: Path, update: Update) -> list[str]:
+def _drop_oldest_quick(folder: Path, update: Update) -> list[str]:
     """Keep the latest few runs that hold only quick analyses. Return the places of the others."""
     quick = [
         (home, place)

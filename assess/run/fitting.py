@@ -1,15 +1,13 @@
-"""`fit`: from a stock to a run, and from a saved run back to its solution."""
+"""From a stock to a run, and from a saved run back to its solution."""
 
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from assess import __version__
 from assess.core.precision import double_precision
-from assess.errors import Fault, InputError, suggest
-from assess.files.folders import check_replaceable
+from assess.errors import Fault, InputError
+from assess.files.results import FORMAT_VERSION
 from assess.inference.failures import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
@@ -17,10 +15,10 @@ from assess.intervals import Z_95
 from assess.model.parameters import prior_conflicts
 from assess.model.problem import build_problem
 from assess.model.transforms import unconstrain
-from assess.run import FOLDER_KIND, FORMAT_VERSION, Run
+from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.tables import parameter_summary, tables_of
-from assess.stock.read import read_afresh, read_stock, revise
+from assess.stock.read import revise
 from assess.stock.stock import Stock
 
 OPTIMIZERS = ("newton", "lbfgs")
@@ -29,31 +27,8 @@ _VAGUE_LOG_SE = np.log(10) / (2 * Z_95)
 
 
 @double_precision()
-def fit(
-    stock: Stock | str | Path | Mapping[str, Any],
-    out: str | Path | None = None,
-    *,
-    method: Literal["joint", "laplace"] | None = None,
-    optimizer: Literal["newton", "lbfgs"] = "newton",
-    settings: Mapping[str, Any] | None = None,
-    discard_earlier: bool = False,
-) -> Run:
-    """Fit a stock, or anything that `read_stock` takes. With `out`, write the run folder there.
-
-    `settings` change keys of the stock file, as `--set` does. Check `converged` on the result.
-    The analyses of another fit in `out` are set aside, or with `discard_earlier` deleted.
-    """
-    if optimizer not in OPTIMIZERS:
-        raise InputError(
-            Fault(f"'{optimizer}' is not an optimizer.", suggest(optimizer, OPTIMIZERS))
-        )
-    if out is not None:
-        check_replaceable(Path(out), FOLDER_KIND)
-    changes = {**(settings or {}), **({"model.method": method} if method else {})}
-    if not isinstance(stock, Stock):
-        stock = read_stock(stock, changes)
-    else:
-        stock = revise(read_afresh(stock), changes) if changes else read_afresh(stock)
+def fit_stock(stock: Stock, optimizer: Literal["newton", "lbfgs"]) -> Run:
+    """Fit it, and again with indices scaled by the mean if the default scale stops the fit."""
     solution = solve(build_problem(stock), optimizer=optimizer)
     run = run_of(solution)
     chosen = "index_scale" in stock.settings.model.model_fields_set
@@ -61,8 +36,6 @@ def fit(
         rescaled = revise(stock, {"model.index_scale": "mean"})
         run = run_of(solve(build_problem(rescaled), optimizer=optimizer))
         run.summary["warnings"].append(SCALED_BY_MEAN)
-    if out is not None:
-        run.save(out, discard_earlier=discard_earlier)
     return run
 
 

@@ -31,8 +31,7 @@ from assess.scenarios.settings import (
     with_tables,
 )
 from assess.scenarios.variants import Variants
-from assess.stock.file_changes import changed_by_file
-from assess.stock.read import STOCK_FILE, read_stock, revise
+from assess.stock.read import STOCK_FILE, changed_by_file, read_stock, revise
 from assess.stock.settings import plain
 from assess.stock.stock import Caveat, Stock
 

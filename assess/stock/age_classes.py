@@ -7,7 +7,7 @@ import numpy as np
 from assess.arrays import Floats, Integers, Mask
 from assess.files.config import Key
 from assess.formatting import format_ranges
-from assess.stock.reader import AlignedTable, Reader, usable
+from assess.stock.reader import AlignedTable, Reader, by_year, usable
 from assess.stock.schema import GearSettings, IndexSettings
 from assess.stock.stock import NOT_SAMPLED, AtAge, Composition
 
@@ -34,10 +34,8 @@ def read_composition(
         remedy = "Give one for every year with ages, or 0 to leave that year's ages out."
         sample_size = reader.series(sizes, sampled, remedy)
     if (unused := ~sampled & (np.nansum(usable(table.values), axis=1) > 0)).any():
-        reader.notes.append(
-            f"{table.name}: left out {format_ranges(reader.years[unused].tolist())}, "
-            "with a sample size of 0 or no fish of the ages used."
-        )
+        reason = "with a sample size of 0 or no fish of the ages used"
+        reader.notes.append(f"{table.name}: left out {reader.listed(unused)}, {reason}.")
     if (sampled & (heads.sum(axis=1) < 2)).any():
         problem = "the ages fall in a single class, which says nothing of the stock."
         remedy = "Give at least two ages within 'ages', 'age_range' and 'pooled'."
@@ -56,24 +54,18 @@ def read_at_age(reader: Reader, table: AlignedTable, gear: GearSettings) -> AtAg
     incomplete = np.zeros_like(heads)
     rows, columns = np.nonzero(blank)
     incomplete[rows, _targets(reader, table, classes)[rows, columns]] = True
-    if (partial := (incomplete & (sums > 0)).any(axis=1)).any():
+    if (partial := by_year(incomplete & (sums > 0))).any():
         reader.warnings.append(
             f"{table.name}: the plus group is treated as missing in "
-            f"{format_ranges(reader.years[partial].tolist())}, where some of its ages are. "
+            f"{reader.listed(partial)}, where some of its ages are. "
             "Write 0 for an age at which no fish were caught."
         )
     if (zero := heads & ~incomplete & (sums == 0)).any():
         reader.warnings.append(
             f"{table.name}: zeros are treated as missing, as lognormal errors need positive "
-            f"values ({zero.sum()} in {format_ranges(reader.years[zero.any(axis=1)].tolist())})."
+            f"values ({zero.sum()} in {reader.listed(by_year(zero))})."
         )
     return AtAge(np.where(heads & ~incomplete & (sums > 0), sums, np.nan), classes)
-
-
-def _age_range(reader: Reader, gear: GearSettings) -> tuple[int, int] | None:
-    if gear.age_range is None:
-        return None
-    return max(gear.age_range[0], reader.ages[0]), min(gear.age_range[1], reader.ages[-1])
 
 
 def _classes(
@@ -82,8 +74,8 @@ def _classes(
     """The class of each model age in each year, or None if the table's ages cannot be used."""
     grid, ages = table.grid, reader.ages
     assert grid.ages is not None
-    age_range = _age_range(reader, gear)
-    youngest, oldest = age_range or reader.settings.ages
+    youngest, oldest = gear.age_range or reader.settings.ages
+    youngest, oldest = max(youngest, ages[0]), min(oldest, ages[-1])
     first, last = max(youngest, grid.ages[0]), grid.ages[-1]
     top = oldest if grid.plus else min(oldest, last)
     problem = None
@@ -93,7 +85,7 @@ def _classes(
     elif absent := set(range(first, min(top, last) + 1)) - set(grid.ages.tolist()):
         problem = f"age {format_ranges(absent)} is absent from the table."
         remedy = "Add it, with zeros if no fish were of that age."
-    elif composition and top < ages[-1] and not grid.plus and age_range is None:
+    elif composition and top < ages[-1] and not grid.plus and gear.age_range is None:
         problem = (
             f"the last age is {last}, below the plus group of {ages[-1]}, "
             "so it is not clear whether it includes older fish."
@@ -107,7 +99,7 @@ def _classes(
     _report_folding(reader, table, first, top)
     heads = np.tile(ages.clip(max=last), (reader.years.size, 1))
     for pooled in gear.pooled:
-        years = (reader.years >= pooled.years[0]) & (reader.years <= pooled.years[1])
+        years = reader.years_in(pooled.years)
         heads[years] = heads[years].clip(max=max(pooled.from_age, first))
     return np.where((ages >= first) & (ages <= top), heads - ages[0], NOT_SAMPLED)
 
@@ -119,9 +111,9 @@ def _report_folding(reader: Reader, table: AlignedTable, first: int, top: int) -
     outside = (grid.ages < first) | ((grid.ages > top) & (top < plus_age))
     said = []
     if outside.any():
-        said.append(f"left out age {format_ranges(grid.ages[outside].tolist())}")
+        said.append(f"left out age {format_ranges(grid.ages[outside])}")
     if top == plus_age < last:
-        folded = format_ranges(grid.ages[grid.ages >= plus_age].tolist())
+        folded = format_ranges(grid.ages[grid.ages >= plus_age])
         said.append(f"folded ages {folded} into the plus group")
     if last < top:
         said.append(f"{last}+ is one class of ages {last}-{top}")
@@ -157,17 +149,17 @@ def _check_blanks(reader: Reader, table: AlignedTable, gear: GearSettings, blank
     ages = table.grid.ages
     assert ages is not None
     for pooled in gear.pooled:  # a pooled class may be written under its first age alone
-        years = (reader.years >= pooled.years[0]) & (reader.years <= pooled.years[1])
+        years = reader.years_in(pooled.years)
         blank = blank & ~(years[:, None] & (ages > pooled.from_age))
-    if (unlisted := (blank & (table.lines == 0)).any(axis=1)).any():
-        when = format_ranges(reader.years[unlisted].tolist())
+    if (unlisted := by_year(blank & (table.lines == 0))).any():
+        when = reader.listed(unlisted)
         reader.warnings.append(f"{table.name}: ages with no row in {when} are counted as 0.")
     blank = blank & (table.lines > 0)
     for row in np.flatnonzero(blank.any(axis=1)):
         reader.fault(
             table,
             int(table.lines[row, blank[row].argmax()]),
-            f"{reader.years[row]} has no value for age {format_ranges(ages[blank[row]].tolist())}.",
+            f"{reader.years[row]} has no value for age {format_ranges(ages[blank[row]])}.",
             "Write 0 if no fish were of that age; use 'pooled' if older ages were not told "
             "apart; or empty the whole row if the year was not sampled.",
         )

@@ -23,7 +23,7 @@ def read_biology(reader: Reader, name: str, default: float = 1.0) -> Floats:
         return np.full(shape, default)
     values = _by_year_and_age(reader, table, np.ones(shape, dtype=bool))
     if name == "maturity" and not values.any(axis=1).all() and not np.isnan(values).any():
-        years = format_ranges(reader.years[~values.any(axis=1)].tolist())
+        years = reader.listed(~by_year(values))
         line = int(table.lines[values.any(axis=1).argmin()].max())
         problem = f"no fish of any age is mature in {years}, so there is no spawning stock."
         reader.fault(table, line, problem, "Give the proportion mature at each age.")
@@ -45,7 +45,7 @@ def read_gear_weight(
     given, values = ~np.isnan(values), carried_on(values)
     lacking = ~given.any(axis=1) & reader.years_of(gear)
     if lacking.any() and given.any():
-        years = format_ranges(reader.years[lacking].tolist())
+        years = reader.listed(lacking)
         reader.notes.append(f"{table.name}: the last weights given are carried on to {years}.")
     return np.where(np.isnan(values), stock_weight, values)
 
@@ -91,7 +91,7 @@ def _report_ages(reader: Reader, table: AlignedTable, absent: Mask) -> None:
     grid, label = table.grid, table.quantity.label
     assert grid.ages is not None
     if absent.any():
-        problem = f"there is no {label} for age {format_ranges(reader.ages[absent].tolist())}."
+        problem = f"there is no {label} for age {format_ranges(reader.ages[absent])}."
         remedy = "Give it for every age in 'ages', or mark the last with + to cover older ages."
         reader.fault(table, grid.header_line, problem, remedy)
     if outside := set(grid.ages.tolist()) - set(reader.ages.tolist()):
@@ -113,8 +113,8 @@ def _check_weights(
     if (older := (weights == 0) & needed & (reader.ages > reader.ages[0])).any():
         reader.warnings.append(
             f"{table.name}: the weight is 0 at age "
-            f"{format_ranges(reader.ages[older.any(axis=0)].tolist())} in "
-            f"{format_ranges(reader.years[by_year(older)].tolist())}, so those fish add no "
+            f"{format_ranges(reader.ages[older.any(axis=0)])} in "
+            f"{reader.listed(by_year(older))}, so those fish add no "
             "biomass. If they were not weighed, give the weights of a nearby year."
         )
     elif (zero & tolerated).any():

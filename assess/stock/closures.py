@@ -3,9 +3,9 @@
 import numpy as np
 
 from assess.arrays import Floats, Mask
-from assess.formatting import format_number, format_ranges
+from assess.formatting import format_number
 from assess.stock.reader import AlignedTable, Reader, by_year
-from assess.stock.schema import FleetSettings, Range
+from assess.stock.schema import FleetSettings
 from assess.stock.stock import AtAge, Caveat, Fleet
 
 # The status quo and the selectivity of a forecast come from these last years.
@@ -13,30 +13,25 @@ _RECENT_YEARS = 6
 _NO_AGES = "It has no ages, so remove 'years'."
 
 
-def years_in(reader: Reader, ranges: tuple[Range, ...]) -> Mask:
-    within = [(reader.years >= first) & (reader.years <= last) for first, last in ranges]
-    return np.any([np.zeros(reader.years.size, dtype=bool), *within], axis=0)
-
-
 def refuse_catch_when_closed(reader: Reader, table: AlignedTable, fleet: FleetSettings) -> None:
-    caught = years_in(reader, fleet.not_fished)[:, None] & (table.values > 0)
+    caught = reader.years_in(*fleet.not_fished)[:, None] & (table.values > 0)
     remedy = "Take the year out of 'not_fished', or write 0 for its catch."
     reader.refuse(table, caught, "'not_fished' says that there was none", remedy)
 
 
 def report_catch_outside_years(reader: Reader, fleet: FleetSettings, catch: Floats) -> None:
     """A known catch was taken whether or not the year's observations are used."""
-    outside = ~reader.years_of(fleet) & ~years_in(reader, fleet.not_fished)
+    outside = ~reader.years_of(fleet) & ~reader.years_in(*fleet.not_fished)
     if (kept := outside & (catch > 0)).any():
         remedy = f"To say so, replace 'years' with {_stated(reader, 'not_sampled', outside)}."
         reader.warnings.append(
             f"Fleet {fleet.name}: 'years' leaves out its ages, but the "
-            f"{format_number(catch[kept].sum())} t that it caught in {_listed(reader, kept)} are "
+            f"{format_number(catch[kept].sum())} t that it caught in {reader.listed(kept)} are "
             f"kept. {remedy if fleet.ages else _NO_AGES}"
         )
     if (absent := outside & np.isnan(catch)).any():
         warning = (
-            f"Fleet {fleet.name} has no catch for {_listed(reader, absent)}, outside its 'years', "
+            f"Fleet {fleet.name} has no catch for {reader.listed(absent)}, outside its 'years', "
             "and is taken not to have fished. If it did, give its catch; if not, add "
             f"{_stated(reader, 'not_fished', absent, fleet)}."
         )
@@ -47,7 +42,7 @@ def report_unexplained_years(
     reader: Reader, table: AlignedTable, at_age: AtAge, fleet: FleetSettings
 ) -> None:
     """A year without catch at age may have been closed or unsampled, and F differs greatly."""
-    stated = years_in(reader, (*fleet.not_fished, *fleet.not_sampled))
+    stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled)
     lacking = ~by_year(np.isfinite(at_age.values)) & ~stated
     zero = lacking & by_year(table.values == 0) & ~by_year(table.values > 0)
     # The last year often has a survey and no catch yet.
@@ -63,7 +58,7 @@ def report_unexplained_last_year(reader: Reader, fleets: tuple[Fleet, ...]) -> N
     caught = [by_year(np.isfinite(table.values)) for _, table in tables]
     last = reader.years == reader.years[-1]
     for (fleet, _), own in zip(tables, caught, strict=True):
-        stated = years_in(reader, (*fleet.not_fished, *fleet.not_sampled))[-1]
+        stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled)[-1]
         if own[-2] and not own[-1] and not stated and any(other[-1] for other in caught):
             reader.warnings.append(_unexplained(reader, fleet, last, "has no catch"))
 
@@ -71,7 +66,7 @@ def report_unexplained_last_year(reader: Reader, fleets: tuple[Fleet, ...]) -> N
 def _unexplained(reader: Reader, fleet: FleetSettings, years: Mask, found: str) -> str:
     return _caveat_if_recent(
         years,
-        f"Fleet {fleet.name} {found} in {_listed(reader, years)}. That is taken as fished but not "
+        f"Fleet {fleet.name} {found} in {reader.listed(years)}. That is taken as fished but not "
         f"sampled, so F is estimated there. If it did not fish, add "
         f"{_stated(reader, 'not_fished', years, fleet)} to it; if it did, add "
         f"{_stated(reader, 'not_sampled', years, fleet)}.",
@@ -82,13 +77,9 @@ def _caveat_if_recent(years: Mask, warning: str) -> str:
     return Caveat(warning) if years[-_RECENT_YEARS:].any() else warning
 
 
-def _listed(reader: Reader, years: Mask) -> str:
-    return format_ranges(reader.years[years].tolist())
-
-
 def _stated(reader: Reader, name: str, years: Mask, fleet: FleetSettings | None = None) -> str:
     """The key as it must be typed, with any years that the fleet lists there already."""
-    years = years | years_in(reader, getattr(fleet, name, ()))
-    runs = (run.split("-") for run in _listed(reader, years).split(", "))
+    years = years | reader.years_in(*getattr(fleet, name, ()))
+    runs = (run.split("-") for run in reader.listed(years).split(", "))
     ranges = ", ".join(f"[{run[0]}, {run[-1]}]" for run in runs)
     return f"{name} = [{ranges}]"

@@ -8,7 +8,7 @@ import numpy as np
 from assess.arrays import Floats, Mask
 from assess.files.cells import plain_name
 from assess.files.config import Key
-from assess.formatting import format_number, format_ranges
+from assess.formatting import format_number
 from assess.stock import closures
 from assess.stock.age_classes import read_at_age, read_composition, without_years
 from assess.stock.biology import read_gear_weight
@@ -26,8 +26,8 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
     key, settings = ("fleet", position), reader.settings.fleet[position]
     catch = at_age = None
     needed = np.zeros(stock_weight.shape, dtype=bool)
-    fished = ~closures.years_in(reader, settings.not_fished)
-    unsampled = closures.years_in(reader, settings.not_sampled)
+    fished = ~reader.years_in(*settings.not_fished)
+    unsampled = reader.years_in(*settings.not_sampled)
     table = reader.table((*key, "catch_at_age"), settings.catch_at_age, settings)
     if not reader.random_walk:
         catch = _read_catch(reader, key, settings)
@@ -64,7 +64,7 @@ def _in_every_year(reader: Reader, settings: FleetSettings) -> FleetSettings:
 
 
 def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
-    closed = closures.years_in(reader, settings.not_fished)
+    closed = reader.years_in(*settings.not_fished)
     fishing, whole = reader.years_of(settings) & ~closed, _in_every_year(reader, settings)
     table = reader.table((*key, "catch"), settings.catch, whole)
     catch = np.ones(reader.years.size)
@@ -161,9 +161,8 @@ def _read_cv(
     if "cv" in table.extras:
         given = table.extras["cv"]
         remedy = "Give a coefficient of variation such as 0.2."
-        reader.refuse(
-            table, (observed & (given <= 0))[:, None], "it must be positive", remedy, "cv"
-        )
+        wrong = observed & (given <= 0)
+        reader.refuse(table, wrong[:, None], "it must be positive", remedy, "cv")
         if settings.cv is not None and observed.any() and not np.isnan(given[observed]).any():
             _superseded_by_column(reader, table, "cv")
         cv = np.where(np.isnan(given) | (~observed & (given <= 0)), cv, usable(given))
@@ -185,14 +184,14 @@ def _read_cv(
 
 def _superseded_by_column(reader: Reader, table: AlignedTable, name: str) -> None:
     reason = f"{table.name} gives a {name} for every value"
-    reader.warnings += reader.config.without_effect((*table.key[:-1], name), reason, reader.faults)
+    reader.without_effect((*table.key[:-1], name), reason)
 
 
 def _refuse_lacking(
     reader: Reader, table: AlignedTable, name: str, lacking: Mask, remedy: str
 ) -> None:
     if lacking.any():
-        problem = f"there is no {name} for {format_ranges(reader.years[lacking].tolist())}."
+        problem = f"there is no {name} for {reader.listed(lacking)}."
         reader.fault(table, int(table.lines[lacking.argmax()].max()) or None, problem, remedy)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from assess.arrays import Floats
 from assess.files.cells import plain_name, shown
 from assess.files.source import TableSource
-from assess.formatting import format_list, format_number, format_ranges
+from assess.formatting import format_list, format_number, format_ranges, format_span
 from assess.stock.quantities import Quantity
 from assess.stock.schema import GearSettings, IndexSettings, StockSettings
 from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock
@@ -56,7 +56,7 @@ def _index(stock: Stock, index: Index) -> list[str]:
         observed = ~np.isnan(index.values)
     for label, values in (("timing", index.timing[observed]), ("cv", index.cv[observed])):
         if not np.isnan(values).all():
-            lines.append(_line(label, _span(values)))
+            lines.append(_line(label, format_span(values)))
     return lines
 
 
@@ -68,7 +68,7 @@ def _gear(stock: Stock, gear: Fleet | Index) -> list[str]:
             first, last = pooled.years
             lines.append(_line("pooled", f"{pooled.from_age}+ in {first}-{last}"))
         if not np.isnan(gear.composition.sample_size).all():
-            lines.append(_line("sample size", _span(gear.composition.sample_size)))
+            lines.append(_line("sample size", format_span(gear.composition.sample_size)))
     return lines
 
 
@@ -76,15 +76,10 @@ def _line(label: str, text: str) -> str:
     return f"  {label:<14}{text}"
 
 
-def _span(values: Floats) -> str:
-    ends = (format_number(end) for end in (np.nanmin(values), np.nanmax(values)))
-    return " to ".join(dict.fromkeys(ends))
-
-
 def _biology(values: Floats, unit: str = "") -> str:
     varies = {"year": np.ptp(values, axis=0).any(), "age": np.ptp(values, axis=1).any()}
     by = " and ".join(name for name, does in varies.items() if does)
-    return f"{_span(values)}{unit}" + (f", by {by}" if by else "")
+    return f"{format_span(values)}{unit}" + (f", by {by}" if by else "")
 
 
 def _years(years: list[int]) -> str:
@@ -93,7 +88,7 @@ def _years(years: list[int]) -> str:
 
 def _series(stock: Stock, values: Floats, unit: str = "") -> str:
     years = stock.years[~np.isnan(values)].tolist()
-    return f"{_span(values)}{unit} in {_years(years)}" if years else "none"
+    return f"{format_span(values)}{unit} in {_years(years)}" if years else "none"
 
 
 def _at_age(stock: Stock, table: AtAge) -> str:
@@ -101,7 +96,7 @@ def _at_age(stock: Stock, table: AtAge) -> str:
     classes = table.classes.max(axis=0)
     heads = classes[classes != NOT_SAMPLED]
     plus = "+" if classes[-1] != NOT_SAMPLED or (heads == heads[-1]).sum() > 1 else ""
-    ages = format_ranges(stock.ages[heads].tolist())
+    ages = format_ranges(stock.ages[heads])
     return f"{ages}{plus} in {_years(years)}" if years else "none"
 
 

@@ -35,8 +35,7 @@ def with_plus_group(reader: Reader, stock: Stock) -> Stock:
     if all(np.allclose(own, mean, rtol=1e-12, atol=0) for own, mean in pairs):
         if setting is not None:
             reason = f"no ages of the catch above {plus} differ from it in weight, maturity or M"
-            key = ("biology", "plus_group")
-            reader.warnings += reader.config.without_effect(key, reason, reader.faults)
+            reader.without_effect(("biology", "plus_group"), reason)
         return stock
     if setting == "mean" or (setting is None and reader.random_walk and not reader.format_1):
         reader.notes = [note for note in reader.notes if not note.endswith(OUTSIDE_AGES)]

@@ -67,6 +67,14 @@ def revise(stock: Stock, settings: Mapping[str, Any]) -> Stock:
     return _build(stock.config, settings, {}, dict(stock.files), format_1=stock.format_1)
 
 
+def changed_by_file(stock: Stock) -> Stock:
+    """The stock, set to warn of a later change without effect, as of any key in a file.
+
+    A grid may cross a key with a setting that has no use for it, and each cell must be fitted.
+    """
+    return replace(stock, config=replace(stock.config, changed_by_file=True))
+
+
 def _open(source: str | Path | Mapping[str, Any]) -> ConfigFile:
     if isinstance(source, Mapping):
         return ConfigFile("the stock", Path.cwd(), source)
@@ -153,7 +161,7 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
     if sound and not reader.faults.found:
         stock = with_plus_group(reader, stock)
         for key, reason in keys_without_effect(stock):
-            reader.warnings += reader.config.without_effect(key, reason, reader.faults)
+            reader.without_effect(key, reason)
     warnings = [*reader.config.warnings, *rules.out_of_range(settings), *reader.warnings]
     notes = tuple(dict.fromkeys(reader.notes))
     return replace(stock, notes=notes, warnings=tuple(dict.fromkeys(warnings)))

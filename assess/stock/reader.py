@@ -6,14 +6,14 @@ import numpy as np
 
 from assess.arrays import Floats, Integers, Mask
 from assess.errors import Fault, Faults, InputError
-from assess.files.config import ConfigFile, Key
+from assess.files.config import ConfigFile, Key, dotted
 from assess.files.source import TableSource
 from assess.files.table import Place, TableFile
 from assess.files.workbooks import is_workbook
 from assess.formatting import format_ranges
 from assess.stock.messages import table_warnings
 from assess.stock.quantities import QUANTITIES, Quantity, UnitError, hinted_factor
-from assess.stock.schema import GearSettings, StockSettings
+from assess.stock.schema import GearSettings, Range, StockSettings
 from assess.stock.tables.grids import read_grid
 from assess.stock.tables.layouts import Grid
 
@@ -52,8 +52,14 @@ class Reader:
         self.random_walk = self.settings.model.fishing == "random-walk"
 
     def years_of(self, gear: GearSettings | None) -> Mask:
-        first, last = (gear and gear.years) or self.settings.years
-        return (self.years >= first) & (self.years <= last)
+        return self.years_in((gear and gear.years) or self.settings.years)
+
+    def years_in(self, *ranges: Range) -> Mask:
+        within = [(self.years >= first) & (self.years <= last) for first, last in ranges]
+        return np.any([np.zeros(self.years.size, dtype=bool), *within], axis=0)
+
+    def listed(self, years: Mask) -> str:
+        return format_ranges(self.years[years])
 
     def table(
         self, key: Key, source: TableSource | None, gear: GearSettings | None = None
@@ -89,29 +95,22 @@ class Reader:
                 problem = f"'{key[-1]}' is a number, but must be a table."
                 self.faults.add(self.config.fault(key, problem, "Give a file name in quotes."))
                 return None
-            self._report_idle(
-                key,
-                source,
-                ("sheet", "column", "encoding", "decimal", "where"),
-                "this is a number, not a file",
-            )
+            hints = ("sheet", "column", "encoding", "decimal", "where")
+            self._report_idle(key, source, hints, "this is a number, not a file")
             try:
                 factor = 1.0 if source.units is None else hinted_factor(source, quantity)
             except UnitError as error:
                 self.faults.add(self.config.fault((*key, "units"), *error.args))
                 return None
-            name = ".".join(part for part in key if isinstance(part, str))
             value, line = np.full((1, 1), source.value) * factor, np.zeros((1, 1), dtype=np.int64)
-            return Grid(Place(name, name), None, None, False, value, line)
+            return Grid(Place(dotted(key), dotted(key)), None, None, False, value, line)
         with self.faults.gathering():
             file = load_file(self.config, key, source.file, self.files)
             if is_workbook(file.content):
                 self._report_idle(key, source, ("encoding",), "a workbook states its own")
             # A table that is named or hinted anew was no part of the saved fit.
-            as_saved = self.format_1 and not any(
-                c.key[: len(key)] == key for c in self.config.changes
-            )
-            return read_grid(file, source, quantity, gear, as_saved)
+            changed = any(change.key[: len(key)] == key for change in self.config.changes)
+            return read_grid(file, source, quantity, gear, as_saved=self.format_1 and not changed)
         return None
 
     def _report_idle(
@@ -119,7 +118,10 @@ class Reader:
     ) -> None:
         for hint in hints:
             if getattr(source, hint) is not None:
-                self.warnings += self.config.without_effect((*key, hint), reason, self.faults)
+                self.without_effect((*key, hint), reason)
+
+    def without_effect(self, key: Key, reason: str) -> None:
+        self.warnings += self.config.without_effect(key, reason, self.faults)
 
     def fault(self, table: AlignedTable, line: int | None, problem: str, remedy: str) -> None:
         """Record a fault in a table, or at its key if it is a number in the stock file."""
@@ -165,7 +167,7 @@ class Reader:
             line = next((int(line) for line in nearest if line), None)
             if table.grid.place.row_labels and not lines[run[0]]:
                 line = None
-            years = format_ranges(self.years[run].tolist())
+            years = format_ranges(self.years[run])
             self.fault(table, line, f"there is no {table.quantity.label} for {years}.", remedy)
 
     def series(self, table: AlignedTable, needed: Mask, remedy: str) -> Floats:

@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import pairwise, product
-from typing import TypeAlias
 
 from assess.errors import suggest
-from assess.files.config import Key, Settings
+from assess.files.config import Breach, Key, Settings
 from assess.stock.schema import GearSettings, IndexSettings, StockSettings
 
 MOST_YEARS = 300
 MOST_AGES = 100
 MOST_SERIES = 50
-
-Breach: TypeAlias = tuple[Key, str, str]  # the key, the problem and the remedy
 
 _GROUPS = (
     "variance_groups",

@@ -120,7 +120,7 @@ def test_fbar_sets_the_ages_of_mean_f(cli, repository, tmp_path):
 
 @pytest.mark.parametrize("option", ["--sheet", "--strata-sheet", "--decimal", "--encoding"])
 def test_the_option_that_a_refusal_names_reads_the_table(cli, tmp_path, monkeypatch, option):
-    monkeypatch.setattr("assess.preparation.output.write_page", lambda *_: None)
+    monkeypatch.setattr("assess.report.page.write_page", lambda *_: None)
     suffix = "xlsx" if "sheet" in option else "csv"
     paths = {
         "--sheet": tmp_path / f"tows.{suffix}",

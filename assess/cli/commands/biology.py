@@ -65,7 +65,5 @@ def command(
     headline = result.parameters[result.parameters["parameter"].isin(_HEADLINE)]
     show_table(headline[["sex", "parameter", "estimate", "se", "meaning"]])
     say()
-    for note in result.notes:
-        say(f"Note: {note}")
-    warn(result.warnings)
+    warn(result.warnings, result.notes)
     say(f"The tables are in {out}, and the figures in {out / 'report.html'}")

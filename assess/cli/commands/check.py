@@ -23,8 +23,6 @@ def command(
     for line in describe_stock(stock):
         say(line)
     say()
-    for note in stock.notes:
-        say(f"Note: {note}")
     warnings = dict.fromkeys([*stock.warnings, *parameters_of(stock).warnings])
-    warn(warnings)
+    warn(warnings, stock.notes)
     say("The stock can be fitted" + (", but read the warnings first." if warnings else "."))

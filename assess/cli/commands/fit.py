@@ -96,6 +96,4 @@ def _summarise(run: "Run") -> None:
     table["se"] = table["se"].map(format_number).mask(table["fixed"], "fixed")
     show_table(table[["parameter", "estimate", "se", "meaning"]])
     say()
-    for note in run.stock.notes:
-        say(f"Note: {note}")
-    warn(dict.fromkeys([*run.warnings, *caveats_of(run)]))
+    warn(dict.fromkeys([*run.warnings, *caveats_of(run)]), run.stock.notes)

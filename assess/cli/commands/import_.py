@@ -8,7 +8,7 @@ from assess.cli.terminal import say, warn
 from assess.formatting import format_argument
 
 if TYPE_CHECKING:
-    from assess.stock.importers import Imported
+    from assess.stock.importers.draft import Imported
 
 ORDER = 15
 

@@ -53,7 +53,5 @@ def command(
     )
     show_table(result.biomass[["year", "biomass", "lower", "upper", "cv", "untrimmed", "tows"]])
     say()
-    for note in result.notes:
-        say(f"Note: {note}")
-    warn(result.warnings)
+    warn(result.warnings, result.notes)
     say(f"The index is {out / 'index.csv'}, and the figures are in {out / 'report.html'}")

@@ -36,8 +36,7 @@ from assess.simulation.closed_loop.observed import (
     years_seen,
 )
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass, Target
-from assess.stock.file_changes import changed_by_file
-from assess.stock.read import revise
+from assess.stock.read import changed_by_file, revise
 from assess.stock.stock import Stock
 
 # On the unbounded scale, the likelihood still has a slope this far out.

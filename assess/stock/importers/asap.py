@@ -8,26 +8,24 @@ from typing import Any
 import numpy as np
 
 from assess.errors import Faults
-from assess.formatting import format_number, format_ranges
+from assess.formatting import format_ranges, format_span
 from assess.stock.importers.asap_file import AsapFile, read_asap
 from assess.stock.importers.asap_gears import Gears
 from assess.stock.importers.asap_parameters import OFF_THE_BOUNDS, Parameters, log_sd, penalty
-from assess.stock.importers.draft import Draft, Imported, as_key, printable
+from assess.stock.importers.draft import Draft, as_key, printable
 
 # For a file that leaves recruitment unconstrained: wider than most stocks vary.
 _LOOSE_SIGMA = 1.0
 _INITIAL_F = {"distribution": "gamma", "shape": 2.0, "rate": 2.0}
 
 
-def import_asap(file: str | Path, out: str | Path) -> Imported:
-    """Write stock.toml and its tables into `out`, or raise an InputError that names the line."""
-    path = Path(file)
+def draft_from_asap(path: Path) -> Draft:
     draft = Draft(f"Imported from the ASAP3 file {path.name}, for the known-catch model.", "ASAP")
     draft.differences.append(
         "It takes the catch as exact, and treats the first year and the penalties in other ways."
     )
     data = read_asap(path, draft)
-    gears, faults = Gears(data, draft, Parameters()), Faults()
+    gears, faults = Gears(data, draft, {}), Faults()
     draft.assumed += [
         "Weights are in kilograms, catch in tonnes and numbers in thousands. The format records "
         "no units, and nothing was converted.",
@@ -52,7 +50,8 @@ def import_asap(file: str | Path, out: str | Path) -> Imported:
         _add_model(data, draft, gears.parameters)
     faults.raise_any()
     _list_what_is_left(data, draft)
-    return draft.write(out, data["number of years"].line)
+    draft.source = data["number of years"].line
+    return draft
 
 
 def _add_biology(gears: Gears) -> None:
@@ -100,7 +99,7 @@ def _add_model(data: AsapFile, draft: Draft, gathered: Parameters) -> None:
         "The first year's older fish are earlier recruitments, reduced by an estimated F. ASAP "
         "takes their numbers as parameters."
     )
-    for name, (setting, why, origin) in gathered.entries.items():
+    for name, (setting, why, origin) in gathered.items():
         draft.set(as_key(name), setting, why, origin)
     draft.assumed.append(
         "Vague priors stand in for ASAP's bounds where the file gives no lambda, as an estimate "
@@ -136,7 +135,8 @@ def _recruitment_sd(data: AsapFile, draft: Draft) -> float:
         return _LOOSE_SIGMA
     if np.ptp(cv) > 0:
         draft.left_out.append(
-            f"The recruitment CV by year ({_span(cv)}): sigma1 gives every year the mean variance."
+            f"The recruitment CV by year ({format_span(cv)}): "
+            "sigma1 gives every year the mean variance."
         )
     return max(round(float(np.sqrt((log_sd(cv[cv > 0], weight) ** 2).mean())), 4), 0.0001)
 
@@ -174,8 +174,8 @@ def _list_what_is_left(data: AsapFile, draft: Draft) -> None:
         ),
     }
     details = {
-        f"The CVs ({_span(data['catch CV'].values)}) and lambdas of the catch, which is taken as "
-        "exact.": True,
+        f"The CVs ({format_span(data['catch CV'].values)}) and lambdas of the catch, "
+        "which is taken as exact.": True,
         "The weights of total catch and 1 January biomass, which do not bear on the fit.": True,
         "Starting values, the order of phases, maximum F and the switch for likelihood "
         "constants.": True,
@@ -187,7 +187,3 @@ def _list_what_is_left(data: AsapFile, draft: Draft) -> None:
         draft.differences.append(
             "The file also has settings that this model lacks: see what was not carried over."
         )
-
-
-def _span(values: np.ndarray) -> str:
-    return " to ".join(dict.fromkeys(format_number(end) for end in (values.min(), values.max())))

@@ -257,14 +257,13 @@ class Gears:
         if weight <= 0:
             return
         start = file["q"][number]
+        q_weight, q_cv = file["q lambda"][number].number, file["q CV"][number].number
         if file["q phase"].number <= 0:
             start.refuse(start.values <= 0, "positive, as it is fixed")
-            self.parameters.add(f"q_{name}", start.number, "fixed in the file", start.line)
-        elif prior := penalty(
-            start.number, *(file[k][number].number for k in ("q lambda", "q CV"))
-        ):
+            self.parameters[f"q_{name}"] = start.number, "fixed in the file", start.line
+        elif prior := penalty(start.number, q_weight, q_cv):
             why = "the file's lambda and CV"
-            self.parameters.add(f"q_{name}", {"prior": prior}, why, start.line)
+            self.parameters[f"q_{name}"] = {"prior": prior}, why, start.line
 
     def _timing(self, name: str, month: Field) -> float:
         if month.number == _WHOLE_YEAR:
@@ -275,4 +274,4 @@ class Gears:
         return max(month.number - 1, 0.0) / 12
 
     def _years(self, marked: np.ndarray) -> str:
-        return format_ranges(np.array(self.file.years)[marked].tolist())
+        return format_ranges(np.array(self.file.years)[marked])

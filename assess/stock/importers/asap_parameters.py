@@ -1,8 +1,8 @@
 """ASAP's phases, lambdas and CVs as fixed values and priors, and its selectivity curves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,16 +20,8 @@ _CURVES = {
     "logistic": (0, ("age50", "slope")),
     "double-logistic": (2, ("age50", "slope", "descending_age50", "descending_slope")),
 }
-
-
-@dataclass
-class Parameters:
-    """The entries of [parameters], which are met before that section is written."""
-
-    entries: dict[str, tuple[Any, str, Line | None]] = field(default_factory=dict)
-
-    def add(self, name: str, setting: Any, why: str, origin: Line | None = None) -> None:
-        self.entries[name] = setting, why, origin
+# The entries of [parameters], met before that section is written: setting, comment and origin.
+Parameters: TypeAlias = dict[str, tuple[Any, str, Line | None]]
 
 
 def log_sd(cv: Floats, weight: float = 1.0) -> Floats:
@@ -61,7 +53,7 @@ def add_selectivity(
         return
     fixed = []
     for block in blocks:
-        entries = parameters if block.used else Parameters()
+        entries = parameters if block.used else {}
         if block.form == "by-age":
             fixed.append(_by_age(draft, entries, name, block, ages))
         else:
@@ -102,9 +94,9 @@ def _by_age(
     for place in np.flatnonzero(~held):
         if prior := penalty(values[place], *rows.values[place, 2:]):
             key = f"selectivity_{name}_{block.start}_{ages[place]}"
-            parameters.add(key, {"prior": prior}, "the file's lambda and CV", rows[place].line)
+            parameters[key] = {"prior": prior}, "the file's lambda and CV", rows[place].line
         else:
-            parameters.add("selectivity", {"prior": OFF_THE_BOUNDS}, "keeps it off 0 and 1")
+            parameters["selectivity"] = {"prior": OFF_THE_BOUNDS}, "keeps it off 0 and 1", None
     return {str(ages[place]): float(values[place]) for place in np.flatnonzero(held)}
 
 
@@ -120,8 +112,8 @@ def _curve(parameters: Parameters, qualifier: str, block: Block) -> None:
             value = float(f"{1 / value:.6g}") if value >= 1e-6 else 1.0
             vague = {"distribution": "lognormal", "median": value, "sd": 1.5}
         if phase <= 0:
-            parameters.add(key, value, "fixed in the file", row.line)
+            parameters[key] = value, "fixed in the file", row.line
         else:
             prior = penalty(value, weight, cv)
             why = "the file's lambda and CV" if prior else ""
-            parameters.add(key, {"prior": prior or vague}, why, row.line)
+            parameters[key] = {"prior": prior or vague}, why, row.line

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from assess.arrays import Floats
-from assess.errors import Fault, Faults, InputError
+from assess.errors import Fault, InputError
 from assess.files.folders import replacing
 from assess.files.results import file_stem
 from assess.stock.importers.lines import Line
@@ -35,6 +35,8 @@ class Imported:
 
 class Draft:
     """Each line written remembers its origin, so that a fault is reported in the user's file."""
+
+    source: Line  # takes the faults of no other origin
 
     def __init__(self, heading: str, program: str) -> None:
         self.heading, self.program = heading, program
@@ -79,8 +81,8 @@ class Draft:
         self._files[name] = [(header, rows[0]), *zip(texts, rows, strict=True)]
         return name
 
-    def write(self, out: str | Path, source: Line) -> Imported:
-        """Write the folder if the stock can be read. `source` takes faults of no other origin."""
+    def write(self, out: str | Path) -> Imported:
+        """Write the folder if the stock can be read."""
         if self.differences:
             caution = f"A fit of this stock is not {self.program}'s answer."
             self.warnings.insert(0, " ".join([caution, *self.differences]))
@@ -90,10 +92,7 @@ class Draft:
             try:
                 self.warnings += read_stock(folder / STOCK_FILE).warnings
             except InputError as error:
-                faults = Faults()
-                for fault in error.faults:
-                    faults.add(self._traced(fault, source))
-                raise InputError(*faults.found) from None
+                raise InputError(*dict.fromkeys(map(self._traced, error.faults))) from None
             body = [text for text, _ in self._files[STOCK_FILE]]
             _write(folder / STOCK_FILE, [*self._preamble(), "", *body])
         lists = (tuple(dict.fromkeys(said)) for said in self._lists().values())
@@ -120,9 +119,9 @@ class Draft:
             lines += [line for text in dict.fromkeys(said) for line in _commented(text, "- ")]
         return lines
 
-    def _traced(self, fault: Fault, source: Line) -> Fault:
+    def _traced(self, fault: Fault) -> Fault:
         lines = self._files.get(Path(fault.file or "").name, [])
-        origin = (lines[min(fault.line or 1, len(lines)) - 1][1] if lines else None) or source
+        origin = (lines[min(fault.line or 1, len(lines)) - 1][1] if lines else None) or self.source
         return replace(fault, file=origin.file, line=origin.number)
 
 

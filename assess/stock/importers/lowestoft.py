@@ -8,7 +8,7 @@ import numpy as np
 
 from assess.errors import Fault, InputError
 from assess.formatting import format_ranges
-from assess.stock.importers.draft import Draft, Imported, by_age, printable
+from assess.stock.importers.draft import Draft, by_age, printable
 from assess.stock.importers.lowestoft_set import BIOLOGY, LowestoftSet, read_set
 from assess.stock.importers.lowestoft_surveys import Survey
 from assess.stock.importers.lowestoft_tables import Table
@@ -16,14 +16,7 @@ from assess.stock.importers.lowestoft_tables import Table
 _OF_SPAWNERS = re.compile(r"ssb|spawn|egg|larv", re.IGNORECASE)
 
 
-def import_lowestoft(
-    folder: str | Path, out: str | Path, *, fbar: Sequence[int] | None = None
-) -> Imported:
-    """Write stock.toml and its tables into `out`, or raise an InputError that names the line.
-
-    `folder` may also be an index file. `fbar` is the first and last age of the reported mean F.
-    """
-    source = Path(folder)
+def draft_from_lowestoft(source: Path, fbar: Sequence[int] | None) -> Draft:
     name = printable((source if source.is_dir() else source.parent).resolve().name) or "stock"
     draft = Draft(
         f"Imported from the Lowestoft files of {name}, for the random-walk model with SAM's "
@@ -56,7 +49,8 @@ def import_lowestoft(
             "If there is one, name it survey.dat."
         )
     _add_model(draft, data, fbar)
-    return draft.write(out, data.catch.header[0])
+    draft.source = data.catch.header[0]
+    return draft
 
 
 def _add_table(draft: Draft, key: str, stem: str, table: Table, plus: bool = False) -> None:

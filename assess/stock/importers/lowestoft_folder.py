@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from assess.errors import Fault, Faults, InputError
+from assess.errors import Fault, InputError
 from assess.formatting import format_list
 from assess.stock.importers.draft import Draft
 from assess.stock.importers.lines import Line, read_lines
@@ -154,11 +154,10 @@ def _claims(files: list[_File], listed: list[_File], draft: Draft) -> Iterator[_
         elif file.is_survey:
             claim = claim if claim and claim[0] == SURVEYS else (SURVEYS, _CONTENT)
         elif coded and trusted and file in listed:
-            if claim and claim[0].replace("landings", "catch") != coded.replace(
-                "landings", "catch"
-            ):
+            named = claim[0] if claim else coded
+            if named.replace("landings", "catch") != coded.replace("landings", "catch"):
                 draft.warnings.append(
-                    f"{file.path.name} is named like {claim[0]}, but was taken as {coded}, "
+                    f"{file.path.name} is named like {named}, but was taken as {coded}, "
                     "which the code on its second line says it holds."
                 )
             claim = coded, _INDEXED
@@ -259,14 +258,12 @@ def _read_index(source: Path, files: list[_File], draft: Draft) -> tuple[_File |
         file: _listing(file, files) for file in files if source in (file.path.parent, file.path)
     }
     indexes = [file for file, listing in listings.items() if _is_index(listing)]
-    faults = Faults()
     if len(indexes) > 1:
         problem = f"there are several index files: {format_list(f.path.name for f in indexes)}."
-        faults.add(Fault(problem, "Name one of them in place of the folder.", str(source)))
-    elif not indexes and not source.is_dir():
+        raise InputError(Fault(problem, "Name one of them in place of the folder.", str(source)))
+    if not indexes and not source.is_dir():
         problem = "this is neither a folder nor an index file that lists tables."
-        faults.add(Fault(problem, "Name the folder of Lowestoft files.", str(source)))
-    faults.raise_any()
+        raise InputError(Fault(problem, "Name the folder of Lowestoft files.", str(source)))
     if not indexes:
         return None, []
     listing = listings[indexes[0]]

@@ -236,7 +236,7 @@ def _catch_weight(weight: Table, catch: Table, stand_in: Table, draft: Draft) ->
     if (wanted := (gaps & (catch.values > 0)).any(axis=1)).any():
         draft.warnings.append(
             f"{weight.name} lacks weights for fish caught in "
-            f"{format_ranges(np.array(catch.years)[wanted].tolist())}, so those of "
+            f"{format_ranges(np.array(catch.years)[wanted])}, so those of "
             f"{stand_in.name} serve."
         )
     stand_ins = stand_in.over(catch.years, catch.ages).values
@@ -248,7 +248,7 @@ def _with_discards(
 ) -> tuple[Table, Table | None]:
     draft.assumed.append(f"The catch is {landings.name} plus the discards of {discards.name}.")
     if (unknown := ~(discards.values >= 0).all(axis=1)).any():
-        years = format_ranges(np.array(discards.years)[unknown].tolist())
+        years = format_ranges(np.array(discards.years)[unknown])
         draft.warnings.append(f"{discards.name}: missing discards are counted as 0 in {years}.")
     parts = np.stack([landings.values, _counted(discards.values)])
     if weight and theirs:
@@ -264,7 +264,7 @@ def _weighed(weight: Table, numbers: Table, draft: Draft) -> Table:
     unweighed = (weight.values == 0) & (numbers.values > 0)
     if not unweighed.any():
         return weight
-    years = format_ranges(np.array(weight.years)[unweighed.any(axis=1)].tolist())
+    years = format_ranges(np.array(weight.years)[unweighed.any(axis=1)])
     draft.warnings.append(
         f"{weight.name}: fish caught in {years} have a weight of 0. They take the mean of their "
         "age in other years, or else of any fish that they are added to."

@@ -1,0 +1,102 @@
+"""Preparing a stock's inputs from sampled fish and survey tows."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from assess.files.folders import check_replaceable, replacing
+from assess.files.results import save_result
+from assess.preparation.fish import USUAL_MIN_FISH
+from assess.preparation.sheet import Source
+from assess.preparation.survey import USUAL_TRIM, SurveyBiomass, check_options, estimate_biomass
+
+if TYPE_CHECKING:
+    from assess.preparation.life_history import LifeHistory
+    from assess.report.page import Section
+
+
+def fit_biology(
+    fish: Source,
+    out: str | Path | None = None,
+    *,
+    temperature: float | None = None,
+    ages: tuple[int, int] | None = None,
+    years: tuple[int, int] | None = None,
+    min_fish: int = USUAL_MIN_FISH,
+    key_width: float | None = None,
+    mature_from: int | None = None,
+    sex_codes: tuple[str, str] | None = None,
+) -> "LifeHistory":
+    """Fit weight, growth and maturity by sex, and make the tables that `fit` reads.
+
+    `fish` is a file or DataFrame with `length` (cm) and any of `year`, `sex`, `age`, `weight` (kg)
+    and `maturity`. `temperature` (Celsius) adds Pauly's M. `ages` and `years` are the stock's.
+    A year needs `min_fish` for an age composition or a sex ratio. `key_width` (cm) applies an
+    age-length key. `mature_from` is the first mature stage; `sex_codes` are female, then male.
+    """
+    from assess.preparation.life_history import Options, life_history_of  # this imports SciPy
+
+    options = Options(temperature, ages, years, min_fish, key_width, mature_from, sex_codes)
+    if out is not None:
+        check_replaceable(Path(out), "biology")
+    result, groups, curves = life_history_of(fish, options)
+    if out is not None:
+        from assess.report.preparation.life_history import sections
+
+        tables = {"parameters": result.parameters} | result.tables
+        page = sections(result, groups, curves)
+        _write(out, "biology", "Life history", result, vars(options), tables, page)
+    return result
+
+
+def survey_biomass(
+    tows: Source,
+    strata: Source,
+    out: str | Path | None = None,
+    *,
+    trim: float = USUAL_TRIM,
+    replicates: int = 1000,
+    seed: int = 1,
+) -> SurveyBiomass:
+    """Sum each stratum's area times its trimmed mean density, and bootstrap the tows within strata.
+
+    `tows` has `year`, `catch` (kg), `stratum` or `depth` (m), and `swept_area` (km2) or `distance`
+    (km) and `width` (m). `strata` has `area` (km2), with `stratum` or `min_depth` and `max_depth`.
+    Each is a file or a DataFrame. `trim` is the share of tows dropped from each end.
+    """
+    check_options(trim, replicates, seed)
+    if out is not None:
+        check_replaceable(Path(out), "survey")
+    result, draws = estimate_biomass(tows, strata, trim, replicates, seed)
+    if out is not None:
+        from assess.report.preparation.survey import sections
+
+        tables = {"index": result.index, "biomass": result.biomass, "by_stratum": result.by_stratum}
+        options = {"trim": trim, "replicates": replicates, "seed": seed}
+        page = sections(result, draws, trim)
+        _write(out, "survey", "Swept-area biomass", result, options, tables, page)
+    return result
+
+
+def _write(
+    out: str | Path,
+    kind: str,
+    title: str,
+    result: "LifeHistory | SurveyBiomass",
+    options: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    sections: "list[Section]",
+) -> None:
+    from assess.report.page import Notice, Section, write_page
+
+    if result.warnings:
+        sections.insert(0, Section("Warnings", [Notice(text) for text in result.warnings]))
+    if result.notes:
+        sections.append(Section("Notes", result.notes))
+    summary = {"simulated": result.simulated, **options}
+    summary |= {"warnings": result.warnings, "notes": result.notes}
+    with replacing(out, kind) as draft:
+        save_result(draft, "summary.json", summary, {f"{n}.csv": t for n, t in tables.items()})
+        write_page(draft, title, sections, "Simulated data" if result.simulated else "")
