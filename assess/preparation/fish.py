@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from assess.files.cells import plain_name, shown
+from assess.files.units import AGE, LENGTH, MASS
 from assess.formatting import format_number
 from assess.preparation.sheet import Column, Remarks, Sheet, Source
-from assess.preparation.units import AGE, LENGTH, MASS
 
 COLUMNS = {
     "length": Column(("fork_length", "total_length", "len"), LENGTH, required=True),

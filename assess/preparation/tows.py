@@ -5,9 +5,9 @@ import pandas as pd
 
 from assess.errors import Faults, suggest
 from assess.files.cells import shown
+from assess.files.units import AREA, DISTANCE, MASS, METRES
 from assess.formatting import format_number, format_ranges
 from assess.preparation.sheet import Column, Remarks, Sheet, Source
-from assess.preparation.units import AREA, DISTANCE, MASS, METRES
 
 # Columns that part tows which should not be averaged together, with the remedy.
 _KINDS_OF_TOW = {

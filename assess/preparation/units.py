@@ -5,53 +5,11 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-# The size of each unit in the standard one, which comes first.
-LENGTH = {"cm": 1, "mm": 0.1, "m": 100, "in": 2.54}
-MASS = {"kg": 1, "g": 1e-3, "lb": 0.45359237, "t": 1e3, "mg": 1e-6, "oz": 0.02835}
-AGE = {"years": 1, "months": 1 / 12, "days": 1 / 365.25}
-METRES = {"m": 1, "fm": 1.8288, "ft": 0.3048, "km": 1000}
-DISTANCE = {"km": 1, "m": 1e-3, "nm": 1.852}
-AREA = {
-    "km2": 1,
-    "m2": 1e-6,
-    "ha": 0.01,
-    "nm2": 1.852**2,
-    "mi2": 2.589988110336,
-    "acres": 0.0040468564224,
-}
+from assess.files.units import AGE, MEGAGRAM, SPELLINGS, words_of
 
-# Miles and tons each have two sizes, so they are known only in order to be refused.
-_SPELLINGS = {
-    "mm": "millimetre millimeter",
-    "cm": "centimetre centimeter cms",
-    "m": "metre meter",
-    "km": "kilometre kilometer kms",
-    "in": "inch inches",
-    "ft": "feet foot",
-    "fm": "fathom fms",
-    "nm": "nmi",
-    "mi": "",
-    "miles": "mile",
-    "kg": "kilogram kilogramme kilo kgs",
-    "g": "gram gramme gr gm gms grs",
-    "mg": "milligram",
-    "lb": "pound lbs",
-    "oz": "ounce",
-    "t": "tonne mt",
-    "tons": "ton kt",
-    "ha": "hectare",
-    "acres": "acre",
-    "years": "year yr yrs",
-    "months": "month",
-    "days": "day",
-    "numbers": "number count individual n no nos num",
-}
-_UNITS = {
-    word + ending: unit
-    for unit, words in _SPELLINGS.items()
-    for word in (unit, *words.split())
-    for ending in ("", "s" * (len(word) > 3))
-}
+_UNITS = {word: unit for unit, spellings in SPELLINGS.items() for word in words_of(spellings)}
+_UNITS |= dict.fromkeys(words_of("numbers?|counts?|individuals?|n|nos?|num"), "numbers")
+_UNITS |= {"grs": "g", "kt": "tons"}  # tons are known only in order to be refused
 _UNITS |= {f"{word}2": f"{unit}2" for word, unit in _UNITS.items()}
 _SCALE = (
     r"thousands?|millions?|hundreds?|tenths?|half|\d*000s?|\b10\^\d|\bx ?10+|\b1e\d|\blog\d*|\bln"
@@ -87,7 +45,8 @@ def spellings(sizes: Mapping[str, float]) -> list[str]:
 def normalised(text: str) -> str:
     """In lower case, with 'sq. nautical miles' as nm2."""
     text = re.sub(r"(?<=10)(?=[²³⁴⁵⁶])", "^", text[:500])
-    text = unicodedata.normalize("NFKC", text).casefold().replace("_", " ")
+    text = unicodedata.normalize("NFKC", text).replace("_", " ")
+    text = re.sub(MEGAGRAM, "t", text).casefold()
     text = re.sub(r"\b(?:nautical|naut|n)[. ]*(?:miles?|mi)(?![a-z])", "nm", text)
     text = re.sub(r"\bmetric ton(?:ne)?s?\b", "t", text)
     text = re.sub(r"\bsq(?:uare)?[ .]*([a-z]+)", r"\g<1>2", text)

@@ -40,6 +40,9 @@ def weight_at_3(tmp_path):
     ("tows", "strata", "tonnes"),
     [
         (TOWS.format("Catch (metric tons)"), AREA, 80_000),
+        (TOWS.format("Catch (Mg)"), AREA, 80_000),
+        (TOWS.format("catch_Mg"), AREA, 80_000),
+        (TOWS.format("Catch (mg)"), AREA, 80e-6),
         (TOWS.format("Catch (in gm)"), AREA, 0.08),
         (TOWS.format("catch in kg"), AREA, 80),
         (TOWS.format("Catch (kg/tow)"), AREA, 80),

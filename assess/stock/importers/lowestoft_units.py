@@ -5,6 +5,7 @@ A title is often kept when its numbers are rescaled, and neither SAM nor FLCore 
 
 import re
 
+from assess.files.units import MEGAGRAM, NOT_POUNDS, SPELLINGS
 from assess.stock.importers.draft import Draft
 from assess.stock.importers.lowestoft_tables import Table
 
@@ -14,12 +15,19 @@ def _marked(words: str) -> str:
     return rf"(?:[(\[:=]|\bin |\bunits? )\s*({words})(?![\w-]|\.\w| at\b)"
 
 
+def _mass(*units: str) -> str:
+    """Any spelling of these units. The shortest count only after a mark."""
+    words = f"{NOT_POUNDS}(?:{'|'.join(SPELLINGS[unit] for unit in units)})"
+    return rf"\b(?!(?:gr?|m?t)\b)({words})\b|{_marked(words)}"
+
+
+_TONNES = f"{_mass('t', 'tons')}|({MEGAGRAM})"
 _POWER = r"10 ?(?:\^|\*\*) ?\+?{0}|1e\+?0?{0}"
 # Each unit's pattern, with the remedy if the title is right.
 _WEIGHTS = {
-    rf"\b(grams?|grammes?|gms?)\b|{_marked('g|gr')}|[\s,_](g)\s*$": "divide by 1,000",
-    r"\b(lbs?|pounds)\b": "multiply by 0.4536",
-    rf"\b(tonnes|tons)\b|{_marked('t')}": "give the weight of one fish in kilograms",
+    rf"{_mass('g')}|[\s,_](g)\s*$": "divide by 1,000",
+    _mass("lb"): "multiply by 0.4536",
+    _TONNES: "give the weight of one fish in kilograms",
 }
 _NUMBERS = {
     rf"\b(billions?|{_POWER.format(9)})\b": "multiply by 1,000,000",
@@ -27,7 +35,7 @@ _NUMBERS = {
     rf"\b(hundreds|{_POWER.format('[124578]')})\b": "rescale it",
     rf"\b(thousands?|{_POWER.format(3)}|1?,?000'?s?)\b": "",
     rf"\b(individuals)\b|{_marked(_POWER.format(0))}|units ?: ?(1) ?\)": "divide by 1,000",
-    rf"\b(tonnes|tons)\b|{_marked('t|kg|%|percent|proportions?')}": "give numbers of fish",
+    f"{_TONNES}|{_marked('kg|%|percent|proportions?')}": "give numbers of fish",
 }
 
 

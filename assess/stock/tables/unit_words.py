@@ -3,6 +3,8 @@
 import re
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
+from assess.files.units import MASS, MEGAGRAM, NOT_POUNDS, POUND, SPELLINGS
+
 Kind: TypeAlias = Literal[
     "mass", "count", "multiple", "percent", "proportion", "annual",
     "money", "rate", "log", "length", "other",
@@ -20,7 +22,6 @@ UNIT_COLUMNS = (
     "catch_unit",
     "weight_unit",
 )
-POUND = 0.45359237  # kilograms
 
 
 class Unit(NamedTuple):
@@ -34,17 +35,13 @@ class Unit(NamedTuple):
 _WORDS = {
     r"short tons?|us tons?": Unit("mass", 2000 * POUND),
     r"long tons?|imperial tons?": Unit("mass", 2240 * POUND),
-    r"metric tons?|tonnes?|tonnen|toneladas|tonn|mt|t": Unit("mass", 1e3),
-    r"tons?": Unit("mass", 1e3, False),
+    r"metric tons?": Unit("mass", 1e3),
+    **{f"{NOT_POUNDS}(?:{SPELLINGS[name]})": Unit("mass", size) for name, size in MASS.items()},
+    SPELLINGS["tons"]: Unit("mass", 1e3, False),
     r"kt|kilotonnes?|kilotons?|ktonnes?|ktons?|kmt|tmt|gg": Unit("mass", 1e6),
     r"megatonnes?|mmt": Unit("mass", 1e9, False),
-    r"kgs?|kilos?|kilogram(?:me)?s?": Unit("mass"),
-    r"g|gr|gms?|gram(?:me)?s?": Unit("mass", 1e-3),
-    r"mg|milligram(?:me)?s?": Unit("mass", 1e-6),
-    r"lbs?|pounds?(?! ?nets?| sterling)": Unit("mass", POUND),
     r"klbs?": Unit("mass", 1e3 * POUND),
     r"mlbs?": Unit("mass", 1e6 * POUND, False),
-    r"oz|ounces?": Unit("mass", POUND / 16),
     r"individuals|inds?|pieces|pcs": Unit("count"),
     r"numbers?|num|nr|nos|no(?= *$| *[)\]/]| of| per)|counts?|fish|n|abundance": Unit(
         "count", 1, False
@@ -169,7 +166,7 @@ def _is_only_units(phrase: str) -> bool:
 
 def _spelt_plainly(text: str) -> str:
     """Lower case, with words apart: 'CatchKg', 'catch_kg' and R's 'Catch..kg.' as 'catch kg'."""
-    text = re.sub(r"(?<![A-Za-z])Mg\b", "t", _PLACES.sub(" ", text[:300]))  # a megagram
+    text = re.sub(MEGAGRAM, "t", _PLACES.sub(" ", text[:300]))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()
     text = text.replace("\uff08", " (").replace("\uff09", ")").replace("(#)", "(number)")
     text = re.sub(r"(?<=[a-z])_([tg])(?= ?\(|$)", r" (\1)", text)
