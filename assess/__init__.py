@@ -11,15 +11,15 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "Diagnosis": "assess.diagnostics.diagnosis",
-    "Forecast": "assess.advice.forecasting",
+    "Forecast": "assess.advice.saved",
     "Imported": "assess.stock.importers.draft",
     "InputError": "assess.errors",
     "LifeHistory": "assess.preparation.life_history",
     "Posterior": "assess.posterior.sampling",
     "Profile": "assess.posterior.profiling",
     "Record": "assess.simulation.rules",
-    "ReferencePoints": "assess.advice.reference_points",
-    "Report": "assess.report.assessment",
+    "ReferencePoints": "assess.advice.saved",
+    "Report": "assess.api.report",
     "Retrospective": "assess.diagnostics.retrospective",
     "Run": "assess.run",
     "Sensitivity": "assess.scenarios.results",
@@ -29,13 +29,13 @@ _HOMES = {
     "diagnose": "assess.diagnostics.diagnosis",
     "fit": "assess.api.fitting",
     "fit_biology": "assess.api.preparation",
-    "forecast": "assess.advice.forecasting",
+    "forecast": "assess.api.forecast",
     "import_asap": "assess.api.importers",
     "import_lowestoft": "assess.api.importers",
     "load_run": "assess.run",
     "profile": "assess.posterior.profiling",
     "read_stock": "assess.stock.read",
-    "refpoints": "assess.advice.reference_points",
+    "refpoints": "assess.api.refpoints",
     "retro": "assess.diagnostics.retrospective",
     "revise": "assess.stock.read",
     "sample": "assess.posterior.sampling",
@@ -43,7 +43,7 @@ _HOMES = {
     "simulate": "assess.api.simulation",
     "survey_biomass": "assess.api.preparation",
     "write_example": "assess.example",
-    "write_report": "assess.report.assessment",
+    "write_report": "assess.api.report",
 }
 
 __all__ = list(_HOMES)

@@ -1,6 +1,6 @@
 """The years that stand for the future, and the biology, selectivity and recruitment they give."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
@@ -23,8 +23,7 @@ from assess.arrays import (
 from assess.core.catch import as_rate
 from assess.core.roots import falling_root
 from assess.core.step import Removals
-from assess.errors import Faults
-from assess.files.config import ConfigFile, Settings
+from assess.files.config import Breach, ConfigFile, Settings
 from assess.formatting import format_ranges
 from assess.model.data import Data
 from assess.model.dynamics import Biology, Dynamics, History, spawning_biomass
@@ -80,7 +79,7 @@ def assumptions_of(
 ) -> Assumptions:
     """Fill in the defaults and check the rest. `config` is where the settings were written."""
     stock, settings = problem.stock, settings or BasisSettings()
-    _check(stock, settings, config or stock.config)
+    (config or stock.config).check(_breaches(stock, settings))
     first, last = stock.settings.years
     end = last if has_final_catch(stock) else last - 1
     reported = first + int(max(problem.years_reported(), default=end - first))
@@ -159,13 +158,13 @@ def _form(stock: Stock, settings: BasisSettings) -> str:
     )
 
 
-def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:
-    faults, (first, last) = Faults(), stock.settings.years
+def _breaches(stock: Stock, settings: BasisSettings) -> Iterator[Breach]:
+    first, last = stock.settings.years
     for key in ("biology_years", "selectivity_years", "recruitment_years"):
         years = getattr(settings, key)
         if years and not first <= years[0] <= years[1] <= last:
             problem = f"{key} = {list(years)} reaches outside the fit."
-            faults.add(config.fault((key,), problem, f"Choose years in {first}-{last}."))
+            yield (key,), problem, f"Choose years in {first}-{last}."
     start, end = settings.recruitment_years or (first, last)
     if settings.steepness is not None:
         start = max(start, first + int(stock.ages[0]))
@@ -174,14 +173,13 @@ def _check(stock: Stock, settings: BasisSettings, config: ConfigFile) -> None:
         problem = "there are too few recruitments to give a level and a spread."
         remedy = f"Let recruitment_years hold at least {_FEWEST_RECRUITMENTS}"
         remedy += " whose spawners are in the fit." if settings.steepness else "."
-        faults.add(config.fault(("recruitment_years",), problem, remedy))
+        yield ("recruitment_years",), problem, remedy
     if settings.curve and settings.steepness is None:
         remedy = "Give a steepness too, or fit the curve with model.recruitment in the stock file."
-        faults.add(config.fault(("curve",), "a curve is named without a steepness.", remedy))
+        yield ("curve",), "a curve is named without a steepness.", remedy
     if (settings.steepness or 0) > 1 and _curve(stock, settings) == "beverton-holt":
         problem = "the steepness of a Beverton-Holt curve cannot be above 1."
-        faults.add(config.fault(("steepness",), problem, "Lower it, or use the Ricker curve."))
-    faults.raise_any()
+        yield ("steepness",), problem, "Lower it, or use the Ricker curve."
 
 
 @jax.tree_util.register_dataclass

@@ -1,7 +1,7 @@
 """Many draws of a stock, from a fit's uncertainty or its posterior, and their projection."""
 
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +27,7 @@ from assess.model.model import Model
 from assess.model.packing import pack
 from assess.model.problem import Inputs, Problem
 
+Tree = TypeVar("Tree")  # of arrays whose first axis is the draws
 # Programs take this many draws at a time, so that the number asked for compiles nothing.
 CHUNK = 250
 _LEAST_USABLE = 0.1
@@ -52,8 +53,7 @@ def _starts(model: Model, given: tuple[Inputs, Assumptions], points: Array, shoc
 def starts_at(problem: Problem, assumptions: Assumptions, points: Floats, shocks: Floats) -> Start:
     """`start_of` for each row of points and of shocks."""
     program = _starts.bind(problem.model, pack((problem.inputs, assumptions)))
-    chunks = [program(points[rows], shocks[rows]) for rows in chunks_of(len(points))]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(points)], *chunks)
+    return in_chunks(program, points, shocks)
 
 
 def start_at_estimate(solution: Solution, assumptions: Assumptions) -> Start:
@@ -101,15 +101,25 @@ def draw_starts(
             text = " ".join(_rejections(tried, usable, overrun))
             remedy = "Run `assess sample`, and draw from the posterior."
             raise InputError(Fault(f"too few draws of the stock are usable. {text}", remedy))
-    points, starts = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *kept)
+    points, starts = _joined(kept, count)
     return Draws(points, starts, _rejections(tried, usable, overrun))
 
 
-def take(starts: Start, rows: np.ndarray | int) -> Start:
-    return jax.tree.map(lambda array: array[rows], starts)
+def take(by_draw: Tree, rows: np.ndarray | int) -> Tree:
+    return jax.tree.map(lambda array: array[rows], by_draw)
 
 
-def chunks_of(count: int) -> list[np.ndarray]:
+def in_chunks(program: Callable[..., Tree], *by_draw: Floats) -> Tree:
+    """Run a program on CHUNK rows of its arguments at a time, and join the results."""
+    count = len(by_draw[0])
+    return _joined([program(*take(by_draw, rows)) for rows in _chunks_of(count)], count)
+
+
+def _joined(parts: Sequence[Tree], count: int) -> Tree:
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *parts)
+
+
+def _chunks_of(count: int) -> list[np.ndarray]:
     """Row numbers in sets of CHUNK. The last set is filled by repeating the last row."""
     return [np.minimum(first + np.arange(CHUNK), count - 1) for first in range(0, count, CHUNK)]
 
@@ -195,9 +205,9 @@ class Projector:
     def __init__(self, starts: Start, highest: float, seed: int | None) -> None:
         self.starts, self.highest, self.seed = starts, np.array(highest), seed
         self.count = len(starts.last_f)
-        self._chunks = chunks_of(self.count)
+        self._chunks = _chunks_of(self.count)
         self._programs = [
-            [_year.bind(None, pack(_rows(basis, rows))) for rows in self._chunks]
+            [_year.bind(None, pack(take(basis, rows))) for rows in self._chunks]
             for basis in (starts.first_basis, starts.basis)
         ]
 
@@ -215,17 +225,13 @@ class Projector:
                 np.random.default_rng([self.seed, 1, year]).standard_normal(out=shocks)
             kind = np.array(_KINDS.index(control.kind))
             parts = [
-                program(kind, self.highest, *_rows((amounts, shocks, *state), rows))
+                program(kind, self.highest, *take((amounts, shocks, *state), rows))
                 for program, rows in zip(self._programs[year > 0], self._chunks, strict=True)
             ]
-            state, outcomes = jax.tree.map(lambda *a: np.concatenate(a)[: self.count], *parts)
+            state, outcomes = _joined(parts, self.count)
             years.append(outcomes)
         return state, years
 
 
 def stacked(years: Sequence[Outcomes]) -> Outcomes:
     return Outcomes(*map(np.stack, zip(*years, strict=True)))
-
-
-def _rows(tree: Any, rows: np.ndarray) -> Any:
-    return jax.tree.map(lambda array: array[rows], tree)

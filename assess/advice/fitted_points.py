@@ -1,8 +1,7 @@
 """Reference points of a fitted run, as tables with intervals and with what is in doubt."""
 
 import re
-from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from assess.advice import catalogue, messages
 from assess.advice.basis import Assumptions, BasisSettings, assumptions_of
 from assess.advice.catalogue import UNFISHED, Equilibria, Estimates, Percentages
 from assess.advice.draws import start_at_estimate
+from assess.advice.saved import Levels, ReferencePoints, levels_of
 from assess.advice.sexes import female_shares
 from assess.arrays import Floats
 from assess.errors import Fault, InputError, suggest
@@ -21,12 +21,12 @@ from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of
 from assess.stock.schema import Name, Positive
+from assess.stock.settings import plain
 from assess.stock.stock import Stock
 
 # The target is the first of these that the data determine, unless one is named.
 TARGETS = ("Fmsy", "F40%", "F0.1", "F=M")
 LIMIT_SHARE = 0.5
-_IMPRECISE_SPAN = 10.0
 
 
 class PointSettings(BasisSettings):
@@ -41,22 +41,15 @@ class PointSettings(BasisSettings):
         return tuple(sorted({*self.spr, 40.0, _percentage_in(self.target or "") or 40.0}))
 
 
-@dataclass(frozen=True)
-class FittedPoints:
-    """`points` is indexed by name, and holds only those that exist."""
+class FittedPoints(NamedTuple):
+    """The result, and what a forecast needs besides."""
 
+    result: ReferencePoints
     settings: PointSettings
-    assumptions: Assumptions
-    points: pd.DataFrame
-    curves: pd.DataFrame
-    yields: pd.DataFrame
-    status: pd.DataFrame
-    target: str
-    limit: float
+    levels: Levels
     female: Floats | None  # each fleet's proportion female, if the fit is to females
-    undetermined: dict[str, str]
-    notes: list[str]
-    warnings: list[str]
+    assumptions: Assumptions
+    points: pd.DataFrame  # the result's, indexed by name
 
 
 def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
@@ -75,46 +68,42 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(meanings)]
     every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
-    imprecise = [
-        name
-        for name, row in points.iterrows()
-        if any(row[f"{key}_upper"] > _IMPRECISE_SPAN * row[f"{key}_lower"] for key in ("F", "ssb"))
-    ]
     target = _target(points, undetermined, settings, config)
-    place = list(meanings).index(target)
     limit = settings.limit or LIMIT_SHARE * float(points["ssb"][target])
     yields = _yields(values, slopes, equilibria, female is not None)
     yields = yields.iloc[: len(meanings)].set_axis(every.index)
     curves = pd.DataFrame(_states(equilibria.curve, equilibria, run.stock))
     if female is not None:
         curves["yield_both_sexes"] = np.asarray(equilibria.curve_landed)
-    return FittedPoints(
-        settings,
-        assumptions,
-        points,
+    notes = [
+        *messages.basis_notes(run.stock, assumptions, equilibria.basis),
+        *messages.level_notes(run, assumptions),
+        *messages.sex_notes(run.stock, female, "Yields"),
+        messages.target_note(target, settings.target is not None, limit, settings.limit is None),
+    ]
+    warnings = [
+        *messages.undetermined_warnings(undetermined),
+        *caveats_of(run),
+        *messages.setting_warnings(run.stock, settings),
+        *messages.sex_ratio_warnings(run.stock, settings.proportion_female),
+        *messages.point_warnings(points, equilibria),
+        *messages.recruitment_warnings(run, assumptions, equilibria.basis),
+    ]
+    result = ReferencePoints(
+        run.stock.name,
+        points.reset_index(),
         curves,
         yields.loc[points.index.drop([UNFISHED, "Fcrash"], errors="ignore")].reset_index(),
-        _status(values, slopes, place, run.stock, assumptions),
+        undetermined,
+        notes,
+        warnings,
+        plain(settings),
+        _status(values, slopes, list(meanings).index(target), run.stock, assumptions),
         target,
         limit,
-        female,
-        undetermined,
-        [
-            *messages.basis_notes(run.stock, assumptions, equilibria.basis),
-            *messages.level_notes(run, assumptions),
-            *messages.sex_notes(run.stock, female, "Yields"),
-            messages.target_note(
-                target, settings.target is not None, limit, settings.limit is None
-            ),
-        ],
-        [
-            *caveats_of(run),
-            *messages.setting_warnings(run.stock, settings),
-            *messages.sex_ratio_warnings(run.stock, settings.proportion_female),
-            *messages.point_warnings(points, [str(name) for name in imprecise], equilibria),
-            *messages.recruitment_warnings(run, assumptions, equilibria.basis),
-        ],
     )
+    levels = levels_of(result.points, target, limit)
+    return FittedPoints(result, settings, levels, female, assumptions, points)
 
 
 def find_point(name: str, points: pd.DataFrame, undetermined: dict[str, str]) -> str:
@@ -154,7 +143,7 @@ def _target(
 ) -> str:
     usable = points[(points["ssb"] > 0) & (points["F"] > 0)]
     if settings.target is None:
-        precise = usable.index[usable["F_upper"] <= _IMPRECISE_SPAN * usable["F_lower"]]
+        precise = usable.index[usable["F_upper"] <= messages.IMPRECISE_SPAN * usable["F_lower"]]
         choices = [name for names in (precise, usable.index) for name in TARGETS if name in names]
     else:
         choices = [find_point(settings.target, points, undetermined)]

@@ -1,9 +1,8 @@
-"""`forecast`: what each catch option would do to a fitted stock, and at what risk."""
+"""Catch options projected over many draws: the decision table, each year, and the risk curve."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,54 +14,32 @@ from assess.advice.draws import (
     Draws,
     Outcomes,
     Projector,
-    chunks_of,
     draw_starts,
+    in_chunks,
     stacked,
     start_at_estimate,
     take,
 )
-from assess.advice.fitted_points import LIMIT_SHARE, FittedPoints, fitted_points
-from assess.advice.plans import STATUS_QUO, ForecastSettings, Plans, last_catch, plans_of
+from assess.advice.fitted_points import LIMIT_SHARE, FittedPoints
+from assess.advice.messages import cap_warnings
+from assess.advice.plans import ForecastSettings, Plans, last_catch, plans_of
 from assess.advice.projection import Start
-from assess.advice.reference_points import ReferencePoints, write_fitted
-from assess.advice.saved import posterior_record
+from assess.advice.saved import Forecast
 from assess.arrays import Floats, Integers
-from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
-from assess.files.config import Change, ConfigFile
-from assess.files.results import write_json
-from assess.formatting import format_number, format_ranges
-from assess.model.dynamics import Population
+from assess.files.config import ConfigFile
+from assess.formatting import format_ranges
 from assess.model.problem import Problem
 from assess.posterior.draws import posterior_points, posterior_summary
-from assess.run import Run, adding_to, as_run, reading_from
+from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.run.fitting import converged_solution_of
-from assess.stock.settings import plain
 
 _RISK_CATCHES = 25
 _DRIFT = 0.1
 PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
 # A draw that is fished at its own reference point is not above it by rounding.
 _ROUNDING = 1e-9
-_NOTABLE_SHARE = 0.01
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """`decision` has a row for each option, and `by_year` for each option and year.
-
-    `risk` gives probabilities against the first year's catch. It and `quantiles` are empty in a
-    forecast without uncertainty. `notes` state what was assumed. Catches are of both sexes.
-    """
-
-    name: str
-    decision: pd.DataFrame
-    by_year: pd.DataFrame
-    quantiles: pd.DataFrame
-    risk: pd.DataFrame
-    notes: list[str]
-    warnings: list[str]
 
 
 class RiskThresholds(NamedTuple):
@@ -81,71 +58,6 @@ class RiskThresholds(NamedTuple):
         return {"p_f_above_target": (f > self.f * (1 + _ROUNDING)).mean(axis=-1)} | below
 
 
-@double_precision()
-def forecast(
-    run: Run | str | Path,
-    config: str | Path | Mapping[str, Any] | None = None,
-    *,
-    options: Sequence[Mapping[str, Any]] | None = None,
-    intermediate: Mapping[str, Any] | bool | None = None,
-    years: int | None = None,
-    uncertainty: Literal["fit", "posterior", "none"] | None = None,
-    draws: int | None = None,
-    seed: int | None = None,
-    reference_points: ReferencePoints | None = None,
-) -> Forecast:
-    """Project a run under catch options, and save the results in its folder if it has one.
-
-    `config` is a forecast file or its keys; the other arguments replace those keys. An option is
-    such as {"catch": 500}, {"F": "F40%"} or {"rule": {"F": 0.3, "trigger": 2000}}. Risk is judged
-    by `reference_points`, or those saved in the folder, or else the defaults of `refpoints`.
-    """
-    given: dict[str, Any] = {"option": options, "intermediate": intermediate, "years": years}
-    given |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}
-    file = _config_of(config, given)
-    settings, run = file.validate(ForecastSettings), as_run(run)
-    file = replace(file, warnings=(*file.warnings, *_without_effect(settings)))
-    with reading_from(run):
-        return _forecast_and_save(run, settings, file, reference_points)
-
-
-def _forecast_and_save(
-    run: Run, settings: ForecastSettings, file: ConfigFile, reference_points: ReferencePoints | None
-) -> Forecast:
-    earlier = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
-    chosen = earlier["settings"] if earlier else {}
-    if reference_points is not None:
-        if reference_points.status is None:
-            problem = "these reference points are of a life-history file, not of a fit."
-            raise InputError(Fault(problem, "Pass the result of `assess.refpoints(run)`."))
-        chosen = reference_points.settings
-    points = fitted_points(run, ConfigFile(saved.POINTS_SUMMARY, Path.cwd(), chosen))
-    result = _forecast(run, points, settings, file)
-    if run.folder is not None:
-        summary = saved.new_summary(run.stock.settings.simulated) | {"name": result.name}
-        summary |= {"seed": settings.seed, "settings": file.document, "reference_settings": chosen}
-        summary |= {"target": points.target, "target_f": points.points["F"][points.target]}
-        summary |= {"target_ssb": points.points["ssb"][points.target], "limit": points.limit}
-        summary |= {"proportion_female": points.female}
-        if settings.uncertainty == "posterior":
-            summary |= {"posterior": posterior_record(run)}
-        # Points that an earlier release saved may differ from those that these options now give.
-        outdated = earlier and earlier["format_version"] == 1 and earlier["settings"] == chosen
-        with adding_to(run, [saved.QUANTILES, saved.RISK]) as draft:
-            if earlier is None or outdated:
-                write_fitted(run, points, draft)
-            _write(result, summary, draft)
-    return result
-
-
-def _config_of(config: str | Path | Mapping[str, Any] | None, given: dict[str, Any]) -> ConfigFile:
-    if config is None or isinstance(config, Mapping):
-        return ConfigFile("the options", Path.cwd(), plain(config or {}) | plain(given))
-    file, given = ConfigFile.read(config), plain(given)
-    changes = tuple(Change((key,), f"{key} given as an option", deleted=False) for key in given)
-    return replace(file, document={**file.document, **given}, changes=changes)
-
-
 def _without_effect(settings: ForecastSettings) -> list[str]:
     """A warning for each key that was given, and that only random draws use."""
     return [
@@ -155,20 +67,20 @@ def _without_effect(settings: ForecastSettings) -> list[str]:
     ]
 
 
-def _forecast(
+def project_options(
     run: Run, points: FittedPoints, settings: ForecastSettings, file: ConfigFile
 ) -> Forecast:
     solution, stock = converged_solution_of(run), run.stock
     keys = set(BasisSettings.model_fields)
     own = settings.model_dump(include=keys, exclude_none=True)
-    averaging = points.settings.model_dump(include=keys) | own
-    assumptions = assumptions_of(solution.problem, BasisSettings(**averaging), file)
+    averaging = BasisSettings(**points.settings.model_dump(include=keys) | own)
+    assumptions = assumptions_of(solution.problem, averaging, file)
     sample = _draws(run, assumptions, settings)
     plans = plans_of(run, points, settings, file, np.asarray(sample.starts.last_f))
     thresholds, seed = None, None
     if settings.uncertainty != "none":
         seed = settings.seed
-        thresholds = risk_thresholds_of(solution.problem, points, plans.thresholds, sample.points)
+        thresholds = _risk_thresholds_of(solution.problem, points, plans.thresholds, sample.points)
     projector = Projector(_landing(sample.starts, points.female), settings.highest_f, seed)
     state, before = projector.run(plans.intermediate.controls if plans.intermediate else [])
     # The decision table needs the year after the first, and no catch that was listed is dropped.
@@ -177,8 +89,9 @@ def _forecast(
     fleets = [fleet.settings.name for fleet in stock.fleets]
     # A posterior does not rest on the method by which the fit was made.
     warnings = [c for c in caveats_of(run) if c != JOINT or settings.uncertainty != "posterior"]
-    warnings += [*file.warnings, *sample.warnings, *(thresholds.warnings if thresholds else [])]
-    warnings += messages.setting_warnings(stock, BasisSettings(**averaging))
+    warnings += [*file.warnings, *_without_effect(settings), *sample.warnings]
+    warnings += thresholds.warnings if thresholds else []
+    warnings += messages.setting_warnings(stock, averaging)
     warnings += messages.sex_ratio_warnings(stock, points.settings.proportion_female)
     if "years" in settings.model_fields_set and horizon > settings.years:
         warnings.append(
@@ -186,30 +99,31 @@ def _forecast(
             "two, and no year that an option lists is dropped."
         )
     if before:
-        name = "The intermediate year"
-        warnings += cap_warnings(name, stacked(before), years[:first], settings.highest_f)
+        warnings += cap_warnings("The intermediate year", before, years[:first], settings.highest_f)
     rows, by_year, quantiles = [], {}, {}
     for plan in plans.options:
         after = projector.run(plan.over(horizon), state, first)[1]
         outcomes = stacked([*before, *after])
-        table = by_year_table(outcomes, years, fleets, points.female, thresholds)
+        table = _by_year_table(outcomes, years, fleets, points.female, thresholds)
         by_year[plan.name] = table
-        quantiles[plan.name] = quantile_table(outcomes, years)
-        row = decision_row(table, outcomes, first, thresholds)
+        quantiles[plan.name] = _quantile_table(outcomes, years)
+        row = _decision_row(table, outcomes, first, thresholds)
         rows.append({"option": plan.name, **row, "basis": plan.description})
-        warnings += cap_warnings(plan.name, stacked(after), years[first:], settings.highest_f)
+        warnings += cap_warnings(plan.name, after, years[first:], settings.highest_f)
     options, risk = pd.DataFrame(rows), pd.DataFrame()
     if thresholds is not None:
-        risk = _risk_curve(projector, state, first, points, last_catch(run, points)[1], thresholds)
+        risk = _risk_curve(
+            partial(projector.run, state=state, first=first), run, points, thresholds
+        )
     estimate = take(start_at_estimate(solution, assumptions), 0).basis
     notes = [
         _opening_note(settings, plans, years[: first + 1].tolist()),
-        *_status_quo_notes(run, plans, assumptions),
+        *[messages.status_quo_note(run, assumptions)] * plans.use_status_quo,
         *messages.sex_notes(stock, points.female, "Catches, given or reported,"),
         *messages.basis_notes(stock, assumptions, estimate),
         *messages.carry_over_notes(estimate, by_year[plans.options[0].name]),
         *messages.level_notes(run, assumptions),
-        points.notes[-1],
+        points.result.notes[-1],
     ]
     if own:
         notes[-1] += " Both keep the years of the reference points, not the forecast's own."
@@ -236,17 +150,6 @@ def _landing(starts: Start, female: Floats | None) -> Start:
         return starts
     basis, first = (in_both_sexes(each, female) for each in (starts.basis, starts.first_basis))
     return starts._replace(basis=basis, first_basis=first)
-
-
-def _status_quo_notes(run: Run, plans: Plans, assumptions: Assumptions) -> list[str]:
-    if not any(
-        plan and STATUS_QUO in plan.description for plan in (plans.intermediate, *plans.options)
-    ):
-        return []
-    year = run.stock.years[int(assumptions.last_reported)]
-    f = run.series("F")["estimate"][year]
-    value = f"estimated at {format_number(f)}" if f > 0 else "when there was no fishing"
-    return [f"The status quo is the F of {year}, {value}."]
 
 
 def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Draws:
@@ -278,19 +181,16 @@ def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Dr
 
 
 def _risk_curve(
-    projector: Projector,
-    state: Population,
-    first: int,
-    points: FittedPoints,
-    recent_catch: float,
-    thresholds: RiskThresholds,
+    project: Callable[..., Any], run: Run, points: FittedPoints, thresholds: RiskThresholds
 ) -> pd.DataFrame:
-    at_target = Control("rule", (points.points["F"][points.target],))
-    advised = np.median(projector.run([at_target], state, first)[1][0].catch)
-    rows = []
-    for catch in np.linspace(0, max(2.5 * advised, 1.5 * recent_catch), _RISK_CATCHES):
-        now, then = projector.run([Control("catch", (catch,))] * 2, state, first)[1]
-        rows.append({"catch": catch} | risk_row(now, then, thresholds))
+    """What each catch in the advice year does to its F and to the next year's SSB."""
+    advised = np.median(project([Control("rule", (points.levels.target_f,))])[1][0].catch)
+    highest, rows = max(2.5 * advised, 1.5 * last_catch(run, points)[1]), []
+    for catch in np.linspace(0, highest, _RISK_CATCHES):
+        now, then = project([Control("catch", (catch,))] * 2)[1]
+        row = {"catch": catch, "F": np.median(now.f), "ssb": np.median(then.ssb)}
+        row |= {"p_capped": now.capped.mean()} | thresholds.risks(now.f, then.ssb)
+        rows.append(row | {"p_decline": (then.ssb < now.ssb).mean()})
     return pd.DataFrame(rows)
 
 
@@ -315,19 +215,7 @@ def _joined(by_option: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(by_option, names=["option"]).reset_index("option").reset_index(drop=True)
 
 
-def _write(result: Forecast, summary: dict[str, Any], folder: Path) -> None:
-    tables = {
-        saved.DECISION: result.decision,
-        saved.BY_YEAR: result.by_year,
-        saved.QUANTILES: result.quantiles,
-        saved.RISK: result.risk,
-    }
-    saved.write_tables(tables, folder)
-    summary = summary | {"notes": result.notes, "warnings": result.warnings}
-    write_json(summary, folder / saved.FORECAST_SUMMARY)
-
-
-def risk_thresholds_of(
+def _risk_thresholds_of(
     problem: Problem, fitted: FittedPoints, named: dict[str, float | str], draws: Floats
 ) -> RiskThresholds:
     """Each draw is judged by its own reference points, which share its errors."""
@@ -338,8 +226,7 @@ def risk_thresholds_of(
 
     def solved(name: str) -> tuple[Floats, Floats, Floats]:
         place = np.array(list(catalogue.meanings(percentages)).index(name))
-        parts = [program(draws[rows], place) for rows in chunks_of(len(draws))]
-        f, ssb, found, lowest = (np.concatenate(a)[: len(draws)] for a in zip(*parts, strict=True))
+        f, ssb, found, lowest = in_chunks(lambda points: program(points, place), draws)
         lacking = ~(found | (name == catalogue.UNFISHED)) | ~np.isfinite(f + ssb)
         if lacking.any():
             warnings.append(
@@ -349,14 +236,14 @@ def risk_thresholds_of(
         estimate = fitted.points.loc[name].to_dict()
         return np.where(lacking, estimate["F"], f), np.where(lacking, estimate["ssb"], ssb), lowest
 
-    f, ssb, lowest = solved(fitted.target)
+    f, ssb, lowest = solved(fitted.levels.target)
     levels = {"target": ssb, "limit": fitted.settings.limit or LIMIT_SHARE * ssb, "lowest": lowest}
     for name, level in named.items():
         levels[name] = solved(level)[1] if isinstance(level, str) else level
     return RiskThresholds(f, levels, list(dict.fromkeys(warnings)))
 
 
-def by_year_table(
+def _by_year_table(
     outcomes: Outcomes,
     years: Integers,
     fleets: list[str],
@@ -382,7 +269,7 @@ def by_year_table(
     )
 
 
-def quantile_table(outcomes: Outcomes, years: Integers) -> pd.DataFrame:
+def _quantile_table(outcomes: Outcomes, years: Integers) -> pd.DataFrame:
     headings, tables = [f"{percent:g}%" for percent in PERCENTILES], []
     for name, values in _quantities(outcomes).items():
         table = pd.DataFrame(np.percentile(values, PERCENTILES, axis=1).T, columns=headings)
@@ -390,7 +277,7 @@ def quantile_table(outcomes: Outcomes, years: Integers) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def decision_row(
+def _decision_row(
     by_year: pd.DataFrame, outcomes: Outcomes, first: int, thresholds: RiskThresholds | None
 ) -> dict[str, float]:
     """Fishing in the advice year, which is number `first`, and the SSB of the year after."""
@@ -408,29 +295,6 @@ def decision_row(
         row |= of(then, "p_below") | {"p_decline": float((after < before).mean())}
         row |= {"p_ever_below_limit": float(ever.mean())}
     return row
-
-
-def risk_row(now: Outcomes, then: Outcomes, thresholds: RiskThresholds) -> dict[str, float]:
-    """What one year's catch does to its F and to the next year's SSB."""
-    row = {"F": np.median(now.f), "ssb": np.median(then.ssb), "p_capped": now.capped.mean()}
-    row |= thresholds.risks(now.f, then.ssb) | {"p_decline": (then.ssb < now.ssb).mean()}
-    return {name: float(value) for name, value in row.items()}
-
-
-def cap_warnings(name: str, outcomes: Outcomes, years: Integers, highest: float) -> list[str]:
-    """A warning, if the plan could not be carried out in a notable share of the draws."""
-    short = outcomes.capped | (outcomes.shortfall > 0)
-    if short.mean(axis=1).max() < _NOTABLE_SHARE:
-        return []
-    draws = short.shape[1]
-    share = f" in up to {short.sum(axis=1).max():,} of {draws:,} draws" if draws > 1 else ""
-    text = (
-        f"{name}: F reaches its cap ({highest:.2g} at the hardest-fished age) in "
-        f"{format_ranges(years[short.any(axis=1)].tolist())}{share}."
-    )
-    if (most := outcomes.shortfall.mean(axis=1).max()) > 0:
-        text += f" The catch cannot be taken in full: the shortfall averages up to {most:,.1f} t."
-    return [text]
 
 
 def _quantities(outcomes: Outcomes) -> dict[str, Floats]:

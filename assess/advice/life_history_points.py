@@ -20,14 +20,17 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt,
 
 from assess.advice import per_recruit
 from assess.advice.catalogue import Percentages
+from assess.advice.messages import undetermined_warnings
 from assess.advice.per_recruit import Equilibrium, Solved
-from assess.arrays import Scalar
-from assess.core.catch import HIGHEST_F, HIGHEST_HARVEST
+from assess.advice.saved import ReferencePoints
+from assess.arrays import EitherArray, Floats, Scalar
+from assess.core.catch import HIGHEST_F, HIGHEST_HARVEST, as_f, as_rate
 from assess.core.step import partway, pulse
-from assess.files.config import Settings
+from assess.files.config import ConfigFile, Settings
 from assess.inference.program import BriefProgram
 from assess.model.packing import pack
 from assess.stock.schema import Name, Positive
+from assess.stock.settings import plain
 
 # The order of the points that `solve_case` gives. The spawner-per-recruit ratios follow.
 MSY, CRASH, F01, FMAX, FIRST_RATIO = range(5)
@@ -79,7 +82,7 @@ def solve_case(
 
 
 def _per_recruit(life: LifeHistory, f: Array) -> Equilibrium:
-    fish, harvest = jnp.ones(1), jnp.reshape(-jnp.expm1(-f), (1, 1))
+    fish, harvest = jnp.ones(1), jnp.reshape(as_rate("pulse", f), (1, 1))
     natural = jnp.reshape(life.natural, 1)
     outcome = pulse(fish, harvest, natural)
     survival = outcome.survivors[0]
@@ -167,14 +170,7 @@ class LifeHistorySettings(Settings):
     yields: tuple[YieldSettings, ...] = ()
 
 
-class Tables(NamedTuple):
-    points: pd.DataFrame
-    curves: pd.DataFrame
-    yields: pd.DataFrame
-    undetermined: dict[str, str]
-
-
-def tables_of(settings: LifeHistorySettings) -> Tables:
+def life_history_points(file: ConfigFile, settings: LifeHistorySettings) -> ReferencePoints:
     """A row of points, and a curve, for each case. A point that does not exist is left empty."""
     names = {CRASH: "crash", MSY: "msy"}
     names |= {FIRST_RATIO + n: f"spr{share:g}" for n, share in enumerate(settings.spr)}
@@ -187,7 +183,7 @@ def tables_of(settings: LifeHistorySettings) -> Tables:
             solve = solve_case.bind(None, pack(life))
             solved, points, _ = solve(ratios, np.zeros(_CURVE_RATES))
             top = min(1.15 * np.max(solved.apical[[CRASH, F01]]), HIGHEST_F)
-            rates = -np.log1p(np.linspace(0, math.expm1(-top), _CURVE_RATES))
+            rates = as_f("pulse", np.linspace(0, _harvest_rate(top), _CURVE_RATES))
             case = {"stock": stock.name, "M": natural, "gamma": gamma}
             curves.append(pd.DataFrame(case | _states(stock, solve(ratios, rates)[2])))
             table = pd.DataFrame(_states(stock, points))
@@ -204,23 +200,32 @@ def tables_of(settings: LifeHistorySettings) -> Tables:
         for name, count in missing.items()
     }
     yields = [yield_table(each) for each in settings.yields]
-    return Tables(
+    unmarked = settings.simulated and "simulated" not in settings.name.lower()
+    origin = (
+        "These follow from life-history values by Appendix B of Fargo et al. (2000), not from a "
+        f"fit. Equilibrium biomass and catch are in the units of B0 ({settings.units})."
+    )
+    return ReferencePoints(
+        f"{settings.name} (simulated)" if unmarked else settings.name,
         pd.DataFrame(rows),
         pd.concat(curves, ignore_index=True),
         pd.concat(yields, ignore_index=True) if yields else pd.DataFrame(),
         undetermined,
+        [origin, *filter(None, [settings.source])],
+        [*file.warnings, *undetermined_warnings(undetermined)],
+        plain(settings),
     )
 
 
 def yield_table(settings: YieldSettings) -> pd.DataFrame:
     """Section 10: the biomass of both sexes times each harvest rate."""
-    harvest = np.array([*settings.h.values(), *(-math.expm1(-f) for f in settings.F.values())])
+    harvest = np.array([*settings.h.values(), *map(_harvest_rate, settings.F.values())])
     biomass = settings.biomass / settings.proportion_female
     return pd.DataFrame(
         {
             "stock": settings.stock,
             "point": [*settings.h, *settings.F],
-            "F": -np.log1p(-harvest),
+            "F": as_f("pulse", harvest),
             "h": harvest,
             "biomass": biomass,
             "yield": biomass * harvest,
@@ -228,9 +233,13 @@ def yield_table(settings: YieldSettings) -> pd.DataFrame:
     )
 
 
+def _harvest_rate(f: EitherArray) -> Floats:
+    return np.asarray(as_rate("pulse", f))
+
+
 def _states(stock: StockSettings, state: Equilibrium) -> dict[str, Any]:
     return {
-        "h": -np.expm1(-state.f),
+        "h": _harvest_rate(state.f),
         "F": state.f,
         "biomass": state.recruitment * state.exploitable_per_recruit,
         "yield": state.catch,

@@ -16,16 +16,19 @@ from assess.advice.basis import (
     years_in,
 )
 from assess.advice.catalogue import POINTS, UNFISHED, Equilibria
+from assess.advice.draws import Outcomes, stacked
 from assess.advice.sexes import is_of_females, shares_by_year
-from assess.arrays import EitherArray, Floats
+from assess.arrays import EitherArray, Floats, Integers
 from assess.core.catch import HIGHEST_HARVEST
 from assess.core.equilibrium import numbers_per_recruit
-from assess.formatting import format_list, format_number
+from assess.formatting import format_list, format_number, format_ranges
 from assess.model.presets import recruitment_form
 from assess.run import Run
 from assess.stock.stock import Stock
 
 CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
+IMPRECISE_SPAN = 10.0
+_NOTABLE_SHARE = 0.01
 _OTHER_BIOLOGY = 0.005
 _FLAT_TOP = 0.98
 _NEAR_BOUND = 0.03
@@ -90,7 +93,7 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
 
 def level_notes(run: Run, assumptions: Assumptions) -> list[str]:
     """Why the table of parameters has another level of recruitment."""
-    if assumptions.form == "fitted" or "R" not in run.parameters.index:
+    if assumptions.form == "fitted" or recruitment_form(run.stock) == "random-walk":
         return []
     why = "the options replace the recruitment that was fitted"
     if assumptions.form == "recentred":
@@ -124,6 +127,13 @@ def carry_over_notes(basis: Basis, projected: pd.DataFrame) -> list[str]:
         f"{format_number(first['recruitment'])} thousand in {first['year']:.0f} and "
         f"{format_number(last['recruitment'])} thousand in {last['year']:.0f}."
     ]
+
+
+def status_quo_note(run: Run, assumptions: Assumptions) -> str:
+    year = run.stock.years[int(assumptions.last_reported)]
+    f = run.series("F")["estimate"][year]
+    value = f"estimated at {format_number(f)}" if f > 0 else "when there was no fishing"
+    return f"The status quo is the F of {year}, {value}."
 
 
 def target_note(target: str, chosen: bool, limit: float, usual_limit: bool) -> str:
@@ -173,12 +183,23 @@ def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterat
     )
 
 
-def point_warnings(points: pd.DataFrame, imprecise: list[str], equilibria: Equilibria) -> list[str]:
+def undetermined_warnings(undetermined: dict[str, str]) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in undetermined.items():
+        by_reason.setdefault(reason, []).append(name)
+    return [
+        f"Not determined: {', '.join(names)}. {why[0].upper()}{why[1:]}."
+        for why, names in by_reason.items()
+    ]
+
+
+def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
     warnings = []
-    if imprecise:
+    f, ssb = (points[f"{k}_upper"] > IMPRECISE_SPAN * points[f"{k}_lower"] for k in ("F", "ssb"))
+    if imprecise := list(points.index[f | ssb]):
         warnings.append(
-            f"The data say little about {format_list(imprecise)}: the interval for F or for spawning "
-            "biomass spans more than a factor of ten."
+            f"The data say little about {format_list(imprecise)}: the interval for F or for "
+            "spawning biomass spans more than a factor of ten."
         )
     for name, heights in (("Fmax", "yield_per_recruit"), ("Fmsy", "catch")):
         place = list(POINTS).index(name)
@@ -277,6 +298,23 @@ def fleet_warnings(stock: Stock, assumptions: Assumptions, effort: EitherArray) 
         for fleet, share in zip(stock.fleets, effort, strict=True)
         if share > 0 and not fleet.fished[last]
     ]
+
+
+def cap_warnings(name: str, by_year: list[Outcomes], years: Integers, highest: float) -> list[str]:
+    """A warning, if the plan could not be carried out in a notable share of the draws."""
+    outcomes = stacked(by_year)
+    short = outcomes.capped | (outcomes.shortfall > 0)
+    if short.mean(axis=1).max() < _NOTABLE_SHARE:
+        return []
+    draws = short.shape[1]
+    share = f" in up to {short.sum(axis=1).max():,} of {draws:,} draws" if draws > 1 else ""
+    text = (
+        f"{name}: F reaches its cap ({highest:.2g} at the hardest-fished age) in "
+        f"{format_ranges(years[short.any(axis=1)].tolist())}{share}."
+    )
+    if (most := outcomes.shortfall.mean(axis=1).max()) > 0:
+        text += f" The catch cannot be taken in full: the shortfall averages up to {most:,.1f} t."
+    return [text]
 
 
 def _steepness_warnings(run: Run, form: str) -> list[str]:

@@ -12,8 +12,8 @@ from assess.advice.fitted_points import FittedPoints, find_point
 from assess.advice.sexes import landed_catch
 from assess.arrays import Floats
 from assess.core.catch import HIGHEST_F
-from assess.errors import Fault, Faults, InputError, suggest
-from assess.files.config import ConfigFile, Key, Settings
+from assess.errors import Fault, InputError, suggest
+from assess.files.config import Breach, ConfigFile, Settings
 from assess.formatting import format_number
 from assess.run import Run
 from assess.stock.schema import Name, Range
@@ -121,20 +121,25 @@ class Plans(NamedTuple):
     options: list[Plan]
     thresholds: dict[str, float | str]  # tonnes, or the name of a reference point
 
+    @property
+    def use_status_quo(self) -> bool:
+        plans = filter(None, (self.intermediate, *self.options))
+        return any(STATUS_QUO in plan.description for plan in plans)
+
 
 def plans_of(
     run: Run, points: FittedPoints, settings: ForecastSettings, config: ConfigFile, last_f: Floats
 ) -> Plans:
     """`last_f` is each draw's status quo."""
-    faults, parser = Faults(), _OptionParser(run, points, last_f)
+    parser = _OptionParser(run, points, last_f)
+    breaches: list[Breach] = []
 
     @contextmanager
     def at(*key: Any) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            for fault in error.faults:
-                faults.add(config.fault(key, fault.problem, fault.remedy))
+            breaches.extend((key, fault.problem, fault.remedy) for fault in error.faults)
 
     intermediate, thresholds = None, {}
     options: list[Plan] = []
@@ -142,8 +147,7 @@ def plans_of(
         with at("intermediate"):
             intermediate = parser.plan(settings.intermediate, None)
     for number, option in enumerate(settings.option or _usual_options(run, points)):
-        key: Key = ("option", number)
-        with at(*key):
+        with at("option", number):
             plan = parser.plan(option, option.name)
             if plan.name in [earlier.name for earlier in options]:
                 raise InputError(Fault(f"two options are '{plan.name}'.", "Rename or drop one."))
@@ -154,7 +158,7 @@ def plans_of(
                 remedy = "Rename it. `assess refpoints` sets the target and the limit."
                 raise InputError(Fault(f"'{name}' is already a threshold.", remedy))
             thresholds[name] = parser.point(level) if isinstance(level, str) else level
-    faults.raise_any()
+    config.check(breaches)
     return Plans(intermediate, options, thresholds)
 
 
@@ -168,8 +172,8 @@ def _usual_options(run: Run, points: FittedPoints) -> list[OptionSettings]:
     year, catch = last_catch(run, points)
     options: list[dict[str, Any]] = [
         {"F": 0.0, "name": "No catch"},
-        {"F": points.target, "multiplier": 0.75},
-        {"F": points.target},
+        {"F": points.levels.target, "multiplier": 0.75},
+        {"F": points.levels.target},
         {"rule": {}, "name": "Control rule"},
     ]
     if catch > 0:
@@ -185,7 +189,7 @@ def _usual_options(run: Run, points: FittedPoints) -> list[OptionSettings]:
 class _OptionParser:
     def __init__(self, run: Run, points: FittedPoints, last_f: Floats) -> None:
         self.fleets = [fleet.settings.name for fleet in run.stock.fleets]
-        self.points, self.last_f = points, last_f
+        self.fitted, self.last_f = points, last_f
         self.sexes = "" if points.female is None else " of both sexes"
 
     def plan(self, given: FishingSettings, name: str | None) -> Plan:
@@ -193,7 +197,7 @@ class _OptionParser:
         times = "" if scale == 1 else f"{scale:g} x "
         if given.rule is not None:
             f, trigger = (
-                self.points.target if value is None else value
+                self.fitted.levels.target if value is None else value
                 for value in (given.rule.F, given.rule.trigger)
             )
             levels = self._ssb(trigger), self._ssb(given.rule.cutoff)
@@ -221,22 +225,22 @@ class _OptionParser:
 
     def point(self, name: str) -> str:
         if name.casefold() == "target":
-            return self.points.target
-        return find_point(name, self.points.points, self.points.undetermined)
+            return self.fitted.levels.target
+        return find_point(name, self.fitted.points, self.fitted.result.undetermined)
 
     def _f(self, given: float | str) -> Any:
         if not isinstance(given, str):
             return given
         if _is_status_quo(given):
             return self.last_f
-        return float(self.points.points["F"][self.point(given)])
+        return float(self.fitted.points["F"][self.point(given)])
 
     def _ssb(self, given: float | str) -> float:
         if not isinstance(given, str):
             return given
         if given.casefold() == "limit":
-            return self.points.limit
-        return float(self.points.points["ssb"][self.point(given)])
+            return self.fitted.levels.limit
+        return float(self.fitted.points["ssb"][self.point(given)])
 
     def _shown(self, amounts: Any) -> str:
         def shown(amount: float | str) -> str:

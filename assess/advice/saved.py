@@ -1,17 +1,19 @@
-"""Saved reference points and forecasts, and how they are shown. This needs no JAX."""
+"""Reference points and forecasts as they are returned, saved and shown. This needs no JAX."""
 
-import json
 import math
-from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from assess import __version__
 from assess.advice.sexes import is_of_females
-from assess.errors import Fault, InputError
-from assess.files.results import read_csv, write_csv
+from assess.files.results import (
+    checking_saved,
+    load_summary,
+    load_table,
+    save_result,
+)
 from assess.formatting import format_number
 from assess.posterior.draws import posterior_summary
 from assess.run import Run
@@ -28,7 +30,6 @@ QUANTILES = "forecast_quantiles.csv"
 RISK = "forecast_risk.csv"
 FORECAST_SUMMARY = "forecast.json"
 
-FORMAT_VERSION = 2
 UNCONVERGED_DRAWS = "The posterior draws did not converge."
 _OF_POSTERIOR = (
     "chains",
@@ -46,27 +47,101 @@ _IN_THE_NUMBERS = ("spr", "target", "limit")
 _DECIMALS = 8
 
 
-def new_summary(simulated: bool) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "version": __version__, "simulated": simulated}
+@dataclass(frozen=True)
+class ReferencePoints:
+    """From a run, `points` has a row for each point that exists; from a file, for each case.
+
+    `undetermined` says why the others do not. `notes` state what was assumed, and `settings`
+    what was asked. `status` (ratios to the `target` by year) and `limit` belong to runs alone.
+    """
+
+    name: str
+    points: pd.DataFrame
+    curves: pd.DataFrame
+    yields: pd.DataFrame
+    undetermined: dict[str, str]
+    notes: list[str]
+    warnings: list[str]
+    settings: dict[str, Any]
+    status: pd.DataFrame | None = None
+    target: str | None = None
+    limit: float | None = None
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame | None], folder: Path) -> None:
-    """By file name. One with nothing in it is not written."""
-    for name, table in tables.items():
-        if table is not None and not table.empty:
-            write_csv(table, folder / name)
+@dataclass(frozen=True)
+class Forecast:
+    """`decision` has a row for each option, and `by_year` for each option and year.
+
+    `risk` gives probabilities against the first year's catch. It and `quantiles` are empty in a
+    forecast without uncertainty. `notes` state what was assumed. Catches are of both sexes.
+    """
+
+    name: str
+    decision: pd.DataFrame
+    by_year: pd.DataFrame
+    quantiles: pd.DataFrame
+    risk: pd.DataFrame
+    notes: list[str]
+    warnings: list[str]
 
 
-def read_summary(folder: Path | None, name: str) -> dict[str, Any] | None:
-    """One of the two summaries, or None if its command has not been run."""
-    if folder is None or not (folder / name).is_file():
+class Levels(NamedTuple):
+    """What status and risk are judged by: the target's name, its F and SSB, and the limit."""
+
+    target: str
+    target_f: float
+    target_ssb: float
+    limit: float
+
+    def of(self, quantity: str) -> list[float]:
+        return {"ssb": [self.target_ssb, self.limit], "F": [self.target_f]}.get(quantity, [])
+
+
+class Saved(NamedTuple):
+    """What one of the two commands left in a folder."""
+
+    folder: Path
+    command: str
+    summary: dict[str, Any]
+
+    def table(self, name: str) -> pd.DataFrame:
+        return load_table(self.folder, name, self.command, text=("option", "stock", "point"))
+
+    def levels(self) -> Levels:
+        return levels_of(self.table(POINTS), self.summary["target"], self.summary["limit"])
+
+
+def load(folder: Path | None, command: Literal["refpoints", "forecast"]) -> Saved | None:
+    """None if the command has not been run."""
+    if folder is None or (summary := load_summary(folder, f"{command}.json", command)) is None:
         return None
-    try:
-        summary = json.loads((folder / name).read_text(encoding="utf-8"))
-        return {**summary, "settings": dict(summary["settings"])}
-    except (OSError, ValueError, KeyError, TypeError):
-        remedy = f"Run `assess {Path(name).stem}` again."
-        raise InputError(Fault("this file is damaged.", remedy, str(folder / name))) from None
+    with checking_saved(folder / f"{command}.json", command):
+        return Saved(folder, command, summary | {"settings": dict(summary["settings"])})
+
+
+def levels_of(points: pd.DataFrame, target: str, limit: float) -> Levels:
+    """From a table with the columns of refpoints.csv."""
+    by_name = points.set_index("point")
+    return Levels(target, by_name["F"][target], by_name["ssb"][target], limit)
+
+
+def save_points(folder: Path, result: ReferencePoints, simulated: bool) -> None:
+    keys = ("name", "settings", "target", "limit", "undetermined", "notes", "warnings")
+    summary = {"simulated": simulated} | {key: getattr(result, key) for key in keys}
+    tables = {POINTS: result.points, CURVES: result.curves, YIELDS: result.yields}
+    save_result(folder, POINTS_SUMMARY, summary, _not_empty(tables) | {STATUS: result.status})
+
+
+def save_forecast(folder: Path, result: Forecast, record: dict[str, Any]) -> None:
+    """`record` says what the forecast rests on, so that `why_stale` can tell of a change."""
+    summary = record | {"notes": result.notes, "warnings": result.warnings}
+    tables = {DECISION: result.decision, BY_YEAR: result.by_year}
+    tables |= _not_empty({QUANTILES: result.quantiles, RISK: result.risk})
+    save_result(folder, FORECAST_SUMMARY, summary, tables)
+
+
+def _not_empty(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {name: table for name, table in tables.items() if not table.empty}
 
 
 def posterior_record(run: Run) -> dict[str, Any] | None:
@@ -77,9 +152,9 @@ def posterior_record(run: Run) -> dict[str, Any] | None:
 
 def why_stale(run: Run) -> list[str]:
     """A warning for each change since the forecast was saved. There is none with no forecast."""
-    forecast = read_summary(run.folder, FORECAST_SUMMARY)
-    if forecast is None:
+    if (found := load(run.folder, "forecast")) is None:
         return []
+    forecast = found.summary
     reasons = {
         "The reference points were changed after the saved forecast was made, and it still rests "
         "on the earlier ones.": _has_other_points(run, forecast),
@@ -95,30 +170,26 @@ def why_stale(run: Run) -> list[str]:
 
 
 def _has_other_points(run: Run, forecast: dict[str, Any]) -> bool:
-    points = read_summary(run.folder, POINTS_SUMMARY)
-    if points is None or run.folder is None:
+    if (points := load(run.folder, "refpoints")) is None:
         return False
     now, then = (
         {key: value for key, value in settings.items() if key not in _IN_THE_NUMBERS}
-        for settings in (points["settings"], forecast["reference_settings"])
+        for settings in (points.summary["settings"], forecast["reference_settings"])
     )
-    target = read_csv(run.folder / POINTS).set_index("point").loc[points["target"]].to_dict()
-    levels = {"target_f": target["F"], "target_ssb": target["ssb"], "limit": points["limit"]}
-    same = all(math.isclose(forecast[key], level, rel_tol=1e-6) for key, level in levels.items())
+    levels = zip(Levels._fields[1:], points.levels()[1:], strict=True)
+    same = all(math.isclose(forecast[key], level, rel_tol=1e-6) for key, level in levels)
     return now != then or not same
 
 
-def status_sentences(
-    points: pd.DataFrame, status: pd.DataFrame, target: str, limit: float
-) -> list[str]:
-    """From refpoints.csv and refpoints_status.csv."""
-    at_target = points.set_index("point").loc[target].to_dict()
+def status_sentences(status: pd.DataFrame, levels: Levels) -> list[str]:
+    """The last ratios of refpoints_status.csv, in words."""
+    target, target_f, target_ssb, limit = levels
     f, ssb = (status[status["quantity"] == name].iloc[-1] for name in ("F", "ssb"))
-    side = "below" if ssb["ratio"] * at_target["ssb"] < limit else "above"
+    side = "below" if ssb["ratio"] * target_ssb < limit else "above"
     return [
-        f"F in {f['year']} was {_against(f, f'{target} = ' + format_number(at_target['F']))}.",
+        f"F in {f['year']} was {_against(f, f'{target} = ' + format_number(target_f))}.",
         f"Spawning biomass in {ssb['year']} was "
-        + _against(ssb, f"the {format_number(at_target['ssb'])} t expected at {target}")
+        + _against(ssb, f"the {format_number(target_ssb)} t expected at {target}")
         + f". The estimate is {side} the limit of {format_number(limit)} t.",
     ]
 

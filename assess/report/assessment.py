@@ -1,7 +1,7 @@
-"""`write_report`: the assessment as one page, from whatever a run folder holds."""
+"""The assessment as one page, from whatever a run folder holds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -9,14 +9,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from assess.errors import Fault, InputError
-from assess.files.results import read_csv
-from assess.formatting import format_argument
-from assess.report.page import CAPTIONS, PAGE, Item, Notice, Plot, Section, Table, write_page
+from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections.status import NOT_CONVERGED, status_section
-from assess.report.stamps import interval_stamp, run_stamp, stamped
+from assess.report.stamps import interval_stamp, stamped
 from assess.report.style import house_style
-from assess.run import Run, adding_to, as_run, reading_from
+from assess.run import Run
 from assess.run.caveats import caveats_of
 
 # Modules of assess.report.sections in the order of the page, and the commands behind each.
@@ -62,26 +59,8 @@ ADDITIONS = {
 }
 
 
-@dataclass(frozen=True)
-class Report:
-    """The page, the warnings that it opens with, and the commands that would add to it."""
-
-    path: Path
-    warnings: list[str]
-    missing: list[str]
-
-
-def write_report(run: Run | str | Path) -> Report:
-    """Write report.html, figures/ and tables/ into a run's folder. Nothing is refitted."""
-    run = as_run(run)
-    if run.folder is None:
-        remedy = "Save it first, with `run.save(folder)` or `fit(stock, out=folder)`."
-        raise InputError(Fault("a report is written into a run folder; this run has none.", remedy))
-    with reading_from(run):
-        return _write(run, run.folder)
-
-
-def _write(run: Run, folder: Path) -> Report:
+def assessment_sections(run: Run) -> tuple[list[Section], list[str]]:
+    """The sections of the page, and the warnings that it opens with."""
     with house_style():
         body = [
             section
@@ -91,18 +70,14 @@ def _write(run: Run, folder: Path) -> Report:
     status = _unless_damaged(lambda: [status_section(run)], "stock status", ("fit",))
     warnings = _warnings(run, [*status, *body])
     sections = [*status, _warnings_section(warnings), *body]
-    if absent := _absent(run, "RUN"):
+    if absent := absent_commands(run, "RUN"):
         sections.append(_not_included(absent))
-    title = f"Stock assessment: {run.stock.name}"
-    with adding_to(run, _earlier_files(folder)) as draft:
-        write_page(draft, title, sections, run_stamp(run))
-    missing = _absent(run, format_argument(folder))
     headed = [
         text if text.startswith(heading.partition(" ")[0]) else f"{heading}. {text}"
         for heading, texts in warnings.items()
         for text in texts
     ]
-    return Report(folder / PAGE, headed, list(missing.values()))
+    return sections, headed
 
 
 def _sections_of(run: Run, name: str) -> list[Section]:
@@ -173,7 +148,7 @@ def _warnings_section(warnings: dict[str, list[str]]) -> Section:
     return Section("Warnings", notices or ["There are none."])
 
 
-def _absent(run: Run, folder_name: str) -> dict[str, str]:
+def absent_commands(run: Run, folder_name: str) -> dict[str, str]:
     """Commands by what they would add. None applies until the fit converges."""
     assert run.folder is not None
     return {
@@ -190,12 +165,3 @@ def _not_included(absent: dict[str, str]) -> Section:
     )
     rows = pd.DataFrame(absent.items(), columns=["Analysis", "Command"])
     return Section("Not in this report", [Table("not_included", caption, rows)])
-
-
-def _earlier_files(folder: Path) -> list[str]:
-    """The last report's figures and tables. Other commands may keep their own beside them."""
-    try:
-        files = [str(file) for file in read_csv(folder / CAPTIONS)["file"].dropna()]
-    except (OSError, ValueError, KeyError):
-        return []
-    return files + [f"{file[:-4]}.pdf" for file in files if file.endswith(".png")]

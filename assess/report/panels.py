@@ -1,6 +1,8 @@
 """Panels that several figures of an assessment share."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +17,26 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from assess.arrays import Floats, Integers
-from assess.report.style import BLUE, VERMILION, amount_axis, band, new_figure, year_axis
+from assess.report.style import (
+    BLACK,
+    BLUE,
+    PALETTE,
+    VERMILION,
+    amount_axis,
+    band,
+    new_figure,
+    year_axis,
+)
 
 # An interval may stretch its axis to this many times the highest estimate, and is then cut off.
 MOST_HEADROOM = 3.0
+_MARKERS = "osD^vP*X"
+_PER_RECRUIT = {
+    "yield_per_recruit": "Yield per recruit (kg)",
+    "ssb_per_recruit": "Spawners per recruit (kg)",
+    "mean_age": "Mean age (years)",
+    "mean_weight": "Mean weight (kg)",
+}
 
 
 def grid_figure(
@@ -56,6 +74,13 @@ def legend_entries(figure: Figure) -> dict[str, Artist]:
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
+
+
+def with_legend(figure: Figure, columns: int) -> Figure:
+    """The figure, with a key above it to whatever is labelled."""
+    if entries := legend_entries(figure):
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+    return figure
 
 
 def draw_by_year(axes: Axes, ages: Integers, years: Integers, curves: Floats) -> None:
@@ -120,3 +145,38 @@ def draw_residual_bubbles(axes: Axes, rows: pd.DataFrame, cell: float) -> None:
         for value in (-2, -1, 1, 2)
     ]
     axes.figure.legend(handles=keys, loc="outside upper center", ncols=4, handletextpad=0.4)
+
+
+def equilibrium_figure(
+    curve: pd.DataFrame,
+    rate: tuple[str, str],
+    amounts: Mapping[str, str],
+    marks: Mapping[str, float],
+) -> Figure:
+    """Six panels of equilibrium against fishing (Fargo et al. 2000, Figure 7).
+
+    `rate` is a column and its label; `amounts` two more; `marks` the rates of named points.
+    """
+    figure, panels = new_figure(3, 2, 6.8, sharex=True)
+    x = curve[rate[0]]
+    # Open marks, so that points at nearly the same rate do not hide each other.
+    open_mark = {"markersize": 6, "markerfacecolor": "none", "markeredgewidth": 1.3}
+    looks: dict[str, dict[str, Any]] = {
+        name: {"color": PALETTE[n % 6], "marker": _MARKERS[n % len(_MARKERS)], **open_mark}
+        for n, name in enumerate(marks)
+    }
+    for axes, (column, label) in zip(panels, {**amounts, **_PER_RECRUIT}.items(), strict=True):
+        axes.plot(x, curve[column], color=BLACK, linewidth=1.3)
+        for name, at in marks.items():
+            height = np.interp(at, x, curve[column])
+            axes.plot([at, at], [0, height], ":", color=looks[name]["color"], linewidth=0.9)
+            axes.plot(at, height, clip_on=False, zorder=3, **looks[name])
+        axes.set_xlim(0, x.max())
+        axes.set_ylim(top=1.08 * curve[column].max() or None)
+        amount_axis(axes, label)
+    for axes in panels[-2:]:
+        axes.set_xlabel(rate[1])
+    keys = [Line2D([], [], linestyle="none", label=name, **look) for name, look in looks.items()]
+    if keys:
+        figure.legend(handles=keys, loc="outside upper center", ncols=min(len(keys), 6))
+    return figure

@@ -107,7 +107,7 @@ def test_von_bertalanffy_growth_becomes_brodys(config):
     assert row["brody_lambda"] + row["brody_kappa"] * at_4 == pytest.approx(at_5)
 
 
-def test_the_command_writes_the_table_and_a_page_with_six_panels(cli, config, tmp_path):
+def test_the_command_writes_the_table_and_a_page_with_equilibrium_figure(cli, config, tmp_path):
     status, _ = cli("refpoints", config(before='name = "<b>"'), "--out", tmp_path / "out")
     table = pd.read_csv(tmp_path / "out" / "refpoints.csv")
     assert status == 0

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -7,9 +7,6 @@ import assess
 from assess.cli.options import RunFolder
 from assess.cli.terminal import say, show_table, warn
 from assess.errors import Fault, InputError
-
-if TYPE_CHECKING:
-    from assess.advice.forecasting import Forecast
 
 ORDER = 48
 
@@ -87,7 +84,14 @@ def command(
         draws=draws,
         seed=seed,
     )
-    _summarise(result)
+    say(result.name)
+    say()
+    table = saved.decision_for_reading(result.decision)
+    show_table(table.drop(columns=["SSB lower", "SSB upper", "P(SSB < lowest)"], errors="ignore"))
+    say()
+    for note in result.notes:
+        say(note)
+    warn(result.warnings)
     say(f"Results are in {run / saved.DECISION}, and for every year in {run / saved.BY_YEAR}")
 
 
@@ -104,18 +108,3 @@ def _only_one(*choices: tuple[str, bool, Any]) -> Any:
     if len(given) > 1:
         raise InputError(Fault(f"{' and '.join(given)} contradict each other.", "Give one."))
     return next(iter(given.values()), None)
-
-
-def _summarise(result: "Forecast") -> None:
-    from assess.advice.saved import decision_for_reading
-
-    say(result.name)
-    say()
-    table = decision_for_reading(result.decision)
-    show_table(
-        table.loc[:, ~table.columns.str.startswith(("SSB lower", "SSB upper", "P(SSB < lowest)"))]
-    )
-    say()
-    for note in result.notes:
-        say(note)
-    warn(result.warnings)

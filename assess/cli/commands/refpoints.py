@@ -1,13 +1,11 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import Annotated, TypeAlias
 
 import typer
 
 import assess
 from assess.cli.terminal import say, show_table, warn
-
-if TYPE_CHECKING:
-    from assess.advice.reference_points import ReferencePoints
+from assess.formatting import format_number
 
 ORDER = 46
 
@@ -88,7 +86,7 @@ def command(
         say(f"Results are in {(out or source) / saved.POINTS}")
 
 
-def _show_cases(result: "ReferencePoints") -> None:
+def _show_cases(result: "assess.ReferencePoints") -> None:
     columns = ["stock", "M", "gamma", "h_crash", "h_msy", "f_msy", "msy", "b_msy", "f_f01"]
     show_table(result.points[columns])
     say()
@@ -98,9 +96,8 @@ def _show_cases(result: "ReferencePoints") -> None:
         say()
 
 
-def _show_run(result: "ReferencePoints") -> None:
-    from assess.advice.saved import in_quota_units, status_sentences
-    from assess.formatting import format_number
+def _show_run(result: "assess.ReferencePoints") -> None:
+    from assess.advice.saved import in_quota_units, levels_of, status_sentences
 
     table, sexes = in_quota_units(result.points)
     yields = in_quota_units(result.yields)[0].set_index("point")
@@ -115,6 +112,6 @@ def _show_run(result: "ReferencePoints") -> None:
     shown[f"from the {year} stock{sexes} (t)"] = table["point"].map(yields["yield"])
     show_table(shown)
     say()
-    for sentence in status_sentences(table, result.status, result.target, result.limit):
+    for sentence in status_sentences(result.status, levels_of(table, result.target, result.limit)):
         say(sentence)
     say()

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from assess.model.presets import DESCRIPTIONS
+from assess.model.presets import DESCRIPTIONS, recruitment_form
+from assess.model.processes.recruitment import CURVES
 from assess.report.page import Section, Table
 from assess.report.sections.ages import KINDS
 from assess.run import Run
@@ -64,9 +65,9 @@ def _parameters(run: Run) -> pd.DataFrame:
 
 def _on_recruitment(run: Run) -> str:
     """What the parameters of recruitment are not: the advice quotes like-sounding numbers."""
-    if "steepness" in run.parameters.index:
+    if recruitment_form(run.stock) in CURVES:
         return f" R and steepness refer to the weights, maturity and M of {run.stock.years[0]}."
-    if "R" not in run.parameters.index:
+    if recruitment_form(run.stock) == "random-walk":
         return ""
     return (
         " R is the level to which the recruitment process would return. Under autocorrelation it "

@@ -8,29 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from assess.advice import saved
-from assess.advice.saved import (
-    decision_for_reading,
-    decision_with_headings,
-    risk_headings,
-    why_stale,
-)
+from assess.advice.saved import Levels
 from assess.advice.sexes import landed_catch
-from assess.files.results import read_csv
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
-from assess.report.panels import grid_figure
-from assess.report.sections.history import known_series, label_of
-from assess.report.sections.levels import Levels
+from assess.report.panels import grid_figure, with_legend
+from assess.report.sections.history import draw_levels, known_series, label_of
 from assess.report.stamps import CHAINS, OUT_OF_DATE, interval_stamp, stamped
-from assess.report.style import (
-    BLACK,
-    BLUE,
-    amount_axis,
-    as_label,
-    band,
-    new_figure,
-    year_axis,
-)
+from assess.report.style import BLACK, BLUE, amount_axis, as_label, band, new_figure, year_axis
 from assess.run import Run
 
 Past: TypeAlias = dict[str, pd.DataFrame]
@@ -42,16 +27,14 @@ _BANDS = (("2.5%", "97.5%"), ("10%", "90%"), ("25%", "75%"))
 
 
 def sections(run: Run) -> list[Section]:
-    summary = saved.read_summary(run.folder, saved.FORECAST_SUMMARY)
-    if summary is None or run.folder is None:
+    if (found := saved.load(run.folder, "forecast")) is None:
         return []
-    decision, by_year = (
-        read_csv(run.folder / name, ("option",)) for name in (saved.DECISION, saved.BY_YEAR)
-    )
+    summary = found.summary
+    decision, by_year = found.table(saved.DECISION), found.table(saved.BY_YEAR)
     stochastic, year = "ssb_lower" in decision, int(decision["year"][0])
     fans = by_year.melt(["option", "year"], list(_QUANTITIES), "quantity", "50%")
     if stochastic:
-        fans = read_csv(run.folder / saved.QUANTILES, ("option",))
+        fans = found.table(saved.QUANTILES)
     caption = (
         f"Decision table: fishing in {year}, and spawning biomass (SSB) in {year + 1} with its "
         f"change from {year}, which the file has as a share."
@@ -74,7 +57,7 @@ def sections(run: Run) -> list[Section]:
         labels["catch"] = "Catch, both sexes (t)"
     # A posterior does not rest on the method of the fit, whose own intervals the fans also show.
     sampled = summary["settings"].get("uncertainty") == "posterior"
-    of_fit, stale = interval_stamp(run), why_stale(run)
+    of_fit, stale = interval_stamp(run), saved.why_stale(run)
     of_draws = "" if sampled else of_fit
     of_fans = f"{of_fit} in the fit" if sampled and of_fit else of_fit
     items: list[Item] = [
@@ -83,8 +66,8 @@ def sections(run: Run) -> list[Section]:
         Table(
             "decision",
             caption,
-            decision_with_headings(decision),
-            shown=decision_for_reading(decision),
+            saved.decision_with_headings(decision),
+            shown=saved.decision_for_reading(decision),
             stamp=of_draws,
         ),
         Plot(
@@ -106,7 +89,7 @@ def sections(run: Run) -> list[Section]:
             f"or lower than in {year}."
         )
         label = labels["catch"].replace("Catch", f"Catch in {year}")
-        draw = partial(_risk, read_csv(run.folder / saved.RISK), label)
+        draw = partial(_risk, found.table(saved.RISK), label)
         items.append(Plot("risk", caption, draw, of_draws))
     bases = decision[["option", "basis"]].set_axis(["Option", "Fishing"], axis=1)
     items.append(Table("forecast_options", "What each option is.", bases, folded=True))
@@ -141,7 +124,7 @@ def _draw_fan(axes: Axes, series: Past, fans: pd.DataFrame, name: str, levels: L
         band(axes, fan.index, fan[lower], fan[upper])
     axes.plot(years[:2], [last["estimate"], fan["50%"].iloc[0]], ":", color=BLUE)
     axes.plot(fan.index, fan["50%"], color=BLUE)
-    levels.draw(axes, name)
+    draw_levels(axes, levels, name)
     year_axis(axes, "")
     axes.locator_params(axis="x", nbins=5)
     centre = max(past["estimate"].max(), fan["50%"].max(), *levels.of(name))
@@ -154,8 +137,7 @@ def _one_option(past: Past, fans: pd.DataFrame, levels: Levels, labels: dict[str
     for axes, name in zip(panels, _QUANTITIES, strict=True):
         axes.set_ylim(top=_draw_fan(axes, past, fans, name, levels))
         amount_axis(axes, labels[name])
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return figure
+    return with_legend(figure, 2)
 
 
 def _every_option(past: Past, fans: pd.DataFrame, names: list[str], levels: Levels) -> Figure:
@@ -168,13 +150,12 @@ def _every_option(past: Past, fans: pd.DataFrame, names: list[str], levels: Leve
     panels[0].set_ylim(top=max(tops))
     amount_axis(panels[0], "")
     figure.supylabel(LABELS["ssb"], size=9)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return figure
+    return with_legend(figure, 2)
 
 
 def _risk(risk: pd.DataFrame, catch_label: str) -> Figure:
     figure, (axes,) = new_figure(height=3.8)
-    for name, label in (risk_headings(risk) | {"p_decline": "P(SSB falls)"}).items():
+    for name, label in (saved.risk_headings(risk) | {"p_decline": "P(SSB falls)"}).items():
         axes.plot(risk["catch"], risk[name], label=as_label(label), clip_on=False)
     axes.set(xlim=(0, risk["catch"].max()), ylim=(0, 1), ylabel="Probability")
     axes.xaxis.set_major_formatter("{x:,.10g}")

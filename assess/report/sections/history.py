@@ -7,13 +7,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from assess.advice import saved
+from assess.advice.saved import Levels
 from assess.advice.sexes import is_of_females
 from assess.arrays import Floats
+from assess.formatting import format_number
+from assess.model.processes.biology import M
 from assess.model.series import LABELS
 from assess.report.page import Plot, Section, Table
-from assess.report.panels import MOST_HEADROOM, draw_series, legend_entries, year_bar
-from assess.report.sections.levels import Levels, saved_levels
-from assess.report.style import BLUE, GREY, amount_axis, new_figure
+from assess.report.panels import MOST_HEADROOM, draw_series, with_legend, year_bar
+from assess.report.style import BLUE, GREEN, GREY, VERMILION, amount_axis, new_figure
 from assess.run import Run
 
 _OVERVIEW = ("ssb", "recruitment", "F", "catch")
@@ -27,9 +30,15 @@ _COLUMNS = {
 
 
 def sections(run: Run) -> list[Section]:
-    age, natural, levels = run.stock.ages[0], natural_mortality(run), saved_levels(run)
+    age, natural, levels = run.stock.ages[0], natural_mortality(run), _saved_levels(run)
     guide = 2 / 3 * natural.mean() if np.ptp(natural) < 1e-12 and levels is None else None
-    judged = "" if levels is None else f" {levels.in_words()}"
+    judged = ""
+    if levels is not None:
+        f, ssb, limit = map(format_number, levels[1:])
+        judged = (
+            f" The target is {levels.target} = {f}, with a spawning biomass of {ssb} t, and the "
+            f"limit is {limit} t."
+        )
     rule_of_thumb = " The dotted line, two thirds of natural mortality, is a rule of thumb."
     unknown = ""
     if status_year(run) < run.stock.years[-1]:
@@ -101,8 +110,37 @@ def known_series(run: Run, quantity: str) -> pd.DataFrame:
 
 def natural_mortality(run: Run) -> Floats:
     """M by year and age. With a table of M, the parameter is that table's mean."""
-    table, mean = run.stock.natural_mortality, run.parameters["estimate"]["M"]
+    table, mean = run.stock.natural_mortality, run.parameters["estimate"][M.name]
     return np.full_like(run.stock.weight, mean) if table is None else table * mean / table.mean()
+
+
+def stock_recruit_pairs(run: Run) -> tuple[pd.Series, pd.Series]:
+    """Spawning biomass, and the recruitment that it produced."""
+    recruits = run.series("recruitment")["estimate"].iloc[run.stock.ages[0] :]
+    return run.series("ssb")["estimate"].iloc[: len(recruits)], recruits
+
+
+def label_stock_recruit(axes: Axes) -> None:
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+    axes.locator_params("x", nbins=6)
+    axes.set_xlabel(LABELS["ssb"])
+    amount_axis(axes, LABELS["recruitment"])
+
+
+def draw_levels(axes: Axes, levels: Levels, quantity: str) -> None:
+    """The target and the limit as lines, which look the same in every figure."""
+    looks = ((GREEN, "--", f"Target ({levels.target})"), (VERMILION, "-.", "Limit"))
+    for level, (colour, dashes, label) in zip(levels.of(quantity), looks, strict=False):
+        axes.axhline(level, color=colour, linestyle=dashes, linewidth=1.1, label=label)
+
+
+def _saved_levels(run: Run) -> Levels | None:
+    try:
+        points = saved.load(run.folder, "refpoints")
+        return points.levels() if points else None
+    # The section of reference points tells the reader what is wrong with their files.
+    except (OSError, ValueError, KeyError):
+        return None
 
 
 def _bands(run: Run, *quantities: str) -> str:
@@ -118,7 +156,7 @@ def _overview(run: Run, levels: Levels | None) -> Figure:
     for axes, quantity in zip(panels, _OVERVIEW, strict=True):
         series = known_series(run, quantity)
         if levels is not None and levels.of(quantity):
-            levels.draw(axes, quantity)
+            draw_levels(axes, levels, quantity)
         else:
             _draw_mean(axes, series)
         if (series["log_se"] == 0).all() and quantity == "catch":
@@ -130,7 +168,7 @@ def _overview(run: Run, levels: Levels | None) -> Figure:
     for axes in panels[:2]:
         axes.set_xlabel("")
     figure.align_ylabels()
-    return _with_legend(figure)
+    return with_legend(figure, 3)
 
 
 def _exploitable(run: Run) -> Figure:
@@ -138,17 +176,17 @@ def _exploitable(run: Run) -> Figure:
     series = run.series("exploitable_biomass")
     _draw_mean(axes, series)
     draw_series(axes, series, LABELS["exploitable_biomass"])
-    return _with_legend(figure)
+    return with_legend(figure, 3)
 
 
 def _fishing(run: Run, levels: Levels | None, guide: float | None) -> Figure:
     figure, (axes,) = new_figure(height=3)
     if levels is not None:
-        levels.draw(axes, "F")
+        draw_levels(axes, levels, "F")
     if guide is not None:
         axes.axhline(guide, color=GREY, linestyle=":", label="2/3 M")
     draw_series(axes, known_series(run, "F"), LABELS["F"])
-    return _with_legend(figure)
+    return with_legend(figure, 3)
 
 
 def _draw_mean(axes: Axes, series: pd.DataFrame) -> None:
@@ -156,26 +194,16 @@ def _draw_mean(axes: Axes, series: pd.DataFrame) -> None:
     axes.axhline(mean, color=GREY, linestyle=":", linewidth=1, label="Mean of the series")
 
 
-def _with_legend(figure: Figure) -> Figure:
-    if entries := legend_entries(figure):
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=3)
-    return figure
-
-
 def _stock_recruitment(run: Run) -> Figure:
     figure, (axes,) = new_figure()
-    recruits = run.series("recruitment")["estimate"].iloc[run.stock.ages[0] :]
-    ssb = run.series("ssb")["estimate"].iloc[: len(recruits)]
+    ssb, recruits = stock_recruit_pairs(run)
     axes.plot(ssb, recruits, color="0.8", linewidth=0.7, zorder=1)
     points = axes.scatter(ssb, recruits, c=ssb.index, cmap="viridis_r", ec="0.3", linewidths=0.4)
     year_bar(axes, points, "Year class")
     axes.update_datalim([(0, 0)])
     axes.autoscale_view()
     axes.set_xlim(left=0)
-    axes.xaxis.set_major_formatter("{x:,.10g}")
-    axes.locator_params("x", nbins=6)
-    axes.set_xlabel(LABELS["ssb"])
-    amount_axis(axes, LABELS["recruitment"])
+    label_stock_recruit(axes)
     return figure
 
 

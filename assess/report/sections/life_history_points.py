@@ -7,19 +7,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.advice import saved
-from assess.files.results import read_csv
 from assess.report.page import Notice, Plot, Section, Table
-from assess.report.sections.equilibrium import six_panels
+from assess.report.panels import equilibrium_figure
 from assess.report.style import as_label
 
 _CURVES = {-1: "Beverton-Holt", 0: "Ricker", 1: "Schaefer"}
 
 
 def sections(folder: Path) -> list[Section]:
-    summary = saved.read_summary(folder, saved.POINTS_SUMMARY)
-    assert summary is not None
+    found = saved.load(folder, "refpoints")
+    assert found is not None
+    summary, points, curves = found.summary, found.table(saved.POINTS), found.table(saved.CURVES)
     units = summary["settings"].get("units", "t")
-    points, curves = (read_csv(folder / name, ("stock",)) for name in (saved.POINTS, saved.CURVES))
     caption = (
         "Equilibrium reference points, a column for each case. h is the harvest rate and f its "
         "instantaneous rate, at the crash, at the maximum sustainable yield (msy), where spawners "
@@ -37,8 +36,7 @@ def sections(folder: Path) -> list[Section]:
     result = [Section("Reference points", [*opening, Table("cases", caption, by_case, digits=4)])]
     if (folder / saved.YIELDS).is_file():
         caption = "The biomass of both sexes (t) times each given harvest rate h = 1 - exp(-F)."
-        yields = read_csv(folder / saved.YIELDS, ("stock", "point"))
-        result.append(Section("Yields", [Table("yields", caption, yields)]))
+        result.append(Section("Yields", [Table("yields", caption, found.table(saved.YIELDS))]))
     size = len(curves) // len(points)
     plots = [
         _plot(case, curves.iloc[number * size : (number + 1) * size], units)
@@ -63,7 +61,7 @@ def _draw(case: pd.Series, curve: pd.DataFrame, units: str) -> Figure:
     names |= {key: f"{key[5:]}%" for key in case.index if key.startswith("h_spr")}
     marks = {name: case[key] for key, name in names.items() if case[key] <= curve["h"].max()}
     amounts = {"biomass": f"Biomass ({units})", "yield": f"Catch ({units})"}
-    figure = six_panels(curve, ("h", "Harvest rate"), amounts, marks)
+    figure = equilibrium_figure(curve, ("h", "Harvest rate"), amounts, marks)
     recruits = 10 * case["recruit_weight"] * curve["recruitment"]
     biomass = figure.axes[0]
     biomass.plot(curve["h"], recruits, "--", color="0.45", linewidth=1)

@@ -8,21 +8,12 @@ from matplotlib.figure import Figure
 
 from assess.advice import saved
 from assess.advice.saved import in_quota_units, status_sentences
-from assess.files.results import read_csv
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
-from assess.report.sections.equilibrium import six_panels
+from assess.report.panels import equilibrium_figure, with_legend
+from assess.report.sections.history import label_stock_recruit, stock_recruit_pairs
 from assess.report.stamps import interval_stamp, stamped
-from assess.report.style import (
-    BLACK,
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    VERMILION,
-    amount_axis,
-    new_figure,
-)
+from assess.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
 from assess.run import Run
 
 _HEADINGS = {
@@ -54,21 +45,18 @@ _EARLIER_STEEPNESS = (
 
 def status(run: Run) -> list[str]:
     """Sentences on the last year's F and spawning biomass against the reference points."""
-    summary = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
-    if summary is None or run.folder is None:
+    if (found := saved.load(run.folder, "refpoints")) is None:
         return []
-    points, ratios = (read_csv(run.folder / name) for name in (saved.POINTS, saved.STATUS))
     # A default target or limit must not pass for one that managers have agreed.
-    basis = [note for note in summary["notes"] if note.startswith("The target")]
-    return [*status_sentences(points, ratios, summary["target"], summary["limit"]), *basis]
+    basis = [note for note in found.summary["notes"] if note.startswith("The target")]
+    return [*status_sentences(found.table(saved.STATUS), found.levels()), *basis]
 
 
 def sections(run: Run) -> list[Section]:
-    summary = saved.read_summary(run.folder, saved.POINTS_SUMMARY)
-    if summary is None or run.folder is None:
+    if (found := saved.load(run.folder, "refpoints")) is None:
         return []
-    names = (saved.POINTS, saved.STATUS, saved.CURVES, saved.YIELDS)
-    points, ratios, curve, yields = (read_csv(run.folder / name) for name in names)
+    summary, names = found.summary, (saved.POINTS, saved.STATUS, saved.CURVES, saved.YIELDS)
+    points, ratios, curve, yields = map(found.table, names)
     target, by_name = summary["target"], points.set_index("point")
     limit = summary["limit"] / by_name["ssb"][target]
     (points, sexes), (yields, landed) = in_quota_units(points), in_quota_units(yields)
@@ -162,13 +150,11 @@ def _equilibrium(curve: pd.DataFrame, points: pd.DataFrame, target: str, sexes: 
     marks = {name: points["F"][name] for name in names if name in points.index}
     shown = curve[curve["F"].shift(fill_value=0) <= 2 * max(marks.values())]
     amounts = {"ssb": LABELS["ssb"], "yield": f"Yield{sexes} (t)"}
-    return six_panels(shown, ("F", LABELS["F"]), amounts, marks)
+    return equilibrium_figure(shown, ("F", LABELS["F"]), amounts, marks)
 
 
 def _replacement(run: Run, curve: pd.DataFrame, points: pd.DataFrame) -> Figure:
-    lag = int(run.stock.ages[0])
-    recruits = run.series("recruitment")["estimate"].to_numpy()[lag:]
-    spawners = run.series("ssb")["estimate"].to_numpy()[: recruits.size]
+    spawners, recruits = (series.to_numpy() for series in stock_recruit_pairs(run))
     figure, (axes,) = new_figure(height=3.6)
     right = 1.1 * max(spawners.max(initial=0), curve["ssb"].max())
     axes.plot(spawners, recruits, "o", color=BLUE, markersize=4, label="Year-classes")
@@ -187,10 +173,6 @@ def _replacement(run: Run, curve: pd.DataFrame, points: pd.DataFrame) -> Figure:
             height = right / points["ssb_per_recruit"][name]
             axes.plot([0, right], [0, height], dashes, color=colour, linewidth=1, label=name)
     axes.set_xlim(0, right)
-    axes.locator_params(axis="x", nbins=6)
     axes.set_ylim(top=1.1 * max(recruits.max(initial=0), assumed[:, 1].max()))
-    axes.xaxis.set_major_formatter("{x:,.10g}")
-    axes.set_xlabel(LABELS["ssb"])
-    amount_axis(axes, LABELS["recruitment"])
-    figure.legend(loc="outside upper center", ncols=6)
-    return figure
+    label_stock_recruit(axes)
+    return with_legend(figure, 6)

@@ -1,7 +1,6 @@
 """Stock status: what a reader wants first."""
 
 import math
-from importlib import import_module
 
 import pandas as pd
 
@@ -9,6 +8,7 @@ from assess.advice.sexes import is_of_females, landed_catch
 from assess.formatting import format_number
 from assess.model.series import LABELS
 from assess.report.page import Notice, Section, Table
+from assess.report.sections import refpoints
 from assess.report.sections.history import catch_meaning, f_meaning, label_of, status_year
 from assess.report.stamps import interval_stamp
 from assess.run import Run
@@ -75,7 +75,7 @@ def _against_history(ssb: pd.Series) -> str:
 
 def _against_reference_points(run: Run) -> str:
     try:
-        sentences = import_module("assess.report.sections.refpoints").status(run)
+        sentences = refpoints.status(run)
     # The section of reference points tells the reader what is wrong with their files.
     except Exception:
         return "The reference points could not be read, so status is not judged against them."

@@ -1,0 +1,100 @@
+"""`refpoints`: reference points of a fitted run, or of a file of life-history values."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from assess.advice.fitted_points import fitted_points
+from assess.advice.life_history_points import LifeHistorySettings, life_history_points
+from assess.advice.saved import ReferencePoints, save_points, why_stale
+from assess.core.precision import double_precision
+from assess.errors import Fault, InputError
+from assess.files.config import ConfigFile
+from assess.files.folders import check_replaceable, replacing
+from assess.run import Run, adding_to, as_run
+from assess.stock.settings import plain
+
+FOLDER_KIND = "reference points"
+
+
+@double_precision()
+def refpoints(
+    source: Run | str | Path,
+    out: str | Path | None = None,
+    *,
+    spr: Sequence[float] | None = None,
+    biology_years: tuple[int, int] | None = None,
+    selectivity_years: tuple[int, int] | None = None,
+    recruitment_years: tuple[int, int] | None = None,
+    steepness: float | None = None,
+    curve: Literal["beverton-holt", "ricker"] | None = None,
+    target: str | None = None,
+    limit: float | None = None,
+    proportion_female: float | None = None,
+) -> ReferencePoints:
+    """Reference points of a run or its folder, or of a TOML file of life-history values.
+
+    They are saved in the run's folder, or with a page in `out` if that is given. `spr` lists
+    percentages of unfished spawning biomass per recruit. The rest apply to runs alone.
+    """
+    given = plain(
+        {
+            "spr": spr,
+            "biology_years": biology_years,
+            "selectivity_years": selectivity_years,
+            "recruitment_years": recruitment_years,
+            "steepness": steepness,
+            "curve": curve,
+            "target": target,
+            "limit": limit,
+            "proportion_female": proportion_female,
+        }
+    )
+    if not isinstance(source, Run) and (Path(source).is_file() or Path(source).suffix == ".toml"):
+        return _of_file(ConfigFile.read(source), given, None if out is None else Path(out))
+    run = as_run(source, writable=out is None)
+    if out is not None and run.folder and Path(out).resolve() == run.folder.resolve():
+        out = None
+    if out is not None:
+        check_replaceable(Path(out), FOLDER_KIND)
+    result = fitted_points(run, ConfigFile("the options", Path.cwd(), given)).result
+    if out is not None:
+        from assess.report.page import write_page
+        from assess.report.sections.refpoints import sections
+        from assess.report.stamps import run_stamp
+
+        with replacing(out, FOLDER_KIND) as draft:
+            save_points(draft, result, run.stock.settings.simulated)
+            write_page(draft, result.name, sections(replace(run, folder=draft)), run_stamp(run))
+    elif run.folder is not None:
+        with adding_to(run) as draft:
+            save_points(draft, result, run.stock.settings.simulated)
+        # A damaged forecast is no fault of these points. The report names it.
+        with suppress(InputError, KeyError):
+            result.warnings.extend(why_stale(run))
+    return result
+
+
+def _of_file(file: ConfigFile, given: dict[str, Any], out: Path | None) -> ReferencePoints:
+    if "fleet" in file.document:
+        remedy = "Run `assess fit` on it, and then `assess refpoints` on the run folder."
+        raise InputError(Fault("this is a stock file, not a fit.", remedy, file.name))
+    if unused := [key for key in given if key != "spr"]:
+        problem = f"{', '.join(unused)} can be given only for a fitted run."
+        raise InputError(Fault(problem, "Edit the file instead.", file.name))
+    file = file.with_changes(given, "the option {}")
+    settings = file.validate(LifeHistorySettings)
+    if out is not None:
+        check_replaceable(out, FOLDER_KIND)
+    result = life_history_points(file, settings)
+    if out is not None:
+        from assess.report.page import write_page
+        from assess.report.sections.life_history_points import sections
+
+        with replacing(out, FOLDER_KIND) as draft:
+            save_points(draft, result, settings.simulated)
+            (draft / "config.toml").write_text(file.text, encoding="utf-8", newline="")
+            write_page(draft, result.name, sections(draft), "Simulated values" * settings.simulated)
+    return result
