@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, StrictFloat
 
-from assess.advice import catalogue, messages
+from assess.advice import messages, reference_points
 from assess.advice.basis import Assumptions, BasisSettings, assumptions_of
-from assess.advice.catalogue import UNFISHED, Equilibria, Estimates, Percentages
 from assess.advice.draws import start_at_estimate
+from assess.advice.reference_points import UNFISHED, Equilibria, Estimates, Percentages
 from assess.advice.saved import Levels, ReferencePoints, levels_of
 from assess.advice.sexes import female_shares
 from assess.arrays import Floats
@@ -59,11 +59,13 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     if settings.steepness is not None:
         start_at_estimate(solution, assumptions)  # refuses a curve that cannot be scaled
     female = female_shares(run.stock, settings.proportion_female)
-    arguments = catalogue.pack_inputs(solution.problem, assumptions, settings.percentages, female)
-    values, slopes, equilibria = catalogue.estimate_points(
+    arguments = reference_points.pack_inputs(
+        solution.problem, assumptions, settings.percentages, female
+    )
+    values, slopes, equilibria = reference_points.estimate_points(
         *arguments, solution.point, solution.covariance_root()
     )
-    meanings = catalogue.meanings(settings.percentages)
+    meanings = reference_points.meanings(settings.percentages)
     undetermined = messages.undetermined(list(meanings), equilibria, run.stock)
     every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(meanings)]
     every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
@@ -191,7 +193,7 @@ def _points(
     values: Estimates, slopes: Estimates, equilibria: Equilibria, stock: Stock, of_females: bool
 ) -> pd.DataFrame:
     # At the crash itself there is no stock, whatever rounding leaves.
-    alive = np.arange(values.f.size) != list(catalogue.POINTS).index("Fcrash")
+    alive = np.arange(values.f.size) != list(reference_points.POINTS).index("Fcrash")
     states = equilibria.at_points._replace(recruitment=alive * equilibria.at_points.recruitment)
     columns = _interval_from_zero("F", values.f, slopes.f)
     columns |= _interval("ssb", states.ssb, slopes.ssb)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.advice import catalogue, messages, saved
+from assess.advice import messages, reference_points, saved
 from assess.advice.basis import Assumptions, BasisSettings, assumptions_of, in_both_sexes
 from assess.advice.draws import (
     Control,
@@ -220,14 +220,14 @@ def _risk_thresholds_of(
 ) -> RiskThresholds:
     """Each draw is judged by its own reference points, which share its errors."""
     percentages, warnings = fitted.settings.percentages, []
-    program = catalogue.by_draw.bind(
-        *catalogue.pack_inputs(problem, fitted.assumptions, percentages)
+    program = reference_points.by_draw.bind(
+        *reference_points.pack_inputs(problem, fitted.assumptions, percentages)
     )
 
     def solved(name: str) -> tuple[Floats, Floats, Floats]:
-        place = np.array(list(catalogue.meanings(percentages)).index(name))
+        place = np.array(list(reference_points.meanings(percentages)).index(name))
         f, ssb, found, lowest = in_chunks(lambda points: program(points, place), draws)
-        lacking = ~(found | (name == catalogue.UNFISHED)) | ~np.isfinite(f + ssb)
+        lacking = ~(found | (name == reference_points.UNFISHED)) | ~np.isfinite(f + ssb)
         if lacking.any():
             warnings.append(
                 f"{name} does not exist in {lacking.sum():,} of {len(draws):,} draws, which are "

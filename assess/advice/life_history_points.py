@@ -19,9 +19,9 @@ from jax import Array
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt, model_validator
 
 from assess.advice import per_recruit
-from assess.advice.catalogue import Percentages
 from assess.advice.messages import undetermined_warnings
 from assess.advice.per_recruit import Equilibrium, Solved
+from assess.advice.reference_points import Percentages
 from assess.advice.saved import ReferencePoints
 from assess.arrays import EitherArray, Floats, Scalar
 from assess.core.catch import HIGHEST_F, HIGHEST_HARVEST, as_f, as_rate

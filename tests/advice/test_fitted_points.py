@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.advice import catalogue
+from assess.advice import reference_points
 from assess.advice.basis import assumptions_of
 from assess.advice.sexes import female_shares
 from assess.report.page import Notice, Plot
@@ -91,12 +91,12 @@ def test_msy_is_the_most_that_the_fitted_curve_can_yield(fitted, result):
 def test_intervals_are_those_of_differencing_the_solution(fitted, result):
     solution = solution_of(fitted("two-fleets"))
     root, percentages = solution.covariance_root(), (30.0, 40.0, 50.0)
-    arguments = catalogue.pack_inputs(
+    arguments = reference_points.pack_inputs(
         solution.problem, assumptions_of(solution.problem), percentages
     )
 
     def logs(point):
-        values = catalogue.estimate_points(*arguments, point, root)[0]
+        values = reference_points.estimate_points(*arguments, point, root)[0]
         return np.log([values.f[1], values.ssb[1], values.fitted_ssb[-1] / values.ssb[1]])
 
     steps = [logs(solution.point + way) - logs(solution.point - way) for way in 1e-4 * root.T]
