@@ -58,18 +58,10 @@ class RiskThresholds(NamedTuple):
         return {"p_f_above_target": (f > self.f * (1 + _ROUNDING)).mean(axis=-1)} | below
 
 
-def _without_effect(settings: ForecastSettings) -> list[str]:
-    """A warning for each key that was given, and that only random draws use."""
-    return [
-        f"{key} has no effect: a deterministic forecast has no draws and no risks."
-        for key in ("draws", "seed", "thresholds")
-        if settings.uncertainty == "none" and key in settings.model_fields_set
-    ]
-
-
 def project_options(
     run: Run, points: FittedPoints, settings: ForecastSettings, file: ConfigFile
 ) -> Forecast:
+    """Project every option from the same draws. `file` is where the settings were written."""
     solution, stock = converged_solution_of(run), run.stock
     keys = set(BasisSettings.model_fields)
     own = settings.model_dump(include=keys, exclude_none=True)
@@ -112,13 +104,12 @@ def project_options(
         warnings += cap_warnings(plan.name, after, years[first:], settings.highest_f)
     options, risk = pd.DataFrame(rows), pd.DataFrame()
     if thresholds is not None:
-        risk = _risk_curve(
-            partial(projector.run, state=state, first=first), run, points, thresholds
-        )
+        project = partial(projector.run, state=state, first=first)
+        risk = _risk_curve(project, run, points, thresholds)
     estimate = take(start_at_estimate(solution, assumptions), 0).basis
     notes = [
         _opening_note(settings, plans, years[: first + 1].tolist()),
-        *[messages.status_quo_note(run, assumptions)] * plans.use_status_quo,
+        *(messages.status_quo_notes(run, assumptions) if plans.use_status_quo else []),
         *messages.sex_notes(stock, points.female, "Catches, given or reported,"),
         *messages.basis_notes(stock, assumptions, estimate),
         *messages.carry_over_notes(estimate, by_year[plans.options[0].name]),
@@ -142,6 +133,15 @@ def project_options(
     warnings += messages.recruitment_warnings(run, assumptions, estimate)
     fans = _joined(quantiles) if thresholds else pd.DataFrame()
     return Forecast(stock.name, options, _joined(by_year), fans, risk, notes, warnings)
+
+
+def _without_effect(settings: ForecastSettings) -> list[str]:
+    """A warning for each key that was given, and that only random draws use."""
+    return [
+        f"{key} has no effect: a deterministic forecast has no draws and no risks."
+        for key in ("draws", "seed", "thresholds")
+        if settings.uncertainty == "none" and key in settings.model_fields_set
+    ]
 
 
 def _landing(starts: Start, female: Floats | None) -> Start:

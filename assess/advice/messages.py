@@ -129,11 +129,11 @@ def carry_over_notes(basis: Basis, projected: pd.DataFrame) -> list[str]:
     ]
 
 
-def status_quo_note(run: Run, assumptions: Assumptions) -> str:
+def status_quo_notes(run: Run, assumptions: Assumptions) -> list[str]:
     year = run.stock.years[int(assumptions.last_reported)]
     f = run.series("F")["estimate"][year]
     value = f"estimated at {format_number(f)}" if f > 0 else "when there was no fishing"
-    return f"The status quo is the F of {year}, {value}."
+    return [f"The status quo is the F of {year}, {value}."]
 
 
 def target_note(target: str, chosen: bool, limit: float, usual_limit: bool) -> str:
