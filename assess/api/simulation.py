@@ -2,31 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from assess import __version__
 from assess.core.precision import double_precision
 from assess.errors import InputError, suggest
 from assess.files.config import ConfigFile
 from assess.files.folders import check_replaceable, replacing
-from assess.files.results import write_csv, write_json
+from assess.files.results import save_result
 from assess.run.caveats import JOINT
 from assess.simulation.inputs import Source, write_config
 from assess.simulation.study import Study
 from assess.stock.write import write_stock
 
 if TYPE_CHECKING:
+    from assess.report.page import Section
     from assess.simulation.rules import Rule
 
-# Each kind's module: it has `run` in assess.simulation and `sections` in assess.report.simulations.
-KINDS = {
-    "gears": "gears",
-    "areas": "areas",
-    "management": "management",
-    "closed-loop": "closed_loop",
-}
+KINDS = ("gears", "areas", "management", "closed-loop")
 FOLDER_KIND = "simulation"
 
 
@@ -58,10 +51,19 @@ def simulate(
     if folder is not None:
         check_replaceable(folder, FOLDER_KIND)
     source = journal = None
-    if kind is None:
-        from assess.simulation import stock
+    # Each kind is imported only if it is run: together they take long to import.
+    if kind == "gears":
+        from assess.simulation import gears
 
-        study: Study = stock.run(file.name, settings or {}, seed)
+        study: Study = gears.run(file, seed)
+    elif kind == "areas":
+        from assess.simulation import areas
+
+        study = areas.run(file, seed)
+    elif kind == "management":
+        from assess.simulation import management
+
+        study = management.run(file, seed, rules)
     elif kind == "closed-loop":
         from assess.simulation import closed_loop
 
@@ -69,8 +71,9 @@ def simulate(
         study = closed = closed_loop.run(file, seed, rules, folder, **batch)
         source, journal = closed.source, closed.journal
     else:
-        options = {"rules": rules} if rules else {}
-        study = import_module(f"assess.simulation.{KINDS[kind]}").run(file, seed, **options)
+        from assess.simulation import stock
+
+        study = stock.run(file.name, settings or {}, seed)
     warnings = [*file.warnings, *study.warnings]
     if (scheduler or (workers or 1) > 1) and "assessments" not in study.tables:
         given = "The scheduler" if scheduler else "The number of workers"
@@ -112,20 +115,32 @@ def _write(
 ) -> None:
     from assess.report.page import Notice, Section, write_page
 
-    sections = import_module(f"assess.report.simulations.{KINDS.get(kind, kind)}").sections(study)
+    sections = sections_of(study, kind)
     if study.warnings:
         sections.insert(0, Section("Warnings", [Notice(text) for text in study.warnings]))
-    stamp = "Simulated results" + ", from a joint fit: risks are too low" * (
-        JOINT in study.warnings
-    )
+    caveat = ", from a joint fit: risks are too low" if JOINT in study.warnings else ""
     with replacing(out, FOLDER_KIND) as draft:
-        for name, table in study.tables.items():
-            write_csv(table, draft / f"{name}.csv")
         if study.stock is None:
             write_config(file, draft, source, None if study.seed is None else seed)
         else:
             write_stock(study.stock, draft)
         summary = {"name": study.name, "simulated": True, "simulation": kind, "seed": study.seed}
-        summary |= {"warnings": study.warnings, "version": __version__}
-        write_json(summary, draft / "summary.json")
-        write_page(draft, study.name, sections, stamp=stamp)
+        tables = {f"{name}.csv": table for name, table in study.tables.items()}
+        save_result(draft, "summary.json", summary | {"warnings": study.warnings}, tables)
+        write_page(draft, study.name, sections, stamp=f"Simulated results{caveat}")
+
+
+def sections_of(study: Any, kind: str) -> "list[Section]":
+    """The page of a study, which is of the class that its kind returns."""
+    sections: Callable[[Any], list[Section]]
+    if kind == "gears":
+        from assess.report.simulations.gears import sections
+    elif kind == "areas":
+        from assess.report.simulations.areas import sections
+    elif kind == "management":
+        from assess.report.simulations.management import sections
+    elif kind == "closed-loop":
+        from assess.report.simulations.closed_loop import sections
+    else:
+        from assess.report.simulations.stock import sections
+    return sections(study)

@@ -20,6 +20,13 @@ from assess.stock.read import read_stock, revise
 from assess.stock.stock import Fleet, Index, Stock
 
 DEFAULT_SEED = 1
+# The key of the stock file that holds a table, by its quantity and whether it is by age.
+_KEYS = {
+    ("catch", True): "catch_at_age",
+    ("index", True): "at_age",
+    ("index", False): "data",
+    ("ages", True): "ages",
+}
 
 
 def run(stock_file: str, settings: Mapping[str, Any], seed: int | None) -> Study:
@@ -82,22 +89,19 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
     for observation in problem.observations:
         gears = stock.fleets if observation.role == "fleet" else stock.indices
         place = [gear.settings.name for gear in gears].index(observation.name)
-        values = observation.values[: stock.years.size]
-        if np.isnan(values).all():
+        values, seen = observation.values[: stock.years.size], observation.years_seen
+        if not seen.size:
             continue
-        if not observation.by_age:
-            key, columns = "data", {"value": values}
-        else:
-            key = {"ages": "ages", "catch": "catch_at_age", "index": "at_age"}[observation.quantity]
-            columns = _by_age(stock, observation)
-        kept = np.isfinite(values).reshape(len(values), -1).any(axis=1)
+        key = _KEYS[observation.quantity, observation.by_age]
+        columns = _by_age(stock, observation) if observation.by_age else {"value": values}
         if observation.quantity == "index":
             index = stock.indices[place]
             columns |= _beyond_the_keys(index)
             if "timing" in columns and index.composition is not None:
-                kept |= np.isfinite(index.composition.values).any(axis=1)
-        table, observed = pd.DataFrame({"year": stock.years} | columns), np.flatnonzero(kept)
-        tables[f"{observation.role}.{place}.{key}"] = table.take(observed).reset_index(drop=True)
+                aged = np.isfinite(index.composition.values).any(axis=1)
+                seen = np.union1d(seen, np.flatnonzero(aged))
+        table = pd.DataFrame({"year": stock.years} | columns)
+        tables[f"{observation.role}.{place}.{key}"] = table.take(seen).reset_index(drop=True)
     return tables
 
 

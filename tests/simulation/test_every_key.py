@@ -1,7 +1,6 @@
 """No key of a simulation file, and no flag of `simulate`, is silently ignored."""
 
 import re
-from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from simulation import every_key
 from simulation.every_key import changed, other_values, value_of
 
 import assess
-from assess.api.simulation import KINDS
+from assess.api.simulation import sections_of
 from assess.report.page import Plot
 from assess.report.style import house_style
 from assess.simulation.closed_loop import manager
@@ -87,7 +86,7 @@ class Outcome:
     def __init__(self, document, folder):
         (folder / "file.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
         self.study = assess.simulate(folder / "file.toml", workers=1)
-        self._report = import_module(f"assess.report.simulations.{KINDS[document['simulation']]}")
+        self._kind = document["simulation"]
         self.unused = re.findall(r"line \d+: (\S+) has no effect: \w", str(self.study.warnings))
 
     def has_tables_of(self, other):
@@ -108,7 +107,7 @@ class Outcome:
         return all(_pixels(one) == _pixels(another) for one, another in plots)
 
     def _items(self):
-        sections = self._report.sections(self.study)
+        sections = sections_of(self.study, self._kind)
         return [self.study.name, *(item for s in sections for item in [s.title, *s.items])]
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 
-from assess.report.page import Notice, Plot, Section, Table
+from assess.report.page import Item, Plot, Section, Table
 from assess.report.simulations.panels import label_amounts, legend_below, panels
 from assess.report.style import BLACK, BLUE, GREY, ORANGE, amount_axis, band, year_axis
 from assess.simulation.areas import AreasStudy
@@ -21,8 +21,6 @@ from assess.simulation.areas.settings import (
     GridExperimentSettings,
     SeriesSettings,
 )
-
-Items = list[str | Notice | Plot | Table]
 
 _F_AXIS = "F (per year)"
 _YIELD_AXIS = "Yield (t)"
@@ -64,7 +62,7 @@ def _cases(experiment: ExperimentSettings, rows: pd.DataFrame) -> dict[str, pd.D
     return {case.name: rows[rows[experiment.label] == case.name] for case in experiment.case}
 
 
-def _curves(study: AreasStudy, experiment: GridExperimentSettings) -> Items:
+def _curves(study: AreasStudy, experiment: GridExperimentSettings) -> list[Item]:
     name = experiment.name
     caption = (
         "Equilibrium landings from all areas against F on fully selected fish in the area fished"
@@ -101,7 +99,7 @@ def _draw_curves(experiment: GridExperimentSettings, rows: pd.DataFrame) -> Figu
     return legend_below(figure, axes)
 
 
-def _contours(study: AreasStudy, experiment: GridExperimentSettings) -> Items:
+def _contours(study: AreasStudy, experiment: GridExperimentSettings) -> list[Item]:
     caption = "Equilibrium landings from all areas (t), by F on fully selected fish and by M."
     if experiment.observed_yield:
         caption += " Shading marks the observed range, {:,g} to {:,g} t.".format(
@@ -138,14 +136,14 @@ def _label_contours(panel: Axes, lines: ContourSet) -> None:
         panel.clabel(lines, fmt=lambda level: f"{level:,.10g}", fontsize=7, manual=places)
 
 
-def _equilibrium(study: AreasStudy, experiment: EquilibriumSettings) -> Items:
+def _equilibrium(study: AreasStudy, experiment: EquilibriumSettings) -> list[Item]:
     name = experiment.name
     by_area, by_age = study.tables[name], study.tables[f"{name}-ages"]
     points = " Points and bars are the observed means and their margins."
     area_caption = "Equilibrium landings by area." + (points if experiment.observed_yield else "")
     age_caption = "Age composition of the numbers landed at equilibrium, by area."
     age_caption += points if experiment.observed_ages else ""
-    items: Items = [
+    items: list[Item] = [
         Plot(f"{name}-yield", area_caption, partial(_draw_areas, experiment, by_area)),
         Plot(f"{name}-ages", age_caption, partial(_draw_ages, experiment, by_age)),
         _table(name, "Each area at equilibrium. Discards include fish that survive.", by_area),
@@ -187,7 +185,7 @@ def _draw_ages(experiment: EquilibriumSettings, rows: pd.DataFrame) -> Figure:
     return legend_below(figure, axes)
 
 
-def _series(study: AreasStudy, experiment: SeriesSettings) -> Items:
+def _series(study: AreasStudy, experiment: SeriesSettings) -> list[Item]:
     name, rows = experiment.name, study.tables[experiment.name]
     note = ""
     if (rows["environment"] == "generated").any():

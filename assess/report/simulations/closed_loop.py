@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from assess.intervals import Z_95
 from assess.model.series import LABELS
 from assess.report.page import Plot, Section, Table
-from assess.report.simulations.panels import label_amounts, panels
+from assess.report.simulations.panels import label_amounts, legend_below, panels
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -128,7 +128,7 @@ def _draw_trade_offs(study: LoopStudy) -> Figure:
         _percent_ticks(panel.xaxis)
         panel.set_xlabel(label)
     label_amounts(axes, f"Mean catch{' of both sexes' * study.of_females} (t)")
-    return _with_legend(figure, axes[0])
+    return legend_below(figure, axes[:1])
 
 
 def _draw_risk(study: LoopStudy) -> Figure:
@@ -140,7 +140,7 @@ def _draw_risk(study: LoopStudy) -> Figure:
     amount_axis(panel, "Risk")
     _percent_ticks(panel.yaxis)
     year_axis(panel)
-    return _with_legend(figure, panel)
+    return legend_below(figure, [panel])
 
 
 def _draw_paths(study: LoopStudy, name: str) -> Figure:
@@ -181,10 +181,3 @@ def _draw_spread(panel: Axes, rows: pd.DataFrame, name: str) -> None:
 def _percent_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0:g}%")
-
-
-def _with_legend(figure: Figure, panel: Axes) -> Figure:
-    handles, labels = panel.get_legend_handles_labels()
-    columns = max(1, min(len(labels), 100 // (max(map(len, labels)) + 8)))
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
-    return figure

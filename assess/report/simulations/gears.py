@@ -27,36 +27,19 @@ def _mode_section(study: GearsStudy, mode: str) -> Section:
     settings = study.settings
     under = f"under {_MODES[mode if mode == 'catch' else settings.rate_applies_to]}"
     after = f"after year {settings.years}"
-    return Section(
-        "Catch as a weight" if mode == "catch" else "Catch as a rate",
-        [
-            Plot(
-                f"biomass-{mode}",
-                f"Biomass left after each year of fishing, by gear, {under}. Year 0 is the start.",
-                partial(_draw_years, study, mode, "biomass"),
-            ),
-            Plot(
-                f"taken-{mode}",
-                f"Catch taken each year, discards included, by gear, {under}.",
-                partial(_draw_years, study, mode, "catch"),
-            ),
-            Plot(
-                f"numbers-at-age-{mode}",
-                f"Numbers at age at the start and {after}, by gear, {under}.",
-                partial(_draw_ages, study, mode, "numbers"),
-            ),
-            Plot(
-                f"biomass-at-age-{mode}",
-                f"Biomass at age at the start and {after}, by gear, {under}.",
-                partial(_draw_ages, study, mode, "biomass"),
-            ),
-            Table(
-                f"summary-{mode}",
-                f"Mean yearly catch and discards, and biomass {after}, {under}.",
-                _summary(study, mode),
-            ),
-        ],
-    )
+    years, ages = partial(_draw_years, study, mode), partial(_draw_ages, study, mode)
+    left = f"Biomass left after each year of fishing, by gear, {under}. Year 0 is the start."
+    taken = f"Catch taken each year, discards included, by gear, {under}."
+    at_age = f"at age at the start and {after}, by gear, {under}."
+    means = f"Mean yearly catch and discards, and biomass {after}, {under}."
+    items: list[Plot | Table] = [
+        Plot(f"biomass-{mode}", left, partial(years, "biomass")),
+        Plot(f"taken-{mode}", taken, partial(years, "catch")),
+        Plot(f"numbers-at-age-{mode}", f"Numbers {at_age}", partial(ages, "numbers")),
+        Plot(f"biomass-at-age-{mode}", f"Biomass {at_age}", partial(ages, "biomass")),
+        Table(f"summary-{mode}", means, _summary(study, mode)),
+    ]
+    return Section("Catch as a weight" if mode == "catch" else "Catch as a rate", items)
 
 
 def _floor_section(study: GearsStudy) -> Section:

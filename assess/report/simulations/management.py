@@ -5,14 +5,15 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from assess.report.page import Plot, Section, Table
+from assess.report.simulations.panels import legend_below
 from assess.report.style import BLACK, PALETTE, amount_axis, band, new_figure, year_axis
 from assess.simulation.management import ManagementStudy
 
 _SCENARIOS_DRAWN = 12
+_LEGEND_WIDTH = 110
 _RESPONSES = {
     "mean_catch": ("Mean catch", "catch"),
     "sd_catch": ("SD of catch", "catch"),
@@ -36,7 +37,7 @@ def sections(study: ManagementStudy) -> list[Section]:
         "rules": ("Management rules", _rules),
         "anova": ("Analysis of variance", _analysis),
     }
-    found = [Section("Source", [study.source])] if study.source else []
+    found = [Section("Source", [study.settings.source])] if study.settings.source else []
     return found + [
         Section(title, list(items(study)))
         for name, (title, items) in parts.items()
@@ -113,8 +114,7 @@ def _draw_equilibrium(study: ManagementStudy) -> Figure:
         axes.set_xlim(left=0)
         axes.set_xlabel(_label(study, *_QUANTITIES[x]))
         amount_axis(axes, _label(study, *_QUANTITIES[y]))
-    _legend(figure, panels[0])
-    return figure
+    return legend_below(figure, panels[:1], _LEGEND_WIDTH)
 
 
 def _draw_hindcast(study: ManagementStudy) -> Figure:
@@ -126,8 +126,7 @@ def _draw_hindcast(study: ManagementStudy) -> Figure:
             axes.plot(rows["year"], rows["observed_catch"], ".", color=BLACK, label="observed")
         amount_axis(axes, _label(study, *_QUANTITIES[quantity]))
     year_axis(panels[-1])
-    _legend(figure, panels[0])
-    return figure
+    return legend_below(figure, panels[:1], _LEGEND_WIDTH)
 
 
 def _draw_timeseries(study: ManagementStudy, rows: pd.DataFrame) -> Figure:
@@ -139,8 +138,7 @@ def _draw_timeseries(study: ManagementStudy, rows: pd.DataFrame) -> Figure:
         amount_axis(axes, _label(study, *label))
     for axes in panels[-2:]:
         year_axis(axes)
-    _legend(figure, panels[0])
-    return figure
+    return legend_below(figure, panels[:1], _LEGEND_WIDTH)
 
 
 def _draw_effect(study: ManagementStudy, factor: str) -> Figure:
@@ -159,8 +157,7 @@ def _draw_effect(study: ManagementStudy, factor: str) -> Figure:
         axes.set_ylabel(_label(study, *label))
     for axes in panels[-2:]:
         axes.set_xlabel(factor)
-    _legend(figure, panels[0])
-    return figure
+    return legend_below(figure, panels[:1], _LEGEND_WIDTH)
 
 
 def _by_scenario(study: ManagementStudy, table: str) -> list[tuple[str, pd.DataFrame]]:
@@ -169,26 +166,17 @@ def _by_scenario(study: ManagementStudy, table: str) -> list[tuple[str, pd.DataF
         return [("", rows)]
     return [
         ("; ".join(map("{}: {}".format, study.factors, levels)), part)
-        for levels, part in rows.groupby(list(study.factors), sort=False)
+        for levels, part in rows.groupby(study.factors, sort=False)
     ]
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
-    # Matplotlib names an unlabelled line _child0, and would drop a user's own _name as well.
-    lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
-    labels = [str(line.get_label()) for line in lines]
-    if lines:
-        columns = max(1, min(len(lines), 110 // (max(map(len, labels)) + 8)))
-        figure.legend(lines, labels, loc="outside lower center", ncols=columns)
-
-
 def _label(study: ManagementStudy, name: str, unit: str) -> str:
-    text = getattr(study.units, unit) if unit else ""
+    text = getattr(study.settings.units, unit) if unit else ""
     return f"{name} ({text})" if text else name
 
 
 def _units(study: ManagementStudy) -> str:
-    units = study.units
+    units = study.settings.units
     named = {"catch and biomass": units.catch, "effort": units.effort, "CPUE": units.cpue}
     given = [f"{what} in {unit}" for what, unit in named.items() if unit]
     return f" Units: {'; '.join(given)}." if given else ""

@@ -31,12 +31,14 @@ def label_amounts(axes: Sequence[Axes], label: str) -> None:
         amount_axis(panel, label if panel.yaxis.get_tick_params()["labelleft"] else "")
 
 
-def legend_below(figure: Figure, axes: Sequence[Axes]) -> Figure:
-    """One legend for all panels."""
+def legend_below(figure: Figure, axes: Sequence[Axes], width: int = 100) -> Figure:
+    """One legend for all panels, in rows of up to `width` characters."""
     drawn: list[Any] = [artist for panel in axes for artist in (*panel.lines, *panel.containers)]
     entries = {artist.get_label(): artist for artist in drawn}
     # These are Matplotlib's names for what has no label; a user's name may also start with _.
-    labels = [label for label in entries if not label.startswith(("_child", "_nolegend_"))]
-    columns = max(1, min(len(labels), 100 // (max(map(len, labels)) + 8)))
-    figure.legend([entries[x] for x in labels], labels, loc="outside lower center", ncols=columns)
+    labels = [x for x in entries if not x.startswith(("_child", "_container", "_nolegend_"))]
+    if labels:
+        columns = max(1, min(len(labels), width // (max(map(len, labels)) + 8)))
+        handles = [entries[label] for label in labels]
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
     return figure

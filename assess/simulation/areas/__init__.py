@@ -70,8 +70,7 @@ def run(file: ConfigFile, seed: int | None) -> AreasStudy:
             tables[experiment.name + ending] = pd.concat(parts, ignore_index=True)
     tables["sizes"] = _sizes(settings)
     used_seed = seed if any(forcing.generated for forcing in every_forcing) else None
-    unique = tuple(dict.fromkeys(warnings))
-    return AreasStudy(settings.name, tables, used_seed, unique, settings=settings)
+    return AreasStudy(settings.name, tables, used_seed, tuple(warnings), settings=settings)
 
 
 def _run_cases(

@@ -1,11 +1,11 @@
 """Reading an areas config: cases inherit from [stock], and keys must agree and have an effect."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias, get_args
+from typing import Any, get_args
 
-from assess.errors import Faults, suggest
+from assess.errors import suggest
 from assess.files.config import ConfigFile, Key
 from assess.formatting import format_number
 from assess.simulation.areas.settings import (
@@ -19,10 +19,13 @@ from assess.simulation.areas.settings import (
     SeriesSettings,
     StockSettings,
 )
-from assess.simulation.keys import Unused
+from assess.simulation.keys import (
+    Breaches,
+    Unused,
+    repeated_names,
+)
 
-Problems: TypeAlias = Iterator[tuple[Key, str, str]]
-
+_TWICE = "the name '{}' is used twice.", "Give each its own name."
 MOST_POINTS = 100_000
 MOST_REPLICATE_YEARS = 200_000
 TABLE_SUFFIXES = ("-maxima", "-ages", "-areas", "-comparison", "-summary")
@@ -46,10 +49,7 @@ def read_settings(file: ConfigFile) -> AreasSettings:
     # Cases first inherit from a sound stand-in, so that a fault in [stock] is told only once.
     _inherit(file, _SOUND_STOCK).validate(AreasSettings)
     settings = _inherit(file, file.document["stock"]).validate(AreasSettings)
-    faults = Faults()
-    for problem in _check(settings, file.document):
-        faults.add(file.fault(*problem))
-    faults.raise_any()
+    file.check(_check(settings, file.document))
     return settings
 
 
@@ -86,12 +86,15 @@ def _inherit(file: ConfigFile, stock: Mapping[str, Any]) -> ConfigFile:
     return replace(file, document=document)
 
 
-def _check(settings: AreasSettings, document: Mapping[str, Any]) -> Problems:
-    yield from _check_unique([(("area", i), area.name) for i, area in enumerate(settings.area)])
+def _check(settings: AreasSettings, document: Mapping[str, Any]) -> Breaches:
+    yield from repeated_names(("area",), settings.area, *_TWICE)
     yield from _check_stock(settings.stock, len(settings.area), ("stock",))
-    named = [((kind, i), each.name.lower()) for kind, i, each in settings.experiments()]
-    yield from _check_unique(named)
-    if not named:
+    names = []  # in lower case, since they name files
+    for kind, index, experiment in settings.experiments():
+        if (name := experiment.name.lower()) in names:
+            yield (kind, index, "name"), _TWICE[0].format(name), _TWICE[1]
+        names.append(name)
+    if not names:
         remedy = "Add [[curves]], [[contours]], [[equilibrium]] or [[series]]."
         yield (), "there is no experiment to run.", remedy
     for kind, index, experiment in settings.experiments():
@@ -118,16 +121,8 @@ def _check(settings: AreasSettings, document: Mapping[str, Any]) -> Problems:
             yield from _check_series(experiment, settings, key)
 
 
-def _check_unique(names: Sequence[tuple[Key, str]]) -> Problems:
-    seen = set()
-    for key, name in names:
-        if name in seen:
-            yield (*key, "name"), f"the name '{name}' is used twice.", "Give each its own name."
-        seen.add(name)
-
-
-def _check_names(experiment: ExperimentSettings, key: Key) -> Problems:
-    yield from _check_unique([((*key, "case", i), c.name) for i, c in enumerate(experiment.case)])
+def _check_names(experiment: ExperimentSettings, key: Key) -> Breaches:
+    yield from repeated_names((*key, "case"), experiment.case, *_TWICE)
     if experiment.name.lower() == "sizes" or experiment.name.lower().endswith(TABLE_SUFFIXES):
         problem = f"'{experiment.name}' is kept for another table of results."
         yield (*key, "name"), problem, "Choose another name."
@@ -136,7 +131,7 @@ def _check_names(experiment: ExperimentSettings, key: Key) -> Problems:
         yield (*key, "label"), problem, "Choose another label."
 
 
-def _check_stock(stock: StockSettings, areas: int, key: Key) -> Problems:
+def _check_stock(stock: StockSettings, areas: int, key: Key) -> Breaches:
     allowed = {"recruits": (), "mature_shares": (0,), "immature_shares": (0,), "F": (1,)}
     for name, other_lengths in allowed.items():
         values = getattr(stock, name)
@@ -149,7 +144,7 @@ def _check_stock(stock: StockSettings, areas: int, key: Key) -> Problems:
 
 def _check_grid_case(
     experiment: GridExperimentSettings, case: StockSettings, written: Mapping[str, Any], key: Key
-) -> Problems:
+) -> Breaches:
     if "quota" in written:
         yield (*key, "quota"), "a grid of F cannot have a quota.", "Use it in [[equilibrium]]."
     if "M" in written and experiment.M:
@@ -158,7 +153,7 @@ def _check_grid_case(
         yield key, "F = 0 closes every area.", "In a grid, a case's F gives relative rates."
 
 
-def _check_grid(experiment: GridExperimentSettings, key: Key) -> Problems:
+def _check_grid(experiment: GridExperimentSettings, key: Key) -> Breaches:
     natural = experiment.M.points.size if experiment.M else 1
     if experiment.M and experiment.M.points[0] == 0:
         yield (*key, "M"), "M = 0 cannot be used.", "Start above 0."
@@ -170,7 +165,7 @@ def _check_grid(experiment: GridExperimentSettings, key: Key) -> Problems:
         yield (*key, "observed_yield"), "observed_yield is not a range.", "Give [lower, upper]."
 
 
-def _check_observed(experiment: EquilibriumSettings, areas: list[str], key: Key) -> Problems:
+def _check_observed(experiment: EquilibriumSettings, areas: list[str], key: Key) -> Breaches:
     wanted = {"observed_yield": (len(areas), "areas")}
     if ages := experiment.observed_ages:
         wanted["observed_ages"] = (ages.ages[1] - ages.ages[0] + 1, "ages")
@@ -189,7 +184,7 @@ def _check_observed(experiment: EquilibriumSettings, areas: list[str], key: Key)
             yield here, "there is no yield to solve for.", "Give the experiment an observed_yield."
 
 
-def _check_series(experiment: SeriesSettings, settings: AreasSettings, key: Key) -> Problems:
+def _check_series(experiment: SeriesSettings, settings: AreasSettings, key: Key) -> Breaches:
     years = experiment.years[1] - experiment.years[0] + 1
     if years * experiment.replicates > MOST_REPLICATE_YEARS:
         problem = f"years times replicates is over {MOST_REPLICATE_YEARS:,}."

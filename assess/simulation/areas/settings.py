@@ -1,13 +1,11 @@
 """The keys of an areas config."""
 
-import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Field,
     StrictBool,
     StrictFloat,
@@ -15,16 +13,18 @@ from pydantic import (
     model_validator,
 )
 
-from assess.files.config import Settings
+from assess.files.config import Settings, steps_between
 from assess.files.source import TableSource
+from assess.simulation.keys import (
+    OR_ONE,
+    Amount,
+    Seed,
+    as_list,
+)
 from assess.stock.schema import Fraction, Name, Positive, Range
 
 OLDEST_AGE = 200
 MOST_GRID_VALUES = 1001
-
-
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
 
 
 def _plain_word(word: str) -> str:
@@ -39,7 +39,6 @@ def _modelled(ages: tuple[int, int]) -> tuple[int, int]:
     return ages
 
 
-Amount: TypeAlias = Annotated[StrictFloat, Field(ge=0)]
 Day: TypeAlias = Annotated[StrictFloat, Field(ge=0, le=366)]
 Word: TypeAlias = Annotated[str, Field(max_length=60), AfterValidator(_plain_word)]
 Driven: TypeAlias = Literal["recruitment", "growth"]
@@ -91,7 +90,7 @@ class StockSettings(Settings):
     selection: OgiveSettings
     utilisation: OgiveSettings = OgiveSettings(midpoint=0, knife_edge=True)
     discard_mortality: Fraction = 1.0
-    F: Annotated[tuple[Amount, ...], BeforeValidator(_as_list)] | None = None
+    F: Annotated[tuple[Amount, ...], OR_ONE] | None = None
     quota: Positive | None = None
     growth_multiplier: Positive = 1.0
     growth_carried: StrictBool = True
@@ -122,7 +121,7 @@ class GridSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _expand(cls, given: Any) -> Any:
-        return given if isinstance(given, dict) else {"values": _as_list(given)}
+        return given if isinstance(given, dict) else {"values": as_list(given)}
 
     @model_validator(mode="after")
     def _has_points(self) -> Self:
@@ -136,8 +135,7 @@ class GridSettings(Settings):
     def points(self) -> np.ndarray:
         if self.first is None or self.to is None or self.step is None:
             return np.unique(self.values)
-        steps = math.floor(np.clip((self.to - self.first) / self.step + 1e-9, -1, MOST_GRID_VALUES))
-        return (self.first + self.step * np.arange(steps + 1)).round(10)
+        return np.round(steps_between(self.first, self.to, self.step, MOST_GRID_VALUES), 10)
 
 
 class ExperimentSettings(Settings):
@@ -216,7 +214,7 @@ class EnvironmentSettings(Settings):
 class AreasSettings(Settings):
     simulation: Literal["areas"]
     name: Name = "Areas, growth and discards"
-    seed: Annotated[StrictInt, Field(ge=0, lt=2**32)] = 0
+    seed: Seed = 0
     growth: GrowthSettings
     area: Annotated[tuple[AreaSettings, ...], Field(min_length=1)]
     stock: StockSettings

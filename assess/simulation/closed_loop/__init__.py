@@ -18,7 +18,7 @@ from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.run.fitting import run_of
 from assess.simulation.closed_loop import conditioning
-from assess.simulation.closed_loop.manager import Assessor, Indicators, ModelFreeManager
+from assess.simulation.closed_loop.manager import Assessor, ModelFreeManager
 from assess.simulation.closed_loop.messages import (
     LEGEND,
     caveats,
@@ -32,12 +32,16 @@ from assess.simulation.closed_loop.operating import (
     InitialState,
     OperatingModel,
     TrueStock,
-    initial_states_of,
 )
 from assess.simulation.closed_loop.performance import Trial, tables_of
 from assess.simulation.closed_loop.procedure import Procedure, RuleError, padded, procedure_of
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
-from assess.simulation.closed_loop.settings import LoopSettings, check, indicators_of, unused_keys
+from assess.simulation.closed_loop.settings import (
+    LoopSettings,
+    breaches,
+    indicators_of,
+    unused_keys,
+)
 from assess.simulation.inputs import Source
 from assess.simulation.keys import warn_of
 from assess.simulation.rules import Rule
@@ -71,7 +75,7 @@ def run(
     timetable = conditioning.timetable_of(file, settings, stock)
     problem = padded(stock, timetable.years)
     operating = conditioning.operating_model_of(file, settings, problem, timetable)
-    check(file, settings, operating, rules or {})
+    file.check(breaches(settings, operating, rules or {}))
     fit = conditioning.condition(file, source, problem)
     basis = take(start_at_estimate(fit, operating.assumptions), 0).basis
     faults, procedures = Faults(), []
@@ -80,22 +84,25 @@ def run(
             try:
                 procedures.append(procedure_of(stock, rule, timetable))
             except RuleError as error:
-                for fault in error.faults:
-                    faults.add(file.fault(("rule", place, *error.key), fault.problem, fault.remedy))
+                for key, problem_text, remedy in error.args:
+                    faults.add(file.fault(("rule", place, *key), problem_text, remedy))
     with faults.gathering():
         draws = conditioning.draw_truths(file, settings, held, fit, operating)
     faults.raise_any()
 
-    initials = initial_states_of(draws.points, draws.starts, len(problem.parameters))
+    parameters = draws.points[:, : len(problem.parameters)]
+    initials = [InitialState(n, row, take(draws.starts, n)) for n, row in enumerate(parameters)]
     every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
     trials = {
-        name: model_free_trials(operating, initials, name, rule, indicators_of(settings, operating))
+        name: _model_free_trials(settings, operating, initials, name, rule)
         for name, rule in every_rule.items()
         if not isinstance(rule, AssessmentRule)
     }
     journal = None
     if resume_in is not None:
-        journal = Journal(resume_in, _digest(settings, operating, procedures, draws.points))
+        problems = (operating.problem, *(procedure.problem for procedure in procedures))
+        inputs = [(each.stock.settings, each.packed.vector.tobytes()) for each in problems]
+        journal = Journal(resume_in, key_of(settings, draws.points, inputs))
     trials |= _assessed_trials(operating, procedures, initials, journal=journal, **batch)
 
     past = pd.DataFrame({name: fit.series(name).value for name in ("ssb", "catch", "F")})
@@ -134,7 +141,7 @@ def _assessed_trials(
     **batch: Any,
 ) -> dict[str, list[Trial]]:
     tasks = [(place, initial) for initial in initials for place in range(len(procedures))]
-    results = run_batch(assessed_trial, (operating, procedures), tasks, **batch) if tasks else []
+    results = run_batch(_assessed_trial, (operating, procedures), tasks, **batch) if tasks else []
     trials: dict[str, list[Trial]] = {procedure.rule.name: [] for procedure in procedures}
     for (place, initial), result in zip(tasks, results, strict=True):
         name = procedures[place].rule.name
@@ -145,18 +152,7 @@ def _assessed_trials(
     return trials
 
 
-def _digest(
-    settings: LoopSettings,
-    operating: OperatingModel,
-    procedures: Sequence[Procedure],
-    points: np.ndarray,
-) -> str:
-    problems = (operating.problem, *(procedure.problem for procedure in procedures))
-    inputs = [(problem.stock.settings, problem.packed.vector.tobytes()) for problem in problems]
-    return key_of(settings, points, inputs)
-
-
-def assessed_trial(
+def _assessed_trial(
     shared: tuple[OperatingModel, list[Procedure]], task: tuple[int, InitialState]
 ) -> Trial:
     """One task of a batch: a procedure's place in the list, and a replicate."""
@@ -166,19 +162,18 @@ def assessed_trial(
     return Trial(_manage(operating.timetable, [stock], assessor.decide)[0], assessor.assessments)
 
 
-def model_free_trials(
+def _model_free_trials(
+    settings: LoopSettings,
     operating: OperatingModel,
     initials: Sequence[InitialState],
     name: str,
     rule: Rule,
-    indicators: Indicators,
 ) -> list[Trial]:
     """These run here, since they fit nothing and a user's function may not travel to a worker."""
     stocks = [TrueStock(operating, initial) for initial in initials]
-    manager = ModelFreeManager(
-        name, rule, operating.problem.stock, indicators, operating.timetable, len(stocks)
-    )
-    return [Trial(truth, []) for truth in _manage(operating.timetable, stocks, manager.decide)]
+    indicators, timetable = indicators_of(settings, operating), operating.timetable
+    manager = ModelFreeManager(name, rule, operating.stock, indicators, timetable, len(stocks))
+    return [Trial(truth, []) for truth in _manage(timetable, stocks, manager.decide)]
 
 
 def _manage(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from assess.advice.basis import Assumptions, assumptions_of, has_final_catch
+from assess.advice.basis import Assumptions, assumptions_of, fleets_in_mix, has_final_catch
 from assess.advice.draws import Draws, draw_starts, starts_at
 from assess.arrays import Floats, Integers
 from assess.errors import InputError
@@ -27,9 +27,8 @@ from assess.simulation.closed_loop.observed import (
     real_data,
     reported_catch,
     share_modelled,
-    years_seen,
 )
-from assess.simulation.closed_loop.operating import OperatingModel, Schedule, idle_fleets
+from assess.simulation.closed_loop.operating import OperatingModel, Schedule
 from assess.simulation.closed_loop.settings import LoopSettings, Sampling
 from assess.simulation.inputs import Source, posterior_files
 from assess.stock.read import read_stock
@@ -79,13 +78,16 @@ def operating_model_of(
     file: ConfigFile, settings: LoopSettings, problem: Problem, timetable: Timetable
 ) -> OperatingModel:
     assumptions = assumptions_of(problem, settings, file)
-    problem = with_future(problem, assumptions)
+    problem = _with_future(problem, assumptions)
+    idle = _idle_fleets(problem, assumptions)
     schedules = tuple(
-        schedule_of(table, problem, assumptions, settings.sampling)
+        _schedule(table, problem.stock, assumptions, idle, settings.sampling)
         for table in problem.observations
     )
     fleet, female = settings.implementation, share_modelled(problem.stock)
-    return OperatingModel(problem, assumptions, schedules, fleet, female, timetable, settings.seed)
+    return OperatingModel(
+        problem, assumptions, schedules, idle, fleet, female, timetable, settings.seed
+    )
 
 
 def draw_truths(
@@ -100,12 +102,10 @@ def draw_truths(
         shocks = random.standard_normal((count, fit.problem.stock.ages.size))
         return Draws(points, starts_at(fit.problem, operating.assumptions, points, shocks), [])
     source = held.fit
-    posterior = posterior_points(source) if isinstance(source, Run) else None
-    if posterior is None or not isinstance(source, Run):
+    if not isinstance(source, Run) or (posterior := posterior_points(source)) is None:
+        problem = "there is no posterior to draw from."
         remedy = "Run `assess sample RUN`, and name that folder as the stock."
-        raise InputError(
-            file.fault(("uncertainty",), "there is no posterior to draw from.", remedy)
-        )
+        raise InputError(file.fault(("uncertainty",), problem, remedy))
     posterior = _padded_points(posterior, build_problem(source.stock), fit.problem)
     draws = draw_starts(fit, operating.assumptions, count, random, posterior)
     summary = posterior_summary(source) or {}
@@ -124,7 +124,7 @@ def _padded_points(points: Floats, short: Problem, long: Problem) -> Floats:
     return np.hstack([points[:, :count], states])
 
 
-def with_future(problem: Problem, assumptions: Assumptions) -> Problem:
+def _with_future(problem: Problem, assumptions: Assumptions) -> Problem:
     """A padded problem whose later years have the indices' mean weights and the latest sampling.
 
     The rest of the future's biology is in each replicate's basis.
@@ -136,20 +136,26 @@ def with_future(problem: Problem, assumptions: Assumptions) -> Problem:
         return index._replace(weight=weight)
 
     data = problem.data._replace(indices=tuple(map(averaged, problem.data.indices)))
-    tables = tuple(_as_last_sampled(table, assumptions) for table in problem.observations)
+    tables = tuple(
+        as_last_sampled(t, _first_new_year(t, assumptions)) for t in problem.observations
+    )
     problem = replace(problem, data=data, observations=tables)
     return problem.observing([table.values for table in tables])
 
 
-def schedule_of(
-    table: Observation, problem: Problem, assumptions: Assumptions, overrides: Sequence[Sampling]
+def _schedule(
+    table: Observation,
+    stock: Stock,
+    assumptions: Assumptions,
+    idle: list[str],
+    overrides: Sequence[Sampling],
 ) -> Schedule:
     """A series goes on at its usual interval and with its usual ages, unless it had ended."""
-    seen, year = years_seen(table.values), np.arange(len(table.values))
-    if not seen.size or (table.role == "fleet" and table.name in idle_fleets(problem, assumptions)):
-        return Schedule(0, np.zeros(table.values.shape, dtype=bool))
+    seen, year = table.years_seen, np.arange(len(table.values))
+    if not seen.size or (table.role == "fleet" and table.name in idle):
+        return Schedule(table, 0, np.zeros(table.values.shape, dtype=bool))
     first = _first_new_year(table, assumptions)
-    fleets = {fleet.settings.name: fleet.fished[:first] for fleet in problem.stock.fleets}
+    fleets = {fleet.settings.name: fleet.fished[:first] for fleet in stock.fleets}
     possible = fleets[table.name] if table.role == "fleet" else np.ones(first, dtype=bool)
     every = _usual_interval(table, seen, possible)
     for override in overrides:
@@ -162,7 +168,14 @@ def schedule_of(
         # A zero at age is read as a gap, so one year does not show which ages are sampled.
         sampled = heads & np.isfinite(table.values[seen[-_RECENT:]]).any(axis=0)
         due = due[:, None] & sampled[None, :]
-    return Schedule(every, due)
+    return Schedule(table, every, due)
+
+
+def _idle_fleets(problem: Problem, assumptions: Assumptions) -> list[str]:
+    """Those that take no share of the future's catch, as in `forecast`."""
+    in_mix = np.asarray(fleets_in_mix(problem.data.fished, assumptions))
+    fleets = zip(problem.stock.fleets, in_mix, strict=True)
+    return [fleet.settings.name for fleet, fishes in fleets if in_mix.any() and not fishes]
 
 
 def _usual_interval(table: Observation, seen: Integers, possible: np.ndarray) -> int:
@@ -177,11 +190,3 @@ def _usual_interval(table: Observation, seen: Integers, possible: np.ndarray) ->
 def _first_new_year(table: Observation, assumptions: Assumptions) -> int:
     """If the fit ends with a survey alone, that year's catch is still to come."""
     return int(assumptions.first_projected if table.role == "fleet" else assumptions.last + 1)
-
-
-def _as_last_sampled(table: Observation, assumptions: Assumptions) -> Observation:
-    if table.classes is None:
-        return table
-    like = as_last_sampled(table.values, _first_new_year(table, assumptions), len(table.values))
-    size = None if table.sample_size is None else table.sample_size[like]
-    return replace(table, classes=table.classes[like], sample_size=size)

@@ -13,7 +13,7 @@ from assess.model.problem import Problem
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.simulation.closed_loop.manager import FAILURES
-from assess.simulation.closed_loop.operating import OperatingModel, idle_fleets
+from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.procedure import Procedure
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.closed_loop.settings import LoopSettings
@@ -35,7 +35,7 @@ def notes_of(
 ) -> Iterator[str]:
     """`basis` is that of the fit's own estimates."""
     stock, assumptions, fleet = (
-        operating.problem.stock,
+        operating.stock,
         operating.assumptions,
         operating.implementation,
     )
@@ -48,7 +48,7 @@ def notes_of(
     if settings.source:
         yield f"Source: {settings.source}"
     yield f"In the true stock: {' '.join(basis_notes(stock, assumptions, basis))}"
-    if ended := idle_fleets(operating.problem, assumptions):
+    if ended := operating.idle_fleets:
         yield f"There is no fishing by {format_list(ended)} in the simulated years."
     if is_of_females(stock):
         yield units_of(operating)
@@ -70,7 +70,7 @@ def notes_of(
 
 
 def units_of(operating: OperatingModel) -> str:
-    stock = operating.problem.stock
+    stock = operating.stock
     if not is_of_females(stock):
         return "Catches and limits are in tonnes."
     pairs = zip(stock.fleets, operating.female, strict=True)
@@ -106,9 +106,8 @@ def of_rules(procedures: Sequence[Procedure], real: Problem) -> Iterator[str]:
 
 
 def warnings_of(tables: Mapping[str, pd.DataFrame], operating: OperatingModel) -> Iterator[str]:
-    ended = idle_fleets(operating.problem, operating.assumptions)
     for row in tables["sampling"].query("every == 0").itertuples():
-        if row.name in ended:
+        if row.name in operating.idle_fleets:
             continue
         what = "ages from " * (row.data == "ages") + str(row.name)
         yield f"The series of {what} ends in {row.last_real_year}. [[sampling]] can continue it."

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from assess.advice.sexes import female_shares, is_of_females, shares_by_year
-from assess.arrays import Floats
+from assess.arrays import Floats, Integers
 from assess.model.observations.table import Observation, extend
 from assess.model.presets import observations_of
 from assess.stock.stock import AtAge, Composition, Fleet, Index, Stock
@@ -41,6 +41,10 @@ def label_of(table: Observation) -> Label:
     return table.name, table.role, table.quantity
 
 
+def tables_by_label(stock: Stock) -> dict[Label, Observation]:
+    return {label_of(table): table for table in observations_of(stock)}
+
+
 def measured_biology(stock: Stock) -> dict[Label, Floats]:
     """By year and age. M and the timing of spawning are not here: they are assumed."""
     fleets = {(each.settings.name, "fleet", "weight"): each.weight for each in stock.fleets}
@@ -56,7 +60,7 @@ def share_modelled(stock: Stock) -> Floats:
 
 def real_data(stock: Stock) -> list[ObservedData]:
     """The stock's own years, in the form in which simulated ones arrive."""
-    tables, biology = observations_of(stock), measured_biology(stock)
+    tables, biology = tables_by_label(stock), measured_biology(stock)
     unknown = np.full(stock.years.size, np.nan)
     catch = np.column_stack([unknown if f.catch is None else f.catch for f in stock.fleets])
     if is_of_females(stock):
@@ -67,7 +71,7 @@ def real_data(stock: Stock) -> list[ObservedData]:
             year,
             catch[year],
             np.array([fleet.fished[year] for fleet in stock.fleets]),
-            {label_of(table): table.values[year] for table in tables},
+            {label: table.values[year] for label, table in tables.items()},
             {label: values[year] for label, values in biology.items()},
         )
         for year in range(stock.years.size)
@@ -97,6 +101,7 @@ def with_new_data(
     if not new:
         return stock
     known, years = stock.years.size, new[-1].year + 1
+    tables = tables_by_label(stock)
 
     def biology(real: Floats, label: Label | None = None) -> Floats:
         table = extend(real, years)
@@ -109,21 +114,20 @@ def with_new_data(
                 table[data.year] = data.biology[label]
         return table
 
-    def values(real: Floats, label: Label) -> Floats:
-        table = np.concatenate([real, np.full((years - known, *real.shape[1:]), np.nan)])
+    def grown(label: Label) -> Observation:
+        first_new = new[0].year if label[1] == "fleet" else known
+        table = as_last_sampled(tables[label].resized(years), first_new)
         for data in new:
             if label in data.tables:
-                table[data.year] = data.tables[label]
+                table.values[data.year] = data.tables[label]
         return table
 
     def at_age(real: _Table | None, label: Label) -> _Table | None:
         if real is None:
             return None
-        like = as_last_sampled(real.values, new[0].year if label[1] == "fleet" else known, years)
-        grown = replace(real, values=values(real.values, label), classes=real.classes[like])
-        if isinstance(grown, Composition):
-            return replace(grown, sample_size=grown.sample_size[like])
-        return grown
+        table = grown(label)
+        parts = ("values", "classes") + ("sample_size",) * isinstance(real, Composition)
+        return replace(real, **{part: getattr(table, part) for part in parts})
 
     def fleet(place: int, real: Fleet) -> Fleet:
         name, first = real.settings.name, new[0].year
@@ -141,13 +145,16 @@ def with_new_data(
 
     def index(real: Index) -> Index:
         name = real.settings.name
+        label = name, "index", "index"
         return replace(
             real,
             weight=biology(real.weight, (name, "index", "weight")),
             timing=extend(real.timing, years),
-            cv=np.append(real.cv, np.full(years - known, _coming_cv(real))),
-            values=None if real.values is None else values(real.values, (name, "index", "index")),
-            at_age=at_age(real.at_age, (name, "index", "index")),
+            cv=np.append(
+                real.cv, np.full(years - known, _coming_cv(real, tables[label].years_seen))
+            ),
+            values=None if real.values is None else grown(label).values,
+            at_age=at_age(real.at_age, label),
             composition=at_age(real.composition, (name, "index", "ages")),
         )
 
@@ -172,19 +179,18 @@ def mean_weight(weight: Floats, window: Floats) -> Floats:
     return (counted * weight).sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
 
 
-def years_seen(values: Floats) -> np.ndarray:
-    return np.flatnonzero(np.isfinite(values).reshape(len(values), -1).any(axis=1))
+def as_last_sampled(table: Observation, first_new: int) -> Observation:
+    """From the year `first_new`, the table has its last sample's age classes and sample size."""
+    if table.classes is None:
+        return table
+    seen, year = table.years_seen, np.arange(len(table.values))
+    like = np.where(year >= first_new, seen[-1] if seen.size else year[-1], year)
+    size = None if table.sample_size is None else table.sample_size[like]
+    return replace(table, classes=table.classes[like], sample_size=size)
 
 
-def as_last_sampled(values: Floats, first_new: int, years: int) -> np.ndarray:
-    """For each year, the one whose age classes and sample size it has."""
-    seen, year = years_seen(values), np.arange(years)
-    return np.where(year >= first_new, seen[-1] if seen.size else len(values) - 1, year)
-
-
-def _coming_cv(index: Index) -> float:
+def _coming_cv(index: Index, seen: Integers) -> float:
     """The CV with which new values are drawn: the last year's, or else that of the mean log SD."""
-    seen = years_seen(np.asarray(index.values if index.at_age is None else index.at_age.values))
     if not seen.size or seen[-1] == index.cv.size - 1:
         return float(index.cv[-1])
     return float(np.sqrt(np.expm1(np.exp(np.log(np.log1p(index.cv[seen] ** 2)).mean()))))

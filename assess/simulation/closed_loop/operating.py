@@ -9,8 +9,7 @@ import numpy as np
 from jax import Array
 from pydantic import Field, StrictFloat
 
-from assess.advice.basis import Assumptions, Basis, fleets_in_mix, in_both_sexes
-from assess.advice.draws import take
+from assess.advice.basis import Assumptions, Basis, in_both_sexes
 from assess.advice.per_recruit import equilibrium
 from assess.advice.projection import Outcome, Start, advance, at_catch
 from assess.arrays import Floats
@@ -26,13 +25,13 @@ from assess.model.packing import pack
 from assess.model.problem import Problem
 from assess.model.transforms import Constraints, constrain
 from assess.simulation.closed_loop.observed import (
-    MATURITY,
-    WEIGHT,
     ObservedData,
     Timetable,
     label_of,
+    measured_biology,
 )
 from assess.stock.schema import Positive
+from assess.stock.stock import Stock
 
 # Each replicate has a random stream of its own for the stock, the fleet and each table and year.
 _STOCK, _FLEET, _SAMPLES = range(3)
@@ -49,8 +48,19 @@ class Implementation(Settings):
 class Schedule(NamedTuple):
     """When a table will be observed. `due` has the shape of its values."""
 
+    table: Observation
     every: int
     due: np.ndarray
+
+    def in_year(self, year: int) -> Observation:
+        """A table of one row, with gaps where nothing is due."""
+        table, rows = self.table, slice(year, year + 1)
+        return replace(
+            table,
+            values=np.where(self.due[rows], 1.0, np.nan),
+            classes=None if table.classes is None else table.classes[rows],
+            sample_size=None if table.sample_size is None else table.sample_size[rows],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +70,15 @@ class OperatingModel:
     problem: Problem  # padded to the last year whose data a manager will see
     assumptions: Assumptions
     schedules: tuple[Schedule, ...]  # one for each of the problem's observations
+    idle_fleets: list[str]  # those that take no share of the future's catch
     implementation: Implementation
     female: Floats  # by fleet: the share of its catch that is of the fish in the model
     timetable: Timetable
     seed: int
+
+    @property
+    def stock(self) -> Stock:
+        return self.problem.stock
 
     @property
     def years(self) -> range:
@@ -103,24 +118,13 @@ def _year(
     return state, outcome, predictions, equilibrium(basis, jnp.array(0.0)).ssb
 
 
-def idle_fleets(problem: Problem, assumptions: Assumptions) -> list[str]:
-    """Those that take no share of the future's catch, as in `forecast`."""
-    in_mix = np.asarray(fleets_in_mix(problem.data.fished, assumptions))
-    fleets = zip(problem.stock.fleets, in_mix, strict=True)
-    return [fleet.settings.name for fleet, fishes in fleets if in_mix.any() and not fishes]
-
-
-def initial_states_of(points: Floats, starts: Start, parameters: int) -> list[InitialState]:
-    return [InitialState(n, point[:parameters], take(starts, n)) for n, point in enumerate(points)]
-
-
 class TrueStock:
     """One replicate. Its random numbers do not depend on the rule or on other replicates."""
 
     def __init__(self, operating: OperatingModel, initial: InitialState) -> None:
         self.reported: list[ObservedData] = []
         self._operating, self._initial, self._state = operating, initial, initial.start.state
-        years, ages = len(operating.years), operating.problem.stock.ages.size
+        years, ages = len(operating.years), operating.stock.ages.size
         self._shocks = self._random(_STOCK).standard_normal((years, ages))
         fleet = operating.implementation
         errors = fleet.sd * self._random(_FLEET).standard_normal(years) - fleet.sd**2 / 2
@@ -160,36 +164,21 @@ class TrueStock:
     def _observe(
         self, year: int, basis: Basis, catch: Floats, predictions: tuple[Prediction, ...]
     ) -> ObservedData:
-        problem = self._operating.problem
-        stock, data, drawn = problem.stock, problem.data, {}
+        operating, drawn = self._operating, {}
+        stock, schedules = operating.stock, operating.schedules
         idle = [f.settings.name for f, c in zip(stock.fleets, catch, strict=True) if c == 0]
-        tables = zip(problem.observations, self._operating.schedules, predictions, strict=True)
-        for place, (table, schedule, prediction) in enumerate(tables):
+        for place, (schedule, prediction) in enumerate(zip(schedules, predictions, strict=True)):
+            table = schedule.table
             if schedule.due[year].any() and not (table.role == "fleet" and table.name in idle):
                 random = self._random(_SAMPLES, place, year)
-                row = _one_year(table, schedule, year).sample(prediction, random, 1)[0]
-                drawn[label_of(table)] = row
-        biology = {WEIGHT: basis.weight, MATURITY: basis.maturity}
-        for fleet, weight in zip(stock.fleets, basis.catch_weight, strict=True):
-            biology[fleet.settings.name, "fleet", "weight"] = weight
-        for index, given in zip(stock.indices, data.indices, strict=True):
-            biology[index.settings.name, "index", "weight"] = given.weight[year]
+                drawn[label_of(table)] = schedule.in_year(year).sample(prediction, random, 1)[0]
+        index_weights = (index.weight[year] for index in operating.problem.data.indices)
+        rows = (basis.weight, basis.maturity, *basis.catch_weight, *index_weights)
         known = np.where([fleet.catch is not None for fleet in stock.fleets], catch, np.nan)
         # Copies, since a row of an array leads back to other years and replicates.
-        measured = {label: np.array(row) for label, row in biology.items()}
+        measured = dict(zip(measured_biology(stock), map(np.array, rows), strict=True))
         return ObservedData(year, known, catch > 0, drawn, measured)
 
     def _random(self, *stream: int) -> np.random.Generator:
         key = (self._initial.number, *stream)
         return np.random.default_rng(np.random.SeedSequence(self._operating.seed, spawn_key=key))
-
-
-def _one_year(table: Observation, schedule: Schedule, year: int) -> Observation:
-    """A table of one row, with gaps where nothing is due."""
-    rows = slice(year, year + 1)
-    return replace(
-        table,
-        values=np.where(schedule.due[rows], 1.0, np.nan),
-        classes=None if table.classes is None else table.classes[rows],
-        sample_size=None if table.sample_size is None else table.sample_size[rows],
-    )

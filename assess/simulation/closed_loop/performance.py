@@ -9,7 +9,6 @@ import pandas as pd
 from assess.advice.projection import Start
 from assess.arrays import Floats
 from assess.simulation.closed_loop.manager import FAILURES, Assessment
-from assess.simulation.closed_loop.observed import years_seen
 from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.rule_settings import Biomass
 from assess.simulation.study import tidy
@@ -51,7 +50,7 @@ def _years(
     axes = {
         "rule": trials,
         "replicate": range(1, len(next(iter(trials.values()))) + 1),
-        "year": operating.problem.stock.years[0] + np.array(operating.years),
+        "year": operating.stock.years[0] + np.array(operating.years),
     }
     ssb_limit = limit.given(truth("unfished"))
     return tidy(
@@ -97,7 +96,7 @@ def _assessments(
                 rows.append((rule, number + 1, *fit, float(ssb[step]), float(f[step])))
     columns = ["rule", "replicate", *Assessment._fields, "true_ssb", "true_F"]
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[4:], float))
-    table["year"] += operating.problem.stock.years[0]
+    table["year"] += operating.stock.years[0]
     for name in ("ssb", "F"):
         true = table[f"true_{name}"]
         table[f"{name}_error"] = table[name] / true.where(true > 0) - 1
@@ -130,8 +129,8 @@ def _timeseries(years: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sampling(operating: OperatingModel) -> pd.DataFrame:
-    first, rows = int(operating.problem.stock.years[0]), []
-    for table, schedule in zip(operating.problem.observations, operating.schedules, strict=True):
-        if (seen := years_seen(table.values)).size:
-            rows.append((table.name, table.quantity, first + int(seen[-1]), schedule.every))
+    first, rows = int(operating.stock.years[0]), []
+    for table, every, _ in operating.schedules:
+        if (seen := table.years_seen).size:
+            rows.append((table.name, table.quantity, first + int(seen[-1]), every))
     return pd.DataFrame(rows, columns=["name", "data", "last_real_year", "every"])

@@ -1,7 +1,7 @@
 """A rule's own assessment, set up from the real data and its keys, and the catch it advises."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from assess.advice.draws import start_at_estimate, take
 from assess.advice.projection import advance, at_catch, by_rule, start_of
 from assess.arrays import Floats
 from assess.errors import Fault, InputError
-from assess.files.config import ConfigFile, Key
+from assess.files.config import Breach, ConfigFile, Key
 from assess.inference.convergence import FLAT
 from assess.inference.program import Program
 from assess.inference.refits import FAILED, advice_of, status_of
@@ -23,19 +23,17 @@ from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.model import Model
 from assess.model.packing import pack
-from assess.model.presets import observations_of
 from assess.model.problem import Inputs, Problem, build_problem
 from assess.simulation.closed_loop.observed import (
     Label,
     ObservedData,
     Timetable,
-    label_of,
     measured_biology,
     share_modelled,
+    tables_by_label,
     with_new_data,
-    years_seen,
 )
-from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass, Target
+from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
 from assess.stock.read import changed_by_file, revise
 from assess.stock.stock import Stock
 
@@ -78,11 +76,7 @@ class Procedure:
 
 
 class RuleError(Exception):
-    """Faults at a key of the rule, for a caller that knows the rule's file."""
-
-    def __init__(self, key: Key, faults: Sequence[Fault]) -> None:
-        super().__init__(key, faults)
-        self.key, self.faults = key, faults
+    """Its arguments are breaches at keys of the rule, for a caller that knows the rule's file."""
 
 
 def padded(stock: Stock, years: range) -> Problem:
@@ -96,31 +90,31 @@ def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Pro
         stock = revise(changed_by_file(real), rule.changes) if rule.set else real
         problem = padded(stock, timetable.years)
     except InputError as error:
-        raise RuleError(("set",), [_with_own_key(f, rule) for f in error.faults]) from None
+        raise RuleError(*(_breach_of_set(fault, rule) for fault in error.faults)) from None
     _check_data(stock, real)
-    assumptions = _assumptions(problem, rule)
+    assumptions = assumptions_of(problem, rule, _RuleKeys(rule.name, stock.config.folder, {}))
     if assumptions.first_projected != timetable.years.start:
         text = "the assessment's catch data end in another year than the stock's."
-        raise RuleError(("set",), [Fault(text, "Keep the last year's catch as the stock has it.")])
+        raise RuleError((("set",), text, "Keep the last year's catch as the stock has it."))
     first = solve(problem)
     if status_of(first) == FAILED:
         text = "this assessment fails on the real data."
-        raise RuleError(("set",), [Fault(text, advice_of(first))])
+        raise RuleError((("set",), text, advice_of(first)))
     try:
         basis = take(start_at_estimate(first, assumptions), 0).basis
     except InputError as error:
-        raise RuleError(("steepness",), error.faults) from None
+        raise RuleError(*((("steepness",), f.problem, f.remedy) for f in error.faults)) from None
     if rule.F.kind == "Fmsy" and not basis.recruitment.has_curve:
         text = "Fmsy needs a stock-recruit curve, and this rule's assessment has none."
         remedy = (
             "Add the steepness that the manager assumes to this [[rule]], such as steepness = 0.7, "
             'or choose F = "F40%". A steepness at the top of the file is the true stock\'s alone.'
         )
-        raise RuleError(("F",), [Fault(text, remedy)])
+        raise RuleError((("F",), text, remedy))
     female, interim = share_modelled(stock), np.full(timetable.lag, timetable.first_limit)
     if not np.isfinite(advise(problem, assumptions, female, first.point, rule, interim).catch):
         remedy = "Choose a number, or a point that `assess refpoints` finds for this fit."
-        raise RuleError(("F",), [Fault("the fit to the real data has no such F.", remedy)])
+        raise RuleError((("F",), "the fit to the real data has no such F.", remedy))
     accepted = frozenset(_accepted(stock, real))
     return Procedure(
         rule, timetable, problem, assumptions, female, off_bounds(first), basis, accepted
@@ -138,38 +132,34 @@ def off_bounds(solution: Solution) -> Floats:
 
 class _RuleKeys(ConfigFile):
     def fault(self, key: Key, problem: str, remedy: str) -> Fault:
-        raise RuleError(key, [Fault(problem, remedy)])
+        raise RuleError((key, problem, remedy))
 
 
-def _assumptions(problem: Problem, rule: AssessmentRule) -> Assumptions:
-    return assumptions_of(problem, rule, _RuleKeys(rule.name, problem.stock.config.folder, {}))
-
-
-def _with_own_key(fault: Fault, rule: AssessmentRule) -> Fault:
+def _breach_of_set(fault: Fault, rule: AssessmentRule) -> Breach:
+    remedy = fault.remedy
     if "steepness" in fault.problem and "model.recruitment" not in rule.changes:
         remedy = (
             "To assume a curve in the advice, move steepness out of `set`, to the [[rule]] itself. "
             'To fit with one, add model.recruitment = "beverton-holt" to `set`.'
         )
-        return replace(fault, remedy=remedy)
-    return fault
+    return ("set",), fault.problem, remedy
 
 
 def _check_data(stock: Stock, real: Stock) -> None:
     if _frame(stock) != _frame(real):
         text = "the assessment's years, ages, fleets or fishing model differ from the stock's."
-        raise RuleError(("set",), [Fault(text, "Change only how the same data are fitted.")])
-    theirs = {label_of(table): table for table in observations_of(real)}
-    for table in observations_of(stock):
-        if not (seen := years_seen(table.values)).size:
+        raise RuleError((("set",), text, "Change only how the same data are fitted."))
+    theirs = tables_by_label(real)
+    for label, table in tables_by_label(stock).items():
+        if not (seen := table.years_seen).size:
             continue
-        source = theirs.get(label_of(table))
-        if source is not None and (sampled := years_seen(source.values)).size:
+        source = theirs.get(label)
+        if source is not None and (sampled := source.years_seen).size:
             ours = None if table.classes is None else table.classes[seen[-1]].tolist()
             if ours == (None if source.classes is None else source.classes[sampled[-1]].tolist()):
                 continue
         text = f"the operating model does not generate the assessment's data on {table.name}."
-        raise RuleError(("set",), [Fault(text, "Give the stock itself those data, in those ages.")])
+        raise RuleError((("set",), text, "Give the stock itself those data, in those ages."))
 
 
 def _frame(stock: Stock) -> tuple[object, ...]:
@@ -187,9 +177,9 @@ def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
         for gear in (*stock.settings.fleet, *stock.settings.index)
         if gear.years and gear.years[1] < last and gear.years != as_given.get(gear.name)
     ]
-    for table in observations_of(stock):
-        if years_seen(table.values).size and table.name not in ended:
-            yield label_of(table)
+    for label, table in tables_by_label(stock).items():
+        if table.years_seen.size and table.name not in ended:
+            yield label
     measured = measured_biology(real)
     for label, values in measured_biology(stock).items():
         if label in measured and np.array_equal(values, measured[label]):
@@ -228,15 +218,10 @@ def advise(
 
     Catches are of both sexes, given each fleet's share that is `female`.
     """
-    inputs = _AdviceInputs(
-        problem.inputs, assumptions, female, *_criterion(rule.F), rule.trigger, rule.cutoff
-    )
+    target = _CRITERIA.get(rule.F.kind, (per_recruit.SSB_PER_RECRUIT, rule.F.value))
+    inputs = _AdviceInputs(problem.inputs, assumptions, female, *target, rule.trigger, rule.cutoff)
     shape = (problem.model, rule.F.kind == "F")
     return Advice(*np.asarray(_advice(shape, pack(inputs), point, interim)).tolist())
-
-
-def _criterion(target: Target) -> tuple[int, float]:
-    return _CRITERIA.get(target.kind, (per_recruit.SSB_PER_RECRUIT, target.value))
 
 
 @Program

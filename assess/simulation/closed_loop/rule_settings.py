@@ -4,16 +4,15 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
-from pydantic import Field, PlainValidator, StrictFloat, StrictInt, model_validator
+from pydantic import Field, PlainValidator, StrictInt, model_validator
 
 from assess.advice.basis import BasisSettings
 from assess.files.config import Settings
 from assess.simulation import rules
+from assess.simulation.keys import Amount
 from assess.simulation.rules import Memory, Record
 from assess.simulation.rules.southward import EmpiricalRule, PotentialYieldRule, YieldPerRecruitRule
 from assess.stock.schema import Fraction, Name
-
-Amount: TypeAlias = Annotated[StrictFloat, Field(ge=0)]
 
 NAMED_TARGETS = ("F0.1", "Fmax", "Fmsy")
 _PERCENTAGE = r"([1-9]\d?(?:\.\d+)?) ?%"

@@ -1,31 +1,38 @@
 """The keys of a closed-loop file (docs/closed-loop.md), and their checks against the stock."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field, StrictInt
 
 from assess.advice.basis import BasisSettings
-from assess.errors import InputError, suggest
-from assess.files.config import ConfigFile, Key, Settings
+from assess.errors import suggest
+from assess.files.config import Settings
 from assess.formatting import format_ranges
 from assess.simulation.closed_loop.manager import Indicators
-from assess.simulation.closed_loop.observed import label_of, years_seen
-from assess.simulation.closed_loop.operating import Implementation, OperatingModel, idle_fleets
+from assess.simulation.closed_loop.observed import label_of
+from assess.simulation.closed_loop.operating import (
+    Implementation,
+    OperatingModel,
+    Schedule,
+)
 from assess.simulation.closed_loop.rule_settings import (
-    Amount,
     AnyRule,
     AssessmentRule,
     BiomassSetting,
     ConstantRule,
 )
-from assess.simulation.keys import Unused
+from assess.simulation.keys import (
+    Amount,
+    Breaches,
+    Unused,
+    repeated_rules,
+)
 from assess.simulation.rules.southward import SteppedRule, YieldPerRecruitRule
 from assess.stock.schema import Name
 
 Interval: TypeAlias = Annotated[StrictInt, Field(ge=0)]
-Breach: TypeAlias = tuple[Key, str, str]
 
 
 class Sampling(Settings):
@@ -56,56 +63,41 @@ class LoopSettings(BasisSettings):
     rule: tuple[AnyRule, ...] = ()
 
 
-def check(
-    file: ConfigFile, settings: LoopSettings, operating: OperatingModel, own_rules: Iterable[str]
-) -> None:
-    breaches = [
-        *_plan_breaches(settings, list(own_rules)),
-        *_sampling_breaches(settings, operating),
-        *_model_free_breaches(settings, operating),
-    ]
-    if breaches:
-        raise InputError(*(file.fault(*breach) for breach in breaches))
-
-
 def indicators_of(settings: LoopSettings, operating: OperatingModel) -> Indicators:
-    places = _cpue_table(settings, operating), _ages_table(operating)
-    tables = operating.problem.observations
-    return Indicators(*(None if place is None else label_of(tables[place]) for place in places))
+    found = _cpue_schedule(settings, operating), _ages_schedule(operating)
+    return Indicators(*(None if each is None else label_of(each.table) for each in found))
 
 
-def _ages_table(operating: OperatingModel) -> int | None:
+def _aggregated_indices(operating: OperatingModel) -> list[Schedule]:
+    return [s for s in operating.schedules if s.table.quantity == "index" and not s.table.by_age]
+
+
+def _ages_schedule(operating: OperatingModel) -> Schedule | None:
     """That of the first fleet whose ages go on, or else of the first that has any."""
-    fleets = [n for n, table in enumerate(operating.problem.observations) if table.role == "fleet"]
-    return min(fleets, key=lambda n: operating.schedules[n].every == 0, default=None)
+    fleets = (s for s in operating.schedules if s.table.role == "fleet" and s.table.by_age)
+    return min(fleets, key=lambda schedule: schedule.every == 0, default=None)
 
 
-def _cpue_table(settings: LoopSettings, operating: OperatingModel) -> int | None:
+def _cpue_schedule(settings: LoopSettings, operating: OperatingModel) -> Schedule | None:
     """The index that model-free rules follow: the one named, or the first that is most frequent."""
-    tables = operating.problem.observations
-    going = [n for n, t in enumerate(tables) if not t.by_age and operating.schedules[n].every]
-    named = (n for n in going if settings.index in (None, tables[n].name))
-    return min(named, key=lambda n: operating.schedules[n].every, default=None)
+    named = (s for s in _aggregated_indices(operating) if settings.index in (None, s.table.name))
+    return min((s for s in named if s.every), key=lambda schedule: schedule.every, default=None)
 
 
-def _plan_breaches(settings: LoopSettings, names: list[str]) -> Iterator[Breach]:
-    if not settings.rule and not names:
-        yield (
-            (),
-            "there is no rule to run.",
-            'Add a [[rule]], such as kind = "assessment", F = 0.2.',
-        )
+def breaches(settings: LoopSettings, operating: OperatingModel, own: Collection[str]) -> Breaches:
+    """Those that can be found before anything is fitted. `own` names the rules given in Python."""
+    if not settings.rule and not own:
+        remedy = 'Add a [[rule]], such as kind = "assessment", F = 0.2.'
+        yield (), "there is no rule to run.", remedy
     if settings.lag >= settings.years:
         yield ("lag",), "no limit would come into force in time.", "Give more years than the lag."
-    for place, rule in enumerate(settings.rule):
-        if rule.name in names:
-            problem = f"two rules are named '{rule.name}'."
-            yield ("rule", place, "name"), problem, "Give each its own `name`."
-        names.append(rule.name)
+    yield from repeated_rules(settings.rule, own)
+    yield from _sampling_breaches(settings, operating)
+    yield from _model_free_breaches(settings, operating)
 
 
-def _sampling_breaches(settings: LoopSettings, operating: OperatingModel) -> Iterator[Breach]:
-    tables = [table for table in operating.problem.observations if years_seen(table.values).size]
+def _sampling_breaches(settings: LoopSettings, operating: OperatingModel) -> Breaches:
+    tables = [table for table in operating.problem.observations if table.years_seen.size]
     names = [table.name for table in tables]
     for place, given in enumerate(settings.sampling):
         kinds = {table.quantity for table in tables if table.name == given.name}
@@ -128,39 +120,37 @@ def _sampling_breaches(settings: LoopSettings, operating: OperatingModel) -> Ite
             yield ("sampling", place, "ages_every"), problem, "Remove this key."
 
 
-def _model_free_breaches(settings: LoopSettings, operating: OperatingModel) -> Iterator[Breach]:
-    tables, ages = operating.problem.observations, operating.problem.stock.ages.tolist()
-    index = _cpue_table(settings, operating)
+def _model_free_breaches(settings: LoopSettings, operating: OperatingModel) -> Breaches:
+    index, aged = _cpue_schedule(settings, operating), _ages_schedule(operating)
+    names = [schedule.table.name for schedule in _aggregated_indices(operating)]
+    ages = operating.stock.ages.tolist()
     if settings.index is not None and index is None:
-        names = [table.name for table in tables if not table.by_age]
         problem = f"'{settings.index}' is not an aggregated index that goes on."
         if settings.index in names or not names:
             yield ("index",), problem, "Name one with a value a year, and give it [[sampling]]."
         else:
             yield ("index",), problem, suggest(settings.index, names)
         return
-    aged = _ages_table(operating)
-    fleet_ages = 0 if aged is None else operating.schedules[aged].every
     for place, rule in enumerate(settings.rule):
         if not isinstance(rule, SteppedRule):
             continue
-        if index is None or operating.schedules[index].every > 1:
+        if index is None or index.every > 1:
             problem = "this rule needs an aggregated index every year, and would never move."
             remedy = "Give such an index every = 1 under [[sampling]]."
-            if not any(not table.by_age for table in tables):
+            if not names:
                 remedy = "Remove the rule, or add such an index to the stock file."
             yield ("rule", place), problem, remedy
         for key, age in rule.ages_named():
             if age not in ages:
                 remedy = f"Its ages are {format_ranges(ages)}."
                 yield ("rule", place, key), f"the stock has no age {age}.", remedy
-        if getattr(rule, "age_groups", ()) and fleet_ages != 1:
+        if getattr(rule, "age_groups", ()) and (aged is None or aged.every != 1):
             problem = "age_groups need the fleet's ages every year."
             yield ("rule", place, "age_groups"), problem, "Remove them, or set ages_every = 1."
 
 
 def unused_keys(settings: LoopSettings, operating: OperatingModel, has_own_rules: bool) -> Unused:
-    stock, idle = operating.problem.stock, idle_fleets(operating.problem, operating.assumptions)
+    stock, idle = operating.stock, operating.idle_fleets
     assessed = [rule for rule in settings.rule if isinstance(rule, AssessmentRule)]
     constant = sum(isinstance(rule, ConstantRule) for rule in settings.rule)
     model_free = has_own_rules or len(settings.rule) > len(assessed) + constant

@@ -1,18 +1,19 @@
 """The keys of a gears config, the checks that span several, and which of them have no effect."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal
 
-from pydantic import Field, StrictBool, StrictFloat, StrictInt
+from pydantic import Field, StrictBool, StrictInt
 
-from assess.errors import InputError, suggest
+from assess.errors import suggest
 from assess.files.config import ConfigFile, Key, Settings
-from assess.simulation.keys import Unused
+from assess.simulation.keys import (
+    Amount,
+    Breaches,
+    Unused,
+    repeated_names,
+)
 from assess.stock.schema import Fraction, Name, Positive, Range
-
-Amount: TypeAlias = Annotated[StrictFloat, Field(ge=0)]
-Problems: TypeAlias = Iterator[tuple[Key, str, str]]
 
 
 class StockSettings(Settings):
@@ -70,13 +71,11 @@ class GearsSettings(Settings):
 def read_settings(file: ConfigFile) -> GearsSettings:
     settings = file.validate(GearsSettings)
     checks = (_check_levels, _check_lengths, _check_stock, _check_gears, _check_mixes)
-    faults = [file.fault(*problem) for check in checks for problem in check(settings)]
-    if faults:
-        raise InputError(*faults)
+    file.check(breach for check in checks for breach in check(settings))
     return settings
 
 
-def _check_levels(settings: GearsSettings) -> Problems:
+def _check_levels(settings: GearsSettings) -> Breaches:
     if not (settings.catches or settings.rates):
         yield ("catches",), "there is nothing to run.", "Give catches, rates or both."
     for key in ("catches", "rates", "floors"):
@@ -85,7 +84,7 @@ def _check_levels(settings: GearsSettings) -> Problems:
             yield (key,), f"{key} has a value twice.", "Give each value once."
 
 
-def _check_lengths(settings: GearsSettings) -> Problems:
+def _check_lengths(settings: GearsSettings) -> Breaches:
     by_age: dict[Key, tuple[float, ...] | None] = {
         ("stock", "numbers"): settings.stock.numbers,
         ("stock", "weight"): settings.stock.weight,
@@ -101,7 +100,7 @@ def _check_lengths(settings: GearsSettings) -> Problems:
             yield key, problem, f"Give one for each age from {ages[0]} to {ages[-1]}."
 
 
-def _check_stock(settings: GearsSettings) -> Problems:
+def _check_stock(settings: GearsSettings) -> Breaches:
     ages, natural = settings.ages, settings.natural_mortality
     if ages[0] < 0 or len(ages) < 2:
         yield ("stock", "ages"), "ages cannot be used.", "Give two ages or more, none below 0."
@@ -113,7 +112,7 @@ def _check_stock(settings: GearsSettings) -> Problems:
         yield key, "from_age is not an age of the stock.", f"Use {ages[0]} to {ages[-1]}."
 
 
-def _check_gears(settings: GearsSettings) -> Problems:
+def _check_gears(settings: GearsSettings) -> Breaches:
     ages = settings.ages
     for index, gear in enumerate(settings.gear):
         if gear.full_age not in ages:
@@ -129,14 +128,11 @@ def _check_gears(settings: GearsSettings) -> Problems:
             yield ("gear", index, "composition"), problem, remedy
 
 
-def _check_mixes(settings: GearsSettings) -> Problems:
-    gears, seen = [gear.name for gear in settings.gear], set()
-    for table, names in (("gear", gears), ("mix", [mix.name for mix in settings.mix])):
-        for index, name in enumerate(names):
-            if name in seen:
-                problem = f"the name '{name}' is used twice."
-                yield (table, index, "name"), problem, "Give each gear and mix its own name."
-            seen.add(name)
+def _check_mixes(settings: GearsSettings) -> Breaches:
+    gears = [gear.name for gear in settings.gear]
+    twice = "the name '{}' is used twice.", "Give each gear and mix its own name."
+    yield from repeated_names(("gear",), settings.gear, *twice)
+    yield from repeated_names(("mix",), settings.mix, *twice, taken=gears)
     for index, mix in enumerate(settings.mix):
         key = ("mix", index, "shares")
         for name in mix.shares:
@@ -151,13 +147,14 @@ def unused_keys(settings: GearsSettings) -> Unused:
     if not settings.rates:
         yield ("rate_applies_to",), "there are no rates"
     natural = settings.natural_mortality
-    if natural.easing and not natural.easing.slope:
+    eases = natural.easing and natural.easing.slope
+    if not eases:
         yield ("natural_mortality", "easing"), "its slope is 0"
     for place in range(len(settings.gear)):
         if not (settings.catches or settings.floors):
             yield ("gear", place, "composition"), "only catches and floors use it"
         if not settings.rates:
             yield ("gear", place, "prerecruits"), "only rates use it"
-        if not (settings.rates or (natural.easing and natural.easing.slope)):
+        if not (settings.rates or eases):
             reason = "without rates or easing, the composition alone says which ages are caught"
             yield ("gear", place, "full_age"), reason

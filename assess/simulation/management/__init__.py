@@ -1,7 +1,7 @@
 """Management with feedback, after Southward (1968): a stock, a fleet and a manager."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,23 +10,23 @@ from assess.errors import Faults, InputError
 from assess.files.config import ConfigFile
 from assess.formatting import format_list, format_number
 from assess.simulation.keys import warn_of
-from assess.simulation.management.checks import check_study
+from assess.simulation.management.checks import study_breaches
 from assess.simulation.management.experiment import COLLAPSE, experiment
 from assess.simulation.management.model import Model, equilibrium, hindcast
 from assess.simulation.management.scenarios import Scenario, scenarios_of, unused_keys
 from assess.simulation.management.series import check_series, read_series
-from assess.simulation.management.settings import ManagementSettings, Units
+from assess.simulation.management.settings import ManagementSettings
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study, labelled
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ManagementStudy(Study):
-    """A study, with what its page needs to label it."""
+    settings: ManagementSettings
 
-    source: str = ""
-    units: Units = field(default_factory=Units)
-    factors: tuple[str, ...] = ()
+    @property
+    def factors(self) -> list[str]:
+        return [factor.name for factor in self.settings.factor]
 
 
 def run(
@@ -37,7 +37,7 @@ def run(
     feedback = settings.feedback
     faults = Faults()
     with faults.gathering():
-        check_study(file, settings, rules or {})
+        file.check(study_breaches(settings, rules or {}))
     with faults.gathering():
         scenarios = scenarios_of(file, settings)
     with faults.gathering():
@@ -45,9 +45,7 @@ def run(
         efforts, effort_notes = read_series(file, ("hindcast", "data"), source, needs_catch=False)
     with faults.gathering():
         source = feedback.history if feedback else None
-        history, history_notes = read_series(
-            file, ("feedback", "history"), source, needs_catch=True
-        )
+        history, notes = read_series(file, ("feedback", "history"), source, needs_catch=True)
     faults.raise_any()
     check_series(file, scenarios, efforts)
     unused = warn_of(file, unused_keys(settings, scenarios, bool(rules)), seed)
@@ -66,27 +64,10 @@ def run(
         every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
         tables |= experiment(scenarios, every_rule, history, feedback.replicates, seed)
     _check_finite(file, tables)
-    warnings = (
-        *dict.fromkeys(effort_notes + history_notes),
-        *unused,
-        *_warnings(scenarios, tables),
-    )
-    factors = tuple(factor.name for factor in settings.factor)
-    return ManagementStudy(
-        settings.name,
-        tables,
-        seed,
-        warnings,
-        settings.source,
-        settings.units,
-        factors,
-        legend=_legend(settings.units),
-    )
-
-
-def _legend(units: Units) -> str:
-    named = {"Catch": units.catch, "CPUE": units.cpue}
-    return " ".join(f"{what} is in {unit}." for what, unit in named.items() if unit)
+    warnings = (*effort_notes, *notes, *unused, *_warnings(scenarios, tables))
+    units = {"Catch": settings.units.catch, "CPUE": settings.units.cpue}
+    legend = " ".join(f"{what} is in {unit}." for what, unit in units.items() if unit)
+    return ManagementStudy(settings.name, tables, seed, warnings, legend=legend, settings=settings)
 
 
 def _check_finite(file: ConfigFile, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -114,19 +95,11 @@ def _warnings(scenarios: Sequence[Scenario], tables: Mapping[str, pd.DataFrame])
         for column, mishap in mishaps.items():
             if count := runs[column].sum():
                 yield f"Under the rule '{rule}', {mishap} in {count:,} of {len(runs):,} runs."
-    for name in _clipped_errors(scenarios):
-        yield (
-            f"errors.{name}.sd is so large that some multipliers would be negative. "
-            "They were set to 0, which raises their mean above 1."
-        )
-
-
-def _clipped_errors(scenarios: Sequence[Scenario]) -> list[str]:
-    names = []
-    for scenario in scenarios:
-        errors = scenario.settings.errors
-        for name, error in errors:
-            if name != "truncation":
-                reach = errors.truncation if error.distribution == "normal" else 3**0.5
-                names += [name] * (error.sd * reach > 1)
-    return list(dict.fromkeys(names))
+    for errors in (scenario.settings.errors for scenario in scenarios):
+        for name, error in errors.by_source.items():
+            reach = errors.truncation if error.distribution == "normal" else 3**0.5
+            if error.sd * reach > 1:
+                yield (
+                    f"errors.{name}.sd is so large that some multipliers would be negative. "
+                    "They were set to 0, which raises their mean above 1."
+                )

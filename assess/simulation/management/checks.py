@@ -1,16 +1,17 @@
 """Checks that span several tables of a management config, and the keys that have no effect."""
 
-from collections.abc import Iterable, Iterator
-from typing import TypeAlias
+from collections.abc import Collection
 
-from assess.errors import InputError
-from assess.files.config import ConfigFile, Key
+from assess.files.config import Key
 from assess.formatting import format_ranges
-from assess.simulation.keys import Unused
+from assess.simulation.keys import (
+    Breaches,
+    Unused,
+    repeated_names,
+    repeated_rules,
+)
 from assess.simulation.management.settings import ManagementSettings
 from assess.simulation.rules.southward import YieldPerRecruitRule
-
-Problem: TypeAlias = tuple[Key, str, str]
 
 # A factor's name heads a column beside these.
 _COLUMNS = """rule replicate year quantity mean median lower upper effort catch observed_catch cpue
@@ -31,22 +32,14 @@ _ONLY_FEEDBACK: tuple[Key, ...] = (
 )
 
 
-def check_study(file: ConfigFile, settings: ManagementSettings, own_rules: Iterable[str]) -> None:
-    """Check what is to be run, and the names of rules and factors."""
-    _raise_any(file, _study_problems(settings, list(own_rules)))
+def scenario_breaches(settings: ManagementSettings) -> Breaches:
+    """Where the stock, the fleet and the rules disagree."""
+    yield from _age_breaches(settings)
+    yield from _fleet_breaches(settings)
 
 
-def check_scenario(file: ConfigFile, settings: ManagementSettings) -> None:
-    """Check that the stock, the fleet and the rules agree."""
-    _raise_any(file, [*_age_problems(settings), *_fleet_problems(settings)])
-
-
-def _raise_any(file: ConfigFile, problems: Iterable[Problem]) -> None:
-    if faults := [file.fault(*problem) for problem in problems]:
-        raise InputError(*faults)
-
-
-def _study_problems(settings: ManagementSettings, own_rules: list[str]) -> Iterator[Problem]:
+def study_breaches(settings: ManagementSettings, own_rules: Collection[str]) -> Breaches:
+    """Those in what is to be run, and in the names of rules and factors."""
     has_rules = bool(settings.rule or own_rules)
     if settings.feedback is None and has_rules:
         yield ("rule",), "there are rules but no [feedback].", "Add [feedback], to run them."
@@ -59,21 +52,13 @@ def _study_problems(settings: ManagementSettings, own_rules: list[str]) -> Itera
         if max(feedback.replicates) > most:
             problem = "so many replicates of so many years would not fit in memory."
             yield ("feedback", "replicates"), problem, f"Run at most {most:,}, or fewer years."
-    names = own_rules.copy()
-    for position, rule in enumerate(settings.rule):
-        if rule.name in names:
-            problem = f"two rules are named '{rule.name}'."
-            yield ("rule", position, "name"), problem, "Give each its own `name`."
-        names.append(rule.name)
-    names = _COLUMNS.split()
-    for position, factor in enumerate(settings.factor):
-        if factor.name in names:
-            problem = f"'{factor.name}' already names a factor or a column of the results."
-            yield ("factor", position, "name"), problem, "Give the factor another name."
-        names.append(factor.name)
+    yield from repeated_rules(settings.rule, own_rules)
+    problem = "'{}' already names a factor or a column of the results."
+    remedy = "Give the factor another name."
+    yield from repeated_names(("factor",), settings.factor, problem, remedy, _COLUMNS.split())
 
 
-def _age_problems(settings: ManagementSettings) -> Iterator[Problem]:
+def _age_breaches(settings: ManagementSettings) -> Breaches:
     stock = settings.stock
     ages = stock.classes
     span = f"The stock's ages are {format_ranges(ages)}"
@@ -105,7 +90,7 @@ def _age_problems(settings: ManagementSettings) -> Iterator[Problem]:
         yield ("stock", "weights"), "the fish lose weight as they age.", remedy
 
 
-def _fleet_problems(settings: ManagementSettings) -> Iterator[Problem]:
+def _fleet_breaches(settings: ManagementSettings) -> Breaches:
     if settings.feedback is not None and settings.fleet.vessels is None:
         remedy = "Add [fleet.vessels], with `intercept` and `weekly_effort`."
         yield ("fleet",), "[feedback] needs a fleet of vessels.", remedy
@@ -142,7 +127,7 @@ def unused_in_scenario(settings: ManagementSettings, has_own_rules: bool) -> Unu
         yield ("sampling",), "no rule looks at the ages or weights of the catch"
     if all(by_weight) and not has_own_rules:
         yield ("feedback", "history"), "a yield-per-recruit rule looks only at the latest year"
-    errors = {name: error for name, error in settings.errors if name != "truncation"}
+    errors = settings.errors.by_source
     for name, error in errors.items():
         if not error.sd:
             yield from ((("errors", name, key), "its sd is 0") for key in ("distribution", "every"))

@@ -14,11 +14,9 @@ from assess.simulation.management.model import Model, extend
 from assess.simulation.management.settings import (
     WEEKS,
     Errors,
-    RateError,
     Sampling,
     Season,
     Vessels,
-    YearlyError,
 )
 from assess.simulation.management.year import Conditions, SeasonTotals
 from assess.simulation.rules import Manager, Rule
@@ -119,8 +117,7 @@ class Noise:
 
     def weekly(self, source: str) -> Floats:
         """A multiplier for each replicate and week."""
-        error: RateError = getattr(self.errors, source)
-        draws = WEEKS if error.every == "week" else 1
+        draws = WEEKS if getattr(self.errors, source).every == "week" else 1
         return np.broadcast_to(self._multipliers(source, draws), (self.replicates, WEEKS))
 
     def sample(self, season: SeasonTotals, sampling: Sampling) -> tuple[Floats, Floats]:
@@ -140,7 +137,7 @@ class Noise:
         return _ratio(numbers, numbers.sum(axis=1, keepdims=True)), weight
 
     def _multipliers(self, source: str, draws: int) -> Floats:
-        error: YearlyError = getattr(self.errors, source)
+        error = self.errors.by_source[source]
         if error.sd == 0:
             return np.ones((self.replicates, draws))
         centred = 2 * self._generator(source).random((self.replicates, draws)) - 1

@@ -79,10 +79,8 @@ class Model:
     def start(self, replicates: int) -> Population:
         """The population at the start of the first year, the same in every replicate."""
         start = self.settings.start
-        if start.numbers is not None:
-            return self._population(np.array(start.numbers) * start.scale, replicates)
-        population, _ = self._settled(start.effort or 0.0)
-        return self._population(np.asarray(population.numbers)[0] * start.scale, replicates)
+        numbers = start.numbers or np.asarray(self._settled(start.effort or 0.0)[0].numbers)[0]
+        return self._population(np.array(numbers) * start.scale, replicates)
 
     def unfished_biomass(self) -> float:
         """End-of-year biomass without fishing, with M as crowding makes it."""

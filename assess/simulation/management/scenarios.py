@@ -8,7 +8,7 @@ from typing import Any
 from assess.errors import Fault, Faults, suggest
 from assess.files.config import ConfigFile, Key
 from assess.simulation.keys import Unused
-from assess.simulation.management.checks import check_scenario, unused_in_scenario
+from assess.simulation.management.checks import scenario_breaches, unused_in_scenario
 from assess.simulation.management.settings import ManagementSettings
 
 _CHANGEABLE = ("stock", "start", "recruitment", "fleet", "season", "sampling", "errors")
@@ -83,7 +83,7 @@ def _scenario(file: ConfigFile, base: ManagementSettings, levels: tuple[str, ...
         document = _merged(document, factor.levels[level])
     changed = _ChangedFile(**vars(file) | {"document": document}, applied=tuple(enumerate(levels)))
     settings = changed.validate(ManagementSettings)
-    check_scenario(changed, settings)
+    changed.check(scenario_breaches(settings))
     names = [factor.name for factor in base.factor]
     return Scenario(dict(zip(names, levels, strict=True)), settings, changed)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from assess.errors import Fault, Faults
+from assess.errors import Fault, Faults, InputError
 from assess.files.columns import read_columns
 from assess.files.config import ConfigFile
 from assess.files.source import TableSource
@@ -22,16 +22,15 @@ def read_series(
     """A row for each of a run of years, in order, and what was left out. No source, no rows."""
     if source is None:
         return pd.DataFrame(columns=_COLUMNS, dtype=float), []
-    faults = Faults()
     if source.file is None:
         remedy = "Name a table with the columns year, effort and catch."
-        faults.add(file.fault(key, f"{'.'.join(key)} is a number.", remedy))
-        faults.raise_any()
+        raise InputError(file.fault(key, f"{'.'.join(key)} is a number.", remedy))
     required = _COLUMNS if needs_catch else _COLUMNS[:2]
     table = read_columns(source, file.folder, required, optional=_COLUMNS[len(required) :])
     unused = ((*key, "column"), "the columns are found by their headings: year, effort and catch")
     notes = [*table.attrs["notes"], *warn_of(file, [unused])]
     table = table.reindex(columns=_COLUMNS).sort_values("year", kind="stable")
+    faults = Faults()
 
     def refuse(rows: pd.Series, problem: str, remedy: str) -> None:
         for line in table.index[rows]:

@@ -6,12 +6,16 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator,
 
 from assess.files.config import Settings
 from assess.files.source import TableSource
+from assess.simulation.keys import (
+    OR_ONE,
+    Amount,
+    Seed,
+)
 from assess.simulation.rules import RuleSettings
 from assess.stock.schema import Fraction, Name, Positive, Range
 
 WEEKS = 52
 
-Amount: TypeAlias = Annotated[StrictFloat, Field(ge=0)]
 Week: TypeAlias = Annotated[StrictInt, Field(ge=1, le=WEEKS)]
 Years: TypeAlias = Annotated[StrictInt, Field(ge=2, le=1000)]
 Replicates: TypeAlias = Annotated[StrictInt, Field(ge=1, le=20_000)]
@@ -213,6 +217,10 @@ class Errors(Settings):
     recruitment: YearlyError = Field(default_factory=YearlyError)
     vessels: YearlyError = Field(default_factory=YearlyError)
 
+    @property
+    def by_source(self) -> dict[str, YearlyError]:
+        return {name: error for name, error in self if isinstance(error, YearlyError)}
+
 
 class Equilibrium(Settings):
     efforts: Annotated[tuple[Amount, ...], Field(min_length=1)]
@@ -225,14 +233,9 @@ class Hindcast(Settings):
 
 class Feedback(Settings):
     years: Years
-    replicates: Annotated[tuple[Replicates, ...], Field(min_length=1)] = (1,)
+    replicates: Annotated[tuple[Replicates, ...], Field(min_length=1), OR_ONE] = (1,)
     first_limit: Positive
     history: TableSource | None = None
-
-    @field_validator("replicates", mode="before")
-    @classmethod
-    def _one_or_several(cls, given: Any) -> Any:
-        return given if isinstance(given, list | tuple) else [given]
 
 
 class Factor(Settings):
@@ -246,7 +249,7 @@ class ManagementSettings(Settings):
     simulation: Literal["management"]
     name: Name
     source: str = ""
-    seed: Annotated[StrictInt, Field(ge=0, lt=2**32)] = 0
+    seed: Seed = 0
     units: Units = Field(default_factory=Units)
     stock: Stock
     start: Start = Field(default_factory=Start)
