@@ -37,6 +37,10 @@ class InputError(ValueError):
         return "\n\n".join(shown)
 
 
+class UnplacedError(Exception):
+    """Holds a problem and its remedy, for a caller that knows the file and line."""
+
+
 class Faults:
     """Gathers faults, so that the user hears of them all at once."""
 

@@ -28,33 +28,15 @@ MOST_RECORDS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """What `read_columns` gives, with where it came from and what was passed over."""
+    """The columns that were asked for, with where they came from and what was passed over."""
 
-    rows: "pd.DataFrame"
+    rows: "pd.DataFrame"  # indexed by line number; a DataFrame's by row, from 1
     place: Place
     headings: dict[str, str]  # of each column read, as the user wrote it
     unread: list[str]
-    notes: list[str]
+    notes: list[str]  # of the totals and text left out, for the caller to pass on
     subheadings: dict[str, str]  # of each column read: the text under its heading, such as a unit
     titles: list[str]  # the sheet's name and the lines above the headings
-
-
-def read_columns(
-    source: "TableSource | pd.DataFrame",
-    folder: Path,
-    numbers: Sequence[str],
-    text: Sequence[str] = (),
-    optional: Sequence[str] = (),
-) -> "pd.DataFrame":
-    """The named columns, indexed by line number (a DataFrame's by row, from 1).
-
-    A column in `optional` is left out if the table lacks it; it holds numbers unless it is also
-    in `text`. Missing cells are NaN. Negative numbers are kept, -1 too. `attrs["notes"]` lists
-    the totals and text that were left out, for the caller to pass on.
-    """
-    records = read_records(source, folder, numbers, text, optional)
-    records.rows.attrs["notes"] = records.notes
-    return records.rows
 
 
 def read_records(
@@ -66,8 +48,10 @@ def read_records(
     aliases: Mapping[str, Sequence[str]] | None = None,
     labels: Sequence[str] = (),
 ) -> Records:
-    """As `read_columns`. A column that is not found under its name may have one of `aliases`.
+    """The named columns. One that is not found under its name may have one of `aliases`.
 
+    A column in `optional` is left out if the table lacks it; it holds numbers unless it is also
+    in `text`. Missing cells are NaN. Negative numbers are kept, -1 too.
     The text in `labels` is only compared from row to row, so its encoding does not matter.
     """
     import pandas as pd

@@ -92,17 +92,6 @@ def replacing(folder: str | Path, kind: str) -> Iterator[Path]:
 
 
 @contextmanager
-def adding(folder: str | Path, kind: str, superseded: Sequence[str] = ()) -> Iterator[Path]:
-    """Yield an empty draft whose files join `folder` if the block ends without an error.
-
-    Earlier results that match a `superseded` pattern, such as "figures/*", are removed.
-    """
-    with updating(Path(folder), kind) as update:
-        yield update.draft
-        update.superseded.update(matching(Path(folder), superseded))
-
-
-@contextmanager
 def updating(folder: Path, kind: str) -> Iterator[Update]:
     """Lock a folder, and yield an update that is made if the block ends without an error."""
     recover_around(folder)

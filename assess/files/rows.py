@@ -24,6 +24,10 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        """Empty if the row is too short to have one."""
+        return "".join(self.cells[column : column + 1])
+
 
 def split_text(text: str, separator: str, name: str) -> Iterator[Row]:
     """The rows that hold anything. A space as separator stands for any run of blanks."""

@@ -75,7 +75,7 @@ def keep_rows(table: Table, where: Mapping[str, str | float]) -> None:
         if (column := table.find(name)) is None:
             remedy = suggest(name, filter(None, table.header.cells))
             raise table.refusal(f"'where' names '{name}', but there is no such column.", remedy)
-        labels = [label_of("".join(row.cells[column : column + 1])) for row in table.rows]
+        labels = [label_of(row.cell(column)) for row in table.rows]
         chosen = label_of(str(wanted)).casefold()
         rows = [r for r, x in zip(table.rows, labels, strict=True) if x.casefold() == chosen]
         if not rows:

@@ -43,11 +43,13 @@ class Column(NamedTuple):
     vague: bool = False  # its bare name also heads other things, as 'catch' heads numbers
     label: bool = False  # it is read only to check the rows
 
+    def is_in(self, name: str, text: str) -> bool:
+        """Whether a phrase names this column."""
+        names = "|".join([name, *self.aliases]).replace("_", " ")
+        return bool(re.search(rf"\b({names})(e?s)?\b", text))
+
     def spellings(self, name: str) -> list[str]:
-        endings = [
-            "",
-            *(f"{join}{unit}" for unit in units.spellings(self.units) for join in _JOINS),
-        ]
+        endings = ["", *(join + unit for unit in units.spellings(self.units) for join in _JOINS)]
         return [stem + ending for stem in (name, *self.aliases) for ending in endings]
 
 
@@ -235,14 +237,7 @@ def _in_titles(titles: Sequence[str], columns: Mapping[str, Column]) -> Iterator
         other = _OTHER_SUBJECT.search(mention.before)
         if other and other[1] not in columns:
             continue
-        named = [
-            name
-            for name, column in columns.items()
-            if re.search(
-                rf"\b({'|'.join([name, *column.aliases]).replace('_', ' ')})(e?s)?\b",
-                mention.before,
-            )
-        ]
+        named = [name for name, column in columns.items() if column.is_in(name, mention.before)]
         fitting = [name for name, column in columns.items() if mention.unit in column.units]
         meant = [name for name in fitting if name in named]
         if len(meant) == 1 and mention.plain:

@@ -23,7 +23,7 @@ def read_biology(reader: Reader, name: str, default: float = 1.0) -> Floats:
         return np.full(shape, default)
     values = _by_year_and_age(reader, table, np.ones(shape, dtype=bool))
     if name == "maturity" and not values.any(axis=1).all() and not np.isnan(values).any():
-        years = reader.listed(~by_year(values))
+        years = reader.listed(~by_year(values != 0))
         line = int(table.lines[values.any(axis=1).argmin()].max())
         problem = f"no fish of any age is mature in {years}, so there is no spawning stock."
         reader.fault(table, line, problem, "Give the proportion mature at each age.")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from assess.errors import UnplacedError
 from assess.files.cells import shown
 from assess.files.config import Key
 from assess.files.source import TableSource
@@ -160,21 +161,17 @@ MEASURES = {
 }
 
 
-class UnitError(Exception):
-    """Holds the problem and its remedy."""
-
-
 def hinted_factor(source: TableSource, quantity: Quantity) -> float:
     """What the numbers are multiplied by, given the hint 'units'."""
     if quantity.measure is None:
-        raise UnitError(f"the {quantity.label} has no units.", "Remove the 'units' hint.")
+        raise UnplacedError(f"the {quantity.label} has no units.", "Remove the 'units' hint.")
     measure, text = MEASURES[quantity.measure], source.units or ""
     if text == measure.hint:
         return 1.0
     units = units_stated(text)
     if len(units) != 1 or units[0].kind not in measure.sizes:
         problem = f"units = {shown(text)} cannot be converted to {measure.name}."
-        raise UnitError(problem, f"Give the {quantity.label} in {measure.examples}.")
+        raise UnplacedError(problem, f"Give the {quantity.label} in {measure.examples}.")
     if quantity.measure == "index":  # tonnes, or thousands of fish, as the model counts them
         return units[0].size / 1e3
     return factor_of(units[0], measure)

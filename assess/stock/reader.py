@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from assess.arrays import Floats, Integers, Mask
-from assess.errors import Fault, Faults, InputError
+from assess.errors import Fault, Faults, InputError, UnplacedError
 from assess.files.config import ConfigFile, Key, dotted
 from assess.files.source import TableSource
 from assess.files.table import Place, TableFile
 from assess.files.workbooks import is_workbook
 from assess.formatting import format_ranges
 from assess.stock.messages import table_warnings
-from assess.stock.quantities import QUANTITIES, Quantity, UnitError, hinted_factor
+from assess.stock.quantities import QUANTITIES, Quantity, hinted_factor
 from assess.stock.schema import GearSettings, Range, StockSettings
 from assess.stock.tables.grids import read_grid
 from assess.stock.tables.layouts import Grid
@@ -99,7 +99,7 @@ class Reader:
             self._report_idle(key, source, hints, "this is a number, not a file")
             try:
                 factor = 1.0 if source.units is None else hinted_factor(source, quantity)
-            except UnitError as error:
+            except UnplacedError as error:
                 self.faults.add(self.config.fault((*key, "units"), *error.args))
                 return None
             value, line = np.full((1, 1), source.value) * factor, np.zeros((1, 1), dtype=np.int64)

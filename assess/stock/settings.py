@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from assess.errors import Fault, Faults, suggest
+from assess.errors import Fault, Faults, UnplacedError, suggest
 from assess.files.config import Change, ConfigFile, Key, Settings, describe, keys_beside
 from assess.stock.quantities import QUANTITIES
 from assess.stock.schema import (
@@ -18,10 +18,6 @@ from assess.stock.schema import (
 )
 
 _GEARS: dict[str, type[GearSettings]] = {"fleet": FleetSettings, "index": IndexSettings}
-
-
-class _UnusableKeyError(Exception):
-    """Holds the problem and its remedy."""
 
 
 def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
@@ -83,7 +79,7 @@ def apply_settings(config: ConfigFile, settings: Mapping[str, Any], faults: Faul
             key = _resolve(document, str(name))
             if _assign(document, key, value):
                 changes.append(Change(key, description, deleted=value is None))
-        except _UnusableKeyError as error:
+        except UnplacedError as error:
             faults.add(Fault(error.args[0], error.args[1], f"{config.name}, with {description}"))
     earlier = len(config.changes)
     return replace(config, document=document, changes=tuple(changes), earlier_changes=earlier)
@@ -92,11 +88,11 @@ def apply_settings(config: ConfigFile, settings: Mapping[str, Any], faults: Faul
 def _resolve(document: dict[str, Any], name: str) -> Key:
     words = name.split(".")
     if not all(words):
-        raise _UnusableKeyError("this is not a key.", "Join its words with single dots.")
+        raise UnplacedError("this is not a key.", "Join its words with single dots.")
     if words[0] == "selectivity":
         words = ["fleet", *words]
     elif words[0] in ModelSettings.model_fields:
-        raise _UnusableKeyError(f"'{words[0]}' is not a parameter.", f"Write model.{name}.")
+        raise UnplacedError(f"'{words[0]}' is not a parameter.", f"Write model.{name}.")
     elif words[0] not in StockSettings.model_fields:
         words = ["parameters", *words]
     if words[0] in _GEARS and words[1:]:
@@ -128,12 +124,12 @@ def _find_gear(document: dict[str, Any], kind: str, words: list[str]) -> tuple[i
         if len(gears) == 1:
             return 0, words
         remedy = f"Name one, as in {kind}.{names[0]}.{'.'.join(words)}."
-        raise _UnusableKeyError(f"the stock has more than one {kind}.", remedy)
+        raise UnplacedError(f"the stock has more than one {kind}.", remedy)
     remedy = suggest(words[0], names) if names else f"Add [[{kind}]] to the stock file."
     as_key = suggest(words[0], _GEARS[kind].model_fields)
     if len(gears) == 1 and as_key.endswith("?") and not remedy.endswith("?"):
-        raise _UnusableKeyError(f"'{words[0]}' is not a known key.", as_key)
-    raise _UnusableKeyError(f"there is no {kind} '{words[0]}'.", remedy)
+        raise UnplacedError(f"'{words[0]}' is not a known key.", as_key)
+    raise UnplacedError(f"there is no {kind} '{words[0]}'.", remedy)
 
 
 def _assign(document: dict[str, Any], key: Key, value: Any) -> bool:
@@ -143,14 +139,14 @@ def _assign(document: dict[str, Any], key: Key, value: Any) -> bool:
         if isinstance(holder, list):
             if not isinstance(part, int) or part >= len(holder):
                 remedy = "Give a position counted from 0, or set the whole list."
-                raise _UnusableKeyError(f"'{key[depth - 1]}' has no entry '{part}'.", remedy)
+                raise UnplacedError(f"'{key[depth - 1]}' has no entry '{part}'.", remedy)
         elif not isinstance(holder, dict) or isinstance(part, int):
             problem = f"'{key[depth - 1]}' has no part '{part}'."
-            raise _UnusableKeyError(problem, f"Set '{key[depth - 1]}' itself.")
+            raise UnplacedError(problem, f"Set '{key[depth - 1]}' itself.")
         elif part not in holder and value is None:
             known = keys_beside(StockSettings, key[: depth + 1])
             if key[0] != "parameters" and part not in known:
-                raise _UnusableKeyError(f"'{part}' is not a known key.", suggest(part, known))
+                raise UnplacedError(f"'{part}' is not a known key.", suggest(part, known))
             return False
         if depth + 1 < len(key):
             entry = holder[int(part)] if isinstance(holder, list) else holder.get(part, {})

@@ -39,3 +39,15 @@ def test_a_key_is_found_on_its_line_or_its_tables(read):
     config = read("# top\na = [\n1,\n2,\n]\n\n[[t]]\nb = 1\n[[t]]\n# b = 0\nb = 2")
     keys = [("a", 1), ("t", 0, "b"), ("t", 1, "b"), ("t", 1, "c"), ("z",)]
     assert [config.fault(key, "", "").line for key in keys] == [2, 8, 11, 9, None]
+
+
+def test_a_changed_key_is_cited_by_its_description_and_the_others_by_their_line(tmp_path):
+    (tmp_path / "a.toml").write_text("seed = 1\nyears = 5\n[[rule]]\nf = 0.1\n")
+    file = ConfigFile.read(tmp_path / "a.toml")
+    changed = file.with_changes({"seed": None, ("rule", 0, "f"): 0.2}, "the option {}")
+    assert changed.document == {"years": 5, "rule": [{"f": 0.2}]}
+    assert file.document == {"seed": 1, "years": 5, "rule": [{"f": 0.1}]}
+    with pytest.raises(InputError) as refusal:
+        changed.check([(("rule", 0, "f"), "too high.", ""), (("years",), "too few.", "")])
+    option, written = refusal.value.faults
+    assert option.file.endswith("with the option rule.f") and written.line == 2

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from assess.errors import InputError
-from assess.files.folders import adding, replacing
+from assess.files.folders import replacing, updating
 from assess.files.results import file_stem, read_csv, write_csv
 
 
@@ -29,8 +29,8 @@ def folder(request, tmp_path, monkeypatch):
 
 def test_writing_again_drops_stale_results_and_keeps_the_users_files(folder):
     write(folder, a="old", edited="old")
-    with adding(folder, "run") as draft:
-        (draft / "profile").write_text("old")
+    with updating(folder, "run") as update:
+        (update.draft / "profile").write_text("old")
     (folder / "notes").write_text("mine")
     (folder / "edited").write_text("mine too")
     write(folder, a="new", edited="new")

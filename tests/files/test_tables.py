@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from assess.errors import InputError
-from assess.files.columns import read_columns
+from assess.files.columns import read_records
 from assess.files.source import TableSource
 
 CLEAN = "year,value\n2001,1250.5\n2002,-1\n2003,\n"
@@ -20,7 +20,7 @@ def read(tmp_path):
     def columns(content, text=(), optional=(), **hints):
         (tmp_path / "t").write_bytes(content.encode() if isinstance(content, str) else content)
         source = TableSource(file="t", **hints)
-        return read_columns(source, tmp_path, ["year", "value"], text, optional)
+        return read_records(source, tmp_path, ["year", "value"], text, optional).rows
 
     return columns
 
@@ -119,7 +119,7 @@ def test_the_size_limit_holds_for_a_file_and_for_what_it_unpacks_to(read, tmp_pa
     with (tmp_path / "large").open("wb") as file:
         file.truncate(50_000_001)
     with pytest.raises(InputError, match="limit of 50 MB"):
-        read_columns(TableSource(file="large"), tmp_path, ["year"])
+        read_records(TableSource(file="large"), tmp_path, ["year"])
 
 
 def test_records_keep_their_lines_and_their_text(read):
@@ -142,7 +142,7 @@ def test_a_frame_is_read_like_a_file(tmp_path):
     frame = pd.DataFrame(
         {"Value": [1.234, 618], "area": [3.0, None]}, pd.Index([7, 8], name="year")
     )
-    table = read_columns(frame, tmp_path, ["year", "value"], ["area"])
+    table = read_records(frame, tmp_path, ["year", "value"], ["area"]).rows
     assert table.loc[1].tolist() == [7, 1.234, "3"]
     with pytest.raises(InputError, match="row 8: in column 'Value', 'x' is not a number"):
-        read_columns(frame.assign(Value=[1, "x"]), tmp_path, ["value"])
+        read_records(frame.assign(Value=[1, "x"]), tmp_path, ["value"])

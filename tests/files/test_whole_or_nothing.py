@@ -7,13 +7,14 @@ import shutil
 import subprocess
 import sys
 import threading
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import pytest
 
 from assess.errors import InputError
-from assess.files.folders import adding, check_replaceable, read_whole, replacing
+from assess.files.folders import check_replaceable, read_whole, replacing, updating
 from assess.files.results import file_stem, write_json
 
 OLD = {"a": "old", "same": "same", "gone/b": "old", "z": "old"}
@@ -43,6 +44,12 @@ for count, folder in enumerate(sys.argv[1:]):
         os._exit(0)
     print(os.wait()[1])
 """
+
+
+@contextmanager
+def adding(folder, kind):
+    with updating(folder, kind) as update:
+        yield update.draft
 
 
 def write(folder, files, how=replacing):

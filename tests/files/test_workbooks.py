@@ -11,7 +11,7 @@ from odf.table import Table, TableCell, TableRow
 from odf.text import P, Span
 
 from assess.errors import InputError
-from assess.files.columns import read_columns
+from assess.files.columns import read_records
 from assess.files.source import TableSource
 from assess.stock.read import read_stock
 from assess.stock.write import write_stock
@@ -85,7 +85,8 @@ def ods(rows, title="data", last=None):
 def values(tmp_path):
     def read(content):
         (tmp_path / "t").write_bytes(content)
-        return read_columns(TableSource(file="t"), tmp_path, ["year", "value"]).value.to_dict()
+        records = read_records(TableSource(file="t"), tmp_path, ["year", "value"])
+        return records.rows.value.to_dict()
 
     return read
 

@@ -10,7 +10,7 @@ from jax import Array
 
 from assess.core.growth import seasonal_share, von_bertalanffy
 from assess.errors import Fault, Faults, InputError
-from assess.files.columns import read_columns
+from assess.files.columns import read_records
 from assess.files.config import ConfigFile
 from assess.files.source import TableSource
 from assess.formatting import format_number, format_ranges
@@ -161,8 +161,8 @@ def _generate(
 def _read(file: ConfigFile, source: TableSource, years: list[int]) -> tuple[np.ndarray, list[str]]:
     """The series, and what was left out of its table."""
     column = source.column or "value"
-    table = read_columns(source, file.folder, ("year", column))
-    notes, table = list(table.attrs["notes"]), table.dropna()
+    records = read_records(source, file.folder, ("year", column))
+    notes, table = records.notes, records.rows.dropna()
     faults = Faults()
     for line, year in table["year"][table["year"].duplicated()].items():
         problem, remedy = f"the year {year:g} is given twice.", "Keep one row for each year."

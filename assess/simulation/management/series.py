@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from assess.errors import Fault, Faults, InputError
-from assess.files.columns import read_columns
+from assess.files.columns import read_records
 from assess.files.config import ConfigFile
 from assess.files.source import TableSource
 from assess.formatting import format_ranges
@@ -26,10 +26,10 @@ def read_series(
         remedy = "Name a table with the columns year, effort and catch."
         raise InputError(file.fault(key, f"{'.'.join(key)} is a number.", remedy))
     required = _COLUMNS if needs_catch else _COLUMNS[:2]
-    table = read_columns(source, file.folder, required, optional=_COLUMNS[len(required) :])
+    records = read_records(source, file.folder, required, optional=_COLUMNS[len(required) :])
     unused = ((*key, "column"), "the columns are found by their headings: year, effort and catch")
-    notes = [*table.attrs["notes"], *warn_of(file, [unused])]
-    table = table.reindex(columns=_COLUMNS).sort_values("year", kind="stable")
+    notes = [*records.notes, *warn_of(file, [unused])]
+    table = records.rows.reindex(columns=_COLUMNS).sort_values("year", kind="stable")
     faults = Faults()
 
     def refuse(rows: pd.Series, problem: str, remedy: str) -> None:

@@ -37,15 +37,11 @@ def tidy_pivot(table: Table, quantity: Quantity) -> None:
     fit_rows(table)
     blank_rows = [row for row in table.rows if row.cells[0] == "(blank)"]
     blank_columns = [i for i, heading in enumerate(table.header.cells) if heading == "(blank)"]
-    if any(any(row.cells[1:]) for row in blank_rows) or any(
-        any(table.cells(c)) for c in blank_columns
-    ):
+    blanks = [*(row.cells[1:] for row in blank_rows), *map(table.cells, blank_columns)]
+    if any(map(any, blanks)):
         table.warn("left out (blank), which holds records that have no year or age.")
-    table.rows = [
-        row
-        for row in table.rows
-        if row not in blank_rows and plain_name(row.cells[0]) not in _GRAND_TOTAL
-    ]
+    totals = [row for row in table.rows if plain_name(row.cells[0]) in _GRAND_TOTAL]
+    table.rows = [row for row in table.rows if row not in blank_rows and row not in totals]
     _drop_columns(table, [*blank_columns, *(i for i, n in enumerate(names) if n in _GRAND_TOTAL)])
     headings = table.header.cells
     across = [i for i, heading in enumerate(headings) if is_age(heading) or calendar_year(heading)]
@@ -88,7 +84,7 @@ def tidy_stock_synthesis(table: Table) -> None:
         return
     rows, unfitted, equilibrium = list[Row](), list[Row](), list[Row]()
     for row in table.rows:
-        when, who = (label_of("".join(row.cells[c : c + 1])) for c in (year, fleet))
+        when, who = (label_of(row.cell(c)) for c in (year, fleet))
         if when == _END:
             break
         if when == _EQUILIBRIUM:
@@ -96,11 +92,7 @@ def tidy_stock_synthesis(table: Table) -> None:
         else:
             (unfitted if when.startswith("-") or re.match(r"-\d", who) else rows).append(row)
     catch = table.find("catch")
-    if lines := [
-        r.line
-        for r in equilibrium
-        if catch is None or re.search("[1-9]", "".join(r.cells[catch : catch + 1]))
-    ]:
+    if lines := [r.line for r in equilibrium if catch is None or re.search("[1-9]", r.cell(catch))]:
         table.warn(f"left out the equilibrium catch (year -999) on {name_lines(lines)}.")
     if unfitted:
         table.warn(

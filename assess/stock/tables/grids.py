@@ -9,7 +9,7 @@ from assess.files.source import TableSource
 from assess.files.table import TableFile
 from assess.files.trimming import keep_data
 from assess.stock.quantities import Quantity
-from assess.stock.tables.headings import LATER_NAMES, SAMPLES, TOTAL
+from assess.stock.tables.headings import BESIDE_AGES, LATER_NAMES
 from assess.stock.tables.layouts import Grid, Parser
 from assess.stock.tables.shapes import MOST_ROWS, is_bare_row_of_ages, names_year_or_age, open_table
 
@@ -67,12 +67,7 @@ class _Format1Parser(Parser):
         )
         named = {table.find(name) for name in names if name}
         filled = [column for column in filled if column in named] or filled
-        beside = [
-            c
-            for c in filled
-            if TOTAL.fullmatch(table.names[c]) or SAMPLES.fullmatch(table.names[c])
-        ]
-        parts = [column for column in filled if column not in beside]
+        parts = [column for column in filled if not BESIDE_AGES.fullmatch(table.names[column])]
         if len(filled) > 1 and len(parts) == 1:
             filled = parts
         return filled[0] if len(filled) == 1 else super().choose_column()

@@ -17,6 +17,7 @@ SERIES = re.compile(
 PERIOD = re.compile(r"seas|season|subseas|month|quarter|qtr|week|day|date|time|timing")
 TOTAL = re.compile(r"(row_|grand_)?(totals?|sum|all)(_\w+)?")
 SAMPLES = re.compile(r"n|n_\w+|samples?(_size)?|nsamp")
+BESIDE_AGES = re.compile(f"{TOTAL.pattern}|{SAMPLES.pattern}")
 _CODES = re.compile(
     r"(\w+_)?(id|code|flag)|(survey|cruise|vessel)_(no|num|number)"
     r"|row|unnamed_\d+|cohort|year_?class|ageerr|lbin_(lo|hi)|use"

@@ -14,10 +14,9 @@ from assess.files.trimming import label_of, unmarked_heading
 from assess.formatting import format_list
 from assess.stock.quantities import Quantity
 from assess.stock.tables.headings import (
+    BESIDE_AGES,
     PERIOD,
-    SAMPLES,
     SERIES,
-    TOTAL,
     ColumnChooser,
     is_auxiliary,
     is_fleet_number,
@@ -27,7 +26,6 @@ from assess.stock.tables.unit_words import Unit
 from assess.stock.tables.units import UnitConverter
 
 MOST_CELLS = 200_000
-_BESIDE_AGES = re.compile(f"{TOTAL.pattern}|{SAMPLES.pattern}")
 
 
 @dataclass(eq=False)
@@ -104,10 +102,8 @@ class Parser:
             raise table.refusal(problem, "Keep only the years and ages that are needed.")
         if self.plus_ages - {age_axis[-1]}:
             problem = f"age {min(self.plus_ages)}+ is a plus group, but there are older ages."
-            raise table.refusal(
-                problem,
-                "Mark only the last age with +. For years that pool more ages, set 'pooled'.",
-            )
+            remedy = "Mark only the last age with +. For years that pool more ages, set 'pooled'."
+            raise table.refusal(problem, remedy)
         cells = np.searchsorted(year_axis, years), np.searchsorted(age_axis, ages)
         kept = list(rows.values())
         values = np.full((year_axis.size, age_axis.size), np.nan)
@@ -140,14 +136,10 @@ class Parser:
             return any(is_number(without_mark(cell)) for cell in self.table.cells(column))
 
         # A column of formulas or slips is still the one meant, and its faults should be told.
-        named = [
-            c
-            for c in self.others
-            if self.table.names[c] == self.quantity.names[0] and any(self.table.cells(c))
-        ]
-        return self.chooser.choose(
-            [c for c in self.others if is_filled(c) or c in named] or self.others
-        )
+        usual = [c for c in self.others if self.table.names[c] == self.quantity.names[0]]
+        named = [column for column in usual if any(self.table.cells(column))]
+        likely = [column for column in self.others if is_filled(column) or column in named]
+        return self.chooser.choose(likely or self.others)
 
     def convert(self, values: Floats, columns: list[int], wide: bool) -> Floats:
         labels = [column for column in (self.year, self.age) if wide and column is not None]
@@ -166,13 +158,8 @@ class Parser:
             labels = list(dict.fromkeys(label_of(cell) for cell in cells if cell))
             fleets = is_fleet_number(table, column) and self.hints.column != self.headings[column]
             worded = not self.has_numbers(column) and all(cells)
-            if len(labels) < 2 or not (
-                fleets
-                or worded
-                or name == "survey"
-                or SERIES.fullmatch(name)
-                or PERIOD.fullmatch(name)
-            ):
+            named = name == "survey" or SERIES.fullmatch(name) or PERIOD.fullmatch(name)
+            if len(labels) < 2 or not (fleets or worded or named):
                 continue
             parted = len(table.rows) - len(set(zip(cells, *axes, strict=True))) < repeats
             if not parted and not (fleets and self.quantity.measure == "index"):
@@ -207,7 +194,7 @@ class Parser:
         for column in self.others if labels else ():
             heading = self.headings[column]
             like_an_age = re.search(r"\d|\+|plus|older|^$", heading.casefold())
-            summary = _BESIDE_AGES.fullmatch(self.table.names[column])
+            summary = BESIDE_AGES.fullmatch(self.table.names[column])
             if column not in labels and like_an_age and not summary:
                 problem = f"the heading {shown(heading)} is not one {kind}."
                 remedy = "Head each column with one age (4, age4, 12+), or one year, or remove it."
@@ -279,9 +266,8 @@ class Parser:
     def _by_year(self, name: str, kept: list[int], years: Integers, axis: Integers) -> Floats:
         """A column such as timing, which a long table repeats for each age."""
         if self.year is None:
-            raise self.table.refusal(
-                f"'{name}' must be given by year.", "Remove it, or give a row for each year."
-            )
+            remedy = "Remove it, or give a row for each year."
+            raise self.table.refusal(f"'{name}' must be given by year.", remedy)
         self.table.gaps_allowed = True
         given = self.convert_extra(self._numbers([self.extras[name]], True)[kept, 0], name)
         by_year = np.full(axis.size, np.nan)
@@ -301,17 +287,14 @@ class Parser:
         left_out = format_list(shown(self.headings[column]) for column in unused[:12])
         read = "" if wide else f"read the column {shown(self.headings[used[0]])} and "
         message = f"{table.place.name}: {read}left out {left_out}."
-        # These may be data that the user expects to count.
-        telling = r".*" if wide else r"discard.*|tim.*|cv.+|.+_cv"
-        doubtful = any(
-            re.fullmatch(telling, table.names[column])
-            and not _BESIDE_AGES.fullmatch(table.names[column])
-            and not (
-                wide
-                and is_auxiliary(table.names[column])
-                and not re.search("cv|tim", table.names[column])
-            )
-            and self.has_numbers(column)
-            for column in unused
-        )
+        doubtful = any(_may_count(table.names[c], wide) and self.has_numbers(c) for c in unused)
         (table.warnings if doubtful else table.notes).append(message)
+
+
+def _may_count(name: str, wide: bool) -> bool:
+    """Whether a column that is left out may hold data that the user expects to be used."""
+    if BESIDE_AGES.fullmatch(name):
+        return False
+    if wide:
+        return not is_auxiliary(name) or bool(re.search("cv|tim", name))
+    return bool(re.fullmatch(r"discard.*|tim.*|cv.+|.+_cv", name))

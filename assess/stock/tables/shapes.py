@@ -127,8 +127,7 @@ def _complete_headings(table: Table) -> None:
         joined = re.findall(r"\S+(?: \(.*?\))?", " ".join(cells))
         cells = joined if len(joined) == len(table.rows[0].cells) else cells
     if table.separator != " " and table.under and cells[0]:
-        under = table.under[0].cells
-        cells = [cell or "".join(under[i : i + 1]) for i, cell in enumerate(cells)]
+        cells = [cell or table.under[0].cell(i) for i, cell in enumerate(cells)]
     table.header = table.header._replace(cells=cells)
 
 
@@ -207,9 +206,7 @@ def _orient(table: Table, quantity: Quantity) -> None:
         if year is None and (corner in exports.ROW_LABELS or (age == 0 and ages[1:])):
             _head_first_column(table, "year")
     elif years[1:] and year in (None, 0):
-        by_age = age is not None and any(
-            is_age("".join(r.cells[age : age + 1])) for r in table.rows
-        )
+        by_age = age is not None and any(is_age(row.cell(age)) for row in table.rows)
         if by_age or quantity.by in ("age", "both") or (ages_down and quantity.by == "either"):
             if age is None and ages_down and (corner in ("", *YEAR, *exports.ROW_LABELS)):
                 if not corner and firsts[0] == "1":
@@ -265,11 +262,8 @@ def _transpose(table: Table, axis: str, columns: list[int]) -> None:
 def _drop_last_totals(table: Table) -> None:
     lines = []
     while table.rows[1:] and _TOTALS.fullmatch(plain_name(table.rows[-1].cells[0])):
-        if table.rows[-1].cells[0] == table.rows[0].cells[0] or table.names[0] not in (
-            "",
-            *YEAR,
-            *AGE,
-        ):
+        labelled = table.names[0] in ("", *YEAR, *AGE)
+        if not labelled or table.rows[-1].cells[0] == table.rows[0].cells[0]:
             break
         lines.append(table.rows.pop().line)
     if lines:
@@ -279,9 +273,8 @@ def _drop_last_totals(table: Table) -> None:
 def _tidy_labels(table: Table) -> None:
     """Write each year and age plainly: 1998/99 as 1998, 2019* as 2019, +gp as 9+."""
     year, age = table.find(*YEAR), table.find(*AGE)
-    if age is not None and re.search(
-        r"\b(month|day|week|quarter)", table.header.cells[age].lower()
-    ):
+    age_heading = "" if age is None else table.header.cells[age]
+    if re.search(r"\b(month|day|week|quarter)", age_heading.lower()):
         raise table.refusal("the ages are not in years.", "Give whole years, headed 'age'.")
     for column in {year, age} - {None} or {0}:
         assert column is not None

@@ -7,11 +7,12 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from assess.arrays import Floats
+from assess.errors import UnplacedError
 from assess.files.cells import is_missing, shown
 from assess.files.source import TableSource
 from assess.files.table import Table
 from assess.files.trimming import label_of
-from assess.stock.quantities import MEASURES, Measure, Quantity, UnitError, factor_of, hinted_factor
+from assess.stock.quantities import MEASURES, Measure, Quantity, factor_of, hinted_factor
 from assess.stock.tables.unit_words import (
     UNIT_COLUMNS,
     Unit,
@@ -33,6 +34,10 @@ _SUBJECTS = {
     "index": r"ind(ex|ices)|survey|cpue|biomass|abundance",
     "": r"effort|value|price|recruit|ssb|\bcv|length|sample|\btac\b|quota",
 }
+_OTHER_SUBJECT = re.compile(
+    f"{_SUBJECTS['tonnes']}|{_SUBJECTS['index']}|{_SUBJECTS['']}|mean weight|matur|mortality"
+)
+_CLAUSE_END = re.compile(r";| and (?=[a-zA-Z]{3})|(?<=\)), (?=[a-zA-Z]{3})")
 # Headings that may be Greece, Norway, pound nets, megagrams, or the weight at age t.
 _PERHAPS_NO_UNIT = {
     "tonnes": r"\((GR|NO)\)|^(GR|NO|[Pp]ound)$|(?<![A-Za-z])(mg|MG)\b",
@@ -59,7 +64,7 @@ class UnitConverter:
                     return values * factor
             elif self.quantity.measure is not None:
                 return self._as_stated(values, columns, labels)
-        except UnitError as error:
+        except UnplacedError as error:
             raise self.table.refusal(*error.args) from None
         return values
 
@@ -95,16 +100,13 @@ class UnitConverter:
 
     def _as_stated(self, values: Floats, columns: list[int], labels: list[int]) -> Floats:
         texts = self._texts_by_cell(values.shape, columns, labels)
-        given = np.isfinite(values)
-        stated = {
-            text: self._unit_of(text, units_in(text)) for text in np.unique(texts[given]).tolist()
-        }
+        distinct = np.unique(texts[np.isfinite(values)]).tolist()
+        stated = {text: self._unit_of(text, units_in(text)) for text in distinct}
         own = {text: unit for text, unit in stated.items() if unit}
-        if self.quantity.measure == "thousands":  # 'number' does not say of what multiple
-            vague = {text: unit for text, unit in own.items() if not unit.certain}
-            own = {text: unit for text, unit in own.items() if unit.certain}
-        else:
-            vague = {}
+        # 'Number' does not say of what multiple.
+        in_thousands = self.quantity.measure == "thousands"
+        vague = [text for text, unit in own.items() if in_thousands and not unit.certain]
+        own = {text: unit for text, unit in own.items() if text not in vague}
         titled = self._from_titles(list(own.values()))
         if not own and titled:
             return values * self._accept(*titled, values, columns, from_title=True)
@@ -116,7 +118,7 @@ class UnitConverter:
             factors[texts == text] = self._accept(text, unit, values, columns, from_title=False)
         if len(own) < len(stated) and (factors != 1).any():
             problem = "a unit is given for some of the values and not for others."
-            raise UnitError(problem, f"Give it for all, or {self._state_it()}")
+            raise UnplacedError(problem, f"Give it for all, or {self._state_it()}")
         return values * factors
 
     def _texts_by_cell(
@@ -126,9 +128,8 @@ class UnitConverter:
         table = self.table
         headings = [self._heading(column) for column in columns]
         if labels:  # a wide table, in which one merged cell may speak for every column
-            said = [
-                h for h in [*headings, *map(self._heading, labels)] if self._relevant(units_in(h))
-            ]
+            every = [*headings, *map(self._heading, labels)]
+            said = [heading for heading in every if self._relevant(units_in(heading))]
             if len({tuple(units_in(heading)) for heading in said}) <= 1:
                 headings = ["".join(said[:1])] * len(columns)
         # FLR's 'unit' is a part of the stock, such as a sex.
@@ -167,43 +168,29 @@ class UnitConverter:
             remedy = f"Give it in {measure.name}, and head it so"
             if self.quantity.measure == "tonnes" and units[0].kind == "count":
                 remedy = "Convert the numbers to tonnes by a mean weight, and head them 'catch (t)'"
-            raise UnitError(problem, f"{remedy}; or, if the label misleads, {self._state_it()}")
+            raise UnplacedError(problem, f"{remedy}; or, if the label misleads, {self._state_it()}")
         units = [unit for unit in units if unit.certain] or units
         if len({factor_of(unit, measure) for unit in units}) > 1:
-            raise UnitError(
-                f"{shown(text)} names more than one unit.", f"Keep one, or {self._state_it()}"
-            )
+            problem = f"{shown(text)} names more than one unit."
+            raise UnplacedError(problem, f"Keep one, or {self._state_it()}")
         return units[0]
 
     def _clauses(self, texts: list[str]) -> list[str]:
         """The parts of titles that are not about some other quantity."""
         own = _SUBJECTS[str(self.quantity.measure)]
-        other = (
-            "|".join(_SUBJECTS[key] for key in ("tonnes", "index", ""))
-            + "|mean weight|matur|mortality"
-        )
-        parts = (
-            part
-            for text in texts
-            for part in re.split(r";| and (?=[a-zA-Z]{3})|(?<=\)), (?=[a-zA-Z]{3})", text)
-        )
+        parts = (part for text in texts for part in _CLAUSE_END.split(text))
         return [
             part.strip("# ")
             for part in parts
-            if re.search(own, part.casefold()) or not re.search(other, part.casefold())
+            if re.search(own, part.casefold()) or not _OTHER_SUBJECT.search(part.casefold())
         ]
 
     def _from_titles(self, own: list[Unit]) -> tuple[str, Unit] | None:
         """The unit that the titles declare. A column's `own` unit comes before it."""
         table, measure = self.table, self._measure
-        footers = [
-            text for text in map(table.text_of, table.below) if re.match(r"(?i)\W*units?\b", text)
-        ]
-        declared = {
-            c: units
-            for c in self._clauses([*table.titles, *footers])
-            if (units := self._relevant(units_stated(c)))
-        }
+        footers = filter(re.compile(r"(?i)\W*units?\b").match, map(table.text_of, table.below))
+        stated = {c: units_stated(c) for c in self._clauses([*table.titles, *footers])}
+        declared = {c: kept for c, units in stated.items() if (kept := self._relevant(units))}
         usable = {c: units for c, units in declared.items() if units[0].kind in measure.sizes}
         if own:
             factors = {
@@ -254,37 +241,25 @@ class UnitConverter:
 
     def _challenge(self, vague: list[str]) -> None:
         """Warn of a unit that is only mentioned, as in a footnote or the file's name."""
-        table, measure = self.table, self._measure
+        table = self.table
         if vague:
             self._doubt(f"{shown(vague[0])} may mean single fish")
-        name = (
-            ""
-            if table.place.row_labels
-            else PurePosixPath(str(self.hints.file).replace("\\", "/")).stem
-        )
         remarks = {cell for row in table.rows for cell in row.cells if re.search(r"\bin ", cell)}
-        texts = [
-            *table.titles,
-            *map(table.text_of, table.below),
-            *sorted(remarks)[:50],
-            name if len(name) > 2 else "",
-        ]
+        texts = [*table.titles, *map(table.text_of, table.below), *sorted(remarks)[:50]]
+        name = PurePosixPath(str(self.hints.file).replace("\\", "/")).stem
+        if len(name) > 2 and not table.place.row_labels:
+            texts.append(name)
         for text in self._clauses(texts):
-            units = units_stated(text) or units_mentioned(text)
-            for unit in self._relevant(units):
-                if unit.kind in measure.sizes:
-                    differs = (
-                        factor_of(unit, measure) != 1
-                        and unit.kind != "percent"
-                        and (unit.certain or unit.kind == "mass")
-                    )
-                else:
-                    differs = (
-                        unit.kind in ("count", "mass", "multiple", "log")
-                        and self.quantity.measure != "composition"
-                    )
-                if differs:
-                    self._doubt(f"{shown(text)} suggests other units")
+            if any(map(self._differs, self._relevant(units_stated(text) or units_mentioned(text)))):
+                self._doubt(f"{shown(text)} suggests other units")
+
+    def _differs(self, unit: Unit) -> bool:
+        """Whether the numbers would be misread if they were in this unit."""
+        if unit.kind not in self._measure.sizes:
+            amount = unit.kind in ("count", "mass", "multiple", "log")
+            return amount and self.quantity.measure != "composition"
+        sure = unit.certain or unit.kind == "mass"
+        return sure and unit.kind != "percent" and factor_of(unit, self._measure) != 1
 
     def _doubt(self, reason: str) -> None:
         self.table.warn(
@@ -293,8 +268,6 @@ class UnitConverter:
         )
 
     def _state_it(self) -> str:
-        entry = self.hints.written_with(units=self._measure.hint)
-        choices = (
-            f" (units may be {self._measure.examples})" if " or " in self._measure.examples else ""
-        )
+        entry, examples = self.hints.written_with(units=self._measure.hint), self._measure.examples
+        choices = f" (units may be {examples})" if " or " in examples else ""
         return f"state the unit: {entry}{choices}."
