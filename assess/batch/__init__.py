@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from assess.batch.cluster import run_on_cluster
 from assess.batch.journal import Journal, key_of
@@ -10,11 +10,13 @@ from assess.batch.local import run_locally
 from assess.batch.tasks import Failure, TaskQueue
 from assess.errors import Fault, InputError
 
-__all__ = ["Failure", "Journal", "key_of", "run_batch"]
+__all__ = ["Failure", "Journal", "Runner", "key_of", "run_batch"]
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+# `run_batch`, with the choice of where to run already made.
+Runner: TypeAlias = Callable[..., list[Any]]
 
 
 def run_batch(

@@ -3,12 +3,11 @@
 import logging
 import pickle
 import time
-from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any
 
 import assess
-from assess.batch.tasks import Failure, Finished, TaskQueue, Work, run_payload
+from assess.batch.tasks import Chunks, Failure, Finished, TaskQueue, Work, run_payload
 from assess.errors import Fault, InputError
 
 if TYPE_CHECKING:
@@ -21,10 +20,7 @@ _RESUME = "Run the command again: finished work is kept."
 _log = logging.getLogger(__name__)
 
 
-def run_on_cluster(
-    work: Work, shared: Any, queue: TaskQueue, address: str
-) -> Generator[tuple[list[int], Finished], None, None]:
-    """Yield chunks as they finish."""
+def run_on_cluster(work: Work, shared: Any, queue: TaskQueue, address: str) -> Chunks:
     with _connect(address) as client:
         try:
             yield from _distribute(client, pickle.dumps((work, shared)), queue)
@@ -54,9 +50,7 @@ def _connect(address: str) -> "Client":
         raise InputError(Fault(problem, remedy, address)) from None
 
 
-def _distribute(
-    client: "Client", payload: bytes, queue: TaskQueue
-) -> Generator[tuple[list[int], Finished], None, None]:
+def _distribute(client: "Client", payload: bytes, queue: TaskQueue) -> Chunks:
     from distributed import KilledWorker, wait
 
     # A task's result, unlike scattered data, is made again if the workers that hold it die.
@@ -100,5 +94,4 @@ def _run_there(version: str, payload: bytes, pickled_tasks: bytes) -> Finished:
     """Tasks travel pickled, or Dask would search them for keys and rebuild their containers."""
     if version != assess.__version__:
         raise RuntimeError(f"a worker has assess {assess.__version__}")
-    tasks: Sequence[Any] = pickle.loads(pickled_tasks)
-    return run_payload(payload, tasks)
+    return run_payload(payload, pickle.loads(pickled_tasks))

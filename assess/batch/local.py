@@ -7,14 +7,13 @@ their start-up. They get no task until they are ready, so a short batch never wa
 import logging
 import pickle
 import threading
-from collections.abc import Generator
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from assess.batch.tasks import Finished, TaskQueue, Work, run_chunk, run_payload
+from assess.batch.tasks import Chunks, Finished, TaskQueue, Work, run_chunk, run_payload
 
 # A worker takes about two seconds to import JAX and load the compiled programs.
 WORTHWHILE_SECONDS = 3.0
@@ -26,14 +25,13 @@ _ONE_THREAD = {
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
 }
 
+_Returned: TypeAlias = tuple[list[int], Finished | None]
 _log = logging.getLogger(__name__)
 
 
-def run_locally(
-    work: Work, shared: Any, queue: TaskQueue, workers: int | None
-) -> Generator[tuple[list[int], Finished], None, None]:
-    """Yield chunks as they finish. A number of workers that was asked for is always started."""
-    returns: SimpleQueue[tuple[list[int], Finished | None]] = SimpleQueue()
+def run_locally(work: Work, shared: Any, queue: TaskQueue, workers: int | None) -> Chunks:
+    """A number of workers that was asked for is always started."""
+    returns: SimpleQueue[_Returned] = SimpleQueue()
     pools: list[_WorkerPool] = []
     left = total = len(queue)
     try:
@@ -59,9 +57,7 @@ def run_locally(
             pool.shut_down()
 
 
-def _wait_for(
-    returns: "SimpleQueue[tuple[list[int], Finished | None]]",
-) -> tuple[list[int], Finished | None]:
+def _wait_for(returns: SimpleQueue[_Returned]) -> _Returned:
     """On Windows, Ctrl-C cannot interrupt a wait that has no time limit."""
     while True:
         with suppress(Empty):
@@ -86,11 +82,7 @@ class _WorkerPool:
     """Worker processes, each fed by a thread. A chunk that is lost comes back with no results."""
 
     def __init__(
-        self,
-        size: int,
-        payload: bytes,
-        queue: TaskQueue,
-        returns: "SimpleQueue[tuple[list[int], Finished | None]]",
+        self, size: int, payload: bytes, queue: TaskQueue, returns: SimpleQueue[_Returned]
     ) -> None:
         # Unlike multiprocessing, loky neither forks JAX's threads nor runs the user's script again.
         from loky import ProcessPoolExecutor

@@ -4,7 +4,7 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import median_low
@@ -29,6 +29,10 @@ class Finished(NamedTuple):
 
     results: list[Any]
     seconds: float
+
+
+# Each chunk as it finishes, after the numbers of its tasks.
+Chunks: TypeAlias = Generator[tuple[list[int], Finished], None, None]
 
 
 def run_chunk(work: Work, shared: Any, tasks: Sequence[Any]) -> Finished:

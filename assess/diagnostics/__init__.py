@@ -1,16 +1,12 @@
 """The parts of `diagnose`, and the form in which each is returned and saved."""
 
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from assess import __version__
-from assess.errors import Fault, InputError
-from assess.files.results import read_csv, write_csv, write_json
-from assess.run import FORMAT_VERSION
+from assess.files.results import checking_saved, load_summary, load_table, save_result
 
 FOLDER = "diagnostics"
 TITLES = {
@@ -20,6 +16,7 @@ TITLES = {
     "self_test": "Self-test",
 }
 CATCH_ENDS_EARLY = "The catch is compared in the last year for which the peel has catch data."
+_IN_JSON = ("finding", "warnings", "details")
 _HEADINGS = {
     "sd": "SD",
     "p_sd": "p SD",
@@ -53,32 +50,19 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def save_diagnostic(diagnostic: Diagnostic, run_folder: Path, part: str, stock_name: str) -> None:
-    folder = run_folder / FOLDER
-    write_csv(diagnostic.table, folder / f"{part}.csv")
-    write_csv(diagnostic.summary, folder / f"{part}_summary.csv")
-    content = {
-        "format_version": FORMAT_VERSION,
-        "version": __version__,
-        "name": stock_name,
-        "finding": diagnostic.finding,
-        "warnings": diagnostic.warnings,
-        "details": diagnostic.details,
-    }
-    write_json(content, folder / f"{part}.json")
+    saved = {"name": stock_name} | {name: getattr(diagnostic, name) for name in _IN_JSON}
+    tables = {f"{part}.csv": diagnostic.table, f"{part}_summary.csv": diagnostic.summary}
+    save_result(run_folder / FOLDER, f"{part}.json", saved, tables)
 
 
 def load_diagnostic(run_folder: Path, part: str) -> Diagnostic | None:
     """None if that part has not been run."""
-    path = run_folder / FOLDER / f"{part}.json"
-    if not path.is_file():
+    folder, damaged = run_folder / FOLDER, "this diagnostic is incomplete or damaged."
+    if (saved := load_summary(folder, f"{part}.json", "diagnose", problem=damaged)) is None:
         return None
-    try:
-        saved = json.loads(path.read_text(encoding="utf-8"))
-        summary, table = (
-            read_csv(path.with_name(f"{stem}.csv"), text=("name", "quantity"))
-            for stem in (f"{part}_summary", part)
-        )
-        return Diagnostic(saved["finding"], summary, table, saved["warnings"], saved["details"])
-    except (OSError, ValueError, KeyError, TypeError):
-        problem = "this diagnostic is incomplete or damaged."
-        raise InputError(Fault(problem, "Run `assess diagnose` again.", str(path))) from None
+    summary, table = (
+        load_table(folder, name, "diagnose", ("name", "quantity"), problem=damaged)
+        for name in (f"{part}_summary.csv", f"{part}.csv")
+    )
+    with checking_saved(folder / f"{part}.json", "diagnose", damaged):
+        return Diagnostic(summary=summary, table=table, **{name: saved[name] for name in _IN_JSON})

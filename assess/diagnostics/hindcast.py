@@ -29,7 +29,7 @@ def hindcast(
     indices = {
         number: observation
         for number, observation in enumerate(problem.observations)
-        if observation.quantity == "index" and np.isfinite(observation.values).any()
+        if observation.quantity == "index" and observation.years_seen.size
     }
     targets = {number: _last_rows(observation, years) for number, observation in indices.items()}
     rows_to_predict = sorted(set().union(*targets.values()))
@@ -44,13 +44,9 @@ def hindcast(
         if progress:
             progress(done, len(rows_to_predict))
     table = pd.DataFrame(rows, columns=_COLUMNS).astype({"age": "Int64"})
-    summary = pd.DataFrame(
-        [
-            {"name": each.name} | skill(table[table["name"] == each.name])
-            for each in indices.values()
-        ],
-        columns=["name", "years", "model_error", "naive_error", "mase"],
-    )
+    names = [index.name for index in indices.values()]
+    skills = [{"name": name} | skill(table[table["name"] == name]) for name in names]
+    summary = pd.DataFrame(skills, columns=["name", "years", "model_error", "naive_error", "mase"])
     warnings += [
         f"The model predicts the index {row['name']} no better than its previous value does "
         f"(MASE {row['mase']:.2f} over {row['years']} of its years)."
@@ -75,7 +71,7 @@ def skill(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _last_rows(index: Observation, count: int) -> list[int]:
     """The last years that have a value, and an earlier one to serve as the naive prediction."""
-    rows = np.unique(np.nonzero(np.isfinite(index.values))[0])[1:]
+    rows = index.years_seen[1:]
     return rows[rows >= _FEWEST_YEARS][-count:].tolist()
 
 

@@ -1,13 +1,12 @@
 """Fits from scattered starting values, in search of a better optimum."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from assess.arrays import Floats
-from assess.batch import Failure
+from assess.batch import Failure, Runner
 from assess.diagnostics import Diagnostic
 from assess.formatting import format_number
 from assess.inference.refits import AS_STARTING_VALUES, FAILED, advice_of, status_of
@@ -28,10 +27,7 @@ class _Jitter(NamedTuple):
     seed: int
 
 
-def jitter(
-    solution: Solution, starts: int, sd: float, seed: int, batch: Callable[..., list[Any]]
-) -> Diagnostic:
-    """`batch` is `run_batch`, with the choice of where to run already made."""
+def jitter(solution: Solution, starts: int, sd: float, seed: int, batch: Runner) -> Diagnostic:
     problem = solution.problem
     results = batch(_fit_start, _Jitter(problem, starting_point(problem), sd, seed), range(starts))
     free = [column for column, parameter in enumerate(problem.parameters) if not parameter.fixed]

@@ -48,9 +48,8 @@ def _shortened_gears(problem: Problem, years: int) -> dict[str, Any]:
     for observation in problem.observations:
         # A fleet whose catch is known is observed until the stock's last year.
         if observation.role == "index" or observation.quantity == "catch":
-            rows = np.nonzero(np.isfinite(observation.values))[0]
             gear = observation.role, observation.name
-            ends[gear] = max(ends.get(gear, -1), int(rows.max(initial=-1)))
+            ends[gear] = max(ends.get(gear, -1), int(observation.years_seen.max(initial=-1)))
     for fleet in stock.fleets:
         # A closure is a report of no catch, so the series does not end before it.
         if (gear := ("fleet", fleet.settings.name)) in ends:

@@ -44,7 +44,7 @@ def residuals(
             values = np.asarray(observed.values)
         labels = (observation.name, observation.role, observation.quantity)
         for cell in zip(*np.nonzero(present), strict=True):
-            age = stock.ages[cell[1]] if cell[1:] else None
+            age = stock.ages[cell[1]] if observation.by_age else None
             rows.append((*labels, stock.years[cell[0]], age, values[cell], found[cell]))
         if np.isfinite(found).any():
             summaries.append(dict(zip(_LABELS, labels, strict=True)) | summarise(found))

@@ -1,23 +1,19 @@
-"""`retro`: how the estimates change as years of data are peeled off, and Mohn's rho."""
+"""How the estimates change as years of data are peeled off, and Mohn's rho."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from assess import __version__
-from assess.core.precision import double_precision
-from assess.diagnostics.peeling import RULES, Rule, new_assumptions, peel, usual_rule
+from assess.diagnostics.peeling import RULES, Rule, new_assumptions, peel
 from assess.errors import Fault, Faults, InputError, suggest
-from assess.files.results import write_json
 from assess.formatting import format_ranges
 from assess.inference.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, refit, status_of
 from assess.inference.solution import Solution
 from assess.model.series import SERIES
-from assess.run import FORMAT_VERSION, Run, adding_to, as_run
+from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of
 from assess.run.tables import timeseries
@@ -48,21 +44,9 @@ class Retrospective:
         return bool((self.peels["status"] != FAILED).all())
 
 
-@double_precision()
-def retro(
-    run: Run | str | Path,
-    peels: int = 5,
-    *,
-    rule: Literal["year", "series"] | None = None,
-    progress: Callable[[int, int], None] | None = None,
+def fit_peels(
+    run: Run, peels: int, rule: Rule, progress: Callable[[int, int], None] | None
 ) -> Retrospective:
-    """Refit without the last 1, 2, ... years, and write retro.json if the run has a folder.
-
-    The rule "year" cuts all data at one year. "series" shortens each series from its own end, as
-    SAM does, and is the default for the random-walk model.
-    """
-    run = as_run(run)
-    rule = rule or usual_rule(run.stock)
     _check(run, peels, rule)
     base = converged_solution_of(run)
     rows, tables = [], [run.timeseries.assign(peel=0)]
@@ -80,11 +64,7 @@ def retro(
     rho = mohn_rho(outcomes)
     series = pd.concat(tables, ignore_index=True)[["peel", *run.timeseries.columns]]
     warnings = [*_warnings(outcomes, rho["ssb"]), *_unscored(outcomes, series), *caveats_of(run)]
-    result = Retrospective(rho, rule, outcomes, series, warnings)
-    if run.folder is not None:
-        with adding_to(run) as draft:
-            write_json(_as_json(result, run.stock.name), draft / "retro.json")
-    return result
+    return Retrospective(rho, rule, outcomes, series, warnings)
 
 
 def last_year_differences(base: pd.DataFrame, peeled: pd.DataFrame) -> dict[str, float]:
@@ -161,10 +141,9 @@ def _unscored(peels: pd.DataFrame, series: pd.DataFrame) -> list[str]:
     return warnings
 
 
-def _as_json(result: Retrospective, name: str) -> dict[str, Any]:
+def summary_of(result: Retrospective, name: str) -> dict[str, Any]:
+    """What retro.json holds."""
     return {
-        "format_version": FORMAT_VERSION,
-        "version": __version__,
         "name": name,
         "mohn_rho": result.mohn_rho,
         "usual_range": {"longer_lived": LONGER_LIVED, "shorter_lived": SHORTER_LIVED},

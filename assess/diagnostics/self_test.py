@@ -2,15 +2,15 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
 from assess.arrays import Floats
-from assess.batch import Failure
+from assess.batch import Failure, Runner
 from assess.diagnostics import Diagnostic
 from assess.inference.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, status_of
 from assess.inference.replicates import replicate
@@ -42,13 +42,8 @@ class _Replicate(NamedTuple):
 
 
 def self_test(
-    solution: Solution,
-    replicates: int,
-    new_states: bool,
-    seed: int,
-    batch: Callable[..., list[Any]],
+    solution: Solution, replicates: int, new_states: bool, seed: int, batch: Runner
 ) -> Diagnostic:
-    """`batch` is `run_batch`, with the choice of where to run already made."""
     problem, years = solution.problem, solution.problem.stock.years
     scalars = tuple(name for name in problem.scalar_names if solution.scalar(name).se > 0)
     truth = _Truth(problem, solution.point, scalars, new_states, seed)
@@ -57,12 +52,8 @@ def self_test(
         for result in batch(_refit_replicate, truth, range(replicates))
     ]
     counts = Counter(result.status for result in results)
-    table = pd.DataFrame(
-        {
-            "quantity": [*scalars, *np.repeat(TESTED_SERIES, years.size).tolist()],
-            "year": pd.array([None] * len(scalars) + years.tolist() * len(TESTED_SERIES), "Int64"),
-        }
-    )
+    labels = [*product(scalars, [None]), *product(TESTED_SERIES, years.tolist())]
+    table = pd.DataFrame(labels, columns=["quantity", "year"]).astype({"year": "Int64"})
     usable = np.array([result.numbers for result in results if result.status != FAILED])
     table = table.assign(**performance(usable.reshape(-1, 3, len(table)), len(scalars)))
     last = table[(table["year"] == years[-1]).fillna(False)]

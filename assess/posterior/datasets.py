@@ -1,7 +1,6 @@
-"""Points drawn by the sampler as labelled quantities, and as the file that ArviZ opens."""
+"""Points drawn by the sampler as labelled quantities, in the groups that ArviZ expects."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -92,12 +91,6 @@ def columns_of(groups: Mapping[str, xr.Dataset]) -> tuple[pd.DataFrame, Floats]:
     labels, draws = zip(*_columns(groups), strict=True)
     table = pd.DataFrame(labels, columns=["quantity", "year", "name"]).astype({"year": "Int64"})
     return table, np.stack(draws, axis=-1)
-
-
-def write_groups(groups: Mapping[str, xr.Dataset], about: Mapping[str, Any], path: Path) -> None:
-    """ArviZ's layout, written by xarray so that it is the same under every ArviZ."""
-    described = {name: group.assign_attrs(about) for name, group in groups.items()}
-    xr.DataTree.from_dict(described).to_netcdf(path, engine="h5netcdf")
 
 
 def _at_each(problem: Problem, model: Model | None, points: Floats) -> dict[str, np.ndarray]:

@@ -5,7 +5,6 @@ whose attribute `quantity` is the parameter's name. The group `states` has the l
 labelled by kind, year and age.
 """
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from assess.arrays import Floats
-from assess.errors import Fault, InputError
+from assess.files.results import checking_saved, load_summary
 from assess.run import Run
 
 if TYPE_CHECKING:
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
 DRAWS = "posterior.nc"
 SUMMARY = "posterior.json"
 TABLE = "posterior.csv"
+_DAMAGED = "this is damaged, or belongs to another fit."
 
 
 def posterior_points(run: Run) -> Floats | None:
@@ -51,10 +51,7 @@ def posterior_points(run: Run) -> Floats | None:
 
 def posterior_summary(run: Run) -> dict[str, Any] | None:
     """What `sample` said of its draws, with `converged` and `warnings`. None if not sampled."""
-    if run.folder is None or not (run.folder / SUMMARY).is_file():
-        return None
-    with _readable(run.folder / SUMMARY):
-        return dict(json.loads((run.folder / SUMMARY).read_text(encoding="utf-8")))
+    return load_summary(run.folder, SUMMARY, "sample", problem=_DAMAGED)
 
 
 def read_quantities(path: Path) -> dict[str, Floats]:
@@ -91,14 +88,5 @@ def _by_quantity(file: Any) -> dict[str, Any]:
 def _opened(path: Path) -> Iterator[Any]:
     import h5netcdf
 
-    with _readable(path), h5netcdf.File(path, "r") as file:
+    with checking_saved(path, "sample", _DAMAGED), h5netcdf.File(path, "r") as file:
         yield file
-
-
-@contextmanager
-def _readable(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, KeyError, ValueError, TypeError):
-        problem = "this is damaged, or belongs to another fit."
-        raise InputError(Fault(problem, "Run `assess sample` again.", str(path))) from None

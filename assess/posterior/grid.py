@@ -94,9 +94,8 @@ def _step_out(
         lowest = min(lowest, fit.nll)
         curvature = _curvatures([each.scaled for each in path[-3:]], path[-3:]).max(initial=1e-9)
         steady = step * (_LARGEST_RISE / 2) / max(abs(fit.nll - last.nll), 1e-9)
-        step = min(
-            max(_STEP_IN_SES / math.sqrt(curvature), step / 2), 2 * step, steady, _LONGEST_STEP
-        )
+        ideal = max(_STEP_IN_SES / math.sqrt(curvature), step / 2)
+        step = min(ideal, 2 * step, steady, _LONGEST_STEP)
     return path[len(behind) :], ending
 
 
@@ -129,13 +128,10 @@ def _refined(profiler: Profiler, fits: list[ConstrainedFit]) -> list[Constrained
     filled = [fits[0]]
     for number, (left, right) in enumerate(pairwise(fits)):
         count = max(int(parts[number]), 1)
-        around, tolerance = (
-            fits[max(number - 1, 0) : number + 3],
-            (right.scaled - left.scaled) / count,
-        )
+        around, gap = fits[max(number - 1, 0) : number + 3], (right.scaled - left.scaled) / count
         for value in np.linspace(left.value, right.value, count + 1)[1:-1]:
             start = _start_at(profiler.quantity.scale.transform(value), around)
-            fit = profiler.at(float(value), start, tolerance / 10)
+            fit = profiler.at(float(value), start, gap / 10)
             if fit is not None and filled[-1].value < fit.value < right.value:
                 filled.append(fit)
         filled.append(right)

@@ -13,6 +13,12 @@ from assess.arrays import Floats
 R_HAT_LIMIT = 1.01
 LEAST_EFFECTIVE_SIZE = 400
 DIVERGENCE_LIMIT = 0.01
+_RUN_LONGER = " Run longer chains (--thin), or fix that quantity or give it a prior."
+_MAY_BE_BIASED = (
+    " The sampler cannot enter part of the posterior, so the draws may be biased. Fix, or give a "
+    "firmer prior to, a variance that can reach 0 or a parameter that the data barely determine. "
+    "A --target-accept nearer 1 may also help."
+)
 
 
 def load_arviz() -> ModuleType:
@@ -69,33 +75,22 @@ class Mixing:
     def sentences(self) -> list[tuple[bool, str]]:
         """Each test, and whether it is passed."""
         agree, enough = self.r_hat <= R_HAT_LIMIT, self.effective_size >= LEAST_EFFECTIVE_SIZE
-        longer = " Run longer chains (--thin), or fix that quantity or give it a prior."
+        agreement = (
+            f"The chains {'agree' if agree else 'disagree'}: the largest R-hat is "
+            f"{self.r_hat:.4f}, for {self.r_hat_of}, and it should be at most {R_HAT_LIMIT}."
+        )
+        size = (
+            f"There are {'enough' if enough else 'too few'} independent draws: the smallest "
+            f"effective sample size is {int(self.effective_size):,}, for "
+            f"{self.effective_size_of}, and it should be at least {LEAST_EFFECTIVE_SIZE}."
+        )
+        divergence = (
+            f"{self.divergences:,} of {self.iterations:,} iterations diverged "
+            f"({self.divergences / self.iterations:.1%}), and it should be under "
+            f"{DIVERGENCE_LIMIT:.0%}."
+        )
         return [
-            (
-                agree,
-                f"The chains {'agree' if agree else 'disagree'}: the largest R-hat is "
-                f"{self.r_hat:.4f}, for {self.r_hat_of}, and it should be at most {R_HAT_LIMIT}."
-                + longer
-                * (not agree),
-            ),
-            (
-                enough,
-                f"There are {'enough' if enough else 'too few'} independent draws: the smallest "
-                f"effective sample size is {int(self.effective_size):,}, for "
-                f"{self.effective_size_of}, and it should be at least {LEAST_EFFECTIVE_SIZE}."
-                + longer
-                * (not enough),
-            ),
-            (
-                not self.diverges,
-                f"{self.divergences:,} of {self.iterations:,} iterations diverged "
-                f"({self.divergences / self.iterations:.1%}), and it should be under "
-                f"{DIVERGENCE_LIMIT:.0%}."
-                + self.diverges
-                * (
-                    " The sampler cannot enter part of the posterior, so the draws may be biased. "
-                    "Fix, or give a firmer prior to, a variance that can reach 0 or a parameter "
-                    "that the data barely determine. A --target-accept nearer 1 may also help."
-                ),
-            ),
+            (agree, agreement + _RUN_LONGER * (not agree)),
+            (enough, size + _RUN_LONGER * (not enough)),
+            (not self.diverges, divergence + _MAY_BE_BIASED * self.diverges),
         ]

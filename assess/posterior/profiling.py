@@ -1,16 +1,13 @@
-"""`profile`: how the likelihood falls as one quantity is moved and all else is fitted again."""
+"""How the likelihood falls as one quantity is moved and all else is fitted again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from assess import __version__
-from assess.core.precision import double_precision
 from assess.errors import Fault, Faults, InputError
-from assess.files.results import file_stem, write_csv, write_json
+from assess.files.results import file_stem
 from assess.formatting import format_list, format_number
 from assess.inference.refits import AS_STARTING_VALUES
 from assess.inference.solution import Solution
@@ -19,7 +16,7 @@ from assess.posterior.constrained import ConstrainedFit, Profiler
 from assess.posterior.curve import RISE_95, Curve
 from assess.posterior.grid import Grid, build_grid
 from assess.posterior.quantity import Quantity, check_values, quantity_of
-from assess.run import FORMAT_VERSION, Run, adding_to, as_run
+from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of, solution_of
 
@@ -60,26 +57,6 @@ class Profile:
     table: pd.DataFrame
 
 
-@double_precision()
-def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Profile:
-    """Profile a parameter, a series in its last year ("ssb"), or in any year ("ssb:1990").
-
-    The grid finds its own range, and also has a row at each value in `at`. The result is written
-    to profiles/ in the run's folder, if it has one.
-    """
-    run = as_run(run)
-    (quantity,) = check_request(run, [of], at)
-    solution = solution_of(run)
-    grid = build_grid(Profiler(solution, quantity), [float(value) for value in at])
-    if grid is None or len(grid.fits) < 3:
-        problem = f"no fit was found with {quantity.name} moved from {quantity.estimate:g}."
-        raise InputError(Fault(problem, "Mend the fit, or profile another quantity."))
-    result = _profile_of(run, solution, quantity, grid)
-    if run.folder is not None:
-        _save(result, run)
-    return result
-
-
 def usual_names(run: Run) -> list[str]:
     """The last year's SSB and F, and the F of the status if that is of an earlier year."""
     f, status_year = run.series("F")["estimate"], int(run.series("catch").index[-1])
@@ -103,7 +80,12 @@ def check_request(run: Run, names: Sequence[str], at: Sequence[float]) -> list[Q
     return quantities
 
 
-def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) -> Profile:
+def profile_of(run: Run, name: str, at: Sequence[float]) -> Profile:
+    (quantity,), solution = check_request(run, [name], at), solution_of(run)
+    grid = build_grid(Profiler(solution, quantity), [float(value) for value in at])
+    if grid is None or len(grid.fits) < 3:
+        problem = f"no fit was found with {quantity.name} moved from {quantity.estimate:g}."
+        raise InputError(Fault(problem, "Mend the fit, or profile another quantity."))
     values, nll = np.array([(fit.value, fit.nll) for fit in grid.fits]).T
     curve, lowest = Curve(quantity, values, nll - nll.min(), grid.endings), grid.fits[nll.argmin()]
     better, alarms = _better_fit(solution, quantity, lowest)
@@ -111,14 +93,14 @@ def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) ->
         alarms.append(
             f"The fit did not converge, so use the profile of {quantity.name} to see why."
         )
-    points = [curve.best, *curve.interval, *map(curve.quantile, (0.1, 0.5, 0.9))]
-    warnings = [*alarms, *_cautions(curve, grid), *curve.warnings]
+    estimates = [curve.best, *curve.interval, *map(curve.quantile, (0.1, 0.5, 0.9))]
+    points = dict(zip(("best", "lower", "upper", "q10", "median", "q90"), estimates, strict=True))
+    cautions = [*_cautions(curve, grid), *curve.warnings]
     variances = [
         p.name for p in solution.problem.process_variances if p.kind.role != "autocorrelation"
     ]
     if quantity.fixed and quantity.name in variances and solution.problem.method == "joint":
-        points, warnings = [np.nan] * len(points), [*alarms, _NO_MAXIMUM.format(quantity.name)]
-    best, lower, upper, q10, median, q90 = points
+        points, cautions = dict.fromkeys(points, np.nan), [_NO_MAXIMUM.format(quantity.name)]
     return Profile(
         quantity.name,
         quantity.base_name,
@@ -127,16 +109,11 @@ def _profile_of(run: Run, solution: Solution, quantity: Quantity, grid: Grid) ->
         quantity.fixed,
         quantity.estimate,
         quantity.se,
-        best,
-        lower,
-        upper,
-        q10,
-        median,
-        q90,
-        quantity.flat_on,
+        **points,
+        flat_on=quantity.flat_on,
         converged=not alarms,
         better_fit=better,
-        warnings=[*warnings, *_beyond_the_catch(run, quantity), *caveats_of(run)],
+        warnings=[*alarms, *cautions, *_beyond_the_catch(run, quantity), *caveats_of(run)],
         table=_table(curve, grid.fits, lowest),
     )
 
@@ -201,12 +178,3 @@ def _beyond_the_catch(run: Run, quantity: Quantity) -> list[str]:
         f"The catch data end in {last}, so the {name} of {quantity.year} is the model's "
         f"prediction. The report's status quotes {last}: for that, profile {name}:{last}."
     ]
-
-
-def _save(result: Profile, run: Run) -> None:
-    summary = {field.name: getattr(result, field.name) for field in fields(result)}
-    table, stem = summary.pop("table"), file_stem(result.name)
-    with adding_to(run) as draft:
-        write_csv(table, draft / "profiles" / f"{stem}.csv")
-        versions = {"format_version": FORMAT_VERSION, "version": __version__}
-        write_json(versions | summary, draft / "profiles" / f"{stem}.json")

@@ -87,10 +87,8 @@ def quantity_of(solution: Solution, name: str) -> Quantity:
         raise InputError(Fault("this model takes the catch as known.", "Profile F instead."))
     if estimate == 0 or se == 0:
         when = f" in {year}" if year else ""
-        problem_text = (
-            f"{base_name}{when} is {estimate:g} whatever is estimated, so it has no profile."
-        )
-        raise InputError(Fault(problem_text, "Choose another year, or a parameter."))
+        text = f"{base_name}{when} is {estimate:g} whatever is estimated, so it has no profile."
+        raise InputError(Fault(text, "Choose another year, or a parameter."))
     position = problem.position_of(base_name, year)
     scale = Scale(0.0, math.inf)
     return Quantity(name, base_name, year, label, position, False, False, estimate, se, scale)
@@ -99,8 +97,7 @@ def quantity_of(solution: Solution, name: str) -> Quantity:
 def check_values(quantity: Quantity, values: Floats) -> None:
     scale = quantity.scale
     remedy = f"Give values between {scale.lower:g} and {scale.upper:g}, ends excluded."
-    outside = [value for value in values if not scale.holds(value)]
-    if outside:
+    if outside := [value for value in values if not scale.holds(value)]:
         raise InputError(*(Fault(f"{quantity.name} cannot be {v:g}.", remedy) for v in outside))
 
 
@@ -109,15 +106,12 @@ def _parameter(solution: Solution, name: str) -> Quantity:
     position = problem.position_of(name)
     parameter = problem.parameters[position]
     if not parameter.used:
-        problem_text = f"{name} plays no part in this fit, so it has no profile."
-        raise InputError(Fault(problem_text, "Choose a parameter that `assess fit` lists."))
-    if (
-        parameter in problem.process_variances
-        and parameter.value == 0
-        and not problem.free_states.any()
-    ):
-        problem_text = f"with {name} = 0 this fit has no recruitments to estimate."
-        raise InputError(Fault(problem_text, f"Fit with {name} above 0, and profile that run."))
+        text = f"{name} plays no part in this fit, so it has no profile."
+        raise InputError(Fault(text, "Choose a parameter that `assess fit` lists."))
+    has_states = problem.free_states.any()
+    if parameter in problem.process_variances and parameter.value == 0 and not has_states:
+        text = f"with {name} = 0 this fit has no recruitments to estimate."
+        raise InputError(Fault(text, f"Fit with {name} above 0, and profile that run."))
     estimate, se = map(float, solution.scalar(name))
     scale = _feasible_scale(problem.inputs.constraints, position)
     label = f"{name}, {parameter.meaning}"
@@ -146,8 +140,8 @@ def _series_and_year(solution: Solution, name: str) -> tuple[str, int]:
         raise InputError(Fault(f"{series} has no value by year.", f"Write {series} alone."))
     if series not in SERIES:
         scalars = [p.name for p in problem.parameters if p.used] + [*problem.derived]
-        problem_text = f"'{series}' is not a parameter or a series of this fit."
-        raise InputError(Fault(problem_text, suggest(series, [*SERIES, *scalars])))
+        text = f"'{series}' is not a parameter or a series of this fit."
+        raise InputError(Fault(text, suggest(series, [*SERIES, *scalars])))
     if colon and not (year.isdecimal() and first <= int(year) <= last):
         remedy = f"Give a year from {first} to {last}, as in {series}:{last}."
         raise InputError(Fault(f"'{name}' does not name a year of this fit.", remedy))

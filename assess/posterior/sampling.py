@@ -1,37 +1,59 @@
-"""`sample`: draws from the joint posterior of the parameters and the states."""
+"""Draws from the joint posterior of the parameters and the states."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess import __version__
-from assess.core.precision import double_precision
-from assess.errors import Fault, InputError
-from assess.files.results import write_csv, write_json
+from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.model import Model
 from assess.model.problem import Problem
-from assess.posterior.datasets import columns_of, groups_of, write_groups
+from assess.posterior.datasets import columns_of, groups_of
 from assess.posterior.density import posterior_coordinates, prior_coordinates
 from assess.posterior.mixing import Mixing, measure
 from assess.posterior.nuts import MOST_DOUBLINGS, Chains, Trace, join
 from assess.posterior.priors import describe_priors, with_default_priors, with_rounded_priors
-from assess.run import FORMAT_VERSION, Run, adding_to, as_run
+from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.run.fitting import converged_solution_of, solution_of
 
 USUAL_DRAWS = 1000
+_LEAST = {"chains": 2, "draws": 10, "thin": 1, "warmup": 25, "seed": 0}
 _MOST_THINNING = 8
 _TARGETS = (0.9, 0.99)
 _EVERY_OTHER = slice(1, None, 2)
 _POINTS = {"lower": 0.025, "q10": 0.1, "median": 0.5, "q90": 0.9, "upper": 0.975}
+
+
+class Options(NamedTuple):
+    """Those of `sample` that are saved with its draws."""
+
+    chains: int
+    draws: int | None
+    thin: int
+    warmup: int
+    target_accept: float | None
+    seed: int
+
+    def check(self) -> None:
+        faults = Faults()
+        for name, least in _LEAST.items():
+            value = getattr(self, name)
+            is_default = name == "draws" and value is None
+            if not is_default and (not isinstance(value, int | np.integer) or value < least):
+                remedy = f"Give a whole number of at least {least}."
+                faults.add(Fault(f"{name} cannot be {value}.", remedy))
+        if (rate := self.target_accept) is not None and not 0 < rate < 1:
+            remedy = "Give a number between 0 and 1, such as 0.95."
+            faults.add(Fault(f"the target acceptance rate cannot be {rate}.", remedy))
+        faults.raise_any()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,31 +77,12 @@ class Posterior:
     path: Path | None
 
 
-@double_precision()
-def sample(
-    run: Run | str | Path,
-    *,
-    chains: int = 4,
-    draws: int | None = None,
-    thin: int = 1,
-    warmup: int = 500,
-    target_accept: float | None = None,
-    seed: int = 1,
-    prior_only: bool = False,
-    discard_earlier: bool = False,
-    progress: Callable[[int, int], None] | None = None,
-) -> Posterior:
-    """Sample by NUTS, and write posterior.nc in the run's folder. Check `converged` on the result.
-
-    Each chain keeps `draws` of its iterations, one in `thin`. Without `draws` it keeps 1,000, and
-    runs up to eight times longer if that would meet the diagnostics. Without `target_accept` it
-    aims at 0.9, and begins again at 0.99 if it diverges. `prior_only` switches the data off, and
-    writes prior.nc. Earlier samples are set aside in the run's earlier/ folder, or with
-    `discard_earlier` deleted. `progress` is told the iterations done and in all.
-    """
+def sample_posterior(
+    run: Run, options: Options, prior_only: bool, progress: Callable[[int, int], None] | None
+) -> tuple[Posterior, dict[str, xr.Dataset], Options]:
+    """The result, the groups of its file, and the options that the sampler ended with."""
+    chains, draws, thin, warmup, target_accept, seed = options
     kept = USUAL_DRAWS if draws is None else draws
-    _check(chains, kept, thin, warmup, target_accept, seed)
-    run = as_run(run)
     # Priors may give a posterior to a fit that stopped on a bound or a ridge.
     solution = solution_of(run) if np.isfinite(run.nll) else converged_solution_of(run)
     problem = with_default_priors(solution)
@@ -122,15 +125,7 @@ def sample(
         warnings=failures + cautions,
         path=None if run.folder is None else run.folder / f"{stem}.nc",
     )
-    settings: dict[str, Any] = {
-        "chains": chains,
-        "draws": kept,
-        "thin": found.thin,
-        "warmup": warmup,
-    }
-    settings |= {"target_accept": target, "seed": seed}
-    _save(run, result, found.groups, settings, discard_earlier)
-    return result
+    return result, found.groups, Options(chains, kept, found.thin, warmup, target, seed)
 
 
 class _Diagnosed(NamedTuple):
@@ -157,28 +152,6 @@ def _diagnosed(
     measures.loc[exact] = [1.0, *[float(trace.statistics["lp"].size)] * 2]
     mixing = Mixing.of(measures.set_axis(labels["name"]), sampler.divergences, iterations)
     return _Diagnosed(trace, thin, groups, _table(labels, values).join(measures), mixing)
-
-
-def _check(
-    chains: int, draws: int, thin: int, warmup: int, accept: float | None, seed: int
-) -> None:
-    limits = {
-        "chains": (chains, 2),
-        "draws": (draws, 10),
-        "thin": (thin, 1),
-        "warmup": (warmup, 25),
-        "seed": (seed, 0),
-    }
-    faults = [
-        Fault(f"{name} cannot be {value}.", f"Give a whole number of at least {least}.")
-        for name, (value, least) in limits.items()
-        if not isinstance(value, int | np.integer) or value < least
-    ]
-    if accept is not None and not 0 < accept < 1:
-        remedy = "Give a number between 0 and 1, such as 0.95."
-        faults.append(Fault(f"the target acceptance rate cannot be {accept}.", remedy))
-    if faults:
-        raise InputError(*faults)
 
 
 def _mode(problem: Problem, solution: Solution) -> Solution:
@@ -238,25 +211,3 @@ def _left_to_default(given: Problem, completed: Problem, draws: xr.Dataset) -> l
             ratio /= prior.sd
         names += [parameter.name] * bool(ratio > 0.5)
     return names
-
-
-def _save(
-    run: Run,
-    result: Posterior,
-    groups: dict[str, xr.Dataset],
-    settings: dict[str, Any],
-    discard_earlier: bool,
-) -> None:
-    if result.path is None:
-        return
-    about = {"format_version": FORMAT_VERSION, "version": __version__, "name": run.stock.name}
-    found = ("converged", "r_hat", "effective_size", "divergent", "diagnostics", "warnings")
-    summary = about | settings | {name: getattr(result, name) for name in found}
-    with adding_to(run, discard_earlier=discard_earlier) as draft:
-        path = draft / result.path.name
-        # netCDF's attributes cannot be true or false.
-        marks = {"converged": int(result.converged), "warnings": " ".join(result.warnings)}
-        write_groups(groups, about | settings | marks, path)
-        write_csv(result.table.assign(converged=result.converged), path.with_suffix(".csv"))
-        priors = {"priors": result.priors.to_dict("records")}
-        write_json(summary | priors, path.with_suffix(".json"))

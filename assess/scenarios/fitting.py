@@ -1,23 +1,39 @@
-"""Fitting one scenario. Its result never depends on what its process fitted before."""
+"""Fitting a plan's scenarios, in batches that an interrupted call can resume.
 
-from collections.abc import Hashable
+A scenario's result never depends on what its process fitted before.
+"""
+
+import heapq
+import json
+import zlib
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from assess.arrays import Floats
+from assess.batch import Failure, Journal, key_of, run_batch
 from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.problem import Problem
 from assess.model.transforms import unconstrain
-from assess.scenarios.lattice import GridIndex, Lattice
-from assess.scenarios.results import QUANTITIES, SAME_NLL, LikelihoodGroup, ScenarioFit
+from assess.scenarios.lattice import SMALL_GRID, GridIndex, Lattice
+from assess.scenarios.plan import Plan, mistakes_in
+from assess.scenarios.results import QUANTITIES, SAME_NLL, LikelihoodGroup, ScenarioFit, Sensitivity
+from assess.scenarios.settings import with_tables
+from assess.scenarios.tabulation import tabulate
 from assess.scenarios.variants import Digests, Variants
 
 # On a log or logit scale. Further than this from its start, a fit may be on another optimum.
 _LARGEST_MOVE = 0.2
+# This many scenarios of a large grid are also fitted from the default start, as a check.
+_CHECKED = 10
+# Up to this many cases are also fitted from the base's estimates, in case that does better.
+_FEW_CASES = 50
 
 
 class Task(NamedTuple):
@@ -137,6 +153,7 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
         group=_likelihood_group(problem, digests),
         structure=digests.structure,
         breaks=digests.breaks,
+        offsets=tuple(parameter.name for parameter in used if parameter.offsets is not None),
         definitions=tuple(
             map(str, (settings.years[1], settings.model.mean_f_ages, settings.ages[0]))
         ),
@@ -159,3 +176,85 @@ def _likelihood_group(problem: Problem, digests: Digests) -> LikelihoodGroup:
         process = [problem.model.recruitment.process.form, int(problem.free_states.sum())]
         process += [(p.name, p.value if p.fixed else None) for p in problem.process_variances]
     return LikelihoodGroup(digests.observations, problem.method, "; ".join(priors), repr(process))
+
+
+class Stages:
+    """Raises InputError for a plan with mistakes. Remove `journals` once the results are saved."""
+
+    def __init__(self, plan: Plan, cold_starts: bool) -> None:
+        changes = [scenario.settings for scenario in plan.scenarios]
+        stock, self._settings = with_tables(plan.stock, plan.config.folder, changes)
+        self._plan, self._cold_starts, self._variants = plan, cold_starts, Variants(stock)
+        plan.config.check(mistakes_in(plan, self._variants))
+        self._lattice = Lattice([[choice.value for choice in axis] for axis in plan.axes.values()])
+        self._outcomes: dict[int, ScenarioFit | Failure] = {}
+        self.journals: list[Journal] = []
+
+    def run(
+        self,
+        resume_in: Path | None,
+        workers: int | None,
+        scheduler: str | None,
+        progress: Callable[[int, int], None] | None,
+    ) -> Sensitivity:
+        base, base_fit = fit_base(self._variants, self._lattice)
+        fit_all = partial(run_batch, fit_scenario, base, workers=workers, scheduler=scheduler)
+        count, inputs = len(self._settings), self._digest()
+
+        def report(done: int, _: int) -> None:
+            if progress:
+                progress(before + done, count)
+
+        for stage, tasks in enumerate(self._tasks()):
+            before, journal = len(self._outcomes.keys() - tasks.keys()), None
+            if resume_in is not None:
+                journal = Journal(resume_in, f"{inputs} {stage} {list(tasks)}")
+                self.journals.append(journal)
+            results: list[Any] = fit_all(list(tasks.values()), progress=report, journal=journal)
+            self._outcomes.update(zip(tasks, results, strict=True))
+        ordered = [self._outcomes[number] for number in range(count)]
+        result = tabulate(self._plan, base_fit, ordered, [*self._plan.caveats, *base.warnings])
+        if self._cold_starts and all(map(self._lattice.is_anchor, self._lattice.cells)):
+            result.summary["warnings"].append(
+                f"--cold-starts had no effect: only a grid of more than {SMALL_GRID} scenarios, "
+                "with an axis of real numbers, ever starts elsewhere."
+            )
+        if workers and scheduler:
+            result.summary["warnings"].append(
+                "--workers had no effect: with --scheduler the cluster's workers are used."
+            )
+        return result
+
+    def _tasks(self) -> Iterator[dict[int, Task]]:
+        """The cases and anchors; the grid between the anchors; and that again if a check fails."""
+        plan, settings, lattice = self._plan, self._settings, self._lattice
+        cases, interpolates = len(plan.cases), plan.grid and not self._cold_starts
+        cells = dict(enumerate(lattice.cells, cases)) if interpolates else {}
+        between = {number: cell for number, cell in cells.items() if not lattice.is_anchor(cell)}
+        yield {
+            n: Task(each, is_anchor=bool(between) and n in cells, check=n < cases <= _FEW_CASES)
+            for n, each in enumerate(settings)
+            if n not in between
+        }
+        if not between:
+            return
+        lattice.set_anchors({cells[n]: f.point for n, f in self._fits() if f.point is not None})
+        names = [scenario.name.encode() for scenario in plan.scenarios]
+        checked = heapq.nsmallest(_CHECKED, between, key=lambda number: zlib.crc32(names[number]))
+        yield {n: Task(settings[n], cell=cell, check=n in checked) for n, cell in between.items()}
+        if any(fit.starts_disagree for _, fit in self._fits()):
+            yield {n: Task(settings[n]) for n, fit in self._fits() if fit.start == "interpolated"}
+
+    def _fits(self) -> list[tuple[int, ScenarioFit]]:
+        return [(n, fit) for n, fit in self._outcomes.items() if isinstance(fit, ScenarioFit)]
+
+    def _digest(self) -> str:
+        """A digest of all that determines the results."""
+
+        def as_plain(value: Any) -> str:
+            return value.to_csv() if hasattr(value, "to_csv") else repr(value)
+
+        stock = self._variants.stock
+        files = {name: file.content for name, file in stock.files.items()}
+        choices = json.dumps([stock.config.document, self._settings], default=as_plain)
+        return key_of(files, choices, stock.format_1, self._cold_starts)

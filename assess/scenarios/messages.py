@@ -25,6 +25,7 @@ ROW_NOTE = f"Joint method: the intervals are too narrow, and AIC overstates diff
 TEST_NOTE = f"Joint method: this test rejects a true hypothesis too often. {_REMEDY}"
 MOST_SIDE_BY_SIDE = 12
 _MOST_CASES = 60
+_COLUMNS = 5
 FIXED_MARK = "*"
 _VAGUEST = 10  # a log standard error past which an interval would overflow
 
@@ -102,28 +103,27 @@ def _named(names: Sequence[str]) -> str:
     return format_list([*(f"'{name}'" for name in names[:_MOST_NAMED]), *others])
 
 
-def about_intervals(result: Sensitivity) -> str:
-    """Empty if no fit is joint."""
+def joint_caveats(result: Sensitivity) -> Iterator[str]:
     methods = with_base(result)["method"].dropna()
-    if not (count := int((methods == "joint").sum())):
-        return ""
-    which = "These fits are" if count == len(methods) else f"{count:,} of {len(methods):,} fits are"
-    return (
-        f"{which} by the joint method, which underestimates variances, so their intervals and "
-        f"standard errors are too narrow. {_REMEDY}"
-    )
+    if count := int((methods == "joint").sum()):
+        some = f"{count:,} of {len(methods):,}"
+        yield (
+            f"{'These' if count == len(methods) else some} fits are by the joint method, which "
+            "underestimates variances, so their intervals and standard errors are too narrow. "
+            f"{_REMEDY}"
+        )
+    if compares_joint_fits(result):
+        yield (
+            "Likelihood-ratio tests between joint fits reject a true hypothesis too often, and "
+            "their AIC overstates differences in the same way. Do not choose a model by either. "
+            f"{_REMEDY}"
+        )
 
 
-def about_tests(result: Sensitivity) -> str:
-    """Empty if no joint fit has an AIC, without which it has no test either."""
+def compares_joint_fits(result: Sensitivity) -> bool:
+    """Whether any joint fit has an AIC, without which it has no test either."""
     rows = with_base(result)
-    if "aic" not in rows or not ((rows["method"] == "joint") & rows["aic"].notna()).any():
-        return ""
-    return (
-        "Likelihood-ratio tests between joint fits reject a true hypothesis too often, and their "
-        "AIC overstates differences in the same way. Do not choose a model by either. "
-        f"{_REMEDY}"
-    )
+    return "aic" in rows and bool(((rows["method"] == "joint") & rows["aic"].notna()).any())
 
 
 def joint_stamp(result: Sensitivity) -> str:
@@ -131,10 +131,6 @@ def joint_stamp(result: Sensitivity) -> str:
     is_joint = with_base(result)["method"].dropna() == "joint"
     which = "Joint method" if is_joint.all() else "Joint method in some scenarios"
     return f"{which}: uncertainty is understated, so use Laplace" * bool(is_joint.any())
-
-
-def joint_caveats(result: Sensitivity) -> list[str]:
-    return [text for text in (about_intervals(result), about_tests(result)) if text]
 
 
 def as_quoted(result: Sensitivity) -> Sensitivity:
@@ -177,7 +173,13 @@ def featured(result: Sensitivity) -> pd.DataFrame:
     return rows[chosen].head(_MOST_CASES)
 
 
-def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
+def side_by_side(result: Sensitivity, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Tables that are narrow enough for a page or a terminal."""
+    for first in range(0, len(rows), _COLUMNS):
+        yield _as_columns(result, rows.iloc[first : first + _COLUMNS])
+
+
+def _as_columns(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
     """A column of text for each row, as in Table 10 of Fargo et al. (2000)."""
     lines: list[list[str]] = []
 

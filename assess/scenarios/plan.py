@@ -7,34 +7,28 @@ file. A value or a combination that only the model refuses is a failed scenario 
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import Field, ValidationError
 
 from assess.errors import Fault, Faults, InputError
-from assess.files.config import ConfigFile, Key, Settings
+from assess.files.config import Breach, ConfigFile, Key, Settings, Steps, dotted
 from assess.model.presets import parameters_of
+from assess.model.problem import build_problem
 from assess.run import Run, load_run
 from assess.run.caveats import JOINT, caveats_of
 from assess.scenarios.results import BASE
-from assess.scenarios.settings import (
-    MOST_SCENARIOS,
-    Steps,
-    as_text,
-    complete,
-    dotted,
-    is_steps,
-    leaves,
-    with_tables,
-)
+from assess.scenarios.settings import as_text, complete, is_steps, leaves, with_tables
 from assess.scenarios.variants import Variants
 from assess.stock.read import STOCK_FILE, changed_by_file, read_stock, revise
 from assess.stock.settings import plain
 from assess.stock.stock import Caveat, Stock
 
+MOST_SCENARIOS = 100_000
 _UNKNOWN_PARAMETER = "is not a parameter of this model"
 
 
@@ -67,11 +61,11 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         return complete({k: v for choice in self.choices for k, v in choice.settings.items()})
 
-    def choice_behind(self, message: str) -> Choice | None:
-        """The choice that a message about the revised stock blames."""
+    def key_behind(self, message: str) -> Key | None:
+        """The key that a message about the revised stock blames."""
         for choice in reversed(self.choices):
             if any(f"with the setting {name} = " in message for name in complete(choice.settings)):
-                return choice
+                return choice.key
         return None
 
 
@@ -92,6 +86,15 @@ class Plan:
     def scenarios(self) -> list[Scenario]:
         return [*self.cases, *self.grid]
 
+    def names_stock_of(self, run: Run) -> bool:
+        """Whether the stock, before the changes of [base], poses the run's problem."""
+        try:
+            ours, theirs = build_problem(self.named_stock), build_problem(run.stock)
+        except InputError:
+            return False
+        alike = (ours.model, ours.method) == (theirs.model, theirs.method)
+        return alike and np.array_equal(ours.packed.vector, theirs.packed.vector, equal_nan=True)
+
 
 def read_plan(source: str | Path | Mapping[str, Any]) -> Plan:
     if isinstance(source, Mapping):
@@ -103,24 +106,25 @@ def read_plan(source: str | Path | Mapping[str, Any]) -> Plan:
         remedy = 'Name a scenario file: it has stock = "FILE", and [[case]] tables or a [grid].'
         raise InputError(Fault("this is a stock file.", remedy, config.name))
     file, faults = config.validate(ScenarioFile), Faults()
-    base = Scenario(BASE, _choices(config, ("base",), file.base, faults), ("base",))
-    cases = [_case(config, number, table, faults) for number, table in enumerate(file.case)]
-    axes = _axes(config, file.grid, faults)
+    breaches: list[Breach] = []
+    base = Scenario(BASE, _choices(("base",), file.base, breaches), ("base",))
+    cases = [_case(number, table, breaches) for number, table in enumerate(file.case)]
+    axes = _axes(file.grid, breaches)
     if not file.case and not file.grid:
-        faults.add(
-            Fault("there are no scenarios.", "Add [[case]] tables or a [grid].", config.name)
-        )
+        breaches.append(((), "there are no scenarios.", "Add [[case]] tables or a [grid]."))
     if (count := len(cases) + math.prod(map(len, axes.values()))) > MOST_SCENARIOS + 1:
         problem = f"there are about {count:,} scenarios, past the limit of {MOST_SCENARIOS:,}."
-        faults.add(config.fault(("grid",), problem, "Use fewer values, or several files."))
+        breaches.append((("grid",), problem, "Use fewer values, or several files."))
         axes = {}
     grid = combinations(axes.values())
     taken = {BASE, *(scenario.name for scenario in grid)}
     for number, case in enumerate(cases):
         if case.name in taken:
             problem = f"the name '{case.name}' is taken."
-            faults.add(config.fault(("case", number, "name"), problem, "Give each its own name."))
+            breaches.append((("case", number, "name"), problem, "Give each its own name."))
         taken.add(case.name)
+    with faults.gathering():
+        config.check(breaches)
     with faults.gathering():
         named = _open(config, file.stock)
         named_stock = named.stock if isinstance(named, Run) else named
@@ -152,45 +156,43 @@ def _keeping_none(value: Any) -> Any:
     return "none" if value is None else plain(value)
 
 
-def _choices(
-    config: ConfigFile, where: Key, table: Mapping[str, Any], faults: Faults
-) -> tuple[Choice, ...]:
+def _choices(where: Key, table: Mapping[str, Any], breaches: list[Breach]) -> tuple[Choice, ...]:
     found = list(leaves(table))
-    _refuse_repeats(config, where, [key for key, _ in found], faults)
+    _refuse_repeats(where, [key for key, _ in found], breaches)
     return tuple(Choice((*where, *key), value, {dotted(key): value}) for key, value in found)
 
 
-def _case(config: ConfigFile, number: int, table: dict[str, Any], faults: Faults) -> Scenario:
+def _case(number: int, table: dict[str, Any], breaches: list[Breach]) -> Scenario:
     settings = {key: value for key, value in table.items() if key != "name"}
-    choices = _choices(config, ("case", number), settings, faults)
+    choices = _choices(("case", number), settings, breaches)
     name = table.get("name", _name_for(choices) or "unchanged")
     if not isinstance(name, str) or not name.strip():
         problem = "a case's name must be text."
-        faults.add(config.fault(("case", number, "name"), problem, "Give a name in quotes."))
+        breaches.append((("case", number, "name"), problem, "Give a name in quotes."))
     return Scenario(str(name), choices, ("case", number))
 
 
-def _axes(config: ConfigFile, grid: dict[str, Any], faults: Faults) -> dict[str, list[Choice]]:
+def _axes(grid: dict[str, Any], breaches: list[Breach]) -> dict[str, list[Choice]]:
     found, axes = list(leaves(grid, whole=is_steps)), {}
-    _refuse_repeats(config, ("grid",), [key for key, _ in found], faults)
+    _refuse_repeats(("grid",), [key for key, _ in found], breaches)
     for key, given in found:
         name, where = dotted(key), ("grid", *key)
         values = given if isinstance(given, list) else [given]
         if is_steps(given):
-            values = _steps(config, where, given, faults)
+            values = _steps(where, given, breaches)
         elif not values:
-            faults.add(config.fault(where, f"{name} has no values.", "List some, or remove it."))
+            breaches.append((where, f"{name} has no values.", "List some, or remove it."))
         axes[name] = [
             Choice(where, value, {dotted(k): v for k, v in leaves({name: value})})
             for value in values
         ]
         for text, count in Counter(map(as_text, values)).items():
             if count > 1:
-                faults.add(config.fault(where, f"{name} lists {text} twice.", "List it once."))
+                breaches.append((where, f"{name} lists {text} twice.", "List it once."))
     return axes
 
 
-def _steps(config: ConfigFile, where: Key, given: Any, faults: Faults) -> list[Any]:
+def _steps(where: Key, given: Any, breaches: list[Breach]) -> list[Any]:
     try:
         return Steps.model_validate(given).values()
     except ValidationError as error:
@@ -198,16 +200,16 @@ def _steps(config: ConfigFile, where: Key, given: Any, faults: Faults) -> list[A
         remedy = "Write it as { from = 0.1, to = 0.4, step = 0.05 }, or with count for step."
         if detail["type"] == "value_error":
             remedy = f"{detail['msg'].removeprefix('Value error, ')}."
-        faults.add(config.fault(where, f"the range of {dotted(where[1:])} cannot be used.", remedy))
+        breaches.append((where, f"the range of {dotted(where[1:])} cannot be used.", remedy))
         return []
 
 
-def _refuse_repeats(config: ConfigFile, where: Key, keys: list[Key], faults: Faults) -> None:
+def _refuse_repeats(where: Key, keys: list[Key], breaches: list[Breach]) -> None:
     """TOML itself allows "M.value" beside M.value, or beside parameters.M.value."""
     seen = set()
     for key in keys:
         if (name := dotted(key).removeprefix("parameters.")) in seen:
-            faults.add(config.fault((*where, *key), f"{name} is given twice.", "Keep one."))
+            breaches.append(((*where, *key), f"{name} is given twice.", "Keep one."))
         seen.add(name)
 
 
@@ -217,12 +219,8 @@ def _base_stock(config: ConfigFile, stock: Stock, base: Scenario) -> Stock:
         stock = revise(stock, settings) if settings else stock
         parameters_of(stock)
     except InputError as error:
-        faults = []
-        for fault in error.faults:
-            choice = base.choice_behind(fault.file or "")
-            faults.append(
-                config.fault(choice.key, fault.problem, fault.remedy) if choice else fault
-            )
+        blamed = ((base.key_behind(fault.file or ""), fault) for fault in error.faults)
+        faults = (config.fault(key, f.problem, f.remedy) if key else f for key, f in blamed)
         raise InputError(*faults) from None
     return stock
 
@@ -246,31 +244,23 @@ def _open(config: ConfigFile, source: Any) -> Run | Stock:
     raise InputError(config.fault(("stock",), f"there is no stock file at {path}.", remedy))
 
 
-def refuse_mistakes(plan: Plan, variants: Variants) -> None:
-    """Raise an InputError that lists them."""
-    faults = Faults()
+def mistakes_in(plan: Plan, variants: Variants) -> Iterator[Breach]:
     for case in plan.cases:
-        for choice, fault in _mistakes(plan, case, variants):
-            faults.add(plan.config.fault(choice.key, fault.problem, fault.remedy))
-
+        yield from _mistakes(plan, case, variants)
     # In a grid, delta is no mistake if any form of selectivity in the grid has it.
-    trials = combinations(_representatives(axis) for axis in plan.axes.values())
-    suspects: dict[tuple[Key, str], Fault | None] = {}
-    for trial in trials:
-        cleared = all(suspects.get(_kind(choice), True) is None for choice in trial.choices)
-        if cleared:
+    suspects: dict[tuple[Key, str], Breach | None] = {}
+    for trial in combinations(_representatives(axis) for axis in plan.axes.values()):
+        if all(suspects.get(_kind(choice), True) is None for choice in trial.choices):
             continue
-        blamed = {choice.key: fault for choice, fault in _mistakes(plan, trial, variants)}
+        blamed = {breach[0]: breach for breach in _mistakes(plan, trial, variants)}
         for choice in trial.choices:
             if choice.key in blamed:
                 suspects.setdefault(_kind(choice), blamed[choice.key])
             else:
                 suspects[_kind(choice)] = None
-    for (key, _), suspect in suspects.items():
-        if suspect is not None:
-            hint = " In a grid, give a list of such lists." * ("a list in" in suspect.remedy)
-            faults.add(plan.config.fault(key, suspect.problem, suspect.remedy + hint))
-    faults.raise_any()
+    for key, problem, remedy in filter(None, suspects.values()):
+        hint = " In a grid, give a list of such lists." * ("a list in" in remedy)
+        yield key, problem, remedy + hint
 
 
 def _kind(choice: Choice) -> tuple[Key, str]:
@@ -284,19 +274,14 @@ def _representatives(axis: list[Choice]) -> list[Choice]:
     return [*few, *(choice for choice in axis if _kind(choice)[1])]
 
 
-def _mistakes(plan: Plan, scenario: Scenario, variants: Variants) -> list[tuple[Choice, Fault]]:
+def _mistakes(plan: Plan, scenario: Scenario, variants: Variants) -> Iterator[Breach]:
     _, (settings,) = with_tables(variants.stock, plan.config.folder, [scenario.settings])
+    stock = None
     try:
         stock = variants.revised(settings)
-    except InputError as error:
-        return _blamed(scenario, list(error.faults))
-    try:
         parameters_of(stock)
     except InputError as error:
-        return _blamed(scenario, [f for f in error.faults if _UNKNOWN_PARAMETER in f.problem])
-    return []
-
-
-def _blamed(scenario: Scenario, faults: list[Fault]) -> list[tuple[Choice, Fault]]:
-    pairs = ((scenario.choice_behind(fault.file or ""), fault) for fault in faults)
-    return [(choice, fault) for choice, fault in pairs if choice]
+        for fault in error.faults:
+            is_mistake = stock is None or _UNKNOWN_PARAMETER in fault.problem
+            if is_mistake and (key := scenario.key_behind(fault.file or "")):
+                yield key, fault.problem, fault.remedy

@@ -1,6 +1,5 @@
 """The results of one scenario and of a whole analysis, and their files. Nothing here needs JAX."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,13 +8,10 @@ import numpy as np
 import pandas as pd
 
 from assess.arrays import Floats
-from assess.files.folders import read_manifest
-from assess.files.results import read_csv, write_csv, write_json
+from assess.files.results import load_summary, load_table, save_result
 from assess.model.series import LABELS
-from assess.run import FOLDER_KIND as RUN_KIND
 from assess.run import Run
 
-FORMAT_VERSION = 1
 SUMMARY = "sensitivity.json"
 OTHER_FIT = (
     "These scenarios are saved in a run, but do not start from its fit: the data, settings or "
@@ -74,27 +70,23 @@ def with_base(result: Sensitivity) -> pd.DataFrame:
     return pd.concat([base, result.scenarios], ignore_index=True)
 
 
-def is_run_folder(folder: Path) -> bool:
-    return read_manifest(folder).kind == RUN_KIND and (folder / "summary.json").is_file()
-
-
-def is_fit_of(run: Run, nll: float, last_ssb: float) -> bool:
-    ssb = run.series("ssb")["estimate"].iloc[-1]
-    return bool(abs(nll - run.nll) < 1e-4 and abs(last_ssb - ssb) <= 1e-4 * ssb)
+def is_fit_of(run: Run, result: Sensitivity) -> bool:
+    """Whether the base of the scenarios is the run's fit."""
+    base, ssb = result.base.iloc[0], run.series("ssb")["estimate"].iloc[-1]
+    return bool(abs(base["nll"] - run.nll) < 1e-4 and abs(base["last_ssb"] - ssb) <= 1e-4 * ssb)
 
 
 def write_results(result: Sensitivity, folder: Path) -> None:
-    write_json(result.summary, folder / SUMMARY)
-    for name, file in _FILES.items():
-        write_csv(getattr(result, name), folder / file)
+    tables = {file: getattr(result, name) for name, file in _FILES.items()}
+    save_result(folder, SUMMARY, result.summary, tables)
 
 
 def read_results(folder: Path) -> Sensitivity:
-    summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-    if summary["format_version"] > FORMAT_VERSION:
-        raise ValueError(f"they were written by a later assess ({summary['version']})")
-    tables: dict[str, Any] = {name: read_csv(folder / file, _TEXT) for name, file in _FILES.items()}
-    return Sensitivity(**tables, summary=summary)
+    summary: Any = load_summary(folder, SUMMARY, "sensitivity")
+    scenarios, base, tests, series = (
+        load_table(folder, file, "sensitivity", _TEXT) for file in _FILES.values()
+    )
+    return Sensitivity(scenarios, base, tests, series, summary)
 
 
 class LikelihoodGroup(NamedTuple):
@@ -122,6 +114,7 @@ class ScenarioFit(NamedTuple):
     group: LikelihoodGroup
     structure: str
     breaks: str
+    offsets: tuple[str, ...]  # the parameters that undo the breaks when they are 0
     definitions: tuple[str, ...]  # in the order of DEFINITIONS
     start: str  # default, interpolated or base
     notes: tuple[str, ...]
@@ -135,10 +128,6 @@ class ScenarioFit(NamedTuple):
             and self.series.shape == other.series.shape
             and np.allclose(self.series, other.series, rtol=_SAME_SERIES, equal_nan=True)
         )
-
-    @property
-    def last_ssb(self) -> float:
-        return float(self.series[0, QUANTITIES.index("ssb"), -1])
 
     @property
     def aic(self) -> float:

@@ -1,57 +1,22 @@
 """A scenario file's keys as the dotted settings that `revise` takes, and the tables they name."""
 
 import json
-import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
-
-from pydantic import Field, StrictFloat, StrictInt, model_validator
+from typing import Any
 
 from assess.errors import InputError
-from assess.files.config import Key, Settings
+from assess.files.config import Key
 from assess.files.table import TableFile
 from assess.stock.quantities import QUANTITIES
 from assess.stock.settings import is_frame
 from assess.stock.stock import Stock
 
-MOST_SCENARIOS = 100_000
 _FREEING = re.compile(r"(.+?)\.(prior|bounds)(\..*)?")
 _SECTIONS = ("biology", "fleet", "index")
-
-
-class Steps(Settings):
-    """Evenly spaced values of a grid, with both ends."""
-
-    first: StrictInt | StrictFloat = Field(alias="from")
-    last: StrictInt | StrictFloat = Field(alias="to")
-    step: StrictInt | StrictFloat | None = None
-    count: StrictInt | None = None
-
-    @model_validator(mode="after")
-    def _can_be_counted(self) -> Self:
-        if (self.step is None) == (self.count is None):
-            raise ValueError("Give either step or count")
-        if self.first >= self.last or (self.step is not None and self.step <= 0):
-            raise ValueError("Go upwards: from must be below to, and a step above 0")
-        if not 1 <= self._gaps + 1e-9 <= MOST_SCENARIOS:
-            raise ValueError(f"It must give from 2 to {MOST_SCENARIOS:,} values")
-        return self
-
-    @property
-    def _gaps(self) -> float:
-        return (self.last - self.first) / self.step if self.step else (self.count or 0) - 1
-
-    def values(self) -> list[int | float]:
-        step = self.step or (self.last - self.first) / self._gaps
-        whole = isinstance(self.first, int) and float(step).is_integer()
-        values = (self.first + n * step for n in range(math.floor(self._gaps + 1e-9) + 1))
-        # 0.1 + 0.2 is to be 0.3.
-        digits = 10 - math.floor(math.log10(step))
-        return [int(value) if whole else round(value, digits) + 0.0 for value in values]
 
 
 def is_steps(value: Any) -> bool:
@@ -72,10 +37,6 @@ def leaves(
             yield from leaves(value, whole, (*above, word))
         else:
             yield (*above, word), value
-
-
-def dotted(key: Key) -> str:
-    return ".".join(map(str, key))
 
 
 def complete(settings: Mapping[str, Any]) -> dict[str, Any]:

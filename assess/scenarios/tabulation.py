@@ -1,23 +1,22 @@
 """From the scenarios' fits to their tables: estimates, AIC and likelihood-ratio tests."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import permutations
-from typing import Any, NamedTuple
+from itertools import permutations, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from assess import __version__
 from assess.batch import Failure
+from assess.files.results import FORMAT_VERSION
 from assess.formatting import format_list
 from assess.intervals import Z_95
 from assess.scenarios import messages
-from assess.scenarios.messages import TEST_NOTE
 from assess.scenarios.plan import Plan, Scenario
 from assess.scenarios.results import (
     BASE,
-    FORMAT_VERSION,
     QUANTITIES,
     LikelihoodGroup,
     ScenarioFit,
@@ -25,7 +24,7 @@ from assess.scenarios.results import (
 )
 from assess.scenarios.settings import as_text
 
-TEST_COLUMNS = ["restricted", "full", "hypothesis", "statistic", "df", "p_value", "note"]
+_TEST_COLUMNS = ["restricted", "full", "hypothesis", "statistic", "df", "p_value", "note"]
 _DIFFERENCES = {
     "observations": "observations",
     "method": "method",
@@ -52,7 +51,7 @@ def tabulate(
     meanings = _meanings(fits.values())
     components = list(dict.fromkeys(name for fit in fits.values() for name in fit.components))
     table = _table(plan, everything, compared, list(meanings), components)
-    tests = likelihood_ratio_tests(compared)
+    tests = _likelihood_ratio_tests(compared)
     summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -102,7 +101,7 @@ def _table(
     components: list[str],
 ) -> pd.DataFrame:
     """A row for the base, and then one for each scenario."""
-    base, places, rows = everything[BASE], standings(compared), []
+    base, rankings, rows = everything[BASE], dict(_rankings(compared)), []
     assert isinstance(base, ScenarioFit)
     estimates = np.full((len(everything), len(parameters), 2), np.nan)
     last = np.full((2, len(QUANTITIES), len(everything)), np.nan)
@@ -124,13 +123,13 @@ def _table(
             "method": fit.group.method,
             "estimated_parameters": int(fit.free.sum()),
             "last_year": fit.first_year + fit.series.shape[2] - 1,
-            "differs_from_base_in": differences(fit, base) or None,
+            "differs_from_base_in": _differences(fit, base) or None,
             "start": fit.start,
             "message": " ".join(fit.notes) or None,
             "caveat": messages.ROW_NOTE if fit.group.method == "joint" else None,
         }
         row |= {f"nll_{name}": value for name, value in fit.components.items()}
-        rows.append(row | (places[scenario.name]._asdict() if scenario.name in places else {}))
+        rows.append(row | rankings.get(scenario.name, {}))
     before = ["name", "settings", "in_grid", *(f"set_{axis}" for axis in plan.axes)]
     before += ["status", "converged", "nll", *(f"nll_{name}" for name in components)]
     before += ["estimated_parameters", "likelihood_group", "aic", "delta_aic", "last_year"]
@@ -164,8 +163,7 @@ def _described(plan: Plan, scenario: Scenario) -> dict[str, Any]:
 
 def _with_line(plan: Plan, scenario: Scenario, message: str, lines: dict[object, str]) -> str:
     """A failure's message, after the line of the scenario file that brought it about."""
-    choice = scenario.choice_behind(message)
-    key = choice.key if choice else scenario.table
+    key = scenario.key_behind(message) or scenario.table
     if key not in lines:
         fault = plan.config.fault(key, "", "")
         lines[key] = f"{fault.file}, line {fault.line}: " if fault.line else ""
@@ -192,29 +190,18 @@ def _series(fits: Mapping[str, ScenarioFit]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-class Standing(NamedTuple):
-    """A fit's place among those that it may be compared with."""
-
-    likelihood_group: int
-    aic: float
-    delta_aic: float
-
-
-def standings(fits: Mapping[str, ScenarioFit]) -> dict[str, Standing]:
-    """By name, for each converged fit that has another to compare with."""
-    counts = Counter(fit.group for fit in fits.values())
-    groups = {group: n for n, group in enumerate((f for f in counts if counts[f] > 1), 1)}
-    lowest: dict[LikelihoodGroup, float] = {}
-    for fit in fits.values():
-        lowest[fit.group] = min(fit.aic, lowest.get(fit.group, fit.aic))
-    return {
-        name: Standing(groups[fit.group], fit.aic, fit.aic - lowest[fit.group])
-        for name, fit in fits.items()
-        if fit.group in groups
-    }
+def _rankings(fits: Mapping[str, ScenarioFit]) -> Iterator[tuple[str, dict[str, float]]]:
+    """The name and AIC columns of each fit that has another to compare with."""
+    groups: dict[LikelihoodGroup, dict[str, float]] = defaultdict(dict)
+    for name, fit in fits.items():
+        groups[fit.group][name] = fit.aic
+    for number, aics in enumerate((aics for aics in groups.values() if len(aics) > 1), 1):
+        lowest = min(aics.values())
+        for name, aic in aics.items():
+            yield name, {"likelihood_group": number, "aic": aic, "delta_aic": aic - lowest}
 
 
-def differences(fit: ScenarioFit, base: ScenarioFit) -> str:
+def _differences(fit: ScenarioFit, base: ScenarioFit) -> str:
     """Why a fit's likelihood cannot be compared with the base's. Empty if it can."""
     pairs = zip(LikelihoodGroup._fields, fit.group, base.group, strict=True)
     differing = [field for field, ours, theirs in pairs if ours != theirs]
@@ -223,12 +210,12 @@ def differences(fit: ScenarioFit, base: ScenarioFit) -> str:
     return format_list(_DIFFERENCES[field] for field in differing)
 
 
-def likelihood_ratio_tests(fits: Mapping[str, ScenarioFit]) -> pd.DataFrame:
+def _likelihood_ratio_tests(fits: Mapping[str, ScenarioFit]) -> pd.DataFrame:
     """A row for each pair in which one fit is the other with some parameters fixed."""
     order = {name: number for number, name in enumerate(fits)}
     pairs = sorted(_nested_pairs(fits), key=lambda pair: (order[pair[0]], order[pair[1]]))
     rows = [(a, b, *_test(fits[a], fits[b], held)) for a, b, held in pairs]
-    return pd.DataFrame([row for row in rows if row[2:]], columns=TEST_COLUMNS)
+    return pd.DataFrame([row for row in rows if row[2:]], columns=_TEST_COLUMNS)
 
 
 def _nested_pairs(fits: Mapping[str, ScenarioFit]) -> Iterator[tuple[str, str, dict[str, float]]]:
@@ -245,18 +232,13 @@ def _nested_pairs(fits: Mapping[str, ScenarioFit]) -> Iterator[tuple[str, str, d
             for name in reversed(kinds[more, breaks]):
                 fixed = fits[name].fixed
                 fuller[tuple(fixed)][tuple(fixed.values())] = name
-            for name in kinds[fewer, own_breaks]:
-                for keys, by_values in fuller.items():
-                    fixed = fits[name].fixed
-                    if own_breaks != breaks:
-                        fixed |= {key: 0.0 for key in (*keys, *more) if key.startswith("delta")}
-                    full = by_values.get(tuple(map(fixed.get, keys)))
-                    if full is not None and fixed.keys() == {*keys, *(more - fewer)}:
-                        yield (
-                            name,
-                            full,
-                            {k: fixed[k] for k in fits[full].names if k in more - fewer},
-                        )
+            freed, example = more - fewer, fits[kinds[more, breaks][0]]
+            offsets = example.offsets if own_breaks != breaks else ()
+            for name, (keys, by_values) in product(kinds[fewer, own_breaks], fuller.items()):
+                fixed = fits[name].fixed | dict.fromkeys(offsets, 0.0)
+                full = by_values.get(tuple(map(fixed.get, keys)))
+                if full is not None and fixed.keys() == {*keys, *freed}:
+                    yield name, full, {key: fixed[key] for key in fits[full].names if key in freed}
 
 
 def _test(restricted: ScenarioFit, full: ScenarioFit, held: dict[str, float]) -> tuple[object, ...]:
@@ -274,6 +256,6 @@ def _test(restricted: ScenarioFit, full: ScenarioFit, held: dict[str, float]) ->
     if any(value in bounds[name] for name, value in held.items()):
         note = "The hypothesis is on a bound, which makes a p-value too large."
     if full.group.method == "joint":
-        note = f"{TEST_NOTE} {note}".strip()
+        note = f"{messages.TEST_NOTE} {note}".strip()
     statistic = max(statistic, 0.0)
     return hypothesis, statistic, len(held), float(chdtrc(len(held), statistic)), note

@@ -1,6 +1,5 @@
 """A stock under many settings, with its tables derived once for all that share them."""
 
-import hashlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
+from assess.batch import key_of
 from assess.errors import Faults
 from assess.model.presets import method_of, parameters_of
 from assess.model.problem import Problem, build_problem
@@ -95,7 +95,7 @@ def _digests(problem: Problem) -> Digests:
             selectivity |= {"form": "power", "breaks": ()}
     return Digests(
         _observations(problem),
-        _digest([repr(document).encode(), *(file.content for file in stock.files.values())]),
+        key_of(document, [file.content for file in stock.files.values()]),
         repr(breaks) if any(breaks) else "",
     )
 
@@ -116,11 +116,5 @@ def _observations(problem: Problem) -> str:
         if observation.likelihood.counts_fish:
             arrays.append(np.asarray(observed.sample_size)[:years][sampled])
         parts.append(b"".join([density.encode(), *(array.tobytes() for array in arrays)]))
-    given = (
-        np.asarray(each)[:years].tobytes() for each in (problem.data.catch, problem.data.fished)
-    )
-    return _digest([repr(problem.stock.settings.years).encode(), *given, *sorted(parts)])
-
-
-def _digest(parts: list[bytes]) -> str:
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+    given = [np.asarray(a)[:years].tobytes() for a in (problem.data.catch, problem.data.fished)]
+    return key_of(problem.stock.settings.years, given, sorted(parts))

@@ -10,10 +10,10 @@ import assess
 from assess.batch import run_batch
 from assess.cli import build_app
 from assess.diagnostics import diagnosis
+from assess.files.config import Steps
 from assess.report.sections import sensitivity as report
-from assess.scenarios import sensitivity
+from assess.scenarios import fitting
 from assess.scenarios.plan import ScenarioFile
-from assess.scenarios.settings import Steps
 
 SLOW = pytest.mark.validation
 MODELS = ["oregon", pytest.param("random-walk", marks=SLOW)]
@@ -79,7 +79,7 @@ def batches(monkeypatch):
         return run_batch(*arguments, workers=1, **options)
 
     monkeypatch.setattr(diagnosis, "run_batch", here)
-    monkeypatch.setattr(sensitivity, "run_batch", here)
+    monkeypatch.setattr(fitting, "run_batch", here)
     monkeypatch.setattr(report, "plots", lambda _: ())
     return asked
 

@@ -185,25 +185,25 @@ def test_a_parabola_in_the_log_of_a_series_is_a_lognormal():
     found, truth = curve(np.exp(0.5 * logs), logs**2 / 2, year=2000), stats.lognorm(0.5)
     assert found.interval == pytest.approx(truth.interval(0.95), rel=1e-3)
     assert [found.quantile(0.1), found.quantile(0.9)] == pytest.approx(truth.ppf([0.1, 0.9]), 2e-3)
-    assert found.doubts == []
+    assert found.warnings == []
 
 
 def test_a_second_mode_is_named():
     values = np.linspace(1, 16, 151)
     density = 0.8 * stats.norm.pdf(values, 6) + 0.2 * stats.norm.pdf(values, 11)
-    (doubt,) = curve(values, -np.log(density)).doubts
-    assert "second mode, at 11 (1.39 above" in doubt
+    (warning,) = curve(values, -np.log(density)).warnings
+    assert "second mode, at 11 (1.39 above" in warning
 
 
 def test_a_bound_ends_the_interval_and_a_flat_tail_leaves_it_unknown():
     values = np.linspace(0.001, 0.99999, 200)
     bounded = curve(values, 13 * (1 - values), ("negligible", "reach"), upper=1)
-    assert bounded.interval[1] == 1 and "upper bound" in bounded.doubts[0]
+    assert bounded.interval[1] == 1 and "upper bound" in bounded.warnings[0]
     assert bounded.quantile(0.1) == pytest.approx(1 + math.log(0.1) / 13, abs=1e-3)
     values = np.geomspace(0.07, 1000, 200)
     flat = curve(values, 1 / values, ("negligible", "reach"))
     assert math.isnan(flat.interval[1]) and math.isnan(flat.quantile(0.9))
-    assert "flat upper tail" in flat.doubts[0]
+    assert "flat upper tail" in flat.warnings[0]
 
 
 def test_a_low_plateau_matters_only_where_it_holds_some_of_the_density():
@@ -213,4 +213,4 @@ def test_a_low_plateau_matters_only_where_it_holds_some_of_the_density():
     assert math.isnan(curve(values, rise, endings).quantile(0.9))
     on_the_log = curve(values, rise, endings, year=2000)
     assert on_the_log.quantile(0.9) == pytest.approx(stats.lognorm(0.2).ppf(0.9), rel=5e-3)
-    assert on_the_log.doubts == []
+    assert on_the_log.warnings == []

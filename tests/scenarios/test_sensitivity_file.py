@@ -1,7 +1,7 @@
 import pytest
 
 from assess.errors import InputError
-from assess.scenarios.plan import read_plan, refuse_mistakes
+from assess.scenarios.plan import mistakes_in, read_plan
 from assess.scenarios.settings import with_tables
 from assess.scenarios.variants import Variants
 
@@ -14,7 +14,7 @@ def read(repository, tmp_path):
         stock = (repository / "configs" / "oregon-english-sole.toml").as_posix()
         (tmp_path / "cases.toml").write_text(f"stock = '{stock}'\n{text}", encoding="utf-8")
         plan = read_plan(tmp_path / "cases.toml")
-        refuse_mistakes(plan, Variants(plan.stock))
+        plan.config.check(mistakes_in(plan, Variants(plan.stock)))
         return plan
 
     return read
@@ -101,4 +101,4 @@ def test_the_shipped_scenario_files_have_no_mistakes(repository):
     assert len(files) >= 4
     for file in files:
         plan = read_plan(file)
-        refuse_mistakes(plan, Variants(plan.stock))
+        plan.config.check(mistakes_in(plan, Variants(plan.stock)))

@@ -47,9 +47,8 @@ def command(
 ) -> None:
     """Check a fit: residuals, hindcasts, jitter and self-test."""
     from assess.diagnostics import FOLDER, TITLES, readable
-    from assess.run import load_run
 
-    run = load_run(folder)
+    run = assess.load_run(folder)
     with progress_bars() as show:
         diagnosis = assess.diagnose(
             run,

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -6,9 +6,6 @@ import assess
 from assess.cli.options import RunFolder
 from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
 from assess.formatting import format_number
-
-if TYPE_CHECKING:
-    from assess.posterior.profiling import Profile
 
 ORDER = 30
 
@@ -50,7 +47,7 @@ def command(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _summarise(result: "Profile", asked: list[float]) -> None:
+def _summarise(result: "assess.Profile", asked: list[float]) -> None:
     def span(*ends: float) -> str:
         return " to ".join("unknown" if end != end else format_number(end) for end in ends)
 

@@ -30,9 +30,8 @@ def command(
     from assess.diagnostics import CATCH_ENDS_EARLY
     from assess.diagnostics.peeling import RULES
     from assess.diagnostics.retrospective import LONGER_LIVED
-    from assess.run import load_run
 
-    run = load_run(folder)
+    run = assess.load_run(folder)
     with progress_bar("Peels") as progress:
         result = assess.retro(run, peels, rule=rule.value if rule else None, progress=progress)
     say(run.stock.name)

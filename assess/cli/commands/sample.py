@@ -1,13 +1,10 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import assess
 from assess.cli.options import RunFolder
 from assess.cli.terminal import NOT_CONVERGED, progress_bar, say, show_table, warn
-
-if TYPE_CHECKING:
-    from assess.posterior.sampling import Posterior
 
 ORDER = 32
 
@@ -68,12 +65,11 @@ def command(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _summarise(result: "Posterior", last_year: int, fishing_year: int) -> None:
+def _summarise(result: "assess.Posterior", last_year: int, fishing_year: int) -> None:
     from assess.posterior.draws import headline
 
-    table = headline(result.table, last_year, fishing_year)[
-        ["quantity", "median", "lower", "upper"]
-    ]
+    columns = ["quantity", "median", "lower", "upper"]
+    table = headline(result.table, last_year, fishing_year)[columns]
     priors = result.priors.set_index("parameter")
     words = priors["prior"] + priors["source"].map({"default": " [default]"}).fillna("")
     table = table.assign(prior=table["quantity"].map(words).fillna(""))

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -7,11 +7,7 @@ import assess
 from assess.cli.options import Scheduler, Workers
 from assess.cli.terminal import NOT_CONVERGED, complain, progress_bar, say, show_table, warn
 
-if TYPE_CHECKING:
-    from assess.scenarios.results import Sensitivity
-
 ORDER = 40
-_COLUMNS = 5
 _MOST_ROWS = 30
 _MOST_TESTS = 12
 
@@ -66,7 +62,7 @@ def command(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _summarise(result: "Sensitivity") -> None:
+def _summarise(result: "assess.Sensitivity") -> None:
     from assess.scenarios import messages
 
     result = messages.as_quoted(result)
@@ -77,8 +73,8 @@ def _summarise(result: "Sensitivity") -> None:
     in_grid = result.scenarios["in_grid"]
     rows = rows[~rows["in_grid"] | (rows["name"] == result.summary["base_name"])]
     if not in_grid.all():
-        for first in range(0, len(rows), _COLUMNS):
-            show_table(messages.side_by_side(result, rows.iloc[first : first + _COLUMNS]))
+        for table in messages.side_by_side(result, rows):
+            show_table(table)
             say()
         say(f"  {messages.FIXED_MARK} fixed")
         say()

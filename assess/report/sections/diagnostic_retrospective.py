@@ -1,6 +1,5 @@
 """The retrospective analysis, from retro.json."""
 
-import json
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from assess.diagnostics import CATCH_ENDS_EARLY
+from assess.files.results import load_summary
 from assess.model.series import LABELS
-from assess.report.page import Notice, Plot, Section, Table
+from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import draw_series
 from assess.report.style import GREY, new_figure, year_axis
 
@@ -23,10 +23,8 @@ _LEAD_YEARS = 8
 
 
 def retrospective_sections(folder: Path) -> list[Section]:
-    path = folder / "retro.json"
-    if not path.is_file():
+    if (saved := load_summary(folder, "retro.json", "retro")) is None:
         return []
-    saved = json.loads(path.read_text(encoding="utf-8"))
     rho = {name: np.nan if value is None else value for name, value in saved["mohn_rho"].items()}
     lowest, highest = saved["usual_range"]["longer_lived"]
     text = (
@@ -50,7 +48,7 @@ def retrospective_sections(folder: Path) -> list[Section]:
     table_caption = "Each peel's relative difference from the full fit in its own last year."
     if len({each["year"][-1] for each in saved["series"] if each["peel"] == 0}) > 1:
         table_caption += f" {CATCH_ENDS_EARLY}"
-    items: list[str | Notice | Plot | Table] = [
+    items: list[Item] = [
         *map(Notice, saved["warnings"]),
         text,
         Plot("retrospective", plot_caption, partial(_draw, saved, rho)),
@@ -75,12 +73,7 @@ def _draw(saved: dict[str, Any], rho: dict[str, float]) -> Figure:
         }
         base = by_peel.pop(0)
         for number, peel in by_peel.items():
-            look = {
-                "color": colours[number - 1],
-                "linewidth": 1,
-                "markevery": [-1],
-                "markersize": 4,
-            }
+            look = {"color": colours[number - 1], "linewidth": 1, "markevery": [-1], "ms": 4}
             left.plot(peel["estimate"], "o-", **look, label=str(peel.index[-1]))
             difference = peel["estimate"] / base["estimate"].loc[peel.index] - 1
             right.plot(difference.loc[since:], "o-", **look)

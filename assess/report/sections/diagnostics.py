@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from assess.diagnostics import TITLES, Diagnostic, load_diagnostic, readable
 from assess.formatting import format_number
 from assess.model.series import LABELS
-from assess.report.page import Notice, Plot, Section, Table
+from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import grid_figure
 from assess.report.sections.diagnostic_residuals import residual_plots
 from assess.report.sections.diagnostic_retrospective import retrospective_sections
@@ -53,8 +53,7 @@ def sections(run: Run) -> list[Section]:
     for part, title in TITLES.items():
         if (diagnostic := load_diagnostic(run.folder, part)) is None:
             continue
-        items: list[str | Notice | Plot | Table] = [*map(Notice, diagnostic.warnings)]
-        items.append(diagnostic.finding)
+        items: list[Item] = [*map(Notice, diagnostic.warnings), diagnostic.finding]
         if not diagnostic.summary.empty:
             name = "one_step_residuals" if part == "residuals" else part
             items.append(Table(name, _CAPTIONS[part], readable(diagnostic.summary)))
@@ -110,16 +109,14 @@ def _draw_jitter(jitter: Diagnostic) -> Figure:
     figure, (left, right) = new_figure(1, 2, 2.8)
     rows = jitter.table[jitter.table["outcome"] != "failed"]
     colours = np.where(rows["outcome"] == "better", VERMILION, BLUE)
-    for axes, column, fit in (
-        (left, "delta_nll", 0),
-        (right, "last_ssb", jitter.details["last_ssb"]),
-    ):
+    ssb = jitter.details["last_ssb"]
+    for axes, column, fit in ((left, "delta_nll", 0), (right, "last_ssb", ssb)):
         axes.axhline(fit, color=GREY, linestyle="--", linewidth=0.8)
         axes.scatter(rows["start"], rows[column], 16, colours)
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         axes.set_xlabel("Start")
     left.set_ylabel("Negative log-likelihood, less the fit's")
-    right.set_ylim(top=1.1 * max(rows["last_ssb"].max(), jitter.details["last_ssb"]))
+    right.set_ylim(top=1.1 * max(rows["last_ssb"].max(), ssb))
     amount_axis(right, LABELS["ssb"])
     return figure
 

@@ -46,16 +46,9 @@ def draw_profile(profile: Mapping[str, Any]) -> Figure:
         left.plot(shown["value"], shown[WITHOUT_PRIOR], "--", color=style.BLACK, label=label)
     components = [name for name in table.columns[3:] if name != WITHOUT_PRIOR]
     for number, name in enumerate(name for name in components if shown[name].abs().max() > 1e-6):
-        cycle, color = divmod(number, len(style.PALETTE) - 1)
-        dashes, label = ("-", "-.", ":")[cycle % 3], _component(name)
-        left.plot(
-            shown["value"],
-            shown[name],
-            dashes,
-            color=style.PALETTE[color],
-            linewidth=1,
-            label=label,
-        )
+        cycle, position = divmod(number, len(style.PALETTE) - 1)
+        dashes, color = ("-", "-.", ":")[cycle % 3], style.PALETTE[position]
+        left.plot(shown["value"], shown[name], dashes, color=color, lw=1, label=_component(name))
     left.axhline(_RISE_95, color=style.GREY, linestyle=":", linewidth=1)
     bottom, top = left.get_ylim()
     left.set_ylim(max(bottom, -highest_rise), min(top, highest_rise))
@@ -154,9 +147,8 @@ def _range_of(marginal: Marginal) -> tuple[float, float]:
         points.append(np.interp(shares, area, values))
     least, lower, upper, most = np.transpose(points)
     reach = 4 * (upper - lower)
-    return float(np.maximum(least, lower - reach).min()), float(
-        np.minimum(most, upper + reach).max()
-    )
+    start, end = np.maximum(least, lower - reach).min(), np.minimum(most, upper + reach).max()
+    return float(start), float(end)
 
 
 def _normal_density(marginal: Marginal, values: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from assess.arrays import Floats
-from assess.files.results import file_stem, read_csv
+from assess.files.results import file_stem, load_summary, load_table
 from assess.posterior.draws import DRAWS, TABLE, headline, posterior_summary, read_quantities
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections import posterior_curves as curves
@@ -31,7 +31,7 @@ def sections(run: Run) -> list[Section]:
     draws = {} if summary is None else read_quantities(run.folder / DRAWS)
     found = [_profile_section(profiles, interval_stamp(run))] if profiles else []
     if summary is not None:
-        found.append(_mcmc_section(run, summary, read_csv(run.folder / TABLE), draws))
+        found.append(_mcmc_section(run, summary, load_table(run.folder, TABLE, "sample"), draws))
     sound = draws if summary is not None and summary["converged"] else {}
     if overlays := _overlays(_marginals(run, profiles, sound)):
         found.append(Section("Uncertainty by each method", stamped(overlays, interval_stamp(run))))
@@ -42,9 +42,9 @@ def _read_profiles(folder: Path) -> list[dict[str, Any]]:
     """Each summary, with its `table`. Copies kept of a user's edits are not results."""
     profiles = []
     for path in sorted(folder.glob("*.json"), key=lambda path: path.name.lower()):
-        summary = json.loads(path.read_text(encoding="utf-8"))
-        if path.stem == file_stem(summary.get("name", "")):
-            profiles.append(summary | {"table": read_csv(path.with_suffix(".csv"))})
+        if path.stem == file_stem(json.loads(path.read_text(encoding="utf-8")).get("name", "")):
+            summary = load_summary(folder, path.name, "profile") or {}
+            profiles.append(summary | {"table": load_table(folder, f"{path.stem}.csv", "profile")})
     return sorted(profiles, key=lambda profile: profile["year"] is None)
 
 

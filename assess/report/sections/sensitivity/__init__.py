@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from assess.files.folders import DRAFT_PREFIX
-from assess.report.page import Item, Notice, Plot, Section, Table
+from assess.report.page import Item, Notice, Plot, Section, Table, joined, write_page
 from assess.report.sections.sensitivity.figures import plots
 from assess.report.stamps import stamped
 from assess.run import Run
@@ -19,8 +19,7 @@ from assess.scenarios.results import (
     read_results,
     with_base,
 )
-
-_COLUMNS = 5
+from assess.stock.stock import Caveat
 
 
 def sections(run: Run) -> list[Section]:
@@ -37,6 +36,13 @@ def page_sections(result: Sensitivity) -> list[Section]:
     return [Section("Sensitivity", [*map(Notice, warnings), *_stamped_items(result)])]
 
 
+def write_own_page(result: Sensitivity, folder: Path) -> Path:
+    summary, title = result.summary, f"Sensitivity analysis: {result.summary['name']}"
+    in_doubt = any(isinstance(text, Caveat) for text in summary["stock_warnings"])
+    stamps = "Inputs in doubt: see the warnings" * in_doubt, "Simulated data" * summary["simulated"]
+    return write_page(folder, title, page_sections(result), joined(*stamps))
+
+
 def _section_in(run: Run, folder: Path, alone: bool) -> Section:
     result = read_results(folder)
     plainly = alone or folder == run.folder
@@ -46,7 +52,7 @@ def _section_in(run: Run, folder: Path, alone: bool) -> Section:
         *map(Notice, dict.fromkeys([*result.warnings, *messages.joint_caveats(result)]))
     ]
     base = result.base.iloc[0]
-    other_fit = not is_fit_of(run, base["nll"], base["last_ssb"])
+    other_fit = not is_fit_of(run, result)
     if other_fit:
         text = (
             f"The base of these scenarios ({result.summary['name']}, negative log-likelihood "
@@ -72,12 +78,11 @@ def _items(result: Sensitivity) -> Iterator[Item]:
     yield _overview(result)
     rows = messages.featured(result)
     if len(rows) > 1 or len(result.scenarios) == 1:
-        for number, first in enumerate(range(0, len(rows), _COLUMNS), 1):
+        for number, table in enumerate(messages.side_by_side(result, rows), 1):
             caption = (
                 f"Estimates and likelihoods by scenario{', continued' * (number > 1)}. "
                 f"Values marked {messages.FIXED_MARK} were fixed."
             )
-            table = messages.side_by_side(result, rows.iloc[first : first + _COLUMNS])
             yield Table(f"sensitivity_cases{f'_{number}' * (number > 1)}", caption, table)
     if len(result.scenarios) > messages.MOST_SIDE_BY_SIDE and result.scenarios["converged"].any():
         caption = "The range of the last year's estimates over the scenarios that converged."
@@ -90,7 +95,7 @@ def _items(result: Sensitivity) -> Iterator[Item]:
             "parameters in the hypothesis. The statistic is twice the difference in negative "
             "log-likelihood; a small p-value is evidence against the hypothesis."
         )
-        if messages.about_tests(result):
+        if messages.compares_joint_fits(result):
             caption += " Between joint fits the p-values are too small: use the Laplace method."
         yield Table("sensitivity_tests", caption, messages.readable_tests(result))
     columns = {
