@@ -45,7 +45,7 @@ def test_simulated_data_keep_closures_gaps_and_units(name, repository, tmp_path,
         for one, other in zip(new, old, strict=True):
             np.testing.assert_allclose(one, other)
     for new, old in zip(ours.observations, theirs.observations, strict=True):
-        np.testing.assert_allclose(new.values, old.values * (1 + (old.kind != "ages")))
+        np.testing.assert_allclose(new.values, old.values * (1 + (old.quantity != "ages")))
     assert not [text for text in drawn.warnings if "no effect" in text]
 
 
