@@ -5,9 +5,46 @@ pays only for the libraries that it needs.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.2.0"
+
+# The same names as in _HOMES, for editors and type checkers. `as` marks each as public.
+if TYPE_CHECKING:
+    from assess.advice.saved import Forecast as Forecast
+    from assess.advice.saved import ReferencePoints as ReferencePoints
+    from assess.api.diagnostics import diagnose as diagnose
+    from assess.api.fitting import fit as fit
+    from assess.api.forecast import forecast as forecast
+    from assess.api.importers import import_asap as import_asap
+    from assess.api.importers import import_lowestoft as import_lowestoft
+    from assess.api.preparation import fit_biology as fit_biology
+    from assess.api.preparation import survey_biomass as survey_biomass
+    from assess.api.profiling import profile as profile
+    from assess.api.refpoints import refpoints as refpoints
+    from assess.api.report import Report as Report
+    from assess.api.report import write_report as write_report
+    from assess.api.retrospective import retro as retro
+    from assess.api.sampling import sample as sample
+    from assess.api.sensitivity import sensitivity as sensitivity
+    from assess.api.simulation import simulate as simulate
+    from assess.diagnostics.diagnosis import Diagnosis as Diagnosis
+    from assess.diagnostics.retrospective import Retrospective as Retrospective
+    from assess.errors import InputError as InputError
+    from assess.example import write_example as write_example
+    from assess.posterior.profiling import Profile as Profile
+    from assess.posterior.sampling import Posterior as Posterior
+    from assess.preparation.life_history import LifeHistory as LifeHistory
+    from assess.preparation.survey import SurveyBiomass as SurveyBiomass
+    from assess.run import Run as Run
+    from assess.run import load_run as load_run
+    from assess.scenarios.results import Sensitivity as Sensitivity
+    from assess.simulation.rules import Record as Record
+    from assess.simulation.study import Study as Study
+    from assess.stock.importers.draft import Imported as Imported
+    from assess.stock.read import read_stock as read_stock
+    from assess.stock.read import revise as revise
+    from assess.stock.stock import Stock as Stock
 
 _HOMES = {
     "Diagnosis": "assess.diagnostics.diagnosis",
@@ -46,14 +83,13 @@ _HOMES = {
     "write_report": "assess.api.report",
 }
 
-__all__ = list(_HOMES)
+if not TYPE_CHECKING:  # a checker that saw these would take a misspelt name for a public one
+    __all__ = list(_HOMES)
 
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'assess' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'assess' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
