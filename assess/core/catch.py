@@ -42,7 +42,7 @@ def rates_for_catch(
     numbers: ByAge,
     selectivity: ByFleetAge,
     weight: ByFleetAge,
-    natural: ByAge,
+    natural_mortality: ByAge,
 ) -> Rates:
     """The harvest rates (pulse) or F (Baranov) at which each fleet lands its catch in a year.
 
@@ -50,7 +50,7 @@ def rates_for_catch(
     """
     if removals == "pulse":
         return harvest_for_catch(catch, numbers, selectivity, weight)
-    return f_for_catch(catch, numbers, selectivity, weight, natural)
+    return f_for_catch(catch, numbers, selectivity, weight, natural_mortality)
 
 
 def harvest_for_catch(
@@ -73,7 +73,7 @@ def f_for_catch(
     numbers: ByAge,
     selectivity: ByFleetAge,
     weight: ByFleetAge,
-    natural: ByAge,
+    natural_mortality: ByAge,
     duration: Scalar = 1.0,
     highest: Scalar = HIGHEST_F,
 ) -> Rates:
@@ -81,7 +81,7 @@ def f_for_catch(
 
     Derivatives are exact up to the third, which the Laplace approximation needs.
     """
-    fishery = _Fishery(catch, numbers, selectivity, weight, natural, duration, highest)
+    fishery = _Fishery(catch, numbers, selectivity, weight, natural_mortality, duration, highest)
     rate, capped, inverse_slope = _search(jax.lax.stop_gradient(fishery))
     # The search is not differentiated. Each step from its root, along the slope there, makes one
     # more derivative exact. (lax.custom_root loses all but the first inside a scan.)
@@ -97,13 +97,13 @@ class _Fishery(NamedTuple):
     numbers: ByAge
     selectivity: ByFleetAge
     weight: ByFleetAge
-    natural: ByAge
+    natural_mortality: ByAge
     duration: Scalar
     highest: Scalar
 
     def landed(self, rate: ByFleet) -> ByFleet:
         fishing = rate[:, None] * self.selectivity
-        outcome = baranov(self.numbers, fishing, self.natural, self.duration)
+        outcome = baranov(self.numbers, fishing, self.natural_mortality, self.duration)
         return (outcome.catch * self.weight).sum(axis=1)
 
     def miss(self, rate: ByFleet, capped: Array) -> ByFleet:

@@ -8,13 +8,13 @@ from assess.core.step import Removals, step
 
 
 def numbers_per_recruit(
-    removals: Removals, fishing: ByFleetAge, natural: ByAge, plus_group: bool = True
+    removals: Removals, fishing: ByFleetAge, natural_mortality: ByAge, plus_group: bool = True
 ) -> ByAge:
     """Equilibrium numbers at the start of the year, for one recruit a year.
 
     A plus group holds 1 / (1 - survival) times the fish that enter it.
     """
-    ages = natural.size
-    survival = step(removals, jnp.ones(ages), fishing, natural).survivors
+    ages = natural_mortality.size
+    survival = step(removals, jnp.ones(ages), fishing, natural_mortality).survivors
     reaching = jnp.exp(np.tri(ages, k=-1) @ jnp.log(survival))
     return reaching / jnp.where(plus_group & (np.arange(ages) == ages - 1), 1 - survival, 1.0)

@@ -18,21 +18,25 @@ class Outcome(NamedTuple):
     survivors: ByAge
 
 
-def pulse(numbers: ByAge, harvest: ByFleetAge, natural: ByAge, duration: Scalar = 1.0) -> Outcome:
+def pulse(
+    numbers: ByAge, harvest: ByFleetAge, natural_mortality: ByAge, duration: Scalar = 1.0
+) -> Outcome:
     """Catch and survivors when the whole catch is taken before any natural death.
 
     C = h N, and (N - C) exp(-M t) survive. `harvest` is the share taken in this step.
     """
     catch = harvest * numbers[None, :]
-    return Outcome(catch, (numbers - catch.sum(axis=0)) * jnp.exp(-natural * duration))
+    return Outcome(catch, (numbers - catch.sum(axis=0)) * jnp.exp(-natural_mortality * duration))
 
 
-def baranov(numbers: ByAge, fishing: ByFleetAge, natural: ByAge, duration: Scalar = 1.0) -> Outcome:
+def baranov(
+    numbers: ByAge, fishing: ByFleetAge, natural_mortality: ByAge, duration: Scalar = 1.0
+) -> Outcome:
     """Catch and survivors when fishing and natural deaths compete through the step.
 
     C = N (F / Z) (1 - exp(-Z t)), where Z = M + the sum of F over fleets, all yearly rates.
     """
-    total = natural + fishing.sum(axis=0)
+    total = natural_mortality + fishing.sum(axis=0)
     deaths = -numbers * jnp.expm1(-total * duration)
     # Where Z = 0 nothing dies, and any divisor gives a catch of 0.
     per_unit_rate = deaths / jnp.where(total > 0, total, 1.0)
@@ -40,22 +44,28 @@ def baranov(numbers: ByAge, fishing: ByFleetAge, natural: ByAge, duration: Scala
 
 
 def step(
-    removals: Removals, numbers: ByAge, fishing: ByFleetAge, natural: ByAge, duration: Scalar = 1.0
+    removals: Removals,
+    numbers: ByAge,
+    fishing: ByFleetAge,
+    natural_mortality: ByAge,
+    duration: Scalar = 1.0,
 ) -> Outcome:
     """One step. `fishing` holds harvest rates for a pulse, and yearly F for Baranov."""
-    return (pulse if removals == "pulse" else baranov)(numbers, fishing, natural, duration)
+    return (pulse if removals == "pulse" else baranov)(
+        numbers, fishing, natural_mortality, duration
+    )
 
 
 def partway(
     removals: Removals,
     numbers: ByAge,
     fishing: ByFleetAge,
-    natural: ByAge,
-    fishing_share: Scalar,
-    natural_share: Scalar,
+    natural_mortality: ByAge,
+    f_share: Scalar,
+    m_share: Scalar,
 ) -> ByAge:
     """Numbers alive after given shares of the year's fishing and natural mortality."""
-    return step(removals, numbers, fishing * fishing_share, natural * natural_share).survivors
+    return step(removals, numbers, fishing * f_share, natural_mortality * m_share).survivors
 
 
 def grow_older(survivors: ByAge, recruits: Scalar, plus_group: bool = True) -> ByAge:
@@ -67,9 +77,9 @@ def grow_older(survivors: ByAge, recruits: Scalar, plus_group: bool = True) -> B
     return aged + jnp.where(oldest, survivors, 0.0)
 
 
-def perturb_survival(natural: ByAge, error: ByAge) -> ByAge:
+def perturb_survival(natural_mortality: ByAge, error: ByAge) -> ByAge:
     """The M that results when `error` is added to the logit of natural survival, exp(-M).
 
     Fargo et al. (2000), equations S.5 and S.7. Survival stays between 0 and 1.
     """
-    return jnp.log1p(jnp.expm1(natural) * jnp.exp(-error))
+    return jnp.log1p(jnp.expm1(natural_mortality) * jnp.exp(-error))

@@ -91,8 +91,9 @@ def year(
     shares = step(removals, jnp.ones_like(numbers), fishing.at_age, realised_m)
     spawners = spawning_biomass(removals, numbers, fishing.at_age, biology)
     total = realised_m + as_f(removals, fishing.at_age.sum(axis=0))
-    natural = biology.natural_mortality
-    return Year(numbers, jnp.log(numbers), *fishing, natural, *shares, total, spawners)
+    return Year(
+        numbers, jnp.log(numbers), *fishing, biology.natural_mortality, *shares, total, spawners
+    )
 
 
 def spawning_biomass(

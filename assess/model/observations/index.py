@@ -59,16 +59,16 @@ class Survey:
 
     def _share_alive(self, history: History, timing: ByYear, peak: ByYear) -> ByYearAge:
         """At the time of the index. It has one column if every age has the same share."""
-        fishing, natural = history.fishing, history.natural_mortality
+        fishing, natural_mortality = history.fishing, history.natural_mortality
         if self.removals == "pulse":
             if self.selectivity is None:
                 # D.14: the fleet's whole catch comes out of the fish that it selects, so B - f D.
                 whole = (history.rate * peak[:, None])[:, :, None]
                 followed = (np.arange(fishing.shape[1]) == self.follows)[None, :, None]
                 fishing = whole if followed.all() else jnp.where(followed, whole, fishing)
-            natural = jnp.zeros_like(fishing[:, 0])
+            natural_mortality = jnp.zeros_like(fishing[:, 0])
         alive = jax.vmap(lambda *year: partway(self.removals, *year))
-        return alive(jnp.ones_like(natural), fishing, natural, timing, timing)
+        return alive(jnp.ones_like(natural_mortality), fishing, natural_mortality, timing, timing)
 
 
 @pytree
