@@ -13,9 +13,17 @@ import sys
 import tarfile
 import tempfile
 import time
+import timeit
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import assess
+from assess.inference.laplace import LaplaceObjective, Mode
+from assess.inference.solve import starting_point
+from assess.model.problem import build_problem
 
 RELEASE = "38ba598"
 HOME = Path(__file__).parents[1]
@@ -106,6 +114,45 @@ def changes(new: Version, stock: Path, repeats: int) -> None:
     report("a group changed", grouping, plain)
 
 
+def gradient_cost() -> None:
+    """One gradient of a made-up stock of 20 ages and 3 surveys, with many parameters and few."""
+    random, years, ages = np.random.default_rng(1), range(1981, 2021), range(1, 21)
+
+    def table() -> pd.DataFrame:
+        logs = 8 - 0.4 * np.array(ages) + 0.2 * random.standard_normal((len(years), len(ages)))
+        return pd.DataFrame(np.exp(logs), pd.Index(years, name="year"), ages)
+
+    catch, surveys, found = table(), {name: table() for name in "abc"}, []
+    for groups in ([], [[1, 20]]):
+        shared = {"variance_groups": groups}
+        stock = {
+            "name": "made up",
+            "years": [years[0], years[-1]],
+            "ages": [1, 20],
+            "biology": {"weight": 1.0, "maturity": 1.0},
+            "fleet": [
+                {"name": "catch", "catch_at_age": catch, "f_variance_groups": groups} | shared
+            ],
+            "index": [
+                {"name": name, "at_age": at_age, "catchability_groups": groups} | shared
+                for name, at_age in surveys.items()
+            ],
+            "model": {"fishing": "random-walk"},
+            "parameters": {"M": 0.2},
+        }
+        problem = build_problem(assess.read_stock(stock))
+        objective = LaplaceObjective(problem, start := starting_point(problem))
+        mode = objective.mode(start[objective.free])
+
+        def gradient(mode: Mode = mode) -> None:
+            factor = mode.density.curvature(mode.parameters, mode.states).hessian.factor()
+            assert np.isfinite(replace(mode, factor=factor).gradient).all()
+
+        found.append((min(timeit.repeat(gradient, number=1, repeat=50)), objective.free.size))
+    print("a made-up stock")
+    report(f"gradient, {found[0][1]} over {found[1][1]}", found[0][0], found[1][0])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("stocks", nargs="*", default=[*RANDOM_WALK, *KNOWN_CATCH])
@@ -128,6 +175,7 @@ def main() -> None:
             else:
                 for method in ("joint", "laplace"):
                     compare(new, old, references / name / "stock.toml", method, options.repeats)
+    gradient_cost()
 
 
 if __name__ == "__main__":

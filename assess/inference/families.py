@@ -68,12 +68,13 @@ class Family(NamedTuple):
         chunk, kept = self.signature.chunk, np.flatnonzero(self.counted)
         taken = np.zeros(count * chunk, dtype=int)
         taken[: kept.size] = kept
-        states, parameters, data = (
-            array[:, taken].reshape(len(array), count, chunk).swapaxes(0, 1)
-            for array in (self.states, self.parameters, self.data)
-        )
+
+        def split(array: Any) -> Any:
+            return array[:, taken].reshape(len(array), count, chunk).swapaxes(0, 1)
+
+        states, parameters, data = map(split, (self.states, self.parameters, self.data))
         counted = (np.arange(taken.size) < kept.size).reshape(count, 1, chunk)
-        return self._make((self.signature, states, parameters, data, counted))
+        return Family(self.signature, states, parameters, data, counted)
 
 
 class Source(NamedTuple):

@@ -9,7 +9,7 @@ from jax import Array
 
 from assess.arrays import EitherArray, Floats
 from assess.inference.newton import GradientOnly, Iterate
-from assess.inference.program import Program, as_one_kernel
+from assess.inference.program import Program
 from assess.model.model import Model
 from assess.model.objective import objective
 from assess.model.problem import Inputs, Problem
@@ -35,11 +35,7 @@ def _derivatives(model: Model, inputs: Inputs, point: Array) -> tuple[Array, Arr
 
 @Program
 def _gradient(model: Model, inputs: Inputs, point: Array) -> tuple[Array, Array]:
-    return as_one_kernel(lambda *at: jax.value_and_grad(objective, 2)(model, *at), inputs, point)
-
-
-def prepare_hessian(problem: Problem) -> None:
-    _derivatives.prepare(problem.model, problem.packed, np.zeros(problem.free.size))
+    return jax.value_and_grad(partial(objective, model, inputs))(point)
 
 
 class JointObjective:

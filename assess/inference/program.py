@@ -64,7 +64,8 @@ class Program(Generic[Result]):
             )
             with contextlib.nullcontext() if usual else double_precision():
                 compiled = compiled or self._find(shape, inputs, arrays)
-                return jax.tree.map(np.asarray, compiled(inputs.vector, *arrays))
+                leaves, tree = jax.tree_util.tree_flatten(compiled(inputs.vector, *arrays))
+                return tree.unflatten(map(np.asarray, leaves))
 
         return call
 
@@ -146,7 +147,8 @@ def as_one_kernel(function: Callable[..., Result], *arguments: Any) -> Result:
     """Call a function that XLA is to compile as a single kernel.
 
     It would otherwise hand each small loop to a pool of threads, which takes longer than the loop.
-    This is the mark that XLA puts on its own short loops. Results do not depend on it.
+    This is the mark that XLA puts on its own short loops. Results do not depend on it, but the
+    function cannot call LAPACK.
     """
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):

@@ -1,15 +1,17 @@
 """From a problem to its solution: starting values, then an optimiser."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache, partial
 from typing import Literal, TypeAlias
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from assess.arrays import Floats
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT
-from assess.inference.joint import JointObjective, prepare_hessian
+from assess.inference.joint import JointObjective
 from assess.inference.newton import GradientOnly, Iterate
 from assess.inference.solution import Solution, describe, implied
 from assess.model.objective import Evaluation
@@ -18,6 +20,7 @@ from assess.model.start import guess
 from assess.model.transforms import unconstrain
 
 Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
+_LARGE_MATRIX = 300
 
 
 def solve(
@@ -30,31 +33,43 @@ def solve(
 
     The optimizer "none" stays at the start. `second_try` allows L-BFGS, which takes seconds.
     """
-
-    def start_point() -> Floats:
-        return start if isinstance(start, np.ndarray) else starting_point(problem, start)
-
     if problem.method == "joint":
-        prepare_hessian(problem)
-        joint = JointObjective(problem, point := start_point())
-        optimum, used = _descend(
-            joint.evaluate, point[joint.free], optimizer, second_try, joint.gradient
-        )
+        joint = JointObjective(problem, point := _point(problem, start))
+        with _few_threads(problem):
+            at = joint.evaluate, point[joint.free]
+            optimum, used = _descend(*at, optimizer, second_try, joint.gradient)
         return Solution(problem, joint.point(optimum.position), optimum, used)
 
     # SciPy's LAPACK takes a fifth of a second to import.
     from assess.inference.laplace import LaplaceObjective, density_of
 
     (density := density_of(problem)).prepare()
-    objective = LaplaceObjective(problem, point := start_point(), density)
-    optimum, used = _descend(objective.evaluate, point[objective.free], optimizer, second_try)
-    optimum = objective.measure(optimum.position)
-    if optimizer != "none" and optimum.max_gradient >= GRADIENT_LIMIT:
-        optimum = objective.measure(
-            newton.minimise(objective.evaluate, optimum, most_steps=30).position
-        )
-    mode = objective.mode(optimum.position)
+    objective = LaplaceObjective(problem, point := _point(problem, start), density)
+    with _few_threads(problem):
+        optimum, used = _descend(objective.evaluate, point[objective.free], optimizer, second_try)
+        optimum = objective.measure(optimum.position)
+        if optimizer != "none" and optimum.max_gradient >= GRADIENT_LIMIT:
+            optimum = newton.minimise(objective.evaluate, optimum, most_steps=30)
+            optimum = objective.measure(optimum.position)
+        mode = objective.mode(optimum.position)
     return Solution(problem, point if mode is None else objective.point(mode), optimum, used, mode)
+
+
+def _point(problem: Problem, start: Solution | Floats | None) -> Floats:
+    return start if isinstance(start, np.ndarray) else starting_point(problem, start)
+
+
+def _few_threads(problem: Problem) -> AbstractContextManager:
+    """On small or narrow matrices, BLAS's threads spend longer waiting than working."""
+    if not problem.model.is_banded and problem.free.sum() > _LARGE_MATRIX:
+        return nullcontext()
+    return _libraries(problem.method).limit(limits=1, user_api="blas")
+
+
+@cache
+def _libraries(method: str) -> ThreadpoolController:
+    """Found once for each method, since the Laplace method loads another."""
+    return ThreadpoolController()
 
 
 def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:

@@ -248,8 +248,10 @@ def _index_with_own_sd(
     groups = grouped(estimated, settings.variance_groups, [(0, int(stock.ages[-1]))])
     sd = declare_groups(declare, indices.SIGMA_INDEX, 0.4, groups, settings.name)
     if index.at_age is not None:
-        slots = (declare.slot(by_age(stock.ages, each)) for each in (q, sd))
-        return indices.IndexAtAge(*slots, table.likelihood, by_cell=not is_pooled(index.at_age))  # type: ignore[call-arg,misc]
+        catchability, spread = (declare.slot(by_age(stock.ages, each)) for each in (q, sd))
+        return indices.IndexAtAge(
+            catchability, spread, table.likelihood, not is_pooled(index.at_age)
+        )
     follows, columns = _fleet_followed(stock, index), columns_of(stock, settings.age_range)
     scale = "peak" if follows is None else stock.settings.model.index_scale
     survey = indices.Survey(None, follows, columns, scale, "baranov")

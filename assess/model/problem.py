@@ -104,6 +104,11 @@ class Problem:
         return self.parameters.names, self.state_layout
 
     @property
+    def recruitment_sd(self) -> str:
+        """The name of the parameter, or derived quantity, that is the SD of log recruitment."""
+        return self.scalar_names[self.wiring.parameter[self.model.recruitment.process.sd.cells][0]]
+
+    @property
     def process_variances(self) -> list[Parameter]:
         """The parameters that decide how widely the states vary."""
         recruitment = self.model.recruitment.process
