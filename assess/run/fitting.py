@@ -106,7 +106,7 @@ def _doubts(solution: Solution) -> list[str]:
             "the data say little about the size of the stock."
         )
     problem, years = solution.problem, solution.problem.stock.years.size
-    if problem.method == "joint" and solution.scalar("sigma1").se > 0:
+    if problem.method == "joint" and solution.scalar(problem.recruitment_sd).se > 0:
         aged = problem.years_observed("ages").size
         if aged < years / 2:
             doubts.append(
