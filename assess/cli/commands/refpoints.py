@@ -69,7 +69,7 @@ def command(
         selectivity_years=selectivity_years,
         recruitment_years=recruitment_years,
         steepness=steepness,
-        curve=curve,
+        curve=curve,  # type: ignore[arg-type]  # refpoints refuses an unknown name
         target=target,
         limit=limit,
         proportion_female=proportion_female,
