@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
 PYTEST_OPTIONS ?= --numprocesses 2 --dist loadfile
 
+# The tests run on every core already, and BLAS threads would only wait for each other.
+test validate test-lowest: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: demo test validate test-lowest lint
 
 demo: $(VENV)/installed

@@ -82,7 +82,7 @@ def test_a_process_recovers_the_standard_normal_shocks_that_it_was_drawn_from(na
     drawn, still = components(shocks), components(0 * shocks)
     for part in set(owner[counted]):
         squares = (shocks[counted & (owner == part)] ** 2).sum()
-        assert drawn[part] - still[part] == pytest.approx(squares / 2, rel=1e-6), part
+        assert float(drawn[part] - still[part]) == pytest.approx(squares / 2, rel=1e-6), part
 
 
 @pytest.mark.parametrize("name", [name for name, (config, _) in STOCKS.items() if config == WALK])
@@ -97,7 +97,7 @@ def test_no_density_reads_further_back_than_its_terms_say(name):
         (point[count:],), (direction,)
     )
     found = SparseDensity(problem).curvature(point[:count], point[count:][free])
-    assert found.value == pytest.approx(value, rel=1e-12)
+    assert found.value == pytest.approx(float(value), rel=1e-12)
     assert_allclose(found.gradient, gradient[free], rtol=1e-9, atol=1e-9)
     assert_allclose(found.hessian.times(direction[free]), product[free], rtol=1e-9, atol=1e-8)
 
