@@ -58,12 +58,8 @@ def build_app() -> typer.Typer:
     return app
 
 
+@outcomes_last()
 def main(arguments: list[str] | None = None) -> None:
-    with outcomes_last():
-        _run_command(arguments)
-
-
-def _run_command(arguments: list[str] | None) -> None:
     try:
         build_app()(arguments, prog_name="assess")
     except InputError as error:

@@ -1,17 +1,28 @@
 """Options that several commands share."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import typer
 
 if TYPE_CHECKING:
     from assess.files.source import TableSource
 
-RunFolder: TypeAlias = Annotated[
-    Path, typer.Argument(metavar="RUN", help="A run folder, which `assess fit` wrote.")
-]
+
+def argument(metavar: str, help: str) -> Any:
+    """An argument, which the help calls `metavar`."""
+    return typer.Argument(metavar=metavar, help=help)
+
+
+def option(metavar: str, help: str, **limits: Any) -> Any:
+    """An option that takes a value, which the help calls `metavar`."""
+    return typer.Option(metavar=metavar, help=help, **limits)
+
+
+RunFolder: TypeAlias = Annotated[Path, argument("RUN", "A run folder, which `assess fit` wrote.")]
+
+StockFile: TypeAlias = Annotated[Path, argument("STOCK", "A stock file.")]
+Out: TypeAlias = Annotated[Path, option("DIR", "The folder to write.")]
 
 # Declare as `assignments: Assignments = None`; read with stock.settings.parse_assignments.
 Assignments: TypeAlias = Annotated[
@@ -23,43 +34,34 @@ Assignments: TypeAlias = Annotated[
     ),
 ]
 
-Workers = Annotated[
+Workers: TypeAlias = Annotated[
     int | None,
-    typer.Option(
-        "--workers",
+    option(
+        "N",
+        "Processes to use on this machine. By default, as many cores as the work repays.",
         min=1,
-        metavar="N",
-        help="Processes to use on this machine. By default, as many cores as the work repays.",
     ),
 ]
-Scheduler = Annotated[
+Scheduler: TypeAlias = Annotated[
     str | None,
-    typer.Option(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="Run on the Dask cluster whose scheduler is at this address, such as tcp://host:8786.",
+    option(
+        "ADDRESS",
+        "Run on the Dask cluster whose scheduler is at this address, such as tcp://host:8786.",
     ),
 ]
-
-
-class Mark(StrEnum):
-    point = "."
-    comma = ","
-
 
 Sheet: TypeAlias = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The workbook's sheet, if several would do.")
+    str | None, option("NAME", "The workbook's sheet, if several would do.")
 ]
 Decimal: TypeAlias = Annotated[
-    Mark | None, typer.Option(help="The decimal mark, if the table does not show it.")
+    Literal[".", ","] | None, typer.Option(help="The decimal mark, if the table does not show it.")
 ]
 Encoding: TypeAlias = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The code page, such as cp1252, if not Unicode.")
+    str | None, option("NAME", "The code page, such as cp1252, if not Unicode.")
 ]
 
 
 def source_of(path: Path, sheet: Sheet, decimal: Decimal, encoding: Encoding) -> "TableSource":
     from assess.files.source import TableSource
 
-    hints = {"sheet": sheet, "decimal": decimal and decimal.value, "encoding": encoding}
-    return TableSource.model_validate({"file": str(path)} | hints)
+    return TableSource(file=str(path), sheet=sheet, decimal=decimal, encoding=encoding)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 NOT_CONVERGED = 3
 INTERRUPTED = 130
+DO_NOT_USE = ", marked as not converged. Do not use them."
 _SECONDS_BETWEEN_LINES = 60
 
 
@@ -37,6 +38,11 @@ def warn(warnings: Iterable[str], notes: Iterable[str] = ()) -> None:
         say(f"Note: {note}")
     for warning in warnings:
         say(f"Warning: {warning}")
+
+
+def exit_unless_converged(converged: bool) -> None:
+    if not converged:
+        sys.exit(NOT_CONVERGED)
 
 
 @contextmanager

@@ -1,10 +1,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import assess
-from assess.cli.options import Decimal, Encoding, Sheet, source_of
+from assess.cli.options import Decimal, Encoding, Out, Sheet, argument, option, source_of
 from assess.cli.terminal import say, show_table, warn
 
 ORDER = 70
@@ -14,35 +12,26 @@ _HEADLINE = ("a", "b", "Linf", "K", "t0", "L50", "A50", "M")
 def command(
     fish: Annotated[
         Path,
-        typer.Argument(
-            metavar="FISH",
-            help="A row for each fish: length (cm) and any of year, sex, age, weight (kg), "
-            "maturity.",
+        argument(
+            "FISH",
+            "A row for each fish: length (cm) and any of year, sex, age, weight (kg), maturity.",
         ),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
-    temperature: Annotated[
-        float | None, typer.Option(metavar="CELSIUS", help="Of the water, for Pauly's M.")
-    ] = None,
+    out: Out,
+    temperature: Annotated[float | None, option("CELSIUS", "Of the water, for Pauly's M.")] = None,
     ages: Annotated[
-        tuple[int, int] | None,
-        typer.Option(metavar="FIRST PLUS", help="The stock's youngest age and plus group."),
+        tuple[int, int] | None, option("FIRST PLUS", "The stock's youngest age and plus group.")
     ] = None,
-    years: Annotated[
-        tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="The stock's years.")
-    ] = None,
-    min_fish: Annotated[
-        int, typer.Option(metavar="N", help="The fewest fish for a year's ages or sex ratio.")
-    ] = 20,
+    years: Annotated[tuple[int, int] | None, option("FIRST LAST", "The stock's years.")] = None,
+    min_fish: Annotated[int, option("N", "The fewest fish for a year's ages or sex ratio.")] = 20,
     key_width: Annotated[
-        float | None,
-        typer.Option(metavar="CM", help="Apply an age-length key with classes this wide."),
+        float | None, option("CM", "Apply an age-length key with classes this wide.")
     ] = None,
     mature_from: Annotated[
-        int | None, typer.Option(metavar="STAGE", help="The first mature stage, if not 0 and 1.")
+        int | None, option("STAGE", "The first mature stage, if not 0 and 1.")
     ] = None,
     sex_codes: Annotated[
-        tuple[str, str] | None, typer.Option(metavar="FEMALE MALE", help="Codes, if not F and M.")
+        tuple[str, str] | None, option("FEMALE MALE", "Codes, if not F and M.")
     ] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,

@@ -1,16 +1,11 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
-from assess.cli.options import Assignments
+from assess.cli.options import Assignments, StockFile
 from assess.cli.terminal import say, warn
 
 ORDER = 10
 
 
 def command(
-    stock_file: Annotated[Path, typer.Argument(metavar="STOCK", help="A stock file.")],
+    stock_file: StockFile,
     assignments: Assignments = None,
 ) -> None:
     """Check a stock and show what was read, folded or left out."""

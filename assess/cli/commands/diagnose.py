@@ -1,47 +1,33 @@
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import assess
-from assess.cli.options import RunFolder, Scheduler, Workers
+from assess.cli.options import RunFolder, Scheduler, Workers, option
 from assess.cli.terminal import progress_bars, say, show_table, warn
 
 ORDER = 44
-
-
-class States(StrEnum):
-    new = "new"
-    fitted = "fitted"
 
 
 def command(
     folder: RunFolder,
     only: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="PART",
-            help="residuals, hindcast, jitter or self-test. Repeatable. Default: all.",
-        ),
+        option("PART", "residuals, hindcast, jitter or self-test. Repeatable. Default: all."),
     ] = None,
-    starts: Annotated[int, typer.Option(min=1, metavar="N", help="Jittered starts.")] = 20,
-    jitter_sd: Annotated[
-        float, typer.Option(metavar="SD", help="Their scatter, on the log or logit scale.")
-    ] = 0.5,
+    starts: Annotated[int, option("N", "Jittered starts.", min=1)] = 20,
+    jitter_sd: Annotated[float, option("SD", "Their scatter, on the log or logit scale.")] = 0.5,
     replicates: Annotated[
-        int | None,
-        typer.Option(
-            min=1, metavar="N", help="For the self-test. Default: 200, or 50 for a Laplace fit."
-        ),
+        int | None, option("N", "For the self-test. Default: 200, or 50 for a Laplace fit.", min=1)
     ] = None,
     states: Annotated[
-        States,
+        Literal["new", "fitted"],
         typer.Option(help="Whether the self-test draws new recruitments and other states."),
-    ] = States.new,
+    ] = "new",
     hindcast_years: Annotated[
-        int, typer.Option(min=1, metavar="N", help="How many years of each index to predict.")
+        int, option("N", "How many years of each index to predict.", min=1)
     ] = 5,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Random seed.")] = 1,
+    seed: Annotated[int, option("N", "Random seed.", min=0)] = 1,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -56,7 +42,7 @@ def command(
             starts=starts,
             jitter_sd=jitter_sd,
             replicates=replicates,
-            states=states.value,
+            states=states,
             hindcast_years=hindcast_years,
             seed=seed,
             workers=workers,

@@ -1,43 +1,29 @@
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import assess
-from assess.cli.options import Assignments
-from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
+from assess.cli.options import Assignments, StockFile, option
+from assess.cli.terminal import DO_NOT_USE, exit_unless_converged, say, show_table, warn
 from assess.formatting import format_number
-
-if TYPE_CHECKING:
-    from assess.run import Run
 
 ORDER = 20
 
 
-class Method(StrEnum):
-    joint = "joint"
-    laplace = "laplace"
-
-
-class Optimizer(StrEnum):
-    newton = "newton"
-    lbfgs = "lbfgs"
-
-
 def command(
-    stock_file: Annotated[Path, typer.Argument(metavar="STOCK", help="A stock file.")],
-    out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")],
+    stock_file: StockFile,
+    out: Annotated[Path, option("RUN", "The run folder to write.")],
     method: Annotated[
-        Method | None,
+        Literal["joint", "laplace"] | None,
         typer.Option(
             help="Optimise the latent states, or integrate them out. "
             "By default, as the stock file says."
         ),
     ] = None,
     optimizer: Annotated[
-        Optimizer, typer.Option(help="Newton's method, or L-BFGS.")
-    ] = Optimizer.newton,
+        Literal["newton", "lbfgs"], typer.Option(help="Newton's method, or L-BFGS.")
+    ] = "newton",
     assignments: Assignments = None,
     discard_earlier: Annotated[
         bool,
@@ -55,19 +41,15 @@ def command(
     from assess.stock.read import read_checked
     from assess.stock.settings import parse_assignments
 
-    settings = parse_assignments(assignments) | ({"model.method": method.value} if method else {})
+    settings = parse_assignments(assignments) | ({"model.method": method} if method else {})
     stock = read_checked(stock_file, settings, parameters_of)
-    run = assess.fit(stock, out, optimizer=optimizer.value, discard_earlier=discard_earlier)
+    run = assess.fit(stock, out, optimizer=optimizer, discard_earlier=discard_earlier)
     _summarise(run)
-    say(
-        f"Results are in {out}"
-        + ("" if run.converged else ", marked as not converged. Do not use them.")
-    )
-    if not run.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    say(f"Results are in {out}{'' if run.converged else DO_NOT_USE}")
+    exit_unless_converged(run.converged)
 
 
-def _summarise(run: "Run") -> None:
+def _summarise(run: "assess.Run") -> None:
     import pandas as pd
 
     from assess.model.series import LABELS

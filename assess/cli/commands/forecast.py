@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 import assess
-from assess.cli.options import RunFolder
+from assess.cli.options import RunFolder, option
 from assess.cli.terminal import say, show_table, warn
 from assess.errors import Fault, InputError
 
@@ -14,12 +14,10 @@ ORDER = 48
 def command(
     run: RunFolder,
     config: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A forecast file, for lists by year or fleet."),
+        Path | None, option("FILE", "A forecast file, for lists by year or fleet.")
     ] = None,
     catch: Annotated[
-        list[float] | None,
-        typer.Option(metavar="TONNES", help="A catch option, of both sexes. Repeatable."),
+        list[float] | None, option("TONNES", "A catch option, of both sexes. Repeatable.")
     ] = None,
     f: Annotated[
         list[str] | None,
@@ -29,34 +27,28 @@ def command(
     ] = None,
     rule: Annotated[
         tuple[str, str, str] | None,
-        typer.Option(
-            metavar="F TRIGGER CUTOFF",
-            help="An option: F above the trigger SSB, falling to 0 at the cutoff.",
+        option(
+            "F TRIGGER CUTOFF", "An option: F above the trigger SSB, falling to 0 at the cutoff."
         ),
     ] = None,
     intermediate_catch: Annotated[
-        float | None,
-        typer.Option(metavar="TONNES", help="The intermediate year's catch, of both sexes."),
+        float | None, option("TONNES", "The intermediate year's catch, of both sexes.")
     ] = None,
     intermediate_f: Annotated[
-        str | None, typer.Option(metavar="F", help="F in that year. Default: the status quo.")
+        str | None, option("F", "F in that year. Default: the status quo.")
     ] = None,
     no_intermediate: Annotated[
         bool, typer.Option("--no-intermediate", help="Begin the options in the first year.")
     ] = False,
-    years: Annotated[
-        int | None, typer.Option(metavar="N", help="Years under each option. Default: 5.")
-    ] = None,
+    years: Annotated[int | None, option("N", "Years under each option. Default: 5.")] = None,
     posterior: Annotated[
         bool, typer.Option("--posterior", help="Draw from the posterior that `sample` saved.")
     ] = False,
     deterministic: Annotated[
         bool, typer.Option("--deterministic", help="Project the estimates, with no error.")
     ] = False,
-    draws: Annotated[
-        int | None, typer.Option(metavar="N", help="Random projections. Default: 1000.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Random seed. Default: 1.")] = None,
+    draws: Annotated[int | None, option("N", "Random projections. Default: 1000.")] = None,
+    seed: Annotated[int | None, option("N", "Random seed. Default: 1.")] = None,
 ) -> None:
     """Project catch options, and write the decision table."""
     from assess.advice import saved

@@ -1,14 +1,12 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import Annotated, TypeAlias
 
 import typer
 
 import assess
+from assess.cli.options import argument, option
 from assess.cli.terminal import say, warn
 from assess.formatting import format_argument
-
-if TYPE_CHECKING:
-    from assess.stock.importers.draft import Imported
 
 ORDER = 15
 
@@ -18,32 +16,26 @@ command = typer.Typer(
     rich_markup_mode=None,
 )
 
-Out: TypeAlias = Annotated[Path, typer.Option(metavar="DIR", help="The stock folder to write.")]
+Out: TypeAlias = Annotated[Path, option("DIR", "The stock folder to write.")]
 
 
 @command.command()
 def lowestoft(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A folder of Lowestoft files, or its index file.")
-    ],
+    folder: Annotated[Path, argument("DIR", "A folder of Lowestoft files, or its index file.")],
     out: Out,
-    fbar: Annotated[
-        tuple[int, int] | None, typer.Option(metavar="A B", help="First and last age of mean F.")
-    ] = None,
+    fbar: Annotated[tuple[int, int] | None, option("A B", "First and last age of mean F.")] = None,
 ) -> None:
     """Import Lowestoft (ICES VPA) files, with SAM's default settings."""
     _summarise(assess.import_lowestoft(folder, out, fbar=fbar))
 
 
 @command.command()
-def asap(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="An ASAP3 .dat file.")], out: Out
-) -> None:
+def asap(file: Annotated[Path, argument("FILE", "An ASAP3 .dat file.")], out: Out) -> None:
     """Import an ASAP3 file, with its fleets and selectivity."""
     _summarise(assess.import_asap(file, out))
 
 
-def _summarise(imported: "Imported") -> None:
+def _summarise(imported: "assess.Imported") -> None:
     from assess.stock.messages import describe_stock
 
     for line in describe_stock(imported.stock):

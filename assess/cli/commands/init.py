@@ -1,9 +1,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import assess
+from assess.cli.options import argument
 from assess.cli.terminal import say
 from assess.formatting import format_argument
 
@@ -11,7 +10,7 @@ ORDER = 5
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
+    folder: Annotated[Path, argument("DIR", "The folder to write.")],
 ) -> None:
     """Write a commented example stock to start from."""
     stock_file = assess.write_example(folder)

@@ -1,10 +1,8 @@
 from typing import Annotated
 
-import typer
-
 import assess
-from assess.cli.options import RunFolder
-from assess.cli.terminal import NOT_CONVERGED, say, show_table, warn
+from assess.cli.options import RunFolder, option
+from assess.cli.terminal import exit_unless_converged, say, show_table, warn
 from assess.formatting import format_number
 
 ORDER = 30
@@ -14,15 +12,14 @@ def command(
     folder: RunFolder,
     of: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="A parameter (M), a series in its last year (ssb) or in any year (ssb:1990). "
+        option(
+            "NAME",
+            "A parameter (M), a series in its last year (ssb) or in any year (ssb:1990). "
             "Repeatable. By default, ssb and F.",
         ),
     ] = None,
     at: Annotated[
-        list[float] | None,
-        typer.Option(metavar="VALUE", help="Also fit at exactly this value. Repeatable."),
+        list[float] | None, option("VALUE", "Also fit at exactly this value. Repeatable.")
     ] = None,
 ) -> None:
     """Profile the likelihood of a parameter or a derived quantity."""
@@ -43,8 +40,7 @@ def command(
     say()
     warn(caveats)
     say(f"Results are in {folder / 'profiles'}")
-    if not converged:
-        raise typer.Exit(NOT_CONVERGED)
+    exit_unless_converged(converged)
 
 
 def _summarise(result: "assess.Profile", asked: list[float]) -> None:

@@ -1,9 +1,8 @@
 from pathlib import Path
 from typing import Annotated, TypeAlias
 
-import typer
-
 import assess
+from assess.cli.options import argument, option
 from assess.cli.terminal import say, show_table, warn
 from assess.formatting import format_number
 
@@ -14,48 +13,36 @@ _SPAN = "FIRST LAST"
 
 
 def command(
-    source: Annotated[
-        Path,
-        typer.Argument(metavar="RUN-or-CONFIG", help="A run, or a file of life-history values."),
-    ],
+    source: Annotated[Path, argument("RUN-or-CONFIG", "A run, or a file of life-history values.")],
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Write the tables and a page here, not in the run."),
+        Path | None, option("DIR", "Write the tables and a page here, not in the run.")
     ] = None,
     spr: Annotated[
-        list[float] | None,
-        typer.Option(metavar="PERCENT", help="Spawners per recruit, such as 35. Repeatable."),
+        list[float] | None, option("PERCENT", "Spawners per recruit, such as 35. Repeatable.")
     ] = None,
     biology_years: Annotated[
-        Years, typer.Option(metavar=_SPAN, help="Average weights, maturity and M. Default: last 5.")
+        Years, option(_SPAN, "Average weights, maturity and M. Default: last 5.")
     ] = None,
     selectivity_years: Annotated[
-        Years,
-        typer.Option(metavar=_SPAN, help="Average selectivity. Default: last 5, since any break."),
+        Years, option(_SPAN, "Average selectivity. Default: last 5, since any break.")
     ] = None,
     recruitment_years: Annotated[
-        Years, typer.Option(metavar=_SPAN, help="Take the level of recruitment from these years.")
+        Years, option(_SPAN, "Take the level of recruitment from these years.")
     ] = None,
     steepness: Annotated[
-        float | None,
-        typer.Option(
-            metavar="H", help="Use a curve of this steepness, at the first year's biology."
-        ),
+        float | None, option("H", "Use a curve of this steepness, at the first year's biology.")
     ] = None,
     curve: Annotated[
-        str | None, typer.Option(metavar="NAME", help="With --steepness: beverton-holt or ricker.")
+        str | None, option("NAME", "With --steepness: beverton-holt or ricker.")
     ] = None,
     target: Annotated[
-        str | None,
-        typer.Option(metavar="POINT", help="Judge status by this. Default: Fmsy, or else F40%."),
+        str | None, option("POINT", "Judge status by this. Default: Fmsy, or else F40%.")
     ] = None,
     limit: Annotated[
-        float | None,
-        typer.Option(metavar="TONNES", help="The limit to SSB. Default: half the target's."),
+        float | None, option("TONNES", "The limit to SSB. Default: half the target's.")
     ] = None,
     proportion_female: Annotated[
-        float | None,
-        typer.Option(metavar="SHARE", help="Scale yields and forecast catches to both sexes."),
+        float | None, option("SHARE", "Scale yields and forecast catches to both sexes.")
     ] = None,
 ) -> None:
     """Work out reference points, their yields and stock status."""

@@ -1,25 +1,19 @@
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import assess
-from assess.cli.options import RunFolder
-from assess.cli.terminal import NOT_CONVERGED, progress_bar, say, show_table, warn
+from assess.cli.options import RunFolder, option
+from assess.cli.terminal import exit_unless_converged, progress_bar, say, show_table, warn
 
 ORDER = 42
 
 
-class Rule(StrEnum):
-    year = "year"
-    series = "series"
-
-
 def command(
     folder: RunFolder,
-    peels: Annotated[int, typer.Option(min=1, metavar="N", help="The most years to drop.")] = 5,
+    peels: Annotated[int, option("N", "The most years to drop.", min=1)] = 5,
     rule: Annotated[
-        Rule | None,
+        Literal["year", "series"] | None,
         typer.Option(
             help="Cut all data at one year, or shorten each series from its own end, as SAM does. "
             "By default, series for the random-walk model and otherwise year."
@@ -33,7 +27,7 @@ def command(
 
     run = assess.load_run(folder)
     with progress_bar("Peels") as progress:
-        result = assess.retro(run, peels, rule=rule.value if rule else None, progress=progress)
+        result = assess.retro(run, peels, rule=rule, progress=progress)
     say(run.stock.name)
     say(f"{RULES[result.rule]} (--rule {result.rule})")
     say()
@@ -47,5 +41,4 @@ def command(
     say("The usual range of rho for spawning biomass is {:.2f} to {:.2f}.".format(*LONGER_LIVED))
     warn(result.warnings)
     say(f"Results are in {folder / 'retro.json'}")
-    if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    exit_unless_converged(result.converged)

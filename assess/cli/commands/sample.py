@@ -3,33 +3,40 @@ from typing import Annotated
 import typer
 
 import assess
-from assess.cli.options import RunFolder
-from assess.cli.terminal import NOT_CONVERGED, progress_bar, say, show_table, warn
+from assess.cli.options import RunFolder, option
+from assess.cli.terminal import (
+    DO_NOT_USE,
+    exit_unless_converged,
+    progress_bar,
+    say,
+    show_table,
+    warn,
+)
 
 ORDER = 32
 
 
 def command(
     folder: RunFolder,
-    chains: Annotated[int, typer.Option(metavar="N", help="Chains, run side by side.")] = 4,
+    chains: Annotated[int, option("N", "Chains, run side by side.")] = 4,
     draws: Annotated[
         int | None,
-        typer.Option(
-            metavar="N",
-            help="Draws kept from each chain. By default 1,000, from chains that run longer if "
+        option(
+            "N",
+            "Draws kept from each chain. By default 1,000, from chains that run longer if "
             "they need to.",
         ),
     ] = None,
-    thin: Annotated[int, typer.Option(metavar="N", help="Iterations for each draw kept.")] = 1,
-    warmup: Annotated[int, typer.Option(metavar="N", help="Iterations spent on tuning.")] = 500,
+    thin: Annotated[int, option("N", "Iterations for each draw kept.")] = 1,
+    warmup: Annotated[int, option("N", "Iterations spent on tuning.")] = 500,
     target_accept: Annotated[
         float | None,
-        typer.Option(
-            metavar="RATE",
-            help="Nearer 1 is slower, and diverges less. By default 0.9, or 0.99 if that diverges.",
+        option(
+            "RATE",
+            "Nearer 1 is slower, and diverges less. By default 0.9, or 0.99 if that diverges.",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Random seed.")] = 1,
+    seed: Annotated[int, option("N", "Random seed.")] = 1,
     prior_only: Annotated[
         bool, typer.Option("--prior-only", help="Switch the data off, and write prior.nc.")
     ] = False,
@@ -59,10 +66,8 @@ def command(
     thinned = f", one kept in {result.thin}" if result.thin > 1 else ""
     say(f"{run.stock.name}\n{kept} from the {'prior' if prior_only else 'posterior'}{thinned}\n")
     _summarise(result, int(run.stock.years[-1]), int(run.series("catch").index[-1]))
-    marked = "" if result.converged else ", marked as not converged. Do not use them."
-    say(f"Results are in {result.path}{marked}")
-    if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    say(f"Results are in {result.path}{'' if result.converged else DO_NOT_USE}")
+    exit_unless_converged(result.converged)
 
 
 def _summarise(result: "assess.Posterior", last_year: int, fishing_year: int) -> None:

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 import assess
-from assess.cli.options import Scheduler, Workers
-from assess.cli.terminal import NOT_CONVERGED, complain, progress_bar, say, show_table, warn
+from assess.cli.options import Scheduler, Workers, argument, option
+from assess.cli.terminal import complain, exit_unless_converged, progress_bar, say, show_table, warn
 
 ORDER = 40
 _MOST_ROWS = 30
@@ -14,15 +14,9 @@ _MOST_TESTS = 12
 
 def command(
     scenario_file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="SCENARIOS", help="A file that names a stock, and lists cases or a grid."
-        ),
+        Path, argument("SCENARIOS", "A file that names a stock, and lists cases or a grid.")
     ],
-    out: Annotated[
-        Path,
-        typer.Option(metavar="DIR", help="The folder to write. In a run, the report shows it."),
-    ],
+    out: Annotated[Path, option("DIR", "The folder to write. In a run, the report shows it.")],
     cold_starts: Annotated[
         bool,
         typer.Option(
@@ -58,8 +52,7 @@ def command(
         raise
     _summarise(result)
     say(f"Results are in {out / 'scenarios.csv'}; the report is {result.page}")
-    if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    exit_unless_converged(result.converged)
 
 
 def _summarise(result: "assess.Sensitivity") -> None:

@@ -1,10 +1,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import assess
-from assess.cli.options import Assignments, Scheduler, Workers
+from assess.cli.options import Assignments, Out, Scheduler, Workers, argument, option
 from assess.cli.terminal import progress_bar, say, show_table, warn
 from assess.formatting import format_argument
 
@@ -13,13 +11,9 @@ _HEADLINES = ("rule", "mean_catch", "variability", "mean_cpue", "risk", "ssb_bia
 
 
 def command(
-    config: Annotated[
-        Path, typer.Argument(metavar="CONFIG", help="A simulation file, a stock file or a run.")
-    ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
-    seed: Annotated[
-        int | None, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Random seed.")
-    ] = None,
+    config: Annotated[Path, argument("CONFIG", "A simulation file, a stock file or a run.")],
+    out: Out,
+    seed: Annotated[int | None, option("N", "Random seed.", min=0, max=2**32 - 1)] = None,
     assignments: Assignments = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

@@ -1,10 +1,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import assess
-from assess.cli.options import Decimal, Encoding, Sheet, source_of
+from assess.cli.options import Decimal, Encoding, Out, Sheet, argument, option, source_of
 from assess.cli.terminal import say, show_table, warn
 
 ORDER = 72
@@ -13,28 +11,22 @@ ORDER = 72
 def command(
     tows: Annotated[
         Path,
-        typer.Argument(
-            metavar="TOWS",
-            help="A row for each tow: year, catch (kg), swept_area (km2), and stratum or depth.",
+        argument(
+            "TOWS", "A row for each tow: year, catch (kg), swept_area (km2), and stratum or depth."
         ),
     ],
     strata: Annotated[
         Path,
-        typer.Argument(
-            metavar="STRATA",
-            help="A row for each stratum: area (km2), and stratum or min_depth and max_depth.",
+        argument(
+            "STRATA", "A row for each stratum: area (km2), and stratum or min_depth and max_depth."
         ),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
-    trim: Annotated[
-        float, typer.Option(metavar="SHARE", help="Of a stratum's tows, dropped from each end.")
-    ] = 0.1,
-    replicates: Annotated[int, typer.Option(metavar="N", help="Bootstrap resamples.")] = 1000,
-    seed: Annotated[int, typer.Option(metavar="N", help="Random seed.")] = 1,
+    out: Out,
+    trim: Annotated[float, option("SHARE", "Of a stratum's tows, dropped from each end.")] = 0.1,
+    replicates: Annotated[int, option("N", "Bootstrap resamples.")] = 1000,
+    seed: Annotated[int, option("N", "Random seed.")] = 1,
     sheet: Sheet = None,
-    strata_sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="As --sheet, for the strata.")
-    ] = None,
+    strata_sheet: Annotated[str | None, option("NAME", "As --sheet, for the strata.")] = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
