@@ -47,9 +47,8 @@ class Faults:
     def __init__(self) -> None:
         self.found: list[Fault] = []
 
-    def add(self, fault: Fault) -> None:
-        if fault not in self.found:
-            self.found.append(fault)
+    def add(self, *faults: Fault) -> None:
+        self.found += [fault for fault in dict.fromkeys(faults) if fault not in self.found]
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -57,8 +56,7 @@ class Faults:
         try:
             yield
         except InputError as error:
-            for fault in error.faults:
-                self.add(fault)
+            self.add(*error.faults)
 
     def raise_any(self) -> None:
         if self.found:

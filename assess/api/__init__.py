@@ -1,1 +1,1 @@
-"""The public functions. Each computes, saves and draws; nothing below does more than one."""
+"""The public functions. This is the only place where computing, saving and drawing meet."""

@@ -27,11 +27,9 @@ def fit(
     The analyses of another fit in `out` are set aside, or with `discard_earlier` deleted.
     """
     if optimizer not in OPTIMIZERS:
-        raise InputError(
-            Fault(f"'{optimizer}' is not an optimizer.", suggest(optimizer, OPTIMIZERS))
-        )
-    if out is not None:
-        check_replaceable(Path(out), FOLDER_KIND)
+        remedy = suggest(optimizer, OPTIMIZERS)
+        raise InputError(Fault(f"'{optimizer}' is not an optimizer.", remedy))
+    check_replaceable(out, FOLDER_KIND)
     changes = {**(settings or {}), **({"model.method": method} if method else {})}
     if not isinstance(stock, Stock):
         stock = read_stock(stock, changes)

@@ -39,8 +39,7 @@ def fit_biology(
     from assess.preparation.life_history import Options, life_history_of  # this imports SciPy
 
     options = Options(temperature, ages, years, min_fish, key_width, mature_from, sex_codes)
-    if out is not None:
-        check_replaceable(Path(out), "biology")
+    check_replaceable(out, "biology")
     result, groups, curves = life_history_of(fish, options)
     if out is not None:
         from assess.report.preparation.life_history import sections
@@ -67,8 +66,7 @@ def survey_biomass(
     Each is a file or a DataFrame. `trim` is the share of tows dropped from each end.
     """
     check_options(trim, replicates, seed)
-    if out is not None:
-        check_replaceable(Path(out), "survey")
+    check_replaceable(out, "survey")
     result, draws = estimate_biomass(tows, strata, trim, replicates, seed)
     if out is not None:
         from assess.report.preparation.survey import sections

@@ -53,12 +53,11 @@ def refpoints(
         }
     )
     if not isinstance(source, Run) and (Path(source).is_file() or Path(source).suffix == ".toml"):
-        return _of_file(ConfigFile.read(source), given, None if out is None else Path(out))
+        return _of_file(ConfigFile.read(source), given, out)
     run = as_run(source, writable=out is None)
     if out is not None and run.folder and Path(out).resolve() == run.folder.resolve():
         out = None
-    if out is not None:
-        check_replaceable(Path(out), FOLDER_KIND)
+    check_replaceable(out, FOLDER_KIND)
     result = fitted_points(run, ConfigFile("the options", Path.cwd(), given)).result
     if out is not None:
         from assess.report.page import write_page
@@ -77,7 +76,7 @@ def refpoints(
     return result
 
 
-def _of_file(file: ConfigFile, given: dict[str, Any], out: Path | None) -> ReferencePoints:
+def _of_file(file: ConfigFile, given: dict[str, Any], out: str | Path | None) -> ReferencePoints:
     if "fleet" in file.document:
         remedy = "Run `assess fit` on it, and then `assess refpoints` on the run folder."
         raise InputError(Fault("this is a stock file, not a fit.", remedy, file.name))
@@ -86,8 +85,7 @@ def _of_file(file: ConfigFile, given: dict[str, Any], out: Path | None) -> Refer
         raise InputError(Fault(problem, "Edit the file instead.", file.name))
     file = file.with_changes(given, "the option {}")
     settings = file.validate(LifeHistorySettings)
-    if out is not None:
-        check_replaceable(out, FOLDER_KIND)
+    check_replaceable(out, FOLDER_KIND)
     result = life_history_points(file, settings)
     if out is not None:
         from assess.report.page import write_page

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -48,8 +49,7 @@ def simulate(
     kind = file.document.get("simulation")
     _check(file, kind, bool(settings), bool(rules), bool(scheduler))
     folder = None if out is None else Path(out)
-    if folder is not None:
-        check_replaceable(folder, FOLDER_KIND)
+    check_replaceable(folder, FOLDER_KIND)
     source = journal = None
     # Each kind is imported only if it is run: together they take long to import.
     if kind == "gears":
@@ -106,12 +106,7 @@ def _stock_file_in(folder: Path) -> Path:
 
 
 def _write(
-    study: Study,
-    kind: str,
-    file: ConfigFile,
-    source: Source | None,
-    seed: int | None,
-    out: Path,
+    study: Study, kind: str, file: ConfigFile, source: Source | None, seed: int | None, out: Path
 ) -> None:
     from assess.report.page import Notice, Section, write_page
 
@@ -132,15 +127,4 @@ def _write(
 
 def sections_of(study: Any, kind: str) -> "list[Section]":
     """The page of a study, which is of the class that its kind returns."""
-    sections: Callable[[Any], list[Section]]
-    if kind == "gears":
-        from assess.report.simulations.gears import sections
-    elif kind == "areas":
-        from assess.report.simulations.areas import sections
-    elif kind == "management":
-        from assess.report.simulations.management import sections
-    elif kind == "closed-loop":
-        from assess.report.simulations.closed_loop import sections
-    else:
-        from assess.report.simulations.stock import sections
-    return sections(study)
+    return import_module(f"assess.report.simulations.{kind.replace('-', '_')}").sections(study)

@@ -6,18 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from assess.errors import Fault, InputError, suggest
+from assess.files import trimming
 from assess.files.cells import Exact, is_missing, plain_name, shown
 from assess.files.finding import Headings, NoHeadingsError, find_table
 from assess.files.rows import frame_rows
 from assess.files.source import TableSource
 from assess.files.table import Place, Table, TableFile
-from assess.files.trimming import (
-    head_row_names,
-    keep_data,
-    keep_rows,
-    lacks_first_heading,
-    set_text_aside,
-)
 from assess.formatting import format_list
 
 if TYPE_CHECKING:
@@ -86,9 +80,8 @@ def _open(
 ) -> Table:
     if not isinstance(source, TableSource):
         header, *rows = frame_rows(source)
-        return Table(
-            Place("the table", "the table", ["", *map(str, source.index)]), header, rows, ""
-        )
+        place = Place("the table", "the table", ["", *map(str, source.index)])
+        return Table(place, header, rows, "")
     remedy = f"Give a table with a row of headings that has {format_list(map(shown, required))}."
     if source.file is None:
         raise InputError(Fault(f"the number {source.value:g} stands in place of a table.", remedy))
@@ -107,11 +100,11 @@ def _open(
         table = find_table(file, source, partial, MOST_RECORDS)
     if source.units is not None:
         raise table.refusal("the 'units' hint serves only a stock's tables.", "Remove it.")
-    set_text_aside(table)
-    if table.quoted_row_names and lacks_first_heading(table):
-        head_row_names(table)
-    keep_rows(table, source.where or {})
-    keep_data(table)
+    trimming.set_text_aside(table)
+    if table.quoted_row_names and trimming.lacks_first_heading(table):
+        trimming.head_row_names(table)
+    trimming.keep_rows(table, source.where or {})
+    trimming.keep_data(table)
     return table
 
 

@@ -1,6 +1,5 @@
 """Finding the table in a file: its sheet or separator, and its row of headings."""
 
-import json
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from assess.files.rows import MOST_COLUMNS, SEPARATORS, Row, holds_data, is_comm
 from assess.files.source import TableSource
 from assess.files.table import Place, Table, TableFile
 from assess.files.text import decode
-from assess.files.workbooks import is_workbook, read_sheets
+from assess.files.workbooks import read_sheets, workbook_suffix
 from assess.formatting import format_list
 
 _ROWS_SEARCHED = 500
@@ -35,7 +34,7 @@ def find_table(
     file: TableFile, hints: TableSource, headings: Headings, most_rows: int, as_stored: bool = False
 ) -> Table:
     """The headings and every row under it, as written. For `as_stored`, see `read_sheets`."""
-    if is_workbook(file.content):
+    if workbook_suffix(file.content):
         table, rows = _find_in_workbook(file, hints, headings, as_stored)
     elif hints.sheet is not None:
         problem = f"this is not a workbook, so it has no sheet '{hints.sheet}'."
@@ -97,10 +96,8 @@ def _find_in_workbook(
     }
     if len(headers) > 1:
         problem = f"the sheets {format_list(map(shown, headers))} each hold a table."
-        named, sheet = (
-            json.dumps(x, ensure_ascii=False) for x in (hints.file, next(iter(headers)))
-        )
-        remedy = f"Say which to read: {{ file = {named}, sheet = {sheet} }}."
+        first = TableSource(file=hints.file).written_with(sheet=next(iter(headers)))
+        remedy = f"Say which to read: {first}."
         raise InputError(Fault(problem, remedy, file.path))
     title = next(iter(headers), hints.sheet)
     sheet = f", sheet {title}" if title else ""

@@ -18,18 +18,9 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from assess.errors import Fault, InputError
+from assess.files import transaction
 from assess.files.results import write_json
-from assess.files.transaction import (
-    DRAFT_PREFIX,
-    commit,
-    digest_of,
-    is_changing,
-    locked,
-    not_written,
-    recover_around,
-    scratch_in,
-    unwritable,
-)
+from assess.files.transaction import DRAFT_PREFIX, digest_of, is_changing, locked
 
 MANIFEST = "manifest.json"
 # Says what became of earlier results. A command prints it last.
@@ -57,13 +48,15 @@ class Update:
     unlisted: set[str] = field(default_factory=set)  # in the draft, but under another manifest
 
 
-def check_replaceable(folder: Path, kind: str) -> None:
+def check_replaceable(out: str | Path | None, kind: str) -> None:
     """Refuse a folder that cannot be written, or holds anything but an output of this kind."""
-    if not os.path.lexists(folder) or os.path.isdir(folder):  # noqa: PTH112 (never raises)
-        check_writable(folder)
-        read_whole(folder, lambda: _check_kind(folder, kind))
-    else:
+    if out is None:
+        return
+    folder = Path(out)
+    if os.path.lexists(folder) and not os.path.isdir(folder):  # noqa: PTH112 (never raises)
         raise _not_of_kind(folder, kind)
+    check_writable(folder)
+    read_whole(folder, lambda: _check_kind(folder, kind))
 
 
 def check_writable(folder: Path, ignored: str = "") -> None:
@@ -77,7 +70,7 @@ def check_writable(folder: Path, ignored: str = "") -> None:
             probe.mkdir()
             (probe / whole.relative_to(nearest)).mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise unwritable(error, place) from None
+            raise transaction.unwritable(error, place) from None
         finally:
             shutil.rmtree(probe, ignore_errors=True)
 
@@ -85,7 +78,7 @@ def check_writable(folder: Path, ignored: str = "") -> None:
 @contextmanager
 def replacing(folder: str | Path, kind: str) -> Iterator[Path]:
     """Yield an empty draft that replaces the folder's results if the block raises no error."""
-    check_replaceable(Path(folder), kind)
+    check_replaceable(folder, kind)
     with updating(Path(folder), kind) as update:
         yield update.draft
         update.superseded.update(read_manifest(Path(folder)).files)
@@ -94,8 +87,8 @@ def replacing(folder: str | Path, kind: str) -> Iterator[Path]:
 @contextmanager
 def updating(folder: Path, kind: str) -> Iterator[Update]:
     """Lock a folder, and yield an update that is made if the block ends without an error."""
-    recover_around(folder)
-    with _created(folder), locked(folder), scratch_in(folder) as draft:
+    transaction.recover_around(folder)
+    with _created(folder), locked(folder), transaction.scratch_in(folder) as draft:
         # Another command may have filled the folder since it was checked.
         if read_manifest(folder).kind not in (None, kind):
             raise _not_of_kind(folder, kind)
@@ -106,8 +99,8 @@ def updating(folder: Path, kind: str) -> Iterator[Update]:
         except OSError as error:
             path = Path(error.filename or draft)
             path = folder / path.relative_to(draft) if path.is_relative_to(draft) else path
-            raise not_written(error, path, folder) from None
-        commit(folder, changes)
+            raise transaction.not_written(error, path, folder) from None
+        transaction.commit(folder, changes)
     for name, copy in kept.items():
         OUTCOME_LOG.warning(
             "%s was yours or had been edited, so it is kept as %s", name, folder / copy
@@ -137,7 +130,7 @@ def read_whole(folder: Path, read: Callable[[], Result]) -> Result:
     def is_as(before: Manifest) -> bool:
         return not is_changing(folder) and read_manifest(folder) == before
 
-    recover_around(folder)
+    transaction.recover_around(folder)
     while True:
         before = read_manifest(folder)
         if is_changing(folder):
@@ -212,7 +205,7 @@ def _created(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise unwritable(error, folder) from None
+        raise transaction.unwritable(error, folder) from None
     try:
         yield
     except BaseException:

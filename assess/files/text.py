@@ -3,7 +3,6 @@
 import codecs
 import os
 from pathlib import Path
-from typing import NamedTuple
 
 from assess.errors import Fault, InputError, suggest
 from assess.files.transaction import recover_around
@@ -20,16 +19,6 @@ _MARKS = {
 }
 # Only the bytes that are not UTF-8 are read as Windows-1252, as a file may hold both.
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-
-
-class Decoded(NamedTuple):
-    text: str
-    guessed: bool  # the file is in some code page, and Western European was assumed
-
-
-def read_text(path: Path) -> str:
-    """A text file's content, with every line ending as a line feed."""
-    return decode(read_bytes(path), str(path)).text
 
 
 def read_bytes(path: Path) -> bytes:
@@ -53,8 +42,11 @@ def read_bytes(path: Path) -> bytes:
     raise InputError(Fault(problem, remedy, str(path)))
 
 
-def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
-    """Decode by byte-order mark, else by `encoding`, else as Unicode, else as Windows-1252."""
+def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
+    """Decode by byte-order mark, else by `encoding`, else as Unicode, else as Windows-1252.
+
+    Returns the text, with line feeds as its line ends, and whether Windows-1252 was a guess.
+    """
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
     guessed = False
@@ -72,7 +64,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
     if "\x00" in text:
         raise InputError(Fault("this is not a text file.", "Save it as UTF-8 text.", name))
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n")
-    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -84,9 +84,8 @@ def fit_growth(age: Floats, length: Floats) -> Curve:
     means, root = np.bincount(which, length) / counts, np.sqrt(counts)
 
     def solve(log_rate: float) -> tuple[float, Floats]:
-        design = np.column_stack(
-            [np.ones_like(ages), -np.exp(-np.exp(log_rate) * (ages - ages[0]))]
-        )
+        decay = np.exp(-np.exp(log_rate) * (ages - ages[0]))
+        design = np.column_stack([np.ones_like(ages), -decay])
         coefficients = np.linalg.lstsq(design * root[:, None], means * root)[0]
         return counts @ (means - design @ coefficients) ** 2, coefficients
 
@@ -116,9 +115,8 @@ def fit_growth(age: Floats, length: Floats) -> Curve:
     doubt = "Linf and K are poorly determined: the sample has too few young or old fish."
     sd = math.sqrt(residuals @ residuals / (age.size - 3))
     estimates.append(_scatter(sd, "SD of length about the curve (cm)"))
-    return Curve(
-        estimates, age.size, predict, doubt if vague or asymptote > 1.5 * length.max() else ""
-    )
+    extrapolated = asymptote > 1.5 * length.max()
+    return Curve(estimates, age.size, predict, doubt if vague or extrapolated else "")
 
 
 def fit_maturity(size: Floats, mature: Floats, symbol: str, unit: str) -> Curve:

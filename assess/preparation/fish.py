@@ -66,9 +66,8 @@ def read_fish(
 
 def _words(column: pd.Series) -> pd.Series:
     """Codes in lower case, with 1.0 as 1."""
-    return (
-        column.astype("string").fillna("?").str.casefold().str.replace(r"[.,]0+$", "", regex=True)
-    )
+    words = column.astype("string").fillna("?").str.casefold()
+    return words.str.replace(r"[.,]0+$", "", regex=True)
 
 
 def _sexes(sheet: Sheet, codes: tuple[str, str] | None) -> pd.Series:

@@ -9,14 +9,8 @@ import pandas as pd
 from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list, format_ranges
+from assess.preparation import swept_area
 from assess.preparation.sheet import Remarks, Source
-from assess.preparation.swept_area import (
-    by_stratum,
-    raising_factors,
-    relative_densities,
-    resample,
-    tows_trimmed,
-)
 from assess.preparation.tows import read_survey
 
 USUAL_TRIM = 0.1
@@ -43,7 +37,7 @@ def estimate_biomass(
     """The result, and each year's bootstrap values."""
     remarks = Remarks()
     hauls, areas, simulated = read_survey(tows, strata, remarks)
-    cells = by_stratum(hauls, areas, trim)
+    cells = swept_area.by_stratum(hauls, areas, trim)
     _check_trim(trim, int(cells["tows"].max()), remarks)
     biomass, draws = _by_year(hauls, cells, trim, replicates, seed)
     _check_strata(cells, areas, biomass, remarks)
@@ -65,7 +59,7 @@ def check_options(trim: float, replicates: int, seed: int) -> None:
 
 
 def _check_trim(trim: float, most_tows: int, remarks: Remarks) -> None:
-    if trim == 0 or tows_trimmed(most_tows, trim):
+    if trim == 0 or swept_area.tows_trimmed(most_tows, trim):
         return
     problem = f"--trim {trim:g} drops no tow, as no stratum has more than {most_tows} in a year."
     if trim != USUAL_TRIM:
@@ -78,7 +72,7 @@ def _by_year(
 ) -> tuple[pd.DataFrame, dict[int, Floats]]:
     """The estimates, and each year's bootstrap values. A year that cannot be raised is NaN."""
     grid = cells.pivot(index="year", columns="stratum", values="biomass")
-    scatter = relative_densities(tows)
+    scatter = swept_area.relative_densities(tows)
     rows, draws = [], {}
     for year in grid.index.tolist():
         random = np.random.default_rng([seed, year])
@@ -86,10 +80,10 @@ def _by_year(
         total = np.zeros(replicates)
         for stratum, area in zip(sampled["stratum"], sampled["area"], strict=True):
             density = hauls["density"][hauls["stratum"] == stratum].to_numpy()
-            total += area * resample(density, trim, scatter, replicates, random) / 1000
+            total += area * swept_area.resample(density, trim, scatter, replicates, random) / 1000
         factor = 1.0
         if len(sampled) < grid.shape[1]:
-            factor, factors = raising_factors(grid, year)
+            factor, factors = swept_area.raising_factors(grid, year)
             total *= factor * random.choice(factors / factors.mean(), replicates)
         estimate = factor * sampled["biomass"].sum()
         # Rounding error alone must not pass for a standard error.

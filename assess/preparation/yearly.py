@@ -188,21 +188,16 @@ def _composition(
         return {}
     numbers = aged.groupby(["year", "age_class"])["stands_for"].sum().unstack(fill_value=0)
     numbers = numbers.reindex(index=sizes.index, columns=design.ages, fill_value=0)
-    return {
-        "ages": _wide(numbers.div(numbers.sum(axis=1), axis=0), design),
-        "sample_size": pd.DataFrame(
-            {"year": sizes.index.astype(int), "sample_size": sizes.to_numpy()}
-        ),
-    }
+    ages = _wide(numbers.div(numbers.sum(axis=1), axis=0), design)
+    return {"ages": ages, "sample_size": ages[["year"]].assign(sample_size=sizes.to_numpy())}
 
 
 def _means(aged: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
     """The mean of a column in each cell, and the number of fish behind it."""
     known = aged.dropna(subset=column)
     cells = known.assign(total=known[column] * known["stands_for"]).groupby(by)
-    return pd.DataFrame(
-        {"mean": cells["total"].sum() / cells["stands_for"].sum(), "fish": cells.size()}
-    )
+    mean = cells["total"].sum() / cells["stands_for"].sum()
+    return pd.DataFrame({"mean": mean, "fish": cells.size()})
 
 
 def _pooled(
@@ -244,10 +239,7 @@ def _weight_by_year(
             f"{FEWEST_FOR_A_MEAN} fish, and take that age's weight over all years"
             + (f"; in {_where(unsampled)}, every age does." if unsampled.any() else ".")
         )
-    return {
-        "weight": _wide(weight.fillna(pooled), design),
-        "weight_counts": _wide(fish, design),
-    }
+    return {"weight": _wide(weight.fillna(pooled), design), "weight_counts": _wide(fish, design)}
 
 
 def _wide(by_year_and_age: pd.DataFrame, design: Design) -> pd.DataFrame:

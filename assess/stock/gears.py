@@ -57,10 +57,9 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
 
 def _in_every_year(reader: Reader, settings: FleetSettings) -> FleetSettings:
     """The fleet as its known catch is read: `years` chooses observations alone."""
-    by_year = settings.catch is not None and settings.catch.file is not None
-    return (
-        settings.model_copy(update={"years": None}) if by_year and not reader.format_1 else settings
-    )
+    if reader.format_1 or settings.catch is None or settings.catch.file is None:
+        return settings
+    return settings.model_copy(update={"years": None})
 
 
 def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
@@ -84,9 +83,8 @@ def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
     shares = reader.table((*key, "proportion_female"), settings.proportion_female, whole)
     if shares is not None:
-        share = np.nan_to_num(
-            reader.series(shares, catch > 0, "Give it for every year with a catch.")
-        )
+        remedy = "Give it for every year with a catch."
+        share = np.nan_to_num(reader.series(shares, catch > 0, remedy))
         if re.search(r"(?<!fe)male", plain_name(shares.grid.heading)):
             share = 1 - share
             reader.notes.append(f"{shares.name}: proportion female is 1 - {shares.grid.heading}.")

@@ -96,13 +96,11 @@ def _build(
     settings, mended = validate(config, faults)
     oversized = list(rules.size_breaches(settings)) if settings else []
     if settings is None or oversized:
-        for breach in oversized:
-            faults.add(config.fault(*breach))
+        faults.add(*(config.fault(*breach) for breach in oversized))
         _look_for_files(config, files, faults)
         raise InputError(*faults.found)
     broken = [breach for breach in rules.breaches(settings) if breach[0] not in mended]
-    for breach in broken:
-        faults.add(config.fault(*breach))
+    faults.add(*(config.fault(*breach) for breach in broken))
     stock = _assemble(Reader(config, settings, files, faults, format_1), sound=not broken)
     intact = not broken and all(key[0] == "parameters" for key in mended)
     if check and intact and _has_its_age_tables(stock):

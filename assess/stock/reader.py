@@ -9,7 +9,7 @@ from assess.errors import Fault, Faults, InputError, UnplacedError
 from assess.files.config import ConfigFile, Key, dotted
 from assess.files.source import TableSource
 from assess.files.table import Place, TableFile
-from assess.files.workbooks import is_workbook
+from assess.files.workbooks import workbook_suffix
 from assess.formatting import format_ranges
 from assess.stock.messages import table_warnings
 from assess.stock.quantities import QUANTITIES, Quantity, hinted_factor
@@ -69,8 +69,7 @@ class Reader:
         grid = self._grid(key, source, quantity, gear.name if gear else "") if source else None
         if grid is None:
             return None
-        for fault in grid.faults:
-            self.faults.add(fault)
+        self.faults.add(*grid.faults)
         self.notes += grid.notes
         self.warnings += grid.warnings
         present = self.years_of(gear)
@@ -106,7 +105,7 @@ class Reader:
             return Grid(Place(dotted(key), dotted(key)), None, None, False, value, line)
         with self.faults.gathering():
             file = load_file(self.config, key, source.file, self.files)
-            if is_workbook(file.content):
+            if workbook_suffix(file.content):
                 self._report_idle(key, source, ("encoding",), "a workbook states its own")
             # A table that is named or hinted anew was no part of the saved fit.
             changed = any(change.key[: len(key)] == key for change in self.config.changes)

@@ -50,9 +50,8 @@ def _respell(document: Any, key: Key) -> Key | None:
         for part in key[:-1]:
             holder = holder[part]
         value = holder.pop(key[-1])
-        free = {
-            name.lower(): name for name in keys_beside(StockSettings, key) if name not in holder
-        }
+        known = keys_beside(StockSettings, key)
+        free = {name.lower(): name for name in known if name not in holder}
         for nearest in get_close_matches(str(key[-1]).lower(), free, n=1, cutoff=0.7):
             holder[free[nearest]] = value
             return (*key[:-1], free[nearest])

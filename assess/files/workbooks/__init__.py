@@ -21,10 +21,6 @@ def workbook_suffix(content: bytes) -> str | None:
     return None
 
 
-def is_workbook(content: bytes) -> bool:
-    return workbook_suffix(content) is not None
-
-
 def read_sheets(
     content: bytes, name: str, wanted: str | None, as_stored: bool = False
 ) -> dict[str, list[Row]]:
@@ -47,9 +43,8 @@ def read_sheets(
         raise InputError(Fault(problem, "Save the table that is needed as CSV.", name)) from None
     except Exception:  # the libraries have no one error for a damaged file
         problem = "this workbook is damaged, has a password, or is not xlsx, xls or ods."
-        raise InputError(
-            Fault(problem, "Save it as xlsx or CSV, with no password.", name)
-        ) from None
+        remedy = "Save it as xlsx or CSV, with no password."
+        raise InputError(Fault(problem, remedy, name)) from None
 
 
 def _open(content: bytes, as_stored: bool) -> list[Sheet]:

@@ -142,9 +142,8 @@ def read_asap(path: Path, draft: Draft) -> AsapFile:
         years, ages, fleets, indices = _read_fields(numbers)
     except InputError as error:
         # One number too many or too few shifts all the rest, and shows only much later.
-        if (suspect := numbers.suspect) is None:
-            raise
-        if (error.faults[0].line or 0) <= (suspect.line or 0):
+        suspect = numbers.suspect
+        if suspect is None or (error.faults[0].line or 0) <= (suspect.line or 0):
             raise
         raise InputError(suspect) from None
     if uneven := numbers.uneven:

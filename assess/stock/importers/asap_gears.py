@@ -193,10 +193,8 @@ class Gears:
     def _has_dead_discards(self, name: str, number: int) -> bool:
         file, draft = self.file, self.draft
         listed = bool((file["discards"][number].values[:, -1] > 0).any())
-        dying = (
-            file["release mortality"][number].number * file["proportion released"][number].values
-        )
-        killed = bool((dying > 0).any())
+        released = file["proportion released"][number].values
+        killed = bool((file["release mortality"][number].number * released > 0).any())
         if listed and killed:
             draft.assumed.append(
                 f"The discards of {name} are dead fish, as in ASAP, and are added to its catch, "

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from assess.errors import Fault, InputError
 from assess.files.cells import shown
-from assess.files.text import read_text
+from assess.files.text import decode, read_bytes
 
 # Fortran writes an exponent with D.
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -69,5 +69,6 @@ class Line:
 
 
 def read_lines(path: Path) -> list[Line]:
-    texts = read_text(path).removesuffix("\n").split("\n")
+    content, _ = decode(read_bytes(path), str(path))
+    texts = content.removesuffix("\n").split("\n")
     return [Line(str(path), number, text) for number, text in enumerate(texts, start=1)]

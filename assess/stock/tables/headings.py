@@ -62,12 +62,8 @@ _AGGREGATE = re.compile(r"(?i)^(sum|average)( of | - )")
 
 def is_auxiliary(name: str) -> bool:
     """Whether a heading is of a label or of the values' precision, and so never of the values."""
-    labels = (SERIES, PERIOD, _CODES)
-    return (
-        any(kind.fullmatch(name) for kind in labels)
-        or name in UNIT_COLUMNS
-        or bool(_SPREAD.search(name))
-    )
+    is_label = any(kind.fullmatch(name) for kind in (SERIES, PERIOD, _CODES))
+    return is_label or name in UNIT_COLUMNS or bool(_SPREAD.search(name))
 
 
 def is_fleet_number(table: Table, column: int) -> bool:
@@ -218,9 +214,8 @@ class ColumnChooser:
 
     def _unclear(self, possible: list[int], columns: list[int]) -> tuple[str, str]:
         label, headings = self.quantity.label, self.table.header.cells
-        found = format_list(
-            shown(headings[c]) for c in (possible if possible[1:] else columns)[:12]
-        )
+        listed = possible if possible[1:] else columns
+        found = format_list(shown(headings[column]) for column in listed[:12])
         problem = f"it is not clear which column holds the {label} (found {found or 'none'})."
         if not columns:
             return problem, self.quantity.layouts

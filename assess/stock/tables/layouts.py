@@ -169,16 +169,13 @@ class Parser:
             remedy = f"choose one, as in {self.hints.written_with(where=where)}."
             if self.quantity.measure in ("tonnes", "thousands") and not fleets and name != "iter":
                 remedy = f"add up the parts of each year's catch; or, if one is the whole, {remedy}"
-            problem = (
-                f"the rows are for more than one {shown(heading)} ({format_list(labels[:8])})."
-            )
+            found = format_list(labels[:8])
+            problem = f"the rows are for more than one {shown(heading)} ({found})."
             raise table.refusal(problem, remedy[0].upper() + remedy[1:])
 
     def _labels_across(self) -> dict[int, int]:
         """The age, or year, that heads each column of a wide table."""
-        if (self.year is not None and self.age is not None) or self.hints.column:
-            return {}
-        if self.quantity.by == "year":
+        if None not in (self.year, self.age) or self.hints.column or self.quantity.by == "year":
             return {}
         kind = "age" if self.age is None else "year"
         labels: dict[int, int] = {}

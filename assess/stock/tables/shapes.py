@@ -4,20 +4,12 @@ import re
 from contextlib import suppress
 from itertools import pairwise, takewhile
 
+from assess.files import trimming
 from assess.files.cells import is_missing, is_number, plain_name, shown, without_mark
 from assess.files.finding import Headings, NoHeadingsError, find_table
 from assess.files.rows import Row, holds_data, is_comment
 from assess.files.source import TableSource
 from assess.files.table import Table, TableFile, name_lines
-from assess.files.trimming import (
-    fit_rows,
-    head_row_names,
-    keep_data,
-    keep_rows,
-    label_of,
-    lacks_first_heading,
-    set_text_aside,
-)
 from assess.stock.quantities import Quantity
 from assess.stock.tables import exports
 from assess.stock.tables.labels import (
@@ -41,17 +33,17 @@ def open_table(file: TableFile, hints: TableSource, quantity: Quantity) -> Table
     """The table, ready to be parsed."""
     table = _find(file, hints, quantity)
     _lift_headings(table)
-    set_text_aside(table)
+    trimming.set_text_aside(table)
     exports.refuse_abridged(table)
     _complete_headings(table)
     _head_every_column(table)
     _join_blocks(table)
     exports.tidy_stock_synthesis(table)
-    keep_rows(table, hints.where or {})
+    trimming.keep_rows(table, hints.where or {})
     exports.tidy_pivot(table, quantity)
     _orient(table, quantity)
     _drop_last_totals(table)
-    keep_data(table)
+    trimming.keep_data(table)
     exports.tidy_flr(table, quantity)
     exports.tidy_age_bins(table)
     _tidy_labels(table)
@@ -87,9 +79,8 @@ def _names_labels(cells: list[str]) -> bool:
     if _PROSE & set(takewhile(lambda cell: cell != "#", cells[1:])):  # a title, split at its spaces
         return False
     bare = [re.sub(r"(?<=[a-z]{3})(\^\w|[¹²³⁴-⁹ᵃ-ᶻ]+)\)?$", "", cell) for cell in cells]
-    return names_year_or_age(bare) or (
-        any(cells[1:]) and plain_name(cells[0]) in exports.ROW_LABELS
-    )
+    exported = any(cells[1:]) and plain_name(cells[0]) in exports.ROW_LABELS
+    return names_year_or_age(bare) or exported
 
 
 def _is_run_of_labels(cells: list[str]) -> bool:
@@ -138,15 +129,15 @@ def _head_every_column(table: Table) -> None:
         return
     if (is_age(headings[0]) or calendar_year(headings[0])) and not names_year_or_age(headings):
         if len(rows[0].cells) > len(headings):
-            head_row_names(table)
+            trimming.head_row_names(table)
         elif len(rows) == 1:
-            head_row_names(table)
+            trimming.head_row_names(table)
             table.rows = [rows[0]._replace(cells=["value", *rows[0].cells])]
         else:
             remedy = "Start each row with its year or age, under the heading 'year' or 'age'."
             raise table.refusal("the rows are not labelled.", remedy)
-    elif lacks_first_heading(table) and (table.quoted_row_names or _is_shifted(table)):
-        head_row_names(table)
+    elif trimming.lacks_first_heading(table) and (table.quoted_row_names or _is_shifted(table)):
+        trimming.head_row_names(table)
 
 
 def _is_shifted(table: Table) -> bool:
@@ -230,7 +221,7 @@ def _head_first_column(table: Table, heading: str) -> None:
 
 def _transpose(table: Table, axis: str, columns: list[int]) -> None:
     """Make each row a column, headed by the row's labels."""
-    fit_rows(table)
+    trimming.fit_rows(table)
     headings, names = table.header.cells, table.names
     rest = [c for c in range(columns[0], len(names)) if c not in columns]
     for column in rest:
@@ -241,7 +232,7 @@ def _transpose(table: Table, axis: str, columns: list[int]) -> None:
     def heading(cells: list[str]) -> str:
         parts = []
         for column in [*range(columns[0]), *(c for c in rest if names[c] in UNIT_COLUMNS)]:
-            label = label_of(cells[column])
+            label = trimming.label_of(cells[column])
             if names[column] in UNIT_COLUMNS:
                 parts.append(f"({label})")
             elif not label.isdecimal():

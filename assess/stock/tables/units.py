@@ -193,9 +193,8 @@ class UnitConverter:
         declared = {c: kept for c, units in stated.items() if (kept := self._relevant(units))}
         usable = {c: units for c, units in declared.items() if units[0].kind in measure.sizes}
         if own:
-            factors = {
-                factor_of(u, measure) for units in usable.values() for u in units if u.certain
-            }
+            titled = [unit for units in usable.values() for unit in units]
+            factors = {factor_of(unit, measure) for unit in titled if unit.certain}
             if factors and not factors & {factor_of(unit, measure) for unit in own}:
                 self.table.warn(
                     f"{shown(next(iter(usable)))} disagrees with the column's own unit, "
