@@ -1,4 +1,4 @@
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -33,7 +33,8 @@ def command(
     say()
     say("Relative difference from the full fit, in each peel's last year:")
     table = result.peels[["last_year", "status", *result.mohn_rho]].astype({"last_year": str})
-    table.loc[len(table)] = ["Mohn's rho", "", *result.mohn_rho.values()]
+    last_row: list[Any] = ["Mohn's rho", "", *result.mohn_rho.values()]
+    table.loc[len(table)] = last_row
     show_table(table.round(3).rename(columns={"last_year": "last year"}))
     if run.series("catch").index[-1] < run.stock.years[-1]:
         say(CATCH_ENDS_EARLY)
