@@ -24,6 +24,7 @@ from assess.core.equilibrium import numbers_per_recruit
 from assess.formatting import format_list, format_number, format_ranges
 from assess.model.presets import recruitment_form
 from assess.run import Run
+from assess.run.fitting import solution_of
 from assess.stock.stock import Stock
 
 CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
@@ -98,10 +99,18 @@ def level_notes(run: Run, assumptions: Assumptions) -> list[str]:
     why = "the options replace the recruitment that was fitted"
     if assumptions.form == "recentred":
         why = "under autocorrelation it rests mostly on the first and last cohorts"
+    level = run.parameters["estimate"][_recruitment_parameter(run, "level")]
     return [
-        f"The model's parameter R, {format_number(run.parameters['estimate']['R'])} thousand, is "
+        f"The model's parameter R, {format_number(level)} thousand, is "
         f"the level about which the fit's recruitment process varies. It is not used here: {why}."
     ]
+
+
+def _recruitment_parameter(run: Run, field: str) -> str:
+    """The name of the parameter that fills a field of the fitted recruitment process."""
+    problem = solution_of(run).problem
+    slot = getattr(problem.model.recruitment.process, field)
+    return problem.scalar_names[problem.wiring.parameter[slot.cells][0]]
 
 
 def sex_notes(stock: Stock, female: Floats | None, what: str) -> list[str]:
@@ -318,8 +327,9 @@ def cap_warnings(name: str, by_year: list[Outcomes], years: Integers, highest: f
 
 
 def _steepness_warnings(run: Run, form: str) -> list[str]:
-    steepness, se, fixed = (run.parameters[key]["steepness"] for key in ("estimate", "se", "fixed"))
-    setting = run.stock.settings.parameters.get("steepness")
+    name = _recruitment_parameter(run, "steepness")
+    steepness, se, fixed = (run.parameters[key][name] for key in ("estimate", "se", "fixed"))
+    setting = run.stock.settings.parameters.get(name)
     bounds = (0.2, 1.0 if form == "beverton-holt" else math.inf)
     bounds = setting.bounds if setting and setting.bounds and not fixed else bounds
     if min(abs(steepness - bound) for bound in bounds) < _NEAR_BOUND:
