@@ -17,7 +17,8 @@ from assess.report import assessment
 from assess.report.page import Notice, Plot, Section, Table, write_page
 from assess.report.sections import ages, at_age, data, estimates, history, indices, selectivity
 from assess.report.sections.status import status_section
-from assess.report.style import house_style
+from assess.report.simulations.panels import legend_of
+from assess.report.style import as_label, house_style, new_figure
 from assess.run.caveats import JOINT
 
 HOSTILE = ("_<script>$x_1$", "=cmd|'/c calc'!A1", "../../$\\bad{$")
@@ -270,3 +271,12 @@ def test_status_says_when_its_target_and_limit_are_only_defaults(run_folder):
     assess.refpoints(folder)
     judged = status_section(assess.load_run(folder)).items[1]
     assert "standing in for Fmsy" in judged and "by convention" in judged
+
+
+def test_rules_whose_shortened_names_are_alike_each_keep_their_key():
+    figure, (axes,) = new_figure()
+    for percent in (20, 30):
+        name = f"F40% with a trigger at {percent}% of the unfished biomass"
+        axes.plot([0, 1], label=as_label(name))
+    first, second = legend_of(figure, axes.lines).legends[0].get_texts()
+    assert first.get_text() == second.get_text()

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from assess.intervals import Z_95
 from assess.model.series import LABELS
 from assess.report.page import Plot, Section, Table
-from assess.report.simulations.panels import label_amounts, legend_below, panels
+from assess.report.simulations.panels import label_amounts, legend_of, panels
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -128,7 +128,7 @@ def _draw_trade_offs(study: LoopStudy) -> Figure:
         _percent_ticks(panel.xaxis)
         panel.set_xlabel(label)
     label_amounts(axes, f"Mean catch{' of both sexes' * study.of_females} (t)")
-    return legend_below(figure, axes[:1])
+    return legend_of(figure, axes[0].lines)
 
 
 def _draw_risk(study: LoopStudy) -> Figure:
@@ -140,7 +140,7 @@ def _draw_risk(study: LoopStudy) -> Figure:
     amount_axis(panel, "Risk")
     _percent_ticks(panel.yaxis)
     year_axis(panel)
-    return legend_below(figure, [panel])
+    return legend_of(figure, panel.lines)
 
 
 def _draw_paths(study: LoopStudy, name: str) -> Figure:

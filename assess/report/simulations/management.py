@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.report.page import Plot, Section, Table
-from assess.report.simulations.panels import legend_below
+from assess.report.simulations.panels import legend_of
 from assess.report.style import BLACK, PALETTE, amount_axis, band, new_figure, year_axis
 from assess.simulation.management import ManagementStudy
 
@@ -114,7 +114,7 @@ def _draw_equilibrium(study: ManagementStudy) -> Figure:
         axes.set_xlim(left=0)
         axes.set_xlabel(_label(study, *_QUANTITIES[x]))
         amount_axis(axes, _label(study, *_QUANTITIES[y]))
-    return legend_below(figure, panels[:1], _LEGEND_WIDTH)
+    return legend_of(figure, panels[0].lines, _LEGEND_WIDTH)
 
 
 def _draw_hindcast(study: ManagementStudy) -> Figure:
@@ -126,7 +126,7 @@ def _draw_hindcast(study: ManagementStudy) -> Figure:
             axes.plot(rows["year"], rows["observed_catch"], ".", color=BLACK, label="observed")
         amount_axis(axes, _label(study, *_QUANTITIES[quantity]))
     year_axis(panels[-1])
-    return legend_below(figure, panels[:1], _LEGEND_WIDTH)
+    return legend_of(figure, panels[0].lines, _LEGEND_WIDTH)
 
 
 def _draw_timeseries(study: ManagementStudy, rows: pd.DataFrame) -> Figure:
@@ -138,7 +138,7 @@ def _draw_timeseries(study: ManagementStudy, rows: pd.DataFrame) -> Figure:
         amount_axis(axes, _label(study, *label))
     for axes in panels[-2:]:
         year_axis(axes)
-    return legend_below(figure, panels[:1], _LEGEND_WIDTH)
+    return legend_of(figure, panels[0].lines, _LEGEND_WIDTH)
 
 
 def _draw_effect(study: ManagementStudy, factor: str) -> Figure:
@@ -157,7 +157,7 @@ def _draw_effect(study: ManagementStudy, factor: str) -> Figure:
         axes.set_ylabel(_label(study, *label))
     for axes in panels[-2:]:
         axes.set_xlabel(factor)
-    return legend_below(figure, panels[:1], _LEGEND_WIDTH)
+    return legend_of(figure, panels[0].lines, _LEGEND_WIDTH)
 
 
 def _by_scenario(study: ManagementStudy, table: str) -> list[tuple[str, pd.DataFrame]]:

@@ -31,14 +31,18 @@ def label_amounts(axes: Sequence[Axes], label: str) -> None:
         amount_axis(panel, label if panel.yaxis.get_tick_params()["labelleft"] else "")
 
 
-def legend_below(figure: Figure, axes: Sequence[Axes], width: int = 100) -> Figure:
-    """One legend for all panels, in rows of up to `width` characters."""
+def legend_below(figure: Figure, axes: Sequence[Axes]) -> Figure:
+    """One legend for all panels, with each label once."""
     drawn: list[Any] = [artist for panel in axes for artist in (*panel.lines, *panel.containers)]
-    entries = {artist.get_label(): artist for artist in drawn}
+    return legend_of(figure, {artist.get_label(): artist for artist in drawn}.values())
+
+
+def legend_of(figure: Figure, artists: Iterable[Any], width: int = 100) -> Figure:
+    """A legend below the figure to every labelled artist, in rows of up to `width` characters."""
     # These are Matplotlib's names for what has no label; a user's name may also start with _.
-    labels = [x for x in entries if not x.startswith(("_child", "_container", "_nolegend_"))]
-    if labels:
+    unnamed = ("_child", "_container", "_nolegend_")
+    if handles := [artist for artist in artists if not artist.get_label().startswith(unnamed)]:
+        labels = [artist.get_label() for artist in handles]
         columns = max(1, min(len(labels), width // (max(map(len, labels)) + 8)))
-        handles = [entries[label] for label in labels]
         figure.legend(handles, labels, loc="outside lower center", ncols=columns)
     return figure
