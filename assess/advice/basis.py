@@ -153,9 +153,8 @@ def _form(stock: Stock, settings: BasisSettings) -> str:
     if settings.recruitment_years or recruitment_form(stock) == "random-walk":
         return "constant"
     # Under strong autocorrelation an estimated R rests mostly on the first and last cohorts.
-    return (
-        "recentred" if recruitment_form(stock) == "ar1" and not level_is_given(stock) else "fitted"
-    )
+    estimated = recruitment_form(stock) == "ar1" and not level_is_given(stock)
+    return "recentred" if estimated else "fitted"
 
 
 def _breaches(stock: Stock, settings: BasisSettings) -> Iterator[Breach]:

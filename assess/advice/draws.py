@@ -45,9 +45,8 @@ class Draws(NamedTuple):
 @BriefProgram
 def _starts(model: Model, given: tuple[Inputs, Assumptions], points: Array, shocks: Array) -> Start:
     inputs, assumptions = given
-    return jax.vmap(lambda point, shock: start_of(model, inputs, point, assumptions, shock))(
-        points, shocks
-    )
+    starts = jax.vmap(lambda point, shock: start_of(model, inputs, point, assumptions, shock))
+    return starts(points, shocks)
 
 
 def starts_at(problem: Problem, assumptions: Assumptions, points: Floats, shocks: Floats) -> Start:
@@ -162,6 +161,10 @@ class Outcomes(NamedTuple):
     def catch(self) -> EitherArray:
         return self.fleet_catch.sum(axis=-1)
 
+    @property
+    def quantities(self) -> dict[str, EitherArray]:
+        return {"catch": self.catch, "F": self.f, "ssb": self.ssb, "recruitment": self.recruitment}
+
 
 @BriefProgram
 def _year(
@@ -184,9 +187,8 @@ def _year(
             shortfall(amounts[0], outcome.catch.sum()),
             shortfall(quotas, outcome.catch).sum(),
         ]
-        hardest, most = (
-            f.sum(axis=0).max() for f in (outcome.year.fishing, basis.fishing(highest))
-        )
+        hardest = outcome.year.fishing.sum(axis=0).max()
+        most = basis.fishing(highest).sum(axis=0).max()
         capped = hardest >= most * (1 - 1e-12)
         lost = jnp.array(missed)[kind]
         return following, Outcomes(

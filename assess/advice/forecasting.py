@@ -37,6 +37,7 @@ from assess.run.fitting import converged_solution_of
 
 _RISK_CATCHES = 25
 _DRIFT = 0.1
+_SOURCES = {"fit": "the normal approximation to the fit", "posterior": "the posterior"}
 PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
 # A draw that is fished at its own reference point is not above it by rounding.
 _ROUNDING = 1e-9
@@ -195,12 +196,8 @@ def _risk_curve(
 
 
 def _opening_note(settings: ForecastSettings, plans: Plans, years: list[int]) -> str:
-    source = {
-        "fit": "the normal approximation to the fit",
-        "posterior": "the posterior",
-    }.get(settings.uncertainty)
     text = "This is one projection from the estimates, with no uncertainty and no process error."
-    if source is not None:
+    if source := _SOURCES.get(settings.uncertainty):
         text = (
             f"Figures are medians of {settings.draws:,} draws from {source}, projected with "
             f"process error (seed {settings.seed}). A shortfall is a mean."
@@ -252,7 +249,7 @@ def _by_year_table(
 ) -> pd.DataFrame:
     """Medians. With no thresholds there is one draw, and so no interval and no probability."""
     columns: dict[str, Floats | Integers] = {"year": years}
-    for name, values in _quantities(outcomes).items():
+    for name, values in outcomes.quantities.items():
         columns[name] = np.median(values, axis=1)
         if thresholds is not None:
             ends = np.percentile(values, [2.5, 97.5], axis=1)
@@ -264,14 +261,13 @@ def _by_year_table(
         columns |= {f"catch:{fleet}": row for fleet, row in zip(fleets, medians, strict=True)}
     columns |= {"shortfall": outcomes.shortfall.mean(axis=1)}
     columns |= {"p_capped": outcomes.capped.mean(axis=1)}
-    return pd.DataFrame(
-        columns | (thresholds.risks(outcomes.f, outcomes.ssb) if thresholds else {})
-    )
+    risks = thresholds.risks(outcomes.f, outcomes.ssb) if thresholds else {}
+    return pd.DataFrame(columns | risks)
 
 
 def _quantile_table(outcomes: Outcomes, years: Integers) -> pd.DataFrame:
     headings, tables = [f"{percent:g}%" for percent in PERCENTILES], []
-    for name, values in _quantities(outcomes).items():
+    for name, values in outcomes.quantities.items():
         table = pd.DataFrame(np.percentile(values, PERCENTILES, axis=1).T, columns=headings)
         tables.append(pd.DataFrame({"year": years, "quantity": name}).join(table))
     return pd.concat(tables, ignore_index=True)
@@ -295,12 +291,3 @@ def _decision_row(
         row |= of(then, "p_below") | {"p_decline": float((after < before).mean())}
         row |= {"p_ever_below_limit": float(ever.mean())}
     return row
-
-
-def _quantities(outcomes: Outcomes) -> dict[str, Floats]:
-    return {
-        "catch": outcomes.catch,
-        "F": outcomes.f,
-        "ssb": outcomes.ssb,
-        "recruitment": outcomes.recruitment,
-    }

@@ -37,6 +37,7 @@ MSY, CRASH, F01, FMAX, FIRST_RATIO = range(5)
 _AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 _CURVE_RATES = 201
 Share: TypeAlias = Annotated[StrictFloat, Field(gt=0, le=1)]
+Gamma: TypeAlias = Annotated[StrictFloat, Field(ge=-10, le=10)]
 Rate: TypeAlias = Annotated[StrictFloat, Field(ge=0)]
 
 
@@ -113,9 +114,7 @@ class StockSettings(Settings):
 
     name: Name
     M: Annotated[tuple[Positive, ...], _AS_LIST, Field(min_length=1)]
-    gamma: Annotated[
-        tuple[Annotated[StrictFloat, Field(ge=-10, le=10)], ...], _AS_LIST, Field(min_length=1)
-    ]
+    gamma: Annotated[tuple[Gamma, ...], _AS_LIST, Field(min_length=1)]
     phi: Annotated[StrictFloat, Field(gt=1)]
     B0: Positive
     recruitment_age: Annotated[StrictInt, Field(ge=0)]
@@ -221,16 +220,9 @@ def yield_table(settings: YieldSettings) -> pd.DataFrame:
     """Section 10: the biomass of both sexes times each harvest rate."""
     harvest = np.array([*settings.h.values(), *map(_harvest_rate, settings.F.values())])
     biomass = settings.biomass / settings.proportion_female
-    return pd.DataFrame(
-        {
-            "stock": settings.stock,
-            "point": [*settings.h, *settings.F],
-            "F": as_f("pulse", harvest),
-            "h": harvest,
-            "biomass": biomass,
-            "yield": biomass * harvest,
-        }
-    )
+    names = {"stock": settings.stock, "point": [*settings.h, *settings.F]}
+    rates = {"F": as_f("pulse", harvest), "h": harvest}
+    return pd.DataFrame({**names, **rates, "biomass": biomass, "yield": biomass * harvest})
 
 
 def _harvest_rate(f: EitherArray) -> Floats:

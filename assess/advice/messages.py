@@ -38,15 +38,17 @@ _OTHER_REGIME = 1.5
 _OTHER_SHARE = 0.1
 
 
+def _has_fitted_curve(stock: Stock) -> bool:
+    return recruitment_form(stock) in CURVES
+
+
 def undetermined(names: list[str], equilibria: Equilibria, stock: Stock) -> dict[str, str]:
     """Why each point that does not exist does not."""
     reach = f"at any F up to the one that takes {HIGHEST_HARVEST:.0%} of the most selected age"
     reasons = {}
     for place, name in enumerate(names):
         if name in ("Fmsy", "Fcrash") and not equilibria.basis.recruitment.has_curve:
-            remedy = (
-                "leave out recruitment_years" if recruitment_form(stock) in CURVES else "fit one"
-            )
+            remedy = "leave out recruitment_years" if _has_fitted_curve(stock) else "fit one"
             reasons[name] = (
                 f"there is no stock-recruit curve; {remedy}, or use `assess refpoints --steepness`"
             )
@@ -173,9 +175,8 @@ def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterat
     process, unfished = basis.recruitment, 0 * basis.selectivity
     if not process.has_curve:
         return
-    per_recruit = basis.ssb(
-        numbers_per_recruit(basis.removals, unfished, basis.natural_mortality), unfished
-    )
+    numbers = numbers_per_recruit(basis.removals, unfished, basis.natural_mortality)
+    per_recruit = basis.ssb(numbers, unfished)
     ratio, given = float(per_recruit / process.unfished_ssb_per_recruit), float(process.steepness)
     if abs(ratio - 1) < _OTHER_BIOLOGY:
         return
@@ -274,11 +275,7 @@ def setting_warnings(stock: Stock, settings: BasisSettings) -> list[str]:
         warnings.append(
             "selectivity_years has no effect: the one fleet's selectivity has no breaks."
         )
-    if (
-        settings.recruitment_years
-        and settings.steepness is None
-        and recruitment_form(stock) in CURVES
-    ):
+    if settings.recruitment_years and settings.steepness is None and _has_fitted_curve(stock):
         warnings.append(
             "recruitment_years replaces the fitted stock-recruit curve, so recruitment no longer "
             "falls with spawning biomass. To keep a curve, give `assess refpoints` a steepness."

@@ -122,10 +122,8 @@ def estimate_points(
             return jnp.stack([by_fleet.sum(), (by_fleet / given.female).sum()])
 
         def final_catch(apical: Array) -> Array:
-            outcome = step(
-                basis.removals, numbers, basis.fishing(apical), history.natural_mortality[last]
-            )
-            return tonnes(outcome.catch)
+            fishing, natural = basis.fishing(apical), history.natural_mortality[last]
+            return tonnes(step(basis.removals, numbers, fishing, natural).catch)
 
         catches = jax.vmap(final_catch, out_axes=1)(solved.apical)
         top = jnp.minimum(1.25 * (solved.apical * solved.found).max(), HIGHEST_F)

@@ -8,12 +8,7 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 
 from assess.advice.sexes import is_of_females
-from assess.files.results import (
-    checking_saved,
-    load_summary,
-    load_table,
-    save_result,
-)
+from assess.files.results import checking_saved, load_summary, load_table, save_result
 from assess.formatting import format_number
 from assess.posterior.draws import posterior_summary
 from assess.run import Run
@@ -31,16 +26,7 @@ RISK = "forecast_risk.csv"
 FORECAST_SUMMARY = "forecast.json"
 
 UNCONVERGED_DRAWS = "The posterior draws did not converge."
-_OF_POSTERIOR = (
-    "chains",
-    "draws",
-    "thin",
-    "warmup",
-    "seed",
-    "converged",
-    "r_hat",
-    "effective_size",
-)
+_OF_DRAWS = ("chains", "draws", "thin", "warmup", "seed", "converged", "r_hat", "effective_size")
 # Any effect of these on a forecast shows in its target and limit.
 _IN_THE_NUMBERS = ("spr", "target", "limit")
 # Enough to clear the solver's rounding from a catch that was met, and no more.
@@ -147,7 +133,7 @@ def _not_empty(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 def posterior_record(run: Run) -> dict[str, Any] | None:
     """Enough of a posterior's summary to tell it from another."""
     summary = posterior_summary(run)
-    return summary and {key: summary.get(key) for key in _OF_POSTERIOR}
+    return summary and {key: summary.get(key) for key in _OF_DRAWS}
 
 
 def why_stale(run: Run) -> list[str]:

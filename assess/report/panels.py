@@ -40,12 +40,12 @@ _PER_RECRUIT = {
 
 
 def grid_figure(
-    count: int, columns: int, row_height: float, **options: bool | str
+    count: int, columns: int, row_height: float, margin: float = 0.5, **options: bool
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels, in rows of at most `columns`."""
+    """A figure of `count` panels, in rows of at most `columns`. Heights are in inches."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure, panels = new_figure(rows, columns, rows * row_height + 0.5, **options)
+    figure, panels = new_figure(rows, columns, rows * row_height + margin, **options)
     for spare in panels[count:]:
         spare.remove()
     for lowest in panels[max(count - columns, 0) : count]:
@@ -111,7 +111,9 @@ def age_axis(
     axis.set_label_text("Age")
 
 
-def bubble_figure(years: ArrayLike, ages: ArrayLike) -> tuple[Figure, Axes, float]:
+def bubble_figure(
+    years: ArrayLike, ages: ArrayLike, plus: int | None
+) -> tuple[Figure, Axes, float]:
     """A grid of years and ages, and the area of a bubble that about fills one cell."""
     years, ages = np.asarray(years), np.asarray(ages)
     wide, tall = np.ptp(years) + 2, np.ptp(ages) + 1.6
@@ -120,31 +122,29 @@ def bubble_figure(years: ArrayLike, ages: ArrayLike) -> tuple[Figure, Axes, floa
     axes.set_xlim(years.min() - 1, years.max() + 1)
     axes.set_ylim(ages.min() - 0.8, ages.max() + 0.8)
     year_axis(axes)
+    age_axis(axes, ages, plus, vertical=True)
     return figure, axes, min(72 * 6.4 / wide * 1.3, 72 * height / tall) ** 2
 
 
-def draw_residual_bubbles(axes: Axes, rows: pd.DataFrame, cell: float) -> None:
+def residual_bubbles(rows: pd.DataFrame, plus: int | None) -> Figure:
     """Standardised residuals by year and age. Fill tells the sign apart in grey print too."""
+    figure, axes, cell = bubble_figure(rows["year"], rows["age"].astype(int), plus)
     per_unit = cell / 2.5
     looks = {1: (f"{BLUE}aa", BLUE), -1: ("#ffffff88", VERMILION)}
     for sign, (face, edge) in looks.items():
         chosen = rows[sign * rows["residual"] > 0]
         areas = per_unit * chosen["residual"].abs().clip(upper=25)
         axes.scatter(chosen["year"], chosen["age"], areas, face, edgecolors=edge, linewidths=0.8)
-    keys = [
-        Line2D(
-            [],
-            [],
-            linestyle="none",
-            marker="o",
-            markersize=math.sqrt(per_unit * abs(value)),
-            markerfacecolor=looks[np.sign(value)][0],
-            markeredgecolor=looks[np.sign(value)][1],
-            label=f"{value:+d}",
-        )
-        for value in (-2, -1, 1, 2)
-    ]
-    axes.figure.legend(handles=keys, loc="outside upper center", ncols=4, handletextpad=0.4)
+    keys = []
+    for value in (-2, -1, 1, 2):
+        size, (face, edge) = math.sqrt(per_unit * abs(value)), looks[np.sign(value)]
+        keys.append(_legend_mark(f"{value:+d}", marker="o", markersize=size, mfc=face, mec=edge))
+    figure.legend(handles=keys, loc="outside upper center", ncols=4, handletextpad=0.4)
+    return figure
+
+
+def _legend_mark(label: str, **look: Any) -> Line2D:
+    return Line2D([], [], linestyle="none", label=label, **look)
 
 
 def equilibrium_figure(
@@ -176,7 +176,7 @@ def equilibrium_figure(
         amount_axis(axes, label)
     for axes in panels[-2:]:
         axes.set_xlabel(rate[1])
-    keys = [Line2D([], [], linestyle="none", label=name, **look) for name, look in looks.items()]
+    keys = [_legend_mark(name, **look) for name, look in looks.items()]
     if keys:
         figure.legend(handles=keys, loc="outside upper center", ncols=min(len(keys), 6))
     return figure

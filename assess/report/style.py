@@ -11,7 +11,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which readers with colour-blindness can tell apart.
@@ -79,7 +79,7 @@ def year_axis(axes: Axes, label: str = "Year") -> None:
 def amount_axis(axes: Axes, label: str) -> None:
     """Label the y axis and start it at zero. Call this after plotting."""
     axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     axes.set_ylabel(label)
 
 

@@ -137,6 +137,7 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
     notes = [*solution.verdict.advice, *(text for text in warnings if text not in base.warnings)]
     if solution.optimum.max_gradient >= GRADIENT_LIMIT and solution.optimizer == "newton":
         notes.append("`assess fit` with these settings also tries L-BFGS, and may do better.")
+    definitions = settings.years[1], settings.model.mean_f_ages, settings.ages[0]
     return ScenarioFit(
         converged=solution.converged,
         nll=float(solution.nll),
@@ -154,9 +155,7 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
         structure=digests.structure,
         breaks=digests.breaks,
         offsets=tuple(parameter.name for parameter in used if parameter.offsets is not None),
-        definitions=tuple(
-            map(str, (settings.years[1], settings.model.mean_f_ages, settings.ages[0]))
-        ),
+        definitions=tuple(map(str, definitions)),
         start=start,
         notes=tuple(notes),
     )
@@ -169,7 +168,7 @@ def _years_of_catch(problem: Problem) -> int:
 
 
 def _likelihood_group(problem: Problem, digests: Digests) -> LikelihoodGroup:
-    """The joint likelihood omits the Laplace correction, which their variances decide."""
+    """The joint likelihood omits the Laplace correction, which the states' variances decide."""
     priors = [f"{p.name} {p.prior}" for p in problem.parameters if p.prior and not p.fixed]
     process: list[object] = []
     if problem.method == "joint":

@@ -15,22 +15,10 @@ from assess.formatting import format_list
 from assess.intervals import Z_95
 from assess.scenarios import messages
 from assess.scenarios.plan import Plan, Scenario
-from assess.scenarios.results import (
-    BASE,
-    QUANTITIES,
-    LikelihoodGroup,
-    ScenarioFit,
-    Sensitivity,
-)
+from assess.scenarios.results import BASE, QUANTITIES, LikelihoodGroup, ScenarioFit, Sensitivity
 from assess.scenarios.settings import as_text
 
 _TEST_COLUMNS = ["restricted", "full", "hypothesis", "statistic", "df", "p_value", "note"]
-_DIFFERENCES = {
-    "observations": "observations",
-    "method": "method",
-    "priors": "priors",
-    "process": "recruitment variation",
-}
 _ROUNDING = 1e-5
 
 
@@ -134,13 +122,11 @@ def _table(
     before += ["status", "converged", "nll", *(f"nll_{name}" for name in components)]
     before += ["estimated_parameters", "likelihood_group", "aic", "delta_aic", "last_year"]
     after = ["differs_from_base_in", "method", "max_gradient", "start", "message", "caveat"]
-    table = pd.DataFrame(rows, columns=before + after)
-    table = table.astype(
-        dict.fromkeys(["estimated_parameters", "likelihood_group", "last_year"], "Int64")
-    )
+    whole = ["estimated_parameters", "likelihood_group", "last_year"]
     for name, axis in plan.axes.items():
         if all(type(choice.value) is int for choice in axis):
-            table[f"set_{name}"] = table[f"set_{name}"].astype("Int64")
+            whole.append(f"set_{name}")
+    table = pd.DataFrame(rows, columns=before + after).astype(dict.fromkeys(whole, "Int64"))
     columns: dict[str, Any] = {}
     for quantity, value, log_se in zip(QUANTITIES, last[0], _log_se(last), strict=True):
         with np.errstate(over="ignore"):
@@ -207,7 +193,7 @@ def _differences(fit: ScenarioFit, base: ScenarioFit) -> str:
     differing = [field for field, ours, theirs in pairs if ours != theirs]
     if "process" in differing and {"observations", "method"} & set(differing):
         differing.remove("process")
-    return format_list(_DIFFERENCES[field] for field in differing)
+    return format_list("recruitment variation" if f == "process" else f for f in differing)
 
 
 def _likelihood_ratio_tests(fits: Mapping[str, ScenarioFit]) -> pd.DataFrame:

@@ -106,10 +106,9 @@ def _ages_in(table: pd.DataFrame) -> np.ndarray:
 
 def _ages(table: pd.DataFrame, colour: str) -> Figure:
     ages, shares = _ages_in(table), table.iloc[:, 1:].to_numpy()
-    figure, axes, cell = bubble_figure(table["year"], ages)
+    figure, axes, cell = bubble_figure(table["year"], ages, ages[-1])
     age, year = np.meshgrid(ages, table["year"])
     axes.scatter(year, age, cell * shares / shares.max(), colour, alpha=0.7, linewidths=0)
-    age_axis(axes, ages, ages[-1], vertical=True)
     return figure
 
 

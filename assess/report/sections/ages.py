@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from assess.report.page import Plot, Section, Table
-from assess.report.panels import age_axis, bubble_figure, draw_residual_bubbles, grid_figure
+from assess.report.panels import age_axis, grid_figure, residual_bubbles
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -202,12 +202,10 @@ def _residuals(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
 
 
 def _bubbles(rows: pd.DataFrame) -> Figure:
-    figure, axes, cell = bubble_figure(rows["year"], rows["age"])
+    figure = residual_bubbles(rows, _plus_age(rows))
     joined = rows[rows["group"] != rows["age"]].groupby(["year", "group"], as_index=False)["age"]
-    ends = joined.max()
+    axes, ends = figure.axes[0], joined.max()
     axes.vlines(ends["year"], ends["group"], ends["age"], "0.8", linewidth=0.8, zorder=0)
-    draw_residual_bubbles(axes, rows, cell)
-    age_axis(axes, rows["age"], _plus_age(rows), vertical=True)
     return figure
 
 

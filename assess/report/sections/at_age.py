@@ -59,7 +59,7 @@ def _values(table: pd.DataFrame) -> np.ma.MaskedArray:
 
 def _numbers(run: Run) -> Figure:
     years, ages, numbers = run.stock.years, run.stock.ages, _values(run.numbers_at_age).filled(0)
-    figure, axes, cell = bubble_figure(years, ages)
+    figure, axes, cell = bubble_figure(years, ages, ages[-1])
     age, year = np.meshgrid(ages, years)
     most = numbers.max() or 1
     area_of_one = 1.5 * cell / most
@@ -69,7 +69,6 @@ def _numbers(run: Run) -> Figure:
         key = float(f"{share * most:.1g}")
         axes.scatter([], [], area_of_one * key, label=format_number(key), **looks)
     figure.legend(loc="outside upper center", ncols=3, title="Thousands of fish")
-    age_axis(axes, ages, ages[-1], vertical=True)
     return figure
 
 

@@ -10,7 +10,7 @@ from scipy.special import betaincinv, ndtri
 from assess.diagnostics import Diagnostic
 from assess.intervals import Z_95
 from assess.report.page import Plot
-from assess.report.panels import age_axis, bubble_figure, draw_residual_bubbles, grid_figure
+from assess.report.panels import grid_figure, residual_bubbles
 from assess.report.style import BLUE, GREY, as_label, band, year_axis
 from assess.run import Run
 
@@ -27,7 +27,7 @@ def residual_plots(residuals: Diagnostic, run: Run) -> list[Plot]:
             f"One-step-ahead residuals of {name} ({_KINDS[str(kind)]}). A bubble's area is its "
             "size, and a filled one is an observation above its prediction. A right model leaves "
             "no pattern along years, ages or cohorts.",
-            partial(_draw_bubbles, series, int(run.stock.ages[-1])),
+            partial(residual_bubbles, series, int(run.stock.ages[-1])),
         )
         for (name, role, kind), series in rows.dropna(subset="age").groupby(_SERIES, sort=False)
     ]
@@ -45,14 +45,6 @@ def residual_plots(residuals: Diagnostic, run: Run) -> list[Plot]:
     if not enough.empty:
         plots.append(Plot("one_step_quantiles", caption, partial(_draw_quantiles, enough)))
     return plots
-
-
-def _draw_bubbles(rows: pd.DataFrame, plus: int) -> Figure:
-    ages = rows["age"].astype(int)
-    figure, axes, cell = bubble_figure(rows["year"], ages)
-    draw_residual_bubbles(axes, rows, cell)
-    age_axis(axes, ages, plus, vertical=True)
-    return figure
 
 
 def _draw_by_year(rows: pd.DataFrame) -> Figure:

@@ -76,7 +76,7 @@ def _hindcast_plots(hindcast: Diagnostic, run: Run) -> list[Plot]:
 
 def _draw_hindcast(hindcast: Diagnostic) -> Figure:
     indices = hindcast.table.groupby("name", sort=False)
-    mase = hindcast.summary.set_index("name")["mase"]
+    mase = hindcast.summary.set_index("name")["mase"].round(2).map(format_number)
     figure, panels = grid_figure(indices.ngroups, 2, 2.3)
     for axes, (name, rows) in zip(panels, indices, strict=True):
         logs = rows.set_index("year")[["observed", "predicted", "naive"]].apply(np.log)
@@ -84,9 +84,7 @@ def _draw_hindcast(hindcast: Diagnostic) -> Figure:
         axes.plot(means["observed"], "o-", color=BLACK, linewidth=0.8, label="Observed")
         axes.plot(means["predicted"], "D", color=BLUE, label="Predicted")
         axes.plot(means["naive"], "x", color=VERMILION, label="Naive")
-        axes.set_title(
-            f"{as_label(str(name), 26)}: MASE {format_number(round(mase[str(name)], 2))}"
-        )
+        axes.set_title(f"{as_label(str(name), 26)}: MASE {mase[str(name)]}")
         axes.set_xlim(means.index.min() - 1, means.index.max() + 1)
         axes.set_ylim(top=1.1 * means.to_numpy().max())
         year_axis(axes)
@@ -134,13 +132,11 @@ def _self_test_plots(test: Diagnostic, run: Run) -> list[Plot]:
 
 def _draw_self_test(table: pd.DataFrame) -> Figure:
     figure, panels = new_figure(2, 3, 4.2, sharex=True)
-    for above, below, (name, title) in zip(
-        panels[:3], panels[3:], _SELF_TEST_SERIES.items(), strict=True
-    ):
+    for above, below, name in zip(panels[:3], panels[3:], _SELF_TEST_SERIES, strict=True):
         rows = table[(table["quantity"] == name) & table["year"].notna()]
         band(above, rows["year"], rows["error_lower"], rows["error_upper"])
         above.plot(rows["year"], rows["bias"], color=BLUE)
-        above.set_title(title)
+        above.set_title(_SELF_TEST_SERIES[name])
         below.plot(rows["year"], rows["coverage"], color=BLUE)
         below.set_ylim(0, 1.02)
         year_axis(below)

@@ -83,9 +83,8 @@ def f_meaning(run: Run) -> str:
     ages = run.stock.settings.model.mean_f_ages
     if ages is None:
         return "that of the hardest-fished age"
-    return (
-        f"that at age {ages[0]}" if ages[0] == ages[1] else "the mean of ages {}-{}".format(*ages)
-    )
+    first, last = ages
+    return f"that at age {first}" if first == last else f"the mean of ages {first}-{last}"
 
 
 def catch_meaning(run: Run) -> str:

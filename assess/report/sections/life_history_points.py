@@ -26,12 +26,8 @@ def sections(folder: Path) -> list[Section]:
         f"Biomass (b) and catch are in {units}, and weights in kg."
     )
     cases = [f"{number}. {name}" for number, name in enumerate(points["stock"], start=1)]
-    by_case = (
-        points.drop(columns=["stock", "note"])
-        .set_axis(cases)
-        .T.rename_axis("quantity")
-        .reset_index()
-    )
+    numbers = points.drop(columns=["stock", "note"]).set_axis(cases)
+    by_case = numbers.T.reset_index(names="quantity")
     opening = [*summary["notes"], *map(Notice, summary["warnings"])]
     result = [Section("Reference points", [*opening, Table("cases", caption, by_case, digits=4)])]
     if (folder / saved.YIELDS).is_file():

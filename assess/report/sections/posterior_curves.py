@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from assess.arrays import Floats
+from assess.model.series import LABELS
 from assess.report import style
-from assess.report.panels import legend_entries
+from assess.report.panels import grid_figure, legend_entries
 from assess.report.sections.history import known_series
 from assess.run import Run
 
@@ -75,9 +76,8 @@ def draw_profile(profile: Mapping[str, Any]) -> Figure:
 
 def draw_overlay(marginals: list[Marginal]) -> Figure:
     columns = min(len(marginals), 2 if len(marginals) <= 4 else 3)
-    rows = -(-len(marginals) // columns)
-    figure, panels = style.new_figure(rows, columns, height=0.7 + 2.0 * rows)
-    for axes, marginal in zip(panels, marginals, strict=False):
+    figure, panels = grid_figure(len(marginals), columns, 2.0, margin=0.7)
+    for axes, marginal in zip(panels, marginals, strict=True):
         values = np.linspace(*_range_of(marginal), 300)
         if marginal.draws is not None:
             counts, edges = np.histogram(marginal.draws, 40, (values[0], values[-1]))
@@ -91,16 +91,14 @@ def draw_overlay(marginals: list[Marginal]) -> Figure:
             axes.plot(values, heights, "--", color=style.VERMILION, label=label)
         _density_axis(axes)
         value_axis(axes, marginal.label, width=90 // columns, ticks=7 - columns)
-    for axes in panels[len(marginals) :]:
-        axes.remove()
     entries = legend_entries(figure)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
     return figure
 
 
-def draw_series(run: Run, draws: Mapping[str, Floats], labels: Mapping[str, str]) -> Figure:
-    figure, panels = style.new_figure(1, len(labels), height=3.0)
-    for axes, (name, label) in zip(panels, labels.items(), strict=True):
+def draw_series(run: Run, draws: Mapping[str, Floats]) -> Figure:
+    figure, panels = style.new_figure(1, 2, height=3.0)
+    for axes, name in zip(panels, ("ssb", "F"), strict=True):
         fit = known_series(run, name)
         known = draws[name][..., : len(fit)]
         lower, median, upper = np.quantile(known, [0.025, 0.5, 0.975], axis=(0, 1))
@@ -109,7 +107,7 @@ def draw_series(run: Run, draws: Mapping[str, Floats], labels: Mapping[str, str]
         axes.plot(fit["estimate"], "--", color=style.VERMILION, label="fit")
         axes.plot(fit[["lower", "upper"]], ":", color=style.VERMILION, linewidth=1)
         style.year_axis(axes)
-        style.amount_axis(axes, label)
+        style.amount_axis(axes, LABELS[name])
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
@@ -119,7 +117,7 @@ def value_axis(axes: Axes, label: str, width: int = 48, ticks: int = 5) -> None:
     even = MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10])
     axes.xaxis.set_major_locator(LogLocator(numticks=ticks) if axes.get_xscale() == "log" else even)
     axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.8g}"))
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.8g}")
     axes.set_xlabel(textwrap.fill(label, width))
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from assess.arrays import Floats
 from assess.files.results import file_stem, load_summary, load_table
+from assess.model.series import LABELS
 from assess.posterior.draws import DRAWS, TABLE, headline, posterior_summary, read_quantities
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections import posterior_curves as curves
@@ -18,7 +19,6 @@ from assess.report.stamps import CHAINS, interval_stamp, stamped
 from assess.run import Run
 
 _SHORT_LABELS = {"ssb": "SSB (t)", "F": "F"}
-_SERIES = {"ssb": "Spawning biomass (t)", "F": "Fishing mortality (per year)"}
 _PANELS_A_FIGURE = 12
 _PAIRED_PARAMETERS = 4
 
@@ -98,14 +98,13 @@ def _mcmc_section(
     from assess.report.sections import posterior_plots as plots
 
     first, last = run.stock.settings.years
-    years = _status_years(run)
     names = {"lower": "2.5%", "q10": "10%", "q90": "90%", "upper": "97.5%", "r_hat": "R-hat"}
     rows = headline(table, last, status_year(run)).drop(columns="mean").rename(columns=names)
     rows = rows.rename(columns={"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"})
     priors = pd.DataFrame(summary["priors"], columns=["parameter", "prior", "source"])
     status = {
         f"{_SHORT_LABELS[name]} in {year}": draws[name][..., year - first]
-        for name, year in years.items()
+        for name, year in _status_years(run).items()
     }
     status = {name: values for name, values in status.items() if values.std() > 0}
     parameters = {name: draws[name] for name in priors["parameter"]}
@@ -127,7 +126,7 @@ def _mcmc_section(
             "posterior_series",
             "Spawning biomass and fishing mortality: the posterior median with its 95% interval "
             "(line and band), and the fit with its own (dashed and dotted).",
-            partial(curves.draw_series, run, draws, _SERIES),
+            partial(curves.draw_series, run, draws),
             interval_stamp(run) and f"{interval_stamp(run)} in the fit",
         ),
     ]
@@ -167,7 +166,7 @@ def _marginals(
     for name, last in _status_years(run).items():
         estimate, log_se = run.series(name)[["estimate", "log_se"]].to_numpy()[last - first]
         if draws and estimate > 0:
-            marginal = Marginal(f"{_SERIES[name]} in {last}", estimate, estimate * log_se, True)
+            marginal = Marginal(f"{LABELS[name]} in {last}", estimate, estimate * log_se, True)
             marginals[name, last] = marginal._replace(draws=draws[name][..., last - first])
     for profile in profiles:
         name, year = profile["quantity"], profile["year"]

@@ -87,8 +87,7 @@ def sections(run: Run) -> list[Section]:
             "equilibrium",
             "The stock at equilibrium under each constant F, with median recruitment. Mean age "
             "and weight are those of the stock at the start of the year."
-            + " All but the yield are of females."
-            * bool(landed),
+            + (" All but the yield are of females." if landed else ""),
             partial(_equilibrium, in_quota_units(curve)[0], by_name, target, sexes),
         ),
         Plot(

@@ -52,9 +52,8 @@ def _latest(run: Run, years: dict[str, int]) -> pd.DataFrame:
         series = run.series(name).loc[:year]
         last = series.iloc[-1]
         interval = (math.nan, math.nan) if last["log_se"] == 0 else (last["lower"], last["upper"])
-        rows.append(
-            (label_of(run, name), year, last["estimate"], *interval, series["estimate"].mean())
-        )
+        mean = series["estimate"].mean()
+        rows.append((label_of(run, name), year, last["estimate"], *interval, mean))
     return pd.DataFrame(rows, columns=["Quantity", "Year", "Estimate", "Lower", "Upper", "Mean"])
 
 

@@ -13,6 +13,7 @@ from assess.report.page import Item, Plot, Section, Table
 from assess.report.simulations.panels import label_amounts, legend_below, panels
 from assess.report.style import BLACK, BLUE, GREY, ORANGE, amount_axis, band, year_axis
 from assess.simulation.areas import AreasStudy
+from assess.simulation.areas.cases import ogive_of
 from assess.simulation.areas.model import Ogive
 from assess.simulation.areas.settings import (
     AreasSettings,
@@ -102,9 +103,8 @@ def _draw_curves(experiment: GridExperimentSettings, rows: pd.DataFrame) -> Figu
 def _contours(study: AreasStudy, experiment: GridExperimentSettings) -> list[Item]:
     caption = "Equilibrium landings from all areas (t), by F on fully selected fish and by M."
     if experiment.observed_yield:
-        caption += " Shading marks the observed range, {:,g} to {:,g} t.".format(
-            *experiment.observed_yield
-        )
+        lower, upper = experiment.observed_yield
+        caption += f" Shading marks the observed range, {lower:,g} to {upper:,g} t."
     draw = partial(_draw_contours, experiment, study.tables[experiment.name])
     return [Plot(experiment.name, caption, draw)]
 
@@ -228,13 +228,11 @@ def _draw_series(experiment: SeriesSettings, rows: pd.DataFrame, column: str) ->
 def _inputs(study: AreasStudy) -> Section:
     sizes = "Mean length and weight at age on the day of each area's fishery."
     ogives = "Shares of fish mature, selected by the gear, and kept once caught, by length."
-    return Section(
-        "The stock",
-        [
-            Plot("sizes", sizes, partial(_draw_sizes, study.tables["sizes"])),
-            Plot("ogives", ogives, partial(_draw_ogives, study.settings)),
-        ],
-    )
+    plots = [
+        Plot("sizes", sizes, partial(_draw_sizes, study.tables["sizes"])),
+        Plot("ogives", ogives, partial(_draw_ogives, study.settings)),
+    ]
+    return Section("The stock", plots)
 
 
 def _draw_sizes(rows: pd.DataFrame) -> Figure:
@@ -251,10 +249,8 @@ def _draw_ogives(settings: AreasSettings) -> Figure:
     figure, [panel] = panels([""])
     lengths = np.linspace(0, settings.growth.Linf, 400)
     for name in ("maturity", "selection", "utilisation"):
-        given = getattr(settings.stock, name)
-        panel.plot(
-            lengths, jax.jit(Ogive.at)(Ogive(given.midpoint, given.slope), lengths), label=name
-        )
+        ogive = ogive_of(getattr(settings.stock, name))
+        panel.plot(lengths, jax.jit(Ogive.at)(ogive, lengths), label=name)
     panel.set_xlabel("Length (cm)")
     amount_axis(panel, "Share")
     return legend_below(figure, [panel])

@@ -54,22 +54,17 @@ _SUBJECTS = {"ssb": "True spawning biomass", "catch": "Catch", "F": "True fishin
 
 
 def sections(study: LoopStudy) -> list[Section]:
-    rules = study.tables["rules"]
     sexes = " Catch is of both sexes, and the stock of females." * study.of_females
     caption = (
         "Each rule's mean catch against the risk that spawning biomass is below its limit, and "
         "against the yearly change in catch. Bars are 95% intervals of the means over replicates."
     ) + sexes
+    means = f"Means over replicates and years.{sexes}"
+    risk = "The share of replicates below the limit of spawning biomass."
     performance: list[Plot | Table] = [
-        Table(
-            "performance", f"Means over replicates and years.{sexes}", _readable(rules, _OUTCOMES)
-        ),
+        Table("performance", means, _readable(study.tables["rules"], _OUTCOMES)),
         Plot("trade_offs", caption, partial(_draw_trade_offs, study)),
-        Plot(
-            "risk",
-            "The share of replicates below the limit of spawning biomass.",
-            partial(_draw_risk, study),
-        ),
+        Plot("risk", risk, partial(_draw_risk, study)),
     ]
     paths = [
         Plot(
@@ -82,14 +77,11 @@ def sections(study: LoopStudy) -> list[Section]:
         for name, subject in _SUBJECTS.items()
     ]
     caption = "Years between future observations of each series. 0 is never."
-    assumed: list[str | Table] = [
-        *study.notes,
-        Table("sampling", caption, study.tables["sampling"]),
-    ]
+    sampling = Table("sampling", caption, study.tables["sampling"])
     found = [Section("Performance", performance), Section("Through the years", paths)]
     if "assessments" in study.tables:
         found.append(Section("The assessments", _accuracy(study)))
-    return [*found, Section("What was assumed", assumed)]
+    return [*found, Section("What was assumed", [*study.notes, sampling])]
 
 
 def _readable(rules: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
@@ -153,9 +145,8 @@ def _draw_paths(study: LoopStudy, name: str) -> Figure:
         _draw_spread(panel, rows, name)
         if name == "ssb":
             panel.axhline(rows["ssb_limit"].median(), color=VERMILION, linestyle="--", linewidth=1)
-    label_amounts(
-        axes, "Catch of both sexes (t)" if name == "catch" and study.of_females else LABELS[name]
-    )
+    of_both_sexes = name == "catch" and study.of_females
+    label_amounts(axes, "Catch of both sexes (t)" if of_both_sexes else LABELS[name])
     return figure
 
 

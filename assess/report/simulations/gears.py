@@ -56,10 +56,9 @@ def _floor_section(study: GearsStudy) -> Section:
         "last_catch": f"Taken at the end ({unit})",
         "status": "Status",
     }
-    items: list[Plot | Table] = [
-        Table("floors", caption, study.tables["floors"].rename(columns=headings))
-    ]
-    if study.tables["floors"]["prescribed"].notna().any():
+    floors = study.tables["floors"]
+    items: list[Plot | Table] = [Table("floors", caption, floors.rename(columns=headings))]
+    if floors["prescribed"].notna().any():
         lines = " Solid lines are the mean catch taken, dotted lines the catch prescribed."
         items.insert(0, Plot("floors", caption + lines, partial(_draw_floors, study)))
     return Section("The largest catch above a floor", items)

@@ -1,26 +1,23 @@
 """Small multiples that share their axes and one legend."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from assess.report.style import amount_axis, new_figure
+from assess.report.panels import grid_figure
+from assess.report.style import amount_axis
 
 
 def panels(titles: Iterable[str], share_y: bool = True) -> tuple[Figure, list[Axes]]:
     """A panel for each title, at most three abreast."""
     titles = list(titles)
-    columns = 2 if len(titles) == 4 else min(len(titles), 3)
-    rows = math.ceil(len(titles) / columns)
-    figure, axes = new_figure(rows, columns, height=1.0 + 2.2 * rows, sharey=share_y)
-    for panel, title in zip(axes, titles, strict=False):
+    columns = 2 if len(titles) == 4 else 3
+    figure, axes = grid_figure(len(titles), columns, 2.2, margin=1.0, sharey=share_y)
+    for panel, title in zip(axes, titles, strict=True):
         panel.set_title(title)
-    for spare in axes[len(titles) :]:
-        spare.remove()
-    return figure, axes[: len(titles)]
+    return figure, axes
 
 
 def label_amounts(axes: Sequence[Axes], label: str) -> None:

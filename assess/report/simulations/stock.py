@@ -11,6 +11,7 @@ from assess.simulation.study import Study
 
 def sections(study: Study) -> list[Section]:
     females = study.stock is not None and is_of_females(study.stock)
+    labels = LABELS | ({"catch": "Catch of females (t)"} if females else {})
 
     def draw() -> Figure:
         figure, panels = new_figure(2, 2, height=5.0)
@@ -19,9 +20,7 @@ def sections(study: Study) -> list[Section]:
             rows = series[series["quantity"] == name]
             panel.plot(rows["year"], rows["value"])
             year_axis(panel)
-            amount_axis(
-                panel, "Catch of females (t)" if name == "catch" and females else LABELS[name]
-            )
+            amount_axis(panel, labels[name])
         return figure
 
     items: list[str | Plot | Table] = [

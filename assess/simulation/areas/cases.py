@@ -50,7 +50,7 @@ def population_of(settings: AreasSettings, case: StockSettings) -> Population:
         recruits=_array(case.recruits),
         first_age=_array(case.ages[0]),
         plus_group=_array(case.plus_group),
-        maturity=_ogive(case.maturity),
+        maturity=ogive_of(case.maturity),
         mature_shares=shares_of(case.mature_shares),
         immature_shares=shares_of(case.immature_shares),
     )
@@ -62,7 +62,7 @@ def fishery_of(settings: AreasSettings, case: StockSettings, on_grid: bool = Fal
     quota = None if on_grid else case.quota
     if on_grid or quota is not None:
         rate = rate / rate.max()
-    ogives = _ogive(case.selection), _ogive(case.utilisation)
+    ogives = ogive_of(case.selection), ogive_of(case.utilisation)
     return Fishery(_array(rate), quota, *ogives, case.discard_mortality)
 
 
@@ -84,7 +84,7 @@ def _increments(last_age: int, asymptote: float, rate: float, age_at_zero: float
     return jnp.diff(lengths, prepend=0.0)
 
 
-def _ogive(settings: OgiveSettings) -> Ogive:
+def ogive_of(settings: OgiveSettings) -> Ogive:
     return Ogive(settings.midpoint, settings.slope)
 
 

@@ -19,11 +19,7 @@ from assess.simulation.areas.settings import (
     SeriesSettings,
     StockSettings,
 )
-from assess.simulation.keys import (
-    Breaches,
-    Unused,
-    repeated_names,
-)
+from assess.simulation.keys import Breaches, Unused, repeated_names
 
 _TWICE = "the name '{}' is used twice.", "Give each its own name."
 MOST_POINTS = 100_000

@@ -4,23 +4,11 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    Field,
-    StrictBool,
-    StrictFloat,
-    StrictInt,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, StrictBool, StrictFloat, StrictInt, model_validator
 
 from assess.files.config import Settings, steps_between
 from assess.files.source import TableSource
-from assess.simulation.keys import (
-    OR_ONE,
-    Amount,
-    Seed,
-    as_list,
-)
+from assess.simulation.keys import OR_ONE, Amount, Seed, as_list
 from assess.stock.schema import Fraction, Name, Positive, Range
 
 OLDEST_AGE = 200

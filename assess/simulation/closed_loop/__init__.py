@@ -17,22 +17,10 @@ from assess.errors import Faults
 from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.run.fitting import run_of
-from assess.simulation.closed_loop import conditioning
+from assess.simulation.closed_loop import conditioning, messages
 from assess.simulation.closed_loop.manager import Assessor, ModelFreeManager
-from assess.simulation.closed_loop.messages import (
-    LEGEND,
-    caveats,
-    notes_of,
-    of_rules,
-    units_of,
-    warnings_of,
-)
 from assess.simulation.closed_loop.observed import ObservedData, Timetable
-from assess.simulation.closed_loop.operating import (
-    InitialState,
-    OperatingModel,
-    TrueStock,
-)
+from assess.simulation.closed_loop.operating import InitialState, OperatingModel, TrueStock
 from assess.simulation.closed_loop.performance import Trial, tables_of
 from assess.simulation.closed_loop.procedure import Procedure, RuleError, padded, procedure_of
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
@@ -118,17 +106,17 @@ def run(
         (
             *problem.parameters.warnings,
             *stock.warnings,
-            *caveats(fitted, settings),
+            *messages.caveats(fitted, settings),
             *warn_of(file, unused_keys(settings, operating, bool(rules))),
             *closed_year_warnings(stock, settings),
-            *of_rules(procedures, problem),
+            *messages.of_rules(procedures, problem),
             *draws.warnings,
-            *warnings_of(tables, operating),
+            *messages.warnings_of(tables, operating),
         ),
         source=held,
-        notes=tuple(notes_of(settings, operating, basis, limit, procedures)),
+        notes=tuple(messages.notes_of(settings, operating, basis, limit, procedures)),
         past=past.iloc[: operating.years.start],
-        legend=f"{units_of(operating)} {LEGEND}",
+        legend=f"{messages.units_of(operating)} {messages.LEGEND}",
         of_females=is_of_females(stock),
         journal=journal,
     )

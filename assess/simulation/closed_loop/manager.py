@@ -134,9 +134,8 @@ class ModelFreeManager:
             total = fish.sum(axis=1, keepdims=True)
             seen["composition"] = fish / np.where(total > 0, total, np.nan)
         fleet = stock.fleets[0].settings.name if ages is None else ages[0]
-        return seen | {
-            "weight": np.array([data.biology[fleet, "fleet", "weight"] for data in year])
-        }
+        seen["weight"] = np.array([data.biology[fleet, "fleet", "weight"] for data in year])
+        return seen
 
     def _row(self, data: ObservedData, label: Label) -> Floats:
         """The first simulated year may have a real survey."""

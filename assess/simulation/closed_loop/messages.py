@@ -34,11 +34,7 @@ def notes_of(
     procedures: Sequence[Procedure],
 ) -> Iterator[str]:
     """`basis` is that of the fit's own estimates."""
-    stock, assumptions, fleet = (
-        operating.stock,
-        operating.assumptions,
-        operating.implementation,
-    )
+    stock, assumptions, fleet = operating.stock, operating.assumptions, operating.implementation
     first = stock.years[0] + operating.years.start
     yield (
         f"{stock.name} is managed from {first} to {first + settings.years - 1}, in "
@@ -83,9 +79,8 @@ def units_of(operating: OperatingModel) -> str:
 
 def caveats(run: Run, settings: LoopSettings) -> list[str]:
     """Those of the fit from which the true stocks come. The posterior is free of its method."""
-    found = [
-        text for text in caveats_of(run) if text != JOINT or settings.uncertainty != "posterior"
-    ]
+    sampled = settings.uncertainty == "posterior"
+    found = [text for text in caveats_of(run) if not (sampled and text == JOINT)]
     if JOINT in found:
         found.append(
             "The true stocks come from that joint fit. Name the run of a Laplace fit as `stock`, "

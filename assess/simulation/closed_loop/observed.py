@@ -132,12 +132,11 @@ def with_new_data(
     def fleet(place: int, real: Fleet) -> Fleet:
         name, first = real.settings.name, new[0].year
         catch, fished = np.transpose([(data.catch[place], data.fished[place]) for data in new])
+        modelled = catch * female[place]
         return replace(
             real,
             weight=biology(real.weight, (name, "fleet", "weight")),
-            catch=None
-            if real.catch is None
-            else np.append(real.catch[:first], catch * female[place]),
+            catch=None if real.catch is None else np.append(real.catch[:first], modelled),
             fished=np.append(real.fished[:first], fished > 0),
             catch_at_age=at_age(real.catch_at_age, (name, "fleet", "catch")),
             composition=at_age(real.composition, (name, "fleet", "ages")),
@@ -146,13 +145,12 @@ def with_new_data(
     def index(real: Index) -> Index:
         name = real.settings.name
         label = name, "index", "index"
+        cv = _coming_cv(real, tables[label].years_seen)
         return replace(
             real,
             weight=biology(real.weight, (name, "index", "weight")),
             timing=extend(real.timing, years),
-            cv=np.append(
-                real.cv, np.full(years - known, _coming_cv(real, tables[label].years_seen))
-            ),
+            cv=np.append(real.cv, np.full(years - known, cv)),
             values=None if real.values is None else grown(label).values,
             at_age=at_age(real.at_age, label),
             composition=at_age(real.composition, (name, "index", "ages")),

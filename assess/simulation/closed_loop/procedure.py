@@ -69,9 +69,8 @@ class Procedure:
             )
             for data in new
         ]
-        stock = with_new_data(
-            self.problem.stock, kept, np.asarray(self.assumptions.biology), self.female
-        )
+        averaged = np.asarray(self.assumptions.biology)
+        stock = with_new_data(self.problem.stock, kept, averaged, self.female)
         return padded(stock, self.timetable.years)
 
 
@@ -115,10 +114,8 @@ def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Pro
     if not np.isfinite(advise(problem, assumptions, female, first.point, rule, interim).catch):
         remedy = "Choose a number, or a point that `assess refpoints` finds for this fit."
         raise RuleError((("F",), "the fit to the real data has no such F.", remedy))
-    accepted = frozenset(_accepted(stock, real))
-    return Procedure(
-        rule, timetable, problem, assumptions, female, off_bounds(first), basis, accepted
-    )
+    point, accepted = off_bounds(first), frozenset(_accepted(stock, real))
+    return Procedure(rule, timetable, problem, assumptions, female, point, basis, accepted)
 
 
 def off_bounds(solution: Solution) -> Floats:

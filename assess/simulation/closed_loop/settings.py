@@ -12,23 +12,14 @@ from assess.files.config import Settings
 from assess.formatting import format_ranges
 from assess.simulation.closed_loop.manager import Indicators
 from assess.simulation.closed_loop.observed import label_of
-from assess.simulation.closed_loop.operating import (
-    Implementation,
-    OperatingModel,
-    Schedule,
-)
+from assess.simulation.closed_loop.operating import Implementation, OperatingModel, Schedule
 from assess.simulation.closed_loop.rule_settings import (
     AnyRule,
     AssessmentRule,
     BiomassSetting,
     ConstantRule,
 )
-from assess.simulation.keys import (
-    Amount,
-    Breaches,
-    Unused,
-    repeated_rules,
-)
+from assess.simulation.keys import Amount, Breaches, Unused, repeated_rules
 from assess.simulation.rules.southward import SteppedRule, YieldPerRecruitRule
 from assess.stock.schema import Name
 

@@ -7,12 +7,7 @@ from pydantic import Field, StrictBool, StrictInt
 
 from assess.errors import suggest
 from assess.files.config import ConfigFile, Key, Settings
-from assess.simulation.keys import (
-    Amount,
-    Breaches,
-    Unused,
-    repeated_names,
-)
+from assess.simulation.keys import Amount, Breaches, Unused, repeated_names
 from assess.stock.schema import Fraction, Name, Positive, Range
 
 

@@ -4,12 +4,7 @@ from collections.abc import Collection
 
 from assess.files.config import Key
 from assess.formatting import format_ranges
-from assess.simulation.keys import (
-    Breaches,
-    Unused,
-    repeated_names,
-    repeated_rules,
-)
+from assess.simulation.keys import Breaches, Unused, repeated_names, repeated_rules
 from assess.simulation.management.settings import ManagementSettings
 from assess.simulation.rules.southward import YieldPerRecruitRule
 
@@ -32,12 +27,6 @@ _ONLY_FEEDBACK: tuple[Key, ...] = (
 )
 
 
-def scenario_breaches(settings: ManagementSettings) -> Breaches:
-    """Where the stock, the fleet and the rules disagree."""
-    yield from _age_breaches(settings)
-    yield from _fleet_breaches(settings)
-
-
 def study_breaches(settings: ManagementSettings, own_rules: Collection[str]) -> Breaches:
     """Those in what is to be run, and in the names of rules and factors."""
     has_rules = bool(settings.rule or own_rules)
@@ -58,7 +47,8 @@ def study_breaches(settings: ManagementSettings, own_rules: Collection[str]) -> 
     yield from repeated_names(("factor",), settings.factor, problem, remedy, _COLUMNS.split())
 
 
-def _age_breaches(settings: ManagementSettings) -> Breaches:
+def scenario_breaches(settings: ManagementSettings) -> Breaches:
+    """Where the stock, the fleet and the rules disagree."""
     stock = settings.stock
     ages = stock.classes
     span = f"The stock's ages are {format_ranges(ages)}"
@@ -88,6 +78,7 @@ def _age_breaches(settings: ManagementSettings) -> Breaches:
     if stock.weights is not None and list(stock.weights) != sorted(stock.weights):
         remedy = "Give weights that rise or stay level with age."
         yield ("stock", "weights"), "the fish lose weight as they age.", remedy
+    yield from _fleet_breaches(settings)
 
 
 def _fleet_breaches(settings: ManagementSettings) -> Breaches:

@@ -11,13 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from assess.arrays import Floats, Integers
 from assess.simulation.management.model import Model, extend
-from assess.simulation.management.settings import (
-    WEEKS,
-    Errors,
-    Sampling,
-    Season,
-    Vessels,
-)
+from assess.simulation.management.settings import WEEKS, Errors, Sampling, Season, Vessels
 from assess.simulation.management.year import Conditions, SeasonTotals
 from assess.simulation.rules import Manager, Rule
 
@@ -34,9 +28,8 @@ def manage(
     feedback, fleet, stock = settings.feedback, settings.fleet.vessels, settings.stock
     assert feedback is not None and fleet is not None
     replicates = max(feedback.replicates)
-    manager = Manager(
-        name, rule, stock.classes, stock.plus_group, replicates, len(history) + feedback.years
-    )
+    recorded = len(history) + feedback.years
+    manager = Manager(name, rule, stock.classes, stock.plus_group, replicates, recorded)
     for catch, effort in zip(history["catch"], history["effort"], strict=True):
         cpue = settings.units.cpue_scale * catch / effort if effort > 0 else np.nan
         manager.observe(catch=catch, effort=effort, cpue=cpue)
@@ -70,17 +63,10 @@ def manage(
         composition, weight = noise.sample(season, settings.sampling)
         manager.observe(**seen, composition=composition, weight=weight)
         last_week = np.where(closed > 0, closed, settings.season.last)
-        results.append(
-            seen
-            | {
-                "F": season.F,
-                "biomass": year.biomass,
-                "recruits": year.recruits,
-                "vessels": vessels,
-                "opening_week": opens,
-                "season_weeks": np.where(limit > 0, last_week - opens + 1, 0),
-            }
-        )
+        truth = {"F": season.F, "biomass": year.biomass, "recruits": year.recruits}
+        weeks = np.where(limit > 0, last_week - opens + 1, 0)
+        fishery = {"vessels": vessels, "opening_week": opens, "season_weeks": weeks}
+        results.append({**seen, **truth, **fishery})
         opens = _next_opening(settings.season, opens, closed)
     return {key: np.array([row[key] for row in results], dtype=float) for key in results[0]}
 

@@ -6,11 +6,7 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator,
 
 from assess.files.config import Settings
 from assess.files.source import TableSource
-from assess.simulation.keys import (
-    OR_ONE,
-    Amount,
-    Seed,
-)
+from assess.simulation.keys import OR_ONE, Amount, Seed
 from assess.simulation.rules import RuleSettings
 from assess.stock.schema import Fraction, Name, Positive, Range
 

@@ -87,9 +87,8 @@ def advance(
     form: Form, biology: Biology, population: Population, conditions: Conditions
 ) -> tuple[Population, Year]:
     """A year for each replicate, which is the first axis of the population and conditions."""
-    return jax.vmap(partial(_year, form, jax.tree.map(jnp.asarray, biology)))(
-        population, conditions
-    )
+    year = partial(_year, form, jax.tree.map(jnp.asarray, biology))
+    return jax.vmap(year)(population, conditions)
 
 
 def _year(
@@ -156,13 +155,9 @@ def _week(
 
 def _natural_mortality(biology: Biology, numbers: ByAge) -> ByAge:
     natural = jnp.zeros_like(numbers)
-    groups = zip(
-        jnp.asarray(biology.group_rates), biology.densities, biology.multipliers, strict=True
-    )
-    for rates, densities, multipliers in groups:
-        natural += rates * jnp.interp(
-            jnp.where(rates > 0, numbers, 0).sum(), densities, multipliers
-        )
+    curves = zip(biology.densities, biology.multipliers, strict=True)
+    for rates, curve in zip(jnp.asarray(biology.group_rates), curves, strict=True):
+        natural += rates * jnp.interp(jnp.where(rates > 0, numbers, 0).sum(), *curve)
     return natural
 
 

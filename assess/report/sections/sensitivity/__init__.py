@@ -48,9 +48,8 @@ def _section_in(run: Run, folder: Path, alone: bool) -> Section:
     plainly = alone or folder == run.folder
     title = "Sensitivity" if plainly else f"Sensitivity ({folder.name})"
     # Results that an earlier release saved lack the joint method's caveats.
-    items: list[Item] = [
-        *map(Notice, dict.fromkeys([*result.warnings, *messages.joint_caveats(result)]))
-    ]
+    warnings = dict.fromkeys([*result.warnings, *messages.joint_caveats(result)])
+    items: list[Item] = [*map(Notice, warnings)]
     base = result.base.iloc[0]
     other_fit = not is_fit_of(run, result)
     if other_fit:
