@@ -19,6 +19,8 @@ class Band(NamedTuple):
     @classmethod
     def of(cls, matrix: Floats) -> "Band":
         """The whole of a dense matrix."""
+        if not matrix.size:  # constant recruitment leaves no free states
+            return cls(np.zeros((0, 1)))
         padded = np.concatenate([matrix, np.zeros_like(matrix)], axis=1)
         return cls(_from_diagonal(padded[None], len(matrix))[0].copy())
 
@@ -26,7 +28,8 @@ class Band(NamedTuple):
         return self.entries[np.minimum(rows, columns), np.abs(rows - columns)]
 
     def times(self, vector: Floats) -> Floats:
-        return blas.dsbmv(self.entries.shape[1] - 1, 1.0, self.entries.T, vector, lower=1)
+        reach = self.entries.shape[1] - 1
+        return blas.dsbmv(reach, 1.0, self.entries.T, vector, lower=1) if vector.size else vector
 
     def factor(self, shift: float = 0.0) -> "Factor | None":
         """The Cholesky factor with `shift` added to the diagonal. None if not positive definite."""
@@ -51,7 +54,8 @@ class Factor:
 
     def inverse_root(self) -> Floats:
         """A dense R for which R R' is the inverse of the matrix."""
-        return lapack.dtbtrs(self.band, np.eye(self.band.shape[1]), uplo="L", trans="T")[0]
+        unit = np.eye(self.band.shape[1])
+        return lapack.dtbtrs(self.band, unit, uplo="L", trans="T")[0] if unit.size else unit
 
     @cached_property
     def inverse(self) -> Band:
@@ -59,7 +63,7 @@ class Factor:
         width, side = self.band.shape
         # Below this size, a product of blocks costs less than the call that asks for it.
         size = min(max(width, 24), side) if side > width else width
-        count = -(-side // size)
+        count = max(-(-side // size), 1)
         entries = np.zeros((count * size, width))
         entries[:side], entries[side:, 0] = self.band.T, 1.0
         rows = np.zeros((count, size, 2 * size))

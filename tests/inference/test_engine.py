@@ -96,3 +96,12 @@ def test_a_band_is_solved_and_inverted_as_the_dense_matrix_is(side, width):
     assert factor.half_log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1] / 2)
     inverse = factor.inverse.at(rows[within], columns[within])
     assert_allclose(inverse, np.linalg.inv(matrix)[within], atol=1e-14)
+
+
+def test_with_no_free_state_the_laplace_fit_is_the_joint_one(fitted):
+    joint, laplace = (
+        assess.fit(fitted("oregon").stock, settings={"rho": 0, "model.method": method})
+        for method in ("joint", "laplace")
+    )
+    assert laplace.converged and laplace.nll == pytest.approx(joint.nll, abs=1e-8)
+    assert_allclose(laplace.timeseries["log_se"], joint.timeseries["log_se"], rtol=1e-3)
