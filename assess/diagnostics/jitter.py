@@ -66,7 +66,10 @@ def _fit_start(shared: _Jitter, number: int) -> tuple[str, float, float, Floats,
     moved = problem.free.copy()
     if problem.method == "laplace":
         moved[len(problem.parameters) :] = False
-    start = shared.centre + shared.sd * moved * random.standard_normal(moved.size)
+    # Padding among the parameters has no name, and takes no random numbers.
+    drawn = np.append(np.array(problem.parameters.names) != "", np.ones_like(problem.free_states))
+    start = shared.centre.copy()
+    start[drawn] += shared.sd * moved[drawn] * random.standard_normal(drawn.sum())
     solution = solve(problem, start, second_try=False)
     last_ssb = float(solution.evaluation.history.ssb[problem.stock.years.size - 1])
     return status_of(solution), solution.nll, last_ssb, solution.values, advice_of(solution)
