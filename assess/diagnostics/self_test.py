@@ -141,9 +141,8 @@ def _refit_replicate(truth: _Truth, number: int) -> _Replicate:
         true.append(quantities[problem.position_of(name, int(years[0])) :][: years.size])
     estimates = [*map(solution.scalar, truth.scalars), *map(solution.series, TESTED_SERIES)]
     rows = (true, *zip(*estimates, strict=True))
-    return _Replicate(
-        status, drawn.draws, np.array([np.concatenate(row, axis=None) for row in rows])
-    )
+    numbers = np.array([np.concatenate(row, axis=None) for row in rows])
+    return _Replicate(status, drawn.draws, numbers)
 
 
 def _warnings(ssb: pd.Series, usable: Floats, column: int) -> list[str]:

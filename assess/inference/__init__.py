@@ -1,1 +1,1 @@
-"""Optimisers, the Laplace approximation, standard errors, profiles and sampling."""
+"""Optimisers, the Laplace approximation, standard errors and compiled programs."""

@@ -28,13 +28,7 @@ MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 _PACKAGE = Path(__file__).parent.parent
 # The code that a program may trace. An edit to any other file leaves the programs valid.
-_FITTING = (
-    "core/*.py",
-    "model/**/*.py",
-    "inference/*.py",
-    "arrays.py",
-    "stock/stock.py",
-)
+_FITTING = ("core/*.py", "model/**/*.py", "inference/*.py", "arrays.py", "stock/stock.py")
 _TOOLS = ("advice", "diagnostics", "posterior", "simulation")
 _EVERY_TOOL = (*_FITTING, *(f"{package}/**/*.py" for package in _TOOLS))
 
@@ -47,7 +41,7 @@ def folder() -> Path | None:
 
 def name_for(function: str, shapes: str) -> str:
     """The entry for a function, by its dotted name, in this code and on this machine."""
-    traced = _FITTING if function.startswith("assess.inference.") else _EVERY_TOOL
+    traced = _FITTING if function.startswith(("assess.inference", "assess.model")) else _EVERY_TOOL
     settings = repr([getattr(jax.config, f"jax_{name}") for name in SETTINGS])
     parts = [_surroundings(), settings, _source_digest(traced), function, shapes]
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -6,7 +6,6 @@ import numpy as np
 
 from assess.arrays import Floats
 from assess.formatting import format_list, format_number, format_ranges
-from assess.inference import failures
 from assess.inference.newton import Iterate
 from assess.inference.search_bounds import SearchBounds
 from assess.model.objective import Evaluation
@@ -24,6 +23,20 @@ _NO_CURVATURE = (
     "The search stopped where the likelihood cannot be computed on every side, so there are no "
     "standard errors. Fix, or give a prior to, any parameter that has reached an unlikely value."
 )
+# A stock whose F never reaches this is larger than its catches can measure.
+_NEGLIGIBLE_F = 2e-3
+STUCK_ON_PEAK = (
+    "An index has a fleet's selectivity, whose peak has a kink where two ages have the same F. "
+    'Add index_scale = "mean" under [model].'
+)
+WRONG_BAND = (
+    "The Hessian of the states failed its check, so the likelihood may be wrong. This is a fault "
+    "in assess and not in the stock: please report it, with the stock's files."
+)
+SCALED_BY_MEAN = (
+    "The search stuck on the peak of a fleet's selectivity, which an index shares, so the index "
+    'is scaled by the mean over ages instead. Add index_scale = "mean" under [model].'
+)
 
 
 class Verdict(NamedTuple):
@@ -40,19 +53,19 @@ def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict
     verdict = _examine(problem, optimum, evaluation)
     if not verdict.advice:
         return verdict
-    causes = failures.runaway(problem, evaluation) if np.isfinite(optimum.value) else []
+    causes = runaway(problem, evaluation) if np.isfinite(optimum.value) else []
     if causes:
         verdict = verdict._replace(has_standard_errors=False)
     stuck = not optimum.is_finite or optimum.max_gradient >= GRADIENT_LIMIT
     if stuck and problem.model.has_exact_peak:
-        causes.append(failures.STUCK_ON_PEAK)
+        causes.append(STUCK_ON_PEAK)
     return verdict._replace(advice=(*causes, *verdict.advice))
 
 
 def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict:
     if not optimum.is_finite:
-        advice = [_NO_CURVATURE] if np.isfinite(optimum.value) else []
-        advice = advice or failures.why_no_start(problem, evaluation)
+        started = np.isfinite(optimum.value)
+        advice = [_NO_CURVATURE] if started else _why_no_start(problem, evaluation)
         return Verdict(tuple(advice), False, np.empty(0), np.empty((0, 0)))
     advice = _catch_advice(problem, evaluation)
     curvatures, directions = np.linalg.eigh(optimum.hessian)
@@ -101,9 +114,8 @@ def _bound_advice(
         flat = abs(optimum.hessian[place, place]) <= 10 * FLAT and abs(unconstrained) >= _FAR
         if not (flat or held[place]):
             continue
-        side, bound = (
-            ("lower", lower[position]) if unconstrained < 0 else ("upper", upper[position])
-        )
+        side, bounds = ("lower", lower) if unconstrained < 0 else ("upper", upper)
+        bound = bounds[position]
         if bound == 0 and problem.parameters[position].is_sd:
             advice[place] = (
                 f"{name} sits on its lower bound, 0: the data show no such variation. Fix it at a "
@@ -142,3 +154,53 @@ def _name(problem: Problem, coordinate: int) -> str:
     if coordinate < len(problem.parameters):
         return problem.parameters[coordinate].name
     return f"the {problem.states.kind[coordinate - len(problem.parameters)].removeprefix('log_')}s"
+
+
+def _why_no_start(problem: Problem, evaluation: Evaluation) -> list[str]:
+    """For a fit that could not take its first step. `evaluation` is at the starting values."""
+    if impossible := _impossible_data(problem, evaluation):
+        return impossible
+    given = [p.name for p in problem.parameters if p.given and p.used]
+    remedy = "Check the units with `assess check`"
+    if given:
+        remedy += f", and the values given for {format_list(given)} under [parameters]"
+    broken = [name for name, value in evaluation.components.items() if not np.isfinite(value)]
+    if broken or problem.method == "joint":
+        part = f" (its {format_list(broken)} part)" if broken else ""
+        return [f"The likelihood cannot be computed at the starting values{part}. {remedy}."]
+    return [
+        "No most likely history of the stock was found at the starting values, so the Laplace "
+        f"approximation has nowhere to begin. {remedy}; an SD fixed near 0 is a common cause."
+    ]
+
+
+def _impossible_data(problem: Problem, evaluation: Evaluation) -> list[str]:
+    if not np.isfinite(evaluation.history.numbers).all():
+        return []
+    found = []
+    for table, prediction in zip(problem.observations, evaluation.predictions, strict=True):
+        cells = np.isfinite(table.values) & np.isneginf(prediction.expected)
+        if (years := problem.stock.years[0] + np.unique(np.nonzero(cells)[0])).size:
+            found.append(
+                f"The {table.quantity} of {table.name} in {format_ranges(years.tolist())} has no "
+                "finite likelihood: it is positive, and the model has no fish for it to see. Check "
+                "its 'age_range', selectivity and weights, and 'initial_plus_age'; or leave it out."
+            )
+    return found
+
+
+def runaway(problem: Problem, evaluation: Evaluation) -> list[str]:
+    """Whether the search sent F towards 0, and the size of the stock without limit."""
+    history, years = evaluation.history, problem.stock.years.size
+    highest_f = float(np.asarray(history.fishing).sum(axis=1)[:years].max())
+    if not 0 < highest_f < _NEGLIGIBLE_F:
+        return []
+    free_m = any(p.kind.role == "mortality" and not p.fixed for p in problem.parameters)
+    remedies = ["fix M or give it a prior"] if free_m else []
+    remedies += ["add an index" if not problem.years_observed("index").size else "give q a prior"]
+    return [
+        f"The search ran off: F fell to {format_number(highest_f)} at most, and spawning biomass "
+        f"grew to {format_number(float(history.ssb[years - 1]))} t. These data cannot tell a small "
+        "stock that is fished hard from a huge one that is hardly fished. To hold its size, "
+        f"{', or '.join(remedies)}."
+    ]

@@ -51,13 +51,14 @@ class DenseDensity:
         self._count, self._free = len(problem.parameters), problem.free_states
         self._cells = np.ix_(self._free, self._free)
         self._columns = np.append(np.ones(self._count, dtype=bool), self._free)
-        self._curvature, self._weighted_gradient, self._products = (
-            program.bind(problem.model, problem.packed)
-            for program in (_curvature, _weighted_gradient, _products)
-        )
+        self._bound = problem.model, problem.packed
+        self._curvature = _curvature.bind(*self._bound)
+        self._products = _products.bind(*self._bound)
+        self._weighted_gradient = _weighted_gradient.bind(*self._bound)
 
+    def prepare(self) -> None:
         arrays = np.zeros(self._count), np.zeros(self._free.size), np.eye(self._free.size)
-        self.prepare = partial(_weighted_gradient.prepare, problem.model, problem.packed, *arrays)
+        _weighted_gradient.prepare(*self._bound, *arrays)
 
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
         value, gradient, hessian = self._curvature(parameters, self._padded(states))
@@ -72,9 +73,8 @@ class DenseDensity:
         def products(directions: Floats) -> Floats:
             padded = np.zeros((len(directions) + -len(directions) % _DIRECTIONS, point.size))
             padded[: len(directions)] = directions
-            parts = [
-                self._products(point, each) for each in padded.reshape(-1, _DIRECTIONS, point.size)
-            ]
+            batches = padded.reshape(-1, _DIRECTIONS, point.size)
+            parts = [self._products(point, batch) for batch in batches]
             return np.reshape(parts, padded.shape)[: len(directions), self._columns]
 
         def rows_times(vector: Floats) -> Floats:

@@ -7,6 +7,7 @@ serves any number of years, ages and surveys, however their ages are grouped.
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -195,21 +196,18 @@ def _by_family(
     for family in signatures:
         weights = jax.ShapeDtypeStruct((*[family.width(STATE)] * 2, family.chunk), float)
         forms = [*map(family.forms, (DATA, PARAMETER, STATE)), [weights]][: len(flats)]
-        found.append(
-            as_one_kernel(partial(_on_share, partial(function, family), starts, forms), *flats)
-        )
-        starts = [
-            at + sum(form.size for form in each) for at, each in zip(starts, forms, strict=True)
-        ]
+        on_share = partial(_on_share, partial(function, family), starts, forms)
+        found.append(as_one_kernel(on_share, *flats))
+        sizes = [sum(form.size for form in each) for each in forms]
+        starts = [start + size for start, size in zip(starts, sizes, strict=True)]
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found)
 
 
 def _on_share(function: Callable[..., Any], starts: list[int], forms: Any, *flats: Array) -> Any:
     shares = []
     for flat, start, own in zip(flats, starts, forms, strict=True):
-        shares.append(
-            [flat[start : (start := start + form.size)].reshape(form.shape) for form in own]
-        )
+        edges = pairwise(accumulate((form.size for form in own), initial=start))
+        shares.append([flat[a:b].reshape(f.shape) for (a, b), f in zip(edges, own, strict=True)])
     return function(*shares)
 
 

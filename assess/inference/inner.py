@@ -34,8 +34,7 @@ class Slopes(NamedTuple):
 class JointDensity(Protocol):
     """Parameters are on their unbounded scale."""
 
-    @property
-    def prepare(self) -> Callable[[], None]:
+    def prepare(self) -> None:
         """Begins compiling."""
 
     def curvature(self, parameters: Floats, states: Floats) -> Curvature: ...

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from assess.arrays import EitherArray, Floats
-from assess.inference.newton import GradientOnly, Iterate
+from assess.inference.newton import Iterate
 from assess.inference.program import Program
 from assess.model.model import Model
 from assess.model.objective import objective
@@ -52,9 +52,9 @@ class JointObjective:
         value, gradient, hessian = map(np.asarray, self._derivatives(self.point(position)))
         return Iterate(position, float(value), gradient[self.free], hessian.take(self._cells))
 
-    def gradient(self, position: Floats) -> GradientOnly:
+    def gradient(self, position: Floats) -> Iterate:
         value, gradient = map(np.asarray, self._gradient(self.point(position)))
-        return GradientOnly(position, float(value), gradient[self.free])
+        return Iterate(position, float(value), gradient[self.free])
 
     def point(self, position: Floats) -> Floats:
         point = self._start.copy()

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from assess.arrays import Floats
-from assess.inference.newton import GRADIENT_GOAL, GradientOnly, Iterate
+from assess.inference.newton import GRADIENT_GOAL, Evaluator, Iterate
 
 MOST_ITERATIONS = 3000
 _HISTORY = 40
@@ -22,9 +22,7 @@ _LONGEST_STEP = 2.0
 _MOST_HALVINGS = 30
 
 
-def minimise(
-    gradient_at: Callable[[Floats], GradientOnly | Iterate], here: GradientOnly | Iterate
-) -> Floats:
+def minimise(gradient_at: Evaluator, here: Iterate) -> Floats:
     """Descend on values and gradients alone, until the gradient is under the goal."""
     begin, update = _solver()
     state = begin(here.position, here.value, here.gradient)
@@ -33,8 +31,7 @@ def minimise(
             break
         direction = np.asarray(update(1.0, here.position, state, 0.0, here.gradient).params)
         direction = direction - here.position
-        found = _search(gradient_at, here, direction)
-        if found is None:
+        if (found := _search(gradient_at, here, direction)) is None:
             break
         share, trial = found
         if (trial.gradient - here.gradient) @ direction > 0:
@@ -47,10 +44,8 @@ def minimise(
 
 
 def _search(
-    gradient_at: Callable[[Floats], GradientOnly | Iterate],
-    here: GradientOnly | Iterate,
-    direction: Floats,
-) -> tuple[float, GradientOnly | Iterate] | None:
+    gradient_at: Evaluator, here: Iterate, direction: Floats
+) -> tuple[float, Iterate] | None:
     """The share of the step to take, and where it leads."""
     share = _LONGEST_STEP / max(float(np.linalg.norm(direction)), _LONGEST_STEP)
     for _ in range(_MOST_HALVINGS):

@@ -16,12 +16,13 @@ _LARGEST_RADIUS = 20.0
 _MOST_BFGS_STEPS = 8
 
 
-class GradientOnly(NamedTuple):
-    """An objective's value and gradient at a position."""
+class Iterate(NamedTuple):
+    """An objective's value and derivatives at a position."""
 
     position: Floats
     value: float
     gradient: Floats
+    hessian: Floats = np.empty((0, 0))  # empty where only the gradient was asked for
 
     @property
     def max_gradient(self) -> float:
@@ -29,32 +30,18 @@ class GradientOnly(NamedTuple):
 
     @property
     def is_finite(self) -> bool:
-        return math.isfinite(self.value + self.gradient.sum())
+        return math.isfinite(self.value + self.gradient.sum()) and math.isfinite(self.hessian.sum())
 
 
-class Iterate(NamedTuple):
-    """A GradientOnly, with the Hessian there."""
-
-    position: Floats
-    value: float
-    gradient: Floats
-    hessian: Floats
-
-    @property
-    def max_gradient(self) -> float:
-        return GradientOnly(*self[:3]).max_gradient
-
-    @property
-    def is_finite(self) -> bool:
-        return GradientOnly(*self[:3]).is_finite and math.isfinite(self.hessian.sum())
+Evaluator = Callable[[Floats], Iterate]
 
 
 def minimise(
-    evaluate: Callable[[Floats], Iterate],
+    evaluate: Evaluator,
     here: Iterate,
     goal: float = GRADIENT_GOAL,
     most_steps: int = MOST_STEPS,
-    gradient_at: Callable[[Floats], GradientOnly] | None = None,
+    gradient_at: Evaluator | None = None,
 ) -> Iterate:
     """Descend from `here` until the gradient is under the goal, or no step helps.
 
@@ -77,14 +64,11 @@ def minimise(
         elif agreement > 0.7:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
         if agreement > 0:
-            assert isinstance(trial, Iterate)
             here = trial
     return here
 
 
-def _agreement(
-    here: GradientOnly | Iterate, trial: GradientOnly | Iterate, promised: float
-) -> float:
+def _agreement(here: Iterate, trial: Iterate, promised: float) -> float:
     """The fall in value as a share of that promised. Above 0, the step is worth taking."""
     if not trial.is_finite:
         return -1.0
@@ -95,9 +79,9 @@ def _agreement(
 
 
 def _bfgs_steps(
-    gradient_at: Callable[[Floats], GradientOnly],
+    gradient_at: Evaluator,
     before: Iterate,
-    here: GradientOnly | Iterate,
+    here: Iterate,
     inverse: Floats,
     radius: float,
     goal: float,

@@ -3,6 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import jax
@@ -57,15 +58,12 @@ class Program(Generic[Result]):
             nonlocal compiled
             # Once compiled, it depends on few of JAX's settings, and checking them all is slow.
             config: Any = jax.config
-            usual = (
-                compiled
-                and config.jax_enable_x64
-                and not (config.jax_debug_nans or config.jax_debug_infs)
-            )
+            debugging = config.jax_debug_nans or config.jax_debug_infs
+            usual = compiled and config.jax_enable_x64 and not debugging
             with contextlib.nullcontext() if usual else double_precision():
                 compiled = compiled or self._find(shape, inputs, arrays)
                 leaves, tree = jax.tree_util.tree_flatten(compiled(inputs.vector, *arrays))
-                return tree.unflatten(map(np.asarray, leaves))
+                return jax.tree_util.tree_unflatten(tree, map(np.asarray, leaves))
 
         return call
 
@@ -83,22 +81,18 @@ class Program(Generic[Result]):
     def _find(self, shape: Hashable, inputs: Packed, arrays: tuple[Any, ...]) -> Compiled:
         key = _key(shape, inputs, arrays)
         with self._lock:
-            compiled = self._compiled.get(key)
-            if compiled is None:
+            if key not in self._compiled:
                 function = f"{self.function.__module__}.{self.function.__qualname__}"
                 name = cache.name_for(function, repr(key))
-                compiled = cache.load(name)
-                if compiled is None:
+                if (compiled := cache.load(name)) is None:
                     compiled = self._compile(shape, inputs, arrays)
                     cache.store(name, compiled)
                 self._compiled[key] = compiled
-        return compiled
+            return self._compiled[key]
 
     def _compile(self, shape: Hashable, inputs: Packed, arrays: tuple[Any, ...]) -> Compiled:
         def traced(vector: jax.Array, *arrays: jax.Array) -> Result:
-            return self.function(
-                shape, Packed(vector, inputs.tree, inputs.leaves).unpack(), *arrays
-            )
+            return self.function(shape, replace(inputs, vector=vector).unpack(), *arrays)
 
         with _TRACING:
             lowered = jax.jit(traced).lower(inputs.vector, *arrays)

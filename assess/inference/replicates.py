@@ -49,9 +49,8 @@ def replicate(
     else:
         truth = implied(problem.model, problem.packed, point)
     tables = zip(problem.observations, truth.predictions, strict=True)
-    values = [
-        table.sample(prediction, random, problem.stock.years.size) for table, prediction in tables
-    ]
+    years = problem.stock.years.size
+    values = [table.sample(prediction, random, years) for table, prediction in tables]
     return Replicate(problem.observing(values), point, truth, draws)
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from jax import Array
 
 from assess.arrays import Floats, Integers
-from assess.inference.convergence import Verdict, judge
-from assess.inference.failures import WRONG_BAND
+from assess.inference.convergence import WRONG_BAND, Verdict, judge
 from assess.inference.newton import Iterate
 from assess.inference.program import BriefProgram
 from assess.model.declarations import NONE, select
@@ -50,9 +49,8 @@ def describe(problem: Problem, point: Floats) -> Description:
     moved, free = _history_parameters(problem), problem.free_states
     direction = np.full(point.size, NONE)
     direction[moved] = np.arange(moved.size)
-    direction[len(problem.parameters) :][free] = (
-        moved.size + np.arange(free.sum()) % _blocks(problem)[1]
-    )
+    within_block = np.arange(free.sum()) % _blocks(problem)[1]
+    direction[len(problem.parameters) :][free] = moved.size + within_block
     room = free.size // (problem.data.active.size if problem.model.is_banded else 1)
     return _describe((problem.model, moved.size + room), problem.packed, point, direction)
 
@@ -114,11 +112,8 @@ class Solution:
         # The terms and the whole model are two routes to J, and a wrong band would go unseen.
         whole = sum(self.evaluation.components.values())
         agree = self.problem.target is not None or np.isclose(self.mode.joint, whole, 1e-9, 1e-7)
-        return (
-            verdict
-            if agree and self.mode.band_is_whole()
-            else verdict._replace(advice=(WRONG_BAND,))
-        )
+        passed = agree and self.mode.band_is_whole()
+        return verdict if passed else verdict._replace(advice=(WRONG_BAND,))
 
     @property
     def evaluation(self) -> Evaluation:
@@ -158,9 +153,8 @@ class Solution:
         if self.mode is None:
             return self._outer_root
         inner = np.zeros((self.point.size, self.mode.states.size))
-        inner[len(self.problem.parameters) :][self.problem.free_states] = (
-            self.mode.factor.inverse_root()
-        )
+        by_state = inner[len(self.problem.parameters) :]
+        by_state[self.problem.free_states] = self.mode.factor.inverse_root()
         return np.hstack([self._outer_root, inner])
 
     def _estimate(self, where: int | slice) -> Estimate:
@@ -188,20 +182,13 @@ class Solution:
     @cached_property
     def _standard_errors(self) -> Floats:
         """The delta method, with the states following the parameters and varying around them."""
-        problem, root, (_, scalar_slopes, slopes) = (
-            self.problem,
-            self._outer_root,
-            self._description,
-        )
-        count, moved, (blocks, size) = (
-            len(problem.parameters),
-            _history_parameters(problem),
-            _blocks(problem),
-        )
+        problem, root = self.problem, self._outer_root
+        _, scalar_slopes, slopes = self._description
+        count, moved = len(problem.parameters), _history_parameters(problem)
+        blocks, size = _blocks(problem)
         years, padded = int(problem.data.active.sum()), problem.data.active.size
-        slopes = slopes.reshape(len(SERIES), padded, -1)[:, :years].reshape(
-            len(SERIES), blocks, -1, slopes.shape[1]
-        )
+        slopes = slopes.reshape(len(SERIES), padded, -1)[:, :years]
+        slopes = slopes.reshape(len(SERIES), blocks, -1, slopes.shape[2])
         own = slopes[..., moved.size : moved.size + size]
         moves = slopes[..., : moved.size] @ root[moved]
         moves += own @ root[count:][problem.free_states].reshape(blocks, size, root.shape[1])

@@ -1,6 +1,5 @@
 """From a problem to its solution: starting values, then an optimiser."""
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from typing import Literal, TypeAlias
@@ -12,7 +11,7 @@ from assess.arrays import Floats
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.joint import JointObjective
-from assess.inference.newton import GradientOnly, Iterate
+from assess.inference.newton import Evaluator, Iterate
 from assess.inference.solution import Solution, describe, implied
 from assess.model.objective import Evaluation
 from assess.model.problem import Problem
@@ -101,11 +100,11 @@ def _evaluate(problem: Problem, values: Floats, states: Floats) -> Evaluation:
 
 
 def _descend(
-    evaluate: Callable[[Floats], Iterate],
+    evaluate: Evaluator,
     start: Floats,
     optimizer: Optimizer,
     second_try: bool,
-    gradient_at: Callable[[Floats], GradientOnly] | None = None,
+    gradient_at: Evaluator | None = None,
 ) -> tuple[Iterate, str]:
     """The best point found, and the optimisers that it took."""
     first = here = evaluate(start)

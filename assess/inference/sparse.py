@@ -1,15 +1,13 @@
 """The joint density as a sum of small terms, whose own Hessians add up to a band."""
 
 from collections.abc import Iterable
-from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.arrays import Floats, Integers
+from assess.arrays import Floats, Integers, Mask
 from assess.inference import families
 from assess.inference.banded import Band
 from assess.inference.families import Source, families_of
@@ -17,7 +15,7 @@ from assess.inference.inner import Curvature, Slopes
 from assess.inference.program import BriefProgram
 from assess.model.declarations import NONE, filled
 from assess.model.objective import terms_of
-from assess.model.packing import Packed, pack
+from assess.model.packing import pack
 from assess.model.problem import Problem
 from assess.model.transforms import Constraints, constrain, prior_nll
 
@@ -59,16 +57,15 @@ class SparseDensity:
         self._latest: tuple[bytes, Floats] | None = None
 
         # What is not counted, or is a constant, has the position NONE and adds to nothing.
-        known = self._source.size
-        parameters = [
-            np.where(f.counted & (f.parameters < known), f.parameters, NONE) for f in found
-        ]
-        states = [np.where(f.counted & (f.states < known), f.states, NONE) for f in found]
+        def moving(positions: Integers, counted: Mask) -> Integers:
+            return np.where(counted & (positions < self._source.size), positions, NONE)
+
+        parameters = [moving(family.parameters, family.counted) for family in found]
+        states = [moving(family.states, family.counted) for family in found]
         sides = list(zip(parameters, states, strict=True))
         moved = (np.concatenate([p, s], axis=1).repeat(s.shape[1], axis=1) for p, s in sides)
-        self._third_places, self._gradient_places = (
-            flat(a).ravel() + 1 for a in (moved, parameters)
-        )
+        self._third_places = flat(moved).ravel() + 1
+        self._gradient_places = flat(parameters).ravel() + 1
         pairs = [
             np.broadcast_arrays(p[:, :, None], each[:, None]) for p, s in sides for each in (p, s)
         ]
@@ -84,14 +81,15 @@ class SparseDensity:
         self._weight_places = flat(either for either, _ in cells)
         places = []  # in a vector of: what is dropped, the value, the gradient and the band
         for family, own, (_, lower) in zip(found, states, cells, strict=True):
-            places += [
-                1 * family.counted,
-                (own != NONE) * (own + 2),
-                (lower != NONE) * (lower + 2 + size),
-            ]
+            gradient, band = (own != NONE) * (own + 2), (lower != NONE) * (lower + 2 + size)
+            places += [1 * family.counted, gradient, band]
         self._curvature_places = flat(places).ravel()
+        self._first_chunk = signatures, chunks[0]
+
+    def prepare(self) -> None:
         read = [positions[0].astype(float) for positions in (*self._read, self._weight_places)]
-        self.prepare = partial(_prepare, signatures, chunks[0], *read)
+        families.slopes.prepare(*self._first_chunk, *read)
+        families.curvatures.prepare(*self._first_chunk, *read[:2])
 
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
         values, prior = self._transformed(parameters)[:2]
@@ -123,9 +121,8 @@ class SparseDensity:
             some[np.arange(chosen.size), chosen] += (plain * bend + prior_bend)[chosen]
             return some
 
-        return Slopes(
-            (plain + third[:count]) * slope + prior_slope, third[count:], rows_times, rows
-        )
+        in_parameters = (plain + third[:count]) * slope + prior_slope
+        return Slopes(in_parameters, third[count:], rows_times, rows)
 
     def _transformed(self, parameters: Floats) -> Floats:
         if self._latest is None or self._latest[0] != parameters.tobytes():
@@ -135,13 +132,6 @@ class SparseDensity:
     def _gathered(self, values: Floats, states: Floats) -> list[Floats]:
         source = np.concatenate([values, states, self._source.constants])
         return [source.take(positions) for positions in self._read]
-
-
-def _prepare(
-    signatures: Any, data: Packed, parameters: Floats, states: Floats, weights: Floats
-) -> None:
-    families.slopes.prepare(signatures, data, parameters, states, weights)
-    families.curvatures.prepare(signatures, data, parameters, states)
 
 
 def _families(problem: Problem) -> tuple[Source, list[families.Family]]:

@@ -5,6 +5,7 @@ slot is data, the Wiring, so ages can be grouped in another way without compilin
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,22 +24,18 @@ Role = Literal["parameter", "state", "mask"]
 Part = TypeVar("Part")
 
 
+@dataclass(frozen=True)
 class Slot:
     """A place in the Wiring. A `copy` shows states that another slot also holds."""
 
-    def __init__(self, role: Role, start: int, shape: tuple[int, ...], copy: bool = False) -> None:
-        self.role, self.shape, self.copy = role, shape, copy
-        self.cells = slice(start, start + math.prod(shape))
-        self._key = (role, start, shape, copy)
+    role: Role
+    start: int
+    shape: tuple[int, ...]
+    copy: bool = False
 
-    def __repr__(self) -> str:
-        return f"Slot{self._key}"
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Slot) and self._key == other._key
-
-    def __hash__(self) -> int:
-        return hash(self._key)
+    @property
+    def cells(self) -> slice:
+        return slice(self.start, self.start + math.prod(self.shape))
 
 
 class Wiring(NamedTuple):
@@ -91,10 +88,9 @@ class Declarations(ParameterDeclarations):
         """Declare a state for each cell of `year` and `age`, and return their positions."""
         labels = np.broadcast_arrays(kind, year, age, diffuse, varies)
         self._states.append([label.ravel() for label in labels])
+        first = self._state_count
         self._state_count += labels[0].size
-        return np.arange(self._state_count - labels[0].size, self._state_count).reshape(
-            labels[0].shape
-        )
+        return np.arange(first, self._state_count).reshape(labels[0].shape)
 
     def reserve_states(self, count: int) -> None:
         """Leave room for the states that another grouping of ages would add."""

@@ -97,9 +97,8 @@ class Model:
     def cells(self, data: Data) -> Cells:
         assert isinstance(self.fishing, RandomWalk)
         log_numbers = join([self.recruitment.states[:, None], self.survival.states], axis=1)
-        everywhere = self.natural_mortality.repeat(len(log_numbers), 0).repeat(
-            log_numbers.shape[1], 1
-        )
+        years, ages = log_numbers.shape
+        everywhere = self.natural_mortality.repeat(years, 0).repeat(ages, 1)
         return Cells(log_numbers, self.fishing.by_year(data), everywhere, tables_of(data))
 
     def history(self, data: Data) -> History:
@@ -118,10 +117,8 @@ class Model:
 
     def predict(self, history: History, data: Data) -> tuple[Prediction, ...]:
         """What is expected of each table in `Data.observed`."""
-        return tuple(
-            observer.predict(history, *given)
-            for observer, given in zip(self.observers, self._given(data), strict=True)
-        )
+        tables = zip(self.observers, self._given(data), strict=True)
+        return tuple(observer.predict(history, *given) for observer, given in tables)
 
     def process_terms(self, data: Data) -> list[Terms]:
         """The density of the states."""
@@ -134,10 +131,8 @@ class Model:
         return terms + self.survival.terms(data) + self.fishing.terms(data)
 
     def observation_terms(self, data: Data) -> list[Terms]:
-        terms = []
-        for (name, _), observer, given in zip(
-            self.tables, self.observers, self._given(data), strict=True
-        ):
+        terms, tables = [], zip(self.tables, self.observers, self._given(data), strict=True)
+        for (name, _), observer, given in tables:
             present = given[1].present
             counted = present if observer.by_cell else present.reshape(len(present), -1).any(axis=1)
             terms.append(Terms(name, _observation_nll, counted, (Lag(),), observer, given))
@@ -155,9 +150,8 @@ class Model:
         model, start = model._draw_first_year(noise, data)
         following = noise._following(noise.recruitment.states, data)
         by_year = model.biology(data), model.fishing.by_year(data), following
-        log_numbers = jnp.log(
-            model._scan(model.dynamics(data).recruitment, start, by_year, True)[0]
-        )
+        numbers = model._scan(model.dynamics(data).recruitment, start, by_year, drawn=True)[0]
+        log_numbers = jnp.log(numbers)
         recruitment = replace(model.recruitment, states=log_numbers[:, 0])
         survival = model.survival.recording(log_numbers)
         model = replace(model, recruitment=recruitment, survival=survival)
@@ -196,9 +190,8 @@ class Model:
 
     def _first_numbers(self, first: FirstYear) -> Array:
         assert self.initial is not None
-        numbers = self.initial.numbers(
-            first, self.recruitment.log_recruits(self._first_log_recruits())
-        )
+        log_recruits = self.recruitment.log_recruits(self._first_log_recruits())
+        numbers = self.initial.numbers(first, log_recruits)
         return self.survival.first_year(numbers, first.biology.natural_mortality)
 
     def _draw_first_year(self, noise: Self, data: Data) -> tuple[Self, Population]:

@@ -270,11 +270,9 @@ class ParameterDeclarations:
             lowest = sum(p.value if p.fixed or p.given else p.lower for p in (base, offset))
             highest = sum(p.value if p.fixed or p.given else p.upper for p in (base, offset))
             if highest <= 0 or lowest > 1:
+                key = offset.name if offset.name in self.settings else offset.kind.name
                 self.refuse(
-                    (
-                        "parameters",
-                        offset.name if offset.name in self.settings else offset.kind.name,
-                    ),
+                    ("parameters", key),
                     f"{base.name} + {offset.name} would lie outside 0 to 1.",
                     "It is the selectivity of the youngest age after the break: change either.",
                 )

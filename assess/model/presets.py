@@ -12,15 +12,24 @@ from assess.model.groups import by_age, declare_groups, grouped
 from assess.model.likelihoods import LIKELIHOODS
 from assess.model.likelihoods.base import CompositionLikelihood
 from assess.model.model import Model, Observer
-from assess.model.observations import index as indices
 from assess.model.observations.bins import ages_observed, is_pooled
 from assess.model.observations.catch import CatchComposition, declare_catch_at_age
-from assess.model.observations.index import catchability_owner, has_values
+from assess.model.observations.index import (
+    CATCHABILITY,
+    SIGMA_INDEX,
+    AggregatedIndex,
+    IndexAtAge,
+    IndexComposition,
+    Survey,
+    catchability_owner,
+    has_values,
+)
 from assess.model.observations.table import Observation
 from assess.model.parameters import Parameters
-from assess.model.processes import fishing, recruitment, survival
+from assess.model.processes import fishing, survival
 from assess.model.processes.biology import declare_natural_mortality
 from assess.model.processes.initial import EarlierRecruitments, declare_first_year
+from assess.model.processes.recruitment import Recruitment, declare_recruitment
 from assess.model.processes.selectivity import columns_of, declare_selectivity
 from assess.model.processes.variances import Variances, declare_variances
 from assess.stock.stock import Fleet, Index, Stock
@@ -106,41 +115,33 @@ def _known_catch(declare: Declarations, tables: _Tables) -> Model:
     for number, fleet in enumerate(stock.fleets):
         fleets.append(declare_selectivity(declare, fleet))
         if ages := tables.get(key := ("fleet", number, "ages")):
-            observers[key] = CatchComposition(
-                _spread(declare, ages), number, removals, ages.likelihood
-            )
+            spread = _spread(declare, ages)
+            observers[key] = CatchComposition(spread, number, removals, ages.likelihood)
     owners = [catchability_owner(stock, index).settings.name for index in stock.indices]
     used = {name for name, index in zip(owners, stock.indices, strict=True) if has_values(index)}
-    q = {
-        n: declare.add(indices.CATCHABILITY, 1.0, n, used=n in used) for n in dict.fromkeys(owners)
-    }
+    names = dict.fromkeys(owners)
+    q = {name: declare.add(CATCHABILITY, 1.0, name, used=name in used) for name in names}
     surveys = []
     for number, index in enumerate(stock.indices):
         own = declare_selectivity(declare, index) if index.settings.selectivity else None
         follows = _fleet_followed(stock, index)
         if len(fleets) > 1 and not (own or follows is not None or index.settings.units == "ssb"):
-            declare.refuse(
-                ("index", number),
-                "with several fleets, it is not clear which fish the index "
-                f"{index.settings.name} sees.",
-                'Give it a selectivity of its own, or fleet = "NAME".',
-            )
+            name = index.settings.name
+            problem = f"with several fleets, it is not clear which fish the index {name} sees."
+            remedy = 'Give it a selectivity of its own, or fleet = "NAME".'
+            declare.refuse(("index", number), problem, remedy)
         domed = (own or fleets[follows or 0]).may_be_domed
         columns = columns_of(stock, index.settings.age_range)
-        surveys.append(
-            indices.Survey(own, follows or 0, columns, "smooth peak" if domed else "peak", removals)
-        )
+        survey = Survey(own, follows or 0, columns, "smooth peak" if domed else "peak", removals)
+        surveys.append(survey)
         if ages := tables.get(key := ("index", number, "ages")):
-            observers[key] = indices.IndexComposition(
-                surveys[-1], _spread(declare, ages), ages.likelihood
-            )
+            observers[key] = IndexComposition(survey, _spread(declare, ages), ages.likelihood)
     variances, sigma1, tau1, varies = declare_variances(declare, joint)
     for number, (index, survey) in enumerate(zip(stock.indices, surveys, strict=True)):
         key, catchability = ("index", number, "index"), declare.slot([q[owners[number]]])
         units, likelihood = index.settings.units, tables[key].likelihood
-        observers[key] = indices.AggregatedIndex(survey, catchability, tau1, units, likelihood)
-    slots = recruitment.declare_recruitment(declare, form, autocorrelated=True, varies=varies)
-    process = _process(stock, form, sigma1, slots)
+        observers[key] = AggregatedIndex(survey, catchability, tau1, units, likelihood)
+    process = declare_recruitment(declare, form, autocorrelated=True, sd=sigma1, varies=varies)
     if process.has_curve and not varies:
         problem = "constant recruitment cannot follow a stock-recruit curve."
         declare.refuse(("model", "recruitment"), problem, "Remove the curve, or let it vary.")
@@ -155,7 +156,7 @@ def _known_catch(declare: Declarations, tables: _Tables) -> Model:
         )
     return Model(
         initial=EarlierRecruitments(declare.state_slot(cohorts[:early]), *before, classes),
-        recruitment=recruitment.Recruitment(process, declare.state_slot(cohorts[early:]), True),
+        recruitment=Recruitment(process, declare.state_slot(cohorts[early:]), True),
         survival=_survival(declare, classes, joint),
         fishing=fishing.KnownCatch(tuple(fleets)),
         natural_mortality=natural_mortality,
@@ -205,12 +206,11 @@ def _random_walk(declare: Declarations, tables: _Tables) -> Model:
     for number, index in enumerate(stock.indices):
         q = catchabilities[catchability_owner(stock, index).settings.name]
         observers.append(_index_with_own_sd(declare, index, tables["index", number, "index"], q))
-    slots = recruitment.declare_recruitment(declare, form, autocorrelated=form == "ar1")
-    process = _process(stock, form, declare.slot([declare.add(recruitment.SIGMA_R, 0.7)]), slots)
+    process = declare_recruitment(declare, form, autocorrelated=form == "ar1")
     recruits = declare.state_slot(numbers[:, 0])
     return Model(
         initial=None,
-        recruitment=recruitment.Recruitment(process, recruits, not process.has_curve),
+        recruitment=Recruitment(process, recruits, not process.has_curve),
         survival=survival.declare_lognormal_survival(declare, numbers[:, 1:]),
         fishing=fishing.RandomWalk(tuple(walks)),
         natural_mortality=natural_mortality,
@@ -232,11 +232,9 @@ def _catchabilities_by_age(declare: Declarations) -> dict[str, dict[int, int]]:
             declare.refuse(("index", number), problem, "Give each its own.")
         ages = sorted({age for index in sharers for age in _ages_of(stock, index)})
         default = [(ages[-2:][0], ages[-1])] if ages else []
-        groups, name = (
-            grouped(ages, owner.settings.catchability_groups, default),
-            owner.settings.name,
-        )
-        positions[name] = declare_groups(declare, indices.CATCHABILITY, 1.0, groups, name)
+        name = owner.settings.name
+        groups = grouped(ages, owner.settings.catchability_groups, default)
+        positions[name] = declare_groups(declare, CATCHABILITY, 1.0, groups, name)
     return positions
 
 
@@ -246,17 +244,15 @@ def _index_with_own_sd(
     stock, settings = declare.stock, index.settings
     estimated = _ages_of(stock, index) if settings.errors == "estimated" else []
     groups = grouped(estimated, settings.variance_groups, [(0, int(stock.ages[-1]))])
-    sd = declare_groups(declare, indices.SIGMA_INDEX, 0.4, groups, settings.name)
+    sd = declare_groups(declare, SIGMA_INDEX, 0.4, groups, settings.name)
     if index.at_age is not None:
         catchability, spread = (declare.slot(by_age(stock.ages, each)) for each in (q, sd))
-        return indices.IndexAtAge(
-            catchability, spread, table.likelihood, not is_pooled(index.at_age)
-        )
+        return IndexAtAge(catchability, spread, table.likelihood, not is_pooled(index.at_age))
     follows, columns = _fleet_followed(stock, index), columns_of(stock, settings.age_range)
     scale = "peak" if follows is None else stock.settings.model.index_scale
-    survey = indices.Survey(None, follows, columns, scale, "baranov")
+    survey = Survey(None, follows, columns, scale, "baranov")
     catchability, spread = (declare.slot([each.get(0, NONE)]) for each in (q, sd))
-    return indices.AggregatedIndex(survey, catchability, spread, settings.units, table.likelihood)
+    return AggregatedIndex(survey, catchability, spread, settings.units, table.likelihood)
 
 
 def _ages_of(stock: Stock, index: Index) -> list[int]:
@@ -268,15 +264,6 @@ def _ages_of(stock: Stock, index: Index) -> list[int]:
 def _fleet_followed(stock: Stock, index: Index) -> int | None:
     names = [fleet.settings.name for fleet in stock.fleets]
     return names.index(index.settings.fleet) if index.settings.fleet else None
-
-
-def _process(
-    stock: Stock, form: str, sd: Slot, slots: dict[str, Slot]
-) -> recruitment.RecruitmentProcess:
-    lag = int(stock.ages[0])
-    return recruitment.RecruitmentProcess(
-        **slots, sd=sd, unfished_ssb_per_recruit=None, form=form, lag=lag
-    )
 
 
 def _spread(declare: Declarations, table: Observation) -> Slot:
@@ -308,12 +295,8 @@ def _observations(stock: Stock, years: int) -> _Tables:
         elif isinstance(gear, Index):
             found = [Observation(name, role, "index", lognormal, np.asarray(gear.values))]
         if (ages := gear.composition) is not None:
-            likelihood, table = (
-                LIKELIHOODS[gear.settings.age_likelihood],
-                (ages.values, ages.classes),
-            )
-            found.append(
-                Observation(name, role, "ages", likelihood, *table, ages.sample_size, threshold)
-            )
+            likelihood = LIKELIHOODS[gear.settings.age_likelihood]
+            table = ages.values, ages.classes, ages.sample_size, threshold
+            found.append(Observation(name, role, "ages", likelihood, *table))
         tables |= {(role, number, each.quantity): each.resized(years) for each in found}
     return tables

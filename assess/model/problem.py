@@ -116,6 +116,15 @@ class Problem:
         positions = {int(n) for slot in slots if slot for n in self.wiring.parameter[slot.cells]}
         return [p for position, p in enumerate(self.parameters) if position in positions]
 
+    def zero_fixes_recruitment(self, name: str) -> bool:
+        """Whether recruitment is constant when the parameter of this name is fixed at 0."""
+        return name in (p.name for p in self.process_variances if p.kind.domain.fixable_end == 0)
+
+    def state_labels(self) -> dict[str, np.ndarray]:
+        """The kind, calendar year and age of each state that is estimated."""
+        kind, year, age = (label[self.free_states] for label in self.states[:3])
+        return {"kind": kind, "year": self.stock.years[0] + year, "age": self.stock.ages[0] + age}
+
     def position_of(self, name: str, year: int | None = None) -> int:
         """Where a scalar, or a series in a year, is among the reported quantities."""
         if year is None:
@@ -131,9 +140,8 @@ class Problem:
     def years_reported(self) -> np.ndarray:
         """The years, counted from 0, whose fishing is known: from a catch, or from a closure."""
         closed = ~np.any([fleet.fished for fleet in self.stock.fleets], axis=0)
-        return np.union1d(
-            np.flatnonzero(closed | self.has_known_catch), self.years_observed("catch")
-        )
+        known = np.flatnonzero(closed | self.has_known_catch)
+        return np.union1d(known, self.years_observed("catch"))
 
     def fixing(self, name: str, value: float) -> "Problem":
         parameters = self.parameters.changing(name, value=value, fixed=True, given=True)

@@ -161,9 +161,8 @@ def _optimum(problem: Problem, start: Floats) -> tuple[Floats, float | None] | N
     objective = (JointObjective if problem.method == "joint" else LaplaceObjective)(problem, start)
     first = objective.evaluate(start[objective.free])
     slope = objective.gradient if isinstance(objective, JointObjective) else None
-    best = newton.minimise(
-        objective.evaluate, first, _GRADIENT_GOAL[problem.method], _MOST_STEPS, slope
-    )
+    goal = _GRADIENT_GOAL[problem.method]
+    best = newton.minimise(objective.evaluate, first, goal, _MOST_STEPS, slope)
     if not (best.is_finite and best.max_gradient < _GRADIENT_LIMIT):
         return None
     if isinstance(objective, JointObjective):

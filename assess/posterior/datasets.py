@@ -17,7 +17,6 @@ from assess.model.objective import evaluate
 from assess.model.problem import Inputs, Problem
 from assess.model.series import LABELS, SERIES, f_at_age
 from assess.model.transforms import constrain
-from assess.posterior.draws import state_labels
 
 _SAMPLE = ("chain", "draw")
 # Points are taken this many at a time, so that one program serves any number of draws.
@@ -76,7 +75,7 @@ def groups_of(
         at_age = {"numbers_at_age": "Numbers (thousands)", "f_at_age": LABELS["F"]}
         for name, meaning in at_age.items():
             add(name, meaning, derived[name][:, :, :years].astype(np.float32))
-        labels = {name: ("state", label) for name, label in state_labels(problem).items()}
+        labels = {name: ("state", label) for name, label in problem.state_labels().items()}
         states = (*_SAMPLE, "state"), points[..., count:][..., problem.free_states]
         groups["states"] = xr.Dataset({"value": states}, coords=chain_and_draw | labels)
         stats["overfished"] = (_SAMPLE, derived["overfished"])

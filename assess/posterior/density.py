@@ -101,9 +101,7 @@ def posterior_coordinates(mode: Solution) -> Coordinates:
     shares, sensitivity = np.zeros((axes.shape[1], count)), np.zeros((len(axes), count))
     sensitivity[:, free] = root[count:, :size] @ np.linalg.inv(root[free, :size])
     if problem.method == "laplace" and axes.size:
-        power[free] = [
-            _POWERS.get(problem.parameters[position].kind.role, 0) for position in free.tolist()
-        ]
+        power[free] = [_POWERS.get(p.kind.role, 0) for p in problem.parameters if not p.fixed]
         power[bounded] = 0
         axes, shares = _funnels(problem, centre, axes, power, np.linalg.norm(root[:count], axis=1))
     shift = np.zeros_like(shares)
@@ -144,8 +142,7 @@ def _funnels(
     worst = max(changes, key=lambda position: errors[position] * np.linalg.norm(changes[position]))
     rotation = np.linalg.eigh(changes[worst])[1]
     for position, change in changes.items():
-        shares[:, position] = np.maximum(
-            (rotation * (change @ rotation)).sum(axis=0) / power[position], 0
-        )
+        along_axes = (rotation * (change @ rotation)).sum(axis=0)
+        shares[:, position] = np.maximum(along_axes / power[position], 0)
     # Shares that sum to less than 1 keep the precision positive.
     return axes @ rotation, shares / np.maximum(shares.sum(axis=1, keepdims=True) / 0.999, 1)

@@ -8,7 +8,7 @@ labelled by kind, year and age.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,6 @@ import pandas as pd
 from assess.arrays import Floats
 from assess.files.results import checking_saved, load_summary
 from assess.run import Run
-
-if TYPE_CHECKING:
-    from assess.model.problem import Problem
 
 DRAWS = "posterior.nc"
 SUMMARY = "posterior.json"
@@ -37,7 +34,7 @@ def posterior_points(run: Run) -> Floats | None:
     constraints = problem.inputs.constraints
     with _opened(run.folder / DRAWS) as file:
         saved, group = _by_quantity(file), file["states"]
-        labels = state_labels(problem)
+        labels = problem.state_labels()
         if not all(np.array_equal(group[name][...], labels[name]) for name in ("year", "age")):
             raise ValueError("the states are those of another model")
         count = group["value"].shape[0] * group["value"].shape[1]
@@ -71,12 +68,6 @@ def headline(table: pd.DataFrame, year: int, fishing_year: int | None = None) ->
     years = series["year"].astype(int).astype(str)
     series = series.assign(quantity=series["quantity"] + " in " + years)
     return pd.concat([series, table[table["year"].isna()]]).drop(columns="year")
-
-
-def state_labels(problem: "Problem") -> dict[str, np.ndarray]:
-    """The kind, calendar year and age of each state that is estimated."""
-    kind, year, age = (label[problem.free_states] for label in problem.states[:3])
-    return {"kind": kind, "year": problem.stock.years[0] + year, "age": problem.stock.ages[0] + age}
 
 
 def _by_quantity(file: Any) -> dict[str, Any]:

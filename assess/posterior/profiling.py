@@ -96,10 +96,8 @@ def profile_of(run: Run, name: str, at: Sequence[float]) -> Profile:
     estimates = [curve.best, *curve.interval, *map(curve.quantile, (0.1, 0.5, 0.9))]
     points = dict(zip(("best", "lower", "upper", "q10", "median", "q90"), estimates, strict=True))
     cautions = [*_cautions(curve, grid), *curve.warnings]
-    variances = [
-        p.name for p in solution.problem.process_variances if p.kind.role != "autocorrelation"
-    ]
-    if quantity.fixed and quantity.name in variances and solution.problem.method == "joint":
+    is_variance = solution.problem.zero_fixes_recruitment(quantity.name)
+    if quantity.fixed and is_variance and solution.problem.method == "joint":
         points, cautions = dict.fromkeys(points, np.nan), [_NO_MAXIMUM.format(quantity.name)]
     return Profile(
         quantity.name,

@@ -43,9 +43,9 @@ class Scale:
             return self.lower + (self.upper - self.lower) / (1 + math.exp(-scaled))
         if math.isfinite(self.lower):
             return self.lower + math.exp(scaled)
-        return (
-            self.upper - math.exp(-scaled) if math.isfinite(self.upper) else scaled * _YEARS_A_UNIT
-        )
+        if math.isfinite(self.upper):
+            return self.upper - math.exp(-scaled)
+        return scaled * _YEARS_A_UNIT
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,7 @@ def _parameter(solution: Solution, name: str) -> Quantity:
     if not parameter.used:
         text = f"{name} plays no part in this fit, so it has no profile."
         raise InputError(Fault(text, "Choose a parameter that `assess fit` lists."))
-    has_states = problem.free_states.any()
-    if parameter in problem.process_variances and parameter.value == 0 and not has_states:
+    if problem.zero_fixes_recruitment(name) and parameter.fixed and parameter.value == 0:
         text = f"with {name} = 0 this fit has no recruitments to estimate."
         raise InputError(Fault(text, f"Fit with {name} above 0, and profile that run."))
     estimate, se = map(float, solution.scalar(name))

@@ -95,9 +95,8 @@ class Run:
         """One quantity of `timeseries`, by year."""
         rows = self.timeseries[self.timeseries["quantity"] == quantity]
         if rows.empty:
-            raise KeyError(
-                f"{quantity!r} is not one of {list(self.timeseries['quantity'].unique())}"
-            )
+            known = list(self.timeseries["quantity"].unique())
+            raise KeyError(f"{quantity!r} is not one of {known}")
         return rows.drop(columns="quantity").set_index("year")
 
     def save(self, folder: str | Path, *, discard_earlier: bool = False) -> None:

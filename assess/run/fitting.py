@@ -8,7 +8,7 @@ from assess import __version__
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.results import FORMAT_VERSION
-from assess.inference.failures import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
+from assess.inference.convergence import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.intervals import Z_95

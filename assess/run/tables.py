@@ -13,16 +13,17 @@ from assess.model.series import SERIES, f_at_age
 
 def tables_of(solution: Solution) -> dict[str, pd.DataFrame]:
     """The tables of a run, by name."""
-    history = solution.evaluation.history
+    problem, history = solution.problem, solution.evaluation.history
+    states = (*problem.state_labels().values(), solution.states[problem.free_states])
     indices, ages = _fitted(solution)
     return {
         "timeseries": timeseries(solution),
         "numbers_at_age": _wide(solution, np.asarray(history.numbers)),
-        "f_at_age": _wide(solution, f_at_age(solution.problem.model.removals, history.fishing)),
+        "f_at_age": _wide(solution, f_at_age(problem.model.removals, history.fishing)),
         "selectivity": _selectivity(solution),
         "fitted_indices": _stack(indices, "name year observed fitted sd residual"),
         "fitted_ages": _stack(ages, "name role kind year age group observed fitted residual"),
-        "states": _states(solution),
+        "states": _stack([states], "state year age estimate"),
     }
 
 
@@ -93,13 +94,6 @@ def _selectivity(solution: Solution) -> pd.DataFrame:
     return _stack(parts, "name role year age selectivity")
 
 
-def _states(solution: Solution) -> pd.DataFrame:
-    stock, free = solution.problem.stock, solution.problem.free_states
-    kind, year, age = (label[free] for label in solution.problem.states[:3])
-    columns = (kind, stock.years[0] + year, stock.ages[0] + age, solution.states[free])
-    return _stack([columns], "state year age estimate")
-
-
 def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, ...]]]:
     problem, stock = solution.problem, solution.problem.stock
     indices, ages = [], []
@@ -115,9 +109,8 @@ def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, 
             year, age = cells = np.nonzero(np.isfinite(observation.values))
             labels = (observation.name, observation.role, observation.quantity)
             places = (stock.years[year], stock.ages[age], stock.ages[observed.groups[cells]])  # type: ignore[index]
-            ages.append(
-                (*labels, *places, observation.values[cells], fitted[cells], residual[cells])
-            )
+            numbers = (column[cells] for column in (observation.values, fitted, residual))
+            ages.append((*labels, *places, *numbers))
     return indices, ages
 
 

@@ -214,3 +214,8 @@ def test_a_low_plateau_matters_only_where_it_holds_some_of_the_density():
     on_the_log = curve(values, rise, endings, year=2000)
     assert on_the_log.quantile(0.9) == pytest.approx(stats.lognorm(0.2).ppf(0.9), rel=5e-3)
     assert on_the_log.warnings == []
+
+
+def test_only_measures_that_can_make_recruitment_constant_are_beyond_a_joint_profile(fitted):
+    problem = solution_of(fitted("oregon")).problem
+    assert list(filter(problem.zero_fixes_recruitment, problem.scalar_names)) == ["rho"]

@@ -1,6 +1,6 @@
 """What a survey or a catch rate sees of the stock: a total, numbers at age, or proportions."""
 
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from assess.arrays import Array, ByYear, ByYearAge, EitherArray
 from assess.core.lazy_jax import jax, jnp, pytree, static
 from assess.core.selectivity import smooth_peak
 from assess.core.step import Removals, partway
+from assess.model.data import IndexData
 from assess.model.dynamics import History
 from assess.model.likelihoods.base import Likelihood
 from assess.model.observations.bins import log_by_class
@@ -15,9 +16,6 @@ from assess.model.observations.table import Observed, Prediction
 from assess.model.parameters import USUAL_SD, Kind
 from assess.model.processes.selectivity import Selectivity
 from assess.stock.stock import Index, Stock
-
-if TYPE_CHECKING:
-    from assess.model.data import IndexData
 
 CATCHABILITY = Kind("q", "catchability", role="scale")
 SIGMA_INDEX = Kind("sigma_index", "SD of log index", role="sd", usual=USUAL_SD)
@@ -40,7 +38,7 @@ class Survey:
     scale: Literal["peak", "smooth peak", "mean"] = static()  # what selectivity is relative to
     removals: Removals = static()
 
-    def sees(self, history: History, given: "IndexData") -> _Seen:
+    def sees(self, history: History, given: IndexData) -> _Seen:
         ages, own = history.numbers.shape[1], None
         if self.selectivity is not None:
             selectivity = own = self.selectivity.by_year(given.period, ages)
@@ -82,7 +80,7 @@ class AggregatedIndex:
     likelihood: Likelihood = static()
     by_cell = False
 
-    def predict(self, history: History, given: "IndexData", observed: Observed) -> Prediction:
+    def predict(self, history: History, given: IndexData, observed: Observed) -> Prediction:
         seen = self.survey.sees(history, given)
         weight = given.weight if self.units == "biomass" else 1.0
         total = (seen.numbers * weight).sum(axis=1) * seen.factor
@@ -98,7 +96,7 @@ class IndexComposition:
     likelihood: Likelihood = static()
     by_cell = False
 
-    def predict(self, history: History, given: "IndexData", _: Observed) -> Prediction:
+    def predict(self, history: History, given: IndexData, _: Observed) -> Prediction:
         return Prediction(self.survey.sees(history, given).numbers, self.spread)
 
 
@@ -109,7 +107,7 @@ class IndexAtAge:
     likelihood: Likelihood = static()
     by_cell: bool = static()
 
-    def predict(self, history: History, given: "IndexData", observed: Observed) -> Prediction:
+    def predict(self, history: History, given: IndexData, observed: Observed) -> Prediction:
         logs = history.log_numbers - given.timing[:, None] * history.total_mortality
         logs = logs if self.by_cell else log_by_class(logs, observed.groups)
         sd = given.given_sd[:, None] + given.relative_sd[:, None] * self.sd

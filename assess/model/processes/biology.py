@@ -1,14 +1,12 @@
 """Natural mortality, weight and maturity."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from assess.arrays import EitherArray
+from assess.model.data import Data
 from assess.model.declarations import Declarations, Slot
 from assess.model.dynamics import Biology
 from assess.model.parameters import Kind
-
-if TYPE_CHECKING:
-    from assess.model.data import Data
 
 USUAL_M = 0.2
 M = Kind("M", "natural mortality", role="mortality", usual=(USUAL_M, 1.0))
@@ -29,7 +27,7 @@ def declare_natural_mortality(declare: Declarations) -> Slot:
     return declare.slot([[declare.add(M, USUAL_M, fixed=given)]])
 
 
-def tables_of(data: "Data") -> Biology:
+def tables_of(data: Data) -> Biology:
     """By year and age, with M relative to the parameter."""
     timing = data.f_before_spawning, data.m_before_spawning
     return Biology(data.relative_m, data.weight, data.maturity, *timing)

@@ -1,14 +1,15 @@
 """Fishing: solved from a known catch, or a random walk in log F at age."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from assess.arrays import Array, ByAge, ByFleet, ByFleetAge, EitherArray
 from assess.core.catch import rates_for_catch
-from assess.core.lazy_jax import jax, jnp, pytree
+from assess.core.lazy_jax import jnp, pytree
 from assess.core.step import Removals
+from assess.model.data import Data
 from assess.model.declarations import NONE, Declarations
 from assess.model.dynamics import Fishing, History
 from assess.model.groups import by_age, declare_groups, grouped
@@ -16,9 +17,6 @@ from assess.model.parameters import CORRELATION, Kind
 from assess.model.processes.selectivity import Selectivity
 from assess.model.terms import Lag, Terms, after_first, earlier, normal_nll
 from assess.stock.stock import NOT_SAMPLED, Fleet
-
-if TYPE_CHECKING:
-    from assess.model.data import Data
 
 PENALTY_WEIGHT = 1000.0
 _SIGMA_F = Kind("sigma_F", "SD of F's steps", role="sd", usual=(0.2, 1.0))
@@ -46,12 +44,12 @@ class KnownCatch:
 
     fleets: tuple[Selectivity, ...]
 
-    def by_year(self, data: "Data") -> Catches:
+    def by_year(self, data: Data) -> Catches:
         ages = data.weight.shape[1]
         curves = [fleet.by_year(data.period[:, n], ages) for n, fleet in enumerate(self.fleets)]
         return Catches(data.catch, jnp.stack(curves, axis=1), data.catch_weight)
 
-    def terms(self, data: "Data") -> list[Terms]:
+    def terms(self, data: Data) -> list[Terms]:
         return [Terms("catch_penalty", _penalty, data.active, (Lag(),), ())]
 
     def drawn(self, shocks: Self) -> Self:
@@ -69,7 +67,7 @@ class Walk:
     log_f: EitherArray  # the same states, by year and age
     takes: EitherArray  # by age; F is 0 where it is False
 
-    def terms(self, data: "Data") -> Terms:
+    def terms(self, data: Data) -> Terms:
         """Steps in log F are an AR(1) series across columns, so correlation is rho^distance."""
         own = self.states, earlier(self.states), self.sd
         beside = tuple(earlier(array, axis=1) for array in own)
@@ -104,7 +102,7 @@ class Efforts(NamedTuple):
 class RandomWalk:
     fleets: tuple[Walk, ...]
 
-    def by_year(self, data: "Data") -> Efforts:
+    def by_year(self, data: Data) -> Efforts:
         everywhere = np.ones(data.weight.shape, dtype=bool)
         return Efforts(
             tuple(fleet.log_f for fleet in self.fleets),
@@ -112,12 +110,11 @@ class RandomWalk:
             tuple(fished[:, None] & everywhere for fished in data.fished.T),
         )
 
-    def terms(self, data: "Data") -> list[Terms]:
+    def terms(self, data: Data) -> list[Terms]:
         return [fleet.terms(data) for fleet in self.fleets]
 
     def drawn(self, shocks: Self) -> Self:
-        is_walk = lambda part: isinstance(part, Walk)  # noqa: E731
-        return jax.tree.map(Walk.drawn, self, shocks, is_leaf=is_walk)
+        return replace(self, fleets=tuple(map(Walk.drawn, self.fleets, shocks.fleets)))
 
 
 def declare_walk(declare: Declarations, fleet: Fleet, observed: list[int]) -> Walk:

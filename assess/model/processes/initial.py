@@ -62,14 +62,11 @@ class EarlierRecruitments:
     def numbers(self, first: FirstYear, log_recruits: Array) -> ByAge:
         """`log_recruits` are those of its states, and then the first year's own."""
         (level, fishing), classes = self.level_and_fishing(first), self.classes
-        natural_mortality = first.biology.natural_mortality
-        alive = numbers_per_recruit(
-            first.removals, fishing[:, :classes], natural_mortality[:classes]
-        )
-        cohorts = jnp.append(
-            jnp.exp(log_recruits[::-1]), jnp.full(classes - log_recruits.size, level)
-        )
-        return jnp.append(cohorts * alive, jnp.zeros(natural_mortality.size - classes))
+        natural_mortality = first.biology.natural_mortality[:classes]
+        alive = numbers_per_recruit(first.removals, fishing[:, :classes], natural_mortality)
+        unvarying = jnp.full(classes - log_recruits.size, level)
+        cohorts = jnp.append(jnp.exp(log_recruits[::-1]), unvarying)
+        return jnp.append(cohorts * alive, jnp.zeros(fishing.shape[1] - classes))
 
     def terms(self, first: FirstYear, log_recruits: Array) -> list[Terms]:
         """L.4, L.5 and L.9, up to the first year's own recruits."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,20 +10,18 @@ from assess.arrays import Array, ByYear, EitherArray
 from assess.core import recruitment as curves
 from assess.core.equilibrium import numbers_per_recruit
 from assess.core.lazy_jax import jax, jnp, pytree, static
+from assess.model.data import Data
 from assess.model.declarations import NONE, Declarations, Slot
 from assess.model.dynamics import Biology, History, spawning_biomass
 from assess.model.parameters import CORRELATION, Domain, Kind
 from assess.model.processes.biology import row_of, tables_of, with_m
 from assess.model.terms import Lag, Terms, after_first, earlier, normal_nll
 
-if TYPE_CHECKING:
-    from assess.model.data import Data
-
 CURVES = {
     "beverton-holt": (curves.beverton_holt, curves.beverton_holt_equilibrium),
     "ricker": (curves.ricker, curves.ricker_equilibrium),
 }
-SIGMA_R = Kind("sigma_R", "SD of log recruitment", role="sd", usual=(0.6, 1.0))
+_SIGMA_R = Kind("sigma_R", "SD of log recruitment", role="sd", usual=(0.6, 1.0))
 _LEVEL = Kind("R", "level that recruitment returns to (thousands)", role="scale")
 _GAMMA = Kind("gamma", "autocorrelation of recruitment", CORRELATION, "autocorrelation")
 _STEEPNESS = Kind("steepness", "steepness, at the first year's biology", usual=(0.8, 1.0))
@@ -80,7 +78,7 @@ class Recruitment:
         """Without variance there are no states, and recruitment is constant."""
         return jnp.where(self.process.sd > 0, states, jnp.log(self.process.level))
 
-    def terms(self, data: "Data", natural_mortality: EitherArray, before: Any) -> list[Terms]:
+    def terms(self, data: Data, natural_mortality: EitherArray, before: Any) -> list[Terms]:
         """From the second year on.
 
         `before` is the log recruitment expected of cohorts that were spawned before the first
@@ -98,9 +96,13 @@ class Recruitment:
 
 
 def declare_recruitment(
-    declare: Declarations, form: str, autocorrelated: bool, varies: bool = True
-) -> dict[str, Slot]:
-    """The slots of the process but for its SD, which a preset may tie to another variance."""
+    declare: Declarations,
+    form: str,
+    autocorrelated: bool,
+    sd: Slot | None = None,
+    varies: bool = True,
+) -> RecruitmentProcess:
+    """A preset gives `sd` where it is tied to another variance."""
     level = gamma = steepness = NONE
     has_curve = form in CURVES
     if form != "random-walk":
@@ -111,11 +113,15 @@ def declare_recruitment(
     if has_curve:
         domain = Domain(0.2, 1, fixable_end=1) if form == "beverton-holt" else Domain(0.2, math.inf)
         steepness = declare.add(_STEEPNESS._replace(domain=domain), 0.7)
-    return {
-        "level": declare.slot([level]),
-        "gamma": declare.slot([gamma], otherwise=float(form == "random-walk")),
-        "steepness": declare.slot([steepness]),
-    }
+    return RecruitmentProcess(
+        level=declare.slot([level]),
+        gamma=declare.slot([gamma], otherwise=float(form == "random-walk")),
+        sd=sd or declare.slot([declare.add(_SIGMA_R, 0.7)]),
+        steepness=declare.slot([steepness]),
+        unfished_ssb_per_recruit=None,
+        form=form,
+        lag=int(declare.stock.ages[0]),
+    )
 
 
 def innovation_nll(process: RecruitmentProcess, innovation: Array, inflation: Any = 1.0) -> Array:

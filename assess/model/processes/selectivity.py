@@ -108,9 +108,8 @@ def declare_selectivity(declare: Declarations, gear: Fleet | Index) -> Selectivi
             ]
         else:
             starts = [_commonest_age(gear, stock) - 1, 1.5, ages[-1], 0.5]
-            limbs = zip(
-                _logistic_kinds(stock), starts[: 2 if form == "logistic" else 4], strict=False
-            )
+            limbs = list(zip(_logistic_kinds(stock), starts, strict=True))
+            limbs = limbs[:2] if form == "logistic" else limbs
             positions = [add(kind, value, name, start) for kind, value in limbs]
         if form in ("by-age", "fixed-ages"):
             declare.reserve(positions.count(NONE) - 1)

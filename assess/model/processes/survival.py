@@ -1,21 +1,19 @@
 """Survival from one year to the next: exact, or with one of two kinds of error."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from assess.arrays import Array, ByAge, EitherArray
 from assess.core.lazy_jax import jnp, pytree
 from assess.core.step import perturb_survival
+from assess.model.data import Data
 from assess.model.declarations import NONE, Declarations
 from assess.model.dynamics import History
 from assess.model.groups import by_age, declare_groups, grouped
 from assess.model.parameters import POSITIVE_OR_ZERO, USUAL_SD, Kind
 from assess.model.terms import Lag, Terms, after_first, normal_nll
-
-if TYPE_CHECKING:
-    from assess.model.data import Data
 
 SIGMA2 = Kind("sigma2", "SD of logit survival", POSITIVE_OR_ZERO, "sd of errors", USUAL_SD)
 _SIGMA_S = Kind("sigma_S", "SD of log survival", role="sd", usual=(0.2, 1.0))
@@ -40,7 +38,7 @@ class Survival:
         """The first year's numbers, with the errors that their cohorts met before it."""
         return numbers
 
-    def terms(self, data: "Data") -> list[Terms]:
+    def terms(self, data: Data) -> list[Terms]:
         return []
 
     def drawn(self, shocks: Self) -> Self:
@@ -71,7 +69,7 @@ class LogitSurvival(Survival):
         extra_deaths = perturb_survival(usual, self.sd * self.early) - usual
         return numbers * jnp.exp(-((np.arange(numbers.size)[:, None] == now) @ extra_deaths))
 
-    def terms(self, data: "Data") -> list[Terms]:
+    def terms(self, data: Data) -> list[Terms]:
         return [
             Terms("survival", _standard_nll, np.ones(self.early.size, bool), (), self.early),
             Terms("survival", _standard_nll, after_first(data.active)[:, None], (), self.states),
@@ -90,7 +88,7 @@ class LognormalSurvival(Survival):
     def with_error(self, numbers: ByAge, errors: Array) -> ByAge:
         return numbers * jnp.exp(jnp.append(0.0, self.sd[0] * errors))
 
-    def terms(self, data: "Data") -> list[Terms]:
+    def terms(self, data: Data) -> list[Terms]:
         years, below_plus = after_first(data.active), np.arange(self.sd.size) < self.sd.size - 1
         plus_group = self.states[:, -1], self.sd[:, -1]
         return [
