@@ -1,6 +1,6 @@
 import json
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import jax.numpy as jnp
@@ -10,9 +10,11 @@ import pytest
 from scipy import stats
 
 import assess
+from assess.core.lazy_jax import pytree
 from assess.inference.solve import solve
-from assess.model.dynamics import History
+from assess.model.model import Model
 from assess.model.problem import build_problem
+from assess.model.terms import Terms, normal_nll
 from assess.posterior.curve import Curve
 from assess.posterior.quantity import Quantity, Scale
 from assess.run.caveats import JOINT
@@ -95,50 +97,37 @@ def test_a_laplace_profile_is_that_of_laplace_fits(fitted):
     assert table["delta_nll"][0.3] == pytest.approx(held.nll - run.nll, abs=1e-5)
 
 
-@dataclass(frozen=True)
-class NormalMeans:
+SEEN = np.random.default_rng(1).normal(7, 0.6, 21)
+
+
+def normal_means_nll(_, values, seen):
+    states, level = values
+    return normal_nll(states - jnp.log(level), 0.5) + normal_nll(states - seen, 0.4)
+
+
+@pytree
+class NormalMeans(Model):
     """Each year's log recruitment is normal around log R (SD 0.5), and is seen with SD 0.4."""
 
-    seen: tuple[float, ...]
-    level: int
-    removals = "pulse"
-    mean_f_ages = None
-    likelihoods = derived = ()
-
-    @property
-    def blocks(self):
-        return len(self.seen), 1
-
-    def derive(self, values):
-        return []
-
-    def predict(self, values, history, data):
-        return ()
-
-    def history(self, values, states, data):
-        numbers, none = jnp.exp(states)[:, None] * np.ones(data.weight.shape), 0 * data.catch_weight
-        rate = 0 * data.catch
-        course = (numbers, numbers, rate, none, none[:, 0], none, numbers[:, 0], rate[:, 0])
-        return History(*course, none, jnp.log(numbers))
-
-    def process_nll(self, values, states, history, data):
-        spread = (states - jnp.log(values[self.level])) / 0.5
-        return {"all": (spread**2 + ((states - np.array(self.seen)) / 0.4) ** 2).sum() / 2}
+    def process_terms(self, data):
+        values = self.recruitment.states, self.recruitment.process.level
+        seen = np.resize(SEEN, data.active.size)
+        return [Terms("recruitment", normal_means_nll, data.active, (), values, seen)]
 
 
-def test_a_laplace_profile_of_a_state_is_its_exact_marginal_in_a_linear_model(fitted):
-    run, seen = fitted("oregon-laplace"), np.random.default_rng(1).normal(7, 0.6, 21)
+def test_a_laplace_profile_of_a_state_is_its_exact_marginal_in_a_linear_model(fitted, monkeypatch):
+    run, seen = fitted("oregon-laplace"), SEEN
     problem = solution_of(run).problem
-    for name in set(problem.parameters.names) - {"R"}:
-        problem = problem.fixing(name, problem.parameters[problem.position_of(name)].value)
-    problem = replace(
-        problem,
-        model=NormalMeans(tuple(seen.tolist()), problem.position_of("R")),
-        observations=(),
-        data=problem.data._replace(observed=()),
-        free_states=np.ones(21, dtype=bool),
-    )
-    solution = solve(problem, np.append(np.full(len(problem.parameters), 7.0), seen))
+    # The cache watches the package's code, not this file's.
+    monkeypatch.setenv("ASSESS_CACHE", "off")
+    for parameter in problem.parameters:
+        if parameter.name not in ("", "R"):
+            problem = problem.fixing(parameter.name, parameter.value)
+    states = problem.states._replace(varies=problem.states.year >= 0)
+    model = NormalMeans(**vars(problem.model) | {"observers": (), "tables": ()})
+    data = problem.data._replace(observed=())
+    problem = replace(problem, model=model, states=states, observations=(), data=data)
+    solution = solve(problem, np.full(problem.free.size, 7.0))
     table = assess.profile(replace(run, _solution=solution), "recruitment:1970").table
     shrinkage = 0.4**2 / (0.4**2 + 0.5**2)
     mean = seen[11] + shrinkage * (seen.mean() - seen[11])
