@@ -31,6 +31,7 @@ class Data(NamedTuple):
     f_before_spawning: EitherArray
     m_before_spawning: EitherArray
     catch: EitherArray  # by year and fleet; zeros where the catch is not known exactly
+    latest_catch: EitherArray  # by year and fleet: tonnes in the latest year that had any
     fished: EitherArray  # by year and fleet; where it is False, F is 0
     catch_weight: EitherArray  # by year, fleet and age
     period: EitherArray  # of selectivity, by year and fleet
@@ -62,12 +63,22 @@ def data_of(stock: Stock, observations: Sequence[Observation], years: int) -> Da
         f_before_spawning=extend(stock.f_before_spawning, years),
         m_before_spawning=extend(stock.m_before_spawning, years),
         catch=catch,
+        latest_catch=extend(_latest_catch(stock), years),
         fished=extend(np.stack([fleet.fished for fleet in stock.fleets], axis=1), years),
         catch_weight=extend(np.stack([fleet.weight for fleet in stock.fleets], axis=1), years),
         period=np.stack([period_by_year(stock, fleet, calendar) for fleet in stock.fleets], axis=1),
         indices=tuple(indices),
         observed=tuple(observation.prepared() for observation in observations),
     )
+
+
+def _latest_catch(stock: Stock) -> Floats:
+    """Years before the first catch take that one."""
+    tonnes = np.column_stack([fleet.tonnes for fleet in stock.fleets])
+    reported = np.isfinite(tonnes) & (np.nansum(tonnes, axis=1, keepdims=True) > 0)
+    latest = np.maximum.accumulate(reported * np.arange(len(tonnes))[:, None])
+    rows = np.maximum(latest, reported.argmax(axis=0))
+    return np.where(reported.any(axis=0), np.take_along_axis(tonnes, rows, axis=0), 1.0)
 
 
 def _index_sds(stock: Stock) -> list[tuple[Floats, Floats]]:

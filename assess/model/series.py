@@ -17,15 +17,19 @@ SERIES = tuple(LABELS)
 
 
 def series_of(
-    removals: Removals, mean_f_ages: tuple[int, int] | None, history: History, weight: EitherArray
+    removals: Removals,
+    mean_f_ages: tuple[int, int] | None,
+    history: History,
+    weight: EitherArray,
+    latest_catch: EitherArray,
 ) -> Array:
     """A row for each of SERIES, given the catch's weight by year, fleet and age.
 
-    Fleets' exploitable biomasses are averaged by their catches.
+    Fleets' exploitable biomasses are averaged by their catches, or in a closure by the latest.
     """
     landed = (history.catch * weight).sum(axis=2)
     exploitable = (history.selectivity * weight * history.numbers[:, None, :]).sum(axis=2)
-    shares = jnp.where(landed.sum(axis=1, keepdims=True) > 0, landed, 1.0)
+    shares = jnp.where(landed.sum(axis=1, keepdims=True) > 0, landed, latest_catch)
     shares = jnp.ones_like(shares) if shares.shape[1] == 1 else shares
     return jnp.stack(
         [

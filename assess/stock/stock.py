@@ -48,6 +48,15 @@ class Fleet:
     composition: Composition | None
     fished: Mask  # by year; where it is False, F is exactly 0
 
+    @property
+    def tonnes(self) -> Floats:
+        """The reported catch by year; NaN where it fished and was not sampled."""
+        if self.catch_at_age is None:
+            return np.asarray(self.catch)
+        by_age = self.catch_at_age.values * self.weight
+        total = np.where(np.isnan(by_age).all(axis=1), np.nan, np.nansum(by_age, axis=1))
+        return np.where(self.fished, total, 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Index:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.advice.sexes import is_of_females
-from assess.arrays import Floats, Integers
+from assess.arrays import Integers
 from assess.formatting import format_list, format_ranges
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year
@@ -25,7 +25,7 @@ from assess.report.style import (
     year_axis,
 )
 from assess.run import Run
-from assess.stock.stock import Fleet, Stock
+from assess.stock.stock import Stock
 
 _COLOURS = {"catch": BLUE, "index": VERMILION, "age": GREEN, "not": GREY}
 
@@ -50,7 +50,7 @@ def sections(run: Run) -> list[Section]:
         [(s.name, s.kind, s.years.size, format_ranges(s.years.tolist())) for s in sources],
         columns=["Source", "Data", "Count", "Years"],
     )
-    catches = pd.DataFrame({f"{f.settings.name} (t)": _catch(f) for f in stock.fleets})
+    catches = pd.DataFrame({f"{f.settings.name} (t)": f.tonnes for f in stock.fleets})
     catches.insert(0, "Year", stock.years)
     catch_caption = "Catch by fleet, as given to the model."
     if any(fleet.catch is None for fleet in stock.fleets):
@@ -81,7 +81,7 @@ def _sources(stock: Stock) -> list[Source]:
     tables = []
     for fleet in stock.fleets:
         kind = "catch" if fleet.catch_at_age is None else "catch at age"
-        tables.append((fleet.settings.name, kind, np.where(_catch(fleet) > 0, 1.0, np.nan)))
+        tables.append((fleet.settings.name, kind, np.where(fleet.tonnes > 0, 1.0, np.nan)))
         tables.append((fleet.settings.name, "not fished", np.where(fleet.fished, np.nan, 1.0)))
     for index in stock.indices:
         if index.at_age is None:
@@ -101,13 +101,6 @@ def _sources(stock: Stock) -> list[Source]:
     return [source for source in sources if source.years.size]
 
 
-def _catch(fleet: Fleet) -> Floats:
-    if fleet.catch_at_age is None:
-        return np.asarray(fleet.catch)
-    by_age = pd.DataFrame(fleet.catch_at_age.values * fleet.weight)
-    return np.where(fleet.fished, by_age.sum(axis=1, min_count=1), 0.0)
-
-
 def _cover(stock: Stock, sources: list[Source]) -> Figure:
     figure, (axes,) = new_figure(height=0.7 + 0.26 * len(sources))
     for row, source in enumerate(sources):
@@ -125,11 +118,14 @@ def _catches(run: Run) -> Figure:
     stock, (figure, (axes,)) = run.stock, new_figure(height=2.8)
     below = np.zeros(stock.years.size)
     for number, fleet in enumerate(stock.fleets):
-        catch, (round_, colour) = np.nan_to_num(_catch(fleet)), divmod(number, len(PALETTE))
+        catch, (round_, colour) = np.nan_to_num(fleet.tonnes), divmod(number, len(PALETTE))
         label = as_label(fleet.settings.name, 28)
         bars = {"color": PALETTE[colour], "hatch": "//" * round_, "edgecolor": "white"}
         axes.bar(stock.years, catch, bottom=below, label=label, linewidth=0, **bars)  # type: ignore[arg-type]
         below = below + catch
+    if (unknown := np.isnan([fleet.tonnes for fleet in stock.fleets]).any(axis=0)).any():
+        heights, label = below[unknown] + 0.025 * below.max(), "A fleet's catch is missing"
+        axes.plot(stock.years[unknown], heights, "kx", markersize=4, label=label, clip_on=False)
     figure.legend(loc="outside upper center", ncols=3)
     year_axis(axes)
     axes.set_ylim(top=1.05 * below.max() or 1)
