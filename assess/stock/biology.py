@@ -124,5 +124,5 @@ def _check_weights(
     if known.max() > HEAVY_ADULT or young > HEAVY_JUVENILE:
         reader.warnings.append(
             f"{table.name}: weights reach {format_number(known.max())} kg. "
-            "If they are in grams, divide them by 1,000."
+            'If they are in grams, give the table the hint units = "g".'
         )

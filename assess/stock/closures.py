@@ -19,6 +19,13 @@ def refuse_catch_when_closed(reader: Reader, table: AlignedTable, fleet: FleetSe
     reader.refuse(table, caught, "'not_fished' says that there was none", remedy)
 
 
+def remedy_for_gaps(reader: Reader, fleet: FleetSettings, lacking: Mask) -> str:
+    return (
+        f"Give the catch of fleet {fleet.name} in every year, or shorten 'years'. If it did not "
+        f"fish, write 0 or add {_stated(reader, 'not_fished', lacking, fleet)} to it."
+    )
+
+
 def report_catch_outside_years(reader: Reader, fleet: FleetSettings, catch: Floats) -> None:
     """A known catch was taken whether or not the year's observations are used."""
     outside = ~reader.years_of(fleet) & ~reader.years_in(*fleet.not_fished)

@@ -68,8 +68,8 @@ def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
     table = reader.table((*key, "catch"), settings.catch, whole)
     catch = np.ones(reader.years.size)
     if table is not None:
-        remedy = "Give the catch in every year (0 if there was none), or shorten 'years'."
-        catch = reader.series(table, fishing, remedy)
+        lacking = fishing & np.isnan(table.values[:, 0])
+        catch = reader.series(table, fishing, closures.remedy_for_gaps(reader, settings, lacking))
         closures.report_catch_outside_years(reader, settings, catch)
         if table.grid.years is not None:
             closures.refuse_catch_when_closed(reader, table, settings)
@@ -77,7 +77,7 @@ def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
         if catch.max() > LARGE_CATCH:
             reader.warnings.append(
                 f"{table.name}: the catch reaches {format_number(catch.max())} t, which few "
-                "fisheries do. If it is in kilograms, divide it by 1,000."
+                'fisheries do. If it is in kilograms, give the table the hint units = "kg".'
             )
         if not catch.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")

@@ -54,7 +54,9 @@ def _index(stock: Stock, index: Index) -> list[str]:
         assert index.values is not None
         lines = [_line(index.settings.units, _series(stock, index.values))]
         observed = ~np.isnan(index.values)
-    for label, values in (("timing", index.timing[observed]), ("cv", index.cv[observed])):
+    # An index of spawning biomass is seen at spawning, whatever its timing.
+    timing = index.timing[observed & (index.settings.units != "ssb")]
+    for label, values in (("timing", timing), ("cv", index.cv[observed])):
         if not np.isnan(values).all():
             lines.append(_line(label, format_span(values)))
     return lines

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import assess
 from assess.model.presets import parameters_of
+from assess.model.problem import build_problem
+from assess.model.series import series_of
 from assess.run.caveats import caveats_of
 
 FAULTS = Path(__file__).parents[1] / "faults"
@@ -78,6 +81,33 @@ def test_a_known_catch_needs_no_row_for_a_year_that_was_not_fished():
     stock = assess.read_stock(OREGON, {"fleet.catch": catch, "fleet.not_fished": [[1959, 1961]]})
     assert_array_equal(stock.fleets[0].catch, [0, 0, 0, *catch["catch"]])
     assert not stock.warnings
+
+
+def test_a_gap_in_a_known_catch_names_the_fleet_and_the_key_that_explains_it():
+    catch = table(OREGON.parents[1] / "data/oregon-english-sole/catch.csv").loc[1962:]
+    with pytest.raises(assess.InputError, match="catch of fleet") as refused:
+        assess.read_stock(OREGON, {"fleet.catch": catch})
+    remedy = suggested([str(refused.value)], "not_fished")
+    assert not assess.read_stock(OREGON, {"fleet.catch": catch} | remedy).fleets[0].catch[:3].any()
+
+
+def test_in_a_closure_exploitable_biomass_weighs_fleets_by_their_latest_catch():
+    catch = table(FOLDED / "catch.csv").drop(2010)
+    fleets = [
+        {"name": "home", "catch_at_age": catch, "not_fished": [2010]},
+        {"name": "away", "catch_at_age": catch / 9, "not_fished": [2010]},
+    ]
+    problem = build_problem(assess.read_stock(FOLDED, {"fleet": fleets}))
+    data, row = problem.data, 2010 - 1996
+    history = SimpleNamespace(
+        numbers=np.ones(data.weight.shape),
+        selectivity=np.ones(data.catch_weight.shape) * [[1], [0]],
+        catch=0 * data.catch_weight,
+        fishing=0 * data.catch_weight,
+        ssb=data.active,
+    )
+    series = series_of("baranov", None, history, data.catch_weight, data.latest_catch)
+    assert float(series[1, row]) == pytest.approx(0.9 * WEIGHTS.sum())
 
 
 def test_a_fleets_years_leave_out_its_ages_and_keep_its_catch():

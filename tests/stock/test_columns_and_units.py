@@ -3,6 +3,7 @@
 # Each table is kept on one line.
 # ruff: noqa: E501
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -253,3 +254,15 @@ def test_a_run_of_format_1_keeps_the_numbers_that_it_was_fitted_to(save):
     assert_allclose(revised.fleets[0].catch, np.divide(FIRST, 1000))
     assert_allclose(revised.weight[0], [0.005, 0.012, 0.02])
     assert_allclose(revised.indices[0].values[:2], [2, 3])
+
+
+@pytest.mark.parametrize(
+    ("unit", "tonnes"),
+    [("kg", 0.001), ("1000 lb", 0.45359237), ("Mlb", 453.59237), ("'000 t", 1000), ("g", 1e-6)],
+)
+def test_the_hint_offered_to_confirm_a_titles_unit_keeps_the_numbers(read, unit, tonnes):
+    rows = "".join(f"{year},2\n" for year in read().years)
+    catch = f"Landings ({unit})\nyear,catch\n{rows}"
+    (hint,) = re.findall(r'units = "(.*?)"', " ".join(read(catch=catch).warnings))
+    stock = read({"fleet.catch": {"file": "catch.csv", "units": hint}}, catch=catch)
+    assert stock.fleets[0].catch == pytest.approx(2 * tonnes)

@@ -36,7 +36,7 @@ def complaint(table, kind, text):
         ("catch", "year,value,south" + TWO, CATCH),
         ("catch", "year,Catch (numbers)" + YEARS, CATCH),
         ("catch", "year,Catch (tons)" + YEARS, CATCH),
-        ("catch", "Landings (kg)|year,catch" + YEARS, CATCH),
+        ("catch", "Landings (kg)|year,catch" + YEARS, [0.001, 0.002, 0.003, 0.004]),
         ("catch", "Landings (kg)|year,catch (t)" + YEARS, CATCH),
         ("catch", "year,catch (kg or lb)" + YEARS, CATCH),
         ("catch", "year,catch,units|2001,1,kg|2002,2,|2003,3,|2004,4,", CATCH),

@@ -1,5 +1,6 @@
 """The units that a heading or a title names."""
 
+import math
 import re
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -179,3 +180,14 @@ def _spelt_plainly(text: str) -> str:
 
 def _matched(patterns: dict[str, Meaning], match: re.Match[str]) -> Meaning:
     return list(patterns.values())[(match.lastindex or 1) - 1]
+
+
+def name_of(unit: Unit) -> str:
+    """A plain spelling of a unit that can be converted."""
+    bases = [*MASS, "short tons", "long tons", "fish", "%"]
+    multiples = ("", "thousand ", "million ", "hundred ", "billion ")
+    for name in (multiple + base for multiple in multiples for base in bases):
+        (other,) = units_stated(name)
+        if (other.kind == "mass") == (unit.kind == "mass") and math.isclose(other.size, unit.size):
+            return name
+    return "..."

@@ -16,6 +16,7 @@ from assess.stock.quantities import MEASURES, Measure, Quantity, factor_of, hint
 from assess.stock.tables.unit_words import (
     UNIT_COLUMNS,
     Unit,
+    name_of,
     units_in,
     units_mentioned,
     units_stated,
@@ -233,7 +234,7 @@ class UnitConverter:
         if factor == 1 and not unit.certain and unit.kind == "mass" and measure.sizes["mass"]:
             self._doubt(f"{shown(text)} may mean metric, short or long tons")
         elif factor != 1 and (from_title or not unit.certain):
-            self.table.warn(f"{done} To confirm or correct this, {self._state_it()}")
+            self.table.warn(f"{done} To confirm or correct this, {self._state_it(name_of(unit))}")
         elif factor != 1:
             self.table.note(done)
         return factor
@@ -266,7 +267,9 @@ class UnitConverter:
             f"To confirm or correct this, {self._state_it()}"
         )
 
-    def _state_it(self) -> str:
-        entry, examples = self.hints.written_with(units=self._measure.hint), self._measure.examples
+    def _state_it(self, read_as: str | None = None) -> str:
+        """Typed as shown, the hint keeps the numbers as they are now read."""
+        entry = self.hints.written_with(units=read_as or self._measure.hint)
+        examples = self._measure.examples
         choices = f" (units may be {examples})" if " or " in examples else ""
         return f"state the unit: {entry}{choices}."
