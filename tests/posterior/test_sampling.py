@@ -69,7 +69,7 @@ def test_the_posterior_of_biomass_is_close_to_tmbs_laplace_approximation(sampled
 def test_saved_points_give_back_the_saved_series(sampled, fitted):
     run, result = sampled
     points, problem = posterior_points(assess.load_run(run.folder)), solution_of(run).problem
-    quantities = describe(problem.model, problem.packed, points[1007])[0].quantities
+    quantities = describe(problem, points[1007])[0].quantities
     saved = float(result.draws["ssb"].sel(chain=1, draw=7, year=1970))
     assert quantities[problem.position_of("ssb", 1970)] == pytest.approx(saved, rel=1e-9)
     assert posterior_points(fitted("oregon")) is None
@@ -119,7 +119,7 @@ def test_the_jacobian_of_the_funnels_map_is_the_determinant_of_its_derivative(fi
 
     @jax.jit
     def both(position):
-        return jax.jacfwd(coordinates.place, has_aux=True)(position)
+        return jax.jacfwd(coordinates.to_point, has_aux=True)(position)
 
     gaps = []
     for position in np.random.default_rng(1).normal(0, 2, (3, coordinates.size)):

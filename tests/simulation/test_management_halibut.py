@@ -40,7 +40,10 @@ def test_the_configs_describe_one_stock_and_the_papers_designs():
     for path in CONFIGS:
         file = ConfigFile.read(path)
         settings = file.validate(ManagementSettings)
-        stocks.add((settings.stock, settings.start, settings.recruitment))
+        # A config gives the fishable age only if its results use it.
+        assert settings.stock.fishable_age in (None, 8)
+        stock = settings.stock.model_copy(update={"fishable_age": None})
+        stocks.add((stock, settings.start, settings.recruitment))
         sizes[path.stem] = len(scenarios_of(file, settings)) * len(settings.rule)
     assert len(stocks) == 1
     designs = [sizes[f"halibut-{name}"] for name in ("variability", "recruitment", "trends")]
