@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-from enum import Enum
 from importlib import import_module
 from typing import Literal, get_args, get_origin
 
@@ -81,8 +80,8 @@ def _choices(command, parameter):
     pending = [inspect.signature(function).parameters[parameter.name].annotation]
     for annotation in pending:
         pending += get_args(annotation)
-        if inspect.isclass(annotation) and issubclass(annotation, Enum):
-            yield from (choice.value for choice in annotation)
+        if get_origin(annotation) is Literal:
+            yield from get_args(annotation)
 
 
 def keys_of(annotation, path):
