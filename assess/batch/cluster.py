@@ -46,7 +46,7 @@ def _connect(address: str) -> "Client":
             "Start one with `dask scheduler`, and give the address that it prints, such as "
             "tcp://127.0.0.1:8786. Or leave out --scheduler to use this machine."
         )
-        problem = f"no Dask scheduler answers here ({str(error).rstrip('.')})."
+        problem = f"no Dask scheduler answers here ({str(error).rstrip('.') or 'timed out'})."
         raise InputError(Fault(problem, remedy, address)) from None
 
 

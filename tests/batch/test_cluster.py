@@ -155,8 +155,7 @@ def test_work_that_the_cluster_cannot_import_is_explained(dask, tmp_path, monkey
         run_batch(__import__("only_here").square, None, [1], scheduler=dask.address)
 
 
-def test_losing_the_scheduler_is_explained(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
+def test_losing_the_scheduler_is_explained(tmp_path, caplog):
     doomed = Cluster(tmp_path)
     try:
         doomed.start_scheduler()
