@@ -9,7 +9,7 @@ from pydantic import Field, StrictFloat
 
 from assess.advice import messages, reference_points
 from assess.advice.basis import Assumptions, BasisSettings, assumptions_of
-from assess.advice.draws import start_at_estimate
+from assess.advice.projection import start_at_estimate
 from assess.advice.reference_points import UNFISHED, Equilibria, Estimates, Percentages
 from assess.advice.saved import Levels, ReferencePoints, levels_of
 from assess.advice.sexes import female_shares

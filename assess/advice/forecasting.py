@@ -9,21 +9,21 @@ import pandas as pd
 
 from assess.advice import messages, reference_points, saved
 from assess.advice.basis import Assumptions, BasisSettings, assumptions_of, in_both_sexes
-from assess.advice.draws import (
+from assess.advice.fitted_points import LIMIT_SHARE, FittedPoints
+from assess.advice.messages import cap_warnings
+from assess.advice.plans import ForecastSettings, Plans, last_catch, plans_of
+from assess.advice.projection import (
     Control,
     Draws,
     Outcomes,
     Projector,
+    Start,
     draw_starts,
     in_chunks,
     stacked,
     start_at_estimate,
     take,
 )
-from assess.advice.fitted_points import LIMIT_SHARE, FittedPoints
-from assess.advice.messages import cap_warnings
-from assess.advice.plans import ForecastSettings, Plans, last_catch, plans_of
-from assess.advice.projection import Start
 from assess.advice.saved import Forecast
 from assess.arrays import Floats, Integers
 from assess.errors import Fault, InputError

@@ -15,7 +15,7 @@ from assess.advice.basis import (
     is_closed_in,
     years_in,
 )
-from assess.advice.draws import Outcomes, stacked
+from assess.advice.projection import Outcomes, stacked
 from assess.advice.reference_points import POINTS, UNFISHED, Equilibria
 from assess.advice.sexes import is_of_females, shares_by_year
 from assess.arrays import EitherArray, Floats, Integers

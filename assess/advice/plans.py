@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, PlainValidator, StrictFloat, StrictInt, model_validator
 
-from assess.advice.draws import Control
 from assess.advice.fitted_points import FittedPoints, find_point
+from assess.advice.projection import Control
 from assess.advice.sexes import landed_catch
 from assess.arrays import Floats
 from assess.core.catch import HIGHEST_F

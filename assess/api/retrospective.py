@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from assess.core.precision import double_precision
-from assess.diagnostics.peeling import usual_rule
-from assess.diagnostics.retrospective import Retrospective, fit_peels, summary_of
+from assess.diagnostics.retrospective import Retrospective, fit_peels, summary_of, usual_rule
 from assess.files.results import save_result
 from assess.run import Run, adding_to, as_run
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from assess.arrays import Floats
 from assess.diagnostics import Diagnostic
-from assess.diagnostics.peeling import peel
+from assess.diagnostics.retrospective import peel
 from assess.errors import InputError
 from assess.formatting import format_list
 from assess.inference.refits import FAILED, advice_of, refit, status_of

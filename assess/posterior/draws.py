@@ -5,9 +5,11 @@ whose attribute `quantity` is the parameter's name. The group `states` has the l
 labelled by kind, year and age.
 """
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -81,3 +83,11 @@ def _opened(path: Path) -> Iterator[Any]:
 
     with checking_saved(path, "sample", _DAMAGED), h5netcdf.File(path, "r") as file:
         yield file
+
+
+def load_arviz() -> ModuleType:
+    """ArviZ 0.23 announces its successor on import, which is nothing for our users to act on."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz

@@ -1,4 +1,4 @@
-"""Draws from the joint posterior of the parameters and the states."""
+"""Draws from the joint posterior of the parameters and states, and whether they can be trusted."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list
 from assess.inference.solution import Solution
@@ -16,10 +17,15 @@ from assess.inference.solve import solve
 from assess.model.model import Model
 from assess.model.problem import Problem
 from assess.posterior.datasets import columns_of, groups_of
-from assess.posterior.density import posterior_coordinates, prior_coordinates
-from assess.posterior.mixing import Mixing, measure
+from assess.posterior.density import (
+    describe_priors,
+    posterior_coordinates,
+    prior_coordinates,
+    with_default_priors,
+    with_rounded_priors,
+)
+from assess.posterior.draws import load_arviz
 from assess.posterior.nuts import MOST_DOUBLINGS, Chains, Trace, join
-from assess.posterior.priors import describe_priors, with_default_priors, with_rounded_priors
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.run.fitting import converged_solution_of, solution_of
@@ -30,6 +36,15 @@ _MOST_THINNING = 8
 _TARGETS = (0.9, 0.99)
 _EVERY_OTHER = slice(1, None, 2)
 _POINTS = {"lower": 0.025, "q10": 0.1, "median": 0.5, "q90": 0.9, "upper": 0.975}
+R_HAT_LIMIT = 1.01
+LEAST_EFFECTIVE_SIZE = 400
+DIVERGENCE_LIMIT = 0.01
+_RUN_LONGER = " Run longer chains (--thin), or fix that quantity or give it a prior."
+_MAY_BE_BIASED = (
+    " The sampler cannot enter part of the posterior, so the draws may be biased. Fix, or give a "
+    "firmer prior to, a variance that can reach 0 or a parameter that the data barely determine. "
+    "A --target-accept nearer 1 may also help."
+)
 
 
 class Options(NamedTuple):
@@ -128,6 +143,60 @@ def sample_posterior(
     return result, found.groups, Options(chains, kept, found.thin, warmup, target, seed)
 
 
+@dataclass(frozen=True)
+class Mixing:
+    """The worst of each measure, and the quantity that has it."""
+
+    r_hat: float
+    r_hat_of: str
+    effective_size: float
+    effective_size_of: str
+    divergences: int
+    iterations: int
+
+    @classmethod
+    def of(cls, measures: pd.DataFrame, divergences: int, iterations: int) -> "Mixing":
+        """`measures` is indexed by name. One that cannot be computed is as bad as can be."""
+        r_hat = measures["r_hat"].fillna(np.inf)
+        size = measures[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        worst = float(r_hat.max()), str(r_hat.idxmax()), float(size.min()), str(size.idxmin())
+        return cls(*worst, divergences, iterations)
+
+    @property
+    def shortfall(self) -> float:
+        """About how many times longer the chains must be. At most 1 if they are long enough."""
+        too_few = LEAST_EFFECTIVE_SIZE / max(self.effective_size, 1.0)
+        return max(too_few, (self.r_hat - 1) / (R_HAT_LIMIT - 1))
+
+    @property
+    def diverges(self) -> bool:
+        return self.divergences >= DIVERGENCE_LIMIT * self.iterations
+
+    @property
+    def sentences(self) -> list[tuple[bool, str]]:
+        """Each test, and whether it is passed."""
+        agree, enough = self.r_hat <= R_HAT_LIMIT, self.effective_size >= LEAST_EFFECTIVE_SIZE
+        agreement = (
+            f"The chains {'agree' if agree else 'disagree'}: the largest R-hat is "
+            f"{self.r_hat:.4f}, for {self.r_hat_of}, and it should be at most {R_HAT_LIMIT}."
+        )
+        size = (
+            f"There are {'enough' if enough else 'too few'} independent draws: the smallest "
+            f"effective sample size is {int(self.effective_size):,}, for "
+            f"{self.effective_size_of}, and it should be at least {LEAST_EFFECTIVE_SIZE}."
+        )
+        divergence = (
+            f"{self.divergences:,} of {self.iterations:,} iterations diverged "
+            f"({self.divergences / self.iterations:.1%}), and it should be under "
+            f"{DIVERGENCE_LIMIT:.0%}."
+        )
+        return [
+            (agree, agreement + _RUN_LONGER * (not agree)),
+            (enough, size + _RUN_LONGER * (not enough)),
+            (not self.diverges, divergence + _MAY_BE_BIASED * self.diverges),
+        ]
+
+
 class _Diagnosed(NamedTuple):
     trace: Trace
     thin: int
@@ -211,3 +280,16 @@ def _left_to_default(given: Problem, completed: Problem, draws: xr.Dataset) -> l
             ratio /= prior.sd
         names += [parameter.name] * bool(ratio > 0.5)
     return names
+
+
+def measure(draws: Floats) -> pd.DataFrame:
+    """Rank-normalised split R-hat and effective sizes, for draws by chain, draw and quantity."""
+    arviz = load_arviz()
+    data = xr.Dataset({"value": (("chain", "draw", "quantity"), draws)})
+    with np.errstate(all="ignore"):
+        measures = {
+            "r_hat": arviz.rhat(data),
+            "ess_bulk": arviz.ess(data, method="bulk"),
+            "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95)),
+        }
+    return pd.DataFrame({name: found["value"].to_numpy() for name, found in measures.items()})

@@ -1,5 +1,6 @@
 """The look that every figure shares."""
 
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which readers with colour-blindness can tell apart.
@@ -86,3 +87,12 @@ def amount_axis(axes: Axes, label: str) -> None:
 def band(axes: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, color: str = BLUE) -> None:
     """An interval as a pale band."""
     axes.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
+
+
+def value_axis(axes: Axes, label: str, width: int = 48, ticks: int = 5) -> None:
+    """Label the x axis, with few enough ticks that long numbers fit."""
+    even = MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10])
+    axes.xaxis.set_major_locator(LogLocator(numticks=ticks) if axes.get_xscale() == "log" else even)
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.8g}")
+    axes.set_xlabel(textwrap.fill(label, width))

@@ -1,5 +1,6 @@
 """What a reader is shown of a set of scenarios: warnings, and tables laid out for reading."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from assess.formatting import format_list, format_number
 from assess.intervals import Z_95
 from assess.model.series import LABELS
 from assess.scenarios.results import BASE, DEFINITIONS, ScenarioFit, Sensitivity, with_base
-from assess.scenarios.settings import as_text
+from assess.stock.settings import is_frame
 
 if TYPE_CHECKING:
     from assess.scenarios.plan import Plan
@@ -262,3 +263,18 @@ def about_starts(result: Sensitivity) -> str:
         "sample was checked against the default start, but `assess fit` could still find another "
         "optimum for some. --cold-starts fits them all as it would."
     )
+
+
+def as_text(value: Any) -> str:
+    """A value as `--set` would take it."""
+    return value if isinstance(value, str) else _as_toml(value)
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key}={_as_toml(item)}' for key, item in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False)
+    return "none" if value is None else "a table" if is_frame(value) else str(value)

@@ -21,9 +21,9 @@ from assess.model.presets import parameters_of
 from assess.model.problem import build_problem
 from assess.run import Run, load_run
 from assess.run.caveats import JOINT, caveats_of
+from assess.scenarios.messages import as_text
 from assess.scenarios.results import BASE
-from assess.scenarios.settings import as_text, complete, is_steps, leaves, with_tables
-from assess.scenarios.variants import Variants
+from assess.scenarios.variants import Variants, complete, is_steps, leaves, with_tables
 from assess.stock.read import STOCK_FILE, changed_by_file, read_stock, revise
 from assess.stock.settings import plain
 from assess.stock.stock import Caveat, Stock

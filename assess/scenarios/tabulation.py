@@ -14,9 +14,9 @@ from assess.files.results import FORMAT_VERSION
 from assess.formatting import format_list
 from assess.intervals import Z_95
 from assess.scenarios import messages
+from assess.scenarios.messages import as_text
 from assess.scenarios.plan import Plan, Scenario
 from assess.scenarios.results import BASE, QUANTITIES, LikelihoodGroup, ScenarioFit, Sensitivity
-from assess.scenarios.settings import as_text
 
 _TEST_COLUMNS = ["restricted", "full", "hypothesis", "statistic", "df", "p_value", "note"]
 _ROUNDING = 1e-5

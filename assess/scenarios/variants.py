@@ -1,9 +1,11 @@
-"""A stock under many settings, with its tables derived once for all that share them."""
+"""A stock under the settings of many scenarios, with the tables that they name read only once."""
 
+import re
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,9 +13,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from assess.batch import key_of
-from assess.errors import Faults
+from assess.errors import Faults, InputError
+from assess.files.config import Key
+from assess.files.table import TableFile
 from assess.model.presets import method_of, parameters_of
 from assess.model.problem import Problem, build_problem
+from assess.stock.quantities import QUANTITIES
 from assess.stock.read import revise
 from assess.stock.schema import StockSettings
 from assess.stock.settings import apply_settings
@@ -21,6 +26,8 @@ from assess.stock.stock import Stock
 
 _MOST_KEPT = 128
 _Kept = TypeVar("_Kept")
+_FREEING = re.compile(r"(.+?)\.(prior|bounds)(\..*)?")
+_SECTIONS = ("biology", "fleet", "index")
 
 
 class Digests(NamedTuple):
@@ -118,3 +125,72 @@ def _observations(problem: Problem) -> str:
         parts.append(b"".join([density.encode(), *(array.tobytes() for array in arrays)]))
     given = [np.asarray(a)[:years].tobytes() for a in (problem.data.catch, problem.data.fished)]
     return key_of(problem.stock.settings.years, given, sorted(parts))
+
+
+def is_steps(value: Any) -> bool:
+    return isinstance(value, Mapping) and not {"from", "to", "step", "count"}.isdisjoint(value)
+
+
+def leaves(
+    table: Mapping[str, Any], whole: Callable[[Any], bool] = lambda _: False, above: Key = ()
+) -> Iterator[tuple[Key, Any]]:
+    """Each value of nested tables, under its keys.
+
+    TOML reads M.fixed = false and M = { fixed = false } alike, so a table changes only the keys
+    that it gives. A prior that names its distribution is one value, as is any that is `whole`.
+    """
+    for word, value in table.items():
+        nested = isinstance(value, Mapping) and value and "distribution" not in value
+        if nested and not whole(value):
+            yield from leaves(value, whole, (*above, word))
+        else:
+            yield (*above, word), value
+
+
+def complete(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """With "none" deleting its key, and a prior or bounds freeing the parameter that gets them."""
+    completed: dict[str, Any] = {}
+    for name, value in settings.items():
+        deleted = value is None or (isinstance(value, str) and value.casefold() == "none")
+        freed = _FREEING.fullmatch(name)
+        if freed and not deleted and settings.keys().isdisjoint([freed[1], f"{freed[1]}.fixed"]):
+            completed[f"{freed[1]}.fixed"] = False
+        completed[name] = None if deleted else value
+    return completed
+
+
+def with_tables(
+    stock: Stock, folder: Path, scenarios: Sequence[Mapping[str, Any]]
+) -> tuple[Stock, list[dict[str, Any]]]:
+    """The stock with every file that the settings name, and the settings that then find them.
+
+    A file is looked for in `folder`, and then as the stock file would. `revise` reports one that
+    is in neither place.
+    """
+    files = dict(stock.files)
+
+    def adopt(name: str) -> str:
+        path = folder / name.replace("\\", "/")
+        with suppress(InputError, OSError):
+            key, home = (str(path), folder) if path.is_file() else (name, stock.config.folder)
+            if key not in files:
+                files[key] = TableFile.read(name, home)
+            return key
+        return name
+
+    def relocate(word: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: relocate(key, item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [relocate(word, item) for item in value]
+        names_file = isinstance(value, str) and (word == "file" or word in QUANTITIES)
+        return adopt(value) if names_file else value
+
+    relocated = [
+        {
+            name: relocate(name.rpartition(".")[2], value) if name.startswith(_SECTIONS) else value
+            for name, value in settings.items()
+        }
+        for settings in scenarios
+    ]
+    return replace(stock, files=files), relocated

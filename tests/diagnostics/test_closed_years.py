@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.diagnostics.peeling import peel
+from assess.diagnostics.retrospective import peel
 from assess.model.problem import build_problem
 from assess.run.caveats import JOINT
 from assess.run.fitting import run_of, solution_of

@@ -8,9 +8,12 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.diagnostics import one_step
-from assess.diagnostics.one_step import one_step_residuals, standardised_error
-from assess.diagnostics.residuals import summarise
+from assess.diagnostics.residuals import (
+    _cells_of,
+    one_step_residuals,
+    standardised_error,
+    summarise,
+)
 from assess.inference.replicates import replicate
 from assess.inference.solve import solve
 from assess.run.fitting import solution_of
@@ -100,8 +103,10 @@ def test_herring_residuals_match_sam_or_converged_tmb(north_sea, monkeypatch):
         tables.append(table.ravel())
     expected = np.concatenate(tables)
     wanted = np.isfinite(expected)
-    cells = one_step._cells_of(solution.problem)
-    monkeypatch.setattr(one_step, "_cells_of", lambda _: cells._replace(wanted=wanted))
+    cells = _cells_of(solution.problem)
+    monkeypatch.setattr(
+        "assess.diagnostics.residuals._cells_of", lambda _: cells._replace(wanted=wanted)
+    )
     ours = np.concatenate([table.ravel() for table in one_step_residuals(solution)])
     assert cells.wanted.sum() == 799 and cells.wanted[wanted].sum() == len(both)
     np.testing.assert_allclose(ours, expected, atol=1e-3)

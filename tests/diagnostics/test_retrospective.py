@@ -6,7 +6,7 @@ import pytest
 
 import assess
 from assess.diagnostics import retrospective
-from assess.diagnostics.peeling import peel
+from assess.diagnostics.retrospective import peel
 from assess.inference.refits import refit
 from assess.inference.solve import solve
 from assess.model.problem import build_problem

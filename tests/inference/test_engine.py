@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import assess
-from assess.diagnostics.peeling import peel
+from assess.diagnostics.retrospective import peel
 from assess.inference import sparse
 from assess.inference.banded import Band
 from assess.inference.laplace import LaplaceObjective

@@ -15,7 +15,7 @@ from assess.inference.solve import solve
 from assess.model.model import Model
 from assess.model.problem import build_problem
 from assess.model.terms import Terms, normal_nll
-from assess.posterior.curve import Curve
+from assess.posterior.profiling import Curve
 from assess.posterior.quantity import Quantity, Scale
 from assess.run.caveats import JOINT
 from assess.run.fitting import run_of, solution_of

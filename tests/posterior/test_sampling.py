@@ -9,10 +9,8 @@ from scipy import stats
 
 import assess
 from assess.inference.solution import describe
-from assess.posterior.density import posterior_coordinates
-from assess.posterior.draws import posterior_points
-from assess.posterior.mixing import load_arviz
-from assess.posterior.priors import with_default_priors
+from assess.posterior.density import posterior_coordinates, with_default_priors
+from assess.posterior.draws import load_arviz, posterior_points
 from assess.report.page import Notice, Plot
 from assess.report.sections.posteriors import sections
 from assess.run.fitting import solution_of

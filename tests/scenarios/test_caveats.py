@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.diagnostics.peeling import peel
+from assess.diagnostics.retrospective import peel
 from assess.report import assessment
 from assess.report.page import Notice, Plot, Table
 from assess.report.sections import sensitivity as report

@@ -10,7 +10,7 @@ from assess.model.problem import build_problem
 from assess.report.page import Notice, Plot
 from assess.report.sections import sensitivity as report
 from assess.scenarios import fitting
-from assess.scenarios.lattice import Lattice
+from assess.scenarios.fitting import Lattice
 from assess.scenarios.variants import Variants
 
 PRIOR = {"distribution": "lognormal", "median": 0.25, "sd": 0.2}

@@ -2,8 +2,7 @@ import pytest
 
 from assess.errors import InputError
 from assess.scenarios.plan import mistakes_in, read_plan
-from assess.scenarios.settings import with_tables
-from assess.scenarios.variants import Variants
+from assess.scenarios.variants import Variants, with_tables
 
 
 @pytest.fixture

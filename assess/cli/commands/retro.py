@@ -22,8 +22,7 @@ def command(
 ) -> None:
     """Refit without the last years, and compute Mohn's rho."""
     from assess.diagnostics import CATCH_ENDS_EARLY
-    from assess.diagnostics.peeling import RULES
-    from assess.diagnostics.retrospective import LONGER_LIVED
+    from assess.diagnostics.retrospective import LONGER_LIVED, RULES
 
     run = assess.load_run(folder)
     with progress_bar("Peels") as progress:

@@ -1,19 +1,23 @@
 """The retrospective analysis, and whichever parts of `diagnose` the run holds."""
 
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.special import betaincinv, ndtri
 
-from assess.diagnostics import TITLES, Diagnostic, load_diagnostic, readable
+from assess.diagnostics import CATCH_ENDS_EARLY, TITLES, Diagnostic, load_diagnostic, readable
+from assess.files.results import load_summary
 from assess.formatting import format_number
+from assess.intervals import Z_95
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
-from assess.report.panels import grid_figure
-from assess.report.sections.diagnostic_residuals import residual_plots
-from assess.report.sections.diagnostic_retrospective import retrospective_sections
+from assess.report.panels import draw_series, grid_figure, residual_bubbles
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -38,18 +42,25 @@ _CAPTIONS = {
     "of 95% intervals, for the last year's estimates and for the parameters.",
 }
 _SELF_TEST_SERIES = {"ssb": "Spawning biomass", "recruitment": "Recruitment", "F": "F"}
+_PEELED_SERIES = ("ssb", "F", "recruitment")
+_HEADINGS = {name: label.partition(" (")[0] for name, label in LABELS.items()}
+# The retrospective's right-hand panels begin this many years before the deepest peel ends.
+_LEAD_YEARS = 8
+_KINDS = {"catch": "catch at age", "index": "index", "ages": "age composition"}
+_BY_SERIES = ["name", "role", "kind"]
+_FEWEST_QUANTILES = 3
 
 
 def sections(run: Run) -> list[Section]:
     if run.folder is None:
         return []
     plots = {
-        "residuals": residual_plots,
+        "residuals": _residual_plots,
         "hindcast": _hindcast_plots,
         "jitter": _jitter_plots,
         "self_test": _self_test_plots,
     }
-    found = retrospective_sections(run.folder)
+    found = _retrospective_sections(run.folder)
     for part, title in TITLES.items():
         if (diagnostic := load_diagnostic(run.folder, part)) is None:
             continue
@@ -145,4 +156,134 @@ def _draw_self_test(table: pd.DataFrame) -> Figure:
             axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0:g}%")
     panels[0].set_ylabel("Relative error")
     panels[3].set_ylabel("Coverage")
+    return figure
+
+
+def _retrospective_sections(folder: Path) -> list[Section]:
+    if (saved := load_summary(folder, "retro.json", "retro")) is None:
+        return []
+    rho = {name: np.nan if value is None else value for name, value in saved["mohn_rho"].items()}
+    lowest, highest = saved["usual_range"]["longer_lived"]
+    text = (
+        f"The model was refitted without its last years of data. {saved['rule_meaning']} Mohn's "
+        f"rho for spawning biomass is {_shown_rho(rho['ssb'])}; its usual range is "
+        f"{lowest:.2f} to {highest:.2f} for longer-lived species (Hurtado-Ferro et al. 2015)."
+    )
+    rows = [
+        [str(peel["last_year"]), peel["status"], *(peel[name] for name in rho)]
+        for peel in saved["peels"]
+    ]
+    table = pd.DataFrame(
+        [*rows, ["Mohn's rho", "", *rho.values()]],
+        columns=["Last year", "Status", *(_HEADINGS[name] for name in rho)],
+    ).astype({_HEADINGS[name]: float for name in rho})
+    plot_caption = (
+        "Retrospective analysis. Left: the full fit with its 95% interval, and each peel, with a "
+        "dot in its last year. Right: each peel's difference from the full fit in recent years. "
+        "Mohn's rho is the mean of the dots on the right."
+    )
+    table_caption = "Each peel's relative difference from the full fit in its own last year."
+    if len({each["year"][-1] for each in saved["series"] if each["peel"] == 0}) > 1:
+        table_caption += f" {CATCH_ENDS_EARLY}"
+    items: list[Item] = [
+        *map(Notice, saved["warnings"]),
+        text,
+        Plot("retrospective", plot_caption, partial(_draw_peels, saved, rho)),
+        Table("retrospective", table_caption, table.round(3)),
+    ]
+    return [Section("Retrospective analysis", items)]
+
+
+def _draw_peels(saved: dict[str, Any], rho: dict[str, float]) -> Figure:
+    figure, panels = new_figure(len(_PEELED_SERIES), 2, 7.0, width_ratios=(3, 2))
+    colours = colormaps["plasma"](np.linspace(0.05, 0.85, len(saved["peels"])))
+    since = saved["peels"][-1]["last_year"] - _LEAD_YEARS
+    for left, right, name in zip(panels[::2], panels[1::2], _PEELED_SERIES, strict=True):
+        by_peel = {
+            each["peel"]: pd.DataFrame(
+                {column: each[column] for column in ("estimate", "lower", "upper")},
+                index=each["year"],
+                dtype=float,
+            )
+            for each in saved["series"]
+            if each["quantity"] == name
+        }
+        base = by_peel.pop(0)
+        for number, peel in by_peel.items():
+            look = {"color": colours[number - 1], "linewidth": 1, "markevery": [-1], "ms": 4}
+            left.plot(peel["estimate"], "o-", **look, label=str(peel.index[-1]))
+            difference = peel["estimate"] / base["estimate"].loc[peel.index] - 1
+            right.plot(difference.loc[since:], "o-", **look)
+        draw_series(left, base, LABELS[name])
+        right.axhline(0, color=GREY, linewidth=0.8)
+        right.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):zg}%")
+        right.set_ylabel("Difference from full fit")
+        right.set_title(f"Mohn's rho {_shown_rho(rho[name])}")
+        year_axis(right)
+    handles, labels = panels[0].get_legend_handles_labels()
+    if handles:
+        figure.legend(handles, labels, loc="outside upper center", ncols=7, title="Peel ending in")
+    return figure
+
+
+def _shown_rho(rho: float) -> str:
+    return "not available" if np.isnan(rho) else f"{rho:z.2f}"
+
+
+def _residual_plots(residuals: Diagnostic, run: Run) -> list[Plot]:
+    rows = residuals.table.dropna(subset="residual")
+    plots = [
+        Plot(
+            f"one_step_{role}_{name}",
+            f"One-step-ahead residuals of {name} ({_KINDS[str(kind)]}). A bubble's area is its "
+            "size, and a filled one is an observation above its prediction. A right model leaves "
+            "no pattern along years, ages or cohorts.",
+            partial(residual_bubbles, series, int(run.stock.ages[-1])),
+        )
+        for (name, role, kind), series in rows.dropna(subset="age").groupby(_BY_SERIES, sort=False)
+    ]
+    if not (by_year := rows[rows["age"].isna()]).empty:
+        caption = (
+            "One-step-ahead residuals of each aggregated index. With a right model, 95% lie in the "
+            "band, and they form no runs."
+        )
+        plots.append(Plot("one_step_indices", caption, partial(_draw_index_residuals, by_year)))
+    caption = (
+        "One-step-ahead residuals against the quantiles of the standard normal distribution. With "
+        "a right model they follow the line, and each lies in the band 95% of the time."
+    )
+    enough = rows.groupby(_BY_SERIES).filter(lambda series: len(series) >= _FEWEST_QUANTILES)
+    if not enough.empty:
+        plots.append(Plot("one_step_quantiles", caption, partial(_draw_quantiles, enough)))
+    return plots
+
+
+def _draw_index_residuals(rows: pd.DataFrame) -> Figure:
+    indices = rows.groupby("name", sort=False)
+    figure, panels = grid_figure(indices.ngroups, 2, 2.0, sharey=True)
+    for axes, (name, series) in zip(panels, indices, strict=True):
+        span = [series["year"].min() - 1, series["year"].max() + 1]
+        band(axes, span, -Z_95, Z_95, GREY)
+        axes.plot(span, [0, 0], color=GREY, linewidth=0.8)
+        axes.vlines(series["year"], 0, series["residual"], color=BLUE, linewidth=0.8)
+        axes.plot(series["year"], series["residual"], "o", color=BLUE, markersize=4)
+        axes.set(title=as_label(str(name)), ylabel="Residual", xlim=span)
+        year_axis(axes)
+    return figure
+
+
+def _draw_quantiles(rows: pd.DataFrame) -> Figure:
+    every = rows.groupby(_BY_SERIES, sort=False)
+    figure, panels = grid_figure(every.ngroups, 2 if every.ngroups == 4 else 3, 2.4)
+    for axes, ((name, _, kind), series) in zip(panels, every, strict=True):
+        # The k-th of n uniform numbers has a beta distribution.
+        place, count = np.arange(1, len(series) + 1), len(series)
+        lower, middle, upper = (
+            ndtri(betaincinv(place, count + 1 - place, level)) for level in (0.025, 0.5, 0.975)
+        )
+        band(axes, middle, lower, upper, GREY)
+        axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+        axes.plot(middle, np.sort(series["residual"]), "o", color=BLUE, markersize=2.5)
+        axes.set_title(f"{as_label(str(name), 24)}\n{_KINDS[str(kind)]}")
+        axes.set(xlabel="Normal quantile", ylabel="Residual")
     return figure

@@ -15,9 +15,8 @@ from matplotlib.ticker import MaxNLocator
 
 from assess.arrays import Floats
 from assess.formatting import format_number
-from assess.posterior.mixing import load_arviz
+from assess.posterior.draws import load_arviz
 from assess.report import style
-from assess.report.sections.posterior_curves import value_axis
 
 arviz = load_arviz()
 _BEFORE_1 = arviz.__version__.startswith("0.")
@@ -66,7 +65,7 @@ def marginals(draws: Mapping[str, Floats]) -> Figure:
         ends = " to ".join(map(format_number, np.quantile(values, [0.025, 0.975])))
         middle = format_number(float(np.median(values)))
         axes.set_title(f"{_label(name, set())}\n{middle} ({ends})", size=8)
-        value_axis(axes, "log10" if name in logs else "", ticks=4)
+        style.value_axis(axes, "log10" if name in logs else "", ticks=4)
         axes.tick_params(labelsize=8)
     return _without_spare(figure, panels[len(draws) :])
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.advice.draws import start_at_estimate, take
 from assess.advice.messages import closed_year_warnings
+from assess.advice.projection import start_at_estimate, take
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.arrays import Floats
 from assess.batch import Failure, Journal, key_of, run_batch

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from assess.advice.basis import Assumptions, assumptions_of, fleets_in_mix, has_final_catch
-from assess.advice.draws import Draws, draw_starts, starts_at
+from assess.advice.projection import Draws, draw_starts, starts_at
 from assess.arrays import Floats, Integers
 from assess.errors import InputError
 from assess.files.config import ConfigFile
