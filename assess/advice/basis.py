@@ -1,6 +1,6 @@
 """The years that stand for the future, and the biology, selectivity and recruitment they give."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
@@ -236,15 +236,16 @@ def basis_of(model: Model, history: History, data: Data, assumptions: Assumption
     """A filled model's averages. The level of recruitment is NaN if no curve can be scaled."""
     fished = history.rate > 0
     years = fleet_years(fished, data, assumptions, assumptions.selectivity)
-    selectivity, effort = (_by_fleet(_mean, t, years) for t in (history.selectivity, history.rate))
-    effort *= fleets_in_mix(fished, assumptions)
+    selectivity = jax.vmap(_mean, in_axes=1)(history.selectivity, years)
+    effort = jax.vmap(_mean, in_axes=1)(history.rate, years) * fleets_in_mix(fished, assumptions)
     weighed = fleet_years(fished, data, assumptions, assumptions.biology)
-    peak = selectivity.max(axis=1)
+    peak, biology = selectivity.max(axis=1), model.biology(data)
+    means = Biology(*(_mean(table, assumptions.biology) for table in biology))
     basis = Basis(
         selectivity=selectivity / peak[:, None],
         effort=peak * jnp.where(effort.sum() > 0, effort, 1.0),
-        catch_weight=_by_fleet(_mean_weight, data.catch_weight, weighed),
-        **_mean_biology(model.biology(data), assumptions.biology)._asdict(),
+        catch_weight=jax.vmap(_mean_weight, in_axes=1)(data.catch_weight, weighed),
+        **means._replace(weight=_mean_weight(biology.weight, assumptions.biology))._asdict(),
         dynamics=model.dynamics(data),
         mean_f_ages=model.mean_f_ages,
     )
@@ -283,11 +284,6 @@ def in_both_sexes(basis: Basis, female: EitherArray) -> Basis:
     return replace(basis, catch_weight=basis.catch_weight / female[:, None])
 
 
-def _mean_biology(by_year: Biology, window: ByYear) -> Biology:
-    means = Biology(*(_mean(table, window) for table in by_year))
-    return means._replace(weight=_mean_weight(by_year.weight, window))
-
-
 def _mean(by_year: Array, window: ByYear) -> Array:
     return jnp.tensordot(window / window.sum(), by_year, axes=1)
 
@@ -300,10 +296,6 @@ def _mean_weight(weight: EitherArray, window: ByYear) -> ByAge:
     counted = window[:, None] * weighed
     counted = jnp.where(counted.any(axis=0, keepdims=True), counted, nearest)
     return (counted * weight).sum(axis=0) / counted.sum(axis=0)
-
-
-def _by_fleet(mean: Callable[..., Array], table: EitherArray, years: ByYearFleet) -> Array:
-    return jax.vmap(mean, in_axes=1)(table, years)
 
 
 def _scaled_recruitment(

@@ -82,7 +82,12 @@ def project_options(
     fleets = [fleet.settings.name for fleet in stock.fleets]
     # A posterior does not rest on the method by which the fit was made.
     warnings = [c for c in caveats_of(run) if c != JOINT or settings.uncertainty != "posterior"]
-    warnings += [*file.warnings, *_without_effect(settings), *sample.warnings]
+    unused = [
+        f"{key} has no effect: a deterministic forecast has no draws and no risks."
+        for key in ("draws", "seed", "thresholds")
+        if settings.uncertainty == "none" and key in settings.model_fields_set
+    ]
+    warnings += [*file.warnings, *unused, *sample.warnings]
     warnings += thresholds.warnings if thresholds else []
     warnings += messages.setting_warnings(stock, averaging)
     warnings += messages.sex_ratio_warnings(stock, points.settings.proportion_female)
@@ -134,15 +139,6 @@ def project_options(
     warnings += messages.recruitment_warnings(run, assumptions, estimate)
     fans = _joined(quantiles) if thresholds else pd.DataFrame()
     return Forecast(stock.name, options, _joined(by_year), fans, risk, notes, warnings)
-
-
-def _without_effect(settings: ForecastSettings) -> list[str]:
-    """A warning for each key that was given, and that only random draws use."""
-    return [
-        f"{key} has no effect: a deterministic forecast has no draws and no risks."
-        for key in ("draws", "seed", "thresholds")
-        if settings.uncertainty == "none" and key in settings.model_fields_set
-    ]
 
 
 def _landing(starts: Start, female: Floats | None) -> Start:

@@ -106,7 +106,9 @@ def _fit_peel(base: Solution, years: int, rule: Rule) -> tuple[dict[str, Any], p
     except InputError as error:
         return {"status": FAILED, "message": " ".join(str(error).split())}, None
     status = status_of(solution)
-    notes = [advice_of(solution), *new_assumptions(solution.problem, base.problem)]
+    # What a peel's model had to assume for want of data, and the full fit's did not.
+    assumed, before = (each.problem.parameters.warnings for each in (solution, base))
+    notes = [advice_of(solution), *(text for text in assumed if text not in before)]
     row = {"status": status, "nll": solution.nll, "message": " ".join(notes).strip()}
     return row, None if status == FAILED else timeseries(solution)
 
@@ -181,11 +183,6 @@ def peel(problem: Problem, years: int, rule: Rule = "year") -> Problem:
     if rule == "series":
         changes |= _shortened_gears(problem, years)
     return build_problem(revise(stock, changes), years=problem.data.active.size)
-
-
-def new_assumptions(peeled: Problem, base: Problem) -> list[str]:
-    """What a peel's model had to assume for want of data, and the full fit's did not."""
-    return [text for text in peeled.parameters.warnings if text not in base.parameters.warnings]
 
 
 def usual_rule(stock: Stock) -> Rule:

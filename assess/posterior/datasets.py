@@ -1,6 +1,6 @@
 """Points drawn by the sampler as labelled quantities, in the groups that ArviZ expects."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -87,7 +87,21 @@ def columns_of(groups: Mapping[str, xr.Dataset]) -> tuple[pd.DataFrame, Floats]:
 
     Labels are quantity, year and a name for people. A state has only the name.
     """
-    labels, draws = zip(*_columns(groups), strict=True)
+    columns: list[tuple[tuple[Any, ...], Floats]] = []
+    for variable in groups["posterior"].data_vars.values():
+        name, values = variable.attrs["quantity"], variable.to_numpy()
+        if variable.ndim == 2:
+            columns.append(((name, None, name), values))
+        elif variable.ndim == 3:
+            for column, year in enumerate(variable["year"].to_numpy()):
+                if _varies(values[..., column]) or not values[..., column].any():
+                    columns.append(((name, year, f"{name} in {year}"), values[..., column]))
+    if (states := groups.get("states")) is not None:
+        cells = zip(*(states[name].to_numpy() for name in ("kind", "year", "age")), strict=True)
+        values = states["value"].to_numpy()
+        for column, (kind, year, age) in enumerate(cells):
+            columns.append(((None, None, f"{kind} in {year} at age {age}"), values[..., column]))
+    labels, draws = zip(*columns, strict=True)
     table = pd.DataFrame(labels, columns=["quantity", "year", "name"]).astype({"year": "Int64"})
     return table, np.stack(draws, axis=-1)
 
@@ -96,28 +110,8 @@ def _at_each(problem: Problem, model: Model | None, points: Floats) -> dict[str,
     flat, program = points.reshape(-1, points.shape[-1]), _derived.bind(model, problem.packed)
     padded = np.pad(flat, ((0, -len(flat) % _BATCH), (0, 0)), mode="edge")
     batches = [program(batch) for batch in np.split(padded, len(padded) // _BATCH)]
-    joined = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
-    return {
-        name: values[: len(flat)].reshape(*points.shape[:2], *values.shape[1:])
-        for name, values in joined.items()
-    }
-
-
-def _columns(groups: Mapping[str, xr.Dataset]) -> Iterator[tuple[tuple[Any, ...], Floats]]:
-    for variable in groups["posterior"].data_vars.values():
-        name, values = variable.attrs["quantity"], variable.to_numpy()
-        if variable.ndim == 2:
-            yield (name, None, name), values
-        elif variable.ndim == 3:
-            for column, year in enumerate(variable["year"].to_numpy()):
-                if _varies(values[..., column]) or not values[..., column].any():
-                    yield (name, year, f"{name} in {year}"), values[..., column]
-    if "states" in groups:
-        states = groups["states"]
-        labels = zip(*(states[name].to_numpy() for name in ("kind", "year", "age")), strict=True)
-        values = states["value"].to_numpy()
-        for column, (kind, year, age) in enumerate(labels):
-            yield (None, None, f"{kind} in {year} at age {age}"), values[..., column]
+    joined = jax.tree.map(lambda *parts: np.concatenate(parts)[: len(flat)], *batches)
+    return jax.tree.map(lambda values: values.reshape(*points.shape[:2], *values.shape[1:]), joined)
 
 
 def _varies(values: Floats) -> bool:

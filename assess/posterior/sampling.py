@@ -113,11 +113,11 @@ def sample_posterior(
     for target in _TARGETS if target_accept is None else (target_accept,):
         sampler.plan(warmup + kept * thin)
         sampler.warm_up(warmup, target)
-        found = _diagnosed(problem, model, sampler, sampler.draw(kept, thin), thin)
+        found = _Diagnosed(problem, model, sampler, sampler.draw(kept, thin), thin)
         while found.gains_by_running_to(longest):
             sampler.plan(kept * found.thin)
             longer = join([found.trace, sampler.draw(kept, found.thin)])
-            found = _diagnosed(problem, model, sampler, longer.taking(_EVERY_OTHER), 2 * found.thin)
+            found = _Diagnosed(problem, model, sampler, longer.taking(_EVERY_OTHER), 2 * found.thin)
         if not found.mixing.diverges:
             break
 
@@ -143,24 +143,16 @@ def sample_posterior(
     return result, found.groups, Options(chains, kept, found.thin, warmup, target, seed)
 
 
-@dataclass(frozen=True)
 class Mixing:
     """The worst of each measure, and the quantity that has it."""
 
-    r_hat: float
-    r_hat_of: str
-    effective_size: float
-    effective_size_of: str
-    divergences: int
-    iterations: int
-
-    @classmethod
-    def of(cls, measures: pd.DataFrame, divergences: int, iterations: int) -> "Mixing":
+    def __init__(self, measures: pd.DataFrame, divergences: int, iterations: int) -> None:
         """`measures` is indexed by name. One that cannot be computed is as bad as can be."""
         r_hat = measures["r_hat"].fillna(np.inf)
         size = measures[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-        worst = float(r_hat.max()), str(r_hat.idxmax()), float(size.min()), str(size.idxmin())
-        return cls(*worst, divergences, iterations)
+        self.r_hat, self.r_hat_of = float(r_hat.max()), str(r_hat.idxmax())
+        self.effective_size, self.effective_size_of = float(size.min()), str(size.idxmin())
+        self.divergences, self.iterations = divergences, iterations
 
     @property
     def shortfall(self) -> float:
@@ -197,30 +189,25 @@ class Mixing:
         ]
 
 
-class _Diagnosed(NamedTuple):
-    trace: Trace
-    thin: int
-    groups: dict[str, xr.Dataset]
-    table: pd.DataFrame
-    mixing: Mixing
+class _Diagnosed:
+    """The draws so far, with their summary and how well they mix."""
+
+    def __init__(
+        self, problem: Problem, model: Model | None, sampler: Chains, trace: Trace, thin: int
+    ) -> None:
+        self.trace, self.thin = trace, thin
+        self.groups = groups_of(problem, model, trace.point, trace.statistics)
+        labels, values = columns_of(self.groups)
+        measures, kept = measure(values), trace.statistics["lp"].size
+        # Every chain agrees on the F of a year without fishing, where R-hat would be 0 / 0.
+        measures.loc[~values.any(axis=(0, 1))] = [1.0, float(kept), float(kept)]
+        self.mixing = Mixing(measures.set_axis(labels["name"]), sampler.divergences, kept * thin)
+        self.table = _table(labels, values).join(measures)
 
     def gains_by_running_to(self, thin: int) -> bool:
         """Short chains measure their own shortfall roughly, so it has the benefit of the doubt."""
         within_reach = 1 < self.mixing.shortfall <= 2 * thin / self.thin
         return self.thin < thin and within_reach and not self.mixing.diverges
-
-
-def _diagnosed(
-    problem: Problem, model: Model | None, sampler: Chains, trace: Trace, thin: int
-) -> _Diagnosed:
-    groups = groups_of(problem, model, trace.point, trace.statistics)
-    labels, values = columns_of(groups)
-    measures, iterations = measure(values), trace.statistics["lp"].size * thin
-    # Every chain agrees on the F of a year without fishing, where R-hat would be 0 / 0.
-    exact = ~values.any(axis=(0, 1))
-    measures.loc[exact] = [1.0, *[float(trace.statistics["lp"].size)] * 2]
-    mixing = Mixing.of(measures.set_axis(labels["name"]), sampler.divergences, iterations)
-    return _Diagnosed(trace, thin, groups, _table(labels, values).join(measures), mixing)
 
 
 def _mode(problem: Problem, solution: Solution) -> Solution:

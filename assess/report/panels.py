@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -67,19 +65,16 @@ def draw_series(axes: Axes, series: pd.DataFrame, label: str) -> None:
     amount_axis(axes, label)
 
 
-def legend_entries(figure: Figure) -> dict[str, Artist]:
-    """What is labelled in any panel, once for each label."""
-    return {
+def with_legend(figure: Figure, columns: int, side: str = "upper", title: str = "") -> Figure:
+    """The figure, with a key beyond one side to what is labelled in any panel, once a label."""
+    entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-
-
-def with_legend(figure: Figure, columns: int) -> Figure:
-    """The figure, with a key above it to whatever is labelled."""
-    if entries := legend_entries(figure):
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+    if entries:
+        place = f"outside {side} center"
+        figure.legend(entries.values(), entries, loc=place, ncols=columns, title=title)
     return figure
 
 
@@ -135,16 +130,11 @@ def residual_bubbles(rows: pd.DataFrame, plus: int | None) -> Figure:
         chosen = rows[sign * rows["residual"] > 0]
         areas = per_unit * chosen["residual"].abs().clip(upper=25)
         axes.scatter(chosen["year"], chosen["age"], areas, face, edgecolors=edge, linewidths=0.8)
-    keys = []
     for value in (-2, -1, 1, 2):
         size, (face, edge) = math.sqrt(per_unit * abs(value)), looks[np.sign(value)]
-        keys.append(_legend_mark(f"{value:+d}", marker="o", markersize=size, mfc=face, mec=edge))
-    figure.legend(handles=keys, loc="outside upper center", ncols=4, handletextpad=0.4)
+        axes.plot([], [], "o", markersize=size, mfc=face, mec=edge, label=f"{value:+d}")
+    figure.legend(loc="outside upper center", ncols=4, handletextpad=0.4)
     return figure
-
-
-def _legend_mark(label: str, **look: Any) -> Line2D:
-    return Line2D([], [], linestyle="none", label=label, **look)
 
 
 def equilibrium_figure(
@@ -170,13 +160,9 @@ def equilibrium_figure(
         for name, at in marks.items():
             height = np.interp(at, x, curve[column])
             axes.plot([at, at], [0, height], ":", color=looks[name]["color"], linewidth=0.9)
-            axes.plot(at, height, clip_on=False, zorder=3, **looks[name])
+            axes.plot(at, height, ls="none", label=name, clip_on=False, zorder=3, **looks[name])
         axes.set_xlim(0, x.max())
-        axes.set_ylim(top=1.08 * curve[column].max() or None)
-        amount_axis(axes, label)
+        amount_axis(axes, label, top=1.08 * curve[column].max() or None)
     for axes in panels[-2:]:
         axes.set_xlabel(rate[1])
-    keys = [_legend_mark(name, **look) for name, look in looks.items()]
-    if keys:
-        figure.legend(handles=keys, loc="outside upper center", ncols=min(len(keys), 6))
-    return figure
+    return with_legend(figure, min(len(marks), 6))

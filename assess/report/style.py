@@ -77,9 +77,9 @@ def year_axis(axes: Axes, label: str = "Year") -> None:
     axes.set_xlabel(label)
 
 
-def amount_axis(axes: Axes, label: str) -> None:
+def amount_axis(axes: Axes, label: str, top: float | None = None) -> None:
     """Label the y axis and start it at zero. Call this after plotting."""
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, top)
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     axes.set_ylabel(label)
 

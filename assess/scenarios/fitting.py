@@ -8,8 +8,7 @@ import itertools
 import json
 import math
 import zlib
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -63,22 +62,17 @@ class Lattice:
             for axis, is_smooth in zip(axes, smooth, strict=True)
         ]
         self._axes = [np.array(a) if s else None for a, s in zip(axes, smooth, strict=True)]
-        self._points: Mapping[GridIndex, Floats] = {}
-        self._weights: dict[tuple[int, int, int], tuple[list[int], Floats]] = {}
+        self.points: Mapping[GridIndex, Floats] = {}  # of each anchor that converged
 
     def is_anchor(self, cell: GridIndex) -> bool:
         return all(n in anchors for n, anchors in zip(cell, self._anchors, strict=True))
-
-    def set_anchors(self, points: Mapping[GridIndex, Floats]) -> None:
-        """Take the fitted point of each anchor that converged."""
-        self._points = points
 
     def start_at(self, cell: GridIndex) -> Floats | None:
         """None if the anchors around the cell did not converge, or differ in shape."""
         for width in _STENCILS:
             stencils = [self._stencil(axis, position, width) for axis, position in enumerate(cell)]
             around = itertools.product(*(positions for positions, _ in stencils))
-            points = [self._points.get(anchor, np.empty(0)) for anchor in around]
+            points = [self.points.get(anchor, np.empty(0)) for anchor in around]
             if points[0].size and all(point.size == points[0].size for point in points):
                 start = np.concatenate(points)
                 for _, weights in stencils:
@@ -91,14 +85,12 @@ class Lattice:
         values, anchors = self._axes[axis], self._anchors[axis]
         if values is None or position in anchors:
             return [position], np.ones(1)
-        if (axis, position, width) not in self._weights:
-            above = int(np.searchsorted(values[anchors], values[position]))
-            first = max(min(above - width // 2, len(anchors) - width), 0)
-            near = anchors[first : first + width]
-            x, nodes = values[position], values[near].tolist()
-            weights = [math.prod((x - b) / (a - b) for b in nodes if b != a) for a in nodes]
-            self._weights[axis, position, width] = near, np.array(weights)
-        return self._weights[axis, position, width]
+        above = int(np.searchsorted(values[anchors], values[position]))
+        first = max(min(above - width // 2, len(anchors) - width), 0)
+        near = anchors[first : first + width]
+        x, nodes = values[position], values[near].tolist()
+        weights = [math.prod((x - b) / (a - b) for b in nodes if b != a) for a in nodes]
+        return near, np.array(weights)
 
 
 def _is_smooth(axis: Sequence[Any]) -> bool:
@@ -121,16 +113,16 @@ class Task(NamedTuple):
     check: bool = False  # the default start against the lattice's, or else against the base's
 
 
-@dataclass(frozen=True)
 class Base:
     """The stock that the scenarios change, and its fit."""
 
-    variants: Variants
-    lattice: Lattice
-    state_layout: Hashable
-    estimates: dict[str, float]  # empty if it did not converge
-    states: Floats
-    warnings: tuple[str, ...]
+    def __init__(self, variants: Variants, lattice: Lattice, solution: Solution) -> None:
+        problem = solution.problem
+        self.variants, self.lattice = variants, lattice
+        self.state_layout, self.states = problem.state_layout, solution.states
+        estimates = zip(problem.parameters.names, solution.values.tolist(), strict=True)
+        self.estimates = dict(estimates) if solution.converged else {}
+        self.warnings = (*problem.parameters.warnings, *problem.stock.warnings)
 
     def start_for(self, problem: Problem) -> Floats | None:
         """The base's estimates, if the problem has its shape."""
@@ -139,21 +131,6 @@ class Base:
         values = np.array([self.estimates.get(p.name, p.value) for p in problem.parameters])
         unconstrained = unconstrain(values, problem.inputs.constraints)
         return np.concatenate([unconstrained, self.states * problem.free_states])
-
-
-def fit_base(variants: Variants, lattice: Lattice) -> tuple[Base, ScenarioFit]:
-    problem, digests = variants.problem({})
-    solution = solve(problem)
-    estimates = zip(problem.parameters.names, solution.values.tolist(), strict=True)
-    base = Base(
-        variants,
-        lattice,
-        problem.state_layout,
-        dict(estimates) if solution.converged else {},
-        solution.states,
-        (*problem.parameters.warnings, *problem.stock.warnings),
-    )
-    return base, _summarise(base, solution, digests, "default")
 
 
 def fit_scenario(base: Base, task: Task) -> ScenarioFit:
@@ -274,7 +251,10 @@ class Stages:
         scheduler: str | None,
         progress: Callable[[int, int], None] | None,
     ) -> Sensitivity:
-        base, base_fit = fit_base(self._variants, self._lattice)
+        problem, digests = self._variants.problem({})
+        solution = solve(problem)
+        base = Base(self._variants, self._lattice, solution)
+        base_fit = _summarise(base, solution, digests, "default")
         fit_all = partial(run_batch, fit_scenario, base, workers=workers, scheduler=scheduler)
         count, inputs = len(self._settings), self._digest()
 
@@ -315,7 +295,7 @@ class Stages:
         }
         if not between:
             return
-        lattice.set_anchors({cells[n]: f.point for n, f in self._fits() if f.point is not None})
+        lattice.points = {cells[n]: f.point for n, f in self._fits() if f.point is not None}
         names = [scenario.name.encode() for scenario in plan.scenarios]
         checked = heapq.nsmallest(_CHECKED, between, key=lambda number: zlib.crc32(names[number]))
         yield {n: Task(settings[n], cell=cell, check=n in checked) for n, cell in between.items()}

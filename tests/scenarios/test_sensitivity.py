@@ -206,7 +206,7 @@ def test_the_lattice_interpolates_a_polynomial_exactly_and_avoids_a_missing_anch
         return np.array([x**3 * y**2 + len(word), x * y])
 
     anchors = {place: point(place) for place in lattice.cells if lattice.is_anchor(place)}
-    lattice.set_anchors(anchors)
+    lattice.points = anchors
     np.testing.assert_allclose(lattice.start_at((3, 1, 2)), point((3, 1, 2)))
     del anchors[29, 1, 19]
     assert lattice.start_at((3, 1, 2))[1] == pytest.approx(point((3, 1, 2))[1])

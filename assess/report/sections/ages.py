@@ -21,7 +21,7 @@ from assess.report.style import (
     year_axis,
 )
 from assess.run import Run
-from assess.stock.stock import NOT_SAMPLED, AtAge, Stock
+from assess.stock.stock import NOT_SAMPLED, Stock
 
 MOST_YEARS_A_FIGURE = 40
 MOST_AGES_A_FIGURE = 15
@@ -33,7 +33,7 @@ def sections(run: Run) -> list[Section]:
     for key, rows in run.fitted_ages.groupby(["name", "role", "kind"], sort=False):
         name, role, kind = map(str, key)
         subject, stem = f"the {KINDS[kind]} of {name}", f"{kind}_{name}"
-        rows = _with_oldest_ages(rows, run.stock, _table_of(run.stock, name, role, kind))
+        rows = _with_plus(rows, run.stock, name, role, kind)
         fits = _compositions if kind == "ages" else _numbers
         caption = (
             f"Observed and fitted values of {subject}, and standardised residuals. Ages in one "
@@ -49,14 +49,11 @@ def sections(run: Run) -> list[Section]:
     return found
 
 
-def _table_of(stock: Stock, name: str, role: str, kind: str) -> AtAge:
+def _with_plus(rows: pd.DataFrame, stock: Stock, name: str, role: str, kind: str) -> pd.DataFrame:
+    """Add `plus`: whether a row holds all the fish of its age and older."""
     gears = stock.fleets if role == "fleet" else stock.indices
     gear = next(gear for gear in gears if gear.settings.name == name)
-    return getattr(gear, {"ages": "composition", "catch": "catch_at_age", "index": "at_age"}[kind])
-
-
-def _with_oldest_ages(rows: pd.DataFrame, stock: Stock, table: AtAge) -> pd.DataFrame:
-    """Add `plus`: whether a row holds all the fish of its age and older."""
+    table = getattr(gear, {"ages": "composition", "catch": "catch_at_age", "index": "at_age"}[kind])
     last = table.classes[rows["year"] - stock.years[0], -1]
     return rows.assign(plus=(last != NOT_SAMPLED) & (stock.ages[last] == rows["age"]))
 

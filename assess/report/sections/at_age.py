@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from assess.arrays import Floats
 from assess.formatting import format_number
 from assess.report.page import Plot, Section, Table
-from assess.report.panels import age_axis, bubble_figure
+from assess.report.panels import age_axis, bubble_figure, with_legend
 from assess.report.sections.history import natural_mortality
 from assess.report.style import BLUE, new_figure, year_axis
 from assess.run import Run
@@ -23,11 +23,6 @@ def sections(run: Run) -> list[Section]:
     numbers, fishing = (
         table.rename(columns={"year": "Year"}) for table in (run.numbers_at_age, run.f_at_age)
     )
-    biology = {
-        "weight_at_age": ("Weight at age in the stock (kg).", run.stock.weight),
-        "maturity_at_age": ("Proportion mature at age.", run.stock.maturity),
-        "m_at_age": ("Natural mortality at age (per year).", natural_mortality(run)),
-    }
     items: list[Plot | Table] = [
         Plot(
             "numbers_at_age",
@@ -37,20 +32,18 @@ def sections(run: Run) -> list[Section]:
         Table("numbers_at_age", f"{_NUMBERS} (thousands).", numbers, folded=True),
         Plot("f_at_age", _FISHING, partial(_fishing, run)),
         Table("f_at_age", _FISHING, fishing, folded=True),
-    ]
-    items += [
-        Table(name, caption, _wide(run, values), folded=True)
-        for name, (caption, values) in biology.items()
+        _biology(run, "weight_at_age", "Weight at age in the stock (kg).", run.stock.weight),
+        _biology(run, "maturity_at_age", "Proportion mature at age.", run.stock.maturity),
+        _biology(run, "m_at_age", "Natural mortality at age (per year).", natural_mortality(run)),
     ]
     return [Section("The stock at age", items)]
 
 
-def _wide(run: Run, values: Floats) -> pd.DataFrame:
+def _biology(run: Run, name: str, caption: str, values: Floats) -> Table:
     table = pd.DataFrame(values, columns=run.numbers_at_age.columns[1:])
-    if not np.ptp(values, axis=0).any():
-        return table.head(1)
-    table.insert(0, "Year", run.stock.years)
-    return table
+    if varies := np.ptp(values, axis=0).any():
+        table.insert(0, "Year", run.stock.years)
+    return Table(name, caption, table if varies else table.head(1), folded=True)
 
 
 def _values(table: pd.DataFrame) -> np.ma.MaskedArray:
@@ -68,8 +61,7 @@ def _numbers(run: Run) -> Figure:
     for share in (0.1, 0.5, 1):
         key = float(f"{share * most:.1g}")
         axes.scatter([], [], area_of_one * key, label=format_number(key), **looks)
-    figure.legend(loc="outside upper center", ncols=3, title="Thousands of fish")
-    return figure
+    return with_legend(figure, 3, title="Thousands of fish")
 
 
 def _fishing(run: Run) -> Figure:

@@ -128,8 +128,7 @@ def _catches(run: Run) -> Figure:
         axes.plot(stock.years[unknown], heights, "kx", markersize=4, label=label, clip_on=False)
     figure.legend(loc="outside upper center", ncols=3)
     year_axis(axes)
-    axes.set_ylim(top=1.05 * below.max() or 1)
-    amount_axis(axes, label_of(run, "catch"))
+    amount_axis(axes, label_of(run, "catch"), top=1.05 * below.max() or 1)
     return figure
 
 

@@ -17,7 +17,7 @@ from assess.formatting import format_number
 from assess.intervals import Z_95
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
-from assess.report.panels import draw_series, grid_figure, residual_bubbles
+from assess.report.panels import draw_series, grid_figure, residual_bubbles, with_legend
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -97,11 +97,9 @@ def _draw_hindcast(hindcast: Diagnostic) -> Figure:
         axes.plot(means["naive"], "x", color=VERMILION, label="Naive")
         axes.set_title(f"{as_label(str(name), 26)}: MASE {mase[str(name)]}")
         axes.set_xlim(means.index.min() - 1, means.index.max() + 1)
-        axes.set_ylim(top=1.1 * means.to_numpy().max())
         year_axis(axes)
-        amount_axis(axes, "Index")
-    figure.legend(handles=panels[0].get_lines(), loc="outside upper center", ncols=3)
-    return figure
+        amount_axis(axes, "Index", top=1.1 * means.to_numpy().max())
+    return with_legend(figure, 3)
 
 
 def _jitter_plots(jitter: Diagnostic, run: Run) -> list[Plot]:
@@ -125,8 +123,7 @@ def _draw_jitter(jitter: Diagnostic) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         axes.set_xlabel("Start")
     left.set_ylabel("Negative log-likelihood, less the fit's")
-    right.set_ylim(top=1.1 * max(rows["last_ssb"].max(), ssb))
-    amount_axis(right, LABELS["ssb"])
+    amount_axis(right, LABELS["ssb"], top=1.1 * max(rows["last_ssb"].max(), ssb))
     return figure
 
 
@@ -220,10 +217,7 @@ def _draw_peels(saved: dict[str, Any], rho: dict[str, float]) -> Figure:
         right.set_ylabel("Difference from full fit")
         right.set_title(f"Mohn's rho {_shown_rho(rho[name])}")
         year_axis(right)
-    handles, labels = panels[0].get_legend_handles_labels()
-    if handles:
-        figure.legend(handles, labels, loc="outside upper center", ncols=7, title="Peel ending in")
-    return figure
+    return with_legend(figure, 7, title="Peel ending in")
 
 
 def _shown_rho(rho: float) -> str:

@@ -135,8 +135,8 @@ def _draw_fan(axes: Axes, series: Past, fans: pd.DataFrame, name: str, levels: L
 def _one_option(past: Past, fans: pd.DataFrame, levels: Levels, labels: dict[str, str]) -> Figure:
     figure, panels = new_figure(2, 2, 5.0)
     for axes, name in zip(panels, _QUANTITIES, strict=True):
-        axes.set_ylim(top=_draw_fan(axes, past, fans, name, levels))
-        amount_axis(axes, labels[name])
+        top = _draw_fan(axes, past, fans, name, levels)
+        amount_axis(axes, labels[name], top)
     return with_legend(figure, 2)
 
 
@@ -147,8 +147,7 @@ def _every_option(past: Past, fans: pd.DataFrame, names: list[str], levels: Leve
         tops.append(_draw_fan(axes, past, fans[fans["option"] == name], "ssb", levels))
         axes.set_title(as_label(name, 28))
         axes.locator_params(axis="x", nbins=3)
-    panels[0].set_ylim(top=max(tops))
-    amount_axis(panels[0], "")
+    amount_axis(panels[0], "", top=max(tops))
     figure.supylabel(LABELS["ssb"], size=9)
     return with_legend(figure, 2)
 
@@ -157,9 +156,8 @@ def _risk(risk: pd.DataFrame, catch_label: str) -> Figure:
     figure, (axes,) = new_figure(height=3.8)
     for name, label in (saved.risk_headings(risk) | {"p_decline": "P(SSB falls)"}).items():
         axes.plot(risk["catch"], risk[name], label=as_label(label), clip_on=False)
-    axes.set(xlim=(0, risk["catch"].max()), ylim=(0, 1), ylabel="Probability")
+    axes.set(xlim=(0, risk["catch"].max()), ylim=(0, 1), xlabel=catch_label, ylabel="Probability")
     axes.xaxis.set_major_formatter("{x:,.10g}")
-    axes.set_xlabel(catch_label)
     axes.grid(color="0.9")
     figure.legend(loc="outside upper center", ncols=3)
     return figure

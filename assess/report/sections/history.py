@@ -119,11 +119,11 @@ def stock_recruit_pairs(run: Run) -> tuple[pd.Series, pd.Series]:
     return run.series("ssb")["estimate"].iloc[: len(recruits)], recruits
 
 
-def label_stock_recruit(axes: Axes) -> None:
+def label_stock_recruit(axes: Axes, top: float | None = None) -> None:
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.locator_params("x", nbins=6)
     axes.set_xlabel(LABELS["ssb"])
-    amount_axis(axes, LABELS["recruitment"])
+    amount_axis(axes, LABELS["recruitment"], top)
 
 
 def draw_levels(axes: Axes, levels: Levels, quantity: str) -> None:

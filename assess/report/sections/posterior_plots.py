@@ -26,7 +26,7 @@ _MOST_PAIRED_DRAWS = 400  # of each chain
 
 def traces(draws: Mapping[str, Floats]) -> Figure:
     data, logs = _dataset(draws), _logged(draws)
-    rows, height = _rows(draws), 0.3 + 1.5 * _rows(draws)
+    rows, height = _size(draws)
     if _BEFORE_1:
         figure, panels = style.new_figure(rows, _COLUMNS, height)
         # This ArviZ draws a density beside each trace, which the other figure already shows.
@@ -35,8 +35,7 @@ def traces(draws: Mapping[str, Floats]) -> Figure:
         arviz.plot_trace(data, compact=False, axes=both, trace_kwargs=lines, show=False)
     else:
         visuals = {"trace": {"width": 0.4, "alpha": 0.6}, "divergence": False}
-        drawn = arviz.plot_trace(_tree(data), visuals=visuals, **_layout(height))
-        figure, panels = _released(drawn)
+        figure, panels = _drawn(arviz.plot_trace, data, height, visuals=visuals, col_wrap=_COLUMNS)
     for axes, name in zip(panels, draws, strict=False):
         axes.set_title(_label(name, logs), size=9)
         axes.set_xlabel("")
@@ -47,16 +46,15 @@ def traces(draws: Mapping[str, Floats]) -> Figure:
 
 def marginals(draws: Mapping[str, Floats]) -> Figure:
     data, logs = _dataset(draws), _logged(draws)
-    rows, height = _rows(draws), 0.3 + 1.5 * _rows(draws)
+    rows, height = _size(draws)
     if _BEFORE_1:
         figure, panels = style.new_figure(rows, _COLUMNS, height)
         used = np.array(panels[: len(draws)])
         arviz.plot_posterior(data, ax=used, hdi_prob="hide", point_estimate=None, show=False)
     else:
         hidden = ("credible_interval", "point_estimate", "point_estimate_text")
-        visuals = dict.fromkeys(hidden, False)
-        drawn = arviz.plot_dist(_tree(data), kind="kde", visuals=visuals, **_layout(height))
-        figure, panels = _released(drawn)
+        options = {"kind": "kde", "visuals": dict.fromkeys(hidden, False), "col_wrap": _COLUMNS}
+        figure, panels = _drawn(arviz.plot_dist, data, height, **options)
     # The intervals are the table's, which ArviZ 0.23 cannot draw: it has only the shortest.
     for axes, (name, values), key in zip(panels, draws.items(), data, strict=False):
         lower, median, upper = np.quantile(data[key], [0.025, 0.5, 0.975])
@@ -82,10 +80,7 @@ def pairs(draws: Mapping[str, Floats]) -> Figure:
         arviz.plot_pair(data, ax=axes, scatter_kwargs=dots | {"s": 4}, show=False)
     else:
         visuals = {"scatter": dots | {"size": 4, "width": 0}}
-        layout = _layout(6.5)
-        del layout["col_wrap"]
-        drawn = arviz.plot_pair(_tree(data), marginal=False, visuals=visuals, **layout)
-        figure, panels = _released(drawn)
+        figure, panels = _drawn(arviz.plot_pair, data, 6.5, marginal=False, visuals=visuals)
         whole = np.reshape(np.array(panels), (size + 1, size + 1))
         _without_spare(figure, [*whole[0], *whole[1:, -1]])
         grid, places = whole[1:, :-1], figure.add_gridspec(size, size)
@@ -124,24 +119,19 @@ def _label(name: str, logs: set[str], width: int = 30) -> str:
     return textwrap.fill(f"log10 {name}" if name in logs else name, width)
 
 
-def _rows(draws: Mapping[str, Floats]) -> int:
-    return -(-len(draws) // _COLUMNS)
+def _size(draws: Mapping[str, Floats]) -> tuple[int, float]:
+    """The rows of panels, and their height in inches."""
+    rows = -(-len(draws) // _COLUMNS)
+    return rows, 0.3 + 1.5 * rows
 
 
-def _tree(data: xr.Dataset) -> xr.DataTree:
-    return xr.DataTree.from_dict({"posterior": data})
-
-
-def _layout(height: float) -> dict[str, Any]:
-    figure = {"figsize": (style.PAGE_WIDTH_INCHES, height), "layout": "constrained"}
-    return {"backend": "matplotlib", "col_wrap": _COLUMNS, "figure_kwargs": figure}
-
-
-def _released(drawn: Any) -> tuple[Figure, list[Axes]]:
-    """The figure of an ArviZ 1 plot, which pyplot would otherwise keep open."""
+def _drawn(plot: Any, data: xr.Dataset, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    """The figure of an ArviZ 1 plot, released from pyplot, which would otherwise keep it open."""
     from matplotlib import pyplot
 
-    figure = drawn.viz["figure"].item()
+    tree = xr.DataTree.from_dict({"posterior": data})
+    page = {"figsize": (style.PAGE_WIDTH_INCHES, height), "layout": "constrained"}
+    figure = plot(tree, backend="matplotlib", figure_kwargs=page, **options).viz["figure"].item()
     pyplot.close(figure)
     return figure, list(figure.axes)
 

@@ -17,7 +17,7 @@ from assess.model.series import LABELS
 from assess.posterior.draws import DRAWS, TABLE, headline, posterior_summary, read_quantities
 from assess.report import style
 from assess.report.page import Item, Notice, Plot, Section, Table
-from assess.report.panels import grid_figure, legend_entries
+from assess.report.panels import grid_figure, with_legend
 from assess.report.sections.history import known_series, status_year
 from assess.report.stamps import CHAINS, interval_stamp, stamped
 from assess.run import Run
@@ -282,9 +282,7 @@ def _draw_overlay(marginals: list[Marginal]) -> Figure:
             axes.plot(values, heights, "--", color=style.VERMILION, label=label)
         _density_axis(axes)
         style.value_axis(axes, marginal.label, width=90 // columns, ticks=7 - columns)
-    entries = legend_entries(figure)
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
-    return figure
+    return with_legend(figure, 3, "lower")
 
 
 def _draw_series(run: Run, draws: Mapping[str, Floats]) -> Figure:
@@ -299,8 +297,7 @@ def _draw_series(run: Run, draws: Mapping[str, Floats]) -> Figure:
         axes.plot(fit[["lower", "upper"]], ":", color=style.VERMILION, linewidth=1)
         style.year_axis(axes)
         style.amount_axis(axes, LABELS[name])
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return figure
+    return with_legend(figure, 2, "lower")
 
 
 def _density_axis(axes: Axes) -> None:

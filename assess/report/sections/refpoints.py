@@ -140,8 +140,7 @@ def _kobe(ratios: pd.DataFrame, target: str, limit: float) -> Figure:
         )
     axes.set(xlim=(0, right), ylim=(0, top), ylabel=f"F / {target}")
     axes.set_xlabel(f"Spawning biomass / its equilibrium at {target}")
-    figure.legend(loc="outside upper center", ncols=2)
-    return figure
+    return with_legend(figure, 2)
 
 
 def _equilibrium(curve: pd.DataFrame, points: pd.DataFrame, target: str, sexes: str) -> Figure:
@@ -172,6 +171,5 @@ def _replacement(run: Run, curve: pd.DataFrame, points: pd.DataFrame) -> Figure:
             height = right / points["ssb_per_recruit"][name]
             axes.plot([0, right], [0, height], dashes, color=colour, linewidth=1, label=name)
     axes.set_xlim(0, right)
-    axes.set_ylim(top=1.1 * max(recruits.max(initial=0), assumed[:, 1].max()))
-    label_stock_recruit(axes)
+    label_stock_recruit(axes, top=1.1 * max(recruits.max(initial=0), assumed[:, 1].max()))
     return with_legend(figure, 6)

@@ -360,8 +360,7 @@ def _response(grid: pd.DataFrame, varied: list[str]) -> Figure:
     for axes, label in zip(panels, shown.values(), strict=True):
         axes.set_xlabel(as_label(varied[0]))
         axes.locator_params(axis="x", nbins=4)
-        axes.set_ylim(top=1.08 * axes.dataLim.y1 or 1.0)
-        amount_axis(axes, label)
+        amount_axis(axes, label, top=1.08 * axes.dataLim.y1 or 1.0)
     if named and len(lines) > 1:
         handles, labels = panels[0].get_legend_handles_labels()
         columns = min(4, max(1, 100 // (max(map(len, labels)) + 8)))
