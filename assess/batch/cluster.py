@@ -46,7 +46,8 @@ def _connect(address: str) -> "Client":
             "Start one with `dask scheduler`, and give the address that it prints, such as "
             "tcp://127.0.0.1:8786. Or leave out --scheduler to use this machine."
         )
-        problem = f"no Dask scheduler answers here ({str(error).rstrip('.') or 'timed out'})."
+        kind = "timed out" if isinstance(error, TimeoutError) else type(error).__name__
+        problem = f"no Dask scheduler answers here ({str(error).rstrip('.') or kind})."
         raise InputError(Fault(problem, remedy, address)) from None
 
 

@@ -180,6 +180,19 @@ def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
             run_batch(max, 0, [1], scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
 
 
+@pytest.mark.parametrize(
+    ("error", "reason"),
+    [(TimeoutError, "timed out"), (ConnectionResetError, "ConnectionResetError")],
+)
+def test_a_connection_error_without_text_is_named_for_its_kind(monkeypatch, error, reason):
+    def refuse(*_, **__):
+        raise error
+
+    monkeypatch.setattr("distributed.Client", refuse)
+    with pytest.raises(assess.InputError, match=rf"answers here \({reason}\)"):
+        run_batch(max, 0, [1], scheduler="unused")
+
+
 def test_missing_dask_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(assess.InputError, match=r"dask\[distributed\]"):
