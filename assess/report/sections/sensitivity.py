@@ -115,7 +115,7 @@ def _items(result: Sensitivity) -> Iterator[Item]:
     if len(result.scenarios) > messages.MOST_SIDE_BY_SIDE and result.scenarios["converged"].any():
         caption = "The range of the last year's estimates over the scenarios that converged."
         yield Table("sensitivity_ranges", caption, messages.ranges(result))
-    yield from _plots(result)
+    yield from plots(result)
     yield _about_likelihoods(result)
     if len(result.tests):
         caption = (
@@ -170,7 +170,7 @@ def _about_likelihoods(result: Sensitivity) -> str:
     return text
 
 
-def _plots(result: Sensitivity) -> Iterator[Plot]:
+def plots(result: Sensitivity) -> Iterator[Plot]:
     """The scenarios overlaid, legibly whether there are four or thousands."""
     rows = messages.featured(result)
     rows = rows[rows["converged"]]
