@@ -73,7 +73,7 @@ def with_legend(figure: Figure, columns: int, side: str = "upper", title: str = 
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        place = f"outside {side} center"
+        place: Any = f"outside {side} center"
         figure.legend(entries.values(), entries, loc=place, ncols=columns, title=title)
     return figure
 
