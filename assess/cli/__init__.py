@@ -1,20 +1,14 @@
-"""The `assess` command: parse, call, print.
-
-Each module in `commands` defines `command` and its place, `ORDER`, in the help. It imports
-what it calls inside the function, so that `assess --help` loads no numerical library.
-"""
+"""The `assess` command: parse, call, print."""
 
 import gc
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 import assess
-from assess.cli import commands
+from assess.cli.commands import COMMANDS
 from assess.cli.terminal import BAD_INPUT, INTERRUPTED, complain, outcomes_last
 from assess.errors import InputError
 
@@ -33,16 +27,16 @@ def _options(
     """State-space catch-at-age stock assessment."""
 
 
+class _InOrder(TyperGroup):
+    """Typer would list a group of subcommands after all the others."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+
 def build_app() -> typer.Typer:
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    modules = {name.rstrip("_"): import_module(f"{commands.__name__}.{name}") for name in names}
-
-    class InOrder(TyperGroup):
-        def list_commands(self, ctx: Any) -> list[str]:
-            return sorted(modules, key=lambda name: modules[name].ORDER)
-
     app = typer.Typer(
-        cls=InOrder,
+        cls=_InOrder,
         callback=_options,
         no_args_is_help=True,
         add_completion=False,
@@ -50,11 +44,11 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         epilog="Exit status: 0 done, 2 bad input, 3 not converged, 130 interrupted.",
     )
-    for name, module in modules.items():
-        if isinstance(module.command, typer.Typer):
-            app.add_typer(module.command, name=name)
+    for name, command in COMMANDS.items():
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
         else:
-            app.command(name)(module.command)
+            app.command(name)(command)
     return app
 
 

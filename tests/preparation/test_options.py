@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.cli.commands import biology, import_, survey
+from assess.cli.commands import preparation, stocks
 
 STRATA = pd.DataFrame({"stratum": ["bank"], "area": [1000.0]})
 TOWS = pd.DataFrame(
@@ -65,9 +65,9 @@ def test_these_tests_cover_every_option():
     def options(command):
         return set(inspect.signature(command).parameters) - {"out", *HINTS}
 
-    assert options(biology.command) == {"fish", *FISH_OPTIONS}
-    assert options(survey.command) == {"tows", "strata", *TOW_OPTIONS}
-    assert (options(import_.lowestoft), options(import_.asap)) == ({"folder", "fbar"}, {"file"})
+    assert options(preparation.biology) == {"fish", *FISH_OPTIONS}
+    assert options(preparation.survey) == {"tows", "strata", *TOW_OPTIONS}
+    assert (options(stocks.lowestoft), options(stocks.asap)) == ({"folder", "fbar"}, {"file"})
 
 
 @pytest.mark.parametrize("absent", [None, "year", "age", "sex", "weight", "maturity"])

@@ -1,1 +1,27 @@
-"""One module for each command."""
+"""The commands.
+
+Each imports what it calls inside its function, so that `assess --help` loads no numerical library.
+"""
+
+from typing import Any
+
+from assess.cli.commands import advice, analyses, preparation, stocks
+
+# A function, or a group of subcommands, in the order of the help.
+COMMANDS: dict[str, Any] = {
+    "init": stocks.init,
+    "check": stocks.check,
+    "import": stocks.import_,
+    "fit": stocks.fit,
+    "profile": analyses.profile,
+    "sample": analyses.sample,
+    "sensitivity": analyses.sensitivity,
+    "retro": analyses.retro,
+    "diagnose": analyses.diagnose,
+    "refpoints": advice.refpoints,
+    "forecast": advice.forecast,
+    "report": advice.report,
+    "simulate": advice.simulate,
+    "biology": preparation.biology,
+    "survey": preparation.survey,
+}

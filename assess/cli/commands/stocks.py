@@ -1,17 +1,80 @@
+"""Starting, importing, checking and fitting a stock."""
+
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias
 
 import typer
 
 import assess
-from assess.cli.options import Assignments, StockFile, option
+from assess.cli.options import Assignments, StockFile, argument, option
 from assess.cli.terminal import DO_NOT_USE, exit_unless_converged, say, show_table, warn
-from assess.formatting import format_number
+from assess.formatting import format_argument, format_number
 
-ORDER = 20
+import_ = typer.Typer(
+    help="Turn another program's input files into a stock.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+StockFolder: TypeAlias = Annotated[Path, option("DIR", "The stock folder to write.")]
 
 
-def command(
+def init(folder: Annotated[Path, argument("DIR", "The folder to write.")]) -> None:
+    """Write a commented example stock to start from."""
+    stock_file = assess.write_example(folder)
+    say(f"Wrote {stock_file} and its tables. Edit them, or fit them as they are:")
+    say(f"  assess fit {format_argument(stock_file)} --out {format_argument(folder / 'run')}")
+
+
+@import_.command()
+def lowestoft(
+    folder: Annotated[Path, argument("DIR", "A folder of Lowestoft files, or its index file.")],
+    out: StockFolder,
+    fbar: Annotated[tuple[int, int] | None, option("A B", "First and last age of mean F.")] = None,
+) -> None:
+    """Import Lowestoft (ICES VPA) files, with SAM's default settings."""
+    _summarise_import(assess.import_lowestoft(folder, out, fbar=fbar))
+
+
+@import_.command()
+def asap(file: Annotated[Path, argument("FILE", "An ASAP3 .dat file.")], out: StockFolder) -> None:
+    """Import an ASAP3 file, with its fleets and selectivity."""
+    _summarise_import(assess.import_asap(file, out))
+
+
+def _summarise_import(imported: "assess.Imported") -> None:
+    from assess.stock.messages import describe_stock
+
+    for line in describe_stock(imported.stock):
+        say(line)
+    for title, said in (("Assumed", imported.assumed), ("Not carried over", imported.left_out)):
+        if said:
+            say(f"\n{title}")
+        for text in said:
+            say(f"  - {text}")
+    say()
+    warn(imported.warnings)
+    say(f"Wrote {imported.stock_file}. Read it, and then fit it:")
+    say(f"  assess fit {format_argument(imported.stock_file)} --out RUN")
+
+
+def check(stock_file: StockFile, assignments: Assignments = None) -> None:
+    """Check a stock and show what was read, folded or left out."""
+    from assess.model.presets import parameters_of
+    from assess.stock.messages import describe_stock
+    from assess.stock.read import read_checked
+    from assess.stock.settings import parse_assignments
+
+    stock = read_checked(stock_file, parse_assignments(assignments), parameters_of)
+    for line in describe_stock(stock):
+        say(line)
+    say()
+    warnings = dict.fromkeys([*stock.warnings, *parameters_of(stock).warnings])
+    warn(warnings, stock.notes)
+    say("The stock can be fitted" + (", but read the warnings first." if warnings else "."))
+
+
+def fit(
     stock_file: StockFile,
     out: Annotated[Path, option("RUN", "The run folder to write.")],
     method: Annotated[
@@ -44,12 +107,12 @@ def command(
     settings = parse_assignments(assignments) | ({"model.method": method} if method else {})
     stock = read_checked(stock_file, settings, parameters_of)
     run = assess.fit(stock, out, optimizer=optimizer, discard_earlier=discard_earlier)
-    _summarise(run)
+    _summarise_fit(run)
     say(f"Results are in {out}{'' if run.converged else DO_NOT_USE}")
     exit_unless_converged(run.converged)
 
 
-def _summarise(run: "assess.Run") -> None:
+def _summarise_fit(run: "assess.Run") -> None:
     import pandas as pd
 
     from assess.model.series import LABELS

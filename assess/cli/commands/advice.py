@@ -1,0 +1,244 @@
+"""From a fit to advice: reference points, forecasts, the report and simulations."""
+
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import typer
+
+import assess
+from assess.cli.options import Assignments, Out, RunFolder, Scheduler, Workers, argument, option
+from assess.cli.terminal import progress_bar, say, show_table, warn
+from assess.errors import Fault, InputError
+from assess.formatting import format_argument, format_number
+
+Years: TypeAlias = tuple[int, int] | None
+_SPAN = "FIRST LAST"
+_RULE_COLUMNS = ("rule", "mean_catch", "variability", "mean_cpue", "risk", "ssb_bias", "failed")
+
+
+def refpoints(
+    source: Annotated[Path, argument("RUN-or-CONFIG", "A run, or a file of life-history values.")],
+    out: Annotated[
+        Path | None, option("DIR", "Write the tables and a page here, not in the run.")
+    ] = None,
+    spr: Annotated[
+        list[float] | None, option("PERCENT", "Spawners per recruit, such as 35. Repeatable.")
+    ] = None,
+    biology_years: Annotated[
+        Years, option(_SPAN, "Average weights, maturity and M. Default: last 5.")
+    ] = None,
+    selectivity_years: Annotated[
+        Years, option(_SPAN, "Average selectivity. Default: last 5, since any break.")
+    ] = None,
+    recruitment_years: Annotated[
+        Years, option(_SPAN, "Take the level of recruitment from these years.")
+    ] = None,
+    steepness: Annotated[
+        float | None, option("H", "Use a curve of this steepness, at the first year's biology.")
+    ] = None,
+    curve: Annotated[
+        str | None, option("NAME", "With --steepness: beverton-holt or ricker.")
+    ] = None,
+    target: Annotated[
+        str | None, option("POINT", "Judge status by this. Default: Fmsy, or else F40%.")
+    ] = None,
+    limit: Annotated[
+        float | None, option("TONNES", "The limit to SSB. Default: half the target's.")
+    ] = None,
+    proportion_female: Annotated[
+        float | None, option("SHARE", "Scale yields and forecast catches to both sexes.")
+    ] = None,
+) -> None:
+    """Work out reference points, their yields and stock status."""
+    from assess.advice import saved
+
+    result = assess.refpoints(
+        source,
+        out,
+        spr=spr or None,
+        biology_years=biology_years,
+        selectivity_years=selectivity_years,
+        recruitment_years=recruitment_years,
+        steepness=steepness,
+        curve=curve,  # type: ignore[arg-type]  # refpoints refuses an unknown name
+        target=target,
+        limit=limit,
+        proportion_female=proportion_female,
+    )
+    say(result.name)
+    say()
+    (_show_cases if result.status is None else _show_run)(result)
+    for note in result.notes:
+        say(note)
+    warn(result.warnings)
+    if out is None and result.status is None:
+        say("Nothing was saved. Add --out DIR for the tables and figures.")
+    else:
+        say(f"Results are in {(out or source) / saved.POINTS}")
+
+
+def _show_cases(result: "assess.ReferencePoints") -> None:
+    columns = ["stock", "M", "gamma", "h_crash", "h_msy", "f_msy", "msy", "b_msy", "f_f01"]
+    show_table(result.points[columns])
+    say()
+    if not result.yields.empty:
+        say("Yield of both sexes at the given rates (t):")
+        show_table(result.yields)
+        say()
+
+
+def _show_run(result: "assess.ReferencePoints") -> None:
+    from assess.advice.saved import in_quota_units, levels_of, status_sentences
+
+    table, sexes = in_quota_units(result.points)
+    yields = in_quota_units(result.yields)[0].set_index("point")
+    assert result.status is not None and result.target and result.limit
+    shown = table[["point", "F"]].copy()
+    shown["95% interval"] = [
+        f"{format_number(lower)} to {format_number(upper)}"
+        for lower, upper in zip(table["F_lower"], table["F_upper"], strict=True)
+    ]
+    shown[["SPR", "SSB (t)", f"yield{sexes} (t)"]] = table[["spr", "ssb", "yield"]]
+    year = result.status["year"].max()
+    shown[f"from the {year} stock{sexes} (t)"] = table["point"].map(yields["yield"])
+    show_table(shown)
+    say()
+    for sentence in status_sentences(result.status, levels_of(table, result.target, result.limit)):
+        say(sentence)
+    say()
+
+
+def forecast(
+    run: RunFolder,
+    config: Annotated[
+        Path | None, option("FILE", "A forecast file, for lists by year or fleet.")
+    ] = None,
+    catch: Annotated[
+        list[float] | None, option("TONNES", "A catch option, of both sexes. Repeatable.")
+    ] = None,
+    f: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--f", "--F", metavar="F", help="An F option: 0.2, Fmsy, status-quo. Repeatable."
+        ),
+    ] = None,
+    rule: Annotated[
+        tuple[str, str, str] | None,
+        option(
+            "F TRIGGER CUTOFF", "An option: F above the trigger SSB, falling to 0 at the cutoff."
+        ),
+    ] = None,
+    intermediate_catch: Annotated[
+        float | None, option("TONNES", "The intermediate year's catch, of both sexes.")
+    ] = None,
+    intermediate_f: Annotated[
+        str | None, option("F", "F in that year. Default: the status quo.")
+    ] = None,
+    no_intermediate: Annotated[
+        bool, typer.Option("--no-intermediate", help="Begin the options in the first year.")
+    ] = False,
+    years: Annotated[int | None, option("N", "Years under each option. Default: 5.")] = None,
+    posterior: Annotated[
+        bool, typer.Option("--posterior", help="Draw from the posterior that `sample` saved.")
+    ] = False,
+    deterministic: Annotated[
+        bool, typer.Option("--deterministic", help="Project the estimates, with no error.")
+    ] = False,
+    draws: Annotated[int | None, option("N", "Random projections. Default: 1000.")] = None,
+    seed: Annotated[int | None, option("N", "Random seed. Default: 1.")] = None,
+) -> None:
+    """Project catch options, and write the decision table."""
+    from assess.advice import saved
+
+    options: list[dict[str, Any]] = [{"catch": tonnes} for tonnes in catch or ()]
+    options += [{"F": _number_or_name(text)} for text in f or ()]
+    if rule:
+        keys = ("F", "trigger", "cutoff")
+        options.append({"rule": dict(zip(keys, map(_number_or_name, rule), strict=True))})
+    intermediate = _only_one(
+        ("--intermediate-catch", intermediate_catch is not None, {"catch": intermediate_catch}),
+        ("--intermediate-f", bool(intermediate_f), {"F": _number_or_name(intermediate_f or "")}),
+        ("--no-intermediate", no_intermediate, False),
+    )
+    uncertainty = _only_one(
+        ("--posterior", posterior, "posterior"), ("--deterministic", deterministic, "none")
+    )
+    result = assess.forecast(
+        run,
+        config,
+        options=options or None,
+        intermediate=intermediate,
+        years=years,
+        uncertainty=uncertainty,
+        draws=draws,
+        seed=seed,
+    )
+    say(result.name)
+    say()
+    table = saved.decision_for_reading(result.decision)
+    show_table(table.drop(columns=["SSB lower", "SSB upper", "P(SSB < lowest)"], errors="ignore"))
+    say()
+    for note in result.notes:
+        say(note)
+    warn(result.warnings)
+    say(f"Results are in {run / saved.DECISION}, and for every year in {run / saved.BY_YEAR}")
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _only_one(*choices: tuple[str, bool, Any]) -> Any:
+    """The value of the one flag that was given, if any."""
+    given = {flag: value for flag, is_given, value in choices if is_given}
+    if len(given) > 1:
+        raise InputError(Fault(f"{' and '.join(given)} contradict each other.", "Give one."))
+    return next(iter(given.values()), None)
+
+
+def report(run: RunFolder) -> None:
+    """Write a run's report, with figures and tables as files."""
+    report = assess.write_report(run)
+    warn(report.warnings)
+    if report.missing:
+        say("To add to the report, run any of these and then `assess report` again:")
+        for missing in report.missing:
+            say(f"  {missing}")
+    say(f"The report is {report.path}")
+
+
+def simulate(
+    config: Annotated[Path, argument("CONFIG", "A simulation file, a stock file or a run.")],
+    out: Out,
+    seed: Annotated[int | None, option("N", "Random seed.", min=0, max=2**32 - 1)] = None,
+    assignments: Assignments = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Simulate a fishery, a closed loop, or data for `fit`."""
+    from assess.stock.settings import parse_assignments
+
+    with progress_bar("Replicates of assessed rules") as progress:
+        study = assess.simulate(
+            config,
+            out,
+            seed,
+            settings=parse_assignments(assignments),
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    say(study.name)
+    if "rules" in study.tables and "replicates" in study.tables:
+        show_table(study.tables["rules"].filter(_RULE_COLUMNS))
+        if study.legend:
+            say(study.legend)
+    warn(study.warnings)
+    say(f"Simulated results are in {out}: {', '.join(f'{name}.csv' for name in study.tables)}")
+    if study.stock is not None:
+        say("Fit the simulated stock with:")
+        say(f"  assess fit {format_argument(out / 'stock.toml')} --out RUN")
+    say(f"The report is {out / 'report.html'}")
