@@ -13,18 +13,18 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from assess.advice.saved import Forecast as Forecast
     from assess.advice.saved import ReferencePoints as ReferencePoints
+    from assess.api.advice import forecast as forecast
+    from assess.api.advice import refpoints as refpoints
     from assess.api.diagnostics import diagnose as diagnose
     from assess.api.fitting import fit as fit
-    from assess.api.forecast import forecast as forecast
     from assess.api.importers import import_asap as import_asap
     from assess.api.importers import import_lowestoft as import_lowestoft
     from assess.api.preparation import fit_biology as fit_biology
     from assess.api.preparation import survey_biomass as survey_biomass
-    from assess.api.profiling import profile as profile
-    from assess.api.refpoints import refpoints as refpoints
+    from assess.api.refitting import profile as profile
+    from assess.api.refitting import retro as retro
     from assess.api.report import Report as Report
     from assess.api.report import write_report as write_report
-    from assess.api.retrospective import retro as retro
     from assess.api.sampling import sample as sample
     from assess.api.sensitivity import sensitivity as sensitivity
     from assess.api.simulation import simulate as simulate
@@ -66,14 +66,14 @@ _HOMES = {
     "diagnose": "assess.api.diagnostics",
     "fit": "assess.api.fitting",
     "fit_biology": "assess.api.preparation",
-    "forecast": "assess.api.forecast",
+    "forecast": "assess.api.advice",
     "import_asap": "assess.api.importers",
     "import_lowestoft": "assess.api.importers",
     "load_run": "assess.run",
-    "profile": "assess.api.profiling",
+    "profile": "assess.api.refitting",
     "read_stock": "assess.stock.read",
-    "refpoints": "assess.api.refpoints",
-    "retro": "assess.api.retrospective",
+    "refpoints": "assess.api.advice",
+    "retro": "assess.api.refitting",
     "revise": "assess.stock.read",
     "sample": "assess.api.sampling",
     "sensitivity": "assess.api.sensitivity",

@@ -1,13 +1,31 @@
-"""`retro`: fit the peels, and add the result to the run."""
+"""`profile` and `retro`: refit a run with a quantity held or years dropped, and add the result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
 from assess.core.precision import double_precision
 from assess.diagnostics.retrospective import Retrospective, fit_peels, summary_of, usual_rule
-from assess.files.results import save_result
+from assess.files.results import file_stem, save_result
+from assess.posterior.profiling import Profile, profile_of
 from assess.run import Run, adding_to, as_run
+
+
+@double_precision()
+def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Profile:
+    """Profile a parameter, a series in its last year ("ssb"), or in any year ("ssb:1990").
+
+    The grid finds its own range, and also has a row at each value in `at`. The result is written
+    to profiles/ in the run's folder, if it has one.
+    """
+    run = as_run(run)
+    result = profile_of(run, of, at)
+    if run.folder is not None:
+        summary, stem = dict(vars(result)), file_stem(result.name)
+        tables = {f"{stem}.csv": summary.pop("table")}
+        with adding_to(run) as draft:
+            save_result(draft / "profiles", f"{stem}.json", summary, tables)
+    return result
 
 
 @double_precision()
