@@ -1,4 +1,4 @@
-"""An index of biomass from a stratified trawl survey."""
+"""An index of swept-area biomass from a stratified survey (Fargo et al. 2000, section 9.2)."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ import pandas as pd
 from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list, format_ranges
-from assess.preparation import swept_area
 from assess.preparation.sheet import Remarks, Source
 from assess.preparation.tows import read_survey
 
@@ -37,7 +36,7 @@ def estimate_biomass(
     """The result, and each year's bootstrap values."""
     remarks = Remarks()
     hauls, areas, simulated = read_survey(tows, strata, remarks)
-    cells = swept_area.by_stratum(hauls, areas, trim)
+    cells = by_stratum(hauls, areas, trim)
     _check_trim(trim, int(cells["tows"].max()), remarks)
     biomass, draws = _by_year(hauls, cells, trim, replicates, seed)
     _check_strata(cells, areas, biomass, remarks)
@@ -59,7 +58,7 @@ def check_options(trim: float, replicates: int, seed: int) -> None:
 
 
 def _check_trim(trim: float, most_tows: int, remarks: Remarks) -> None:
-    if trim == 0 or swept_area.tows_trimmed(most_tows, trim):
+    if trim == 0 or tows_trimmed(most_tows, trim):
         return
     problem = f"--trim {trim:g} drops no tow, as no stratum has more than {most_tows} in a year."
     if trim != USUAL_TRIM:
@@ -72,7 +71,7 @@ def _by_year(
 ) -> tuple[pd.DataFrame, dict[int, Floats]]:
     """The estimates, and each year's bootstrap values. A year that cannot be raised is NaN."""
     grid = cells.pivot(index="year", columns="stratum", values="biomass")
-    scatter = swept_area.relative_densities(tows)
+    scatter = relative_densities(tows)
     rows, draws = [], {}
     for year in grid.index.tolist():
         random = np.random.default_rng([seed, year])
@@ -80,10 +79,10 @@ def _by_year(
         total = np.zeros(replicates)
         for stratum, area in zip(sampled["stratum"], sampled["area"], strict=True):
             density = hauls["density"][hauls["stratum"] == stratum].to_numpy()
-            total += area * swept_area.resample(density, trim, scatter, replicates, random) / 1000
+            total += area * resample(density, trim, scatter, replicates, random) / 1000
         factor = 1.0
         if len(sampled) < grid.shape[1]:
-            factor, factors = swept_area.raising_factors(grid, year)
+            factor, factors = raising_factors(grid, year)
             total *= factor * random.choice(factors / factors.mean(), replicates)
         estimate = factor * sampled["biomass"].sum()
         # Rounding error alone must not pass for a standard error.
@@ -178,3 +177,68 @@ def _index(biomass: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
         "The tows of {} show no scatter, so the index has the largest cv of any year there.",
     )
     return index.fillna({"cv": index["cv"].max()}).reset_index(drop=True)
+
+
+def tows_trimmed(count: int, trim: float) -> int:
+    """How many of a stratum's tows are dropped from each end."""
+    return math.floor(trim * count + 1e-9)
+
+
+def trimmed_mean(values: Floats, trim: float) -> Floats:
+    """The mean along the last axis, without the floor(trim n) lowest and as many highest."""
+    count = values.shape[-1]
+    cut = tows_trimmed(count, trim)
+    return np.sort(values)[..., cut : count - cut].mean(axis=-1)
+
+
+def by_stratum(tows: pd.DataFrame, areas: pd.Series, trim: float) -> pd.DataFrame:
+    """Each sampled stratum of each year, with densities in kg/km2 and biomass in tonnes."""
+    cells = tows.groupby(["year", "stratum"])["density"].agg(
+        tows="size",
+        tows_with_catch=lambda density: (density > 0).sum(),
+        mean_density="mean",
+        trimmed_density=lambda density: trimmed_mean(density.to_numpy(), trim),
+    )
+    table = cells.reset_index()
+    table.insert(2, "area", table["stratum"].map(areas))
+    table["biomass"] = table["area"] * table["trimmed_density"] / 1000
+    table["order"] = areas.index.get_indexer(pd.Index(table["stratum"]))
+    return table.sort_values(["year", "order"], ignore_index=True).drop(columns="order")
+
+
+def relative_densities(tows: pd.DataFrame) -> Floats:
+    """Tows over the means of their strata: the scatter that a lone tow is taken to have."""
+    cells = tows.groupby(["year", "stratum"])["density"]
+    count, mean = cells.transform("size"), cells.transform("mean")
+    usable = (count > 1) & (mean > 0)
+    deviations = (tows["density"] / mean - 1) * np.sqrt(count / (count - 1))
+    return np.sort(1 + deviations[usable].to_numpy())
+
+
+def resample(
+    density: Floats, trim: float, scatter: Floats, replicates: int, random: np.random.Generator
+) -> Floats:
+    """Bootstrap values of one stratum's trimmed mean density."""
+    count = density.size
+    if count == 1:
+        return density[0] * random.choice(scatter if scatter.size else np.ones(1), replicates)
+    # Sorted, so that the order of the rows does not change the result; in blocks, to bound memory.
+    density, block = np.sort(density), max(1, 1_000_000 // count)
+    sizes = np.diff([*range(0, replicates, block), replicates])
+    means = np.concatenate([trimmed_mean(random.choice(density, (n, count)), trim) for n in sizes])
+    # Resampling n of n tows gives only (n - 1)/n of the variance: half of it with two tows.
+    return means.mean() + (means - means.mean()) * math.sqrt(count / (count - 1))
+
+
+def raising_factors(biomass: pd.DataFrame, year: int) -> tuple[float, Floats]:
+    """What raises a year's sampled strata to all of them, judged by years with every stratum.
+
+    `biomass` is by year and stratum, NaN where there were no tows. Gives the factor, and each
+    complete year's own as a sample of its error. The factor is NaN if nothing can be judged.
+    """
+    complete = biomass.dropna()
+    whole = complete.sum(axis=1)
+    part = complete[biomass.loc[[year]].dropna(axis=1).columns].sum(axis=1)
+    if not part.sum() > 0:
+        return math.nan, np.full(1, math.nan)
+    return whole.sum() / part.sum(), (whole / part)[part > 0].to_numpy()

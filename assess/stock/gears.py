@@ -1,4 +1,4 @@
-"""Fleets and indices from their tables."""
+"""Fleets and indices from their tables, with the years not fished or not sampled."""
 
 import re
 from dataclasses import replace
@@ -9,17 +9,19 @@ from assess.arrays import Floats, Mask
 from assess.files.cells import plain_name
 from assess.files.config import Key
 from assess.formatting import format_number
-from assess.stock import closures
 from assess.stock.age_classes import read_at_age, read_composition, without_years
 from assess.stock.biology import read_gear_weight
 from assess.stock.reader import AlignedTable, Reader, by_year, usable
 from assess.stock.schema import FleetSettings, IndexSettings
-from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index
+from assess.stock.stock import NOT_SAMPLED, AtAge, Caveat, Fleet, Index
 
 DEFAULT_TIMING = 0.5
 # Tonnes in a year. Few fisheries pass the first, and only the largest ever known the second.
 LARGE_CATCH = 1e6
 RECORD_CATCH = 1e7
+# The status quo and the selectivity of a forecast come from these last years.
+_RECENT_YEARS = 6
+_NO_AGES = "It has no ages, so remove 'years'."
 
 
 def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
@@ -34,7 +36,7 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
         needed[catch > 0] = True
         fished = catch > 0
     elif table:
-        closures.refuse_catch_when_closed(reader, table, settings)
+        _refuse_catch_when_closed(reader, table, settings)
         table = without_years(table, ~fished | unsampled)
         if at_age := read_at_age(reader, table, settings):
             needed = _observed(at_age)
@@ -45,7 +47,7 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
         if not needed.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
         else:
-            closures.report_unexplained_years(reader, table, at_age, settings)
+            _report_unexplained_years(reader, table, at_age, settings)
         if tonnes > RECORD_CATCH:
             reader.warnings.append(
                 f"{table.name}: the catch reaches {format_number(tonnes)} t. "
@@ -69,10 +71,10 @@ def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
     catch = np.ones(reader.years.size)
     if table is not None:
         lacking = fishing & np.isnan(table.values[:, 0])
-        catch = reader.series(table, fishing, closures.remedy_for_gaps(reader, settings, lacking))
-        closures.report_catch_outside_years(reader, settings, catch)
+        catch = reader.series(table, fishing, _remedy_for_gaps(reader, settings, lacking))
+        _report_catch_outside_years(reader, settings, catch)
         if table.grid.years is not None:
-            closures.refuse_catch_when_closed(reader, table, settings)
+            _refuse_catch_when_closed(reader, table, settings)
         catch = np.where(closed, 0.0, np.nan_to_num(catch))
         if catch.max() > LARGE_CATCH:
             reader.warnings.append(
@@ -201,3 +203,82 @@ def _without_observations(index: Index) -> Index:
         at_age=at_age and replace(at_age, values=at_age.values * np.nan),
         composition=composition and replace(composition, values=composition.values * np.nan),
     )
+
+
+def _refuse_catch_when_closed(reader: Reader, table: AlignedTable, fleet: FleetSettings) -> None:
+    caught = reader.years_in(*fleet.not_fished)[:, None] & (table.values > 0)
+    remedy = "Take the year out of 'not_fished', or write 0 for its catch."
+    reader.refuse(table, caught, "'not_fished' says that there was none", remedy)
+
+
+def _remedy_for_gaps(reader: Reader, fleet: FleetSettings, lacking: Mask) -> str:
+    return (
+        f"Give the catch of fleet {fleet.name} in every year, or shorten 'years'. If it did not "
+        f"fish, write 0 or add {_stated(reader, 'not_fished', lacking, fleet)} to it."
+    )
+
+
+def _report_catch_outside_years(reader: Reader, fleet: FleetSettings, catch: Floats) -> None:
+    """A known catch was taken whether or not the year's observations are used."""
+    outside = ~reader.years_of(fleet) & ~reader.years_in(*fleet.not_fished)
+    if (kept := outside & (catch > 0)).any():
+        remedy = f"To say so, replace 'years' with {_stated(reader, 'not_sampled', outside)}."
+        reader.warnings.append(
+            f"Fleet {fleet.name}: 'years' leaves out its ages, but the "
+            f"{format_number(catch[kept].sum())} t that it caught in {reader.listed(kept)} are "
+            f"kept. {remedy if fleet.ages else _NO_AGES}"
+        )
+    if (absent := outside & np.isnan(catch)).any():
+        warning = (
+            f"Fleet {fleet.name} has no catch for {reader.listed(absent)}, outside its 'years', "
+            "and is taken not to have fished. If it did, give its catch; if not, add "
+            f"{_stated(reader, 'not_fished', absent, fleet)}."
+        )
+        reader.warnings.append(_caveat_if_recent(absent, warning))
+
+
+def _report_unexplained_years(
+    reader: Reader, table: AlignedTable, at_age: AtAge, fleet: FleetSettings
+) -> None:
+    """A year without catch at age may have been closed or unsampled, and F differs greatly."""
+    stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled)
+    lacking = ~by_year(np.isfinite(at_age.values)) & ~stated
+    zero = lacking & by_year(table.values == 0) & ~by_year(table.values > 0)
+    # The last year often has a survey and no catch yet.
+    lacking[-1] &= zero[-1] or (lacking[-2] and not zero[-2])
+    if lacking.any():
+        found = "has a catch of 0 at every age" if (zero == lacking).all() else "has no catch"
+        reader.warnings.append(_unexplained(reader, fleet, lacking, found))
+
+
+def report_unexplained_last_year(reader: Reader, fleets: tuple[Fleet, ...]) -> None:
+    """Where one fleet has a catch in the last year, the lack of another's needs explaining too."""
+    tables = [(fleet.settings, fleet.catch_at_age) for fleet in fleets if fleet.catch_at_age]
+    caught = [by_year(np.isfinite(table.values)) for _, table in tables]
+    last = reader.years == reader.years[-1]
+    for (fleet, _), own in zip(tables, caught, strict=True):
+        stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled)[-1]
+        if own[-2] and not own[-1] and not stated and any(other[-1] for other in caught):
+            reader.warnings.append(_unexplained(reader, fleet, last, "has no catch"))
+
+
+def _unexplained(reader: Reader, fleet: FleetSettings, years: Mask, found: str) -> str:
+    return _caveat_if_recent(
+        years,
+        f"Fleet {fleet.name} {found} in {reader.listed(years)}. That is taken as fished but not "
+        f"sampled, so F is estimated there. If it did not fish, add "
+        f"{_stated(reader, 'not_fished', years, fleet)} to it; if it did, add "
+        f"{_stated(reader, 'not_sampled', years, fleet)}.",
+    )
+
+
+def _caveat_if_recent(years: Mask, warning: str) -> str:
+    return Caveat(warning) if years[-_RECENT_YEARS:].any() else warning
+
+
+def _stated(reader: Reader, name: str, years: Mask, fleet: FleetSettings | None = None) -> str:
+    """The key as it must be typed, with any years that the fleet lists there already."""
+    years = years | reader.years_in(*getattr(fleet, name, ()))
+    runs = (run.split("-") for run in reader.listed(years).split(", "))
+    ranges = ", ".join(f"[{run[0]}, {run[-1]}]" for run in runs)
+    return f"{name} = [{ranges}]"

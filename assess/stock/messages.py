@@ -11,7 +11,7 @@ from assess.formatting import format_list, format_number, format_ranges, format_
 from assess.stock.quantities import Quantity
 from assess.stock.schema import GearSettings, IndexSettings, StockSettings
 from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock
-from assess.stock.tables.layouts import Grid
+from assess.stock.tables.grids import Grid
 
 
 def describe_stock(stock: Stock) -> list[str]:

@@ -11,16 +11,13 @@ from assess.files.config import ConfigFile
 from assess.files.table import TableFile
 from assess.stock import rules
 from assess.stock.biology import read_biology
-from assess.stock.closures import report_unexplained_last_year
-from assess.stock.frames import adopt_frames
-from assess.stock.gears import read_fleet, read_index
+from assess.stock.gears import read_fleet, read_index, report_unexplained_last_year
 from assess.stock.plus_group import with_plus_group
 from assess.stock.quantities import file_named, table_keys
 from assess.stock.reader import Reader, load_file
 from assess.stock.salvage import validate
-from assess.stock.settings import apply_settings
+from assess.stock.settings import adopt_frames, apply_settings
 from assess.stock.stock import Fleet, Index, Stock
-from assess.stock.unused import keys_without_effect
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,7 +155,7 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
     )
     if sound and not reader.faults.found:
         stock = with_plus_group(reader, stock)
-        for key, reason in keys_without_effect(stock):
+        for key, reason in rules.keys_without_effect(stock):
             reader.without_effect(key, reason)
     warnings = [*reader.config.warnings, *rules.out_of_range(settings), *reader.warnings]
     notes = tuple(dict.fromkeys(reader.notes))

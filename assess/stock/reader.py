@@ -14,8 +14,7 @@ from assess.formatting import format_ranges
 from assess.stock.messages import table_warnings
 from assess.stock.quantities import QUANTITIES, Quantity, hinted_factor
 from assess.stock.schema import GearSettings, Range, StockSettings
-from assess.stock.tables.grids import read_grid
-from assess.stock.tables.layouts import Grid
+from assess.stock.tables.grids import Grid, read_grid
 
 
 @dataclass(eq=False)

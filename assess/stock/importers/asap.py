@@ -10,8 +10,7 @@ import numpy as np
 from assess.errors import Faults
 from assess.formatting import format_ranges, format_span
 from assess.stock.importers.asap_file import AsapFile, read_asap
-from assess.stock.importers.asap_gears import Gears
-from assess.stock.importers.asap_parameters import OFF_THE_BOUNDS, Parameters, log_sd, penalty
+from assess.stock.importers.asap_gears import OFF_THE_BOUNDS, Gears, Parameters, log_sd, penalty
 from assess.stock.importers.draft import Draft, as_key, printable
 
 # For a file that leaves recruitment unconstrained: wider than most stocks vary.

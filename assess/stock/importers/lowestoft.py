@@ -9,9 +9,8 @@ import numpy as np
 from assess.errors import Fault, InputError
 from assess.formatting import format_ranges
 from assess.stock.importers.draft import Draft, by_age, printable
+from assess.stock.importers.lowestoft_files import Survey, Table
 from assess.stock.importers.lowestoft_set import BIOLOGY, LowestoftSet, read_set
-from assess.stock.importers.lowestoft_surveys import Survey
-from assess.stock.importers.lowestoft_tables import Table
 
 _OF_SPAWNERS = re.compile(r"ssb|spawn|egg|larv", re.IGNORECASE)
 

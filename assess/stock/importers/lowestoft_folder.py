@@ -11,7 +11,7 @@ from assess.errors import Fault, InputError
 from assess.formatting import format_list
 from assess.stock.importers.draft import Draft
 from assess.stock.importers.lines import Line, read_lines
-from assess.stock.importers.lowestoft_surveys import begins_fleet, is_ssb_file
+from assess.stock.importers.lowestoft_files import begins_fleet, is_ssb_file
 
 SURVEYS, SSB_INDICES = "surveys", "SSB indices"
 # Each quantity's code on line 2, and its usual file names, of which SAM's comes first.

@@ -9,9 +9,15 @@ from assess.arrays import Floats
 from assess.errors import Fault, Faults
 from assess.formatting import format_list, format_ranges
 from assess.stock.importers.draft import Draft
+from assess.stock.importers.lowestoft_files import (
+    BY_YEAR_AND_AGE,
+    Survey,
+    Table,
+    read_ssb_indices,
+    read_surveys,
+    read_table,
+)
 from assess.stock.importers.lowestoft_folder import QUANTITIES, SSB_INDICES, SURVEYS, find_files
-from assess.stock.importers.lowestoft_surveys import Survey, read_ssb_indices, read_surveys
-from assess.stock.importers.lowestoft_tables import BY_YEAR_AND_AGE, Table, read_table
 from assess.stock.importers.lowestoft_units import check_title
 
 BIOLOGY = {

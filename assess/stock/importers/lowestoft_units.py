@@ -7,7 +7,7 @@ import re
 
 from assess.files.units import MEGAGRAM, NOT_POUNDS, SPELLINGS
 from assess.stock.importers.draft import Draft
-from assess.stock.importers.lowestoft_tables import Table
+from assess.stock.importers.lowestoft_files import Table
 
 
 def _marked(words: str) -> str:
