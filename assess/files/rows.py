@@ -1,9 +1,9 @@
-"""Delimited text and DataFrames as rows of cells."""
+"""Delimited text, sheets of workbooks and DataFrames as rows of cells."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +18,8 @@ MOST_COLUMNS = 1000
 _LONGEST_LINE = 100_000
 _COMMENT = re.compile(r"#(?!(N/A|REF!|NAME\?|NUM!|NULL!|VALUE!|DIV/0!)$)|//")
 _DATA = re.compile(r"[^\w#(\[]{0,2}\d|=")
+MOST_CELLS = 5_000_000
+UNCALCULATED = "=..."  # stands for a formula whose text is not known
 
 
 class Row(NamedTuple):
@@ -97,3 +99,13 @@ def as_cell(value: Any) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return Exact(int(value) if isinstance(value, Integral) else float(value))
     return "" if value is None else clean(str(value))
+
+
+class TooLargeError(Exception):
+    """The workbook passes a limit once it is unpacked."""
+
+
+class Sheet(NamedTuple):
+    title: str
+    visible: bool
+    rows: Iterable[Row]  # made only if the sheet is chosen

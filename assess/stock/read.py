@@ -10,13 +10,11 @@ from assess.errors import Faults, InputError
 from assess.files.config import ConfigFile
 from assess.files.table import TableFile
 from assess.stock import rules
-from assess.stock.biology import read_biology
+from assess.stock.biology import read_biology, with_plus_group
 from assess.stock.gears import read_fleet, read_index, report_unexplained_last_year
-from assess.stock.plus_group import with_plus_group
 from assess.stock.quantities import file_named, table_keys
 from assess.stock.reader import Reader, load_file
-from assess.stock.salvage import validate
-from assess.stock.settings import adopt_frames, apply_settings
+from assess.stock.settings import adopt_frames, apply_settings, validate
 from assess.stock.stock import Fleet, Index, Stock
 
 if TYPE_CHECKING:

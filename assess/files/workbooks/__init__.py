@@ -5,10 +5,9 @@ import warnings
 import zipfile
 
 from assess.errors import Fault, InputError, suggest
-from assess.files.rows import Row
+from assess.files.rows import MOST_CELLS, Row, Sheet, TooLargeError
 from assess.files.text import MOST_BYTES
 from assess.files.workbooks import ods, xls, xlsx
-from assess.files.workbooks.sheet import MOST_CELLS, Sheet, TooLargeError
 
 
 def workbook_suffix(content: bytes) -> str | None:

@@ -10,8 +10,7 @@ from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
 from assess.files.cells import clean
-from assess.files.rows import Row, as_cell
-from assess.files.workbooks.sheet import MOST_CELLS, Sheet, TooLargeError
+from assess.files.rows import MOST_CELLS, Row, Sheet, TooLargeError, as_cell
 
 OFFICE, STYLE, TABLE, TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"

@@ -12,8 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from assess.files.rows import Row, as_cell
-from assess.files.workbooks.sheet import MOST_CELLS, UNCALCULATED, Sheet, TooLargeError
+from assess.files.rows import MOST_CELLS, UNCALCULATED, Row, Sheet, TooLargeError, as_cell
 
 _FORMULA, _FONT, _SHEET, _MULRK, _BOOLERR, _BOF, _EOF = 0x6, 0x31, 0x85, 0xBD, 0x205, 0x809, 0xA
 _CELLS = {_FORMULA, _MULRK, _BOOLERR, 0xD6, 0xFD, 0x203, 0x204, 0x27E}

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 from zipfile import ZipFile
 
-from assess.files.rows import Row, as_cell
-from assess.files.workbooks.sheet import MOST_CELLS, UNCALCULATED, Sheet, TooLargeError
+from assess.files.rows import MOST_CELLS, UNCALCULATED, Row, Sheet, TooLargeError, as_cell
 
 # Programs that cannot calculate store 0 for each formula, and leave one of these settings.
 _LEFT_TO_CALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")

@@ -13,12 +13,12 @@ from assess.stock.importers.lowestoft_files import (
     BY_YEAR_AND_AGE,
     Survey,
     Table,
+    check_title,
     read_ssb_indices,
     read_surveys,
     read_table,
 )
 from assess.stock.importers.lowestoft_folder import QUANTITIES, SSB_INDICES, SURVEYS, find_files
-from assess.stock.importers.lowestoft_units import check_title
 
 BIOLOGY = {
     "weight": "stock weights",
