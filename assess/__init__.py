@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from assess.api.advice import refpoints as refpoints
     from assess.api.diagnostics import diagnose as diagnose
     from assess.api.fitting import fit as fit
-    from assess.api.importers import import_asap as import_asap
-    from assess.api.importers import import_lowestoft as import_lowestoft
     from assess.api.preparation import fit_biology as fit_biology
     from assess.api.preparation import survey_biomass as survey_biomass
     from assess.api.refitting import profile as profile
@@ -41,7 +39,9 @@ if TYPE_CHECKING:
     from assess.scenarios.results import Sensitivity as Sensitivity
     from assess.simulation.rules import Record as Record
     from assess.simulation.study import Study as Study
+    from assess.stock.importers.asap import import_asap as import_asap
     from assess.stock.importers.draft import Imported as Imported
+    from assess.stock.importers.lowestoft import import_lowestoft as import_lowestoft
     from assess.stock.read import read_stock as read_stock
     from assess.stock.read import revise as revise
     from assess.stock.stock import Stock as Stock
@@ -67,8 +67,8 @@ _HOMES = {
     "fit": "assess.api.fitting",
     "fit_biology": "assess.api.preparation",
     "forecast": "assess.api.advice",
-    "import_asap": "assess.api.importers",
-    "import_lowestoft": "assess.api.importers",
+    "import_asap": "assess.stock.importers.asap",
+    "import_lowestoft": "assess.stock.importers.lowestoft",
     "load_run": "assess.run",
     "profile": "assess.api.refitting",
     "read_stock": "assess.stock.read",

@@ -42,19 +42,19 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
             needed = _observed(at_age)
     weighed = settings if reader.random_walk else _in_every_year(reader, settings)
     weight = read_gear_weight(reader, key, weighed, needed, stock_weight)
+    composition = read_composition(reader, key, settings, unsampled)
+    fleet = Fleet(settings, weight, catch, at_age, composition, fished)
     if table and at_age:
-        tonnes = np.nansum(at_age.values * weight, axis=1).max()
         if not needed.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
         else:
             _report_unexplained_years(reader, table, at_age, settings)
-        if tonnes > RECORD_CATCH:
+        if (tonnes := np.nan_to_num(fleet.tonnes).max()) > RECORD_CATCH:
             reader.warnings.append(
                 f"{table.name}: the catch reaches {format_number(tonnes)} t. "
                 "Catch at age is read as thousands of fish, and weight as kilograms."
             )
-    composition = read_composition(reader, key, settings, unsampled)
-    return Fleet(settings, weight, catch, at_age, composition, fished)
+    return fleet
 
 
 def _in_every_year(reader: Reader, settings: FleetSettings) -> FleetSettings:

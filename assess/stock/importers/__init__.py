@@ -1,1 +1,1 @@
-"""Readers of other programs' input files. Each makes a `Draft` of a stock folder."""
+"""Readers of other programs' input files. Each drafts a stock folder, and writes it."""

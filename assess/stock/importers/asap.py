@@ -11,14 +11,16 @@ from assess.errors import Faults
 from assess.formatting import format_ranges, format_span
 from assess.stock.importers.asap_file import AsapFile, read_asap
 from assess.stock.importers.asap_gears import OFF_THE_BOUNDS, Gears, Parameters, log_sd, penalty
-from assess.stock.importers.draft import Draft, as_key, printable
+from assess.stock.importers.draft import Draft, Imported, as_key, printable
 
 # For a file that leaves recruitment unconstrained: wider than most stocks vary.
 _LOOSE_SIGMA = 1.0
 _INITIAL_F = {"distribution": "gamma", "shape": 2.0, "rate": 2.0}
 
 
-def draft_from_asap(path: Path) -> Draft:
+def import_asap(file: str | Path, out: str | Path) -> Imported:
+    """Write stock.toml and its tables into `out`, or raise an InputError that names the line."""
+    path = Path(file)
     draft = Draft(f"Imported from the ASAP3 file {path.name}, for the known-catch model.", "ASAP")
     draft.differences.append(
         "It takes the catch as exact, and treats the first year and the penalties in other ways."
@@ -50,7 +52,7 @@ def draft_from_asap(path: Path) -> Draft:
     faults.raise_any()
     _list_what_is_left(data, draft)
     draft.source = data["number of years"].line
-    return draft
+    return draft.write(out)
 
 
 def _add_biology(gears: Gears) -> None:

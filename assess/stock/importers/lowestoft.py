@@ -8,14 +8,21 @@ import numpy as np
 
 from assess.errors import Fault, InputError
 from assess.formatting import format_ranges
-from assess.stock.importers.draft import Draft, by_age, printable
+from assess.stock.importers.draft import Draft, Imported, by_age, printable
 from assess.stock.importers.lowestoft_files import Survey, Table
 from assess.stock.importers.lowestoft_set import BIOLOGY, LowestoftSet, read_set
 
 _OF_SPAWNERS = re.compile(r"ssb|spawn|egg|larv", re.IGNORECASE)
 
 
-def draft_from_lowestoft(source: Path, fbar: Sequence[int] | None) -> Draft:
+def import_lowestoft(
+    folder: str | Path, out: str | Path, *, fbar: Sequence[int] | None = None
+) -> Imported:
+    """Write stock.toml and its tables into `out`, or raise an InputError that names the line.
+
+    `folder` may also be an index file. `fbar` is the first and last age of the reported mean F.
+    """
+    source = Path(folder)
     name = printable((source if source.is_dir() else source.parent).resolve().name) or "stock"
     draft = Draft(
         f"Imported from the Lowestoft files of {name}, for the random-walk model with SAM's "
@@ -49,7 +56,7 @@ def draft_from_lowestoft(source: Path, fbar: Sequence[int] | None) -> Draft:
         )
     _add_model(draft, data, fbar)
     draft.source = data.catch.header[0]
-    return draft
+    return draft.write(out)
 
 
 def _add_table(draft: Draft, key: str, stem: str, table: Table, plus: bool = False) -> None:

@@ -55,6 +55,8 @@ class Grid:
 class Parser:
     """Reads a table of plain shape. A column named after the fleet or index, `gear`, is its own."""
 
+    converts_units = True
+
     def __init__(self, table: Table, hints: TableSource, quantity: Quantity, gear: str) -> None:
         self.table, self.hints, self.quantity, self.gear = table, hints, quantity, gear
         self.headings = table.header.cells
@@ -111,7 +113,10 @@ class Parser:
         kept = list(rows.values())
         values = np.full((year_axis.size, age_axis.size), np.nan)
         numbers = self._numbers(columns, self.quantity.percentages)
-        values[cells] = self.convert(numbers, columns, bool(across))[kept]
+        if self.converts_units:
+            heads = [column for column in (self.year, self.age) if across and column is not None]
+            numbers = self.converter.convert(numbers, columns, heads)
+        values[cells] = numbers[kept]
         lines = np.zeros(values.shape, dtype=np.int64)
         lines[cells] = np.array([[table.line_of(row, columns[0])] for row in kept])
         extras = {name: self._by_year(name, kept, years, year_axis) for name in self.extras}
@@ -143,13 +148,6 @@ class Parser:
         named = [column for column in usual if any(self.table.cells(column))]
         likely = [column for column in self.others if is_filled(column) or column in named]
         return self.chooser.choose(likely or self.others)
-
-    def convert(self, values: Floats, columns: list[int], wide: bool) -> Floats:
-        labels = [column for column in (self.year, self.age) if wide and column is not None]
-        return self.converter.convert(values, columns, labels)
-
-    def convert_extra(self, values: Floats, name: str) -> Floats:
-        return self.converter.convert_extra(values, name, self.extras[name])
 
     def check_one_series(self) -> None:
         """Refuse a table that holds several fleets, areas or seasons, one under another."""
@@ -269,7 +267,9 @@ class Parser:
             remedy = "Remove it, or give a row for each year."
             raise self.table.refusal(f"'{name}' must be given by year.", remedy)
         self.table.gaps_allowed = True
-        given = self.convert_extra(self._numbers([self.extras[name]], True)[kept, 0], name)
+        given = self._numbers([self.extras[name]], True)[kept, 0]
+        if self.converts_units:
+            given = self.converter.convert_extra(given, name, self.extras[name])
         by_year = np.full(axis.size, np.nan)
         for row, place, value in zip(kept, np.searchsorted(axis, years[:, 0]), given, strict=True):
             if np.isnan(by_year[place]):
@@ -344,6 +344,8 @@ def _parse_format_1(file: TableFile, hints: TableSource, quantity: Quantity, gea
 class _Format1Parser(Parser):
     """The first release reshaped nothing, converted no unit, and chose a column by these rules."""
 
+    converts_units = False
+
     def choose_column(self) -> int:
         table = self.table
         filled = [column for column in self.others if self.has_numbers(column)] or self.others
@@ -357,12 +359,6 @@ class _Format1Parser(Parser):
         if len(filled) > 1 and len(parts) == 1:
             filled = parts
         return filled[0] if len(filled) == 1 else super().choose_column()
-
-    def convert(self, values: Floats, columns: list[int], wide: bool) -> Floats:
-        return values
-
-    def convert_extra(self, values: Floats, name: str) -> Floats:
-        return values
 
     def check_one_series(self) -> None:
         """Rows of several fleets were read as one series."""
