@@ -58,8 +58,8 @@ def outcomes_last() -> Iterator[None]:
             say(record.getMessage())
 
 
-def show_table(table: "pd.DataFrame") -> None:
-    """Print a table in aligned columns, with numbers rounded for reading."""
+def show_table(table: "pd.DataFrame", gap: bool = True) -> None:
+    """Print a table in aligned columns, with numbers rounded for reading, and a `gap` below it."""
     columns = []
     for name in table.columns:
         cells = [str(name), *(format_cell(value, str(name)) for value in table[name])]
@@ -68,6 +68,8 @@ def show_table(table: "pd.DataFrame") -> None:
         columns.append([align(cell, width) for cell in cells])
     for row in zip(*columns, strict=True):
         say(("  " + "   ".join(row)).rstrip())
+    if gap:
+        say()
 
 
 @contextmanager

@@ -80,11 +80,9 @@ def refpoints(
 def _show_cases(result: "assess.ReferencePoints") -> None:
     columns = ["stock", "M", "gamma", "h_crash", "h_msy", "f_msy", "msy", "b_msy", "f_f01"]
     show_table(result.points[columns])
-    say()
     if not result.yields.empty:
         say("Yield of both sexes at the given rates (t):")
         show_table(result.yields)
-        say()
 
 
 def _show_run(result: "assess.ReferencePoints") -> None:
@@ -102,7 +100,6 @@ def _show_run(result: "assess.ReferencePoints") -> None:
     year = result.status["year"].max()
     shown[f"from the {year} stock{sexes} (t)"] = table["point"].map(yields["yield"])
     show_table(shown)
-    say()
     for sentence in status_sentences(result.status, levels_of(table, result.target, result.limit)):
         say(sentence)
     say()
@@ -177,7 +174,6 @@ def forecast(
     say()
     table = saved.decision_for_reading(result.decision)
     show_table(table.drop(columns=["SSB lower", "SSB upper", "P(SSB < lowest)"], errors="ignore"))
-    say()
     for note in result.notes:
         say(note)
     warn(result.warnings)
@@ -233,7 +229,7 @@ def simulate(
         )
     say(study.name)
     if "rules" in study.tables and "replicates" in study.tables:
-        show_table(study.tables["rules"].filter(_RULE_COLUMNS))
+        show_table(study.tables["rules"].filter(_RULE_COLUMNS), gap=False)
         if study.legend:
             say(study.legend)
     warn(study.warnings)

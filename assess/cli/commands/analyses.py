@@ -72,7 +72,8 @@ def _summarise_profile(result: "assess.Profile", asked: list[float]) -> None:
     say(f"  10% and 90% points        {span(result.q10, result.q90)} ({prior})")
     if asked:
         say()
-        show_table(result.table.loc[result.table["value"].isin(asked), ["value", "delta_nll"]])
+        rows = result.table[result.table["value"].isin(asked)]
+        show_table(rows[["value", "delta_nll"]], gap=False)
 
 
 def sample(
@@ -138,7 +139,6 @@ def _summarise_posterior(result: "assess.Posterior", last_year: int, fishing_yea
     words = priors["prior"] + priors["source"].map({"default": " [default]"}).fillna("")
     table = table.assign(prior=table["quantity"].map(words).fillna(""))
     show_table(table.rename(columns={"lower": "2.5%", "upper": "97.5%"}))
-    say()
     for sentence in result.diagnostics:
         if sentence not in result.warnings:
             say(sentence)
@@ -201,20 +201,16 @@ def _summarise_scenarios(result: "assess.Sensitivity") -> None:
     if not in_grid.all():
         for table in messages.side_by_side(result, rows):
             show_table(table)
-            say()
         say(f"  {messages.FIXED_MARK} fixed")
         say()
     if 0 < in_grid.sum() <= _MOST_ROWS:
         show_table(messages.grid_rows(result))
-        say()
     if in_grid.any() and converged:
         show_table(messages.ranges(result))
-        say()
     if len(tests := messages.readable_tests(result)):
         more = f", the first {_MOST_TESTS} of {len(tests):,}" * (len(tests) > _MOST_TESTS)
         say(f"Likelihood-ratio tests{more}:")
         show_table(tests.head(_MOST_TESTS))
-        say()
     if starts := messages.about_starts(result):
         say(starts)
     warn([*result.warnings, *result.summary["stock_warnings"]])
@@ -245,7 +241,7 @@ def retro(
     table = result.peels[["last_year", "status", *result.mohn_rho]].astype({"last_year": str})
     last_row: list[Any] = ["Mohn's rho", "", *result.mohn_rho.values()]
     table.loc[len(table)] = last_row
-    show_table(table.round(3).rename(columns={"last_year": "last year"}))
+    show_table(table.round(3).rename(columns={"last_year": "last year"}), gap=False)
     if run.series("catch").index[-1] < run.stock.years[-1]:
         say(CATCH_ENDS_EARLY)
     say()
@@ -300,7 +296,7 @@ def diagnose(
         if (diagnostic := getattr(diagnosis, part)) is not None:
             say(f"\n{title}. {diagnostic.finding}")
             if not diagnostic.summary.empty:
-                show_table(readable(diagnostic.summary))
+                show_table(readable(diagnostic.summary), gap=False)
     say()
     warn(diagnosis.warnings)
     say(f"Results are in {folder / FOLDER}")

@@ -54,7 +54,6 @@ def biology(
     say(f"Life history from {count:,} {'simulated ' if result.simulated else ''}fish")
     headline = result.parameters[result.parameters["parameter"].isin(_HEADLINE)]
     show_table(headline[["sex", "parameter", "estimate", "se", "meaning"]])
-    say()
     warn(result.warnings, result.notes)
     say(f"The tables are in {out}, and the figures in {out / 'report.html'}")
 
@@ -95,6 +94,5 @@ def survey(
         f"{100 * trim:g}% trimmed from each end, and 95% intervals"
     )
     show_table(result.biomass[["year", "biomass", "lower", "upper", "cv", "untrimmed", "tows"]])
-    say()
     warn(result.warnings, result.notes)
     say(f"The index is {out / 'index.csv'}, and the figures are in {out / 'report.html'}")

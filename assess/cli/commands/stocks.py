@@ -45,8 +45,7 @@ def asap(file: Annotated[Path, argument("FILE", "An ASAP3 .dat file.")], out: St
 def _summarise_import(imported: "assess.Imported") -> None:
     from assess.stock.messages import describe_stock
 
-    for line in describe_stock(imported.stock):
-        say(line)
+    say("\n".join(describe_stock(imported.stock)))
     for title, said in (("Assumed", imported.assumed), ("Not carried over", imported.left_out)):
         if said:
             say(f"\n{title}")
@@ -66,8 +65,7 @@ def check(stock_file: StockFile, assignments: Assignments = None) -> None:
     from assess.stock.settings import parse_assignments
 
     stock = read_checked(stock_file, parse_assignments(assignments), parameters_of)
-    for line in describe_stock(stock):
-        say(line)
+    say("\n".join(describe_stock(stock)))
     say()
     warnings = dict.fromkeys([*stock.warnings, *parameters_of(stock).warnings])
     warn(warnings, stock.notes)
@@ -136,9 +134,7 @@ def _summarise_fit(run: "assess.Run") -> None:
         for label, row in last.items()
     ]
     show_table(pd.DataFrame(rows, columns=[f"In {years[-1]}", "estimate", "95% interval"]))
-    say()
     table = run.parameters.reset_index()
     table["se"] = table["se"].map(format_number).mask(table["fixed"], "fixed")
     show_table(table[["parameter", "estimate", "se", "meaning"]])
-    say()
     warn(dict.fromkeys([*run.warnings, *caveats_of(run)]), run.stock.notes)
