@@ -25,10 +25,10 @@ class UndeterminedError(Exception):
 class Estimate(NamedTuple):
     parameter: str
     estimate: float
-    se: float
-    lower: float
-    upper: float
-    meaning: str
+    se: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    meaning: str = ""
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def fit_length_weight(length: Floats, weight: Floats) -> Curve:
         Estimate("a", a, a * log_a.se, lower, upper, "W = a L^b, in kg and cm"),
         b,
         log_a,
-        _scatter(sd, "SD of ln W about the line"),
+        Estimate("sd", sd, meaning="SD of ln W about the line"),
     ]
     doubt = "" if 2 < b.estimate < 4 else f"b is {b.estimate:.2f}, and is near 3 in most fish."
     mean = a * math.exp(sd**2 / 2)
@@ -114,7 +114,7 @@ def fit_growth(age: Floats, length: Floats) -> Curve:
     vague = not all(each.se < 0.4 * each.estimate for each in estimates[:2])
     doubt = "Linf and K are poorly determined: the sample has too few young or old fish."
     sd = math.sqrt(residuals @ residuals / (age.size - 3))
-    estimates.append(_scatter(sd, "SD of length about the curve (cm)"))
+    estimates.append(Estimate("sd", sd, meaning="SD of length about the curve (cm)"))
     extrapolated = asymptote > 1.5 * length.max()
     return Curve(estimates, age.size, predict, doubt if vague or extrapolated else "")
 
@@ -167,7 +167,7 @@ def _knife_edge(
         f"immature and mature fish do not overlap (they part at {between}), so there is no "
         f"slope or standard error. Maturity is taken as a step, and {name} as its middle."
     )
-    estimate = Estimate(name, edge, math.nan, math.nan, math.nan, meaning)
+    estimate = Estimate(name, edge, meaning=meaning)
     return Curve([estimate], size.size, lambda size: np.heaviside(size - edge, on_edge), doubt)
 
 
@@ -193,7 +193,3 @@ def _estimates(
         Estimate(name, value, se, value - reach * se, value + reach * se, meaning)
         for (name, meaning), value, se in rows
     ]
-
-
-def _scatter(sd: float, meaning: str) -> Estimate:
-    return Estimate("sd", sd, math.nan, math.nan, math.nan, meaning)

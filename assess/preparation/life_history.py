@@ -181,10 +181,10 @@ def _parameters(
             remarks.warnings.append(f"{GROUPS[sex]}: no Pauly's M, as growth is not determined.")
             continue
         mortality = pauly_m(growth["Linf"], growth["K"], temperature)
-        # Growth's error is small beside that of Pauly's regression, so it would mislead.
-        unknown = [math.nan] * 3
         meaning = f"Pauly's M at {temperature:g} C (per year): a rough guide"
-        rows.append((sex, "natural mortality", "M", mortality, *unknown, meaning, growth.fish))
+        # No error is given: growth's is small beside that of Pauly's regression, so would mislead.
+        estimate = Estimate("M", mortality, meaning=meaning)
+        rows.append((sex, "natural mortality", *estimate, growth.fish))
     if temperature is None and any("growth" in fitted for fitted in curves.values()):
         remarks.notes.append("Pauly's M needs the mean water temperature: give --temperature.")
     return pd.DataFrame(rows, columns=["sex", "model", *Estimate._fields, "fish"])

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -75,7 +75,7 @@ def read_table(path: Path, draft: Draft) -> Table:
     if table.varies_by_year:
         rows, rest = data[: len(years)], data[len(years) :]
         check_rows(rows, years, width, lines[-1], draft)
-        values = _numbers(rows, width)
+        values = _numbers(rows, lambda row: [row.value(word) for word in row.words[:width]])
     else:
         values, used = _one_row(data, width, lines[-1], draft)
         rows, rest = data[:1] * len(years), data[used:]
@@ -137,11 +137,12 @@ def check_rows(rows: Sequence[Line], years: range, width: int, end: Line, draft:
         )
 
 
-def _numbers(rows: Sequence[Line], width: int) -> Floats:
+def _numbers(rows: Sequence[Line], read: Callable[[Line], Floats | list[float]]) -> Floats:
+    """What `read` makes of each row, or an InputError with the faults of every row."""
     faults, values = Faults(), []
     for row in rows:
         with faults.gathering():
-            values.append([row.value(word) for word in row.words[:width]])
+            values.append(read(row))
     faults.raise_any()
     return np.array(values)
 
@@ -231,12 +232,8 @@ def _read_fleet(name: str, title: Line, lines: list[Line], end: Line, draft: Dra
             rows, end = rows[:position], row
             break
     check_rows(rows, years, 1 + len(ages), end, draft)
-    faults, values = Faults(), []
-    for row in rows:
-        with faults.gathering():
-            values.append(_per_effort(row, len(ages), draft))
-    faults.raise_any()
-    return Survey(name, title, years, None if ages[0] < 0 else ages, timing, np.array(values), rows)
+    values = _numbers(rows, lambda row: _per_effort(row, len(ages), draft))
+    return Survey(name, title, years, None if ages[0] < 0 else ages, timing, values, rows)
 
 
 def _read_timing(line: Line, draft: Draft) -> float:
