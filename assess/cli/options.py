@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 import typer
 
 if TYPE_CHECKING:
-    from assess.files.source import TableSource
+    from assess.files.config import TableSource
 
 
 def argument(metavar: str, help: str) -> Any:
@@ -62,6 +62,6 @@ Encoding: TypeAlias = Annotated[
 
 
 def source_of(path: Path, sheet: Sheet, decimal: Decimal, encoding: Encoding) -> "TableSource":
-    from assess.files.source import TableSource
+    from assess.files.config import TableSource
 
     return TableSource(file=str(path), sheet=sheet, decimal=decimal, encoding=encoding)

@@ -1,5 +1,6 @@
 """TOML files to validated settings, with faults that name the line."""
 
+import json
 import math
 import re
 import tomllib
@@ -8,10 +9,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeAlias, TypeVar, get_args
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, get_args
 
-import pydantic
-from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictFloat,
+    StrictInt,
+    ValidationError,
+    model_validator,
+)
 
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.text import decode, read_bytes
@@ -62,7 +70,7 @@ class Steps(Settings):
     step: StrictInt | StrictFloat | None = None
     count: StrictInt | None = None
 
-    @pydantic.model_validator(mode="after")
+    @model_validator(mode="after")
     def _can_be_counted(self) -> Self:
         if (self.step is None) == (self.count is None):
             raise ValueError("Give either step or count")
@@ -90,6 +98,40 @@ def steps_between(first: float, last: float, step: float, most: int = MOST_STEPS
     # 0.1 + 0.2 is to be 0.3, and -0.0 is to be 0.0.
     digits = 10 - math.floor(math.log10(step))
     return [round(value, digits) + 0.0 for value in values]
+
+
+class TableSource(Settings):
+    """A file name, one number for every cell, or a file with hints on how to read it."""
+
+    file: str | None = None
+    value: float | None = None
+    sheet: str | None = None
+    column: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    units: str | None = None
+    where: dict[str, str | int | float] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            return {"file": given}
+        if isinstance(given, int | float) and not isinstance(given, bool):
+            return {"value": given}
+        if isinstance(given, list | bool):
+            raise ValueError("Give a file name in quotes, or one number")
+        return given
+
+    @model_validator(mode="after")
+    def _file_or_value(self) -> Self:
+        if (self.file is None) == (self.value is None):
+            raise ValueError("Give either a file name or a number")
+        return self
+
+    def written_with(self, **hints: Any) -> str:
+        """This entry with further hints, as it would be typed in a settings file."""
+        return _inline(self.model_dump(exclude_none=True) | hints)
 
 
 class Change(NamedTuple):
@@ -295,3 +337,11 @@ def _tables_in(annotation: Any) -> Iterator[type[Settings]]:
         yield annotation
     for argument in get_args(annotation):
         yield from _tables_in(argument)
+
+
+def _inline(value: Any) -> str:
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    keys = [key if key.isidentifier() and key.isascii() else _inline(key) for key in value]
+    pairs = (f"{key} = {_inline(item)}" for key, item in zip(keys, value.values(), strict=True))
+    return f"{{ {', '.join(pairs)} }}"

@@ -11,8 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from assess.arrays import Floats, Mask
-from assess.files.config import Key
-from assess.files.source import TableSource
+from assess.files.config import Key, TableSource
 from assess.formatting import format_number, format_ranges
 from assess.stock.age_classes import without_years
 from assess.stock.reader import AlignedTable, Reader, by_year, usable

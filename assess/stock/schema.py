@@ -12,8 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from assess.files.config import Settings
-from assess.files.source import TableSource
+from assess.files.config import Settings, TableSource
 
 
 def _in_order(ends: tuple[int, int]) -> tuple[int, int]:

@@ -10,9 +10,8 @@ from jax import Array
 
 from assess.core.growth import seasonal_share, von_bertalanffy
 from assess.errors import Fault, Faults, InputError
-from assess.files.columns import read_records
-from assess.files.config import ConfigFile
-from assess.files.source import TableSource
+from assess.files.config import ConfigFile, TableSource
+from assess.files.finding import read_records
 from assess.formatting import format_number, format_ranges
 from assess.simulation.areas.model import Fishery, Growth, Ogive, Population
 from assess.simulation.areas.settings import (

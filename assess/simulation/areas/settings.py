@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, StrictFloat, StrictInt, model_validator
 
-from assess.files.config import Settings, steps_between
-from assess.files.source import TableSource
+from assess.files.config import Settings, TableSource, steps_between
 from assess.simulation.keys import OR_ONE, Amount, Seed, as_list
 from assess.stock.schema import Fraction, Name, Positive, Range
 

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from assess.errors import Fault, Faults, InputError
-from assess.files.columns import read_records
-from assess.files.config import ConfigFile
-from assess.files.source import TableSource
+from assess.files.config import ConfigFile, TableSource
+from assess.files.finding import read_records
 from assess.formatting import format_ranges
 from assess.simulation.keys import warn_of
 from assess.simulation.management.checks import ABSURD_F

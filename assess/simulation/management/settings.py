@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator, model_validator
 
-from assess.files.config import Settings
-from assess.files.source import TableSource
+from assess.files.config import Settings, TableSource
 from assess.simulation.keys import OR_ONE, Amount, Seed
 from assess.simulation.rules import RuleSettings
 from assess.stock.schema import Fraction, Name, Positive, Range

@@ -3,7 +3,7 @@
 import re
 
 from assess.files.cells import plain_name, shown
-from assess.files.source import TableSource
+from assess.files.config import TableSource
 from assess.files.table import Table
 from assess.formatting import format_list
 from assess.stock.quantities import QUANTITIES, Quantity

@@ -6,9 +6,9 @@ from itertools import pairwise, takewhile
 
 from assess.files import trimming
 from assess.files.cells import is_missing, is_number, plain_name, shown, without_mark
+from assess.files.config import TableSource
 from assess.files.finding import Headings, NoHeadingsError, find_table
 from assess.files.rows import Row, holds_data, is_comment
-from assess.files.source import TableSource
 from assess.files.table import Table, TableFile, name_lines
 from assess.stock.quantities import Quantity
 from assess.stock.tables import exports
