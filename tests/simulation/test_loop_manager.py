@@ -125,7 +125,7 @@ def test_no_code_of_the_manager_imports_the_operating_model_or_its_settings():
             if isinstance(node, ast.ImportFrom) and node.module.startswith(package):
                 module = node.module.removeprefix(f"{package}.")
                 reached += [module] * (module not in reached)
-    manager = {"manager", "procedure", "observed", "rule_settings"}
+    manager = {"manager", "observed", "rule_settings"}
     assert set(reached) == manager
 
 

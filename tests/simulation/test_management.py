@@ -13,9 +13,8 @@ from scipy import stats
 from assess.files.config import ConfigFile
 from assess.simulation.management import run
 from assess.simulation.management.feedback import Noise, manage
-from assess.simulation.management.model import Model
+from assess.simulation.management.model import Model, SeasonTotals
 from assess.simulation.management.settings import Errors, ManagementSettings, Sampling
-from assess.simulation.management.year import SeasonTotals
 
 MANUAL = (Path(__file__).parents[2] / "docs/simulation-management.md").read_text()
 EXAMPLE = re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1]

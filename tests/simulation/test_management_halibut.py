@@ -11,7 +11,7 @@ import pytest
 import assess
 from assess.files.config import ConfigFile
 from assess.simulation.management import run
-from assess.simulation.management.scenarios import scenarios_of
+from assess.simulation.management.checks import scenarios_of
 from assess.simulation.management.settings import ManagementSettings
 
 ROOT = Path(__file__).parents[2]

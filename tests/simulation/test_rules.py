@@ -3,8 +3,13 @@ import pytest
 
 from assess.errors import InputError
 from assess.files.config import ConfigFile, Settings
-from assess.simulation.rules import Manager, RuleSettings
-from assess.simulation.rules.southward import EmpiricalRule, PotentialYieldRule, YieldPerRecruitRule
+from assess.simulation.rules import (
+    EmpiricalRule,
+    Manager,
+    PotentialYieldRule,
+    RuleSettings,
+    YieldPerRecruitRule,
+)
 
 AGES = range(1, 5)
 RISING, FALLING, LEVEL = np.arange(10.0, 15), np.arange(14.0, 9, -1), np.full(5, 12.0)

@@ -26,8 +26,7 @@ from assess.report.style import (
     new_figure,
     year_axis,
 )
-from assess.simulation.closed_loop import LoopStudy
-from assess.simulation.closed_loop.performance import QUANTILES
+from assess.simulation.closed_loop import QUANTILES, LoopStudy
 
 _MARKERS = "os^Dv"
 _EXAMPLES = 3

@@ -1,15 +1,18 @@
-"""The closed loop: each year a manager sets a limit, the fleet fishes, and data come in."""
+"""The closed loop: each year a manager sets a limit, the fleet fishes, and data come in.
+
+Every rule is run on the same replicates, and tables say how each performed.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from assess.advice.messages import closed_year_warnings
-from assess.advice.projection import start_at_estimate, take
+from assess.advice.projection import Start, start_at_estimate, take
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.arrays import Floats
 from assess.batch import Failure, Journal, key_of, run_batch
@@ -17,23 +20,38 @@ from assess.errors import Faults
 from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.run.fitting import run_of
-from assess.simulation.closed_loop import conditioning, messages
-from assess.simulation.closed_loop.manager import Assessor, ModelFreeManager
-from assess.simulation.closed_loop.observed import ObservedData, Timetable
-from assess.simulation.closed_loop.operating import InitialState, OperatingModel, TrueStock
-from assess.simulation.closed_loop.performance import Trial, tables_of
-from assess.simulation.closed_loop.procedure import Procedure, RuleError, padded, procedure_of
-from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
-from assess.simulation.closed_loop.settings import (
-    LoopSettings,
-    breaches,
-    indicators_of,
-    unused_keys,
+from assess.simulation.closed_loop import messages
+from assess.simulation.closed_loop.manager import (
+    FAILURES,
+    Assessment,
+    Assessor,
+    ModelFreeManager,
+    Procedure,
+    RuleError,
+    padded,
+    procedure_of,
 )
+from assess.simulation.closed_loop.observed import ObservedData, Timetable, label_of
+from assess.simulation.closed_loop.operating import (
+    InitialState,
+    OperatingModel,
+    TrueStock,
+    condition,
+    draw_truths,
+    operating_model_of,
+    read_source,
+    timetable_of,
+)
+from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
+from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.inputs import Source
 from assess.simulation.keys import warn_of
 from assess.simulation.rules import Rule
-from assess.simulation.study import Study
+from assess.simulation.study import Study, tidy
+
+SERIES = ("catch", "limit", "F", "ssb", "recruitment")
+QUANTILES = {"median": 0.5, "lower": 0.05, "upper": 0.95}
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +65,13 @@ class LoopStudy(Study):
     journal: Journal | None  # to remove once the results are written
 
 
+class Trial(NamedTuple):
+    """One replicate under one rule. Each of `truth` is by year."""
+
+    truth: dict[str, Floats]
+    assessments: list[Assessment]
+
+
 def run(
     file: ConfigFile,
     seed: int | None = None,
@@ -57,14 +82,14 @@ def run(
     """Run every rule on the same replicates. `batch` holds options of `run_batch`."""
     settings = file.validate(LoopSettings)
     settings = settings if seed is None else settings.model_copy(update={"seed": seed})
-    held = conditioning.read_source(file, settings)
+    held = read_source(file, settings)
     source = held.fit
     stock = source.stock if isinstance(source, Run) else source
-    timetable = conditioning.timetable_of(file, settings, stock)
+    timetable = timetable_of(file, settings, stock)
     problem = padded(stock, timetable.years)
-    operating = conditioning.operating_model_of(file, settings, problem, timetable)
-    file.check(breaches(settings, operating, rules or {}))
-    fit = conditioning.condition(file, source, problem)
+    operating = operating_model_of(file, settings, problem, timetable)
+    file.check(messages.breaches(settings, operating, rules or {}))
+    fit = condition(file, source, problem)
     basis = take(start_at_estimate(fit, operating.assumptions), 0).basis
     faults, procedures = Faults(), []
     for place, rule in enumerate(settings.rule):
@@ -75,7 +100,7 @@ def run(
                 for key, problem_text, remedy in error.args:
                     faults.add(file.fault(("rule", place, *key), problem_text, remedy))
     with faults.gathering():
-        draws = conditioning.draw_truths(file, settings, held, fit, operating)
+        draws = draw_truths(file, settings, held, fit, operating)
     faults.raise_any()
 
     parameters = draws.points[:, : len(problem.parameters)]
@@ -98,7 +123,7 @@ def run(
     fitted = source if isinstance(source, Run) else run_of(fit)
     past["catch"] = landed_catch(fitted)["estimate"]
     limit = settings.ssb_limit or Biomass(tonnes=float(past["ssb"].min()))
-    tables = tables_of(operating, draws.starts, {name: trials[name] for name in every_rule}, limit)
+    tables = _tables(operating, draws.starts, {name: trials[name] for name in every_rule}, limit)
     return LoopStudy(
         settings.name or f"{stock.name}: closed loop",
         tables,
@@ -107,7 +132,7 @@ def run(
             *problem.parameters.warnings,
             *stock.warnings,
             *messages.caveats(fitted, settings),
-            *warn_of(file, unused_keys(settings, operating, bool(rules))),
+            *warn_of(file, messages.unused_keys(settings, operating, bool(rules))),
             *closed_year_warnings(stock, settings),
             *messages.of_rules(procedures, problem),
             *draws.warnings,
@@ -159,7 +184,8 @@ def _model_free_trials(
 ) -> list[Trial]:
     """These run here, since they fit nothing and a user's function may not travel to a worker."""
     stocks = [TrueStock(operating, initial) for initial in initials]
-    indicators, timetable = indicators_of(settings, operating), operating.timetable
+    timetable, followed = operating.timetable, operating.indicators(settings.index)
+    indicators = [None if each is None else label_of(each.table) for each in followed]
     manager = ModelFreeManager(name, rule, operating.stock, indicators, timetable, len(stocks))
     return [Trial(truth, []) for truth in _manage(timetable, stocks, manager.decide)]
 
@@ -180,3 +206,114 @@ def _manage(
         {name: np.array([year[name] for year in own]) for name in own[0]}
         for own in zip(*years, strict=True)
     ]
+
+
+def _tables(
+    operating: OperatingModel, starts: Start, trials: Mapping[str, Sequence[Trial]], limit: Biomass
+) -> dict[str, pd.DataFrame]:
+    years = _years(operating, trials, limit)
+    replicates = _replicates(years)
+    assessments = _assessments(operating, starts, trials)
+    tables = {
+        "rules": _rules(years, replicates, assessments),
+        "replicates": replicates,
+        "timeseries": _timeseries(years),
+        "years": years,
+        "sampling": _sampling(operating),
+    }
+    return tables | ({"assessments": assessments} if len(assessments) else {})
+
+
+def _years(
+    operating: OperatingModel, trials: Mapping[str, Sequence[Trial]], limit: Biomass
+) -> pd.DataFrame:
+    def truth(name: str) -> np.ndarray:
+        return np.array([[trial.truth[name] for trial in own] for own in trials.values()])
+
+    axes = {
+        "rule": trials,
+        "replicate": range(1, len(next(iter(trials.values()))) + 1),
+        "year": operating.stock.years[0] + np.array(operating.years),
+    }
+    ssb_limit = limit.given(truth("unfished"))
+    return tidy(
+        axes,
+        **{name: truth(name) for name in SERIES},
+        ssb_limit=ssb_limit,
+        below_limit=1 * (truth("ssb") < ssb_limit),
+        fell_short=1 * (truth("catch") < (1 - _ROUNDING) * truth("wanted")),
+    )
+
+
+def _replicates(years: pd.DataFrame) -> pd.DataFrame:
+    keys = ["rule", "replicate"]
+    change = years.groupby(keys, sort=False)["catch"].diff().abs()
+    extended = years.assign(change=change, closed=years["limit"] == 0)
+    table = extended.groupby(keys, sort=False).agg(
+        mean_catch=("catch", "mean"),
+        sd_catch=("catch", "std"),
+        variability=("change", "mean"),
+        mean_F=("F", "mean"),
+        mean_ssb=("ssb", "mean"),
+        final_ssb=("ssb", "last"),
+        risk=("below_limit", "mean"),
+        risk_ever=("below_limit", "max"),
+        closed=("closed", "mean"),
+    )
+    # A fishery that never opened did not vary.
+    table["variability"] /= table["mean_catch"].where(table["mean_catch"] > 0, 1.0)
+    return table.reset_index()
+
+
+def _assessments(
+    operating: OperatingModel, starts: Start, trials: Mapping[str, Sequence[Trial]]
+) -> pd.DataFrame:
+    rows = []
+    for rule, own in trials.items():
+        for number, trial in enumerate(own):
+            # Each is put beside the truth in the year before it. For the first, that is the draw's.
+            ssb = [starts.last_ssb[number], *trial.truth["ssb"]]
+            f = [starts.last_f[number], *trial.truth["F"]]
+            for fit in trial.assessments:
+                step = operating.years.index(fit.year)
+                rows.append((rule, number + 1, *fit, float(ssb[step]), float(f[step])))
+    columns = ["rule", "replicate", *Assessment._fields, "true_ssb", "true_F"]
+    table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[4:], float))
+    table["year"] += operating.stock.years[0]
+    for name in ("ssb", "F"):
+        true = table[f"true_{name}"]
+        table[f"{name}_error"] = table[name] / true.where(true > 0) - 1
+    return table
+
+
+def _rules(years: pd.DataFrame, replicates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+    by_rule = replicates.drop(columns="replicate").groupby("rule", sort=False)
+    table = by_rule.mean()
+    for name in ("mean_catch", "risk"):
+        table.insert(list(table).index(name) + 1, f"{name}_se", by_rule[name].sem())
+    by_year = years.groupby(["rule", "year"])["below_limit"].mean()
+    table.insert(list(table).index("risk_ever"), "risk_worst_year", by_year.groupby("rule").max())
+    fits = fits.assign(miss=fits["ssb_error"].abs(), failed=fits["status"].isin(list(FAILURES)))
+    accuracy = fits.groupby("rule").agg(
+        ssb_bias=("ssb_error", "median"),
+        ssb_error=("miss", "median"),
+        F_bias=("F_error", "median"),
+        failed=("failed", "mean"),
+    )
+    count = fits["rule"].value_counts().reindex(table.index, fill_value=0)
+    return table.join(accuracy.astype(float)).assign(fits=count).reset_index()
+
+
+def _timeseries(years: pd.DataFrame) -> pd.DataFrame:
+    long = years.melt(["rule", "year"], [*SERIES, "below_limit"], var_name="quantity")
+    values = long.groupby(["rule", "year", "quantity"], sort=False)["value"]
+    spread = {name: values.quantile(share) for name, share in QUANTILES.items()}
+    return pd.DataFrame({"mean": values.mean()} | spread).reset_index()
+
+
+def _sampling(operating: OperatingModel) -> pd.DataFrame:
+    first, rows = int(operating.stock.years[0]), []
+    for table, every, _ in operating.schedules:
+        if (seen := table.years_seen).size:
+            rows.append((table.name, table.quantity, first + int(seen[-1]), every))
+    return pd.DataFrame(rows, columns=["name", "data", "last_real_year", "every"])

@@ -1,26 +1,55 @@
-"""The managers, who set each year's limit. They are given data, and never the true stock."""
+"""The managers, who set each year's limit. They are given data, and never the true stock.
 
-from collections.abc import Sequence
+A rule that assesses has a `Procedure`, set up from the real data and its keys.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from assess.advice.basis import assumptions_of
+from assess.advice import per_recruit
+from assess.advice.basis import Assumptions, Basis, assumptions_of, in_both_sexes
+from assess.advice.projection import advance, at_catch, by_rule, start_at_estimate, start_of, take
 from assess.arrays import Floats
-from assess.inference.refits import FAILED, status_of
+from assess.errors import Fault, InputError
+from assess.files.config import Breach, ConfigFile, Key
+from assess.inference.convergence import FLAT
+from assess.inference.program import Program
+from assess.inference.refits import FAILED, advice_of, status_of
+from assess.inference.solution import Solution
 from assess.inference.solve import solve
-from assess.model.problem import Problem
+from assess.model.model import Model
+from assess.model.packing import pack
+from assess.model.problem import Inputs, Problem, build_problem
 from assess.simulation.closed_loop.observed import (
     Label,
     ObservedData,
     Timetable,
+    measured_biology,
     real_data,
     reported_catch,
+    share_modelled,
+    tables_by_label,
+    with_new_data,
 )
-from assess.simulation.closed_loop.procedure import Advice, Procedure, advise, off_bounds
+from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.rules import Manager, Rule
+from assess.stock.read import changed_by_file, revise
 from assess.stock.stock import Stock
 
+# On the unbounded scale, the likelihood still has a slope this far out.
+_WITHIN_REACH = 3.0
+# The criterion that a target solves, and the share of its unfished value at which it is met.
+_CRITERIA = {
+    "F0.1": (per_recruit.YIELD_PER_RECRUIT_SLOPE, 0.1),
+    "Fmax": (per_recruit.YIELD_PER_RECRUIT_SLOPE, 0.0),
+    "Fmsy": (per_recruit.YIELD_SLOPE, 0.0),
+}
 OVERRUN, NO_TARGET = "catch too large", "no target"
 # The statuses of assessments that give no advice, and what each means.
 FAILURES = {
@@ -28,6 +57,204 @@ FAILURES = {
     OVERRUN: "fitted a stock too small to have supplied the catches",
     NO_TARGET: "did not determine the target F",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    """A rule with its assessment as fitted to the real data."""
+
+    rule: AssessmentRule
+    timetable: Timetable
+    problem: Problem
+    assumptions: Assumptions
+    female: Floats
+    point: Floats
+    basis: Basis
+    accepted: frozenset[Label]  # the tables and the biology to which new years are added
+
+    def problem_with(self, new: Sequence[ObservedData]) -> Problem:
+        """What `fit` would fit. It is padded as the first was, so nothing is compiled again."""
+        kept = [
+            data._replace(
+                tables={key: row for key, row in data.tables.items() if key in self.accepted},
+                biology={key: row for key, row in data.biology.items() if key in self.accepted},
+            )
+            for data in new
+        ]
+        averaged = np.asarray(self.assumptions.biology)
+        stock = with_new_data(self.problem.stock, kept, averaged, self.female)
+        return padded(stock, self.timetable.years)
+
+
+class RuleError(Exception):
+    """Its arguments are breaches at keys of the rule, for a caller that knows the rule's file."""
+
+
+def padded(stock: Stock, years: range) -> Problem:
+    """The stock with room for the data of all but the last of the simulated `years`."""
+    return build_problem(stock, years.stop - 1)
+
+
+def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Procedure:
+    """Fit a rule's assessment to the real data. One that gives no advice on those is refused."""
+    try:
+        stock = revise(changed_by_file(real), rule.changes) if rule.set else real
+        problem = padded(stock, timetable.years)
+    except InputError as error:
+        raise RuleError(*(_breach_of_set(fault, rule) for fault in error.faults)) from None
+    _check_data(stock, real)
+    assumptions = assumptions_of(problem, rule, _RuleKeys(rule.name, stock.config.folder, {}))
+    if assumptions.first_projected != timetable.years.start:
+        text = "the assessment's catch data end in another year than the stock's."
+        raise RuleError((("set",), text, "Keep the last year's catch as the stock has it."))
+    first = solve(problem)
+    if status_of(first) == FAILED:
+        text = "this assessment fails on the real data."
+        raise RuleError((("set",), text, advice_of(first)))
+    try:
+        basis = take(start_at_estimate(first, assumptions), 0).basis
+    except InputError as error:
+        raise RuleError(*((("steepness",), f.problem, f.remedy) for f in error.faults)) from None
+    if rule.F.kind == "Fmsy" and not basis.recruitment.has_curve:
+        text = "Fmsy needs a stock-recruit curve, and this rule's assessment has none."
+        remedy = (
+            "Add the steepness that the manager assumes to this [[rule]], such as steepness = 0.7, "
+            'or choose F = "F40%". A steepness at the top of the file is the true stock\'s alone.'
+        )
+        raise RuleError((("F",), text, remedy))
+    female, interim = share_modelled(stock), np.full(timetable.lag, timetable.first_limit)
+    if not np.isfinite(advise(problem, assumptions, female, first.point, rule, interim).catch):
+        remedy = "Choose a number, or a point that `assess refpoints` finds for this fit."
+        raise RuleError((("F",), "the fit to the real data has no such F.", remedy))
+    point, accepted = off_bounds(first), frozenset(_accepted(stock, real))
+    return Procedure(rule, timetable, problem, assumptions, female, point, basis, accepted)
+
+
+def off_bounds(solution: Solution) -> Floats:
+    """The estimates as a start. A parameter left on its bound would have no slope to leave by."""
+    point, free = solution.point.copy(), np.flatnonzero(solution.problem.free)
+    if not solution.converged:
+        stuck = free[np.flatnonzero(np.abs(np.diag(solution.optimum.hessian)) <= 10 * FLAT)]
+        point[stuck] = np.clip(point[stuck], -_WITHIN_REACH, _WITHIN_REACH)
+    return point
+
+
+class _RuleKeys(ConfigFile):
+    def fault(self, key: Key, problem: str, remedy: str) -> Fault:
+        raise RuleError((key, problem, remedy))
+
+
+def _breach_of_set(fault: Fault, rule: AssessmentRule) -> Breach:
+    remedy = fault.remedy
+    if "steepness" in fault.problem and "model.recruitment" not in rule.changes:
+        remedy = (
+            "To assume a curve in the advice, move steepness out of `set`, to the [[rule]] itself. "
+            'To fit with one, add model.recruitment = "beverton-holt" to `set`.'
+        )
+    return ("set",), fault.problem, remedy
+
+
+def _check_data(stock: Stock, real: Stock) -> None:
+    if _frame(stock) != _frame(real):
+        text = "the assessment's years, ages, fleets or fishing model differ from the stock's."
+        raise RuleError((("set",), text, "Change only how the same data are fitted."))
+    theirs = tables_by_label(real)
+    for label, table in tables_by_label(stock).items():
+        if not (seen := table.years_seen).size:
+            continue
+        source = theirs.get(label)
+        if source is not None and (sampled := source.years_seen).size:
+            ours = None if table.classes is None else table.classes[seen[-1]].tolist()
+            if ours == (None if source.classes is None else source.classes[sampled[-1]].tolist()):
+                continue
+        text = f"the operating model does not generate the assessment's data on {table.name}."
+        raise RuleError((("set",), text, "Give the stock itself those data, in those ages."))
+
+
+def _frame(stock: Stock) -> tuple[object, ...]:
+    settings = stock.settings
+    fleets = [fleet.name for fleet in settings.fleet]
+    return settings.years, settings.ages, fleets, [fleet.catch is None for fleet in stock.fleets]
+
+
+def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
+    """What `set` has dropped or cut short stays out, and biology that it has changed stays so."""
+    as_given = {gear.name: gear.years for gear in (*real.settings.fleet, *real.settings.index)}
+    last = stock.settings.years[1]
+    ended = [
+        gear.name
+        for gear in (*stock.settings.fleet, *stock.settings.index)
+        if gear.years and gear.years[1] < last and gear.years != as_given.get(gear.name)
+    ]
+    for label, table in tables_by_label(stock).items():
+        if table.years_seen.size and table.name not in ended:
+            yield label
+    measured = measured_biology(real)
+    for label, values in measured_biology(stock).items():
+        if label in measured and np.array_equal(values, measured[label]):
+            yield label
+
+
+class Advice(NamedTuple):
+    """`catch` is NaN if this fit does not determine the target."""
+
+    catch: float
+    target_f: float
+    above_trigger: float
+    last_ssb: float
+    last_f: float
+
+
+class _AdviceInputs(NamedTuple):
+    inputs: Inputs
+    assumptions: Assumptions
+    female: Floats
+    criterion: int
+    level: float  # F itself, or a share of the criterion's unfished value
+    trigger: Biomass
+    cutoff: Biomass
+
+
+def advise(
+    problem: Problem,
+    assumptions: Assumptions,
+    female: Floats,
+    point: Floats,
+    rule: AssessmentRule,
+    interim: Floats,
+) -> Advice:
+    """The catch in the year after the `interim` catches, which follow the data.
+
+    Catches are of both sexes, given each fleet's share that is `female`.
+    """
+    target = _CRITERIA.get(rule.F.kind, (per_recruit.SSB_PER_RECRUIT, rule.F.value))
+    inputs = _AdviceInputs(problem.inputs, assumptions, female, *target, rule.trigger, rule.cutoff)
+    shape = (problem.model, rule.F.kind == "F")
+    return Advice(*np.asarray(_advice(shape, pack(inputs), point, interim)).tolist())
+
+
+@Program
+def _advice(shape: tuple[Model, bool], given: _AdviceInputs, point: Array, interim: Array) -> Array:
+    model, f_is_given = shape
+    median = jnp.zeros(given.inputs.data.weight.shape[1])
+    start = start_of(model, given.inputs, point, given.assumptions, median)
+    basis, later = (in_both_sexes(each, given.female) for each in (start.first_basis, start.basis))
+    state = start.state
+    for catch in interim:
+        basis, state = later, advance(basis, state, at_catch(catch), median)[0]
+    f, found = (given.level, True) if f_is_given else _solved_f(start.basis, given)
+    unfished = per_recruit.equilibrium(start.basis, jnp.array(0.0)).ssb
+    trigger, cutoff = given.trigger.given(unfished), given.cutoff.given(unfished)
+    year = advance(basis, state, by_rule(f, trigger, cutoff), median)[1]
+    catch = jnp.where(found, year.catch.sum(), jnp.nan)
+    return jnp.stack([catch, year.f, year.ssb >= trigger, start.last_ssb, start.last_f])
+
+
+def _solved_f(basis: Basis, given: _AdviceInputs) -> tuple[Array, Array]:
+    curve = partial(per_recruit.equilibrium, basis)
+    unfished = per_recruit.criteria(curve, jnp.array(0.0))[0][given.criterion]
+    solved = per_recruit.solve_for(curve, given.criterion, given.level * unfished)
+    return basis.f_of_apical(solved.apical), solved.found
 
 
 class Assessment(NamedTuple):
@@ -91,22 +318,15 @@ class Assessor:
         return point
 
 
-class Indicators(NamedTuple):
-    """The tables that stand for CPUE and for the ages of the catch."""
-
-    cpue: Label | None
-    ages: Label | None
-
-
 class ModelFreeManager:
-    """Consults a rule for every replicate at once."""
+    """Consults a rule for every replicate at once. `indicators` are its CPUE and its ages."""
 
     def __init__(
         self,
         name: str,
         rule: Rule,
         real: Stock,
-        indicators: Indicators,
+        indicators: Sequence[Label | None],
         timetable: Timetable,
         count: int,
     ) -> None:

@@ -1,22 +1,25 @@
-"""What a closed loop assumed and what went amiss, in sentences."""
+"""What a closed loop refuses, what it assumed and what went amiss, in sentences."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from assess.advice.basis import Basis
 from assess.advice.messages import basis_notes, closed_year_warnings
 from assess.advice.sexes import is_of_females
-from assess.formatting import format_list, format_number
+from assess.errors import suggest
+from assess.formatting import format_list, format_number, format_ranges
 from assess.inference.refits import ON_A_BOUND
 from assess.model.problem import Problem
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
-from assess.simulation.closed_loop.manager import FAILURES
+from assess.simulation.closed_loop.manager import FAILURES, Procedure
 from assess.simulation.closed_loop.operating import OperatingModel
-from assess.simulation.closed_loop.procedure import Procedure
-from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
+from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass, ConstantRule
 from assess.simulation.closed_loop.settings import LoopSettings
+from assess.simulation.keys import Breaches, Unused, repeated_rules
+from assess.simulation.rules import SteppedRule, YieldPerRecruitRule
 
 LEGEND = "Variability, risk, bias and failures are shares: 0.05 is 5%."
 _ORIGINS = {
@@ -24,6 +27,95 @@ _ORIGINS = {
     "posterior": "drawn from the posterior",
     "none": "the fit's own estimates, with no uncertainty",
 }
+
+
+def breaches(settings: LoopSettings, operating: OperatingModel, own: Collection[str]) -> Breaches:
+    """Those that can be found before anything is fitted. `own` names the rules given in Python."""
+    if not settings.rule and not own:
+        remedy = 'Add a [[rule]], such as kind = "assessment", F = 0.2.'
+        yield (), "there is no rule to run.", remedy
+    if settings.lag >= settings.years:
+        yield ("lag",), "no limit would come into force in time.", "Give more years than the lag."
+    yield from repeated_rules(settings.rule, own)
+    yield from _sampling_breaches(settings, operating)
+    yield from _model_free_breaches(settings, operating)
+
+
+def _sampling_breaches(settings: LoopSettings, operating: OperatingModel) -> Breaches:
+    tables = [table for table in operating.problem.observations if table.years_seen.size]
+    names = [table.name for table in tables]
+    for place, given in enumerate(settings.sampling):
+        kinds = {table.quantity for table in tables if table.name == given.name}
+        if not kinds:
+            problem = f"the stock has no fleet or index '{given.name}' with samples."
+            yield ("sampling", place, "name"), problem, suggest(given.name, names)
+        elif any(
+            getattr(earlier, key) not in (None, value)
+            for earlier in settings.sampling[:place]
+            for key, value in given
+            if earlier.name == given.name and value is not None
+        ):
+            problem = f"an earlier [[sampling]] gives {given.name} another interval."
+            yield ("sampling", place), problem, "Keep one of the two."
+        elif given.every is not None and "index" not in kinds:
+            remedy = "Catch is reported every year. A composition has `ages_every`."
+            yield ("sampling", place, "every"), f"{given.name} is not an index in use.", remedy
+        elif given.ages_every is not None and "ages" not in kinds:
+            problem = f"{given.name} has no age composition."
+            yield ("sampling", place, "ages_every"), problem, "Remove this key."
+
+
+def _model_free_breaches(settings: LoopSettings, operating: OperatingModel) -> Breaches:
+    index, aged = operating.indicators(settings.index)
+    names = [schedule.table.name for schedule in operating.aggregated_indices]
+    ages = operating.stock.ages.tolist()
+    if settings.index is not None and index is None:
+        problem = f"'{settings.index}' is not an aggregated index that goes on."
+        if settings.index in names or not names:
+            yield ("index",), problem, "Name one with a value a year, and give it [[sampling]]."
+        else:
+            yield ("index",), problem, suggest(settings.index, names)
+        return
+    for place, rule in enumerate(settings.rule):
+        if not isinstance(rule, SteppedRule):
+            continue
+        if index is None or index.every > 1:
+            problem = "this rule needs an aggregated index every year, and would never move."
+            remedy = "Give such an index every = 1 under [[sampling]]."
+            if not names:
+                remedy = "Remove the rule, or add such an index to the stock file."
+            yield ("rule", place), problem, remedy
+        for key, age in rule.ages_named():
+            if age not in ages:
+                remedy = f"Its ages are {format_ranges(ages)}."
+                yield ("rule", place, key), f"the stock has no age {age}.", remedy
+        if getattr(rule, "age_groups", ()) and (aged is None or aged.every != 1):
+            problem = "age_groups need the fleet's ages every year."
+            yield ("rule", place, "age_groups"), problem, "Remove them, or set ages_every = 1."
+
+
+def unused_keys(settings: LoopSettings, operating: OperatingModel, has_own_rules: bool) -> Unused:
+    stock, idle = operating.stock, operating.idle_fleets
+    assessed = [rule for rule in settings.rule if isinstance(rule, AssessmentRule)]
+    constant = sum(isinstance(rule, ConstantRule) for rule in settings.rule)
+    model_free = has_own_rules or len(settings.rule) > len(assessed) + constant
+    if not model_free:
+        yield ("index",), "only rules without an assessment follow one index"
+    if not (model_free or settings.lag or any(rule.most_change is not None for rule in assessed)):
+        yield ("first_limit",), "there is no lag, and no rule moves from the last limit"
+    shapes = [fleet.weight / fleet.weight.max(axis=1, keepdims=True) for fleet in stock.fleets]
+    if all(np.allclose(shape, shape[0]) for shape in shapes):
+        reason = "the rule follows changes in the shape of weight at age, and this stock has none"
+        for place, rule in enumerate(settings.rule):
+            if isinstance(rule, YieldPerRecruitRule):
+                yield from ((("rule", place, key), reason) for key in ("M", "entry_age", "F"))
+    for place, sampling in enumerate(settings.sampling):
+        if not (model_free or assessed):
+            yield ("sampling", place), "no rule looks at the data"
+        elif sampling.every is None and sampling.ages_every is None:
+            yield ("sampling", place), "it gives neither every nor ages_every"
+        elif sampling.name in idle and sampling.every is None:
+            yield ("sampling", place), f"{sampling.name} does not fish in the simulated years"
 
 
 def notes_of(

@@ -8,10 +8,16 @@ from pydantic import Field, PlainValidator, StrictInt, model_validator
 
 from assess.advice.basis import BasisSettings
 from assess.files.config import Settings
-from assess.simulation import rules
 from assess.simulation.keys import Amount
-from assess.simulation.rules import Memory, Record
-from assess.simulation.rules.southward import EmpiricalRule, PotentialYieldRule, YieldPerRecruitRule
+from assess.simulation.rules import (
+    KINDS,
+    EmpiricalRule,
+    Memory,
+    PotentialYieldRule,
+    Record,
+    YieldPerRecruitRule,
+    by_kind,
+)
 from assess.stock.schema import Fraction, Name
 
 NAMED_TARGETS = ("F0.1", "Fmax", "Fmsy")
@@ -106,5 +112,5 @@ class ConstantRule(Settings):
 
 AnyRule: TypeAlias = Annotated[
     AssessmentRule | ConstantRule | EmpiricalRule | PotentialYieldRule | YieldPerRecruitRule,
-    rules.by_kind({"assessment": AssessmentRule, "constant": ConstantRule} | rules.KINDS),
+    by_kind({"assessment": AssessmentRule, "constant": ConstantRule} | KINDS),
 ]

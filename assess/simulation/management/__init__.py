@@ -14,11 +14,16 @@ from assess.errors import Faults, InputError
 from assess.files.config import ConfigFile
 from assess.formatting import format_list, format_number
 from assess.simulation.keys import warn_of
-from assess.simulation.management.checks import study_breaches
+from assess.simulation.management.checks import (
+    Scenario,
+    check_series,
+    read_series,
+    scenarios_of,
+    study_breaches,
+    unused_keys,
+)
 from assess.simulation.management.feedback import manage
 from assess.simulation.management.model import Model, equilibrium, hindcast
-from assess.simulation.management.scenarios import Scenario, scenarios_of, unused_keys
-from assess.simulation.management.series import check_series, read_series
 from assess.simulation.management.settings import ManagementSettings
 from assess.simulation.rules import Rule
 from assess.simulation.study import Study, labelled

@@ -1,13 +1,21 @@
-"""Checks that span several tables of a management config, and the keys that have no effect."""
+"""Reading a management config: its scenarios and tables, their checks, and keys with no effect."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
-from assess.files.config import Key
+import pandas as pd
+
+from assess.errors import Fault, Faults, InputError, suggest
+from assess.files.config import ConfigFile, Key, TableSource
+from assess.files.finding import read_records
 from assess.formatting import format_ranges
-from assess.simulation.keys import Breaches, Unused, repeated_names, repeated_rules
+from assess.simulation.keys import Breaches, Unused, repeated_names, repeated_rules, warn_of
 from assess.simulation.management.settings import ManagementSettings
-from assess.simulation.rules.southward import YieldPerRecruitRule
+from assess.simulation.rules import YieldPerRecruitRule
 
+_CHANGEABLE = ("stock", "start", "recruitment", "fleet", "season", "sampling", "errors")
 # A factor's name heads a column beside these.
 _COLUMNS = """rule replicate year quantity mean median lower upper effort catch observed_catch cpue
 F biomass fishable_biomass recruits settled mean_catch sd_catch mean_cpue sd_cpue mean_biomass
@@ -25,6 +33,89 @@ _ONLY_FEEDBACK: tuple[Key, ...] = (
     ("season", "target"),
     ("season", "closes_midweek"),
 )
+_SERIES = ["year", "effort", "catch"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One level of each factor, by the factor's name, and the settings that result."""
+
+    levels: Mapping[str, str]
+    settings: ManagementSettings
+    file: ConfigFile
+
+
+def scenarios_of(file: ConfigFile, base: ManagementSettings) -> list[Scenario]:
+    """Every combination of levels. Where two factors set one key, the later one holds."""
+    faults = Faults()
+    for position, factor in enumerate(base.factor):
+        for level, changes in factor.levels.items():
+            key = ("factor", position, "levels", level)
+            for table in sorted(changes.keys() - _CHANGEABLE):
+                problem = f"a factor cannot change '{table}'."
+                faults.add(file.fault((*key, table), problem, suggest(table, _CHANGEABLE)))
+    faults.raise_any()
+    scenarios = []
+    for levels in product(*(factor.levels for factor in base.factor)):
+        with faults.gathering():
+            scenarios.append(_scenario(file, base, levels))
+    faults.raise_any()
+    return scenarios
+
+
+def unused_keys(
+    settings: ManagementSettings, scenarios: Sequence[Scenario], has_own_rules: bool
+) -> Unused:
+    """Those with no effect in any scenario, and a level's with none in any that has that level."""
+    found = [dict(unused_in_scenario(scenario.settings, has_own_rules)) for scenario in scenarios]
+    yield from _in_all(found)
+    for place, factor in enumerate(settings.factor):
+        for level in factor.levels:
+            pairs = zip(scenarios, found, strict=True)
+            own = [keys for scenario, keys in pairs if scenario.levels[factor.name] == level]
+            for key, reason in _in_all(own):
+                yield ("factor", place, "levels", level, *key), reason
+
+
+def _in_all(found: Sequence[dict[Key, str]]) -> Unused:
+    return ((key, why) for key, why in found[0].items() if all(key in each for each in found))
+
+
+@dataclass(frozen=True)
+class _ChangedFile(ConfigFile):
+    """A config with levels applied, whose faults point at the level that set the key."""
+
+    applied: tuple[tuple[int, str], ...] = ()
+
+    def fault(self, key: Key, problem: str, remedy: str) -> Fault:
+        best, deepest = key, 0
+        for position, level in self.applied:
+            changes, depth = self.document["factor"][position]["levels"][level], 0
+            while isinstance(changes, dict) and depth < len(key) and key[depth] in changes:
+                changes, depth = changes[key[depth]], depth + 1
+            # To share only its top table with a level does not make a key that level's.
+            if depth >= max(deepest, min(len(key), 2), 1):
+                best, deepest = ("factor", position, "levels", level, *key), depth
+        return super().fault(best, problem, remedy)
+
+
+def _scenario(file: ConfigFile, base: ManagementSettings, levels: tuple[str, ...]) -> Scenario:
+    document = file.document
+    for factor, level in zip(base.factor, levels, strict=True):
+        document = _merged(document, factor.levels[level])
+    changed = _ChangedFile(**vars(file) | {"document": document}, applied=tuple(enumerate(levels)))
+    settings = changed.validate(ManagementSettings)
+    changed.check(scenario_breaches(settings))
+    names = [factor.name for factor in base.factor]
+    return Scenario(dict(zip(names, levels, strict=True)), settings, changed)
+
+
+def _merged(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(document)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged
 
 
 def study_breaches(settings: ManagementSettings, own_rules: Collection[str]) -> Breaches:
@@ -126,3 +217,64 @@ def unused_in_scenario(settings: ManagementSettings, has_own_rules: bool) -> Unu
         yield ("errors", "truncation"), "no error is normal"
     if not (any(error.sd for error in errors.values()) or (sampled and settings.sampling.fish)):
         yield ("seed",), "there are no errors, so nothing is random"
+
+
+def read_series(
+    file: ConfigFile, key: tuple[str, str], source: TableSource | None, needs_catch: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each of a run of years, in order, and what was left out. No source, no rows."""
+    if source is None:
+        return pd.DataFrame(columns=_SERIES, dtype=float), []
+    if source.file is None:
+        remedy = "Name a table with the columns year, effort and catch."
+        raise InputError(file.fault(key, f"{'.'.join(key)} is a number.", remedy))
+    required = _SERIES if needs_catch else _SERIES[:2]
+    records = read_records(source, file.folder, required, optional=_SERIES[len(required) :])
+    unused = ((*key, "column"), "the columns are found by their headings: year, effort and catch")
+    notes = [*records.notes, *warn_of(file, [unused])]
+    table = records.rows.reindex(columns=_SERIES).sort_values("year", kind="stable")
+    faults = Faults()
+
+    def refuse(rows: pd.Series, problem: str, remedy: str) -> None:
+        for line in table.index[rows]:
+            faults.add(Fault(problem, remedy, source.file, int(line)))
+
+    if table.empty:
+        faults.add(Fault("the table has no rows.", "Add a row for each year.", source.file))
+    for column in required:
+        refuse(table[column].isna(), f"the {column} is missing.", "Give it in every row.")
+    for column in ("effort", "catch"):
+        refuse(table[column] < 0, f"the {column} is negative.", "Give 0 or more.")
+    year = table["year"]
+    refuse((year % 1 > 0) | (year.abs() > 9999), "this is not a year.", "Give a whole year.")
+    refuse(year.diff() == 0, "this year is given twice.", "Keep one row for each year.")
+    refuse(year.diff() > 1, "the year before this one is missing.", "Add a row for every year.")
+    no_effort = (table["effort"] == 0) & (table["catch"] > 0)
+    refuse(no_effort, "there is a catch but no effort.", "Give the effort that took the catch.")
+    faults.raise_any()
+    return table, notes
+
+
+def check_series(file: ConfigFile, scenarios: Sequence[Scenario], efforts: pd.DataFrame) -> None:
+    """Refuse efforts in the wrong units, and changes in recruitment outside the years run."""
+    years = set(efforts["year"].astype(int))
+    if (feedback := scenarios[0].settings.feedback) is not None:
+        years |= set(range(1, feedback.years + 1))
+    remedy = "Remove it: only [hindcast] and [feedback] run through years."
+    if years:
+        remedy = f"Use the years that are run: {format_ranges(years)}."
+    faults = Faults()
+    for scenario in scenarios:
+        if (rate := scenario.settings.fleet.catchability * efforts["effort"].max()) > ABSURD_F:
+            problem = f"the table's highest effort would give an F of {rate:g}."
+            units = "Give effort in the units of fleet.catchability."
+            faults.add(file.fault(("hindcast", "data"), problem, units))
+        recruitment = scenario.settings.recruitment
+        starts = [("events", event.year) for event in recruitment.events]
+        if recruitment.trend is not None:
+            starts.append(("trend", recruitment.trend.years[0]))
+        for key, year in starts:
+            if year not in years:
+                problem = f"recruitment.{key} names the year {year}, which is not run."
+                faults.add(scenario.file.fault(("recruitment", key), problem, remedy))
+    faults.raise_any()

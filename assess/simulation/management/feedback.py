@@ -10,9 +10,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from assess.arrays import Floats, Integers
-from assess.simulation.management.model import Model, extend
+from assess.simulation.management.model import Conditions, Model, SeasonTotals, extend
 from assess.simulation.management.settings import WEEKS, Errors, Sampling, Season, Vessels
-from assess.simulation.management.year import Conditions, SeasonTotals
 from assess.simulation.rules import Manager, Rule
 
 _WEEK = np.arange(1, WEEKS + 1)

@@ -1,22 +1,28 @@
-"""Southward's (1968) three rules, each of which moves the limit by fixed steps."""
+"""Management rules: from what a manager has observed to next year's catch limit.
+
+A rule is any callable `rule(record, memory)`. Nothing here knows how the stock is simulated.
+Southward's (1968) three rules each move the limit by fixed steps.
+"""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
-from pydantic import AfterValidator, Field, StrictFloat, StrictInt
+from numpy.typing import ArrayLike
+from pydantic import AfterValidator, BeforeValidator, Field, StrictFloat, StrictInt
 
-from assess.arrays import Floats
+from assess.arrays import Floats, Integers
 from assess.core.equilibrium import numbers_per_recruit
 from assess.core.step import baranov
+from assess.errors import Fault, InputError, suggest
 from assess.files.config import Settings
-from assess.simulation.rules.interface import Memory, Record
 from assess.stock.schema import Name, Positive, Range
 
 # Southward (1968), Table 7. Rows: catch below, near and above MSY. Columns: likewise the CPUE.
@@ -24,6 +30,76 @@ _DECISIONS = np.array([[-1, 1, 1], [-1, 0, 1], [-1, -1, 1]])
 _FEWEST_POINTS = 3
 # A change of less than this share a year is rounding error.
 _LEVEL = 1e-9
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a manager has observed, up to the year just ended. NaN was not observed.
+
+    `catch`, `effort`, `cpue` and `limit` have the axes (replicate, year). `composition` (shares
+    of the sampled fish) and `weight` (their mean weights) have (replicate, year, age).
+    """
+
+    ages: Integers
+    plus_group: bool
+    catch: Floats
+    effort: Floats
+    cpue: Floats
+    limit: Floats
+    composition: Floats
+    weight: Floats
+
+
+Memory: TypeAlias = dict[str, Any]
+Rule: TypeAlias = Callable[[Record, Memory], ArrayLike]
+
+
+class Manager:
+    """One rule's run through up to `years` years, with every replicate at once."""
+
+    def __init__(
+        self, name: str, rule: Rule, ages: range, plus_group: bool, replicates: int, years: int
+    ) -> None:
+        self._name, self._rule = name, rule
+        self._ages, self._plus_group = ages, plus_group
+        self._replicates = replicates
+        self._memory: Memory = {}
+        self._years_seen = 0
+        by_year, by_age = (replicates, years), (replicates, years, len(ages))
+        shapes: dict[str, tuple[int, ...]] = {"composition": by_age, "weight": by_age}
+        shapes |= dict.fromkeys(("catch", "effort", "cpue", "limit"), by_year)
+        self._series = {series: np.full(shape, np.nan) for series, shape in shapes.items()}
+
+    def observe(self, **seen: ArrayLike) -> None:
+        """Add a year to the record. The keywords are `Record`'s series; any may be left out."""
+        for series, values in seen.items():
+            self._series[series][:, self._years_seen] = values
+        self._years_seen += 1
+
+    def next_limit(self) -> Floats:
+        """The rule's catch limit for the coming year, by replicate."""
+        so_far = {series: values[:, : self._years_seen] for series, values in self._series.items()}
+        for values in so_far.values():
+            values.flags.writeable = False
+        answer = self._rule(Record(np.array(self._ages), self._plus_group, **so_far), self._memory)
+        try:
+            limit = np.broadcast_to(np.array(answer, dtype=float), self._replicates)
+        except (TypeError, ValueError):
+            raise self._refusal("something other than one number for each replicate") from None
+        usable = np.isfinite(limit) & (limit >= 0)
+        if not usable.all():
+            raise self._refusal(f"a catch limit of {limit[~usable][0]:g}")
+        return limit
+
+    def _refusal(self, answer: str) -> InputError:
+        problem = (
+            f"The rule '{self._name}' returned {answer} after {self._years_seen} years of data."
+        )
+        remedy = (
+            f"Return one limit, or an array of {self._replicates}, each finite and at least 0. "
+            "The record holds NaN where nothing was observed."
+        )
+        return InputError(Fault(problem, remedy))
 
 
 class SteppedRule(Settings):
@@ -219,3 +295,29 @@ def _catch_per_recruit(rates: Array, natural: float, classes: int, plus_group: b
         return baranov(alive, fishing, by_age).catch[0]
 
     return jax.vmap(at_rate)(rates)
+
+
+KINDS: dict[str, type[Settings]] = {
+    "empirical": EmpiricalRule,
+    "potential-yield": PotentialYieldRule,
+    "yield-per-recruit": YieldPerRecruitRule,
+}
+
+
+def by_kind(kinds: Mapping[str, type[Settings]]) -> BeforeValidator:
+    """Validates a [[rule]] as its kind, which is also its name unless it has another."""
+
+    # Pydantic's tagged union would put the kind into each fault's key, which loses its line.
+    def validate(given: Any) -> Any:
+        kind = str(given.get("kind", "")) if isinstance(given, dict) else ""
+        if kind not in kinds:
+            raise ValueError(f"Give the rule a known kind. {suggest(kind, kinds)}")
+        return kinds[kind].model_validate({"name": kind} | given)
+
+    return BeforeValidator(validate)
+
+
+# A [[rule]] table of any config file. Once validated it is itself a rule.
+RuleSettings: TypeAlias = Annotated[
+    EmpiricalRule | PotentialYieldRule | YieldPerRecruitRule, by_kind(KINDS)
+]
