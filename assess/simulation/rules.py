@@ -23,6 +23,7 @@ from assess.core.equilibrium import numbers_per_recruit
 from assess.core.step import baranov
 from assess.errors import Fault, InputError, suggest
 from assess.files.config import Settings
+from assess.simulation.study import ratio
 from assess.stock.schema import Name, Positive, Range
 
 # Southward (1968), Table 7. Rows: catch below, near and above MSY. Columns: likewise the CPUE.
@@ -188,7 +189,7 @@ class EmpiricalRule(SteppedRule):
         yield cpue
         shares = record.composition[:, -self.years :]
         mean_weight = np.nansum(shares * record.weight[:, -self.years :], axis=2)
-        fish = cpue / np.where(mean_weight > 0, mean_weight, np.nan)
+        fish = ratio(cpue, mean_weight)
         for first, last in self.age_groups:
             yield fish * shares[:, :, (record.ages >= first) & (record.ages <= last)].sum(axis=2)
 
@@ -317,7 +318,6 @@ def by_kind(kinds: Mapping[str, type[Settings]]) -> BeforeValidator:
     return BeforeValidator(validate)
 
 
+SouthwardRule: TypeAlias = EmpiricalRule | PotentialYieldRule | YieldPerRecruitRule
 # A [[rule]] table of any config file. Once validated it is itself a rule.
-RuleSettings: TypeAlias = Annotated[
-    EmpiricalRule | PotentialYieldRule | YieldPerRecruitRule, by_kind(KINDS)
-]
+RuleSettings: TypeAlias = Annotated[SouthwardRule, by_kind(KINDS)]

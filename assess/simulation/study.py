@@ -1,13 +1,15 @@
 """What every simulation returns, and arrays of results as its long tables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from assess.stock.stock import Stock
+
+Tables: TypeAlias = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -32,3 +34,14 @@ def tidy(axes: Mapping[str, Iterable[Any]], /, **values: Any) -> pd.DataFrame:
 def labelled(table: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
     """`table` with a leading column for each label."""
     return pd.concat([pd.DataFrame(dict(labels), index=table.index), table], axis=1)
+
+
+def stacked(parts: Sequence[Tables]) -> Tables:
+    """The parts' tables of each name, one below another."""
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {n: pd.concat([p[n] for p in parts if n in p], ignore_index=True) for n in names}
+
+
+def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> np.ndarray:
+    """`top` over `bottom`, or over `otherwise` wherever `bottom` is not positive."""
+    return top / np.where(bottom > 0, bottom, otherwise)

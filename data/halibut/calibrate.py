@@ -15,7 +15,8 @@ from scipy.optimize import least_squares
 from scipy.stats import linregress
 
 from assess.core.equilibrium import numbers_per_recruit
-from assess.simulation.management.model import Model, extend
+from assess.model.observations.table import extend
+from assess.simulation.management.model import Model
 from assess.simulation.management.settings import ManagementSettings
 
 HERE = Path(__file__).parent
@@ -50,7 +51,7 @@ SETTLED = 1932
 def starting_numbers(values):
     """The age structure at the average effort, at a calibrated level."""
     ages = np.arange(4, 21)
-    selectivity = extend(CONFIG["fleet"]["selectivity"], ages.size)
+    selectivity = extend(np.array(CONFIG["fleet"]["selectivity"], float), ages.size)
     fishing = CONFIG["fleet"]["catchability"] * AVERAGE_EFFORT * selectivity
     natural = np.where(ages <= 8, 0.20, 0.18)
     alive = np.asarray(numbers_per_recruit("baranov", fishing[None, :], natural, plus_group=False))
@@ -159,7 +160,7 @@ def fit_fleet():
     line = linregress(TABLE_3["previous_catch"], TABLE_3["vessels"])
     residuals = TABLE_3["vessels"] - line.intercept - line.slope * TABLE_3["previous_catch"]
     vessels = TABLE_3["vessels"].mean()
-    weeks_fished = extend(CONFIG["fleet"]["vessels"]["presence"], AVERAGE_WEEKS).sum()
+    weeks_fished = extend(np.array(CONFIG["fleet"]["vessels"]["presence"]), AVERAGE_WEEKS).sum()
     return {
         "fleet.vessels.intercept": line.intercept,
         "fleet.vessels.slope": line.slope,

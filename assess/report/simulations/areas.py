@@ -1,5 +1,6 @@
 """The page for experiments on areas, growth and discards."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -41,16 +42,12 @@ _HEADINGS = {
 
 
 def sections(study: AreasStudy) -> list[Section]:
-    found = []
-    for kind, _, experiment in study.settings.experiments():
-        if isinstance(experiment, GridExperimentSettings):
-            items = (_contours if kind == "contours" else _curves)(study, experiment)
-        elif isinstance(experiment, EquilibriumSettings):
-            items = _equilibrium(study, experiment)
-        else:
-            assert isinstance(experiment, SeriesSettings)
-            items = _series(study, experiment)
-        found.append(Section(experiment.title or experiment.name, items))
+    parts: dict[str, Callable[..., list[Item]]] = {"contours": _contours, "curves": _curves}
+    parts |= {"equilibrium": _equilibrium, "series": _series}
+    found = [
+        Section(experiment.title or experiment.name, parts[kind](study, experiment))
+        for kind, _, experiment in study.settings.experiments()
+    ]
     return [*found, _inputs(study)]
 
 

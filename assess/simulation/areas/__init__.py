@@ -3,34 +3,34 @@
 The four kinds of experiment, each run for its cases and laid out as tables.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import TypeAlias
 
 import jax
 import numpy as np
 import pandas as pd
 
-from assess.errors import Faults
 from assess.files.config import ConfigFile
 from assess.simulation.areas import model
-from assess.simulation.areas.cases import Forcing, fishery_of, forcings, population_of, shares_of
+from assess.simulation.areas.cases import Drivers, fishery_of, forcings, population_of, shares_of
 from assess.simulation.areas.checks import read_settings, unit_warnings, unused_keys
 from assess.simulation.areas.settings import (
     AreasSettings,
     CaseSettings,
-    Driven,
     EquilibriumCaseSettings,
     EquilibriumSettings,
-    ExperimentSettings,
     GridExperimentSettings,
     SeriesCaseSettings,
     SeriesSettings,
 )
 from assess.simulation.keys import warn_of
-from assess.simulation.study import Study, tidy
+from assess.simulation.study import Study, Tables, labelled, ratio, stacked, tidy
 
 _MOST_SHARE_UPDATES = 500
+# One case's tables, by the ending of their names, and its warnings.
+Result: TypeAlias = tuple[Tables, list[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,50 +38,25 @@ class AreasStudy(Study):
     settings: AreasSettings
 
 
-class Result(NamedTuple):
-    """One case's tables, by the ending of their names, and its warnings."""
-
-    tables: dict[str, pd.DataFrame]
-    warnings: list[str]
-
-
 def run(file: ConfigFile, seed: int | None) -> AreasStudy:
     settings = read_settings(file)
     unused = warn_of(file, unused_keys(settings, file.document), seed)
     seed = settings.seed if seed is None else seed
-    drivers, faults = {}, Faults()
-    for series in settings.series:
-        with faults.gathering():
-            drivers[series.name] = forcings(file, settings, series, seed)
-    faults.raise_any()
-
-    every_forcing = [forcing for found in drivers.values() for forcing in found.values()]
-    warnings = [warning for forcing in every_forcing for warning in forcing.warnings]
+    drivers = forcings(file, settings, seed)
+    warnings = [warning for forcing in drivers.values() for warning in forcing.warnings]
     warnings += unit_warnings(settings) + unused
-    tables = {}
-    for _, _, experiment in settings.experiments():
-        results = _run_cases(settings, experiment, drivers.get(experiment.name, {}))
-        for case, result in zip(experiment.case, results, strict=True):
-            warnings += [f"In {experiment.name}, '{case.name}': {w}" for w in result.warnings]
-            for table in result.tables.values():
-                table.insert(0, experiment.label, case.name)
-        for ending in results[0].tables:
-            parts = [result.tables[ending] for result in results]
-            tables[experiment.name + ending] = pd.concat(parts, ignore_index=True)
-    tables["sizes"] = _sizes(settings)
-    used_seed = seed if any(forcing.generated for forcing in every_forcing) else None
+    series = partial(_series, drivers=drivers)
+    runs: dict[str, Callable[..., Result]] = {"equilibrium": _equilibrium, "series": series}
+    parts = []
+    for kind, _, experiment in settings.experiments():
+        for case in experiment.case:
+            found, notes = runs.get(kind, _grid)(settings, experiment, case)
+            warnings += [f"In {experiment.name}, '{case.name}': {note}" for note in notes]
+            label = {experiment.label: case.name}
+            parts.append({experiment.name + end: labelled(found[end], label) for end in found})
+    tables = stacked(parts) | {"sizes": _sizes(settings)}
+    used_seed = seed if any(forcing.generated for forcing in drivers.values()) else None
     return AreasStudy(settings.name, tables, used_seed, tuple(warnings), settings=settings)
-
-
-def _run_cases(
-    settings: AreasSettings, experiment: ExperimentSettings, drivers: dict[Driven, Forcing]
-) -> list[Result]:
-    if isinstance(experiment, SeriesSettings):
-        return [_series(settings, experiment, case, drivers) for case in experiment.case]
-    if isinstance(experiment, EquilibriumSettings):
-        return [_equilibrium(settings, experiment, case) for case in experiment.case]
-    assert isinstance(experiment, GridExperimentSettings)
-    return [_grid(settings, experiment, case) for case in experiment.case]
 
 
 def _sizes(settings: AreasSettings) -> pd.DataFrame:
@@ -102,7 +77,7 @@ def _grid(
     table["yield"], settled = jax.device_get(model.yield_grid(population, fishery, *pairs))
     best = table.loc[table.groupby("M")["yield"].idxmax()]
     best = best.assign(at_edge=best["F"].isin([rates[0], rates[-1]]))
-    return Result({"": table, "-maxima": best.reset_index(drop=True)}, _warnings(settled, 0.0))
+    return {"": table, "-maxima": best}, _warnings(settled, 0.0)
 
 
 def _equilibrium(
@@ -123,7 +98,7 @@ def _equilibrium(
         discards=sums.discarded,
         biomass=sums.biomass,
         ssb=sums.ssb,
-        mature_share=_divide(year.adults.sum(axis=1), year.adults.sum()),
+        mature_share=ratio(year.adults.sum(axis=1), year.adults.sum(), 1.0),
     )
     by_age = tidy(
         {"area": settings.area_names, "age": range(case.ages[1] + 1)},
@@ -131,12 +106,12 @@ def _equilibrium(
         weight=year.weight,
         numbers=year.numbers,
         landed=year.landed,
-        percent=100 * _divide(year.landed, year.landed.sum(axis=1, keepdims=True)),
+        percent=100 * ratio(year.landed, year.landed.sum(axis=1, keepdims=True), 1.0),
     )
     tables = {"": by_area, "-ages": by_age[by_age["age"] >= case.ages[0]]}
     if experiment.observed_yield or experiment.observed_ages:
         tables["-comparison"] = _comparison(experiment, by_area, by_age)
-    return Result(tables, warnings + _warnings(settled, year.shortfall))
+    return tables, warnings + _warnings(settled, year.shortfall)
 
 
 def _solve_shares(
@@ -148,12 +123,12 @@ def _solve_shares(
         population = population._replace(mature_shares=shares_of(shares))
         year = jax.device_get(model.equilibrium(population, fishery)[1])
         landed = np.asarray(model.totals(year).landed)
-        split = _divide(landed, landed.sum())
+        split = ratio(landed, landed.sum(), 1.0)
         if np.abs(split - target).max() < 1e-8:
             return population, True
         if not (split[target > 0] > 0).all():
             break
-        shares = shares * target / np.where(split > 0, split, 1.0)
+        shares = ratio(shares * target, split, 1.0)
         shares /= shares.sum()
     return population, False
 
@@ -176,12 +151,10 @@ def _comparison(
 
 
 def _series(
-    settings: AreasSettings,
-    experiment: SeriesSettings,
-    case: SeriesCaseSettings,
-    drivers: dict[Driven, Forcing],
+    settings: AreasSettings, experiment: SeriesSettings, case: SeriesCaseSettings, drivers: Drivers
 ) -> Result:
-    years, used = len(experiment.calendar), {name: drivers[name] for name in case.varying}
+    years = len(experiment.calendar)
+    used = {driven: drivers[experiment.name, driven] for driven in case.varying}
     recruitment, growth = np.broadcast_arrays(
         used["recruitment"].multiplier if "recruitment" in used else np.ones((1, years)),
         used["growth"].multiplier if "growth" in used else np.ones((1, years)),
@@ -222,7 +195,7 @@ def _series(
         cv_growth=_variation(growth),
     )
     tables = {"": yearly, "-areas": by_area, "-summary": summary}
-    return Result(tables, _warnings(settled, sums.shortfall))
+    return tables, _warnings(settled, sums.shortfall)
 
 
 def _spread(values: np.ndarray) -> np.ndarray:
@@ -232,12 +205,7 @@ def _spread(values: np.ndarray) -> np.ndarray:
 
 
 def _variation(values: np.ndarray) -> float:
-    return float(_divide(_spread(values), values.mean(axis=1)).mean())
-
-
-def _divide(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """A share, which is 0 where there is nothing to share."""
-    return part / np.where(whole > 0, whole, 1.0)
+    return float(ratio(_spread(values), values.mean(axis=1), 1.0).mean())
 
 
 def _warnings(settled: np.ndarray, shortfall: np.ndarray | float) -> list[str]:

@@ -1,7 +1,8 @@
 """A case's settings and environmental series, as the arrays that the model takes."""
 
 from functools import partial
-from typing import NamedTuple, get_args
+from itertools import product
+from typing import NamedTuple, TypeAlias, get_args
 
 import jax
 import jax.numpy as jnp
@@ -99,29 +100,26 @@ class Forcing(NamedTuple):
     warnings: list[str]
 
 
-def forcings(
-    file: ConfigFile, settings: AreasSettings, experiment: SeriesSettings, seed: int
-) -> dict[Driven, Forcing]:
-    """What drives the cases of an experiment. All its cases meet the same years."""
+Drivers: TypeAlias = dict[tuple[str, Driven], Forcing]
+
+
+def forcings(file: ConfigFile, settings: AreasSettings, seed: int) -> Drivers:
+    """What drives each [[series]], by its name. All the cases of one meet the same years."""
     found, faults = {}, Faults()
-    for stream, driven in enumerate(get_args(Driven)):
-        if any(driven in case.varying for case in experiment.case):
+    for series, driven in product(settings.series, get_args(Driven)):
+        if any(driven in case.varying for case in series.case):
             with faults.gathering():
-                random = np.random.default_rng([seed, stream])
-                found[driven] = _forcing(file, settings, experiment, driven, random)
+                found[series.name, driven] = _forcing(file, settings, series, driven, seed)
     faults.raise_any()
     return found
 
 
 def _forcing(
-    file: ConfigFile,
-    settings: AreasSettings,
-    experiment: SeriesSettings,
-    driven: Driven,
-    random: np.random.Generator,
+    file: ConfigFile, settings: AreasSettings, experiment: SeriesSettings, driven: Driven, seed: int
 ) -> Forcing:
     driver = getattr(settings.environment, driven)
     if driver.generate:
+        random = np.random.default_rng([seed, get_args(Driven).index(driven)])
         series = _generate(driver.generate, experiment.replicates, len(experiment.calendar), random)
         warnings = [f"The series that drives {driven} is generated at random, not observed."]
     else:

@@ -242,7 +242,7 @@ def _of_case(
 def _environment(settings: AreasSettings) -> Unused:
     drivers = {name: getattr(settings.environment, name) for name in get_args(Driven)}
     generated = {name for name, driver in drivers.items() if driver and driver.generate}
-    varied = [_varied(series) for series in settings.series]
+    varied = [{name for case in s.case for name in case.varying} for s in settings.series]
     if not generated & set().union(*varied):
         yield ("seed",), "no case uses a generated series, so nothing is random"
     for name in drivers:
@@ -255,7 +255,3 @@ def _environment(settings: AreasSettings) -> Unused:
             yield ("series", index, "replicates"), "none of its cases uses a generated series"
         if not names:
             yield ("series", index, "spin_up"), "nothing varies in its cases"
-
-
-def _varied(series: SeriesSettings) -> set[str]:
-    return {name for case in series.case for name in case.varying}

@@ -100,14 +100,14 @@ def run(
                 for key, problem_text, remedy in error.args:
                     faults.add(file.fault(("rule", place, *key), problem_text, remedy))
     with faults.gathering():
-        draws = draw_truths(file, settings, held, fit, operating)
+        draws = draw_truths(file, held, fit, operating)
     faults.raise_any()
 
     parameters = draws.points[:, : len(problem.parameters)]
     initials = [InitialState(n, row, take(draws.starts, n)) for n, row in enumerate(parameters)]
     every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
     trials = {
-        name: _model_free_trials(settings, operating, initials, name, rule)
+        name: _model_free_trials(operating, initials, name, rule)
         for name, rule in every_rule.items()
         if not isinstance(rule, AssessmentRule)
     }
@@ -139,7 +139,7 @@ def run(
             *messages.warnings_of(tables, operating),
         ),
         source=held,
-        notes=tuple(messages.notes_of(settings, operating, basis, limit, procedures)),
+        notes=tuple(messages.notes_of(operating, basis, limit, procedures)),
         past=past.iloc[: operating.years.start],
         legend=f"{messages.units_of(operating)} {messages.LEGEND}",
         of_females=is_of_females(stock),
@@ -176,18 +176,15 @@ def _assessed_trial(
 
 
 def _model_free_trials(
-    settings: LoopSettings,
-    operating: OperatingModel,
-    initials: Sequence[InitialState],
-    name: str,
-    rule: Rule,
+    operating: OperatingModel, initials: Sequence[InitialState], name: str, rule: Rule
 ) -> list[Trial]:
     """These run here, since they fit nothing and a user's function may not travel to a worker."""
     stocks = [TrueStock(operating, initial) for initial in initials]
-    timetable, followed = operating.timetable, operating.indicators(settings.index)
-    indicators = [None if each is None else label_of(each.table) for each in followed]
-    manager = ModelFreeManager(name, rule, operating.stock, indicators, timetable, len(stocks))
-    return [Trial(truth, []) for truth in _manage(timetable, stocks, manager.decide)]
+    indicators = [None if each is None else label_of(each.table) for each in operating.indicators]
+    manager = ModelFreeManager(
+        name, rule, operating.stock, indicators, operating.years, len(stocks)
+    )
+    return [Trial(truth, []) for truth in _manage(operating.timetable, stocks, manager.decide)]
 
 
 def _manage(

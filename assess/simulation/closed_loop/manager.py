@@ -3,10 +3,10 @@
 A rule that assesses has a `Procedure`, set up from the real data and its keys.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -39,6 +39,7 @@ from assess.simulation.closed_loop.observed import (
 )
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.rules import Manager, Rule
+from assess.simulation.study import ratio
 from assess.stock.read import changed_by_file, revise
 from assess.stock.stock import Stock
 
@@ -50,6 +51,8 @@ _CRITERIA = {
     "Fmax": (per_recruit.YIELD_PER_RECRUIT_SLOPE, 0.0),
     "Fmsy": (per_recruit.YIELD_SLOPE, 0.0),
 }
+# The tables that stand for CPUE and for the ages of the catch.
+Indicators: TypeAlias = Sequence[Label | None]
 OVERRUN, NO_TARGET = "catch too large", "no target"
 # The statuses of assessments that give no advice, and what each means.
 FAILURES = {
@@ -57,6 +60,16 @@ FAILURES = {
     OVERRUN: "fitted a stock too small to have supplied the catches",
     NO_TARGET: "did not determine the target F",
 }
+
+
+class Advice(NamedTuple):
+    """`catch` is NaN if this fit does not determine the target."""
+
+    catch: float
+    target_f: float
+    above_trigger: float
+    last_ssb: float
+    last_f: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +83,7 @@ class Procedure:
     female: Floats
     point: Floats
     basis: Basis
-    accepted: frozenset[Label]  # the tables and the biology to which new years are added
+    accepted: set[Label]  # the tables and the biology to which new years are added
 
     def problem_with(self, new: Sequence[ObservedData]) -> Problem:
         """What `fit` would fit. It is padded as the first was, so nothing is compiled again."""
@@ -84,6 +97,17 @@ class Procedure:
         averaged = np.asarray(self.assumptions.biology)
         stock = with_new_data(self.problem.stock, kept, averaged, self.female)
         return padded(stock, self.timetable.years)
+
+    def advise(self, problem: Problem, point: Floats, interim: Floats) -> Advice:
+        """The catch in the year after the `interim` catches, which follow the data.
+
+        Catches are of both sexes, given each fleet's share that is `female`.
+        """
+        rule, assumed = self.rule, assumptions_of(problem, self.rule)
+        aim = _CRITERIA.get(rule.F.kind, (per_recruit.SSB_PER_RECRUIT, rule.F.value))
+        given = _AdviceInputs(problem.inputs, assumed, self.female, *aim, rule.trigger, rule.cutoff)
+        shape = (problem.model, rule.F.kind == "F")
+        return Advice(*np.asarray(_advice(shape, pack(given), point, interim)).tolist())
 
 
 class RuleError(Exception):
@@ -122,12 +146,13 @@ def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Pro
             'or choose F = "F40%". A steepness at the top of the file is the true stock\'s alone.'
         )
         raise RuleError((("F",), text, remedy))
-    female, interim = share_modelled(stock), np.full(timetable.lag, timetable.first_limit)
-    if not np.isfinite(advise(problem, assumptions, female, first.point, rule, interim).catch):
+    female, point, accepted = share_modelled(stock), off_bounds(first), _accepted(stock, real)
+    procedure = Procedure(rule, timetable, problem, assumptions, female, point, basis, accepted)
+    interim = np.full(timetable.lag, timetable.first_limit)
+    if not np.isfinite(procedure.advise(problem, first.point, interim).catch):
         remedy = "Choose a number, or a point that `assess refpoints` finds for this fit."
         raise RuleError((("F",), "the fit to the real data has no such F.", remedy))
-    point, accepted = off_bounds(first), frozenset(_accepted(stock, real))
-    return Procedure(rule, timetable, problem, assumptions, female, point, basis, accepted)
+    return procedure
 
 
 def off_bounds(solution: Solution) -> Floats:
@@ -177,7 +202,7 @@ def _frame(stock: Stock) -> tuple[object, ...]:
     return settings.years, settings.ages, fleets, [fleet.catch is None for fleet in stock.fleets]
 
 
-def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
+def _accepted(stock: Stock, real: Stock) -> set[Label]:
     """What `set` has dropped or cut short stays out, and biology that it has changed stays so."""
     as_given = {gear.name: gear.years for gear in (*real.settings.fleet, *real.settings.index)}
     last = stock.settings.years[1]
@@ -186,23 +211,10 @@ def _accepted(stock: Stock, real: Stock) -> Iterator[Label]:
         for gear in (*stock.settings.fleet, *stock.settings.index)
         if gear.years and gear.years[1] < last and gear.years != as_given.get(gear.name)
     ]
-    for label, table in tables_by_label(stock).items():
-        if table.years_seen.size and table.name not in ended:
-            yield label
-    measured = measured_biology(real)
-    for label, values in measured_biology(stock).items():
-        if label in measured and np.array_equal(values, measured[label]):
-            yield label
-
-
-class Advice(NamedTuple):
-    """`catch` is NaN if this fit does not determine the target."""
-
-    catch: float
-    target_f: float
-    above_trigger: float
-    last_ssb: float
-    last_f: float
+    tables, theirs = tables_by_label(stock), measured_biology(real)
+    going_on = {key for key, t in tables.items() if t.years_seen.size and t.name not in ended}
+    ours = measured_biology(stock)
+    return going_on | {k for k in ours.keys() & theirs if np.array_equal(ours[k], theirs[k])}
 
 
 class _AdviceInputs(NamedTuple):
@@ -213,24 +225,6 @@ class _AdviceInputs(NamedTuple):
     level: float  # F itself, or a share of the criterion's unfished value
     trigger: Biomass
     cutoff: Biomass
-
-
-def advise(
-    problem: Problem,
-    assumptions: Assumptions,
-    female: Floats,
-    point: Floats,
-    rule: AssessmentRule,
-    interim: Floats,
-) -> Advice:
-    """The catch in the year after the `interim` catches, which follow the data.
-
-    Catches are of both sexes, given each fleet's share that is `female`.
-    """
-    target = _CRITERIA.get(rule.F.kind, (per_recruit.SSB_PER_RECRUIT, rule.F.value))
-    inputs = _AdviceInputs(problem.inputs, assumptions, female, *target, rule.trigger, rule.cutoff)
-    shape = (problem.model, rule.F.kind == "F")
-    return Advice(*np.asarray(_advice(shape, pack(inputs), point, interim)).tolist())
 
 
 @Program
@@ -289,7 +283,7 @@ class Assessor:
         return np.clip(advice.catch, latest - change, latest + change)
 
     def _assess(self, data: Sequence[ObservedData], interim: Floats) -> Advice | None:
-        rule, year = self._procedure.rule, self._procedure.timetable.years[len(data)]
+        year = self._procedure.timetable.years[len(data)]
         problem = self._procedure.problem_with(data)
         for start in (self._last_point_in(problem), None):
             solution = solve(problem, start, second_try=False)
@@ -300,8 +294,7 @@ class Assessor:
             self.assessments.append(Assessment(year, status, np.nan, np.nan, np.nan))
             return None
         self._fitted, self._point = problem, off_bounds(solution)
-        assumptions, female = assumptions_of(problem, rule), self._procedure.female
-        advice = advise(problem, assumptions, female, solution.point, rule, interim)
+        advice = self._procedure.advise(problem, solution.point, interim)
         usable = np.isfinite(advice.catch)
         status, target = (status, advice.target_f) if usable else (NO_TARGET, np.nan)
         self.assessments.append(Assessment(year, status, advice.last_ssb, advice.last_f, target))
@@ -319,18 +312,12 @@ class Assessor:
 
 
 class ModelFreeManager:
-    """Consults a rule for every replicate at once. `indicators` are its CPUE and its ages."""
+    """Consults a rule for every replicate at once."""
 
     def __init__(
-        self,
-        name: str,
-        rule: Rule,
-        real: Stock,
-        indicators: Sequence[Label | None],
-        timetable: Timetable,
-        count: int,
+        self, name: str, rule: Rule, real: Stock, indicators: Indicators, years: range, count: int
     ) -> None:
-        ages, years = range(real.ages[0], real.ages[-1] + 1), timetable.years
+        ages = range(real.ages[0], real.ages[-1] + 1)
         self._manager = Manager(name, rule, ages, True, count, years.stop)
         self._stock, self._indicators, self._past = real, indicators, real_data(real)
         for data in self._past[: years.start - 1]:
@@ -351,8 +338,7 @@ class ModelFreeManager:
             seen["effort"] = seen["catch"] / seen["cpue"]
         if ages is not None:
             fish = np.nan_to_num([self._row(data, ages) for data in year])
-            total = fish.sum(axis=1, keepdims=True)
-            seen["composition"] = fish / np.where(total > 0, total, np.nan)
+            seen["composition"] = ratio(fish, fish.sum(axis=1, keepdims=True))
         fleet = stock.fleets[0].settings.name if ages is None else ages[0]
         seen["weight"] = np.array([data.biology[fleet, "fleet", "weight"] for data in year])
         return seen

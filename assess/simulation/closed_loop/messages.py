@@ -66,7 +66,7 @@ def _sampling_breaches(settings: LoopSettings, operating: OperatingModel) -> Bre
 
 
 def _model_free_breaches(settings: LoopSettings, operating: OperatingModel) -> Breaches:
-    index, aged = operating.indicators(settings.index)
+    index, aged = operating.indicators
     names = [schedule.table.name for schedule in operating.aggregated_indices]
     ages = operating.stock.ages.tolist()
     if settings.index is not None and index is None:
@@ -119,15 +119,11 @@ def unused_keys(settings: LoopSettings, operating: OperatingModel, has_own_rules
 
 
 def notes_of(
-    settings: LoopSettings,
-    operating: OperatingModel,
-    basis: Basis,
-    limit: Biomass,
-    procedures: Sequence[Procedure],
+    operating: OperatingModel, basis: Basis, limit: Biomass, procedures: Sequence[Procedure]
 ) -> Iterator[str]:
     """`basis` is that of the fit's own estimates."""
-    stock, assumptions, fleet = operating.stock, operating.assumptions, operating.implementation
-    first = stock.years[0] + operating.years.start
+    settings, stock, assumptions = operating.settings, operating.stock, operating.assumptions
+    fleet, first = settings.implementation, stock.years[0] + operating.years.start
     yield (
         f"{stock.name} is managed from {first} to {first + settings.years - 1}, in "
         f"{settings.replicates:,} replicates with seed {settings.seed}. The true stocks are "
@@ -202,7 +198,7 @@ def warnings_of(tables: Mapping[str, pd.DataFrame], operating: OperatingModel) -
         if short:
             yield (
                 f"Under '{name}' the catch could not be taken in {_share(short)} of years, "
-                f"because F reached {operating.implementation.highest_f:g}."
+                f"because F reached {operating.settings.implementation.highest_f:g}."
             )
     if "assessments" not in tables:
         return

@@ -57,7 +57,7 @@ from assess.simulation.closed_loop.observed import (
     reported_catch,
     share_modelled,
 )
-from assess.simulation.closed_loop.settings import Implementation, LoopSettings, Sampling
+from assess.simulation.closed_loop.settings import LoopSettings, Sampling
 from assess.simulation.inputs import Source, posterior_files
 from assess.stock.read import read_stock
 from assess.stock.stock import Stock
@@ -92,14 +92,13 @@ class Schedule(NamedTuple):
 class OperatingModel:
     """What all rules and replicates share. Years are counted from the fit's first."""
 
+    settings: LoopSettings
     problem: Problem  # padded to the last year whose data a manager will see
     assumptions: Assumptions
     schedules: tuple[Schedule, ...]  # one for each of the problem's observations
     idle_fleets: list[str]  # those that take no share of the future's catch
-    implementation: Implementation
     female: Floats  # by fleet: the share of its catch that is of the fish in the model
     timetable: Timetable
-    seed: int
 
     @property
     def stock(self) -> Stock:
@@ -113,12 +112,14 @@ class OperatingModel:
     def aggregated_indices(self) -> list[Schedule]:
         return [s for s in self.schedules if s.table.quantity == "index" and not s.table.by_age]
 
-    def indicators(self, index: str | None) -> tuple[Schedule | None, Schedule | None]:
+    @property
+    def indicators(self) -> tuple[Schedule | None, Schedule | None]:
         """What model-free rules follow as CPUE, and as the ages of the catch.
 
         These are the `index` named, or else the first that is most frequent; and the first fleet
         whose ages go on, or else the first that has any.
         """
+        index = self.settings.index
         named = (s for s in self.aggregated_indices if s.every and index in (None, s.table.name))
         fleets = (s for s in self.schedules if s.table.role == "fleet" and s.table.by_age)
         cpue = min(named, key=lambda schedule: schedule.every, default=None)
@@ -166,7 +167,7 @@ class TrueStock:
         self._operating, self._initial, self._state = operating, initial, initial.start.state
         years, ages = len(operating.years), operating.stock.ages.size
         self._shocks = self._random(_STOCK).standard_normal((years, ages))
-        fleet = operating.implementation
+        fleet = operating.settings.implementation
         errors = fleet.sd * self._random(_FLEET).standard_normal(years) - fleet.sd**2 / 2
         self._share_of_limit = fleet.multiplier * np.exp(errors)
 
@@ -183,7 +184,7 @@ class TrueStock:
             problem.inputs.constraints,
             problem.wiring,
             jax.tree.map(lambda by_year: by_year[row : row + 1], problem.data),
-            operating.implementation.highest_f,
+            operating.settings.implementation.highest_f,
         )
         wanted = limit * self._share_of_limit[step]
         self._state, outcome, predictions, unfished = _year(
@@ -220,8 +221,8 @@ class TrueStock:
         return ObservedData(year, known, catch > 0, drawn, measured)
 
     def _random(self, *stream: int) -> np.random.Generator:
-        key = (self._initial.number, *stream)
-        return np.random.default_rng(np.random.SeedSequence(self._operating.seed, spawn_key=key))
+        seed, key = self._operating.settings.seed, (self._initial.number, *stream)
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def read_source(file: ConfigFile, settings: LoopSettings) -> Source:
@@ -265,19 +266,16 @@ def operating_model_of(
     problem = _with_future(problem, assumptions)
     idle = _idle_fleets(problem, assumptions)
     schedules = tuple(
-        _schedule(table, problem.stock, assumptions, idle, settings.sampling)
-        for table in problem.observations
+        _schedule(t, problem.stock, _first_new_year(t, assumptions), idle, settings.sampling)
+        for t in problem.observations
     )
-    fleet, female = settings.implementation, share_modelled(problem.stock)
-    return OperatingModel(
-        problem, assumptions, schedules, idle, fleet, female, timetable, settings.seed
-    )
+    female = share_modelled(problem.stock)
+    return OperatingModel(settings, problem, assumptions, schedules, idle, female, timetable)
 
 
-def draw_truths(
-    file: ConfigFile, settings: LoopSettings, held: Source, fit: Solution, operating: OperatingModel
-) -> Draws:
+def draw_truths(file: ConfigFile, held: Source, fit: Solution, operating: OperatingModel) -> Draws:
     """A true stock for each replicate. More replicates leave the earlier ones as they were."""
+    settings = operating.settings
     random, count = np.random.default_rng(settings.seed), settings.replicates
     if settings.uncertainty == "fit":
         return draw_starts(fit, operating.assumptions, count, random)
@@ -328,17 +326,12 @@ def _with_future(problem: Problem, assumptions: Assumptions) -> Problem:
 
 
 def _schedule(
-    table: Observation,
-    stock: Stock,
-    assumptions: Assumptions,
-    idle: list[str],
-    overrides: Sequence[Sampling],
+    table: Observation, stock: Stock, first: int, idle: list[str], overrides: Sequence[Sampling]
 ) -> Schedule:
-    """A series goes on at its usual interval and with its usual ages, unless it had ended."""
+    """From `first`, a series goes on at its usual interval and ages, unless it had ended."""
     seen, year = table.years_seen, np.arange(len(table.values))
     if not seen.size or (table.role == "fleet" and table.name in idle):
         return Schedule(table, 0, np.zeros(table.values.shape, dtype=bool))
-    first = _first_new_year(table, assumptions)
     fleets = {fleet.settings.name: fleet.fished[:first] for fleet in stock.fleets}
     possible = fleets[table.name] if table.role == "fleet" else np.ones(first, dtype=bool)
     every = _usual_interval(table, seen, possible)

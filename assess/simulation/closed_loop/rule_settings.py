@@ -9,15 +9,7 @@ from pydantic import Field, PlainValidator, StrictInt, model_validator
 from assess.advice.basis import BasisSettings
 from assess.files.config import Settings
 from assess.simulation.keys import Amount
-from assess.simulation.rules import (
-    KINDS,
-    EmpiricalRule,
-    Memory,
-    PotentialYieldRule,
-    Record,
-    YieldPerRecruitRule,
-    by_kind,
-)
+from assess.simulation.rules import KINDS, Memory, Record, SouthwardRule, by_kind
 from assess.stock.schema import Fraction, Name
 
 NAMED_TARGETS = ("F0.1", "Fmax", "Fmsy")
@@ -110,7 +102,5 @@ class ConstantRule(Settings):
         return self.catch
 
 
-AnyRule: TypeAlias = Annotated[
-    AssessmentRule | ConstantRule | EmpiricalRule | PotentialYieldRule | YieldPerRecruitRule,
-    by_kind({"assessment": AssessmentRule, "constant": ConstantRule} | KINDS),
-]
+_KINDS = {"assessment": AssessmentRule, "constant": ConstantRule} | KINDS
+AnyRule: TypeAlias = Annotated[AssessmentRule | ConstantRule | SouthwardRule, by_kind(_KINDS)]

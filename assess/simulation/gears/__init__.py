@@ -15,7 +15,7 @@ from assess.formatting import format_list, format_number
 from assess.simulation.gears.model import History, Plan, Population, largest_catches, project_all
 from assess.simulation.gears.settings import GearsSettings, read_settings, unused_keys
 from assess.simulation.keys import warn_of
-from assess.simulation.study import Study, tidy
+from assess.simulation.study import Study, stacked, tidy
 
 # The oldest few fish run out at almost any catch; a shortfall this small is only tabulated.
 NOTABLE_SHORTFALL = 0.01
@@ -31,10 +31,7 @@ def run(file: ConfigFile, seed: int | None) -> GearsStudy:
     settings = read_settings(file)
     population = _population(settings)
     modes = {"catch": settings.catches, "rate": settings.rates}
-    parts = [
-        _tabulate(settings, population, mode, levels) for mode, levels in modes.items() if levels
-    ]
-    tables = {name: pd.concat([p[name] for p in parts], ignore_index=True) for name in parts[0]}
+    tables = stacked([_tabulate(settings, population, m, modes[m]) for m in modes if modes[m]])
     warnings = warn_of(file, unused_keys(settings), seed) + _shortfalls(tables["catch"])
     if settings.floors:
         tables["floors"] = _floors(settings, population)

@@ -26,7 +26,7 @@ from assess.simulation.management.feedback import manage
 from assess.simulation.management.model import Model, equilibrium, hindcast
 from assess.simulation.management.settings import ManagementSettings
 from assess.simulation.rules import Rule
-from assess.simulation.study import Study, labelled
+from assess.simulation.study import Study, Tables, labelled, stacked
 
 RESPONSES = ["mean_catch", "sd_catch", "mean_cpue", "sd_cpue"]
 # A run has collapsed if its biomass falls below this share of the unfished biomass.
@@ -54,11 +54,9 @@ def run(
     with faults.gathering():
         scenarios = scenarios_of(file, settings)
     with faults.gathering():
-        source = settings.hindcast.data if settings.hindcast else None
-        efforts, effort_notes = read_series(file, ("hindcast", "data"), source, needs_catch=False)
+        efforts, effort_notes = read_series(file, settings, ("hindcast", "data"), needs_catch=False)
     with faults.gathering():
-        source = feedback.history if feedback else None
-        history, notes = read_series(file, ("feedback", "history"), source, needs_catch=True)
+        history, notes = read_series(file, settings, ("feedback", "history"), needs_catch=True)
     faults.raise_any()
     check_series(file, scenarios, efforts)
     unused = warn_of(file, unused_keys(settings, scenarios, bool(rules)), seed)
@@ -75,7 +73,9 @@ def run(
     else:
         seed = settings.seed if seed is None else seed
         every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
-        tables |= _experiment(scenarios, every_rule, history, feedback.replicates, seed)
+        tables |= _experiment(scenarios, every_rule, history, seed)
+        factors = list(scenarios[0].levels)
+        tables |= _comparisons(tables["replicates"], factors, sorted(set(feedback.replicates)))
     _check_finite(file, tables)
     warnings = (*effort_notes, *notes, *unused, *_warnings(scenarios, tables))
     units = {"Catch": settings.units.catch, "CPUE": settings.units.cpue}
@@ -119,14 +119,10 @@ def _warnings(scenarios: Sequence[Scenario], tables: Mapping[str, pd.DataFrame])
 
 
 def _experiment(
-    scenarios: Sequence[Scenario],
-    rules: Mapping[str, Rule],
-    history: pd.DataFrame,
-    counts: Sequence[int],
-    seed: int,
-) -> dict[str, pd.DataFrame]:
-    """The tables of a closed-loop study. An analysis at n replicates uses the first n."""
-    summaries, series = [], []
+    scenarios: Sequence[Scenario], rules: Mapping[str, Rule], history: pd.DataFrame, seed: int
+) -> Tables:
+    """The tables of a closed-loop study."""
+    parts = []
     for position, scenario in enumerate(scenarios):
         model = Model.build(scenario.settings)
         floor = COLLAPSE * model.unfished_biomass()
@@ -135,18 +131,17 @@ def _experiment(
         for name, rule in rules.items():
             run = manage(model, name, rule, history, seed, position)
             labels = {**scenario.levels, "rule": name}
-            summaries.append(labelled(_by_replicate(run, floor, fewest), labels))
-            series.append(labelled(_by_year(run), labels))
-    runs = pd.concat(summaries, ignore_index=True)
+            parts.append({"replicates": labelled(_by_replicate(run, floor, fewest), labels)})
+            parts += [{"timeseries": labelled(_by_year(*each), labels)} for each in run.items()]
+    found = stacked(parts)
+    runs = found["replicates"]
     factors = list(scenarios[0].levels)
     measures = list(runs.columns[len(factors) + 2 :])
     tables = {
         "rules": runs.groupby("rule", sort=False, as_index=False)[RESPONSES[:3]].mean(),
         "scenarios": runs.groupby([*factors, "rule"], sort=False, as_index=False)[measures].mean(),
-        "replicates": runs,
-        "timeseries": pd.concat(series, ignore_index=True),
     }
-    return tables | _comparisons(runs, factors, sorted(set(counts)))
+    return tables | found
 
 
 def _by_replicate(run: Mapping[str, Floats], floor: float, fewest: float) -> pd.DataFrame:
@@ -166,26 +161,22 @@ def _by_replicate(run: Mapping[str, Floats], floor: float, fewest: float) -> pd.
     )
 
 
-def _by_year(run: Mapping[str, Floats]) -> pd.DataFrame:
+def _by_year(quantity: str, values: Floats) -> pd.DataFrame:
+    by_year = pd.DataFrame(values.T)
+    lower, median, upper = by_year.quantile([0.05, 0.5, 0.95]).to_numpy()
+    place = {"year": np.arange(1, len(values) + 1), "quantity": quantity}
+    spread = {"mean": by_year.mean(), "median": median, "lower": lower, "upper": upper}
+    return pd.DataFrame(place | spread)
+
+
+def _comparisons(runs: pd.DataFrame, factors: list[str], counts: list[int]) -> Tables:
+    """An analysis at n replicates uses the first n."""
     parts = []
-    for quantity, values in run.items():
-        by_year = pd.DataFrame(values.T)
-        lower, median, upper = by_year.quantile([0.05, 0.5, 0.95]).to_numpy()
-        place = {"year": np.arange(1, len(values) + 1), "quantity": quantity}
-        spread = {"mean": by_year.mean(), "median": median, "lower": lower, "upper": upper}
-        parts.append(pd.DataFrame(place | spread))
-    return pd.concat(parts, ignore_index=True)
-
-
-def _comparisons(
-    runs: pd.DataFrame, factors: list[str], counts: list[int]
-) -> dict[str, pd.DataFrame]:
-    parts: dict[str, list[pd.DataFrame]] = {"levels": [], "anova": [], "tukey": []}
     for count in counts:
         first = runs[runs["replicate"] <= count]
         for factor in ["rule", *factors]:
             means = first.groupby(factor, sort=False)[RESPONSES].mean().reset_index(names="level")
-            parts["levels"].append(labelled(means, {"replicates": count, "factor": factor}))
+            parts.append({"levels": labelled(means, {"replicates": count, "factor": factor})})
         if count == 1 or len(first) == count:
             continue
         # statsmodels is slow to import, and many studies compare nothing.
@@ -196,6 +187,5 @@ def _comparisons(
             if first[response].notna().all():
                 anova, tukey = analyse(first, factors, response)
                 labels = {"replicates": count, "response": response}
-                parts["anova"].append(labelled(anova, labels))
-                parts["tukey"].append(labelled(tukey, labels))
-    return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items() if tables}
+                parts.append({"anova": labelled(anova, labels), "tukey": labelled(tukey, labels)})
+    return stacked(parts)

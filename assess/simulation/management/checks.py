@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from assess.errors import Fault, Faults, InputError, suggest
-from assess.files.config import ConfigFile, Key, TableSource
+from assess.files.config import ConfigFile, Key
 from assess.files.finding import read_records
 from assess.formatting import format_ranges
 from assess.simulation.keys import Breaches, Unused, repeated_names, repeated_rules, warn_of
@@ -220,10 +220,10 @@ def unused_in_scenario(settings: ManagementSettings, has_own_rules: bool) -> Unu
 
 
 def read_series(
-    file: ConfigFile, key: tuple[str, str], source: TableSource | None, needs_catch: bool
+    file: ConfigFile, settings: ManagementSettings, key: tuple[str, str], needs_catch: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row for each of a run of years, in order, and what was left out. No source, no rows."""
-    if source is None:
+    if (source := getattr(getattr(settings, key[0]), key[1], None)) is None:
         return pd.DataFrame(columns=_SERIES, dtype=float), []
     if source.file is None:
         remedy = "Name a table with the columns year, effort and catch."

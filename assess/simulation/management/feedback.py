@@ -10,9 +10,11 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from assess.arrays import Floats, Integers
-from assess.simulation.management.model import Conditions, Model, SeasonTotals, extend
+from assess.model.observations.table import extend
+from assess.simulation.management.model import Conditions, Model, SeasonTotals
 from assess.simulation.management.settings import WEEKS, Errors, Sampling, Season, Vessels
 from assess.simulation.rules import Manager, Rule
+from assess.simulation.study import ratio
 
 _WEEK = np.arange(1, WEEKS + 1)
 # A source's place in this list picks its random numbers, so new ones go at the end.
@@ -72,7 +74,7 @@ def manage(
 
 def _effort_per_vessel(fleet: Vessels, season: Season, since_opening: Integers) -> Floats:
     """Effort by replicate and week, for each vessel that entered the fishery."""
-    present = extend(fleet.presence, WEEKS)[np.maximum(since_opening, 0)]
+    present = extend(np.array(fleet.presence), WEEKS)[np.maximum(since_opening, 0)]
     if fleet.departure_week is not None and fleet.departure_share is not None:
         present = present * np.where(fleet.departure_week <= _WEEK, 1 - fleet.departure_share, 1.0)
     return fleet.weekly_effort * present * ((since_opening >= 0) & (season.last >= _WEEK))
@@ -108,18 +110,18 @@ class Noise:
     def sample(self, season: SeasonTotals, sampling: Sampling) -> tuple[Floats, Floats]:
         """The age composition and mean weights at age that the season's samples show."""
         numbers = np.asarray(season.sampled_numbers)
-        weight = _ratio(np.asarray(season.sampled_weight), numbers)
+        weight = ratio(np.asarray(season.sampled_weight), numbers)
         if sampling.fish is not None:
             fish = sampling.fish * np.asarray(season.samples)[:, None]
-            expected = fish * _ratio(numbers, numbers.sum(axis=1, keepdims=True))
+            expected = fish * ratio(numbers, numbers.sum(axis=1, keepdims=True))
             # Poisson counts by the normal curve, which takes the same random numbers whatever
             # the rule has done to the stock. An exact sampler does not.
             count_error = self._generator("ages").standard_normal(numbers.shape)
             numbers = np.maximum(np.round(expected + np.sqrt(expected) * count_error), 0)
-            spread = _ratio(np.full(numbers.shape, sampling.weight_cv), np.sqrt(numbers))
+            spread = ratio(np.full(numbers.shape, sampling.weight_cv), np.sqrt(numbers))
             weight_error = self._generator("weights").standard_normal(numbers.shape)
             weight = weight * np.exp(spread * weight_error - spread**2 / 2)
-        return _ratio(numbers, numbers.sum(axis=1, keepdims=True)), weight
+        return ratio(numbers, numbers.sum(axis=1, keepdims=True)), weight
 
     def _multipliers(self, source: str, draws: int) -> Floats:
         error = self.errors.by_source[source]
@@ -134,7 +136,3 @@ class Noise:
 
     def _generator(self, source: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.scenario, self.year, _SOURCES.index(source)])
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return top / np.where(bottom > 0, bottom, np.nan)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from assess.core.equilibrium import numbers_per_recruit
 from assess.core.growth import gompertz
 from assess.core.recruitment import beverton_holt, ricker
 from assess.core.step import baranov, grow_older
+from assess.model.observations.table import extend
 from assess.simulation.management.settings import (
     WEEKS,
     Equilibrium,
@@ -25,6 +26,7 @@ from assess.simulation.management.settings import (
     Recruitment,
     Stock,
 )
+from assess.simulation.study import ratio
 
 # A stock that starts in equilibrium is fished at a constant effort for this long.
 SETTLING_YEARS = 300
@@ -32,6 +34,7 @@ _numbers_per_recruit = jax.jit(numbers_per_recruit, static_argnums=(0, 3))
 # A stock has settled when its biomass moves by less than this share in each of its last years.
 SETTLED_CHANGE, SETTLED_YEARS = 0.005, 3
 _EXTINCT = 1e-9
+_InSeason: TypeAlias = tuple[ByAge, ByAge, "SeasonTotals"]  # numbers, weights and totals
 
 
 class Form(NamedTuple):
@@ -102,7 +105,7 @@ class Year(NamedTuple):
 
 
 @partial(jax.jit, static_argnums=0)
-def advance(
+def _advance(
     form: Form, biology: Biology, population: Population, conditions: Conditions
 ) -> tuple[Population, Year]:
     """A year for each replicate, which is the first axis of the population and conditions."""
@@ -117,25 +120,18 @@ def _year(
     recruits = numbers[0]
     nothing, none_at_age = jnp.zeros(()), jnp.zeros_like(numbers)
     season = SeasonTotals(nothing, nothing, nothing, nothing, nothing, none_at_age, none_at_age)
-    (numbers, weight, season), _ = jax.lax.scan(
-        lambda state, week: (_week(form, biology, conditions, week, *state), None),
-        (numbers, population.weight, season),
-        jnp.arange(WEEKS),
-    )
+    week, start = partial(_week, form, biology, conditions), (numbers, population.weight, season)
+    (numbers, weight, season), _ = jax.lax.scan(week, start, jnp.arange(WEEKS))
     biomass = numbers * weight
     year = Year(season, recruits, biomass.sum(), (biomass * biology.fishable).sum())
     return _new_year(form, biology, Population(numbers, weight, population.spawners)), year
 
 
 def _week(
-    form: Form,
-    biology: Biology,
-    conditions: Conditions,
-    week: Array,
-    numbers: ByAge,
-    weight: ByAge,
-    season: SeasonTotals,
-) -> tuple[ByAge, ByAge, SeasonTotals]:
+    form: Form, biology: Biology, conditions: Conditions, state: _InSeason, week: Array
+) -> tuple[_InSeason, None]:
+    numbers, weight, season = state
+
     def now(by_week: ArrayLike) -> Array:
         return jnp.asarray(by_week)[week]
 
@@ -169,7 +165,7 @@ def _week(
         sampled_numbers=season.sampled_numbers + sampled * caught,
         sampled_weight=season.sampled_weight + sampled * caught * midweek_weight,
     )
-    return outcome.survivors, weight + gain, season
+    return (outcome.survivors, weight + gain, season), None
 
 
 def _natural_mortality(biology: Biology, numbers: ByAge) -> ByAge:
@@ -229,7 +225,7 @@ class Model:
             multipliers=tuple(np.array(m.multipliers, dtype=float) for m in stock.mortality),
             mature=mature,
             fishable=1.0 * (ages >= (stock.fishable_age or 0)),
-            selectivity=extend(settings.fleet.selectivity, ages.size),
+            selectivity=extend(np.array(settings.fleet.selectivity), ages.size),
             recruits=np.float64(recruitment.recruits),
             spawners=np.float64(recruitment.spawners or unfished @ spawning),
             steepness=np.float64(_steepness_of_power(recruitment)),
@@ -238,7 +234,7 @@ class Model:
         return cls(settings, form, jax.device_put(biology), weights[0], unfished)
 
     def advance(self, population: Population, conditions: Conditions) -> tuple[Population, Year]:
-        population, year = advance(self.form, self.biology, population, conditions)
+        population, year = _advance(self.form, self.biology, population, conditions)
         return population, jax.device_get(year)
 
     def start(self, replicates: int) -> Population:
@@ -272,14 +268,13 @@ class Model:
 
     def cpue(self, year: Year) -> Floats:
         """Catch per unit effort: NaN where there was no fishing."""
-        effort = np.where(year.season.effort > 0, year.season.effort, np.nan)
-        return self.settings.units.cpue_scale * np.asarray(year.season.catch) / effort
+        return ratio(self.settings.units.cpue_scale * year.season.catch, year.season.effort)
 
     def _settled(self, effort: float) -> tuple[Population, Year]:
         population = self._population(self.unfished_numbers, 1)
         conditions = self._fixed_effort(np.array([effort]), 1.0)
         for _ in range(SETTLING_YEARS):
-            population, year = advance(self.form, self.biology, population, conditions)
+            population, year = _advance(self.form, self.biology, population, conditions)
         return population, jax.device_get(year)
 
     def _population(self, numbers: Floats, replicates: int) -> Population:
@@ -305,11 +300,6 @@ class Model:
             growth=steady,
             sampled=steady,
         )
-
-
-def extend(values: tuple[float, ...], size: int) -> Floats:
-    """`size` values, the last one given standing for all that follow."""
-    return np.array(values, dtype=float)[np.minimum(np.arange(size), len(values) - 1)]
 
 
 def _weights_by_week(stock: Stock) -> Floats:
@@ -351,8 +341,8 @@ def hindcast(model: Model, data: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _columns(model: Model, year: Year) -> dict[str, Floats]:
-    columns = {
+def _columns(model: Model, year: Year) -> dict[str, ArrayLike]:
+    return {
         "catch": year.season.catch,
         "cpue": model.cpue(year),
         "F": year.season.F,
@@ -360,4 +350,3 @@ def _columns(model: Model, year: Year) -> dict[str, Floats]:
         "fishable_biomass": year.fishable_biomass,
         "recruits": year.recruits,
     }
-    return {name: np.asarray(values) for name, values in columns.items()}
