@@ -14,8 +14,7 @@ from assess.report.page import Item, Plot, Section, Table
 from assess.report.simulations.panels import label_amounts, legend_below, panels
 from assess.report.style import BLACK, BLUE, GREY, ORANGE, amount_axis, band, year_axis
 from assess.simulation.areas import AreasStudy
-from assess.simulation.areas.cases import ogive_of
-from assess.simulation.areas.model import Ogive
+from assess.simulation.areas.model import Ogive, ogive_of
 from assess.simulation.areas.settings import (
     AreasSettings,
     EquilibriumSettings,

@@ -1,27 +1,35 @@
 """Areas, growth and discards (Hayden 1986). See docs/simulation-areas.md.
 
-The four kinds of experiment, each run for its cases and laid out as tables.
+The four kinds of experiment, each run for its cases and laid out as tables, and the
+environmental series that drive them.
 """
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from itertools import product
+from typing import NamedTuple, TypeAlias, get_args
 
 import jax
 import numpy as np
 import pandas as pd
 
-from assess.files.config import ConfigFile
+from assess.errors import Fault, Faults, InputError
+from assess.files.config import ConfigFile, TableSource
+from assess.files.finding import read_records
+from assess.formatting import format_number, format_ranges
 from assess.simulation.areas import model
-from assess.simulation.areas.cases import Drivers, fishery_of, forcings, population_of, shares_of
 from assess.simulation.areas.checks import read_settings, unit_warnings, unused_keys
+from assess.simulation.areas.model import fishery_of, mean_increments, population_of, shares_of
 from assess.simulation.areas.settings import (
     AreasSettings,
     CaseSettings,
+    Driven,
     EquilibriumCaseSettings,
     EquilibriumSettings,
+    GeneratorSettings,
     GridExperimentSettings,
+    RecruitmentDriverSettings,
     SeriesCaseSettings,
     SeriesSettings,
 )
@@ -29,6 +37,9 @@ from assess.simulation.keys import warn_of
 from assess.simulation.study import Study, Tables, labelled, ratio, stacked, tidy
 
 _MOST_SHARE_UPDATES = 500
+# A series that averages outside these multiples is probably in other units than its equation.
+PLAUSIBLE_MEAN = (2 / 3, 3 / 2)
+LARGEST_MULTIPLIER = 1e6
 # One case's tables, by the ending of their names, and its warnings.
 Result: TypeAlias = tuple[Tables, list[str]]
 
@@ -38,11 +49,22 @@ class AreasStudy(Study):
     settings: AreasSettings
 
 
+class Forcing(NamedTuple):
+    """Multipliers by replicate and year. A series from a file has one replicate."""
+
+    multiplier: np.ndarray
+    generated: bool
+    warnings: list[str]
+
+
+Drivers: TypeAlias = dict[tuple[str, Driven], Forcing]
+
+
 def run(file: ConfigFile, seed: int | None) -> AreasStudy:
     settings = read_settings(file)
     unused = warn_of(file, unused_keys(settings, file.document), seed)
     seed = settings.seed if seed is None else seed
-    drivers = forcings(file, settings, seed)
+    drivers = _forcings(file, settings, seed)
     warnings = [warning for forcing in drivers.values() for warning in forcing.warnings]
     warnings += unit_warnings(settings) + unused
     series = partial(_series, drivers=drivers)
@@ -217,3 +239,72 @@ def _warnings(settled: np.ndarray, shortfall: np.ndarray | float) -> list[str]:
         when = f" in {100 * years:.3g}% of years" if np.ndim(shortfall) else ""
         found.append(f"the quota cannot be landed{when}. Up to {worst:.1%} of it is left.")
     return found
+
+
+def _forcings(file: ConfigFile, settings: AreasSettings, seed: int) -> Drivers:
+    """What drives each [[series]], by its name. All the cases of one meet the same years."""
+    found, faults = {}, Faults()
+    for series, driven in product(settings.series, get_args(Driven)):
+        if any(driven in case.varying for case in series.case):
+            with faults.gathering():
+                found[series.name, driven] = _forcing(file, settings, series, driven, seed)
+    faults.raise_any()
+    return found
+
+
+def _forcing(
+    file: ConfigFile, settings: AreasSettings, experiment: SeriesSettings, driven: Driven, seed: int
+) -> Forcing:
+    driver = getattr(settings.environment, driven)
+    if driver.generate:
+        random = np.random.default_rng([seed, get_args(Driven).index(driven)])
+        series = _generate(driver.generate, experiment.replicates, len(experiment.calendar), random)
+        warnings = [f"The series that drives {driven} is generated at random, not observed."]
+    else:
+        years = [year - driver.lag for year in experiment.calendar]
+        series, warnings = _read(file, driver.data, years)
+    with np.errstate(over="ignore"):
+        if isinstance(driver, RecruitmentDriverSettings):
+            multiplier = driver.scale * np.exp(driver.slope * series) / driver.reference
+        else:
+            at_age_one = np.asarray(mean_increments(settings, 1))[1]
+            multiplier = (driver.intercept + driver.slope * series) / at_age_one
+
+    remedy = f"Check that the series is in the units that [environment.{driven}] expects."
+    if not 0 < multiplier.max() < LARGEST_MULTIPLIER:
+        problem = f"the series makes {driven} at most {multiplier.max():.3g} times its mean."
+        raise InputError(file.fault(("environment", driven), problem, remedy))
+    if not PLAUSIBLE_MEAN[0] < multiplier.mean() < PLAUSIBLE_MEAN[1]:
+        average = format_number(multiplier.mean())
+        warnings.append(f"The series makes {driven} average {average} times its mean. {remedy}")
+    if shrinking := np.mean(multiplier < 0):
+        warnings.append(f"Growth would be negative in {shrinking:.2%} of years, and is set to 0.")
+    return Forcing(np.maximum(multiplier, 0), driver.generate is not None, warnings)
+
+
+def _generate(
+    generator: GeneratorSettings, replicates: int, years: int, random: np.random.Generator
+) -> np.ndarray:
+    """A stationary normal AR(1) series for each replicate."""
+    rho = generator.autocorrelation
+    noise = random.standard_normal((replicates, years))
+    for year in range(1, years):
+        noise[:, year] = rho * noise[:, year - 1] + np.sqrt(1 - rho**2) * noise[:, year]
+    return generator.mean + generator.sd * noise
+
+
+def _read(file: ConfigFile, source: TableSource, years: list[int]) -> tuple[np.ndarray, list[str]]:
+    """The series, and what was left out of its table."""
+    column = source.column or "value"
+    records = read_records(source, file.folder, ("year", column))
+    notes, table = records.notes, records.rows.dropna()
+    faults = Faults()
+    for line, year in table["year"][table["year"].duplicated()].items():
+        problem, remedy = f"the year {year:g} is given twice.", "Keep one row for each year."
+        faults.add(Fault(problem, remedy, source.file, int(str(line))))
+    if missing := set(years) - set(table["year"]):
+        problem = f"there is no value for {format_ranges(missing)}."
+        remedy = f"With its lag, this series is needed for {format_ranges(years)}."
+        faults.add(Fault(problem, remedy, source.file))
+    faults.raise_any()
+    return table.set_index("year")[column].reindex(years).to_numpy()[None, :], notes
