@@ -30,6 +30,7 @@ _MOST_YEARS_TO_SETTLE = 10_000
 _SETTLED = 1e-11
 DAYS_IN_A_YEAR = 365
 GRAMS_IN_A_KILOGRAM = 1000
+_seasonal = jax.jit(seasonal_share)
 
 
 class Ogive(NamedTuple):
@@ -283,9 +284,6 @@ def mean_increments(settings: AreasSettings, last_age: int) -> Array:
 
 def shares_of(amounts: tuple[float, ...] | np.ndarray) -> Array | None:
     return _array(np.divide(amounts, np.sum(amounts))) if len(amounts) else None
-
-
-_seasonal = jax.jit(seasonal_share)
 
 
 @partial(jax.jit, static_argnames="last_age")

@@ -82,12 +82,8 @@ def project(
     return jax.lax.scan(year, population.numbers, length=years)[1]
 
 
-@partial(jax.jit, static_argnames=("years", "plus_group"))
-def project_all(
-    population: Population, plan: Plan, levels: Array, years: int, plus_group: bool
-) -> History:
-    """`project` for each row of `levels`."""
-    return jax.vmap(lambda row: project(population, plan, row, years, plus_group))(levels)
+# `project` for each row of `levels`.
+project_all = jax.jit(jax.vmap(project, (None, None, 0, None, None)), static_argnums=(3, 4))
 
 
 @partial(jax.jit, static_argnames=("years", "plus_group"))
