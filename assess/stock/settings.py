@@ -31,7 +31,7 @@ from assess.stock.schema import (
     ModelSettings,
     StockSettings,
 )
-from assess.stock.tables.labels import AGE, YEAR
+from assess.stock.tables.headings import AGE, YEAR
 
 _GEARS: dict[str, type[GearSettings]] = {"fleet": FleetSettings, "index": IndexSettings}
 _STAND_INS = {"name": "?", "weight": 1.0, "maturity": 1.0, "biology": {}}

@@ -8,7 +8,7 @@ from assess.files.rows import Row
 from assess.files.table import Table, name_lines
 from assess.files.trimming import fit_rows, label_of
 from assess.stock.quantities import Quantity
-from assess.stock.tables.labels import AGE, YEAR, calendar_year, is_age
+from assess.stock.tables.headings import AGE, YEAR, calendar_year, is_age
 
 ROW_LABELS = (
     "row_labels",

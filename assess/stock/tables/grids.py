@@ -15,15 +15,19 @@ from assess.files.trimming import keep_data, label_of, unmarked_heading
 from assess.formatting import format_list
 from assess.stock.quantities import Quantity
 from assess.stock.tables.headings import (
+    AGE,
     BESIDE_AGES,
+    CORNER,
     LATER_NAMES,
     PERIOD,
     SERIES,
+    YEAR,
     ColumnChooser,
     is_auxiliary,
     is_fleet_number,
+    parse_age,
+    parse_year,
 )
-from assess.stock.tables.labels import AGE, CORNER, YEAR, parse_age, parse_year
 from assess.stock.tables.shapes import MOST_ROWS, is_bare_row_of_ages, names_year_or_age, open_table
 from assess.stock.tables.unit_words import Unit
 from assess.stock.tables.units import UnitConverter

@@ -12,7 +12,7 @@ from assess.files.rows import Row, holds_data, is_comment
 from assess.files.table import Table, TableFile, name_lines
 from assess.stock.quantities import Quantity
 from assess.stock.tables import exports
-from assess.stock.tables.labels import (
+from assess.stock.tables.headings import (
     AGE,
     CORNER,
     PLUS_GROUP,
