@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from assess.errors import Fault, InputError
-from assess.files.cells import shown
+from assess.files.cells import LARGEST, shown
 from assess.files.text import decode, read_bytes
 
 # Fortran writes an exponent with D.
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII | re.IGNORECASE)
-_LARGEST = 1e100
 
 
 def to_number(word: str) -> float | None:
@@ -21,7 +20,7 @@ def to_number(word: str) -> float | None:
     if not _NUMBER.fullmatch(word):
         return None
     value = float(word.casefold().replace("d", "e"))
-    return value if abs(value) < _LARGEST else None
+    return value if abs(value) < LARGEST else None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A table in any of its layouts as the grid of one quantity: numbers by year and age."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -312,25 +313,10 @@ def read_grid(
     if request not in file.parsed:
         if as_saved:
             grid = _parse_format_1(file, hints, quantity, gear)
-            if not _reads_the_same(grid, file, hints, quantity, gear):
-                grid.warnings.append(
-                    f"{grid.place.name} is read as it was when this run was fitted, which may be "
-                    "wrong. Run `assess check` on the stock file to see why, and fit it again."
-                )
         else:
             grid = Parser(open_table(file, hints, quantity), hints, quantity, gear).grid()
         file.parsed[request] = grid
     return file.parsed[request]
-
-
-def _reads_the_same(
-    saved: Grid, file: TableFile, hints: TableSource, quantity: Quantity, gear: str
-) -> bool:
-    try:
-        grid = read_grid(file, hints, quantity, gear)
-    except InputError:
-        return False
-    return np.array_equal(grid.values, saved.values, equal_nan=True)
 
 
 def _parse_format_1(file: TableFile, hints: TableSource, quantity: Quantity, gear: str) -> Grid:
@@ -342,7 +328,16 @@ def _parse_format_1(file: TableFile, hints: TableSource, quantity: Quantity, gea
         headings = Headings(is_bare_row_of_ages, quantity.layouts)
         table = find_table(file, hints, headings, MOST_ROWS, as_stored=True)
     keep_data(table)
-    return _Format1Parser(table, hints, quantity, gear).grid()
+    saved = _Format1Parser(table, hints, quantity, gear).grid()
+    with suppress(InputError):
+        today = read_grid(file, hints, quantity, gear)
+        if np.array_equal(today.values, saved.values, equal_nan=True):
+            return saved
+    saved.warnings.append(
+        f"{saved.place.name} is read as it was when this run was fitted, which may be wrong. "
+        "Run `assess check` on the stock file to see why, and fit it again."
+    )
+    return saved
 
 
 class _Format1Parser(Parser):
