@@ -47,7 +47,7 @@ from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.inputs import Source
 from assess.simulation.keys import warn_of
 from assess.simulation.rules import Rule
-from assess.simulation.study import Study, tidy
+from assess.simulation.study import Study, ratio, tidy
 
 SERIES = ("catch", "limit", "F", "ssb", "recruitment")
 QUANTILES = {"median": 0.5, "lower": 0.05, "upper": 0.95}
@@ -258,7 +258,7 @@ def _replicates(years: pd.DataFrame) -> pd.DataFrame:
         closed=("closed", "mean"),
     )
     # A fishery that never opened did not vary.
-    table["variability"] /= table["mean_catch"].where(table["mean_catch"] > 0, 1.0)
+    table["variability"] = ratio(table["variability"], table["mean_catch"], 1.0)
     return table.reset_index()
 
 
@@ -278,8 +278,7 @@ def _assessments(
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[4:], float))
     table["year"] += operating.stock.years[0]
     for name in ("ssb", "F"):
-        true = table[f"true_{name}"]
-        table[f"{name}_error"] = table[name] / true.where(true > 0) - 1
+        table[f"{name}_error"] = ratio(table[name], table[f"true_{name}"]) - 1
     return table
 
 
