@@ -10,7 +10,7 @@ from assess.diagnostics.retrospective import peel
 from assess.inference.refits import refit
 from assess.inference.solve import solve
 from assess.model.problem import build_problem
-from assess.report.sections.diagnostics import sections
+from assess.report.sections.diagnostics import _draw_peels, sections
 
 
 def stock_with_tables_cut(config, last_year, ends):
@@ -118,3 +118,18 @@ def test_a_failed_peel_is_marked_and_left_out(run_folder, cli, fitted, monkeypat
 def test_too_many_peels_are_refused(run_folder, cli):
     status, printed = cli("retro", run_folder("oregon"), "--peels", 19)
     assert status == 2 and "19 peels cannot be taken from 21 years" in printed
+
+
+def test_the_legend_has_one_entry_for_each_peel_when_f_ends_a_year_early():
+    def series(number, quantity):
+        years = list(range(2000, 2015 - number - (quantity == "F")))
+        values = dict.fromkeys(("estimate", "lower", "upper"), np.ones(len(years)))
+        return {"peel": number, "quantity": quantity, "year": years, **values}
+
+    rho = dict.fromkeys(("ssb", "F", "recruitment"), 0.0)
+    saved = {
+        "peels": [{"last_year": 2013}, {"last_year": 2012}],
+        "series": [series(number, quantity) for number in range(3) for quantity in rho],
+    }
+    (legend,) = _draw_peels(saved, rho).legends
+    assert [text.get_text() for text in legend.get_texts()] == ["2013", "2012"]

@@ -208,7 +208,9 @@ def _draw_peels(saved: dict[str, Any], rho: dict[str, float]) -> Figure:
         base = by_peel.pop(0)
         for number, peel in by_peel.items():
             look = {"color": colours[number - 1], "linewidth": 1, "markevery": [-1], "ms": 4}
-            left.plot(peel["estimate"], "o-", **look, label=str(peel.index[-1]))
+            # F may end a year before the stock does, so one panel alone names the peels.
+            label = str(peel.index[-1]) if left is panels[0] else ""
+            left.plot(peel["estimate"], "o-", **look, label=label)
             difference = peel["estimate"] / base["estimate"].loc[peel.index] - 1
             right.plot(difference.loc[since:], "o-", **look)
         draw_series(left, base, LABELS[name])
