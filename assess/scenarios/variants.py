@@ -18,6 +18,7 @@ from assess.files.config import Key
 from assess.files.table import TableFile
 from assess.model.presets import method_of, parameters_of
 from assess.model.problem import Problem, build_problem
+from assess.model.processes.selectivity import breaks_are_offsets
 from assess.stock.quantities import QUANTITIES
 from assess.stock.read import revise
 from assess.stock.schema import StockSettings
@@ -35,7 +36,7 @@ class Digests(NamedTuple):
 
     observations: str
     structure: str  # every setting but the parameters and the breaks below
-    breaks: str  # of power selectivity, which delta = 0 undoes; empty if there are none
+    breaks: str  # in selectivity, that offsets of 0 undo; empty if there are none
 
 
 class Variants:
@@ -97,9 +98,9 @@ def _digests(problem: Problem) -> Digests:
     breaks = []
     for gear in (*document["fleet"], *document["index"]):
         selectivity = gear["selectivity"]
-        if selectivity and set(selectivity["form"]) == {"power"}:
+        if selectivity and breaks_are_offsets(selectivity["form"]):
             breaks.append(selectivity["breaks"])
-            selectivity |= {"form": "power", "breaks": ()}
+            selectivity |= {"form": selectivity["form"][0], "breaks": ()}
     return Digests(
         _observations(problem),
         key_of(document, [file.content for file in stock.files.values()]),

@@ -1,5 +1,6 @@
 """A gear's selectivity: one curve for each period between breaks."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -72,6 +73,11 @@ def columns_of(stock: Stock, ages: tuple[int, int] | None) -> tuple[int, int]:
 def period_by_year(stock: Stock, gear: Fleet | Index, years: Integers) -> Integers:
     starts = [start for start, *_ in _periods(stock, gear)]
     return np.searchsorted(starts, years, side="right") - 1
+
+
+def breaks_are_offsets(forms: Iterable[str]) -> bool:
+    """Whether every later period only offsets the first's curve, so that 0 undoes its break."""
+    return set(forms) == {"power"}
 
 
 def declare_selectivity(declare: Declarations, gear: Fleet | Index) -> Selectivity:
