@@ -17,11 +17,7 @@ from assess.core.catch import f_for_catch
 from assess.core.growth import seasonal_share, von_bertalanffy, weight_at_length
 from assess.core.selectivity import logistic
 from assess.core.step import baranov, grow_older
-from assess.simulation.areas.settings import (
-    AreasSettings,
-    OgiveSettings,
-    StockSettings,
-)
+from assess.simulation.areas.settings import AreasSettings, OgiveSettings, StockSettings
 
 ByArea: TypeAlias = Array
 ByAreaAge: TypeAlias = Array

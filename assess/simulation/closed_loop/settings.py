@@ -7,10 +7,7 @@ from pydantic import Field, StrictFloat, StrictInt
 from assess.advice.basis import BasisSettings
 from assess.core.catch import HIGHEST_F
 from assess.files.config import Settings
-from assess.simulation.closed_loop.rule_settings import (
-    AnyRule,
-    BiomassSetting,
-)
+from assess.simulation.closed_loop.rule_settings import AnyRule, BiomassSetting
 from assess.simulation.keys import Amount
 from assess.stock.schema import Name, Positive
 
