@@ -170,7 +170,7 @@ class Records:
 
 def read_records(
     source: "TableSource | pd.DataFrame",
-    folder: Path,
+    folder: Path | TableFile,
     numbers: Sequence[str],
     text: Sequence[str] = (),
     optional: Sequence[str] = (),
@@ -179,6 +179,7 @@ def read_records(
 ) -> Records:
     """The named columns. One that is not found under its name may have one of `aliases`.
 
+    `folder` holds the source's file, or is that file if it has been read already.
     A column in `optional` is left out if the table lacks it; it holds numbers unless it is also
     in `text`. Missing cells are NaN. Negative numbers are kept, -1 too.
     The text in `labels` is only compared from row to row, so its encoding does not matter.
@@ -211,7 +212,7 @@ def read_records(
 
 
 def _open(
-    source: "TableSource | pd.DataFrame", folder: Path, required: dict[str, list[str]]
+    source: "TableSource | pd.DataFrame", folder: Path | TableFile, required: dict[str, list[str]]
 ) -> Table:
     if not isinstance(source, TableSource):
         header, *rows = frame_rows(source)
@@ -226,7 +227,7 @@ def _open(
         plain = set(map(plain_name, cells))
         return [bool(spellings & plain) for spellings in names]
 
-    file = TableFile.read(source.file, folder)
+    file = TableFile.read(source.file, folder) if isinstance(folder, Path) else folder
     complete = Headings(lambda cells: all(present(cells)), remedy)
     try:
         table = find_table(file, source, complete, MOST_RECORDS)

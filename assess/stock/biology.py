@@ -6,7 +6,7 @@ where the group starts.
 """
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from assess.files.config import Key, TableSource
 from assess.formatting import format_number, format_ranges
 from assess.stock.age_classes import without_years
 from assess.stock.reader import AlignedTable, Reader, by_year, usable
-from assess.stock.schema import GearSettings
-from assess.stock.stock import Fleet, Index, Stock
+from assess.stock.schema import GearSettings, ProcessSettings
+from assess.stock.stock import Fleet, Index, Measurements, Stock
 
 # Few stocks have fish heavier than these, in kilograms, at their oldest age and by age 1.
 HEAVY_ADULT = 100
@@ -34,6 +34,8 @@ def read_biology(reader: Reader, name: str, default: float = 1.0) -> Floats:
     table = reader.table(("biology", name), getattr(reader.settings.biology, name))
     if table is None:
         return np.full(shape, default)
+    if process := getattr(reader.settings.biology, f"{name}_process", None):
+        return np.nan_to_num(_read_measurements(reader, table, name, process), nan=default)
     values = _by_year_and_age(reader, table, np.ones(shape, dtype=bool))
     if name == "maturity" and not values.any(axis=1).all() and not np.isnan(values).any():
         years = reader.listed(~by_year(values != 0))
@@ -50,6 +52,9 @@ def read_gear_weight(
     table = reader.table((*key, "weight"), gear.weight, gear)
     if table is None:
         return stock_weight
+    if process := getattr(gear, "weight_process", None):
+        guess = _read_measurements(reader, table, "catch_weight", process)
+        return np.where(np.isnan(guess), stock_weight, guess)
     if not reader.format_1:
         # Tables of weights often have a row of zeros for a year that was not sampled.
         unsampled = (np.nan_to_num(table.values) == 0).all(axis=1) & ~by_year(needed)
@@ -61,6 +66,27 @@ def read_gear_weight(
         years = reader.listed(lacking)
         reader.notes.append(f"{table.name}: the last weights given are carried on to {years}.")
     return np.where(np.isnan(values), stock_weight, values)
+
+
+def _read_measurements(
+    reader: Reader, table: AlignedTable, name: Any, process: ProcessSettings
+) -> Floats:
+    """Record a table that a process is fitted to, and return it with its gaps filled."""
+    values = _by_year_and_age(reader, table, np.zeros((reader.years.size, reader.ages.size), bool))
+    grid, label = table.grid, table.quantity.label
+    if label == "weight":
+        remedy = "Leave the cell empty if no fish were weighed."
+        reader.refuse(table, table.values == 0, "a process needs positive weights", remedy)
+    if grid.years is None or grid.ages is None:
+        problem = f"a process is fitted to the {label}, which is not given by year and age."
+        reader.fault(table, grid.header_line, problem, "Give a row for each year.")
+    elif (unmeasured := np.isnan(values).all(axis=0)).any():
+        problem = f"there is no {label} for age {format_ranges(reader.ages[unmeasured])}."
+        reader.fault(table, grid.header_line, problem, "Give it in at least one year.")
+    fleet = int(table.key[1]) if name == "catch_weight" else None
+    years = int(np.flatnonzero(table.listed).max(initial=0)) + 1
+    reader.measurements.append(Measurements(name, fleet, process, values, years))
+    return carried_on(values)
 
 
 def carried_on(values: Floats) -> Floats:
@@ -143,6 +169,8 @@ def _check_weights(
 
 def with_plus_group(reader: Reader, stock: Stock) -> Stock:
     """The stock with its plus group averaged, if that is wanted and changes anything."""
+    if not stock.has_plus_group:
+        return stock
     catches = [_catch_by_age(reader, place, fleet) for place, fleet in enumerate(stock.fleets)]
     oldest = max(catch.shape[1] for catch in catches)
     catches = [np.pad(catch, ((0, 0), (0, oldest - catch.shape[1]))) for catch in catches]
@@ -159,7 +187,7 @@ def with_plus_group(reader: Reader, stock: Stock) -> Stock:
         reader.notes.append(
             f"The weight, maturity and M of {plus} are means over its ages, weighted by the catch."
         )
-        return replace(averaged, plus_group_averaged=True)
+        return _with_mean_measurements(replace(averaged, plus_group_averaged=True))
     if setting is None and (lost := _share_lost(stock, averaged, catches)) > NEGLIGIBLE:
         reader.warnings.append(
             f"Older fish were folded into {plus} but given the weight of age {stock.ages[-1]}, "
@@ -168,6 +196,15 @@ def with_plus_group(reader: Reader, stock: Stock) -> Stock:
             'the ages in the group, or plus_group = "own-age" if that weight is already the mean.'
         )
     return stock
+
+
+def _with_mean_measurements(stock: Stock) -> Stock:
+    def averaged(own: Measurements) -> Measurements:
+        tables = {"weight": stock.weight, "maturity": stock.maturity, "M": stock.natural_mortality}
+        table: Any = tables[own.table] if own.fleet is None else stock.fleets[own.fleet].weight
+        return replace(own, values=np.where(np.isnan(own.values), np.nan, table))
+
+    return replace(stock, measurements=tuple(map(averaged, stock.measurements)))
 
 
 def _tables(stock: Stock) -> list[Floats]:

@@ -8,12 +8,13 @@ import numpy as np
 from assess.arrays import Floats, Mask
 from assess.files.cells import plain_name
 from assess.files.config import Key
-from assess.formatting import format_number
+from assess.formatting import format_number, format_ranges
 from assess.stock.age_classes import read_at_age, read_composition, without_years
 from assess.stock.biology import read_gear_weight
-from assess.stock.reader import AlignedTable, Reader, by_year, usable
-from assess.stock.schema import FleetSettings, IndexSettings
-from assess.stock.stock import NOT_SAMPLED, AtAge, Caveat, Fleet, Index
+from assess.stock.given_errors import read_given_errors
+from assess.stock.reader import AlignedTable, Reader, by_year, usable, within
+from assess.stock.schema import FleetSettings, GearSettings, IndexSettings
+from assess.stock.stock import NOT_SAMPLED, AtAge, CatchSum, Caveat, Fleet, Index
 
 DEFAULT_TIMING = 0.5
 # Tonnes in a year. Few fisheries pass the first, and only the largest ever known the second.
@@ -38,12 +39,14 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
     elif table:
         _refuse_catch_when_closed(reader, table, settings)
         table = without_years(table, ~fished | unsampled)
+        table = _without_unfished_ages(reader, table, settings)
         if at_age := read_at_age(reader, table, settings):
             needed = _observed(at_age)
     weighed = settings if reader.random_walk else _in_every_year(reader, settings)
     weight = read_gear_weight(reader, key, weighed, needed, stock_weight)
     composition = read_composition(reader, key, settings, unsampled)
-    fleet = Fleet(settings, weight, catch, at_age, composition, fished)
+    errors = read_given_errors(reader, key, settings, table)
+    fleet = Fleet(settings, weight, catch, at_age, composition, fished, errors)
     if table and at_age:
         if not needed.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
@@ -55,6 +58,31 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
                 "Catch at age is read as thousands of fish, and weight as kilograms."
             )
     return fleet
+
+
+def _without_unfished_ages(
+    reader: Reader, table: AlignedTable, fleet: FleetSettings
+) -> AlignedTable:
+    if fleet.fished_ages is None or table.grid.ages is None:
+        return table
+    unfished = ~within(table.grid.ages.clip(max=reader.ages[-1]), fleet.fished_ages)
+    if (caught := unfished & (table.values > 0).any(axis=0)).any():
+        reader.warnings.append(
+            f"{table.name}: the catch at age {format_ranges(table.grid.ages[caught])} is left "
+            "out, and F is 0 there, because 'fished_ages' omits it."
+        )
+    return replace(table, values=np.where(unfished, np.nan, table.values))
+
+
+def read_catch_sum(reader: Reader, position: int) -> CatchSum | None:
+    settings = reader.settings.catch_sum[position]
+    gear = GearSettings(name=settings.name, years=settings.years)
+    table = reader.table(("catch_sum", position, "catch_at_age"), settings.catch_at_age, gear)
+    if table is None or (at_age := read_at_age(reader, table, gear)) is None:
+        return None
+    names = [fleet.name for fleet in reader.settings.fleet]
+    members = tuple(names.index(name) for name in settings.fleets if name in names)
+    return CatchSum(settings, at_age, table.listed, members)
 
 
 def _in_every_year(reader: Reader, settings: FleetSettings) -> FleetSettings:
@@ -116,7 +144,8 @@ def read_index(reader: Reader, position: int, stock_weight: Floats) -> Index:
     weight = read_gear_weight(reader, key, settings, needed, stock_weight)
     timing = _read_timing(reader, settings, table, observed, aged)
     cv = _read_cv(reader, key, settings, table, observed)
-    index = Index(settings, weight, timing, cv, values, at_age, composition)
+    errors = read_given_errors(reader, key, settings, table)
+    index = Index(settings, weight, timing, cv, values, at_age, composition, errors)
     if not settings.use:
         reader.notes.append(f"Index {settings.name} is not used (use = false).")
         return _without_observations(index)

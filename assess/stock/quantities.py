@@ -83,13 +83,16 @@ QUANTITIES = {
     "ages": Quantity("age composition", "both", ("proportion", "percent", *_COUNTS), "composition"),
     "catch_at_age": Quantity("catch", "both", ("catch", *_COUNTS), "thousands"),
     "at_age": Quantity("index", "both", ("index", "cpue", *_COUNTS), "index", _SURVEY),
+    "relative_weight": Quantity("relative weight", "either", ("relative_weight", "weight"), None),
+    "log_variance": Quantity("log variance", "either", ("log_variance", "variance"), None),
+    "recaptures": Quantity("recaptures", "year", ("recaptured",), None),
 }
 
 
 def table_keys(document: Mapping[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
     """Each key of a stock file that takes a table, with the TOML table that holds it."""
     holders: list[tuple[Key, Any]] = [(("biology",), document.get("biology"))]
-    for kind in ("fleet", "index"):
+    for kind in ("fleet", "index", "catch_sum", "tags"):
         if isinstance(gears := document.get(kind), list):
             holders += [((kind, position), gear) for position, gear in enumerate(gears)]
     for key, holder in holders:

@@ -11,11 +11,12 @@ from assess.files.config import ConfigFile
 from assess.files.table import TableFile
 from assess.stock import rules
 from assess.stock.biology import read_biology, with_plus_group
-from assess.stock.gears import read_fleet, read_index, report_unexplained_last_year
+from assess.stock.gears import read_catch_sum, read_fleet, read_index, report_unexplained_last_year
 from assess.stock.quantities import file_named, table_keys
 from assess.stock.reader import Reader, load_file
 from assess.stock.settings import adopt_frames, apply_settings, validate
 from assess.stock.stock import Fleet, Index, Stock
+from assess.stock.tags import read_tags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,6 +137,8 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
     fleets = tuple(read_fleet(reader, place, weight) for place in range(len(settings.fleet)))
     indices = tuple(read_index(reader, place, weight) for place in range(len(settings.index)))
     report_unexplained_last_year(reader, fleets)
+    sums = [read_catch_sum(reader, place) for place in range(len(settings.catch_sum))]
+    tags = [read_tags(reader, place) for place in range(len(settings.tags))]
     stock = Stock(
         settings=settings,
         weight=weight,
@@ -150,6 +153,9 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
         config=reader.config,
         files=reader.files,
         format_1=reader.format_1,
+        catch_sums=tuple(filter(None, sums)),
+        tags=tuple(filter(None, tags)),
+        measurements=tuple(reader.measurements),
     )
     if sound and not reader.faults.found:
         stock = with_plus_group(reader, stock)

@@ -1,5 +1,6 @@
 """Tables aligned to the model's years, and the record of what was found on the way."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +14,7 @@ from assess.formatting import format_ranges
 from assess.stock.messages import table_warnings
 from assess.stock.quantities import QUANTITIES, Quantity, hinted_factor
 from assess.stock.schema import GearSettings, Range, StockSettings
+from assess.stock.stock import Measurements
 from assess.stock.tables.grids import Grid, read_grid
 
 
@@ -31,6 +33,12 @@ class AlignedTable:
     def name(self) -> str:
         return self.grid.place.name
 
+    @property
+    def listed(self) -> Mask:
+        """The years from its first row to its last."""
+        rows = by_year(self.lines > 0)
+        return np.logical_or.accumulate(rows) & np.logical_or.accumulate(rows[::-1])[::-1]
+
 
 @dataclass(eq=False)
 class Reader:
@@ -43,6 +51,7 @@ class Reader:
     format_1: bool = False  # see Stock.format_1
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    measurements: list[Measurements] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.years = np.arange(self.settings.years[0], self.settings.years[1] + 1)
@@ -53,8 +62,7 @@ class Reader:
         return self.years_in((gear and gear.years) or self.settings.years)
 
     def years_in(self, *ranges: Range) -> Mask:
-        within = [(self.years >= first) & (self.years <= last) for first, last in ranges]
-        return np.any([np.zeros(self.years.size, dtype=bool), *within], axis=0)
+        return within(self.years, ranges)
 
     def listed(self, years: Mask) -> str:
         return format_ranges(self.years[years])
@@ -172,6 +180,11 @@ class Reader:
         self.check_range(table)
         self.refuse_gaps(table, needed & np.isnan(table.values[:, 0]), remedy)
         return usable(table.values[:, 0])
+
+
+def within(values: Integers, ranges: Iterable[Range]) -> Mask:
+    inside = [(values >= first) & (values <= last) for first, last in ranges]
+    return np.any([np.zeros(values.size, dtype=bool), *inside], axis=0)
 
 
 def by_year(cells: Mask) -> Mask:

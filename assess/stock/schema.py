@@ -21,12 +21,12 @@ def _in_order(ends: tuple[int, int]) -> tuple[int, int]:
     return ends
 
 
-def _as_ranges(given: Any) -> Any:
+def _as_ranges(given: Any, unit: str = "year") -> Any:
     entries = list(given) if isinstance(given, list | tuple) else [given]
     if [type(entry) for entry in entries] == [int, int] and abs(entries[1] - entries[0]) > 1:
         first, last = sorted(entries)
         raise ValueError(
-            f"Write [[{first}, {last}]] for every year from one to the other, "
+            f"Write [[{first}, {last}]] for every {unit} from one to the other, "
             f"or [[{first}], [{last}]] for those two alone"
         )
     entries = [entry if isinstance(entry, list | tuple) else [entry] for entry in entries]
@@ -35,10 +35,17 @@ def _as_ranges(given: Any) -> Any:
 
 Range: TypeAlias = Annotated[tuple[StrictInt, StrictInt], AfterValidator(_in_order)]
 Years: TypeAlias = Annotated[tuple[Range, ...], BeforeValidator(_as_ranges)]
+Ages: TypeAlias = Annotated[tuple[Range, ...], BeforeValidator(lambda a: _as_ranges(a, "age"))]
 Fraction: TypeAlias = Annotated[StrictFloat, Field(ge=0, le=1)]
 Positive: TypeAlias = Annotated[StrictFloat, Field(gt=0)]
 Bound: TypeAlias = Annotated[StrictFloat, Field(allow_inf_nan=True)]
 Name: TypeAlias = Annotated[str, Field(min_length=1)]
+# The share of errors that come from Student's t with 3 degrees of freedom.
+HeavyTails: TypeAlias = Annotated[StrictFloat, Field(ge=0, le=1)]
+Centre: TypeAlias = Literal["median", "mean", "mode"]
+RecruitmentForm: TypeAlias = Literal[
+    "ar1", "random-walk", "beverton-holt", "ricker", "hockey-stick", "constant"
+]
 SelectivityForm: TypeAlias = Literal["power", "logistic", "double-logistic", "by-age"]
 AgeLikelihood: TypeAlias = Literal[
     "multivariate-logistic", "multinomial", "dirichlet-multinomial", "logistic-normal"
@@ -77,6 +84,7 @@ class ParameterSettings(Settings):
     fixed: StrictBool | None = None
     bounds: tuple[Bound, Bound] | None = None
     prior: PriorSettings | None = None
+    same_as: Name | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -85,6 +93,10 @@ class ParameterSettings(Settings):
 
     @model_validator(mode="after")
     def _value_within_bounds(self) -> Self:
+        if self.same_as is not None and self.model_fields_set != {"same_as"}:
+            raise ValueError(
+                f"Give same_as alone. A value, bounds or a prior belong to {self.same_as}"
+            )
         if self.bounds is None:
             return self
         lower, upper = self.bounds
@@ -144,6 +156,48 @@ class PooledSettings(Settings):
     from_age: StrictInt
 
 
+class BlockSettings(Settings):
+    """Cells of a table that share one parameter. Without `ages`, every age."""
+
+    years: Range
+    ages: Range | None = None
+
+
+class SharedFSettings(Settings):
+    """Ages that take the F of another age, of this fleet or of an earlier one."""
+
+    ages: Ages
+    age: StrictInt
+    fleet: Name | None = None
+
+
+class ProcessSettings(Settings):
+    """A table of biology as observations of a smooth process. `true` takes the defaults."""
+
+    mean_groups: tuple[Range, ...] = ()
+    variance_groups: tuple[Range, ...] | None = None
+    plus_group: StrictBool = False
+
+
+def _as_process(given: Any) -> Any:
+    return {} if given is True else None if given is False else given
+
+
+def _as_groups(given: Any) -> Any:
+    return [EVERY_AGE] if given is True else [] if given is False else given
+
+
+def _as_by_age(given: Any) -> Any:
+    return {ANY_AGE: given} if isinstance(given, int | float) else given
+
+
+EVERY_AGE = (0, 999)
+ANY_AGE = -1  # the key of a value that was given once for all ages
+Process: TypeAlias = Annotated[ProcessSettings | None, BeforeValidator(_as_process)]
+# Only the ages that are listed have the parameter. `true` is one parameter for all.
+SomeGroups: TypeAlias = Annotated[tuple[Range, ...], BeforeValidator(_as_groups)]
+
+
 class BiologySettings(Settings):
     weight: TableSource
     maturity: TableSource
@@ -151,7 +205,10 @@ class BiologySettings(Settings):
     spawning_time: Fraction = 0.0
     f_before_spawning: TableSource | None = None
     m_before_spawning: TableSource | None = None
-    plus_group: Literal["mean", "own-age"] | None = None
+    plus_group: Literal["mean", "own-age", "none"] | None = None
+    weight_process: Process = None
+    maturity_process: Process = None
+    M_process: Process = None
 
 
 class GearSettings(Settings):
@@ -167,6 +224,13 @@ class GearSettings(Settings):
     age_likelihood: AgeLikelihood = "multivariate-logistic"
     sample_size: TableSource | None = None
     variance_groups: tuple[Range, ...] | None = None
+    correlation: Literal["independent", "ar1", "unstructured"] = "independent"
+    correlation_groups: tuple[Range, ...] | None = None
+    relative_weight: TableSource | None = None
+    log_variance: TableSource | None = None
+    extra_sd: tuple[BlockSettings, ...] = ()
+    variance_link: SomeGroups = ()
+    heavy_tails: HeavyTails = 0.0
 
 
 class FleetSettings(GearSettings):
@@ -177,6 +241,14 @@ class FleetSettings(GearSettings):
     not_sampled: Years = ()
     f_groups: tuple[Range, ...] | None = None
     f_variance_groups: tuple[Range, ...] | None = None
+    fished_ages: Ages | None = None
+    f_same_as: tuple[SharedFSettings, ...] = ()
+    f_order: tuple[StrictInt, ...] | None = None
+    f_process: Literal["random-walk", "separable"] = "random-walk"
+    f_correlation: Literal["ar1", "independent", "equal"] = "ar1"
+    f_heavy_tails: HeavyTails = 0.0
+    catch_scaling: tuple[BlockSettings, ...] = ()
+    weight_process: Process = None
 
 
 class IndexSettings(GearSettings):
@@ -186,21 +258,51 @@ class IndexSettings(GearSettings):
     timing: Fraction | None = None
     cv: Positive | None = None
     errors: Literal["estimated", "given"] = "estimated"
-    units: Literal["biomass", "numbers", "ssb"] = "biomass"
+    units: Literal["biomass", "numbers", "ssb", "fishable-biomass", "catch", "mean-f"] = "biomass"
     fleet: Name | None = None
     catchability: Name | None = None
     catchability_groups: tuple[Range, ...] | None = None
+    catchability_power: SomeGroups = ()
 
     @property
     def follows_fleet(self) -> bool:
-        return self.fleet is not None and self.at_age is None and self.units != "ssb"
+        return self.fleet is not None and self.at_age is None and self.has_selectivity
+
+    @property
+    def has_selectivity(self) -> bool:
+        return self.units in ("biomass", "numbers")
+
+
+class CatchSumSettings(Settings):
+    """Catch at age that is known only for several fleets together."""
+
+    name: Name
+    fleets: Annotated[tuple[Name, ...], Field(min_length=2)]
+    catch_at_age: TableSource
+    years: Range | None = None
+
+
+class TagSettings(Settings):
+    """Releases of one type of tag. `years` are those of recapture."""
+
+    name: Name
+    recaptures: TableSource
+    years: Range | None = None
+    use: StrictBool = True
 
 
 class ModelSettings(Settings):
     fishing: Literal["known-catch", "random-walk"] = "known-catch"
     method: Literal["joint", "laplace"] | None = None
     removals: Literal["pulse", "baranov"] | None = None
-    recruitment: Literal["ar1", "random-walk", "beverton-holt", "ricker"] | None = None
+    recruitment: RecruitmentForm | None = None
+    recruitment_breaks: tuple[StrictInt, ...] = ()
+    recruitment_centre: Centre = "median"
+    recruitment_heavy_tails: HeavyTails = 0.0
+    survival_centre: Centre = "median"
+    survival_heavy_tails: Annotated[dict[int, HeavyTails], BeforeValidator(_as_by_age)] = Field(
+        default_factory=dict
+    )
     first_year: Literal["recruitments", "equilibrium"] = "recruitments"
     initial_plus_age: StrictInt | None = None
     grouping_threshold: Annotated[StrictFloat, Field(ge=0, lt=0.5)] = 0.02
@@ -218,5 +320,7 @@ class StockSettings(Settings):
     biology: BiologySettings
     fleet: Annotated[tuple[FleetSettings, ...], Field(min_length=1)]
     index: tuple[IndexSettings, ...] = ()
+    catch_sum: tuple[CatchSumSettings, ...] = ()
+    tags: tuple[TagSettings, ...] = ()
     model: ModelSettings = Field(default_factory=ModelSettings)
     parameters: dict[str, ParameterSettings] = Field(default_factory=dict)

@@ -5,13 +5,20 @@ Units are tonnes, kilograms and thousands of fish. A missing observation is NaN.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from assess.arrays import Floats, Integers, Mask
 from assess.files.config import ConfigFile
-from assess.stock.schema import FleetSettings, IndexSettings, StockSettings
+from assess.stock.schema import (
+    CatchSumSettings,
+    FleetSettings,
+    IndexSettings,
+    ProcessSettings,
+    StockSettings,
+    TagSettings,
+)
 
 NOT_SAMPLED = -1
 
@@ -40,6 +47,15 @@ class Composition(AtAge):
 
 
 @dataclass(frozen=True, eq=False)
+class GivenErrors:
+    """What is given of a table's errors: by year and age, or in one column. NaN where nothing."""
+
+    relative_weight: Floats
+    log_variance: Floats
+    listed: Mask  # by year: from the table's first row to its last, even if those are empty
+
+
+@dataclass(frozen=True, eq=False)
 class Fleet:
     settings: FleetSettings
     weight: Floats  # by year and age; the stock's unless the fleet has its own
@@ -47,6 +63,7 @@ class Fleet:
     catch_at_age: AtAge | None
     composition: Composition | None
     fished: Mask  # by year; where it is False, F is exactly 0
+    errors: GivenErrors | None = None
 
     @property
     def tonnes(self) -> Floats:
@@ -69,6 +86,43 @@ class Index:
     values: Floats | None  # by year
     at_age: AtAge | None
     composition: Composition | None
+    errors: GivenErrors | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CatchSum:
+    settings: CatchSumSettings
+    catch_at_age: AtAge
+    listed: Mask  # as in GivenErrors
+    fleets: tuple[int, ...]  # by position
+
+
+@dataclass(frozen=True, eq=False)
+class Tags:
+    """A row for each year of recapture, and its records side by side.
+
+    `recaptured` is NaN where there is no record. Years and ages count from the model's first.
+    """
+
+    settings: TagSettings
+    recaptured: Floats
+    release_year: Integers
+    release_age: Integers
+    examined: Floats  # fish released times fish scanned
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """A table of biology that is fitted as observations of a process. NaN marks a gap.
+
+    The stock's own table then has its gaps filled, and serves only as a guess.
+    """
+
+    table: Literal["weight", "maturity", "M", "catch_weight"]
+    fleet: int | None
+    settings: ProcessSettings
+    values: Floats
+    years: int  # up to the table's last row
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +145,13 @@ class Stock:
     # The inputs of a run of format 1 are read as that release read them, mistakes included, so
     # that they are still what was fitted.
     format_1: bool = False
+    catch_sums: tuple[CatchSum, ...] = ()
+    tags: tuple[Tags, ...] = ()
+    measurements: tuple[Measurements, ...] = ()
+
+    @property
+    def has_plus_group(self) -> bool:
+        return self.settings.biology.plus_group != "none"
 
     @property
     def name(self) -> str:
