@@ -244,7 +244,7 @@ def basis_of(model: Model, history: History, data: Data, assumptions: Assumption
     basis = Basis(
         selectivity=selectivity / peak[:, None],
         effort=peak * jnp.where(effort.sum() > 0, effort, 1.0),
-        catch_weight=jax.vmap(_mean_weight, in_axes=1)(data.catch_weight, weighed),
+        catch_weight=jax.vmap(_mean_weight, in_axes=1)(history.catch_weight, weighed),
         **means._replace(weight=_mean_weight(biology.weight, assumptions.biology))._asdict(),
         dynamics=model.dynamics(data),
         mean_f_ages=model.mean_f_ages,

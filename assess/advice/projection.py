@@ -100,7 +100,9 @@ def advance(
 
     def fishing(numbers: ByAge, realised_m: ByAge) -> Fishing:
         at_age = harvest(basis, numbers, realised_m)
-        return Fishing(at_age, basis.selectivity, at_age.max(axis=1), jnp.array(0.0))
+        return Fishing(
+            at_age, basis.selectivity, at_age.max(axis=1), jnp.array(0.0), basis.catch_weight
+        )
 
     state, year = dynamics.advance(
         basis.dynamics, basis.biology, fishing, state, shocks, drawn=True

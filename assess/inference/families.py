@@ -23,6 +23,8 @@ from assess.model.terms import Terms
 
 # How many terms are taken at a time, of a family that has one for each year or for each cell.
 _YEARS, _CELLS = 32, 160
+# A yearly term that reads more states than this has a program of its own, and is taken by 16.
+_MOST_STATES_SHARED = 12
 STATE, PARAMETER, DATA = "state", "parameter", "data"
 
 
@@ -63,6 +65,7 @@ class Family(NamedTuple):
     parameters: Integers
     data: Floats
     counted: Mask
+    apart: bool = False  # it has programs of its own
 
     def chunks(self, count: int) -> "Family":
         """With a first axis of chunks. Terms that fill the last ones are not counted."""
@@ -104,6 +107,7 @@ class _Rows(NamedTuple):
     leaves: list[np.ndarray]
     filled: int  # how many of the leaves are from slots
     counted: Mask
+    apart: bool
 
 
 def families_of(
@@ -118,7 +122,7 @@ def families_of(
         read = [lag.of(cells) for lag in each.stock], each.values
         leaves, tree = jax.tree.flatten((read, each.data))
         leaves = [_by_term(np.asarray(leaf), each.counted.shape) for leaf in leaves]
-        rows = _Rows(each.nll, tree, leaves, len(jax.tree.leaves(read)), each.counted)
+        rows = _Rows(each.nll, tree, leaves, len(jax.tree.leaves(read)), each.counted, each.apart)
         forms = tuple((leaf.shape[1:], leaf.dtype.char) for leaf in leaves)
         alike.setdefault((each.nll, tree, forms, each.counted.ndim), []).append(rows)
     return [_merged(members, removals, source) for members in alike.values()]
@@ -135,10 +139,11 @@ def _merged(members: list[_Rows], removals: Removals, source: Source) -> Family:
             rows = source.constants[rows - source.size]
         leaves.append(Leaf(role, rows.shape[1:], rows.dtype.char if role == DATA else "d"))
         arrays[role].append(rows.reshape(len(rows), -1).T)
-    chunk = _YEARS if first.counted.ndim == 1 else _CELLS
-    signature = Signature(first.nll, removals, first.tree, tuple(leaves), chunk)
     states, parameters, data = map(np.concatenate, arrays.values())
-    return Family(signature, states, parameters, data.astype(float), counted)
+    wide = first.counted.ndim == 1 and len(states) > _MOST_STATES_SHARED
+    chunk = _CELLS if first.counted.ndim > 1 else _YEARS // 2 if wide else _YEARS
+    signature = Signature(first.nll, removals, first.tree, tuple(leaves), chunk)
+    return Family(signature, states, parameters, data.astype(float), counted, wide or first.apart)
 
 
 def _by_term(leaf: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:

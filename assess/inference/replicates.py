@@ -58,7 +58,7 @@ def _draw_stock(
     problem: Problem, point: Floats, random: np.random.Generator
 ) -> tuple[Floats, Evaluation, int]:
     forward = _forward.bind(problem.model, problem.packed)
-    in_stock = problem.states.year < problem.stock.years.size
+    in_stock = (problem.states.year < problem.stock.years.size) | problem.states.lasting
     shocks = np.zeros(in_stock.size)
     for draws in range(1, MOST_DRAWS + 1):
         shocks[in_stock] = random.standard_normal(in_stock.sum())

@@ -46,12 +46,13 @@ class Description(NamedTuple):
 
 
 def describe(problem: Problem, point: Floats) -> Description:
-    moved, free = _history_parameters(problem), problem.free_states
+    model, moved, own = problem.model, _history_parameters(problem), _own_states(problem)
     direction = np.full(point.size, NONE)
     direction[moved] = np.arange(moved.size)
-    within_block = np.arange(free.sum()) % _blocks(problem)[1]
-    direction[len(problem.parameters) :][free] = moved.size + within_block
-    room = free.size // (problem.data.active.size if problem.model.is_banded else 1)
+    states = len(problem.parameters) + np.flatnonzero(problem.free_states)
+    direction[states[own]] = moved.size + np.arange(own.shape[1])
+    in_a_year = problem.stock.ages.size * (1 + len(problem.stock.fleets) + len(model.fields))
+    room = in_a_year if model.is_banded else problem.free_states.size
     return _describe((problem.model, moved.size + room), problem.packed, point, direction)
 
 
@@ -61,10 +62,11 @@ def _history_parameters(problem: Problem) -> Integers:
     return np.arange(len(problem.parameters))
 
 
-def _blocks(problem: Problem) -> tuple[int, int]:
-    """How many sets of their own states the series have, and the size of each."""
-    count = int(problem.data.active.sum()) if problem.model.is_banded else 1
-    return count, int(problem.free_states.sum()) // count
+def _own_states(problem: Problem) -> Integers:
+    """A row for each set of the series' own states: their positions among those that are free."""
+    labels, years = problem.states, int(problem.data.active.sum())
+    own = np.flatnonzero((labels.in_history & (labels.year < years))[problem.free_states])
+    return own.reshape(years, -1) if problem.model.is_banded else own[None, :]
 
 
 @BriefProgram
@@ -185,17 +187,16 @@ class Solution:
         problem, root = self.problem, self._outer_root
         _, scalar_slopes, slopes = self._description
         count, moved = len(problem.parameters), _history_parameters(problem)
-        blocks, size = _blocks(problem)
+        blocks, size = (states := _own_states(problem)).shape
         years, padded = int(problem.data.active.sum()), problem.data.active.size
         slopes = slopes.reshape(len(SERIES), padded, -1)[:, :years]
         slopes = slopes.reshape(len(SERIES), blocks, -1, slopes.shape[2])
         own = slopes[..., moved.size : moved.size + size]
         moves = slopes[..., : moved.size] @ root[moved]
-        moves += own @ root[count:][problem.free_states].reshape(blocks, size, root.shape[1])
+        moves += own @ root[count:][problem.free_states][states]
         variance = (moves**2).sum(axis=3)
         if self.mode is not None:
-            states = np.arange(blocks * size).reshape(blocks, size, 1)
-            covariance = self.mode.factor.inverse.at(states, states.swapaxes(1, 2))
+            covariance = self.mode.factor.inverse.at(states[:, :, None], states[:, None, :])
             variance += ((own @ covariance) * own).sum(axis=3)
         variance = np.pad(variance.reshape(len(SERIES), years), ((0, 0), (0, padded - years)))
         return np.sqrt(np.append(((scalar_slopes @ root[:count]) ** 2).sum(axis=1), variance))

@@ -1,6 +1,7 @@
 """The joint density as a sum of small terms, whose own Hessians add up to a band."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +11,15 @@ from jax import Array
 from assess.arrays import Floats, Integers, Mask
 from assess.inference import families
 from assess.inference.banded import Band
-from assess.inference.families import Source, families_of
+from assess.inference.families import Family, Source, families_of
 from assess.inference.inner import Curvature, Slopes
-from assess.inference.program import BriefProgram
+from assess.inference.joint import curvature_along
+from assess.inference.program import BriefProgram, Program
 from assess.model.declarations import NONE, filled
 from assess.model.objective import terms_of
 from assess.model.packing import pack
 from assess.model.problem import Problem
+from assess.model.terms import Terms
 from assess.model.transforms import Constraints, constrain, prior_nll
 
 
@@ -35,88 +38,149 @@ def _transformed(_: None, constraints: Constraints, parameters: Array) -> Array:
     return jnp.concatenate([level, slope, bend])
 
 
-class SparseDensity:
-    """Arrays of positions have a row for each chunk of terms, laid out as the programs' are."""
+class _Alone(NamedTuple):
+    """The function of a term that reads parameters alone."""
 
-    def __init__(self, problem: Problem) -> None:
-        # Each parameter is transformed alone, which an offset from another would not be.
-        assert problem.inputs.constraints.bases is None
-        self._source, found = _families(problem)
+    nll: Callable[..., Array]
+
+    def __repr__(self) -> str:
+        return f"{self.nll.__module__}.{self.nll.__qualname__}"
+
+
+@Program
+def _alone(term: _Alone, data: Any, values: Array) -> tuple[Array, Array, Array]:
+    def nll(flat: Array) -> Array:
+        return term.nll((), flat.reshape(values.shape), data)
+
+    return curvature_along(nll, values.ravel(), np.eye(values.size))
+
+
+class _Group:
+    """Families that share programs. Arrays of positions have a row for each chunk of terms."""
+
+    def __init__(self, found: list[Family], source: Source, width: int) -> None:
         count = max(-(-family.counted.sum() // family.signature.chunk) for family in found)
         found = [family.chunks(count) for family in found]
-        signatures, size = tuple(family.signature for family in found), self._source.states
+        self._signatures = tuple(family.signature for family in found)
 
         def flat(arrays: Iterable[np.ndarray]) -> np.ndarray:
             return np.concatenate([array.reshape(count, -1) for array in arrays], axis=1)
 
         self._read = flat(f.parameters for f in found), flat(f.states for f in found)
-        chunks = [pack(data) for data in flat(family.data for family in found)]
-        self._curvatures = [families.curvatures.bind(signatures, data) for data in chunks]
-        self._slopes = [families.slopes.bind(signatures, data) for data in chunks]
-        self._transform = _transformed.bind(None, pack(problem.inputs.constraints))
-        self._latest: tuple[bytes, Floats] | None = None
-
-        # What is not counted, or is a constant, has the position NONE and adds to nothing.
-        def moving(positions: Integers, counted: Mask) -> Integers:
-            return np.where(counted & (positions < self._source.size), positions, NONE)
-
-        parameters = [moving(family.parameters, family.counted) for family in found]
-        states = [moving(family.states, family.counted) for family in found]
+        self._data = [pack(data) for data in flat(family.data for family in found)]
+        self._curvatures = [families.curvatures.bind(self._signatures, d) for d in self._data]
+        self._slopes = [families.slopes.bind(self._signatures, d) for d in self._data]
+        parameters = [_moving(f.parameters, f.counted, source) for f in found]
+        states = [_moving(f.states, f.counted, source) for f in found]
         sides = list(zip(parameters, states, strict=True))
         moved = (np.concatenate([p, s], axis=1).repeat(s.shape[1], axis=1) for p, s in sides)
-        self._third_places = flat(moved).ravel() + 1
-        self._gradient_places = flat(parameters).ravel() + 1
+        self.third_places = flat(moved).ravel() + 1
+        self.gradient_places = flat(parameters).ravel() + 1
         pairs = [
             np.broadcast_arrays(p[:, :, None], each[:, None]) for p, s in sides for each in (p, s)
         ]
         rows, columns = (flat(side).ravel() for side in zip(*pairs, strict=True))
         self._kept = np.flatnonzero((rows != NONE) & (columns != NONE))
-        self._rows, self._columns = rows[self._kept], columns[self._kept]
+        self.rows, self.columns = rows[self._kept], columns[self._kept]
 
-        states = [np.where(each == NONE, NONE, each - self._source.parameters) for each in states]
-        # Standard errors need the covariance of any two states of one year.
-        in_a_year = np.bincount(problem.states.year[problem.free_states]).max()
-        self._width = max(in_a_year, *(_reach(each) + 1 for each in states))
-        cells = [_band_cells(each, self._width) for each in states]
+        states = [np.where(each == NONE, NONE, each - source.parameters) for each in states]
+        cells = [_band_cells(each, width) for each in states]
         self._weight_places = flat(either for either, _ in cells)
         places = []  # in a vector of: what is dropped, the value, the gradient and the band
         for family, own, (_, lower) in zip(found, states, cells, strict=True):
-            gradient, band = (own != NONE) * (own + 2), (lower != NONE) * (lower + 2 + size)
-            places += [1 * family.counted, gradient, band]
-        self._curvature_places = flat(places).ravel()
-        self._first_chunk = signatures, chunks[0]
+            band = (lower != NONE) * (lower + 2 + source.states)
+            places += [1 * family.counted, (own != NONE) * (own + 2), band]
+        self.curvature_places = flat(places).ravel()
 
     def prepare(self) -> None:
         read = [positions[0].astype(float) for positions in (*self._read, self._weight_places)]
-        families.slopes.prepare(*self._first_chunk, *read)
-        families.curvatures.prepare(*self._first_chunk, *read[:2])
+        families.slopes.prepare(self._signatures, self._data[0], *read)
+        families.curvatures.prepare(self._signatures, self._data[0], *read[:2])
+
+    def curvatures(self, source: Floats) -> list[Floats]:
+        chunks = zip(self._curvatures, *map(source.take, self._read), strict=True)
+        return [program(*read) for program, *read in chunks]
+
+    def slopes(self, source: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        read = *map(source.take, self._read), weights[self._weight_places]
+        found = [program(*own) for program, *own in zip(self._slopes, *read, strict=True)]
+        third, plain, entries = map(np.concatenate, zip(*found, strict=True))
+        return third, plain, entries[self._kept]
+
+
+class _OfParameters(NamedTuple):
+    """All that rests on the parameters alone. Derivatives are on their own scale."""
+
+    transformed: Floats
+    value: float  # of the priors, and of the terms that read no state
+    gradient: Floats  # this and `hessian`: of those terms
+    hessian: Floats
+
+
+class SparseDensity:
+    def __init__(self, problem: Problem) -> None:
+        # Each parameter is transformed alone, which an offset from another would not be.
+        assert problem.inputs.constraints.bases is None
+        self._source, found, alone = _families(problem)
+        source, found = (
+            self._source,
+            [family for family in found if family.counted.any() or not family.apart],
+        )
+        # Standard errors need the covariance of any two states of one year.
+        in_a_year = np.bincount(problem.states.year[problem.free_states]).max()
+        reach = (_reach(_moving(f.states, f.counted, source)) + 1 for f in found)
+        self._width = max(in_a_year, *reach)
+        groups = [[f for f in found if not f.apart], *([f] for f in found if f.apart)]
+        self._groups = [_Group(group, source, self._width) for group in groups]
+
+        def joined(name: str) -> Integers:
+            return np.concatenate([getattr(group, name) for group in self._groups])
+
+        self._curvature_places = joined("curvature_places")
+        self._third_places, self._gradient_places = (
+            joined("third_places"),
+            joined("gradient_places"),
+        )
+        self._rows, self._columns = joined("rows"), joined("columns")
+        self._alone = [(_Alone(term.nll), pack(term.data), term.values) for term in alone]
+        self._transform = _transformed.bind(None, pack(problem.inputs.constraints))
+        self._latest: tuple[bytes, _OfParameters] | None = None
+
+    def prepare(self) -> None:
+        for group in self._groups:
+            group.prepare()
 
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
-        values, prior = self._transformed(parameters)[:2]
-        chunks = zip(self._curvatures, *self._gathered(values, states), strict=True)
-        found = np.concatenate([program(*read) for program, *read in chunks])
+        own = self._of_parameters(parameters)
+        source = np.concatenate([own.transformed[0], states, self._source.constants])
+        found = np.concatenate(
+            [part for group in self._groups for part in group.curvatures(source)]
+        )
         sums = _sums(self._curvature_places, found, 2 + states.size * (1 + self._width))
         band = Band(sums[2 + states.size :].reshape(-1, self._width))
-        return Curvature(float(sums[1] + prior.sum()), sums[2 : 2 + states.size], band)
+        return Curvature(float(sums[1] + own.value), sums[2 : 2 + states.size], band)
 
     def slopes(self, parameters: Floats, states: Floats, inverse: Band) -> Slopes:
-        values, _, slope, prior_slope, bend, prior_bend = self._transformed(parameters)
-        count, size = parameters.size, self._source.size
-        weights = np.append(inverse.entries / 2, 0.0)[self._weight_places]
-        chunks = zip(self._slopes, *self._gathered(values, states), weights, strict=True)
-        found = [program(*read) for program, *read in chunks]
+        own, count, size = self._of_parameters(parameters), parameters.size, self._source.size
+        values, _, slope, prior_slope, bend, prior_bend = own.transformed
+        source = np.concatenate([values, states, self._source.constants])
+        weights = np.append(inverse.entries / 2, 0.0)
+        found = [group.slopes(source, weights) for group in self._groups]
         third, plain, entries = map(np.concatenate, zip(*found, strict=True))
         third = _sums(self._third_places, third, size + 1)[1:]
-        plain = _sums(self._gradient_places, plain, count + 1)[1:]
-        entries = entries[self._kept]
+        plain = _sums(self._gradient_places, plain, count + 1)[1:] + own.gradient
 
         def rows_times(vector: Floats) -> Floats:
             moves = np.append(np.zeros(count), vector)[self._columns]
             return slope * _sums(self._rows, entries * moves, count)
 
         def rows(chosen: Integers) -> Floats:
-            every = _sums(self._rows * size + self._columns, entries, count * size)
-            some = every.reshape(count, size)[chosen] * slope[chosen, None]
+            place = np.full(count, chosen.size)
+            place[chosen] = np.arange(chosen.size)
+            cells, total = place[self._rows] * size + self._columns, (chosen.size + 1) * size
+            some = _sums(cells, entries, total).reshape(-1, size)[:-1]
+            some[:, :count] += own.hessian[chosen]
+            some *= slope[chosen, None]
             some[:, :count] *= slope
             some[np.arange(chosen.size), chosen] += (plain * bend + prior_bend)[chosen]
             return some
@@ -124,26 +188,45 @@ class SparseDensity:
         in_parameters = (plain + third[:count]) * slope + prior_slope
         return Slopes(in_parameters, third[count:], rows_times, rows)
 
-    def _transformed(self, parameters: Floats) -> Floats:
+    def _of_parameters(self, parameters: Floats) -> _OfParameters:
         if self._latest is None or self._latest[0] != parameters.tobytes():
-            self._latest = parameters.tobytes(), self._transform(parameters)
+            transformed, count = self._transform(parameters), parameters.size
+            total, gradient = transformed[1].sum(), np.zeros(count)
+            hessian = np.zeros((count, count if self._alone else 1))
+            for term, data, positions in self._alone:
+                source = np.concatenate([transformed[0], np.zeros(self._source.states)])
+                found = _alone(term, data, np.append(source, self._source.constants)[positions])
+                picks = 1.0 * (positions.reshape(-1, 1) == np.arange(count))
+                total, gradient = total + found[0], gradient + found[1] @ picks
+                hessian += picks.T @ found[2] @ picks
+            self._latest = (
+                parameters.tobytes(),
+                _OfParameters(transformed, total, gradient, hessian),
+            )
         return self._latest[1]
 
-    def _gathered(self, values: Floats, states: Floats) -> list[Floats]:
-        source = np.concatenate([values, states, self._source.constants])
-        return [source.take(positions) for positions in self._read]
 
+def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:
+    """From the model with each slot filled by its position in the source, in place of a value.
 
-def _families(problem: Problem) -> tuple[Source, list[families.Family]]:
-    """From the model with each slot filled by its position in the source, in place of a value."""
+    The last are the terms of parameters alone.
+    """
     wiring, free = problem.wiring, np.append(problem.free_states, False)
     source = Source(len(problem.parameters), int(free.sum()), np.append(0.0, wiring.constant))
     constants = source.size + 1 + np.arange(wiring.constant.size)
     parameters = np.where(wiring.parameter == NONE, constants, wiring.parameter)
     states = np.where(free, source.parameters + free.cumsum() - 1, source.size)[wiring.state]
     model = filled(problem.model, parameters, states, wiring.mask)
-    terms = terms_of(model, problem.inputs)
-    return source, families_of(terms, model.cells(problem.data), model.removals, source)
+    terms, cells = terms_of(model, problem.inputs), model.cells(problem.data)
+    found = families_of(
+        [each for each in terms if each.counted.ndim], cells, model.removals, source
+    )
+    return source, found, [each for each in terms if not each.counted.ndim]
+
+
+def _moving(positions: Integers, counted: Mask, source: Source) -> Integers:
+    """What is not counted, or is a constant, has the position NONE and adds to nothing."""
+    return np.where(counted & (positions < source.size), positions, NONE)
 
 
 def _sums(places: Integers, amounts: Floats, size: int) -> Floats:
@@ -152,8 +235,8 @@ def _sums(places: Integers, amounts: Floats, size: int) -> Floats:
 
 def _reach(states: Integers) -> int:
     """The greatest distance between two states of one term."""
-    last = states.max(axis=1, keepdims=True)
-    return int(np.where(states == NONE, 0, last - states).max())
+    last = states.max(axis=0, initial=NONE)
+    return int(np.where(states == NONE, 0, last - states).max(initial=0))
 
 
 def _band_cells(states: Integers, width: int) -> tuple[Integers, Integers]:

@@ -8,6 +8,7 @@ import numpy as np
 from assess.arrays import EitherArray, Floats
 from assess.model.observations.table import Observation, Observed, extend
 from assess.model.processes.selectivity import period_by_year
+from assess.stock.biology import carried_on
 from assess.stock.stock import Stock
 
 
@@ -75,10 +76,8 @@ def data_of(stock: Stock, observations: Sequence[Observation], years: int) -> Da
 def _latest_catch(stock: Stock) -> Floats:
     """Years before the first catch take that one."""
     tonnes = np.column_stack([fleet.tonnes for fleet in stock.fleets])
-    reported = np.isfinite(tonnes) & (np.nansum(tonnes, axis=1, keepdims=True) > 0)
-    latest = np.maximum.accumulate(reported * np.arange(len(tonnes))[:, None])
-    rows = np.maximum(latest, reported.argmax(axis=0))
-    return np.where(reported.any(axis=0), np.take_along_axis(tonnes, rows, axis=0), 1.0)
+    caught = np.nansum(tonnes, axis=1, keepdims=True) > 0
+    return np.nan_to_num(carried_on(np.where(caught, tonnes, np.nan)), nan=1.0)
 
 
 def _index_sds(stock: Stock) -> list[tuple[Floats, Floats]]:
@@ -98,6 +97,10 @@ def _index_sds(stock: Stock) -> list[tuple[Floats, Floats]]:
     for log, scaled in zip(logs, estimated, strict=True):
         log = np.where(np.isfinite(log), log, _mean_or(log, centre))
         sds.append((0 * log, np.exp(log - centre)) if scaled else (np.exp(log), 0 * log))
+    for number, index in enumerate(stock.indices):
+        if index.at_age is None and index.errors and index.errors.any:
+            given, relative = index.errors.sds()
+            sds[number] = given[:, 0], relative[:, 0]
     return sds
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from assess.arrays import Array, EitherArray, Integers, Mask
+from assess.arrays import Array, EitherArray, Floats, Integers, Mask
 from assess.core.lazy_jax import jax, jnp
 from assess.model.parameters import ParameterDeclarations, Parameters
 from assess.stock.stock import Stock
@@ -55,6 +55,9 @@ class States(NamedTuple):
     age: Integers
     diffuse: Mask  # it has no density
     varies: Mask  # False where its variance is fixed at 0
+    start: Floats
+    lasting: Mask  # it bears on the fit even in years past the stock's last
+    in_history: Mask  # its year's series rest on it
 
 
 class Declarations(ParameterDeclarations):
@@ -74,6 +77,9 @@ class Declarations(ParameterDeclarations):
         self._wiring.constant.extend(np.where(positions == NONE, otherwise, 0.0).ravel().tolist())
         return self._slot("parameter", positions)
 
+    def constant(self, values: ArrayLike) -> Slot:
+        return self.slot(np.full(np.shape(values), NONE), values)
+
     def derived_slot(self, number: int) -> Slot:
         """One of the quantities that the model derives from its parameters."""
         self._derived.append(len(self._wiring.parameter))
@@ -83,10 +89,18 @@ class Declarations(ParameterDeclarations):
         return self._slot("mask", np.asarray(marks, dtype=bool))
 
     def add_states(
-        self, kind: str, year: ArrayLike, age: ArrayLike, diffuse: Any = False, varies: bool = True
+        self,
+        kind: str,
+        year: ArrayLike,
+        age: ArrayLike,
+        diffuse: Any = False,
+        varies: Any = True,
+        start: Any = 0.0,
+        lasting: bool = False,
+        in_history: bool = True,
     ) -> Integers:
         """Declare a state for each cell of `year` and `age`, and return their positions."""
-        labels = np.broadcast_arrays(kind, year, age, diffuse, varies)
+        labels = np.broadcast_arrays(kind, year, age, diffuse, varies, start, lasting, in_history)
         self._states.append([label.ravel() for label in labels])
         first = self._state_count
         self._state_count += labels[0].size
@@ -104,11 +118,15 @@ class Declarations(ParameterDeclarations):
         parameters = self.resolve()
         labels = States(*map(np.concatenate, zip(*self._states, strict=True)))
         order = np.argsort(labels.year * by_year, kind="stable")
-        spare = States("", self.years, 0, False, False)  # type: ignore[arg-type]
+        spare = States("", self.years, 0, False, False, 0.0, False, True)  # type: ignore[arg-type]
         pairs = zip(labels, spare, strict=True)
         states = (np.append(label[order], np.full(self._spare_states, end)) for label, end in pairs)
+        owners = [n if p.same_as is None else p.same_as for n, p in enumerate(parameters)]
         positions = np.array(self._wiring.parameter, dtype=np.int64)
-        positions[self._derived] += len(parameters)
+        derived = positions[self._derived]
+        positions[self._derived] = NONE
+        positions = np.append(owners, NONE)[positions]
+        positions[self._derived] = derived + len(parameters)
         wiring = Wiring(
             positions,
             np.array(self._wiring.constant),

@@ -31,6 +31,7 @@ class Fishing(NamedTuple):
     selectivity: ByFleetAge  # peaks at 1
     rate: ByFleet  # fully selected
     excess: Array  # above 0 where the stock could not supply a known catch
+    weight: ByFleetAge  # of the fish caught
 
 
 class Year(NamedTuple):
@@ -38,11 +39,13 @@ class Year(NamedTuple):
 
     numbers: ByAge  # at its start
     log_numbers: ByAge
-    fishing: ByFleetAge  # this and the next three are its Fishing
+    fishing: ByFleetAge  # this and the next four are its Fishing
     selectivity: ByFleetAge
     rate: ByFleet
     excess: Array
+    catch_weight: ByFleetAge
     natural_mortality: ByAge  # without survival error
+    weight: ByAge
     share_caught: ByFleetAge  # of the fish at its start
     share_surviving: ByAge
     total_mortality: ByAge  # Z, which is minus the log of that share
@@ -91,9 +94,8 @@ def year(
     shares = step(removals, jnp.ones_like(numbers), fishing.at_age, realised_m)
     spawners = spawning_biomass(removals, numbers, fishing.at_age, biology)
     total = realised_m + as_f(removals, fishing.at_age.sum(axis=0))
-    return Year(
-        numbers, jnp.log(numbers), *fishing, biology.natural_mortality, *shares, total, spawners
-    )
+    own = biology.natural_mortality, biology.weight
+    return Year(numbers, jnp.log(numbers), *fishing, *own, *shares, total, spawners)
 
 
 def spawning_biomass(
@@ -136,7 +138,7 @@ def advance(
     if not drawn:
         return Population(grow_older(this_year.survivors, jnp.exp(following[0]))), this_year
     expected = jnp.append(population.expected[1:], recruitment.log_expected(this_year.ssb))
-    deviation = recruitment.gamma * population.deviation + recruitment.sd * following[0]
-    numbers = grow_older(this_year.survivors, jnp.exp(expected[0] + deviation))
+    deviation = recruitment.next_deviation(population.deviation, following[0])
+    numbers = grow_older(this_year.survivors, jnp.exp(expected[0] + deviation), survival.plus_group)
     numbers = jnp.maximum(survival.with_error(numbers, following[1:]), _FEWEST)
     return Population(numbers, deviation, expected), this_year

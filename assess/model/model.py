@@ -11,10 +11,14 @@ from assess.model import dynamics
 from assess.model.data import Data
 from assess.model.declarations import Wiring, filled, select, states_of
 from assess.model.dynamics import Biology, Dynamics, History, Population, Year
-from assess.model.observations.catch import CatchAtAge, CatchComposition
+from assess.model.observations.biology import BiologyAtAge
+from assess.model.observations.catch import CatchAtAge, CatchComposition, SummedCatch
+from assess.model.observations.errors import Gaps
 from assess.model.observations.index import AggregatedIndex, IndexAtAge, IndexComposition
 from assess.model.observations.table import Prediction
+from assess.model.observations.tags import Recaptures
 from assess.model.processes.biology import row_of, tables_of, with_m
+from assess.model.processes.fields import Field, resolved
 from assess.model.processes.fishing import Efforts, KnownCatch, RandomWalk
 from assess.model.processes.initial import EarlierRecruitments, FirstYear
 from assess.model.processes.recruitment import Recruitment, RecruitmentProcess
@@ -23,7 +27,14 @@ from assess.model.processes.variances import Variances
 from assess.model.terms import Lag, Terms, join
 
 Observer: TypeAlias = (
-    CatchAtAge | CatchComposition | AggregatedIndex | IndexComposition | IndexAtAge
+    CatchAtAge
+    | CatchComposition
+    | SummedCatch
+    | AggregatedIndex
+    | IndexComposition
+    | IndexAtAge
+    | Recaptures
+    | BiologyAtAge
 )
 
 
@@ -37,7 +48,7 @@ class Cells(NamedTuple):
 
     def years(self, removals: Removals) -> History:
         def one(cells: Cells) -> Year:
-            biology = with_m(cells.tables, cells.natural_mortality)
+            biology = with_m(Biology(*resolved(cells.tables)), cells.natural_mortality)
             numbers, fishing = jnp.exp(cells.log_numbers), cells.efforts.harvest()
             lived = dynamics.year(removals, numbers, fishing, biology, biology.natural_mortality)
             return lived._replace(log_numbers=cells.log_numbers)
@@ -61,6 +72,7 @@ class Model:
     removals: Removals = static()
     # The columns whose mean F is reported. None reports the highest F at any age.
     mean_f_ages: tuple[int, int] | None = static()
+    fields: tuple[Field, ...] = ()  # tables of biology that are estimated
 
     @property
     def is_banded(self) -> bool:
@@ -70,7 +82,11 @@ class Model:
     @property
     def has_exact_peak(self) -> bool:
         """Whether an index is scaled by the greatest of a fleet's F states, which has kinks."""
-        totals = [o for o in self.observers if isinstance(o, AggregatedIndex) and o.units != "ssb"]
+        totals = [
+            o
+            for o in self.observers
+            if isinstance(o, AggregatedIndex) and o.units in ("biomass", "numbers")
+        ]
         exact = (o.survey.follows is not None and o.survey.scale == "peak" for o in totals)
         return self.is_banded and any(exact)
 
@@ -88,10 +104,11 @@ class Model:
         return filled(self, parameters, select(states, wiring.state), wiring.mask)
 
     def biology(self, data: Data) -> Biology:
-        return with_m(tables_of(data), self.natural_mortality)
+        return with_m(Biology(*resolved(self._tables(data))), self.natural_mortality)
 
     def dynamics(self, data: Data) -> Dynamics:
-        process = self.recruitment.at(row_of(self.biology(data), 0))
+        # Steepness refers to the tables as given, so that no year rests on the first one's states.
+        process = self.recruitment.at(row_of(with_m(tables_of(data), self.natural_mortality), 0))
         return Dynamics(process, self.survival.without_states(), self.removals)
 
     def cells(self, data: Data) -> Cells:
@@ -99,7 +116,10 @@ class Model:
         log_numbers = join([self.recruitment.states[:, None], self.survival.states], axis=1)
         years, ages = log_numbers.shape
         everywhere = self.natural_mortality.repeat(years, 0).repeat(ages, 1)
-        return Cells(log_numbers, self.fishing.by_year(data), everywhere, tables_of(data))
+        efforts = self.fishing.by_year(data)
+        own = {field.fleet: field.latent(years) for field in self.fields}
+        weights = tuple(own.get(fleet, table) for fleet, table in enumerate(efforts.weight))
+        return Cells(log_numbers, efforts._replace(weight=weights), everywhere, self._tables(data))
 
     def history(self, data: Data) -> History:
         if self.is_banded:
@@ -128,14 +148,18 @@ class Model:
             terms = self.initial.terms(first, self._first_log_recruits())
             before = jnp.log(self.initial.level_and_fishing(first)[0])
         terms += self.recruitment.terms(data, self.natural_mortality, before)
+        terms += [each for field in self.fields for each in field.terms(data)]
         return terms + self.survival.terms(data) + self.fishing.terms(data)
 
     def observation_terms(self, data: Data) -> list[Terms]:
         terms, tables = [], zip(self.tables, self.observers, self._given(data), strict=True)
         for (name, _), observer, given in tables:
             present = given[1].present
+            if gaps := gaps_of(observer):
+                present = present | (gaps.marks & data.active[:, None])
             counted = present if observer.by_cell else present.reshape(len(present), -1).any(axis=1)
-            terms.append(Terms(name, _observation_nll, counted, (Lag(),), observer, given))
+            stock = (Lag(),) if observer.reads_stock else ()
+            terms.append(Terms(name, _observation_nll, counted, stock, observer, given, not stock))
         return terms
 
     def draw_states(
@@ -144,7 +168,9 @@ class Model:
         """States from standard normal shocks, one for each. Diffuse ones are kept."""
         model, noise = self.at(wiring, values, states), self.at(wiring, values, shocks)
         fishing = model.fishing.drawn(noise.fishing)  # type: ignore[arg-type]
-        model = replace(model, fishing=fishing, survival=model.survival.drawn(noise.survival))
+        fields = tuple(map(Field.drawn, model.fields, noise.fields))
+        survival = model.survival.drawn(noise.survival)
+        model = replace(model, fishing=fishing, survival=survival, fields=fields)
         # Filling the slots again passes the new states on to their copies.
         model = self.at(wiring, values, states_of(model, self, wiring, states.size))
         model, start = model._draw_first_year(noise, data)
@@ -161,10 +187,11 @@ class Model:
         self, recruitment: RecruitmentProcess, start: Population, by_year: Any, drawn: bool
     ) -> tuple[Array, ...]:
         """Each year's numbers, rates and excess, given its biology, fleets and what follows it."""
-        processes = Dynamics(recruitment, self.survival.without_states(), self.removals)
+        survival = self.survival.without_states()
 
         def advance(population: Population, given: Any) -> tuple[Population, tuple[Array, ...]]:
-            biology, fleets, following = given
+            (biology, fleets, following), offset = given
+            processes = Dynamics(replace(recruitment, offset=offset), survival, self.removals)
             harvest = partial(fleets.harvest, self.removals)
             after, year = dynamics.advance(
                 processes, biology, harvest, population, following, drawn
@@ -172,7 +199,15 @@ class Model:
             return after, (year.numbers, year.rate, year.excess)
 
         # Derivatives work a year out again faster than they could store its parts.
-        return jax.lax.scan(jax.checkpoint(advance, prevent_cse=False), start, by_year)[1]
+        each_year = jax.checkpoint(advance, prevent_cse=False)
+        return jax.lax.scan(each_year, start, (by_year, self.recruitment.offsets()))[1]
+
+    def _tables(self, data: Data) -> Biology:
+        """With a Latent in place of each table that is estimated."""
+        names = {"weight": "weight", "maturity": "maturity", "M": "natural_mortality"}
+        estimated = [field for field in self.fields if field.fleet is None]
+        latent: Any = {names[field.table]: field.latent(data.active.size) for field in estimated}
+        return tables_of(data)._replace(**latent)
 
     def _following(self, recruits: Array, data: Data) -> ByYearAge:
         """For each year, the next one's recruits and survival, as states or shocks."""
@@ -210,6 +245,14 @@ class Model:
         return list(zip(indices, data.observed, strict=True))
 
 
+def gaps_of(observer: Observer) -> Gaps | None:
+    """The missing cells that it keeps as states."""
+    if isinstance(observer, CatchAtAge | IndexAtAge):
+        return observer.errors.gaps
+    return observer.gaps if isinstance(observer, SummedCatch) else None
+
+
 def _observation_nll(stock: tuple[History, ...], observer: Observer, given: Any) -> Array:
-    nll = observer.likelihood.nll(given[1], observer.predict(stock[0], *given))
+    history: Any = stock[0] if stock else None
+    nll = observer.likelihood.nll(given[1], observer.predict(history, *given))
     return nll if observer.by_cell else nll.reshape(len(nll), -1).sum(axis=1)

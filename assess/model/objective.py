@@ -49,8 +49,7 @@ def evaluate(model: Model, inputs: Inputs, point: Point) -> Evaluation:
     parts += [(name, nll) for (name, _), nll in zip(model.tables, by_table, strict=True)]
     for name, nll in parts:
         components[name] = components.get(name, 0.0) + nll
-    fleets = data.catch_weight, data.latest_catch
-    series = series_of(model.removals, model.mean_f_ages, history, *fleets)
+    series = series_of(model.removals, model.mean_f_ages, history, data.latest_catch)
     quantities = jnp.concatenate([values, model.derive(inputs.wiring, values), series.ravel()])
     return Evaluation(values, history, predictions, components, by_table, quantities)
 
@@ -72,8 +71,7 @@ def terms_of(model: Model, inputs: Inputs) -> list[Terms]:
         years = np.arange(data.active.size)
         series, year = divmod(target.position - inputs.constraints.fixed.size, years.size)
         chosen = np.arange(len(SERIES))[None, :] == series
-        fleets = data.catch_weight, data.latest_catch
-        held = _HeldSeries(chosen, fleets, target, model.removals, model.mean_f_ages)
+        held = _HeldSeries(chosen, data.latest_catch, target, model.removals, model.mean_f_ages)
         terms.append(Terms("target", _pull_on_series, years == year, (Lag(),), (), held))
     return terms
 
@@ -81,14 +79,14 @@ def terms_of(model: Model, inputs: Inputs) -> list[Terms]:
 @pytree
 class _HeldSeries:
     chosen: EitherArray
-    fleets: tuple[EitherArray, EitherArray]
+    latest_catch: EitherArray
     target: Target
     removals: Removals = static()
     mean_f_ages: tuple[int, int] | None = static()
 
 
 def _pull_on_series(stock: tuple[History, ...], _: Any, held: _HeldSeries) -> Array:
-    series = series_of(held.removals, held.mean_f_ages, stock[0], *held.fleets)
+    series = series_of(held.removals, held.mean_f_ages, stock[0], held.latest_catch)
     return _pull(held.target, (held.chosen * series.T).sum(axis=1))
 
 

@@ -1,6 +1,7 @@
 """A model's parameters, and what the stock file says about them."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from assess.errors import Faults, suggest
 from assess.files.config import Key
-from assess.model import priors
+from assess.model import priors, ties
 from assess.stock.schema import ParameterSettings, PriorSettings
 from assess.stock.stock import Stock
 
@@ -73,6 +74,7 @@ class Parameter:
     used: bool = True  # False when no data bear on it, such as a break after the last year
     prior: PriorSettings | None = None
     offsets: int | None = None  # added to the parameter at this position, the sum is in (0, 1)
+    same_as: int | None = None  # the position of the parameter that takes its place
 
     @property
     def meaning(self) -> str:
@@ -123,6 +125,7 @@ class ParameterDeclarations:
         self.warnings: list[str] = []
         self._declared: list[_Declared] = []
         self._spare = 0
+        self._allowed: list[tuple[Kind, tuple[str, ...]]] = []
 
     def add(
         self,
@@ -144,6 +147,10 @@ class ParameterDeclarations:
         self._declared.append(_Declared(default, tuple(map(str, qualifiers)), natural))
         return len(self._declared) - 1
 
+    def allow(self, kind: Kind, *qualifiers: object) -> None:
+        """Accept settings for parameters of a gear even if, for want of data, it lacks them."""
+        self._allowed.append((kind, tuple(map(str, qualifiers))))
+
     def reserve(self, count: int) -> None:
         """Leave room for the parameters that another grouping of ages would add."""
         self._spare += count
@@ -153,22 +160,32 @@ class ParameterDeclarations:
 
     def resolve(self) -> Parameters:
         """The parameters as the user set them. Raises InputError with every fault found."""
+        names, count = list(self._names()), len(self._declared)
+        entries = [*zip(self._declared, names, strict=True), *self._absent(names)]
+        spellings = [self._spellings(*entry) for entry in entries]
+        known = dict.fromkeys(key for keys in spellings for key in keys)
+        said = [[key for key in keys if key in self.settings] for keys in spellings]
+        roots = self._roots(entries, said)
+        # Where data bear on none but the followers of a parameter, the first takes its place.
+        heirs: dict[int, int] = {}
+        for position in [*dict.fromkeys(roots.values()), *roots]:
+            if entries[position][0].default.used:
+                heirs.setdefault(roots.get(position, position), position)
         members: list[Parameter] = []
-        known: dict[str, None] = {}
         applied, overridden = set[str](), set[str]()
-        for declared, name in zip(self._declared, self._names(), strict=True):
-            group, qualifiers = declared.default.kind.name, declared.qualifiers
-            # From the general to the particular, so that q_research overrides q.
-            keys = ["_".join([group, *qualifiers[:n]]) for n in range(len(qualifiers))]
-            keys = list(dict.fromkeys([*keys, "_".join([group, *qualifiers]), name]))
-            if self.stock.format_1:  # there a lone parameter's short name overrode the rest
-                keys.append(name)
-            known |= dict.fromkeys([group, name, *keys])
-            keys = [key for key in keys if key in self.settings]
-            members.append(self._apply(declared, name, keys))
+        for position, (declared, name) in enumerate(entries[:count]):
+            root, keys = roots.get(position, position), said[position]
+            if declared.default.used and heirs.get(root, position) != position:
+                tied = {"fixed": True, "used": False, "same_as": heirs[root]}
+                members.append(replace(declared.default, name=name, **tied))  # type: ignore[arg-type]
+                applied.add(keys[-1])
+                continue
+            members.append(self._apply(declared, name, said[root]))
             if declared.default.used:
-                last_word = {k: key for key in keys for k, v in self.settings[key] if v is not None}
-                applied |= set(last_word.values())
+                given = (
+                    (k, key) for key in said[root] for k, v in self.settings[key] if v is not None
+                )
+                applied |= set(dict(given).values()) | set(keys[-1:] if root != position else ())
                 overridden |= set(keys)
         for key in self.settings:
             if key not in known:
@@ -184,6 +201,46 @@ class ParameterDeclarations:
         self.faults.raise_any()
         members += [Parameter("", _PADDING, 1.0, 0, math.inf, fixed=True, used=False)] * self._spare
         return Parameters(tuple(members), tuple(dict.fromkeys(self.warnings)))
+
+    def _spellings(self, declared: _Declared, name: str) -> list[str]:
+        """From the general to the particular, so that q_research overrides q."""
+        words = [declared.default.kind.name, *declared.qualifiers]
+        keys = list(dict.fromkeys([*("_".join(words[: n + 1]) for n in range(len(words))), name]))
+        # In format 1, a lone parameter's short name overrode the rest.
+        return [*keys, name] if self.stock.format_1 else keys
+
+    def _absent(self, names: list[str]) -> Iterator[tuple[_Declared, str]]:
+        """The parameters that settings name, and that a gear would have if it had the data."""
+        present = {
+            key
+            for pair in zip(self._declared, names, strict=True)
+            for key in self._spellings(*pair)
+        }
+        targets = (setting.same_as for setting in self.settings.values() if setting.same_as)
+        for key in dict.fromkeys([*self.settings, *targets]):
+            for kind, qualifiers in self._allowed if key not in present else ():
+                own = "_".join([kind.name, *qualifiers])
+                if key == kind.name or re.fullmatch(rf"{re.escape(own)}(_\d+)*", key):
+                    default = Parameter(key, kind, 1.0, *kind.domain[:2], True, used=False)
+                    rest = key.removeprefix(own).split("_")[1:] if key != kind.name else []
+                    yield _Declared(default, (*qualifiers, *rest), False), key
+                    break
+
+    def _roots(self, entries: list[tuple[_Declared, str]], said: list[list[str]]) -> dict[int, int]:
+        wanted = {}
+        for position, keys in enumerate(said):
+            if keys and (target := self.settings[keys[-1]].same_as):
+                wanted[position] = keys[-1], target
+        names = [[name, *self._spellings(declared, name)] for declared, name in entries]
+        roots, faults = ties.roots_of(wanted, names, [d.default.kind.domain for d, _ in entries])
+        offsets = {n: d.default.offsets for n, (d, _) in enumerate(entries)}
+        paired = {n for pair in offsets.items() if pair[1] is not None for n in pair}
+        for position in (n for n, root in roots.items() if {n, root} & paired):
+            problem = f"{entries[position][1]} cannot be tied, as an offset moves its bounds."
+            faults.append((("parameters", wanted[position][0]), problem, "Remove the tie."))
+        for fault in faults:
+            self.refuse(*fault)
+        return roots
 
     def _report_unused(self, key: str, overridden: bool) -> None:
         if overridden:

@@ -3,19 +3,27 @@
 Saved runs list their parameters and states in that order.
 """
 
+from dataclasses import replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from assess.model.declarations import NONE, Declarations, Slot, States, Wiring
-from assess.model.groups import by_age, declare_groups, grouped
+from assess.model.groups import by_age, declare_groups, grouped, listed
 from assess.model.likelihoods import LIKELIHOODS
 from assess.model.likelihoods.base import CompositionLikelihood
 from assess.model.model import Model, Observer
 from assess.model.observations.bins import ages_observed, is_pooled
-from assess.model.observations.catch import CatchComposition, declare_catch_at_age
+from assess.model.observations.biology import declare_biology_at_age
+from assess.model.observations.catch import (
+    CatchComposition,
+    declare_catch_at_age,
+    declare_summed_catch,
+)
+from assess.model.observations.errors import declare_errors
 from assess.model.observations.index import (
     CATCHABILITY,
+    POWER,
     SIGMA_INDEX,
     AggregatedIndex,
     IndexAtAge,
@@ -25,14 +33,17 @@ from assess.model.observations.index import (
     has_values,
 )
 from assess.model.observations.table import Observation
+from assess.model.observations.tags import declare_tags
 from assess.model.parameters import Parameters
 from assess.model.processes import fishing, survival
 from assess.model.processes.biology import declare_natural_mortality
+from assess.model.processes.fields import declare_field
 from assess.model.processes.initial import EarlierRecruitments, declare_first_year
 from assess.model.processes.recruitment import Recruitment, declare_recruitment
 from assess.model.processes.selectivity import columns_of, declare_selectivity
 from assess.model.processes.variances import Variances, declare_variances
-from assess.stock.stock import Fleet, Index, Stock
+from assess.stock.reader import within
+from assess.stock.stock import Fleet, Index, Measurements, Stock
 
 Method: TypeAlias = Literal["joint", "laplace"]
 DESCRIPTIONS = {
@@ -164,7 +175,7 @@ def _known_catch(declare: Declarations, tables: _Tables) -> Model:
         observers=tuple(observers[key] for key in tables),
         tables=_components(tables),
         removals=removals,
-        mean_f_ages=settings.mean_f_ages and columns_of(stock, settings.mean_f_ages),
+        mean_f_ages=_mean_f_columns(stock),
     )
 
 
@@ -193,33 +204,61 @@ def _random_walk(declare: Declarations, tables: _Tables) -> Model:
     numbers = declare.add_states("log_N", year, np.arange(declare.ages), diffuse=year == 0)
     natural_mortality = declare_natural_mortality(declare)
     catchabilities = _catchabilities_by_age(declare)
-    walks, observers = [], list[Observer]()
+    fleets: dict[str, fishing.FleetF] = {}
+    catches = []
     for number, fleet in enumerate(stock.fleets):
-        assert fleet.catch_at_age is not None
-        if not (observed := ages_observed(stock, fleet.catch_at_age)):
-            problem = f"the fleet {fleet.settings.name} has no catch in these years."
-            declare.refuse(("fleet", number), problem, "Remove the fleet.")
-            declare.faults.raise_any()
-        walks.append(fishing.declare_walk(declare, fleet, observed))
+        observed = _ages_caught(declare, number)
+        fleets[fleet.settings.name] = fishing.declare_fleet_f(declare, fleet, observed, fleets)
         table = tables["fleet", number, "catch"]
-        observers.append(declare_catch_at_age(declare, number, table, observed))
+        catches.append(declare_catch_at_age(declare, number, table, observed))
+    observers = list[Observer](catches)
     for number, index in enumerate(stock.indices):
         q = catchabilities[catchability_owner(stock, index).settings.name]
         observers.append(_index_with_own_sd(declare, index, tables["index", number, "index"], q))
+    for number, summed in enumerate(stock.catch_sums):
+        table = tables["catch_sum", number, "catch"]
+        observers.append(declare_summed_catch(declare, summed, table, catches))
+    for number, tags in enumerate(stock.tags):
+        observers.append(declare_tags(declare, tags, tables["tags", number, "tags"], numbers))
+    fields = tuple(declare_field(declare, measured) for measured in stock.measurements)
+    for number, (measured, field) in enumerate(zip(stock.measurements, fields, strict=True)):
+        table = tables["biology", number, "biology"]
+        observers.append(declare_biology_at_age(declare, measured, table, field))
     process = declare_recruitment(declare, form, autocorrelated=form == "ar1")
     recruits = declare.state_slot(numbers[:, 0])
     return Model(
         initial=None,
-        recruitment=Recruitment(process, recruits, not process.has_curve),
+        recruitment=Recruitment(process, recruits, form in ("ar1", "random-walk")),
         survival=survival.declare_lognormal_survival(declare, numbers[:, 1:]),
-        fishing=fishing.RandomWalk(tuple(walks)),
+        fishing=fishing.declare_random_walk(declare, list(fleets.values())),
         natural_mortality=natural_mortality,
         variances=Variances(None, (), ()),
         observers=tuple(observers),
         tables=_components(tables),
         removals="baranov",
-        mean_f_ages=settings.mean_f_ages and columns_of(stock, settings.mean_f_ages),
+        mean_f_ages=_mean_f_columns(stock),
+        fields=fields,
     )
+
+
+def _mean_f_columns(stock: Stock) -> tuple[int, int] | None:
+    ages = stock.settings.model.mean_f_ages
+    return ages and columns_of(stock, ages)
+
+
+def _ages_caught(declare: Declarations, number: int) -> list[int]:
+    """The ages that head a column of a fleet's catch, or that it fishes and a sum has."""
+    stock, fleet = declare.stock, declare.stock.fleets[number]
+    assert fleet.catch_at_age is not None
+    ages = set(ages_observed(stock, fleet.catch_at_age))
+    fished = set(stock.ages[within(stock.ages, fleet.settings.fished_ages or ())].tolist())
+    for summed in (each for each in stock.catch_sums if number in each.fleets):
+        ages |= fished.intersection(ages_observed(stock, summed.catch_at_age))
+    if not ages:
+        problem = f"the fleet {fleet.settings.name} has no catch in these years."
+        declare.refuse(("fleet", number), problem, "Remove the fleet.")
+        declare.faults.raise_any()
+    return sorted(ages)
 
 
 def _catchabilities_by_age(declare: Declarations) -> dict[str, dict[int, int]]:
@@ -242,17 +281,39 @@ def _index_with_own_sd(
     declare: Declarations, index: Index, table: Observation, q: dict[int, int]
 ) -> Observer:
     stock, settings = declare.stock, index.settings
-    estimated = _ages_of(stock, index) if settings.errors == "estimated" else []
-    groups = grouped(estimated, settings.variance_groups, [(0, int(stock.ages[-1]))])
-    sd = declare_groups(declare, SIGMA_INDEX, 0.4, groups, settings.name)
+    ages, name = _ages_of(stock, index), settings.name
+    estimated = ages if settings.errors == "estimated" else []
+    columns = stock.ages.tolist() if index.at_age is not None else [0]
+    catchability, power = declare.slot(by_age(columns, q)), None
     if index.at_age is not None:
-        catchability, spread = (declare.slot(by_age(stock.ages, each)) for each in (q, sd))
-        return IndexAtAge(catchability, spread, table.likelihood, not is_pooled(index.at_age))
-    follows, columns = _fleet_followed(stock, index), columns_of(stock, settings.age_range)
+        errors = declare_errors(declare, index, index.at_age, SIGMA_INDEX, 0.4, estimated)
+    else:
+        assert index.errors is not None and index.values is not None
+        used = (np.isfinite(index.values) & np.isnan(index.errors.log_variance[:, 0])).any()
+        sds = declare_groups(
+            declare, SIGMA_INDEX, 0.4, [estimated] if estimated else [], name, used=bool(used)
+        )
+        sd = declare.slot([sds.get(0, NONE)])
+    if settings.catchability_power:
+        powers = declare_groups(
+            declare, POWER, 1.0, listed(ages, settings.catchability_power), name
+        )
+        power = declare.slot(by_age(columns, powers))
+    if index.at_age is not None:
+        return IndexAtAge(catchability, power, errors, table.likelihood, is_pooled(index.at_age))
+    follows = _fleet_followed(stock, index) if settings.has_selectivity else None
     scale = "peak" if follows is None else stock.settings.model.index_scale
-    survey = Survey(None, follows, columns, scale, "baranov")
-    catchability, spread = (declare.slot([each.get(0, NONE)]) for each in (q, sd))
-    return AggregatedIndex(survey, catchability, spread, settings.units, table.likelihood)
+    survey = Survey(None, follows, columns_of(stock, settings.age_range), scale, "baranov")
+    return AggregatedIndex(
+        survey,
+        replace(catchability, shape=(1,)),
+        sd,
+        settings.units,
+        table.likelihood,
+        power and replace(power, shape=(1,)),
+        own_weight=settings.weight is not None,
+        mean_f_ages=_mean_f_columns(stock) if settings.units == "mean-f" else None,
+    )
 
 
 def _ages_of(stock: Stock, index: Index) -> list[int]:
@@ -280,7 +341,7 @@ def observations_of(stock: Stock) -> list[Observation]:
 
 
 def _observations(stock: Stock, years: int) -> _Tables:
-    """Every fleet's table, then every index's values and ages."""
+    """Every fleet's table, every index's values and ages, and then sums, tags and biology."""
     tables: _Tables = {}
     lognormal, threshold = LIKELIHOODS["lognormal"], stock.settings.model.grouping_threshold
     gears: list[tuple[Literal["fleet", "index"], int, Fleet | Index]] = []
@@ -299,4 +360,43 @@ def _observations(stock: Stock, years: int) -> _Tables:
             table = ages.values, ages.classes, ages.sample_size, threshold
             found.append(Observation(name, role, "ages", likelihood, *table))
         tables |= {(role, number, each.quantity): each.resized(years) for each in found}
+    own_ages = np.broadcast_to(np.arange(stock.ages.size), stock.weight.shape)
+    others = [
+        [
+            Observation(
+                s.settings.name,
+                "catch_sum",
+                "catch",
+                lognormal,
+                s.catch_at_age.values,
+                s.catch_at_age.classes,
+            )
+            for s in stock.catch_sums
+        ],
+        [
+            Observation(
+                t.settings.name, "tags", "tags", LIKELIHOODS["negative-binomial"], t.recaptured
+            )
+            for t in stock.tags
+        ],
+        [
+            Observation(
+                _name_of(stock, m),
+                "biology",
+                "biology",
+                LIKELIHOODS["beta"] if m.table == "maturity" else lognormal,
+                m.values,
+                own_ages,
+            )
+            for m in stock.measurements
+        ],
+    ]
+    for alike in others:
+        tables |= {(t.role, n, t.quantity): t.resized(years) for n, t in enumerate(alike)}
     return tables
+
+
+def _name_of(stock: Stock, measured: Measurements) -> str:
+    if measured.fleet is None:
+        return measured.table
+    return f"weight in {stock.fleets[measured.fleet].settings.name}"

@@ -66,7 +66,9 @@ class Problem:
 
     @cached_property
     def free_states(self) -> Mask:
-        return self.states.varies & (self.states.year < self.data.active.sum())
+        return self.states.varies & (
+            (self.states.year < self.data.active.sum()) | self.states.lasting
+        )
 
     @cached_property
     def packed(self) -> Packed:
@@ -128,7 +130,9 @@ class Problem:
     def position_of(self, name: str, year: int | None = None) -> int:
         """Where a scalar, or a series in a year, is among the reported quantities."""
         if year is None:
-            return self.scalar_names.index(name)
+            position = self.scalar_names.index(name)
+            tied = self.parameters[position].same_as if position < len(self.parameters) else None
+            return position if tied is None else tied
         within = SERIES.index(name) * self.data.active.size + year - self.stock.settings.years[0]
         return len(self.scalar_names) + within
 

@@ -20,13 +20,13 @@ def series_of(
     removals: Removals,
     mean_f_ages: tuple[int, int] | None,
     history: History,
-    weight: EitherArray,
     latest_catch: EitherArray,
 ) -> Array:
-    """A row for each of SERIES, given the catch's weight by year, fleet and age.
+    """A row for each of SERIES.
 
     Fleets' exploitable biomasses are averaged by their catches, or in a closure by the latest.
     """
+    weight = history.catch_weight
     landed = (history.catch * weight).sum(axis=2)
     exploitable = (history.selectivity * weight * history.numbers[:, None, :]).sum(axis=2)
     shares = jnp.where(landed.sum(axis=1, keepdims=True) > 0, landed, latest_catch)

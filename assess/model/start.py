@@ -12,7 +12,6 @@ from assess.model.problem import Problem
 
 # A known catch starts from a stock large enough that no year's fishing rate is above this.
 _STARTING_RATE = 0.5
-_STARTING_F = 0.3
 _USUAL_DOUBLINGS, _MOST_DOUBLINGS = 4, 100
 
 Evaluator = Callable[[Floats, Floats], Evaluation]
@@ -26,6 +25,9 @@ def guess(problem: Problem, values: Floats, evaluate: Evaluator) -> tuple[Floats
     # These are inside any bounds, as the predictions were.
     values = np.array(evaluation.values)
     values[_levels(problem)] = level
+    if (slot := model.recruitment.process.breakpoint) is not None:
+        ssb = evaluation.history.ssb[: problem.stock.years.size]
+        values[_positions(problem, slot)] = np.median(ssb)
     total, count = np.zeros((2, values.size + 1))
     for observer, seen, fit in zip(
         model.observers, problem.data.observed, evaluation.predictions, strict=True
@@ -67,7 +69,7 @@ def _numbers_from_catch_at_age(
 ) -> tuple[float, Floats, Evaluation]:
     """Numbers that would give the catches at a moderate F."""
     labels, fleets = problem.states, len(problem.stock.fleets)
-    states = np.where(labels.kind == "log_F", np.log(_STARTING_F / fleets), 0.0)
+    states = labels.start.copy()
     catches = zip(
         problem.data.observed[:fleets], evaluate(values, states).predictions, strict=False
     )
@@ -87,8 +89,7 @@ def _levels(problem: Problem) -> list[int]:
     """The positions of the parameters that are levels of recruitment."""
     model = problem.model
     slots = [model.recruitment.process.level, model.initial and model.initial.level]
-    positions = (_positions(problem, slot).item() for slot in slots if slot)
-    return [position for position in positions if position != NONE]
+    return list({int(n) for slot in slots if slot for n in _positions(problem, slot).flat} - {NONE})
 
 
 def _positions(problem: Problem, slot: Slot) -> np.ndarray:

@@ -15,6 +15,8 @@ from assess.core.lazy_jax import jax, jnp
 from assess.model.dynamics import History
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+# By what of a lognormal its expected value is taken to be: the log median's excess, in variances.
+CENTRES = {"median": 0.0, "mean": -0.5, "mode": 1.0}
 
 Tree = TypeVar("Tree")
 
@@ -36,7 +38,7 @@ class Terms(NamedTuple):
 
     If `counted` is by year, a term is a year. If it is by year and age, a term is one cell, and
     reads only its own column. An array's first axis is years, and a second and last is ages;
-    either may have a length of 1.
+    either may have a length of 1. If `counted` is one mark, there is one term, of parameters alone.
     """
 
     component: str
@@ -45,6 +47,7 @@ class Terms(NamedTuple):
     stock: tuple[Lag, ...]
     values: Any  # filled slots, which may be sliced and moved but not computed with
     data: Any = ()
+    apart: bool = False  # compiled apart from the terms that every model has
 
     def total(self, history: History) -> Array:
         stock = tuple(lag.of(history) for lag in self.stock)

@@ -54,6 +54,17 @@ class GivenErrors:
     log_variance: Floats
     listed: Mask  # by year: from the table's first row to its last, even if those are empty
 
+    @property
+    def any(self) -> bool:
+        return bool(np.isfinite([self.relative_weight, self.log_variance]).any())
+
+    def sds(self) -> tuple[Floats, Floats]:
+        """Each SD is the first of these, plus the second times the SD that is estimated."""
+        weight = np.nan_to_num(self.relative_weight, nan=1.0)
+        return np.sqrt(np.nan_to_num(self.log_variance)), np.isnan(self.log_variance) / np.sqrt(
+            weight
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Fleet:

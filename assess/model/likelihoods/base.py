@@ -46,7 +46,17 @@ class Likelihood(ABC):
         """Fitted values like the table's, and residuals scaled to a standard deviation of 1."""
 
 
-class CompositionLikelihood(Likelihood):
+class ConditionalLikelihood(Likelihood):
+    """One whose residuals are taken given the fitted stock, and not one step ahead."""
+
+    @abstractmethod
+    def conditional_residuals(
+        self, observed: Observed, prediction: Prediction, random: np.random.Generator
+    ) -> Floats:
+        """Like the table: independent and standard normal, or NaN."""
+
+
+class CompositionLikelihood(ConditionalLikelihood):
     """For proportions at age. A group of ages has its values in the column of its youngest."""
 
     def declare(self, declare: Declarations, table: Observation, used: bool) -> int:

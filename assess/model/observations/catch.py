@@ -2,31 +2,66 @@
 
 from typing import Any
 
-from assess.arrays import EitherArray
+import numpy as np
+
+from assess.arrays import Array, EitherArray
 from assess.core.lazy_jax import jax, jnp, pytree, static
 from assess.core.step import Removals, baranov
 from assess.model.declarations import Declarations
 from assess.model.dynamics import History
-from assess.model.groups import by_age, declare_groups, grouped
+from assess.model.groups import declare_blocks
 from assess.model.likelihoods.base import Likelihood
-from assess.model.observations.bins import is_pooled, log_by_class
+from assess.model.observations.bins import is_pooled, log_by_class, sum_by_class
+from assess.model.observations.errors import Errors, Gaps, declare_errors, declare_gaps
 from assess.model.observations.table import Observation, Observed, Prediction
 from assess.model.parameters import USUAL_SD, Kind
+from assess.stock.stock import CatchSum
 
 _SIGMA_CATCH = Kind("sigma_catch", "SD of log catch", role="sd", usual=USUAL_SD)
+_SCALE = Kind("catch_scale", "true catch over reported catch", usual=(1.0, 0.7))
 
 
 @pytree
 class CatchAtAge:
-    sd: EitherArray  # by age
+    errors: Errors
+    scale: EitherArray  # by year and age: the true catch over the reported one. None is 1
     fleet: int = static()
     likelihood: Likelihood = static()
-    by_cell: bool = static()
+    pooled: bool = static()
+    reads_stock = True
+
+    @property
+    def by_cell(self) -> bool:
+        return not self.pooled and self.errors.are_independent
 
     def predict(self, history: History, _: Any, observed: Observed) -> Prediction:
         share = history.share_caught[:, self.fleet]
         logs = history.log_numbers + jnp.log(jnp.where(share > 0, share, 1.0))
-        return Prediction(logs if self.by_cell else log_by_class(logs, observed.groups), self.sd)
+        logs = log_by_class(logs, observed.groups) if self.pooled else logs
+        return self.errors.about(logs if self.scale is None else logs - jnp.log(self.scale))
+
+
+@pytree
+class SummedCatch:
+    """Its errors are those of its fleets, each weighted by its share of the catch at that age."""
+
+    errors: tuple[Errors, ...]
+    gaps: Gaps
+    fleets: tuple[int, ...] = static()
+    likelihood: Likelihood = static()
+    by_cell = False
+    reads_stock = True
+
+    def predict(self, history: History, _: Any, observed: Observed) -> Prediction:
+        catches = [sum_by_class(history.catch[:, n], observed.groups) for n in self.fleets]
+        total, unit = jnp.stack(catches).sum(axis=0), np.eye(catches[0].shape[1])[None]
+        covariance = (total == 0)[:, :, None] * unit
+        total = jnp.where(total > 0, total, 1.0)
+        for catch, errors in zip(catches, self.errors, strict=True):
+            sd, correlation = errors.sd * catch / total, errors.correlation()
+            covariance += _outer(sd) * (unit if correlation is None else correlation)
+        sd = jnp.sqrt((covariance * unit).sum(axis=2))
+        return Prediction(jnp.log(total), sd, None, covariance / _outer(sd), gaps=self.gaps)
 
 
 @pytree
@@ -38,6 +73,7 @@ class CatchComposition:
     removals: Removals = static()
     likelihood: Likelihood = static()
     by_cell = False
+    reads_stock = True
 
     def predict(self, history: History, _: Any, __: Observed) -> Prediction:
         if self.removals == "pulse":
@@ -52,8 +88,24 @@ def declare_catch_at_age(
     declare: Declarations, number: int, table: Observation, observed: list[int]
 ) -> CatchAtAge:
     fleet = declare.stock.fleets[number]
-    assert fleet.catch_at_age is not None
-    groups = grouped(observed, fleet.settings.variance_groups, [(observed[0], observed[-1])])
-    positions = declare_groups(declare, _SIGMA_CATCH, 0.3, groups, table.name)
-    sd = declare.slot(by_age(declare.stock.ages, positions))
-    return CatchAtAge(sd, number, table.likelihood, by_cell=not is_pooled(fleet.catch_at_age))
+    at_age, blocks = fleet.catch_at_age, fleet.settings.catch_scaling
+    assert at_age is not None
+    errors = declare_errors(declare, fleet, at_age, _SIGMA_CATCH, 0.3, observed)
+    scales = declare_blocks(declare, _SCALE, blocks, np.isfinite(at_age.values), table.name)
+    scale = declare.slot(scales) if blocks else None
+    return CatchAtAge(errors, scale, number, table.likelihood, is_pooled(at_age))
+
+
+def declare_summed_catch(
+    declare: Declarations, summed: CatchSum, table: Observation, fleets: list[CatchAtAge]
+) -> SummedCatch:
+    own = [fleets[number].errors for number in summed.fleets]
+    errors = (
+        Errors(e.sd, neighbours=e.neighbours, cholesky=e.cholesky, columns=e.columns) for e in own
+    )
+    gaps = declare_gaps(declare, summed.catch_at_age, summed.listed)
+    return SummedCatch(tuple(errors), gaps, summed.fleets, table.likelihood)
+
+
+def _outer(by_age: Array) -> Array:
+    return by_age[:, :, None] * by_age[:, None, :]

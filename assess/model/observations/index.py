@@ -12,12 +12,15 @@ from assess.model.data import IndexData
 from assess.model.dynamics import History
 from assess.model.likelihoods.base import Likelihood
 from assess.model.observations.bins import log_by_class
+from assess.model.observations.errors import Errors
 from assess.model.observations.table import Observed, Prediction
 from assess.model.parameters import USUAL_SD, Kind
 from assess.model.processes.selectivity import Selectivity
+from assess.model.series import reported_f
 from assess.stock.stock import Index, Stock
 
 CATCHABILITY = Kind("q", "catchability", role="scale")
+POWER = Kind("power", "power on what an index measures", usual=(1.0, 0.5))
 SIGMA_INDEX = Kind("sigma_index", "SD of log index", role="sd", usual=USUAL_SD)
 _LOG_OF_NOTHING = -1000.0  # its exponential is exactly 0
 
@@ -78,15 +81,34 @@ class AggregatedIndex:
     sd: EitherArray
     units: str = static()
     likelihood: Likelihood = static()
+    power: EitherArray = None
+    own_weight: bool = static(default=True)  # if not, it is the stock's
+    mean_f_ages: tuple[int, int] | None = static(default=None)
     by_cell = False
+    reads_stock = True
 
     def predict(self, history: History, given: IndexData, observed: Observed) -> Prediction:
         seen = self.survey.sees(history, given)
-        weight = given.weight if self.units == "biomass" else 1.0
-        total = (seen.numbers * weight).sum(axis=1) * seen.factor
-        expected = self.catchability * (history.ssb if self.units == "ssb" else total)
+        logs = _log_where_observed(self._measured(history, given, seen), observed)
         sd = given.given_sd + given.relative_sd * self.sd
-        return Prediction(_log_where_observed(expected, observed), sd, seen.selectivity)
+        return Prediction(_caught(logs, self.catchability, self.power), sd, seen.selectivity)
+
+    def _measured(self, history: History, given: IndexData, seen: _Seen) -> ByYear:
+        if self.units == "ssb":
+            return history.ssb
+        if self.units == "catch":
+            return (history.catch * history.catch_weight).sum(axis=(1, 2))
+        if self.units == "mean-f":
+            return reported_f(self.survey.removals, self.mean_f_ages, history.fishing)
+        if self.units == "fishable-biomass":
+            total = history.fishing.sum(axis=(1, 2))[:, None]
+            weight = (history.fishing * history.catch_weight).sum(axis=1)
+            weight /= jnp.where(total > 0, total, 1.0)
+        elif self.units == "biomass":
+            weight = given.weight if self.own_weight else history.weight
+        else:
+            weight = 1.0
+        return (seen.numbers * weight).sum(axis=1) * seen.factor
 
 
 @pytree
@@ -95,6 +117,7 @@ class IndexComposition:
     spread: EitherArray
     likelihood: Likelihood = static()
     by_cell = False
+    reads_stock = True
 
     def predict(self, history: History, given: IndexData, _: Observed) -> Prediction:
         return Prediction(self.survey.sees(history, given).numbers, self.spread)
@@ -102,16 +125,27 @@ class IndexComposition:
 
 @pytree
 class IndexAtAge:
-    catchability: EitherArray  # this and `sd`: by age
-    sd: EitherArray
+    catchability: EitherArray  # this and `power`: by age
+    power: EitherArray
+    errors: Errors
     likelihood: Likelihood = static()
-    by_cell: bool = static()
+    pooled: bool = static()
+    reads_stock = True
+
+    @property
+    def by_cell(self) -> bool:
+        return not self.pooled and self.errors.are_independent
 
     def predict(self, history: History, given: IndexData, observed: Observed) -> Prediction:
         logs = history.log_numbers - given.timing[:, None] * history.total_mortality
-        logs = logs if self.by_cell else log_by_class(logs, observed.groups)
-        sd = given.given_sd[:, None] + given.relative_sd[:, None] * self.sd
-        return Prediction(jnp.log(self.catchability) + logs, sd)
+        logs = log_by_class(logs, observed.groups) if self.pooled else logs
+        sd = given.given_sd[:, None] + given.relative_sd[:, None] * self.errors.sd
+        return self.errors.about(_caught(logs, self.catchability, self.power), sd)
+
+
+def _caught(logs: Array, catchability: EitherArray, power: EitherArray) -> Array:
+    """The log of an index: q times what it measures, to any power."""
+    return jnp.log(catchability) + (logs if power is None else power * logs)
 
 
 def catchability_owner(stock: Stock, index: Index) -> Index:

@@ -1,14 +1,21 @@
 """A table of observations: as the user gave it, as programs take it, and as it is predicted."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from assess.arrays import EitherArray, Floats, Integers
+from assess.core.lazy_jax import jax
 
 if TYPE_CHECKING:
     from assess.model.likelihoods.base import Likelihood
+    from assess.model.observations.errors import Gaps
+
+# The table of the stock file that names it.
+Role: TypeAlias = Literal["fleet", "index", "catch_sum", "tags", "biology"]
+# Also its component of the likelihood.
+Quantity: TypeAlias = Literal["catch", "index", "ages", "tags", "biology"]
 
 
 class Observed(NamedTuple):
@@ -34,15 +41,19 @@ class Prediction(NamedTuple):
     expected: EitherArray
     spread: EitherArray
     selectivity: EitherArray = None  # by year and age, of an index that has its own
+    correlation: EitherArray = None  # of a year's errors: by year and two ages
+    distance: EitherArray = None  # by year and age, if correlation is exp(-|difference|) in this
+    heavy_tails: EitherArray = None
+    gaps: "Gaps | None" = None
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """One table of a fleet or index: by year, or by year and age. NaN marks a gap."""
+    """One table: by year, by year and age, or with a year's tags in a row. NaN marks a gap."""
 
     name: str
-    role: Literal["fleet", "index"]
-    quantity: Literal["catch", "index", "ages"]  # which is also its component of the likelihood
+    role: Role
+    quantity: Quantity
     likelihood: "Likelihood"
     values: Floats
     classes: Integers | None = None
@@ -63,7 +74,7 @@ class Observation:
 
     def sample(self, prediction: Prediction, random: np.random.Generator, years: int) -> Floats:
         """New values for the first `years`, so that padding takes no random numbers."""
-        first = Prediction(*(np.asarray(part)[:years] for part in prediction[:2]))
+        first = jax.tree.map(lambda part: np.asarray(part)[:years], prediction)
         drawn = self.likelihood.sample(self.resized(years), first, random)
         return np.concatenate([drawn, self.values[years:]])
 

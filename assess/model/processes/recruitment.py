@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,22 @@ from assess.core.lazy_jax import jax, jnp, pytree, static
 from assess.model.data import Data
 from assess.model.declarations import NONE, Declarations, Slot
 from assess.model.dynamics import Biology, History, spawning_biomass
+from assess.model.observations.table import extend
 from assess.model.parameters import CORRELATION, Domain, Kind
 from assess.model.processes.biology import row_of, tables_of, with_m
-from assess.model.terms import Lag, Terms, after_first, earlier, normal_nll
+from assess.model.tails import from_normal, mixture_nll
+from assess.model.terms import CENTRES, Lag, Terms, after_first, earlier
 
 CURVES = {
     "beverton-holt": (curves.beverton_holt, curves.beverton_holt_equilibrium),
     "ricker": (curves.ricker, curves.ricker_equilibrium),
 }
+HOCKEY_STICK = "hockey-stick"
 _SIGMA_R = Kind("sigma_R", "SD of log recruitment", role="sd", usual=(0.6, 1.0))
 _LEVEL = Kind("R", "level that recruitment returns to (thousands)", role="scale")
 _GAMMA = Kind("gamma", "autocorrelation of recruitment", CORRELATION, "autocorrelation")
 _STEEPNESS = Kind("steepness", "steepness, at the first year's biology", usual=(0.8, 1.0))
+_BREAKPOINT = Kind("breakpoint", "spawning biomass below which recruitment falls (t)", role="scale")
 
 
 @pytree
@@ -41,14 +46,25 @@ class RecruitmentProcess:
     unfished_ssb_per_recruit: EitherArray
     form: str = static()
     lag: int = static()  # the age of recruits
+    breakpoint: EitherArray = None
+    heavy_tails: EitherArray = None
+    offset: EitherArray = None  # of next year's log level from `level`, if that has periods
+    centre: float = static(default=0.0)  # the median of sd shock[t], in variances
+    plus_group: bool = static(default=True)
 
     @property
     def has_curve(self) -> bool:
-        return self.form in CURVES
+        return self.form in (*CURVES, HOCKEY_STICK)
+
+    def next_deviation(self, deviation: Array, shock: Array) -> Array:
+        error = self.sd * (from_normal(shock, self.heavy_tails) + self.centre * self.sd)
+        return self.gamma * deviation + error + (0.0 if self.offset is None else self.offset)
 
     def log_expected(self, ssb: Array) -> Array:
         if not self.has_curve:
             return jnp.broadcast_to(jnp.log(self.level), ssb.shape)
+        if self.form == HOCKEY_STICK:
+            return jnp.log(self.level) + jnp.minimum(0.0, jnp.log(ssb / self.breakpoint))
         depletion = ssb / (self.level * self.unfished_ssb_per_recruit)
         return jnp.log(self.level * CURVES[self.form][0](depletion, self.steepness))
 
@@ -56,6 +72,9 @@ class RecruitmentProcess:
         """The recruitment that replaces itself. It is negative beyond the crash."""
         if not self.has_curve:
             return jnp.asarray(self.level)
+        if self.form == HOCKEY_STICK:
+            surplus = self.level * ssb_per_recruit / self.breakpoint - 1
+            return self.level * jnp.where(surplus >= 0, 1.0, surplus)
         ratio = ssb_per_recruit / self.unfished_ssb_per_recruit
         return self.level * CURVES[self.form][1](ratio, self.steepness)
 
@@ -66,13 +85,20 @@ class RecruitmentProcess:
 
 @pytree
 class Recruitment:
-    process: RecruitmentProcess  # its fields are by year, with a length of 1
+    process: RecruitmentProcess  # its fields are by year, or have a length of 1
     states: EitherArray  # log recruits by year
     autocorrelated: bool = static()
 
     def at(self, first_year: Biology) -> RecruitmentProcess:
-        process = jax.tree.map(lambda by_year: by_year[0], self.process)
-        return replace(process, unfished_ssb_per_recruit=_unfished_ssb_per_recruit(first_year))
+        """As it is in the last year."""
+        process = jax.tree.map(lambda by_year: by_year[-1], self.process)
+        unfished = _unfished_ssb_per_recruit(first_year, process.plus_group)
+        return replace(process, unfished_ssb_per_recruit=unfished)
+
+    def offsets(self) -> ByYear | None:
+        """For each year, the next one's log level less that of the last year."""
+        level = self.process.level
+        return None if level.size == 1 else jnp.log(jnp.roll(level, -1) / level[-1])
 
     def log_recruits(self, states: Array) -> Array:
         """Without variance there are no states, and recruitment is constant."""
@@ -103,30 +129,50 @@ def declare_recruitment(
     varies: bool = True,
 ) -> RecruitmentProcess:
     """A preset gives `sd` where it is tied to another variance."""
-    level = gamma = steepness = NONE
-    has_curve = form in CURVES
-    if form != "random-walk":
+    levels, gamma, steepness = [NONE], NONE, NONE
+    has_curve, settings = form in CURVES, declare.stock.settings.model
+    if settings.recruitment_breaks:
+        levels = _declare_periods(declare, settings.recruitment_breaks)
+    elif form != "random-walk":
         unfished = _LEVEL._replace(meaning="unfished recruitment (thousands)")
-        level = declare.add(unfished if has_curve else _LEVEL, 1000.0)
+        levels = [declare.add(unfished if has_curve else _LEVEL, 1000.0)]
     if autocorrelated:
         gamma = declare.add(_GAMMA, 0.0 if has_curve else 0.5, fixed=has_curve, used=varies)
     if has_curve:
         domain = Domain(0.2, 1, fixable_end=1) if form == "beverton-holt" else Domain(0.2, math.inf)
         steepness = declare.add(_STEEPNESS._replace(domain=domain), 0.7)
+    heavy_tails = settings.recruitment_heavy_tails
     return RecruitmentProcess(
-        level=declare.slot([level]),
+        level=declare.slot(levels),
         gamma=declare.slot([gamma], otherwise=float(form == "random-walk")),
         sd=sd or declare.slot([declare.add(_SIGMA_R, 0.7)]),
         steepness=declare.slot([steepness]),
         unfished_ssb_per_recruit=None,
         form=form,
         lag=int(declare.stock.ages[0]),
+        breakpoint=declare.slot([declare.add(_BREAKPOINT, 1.0)]) if form == HOCKEY_STICK else None,
+        heavy_tails=declare.constant([heavy_tails]) if heavy_tails else None,
+        centre=CENTRES[settings.recruitment_centre],
+        plus_group=declare.stock.has_plus_group,
     )
+
+
+def _declare_periods(declare: Declarations, breaks: tuple[int, ...]) -> list[int]:
+    """A level for each period, named for its first year. Positions by year."""
+    years = declare.stock.years
+    period = np.searchsorted(breaks, extend(years, declare.years), side="right")
+    # The first year's recruits have no density.
+    firsts = enumerate([years[0], *breaks])
+    levels = [declare.add(_LEVEL, 1000.0, year, used=n in period[1:]) for n, year in firsts]
+    return [levels[n] for n in period]
 
 
 def innovation_nll(process: RecruitmentProcess, innovation: Array, inflation: Any = 1.0) -> Array:
     varies = process.sd > 0
-    return varies * normal_nll(innovation, jnp.where(varies, process.sd, 1.0) * inflation)
+    if process.centre:
+        innovation -= process.centre * process.sd**2
+    sd = jnp.where(varies, process.sd, 1.0) * inflation
+    return varies * mixture_nll(innovation, sd, process.heavy_tails)
 
 
 def _level_nll(_: tuple[History, ...], values: Any, __: Any) -> Array:
@@ -136,7 +182,8 @@ def _level_nll(_: tuple[History, ...], values: Any, __: Any) -> Array:
 
 def _curve_nll(stock: tuple[History, ...], values: Any, data: Any) -> Array:
     (natural_mortality, before, process, *log_recruits), (tables, spawned_in_fit) = values, data
-    unfished = jax.vmap(_unfished_ssb_per_recruit)(with_m(tables, natural_mortality))
+    per_recruit = partial(_unfished_ssb_per_recruit, plus_group=process.plus_group)
+    unfished = jax.vmap(per_recruit)(with_m(tables, natural_mortality))
     process = replace(process, unfished_ssb_per_recruit=unfished)
     expected = [process.log_expected(spawners.ssb) for spawners in stock]
     if before is not None:
@@ -149,7 +196,7 @@ def _nll(process: RecruitmentProcess, deviations: list[Array]) -> Array:
     return innovation_nll(process, deviations[0] - process.gamma * sum(deviations[1:]))
 
 
-def _unfished_ssb_per_recruit(biology: Biology) -> Array:
+def _unfished_ssb_per_recruit(biology: Biology, plus_group: bool) -> Array:
     unfished = jnp.zeros((1, biology.weight.size))
-    numbers = numbers_per_recruit("baranov", unfished, biology.natural_mortality)
+    numbers = numbers_per_recruit("baranov", unfished, biology.natural_mortality, plus_group)
     return spawning_biomass("baranov", numbers, unfished, biology).sum()

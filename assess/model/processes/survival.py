@@ -6,14 +6,16 @@ from typing import Any, Self
 import numpy as np
 
 from assess.arrays import Array, ByAge, EitherArray
-from assess.core.lazy_jax import jnp, pytree
+from assess.core.lazy_jax import jnp, pytree, static
 from assess.core.step import perturb_survival
 from assess.model.data import Data
 from assess.model.declarations import NONE, Declarations
 from assess.model.dynamics import History
 from assess.model.groups import by_age, declare_groups, grouped
 from assess.model.parameters import POSITIVE_OR_ZERO, USUAL_SD, Kind
-from assess.model.terms import Lag, Terms, after_first, normal_nll
+from assess.model.tails import from_normal, mixture_nll
+from assess.model.terms import CENTRES, Lag, Terms, after_first, normal_nll
+from assess.stock.schema import ANY_AGE
 
 SIGMA2 = Kind("sigma2", "SD of logit survival", POSITIVE_OR_ZERO, "sd of errors", USUAL_SD)
 _SIGMA_S = Kind("sigma_S", "SD of log survival", role="sd", usual=(0.2, 1.0))
@@ -24,6 +26,7 @@ class Survival:
     """Exact. `errors` below are by age class of the next year, from its second."""
 
     states: EitherArray  # by year and age, from the second; None if there are none
+    plus_group: bool = static(default=True, kw_only=True)
 
     def without_states(self) -> Self:
         return replace(self, states=None)
@@ -84,17 +87,26 @@ class LognormalSurvival(Survival):
     """log N is a state, normal about the log of last year's survivors (Nielsen and Berg 2014)."""
 
     sd: EitherArray
+    heavy_tails: EitherArray
+    centre: float = static()  # the errors' median, in variances
 
     def with_error(self, numbers: ByAge, errors: Array) -> ByAge:
-        return numbers * jnp.exp(jnp.append(0.0, self.sd[0] * errors))
+        errors = self.sd * (from_normal(errors[None, :], self.heavy_tails) + self.centre * self.sd)
+        return numbers * jnp.exp(jnp.append(0.0, errors))
+
+    def nll(self, expected: Array) -> Array:
+        """Given the log of the survivors that enter each of its states."""
+        if self.centre:
+            expected += self.centre * self.sd**2
+        return mixture_nll(self.states - expected, self.sd, self.heavy_tails)
 
     def terms(self, data: Data) -> list[Terms]:
         years, below_plus = after_first(data.active), np.arange(self.sd.size) < self.sd.size - 1
-        plus_group = self.states[:, -1], self.sd[:, -1]
-        return [
-            Terms("survival", _aged_nll, years[:, None] & below_plus, (Lag(1, (None, -1)),), self),
-            Terms("survival", _plus_group_nll, years, (Lag(1, (-2, None)),), plus_group),
-        ]
+        counted = years[:, None] & (below_plus | (not self.plus_group))
+        aged = Terms("survival", _aged_nll, counted, (Lag(1, (None, -1)),), self)
+        oldest = Lag(0, (-1, None)).of(self)
+        merged = Terms("survival", _plus_group_nll, years, (Lag(1, (-2, None)),), oldest)
+        return [aged, merged] if self.plus_group else [aged]
 
     def recording(self, log_numbers: Array) -> Self:
         return replace(self, states=log_numbers[:, 1:])
@@ -110,10 +122,18 @@ def declare_logit_survival(declare: Declarations, first_classes: int) -> LogitSu
 
 
 def declare_lognormal_survival(declare: Declarations, states: np.ndarray) -> LognormalSurvival:
-    older, ranges = declare.stock.ages[1:].tolist(), declare.stock.settings.model
-    groups = grouped(older, ranges.survival_variance_groups, [(older[0], older[-1])])
+    older, settings = declare.stock.ages[1:].tolist(), declare.stock.settings.model
+    groups = grouped(older, settings.survival_variance_groups, [(older[0], older[-1])])
     sd = declare.slot(by_age(older, declare_groups(declare, _SIGMA_S, 0.2, groups)))
-    return LognormalSurvival(declare.state_slot(states), sd)
+    given = settings.survival_heavy_tails
+    shares = [given.get(age, given.get(ANY_AGE, 0.0)) for age in older]
+    return LognormalSurvival(
+        declare.state_slot(states),
+        sd,
+        declare.constant([shares]) if any(shares) else None,
+        CENTRES[settings.survival_centre],
+        plus_group=declare.stock.has_plus_group,
+    )
 
 
 def _standard_nll(_: tuple[History, ...], errors: Array, __: Any) -> Array:
@@ -121,9 +141,8 @@ def _standard_nll(_: tuple[History, ...], errors: Array, __: Any) -> Array:
 
 
 def _aged_nll(stock: tuple[History, ...], part: LognormalSurvival, _: Any) -> Array:
-    return normal_nll(part.states - stock[0].log_numbers + stock[0].total_mortality, part.sd)
+    return part.nll(stock[0].log_numbers - stock[0].total_mortality)
 
 
-def _plus_group_nll(stock: tuple[History, ...], values: Any, _: Any) -> Array:
-    log_numbers, sd = values
-    return normal_nll(log_numbers - jnp.log(stock[0].survivors.sum(axis=1)), sd)
+def _plus_group_nll(stock: tuple[History, ...], part: LognormalSurvival, _: Any) -> Array:
+    return part.nll(jnp.log(stock[0].survivors.sum(axis=1, keepdims=True)))[:, 0]
