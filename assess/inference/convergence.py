@@ -1,5 +1,6 @@
 """Whether a fit converged and, if not, what to do next."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _NO_CURVATURE = (
     "The search stopped where the likelihood cannot be computed on every side, so there are no "
     "standard errors. Fix, or give a prior to, any parameter that has reached an unlikely value."
 )
+_AS_FIXED = "Intervals take it as fixed there."
 # A stock whose F never reaches this is larger than its catches can measure.
 _NEGLIGIBLE_F = 2e-3
 STUCK_ON_PEAK = (
@@ -44,12 +46,15 @@ class Verdict(NamedTuple):
 
     advice: tuple[str, ...]
     has_standard_errors: bool
-    curvatures: Floats
-    directions: Floats
+    root: Floats = np.empty((0, 0))  # of the estimates' covariance, with zeros for those on bounds
+    on_bounds: Mapping[int, str] = {}  # a warning for each such parameter, by its position
 
 
 def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict:
-    """Converged is a gradient under 1e-6, a positive-definite Hessian and no catch penalty."""
+    """Converged is a gradient under 1e-6, a positive-definite Hessian and no catch penalty.
+
+    Parameters on a bound are left out of that Hessian.
+    """
     verdict = _examine(problem, optimum, evaluation)
     if not verdict.advice:
         return verdict
@@ -66,20 +71,17 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
     if not optimum.is_finite:
         started = np.isfinite(optimum.value)
         advice = [_NO_CURVATURE] if started else _why_no_start(problem, evaluation)
-        return Verdict(tuple(advice), False, np.empty(0), np.empty((0, 0)))
+        return Verdict(tuple(advice), False)
     advice = _catch_advice(problem, evaluation)
-    curvatures, directions = np.linalg.eigh(optimum.hessian)
-    confounded: list[str] = []
-    held = np.zeros(optimum.position.size, dtype=bool)
-    if problem.method == "laplace":
-        held = SearchBounds(problem).holding(optimum.position, optimum.gradient)
-    if held.any() or curvatures.min(initial=np.inf) < FLAT:
-        coordinates = np.flatnonzero(problem.free)[: optimum.position.size]
-        bounded = _bound_advice(problem, optimum, held, np.asarray(evaluation.values))
-        rest = np.array([n for n in range(coordinates.size) if n not in bounded], dtype=int)
-        confounded = _flat_advice(problem, optimum.hessian[np.ix_(rest, rest)], coordinates[rest])
-        # Far from an optimum, the Hessian says nothing of what the data can separate.
-        advice += [*bounded.values(), *(confounded if optimum.max_gradient < _NEAR_OPTIMUM else ())]
+    coordinates = np.flatnonzero(problem.free)[: optimum.position.size]
+    bounded, unlimited = _at_the_ends(problem, optimum, np.asarray(evaluation.values))
+    rest = np.flatnonzero(~np.isin(coordinates, [*bounded, *unlimited]))
+    curvatures, directions = np.linalg.eigh(optimum.hessian[np.ix_(rest, rest)])
+    confounded = _flat_advice(problem, directions[:, curvatures < FLAT], coordinates[rest])
+    # Far from an optimum, the Hessian says nothing of what the data can separate.
+    advice += [*unlimited.values(), *(confounded if optimum.max_gradient < _NEAR_OPTIMUM else ())]
+    root = np.zeros_like(optimum.hessian)
+    root[np.ix_(rest, rest)] = np.nan if confounded else directions / np.sqrt(curvatures)
     if optimum.max_gradient >= GRADIENT_LIMIT:
         steepest = np.flatnonzero(problem.free)[np.abs(optimum.gradient).argmax()]
         advice.append(
@@ -87,7 +89,7 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
             f"it must be under {GRADIENT_LIMIT:g}. Fix or bound what the data say least about, "
             "or give other starting values."
         )
-    return Verdict(tuple(advice), not confounded, curvatures, directions)
+    return Verdict(tuple(advice), not confounded, root, bounded)
 
 
 def _catch_advice(problem: Problem, evaluation: Evaluation) -> list[str]:
@@ -102,12 +104,18 @@ def _catch_advice(problem: Problem, evaluation: Evaluation) -> list[str]:
     ]
 
 
-def _bound_advice(
-    problem: Problem, optimum: Iterate, held: np.ndarray, values: Floats
-) -> dict[int, str]:
-    """A parameter that runs into a bound goes far out on its unbounded scale, and flattens."""
+def _at_the_ends(
+    problem: Problem, optimum: Iterate, values: Floats
+) -> tuple[dict[int, str], dict[int, str]]:
+    """What is to be said of the parameters that are on a bound, and of those that ran off.
+
+    Either goes far out on its unbounded scale, and flattens.
+    """
     lower, upper = bounds_at(values, problem.inputs.constraints)
-    advice = {}
+    held = np.zeros(optimum.position.size, dtype=bool)
+    if problem.method == "laplace":
+        held = SearchBounds(problem).holding(optimum.position, optimum.gradient)
+    bounded, unlimited = {}, {}
     free = np.flatnonzero(problem.free[: len(problem.parameters)]).tolist()
     for place, position in enumerate(free):
         unconstrained, name = optimum.position[place], problem.parameters[position].name
@@ -115,28 +123,26 @@ def _bound_advice(
         if not (flat or held[place]):
             continue
         side, bounds = ("lower", lower) if unconstrained < 0 else ("upper", upper)
-        bound = bounds[position]
-        if bound == 0 and problem.parameters[position].is_sd:
-            advice[place] = (
-                f"{name} sits on its lower bound, 0: the data show no such variation. Fix it at a "
-                f"small value, as in `--set {name}=0.01`, or give it a prior."
-            )
-        elif np.isfinite(bound):
-            advice[place] = (
-                f"{name} sits on its {side} bound, {format_number(bound)}. Fix it, give it a "
-                "prior, or widen the bound if it is one that you set."
-            )
-        else:
-            advice[place] = (
+        if not np.isfinite(bound := bounds[position]):
+            unlimited[position] = (
                 f"{name} runs off without limit (it reached {format_number(values[position])}). "
                 "Fix it or give it a prior."
             )
-    return advice
+        elif bound == 0 and problem.parameters[position].is_sd:
+            bounded[position] = (
+                f"{name} sits on its lower bound, 0: the data show no such variation. {_AS_FIXED} "
+                f"If that is unlikely, give it a prior or a value, as in `--set {name}=0.01`."
+            )
+        else:
+            bounded[position] = (
+                f"{name} sits on its {side} bound, {format_number(bound)}. {_AS_FIXED} If that is "
+                "unlikely, fix it, give it a prior, or widen the bound if it is one that you set."
+            )
+    return bounded, unlimited
 
 
-def _flat_advice(problem: Problem, hessian: Floats, coordinates: np.ndarray) -> list[str]:
-    curvatures, directions = np.linalg.eigh(hessian)
-    flat = directions[:, curvatures < FLAT]
+def _flat_advice(problem: Problem, flat: Floats, coordinates: np.ndarray) -> list[str]:
+    """`flat` has a column for each direction in which the likelihood does not curve."""
     if not flat.size:
         return []
     shares = np.linalg.norm(flat, axis=1)

@@ -1,8 +1,5 @@
 """How a refit ended, judged alike for peels, jittered starts, replicates and hindcasts."""
 
-import numpy as np
-
-from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.problem import Problem
@@ -16,16 +13,13 @@ AS_STARTING_VALUES = (
 
 def status_of(solution: Solution) -> str:
     """An optimum on a bound is still an optimum. Dropping those would bias what is left."""
-    if solution.converged:
-        return CONVERGED
-    at_optimum = (
-        solution.optimum.max_gradient < GRADIENT_LIMIT and solution.verdict.has_standard_errors
-    )
-    return ON_A_BOUND if at_optimum and not np.any(solution.evaluation.history.excess) else FAILED
+    if not solution.converged:
+        return FAILED
+    return ON_A_BOUND if solution.verdict.on_bounds else CONVERGED
 
 
 def advice_of(solution: Solution) -> str:
-    return " ".join(solution.verdict.advice)
+    return " ".join([*solution.verdict.advice, *solution.verdict.on_bounds.values()])
 
 
 def refit(problem: Problem, similar: Solution) -> Solution:

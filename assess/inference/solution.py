@@ -13,7 +13,7 @@ from assess.arrays import Floats, Integers
 from assess.inference.convergence import WRONG_BAND, Verdict, judge
 from assess.inference.newton import Iterate
 from assess.inference.program import BriefProgram
-from assess.model.declarations import NONE, select
+from assess.model.declarations import NONE, Slot, select
 from assess.model.model import Model
 from assess.model.objective import Evaluation, evaluate
 from assess.model.problem import Inputs, Problem
@@ -96,6 +96,7 @@ class Solution:
     optimum: Iterate
     optimizer: str
     mode: "Mode | None" = None
+    other_optima: tuple[float, ...] = ()  # the nll of each worse one that another start reached
 
     @property
     def nll(self) -> float:
@@ -141,6 +142,12 @@ class Solution:
         """A parameter, or a quantity derived from the parameters."""
         return self._estimate(self.problem.position_of(name))
 
+    def slot(self, slot: Slot | None) -> Estimate:
+        """The parameters in a slot, end to end. NaN where it has none."""
+        positions = np.array([NONE]) if slot is None else self.problem.wiring.parameter[slot.cells]
+        parts = self.evaluation.quantities, self._standard_errors
+        return Estimate(*(np.append(part, np.nan)[positions] for part in parts))
+
     def series(self, name: str) -> Estimate:
         """One of SERIES, over the stock's years."""
         years = self.problem.stock.years
@@ -150,7 +157,8 @@ class Solution:
     def covariance_root(self) -> Floats:
         """R, for which point + R z is a draw from the normal approximation if z is standard normal.
 
-        It is dense: a row for each coordinate of the point, a column for each free one.
+        It is dense: a row for each coordinate of the point, a column for each free one. A
+        parameter on a bound does not move, and leaves a column of zeros.
         """
         if self.mode is None:
             return self._outer_root
@@ -170,11 +178,8 @@ class Solution:
     def _outer_root(self) -> Floats:
         """How the point moves with standard normal errors in what the optimiser estimated."""
         count, size = len(self.problem.parameters), self.optimum.position.size
-        root = np.full((size, size), np.nan)
-        if self.verdict.has_standard_errors:
-            # The size of each curvature, because one that runs into a bound may round below 0.
-            curvatures, directions = self.verdict.curvatures, self.verdict.directions
-            root = directions / np.sqrt(np.abs(curvatures))
+        verdict = self.verdict
+        root = verdict.root if verdict.has_standard_errors else np.full((size, size), np.nan)
         full = np.zeros((self.point.size, size))
         full[np.flatnonzero(self.problem.free)[:size]] = root
         if self.mode is not None:

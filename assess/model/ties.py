@@ -20,7 +20,7 @@ def roots_of(
     for position, names in enumerate(spellings):
         for name in names:
             places.setdefault(name, set()).add(position)
-    targets, faults = {}, []
+    targets, faults = {}, list[Breach]()
     for position, (key, name) in wanted.items():
         where, found = ("parameters", key, "same_as"), places.get(name, set())
         if len(found) != 1:

@@ -43,7 +43,15 @@ TABLES = (
     "fitted_ages",
     "states",
 )
-_FIT_FILES = ("summary.json", *(f"{name}.csv" for name in TABLES), "inputs/*")
+# These are empty, and have no file, where the model has no such part.
+OPTIONAL_TABLES = (
+    "gears_at_age",
+    "correlations",
+    "process_errors",
+    "fitted_tags",
+    "fitted_biology",
+)
+_FIT_FILES = ("summary.json", *(f"{name}.csv" for name in TABLES + OPTIONAL_TABLES), "inputs/*")
 
 
 @dataclass(eq=False, repr=False)
@@ -62,6 +70,11 @@ class Run:
     folder: Path | None = None
     _solution: "Solution | None" = field(default=None)
     _saved: SavedFit | None = field(default=None)  # what the folder held when it held this fit
+    gears_at_age: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    correlations: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    process_errors: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    fitted_tags: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    fitted_biology: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -132,9 +145,10 @@ def _read(folder: Path) -> Run:
     if summary is None:
         remedy = "Name a folder that `assess fit STOCK --out FOLDER` wrote."
         raise InputError(Fault("this is not a run folder.", remedy, str(folder)))
+    optional = [name for name in OPTIONAL_TABLES if name in summary.get("tables", ())]
     tables: dict[str, Any] = {
         name: load_table(folder, f"{name}.csv", "fit", ("name",), problem=problem)
-        for name in TABLES
+        for name in (*TABLES, *optional)
     }
     stock = read_saved(folder / "inputs" / "stock.toml", summary["format_version"])
     return Run(stock, summary, **tables, folder=folder, _saved=SavedFit.read(folder))
@@ -194,7 +208,9 @@ def adding_to(
 
 def _write_fit(run: Run, folder: Path) -> None:
     write_stock(run.stock, folder / "inputs")
-    tables = {f"{name}.csv": getattr(run, name) for name in TABLES}
+    tables = {
+        f"{name}.csv": getattr(run, name) for name in (*TABLES, *run.summary.get("tables", ()))
+    }
     save_result(folder, "summary.json", run.summary, tables)
 
 

@@ -8,6 +8,7 @@ from assess import __version__
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.results import FORMAT_VERSION
+from assess.formatting import format_list
 from assess.inference.convergence import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
@@ -17,6 +18,7 @@ from assess.model.problem import build_problem
 from assess.model.transforms import unconstrain
 from assess.run import Run
 from assess.run.caveats import caveats_of
+from assess.run.optional_tables import optional_tables
 from assess.run.tables import parameter_summary, tables_of
 from assess.stock.read import revise
 from assess.stock.stock import Stock
@@ -57,6 +59,7 @@ def run_of(solution: Solution) -> Run:
         "parameters": parameter_summary(solution),
         "warnings": [
             *(f"Not converged. {advice}" for advice in solution.verdict.advice),
+            *solution.verdict.on_bounds.values(),
             *_doubts(solution),
             *problem.parameters.warnings,
             *stock.warnings,
@@ -64,7 +67,9 @@ def run_of(solution: Solution) -> Run:
         "notes": list(stock.notes),
     }
     tables: dict[str, Any] = tables_of(solution)
-    run = Run(stock, summary, **tables, _solution=solution)
+    if optional := optional_tables(solution):
+        summary["tables"] = list(optional)
+    run = Run(stock, summary, **tables, **optional, _solution=solution)
     run.summary["caveats"] = caveats_of(run)
     return run
 
@@ -104,6 +109,13 @@ def _doubts(solution: Solution) -> list[str]:
         doubts.append(
             "The interval for the last year's spawning biomass spans more than a factor of ten: "
             "the data say little about the size of the stock."
+        )
+    if solution.other_optima:
+        worse = format_list(f"{nll:.3f}" for nll in sorted(solution.other_optima))
+        doubts.append(
+            f"The likelihood has more than one optimum. This fit is the best found, with an nll of "
+            f"{solution.nll:.3f}; other starts ended at {worse}. `assess diagnose --only jitter` "
+            "tries more."
         )
     problem, years = solution.problem, solution.problem.stock.years.size
     if problem.method == "joint" and solution.scalar(problem.recruitment_sd).se > 0:

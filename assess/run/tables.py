@@ -21,29 +21,37 @@ def tables_of(solution: Solution) -> dict[str, pd.DataFrame]:
         "numbers_at_age": _wide(solution, np.asarray(history.numbers)),
         "f_at_age": _wide(solution, f_at_age(problem.model.removals, history.fishing)),
         "selectivity": _selectivity(solution),
-        "fitted_indices": _stack(indices, "name year observed fitted sd residual"),
-        "fitted_ages": _stack(ages, "name role kind year age group observed fitted residual"),
-        "states": _stack([states], "state year age estimate"),
+        "fitted_indices": stack(indices, "name year observed fitted sd residual"),
+        "fitted_ages": stack(ages, "name role kind year age group observed fitted residual"),
+        "states": stack([states], "state year age estimate"),
     }
 
 
 def parameter_summary(solution: Solution) -> dict[str, dict[str, Any]]:
-    """A fixed parameter has a standard error of 0."""
+    """A fixed parameter has a standard error of 0, and one on a bound has none."""
     problem = solution.problem
     rows = [(p.name, p.meaning, p.fixed, False) for p in problem.parameters if p.used]
+    for tied in (p for p in problem.parameters if p.same_as is not None):
+        owner = problem.parameters[problem.position_of(tied.name)]
+        rows.append((tied.name, f"{tied.meaning} (the same as {owner.name})", owner.fixed, True))
     rows += [
         (name, text, solution.scalar(name).se == 0, True) for name, text in problem.derived.items()
     ]
     return {
         name: {
             "estimate": float(solution.scalar(name).value),
-            "se": 0.0 if fixed else float(solution.scalar(name).se),
+            "se": 0.0 if fixed else _standard_error(solution, name),
             "fixed": bool(fixed),
             "derived": derived,
             "meaning": meaning,
         }
         for name, meaning, fixed, derived in rows
     }
+
+
+def _standard_error(solution: Solution, name: str) -> float:
+    on_a_bound = solution.problem.position_of(name) in solution.verdict.on_bounds
+    return np.nan if on_a_bound else float(solution.scalar(name).se)
 
 
 def timeseries(solution: Solution) -> pd.DataFrame:
@@ -58,7 +66,7 @@ def timeseries(solution: Solution) -> pd.DataFrame:
             spread = np.exp(Z_95 * log_se)
         columns = (stock.years[: value.size], name, value, log_se, value / spread, value * spread)
         parts.append(columns)
-    return _stack(parts, "year quantity estimate log_se lower upper")
+    return stack(parts, "year quantity estimate log_se lower upper")
 
 
 def _reported_catch(solution: Solution, value: Floats, se: Floats) -> tuple[Floats, Floats]:
@@ -74,7 +82,7 @@ def _reported_catch(solution: Solution, value: Floats, se: Floats) -> tuple[Floa
 
 def _wide(solution: Solution, by_year_and_age: Floats) -> pd.DataFrame:
     stock = solution.problem.stock
-    names = [*map(str, stock.ages[:-1]), f"{stock.ages[-1]}+"]
+    names = [*map(str, stock.ages[:-1]), f"{stock.ages[-1]}{'+' * stock.has_plus_group}"]
     columns = dict(zip(names, by_year_and_age[: stock.years.size].T, strict=True))
     return pd.DataFrame({"year": stock.years} | columns)
 
@@ -91,7 +99,7 @@ def _selectivity(solution: Solution) -> pd.DataFrame:
             curves.append((observation.name, "index", np.asarray(prediction.selectivity)))
     year, age = np.repeat(stock.years, stock.ages.size), np.tile(stock.ages, stock.years.size)
     parts = [(name, role, year, age, curve.ravel()[: year.size]) for name, role, curve in curves]
-    return _stack(parts, "name role year age selectivity")
+    return stack(parts, "name role year age selectivity")
 
 
 def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, ...]]]:
@@ -99,6 +107,8 @@ def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, 
     indices, ages = [], []
     tables = (problem.observations, problem.data.observed, solution.evaluation.predictions)
     for observation, observed, prediction in zip(*tables, strict=True):
+        if observation.role in ("tags", "biology"):
+            continue
         with np.errstate(all="ignore"):
             fitted, residual = observation.likelihood.fitted(observation, observed, prediction)
         if not observation.by_age:
@@ -114,7 +124,7 @@ def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, 
     return indices, ages
 
 
-def _stack(parts: list[tuple[Any, ...]], names: str) -> pd.DataFrame:
+def stack(parts: list[tuple[Any, ...]], names: str) -> pd.DataFrame:
     """One table from several sets of columns, in which a lone value stands for a whole column."""
     columns = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
     joined = dict(zip(names.split(), map(np.concatenate, columns), strict=bool(parts)))

@@ -109,7 +109,7 @@ def _inverse_root() -> Callable[[Array], Array]:
     @inverse_root.defjvp
     def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         inverse, size = inverse_root(*primals), primals[0].shape[1]
-        lower = (np.tri(size) - np.eye(size) / 2)[None]
+        lower = jnp.asarray(np.tri(size) - np.eye(size) / 2)[None]
         return inverse, -(lower * (inverse @ tangents[0] @ inverse.swapaxes(1, 2))) @ inverse
 
     return inverse_root

@@ -99,7 +99,7 @@ def declare_errors(
     weighted = np.isfinite(given.relative_weight) | np.isfinite(given.log_variance)
     groups = grouped(ages, settings.variance_groups, [(0, int(stock.ages[-1]))])
     # A group whose every variance is given has no SD to estimate.
-    exact = seen.any(axis=0) & ~(seen & np.isnan(given.log_variance)).any(axis=0)
+    exact = np.asarray(seen.any(axis=0) & ~(seen & np.isnan(given.log_variance)).any(axis=0))
     used = [not exact[np.isin(stock.ages, group)].all() for group in groups]
     if settings.variance_link:
         kind = kind._replace(meaning=f"{kind.meaning}, or the scale of its linked variance")
@@ -136,7 +136,8 @@ def declare_gaps(declare: Declarations, table: AtAge, rows: Mask) -> Gaps:
     """A state for each missing cell in these years, at the ages that the table ever has."""
     seen, marks = np.isfinite(table.values), np.zeros((declare.years, declare.ages), dtype=bool)
     marks[: len(seen)] = rows[:, None] & seen.any(axis=0) & ~seen
-    states = declare.add_states("missing", *np.indices(marks.shape), varies=marks, in_history=False)
+    year, age = np.indices(marks.shape)
+    states = declare.add_states("missing", year, age, varies=marks, in_history=False)
     return Gaps(declare.state_slot(states), declare.mask(marks))
 
 

@@ -107,7 +107,7 @@ class AggregatedIndex:
         elif self.units == "biomass":
             weight = given.weight if self.own_weight else history.weight
         else:
-            weight = 1.0
+            weight = jnp.array(1.0)
         return (seen.numbers * weight).sum(axis=1) * seen.factor
 
 

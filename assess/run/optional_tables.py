@@ -1,0 +1,90 @@
+"""The tables of a run that only some models have."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from assess.inference.solution import Solution
+from assess.model.observations.table import Observation, Prediction
+from assess.run.tables import stack
+
+_Rows: TypeAlias = Iterator[tuple[Any, ...]]
+
+
+def optional_tables(solution: Solution) -> dict[str, Any]:
+    """Those that have any rows, by name."""
+    layouts = {
+        "gears_at_age": (_gears_at_age, "name role age sd catchability catchability_se power"),
+        "correlations": (_correlations, "name role age other_age correlation"),
+        "process_errors": (_process_errors, "year age error"),
+        "fitted_tags": (_tags, "name release_year recapture_year age observed fitted residual"),
+        "fitted_biology": (_biology, "name year age observed fitted residual"),
+    }
+    with np.errstate(all="ignore"):
+        tables: dict[str, pd.DataFrame] = {
+            name: stack(list(rows(solution)), columns) for name, (rows, columns) in layouts.items()
+        }
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def _tables(solution: Solution, *roles: str) -> Iterator[tuple[int, Observation, Prediction]]:
+    pairs = zip(solution.problem.observations, solution.evaluation.predictions, strict=True)
+    return ((n, table, fit) for n, (table, fit) in enumerate(pairs) if table.role in roles)
+
+
+def _gears_at_age(solution: Solution) -> _Rows:
+    """The SD is the root mean square over an age's observations."""
+    problem = solution.problem
+    for number, table, fit in _tables(solution, "fleet", "index", "catch_sum"):
+        if table.quantity == "ages" or not table.by_age:
+            continue
+        seen, observer = np.isfinite(table.values), problem.model.observers[number]
+        sd = np.sqrt((seen * np.asarray(fit.spread) ** 2).sum(axis=0) / seen.sum(axis=0))
+        q, power = (
+            solution.slot(getattr(observer, name, None)) for name in ("catchability", "power")
+        )
+        columns = np.broadcast_arrays(problem.stock.ages, sd, *q, power.value)
+        yield table.name, table.role, *(column[seen.any(axis=0)] for column in columns)
+
+
+def _correlations(solution: Solution) -> _Rows:
+    ages = solution.problem.stock.ages
+    for _, table, fit in _tables(solution, "fleet", "index"):
+        if fit.correlation is not None:
+            seen = np.asarray(np.isfinite(table.values).any(axis=0))
+            one, other = np.nonzero(seen[:, None] & seen)
+            yield table.name, table.role, ages[one], ages[other], fit.correlation[0][one, other]
+
+
+def _process_errors(solution: Solution) -> _Rows:
+    """Log numbers at age, less the log of last year's survivors."""
+    stock, history = solution.problem.stock, solution.evaluation.history
+    if solution.problem.model.is_banded:
+        survivors = np.array(history.survivors[: stock.years.size - 1])
+        survivors[:, -2] += stock.has_plus_group * survivors[:, -1]
+        errors = history.log_numbers[1 : stock.years.size, 1:] - np.log(survivors[:, :-1])
+        year, age = np.meshgrid(stock.years[1:], stock.ages[1:], indexing="ij")
+        yield year.ravel(), age.ravel(), errors.ravel()
+
+
+def _tags(solution: Solution) -> _Rows:
+    stock = solution.problem.stock
+    for (_, table, fit), tags in zip(_tables(solution, "tags"), stock.tags, strict=True):
+        cells = np.nonzero(np.isfinite(table.values))
+        years = stock.years[tags.release_year[cells]], stock.years[cells[0]]
+        numbers = (each[cells] for each in (table.values, *_fitted(table, fit)))
+        yield table.name, *years, stock.ages[tags.release_age[cells]], *numbers
+
+
+def _biology(solution: Solution) -> _Rows:
+    stock = solution.problem.stock
+    year, age = np.meshgrid(stock.years, stock.ages, indexing="ij")
+    for _, table, fit in _tables(solution, "biology"):
+        numbers = (each[: len(year)].ravel() for each in (table.values, *_fitted(table, fit)))
+        yield table.name, year.ravel(), age.ravel(), *numbers
+
+
+def _fitted(table: Observation, fit: Prediction) -> tuple[np.ndarray, np.ndarray]:
+    return table.likelihood.fitted(table, table.prepared(), fit)
