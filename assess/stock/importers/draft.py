@@ -38,8 +38,9 @@ class Draft:
 
     source: Line  # takes the faults of no other origin
 
-    def __init__(self, heading: str, program: str) -> None:
+    def __init__(self, heading: str, program: str, *, exact: bool = False) -> None:
         self.heading, self.program = heading, program
+        self._cell = _exact_cell if exact else _cell
         self.differences: list[str] = []  # why the fit will not be that program's
         self.assumed: list[str] = []
         self.left_out: list[str] = []
@@ -72,12 +73,15 @@ class Draft:
         self, stem: str, years: Iterable[int], columns: Mapping[str, Floats], rows: Sequence[Line]
     ) -> str:
         """Add a table by year, whose `rows` are the lines that it came from. Return its name."""
+        return self.records(stem, {"year": np.array(list(years), dtype=float), **columns}, rows)
+
+    def records(self, stem: str, columns: Mapping[str, Floats], rows: Sequence[Line]) -> str:
+        """As `table`, with any columns."""
         stem, taken = file_stem(stem).lower(), {name.casefold() for name in self._files}
         numbered = (f"{stem}-{number}.csv" if number > 1 else f"{stem}.csv" for number in count(1))
         name = next(name for name in numbered if name.casefold() not in taken)
-        cells = zip(years, np.column_stack(list(columns.values())).tolist(), strict=True)
-        texts = [",".join([str(year), *map(_cell, values)]) for year, values in cells]
-        header = ",".join(["year", *columns])
+        cells = np.column_stack(list(columns.values())).tolist()
+        texts, header = [",".join(map(self._cell, values)) for values in cells], ",".join(columns)
         self._files[name] = [(header, rows[0]), *zip(texts, rows, strict=True)]
         return name
 
@@ -152,6 +156,10 @@ def _write(path: Path, lines: list[str]) -> None:
 
 def _cell(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.15g}"
+
+
+def _exact_cell(value: float) -> str:
+    return "" if np.isnan(value) else repr(value).removesuffix(".0")
 
 
 def as_key(key: str) -> str:

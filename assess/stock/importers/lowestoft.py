@@ -165,7 +165,7 @@ def _report_cut(draft: Draft, name: str, given: range, ages: range) -> None:
 def _add_model(draft: Draft, data: LowestoftSet, fbar: Sequence[int] | None) -> None:
     ages = data.ages
     if fbar is None:
-        fbar = _main_ages(data)
+        fbar = main_ages(data.catch, data.catch_weight or data.biology["weight"], ages)
         draft.warnings.append(
             f"Mean F is over ages {fbar[0]}-{fbar[1]}, which give the middle half of the catch "
             "by weight. Give the stock's agreed range with --fbar, or edit mean_f_ages."
@@ -182,10 +182,10 @@ def _add_model(draft: Draft, data: LowestoftSet, fbar: Sequence[int] | None) -> 
     draft.offer("survival_variance_groups", [[ages[1], ages[-1]]], shared)
 
 
-def _main_ages(data: LowestoftSet) -> list[int]:
-    catch = data.catch
-    weight = (data.catch_weight or data.biology["weight"]).over(catch.years, catch.ages)
+def main_ages(catch: Table, weight: Table, ages: range) -> list[int]:
+    """The first and last of the ages that give the middle half of the catch by weight."""
+    weight = weight.over(catch.years, catch.ages)
     landed = np.nan_to_num(catch.values.clip(min=0) * weight.values.clip(min=0))
     running = landed.sum(axis=0).cumsum()
     quartiles = np.searchsorted(running, running[-1] * np.array([0.25, 0.75])) + catch.ages[0]
-    return quartiles.clip(data.ages[0], data.ages[-1]).tolist()
+    return quartiles.clip(ages[0], ages[-1]).tolist()

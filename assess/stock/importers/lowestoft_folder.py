@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
@@ -113,14 +113,17 @@ class _Claim(NamedTuple):
         return _NAME_HAS_WORD if vague else self.sureness
 
 
-def find_files(source: Path, draft: Draft) -> dict[str, list[Path]]:
-    """The likeliest files for each quantity. `source` is a folder, or an index file in one."""
+def find_files(source: Path, draft: Draft, taken: Collection[Path] = ()) -> dict[str, list[Path]]:
+    """The likeliest files for each quantity. `source` is a folder, or an index file in one.
+
+    `taken` are files that the caller accounts for.
+    """
     if not source.exists():
         problem, remedy = "there is no such folder.", "Name the folder of Lowestoft files."
         raise InputError(Fault(problem, remedy, str(source)))
     folder = source if source.is_dir() else source.parent
     paths = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
-    files = [_open(path) for path in paths]
+    files = [_open(path) for path in paths if path not in taken]
     index, listed = _read_index(source, files, draft)
     files = [*listed, *(f for f in files if f is not index and f not in listed)]
     claims = list(_claims(files, listed, draft))
@@ -187,7 +190,10 @@ def _report_others(
     if files:
         draft.left_out.append(f"Other files in the folder: {_names(files)}.")
     if settings := [file for file in files if file.is_sam_setting]:
-        draft.differences.append(f"SAM's defaults stand in for {_names(settings)}, not read here.")
+        draft.differences.append(
+            f"SAM's defaults stand in for {_names(settings)}, not read here. For the model that "
+            "SAM fitted, use `assess import sam`."
+        )
     beaten: dict[_Claim, list[_File]] = {}
     for claim in claims:
         if winner := next((best for best in chosen if _beats(best, claim)), None):

@@ -1,5 +1,6 @@
 """The tables of a Lowestoft folder, brought to the model's years and ages."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -39,12 +40,12 @@ class LowestoftSet:
     surveys: list[Survey]
 
 
-class _Folder:
+class Folder:
     """Reads each quantity on request, and carries on after a fault so as to find the rest."""
 
-    def __init__(self, source: Path, draft: Draft) -> None:
+    def __init__(self, source: Path, draft: Draft, taken: Collection[Path] = ()) -> None:
         self.source, self.draft, self.faults = source, draft, Faults()
-        self.unread = find_files(source, draft)
+        self.unread = find_files(source, draft, taken)
         self.read: list[str] = []
 
     def path(self, *quantities: str, needed: bool = False) -> Path | None:
@@ -82,7 +83,7 @@ class _Folder:
 
 
 def read_set(source: Path, draft: Draft) -> LowestoftSet:
-    folder = _Folder(source, draft)
+    folder = Folder(source, draft)
     in_parts = "catch numbers" not in folder.unread and "discard numbers" in folder.unread
     catch = folder.table("catch numbers", "landings numbers", needed=True)
     weights = ["catch weights", "landings weights"]
@@ -105,7 +106,7 @@ def read_set(source: Path, draft: Draft) -> LowestoftSet:
             surveys += _not_among(surveys, read_ssb_indices(path), draft)
     for numbers in filter(None, [catch, discards]):
         with folder.faults.gathering():
-            _check_catch(numbers, catch or numbers)
+            check_catch(numbers, catch or numbers)
     folder.faults.raise_any()
     assert catch is not None
 
@@ -161,7 +162,7 @@ def _not_among(surveys: list[Survey], indices: list[Survey], draft: Draft) -> li
     return new
 
 
-def _check_catch(numbers: Table, landings: Table) -> None:
+def check_catch(numbers: Table, landings: Table) -> None:
     if numbers.format != BY_YEAR_AND_AGE:
         problem = f"numbers caught must be by year and age, but the format is {numbers.format}."
         raise numbers.header[4].refusal(problem, "Give format 1, and a row for each year.")
