@@ -22,7 +22,9 @@ from assess.stock.importers.sam_gears import add_gears
 from assess.stock.importers.sam_keys import Sharing
 
 
-def import_sam(folder: str | Path, out: str | Path, *, config: str | Path | None = None) -> Imported:
+def import_sam(
+    folder: str | Path, out: str | Path, *, config: str | Path | None = None
+) -> Imported:
     """Write stock.toml and its tables into `out`, or raise an InputError that names the line.
 
     `config` is SAM's configuration file, by default model.cfg or conf.cfg in the folder.

@@ -76,7 +76,9 @@ def _check_cover(table: Table, years: range, ages: range) -> None:
         ("ages", ages, table.varies_by_age, table.header[3]),
     ):
         if varies and (lacking := set(needed) - set(getattr(table, kind))):
-            problem = f"the catch or surveys have {kind} that this table lacks: {format_ranges(lacking)}."
+            problem = (
+                f"the catch or surveys have {kind} that this table lacks: {format_ranges(lacking)}."
+            )
             raise line.refusal(problem, f"Add them: SAM's model spans all {kind} of its data.")
 
 

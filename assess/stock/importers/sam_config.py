@@ -100,7 +100,9 @@ class Config:
         count = max(self._codes("noScaledYears", [0])[0], 0)
         self.scaled_years = self._codes("keyScaledYears", [0] * count)
         why = "as noScaledYears says"
-        self.keys["keyParScaledYA"] = self._matrix("keyParScaledYA", np.full((count, ages), NONE), why)
+        self.keys["keyParScaledYA"] = self._matrix(
+            "keyParScaledYA", np.full((count, ages), NONE), why
+        )
         if count and not {"keyScaledYears", "keyParScaledYA"} <= self.entries.keys():
             problem = f"noScaledYears is {count}, but keyScaledYears or keyParScaledYA is missing."
             self._refuse(self.line("noScaledYears"), problem, "Give both, or set it to 0.")
@@ -235,7 +237,14 @@ class Config:
         rows, width = default.shape
         with self._faults.gathering():
             values = [[entry.integer(line, word) for word in words] for line, words in entry.rows]
-            for line, words in entry.rows:
+            lengths = set(map(len, values))
+            if len(lengths) == 1 and min(lengths) > width:
+                self.draft.warnings.append(
+                    f"{entry.line.place}: {name} has {min(lengths)} columns. The first {width} "
+                    "were read, as in SAM. Check that they stand under the right ages."
+                )
+                values = [row[:width] for row in values]
+            for (line, _), words in zip(entry.rows, values, strict=True):
                 if len(words) != width:
                     problem = f"this row of {name} has {len(words)} values, not {width}."
                     remedy = "Complete it, with -1 for none. SAM reads uneven rows as no rows."

@@ -12,7 +12,13 @@ from assess.errors import Fault, InputError
 from assess.formatting import format_list
 from assess.stock.importers.draft import Draft
 from assess.stock.importers.lines import Line, read_lines
-from assess.stock.importers.lowestoft_files import Survey, Table, check_title, read_surveys, read_table
+from assess.stock.importers.lowestoft_files import (
+    Survey,
+    Table,
+    check_title,
+    read_surveys,
+    read_table,
+)
 from assess.stock.importers.lowestoft_folder import SSB_INDICES, SURVEYS
 from assess.stock.importers.lowestoft_set import BIOLOGY, Folder, check_catch
 from assess.stock.rules import MOST_AGES, MOST_SERIES, MOST_YEARS
@@ -91,9 +97,7 @@ def read_data(source: Path, config: Path | None, one_fleet: bool, draft: Draft) 
         catches, own = [_whole_catch(folder)], [None]
     common = None if all(own) else folder.table("catch weights", "landings weights")
     sums = [_table(folder, path, "catch numbers") for path in summed]
-    biology = {
-        key: folder.table(name, needed="before" not in key) for key, name in BIOLOGY.items()
-    }
+    biology = {key: folder.table(name, needed="before" not in key) for key, name in BIOLOGY.items()}
     surveys: list[Survey] = []
     with folder.faults.gathering():
         surveys = read_surveys(path, draft) if (path := folder.path(SURVEYS)) else []
@@ -103,10 +107,14 @@ def read_data(source: Path, config: Path | None, one_fleet: bool, draft: Draft) 
     folder.faults.raise_any()
 
     unread = [p for p in settings if not _is(p, config)]
-    unread += [p for (kind, label), p in split.items() if kind not in ("cn", "cw") or label not in labels]
+    unread += [
+        p for (kind, label), p in split.items() if kind not in ("cn", "cw") or label not in labels
+    ]
     _report_files(folder, unread, sides)
     if labels and common:
-        draft.warnings.append(f"{common.name} serves for each fleet that has no weights of its own.")
+        draft.warnings.append(
+            f"{common.name} serves for each fleet that has no weights of its own."
+        )
     fleets = ["catch"] if len(labels) < 2 else [f"fleet{label}" for label in labels]
     taken = {"tags", *fleets}
     named = [*zip(fleets, filter(None, catches), strict=True)]
@@ -231,7 +239,11 @@ def _members(path: Path, fleets: int, draft: Draft) -> list[int]:
     for part in re.sub(r"^c\((.*)\)$", r"\1", text).split(","):
         ends = re.fullmatch(r"(\d\d?)(?::(\d\d?))?", part, re.ASCII)
         members += range(int(ends[1]) - 1, int(ends[2] or ends[1])) if ends else [-1]
-    if len(set(members)) != len(members) or not set(members) <= set(range(fleets)) or not members[1:]:
+    if (
+        len(set(members)) != len(members)
+        or not set(members) <= set(range(fleets))
+        or not members[1:]
+    ):
         remedy = f"List two or more of the {fleets} catch fleets, as in #' c(1, 2)."
         raise line.refusal("the fleets of this sum cannot be read.", remedy)
     return members

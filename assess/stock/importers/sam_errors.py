@@ -18,7 +18,9 @@ def extra_sd_keys(config: Config) -> Integers:
     for row, (fleet, year, age, key) in enumerate(config.extra_sd.tolist()):
         if key == NONE or not 1 <= fleet <= data.count:
             remedy = f"Give a fleet from 1 to {data.count}, a year, an age and a key from 0."
-            raise config.line("keyXtraSd", row).refusal("this row of keyXtraSd cannot be used.", remedy)
+            raise config.line("keyXtraSd", row).refusal(
+                "this row of keyXtraSd cannot be used.", remedy
+            )
         table = data.gears[fleet - 1].table if fleet <= len(data.gears) else None
         if table is None or year not in table.years or age not in (table.ages or ()):
             config.without_effect("keyXtraSd", "in this row, which names no cell at age", row)
@@ -56,7 +58,9 @@ def add_errors(
         draft.set("variance_groups", shared(runs), why)
     _add_correlation(sharing, number, all_ages[seen.any(axis=0)].tolist())
     if blocks := sharing.blocks("keyXtraSd", extra, seen & ~weighted, f"extra_sd_{series.name}"):
-        draft.set("extra_sd", blocks, f"cells with a factor on their SD; {config.said('keyXtraSd')}")
+        draft.set(
+            "extra_sd", blocks, f"cells with a factor on their SD; {config.said('keyXtraSd')}"
+        )
     plain = all_ages[(series.listed & ~weighted & (extra == NONE)).any(axis=0)]
     runs = sharing.runs("predVarObsLink", number, ages)
     runs = [run for run in runs if ((plain >= run.first) & (plain <= run.last)).any()]

@@ -29,7 +29,11 @@ def add_fishing(sharing: Sharing, number: int) -> None:
     keys, said = config.keys["keyLogFsta"], config.said("keyLogFsta", number)
     fished = keys[number] != NONE
     if (fished != data.catches[number].seen.any(axis=0)).any():
-        draft.set("fished_ages", ranges_of(np.array(data.ages)[fished].tolist()), f"F is 0 at other ages; {said}")
+        draft.set(
+            "fished_ages",
+            ranges_of(np.array(data.ages)[fished].tolist()),
+            f"F is 0 at other ages; {said}",
+        )
     own, ties = list[Run](), []
     for run in (run for run in runs_of(data.ages, keys[number]) if run.key != NONE):
         fleet, column = np.argwhere(keys == run.key)[0].tolist()

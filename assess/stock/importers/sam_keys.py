@@ -55,7 +55,9 @@ class Sharing:
 
     def runs(self, entry: str, row: int, ages: Iterable[int]) -> list[Run]:
         ages = list(ages)
-        return runs_of(ages, self.config.keys[entry][row, np.array(ages, int) - self.config.data.ages[0]])
+        return runs_of(
+            ages, self.config.keys[entry][row, np.array(ages, int) - self.config.data.ages[0]]
+        )
 
     def groups(self, entry: str, row: int, ages: Iterable[int], stem: str) -> list[list[int]]:
         """Every one of these ages needs a key."""

@@ -78,7 +78,11 @@ def _check_tags(data: SamData, line: Line, values: list[float], has_plus_group: 
     if kind not in range(1, MOST_SERIES + 1):
         raise line.refusal(f"the Type is {kind:g}.", f"Number the types from 1 to {MOST_SERIES}.")
     age = release - year_class
-    if release not in data.years or age < data.ages[0] or (age > data.ages[-1] and not has_plus_group):
+    if (
+        release not in data.years
+        or age < data.ages[0]
+        or (age > data.ages[-1] and not has_plus_group)
+    ):
         problem = f"fish released in {release:g} at age {age:g} are outside the model."
         raise line.refusal(problem, "Correct the years, or delete the row.")
 
@@ -118,7 +122,9 @@ def _rows(
         problem = f"the first line must name the column {shown(wrong[0])}, once."
         raise header.refusal(problem, f"The columns are {', '.join(columns)}.")
     # R leaves the column of row names without a heading, and quotes the names.
-    named_rows = all(line.words[0][0] == '"' and len(cells(line)) == len(names) + 1 for line in lines[1:])
+    named_rows = all(
+        line.words[0][0] == '"' and len(cells(line)) == len(names) + 1 for line in lines[1:]
+    )
     for line in lines[1:]:
         if len(faults.found) >= _MOST_FAULTS:
             return
