@@ -117,7 +117,7 @@ class Model:
         years, ages = log_numbers.shape
         everywhere = self.natural_mortality.repeat(years, 0).repeat(ages, 1)
         efforts = self.fishing.by_year(data)
-        own = {field.fleet: field.latent(years) for field in self.fields}
+        own = {fleet: field.latent(years) for field in self.fields for fleet in field.fleets}
         weights = tuple(own.get(fleet, table) for fleet, table in enumerate(efforts.weight))
         return Cells(log_numbers, efforts._replace(weight=weights), everywhere, self._tables(data))
 
@@ -205,7 +205,7 @@ class Model:
     def _tables(self, data: Data) -> Biology:
         """With a Latent in place of each table that is estimated."""
         names = {"weight": "weight", "maturity": "maturity", "M": "natural_mortality"}
-        estimated = [field for field in self.fields if field.fleet is None]
+        estimated = [field for field in self.fields if field.table in names]
         latent: Any = {names[field.table]: field.latent(data.active.size) for field in estimated}
         return tables_of(data)._replace(**latent)
 

@@ -53,7 +53,7 @@ class Field:
     phi: EitherArray  # along years, along cohorts, and along the plus group
     factor: EitherArray
     table: str = static()
-    fleet: int | None = static()
+    fleets: tuple[int, ...] = static()  # those whose catch has these weights
 
     def latent(self, years: int) -> Latent:
         states = self.states[:years]
@@ -111,7 +111,8 @@ def declare_field(declare: Declarations, measured: Measurements) -> Field:
     phi = Kind(f"phi_{table}", f"smoothness of the process of {label}", usual=(20.0, 2.5))
     along = ["years", "cohorts", *["plus"] * measured.settings.plus_group]
     phis = [declare.add(phi, 5.0, *gear, name) for name in along]
-    natural = stock.natural_mortality
+    natural, fleets = stock.natural_mortality, enumerate(stock.settings.fleet)
+    unweighed = [n for n, fleet in fleets if table == "weight" and fleet.weight is None]
     return Field(
         declare.state_slot(states),
         declare.mask(within[:, 0]),
@@ -121,7 +122,7 @@ def declare_field(declare: Declarations, measured: Measurements) -> Field:
         # The parameter M multiplies a table that has a mean of 1.
         declare.constant([[1 / natural.mean()]]) if table == "M" and natural is not None else None,
         table,
-        measured.fleet,
+        (measured.fleet,) if measured.fleet is not None else tuple(unweighed),
     )
 
 
