@@ -9,11 +9,29 @@ from assess.files.config import Key
 from assess.formatting import format_ranges
 from assess.stock.reader import AlignedTable, Reader, by_year, usable
 from assess.stock.schema import GearSettings, IndexSettings
-from assess.stock.stock import NOT_SAMPLED, AtAge, Composition
+from assess.stock.stock import NOT_SAMPLED, AtAge, Composition, Fleet
 
 
 def without_years(table: AlignedTable, years: Mask) -> AlignedTable:
     return replace(table, values=np.where(years[:, None], np.nan, table.values))
+
+
+def ages_counted(at_age: AtAge) -> Mask:
+    """By year and age: the fish that some observation counts."""
+    seen = np.take_along_axis(np.isfinite(at_age.values), at_age.classes.clip(min=0), axis=1)
+    return seen & (at_age.classes != NOT_SAMPLED)
+
+
+def ages_fished(reader: Reader, fleet: Fleet) -> Mask:
+    if fleet.settings.fished_ages is not None:
+        return reader.ages_in(*fleet.settings.fished_ages)
+    assert fleet.catch_at_age is not None
+    return np.asarray(ages_counted(fleet.catch_at_age).any(axis=0))
+
+
+def ages_with_own_f(reader: Reader, fleet: Fleet) -> Mask:
+    tied = (ages for tie in fleet.settings.f_same_as for ages in tie.ages)
+    return ages_fished(reader, fleet) & ~reader.ages_in(*tied)
 
 
 def read_composition(
@@ -108,11 +126,12 @@ def _report_folding(reader: Reader, table: AlignedTable, first: int, top: int) -
     grid, plus_age = table.grid, reader.ages[-1]
     assert grid.ages is not None
     last = grid.ages[-1]
-    outside = (grid.ages < first) | ((grid.ages > top) & (top < plus_age))
+    folds = top == plus_age and reader.has_plus_group
+    outside = (grid.ages < first) | ((grid.ages > top) & (not folds))
     said = []
     if outside.any():
         said.append(f"left out age {format_ranges(grid.ages[outside])}")
-    if top == plus_age < last:
+    if folds and plus_age < last:
         folded = format_ranges(grid.ages[grid.ages >= plus_age])
         said.append(f"folded ages {folded} into the plus group")
     if last < top:
@@ -124,13 +143,33 @@ def _report_folding(reader: Reader, table: AlignedTable, first: int, top: int) -
             f"{table.name}: {last}+ is compared with fish up to age {top} only, where "
             f"'age_range' ends. Extend it to {plus_age} if the index takes older fish."
         )
+    if top == plus_age and not folds:
+        _report_older_fish(reader, table)
+
+
+def _report_older_fish(reader: Reader, table: AlignedTable) -> None:
+    """Those that a model without a plus group has no place for."""
+    grid, oldest = table.grid, reader.ages[-1]
+    assert grid.ages is not None
+    remedy = "Extend 'ages', or remove plus_group = \"none\"."
+    if (older := (grid.ages > oldest) & (table.values > 0).any(axis=0)).any():
+        reader.warnings.append(
+            f"{table.name}: the fish of age {format_ranges(grid.ages[older])} are left out, as "
+            f"the model ends at age {oldest} and has no plus group. {remedy}"
+        )
+    elif grid.plus and grid.ages[-1] == oldest:
+        reader.warnings.append(
+            f"{table.name}: {oldest}+ is compared with fish of age {oldest} alone, as the model "
+            f"has no plus group. Head it {oldest} if it holds no older fish. If it does: {remedy}"
+        )
 
 
 def _targets(reader: Reader, table: AlignedTable, classes: Integers) -> Integers:
     """The class to which each cell of the table adds."""
     assert table.grid.ages is not None
     positions = table.grid.ages.clip(max=reader.ages[-1]) - reader.ages[0]
-    return np.where(positions >= 0, classes[:, positions.clip(min=0)], NOT_SAMPLED)
+    inside = (positions >= 0) & ((table.grid.ages <= reader.ages[-1]) | reader.has_plus_group)
+    return np.where(inside, classes[:, positions.clip(min=0)], NOT_SAMPLED)
 
 
 def _fold(reader: Reader, table: AlignedTable, classes: Integers) -> tuple[Floats, Mask, Mask]:

@@ -9,23 +9,25 @@ from assess.arrays import Floats, Mask
 from assess.files.cells import plain_name
 from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
-from assess.stock.age_classes import read_at_age, read_composition, without_years
+from assess.stock.age_classes import ages_with_own_f, read_at_age, read_composition, without_years
 from assess.stock.biology import read_gear_weight
 from assess.stock.given_errors import read_given_errors
 from assess.stock.reader import AlignedTable, Reader, by_year, usable, within
-from assess.stock.schema import FleetSettings, GearSettings, IndexSettings
-from assess.stock.stock import NOT_SAMPLED, AtAge, CatchSum, Caveat, Fleet, Index
+from assess.stock.schema import FISHERY_UNITS, OWN_SDS, FleetSettings, IndexSettings
+from assess.stock.stock import NOT_SAMPLED, AtAge, Caveat, Fleet, Index, Stock
 
 DEFAULT_TIMING = 0.5
 # Tonnes in a year. Few fisheries pass the first, and only the largest ever known the second.
 LARGE_CATCH = 1e6
 RECORD_CATCH = 1e7
+MOST_UNSTRUCTURED = 30  # ages; each pair of them has a parameter
 # The status quo and the selectivity of a forecast come from these last years.
 _RECENT_YEARS = 6
 _NO_AGES = "It has no ages, so remove 'years'."
 
 
-def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
+def read_fleet(reader: Reader, position: int, stock_weight: Floats, summed: Mask) -> Fleet:
+    """`summed` marks, by year and age, where a sum counts its catch."""
     key, settings = ("fleet", position), reader.settings.fleet[position]
     catch = at_age = None
     needed = np.zeros(stock_weight.shape, dtype=bool)
@@ -41,17 +43,21 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
         table = without_years(table, ~fished | unsampled)
         table = _without_unfished_ages(reader, table, settings)
         if at_age := read_at_age(reader, table, settings):
-            needed = _observed(at_age)
+            needed = _observed(at_age) | (summed & fished[:, None] & (at_age.classes >= 0))
+            needed &= reader.ages_in(*settings.fished_ages or [reader.settings.ages])
     weighed = settings if reader.random_walk else _in_every_year(reader, settings)
+    if summed.any():
+        years = reader.years[by_year(summed) | reader.years_of(settings)]
+        weighed = settings.model_copy(update={"years": (years[0], years[-1])})
     weight = read_gear_weight(reader, key, weighed, needed, stock_weight)
     composition = read_composition(reader, key, settings, unsampled)
-    errors = read_given_errors(reader, key, settings, table)
+    errors = read_given_errors(reader, key, settings, table, at_age and at_age.values)
     fleet = Fleet(settings, weight, catch, at_age, composition, fished, errors)
     if table and at_age:
         if not needed.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
         else:
-            _report_unexplained_years(reader, table, at_age, settings)
+            _report_unexplained_years(reader, table, at_age, settings, by_year(summed))
         if (tonnes := np.nan_to_num(fleet.tonnes).max()) > RECORD_CATCH:
             reader.warnings.append(
                 f"{table.name}: the catch reaches {format_number(tonnes)} t. "
@@ -65,24 +71,14 @@ def _without_unfished_ages(
 ) -> AlignedTable:
     if fleet.fished_ages is None or table.grid.ages is None:
         return table
-    unfished = ~within(table.grid.ages.clip(max=reader.ages[-1]), fleet.fished_ages)
+    ages = table.grid.ages.clip(max=reader.ages[-1] if reader.has_plus_group else None)
+    unfished = ~within(ages, fleet.fished_ages) & within(ages, [reader.settings.ages])
     if (caught := unfished & (table.values > 0).any(axis=0)).any():
         reader.warnings.append(
             f"{table.name}: the catch at age {format_ranges(table.grid.ages[caught])} is left "
             "out, and F is 0 there, because 'fished_ages' omits it."
         )
     return replace(table, values=np.where(unfished, np.nan, table.values))
-
-
-def read_catch_sum(reader: Reader, position: int) -> CatchSum | None:
-    settings = reader.settings.catch_sum[position]
-    gear = GearSettings(name=settings.name, years=settings.years)
-    table = reader.table(("catch_sum", position, "catch_at_age"), settings.catch_at_age, gear)
-    if table is None or (at_age := read_at_age(reader, table, gear)) is None:
-        return None
-    names = [fleet.name for fleet in reader.settings.fleet]
-    members = tuple(names.index(name) for name in settings.fleets if name in names)
-    return CatchSum(settings, at_age, table.listed, members)
 
 
 def _in_every_year(reader: Reader, settings: FleetSettings) -> FleetSettings:
@@ -144,7 +140,7 @@ def read_index(reader: Reader, position: int, stock_weight: Floats) -> Index:
     weight = read_gear_weight(reader, key, settings, needed, stock_weight)
     timing = _read_timing(reader, settings, table, observed, aged)
     cv = _read_cv(reader, key, settings, table, observed)
-    errors = read_given_errors(reader, key, settings, table)
+    errors = read_given_errors(reader, key, settings, table, at_age.values if at_age else values)
     index = Index(settings, weight, timing, cv, values, at_age, composition, errors)
     if not settings.use:
         reader.notes.append(f"Index {settings.name} is not used (use = false).")
@@ -165,7 +161,7 @@ def _read_timing(
     default = DEFAULT_TIMING if settings.timing is None else settings.timing
     timing = table.extras.get("timing") if table else None
     if table is None or timing is None or np.isnan(timing).all():
-        if settings.timing is None and observed.any() and settings.units != "ssb":
+        if settings.timing is None and observed.any() and settings.has_timing:
             reader.notes.append(f"Index {settings.name} has no timing, so {default} is used.")
         return np.full(reader.years.size, default)
     outside = ((timing < 0) | (timing > 1))[:, None]
@@ -188,6 +184,10 @@ def _read_cv(
     if table is None:
         return cv
     if "cv" in table.extras:
+        rivals = [name for name in OWN_SDS if getattr(settings, name)]
+        if rivals and np.isfinite(table.extras["cv"]).any():
+            problem = f"index {settings.name} has both '{rivals[0]}' and a cv in {table.name}."
+            reader.refuse_key((*key, rivals[0]), problem, "Remove the key, or the column.")
         given = table.extras["cv"]
         remedy = "Give a coefficient of variation such as 0.2."
         wrong = observed & (given <= 0)
@@ -267,10 +267,10 @@ def _report_catch_outside_years(reader: Reader, fleet: FleetSettings, catch: Flo
 
 
 def _report_unexplained_years(
-    reader: Reader, table: AlignedTable, at_age: AtAge, fleet: FleetSettings
+    reader: Reader, table: AlignedTable, at_age: AtAge, fleet: FleetSettings, summed: Mask
 ) -> None:
     """A year without catch at age may have been closed or unsampled, and F differs greatly."""
-    stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled)
+    stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled) | summed
     lacking = ~by_year(np.isfinite(at_age.values)) & ~stated
     zero = lacking & by_year(table.values == 0) & ~by_year(table.values > 0)
     # The last year often has a survey and no catch yet.
@@ -280,15 +280,56 @@ def _report_unexplained_years(
         reader.warnings.append(_unexplained(reader, fleet, lacking, found))
 
 
-def report_unexplained_last_year(reader: Reader, fleets: tuple[Fleet, ...]) -> None:
+def report_unexplained_last_year(
+    reader: Reader, fleets: tuple[Fleet, ...], summed: list[Mask]
+) -> None:
     """Where one fleet has a catch in the last year, the lack of another's needs explaining too."""
-    tables = [(fleet.settings, fleet.catch_at_age) for fleet in fleets if fleet.catch_at_age]
-    caught = [by_year(np.isfinite(table.values)) for _, table in tables]
+    caught = [
+        (fleet.settings, by_year(np.isfinite(fleet.catch_at_age.values) | cells))
+        for fleet, cells in zip(fleets, summed, strict=True)
+        if fleet.catch_at_age
+    ]
     last = reader.years == reader.years[-1]
-    for (fleet, _), own in zip(tables, caught, strict=True):
+    for fleet, own in caught:
         stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled)[-1]
-        if own[-2] and not own[-1] and not stated and any(other[-1] for other in caught):
+        if own[-2] and not own[-1] and not stated and any(other[-1] for _, other in caught):
             reader.warnings.append(_unexplained(reader, fleet, last, "has no catch"))
+
+
+def check_options(reader: Reader, stock: Stock) -> None:
+    """Refuse the random-walk model's options that these tables cannot support."""
+    tables = [
+        (("fleet", n), f.settings.correlation, f.catch_at_age) for n, f in enumerate(stock.fleets)
+    ]
+    tables += [
+        (("index", n), i.settings.correlation, i.at_age) for n, i in enumerate(stock.indices)
+    ]
+    for key, correlation, at_age in tables:
+        ages = np.isfinite(at_age.values).any(axis=0).sum() if at_age else 0
+        if correlation == "unstructured" and ages > MOST_UNSTRUCTURED:
+            problem = f'"unstructured" has {ages} ages, past the limit of {MOST_UNSTRUCTURED}.'
+            reader.refuse_key((*key, "correlation"), problem, 'Use "ar1".')
+    for position, fleet in enumerate(stock.fleets):
+        separable = fleet.settings.f_process == "separable"
+        if separable and fleet.settings.f_same_as and not ages_with_own_f(reader, fleet).any():
+            problem = f"'f_same_as' leaves fleet {fleet.settings.name} no F to be separable."
+            reader.refuse_key(("fleet", position, "f_process"), problem, "Remove 'f_process'.")
+    _refuse_indices_of_no_fishing(reader, stock)
+
+
+def _refuse_indices_of_no_fishing(reader: Reader, stock: Stock) -> None:
+    """An index of the catch, of F or of what is fished is predicted to be 0 in a closure."""
+    closed = ~np.any([fleet.fished for fleet in stock.fleets], axis=0)
+    for position, index in enumerate(stock.indices):
+        if index.settings.units not in FISHERY_UNITS or index.values is None:
+            continue
+        if (years := closed & np.isfinite(index.values)).any():
+            problem = (
+                f'index {index.settings.name} has units = "{index.settings.units}" and a value '
+                f"for {reader.listed(years)}, when no fleet fished."
+            )
+            remedy = "Leave those years empty, or correct 'not_fished'."
+            reader.refuse_key(("index", position, "data"), problem, remedy)
 
 
 def _unexplained(reader: Reader, fleet: FleetSettings, years: Mask, found: str) -> str:

@@ -2,48 +2,117 @@
 
 import numpy as np
 
-from assess.arrays import Floats
+from assess.arrays import Floats, Mask
+from assess.files.cells import shown
 from assess.files.config import Key
-from assess.formatting import format_ranges
-from assess.stock.reader import AlignedTable, Reader, usable
+from assess.formatting import format_number, format_ranges
+from assess.stock.reader import AlignedTable, Reader, by_year, usable
 from assess.stock.schema import GearSettings
 from assess.stock.stock import GivenErrors
+from assess.stock.tables.unit_words import units_in
+
+# A CV of about 150. A larger number is probably a variance on the natural scale.
+LARGE_VARIANCE = 10
+_MEANINGS = {
+    "relative_weight": "a pure number that divides an observation's variance",
+    "log_variance": "the variance of an observation's logarithm",
+}
 
 
 def read_given_errors(
-    reader: Reader, key: Key, gear: GearSettings, observed: AlignedTable | None
+    reader: Reader, key: Key, gear: GearSettings, table: AlignedTable | None, values: Floats | None
 ) -> GivenErrors | None:
-    """`observed` is the gear's table of catch at age, or of its index."""
-    if observed is None:
+    """`table` is the gear's catch at age or its index, and `values` are those of it in use."""
+    if table is None or values is None:
         return None
-    by_age = observed.grid.ages is not None
-    weight, variance = (
-        _by_cell(reader, reader.table((*key, name), getattr(gear, name), gear), by_age)
-        for name in ("relative_weight", "log_variance")
-    )
-    if (both := (np.isfinite(weight) & np.isfinite(variance)).any(axis=1)).any():
+    values = values.reshape(reader.years.size, -1)
+    weight, variance = (_read(reader, (*key, name), gear, table, values) for name in _MEANINGS)
+    if (both := by_year(np.isfinite(weight) & np.isfinite(variance))).any():
         problem = f"{gear.name} has both a weight and a variance in {reader.listed(both)}."
-        remedy = "Give each observation one or the other."
-        reader.faults.add(reader.config.fault((*key, "log_variance"), problem, remedy))
-    return GivenErrors(weight, variance, observed.listed)
+        reader.refuse_key((*key, "log_variance"), problem, "Give each observation one of them.")
+    if (largest := np.nan_to_num(variance).max()) > LARGE_VARIANCE:
+        reader.warnings.append(
+            f"{gear.name} has a log_variance of {format_number(largest)}. It is "
+            f"{_MEANINGS['log_variance']}, which is log(1 + cv^2)."
+        )
+    return GivenErrors(weight, variance, table.listed)
 
 
-def _by_cell(reader: Reader, table: AlignedTable | None, by_age: bool) -> Floats:
-    cells = np.full((reader.years.size, reader.ages.size if by_age else 1), np.nan)
-    if table is None:
-        return cells
-    remedy = "Leave the cell empty for an observation that has none."
-    reader.refuse(table, table.values <= 0, "it must be positive", remedy)
-    ages, values = table.grid.ages, usable(table.values)
-    if ages is None:
-        cells[:] = values
-    elif not by_age:
-        problem = f"the {table.quantity.label} is by age, and the index is not."
-        reader.fault(table, table.grid.header_line, problem, "Give one value for each year.")
-    else:
-        inside = np.isin(ages, reader.ages)
-        cells[:, ages[inside] - reader.ages[0]] = values[:, inside]
-        if not inside.all():
-            outside = format_ranges(ages[~inside])
-            reader.notes.append(f"{table.name}: left out age {outside}, outside 'ages'.")
+def _read(
+    reader: Reader, key: Key, gear: GearSettings, observed: AlignedTable, values: Floats
+) -> Floats:
+    """Laid out as `values` are, with NaN where nothing is given."""
+    none, seen = np.full(values.shape, np.nan), np.isfinite(values)
+    table = reader.table(key, getattr(gear, str(key[-1])), gear)
+    if table is None or not _is_of_errors(reader, table, observed):
+        return none
+    columns, present = _columns(reader, table, values.shape[1])
+    used = np.zeros(table.values.shape, dtype=bool)
+    years, ages = np.nonzero(seen & present)
+    used[years, columns[ages]] = True
+    remedy = f"Give {_MEANINGS[str(key[-1])]}, or leave the cell empty."
+    # A spreadsheet has a 0 beside an observation that is missing.
+    wrong = (table.values < 0) | (used & (table.values == 0))
+    reader.refuse(table, wrong, "it must be positive", remedy)
+    cells = np.where(present, usable(table.values)[:, columns], np.nan)
+    cells[cells == 0] = np.nan
+    if used.any() and table.grid.years is not None:
+        _report_cover(reader, table, np.isfinite(cells), seen)
+    _report_folding(reader, table, observed)
     return cells
+
+
+def _is_of_errors(reader: Reader, table: AlignedTable, observed: AlignedTable) -> bool:
+    """Refuse a table that plainly holds something else."""
+    grid, label, meaning = table.grid, table.quantity.label, _MEANINGS[str(table.key[-1])]
+    same = grid.values.shape == observed.grid.values.shape and np.unique(grid.values).size > 2
+    if grid.ages is not None and observed.grid.ages is None:
+        problem, remedy = f"the {label} is by age, and the index is not.", "Give it by year."
+    elif {unit.kind for unit in units_in(grid.heading)} & {"mass", "percent", "length"}:
+        problem = f"{shown(grid.heading)} has a unit, but the {label} is {meaning}."
+        remedy = "Name the right table or column, or correct the heading."
+    elif same and np.array_equal(grid.values, observed.grid.values, equal_nan=True):
+        problem = f"the observations themselves would be read as the {label}."
+        remedy = f"Name the right table, or head its column '{table.key[-1]}'."
+    else:
+        return True
+    reader.fault(table, grid.header_line, problem, remedy)
+    return False
+
+
+def _columns(reader: Reader, table: AlignedTable, width: int) -> tuple[np.ndarray, Mask]:
+    """The table's column for each column of observations, and whether it has one."""
+    grid = table.grid
+    if grid.ages is None:
+        return np.zeros(width, dtype=np.int64), np.ones(width, dtype=bool)
+    if outside := set(grid.ages.tolist()) - set(reader.ages.tolist()):
+        reader.notes.append(f"{table.name}: left out age {format_ranges(outside)}, outside 'ages'.")
+    ages = reader.ages.clip(max=grid.ages[-1]) if grid.plus else reader.ages
+    columns = np.searchsorted(grid.ages, ages).clip(max=grid.ages.size - 1)
+    return columns, grid.ages[columns] == ages
+
+
+def _report_cover(reader: Reader, table: AlignedTable, given: Mask, seen: Mask) -> None:
+    label = table.quantity.label
+    if (idle := given & ~seen).any() and table.grid.values.shape[1] == seen.shape[1] == 1:
+        years = reader.listed(by_year(idle))
+        reader.notes.append(f"{table.name}: the {label} meets no observation in {years}.")
+    elif idle.any() and table.grid.ages is not None:
+        reader.notes.append(
+            f"{table.name}: the {label} meets no observation at age "
+            f"{format_ranges(reader.ages[idle.any(axis=0)])} in {reader.listed(by_year(idle))}."
+        )
+    if (lacking := seen & ~given).any():
+        years = reader.listed(by_year(lacking))
+        reader.notes.append(f"{table.name}: some observations in {years} have no {label}.")
+
+
+def _report_folding(reader: Reader, table: AlignedTable, observed: AlignedTable) -> None:
+    own, theirs, oldest = table.grid.ages, observed.grid.ages, reader.ages[-1]
+    if own is None or theirs is None or not reader.has_plus_group:
+        return
+    if min(own[-1], theirs[-1]) > oldest and oldest in own:
+        reader.warnings.append(
+            f"{table.name}: the {table.quantity.label} of age {oldest} is used for all of "
+            f"{oldest}+. To give the group its own, end the table with a column {oldest}+."
+        )

@@ -1,6 +1,6 @@
 """What is said of a stock that could be read: its description, and doubts about its tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,17 +9,33 @@ from assess.files.cells import plain_name, shown
 from assess.files.config import TableSource
 from assess.formatting import format_list, format_number, format_ranges, format_span
 from assess.stock.quantities import Quantity
-from assess.stock.schema import GearSettings, IndexSettings, StockSettings
-from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock
+from assess.stock.schema import (
+    EVERY_AGE,
+    BlockSettings,
+    FleetSettings,
+    GearSettings,
+    IndexSettings,
+    Range,
+    StockSettings,
+)
+from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock, Tags
 from assess.stock.tables.grids import Grid
+
+_CORRELATIONS = {
+    "independent": "independent between ages",
+    "ar1": "AR(1) between ages",
+    "equal": "equally correlated between ages",
+    "unstructured": "unstructured correlation between ages",
+}
 
 
 def describe_stock(stock: Stock) -> list[str]:
     """What was read, in a few lines that a user can compare with their files."""
     (first, last), (youngest, oldest) = stock.settings.years, stock.settings.ages
+    ages = f"{youngest}-{oldest}{'+' if stock.has_plus_group else ' with no plus group'}"
     lines = [
         stock.name,
-        f"Years {first}-{last}, ages {youngest}-{oldest}+, {stock.settings.model.fishing} model",
+        f"Years {first}-{last}, ages {ages}, {stock.settings.model.fishing} model",
         "",
         "Biology",
         _line("weight", _biology(stock.weight, " kg")),
@@ -27,14 +43,93 @@ def describe_stock(stock: Stock) -> list[str]:
     ]
     if stock.natural_mortality is not None:
         lines.append(_line("M", _biology(stock.natural_mortality)))
-    for fleet in stock.fleets:
+    lines += _processes(stock, None)
+    for position, fleet in enumerate(stock.fleets):
         lines += [f"Fleet {fleet.settings.name}", *_fleet(stock, fleet), *_gear(stock, fleet)]
+        lines += [*_processes(stock, position), *_fishing(fleet.settings)]
         if not fleet.fished.all():
             lines.append(_line("not fished", _years(stock.years[~fleet.fished].tolist())))
     for index in stock.indices:
         used = [*_index(stock, index), *_gear(stock, index)] if index.settings.use else []
         lines += [f"Index {index.settings.name}{'' if used else ' (not used)'}", *used]
+    for summed in stock.catch_sums:
+        lines += [
+            f"Sum {summed.settings.name}",
+            _line("fleets", format_list(summed.settings.fleets)),
+            _line("catch at age", _at_age(stock, summed.catch_at_age)),
+        ]
+    for tags in stock.tags:
+        used = _tags(stock, tags) if tags.settings.use else []
+        lines += [f"Tags {tags.settings.name}{'' if used else ' (not used)'}", *used]
     return lines
+
+
+def _processes(stock: Stock, fleet: int | None) -> list[str]:
+    lines = []
+    for measured in (each for each in stock.measurements if each.fleet == fleet):
+        seen = np.isfinite(measured.values)
+        years = _years(stock.years[seen.any(axis=1)].tolist())
+        label = measured.table.replace("_", " ")
+        lines.append(_line("process", f"{label}, fitted to {seen.sum():,} values in {years}"))
+    return lines
+
+
+def _fishing(fleet: FleetSettings) -> list[str]:
+    said = [("fished ages", _ages(fleet.fished_ages))] if fleet.fished_ages else []
+    for tie in fleet.f_same_as:
+        source = f"age {tie.age}" + (f" in {tie.fleet}" if tie.fleet else "")
+        said.append(("shared F", f"age {_ages(tie.ages)} has that of {source}"))
+    if fleet.f_process == "separable":
+        said.append(("F", "separable"))
+    elif fleet.f_correlation != "ar1" or fleet.f_heavy_tails:
+        tails = f", heavy tails {fleet.f_heavy_tails:g}" if fleet.f_heavy_tails else ""
+        said.append(("steps in F", f"{_CORRELATIONS[fleet.f_correlation]}{tails}"))
+    if fleet.catch_scaling:
+        said.append(("catch scaling", _blocks(fleet.catch_scaling)))
+    return [_line(*each) for each in said]
+
+
+def _errors(stock: Stock, gear: Fleet | Index) -> list[str]:
+    settings = gear.settings
+    said = [_CORRELATIONS[settings.correlation]] if settings.correlation != "independent" else []
+    for name in ("relative_weight", "log_variance"):
+        if gear.errors and np.isfinite(values := getattr(gear.errors, name)).any():
+            years = _years(stock.years[np.isfinite(values).any(axis=1)].tolist())
+            said.append(f"{name.replace('_', ' ')} {format_span(values)} in {years}")
+    if settings.extra_sd:
+        said.append(f"extra SD: {_blocks(settings.extra_sd)}")
+    if settings.variance_link:
+        said.append(f"variance linked to the prediction{_at(settings.variance_link)}")
+    if settings.heavy_tails:
+        said.append(f"heavy tails {settings.heavy_tails:g}")
+    return [_line("errors", text) for text in said]
+
+
+def _tags(stock: Stock, tags: Tags) -> list[str]:
+    seen = np.isfinite(tags.recaptured)
+    if not seen.any():
+        return [_line("recaptured", "none")]
+    released = sorted(set(stock.years[tags.release_year[seen]].tolist()))
+    ages = format_ranges(stock.ages[tags.release_age[seen]])
+    fish, years = tags.recaptured[seen].sum(), stock.years[seen.any(axis=1)].tolist()
+    return [
+        _line("released", f"at age {ages} in {_years(released)}"),
+        _line("recaptured", f"{format_number(fish)} fish in {_years(years)}; {seen.sum():,} rows"),
+    ]
+
+
+def _ages(ranges: Sequence[Range]) -> str:
+    return format_ranges(age for first, last in ranges for age in range(first, last + 1))
+
+
+def _at(groups: Sequence[Range]) -> str:
+    return "" if EVERY_AGE in groups else f" at age {_ages(groups)}"
+
+
+def _blocks(blocks: Sequence[BlockSettings]) -> str:
+    first, last = min(b.years[0] for b in blocks), max(b.years[1] for b in blocks)
+    years = f"{first}" if first == last else f"{first}-{last}"
+    return f"{len(blocks)} factor{'s' if blocks[1:] else ''} in {years}"
 
 
 def _fleet(stock: Stock, fleet: Fleet) -> list[str]:
@@ -54,8 +149,9 @@ def _index(stock: Stock, index: Index) -> list[str]:
         assert index.values is not None
         lines = [_line(index.settings.units, _series(stock, index.values))]
         observed = ~np.isnan(index.values)
-    # An index of spawning biomass is seen at spawning, whatever its timing.
-    timing = index.timing[observed & (index.settings.units != "ssb")]
+    if powers := index.settings.catchability_power:
+        lines.append(_line("catchability", f"with a power{_at(powers)}"))
+    timing = index.timing[observed & index.settings.has_timing]
     for label, values in (("timing", timing), ("cv", index.cv[observed])):
         if not np.isnan(values).all():
             lines.append(_line(label, format_span(values)))
@@ -71,11 +167,11 @@ def _gear(stock: Stock, gear: Fleet | Index) -> list[str]:
             lines.append(_line("pooled", f"{pooled.from_age}+ in {first}-{last}"))
         if not np.isnan(gear.composition.sample_size).all():
             lines.append(_line("sample size", format_span(gear.composition.sample_size)))
-    return lines
+    return [*lines, *_errors(stock, gear)]
 
 
 def _line(label: str, text: str) -> str:
-    return f"  {label:<14}{text}"
+    return f"  {label:<13} {text}"
 
 
 def _biology(values: Floats, unit: str = "") -> str:
@@ -97,7 +193,8 @@ def _at_age(stock: Stock, table: AtAge) -> str:
     years = stock.years[~np.isnan(table.values).all(axis=1)].tolist()
     classes = table.classes.max(axis=0)
     heads = classes[classes != NOT_SAMPLED]
-    plus = "+" if classes[-1] != NOT_SAMPLED or (heads == heads[-1]).sum() > 1 else ""
+    open_ended = classes[-1] != NOT_SAMPLED and stock.has_plus_group
+    plus = "+" if open_ended or (heads == heads[-1]).sum() > 1 else ""
     ages = format_ranges(stock.ages[heads])
     return f"{ages}{plus} in {_years(years)}" if years else "none"
 

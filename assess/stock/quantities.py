@@ -84,7 +84,7 @@ QUANTITIES = {
     "catch_at_age": Quantity("catch", "both", ("catch", *_COUNTS), "thousands"),
     "at_age": Quantity("index", "both", ("index", "cpue", *_COUNTS), "index", _SURVEY),
     "relative_weight": Quantity("relative weight", "either", ("relative_weight", "weight"), None),
-    "log_variance": Quantity("log variance", "either", ("log_variance", "variance"), None),
+    "log_variance": Quantity("log variance", "either", ("log_variance", "variance", "var"), None),
     "recaptures": Quantity("recaptures", "year", ("recaptured",), None),
 }
 

@@ -9,13 +9,18 @@ from typing import TYPE_CHECKING, Any
 from assess.errors import Faults, InputError
 from assess.files.config import ConfigFile
 from assess.files.table import TableFile
-from assess.stock import rules
-from assess.stock.biology import read_biology, with_plus_group
-from assess.stock.gears import read_catch_sum, read_fleet, read_index, report_unexplained_last_year
+from assess.stock import ranges, rules
+from assess.stock.biology import read_biology
+from assess.stock.effects import report_keys_without_effect
+from assess.stock.frames import adopt_frames
+from assess.stock.gears import check_options, read_fleet, read_index, report_unexplained_last_year
+from assess.stock.mending import validate
+from assess.stock.plus_group import with_plus_group
 from assess.stock.quantities import file_named, table_keys
 from assess.stock.reader import Reader, load_file
-from assess.stock.settings import adopt_frames, apply_settings, validate
+from assess.stock.settings import apply_settings
 from assess.stock.stock import Fleet, Index, Stock
+from assess.stock.sums import cells_in_sums, check_sums, read_catch_sum
 from assess.stock.tags import read_tags
 
 if TYPE_CHECKING:
@@ -116,6 +121,8 @@ def _has_its_age_tables(stock: Stock) -> bool:
         all(gear.composition or not gear.settings.ages for gear in gears)
         and all(fleet.catch_at_age or not fleet.settings.catch_at_age for fleet in stock.fleets)
         and all(index.at_age or not index.settings.at_age for index in stock.indices)
+        and len(stock.catch_sums) == len(stock.settings.catch_sum)
+        and len(stock.tags) == len(stock.settings.tags)
     )
 
 
@@ -134,10 +141,11 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
     mortality = read_biology(reader, "M") if settings.biology.M else None
     f_before = read_biology(reader, "f_before_spawning", settings.biology.spawning_time)
     m_before = read_biology(reader, "m_before_spawning", settings.biology.spawning_time)
-    fleets = tuple(read_fleet(reader, place, weight) for place in range(len(settings.fleet)))
+    sums = tuple(filter(None, (read_catch_sum(reader, n) for n in range(len(settings.catch_sum)))))
+    summed = [cells_in_sums(reader, sums, place) for place in range(len(settings.fleet))]
+    fleets = tuple(read_fleet(reader, place, weight, cells) for place, cells in enumerate(summed))
     indices = tuple(read_index(reader, place, weight) for place in range(len(settings.index)))
-    report_unexplained_last_year(reader, fleets)
-    sums = [read_catch_sum(reader, place) for place in range(len(settings.catch_sum))]
+    report_unexplained_last_year(reader, fleets, summed)
     tags = [read_tags(reader, place) for place in range(len(settings.tags))]
     stock = Stock(
         settings=settings,
@@ -153,14 +161,16 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
         config=reader.config,
         files=reader.files,
         format_1=reader.format_1,
-        catch_sums=tuple(filter(None, sums)),
+        catch_sums=sums,
         tags=tuple(filter(None, tags)),
         measurements=tuple(reader.measurements),
     )
+    if sound and reader.random_walk and _has_its_age_tables(stock):
+        check_sums(reader, stock)
+        check_options(reader, stock)
     if sound and not reader.faults.found:
         stock = with_plus_group(reader, stock)
-        for key, reason in rules.keys_without_effect(stock):
-            reader.without_effect(key, reason)
-    warnings = [*reader.config.warnings, *rules.out_of_range(settings), *reader.warnings]
+        report_keys_without_effect(reader, stock)
+    warnings = [*reader.config.warnings, *ranges.years_outside(settings), *reader.warnings]
     notes = tuple(dict.fromkeys(reader.notes))
     return replace(stock, notes=notes, warnings=tuple(dict.fromkeys(warnings)))

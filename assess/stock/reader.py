@@ -28,16 +28,11 @@ class AlignedTable:
     values: Floats
     lines: Integers
     extras: dict[str, Floats]
+    listed: Mask  # the years from its first row to its last, even if those rows are empty
 
     @property
     def name(self) -> str:
         return self.grid.place.name
-
-    @property
-    def listed(self) -> Mask:
-        """The years from its first row to its last."""
-        rows = by_year(self.lines > 0)
-        return np.logical_or.accumulate(rows) & np.logical_or.accumulate(rows[::-1])[::-1]
 
 
 @dataclass(eq=False)
@@ -57,9 +52,13 @@ class Reader:
         self.years = np.arange(self.settings.years[0], self.settings.years[1] + 1)
         self.ages = np.arange(self.settings.ages[0], self.settings.ages[1] + 1)
         self.random_walk = self.settings.model.fishing == "random-walk"
+        self.has_plus_group = self.settings.biology.plus_group != "none"
 
     def years_of(self, gear: GearSettings | None) -> Mask:
         return self.years_in((gear and gear.years) or self.settings.years)
+
+    def ages_in(self, *ranges: Range) -> Mask:
+        return within(self.ages, ranges)
 
     def years_in(self, *ranges: Range) -> Mask:
         return within(self.years, ranges)
@@ -78,11 +77,12 @@ class Reader:
         self.faults.add(*grid.faults)
         self.notes += grid.notes
         self.warnings += grid.warnings
-        present = self.years_of(gear)
+        present, listed = self.years_of(gear), self.years_of(gear)
         rows = np.zeros(self.years.size, dtype=np.int64)
         if grid.years is not None:
             rows = np.searchsorted(grid.years, self.years).clip(max=grid.years.size - 1)
             present &= grid.years[rows] == self.years
+            listed &= self.years_in((grid.years[0], grid.years[-1]))
             if outside := set(grid.years.tolist()) - set(self.years[present].tolist()):
                 self.notes.append(
                     f"{grid.place.name}: left out {format_ranges(outside)}, outside 'years'."
@@ -92,7 +92,7 @@ class Reader:
         extras = {name: np.where(present, x[rows], np.nan) for name, x in grid.extras.items()}
         if source and source.file is not None:
             self.warnings += table_warnings(grid, values, source, quantity, gear, self.settings)
-        return AlignedTable(key, quantity, grid, values, lines, extras)
+        return AlignedTable(key, quantity, grid, values, lines, extras, listed)
 
     def _grid(self, key: Key, source: TableSource, quantity: Quantity, gear: str) -> Grid | None:
         if source.file is None:
@@ -101,7 +101,7 @@ class Reader:
                 self.faults.add(self.config.fault(key, problem, "Give a file name in quotes."))
                 return None
             hints = ("sheet", "column", "encoding", "decimal", "where")
-            self._report_idle(key, source, hints, "this is a number, not a file")
+            self.report_idle(key, source, hints, "this is a number, not a file")
             try:
                 factor = 1.0 if source.units is None else hinted_factor(source, quantity)
             except UnplacedError as error:
@@ -112,13 +112,13 @@ class Reader:
         with self.faults.gathering():
             file = load_file(self.config, key, source.file, self.files)
             if workbook_suffix(file.content):
-                self._report_idle(key, source, ("encoding",), "a workbook states its own")
+                self.report_idle(key, source, ("encoding",), "a workbook states its own")
             # A table that is named or hinted anew was no part of the saved fit.
             changed = any(change.key[: len(key)] == key for change in self.config.changes)
             return read_grid(file, source, quantity, gear, as_saved=self.format_1 and not changed)
         return None
 
-    def _report_idle(
+    def report_idle(
         self, key: Key, source: TableSource, hints: tuple[str, ...], reason: str
     ) -> None:
         for hint in hints:
@@ -127,6 +127,9 @@ class Reader:
 
     def without_effect(self, key: Key, reason: str) -> None:
         self.warnings += self.config.without_effect(key, reason, self.faults)
+
+    def refuse_key(self, key: Key, problem: str, remedy: str) -> None:
+        self.faults.add(self.config.fault(key, problem, remedy))
 
     def fault(self, table: AlignedTable, line: int | None, problem: str, remedy: str) -> None:
         """Record a fault in a table, or at its key if it is a number in the stock file."""

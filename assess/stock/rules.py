@@ -1,33 +1,46 @@
-"""What the keys of a stock file must satisfy together, and which are left without effect."""
+"""What the keys of a stock file must satisfy together."""
 
 from collections.abc import Iterator
-from itertools import pairwise, product
-
-import numpy as np
+from itertools import product
 
 from assess.errors import suggest
 from assess.files.config import Breach, Key, Settings
-from assess.stock.schema import GearSettings, IndexSettings, StockSettings
-from assess.stock.stock import Fleet, Index, Stock
+from assess.stock import ranges
+from assess.stock.schema import (
+    EVERY_AGE,
+    FISHERY_UNITS,
+    OWN_SDS,
+    PROCESSES,
+    FleetSettings,
+    GearSettings,
+    IndexSettings,
+    StockSettings,
+)
 
 MOST_YEARS = 300
 MOST_AGES = 100
 MOST_SERIES = 50
+MOST_BLOCKS = 1000
+_SERIES = ("fleet", "index", "catch_sum", "tags")
 
-_GROUPS = (
-    "variance_groups",
-    "f_groups",
-    "f_variance_groups",
-    "catchability_groups",
-    "survival_variance_groups",
-)
+_AT_AGE = {"variance_groups", "catchability_groups", "correlation", "correlation_groups"}
+_AT_AGE |= {"extra_sd", "variance_link", "heavy_tails"}
+_OF_THE_WALK = {"f_variance_groups", "f_correlation", "f_heavy_tails"}
 _OWN_KEYS = {
     "known-catch": {"catch", "proportion_female", "selectivity", "ages", "pooled"}
     | {"age_likelihood", "sample_size", "removals", "first_year", "initial_plus_age"}
     | {"grouping_threshold"},
-    "random-walk": {"catch_at_age", "at_age", "index_scale", *_GROUPS},
+    "random-walk": {"catch_at_age", "at_age", "index_scale", "catchability_power", "catch_scaling"}
+    | {"f_groups", "fished_ages", "f_same_as", "f_order", "f_process"}
+    | {"recruitment_breaks", "recruitment_centre", "recruitment_heavy_tails"}
+    | {"survival_variance_groups", "survival_centre", "survival_heavy_tails"}
+    | {*_AT_AGE, *_OF_THE_WALK, *OWN_SDS, *PROCESSES},
 }
-Reasons = Iterator[tuple[str, str]]  # a dotted key within one table, and why it has no effect
+_RANDOM_WALK_WORDS = {
+    "recruitment": ("hockey-stick", "constant"),
+    "units": FISHERY_UNITS,
+    "plus_group": ("none",),
+}
 
 
 def size_breaches(stock: StockSettings) -> Iterator[Breach]:
@@ -39,20 +52,36 @@ def size_breaches(stock: StockSettings) -> Iterator[Breach]:
             yield (name,), problem, f"Give from {fewest} to the limit of {most} {name}."
         elif first < 0 or last > top:
             yield (name,), f"{name} = [{first}, {last}] cannot be used.", f"Keep to 0-{top}."
-    if (count := len(stock.fleet) + len(stock.index)) > MOST_SERIES:
-        problem = f"there are {count} fleets and indices, past the limit of {MOST_SERIES} series."
+    if (count := sum(len(getattr(stock, kind)) for kind in _SERIES)) > MOST_SERIES:
+        kinds = "fleets and indices"
+        if stock.catch_sum or stock.tags:
+            kinds = "fleets, indices, sums and sets of tags"
+        problem = f"there are {count} {kinds}, past the limit of {MOST_SERIES} series."
         yield ("index" if stock.index else "fleet",), problem, "Combine or remove some."
+    limits = dict.fromkeys(ranges.BLOCKS, MOST_BLOCKS) | {"recruitment_breaks": MOST_YEARS}
+    for (key, table), (name, most) in product(_tables(stock), limits.items()):
+        if (count := len(getattr(table, name, ()))) > most:
+            problem = f"'{name}' has {count:,} entries, past the limit of {most:,}."
+            yield (*key, name), problem, "Combine or remove some."
+
+
+def _tables(stock: StockSettings) -> list[tuple[Key, Settings]]:
+    return [(("biology",), stock.biology), (("model",), stock.model), *ranges.gears_of(stock)]
 
 
 def breaches(stock: StockSettings) -> Iterator[Breach]:
-    for key, table in [(("model",), stock.model), *_gears(stock)]:
+    for key, table in _tables(stock):
         yield from _foreign_keys(stock, key, table)
-        yield from _ages_outside(stock, key, table)
-    for key, gear in _gears(stock):
+        yield from ranges.breaches(stock, key, table)
+    for key, gear in ranges.gears_of(stock):
         yield from _missing_keys(stock, key, gear)
-        earlier = [other.name.casefold() for other in getattr(stock, str(key[0]))[: key[1]]]
-        if gear.name.casefold() in earlier:
-            yield (*key, "name"), f"the name '{gear.name}' is used twice.", "Rename one."
+    yield from _repeated_names(stock, "fleet", "catch_sum", "tags")
+    yield from _repeated_names(stock, "index")
+    if stock.model.fishing == "random-walk":
+        yield from _random_walk(stock)
+    else:
+        for kind in (kind for kind in ("catch_sum", "tags") if getattr(stock, kind)):
+            yield (kind,), *_foreign(f"'{kind}'", "known-catch")
     for position, index in enumerate(stock.index):
         yield from _references(stock, ("index", position), index)
     for position, fleet in enumerate(stock.fleet):
@@ -62,36 +91,36 @@ def breaches(stock: StockSettings) -> Iterator[Breach]:
                 yield ("fleet", position, "not_sampled"), problem, "Keep it in one."
 
 
-def out_of_range(stock: StockSettings) -> Iterator[str]:
-    """Settings that have no effect within the stock's years, as in a retrospective peel."""
-    first, last = stock.years
-    for key, gear in _gears(stock):
-        name = f"{str(key[0]).capitalize()} {gear.name}"
-        for year in gear.selectivity.breaks if gear.selectivity else ():
-            if not first < year <= last:
-                yield f"{name}: the selectivity break in {year} divides none of {first}-{last}."
-        for start, end in (pooled.years for pooled in gear.pooled):
-            if end < first or start > last:
-                yield f"{name}: the pooled years {start}-{end} are outside {first}-{last}."
+def _repeated_names(stock: StockSettings, *kinds: str) -> Iterator[Breach]:
+    taken = set()
+    for kind in kinds:
+        for position, series in enumerate(getattr(stock, kind)):
+            if series.name.casefold() in taken:
+                problem = f"the name '{series.name}' is used twice."
+                yield (kind, position, "name"), problem, "Rename one."
+            taken.add(series.name.casefold())
 
 
-def _gears(stock: StockSettings) -> list[tuple[Key, GearSettings]]:
-    return [
-        ((kind, position), gear)
-        for kind in ("fleet", "index")
-        for position, gear in enumerate(getattr(stock, kind))
-    ]
+def _other_model(fishing: str) -> str:
+    return next(name for name in _OWN_KEYS if name != fishing)
+
+
+def _foreign(what: str, fishing: str) -> tuple[str, str]:
+    remedy = f'Remove it, or set fishing = "{_other_model(fishing)}" under [model].'
+    return f"{what} is not used by the {fishing} model.", remedy
 
 
 def _foreign_keys(stock: StockSettings, key: Key, table: Settings) -> Iterator[Breach]:
     fishing = stock.model.fishing
-    other = next(name for name in _OWN_KEYS if name != fishing)
+    other = _other_model(fishing)
     foreign = _OWN_KEYS[other]
     if key[0] == "fleet" and other == "known-catch":
         foreign = foreign | {"age_range"}
     for name in sorted(table.model_fields_set & foreign):
-        remedy = f'Remove it, or set fishing = "{other}" under [model].'
-        yield (*key, name), f"'{name}' is not used by the {fishing} model.", remedy
+        yield (*key, name), *_foreign(f"'{name}'", fishing)
+    for name, words in _RANDOM_WALK_WORDS.items() if fishing == "known-catch" else ():
+        if (word := getattr(table, name, None)) in words:
+            yield (*key, name), *_foreign(f'{name} = "{word}"', fishing)
 
 
 def _missing_keys(stock: StockSettings, key: Key, gear: GearSettings) -> Iterator[Breach]:
@@ -107,40 +136,11 @@ def _missing_keys(stock: StockSettings, key: Key, gear: GearSettings) -> Iterato
     elif random_walk and given >= {"data", "at_age"}:
         yield (*key, "data"), f"{name} has both 'data' and 'at_age'.", "Keep one."
     elif random_walk and gear.data:
-        for group in sorted(given.intersection(_GROUPS)):
+        for group in sorted(given & _AT_AGE):
             yield (*key, group), f"{name} is not by age, so has no '{group}'.", "Remove it."
     if gear.ages and gear.age_likelihood != "multivariate-logistic" and "sample_size" not in given:
         problem = f"the {gear.age_likelihood} likelihood of {name} needs 'sample_size'."
         yield (*key, "age_likelihood"), problem, "Add it, as a number or a table by year."
-
-
-def _ages_outside(stock: StockSettings, key: Key, table: Settings) -> Iterator[Breach]:
-    youngest, oldest = stock.ages
-    given: dict[Key, tuple[int, ...]] = {}
-    for name in ("age_range", "mean_f_ages", "initial_plus_age"):
-        if (value := getattr(table, name, None)) is not None:
-            given[(name,)] = value if isinstance(value, tuple) else (value,)
-    for name in _GROUPS:
-        groups = sorted(getattr(table, name, None) or ())
-        given[(name,)] = tuple(age for group in groups for age in group)
-        for earlier, later in pairwise(groups):
-            if later[0] <= earlier[1]:
-                problem = f"in '{name}', {list(earlier)} and {list(later)} overlap."
-                yield (*key, name), problem, "Put each age in one group at most."
-    if isinstance(table, GearSettings):
-        if table.selectivity and table.selectivity.flat_from is not None:
-            given["selectivity", "flat_from"] = (table.selectivity.flat_from,)
-        for fixed in table.selectivity.fixed_ages if table.selectivity else ():
-            first, last = table.age_range or stock.ages
-            if outside := [age for age in fixed if not first <= age <= last]:
-                problem = f"'fixed_ages' has age {outside[0]}, outside ages {first}-{last}."
-                yield (*key, "selectivity", "fixed_ages"), problem, "Use ages within that range."
-        for position, pooled in enumerate(table.pooled):
-            given["pooled", position, "from_age"] = (pooled.from_age,)
-    for inner, ages in given.items():
-        if outside := [age for age in ages if not youngest <= age <= oldest]:
-            problem = f"'{inner[-1]}' has age {outside[0]}, outside ages = [{youngest}, {oldest}]."
-            yield (*key, *inner), problem, "Use ages within that range."
 
 
 def _references(stock: StockSettings, key: Key, index: IndexSettings) -> Iterator[Breach]:
@@ -163,78 +163,80 @@ def _references(stock: StockSettings, key: Key, index: IndexSettings) -> Iterato
         name = shares.get(name or "")
 
 
-def keys_without_effect(stock: Stock) -> Iterator[tuple[Key, str]]:
-    """Each key that was given to no purpose, with the reason."""
-    tables: list[tuple[Key, Reasons]] = [(("biology",), _idle_in_biology(stock))]
-    tables += [(("model",), _idle_in_model(stock))]
-    tables += [(("fleet", n), _idle_in_fleet(stock, fleet)) for n, fleet in enumerate(stock.fleets)]
-    tables += [
-        (("index", n), _idle_in_index(stock, index)) for n, index in enumerate(stock.indices)
-    ]
-    for table, reasons in tables:
-        for name, reason in reasons:
-            if stock.config.has(key := (*table, *name.split("."))):
-                yield key, reason
+def _random_walk(stock: StockSettings) -> Iterator[Breach]:
+    for (key, table), (process, name) in product(_tables(stock), PROCESSES.items()):
+        if getattr(table, process, None) and getattr(table, name) is None:
+            problem = f"'{process}' needs a table of {name} beside it."
+            yield (*key, process), problem, f'Add {name} = "FILE", by year and age.'
+    for key, gear in ranges.gears_of(stock):
+        if gear.correlation_groups is not None and gear.correlation != "ar1":
+            problem = "'correlation_groups' needs correlation = \"ar1\"."
+            yield (*key, "correlation_groups"), problem, "Add that, or remove the groups."
+    for position, fleet in enumerate(stock.fleet):
+        yield from _fishing(stock, position, fleet)
+    for position, index in enumerate(stock.index):
+        yield from _index_options(("index", position), index)
+    yield from _sums(stock)
+    yield from _recruitment_breaks(stock)
 
 
-def _idle_in_biology(stock: Stock) -> Reasons:
-    biology = stock.settings.biology
-    if biology.f_before_spawning and biology.m_before_spawning:
-        yield "spawning_time", "'f_before_spawning' and 'm_before_spawning' take its place"
+def _fishing(stock: StockSettings, position: int, fleet: FleetSettings) -> Iterator[Breach]:
+    key, names = ("fleet", position), [other.name for other in stock.fleet]
+    if fleet.fished_ages == ():
+        yield (*key, "fished_ages"), "'fished_ages' is empty.", "List ages, or remove the fleet."
+    if fleet.f_process == "separable":
+        for name in sorted(fleet.model_fields_set & _OF_THE_WALK):
+            problem = f"'{name}' is for the random walk of F, and not the separable process."
+            yield (*key, name), problem, "Remove it, or remove 'f_process'."
+    tied = [ages for tie in fleet.f_same_as for ages in tie.ages]
+    for number, tie in enumerate(fleet.f_same_as):
+        where = (*key, "f_same_as", number)
+        if not tie.ages:
+            yield (*where, "ages"), "in 'f_same_as', 'ages' is empty.", "List the ages."
+        if tie.fleet in (None, fleet.name):
+            if any(first <= tie.age <= last for first, last in tied):
+                problem = f"in 'f_same_as', age {tie.age} has no F of its own to share."
+                yield (*where, "age"), problem, "Name an age that is not among the 'ages' listed."
+        elif tie.fleet not in names:
+            yield (*where, "fleet"), f"there is no fleet '{tie.fleet}'.", suggest(tie.fleet, names)
+        elif tie.fleet not in names[:position]:
+            problem = f"'f_same_as' names fleet {tie.fleet}, which comes after {fleet.name}."
+            yield (*where, "fleet"), problem, "Move the key to the later fleet, or swap the two."
 
 
-def _idle_in_model(stock: Stock) -> Reasons:
-    gears: list[GearSettings] = [*stock.settings.fleet, *stock.settings.index]
-    if not any(gear.ages and gear.age_likelihood == "multivariate-logistic" for gear in gears):
-        yield "grouping_threshold", "no ages have the multivariate-logistic likelihood"
-    if not any(index.follows_fleet for index in stock.settings.index):
-        yield "index_scale", "no index has a fleet's selectivity"
+def _index_options(key: Key, index: IndexSettings) -> Iterator[Breach]:
+    name = f"index {index.name}"
+    if index.at_age and index.units in FISHERY_UNITS:
+        problem = f'{name} is by age, and units = "{index.units}" is a total over ages.'
+        yield (*key, "units"), problem, "Remove 'units', or give the total as 'data'."
+    if index.data and index.catchability_power not in ((), (EVERY_AGE,)):
+        problem = f"{name} is not by age, so 'catchability_power' cannot list ages."
+        yield (*key, "catchability_power"), problem, "Write catchability_power = true."
+    if index.cv is not None or index.errors == "given":
+        stated = "'cv'" if index.cv is not None else 'errors = "given"'
+        for rival in (rival for rival in OWN_SDS if getattr(index, rival)):
+            problem = f"{name} has both {stated} and '{rival}'."
+            yield (*key, rival), problem, "Keep one: each sets the SDs of its observations."
 
 
-def _idle_in_gear(gear: Fleet | Index) -> Reasons:
-    settings, ages = gear.settings, gear.composition
-    if settings.ages is None:
-        for name in ("age_likelihood", "sample_size", "pooled"):
-            yield name, "there are no 'ages'"
-    elif ages and settings.age_likelihood == "multivariate-logistic" and ages.sample_size.all():
-        yield "sample_size", "the multivariate-logistic likelihood estimates the ages' spread"
-    if settings.selectivity and "by-age" not in settings.selectivity.form:
-        yield "selectivity.flat_from", 'the form is not "by-age"'
+def _sums(stock: StockSettings) -> Iterator[Breach]:
+    fleets = [fleet.name for fleet in stock.fleet]
+    for position, summed in enumerate(stock.catch_sum):
+        key = ("catch_sum", position, "fleets")
+        for name in list(dict.fromkeys(summed.fleets))[: MOST_SERIES + 1]:
+            if name not in fleets:
+                yield key, f"there is no fleet '{name}'.", suggest(name, fleets)
+            elif summed.fleets.count(name) > 1:
+                yield key, f"the sum {summed.name} lists fleet {name} twice.", "List each once."
 
 
-def _idle_in_fleet(stock: Stock, fleet: Fleet) -> Reasons:
-    yield from _idle_in_gear(fleet)
-    if fleet.catch is not None and fleet.settings.ages is None:
-        yield "not_sampled", "there are no 'ages' to leave out"
-
-
-def _idle_in_index(stock: Stock, index: Index) -> Reasons:
-    settings = index.settings
-    yield from _idle_in_gear(index)
-    if settings.at_age is not None:
-        for name in ("weight", "fleet"):
-            yield name, "an index at age is in numbers, with a catchability for each age"
-        if settings.units != "numbers":
-            yield "units", "an index at age is in numbers"
-    elif settings.units != "biomass":
-        yield "weight", f'the index has units = "{settings.units}"'
-    if settings.units == "ssb" and settings.at_age is None and settings.ages is None:
-        for name in ("fleet", "age_range", "selectivity"):
-            yield name, "the index is of the whole spawning biomass"
-        # The spawning time itself is true of the index, and harmless.
-        if (index.timing != stock.m_before_spawning[:, -1]).any():
-            yield "timing", "the index is of the biomass at 'spawning_time'"
-    if settings.errors == "given":
-        yield "variance_groups", 'the index has errors = "given"'
-    if settings.catchability is not None:
-        yield "catchability_groups", f"the index has the catchability of {settings.catchability}"
-    if settings.errors == "estimated" and settings.use and _cvs_are_alike(stock, index):
-        yield "cv", 'estimated errors use CVs only to weigh values; try errors = "given"'
-
-
-def _cvs_are_alike(stock: Stock, index: Index) -> bool:
-    """Among the values that share an estimated SD with this index's."""
-    sharing = stock.indices if stock.settings.model.fishing == "known-catch" else (index,)
-    estimated = (each for each in sharing if each.settings.errors == "estimated")
-    cvs = np.concatenate([each.cv for each in estimated if each.settings.use])
-    return np.unique(cvs[np.isfinite(cvs)]).size < 2
+def _recruitment_breaks(stock: StockSettings) -> Iterator[Breach]:
+    key, breaks = ("model", "recruitment_breaks"), list(stock.model.recruitment_breaks)
+    if breaks and stock.model.recruitment != "constant":
+        problem = "'recruitment_breaks' needs recruitment = \"constant\"."
+        yield key, problem, "Set that, or remove the breaks."
+    if breaks != sorted(set(breaks)):
+        yield key, "'recruitment_breaks' are out of order.", "List the breaks in order, each once."
+    elif breaks and breaks[0] <= stock.years[0]:
+        problem = f"the recruitment break in {breaks[0]} leaves no year before it."
+        yield key, problem, f"Give the first year of each new period, after {stock.years[0]}."

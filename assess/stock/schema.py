@@ -51,6 +51,10 @@ AgeLikelihood: TypeAlias = Literal[
     "multivariate-logistic", "multinomial", "dirichlet-multinomial", "logistic-normal"
 ]
 
+# The units of an index that are 0 without fishing.
+FISHERY_UNITS = ("fishable-biomass", "catch", "mean-f")
+# The keys that give single observations their own SDs, as a cv does.
+OWN_SDS = ("relative_weight", "log_variance", "variance_link")
 PRIOR_KEYS = {
     "normal": ("mean", "sd"),
     "lognormal": ("median", "sd"),
@@ -192,6 +196,8 @@ def _as_by_age(given: Any) -> Any:
 
 
 EVERY_AGE = (0, 999)
+# Each key that makes a table a process, and the key of that table.
+PROCESSES = {"weight_process": "weight", "maturity_process": "maturity", "M_process": "M"}
 ANY_AGE = -1  # the key of a value that was given once for all ages
 Process: TypeAlias = Annotated[ProcessSettings | None, BeforeValidator(_as_process)]
 # Only the ages that are listed have the parameter. `true` is one parameter for all.
@@ -271,6 +277,11 @@ class IndexSettings(GearSettings):
     @property
     def has_selectivity(self) -> bool:
         return self.units in ("biomass", "numbers")
+
+    @property
+    def has_timing(self) -> bool:
+        """Spawning biomass is seen at spawning, and the catch and F are of the whole year."""
+        return self.units not in ("ssb", "catch", "mean-f")
 
 
 class CatchSumSettings(Settings):

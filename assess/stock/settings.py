@@ -1,19 +1,13 @@
-"""A stock file's keys on their way to the schema: changed as by `--set`, and mended if at fault."""
+"""Changing a stock file's keys, as `--set` does."""
 
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
-from pydantic import ValidationError
-
 from assess.errors import Fault, Faults, UnplacedError, suggest
-from assess.files.cells import plain_name
 from assess.files.config import (
-    MOST_FAULTS,
     Change,
     ConfigFile,
     Key,
@@ -21,21 +15,25 @@ from assess.files.config import (
     describe,
     keys_beside,
 )
-from assess.files.rows import frame_rows, rows_as_csv
-from assess.files.table import TableFile
-from assess.stock.quantities import QUANTITIES, file_named, table_keys
+from assess.stock.quantities import QUANTITIES
 from assess.stock.schema import (
+    PROCESSES,
+    CatchSumSettings,
     FleetSettings,
-    GearSettings,
     IndexSettings,
     ModelSettings,
+    ParameterSettings,
     StockSettings,
+    TagSettings,
 )
-from assess.stock.tables.headings import AGE, YEAR
 
-_GEARS: dict[str, type[GearSettings]] = {"fleet": FleetSettings, "index": IndexSettings}
-_STAND_INS = {"name": "?", "weight": 1.0, "maturity": 1.0, "biology": {}}
-_ROUNDS = 6
+# The lists whose entries are picked by name.
+_SERIES: dict[str, type[Settings]] = {
+    "fleet": FleetSettings,
+    "index": IndexSettings,
+    "catch_sum": CatchSumSettings,
+    "tags": TagSettings,
+}
 
 
 def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
@@ -113,14 +111,16 @@ def _resolve(document: dict[str, Any], name: str) -> Key:
         raise UnplacedError(f"'{words[0]}' is not a parameter.", f"Write model.{name}.")
     elif words[0] not in StockSettings.model_fields:
         words = ["parameters", *words]
-    if words[0] in _GEARS and words[1:]:
+    if words[0] in _SERIES and words[1:]:
         position, rest = _find_gear(document, words[0], words[1:])
         return (words[0], position, *_positions(rest))
     if words[0] == "parameters" and words[1:]:
         # A parameter's own name may hold dots, so it runs up to the first of its keys.
-        keys = ("value", "fixed", "bounds", "prior")
+        keys = ParameterSettings.model_fields
         end = next((i for i, word in enumerate(words) if i > 1 and word in keys), len(words))
         return ("parameters", ".".join(words[1:end]), *_positions(words[end:]))
+    if words[:2] == ["model", "survival_heavy_tails"]:  # a number after it is an age
+        return tuple(words)
     return _positions(words)
 
 
@@ -129,7 +129,7 @@ def _positions(words: list[str]) -> Key:
 
 
 def _find_gear(document: dict[str, Any], kind: str, words: list[str]) -> tuple[int, list[str]]:
-    """The fleet or index that the first words name, and the words that are left."""
+    """The entry of a list that the first words name, and the words that are left."""
     gears = document.get(kind)
     gears = gears if isinstance(gears, list) else []
     names = [str(gear.get("name")) if isinstance(gear, dict) else "" for gear in gears]
@@ -138,13 +138,15 @@ def _find_gear(document: dict[str, Any], kind: str, words: list[str]) -> tuple[i
             return names.index(name), words[count:]
     if words[0].isdecimal() and int(words[0]) < len(gears):
         return int(words[0]), words[1:]
-    if words[0] in _GEARS[kind].model_fields and gears:
+    if words[0] in _SERIES[kind].model_fields and gears:
         if len(gears) == 1:
             return 0, words
         remedy = f"Name one, as in {kind}.{names[0]}.{'.'.join(words)}."
-        raise UnplacedError(f"the stock has more than one {kind}.", remedy)
+        raise UnplacedError(
+            f"the stock has more than one {kind.replace('tags', 'set of tags')}.", remedy
+        )
     remedy = suggest(words[0], names) if names else f"Add [[{kind}]] to the stock file."
-    as_key = suggest(words[0], _GEARS[kind].model_fields)
+    as_key = suggest(words[0], _SERIES[kind].model_fields)
     if len(gears) == 1 and as_key.endswith("?") and not remedy.endswith("?"):
         raise UnplacedError(f"'{words[0]}' is not a known key.", as_key)
     raise UnplacedError(f"there is no {kind} '{words[0]}'.", remedy)
@@ -168,7 +170,11 @@ def _assign(document: dict[str, Any], key: Key, value: Any) -> bool:
             return False
         if depth + 1 < len(key):
             entry = holder[int(part)] if isinstance(holder, list) else holder.get(part, {})
+            if value is None and entry is False:  # a process that is off has no keys
+                return False
             holder[part] = _expand(key[: depth + 1], entry)
+            if key[0] == "parameters" and depth == 1 and value is not None:
+                holder[part] = _beside(holder[part], key[2])
             holder = holder[part]
         elif value is None:
             del holder[part]
@@ -177,127 +183,22 @@ def _assign(document: dict[str, Any], key: Key, value: Any) -> bool:
     return True
 
 
+def _beside(entry: Any, new: str | int) -> Any:
+    """What a parameter's entry keeps when it gains a key. A tie stands alone."""
+    if not isinstance(entry, dict):
+        return entry
+    return {key: value for key, value in entry.items() if (key == "same_as") == (new == "same_as")}
+
+
 def _expand(key: Key, entry: Any) -> Any:
     """A shorthand as the table that it stands for."""
     number = isinstance(entry, int | float)
     if key[0] == "parameters":
         return {"value": entry, "fixed": True} if len(key) == 2 and number else entry
+    if key[-1] in PROCESSES and isinstance(entry, bool):
+        return {}
     if key[-1] == "selectivity" and isinstance(entry, str):
         return {"form": entry}
     if len(key) > 1 and key[-1] in QUANTITIES and not isinstance(entry, dict | list):
         return {"value" if number else "file": entry}
     return entry
-
-
-def adopt_frames(
-    config: ConfigFile, tables: Mapping[str, Any], files: dict[str, TableFile], faults: Faults
-) -> None:
-    """Move the DataFrames of the document, and of `tables`, into `files`, leaving their names.
-
-    Each is kept as CSV, so a saved stock reads back the same.
-    """
-    named = []
-    for key, holder in table_keys(config.document):
-        entry = holder[str(key[-1])]
-        frame = file_named(entry)
-        if isinstance(frame, str):
-            named.append(frame)
-            frame = tables.get(frame)
-        if not is_frame(frame):
-            continue
-        gear = [str(holder.get("name", key[1]))] if key[0] != "biology" else []
-        label = ".".join([str(key[0]), *gear, str(key[-1])])
-        name = f"<{label}>"
-        while name in files:  # an earlier table of this name may still serve another key
-            name += "'"
-        files[name] = _as_file(frame, label, key)
-        # Hints on how the replaced file was saved do not apply to the frame.
-        hints = entry if isinstance(entry, dict) else {}
-        kept = {k: v for k, v in hints.items() if k not in ("sheet", "encoding", "decimal")}
-        holder[str(key[-1])] = kept | {"file": name} if kept.keys() - {"file"} else name
-    for name, table in tables.items():
-        if name not in named:
-            problem = f"'tables' has '{name}', which the stock does not name as a file."
-            faults.add(Fault(problem, suggest(str(name), named), config.name))
-        elif not is_frame(table):
-            faults.add(Fault(f"tables['{name}'] is not a table.", "Give a pandas DataFrame."))
-
-
-def _as_file(frame: Any, label: str, key: Key) -> TableFile:
-    if frame.ndim == 1:
-        frame = frame.to_frame(frame.name if isinstance(frame.name, str) else "value")
-    labels = ["", "", *map(str, frame.index)]
-    labelled = any(plain_name(str(name)) in YEAR + AGE for name in frame.columns)
-    counts_rows = frame.index.tolist() == list(range(len(frame)))
-    if frame.index.names == [None] and not labelled and not counts_rows:
-        by_age = QUANTITIES[str(key[-1])].by in ("age", "either") and frame.shape[1] == 1
-        by_age |= frame.shape[1] > 1 and all(len(str(name)) == 4 for name in frame.columns)
-        short = all(len(row.removesuffix(".0")) < 4 for row in labels)
-        numbered = frame.shape[1] == 1 or all(str(name).isdecimal() for name in frame.columns)
-        frame = frame.rename_axis("age" if by_age and short and numbered else "year")
-    return TableFile(label, label, rows_as_csv(frame_rows(frame)), labels)
-
-
-def validate(config: ConfigFile, faults: Faults) -> tuple[StockSettings | None, set[Key]]:
-    """The settings, and the keys that were at fault and have been mended or dropped from them.
-
-    They are mended so that one bad key does not hide the faults in the stock's tables.
-    """
-    document, mended = config.document, set[Key]()
-    for attempt in range(_ROUNDS):
-        try:
-            return StockSettings.model_validate(document), mended
-        except ValidationError as error:
-            details = error.errors()[:MOST_FAULTS]
-        document = plain(document)
-        unknown = [detail["loc"] for detail in details if detail["type"] == "extra_forbidden"]
-        meant = {_respell(document, key) for key in unknown}
-        for detail in details:
-            key = detail["loc"]
-            # Pydantic counts a list as too short once it has refused the entries.
-            echo = detail["type"] == "too_short" and len(detail["input"]) > 0
-            if key in meant or echo:
-                continue
-            if attempt == 0:
-                fault = config.explain(StockSettings, detail)
-                if key[0] == "parameters" and len(key) == 2 and detail["type"] == "model_type":
-                    fault = replace(fault, remedy="Give a number, or keys such as { value = 0.2 }.")
-                faults.add(fault)
-            if key not in unknown:
-                mended.add(_mend(document, key, missing=detail["type"] == "missing"))
-    return None, mended
-
-
-def _respell(document: Any, key: Key) -> Key | None:
-    """Give an unknown key the name that was probably meant, and return that; or else drop it."""
-    with suppress(LookupError, TypeError, AttributeError):
-        holder = document
-        for part in key[:-1]:
-            holder = holder[part]
-        value = holder.pop(key[-1])
-        known = keys_beside(StockSettings, key)
-        free = {name.lower(): name for name in known if name not in holder}
-        for nearest in get_close_matches(str(key[-1]).lower(), free, n=1, cutoff=0.7):
-            holder[free[nearest]] = value
-            return (*key[:-1], free[nearest])
-    return None
-
-
-def _mend(document: Any, key: Key, missing: bool) -> Key:
-    """Drop the innermost key that holds the fault, or stand in for one that is required."""
-    holder, found = document, (document, key[:1])
-    for depth, part in enumerate(key):
-        if isinstance(holder, dict) and part in holder:
-            found = holder, key[: depth + 1]
-        elif isinstance(holder, dict) and missing and part in _STAND_INS:
-            holder[part] = plain(_STAND_INS[str(part)])
-            return key
-        try:
-            holder = holder[part]
-        except (LookupError, TypeError):
-            break
-    holder, dropped = found
-    holder.pop(dropped[-1], None)
-    if dropped == ("model", "fishing") and "catch_at_age" in str(document.get("fleet")):
-        holder["fishing"] = "random-walk"
-    return dropped

@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from assess.errors import Faults
+from assess.files.cells import shown
+from assess.files.config import TableSource
 from assess.files.finding import Records, read_records
-from assess.formatting import format_ranges
+from assess.formatting import format_list, format_ranges
 from assess.stock.reader import Reader, load_file, within
+from assess.stock.schema import TagSettings
 from assess.stock.stock import Tags
+from assess.stock.tables.unit_words import Unit, units_in, units_stated
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,8 +32,12 @@ def read_tags(reader: Reader, position: int) -> Tags | None:
         return None
     with reader.faults.gathering():
         file = load_file(reader.config, key, settings.recaptures.file, reader.files)
-        records = read_records(settings.recaptures, file, [*YEARS, *COUNTS])
-        rows = _within_the_model(reader, records, _checked(records), settings.years)
+        records = read_records(
+            settings.recaptures, file, [*YEARS, *COUNTS], ["type"], ["type"], labels=["type"]
+        )
+        reader.report_idle(key, settings.recaptures, ("column",), "the columns have fixed names")
+        _check_labels(reader, records, settings.recaptures)
+        rows = _within_the_model(reader, records, _checked(records), settings)
         year = (rows["recapture_year"] - reader.years[0]).to_numpy(int)
         column = rows.groupby("recapture_year").cumcount().to_numpy(int)
         width = -(-(column.max(initial=0) + 1) // _PADDING) * _PADDING
@@ -52,15 +60,52 @@ def read_tags(reader: Reader, position: int) -> Tags | None:
     return None
 
 
+def _check_labels(reader: Reader, records: Records, source: TableSource) -> None:
+    """Refuse counts that are not of single fish, and rows for several types of tag."""
+    faults, place = Faults(), records.place
+    for name in COUNTS:
+        heading, under = records.headings[name], records.subheadings[name]
+        if not _in_fish(units_in(label := f"{heading} ({under})" if under else heading)):
+            problem = f"{shown(label)} says that the column is not in single fish."
+            faults.add(place.fault(None, problem, f"Give numbers of fish, and head it '{name}'."))
+    if "type" in records.rows and len(types := records.rows["type"].dropna().unique()) > 1:
+        where = (source.where or {}) | {records.headings["type"]: types[0]}
+        problem = f"the rows are for more than one type of tag ({format_list(types[:8])})."
+        remedy = f"Give each its own [[tags]], as in {source.written_with(where=where)}."
+        faults.add(place.fault(None, problem, remedy))
+    faults.raise_any()
+    for title in (text for text in records.titles if not _in_fish(units_stated(text))):
+        reader.warnings.append(
+            f"{place.name}: {shown(title)} suggests other units, and the counts are read as fish."
+        )
+    reader.notes += records.notes
+    if unread := [name for name in records.unread if name not in (source.where or {})]:
+        reader.notes.append(f"{place.name}: left out {format_list(map(shown, unread[:12]))}.")
+
+
+def _in_fish(units: list[Unit]) -> bool:
+    return all(unit.kind == "count" and unit.size == 1 for unit in units)
+
+
 def _checked(records: Records) -> "pd.DataFrame":
-    rows, faults = records.rows.dropna(how="all"), Faults()
+    rows, faults = records.rows[[*YEARS, *COUNTS]].dropna(how="all"), Faults()
+    years = rows[list(YEARS)]
     tests = [
         (rows.isna().any(axis=1), "a cell is empty.", "Fill it in, or delete the row."),
-        ((rows[list(YEARS)] % 1 > 0).any(axis=1), "a year is not a whole number.", "Correct it."),
         (
-            (rows["released"] <= 0) | (rows["scanned"] <= 0),
+            ((years % 1 > 0) | (years.abs() > 9999)).any(axis=1),
+            "a year is not a whole number of at most four digits.",
+            "Correct it.",
+        ),
+        (
+            rows["year_class"] > rows["release_year"],
+            "the fish were released before their year class was born.",
+            "Correct the years.",
+        ),
+        (
+            (rows["released"] < 1) | (rows["scanned"] < 1),
             "no fish were released, or none were scanned.",
-            "Delete the row: it says nothing of the stock.",
+            "Give numbers of single fish, or delete the row.",
         ),
         (rows["recaptured"] < 0, "the number recaptured is negative.", "Correct it."),
         (
@@ -81,19 +126,31 @@ def _checked(records: Records) -> "pd.DataFrame":
 
 
 def _within_the_model(
-    reader: Reader, records: Records, rows: "pd.DataFrame", years: tuple[int, int] | None
+    reader: Reader, records: Records, rows: "pd.DataFrame", settings: TagSettings
 ) -> "pd.DataFrame":
     name, recaptured = records.place.name, rows["recapture_year"].to_numpy(int)
-    inside = within(recaptured, [years or reader.settings.years]) & (recaptured <= reader.years[-1])
+    inside = within(recaptured, [settings.years or reader.settings.years])
+    inside &= recaptured <= reader.years[-1]
     if not inside.all():
         outside = format_ranges(set(recaptured[~inside].tolist()))
         reader.notes.append(f"{name}: left out recaptures in {outside}, outside 'years'.")
     age = rows["release_year"] - rows["year_class"]
     unknown = (rows["release_year"] < reader.years[0]) | (age < reader.ages[0])
-    unknown |= (age > reader.ages[-1]) & (reader.settings.biology.plus_group == "none")
-    if (lost := int((unknown & inside).sum())) > 0:
-        reader.warnings.append(
-            f"{name}: left out {lost} rows of fish released outside the model's years or ages."
-        )
-    reader.notes += records.notes
-    return rows[inside & ~unknown]
+    unknown |= (age > reader.ages[-1]) & (not reader.has_plus_group)
+    kept, doubts = rows[inside & ~unknown], []
+    if (lost := rows.index[unknown & inside]).size:
+        where = _rows_named(records, lost)
+        doubts.append(f"left out the fish released outside the model's years or ages ({where})")
+    if (many := kept.index[kept["recaptured"] > kept[["released", "scanned"]].min(axis=1)]).size:
+        where = _rows_named(records, many)
+        doubts.append(f"more fish are recaptured than were released or scanned ({where})")
+    if kept.empty:
+        doubts.append("there are no recaptures within 'years'")
+    reader.warnings += [f"{name}: {doubt}." for doubt in doubts if settings.use]
+    return kept
+
+
+def _rows_named(records: Records, lines: "pd.Index") -> str:
+    labels = records.place.row_labels
+    first = f"row {labels[lines[0]]}" if labels else f"line {lines[0]}"
+    return first if lines.size == 1 else f"{lines.size:,} rows, from {first}"

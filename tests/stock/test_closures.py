@@ -105,8 +105,9 @@ def test_in_a_closure_exploitable_biomass_weighs_fleets_by_their_latest_catch():
         catch=0 * data.catch_weight,
         fishing=0 * data.catch_weight,
         ssb=data.active,
+        catch_weight=data.catch_weight,
     )
-    series = series_of("baranov", None, history, data.catch_weight, data.latest_catch)
+    series = series_of("baranov", None, history, data.latest_catch)
     assert float(series[1, row]) == pytest.approx(0.9 * WEIGHTS.sum())
 
 

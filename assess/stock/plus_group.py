@@ -1,0 +1,184 @@
+"""The weight, maturity and M of a plus group into which older ages of the catch were folded.
+
+Each can be the mean over the ages in the group. It is weighted by the catch in numbers, so that the
+catch in tonnes does not depend on where the group starts.
+"""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from assess.arrays import Floats
+from assess.files.config import Key, TableSource
+from assess.formatting import format_number
+from assess.stock.biology import OUTSIDE_AGES, carried_on
+from assess.stock.reader import AlignedTable, Reader, by_year, usable, within
+from assess.stock.schema import GearSettings
+from assess.stock.stock import AtAge, CatchSum, Fleet, Index, Measurements, Stock
+from assess.stock.sums import summed_table
+
+# A plus group at its own age's weight may lose this share of the catch's tonnes without a warning.
+NEGLIGIBLE = 0.02
+
+Gear = TypeVar("Gear", Fleet, Index)
+
+
+def with_plus_group(reader: Reader, stock: Stock) -> Stock:
+    """The stock with its plus group averaged, if that is wanted and changes anything."""
+    if not stock.has_plus_group:
+        return stock
+    catches = [_catch_by_age(reader, place, fleet) for place, fleet in enumerate(stock.fleets)]
+    sums = [_summed_by_age(reader, place, summed) for place, summed in enumerate(stock.catch_sums)]
+    oldest = max(catch.shape[1] for catch in (*catches, *sums))
+    catches, sums = (
+        [np.pad(catch, ((0, 0), (0, oldest - catch.shape[1]))) for catch in each]
+        for each in (catches, sums)
+    )
+    # Only the mix of ages matters here, and each fleet in a sum is taken to have the sum's.
+    for summed, catch in zip(stock.catch_sums, sums, strict=True):
+        for member in summed.fleets:
+            catches[member] += catch / len(summed.fleets)
+    averaged = _Averager(reader, stock, catches).stock() if oldest > stock.ages.size else stock
+    pairs = zip(_tables(stock), _tables(averaged), strict=True)
+    setting, plus = stock.settings.biology.plus_group, f"{stock.ages[-1]}+"
+    if all(np.allclose(own, mean, rtol=1e-12, atol=0) for own, mean in pairs):
+        if setting is not None:
+            reason = f"no ages of the catch above {plus} differ from it in weight, maturity or M"
+            reader.without_effect(("biology", "plus_group"), reason)
+        return stock
+    if setting == "mean" or (setting is None and reader.random_walk and not reader.format_1):
+        reader.notes = [note for note in reader.notes if not note.endswith(OUTSIDE_AGES)]
+        reader.notes.append(
+            f"The weight, maturity and M of {plus} are means over its ages, weighted by the catch."
+        )
+        return _with_mean_measurements(replace(averaged, plus_group_averaged=True))
+    if setting is None and (lost := _share_lost(stock, averaged, catches)) > NEGLIGIBLE:
+        reader.warnings.append(
+            f"Older fish were folded into {plus} but given the weight of age {stock.ages[-1]}, "
+            f"so the fish caught weigh up to {format_number(100 * lost, 2)}% too little or too "
+            'much, and so does the stock. Add plus_group = "mean" under [biology] to average over '
+            'the ages in the group, or plus_group = "own-age" if that weight is already the mean.'
+        )
+    return stock
+
+
+def _with_mean_measurements(stock: Stock) -> Stock:
+    def averaged(own: Measurements) -> Measurements:
+        tables = {"weight": stock.weight, "maturity": stock.maturity, "M": stock.natural_mortality}
+        table: Any = tables[own.table] if own.fleet is None else stock.fleets[own.fleet].weight
+        return replace(own, values=np.where(np.isnan(own.values), np.nan, table))
+
+    return replace(stock, measurements=tuple(map(averaged, stock.measurements)))
+
+
+def _tables(stock: Stock) -> list[Floats]:
+    gears: list[Fleet | Index] = [*stock.fleets, *stock.indices]
+    mortality = [] if stock.natural_mortality is None else [stock.natural_mortality]
+    return [stock.weight, stock.maturity, *mortality, *(gear.weight for gear in gears)]
+
+
+def _catch_by_age(reader: Reader, place: int, fleet: Fleet) -> Floats:
+    """Thousands of fish by year, from the model's youngest age to the table's oldest."""
+    settings, ages = fleet.settings, reader.ages
+    name = "catch_at_age" if reader.random_walk else "ages"
+    table = reader.table(("fleet", place, name), getattr(settings, name), settings)
+    used = fleet.catch_at_age or fleet.composition
+    if table is None or table.grid.ages is None or used is None or used.classes[:, -1].max() < 0:
+        return np.zeros((reader.years.size, ages.size))
+    numbers = _numbers(reader, table, used)
+    if fleet.catch is None:
+        clipped = (ages[0] + np.arange(numbers.shape[1])).clip(max=ages[-1])
+        return numbers * within(clipped, settings.fished_ages or [reader.settings.ages])
+    # In a pooled year the older ages were not told apart.
+    numbers[used.classes[:, -1] != ages.size - 1, ages.size - 1 :] = 0
+    weight = fleet.weight[:, np.arange(numbers.shape[1]).clip(max=ages.size - 1)]
+    tonnes = (numbers * weight).sum(axis=1)
+    return numbers * (fleet.catch / np.where(tonnes > 0, tonnes, np.inf))[:, None]
+
+
+def _summed_by_age(reader: Reader, place: int, summed: CatchSum) -> Floats:
+    table = summed_table(reader, place)
+    assert table is not None
+    return _numbers(reader, table, summed.catch_at_age)
+
+
+def _numbers(reader: Reader, table: AlignedTable, used: AtAge) -> Floats:
+    assert table.grid.ages is not None
+    columns = table.grid.ages - reader.ages[0]
+    numbers = np.zeros((reader.years.size, max(columns[-1] + 1, reader.ages.size)))
+    numbers[:, columns[columns >= 0]] = np.nan_to_num(usable(table.values))[:, columns >= 0]
+    return numbers * by_year(np.isfinite(used.values))[:, None]
+
+
+def _share_lost(own: Stock, averaged: Stock, catches: list[Floats]) -> float:
+    plus = own.ages.size - 1
+    folded = [np.column_stack([each[:, :plus], each[:, plus:].sum(axis=1)]) for each in catches]
+    tonnes = [
+        np.einsum("fya,fya->y", folded, [fleet.weight for fleet in stock.fleets])
+        for stock in (own, averaged)
+    ]
+    caught = tonnes[1] > 0
+    return float(np.abs(1 - tonnes[0][caught] / tonnes[1][caught]).max(initial=0))
+
+
+class _Averager:
+    """Arrays here are by year, and by age from that of the plus group."""
+
+    def __init__(self, reader: Reader, own: Stock, catches: list[Floats]) -> None:
+        self.reader, self.own, plus = reader, own, own.ages.size - 1
+        self.ages = own.ages[-1] + np.arange(catches[0].shape[1] - plus)
+        self.catches = [catch[:, plus:] for catch in catches]
+        total = np.sum(self.catches, axis=0)
+        total = carried_on(np.where(by_year(total > 0)[:, None], total, np.nan))
+        self.numbers = np.where(np.isnan(total), self.ages == self.ages[0], total)
+        self.weight = self._biology("weight", own.weight)
+
+    def stock(self) -> Stock:
+        own, numbers, mortality = self.own, self.numbers, self.own.natural_mortality
+        if mortality is not None:
+            mortality = _with_mean(mortality, self._biology("M", mortality), numbers)
+        # Maturity is weighted by biomass, so that weight times maturity is the mean too.
+        maturity = self._biology("maturity", own.maturity)
+        fleets = enumerate(zip(own.fleets, self.catches, strict=True))
+        return replace(
+            own,
+            weight=_with_mean(own.weight, self.weight, numbers),
+            maturity=_with_mean(own.maturity, maturity, numbers * self.weight),
+            natural_mortality=mortality,
+            fleets=tuple(
+                self._gear(("fleet", n), fleet, np.where(by_year(c > 0)[:, None], c, numbers))
+                for n, (fleet, c) in fleets
+            ),
+            indices=tuple(self._gear(("index", n), i, numbers) for n, i in enumerate(own.indices)),
+        )
+
+    def _gear(self, key: Key, gear: Gear, numbers: Floats) -> Gear:
+        weight, source = self.weight, gear.settings.weight
+        if source is not None:
+            weight = self._by_age((*key, "weight"), source, gear.weight, gear.settings)
+        return replace(gear, weight=_with_mean(gear.weight, weight, numbers))
+
+    def _biology(self, name: str, own: Floats) -> Floats:
+        return self._by_age(("biology", name), getattr(self.own.settings.biology, name), own)
+
+    def _by_age(
+        self, key: Key, source: TableSource, own: Floats, gear: GearSettings | None = None
+    ) -> Floats:
+        """An age that the table lacks, or gives as 0, takes the value of the age before it."""
+        values = np.full((own.shape[0], self.ages.size), np.nan)
+        table = self.reader.table(key, source, gear)
+        if table is not None and table.grid.ages is not None:
+            older = np.isin(table.grid.ages, self.ages[1:])
+            given = table.values[:, older]
+            sound = (given > 0) & (given <= table.quantity.most) & np.isfinite(given)
+            values[:, table.grid.ages[older] - self.ages[0]] = np.where(sound, given, np.nan)
+        values = carried_on(values)
+        values[:, 0] = own[:, -1]
+        return carried_on(values.T).T
+
+
+def _with_mean(own: Floats, by_age: Floats, numbers: Floats) -> Floats:
+    total = numbers.sum(axis=1)
+    mean = np.divide((by_age * numbers).sum(axis=1), total, out=own[:, -1].copy(), where=total > 0)
+    return np.column_stack([own[:, :-1], mean])
