@@ -151,8 +151,9 @@ def _check_weights(
         reader.notes.append(f"{table.name}: some weights are 0; those fish add no biomass.")
     known = np.where(np.isfinite(weights), weights, 0)
     young = known[:, reader.ages <= 1].max(initial=0) if ages is not None else 0
-    if known.max() > HEAVY_ADULT or young > HEAVY_JUVENILE:
+    stated = reader.config.has((*table.key, "units"))
+    if (known.max() > HEAVY_ADULT or young > HEAVY_JUVENILE) and not stated:
         reader.warnings.append(
             f"{table.name}: weights reach {format_number(known.max())} kg. "
-            'If they are in grams, give the table the hint units = "g".'
+            'If they are in grams, give the table the hint units = "g"; if not, units = "kg".'
         )

@@ -76,6 +76,69 @@ def random_walk():
     }
 
 
+# An invented stock for the random-walk model. Only the total of its two fleets is known at first.
+FLEETS = {
+    "stock": """\
+name = "Test herring"
+years = [2001, 2004]
+ages = [2, 4]
+
+[biology]
+weight = "weight.csv"
+maturity = "maturity.csv"
+
+[[fleet]]
+name = "trawl"
+catch_at_age = "trawl.csv"
+
+[[fleet]]
+name = "seine"
+catch_at_age = "seine.csv"
+
+[[index]]
+name = "survey"
+data = "survey.csv"
+timing = 0.25
+
+[[index]]
+name = "acoustic"
+at_age = "acoustic.csv"
+timing = 0.5
+
+[[catch_sum]]
+name = "total"
+fleets = ["trawl", "seine"]
+catch_at_age = "total.csv"
+
+[[tags]]
+name = "steel"
+recaptures = "tags.csv"
+
+[model]
+fishing = "random-walk"
+
+[parameters]
+M = 0.2
+""",
+    "trawl": "year,2,3,4\n2003,10,20,30\n2004,11,21,31\n",
+    "seine": "year,2,3,4\n2003,1,2,3\n2004,4,5,6\n",
+    "total": "year,2,3,4\n2001,40,50,60\n2002,41,51,61\n",
+    "acoustic": "year,2,3,4\n2002,7,8,9\n2003,6,,4\n",
+    "tags": "release_year,recapture_year,year_class,released,scanned,recaptured\n"
+    "2001,2002,1999,1000,50000,3\n2001,2003,1995,200,40000,0\n2002,2003,1999,500,30000,1.5\n",
+}
+
+
+@pytest.fixture
+def fleets(read):
+    """As `read`, for the stock above. In a table, | ends a line."""
+
+    def stock(settings=None, **tables):
+        return read(settings, **FLEETS | {n: t.replace("|", "\n") for n, t in tables.items()})
+
+    return stock
+
+
 # Where each table is named, the settings that bring it into use, and the numbers read from it.
 _AT_AGE = {
     "model.fishing": "random-walk",

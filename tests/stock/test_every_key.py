@@ -1,9 +1,11 @@
 """Under each model, every key of a stock file changes the result or is refused with a reason."""
 
+import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +13,9 @@ from released.interface import keys_of
 
 import assess
 from assess.errors import Faults
+from assess.model.data import data_of
 from assess.model.objective import evaluate
-from assess.model.presets import parameters_of
+from assess.model.presets import declare_model, parameters_of
 from assess.model.problem import build_problem
 from assess.stock.schema import StockSettings
 from assess.stock.settings import apply_settings
@@ -20,7 +23,7 @@ from assess.stock.settings import apply_settings
 CONFIGS = Path(__file__).parents[2] / "configs"
 STOCKS = {"known-catch": "oregon-english-sole", "random-walk": "random-walk-simulated"}
 # Labels, which reach the output and not the fit.
-LABELS = {"name", "source", "simulated", "fleet.name", "index.name"}
+LABELS = {"name", "source", "simulated", "fleet.name", "index.name", "catch_sum.name", "tags.name"}
 PRIORS = {
     "mean sd": {"distribution": "normal", "mean": 0.3, "sd": 0.1},
     "median": {"distribution": "lognormal", "median": 0.3, "sd": 0.1},
@@ -145,12 +148,110 @@ def plain_outcome(model):
     return outcome(base(model))
 
 
+def options(stock):
+    """The random-walk model's options, laid out as `changes` are."""
+    years, ages = stock.years.tolist(), stock.ages.tolist()
+    random = np.random.default_rng(0)
+    at_age = pd.DataFrame(random.uniform(0.2, 0.9, (len(years), len(ages))), years, ages)
+    at_age = at_age.rename_axis("year")
+    young, first = ages[:2], dict(stock.config.document["fleet"][0])
+    block = {"years": years[-6:-4], "ages": young}
+    gear = {
+        "correlation": ["unstructured"],
+        "correlation_groups": [[young], {"GEAR.correlation": "ar1"}],
+        "relative_weight": [at_age],
+        "log_variance": [at_age],
+        "extra_sd": [[block]],
+        "extra_sd.0.years": [years[-5:-3], {"GEAR.extra_sd": [block]}],
+        "extra_sd.0.ages": [ages[1:3], {"GEAR.extra_sd": [block]}],
+        "variance_link": [True],
+        "heavy_tails": [0.1],
+    }
+    late = [{"name": name, "catch_at_age": at_age[4:]} for name in ("b", "c", "d")]
+    tie = {"ages": [ages[2]], "age": ages[0]}
+    tied = {"fleet": [late[0] | {"f_same_as": [tie]}]}
+    summed = {"name": "all", "fleets": ["b", "c"], "catch_at_age": at_age[:4]}
+    sums = {"fleet": late, "catch_sum": [summed]}
+    rows = {"release_year": years[2], "recapture_year": years[3:6], "year_class": years[0]}
+    rows = pd.DataFrame(rows | {"released": 900, "scanned": 5000, "recaptured": [3, 0, 1]})
+    tags = {"tags": [{"name": "steel", "recaptures": rows}]}
+    table = {
+        "fleet.0.fished_ages": [[[ages[1], ages[-1]]]],
+        "fleet.0.f_same_as": [[tie]],
+        "fleet.0.f_same_as.0.ages": [[ages[1]], tied],
+        "fleet.0.f_same_as.0.age": [ages[1], tied],
+        "fleet.1.f_same_as.0.fleet": [first["name"], {"fleet": [first, *tied["fleet"]]}],
+        "fleet.0.f_order": [[ages[1], ages[0], *ages[2:-1]]],
+        "fleet.0.f_process": ["separable"],
+        "fleet.0.f_correlation": ["equal"],
+        "fleet.0.f_heavy_tails": [0.1],
+        "fleet.0.catch_scaling": [[block]],
+        "fleet.0.catch_scaling.0.years": [years[3:5], {"fleet.0.catch_scaling": [block]}],
+        "fleet.0.catch_scaling.0.ages": [ages[1:3], {"fleet.0.catch_scaling": [block]}],
+        "index.0.catchability_power": [True],
+        "catch_sum": [[summed], {"fleet": late}],
+        "catch_sum.0.fleets": [["b", "d"], sums],
+        "catch_sum.0.catch_at_age": [2 * at_age[:4], sums],
+        "catch_sum.0.years": [years[:2], sums],
+        "tags": [tags["tags"]],
+        "tags.0.recaptures": [rows.assign(scanned=4000), tags],
+        "tags.0.years": [years[3:5], tags],
+        "tags.0.use": [False, tags],
+        "model.recruitment_breaks": [[years[5]], {"model.recruitment": "constant"}],
+        "model.recruitment_centre": ["mean"],
+        "model.recruitment_heavy_tails": [0.1],
+        "model.survival_centre": ["mode"],
+        "model.survival_heavy_tails": [0.1],
+        "parameters.sigma_S.same_as": ["sigma_R"],
+    }
+    for name in ("biology.weight", "biology.maturity", "biology.M", "fleet.0.weight"):
+        process = {name: at_age, f"{name}_process": True}
+        table[f"{name}_process"] = [True, {name: at_age}]
+        table[f"{name}_process.plus_group"] = [True, process]
+        for groups in ("mean_groups", "variance_groups"):
+            table[f"{name}_process.{groups}"] = [[young], process]
+    for kind in ("fleet.0", "index.0"):
+        for name, (value, *needs) in gear.items():
+            needs = {k.replace("GEAR", kind): v for each in needs for k, v in each.items()}
+            table[f"{kind}.{name}"] = [value, needs]
+    return table
+
+
+def declared(stock):
+    """Everything that the compiled program is chosen by or given."""
+    model, parameters, _, wiring, observations = declare_model(stock)
+    data = data_of(stock, observations, len(observations[0].values))
+    arrays = [np.asarray(leaf).tobytes() for leaf in jax.tree.leaves((wiring, data))]
+    return repr(model), [p.name for p in parameters if not p.fixed], arrays
+
+
 KEYS = list(changes(base("known-catch")))
+OPTIONS = {model: options(base(model)) for model in STOCKS}
+
+
+@pytest.mark.parametrize("key", OPTIONS["random-walk"])
+def test_an_option_changes_the_declared_problem(key):
+    value, *needs = OPTIONS["random-walk"][key]
+    before = assess.revise(base("random-walk"), *needs or [{}])
+    assert declared(before) == declared(before) != declared(assess.revise(before, {key: value}))
+
+
+def test_the_known_catch_model_refuses_each_option_by_name():
+    given = {key: entry[0] for key, entry in OPTIONS["known-catch"].items()}
+    given |= {"model.recruitment": "constant", "index.0.units": "mean-f"}
+    given |= {"biology.plus_group": "none"}
+    outer = {key: value for key, value in given.items() if not any(f"{k}." in key for k in given)}
+    del outer["parameters.sigma_S.same_as"], outer["fleet.1.f_same_as.0.fleet"]
+    for key, value in outer.items():
+        name = key.rpartition(".")[2]
+        with pytest.raises(assess.InputError, match=f"{name}.* is not used by the known-catch"):
+            assess.revise(base("known-catch"), {key: value})
 
 
 def test_every_key_of_the_schema_is_walked():
     keys = {key for key in keys_of(StockSettings, " ") if " = " not in key}
-    walked = {key.replace(".0", "").replace("parameters.M", "parameters") for key in KEYS}
+    walked = [*KEYS, *OPTIONS["random-walk"]]
+    walked = {re.sub(r"\.\d|(?<=parameters)\.\w+", "", key) for key in walked}
     tables = {key.strip().removesuffix(".file") for key in keys if key.endswith(".file")}
     left = {key.strip() for key in keys} - walked - LABELS - {"parameters.prior.distribution"}
     # How a table is read is walked in the tests of tables.
@@ -206,6 +307,41 @@ WITHOUT_EFFECT = [
     ("random-walk", {"index.spring.cv": 0.2}, "only to weigh values"),
     ("random-walk", {"model.index_scale": "mean"}, "no index has"),
     ("random-walk", {"biology.plus_group": "mean"}, "no ages of the catch"),
+    ("random-walk", {"index.eggs.units": "catch", "index.eggs.timing": 0.3}, "whole year"),
+    ("random-walk", {"index.eggs.units": "mean-f", "index.eggs.age_range": [2, 4]}, "whole year"),
+    ("random-walk", {"index.eggs.units": "catch", "index.eggs.fleet": "catch"}, "of all fleets"),
+    ("random-walk", {"index.eggs.units": "catch", "index.eggs.weight": 2}, 'units = "catch"'),
+    (
+        "random-walk",
+        {"index.eggs.units": "fishable-biomass", "index.eggs.fleet": "catch"},
+        "all fleets together",
+    ),
+    ("random-walk", {"fleet.catch_scaling": [{"years": [2021, 2030]}]}, "no catch of its own"),
+    ("random-walk", {"fleet.relative_weight": pd.Series({2021: 2})}, "meets no observation"),
+    ("random-walk", {"fleet.log_variance": 0.1, "fleet.variance_groups": []}, "every variance"),
+    ("random-walk", {"fleet.log_variance": 0.1, "fleet.variance_link": True}, "without a weight"),
+    (
+        "random-walk",
+        {"fleet.relative_weight": 2, "fleet.extra_sd": [{"years": [2000, 2001]}]},
+        "without a weight or a variance in 2000-2001",
+    ),
+    ("random-walk", {"fleet.correlation": "ar1", "fleet.correlation_groups": [[5, 5]]}, "no pair"),
+    (
+        "random-walk",
+        {"index.spring.age_range": [2, 2], "index.spring.correlation": "ar1"},
+        "fewer than two ages",
+    ),
+    (
+        "random-walk",
+        {"index.spring.age_range": [1, 2], "index.spring.catchability_power": [[3, 4]]},
+        "no observation at age 3-4",
+    ),
+    ("random-walk", {"fleet.f_groups": [[1, 5]], "fleet.f_correlation": "equal"}, "one F"),
+    (
+        "random-walk",
+        {"fleet.f_correlation": "independent", "fleet.f_order": [2, 1, 3, 4]},
+        "are independent",
+    ),
 ]
 
 

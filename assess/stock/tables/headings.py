@@ -7,6 +7,7 @@ from assess.files.config import TableSource
 from assess.files.table import Table
 from assess.formatting import format_list
 from assess.stock.quantities import QUANTITIES, Quantity
+from assess.stock.schema import OWN_SDS
 from assess.stock.tables.unit_words import UNIT_COLUMNS, units_in
 
 YEAR = ("year", "years", "yr", "fishing_year", "survey_year", "année", "annee", "año", "jahr", "år")
@@ -238,6 +239,9 @@ class ColumnChooser:
 
     def _plainly_names_another(self, column: int) -> bool:
         name = self.names[column]
+        # A weight, a variance and an SD are easily taken for one another.
+        if self.quantity.names[0] in OWN_SDS and _SPREAD.search(name):
+            return True
         return name in (*QUANTITIES, "landings", "m") or bool(_PLAINLY_ANOTHER.fullmatch(name))
 
     def _names_another(self, column: int) -> bool:
