@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from assess.stock.importers.asap import import_asap as import_asap
     from assess.stock.importers.draft import Imported as Imported
     from assess.stock.importers.lowestoft import import_lowestoft as import_lowestoft
+    from assess.stock.importers.sam import import_sam as import_sam
     from assess.stock.read import read_stock as read_stock
     from assess.stock.read import revise as revise
     from assess.stock.stock import Stock as Stock
@@ -69,6 +70,7 @@ _HOMES = {
     "forecast": "assess.api.advice",
     "import_asap": "assess.stock.importers.asap",
     "import_lowestoft": "assess.stock.importers.lowestoft",
+    "import_sam": "assess.stock.importers.sam",
     "load_run": "assess.run",
     "profile": "assess.api.refitting",
     "read_stock": "assess.stock.read",

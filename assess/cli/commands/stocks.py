@@ -37,6 +37,18 @@ def lowestoft(
 
 
 @import_.command()
+def sam(
+    folder: Annotated[Path, argument("DIR", "A folder of SAM's data files.")],
+    out: StockFolder,
+    config: Annotated[
+        Path | None, option("FILE", "SAM's configuration. Default: model.cfg or conf.cfg in DIR.")
+    ] = None,
+) -> None:
+    """Import a SAM assessment: its data and its configuration."""
+    _summarise_import(assess.import_sam(folder, out, config=config))
+
+
+@import_.command()
 def asap(file: Annotated[Path, argument("FILE", "An ASAP3 .dat file.")], out: StockFolder) -> None:
     """Import an ASAP3 file, with its fleets and selectivity."""
     _summarise_import(assess.import_asap(file, out))

@@ -6,7 +6,7 @@ from assess.arrays import Floats, Integers, Mask
 from assess.formatting import format_ranges
 from assess.stock.importers.draft import by_age
 from assess.stock.importers.sam_config import NONE, Config
-from assess.stock.importers.sam_keys import Sharing, runs_of, shared
+from assess.stock.importers.sam_keys import Sharing, shared
 
 _CHOLESKY_BOUNDS = [-10, 10]
 
@@ -70,16 +70,18 @@ def add_errors(
     if config.tails[number]:
         draft.set("heavy_tails", config.tails[number], config.said("fracMixObs"))
     fished = config.keys["keyLogFsta"][number] != NONE if number < len(data.catches) else True
-    empty = all_ages[series.columns & fished & ~seen.any(axis=0)]
-    if empty.size and (links or config.tails[number] or config.correlations[number] == "US"):
+    empty = all_ages[(series.columns | summed) & fished & ~seen.any(axis=0)]
+    kind = config.correlations[number]
+    in_sum = kind == "AR" and (summed & ~seen.any(axis=0)).any()
+    if in_sum or (empty.size and (links or config.tails[number] or kind == "US")):
         draft.differences.append(
             f"{series.name} has no value at age {format_ranges(empty)} in any year. SAM keeps "
-            "those cells among its errors, which moves its fit slightly."
+            "that age among its errors, which can move its fit."
         )
 
 
 def _add_weights(config: Config, number: int, weights: Floats) -> Mask:
-    data, draft, series = config.data, config.draft, config.data.gears[number]
+    draft, series = config.draft, config.data.gears[number]
     weighted, table = np.isfinite(weights), series.table
     key = "log_variance" if config.weight_is_variance[number] else "relative_weight"
     if (weighted & series.seen).any():
@@ -88,12 +90,6 @@ def _add_weights(config: Config, number: int, weights: Floats) -> Mask:
         file = draft.table(f"{key}_{series.name}", table.years, columns, table.rows)
         draft.set(key, file, f"from weights.csv; {config.said('fixVarToWeight')}")
         return weighted
-    if config.weight_is_variance[number] and data.weights is None:
-        draft.differences.append(
-            f"{config.line('fixVarToWeight').place}: fixVarToWeight suggests that SAM was given "
-            "weights. Save them in the folder as weights.csv."
-        )
-        config.weight_is_variance = [0] * data.count  # so that it is said once
     return np.zeros_like(weighted)
 
 

@@ -20,6 +20,11 @@ def add_gears(sharing: Sharing) -> None:
     check_states(config)
     weights, extra = read_weights(data, config.draft), extra_sd_keys(config)
     scales = _scale_keys(config)
+    if any(config.weight_is_variance) and data.weights is None:
+        config.draft.warnings.append(
+            f"{config.line('fixVarToWeight').place}: fixVarToWeight suggests that SAM was given "
+            "weights. If so, this is another model: save them in the folder as weights.csv."
+        )
     for number, series in enumerate(data.gears):
         summed = np.zeros(len(data.ages), dtype=bool)
         if number < len(data.catches):
@@ -173,6 +178,13 @@ def _weighs(table: Table | None, year: int) -> bool:
 def _add_sum(config: Config, number: int) -> None:
     data, draft = config.data, config.draft
     series, row = data.sums[number], len(data.gears) + number
+    fished = (config.keys["keyLogFsta"][data.members[number]] != NONE).any(axis=0)
+    if (unfished := np.array(data.ages)[series.seen.any(axis=0) & ~fished]).size:
+        problem = (
+            f"{series.table.name} has a catch at age {format_ranges(unfished)}, where none of its "
+            "fleets has an F."
+        )
+        raise config.line("keyLogFsta").refusal(problem, "Give one a key, or remove that catch.")
     draft.section("[[catch_sum]]")
     draft.set("name", series.name, f"SAM's fleet {row + 1}")
     fleets = [data.catches[member].name for member in data.members[number]]
