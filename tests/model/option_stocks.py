@@ -309,5 +309,16 @@ def biology():
 OPTION_STOCKS = {"fleets": fleets, "errors": errors, "biology": biology}
 
 
+def with_recruitment(name, form):
+    """The stock with another form of recruitment, and only its first fleet's catch to fit."""
+    stock = OPTION_STOCKS[name]()
+    for key in ("index", "catch_sum", "tags", "parameters"):
+        stock.pop(key, None)
+    stock["fleet"] = [{key: stock["fleet"][0][key] for key in ("name", "catch_at_age")}]
+    stock["model"].pop("recruitment_breaks", None)
+    stock["model"]["recruitment"] = form
+    return stock
+
+
 def option_stock(name, settings=None):
     return assess.read_stock(OPTION_STOCKS[name](), settings)

@@ -1,12 +1,14 @@
-"""Any parameter can be fixed, freed, bounded or given a prior."""
+"""Any parameter can be fixed, freed, bounded, tied or given a prior."""
 
 import numpy as np
 import pytest
+from model.option_stocks import errors
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import assess
 from assess.model.presets import parameters_of
+from assess.model.problem import build_problem
 
 PRIORS = [
     ({"distribution": "normal", "mean": 0.2, "sd": 0.05}, stats.norm(0.2, 0.05)),
@@ -76,3 +78,92 @@ def test_a_stock_too_small_for_its_catch_is_not_converged(oregon):
 def test_impossible_settings_are_refused(oregon, settings, message):
     with pytest.raises(assess.InputError, match=message):
         parameters_of(oregon(settings))
+
+
+def tied(ties, unused=(), **settings):
+    """A stock with four surveys at age. `ties` maps a name to the one that it is the same as."""
+    stock = errors()
+    for index in stock["index"]:
+        index["use"] = index["name"] not in unused
+    settings |= {name: {"same_as": other} for name, other in ties.items()}
+    return build_problem(assess.read_stock(stock | {"parameters": settings}))
+
+
+def estimated(problem):
+    return {p.name for p in problem.parameters if not p.fixed}
+
+
+def cells_of(problem, name):
+    """How many cells of the model hold this parameter."""
+    return (problem.wiring.parameter == problem.position_of(name)).sum()
+
+
+def test_a_chain_of_ties_leaves_one_parameter_in_the_cells_of_all():
+    names = ["q_spring_1", "q_autumn_1", "q_winter_1"]
+    apart = tied({})
+    problem = tied({"q_spring_1": "q_autumn_1", "q_autumn_1": "q_winter_1"})
+    assert estimated(apart) - estimated(problem) == {"q_spring_1", "q_autumn_1"}
+    assert {problem.position_of(name) for name in names} == {problem.position_of("q_winter_1")}
+    assert cells_of(problem, "q_winter_1") == sum(cells_of(apart, name) for name in names)
+
+
+def test_a_tie_to_a_fixed_parameter_fixes_both():
+    problem = tied({"q_spring_1": "q_winter_1"}, q_winter_1=0.02)
+    parameter = problem.parameters[problem.position_of("q_spring_1")]
+    assert (parameter.fixed, parameter.value) == (True, 0.02)
+
+
+def test_a_whole_kind_can_be_tied_to_one_of_its_members():
+    problem = tied({"q_spring": "q_spring_2"})
+    assert {name for name in estimated(problem) if "q_spring" in name} == {"q_spring_2"}
+
+
+@pytest.mark.parametrize(
+    ("unused", "target", "followers"),
+    [
+        ("winter", "q_winter_1", ["q_spring_1", "q_autumn_1"]),
+        ("winter", "sigma_index_winter", ["sigma_index_spring", "sigma_index_autumn"]),
+        ("winter", "rho_errors_winter_1", ["rho_errors_spring_0", "rho_errors_autumn_1"]),
+        ("summer", "power_summer_1", ["power_spring"]),
+        ("eggs", "q_eggs", ["q_sonar", "q_counts"]),
+    ],
+)
+def test_ties_to_an_unused_survey_still_join_the_rest_and_keep_its_settings(
+    unused, target, followers
+):
+    """As when each survey is left out in turn."""
+    settings = {target: {"value": 0.3, "bounds": [0.1, 0.9]}}
+    problem = tied(dict.fromkeys(followers, target), [unused], **settings)
+    names = [name if name in problem.scalar_names else name.split("_")[0] for name in followers]
+    (position,) = {problem.position_of(name) for name in names}
+    heir = problem.parameters[position]
+    assert (heir.fixed, heir.value, heir.lower, heir.upper) == (False, 0.3, 0.1, 0.9)
+
+
+def test_a_chain_of_ties_runs_through_an_unused_survey():
+    problem = tied({"q_spring_1": "q_winter_1", "q_winter_1": "q_autumn_1"}, ["winter"])
+    assert problem.position_of("q_spring_1") == problem.position_of("q_autumn_1")
+    assert "q_autumn_1" in estimated(problem)
+
+
+@pytest.mark.parametrize(
+    ("ties", "message"),
+    [
+        ({"q_eggs": "q_sonar", "q_sonar": "q_eggs"}, "run in a circle"),
+        ({"q_eggs": "q_sonar", "q_sonar": "q_counts", "q_counts": "q_eggs"}, "run in a circle"),
+        ({"q_eggs": "q_sonar", "q_sonar": "q_counts", "q_counts": "q_sonar"}, "run in a circle"),
+        ({"q_eggs": "q_sonnar"}, "Did you mean 'q_sonar'"),
+        ({"q_egs": "q_sonar"}, "Did you mean 'q_eggs'"),
+        ({"q_eggs": "q_spring"}, "not the name of one parameter"),
+        ({"q_eggs": "q_spring_9"}, "not the name of one parameter"),
+        ({"q_eggs": "gamma"}, "do not take the same range"),
+    ],
+)
+def test_impossible_ties_are_refused(ties, message):
+    with pytest.raises(assess.InputError, match=message):
+        tied(ties)
+
+
+def test_a_tied_parameter_takes_no_settings_of_its_own():
+    with pytest.raises(assess.InputError, match="Give same_as alone"):
+        tied({}, q_eggs={"same_as": "q_sonar", "value": 0.1})
