@@ -176,6 +176,7 @@ def read_records(
     optional: Sequence[str] = (),
     aliases: Mapping[str, Sequence[str]] | None = None,
     labels: Sequence[str] = (),
+    gaps_allowed: bool = True,
 ) -> Records:
     """The named columns. One that is not found under its name may have one of `aliases`.
 
@@ -183,12 +184,14 @@ def read_records(
     A column in `optional` is left out if the table lacks it; it holds numbers unless it is also
     in `text`. Missing cells are NaN. Negative numbers are kept, -1 too.
     The text in `labels` is only compared from row to row, so its encoding does not matter.
+    Without `gaps_allowed`, no remedy offers an empty cell.
     """
     import pandas as pd
 
     wanted = {name: [name, *(aliases or {}).get(name, ())] for name in [*numbers, *text, *optional]}
     required = {name: spellings for name, spellings in wanted.items() if name not in optional}
     table = _open(source, folder, required or wanted)
+    table.gaps_allowed = gaps_allowed
     columns: dict[str, pd.Series] = {}
     headings, subheadings = {}, {}
     for name, spellings in wanted.items():

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 YEARS = ("release_year", "recapture_year", "year_class")
 COUNTS = ("released", "scanned", "recaptured")
+_TYPE = ("type",)
 MOST_IN_A_YEAR = 2000
 # A year's records are padded to a multiple of this, so that more data seldom need new programs.
 _PADDING = 32
@@ -33,7 +34,13 @@ def read_tags(reader: Reader, position: int) -> Tags | None:
     with reader.faults.gathering():
         file = load_file(reader.config, key, settings.recaptures.file, reader.files)
         records = read_records(
-            settings.recaptures, file, [*YEARS, *COUNTS], ["type"], ["type"], labels=["type"]
+            settings.recaptures,
+            file,
+            [*YEARS, *COUNTS],
+            text=_TYPE,
+            optional=_TYPE,
+            labels=_TYPE,
+            gaps_allowed=False,
         )
         reader.report_idle(key, settings.recaptures, ("column",), "the columns have fixed names")
         _check_labels(reader, records, settings.recaptures)
@@ -91,7 +98,10 @@ def _checked(records: Records) -> "pd.DataFrame":
     rows, faults = records.rows[[*YEARS, *COUNTS]].dropna(how="all"), Faults()
     years = rows[list(YEARS)]
     tests = [
-        (rows.isna().any(axis=1), "a cell is empty.", "Fill it in, or delete the row."),
+        *(
+            (rows[name].isna(), f"'{name}' is missing.", "Fill it in, or delete the row.")
+            for name in rows
+        ),
         (
             ((years % 1 > 0) | (years.abs() > 9999)).any(axis=1),
             "a year is not a whole number of at most four digits.",

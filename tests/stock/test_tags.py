@@ -60,7 +60,7 @@ def test_a_damaged_table_is_refused_or_gives_usable_records(fleets, text):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (f"{HEAD}|{ROW}|2001,2002,1999,,50000,3", "line 3: a cell is empty"),
+        (f"{HEAD}|{ROW}|2001,2002,1999,,50000,3", "line 3: 'released' is missing"),
         (f"{HEAD}|2001.5,2002,1999,1,1,0", "line 2: a year is not a whole number"),
         (f"{HEAD}|2001,1e30,1999,1,1,0", "line 2: a year is not a whole number"),
         (f"{HEAD}|2003,2002,1999,1,1,0", "line 2: the fish were recaptured before"),
