@@ -320,5 +320,17 @@ def with_recruitment(name, form):
     return stock
 
 
+def one_of_each():
+    """Each kind of process and likelihood once, as every further table is slow to compile."""
+    stock = errors()
+    trawl, tags = stock["fleet"][0], stock["tags"][0]
+    nets = {"name": "nets", "catch_at_age": trawl["catch_at_age"], "f_correlation": "equal"}
+    stock["biology"]["maturity_process"] = {"plus_group": True}
+    stock["model"] |= {"recruitment": "constant", "recruitment_breaks": [2006]}
+    tie = {"sigma_catch_nets": {"same_as": "sigma_catch_trawl_0"}}
+    parts = {"fleet": [trawl, nets], "index": stock["index"][:2], "tags": [tags]}
+    return stock | parts | {"parameters": tie}
+
+
 def option_stock(name, settings=None):
     return assess.read_stock(OPTION_STOCKS[name](), settings)

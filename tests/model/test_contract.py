@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from model.option_stocks import OPTION_STOCKS, with_recruitment
+from model.option_stocks import OPTION_STOCKS, one_of_each, with_recruitment
 from numpy.testing import assert_allclose
 from released.variants import HOME, OREGON, WALK, variants
 from scipy import optimize, stats
@@ -42,8 +42,8 @@ COMPONENTS = {
 @cache
 def posed(name):
     """A problem, and a point at which the stock is large enough to supply its catches."""
-    if name in OPTIONS:
-        return posed_with_options(name)
+    if name not in STOCKS:
+        return posed_with_options((OPTIONS | {"one-of-each": one_of_each})[name]())
     config, settings = STOCKS[name]
     problem = build_problem(assess.read_stock(HOME / "configs" / f"{config}.toml", settings))
     values = [5e4 if p.kind.role == "scale" else p.value for p in problem.parameters]
@@ -53,9 +53,9 @@ def posed(name):
     return problem, np.append(parameters, (states + wobble) * problem.free_states)
 
 
-def posed_with_options(name):
+def posed_with_options(stock):
     """Each parameter is moved from its default, at which many options have no effect."""
-    problem, random = build_problem(assess.read_stock(OPTIONS[name]())), np.random.default_rng(1)
+    problem, random = build_problem(assess.read_stock(stock)), np.random.default_rng(1)
     scales = {"R": 2e4, "breakpoint": 8e3, "q": 0.01}
     values = np.array([scales.get(p.kind.name, p.value) for p in problem.parameters])
     labels = problem.states
@@ -143,7 +143,7 @@ def test_a_process_recovers_the_standard_normal_shocks_that_it_was_drawn_from(na
 
 
 @pytest.mark.parametrize(
-    "name", [*(name for name, (config, _) in STOCKS.items() if config == WALK), *OPTION_STOCKS]
+    "name", [*(name for name, (config, _) in STOCKS.items() if config == WALK), "one-of-each"]
 )
 def test_no_density_reads_further_back_than_its_terms_say(name):
     """The band from the terms times a vector is the whole model's Hessian times that vector."""
@@ -161,9 +161,10 @@ def test_no_density_reads_further_back_than_its_terms_say(name):
     assert_allclose(found.hessian.times(direction[free]), product[free], rtol=1e-9, atol=1e-8)
 
 
+@pytest.mark.validation
 def test_the_laplace_gradient_with_options_is_the_slope_of_the_laplace_objective():
     """Along random directions. A field's normaliser is a term of parameters alone."""
-    problem, point = posed("biology")
+    problem, point = posed("one-of-each")
     laplace = LaplaceObjective(problem, point)
     at = point[laplace.free]
     gradient = laplace.evaluate(at).gradient
