@@ -165,6 +165,11 @@ def test_weights_keep_every_digit_and_may_be_variances(load):
     assert_array_equal(stock.indices[2].errors.relative_weight[:, 0], [NAN, NAN, 9, NAN, NAN, NAN])
 
 
+def test_weights_may_be_saved_with_semicolons_and_decimal_commas(load):
+    stock = load(FILES | {"weights.csv": "Year;Fleet;Age;Weight\r\n2001;1;2;0,25\r\n"}).stock
+    assert stock.fleets[0].errors.relative_weight[0, 1] == 0.25
+
+
 @pytest.mark.parametrize("as_r_writes", [False, True])
 def test_tags_are_split_by_type_and_truncated(load, as_r_writes):
     header, *rows = TAGS.replace("2005", "2007").splitlines()
@@ -259,7 +264,7 @@ def test_a_slip_whose_meaning_is_plain_draws_a_warning(load, text, said):
         ("weights.csv", WEIGHTS + "3,2003,4,5", "5: fleet 3, autumn, has no cell"),
         ("weights.csv", WEIGHTS + "5,2003,1,5", "5: fleet 5 cannot have weights"),
         ("weights.csv", WEIGHTS + "1,2003,1,0", "5: the weight is 0"),
-        ("weights.csv", "fleet,year,weight\n", "1: the first line must name the column 'age'"),
+        ("weights.csv", "fleet,year,weight\n1,2001,4", "1: there is no column 'age'"),
         ("tag.dat", TAGS + "1999 2003 1997 9 9 0 1", "4: fish released in 1999"),
         ("tag.dat", TAGS + "2002 2003 2000 0.5 9 0 1", "4: no fish were released"),
         ("tag.dat", TAGS + "2002 2003 2000 9 9 0", "4: the row has 6 values"),

@@ -148,6 +148,8 @@ def test_a_damaged_set_gives_a_stock_or_a_refusal_with_a_line(target, data):
             stock = assess.import_sam(folder, Path(scratch, "out")).stock
         except assess.InputError as error:
             for fault in (fault for fault in error.faults if Path(fault.file) != folder):
+                if fault.line is None and name == "weights.csv":  # it is empty, or has no table
+                    continue
                 assert 1 <= fault.line <= files[Path(fault.file).name].count("\n") + 1
         else:
             assert not parameters_of(stock).warnings

@@ -94,8 +94,11 @@ class Config:
             steps[number] = number if is_catch else NONE
         defaults = {"keyLogFsta": states, "keyLogFpar": q, "keyVarF": steps, "keyVarObs": errors}
         defaults |= {"keyQpow": none, "predVarObsLink": none, "keyCorObs": none[:, 1:]}
+        why = (
+            f"as the folder has {data.fleets}. A sum is read from cn_sum.dat, and tags from tag.dat"
+        )
         for name, default in defaults.items():
-            self.keys[name] = self._matrix(name, default, f"one for each fleet: {data.fleets}")
+            self.keys[name] = self._matrix(name, default, why)
         self.keys["keyVarLogN"] = np.array([self._codes("keyVarLogN", [0] + [1] * (ages - 1))])
         count = max(self._codes("noScaledYears", [0])[0], 0)
         self.scaled_years = self._codes("keyScaledYears", [0] * count)

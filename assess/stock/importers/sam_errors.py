@@ -41,7 +41,7 @@ def add_errors(
     needs_sd = (seen & ~(weighted & bool(config.weight_is_variance[number]))).any(axis=0)
     stem = f"sigma_{'catch' if number < len(data.catches) else 'index'}_{series.name}"
     if not series.by_age:
-        if needs_sd[0]:
+        if needs_sd.any():
             run = sharing.runs("keyVarObs", number, data.ages[:1])[0]
             sharing.require("keyVarObs", number, run)
             sharing.add("keyVarObs", run.key, f"{stem}_0")

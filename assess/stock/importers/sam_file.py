@@ -46,10 +46,14 @@ class Entry:
         return int(value)
 
 
-def read_limited(path: Path) -> list[Line]:
+def check_size(path: Path) -> None:
     if path.is_file() and path.stat().st_size > LARGEST_FILE:
         problem = f"the file is larger than the limit of {LARGEST_FILE // 10**6} MB."
         raise InputError(Fault(problem, "Check that it is the right file.", str(path)))
+
+
+def read_limited(path: Path) -> list[Line]:
+    check_size(path)
     return read_lines(path)
 
 

@@ -1,7 +1,7 @@
 """What SAM is given beside its Lowestoft files: weights of observations, and tags."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,10 +10,12 @@ import numpy as np
 from assess.arrays import Floats
 from assess.errors import Faults
 from assess.files.cells import shown
+from assess.files.config import TableSource
+from assess.files.finding import read_records
 from assess.stock.importers.draft import Draft
 from assess.stock.importers.lines import Line
 from assess.stock.importers.sam_data import SamData
-from assess.stock.importers.sam_file import read_limited
+from assess.stock.importers.sam_file import check_size, read_limited
 from assess.stock.rules import MOST_SERIES
 
 _WEIGHT_COLUMNS = ("fleet", "year", "age", "weight")
@@ -32,7 +34,9 @@ def read_weights(data: SamData, draft: Draft) -> Floats:
     """By fleet, year and age, with NaN where there is none."""
     weights = np.full((len(data.gears), len(data.years), len(data.ages)), np.nan)
     faults, lines = Faults(), dict[tuple[int, int, int], Line]()
-    for line, (fleet, year, age, weight) in _rows(data.weights, _WEIGHT_COLUMNS, faults):
+    for line, (fleet, year, age, weight) in _weight_rows(data.weights, draft):
+        if len(faults.found) >= _MOST_FAULTS:
+            break
         with faults.gathering():
             cell = _cell(data, line, fleet, year, age)
             if (first := lines.setdefault(cell, line)) is not line:
@@ -42,8 +46,8 @@ def read_weights(data: SamData, draft: Draft) -> Floats:
                 raise line.refusal(f"the weight is {weight:g}.", remedy)
             weights[cell] = weight if weight > 0 else np.nan
     faults.raise_any()
-    if data.weights and not lines:
-        draft.warnings.append(f"{data.weights.name} has no rows, so nothing is weighted.")
+    if data.weights and np.isnan(weights).all():
+        draft.warnings.append(f"{data.weights.name} gives no observation a weight.")
     return weights
 
 
@@ -61,7 +65,7 @@ def _cell(data: SamData, line: Line, fleet: float, year: float, age: float) -> t
 
 def read_tags(data: SamData, has_plus_group: bool, draft: Draft) -> list[TagType]:
     faults, types = Faults(), dict[int, list[tuple[Line, list[float]]]]()
-    for line, values in _rows(data.tags, _TAG_COLUMNS, faults):
+    for line, values in _tag_rows(data.tags, faults):
         with faults.gathering():
             _check_tags(data, line, values, has_plus_group)
             types.setdefault(int(values[-1]), []).append((line, values[:-1]))
@@ -104,36 +108,37 @@ def _tag_type(
     return TagType(number, columns | {"scanned": np.trunc(scanned), "recaptured": found}, lines)
 
 
-def _rows(
-    path: Path | None, columns: Sequence[str], faults: Faults
-) -> Iterator[tuple[Line, list[float]]]:
-    """The named columns of each row. R's quotes and row names are allowed."""
+def _tag_rows(path: Path | None, faults: Faults) -> Iterator[tuple[Line, list[float]]]:
+    """Columns are separated by spaces. R's quotes and row names are allowed."""
     lines = [line for line in read_limited(path) if line.words] if path else []
     if not lines:
         return
-    header, commas = lines[0], "," in lines[0].text
-
-    def cells(line: Line) -> list[str]:
-        words = " ".join(line.words).split(",") if commas else line.words
-        return [word.strip(' "') or "NA" for word in words]
-
-    names = cells(header)
-    if wrong := [name for name in columns if names.count(name) != 1]:
+    header, *rows = lines
+    names = [word.strip('"') for word in header.words]
+    if wrong := [name for name in _TAG_COLUMNS if names.count(name) != 1]:
         problem = f"the first line must name the column {shown(wrong[0])}, once."
-        raise header.refusal(problem, f"The columns are {', '.join(columns)}.")
+        raise header.refusal(problem, f"Give {' '.join(_TAG_COLUMNS)}, separated by spaces.")
     # R leaves the column of row names without a heading, and quotes the names.
-    named_rows = all(
-        line.words[0][0] == '"' and len(cells(line)) == len(names) + 1 for line in lines[1:]
-    )
-    for line in lines[1:]:
-        if len(faults.found) >= _MOST_FAULTS:
-            return
-        values = None
+    named = all(row.words[0][0] == '"' and len(row.words) == len(names) + 1 for row in rows)
+    for line in rows:
+        words, values = line.words[named:], None
         with faults.gathering():
-            words = cells(line)[named_rows:]
             if len(words) != len(names):
                 problem = f"the row has {len(words)} values, not {len(names)}."
                 raise line.refusal(problem, "Give one for each heading.")
-            values = [line.value(words[names.index(name)]) for name in columns]
+            values = [line.value(words[names.index(name)]) for name in _TAG_COLUMNS]
         if values:
             yield line, values
+        if len(faults.found) >= _MOST_FAULTS:
+            return
+
+
+def _weight_rows(path: Path | None, draft: Draft) -> Iterator[tuple[Line, list[float]]]:
+    if path is None:
+        return
+    check_size(path)
+    records = read_records(TableSource(file=path.name), path.parent, _WEIGHT_COLUMNS)
+    draft.left_out += records.notes
+    rows = records.rows[list(_WEIGHT_COLUMNS)].dropna(how="all")
+    for number, values in zip(rows.index, rows.to_numpy().tolist(), strict=True):
+        yield Line(str(path), int(number), ""), values
