@@ -18,13 +18,14 @@ from jax import Array
 from assess.arrays import Floats, Integers, Mask
 from assess.core.step import Removals
 from assess.inference.program import KernelProgram, as_one_kernel, pruned
+from assess.model.declarations import NONE
 from assess.model.model import Cells
 from assess.model.terms import Terms
 
 # How many terms are taken at a time, of a family that has one for each year or for each cell.
 _YEARS, _CELLS = 32, 160
-# A yearly term that reads more states than this has a program of its own, and is taken by 16.
-_MOST_STATES_SHARED = 12
+# A family whose terms read more states than this has programs of its own.
+_MOST_STATES_SHARED = 8
 STATE, PARAMETER, DATA = "state", "parameter", "data"
 
 
@@ -66,6 +67,7 @@ class Family(NamedTuple):
     data: Floats
     counted: Mask
     apart: bool = False  # it has programs of its own
+    differenced: bool = False
 
     def chunks(self, count: int) -> "Family":
         """With a first axis of chunks. Terms that fill the last ones are not counted."""
@@ -93,6 +95,10 @@ class Source(NamedTuple):
         """Of all but the constants."""
         return self.parameters + self.states
 
+    def moving(self, positions: Integers, counted: Mask) -> Integers:
+        """What is not counted, or is a constant, has the position NONE and adds to nothing."""
+        return np.where(counted & (positions < self.size), positions, NONE)
+
     def role_of(self, positions: Integers) -> str:
         if ((positions >= self.parameters) & (positions < self.size)).any():
             return STATE
@@ -108,6 +114,7 @@ class _Rows(NamedTuple):
     filled: int  # how many of the leaves are from slots
     counted: Mask
     apart: bool
+    correlated: bool
 
 
 def families_of(
@@ -122,7 +129,15 @@ def families_of(
         read = [lag.of(cells) for lag in each.stock], each.values
         leaves, tree = jax.tree.flatten((read, each.data))
         leaves = [_by_term(np.asarray(leaf), each.counted.shape) for leaf in leaves]
-        rows = _Rows(each.nll, tree, leaves, len(jax.tree.leaves(read)), each.counted, each.apart)
+        rows = _Rows(
+            each.nll,
+            tree,
+            leaves,
+            len(jax.tree.leaves(read)),
+            each.counted,
+            each.apart,
+            each.correlated,
+        )
         forms = tuple((leaf.shape[1:], leaf.dtype.char) for leaf in leaves)
         alike.setdefault((each.nll, tree, forms, each.counted.ndim), []).append(rows)
     return [_merged(members, removals, source) for members in alike.values()]
@@ -140,10 +155,12 @@ def _merged(members: list[_Rows], removals: Removals, source: Source) -> Family:
         leaves.append(Leaf(role, rows.shape[1:], rows.dtype.char if role == DATA else "d"))
         arrays[role].append(rows.reshape(len(rows), -1).T)
     states, parameters, data = map(np.concatenate, arrays.values())
-    wide = first.counted.ndim == 1 and len(states) > _MOST_STATES_SHARED
-    chunk = _CELLS if first.counted.ndim > 1 else _YEARS // 2 if wide else _YEARS
+    wide = len(states) > _MOST_STATES_SHARED
+    differenced = wide and first.correlated
+    chunk = _CELLS if first.counted.ndim > 1 or differenced else _YEARS // 2 if wide else _YEARS
     signature = Signature(first.nll, removals, first.tree, tuple(leaves), chunk)
-    return Family(signature, states, parameters, data.astype(float), counted, wide or first.apart)
+    apart = wide or first.apart
+    return Family(signature, states, parameters, data.astype(float), counted, apart, differenced)
 
 
 def _by_term(leaf: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
@@ -272,6 +289,26 @@ def _slopes(
     across, third = jax.vmap(in_states)(_directions(states), by_leaf)
     plain, within = jax.vmap(in_parameters, out_axes=(None, 0))(_directions(parameters))
     return _flat(_by_leaf(third)), _flat(plain), _flat(_by_leaf(within + across))
+
+
+@KernelProgram
+def products(family: Signature, data: Array, read: Array, direction: Array) -> Array:
+    """By row and term: the value, the gradient, and the Hessian times a direction.
+
+    `read` and `direction` have rows for the parameters and then the states.
+    """
+
+    def leaves(rows: Array, *roles: str) -> _Leaves:
+        sizes = [form.shape[0] for role in roles for form in family.forms(role)]
+        return [rows[a:b] for a, b in pairwise(accumulate(sizes, initial=0))]
+
+    def product(data: Array, *moving: Array) -> Array:
+        gradient = partial(_gradient_of(family), leaves(data, DATA))
+        at, along = ((leaves(rows, PARAMETER, STATE),) for rows in moving)
+        (value, first), (_, second) = jax.jvp(gradient, at, along)
+        return jnp.concatenate([value[None], *first, *second])
+
+    return as_one_kernel(product, data, read, direction)
 
 
 def _flat(arrays: Any) -> Array:

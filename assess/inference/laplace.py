@@ -102,6 +102,7 @@ class LaplaceObjective:
         self._density = density or density_of(problem)
         self._best: Mode | None = None
         self._correction = np.zeros((self.free.size, self.free.size))
+        self.held = np.zeros(self.free.size, dtype=bool)  # no step moves these
 
     def evaluate(self, position: Floats) -> Iterate:
         """At the nearest position within the bounds of the search."""
@@ -154,8 +155,8 @@ class LaplaceObjective:
         return point
 
     def _held(self, position: Floats, mode: Mode, hessian: Floats) -> Iterate:
-        """An iterate from which no step moves a parameter that a bound holds."""
-        held = self._bounds.holding(position, mode.gradient)
+        """An iterate from which no step moves a parameter that is held, here or by a bound."""
+        held = self._bounds.holding(position, mode.gradient) | self.held
         hessian = np.where(held[:, None] | held[None, :], np.eye(held.size), hessian)
         return Iterate(position, mode.value, np.where(held, 0.0, mode.gradient), hessian)
 

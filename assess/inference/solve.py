@@ -2,24 +2,30 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from assess.arrays import Floats
+from assess.arrays import Floats, Mask
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.joint import JointObjective
 from assess.inference.newton import Evaluator, Iterate
+from assess.inference.restarts import SAME_OPTIMUM, best_of, restarts
 from assess.inference.solution import Solution, describe, implied
 from assess.model.objective import Evaluation
 from assess.model.problem import Problem
 from assess.model.start import guess
 from assess.model.transforms import unconstrain
 
+if TYPE_CHECKING:
+    from assess.inference.inner import JointDensity
+
 Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 _LARGE_MATRIX = 300
+# A first stage need only come near its optimum.
+_STAGE_GOAL, _STAGE_STEPS = 0.1, 30
 
 
 def solve(
@@ -30,7 +36,7 @@ def solve(
 ) -> Solution:
     """Fit a problem, from values taken from the data, from a point, or from a similar fit.
 
-    The optimizer "none" stays at the start. `second_try` allows L-BFGS, which takes seconds.
+    The optimizer "none" stays at the start. `second_try` allows restarts and L-BFGS.
     """
     if problem.method == "joint":
         joint = JointObjective(problem, point := _point(problem, start))
@@ -40,17 +46,47 @@ def solve(
         return Solution(problem, joint.point(optimum.position), optimum, used)
 
     # SciPy's LAPACK takes a fifth of a second to import.
-    from assess.inference.laplace import LaplaceObjective, density_of
+    from assess.inference.laplace import density_of
 
     (density := density_of(problem)).prepare()
-    objective = LaplaceObjective(problem, point := _point(problem, start), density)
+    point, found = _point(problem, start), list[Solution]()
     with _few_threads(problem):
-        optimum, used = _descend(objective.evaluate, point[objective.free], optimizer, second_try)
+        found.append(_by_laplace(problem, density, point, optimizer))
+        for attempt in restarts(found, point) if second_try and optimizer == "newton" else ():
+            found.append(_by_laplace(problem, density, *attempt, known=best_of(found)))
+        return best_of(found)
+
+
+def _by_laplace(
+    problem: Problem,
+    density: "JointDensity",
+    point: Floats,
+    optimizer: Optimizer,
+    held: Mask | None = None,
+    known: Solution | None = None,
+) -> Solution:
+    """`held` parameters stay at the start until the rest are fitted.
+
+    If the search ends at the optimum of a `known` fit, that is returned.
+    """
+    from assess.inference.laplace import LaplaceObjective
+
+    objective = LaplaceObjective(problem, point, density)
+    position = point[objective.free]
+    if held is not None:
+        objective.held = held
+        first = objective.evaluate(position)
+        position = newton.minimise(objective.evaluate, first, _STAGE_GOAL, _STAGE_STEPS).position
+        objective.held = np.zeros_like(held)
+    optimum, used = _descend(objective.evaluate, position, optimizer, second_try=False)
+    if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
+        return known
+    optimum = objective.measure(optimum.position)
+    if optimizer != "none" and optimum.max_gradient >= GRADIENT_LIMIT:
+        optimum = newton.minimise(objective.evaluate, optimum, most_steps=30)
         optimum = objective.measure(optimum.position)
-        if optimizer != "none" and optimum.max_gradient >= GRADIENT_LIMIT:
-            optimum = newton.minimise(objective.evaluate, optimum, most_steps=30)
-            optimum = objective.measure(optimum.position)
-        mode = objective.mode(optimum.position)
+    mode = objective.mode(optimum.position)
+    used = used if known is None else f"{used}, after a restart"
     return Solution(problem, point if mode is None else objective.point(mode), optimum, used, mode)
 
 

@@ -1,6 +1,6 @@
 """The joint density as a sum of small terms, whose own Hessians add up to a band."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.arrays import Floats, Integers, Mask
-from assess.inference import families
+from assess.arrays import Floats, Integers
 from assess.inference.banded import Band
 from assess.inference.families import Family, Source, families_of
+from assess.inference.groups import DifferencedGroup, ExactGroup, Group
 from assess.inference.inner import Curvature, Slopes
 from assess.inference.joint import curvature_along
 from assess.inference.program import BriefProgram, Program
@@ -55,59 +55,6 @@ def _alone(term: _Alone, data: Any, values: Array) -> tuple[Array, Array, Array]
     return curvature_along(nll, values.ravel(), np.eye(values.size))
 
 
-class _Group:
-    """Families that share programs. Arrays of positions have a row for each chunk of terms."""
-
-    def __init__(self, found: list[Family], source: Source, width: int) -> None:
-        count = max(-(-family.counted.sum() // family.signature.chunk) for family in found)
-        found = [family.chunks(count) for family in found]
-        self._signatures = tuple(family.signature for family in found)
-
-        def flat(arrays: Iterable[np.ndarray]) -> np.ndarray:
-            return np.concatenate([array.reshape(count, -1) for array in arrays], axis=1)
-
-        self._read = flat(f.parameters for f in found), flat(f.states for f in found)
-        self._data = [pack(data) for data in flat(family.data for family in found)]
-        self._curvatures = [families.curvatures.bind(self._signatures, d) for d in self._data]
-        self._slopes = [families.slopes.bind(self._signatures, d) for d in self._data]
-        parameters = [_moving(f.parameters, f.counted, source) for f in found]
-        states = [_moving(f.states, f.counted, source) for f in found]
-        sides = list(zip(parameters, states, strict=True))
-        moved = (np.concatenate([p, s], axis=1).repeat(s.shape[1], axis=1) for p, s in sides)
-        self.third_places = flat(moved).ravel() + 1
-        self.gradient_places = flat(parameters).ravel() + 1
-        pairs = [
-            np.broadcast_arrays(p[:, :, None], each[:, None]) for p, s in sides for each in (p, s)
-        ]
-        rows, columns = (flat(side).ravel() for side in zip(*pairs, strict=True))
-        self._kept = np.flatnonzero((rows != NONE) & (columns != NONE))
-        self.rows, self.columns = rows[self._kept], columns[self._kept]
-
-        states = [np.where(each == NONE, NONE, each - source.parameters) for each in states]
-        cells = [_band_cells(each, width) for each in states]
-        self._weight_places = flat(either for either, _ in cells)
-        places = []  # in a vector of: what is dropped, the value, the gradient and the band
-        for family, own, (_, lower) in zip(found, states, cells, strict=True):
-            band = (lower != NONE) * (lower + 2 + source.states)
-            places += [1 * family.counted, (own != NONE) * (own + 2), band]
-        self.curvature_places = flat(places).ravel()
-
-    def prepare(self) -> None:
-        read = [positions[0].astype(float) for positions in (*self._read, self._weight_places)]
-        families.slopes.prepare(self._signatures, self._data[0], *read)
-        families.curvatures.prepare(self._signatures, self._data[0], *read[:2])
-
-    def curvatures(self, source: Floats) -> list[Floats]:
-        chunks = zip(self._curvatures, *map(source.take, self._read), strict=True)
-        return [program(*read) for program, *read in chunks]
-
-    def slopes(self, source: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        read = *map(source.take, self._read), weights[self._weight_places]
-        found = [program(*own) for program, *own in zip(self._slopes, *read, strict=True)]
-        third, plain, entries = map(np.concatenate, zip(*found, strict=True))
-        return third, plain, entries[self._kept]
-
-
 class _OfParameters(NamedTuple):
     """All that rests on the parameters alone. Derivatives are on their own scale."""
 
@@ -121,17 +68,17 @@ class SparseDensity:
     def __init__(self, problem: Problem) -> None:
         # Each parameter is transformed alone, which an offset from another would not be.
         assert problem.inputs.constraints.bases is None
-        self._source, found, alone = _families(problem)
-        source, found = (
-            self._source,
-            [family for family in found if family.counted.any() or not family.apart],
-        )
+        source, found, alone = _families(problem)
         # Standard errors need the covariance of any two states of one year.
         in_a_year = np.bincount(problem.states.year[problem.free_states]).max()
-        reach = (_reach(_moving(f.states, f.counted, source)) + 1 for f in found)
-        self._width = max(in_a_year, *reach)
-        groups = [[f for f in found if not f.apart], *([f] for f in found if f.apart)]
-        self._groups = [_Group(group, source, self._width) for group in groups]
+        width = max(in_a_year, *(_reach(source.moving(f.states, f.counted)) + 1 for f in found))
+        self._source, self._width, estimated = source, width, problem.free[: source.parameters]
+        self._groups: list[Group] = [ExactGroup([f for f in found if not f.apart], source, width)]
+        for family in (each for each in found if each.apart and each.counted.any()):
+            if family.differenced:
+                self._groups.append(DifferencedGroup(family, source, width, estimated))
+            else:
+                self._groups.append(ExactGroup([family], source, width))
 
         def joined(name: str) -> Integers:
             return np.concatenate([getattr(group, name) for group in self._groups])
@@ -224,11 +171,6 @@ def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:
     return source, found, [each for each in terms if not each.counted.ndim]
 
 
-def _moving(positions: Integers, counted: Mask, source: Source) -> Integers:
-    """What is not counted, or is a constant, has the position NONE and adds to nothing."""
-    return np.where(counted & (positions < source.size), positions, NONE)
-
-
 def _sums(places: Integers, amounts: Floats, size: int) -> Floats:
     return np.asarray(np.bincount(places, amounts, size), dtype=float)
 
@@ -237,11 +179,3 @@ def _reach(states: Integers) -> int:
     """The greatest distance between two states of one term."""
     last = states.max(axis=0, initial=NONE)
     return int(np.where(states == NONE, 0, last - states).max(initial=0))
-
-
-def _band_cells(states: Integers, width: int) -> tuple[Integers, Integers]:
-    """Where each pair of a term's states is in a band: either way round, and from below alone."""
-    rows, columns = states[:, :, None], states[:, None]
-    first = np.minimum(rows, columns)
-    cells = np.where(first == NONE, NONE, first * width + np.abs(rows - columns))
-    return cells, np.where(rows >= columns, cells, NONE)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self
 
 from assess.arrays import Array, ByYearAge, EitherArray
 from assess.core.lazy_jax import jax, jnp, pytree, static
@@ -11,12 +11,9 @@ from assess.model import dynamics
 from assess.model.data import Data
 from assess.model.declarations import Wiring, filled, select, states_of
 from assess.model.dynamics import Biology, Dynamics, History, Population, Year
-from assess.model.observations.biology import BiologyAtAge
-from assess.model.observations.catch import CatchAtAge, CatchComposition, SummedCatch
-from assess.model.observations.errors import Gaps
-from assess.model.observations.index import AggregatedIndex, IndexAtAge, IndexComposition
+from assess.model.observations.index import AggregatedIndex
+from assess.model.observations.observers import Observer, table_terms
 from assess.model.observations.table import Prediction
-from assess.model.observations.tags import Recaptures
 from assess.model.processes.biology import row_of, tables_of, with_m
 from assess.model.processes.fields import Field, resolved
 from assess.model.processes.fishing import Efforts, KnownCatch, RandomWalk
@@ -24,18 +21,7 @@ from assess.model.processes.initial import EarlierRecruitments, FirstYear
 from assess.model.processes.recruitment import Recruitment, RecruitmentProcess
 from assess.model.processes.survival import Survival
 from assess.model.processes.variances import Variances
-from assess.model.terms import Lag, Terms, join
-
-Observer: TypeAlias = (
-    CatchAtAge
-    | CatchComposition
-    | SummedCatch
-    | AggregatedIndex
-    | IndexComposition
-    | IndexAtAge
-    | Recaptures
-    | BiologyAtAge
-)
+from assess.model.terms import Terms, join
 
 
 class Cells(NamedTuple):
@@ -152,15 +138,10 @@ class Model:
         return terms + self.survival.terms(data) + self.fishing.terms(data)
 
     def observation_terms(self, data: Data) -> list[Terms]:
-        terms, tables = [], zip(self.tables, self.observers, self._given(data), strict=True)
-        for (name, _), observer, given in tables:
-            present = given[1].present
-            if gaps := gaps_of(observer):
-                present = present | (gaps.marks & data.active[:, None])
-            counted = present if observer.by_cell else present.reshape(len(present), -1).any(axis=1)
-            stock = (Lag(),) if observer.reads_stock else ()
-            terms.append(Terms(name, _observation_nll, counted, stock, observer, given, not stock))
-        return terms
+        tables = zip(self.tables, self.observers, self._given(data), strict=True)
+        return [
+            table_terms(name, observer, given, data.active) for (name, _), observer, given in tables
+        ]
 
     def draw_states(
         self, wiring: Wiring, values: Array, states: Array, shocks: Array, data: Data
@@ -243,16 +224,3 @@ class Model:
     def _given(self, data: Data) -> list[tuple[Any, Any]]:
         indices = (None if index is None else data.indices[index] for _, index in self.tables)
         return list(zip(indices, data.observed, strict=True))
-
-
-def gaps_of(observer: Observer) -> Gaps | None:
-    """The missing cells that it keeps as states."""
-    if isinstance(observer, CatchAtAge | IndexAtAge):
-        return observer.errors.gaps
-    return observer.gaps if isinstance(observer, SummedCatch) else None
-
-
-def _observation_nll(stock: tuple[History, ...], observer: Observer, given: Any) -> Array:
-    history: Any = stock[0] if stock else None
-    nll = observer.likelihood.nll(given[1], observer.predict(history, *given))
-    return nll if observer.by_cell else nll.reshape(len(nll), -1).sum(axis=1)

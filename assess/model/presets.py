@@ -12,7 +12,7 @@ from assess.model.declarations import NONE, Declarations, Slot, States, Wiring
 from assess.model.groups import by_age, declare_groups, grouped, listed
 from assess.model.likelihoods import LIKELIHOODS
 from assess.model.likelihoods.base import CompositionLikelihood
-from assess.model.model import Model, Observer
+from assess.model.model import Model
 from assess.model.observations.bins import ages_observed, is_pooled
 from assess.model.observations.biology import declare_biology_at_age
 from assess.model.observations.catch import (
@@ -20,7 +20,7 @@ from assess.model.observations.catch import (
     declare_catch_at_age,
     declare_summed_catch,
 )
-from assess.model.observations.errors import declare_errors
+from assess.model.observations.errors import declare_errors, years_with_gaps_kept
 from assess.model.observations.index import (
     CATCHABILITY,
     POWER,
@@ -32,6 +32,7 @@ from assess.model.observations.index import (
     catchability_owner,
     has_values,
 )
+from assess.model.observations.observers import Observer
 from assess.model.observations.table import Observation
 from assess.model.observations.tags import declare_tags
 from assess.model.parameters import Parameters
@@ -352,7 +353,8 @@ def _observations(stock: Stock, years: int) -> _Tables:
         at_age = gear.catch_at_age if isinstance(gear, Fleet) else gear.at_age
         if at_age is not None:
             quantity: Literal["catch", "index"] = "catch" if role == "fleet" else "index"
-            found = [Observation(name, role, quantity, lognormal, at_age.values, at_age.classes)]
+            cells, kept = (at_age.values, at_age.classes), years_with_gaps_kept(gear)
+            found = [Observation(name, role, quantity, lognormal, *cells, kept_years=kept)]
         elif isinstance(gear, Index):
             found = [Observation(name, role, "index", lognormal, np.asarray(gear.values))]
         if (ages := gear.composition) is not None:
@@ -370,6 +372,7 @@ def _observations(stock: Stock, years: int) -> _Tables:
                 lognormal,
                 s.catch_at_age.values,
                 s.catch_at_age.classes,
+                kept_years=s.listed,
             )
             for s in stock.catch_sums
         ],

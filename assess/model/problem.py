@@ -11,6 +11,7 @@ from assess.arrays import Floats, Integers, Mask
 from assess.model.data import Data, data_of
 from assess.model.declarations import States, Wiring
 from assess.model.model import Model
+from assess.model.observations.observers import missing_of
 from assess.model.observations.table import Observation
 from assess.model.packing import Packed, pack
 from assess.model.parameters import Parameter, Parameters
@@ -66,9 +67,11 @@ class Problem:
 
     @cached_property
     def free_states(self) -> Mask:
-        return self.states.varies & (
-            (self.states.year < self.data.active.sum()) | self.states.lasting
-        )
+        within = (self.states.year < self.data.active.sum()) | self.states.lasting
+        for observer, observed in zip(self.model.observers, self.data.observed, strict=True):
+            if (slot := missing_of(observer)) is not None:
+                within[self.wiring.state[slot.cells]] &= np.ravel(observed.gaps)
+        return self.states.varies & within
 
     @cached_property
     def packed(self) -> Packed:

@@ -26,11 +26,17 @@ class Lag(NamedTuple):
 
     years: int = 0
     ages: tuple[int | None, int | None] = (None, None)
+    younger: int = 0  # each column holds the age this far below its own
 
     def of(self, by_year: Tree) -> Tree:
         ages = slice(*self.ages)
-        at_ages = jax.tree.map(lambda a: a[..., ages] if a.ndim > 1 else a, by_year)
-        return jax.tree.map(lambda array: earlier(array, self.years), at_ages)
+
+        def moved(array: EitherArray) -> EitherArray:
+            if array.ndim > 1 and array.shape[-1] > 1:
+                array = earlier(array, self.younger, axis=-1)[..., ages]
+            return earlier(array, self.years)
+
+        return jax.tree.map(moved, by_year)
 
 
 class Terms(NamedTuple):
@@ -48,6 +54,7 @@ class Terms(NamedTuple):
     values: Any  # filled slots, which may be sliced and moved but not computed with
     data: Any = ()
     apart: bool = False  # compiled apart from the terms that every model has
+    correlated: bool = False  # if it reads many states too, its third derivatives are differenced
 
     def total(self, history: History) -> Array:
         stock = tuple(lag.of(history) for lag in self.stock)

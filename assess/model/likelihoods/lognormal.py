@@ -6,6 +6,7 @@ those of younger ages. Cells without an observation are left out of the covarian
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,21 @@ from assess.core.lazy_jax import jax, jnp
 from assess.model.likelihoods.base import Likelihood
 from assess.model.observations.table import Observation, Observed, Prediction
 from assess.model.tails import mixture_nll
+from assess.model.terms import Lag
+
+
+class Standardised(NamedTuple):
+    """Errors over their SDs."""
+
+    values: Array
+    sd: EitherArray
+    counted: EitherArray
+    heavy_tails: EitherArray
+
+    def nll(self, innovations: Array, spread: Array | float) -> Array:
+        """Given what is left of the values once younger ages are allowed for, and its SD."""
+        nll = mixture_nll(innovations, spread, self.heavy_tails) + jnp.log(self.sd)
+        return jnp.where(self.counted, nll, 0.0)
 
 
 class Lognormal(Likelihood):
@@ -21,24 +37,17 @@ class Lognormal(Likelihood):
 
     def prepare(self, table: Observation) -> Observed:
         present = np.isfinite(table.values)
-        return Observed(np.log(np.where(present, table.values, 1.0)), present, table.classes, None)
+        logs = np.log(np.where(present, table.values, 1.0))
+        return Observed(logs, present, table.classes, None, gaps=table.gaps)
 
     def nll(self, observed: Observed, prediction: Prediction) -> Array:
-        sd, counted, gaps = prediction.spread, observed.present, prediction.gaps
-        errors = observed.values - prediction.expected
-        if observed.added_variance is not None:
-            sd = jnp.sqrt(sd**2 + observed.added_variance)
-        if gaps is not None:
-            errors, counted = jnp.where(counted, errors, gaps.states), counted | gaps.marks
+        errors = standardised(observed, prediction)
+        if prediction.neighbours is not None:
+            return nll_given_younger(errors, Lag(younger=1).of(errors), prediction.neighbours)
         if prediction.correlation is None:
-            return jnp.where(counted, mixture_nll(errors, sd, prediction.heavy_tails), 0)
-        errors = jnp.where(counted, errors, 0.0) / sd
-        if prediction.distance is None:
-            errors, spread = _given_all_younger(errors, counted, prediction.correlation)
-        else:
-            errors, spread = _given_the_last(errors, counted, prediction.distance)
-        return jnp.where(
-            counted, mixture_nll(errors, spread, prediction.heavy_tails) + jnp.log(sd), 0
+            return errors.nll(errors.values, 1.0)
+        return errors.nll(
+            *_given_all_younger(errors.values, errors.counted, prediction.correlation)
         )
 
     def sample(
@@ -50,7 +59,7 @@ class Lognormal(Likelihood):
             heavy = random.random(shape) < prediction.heavy_tails.item()
             errors = np.where(heavy, random.standard_t(3, shape), errors)
         if prediction.correlation is not None:
-            counted = seen if prediction.gaps is None else seen | prediction.gaps.marks
+            counted = seen if table.gaps is None else seen | table.gaps
             pairs = counted[:, :, None] & counted[:, None, :]
             root = np.linalg.cholesky(np.where(pairs, prediction.correlation, np.eye(shape[1])))
             errors = np.einsum("yab,yb->ya", root, errors)
@@ -63,21 +72,27 @@ class Lognormal(Likelihood):
         return np.exp(prediction.expected), residuals
 
 
-def _given_the_last(errors: Array, counted: EitherArray, distance: Array) -> tuple[Array, Array]:
-    """Innovations and their SDs under AR(1), where only the nearest younger age matters."""
-    age = np.arange(errors.shape[1])
-    younger = jnp.where(counted[:, None, :] & (age[:, None] > age)[None], age[None, None], -1)
-    nearest = younger.max(axis=2)
-    pick = 1.0 * (nearest[:, :, None] == age[None, None])
-    before, there = ((pick * each[:, None, :]).sum(axis=2) for each in (errors, distance))
-    rho = jnp.where(counted & (nearest >= 0), jnp.exp(there - distance), 0.0)
-    return errors - rho * before, jnp.sqrt(1 - rho**2)
+def standardised(observed: Observed, prediction: Prediction) -> Standardised:
+    sd, counted = prediction.spread, observed.present
+    if observed.added_variance is not None:
+        sd = jnp.sqrt(sd**2 + observed.added_variance)
+    missing = 0.0 if observed.gaps is None else prediction.missing
+    errors = jnp.where(counted, observed.values - prediction.expected, missing) / sd
+    counted = counted if observed.gaps is None else counted | observed.gaps
+    return Standardised(errors, sd, counted, prediction.heavy_tails)
+
+
+def nll_given_younger(own: Standardised, younger: Standardised, rho: EitherArray) -> Array:
+    """Under AR(1). `rho` is 0 at the youngest age."""
+    rho = rho * younger.counted
+    return own.nll(own.values - rho * younger.values, jnp.sqrt(1 - rho**2))
 
 
 def _given_all_younger(
     errors: Array, counted: EitherArray, correlation: Array
 ) -> tuple[Array, Array]:
     """Innovations and their SDs under any correlation."""
+    errors = errors * counted
     unit, pairs = np.eye(errors.shape[1])[None], counted[:, :, None] & counted[:, None, :]
     inverse = _inverse_root()(jnp.where(pairs, correlation, unit))
     sd = 1 / (inverse * unit).sum(axis=2)

@@ -12,7 +12,7 @@ from assess.model.dynamics import History
 from assess.model.groups import declare_blocks
 from assess.model.likelihoods.base import Likelihood
 from assess.model.observations.bins import is_pooled, log_by_class, sum_by_class
-from assess.model.observations.errors import Errors, Gaps, declare_errors, declare_gaps
+from assess.model.observations.errors import Errors, declare_errors, declare_missing
 from assess.model.observations.table import Observation, Observed, Prediction
 from assess.model.parameters import USUAL_SD, Kind
 from assess.stock.stock import CatchSum
@@ -25,17 +25,17 @@ _SCALE = Kind("catch_scale", "true catch over reported catch", usual=(1.0, 0.7))
 class CatchAtAge:
     errors: Errors
     scale: EitherArray  # by year and age: the true catch over the reported one. None is 1
-    fleet: int = static()
+    is_fleet: tuple[EitherArray, ...]  # a mark for each, so that all fleets share compiled terms
     likelihood: Likelihood = static()
     pooled: bool = static()
     reads_stock = True
 
     @property
     def by_cell(self) -> bool:
-        return not self.pooled and self.errors.are_independent
+        return not self.pooled and self.errors.cholesky is None
 
     def predict(self, history: History, _: Any, observed: Observed) -> Prediction:
-        share = history.share_caught[:, self.fleet]
+        share = sum(own * history.share_caught[:, n] for n, own in enumerate(self.is_fleet))
         logs = history.log_numbers + jnp.log(jnp.where(share > 0, share, 1.0))
         logs = log_by_class(logs, observed.groups) if self.pooled else logs
         return self.errors.about(logs if self.scale is None else logs - jnp.log(self.scale))
@@ -46,22 +46,28 @@ class SummedCatch:
     """Its errors are those of its fleets, each weighted by its share of the catch at that age."""
 
     errors: tuple[Errors, ...]
-    gaps: Gaps
+    missing: EitherArray
     fleets: tuple[int, ...] = static()
     likelihood: Likelihood = static()
+    pooled: bool = static()
     by_cell = False
     reads_stock = True
 
     def predict(self, history: History, _: Any, observed: Observed) -> Prediction:
-        catches = [sum_by_class(history.catch[:, n], observed.groups) for n in self.fleets]
-        total, unit = jnp.stack(catches).sum(axis=0), np.eye(catches[0].shape[1])[None]
-        covariance = (total == 0)[:, :, None] * unit
+        catches = history.catch[:, np.array(self.fleets)]
+        if self.pooled:
+            catches = jax.vmap(sum_by_class, (1, None), 1)(catches, observed.groups)
+        total, unit = catches.sum(axis=1), np.eye(catches.shape[2])[None]
+        correlations = [each.correlation() for each in self.errors]
+        correlations = jnp.broadcast_arrays(*(unit if r is None else r for r in correlations))
+        sds = jnp.stack([each.sd for each in self.errors], axis=1) * catches
+        covariance = (_outer(sds) * jnp.stack(correlations, axis=1)).sum(axis=1)
+        covariance += (total == 0)[:, :, None] * unit
         total = jnp.where(total > 0, total, 1.0)
-        for catch, errors in zip(catches, self.errors, strict=True):
-            sd, correlation = errors.sd * catch / total, errors.correlation()
-            covariance += _outer(sd) * (unit if correlation is None else correlation)
         sd = jnp.sqrt((covariance * unit).sum(axis=2))
-        return Prediction(jnp.log(total), sd, None, covariance / _outer(sd), gaps=self.gaps)
+        return Prediction(
+            jnp.log(total), sd / total, None, covariance / _outer(sd), missing=self.missing
+        )
 
 
 @pytree
@@ -93,7 +99,8 @@ def declare_catch_at_age(
     errors = declare_errors(declare, fleet, at_age, _SIGMA_CATCH, 0.3, observed)
     scales = declare_blocks(declare, _SCALE, blocks, np.isfinite(at_age.values), table.name)
     scale = declare.slot(scales) if blocks else None
-    return CatchAtAge(errors, scale, number, table.likelihood, is_pooled(at_age))
+    is_fleet = tuple(declare.mask([[other is fleet]]) for other in declare.stock.fleets)
+    return CatchAtAge(errors, scale, is_fleet, table.likelihood, is_pooled(at_age))
 
 
 def declare_summed_catch(
@@ -103,9 +110,14 @@ def declare_summed_catch(
     errors = (
         Errors(e.sd, neighbours=e.neighbours, cholesky=e.cholesky, columns=e.columns) for e in own
     )
-    gaps = declare_gaps(declare, summed.catch_at_age, summed.listed)
-    return SummedCatch(tuple(errors), gaps, summed.fleets, table.likelihood)
+    return SummedCatch(
+        tuple(errors),
+        declare_missing(declare),
+        summed.fleets,
+        table.likelihood,
+        is_pooled(summed.catch_at_age),
+    )
 
 
 def _outer(by_age: Array) -> Array:
-    return by_age[:, :, None] * by_age[:, None, :]
+    return by_age[..., :, None] * by_age[..., None, :]

@@ -23,14 +23,6 @@ _CHOLESKY = Kind("cholesky", "entry in the factor of the errors' correlation", R
 
 
 @pytree
-class Gaps:
-    """Missing cells whose errors are states, where leaving them out would change the likelihood."""
-
-    states: EitherArray  # this and `marks`: by year and age
-    marks: EitherArray
-
-
-@pytree
 class Errors:
     """Arrays are by age, or by year and age. One that is None has no effect."""
 
@@ -43,12 +35,8 @@ class Errors:
     neighbours: EitherArray = None  # each age's correlation with the age before it
     cholesky: EitherArray = None  # below a unit diagonal, row by row, over the ages in `columns`
     heavy_tails: EitherArray = None
-    gaps: Gaps | None = None
+    missing: EitherArray = None  # states
     columns: tuple[int, ...] = static(default=())
-
-    @property
-    def are_independent(self) -> bool:
-        return self.neighbours is None and self.cholesky is None
 
     def about(self, expected: Array, sd: EitherArray = None) -> Prediction:
         """The prediction, with these errors. `sd` stands in for their own."""
@@ -60,15 +48,15 @@ class Errors:
             sd = sd * self.extra
         if self.relative is not None:
             sd = self.given + self.relative * sd
-        return Prediction(
-            expected, sd, None, self.correlation(), self._distance(), self.heavy_tails, self.gaps
-        )
+        further = self.correlation(), self.neighbours, self.heavy_tails, self.missing
+        return Prediction(expected, sd, None, *further)
 
     def correlation(self) -> Array | None:
         """By year, or in one row for all, and by two ages."""
-        if (distance := self._distance()) is not None:
-            below = np.tri(distance.shape[1]) * 2 - 1
-            return jnp.exp(below * (distance[:, None, :] - distance[:, :, None]))
+        if self.neighbours is not None:
+            below = np.tri(self.neighbours.shape[1])
+            logs = jnp.log(self.neighbours[:, 1:]) @ below[:, 1:].T
+            return jnp.exp((2 * below - 1) * (logs[:, :, None] - logs[:, None, :]))
         if self.cholesky is None:
             return None
         unit, columns = np.eye(self.sd.shape[1]), np.array(self.columns)
@@ -77,11 +65,6 @@ class Errors:
         factor = unit + (self.cholesky @ places).reshape(-1, *unit.shape)
         factor /= jnp.sqrt((factor**2).sum(axis=2, keepdims=True))
         return factor @ factor.swapaxes(1, 2)
-
-    def _distance(self) -> Array | None:
-        if self.neighbours is None:
-            return None
-        return -jnp.log(self.neighbours) @ np.tri(self.neighbours.shape[1]).T
 
 
 def declare_errors(
@@ -112,17 +95,21 @@ def declare_errors(
         errors = replace(errors, extra=declare.slot(np.where(plain, extra, NONE)))
     if settings.variance_link:
         groups = listed(ages, settings.variance_link)
-        links = np.array(by_age(stock.ages, declare_groups(declare, _LINK, 1.0, groups, name)))
-        linked = declare.mask((links != NONE) & plain & (extra == NONE))
+        governed = plain & (extra == NONE)
+        reached = stock.ages[(seen & governed[: len(seen)]).any(axis=0)]
+        used = [bool(np.isin(group, reached).any()) for group in groups]
+        links = np.array(
+            by_age(stock.ages, declare_groups(declare, _LINK, 1.0, groups, name, used=used))
+        )
+        linked = declare.mask((links != NONE) & governed)
         errors = replace(errors, link=declare.slot(links), linked=linked)
     if given.any:
         own, relative = (_padded(declare, part, seen) for part in given.sds())
         errors = replace(errors, given=declare.constant(own), relative=declare.constant(relative))
     if settings.heavy_tails:
         errors = replace(errors, heavy_tails=declare.constant([[settings.heavy_tails]]))
-    if settings.heavy_tails or settings.variance_link:
-        rows = given.listed & (gear.fished if isinstance(gear, Fleet) else True)
-        errors = replace(errors, gaps=declare_gaps(declare, table, rows))
+    if years_with_gaps_kept(gear) is not None:
+        errors = replace(errors, missing=declare_missing(declare))
     if settings.correlation == "ar1":
         return replace(errors, neighbours=_declare_neighbours(declare, gear, table))
     return (
@@ -132,13 +119,22 @@ def declare_errors(
     )
 
 
-def declare_gaps(declare: Declarations, table: AtAge, rows: Mask) -> Gaps:
-    """A state for each missing cell in these years, at the ages that the table ever has."""
-    seen, marks = np.isfinite(table.values), np.zeros((declare.years, declare.ages), dtype=bool)
-    marks[: len(seen)] = rows[:, None] & seen.any(axis=0) & ~seen
-    year, age = np.indices(marks.shape)
-    states = declare.add_states("missing", year, age, varies=marks, in_history=False)
-    return Gaps(declare.state_slot(states), declare.mask(marks))
+def years_with_gaps_kept(gear: Fleet | Index) -> Mask | None:
+    """None if missing cells are simply left out.
+
+    Under AR(1), keeping those between two values changes nothing, and lets a term read two ages.
+    """
+    assert gear.errors is not None
+    settings, listed = gear.settings, gear.errors.listed
+    if settings.heavy_tails or settings.variance_link:
+        return listed & (gear.fished if isinstance(gear, Fleet) else True)
+    return np.zeros_like(listed) if settings.correlation == "ar1" else None
+
+
+def declare_missing(declare: Declarations) -> Slot:
+    """A state for every cell. The Problem frees those that are gaps."""
+    year, age = np.indices((declare.years, declare.ages))
+    return declare.state_slot(declare.add_states("missing", year, age, in_history=False))
 
 
 def _padded(declare: Declarations, by_cell: np.ndarray, seen: Mask) -> np.ndarray:
@@ -156,7 +152,8 @@ def _declare_neighbours(declare: Declarations, gear: Fleet | Index, table: AtAge
     stock, settings = declare.stock, gear.settings
     groups = grouped(_span(declare, table), settings.correlation_groups, [(0, int(stock.ages[-1]))])
     positions = declare_groups(declare, _RHO, 0.4, groups, settings.name)
-    return declare.slot(by_age(stock.ages - 1, positions), otherwise=0.5)
+    # The youngest age has none before it. Ages outside the table's need a correlation with a log.
+    return declare.slot(by_age(stock.ages - 1, positions), 0.5 * (stock.ages > stock.ages[0]))
 
 
 def _with_cholesky(declare: Declarations, errors: Errors, name: str, table: AtAge) -> Errors:

@@ -134,7 +134,7 @@ class IndexAtAge:
 
     @property
     def by_cell(self) -> bool:
-        return not self.pooled and self.errors.are_independent
+        return not self.pooled and self.errors.cholesky is None
 
     def predict(self, history: History, given: IndexData, observed: Observed) -> Prediction:
         logs = history.log_numbers - given.timing[:, None] * history.total_mortality

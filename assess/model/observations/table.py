@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from assess.arrays import EitherArray, Floats, Integers
+from assess.arrays import EitherArray, Floats, Integers, Mask
 from assess.core.lazy_jax import jax
 
 if TYPE_CHECKING:
     from assess.model.likelihoods.base import Likelihood
-    from assess.model.observations.errors import Gaps
 
 # The table of the stock file that names it.
 Role: TypeAlias = Literal["fleet", "index", "catch_sum", "tags", "biology"]
@@ -29,6 +28,7 @@ class Observed(NamedTuple):
     groups: EitherArray
     sample_size: EitherArray
     added_variance: EitherArray = None  # of each log, beyond the model's own
+    gaps: EitherArray = None  # the missing cells whose errors are states
 
 
 class Prediction(NamedTuple):
@@ -42,9 +42,9 @@ class Prediction(NamedTuple):
     spread: EitherArray
     selectivity: EitherArray = None  # by year and age, of an index that has its own
     correlation: EitherArray = None  # of a year's errors: by year and two ages
-    distance: EitherArray = None  # by year and age, if correlation is exp(-|difference|) in this
+    neighbours: EitherArray = None  # if that is AR(1): each age's with the age before it
     heavy_tails: EitherArray = None
-    gaps: "Gaps | None" = None
+    missing: EitherArray = None  # the errors of the cells in `Observed.gaps`
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,8 @@ class Observation:
     classes: Integers | None = None
     sample_size: Floats | None = None
     threshold: float = 0.0
+    # Missing cells are states: in these years, and in any year if they lie between two values.
+    kept_years: Mask | None = None
 
     @property
     def by_age(self) -> bool:
@@ -68,6 +70,15 @@ class Observation:
     def years_seen(self) -> Integers:
         """The years with any value, counted from 0."""
         return np.flatnonzero(np.isfinite(self.values).reshape(len(self.values), -1).any(axis=1))
+
+    @property
+    def gaps(self) -> Mask | None:
+        """The missing cells that are states."""
+        if self.kept_years is None:
+            return None
+        seen = np.isfinite(self.values)
+        inner = (seen.cumsum(axis=1) > 0) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+        return ~seen & (inner | (self.kept_years[:, None] & seen.any(axis=0)))
 
     def prepared(self) -> Observed:
         return self.likelihood.prepare(self)
@@ -82,11 +93,13 @@ class Observation:
         """Cut short, or with missing years added at the end and sampled as the last year was."""
         values = extend(self.values, years)
         values[len(self.values) :] = np.nan
+        kept = self.kept_years
         return replace(
             self,
             values=values,
             classes=None if self.classes is None else extend(self.classes, years),
             sample_size=None if self.sample_size is None else extend(self.sample_size, years),
+            kept_years=None if kept is None else np.append(kept, np.zeros(years, bool))[:years],
         )
 
 

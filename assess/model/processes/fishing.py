@@ -94,7 +94,9 @@ class RandomWalk:
         )
 
     def terms(self, data: Data) -> list[Terms]:
-        return [process.terms(data) for process in self.processes]
+        # Several fleets have far more steps than any other family has terms.
+        apart = len(self.processes) > 1
+        return [process.terms(data)._replace(apart=apart) for process in self.processes]
 
     def drawn(self, shocks: Self) -> Self:
         pairs: Any = zip(self.processes, shocks.processes, strict=True)
