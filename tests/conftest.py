@@ -58,6 +58,14 @@ def fitted(repository):
     return fit
 
 
+@pytest.fixture(scope="session")
+def one_of_each_run():
+    """The run of a simulated stock with one of each option, in memory. Tests must not change it."""
+    from model.option_stocks import one_of_each
+
+    return assess.fit(one_of_each())
+
+
 @pytest.fixture
 def run_folder(fitted, tmp_path):
     """A run folder of one of MODELS, for this test alone."""
