@@ -22,6 +22,8 @@ from assess.model.problem import Problem
 from assess.model.terms import HALF_LOG_TWO_PI
 
 _MODE_TOLERANCE = 1e-10
+# If more are needed, a shorter step in the parameters costs less.
+_STEPS_FROM_A_MODE = 40
 _DIFFERENCE = 1e-6
 # Towards a bound of the search the curvature is small and the gradient is rough.
 _WIDE_DIFFERENCE = 1e-3
@@ -143,7 +145,7 @@ class LaplaceObjective:
         else:
             states = best.states + best.sensitivity @ (position - best.parameters[self.free])
         # From a guess, a tiny variance makes a narrow, curved valley that is slow to follow.
-        steps = 10 * MOST_STEPS if best is None else MOST_STEPS
+        steps = 10 * MOST_STEPS if best is None else _STEPS_FROM_A_MODE
         at = partial(self._density.curvature, parameters)
         if (found := find_mode(at, states, _MODE_TOLERANCE, most_steps=steps)) is None:
             return None

@@ -44,7 +44,9 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
             revived = first.point.copy()
             revived[free[collapsed]] = start[free[collapsed]]
             yield Attempt(revived, "newton", collapsed)
-    if not is_settled() and spreads.any():
+    # Coming back to the same bound settles it.
+    agreed = best_of(found).converged and np.ptp([each.nll for each in found]) < SAME_OPTIMUM
+    if not (agreed or is_settled()) and spreads.any():
         yield Attempt(start, "newton", spreads)
     if best_of(found).optimum.max_gradient >= GRADIENT_LIMIT:
         yield Attempt(start, "lbfgs")

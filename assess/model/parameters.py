@@ -52,7 +52,15 @@ class Kind(NamedTuple):
     meaning: str
     domain: Domain = POSITIVE
     role: Literal[
-        "sd", "sd of errors", "variance", "correlation", "autocorrelation", "scale", "mortality", ""
+        "sd",
+        "sd of errors",
+        "variance",
+        "correlation",
+        "autocorrelation",
+        "scale",
+        "mortality",
+        "exponent",
+        "",
     ] = ""
     usual: tuple[float, float] | None = None
 

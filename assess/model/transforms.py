@@ -1,6 +1,8 @@
 """Bounds, fixed values and priors as arrays, so that changing them compiles nothing.
 
 Optimisers work on an unbounded scale: log for a parameter with one bound, logit for two.
+An exponent has a scale that is straight away from its bound: a change in it must be met by a
+proportional one in the log of its multiplier, and a log scale would bend that ridge.
 """
 
 import math
@@ -16,6 +18,8 @@ from assess.stock.schema import PRIOR_KEYS, PriorSettings
 _NO_BASE = -1
 # How far inside its bounds a start is moved, as a share of their width, if it is not inside.
 _MARGIN = 0.02
+# An exponent is softplus(x) over this, which is about the log of the numbers that it acts on.
+_EXPONENT_UNITS = 10.0
 
 
 class Constraints(NamedTuple):
@@ -29,6 +33,7 @@ class Constraints(NamedTuple):
     curve: Floats  # rows of coefficients for `constrain`
     bases: Floats | None  # `base` as a matrix; None if there are no offsets
     prior: Floats  # rows of coefficients for `prior_nll`
+    exponents: np.ndarray | None = None  # which are on an exponent's scale; None if there are none
 
 
 def constraints_of(parameters: Parameters) -> Constraints:
@@ -44,6 +49,7 @@ def constraints_of(parameters: Parameters) -> Constraints:
     value = np.array([parameter.value for parameter in parameters], dtype=float)
     base = np.array([_NO_BASE if p.offsets is None else p.offsets for p in parameters])
     bases = 1.0 * (base[:, None] == np.arange(base.size))
+    exponents = np.array([p.kind.role == "exponent" for p in parameters]) & np.isinf(upper) & ~fixed
     return Constraints(
         fixed,
         value,
@@ -53,6 +59,7 @@ def constraints_of(parameters: Parameters) -> Constraints:
         np.array([_curve(*each) for each in zip(fixed, value, lower, upper, strict=True)]).T,
         bases if bases.any() else None,
         np.array([_prior_terms(parameter.prior) for parameter in parameters]).T,
+        exponents if any(p.kind.role == "exponent" for p in parameters) else None,
     )
 
 
@@ -63,6 +70,8 @@ def constrain(unconstrained: Array, constraints: Constraints) -> Array:
     """
     rate, slope, a, b, c, d = constraints.curve
     growth = jnp.exp(rate * unconstrained)
+    if constraints.exponents is not None:
+        growth = jnp.where(constraints.exponents, jnp.log1p(growth) / _EXPONENT_UNITS, growth)
     values = slope * unconstrained + (a + b * growth) / (c + d * growth)
     if constraints.bases is None:
         return values
@@ -93,6 +102,10 @@ def unconstrain(values: Floats, constraints: Constraints) -> Floats:
         above = np.where(has_lower, np.log(values - lower), 0.0)
         below = np.where(has_upper, np.log(upper - values), 0.0)
         unconstrained = np.where(has_lower | has_upper, above - below, values)
+        if constraints.exponents is not None:
+            scaled = _EXPONENT_UNITS * (values - lower)
+            straight = scaled + np.log(-np.expm1(-scaled))
+            unconstrained = np.where(constraints.exponents, straight, unconstrained)
     return np.where(constraints.fixed, 0.0, unconstrained)
 
 

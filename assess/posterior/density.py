@@ -152,6 +152,8 @@ def _log_jacobian(unconstrained: Array, constraints: Constraints) -> Array:
     between = jax.nn.log_sigmoid(unconstrained) + jax.nn.log_sigmoid(-unconstrained)
     between += jnp.log(jnp.where(offset & ~constraints.fixed, room, 1.0))
     beside = jnp.where(has_lower, unconstrained, 0.0) - jnp.where(has_upper, unconstrained, 0.0)
+    if constraints.exponents is not None:
+        beside = jnp.where(constraints.exponents, jax.nn.log_sigmoid(unconstrained), beside)
     terms = jnp.where(has_lower & has_upper, between, beside)
     return jnp.where(constraints.fixed, 0.0, terms).sum()
 

@@ -15,7 +15,9 @@ from assess.model.parameters import REAL, Domain, Kind
 from assess.stock.stock import AtAge, Fleet, Index
 
 _EXTRA_SD = Kind("extra_sd", "factor on the SD of some observations", usual=(1.0, 1.0))
-_LINK = Kind("link", "power that links the variance to the prediction", usual=(1.0, 0.5))
+_LINK = Kind(
+    "link", "power that links the variance to the prediction", role="exponent", usual=(1.0, 0.5)
+)
 _RHO = Kind(
     "rho_errors", "correlation of errors with those of the next age", Domain(0, 1), "correlation"
 )

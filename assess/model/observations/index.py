@@ -20,7 +20,7 @@ from assess.model.series import reported_f
 from assess.stock.stock import Index, Stock
 
 CATCHABILITY = Kind("q", "catchability", role="scale")
-POWER = Kind("power", "power on what an index measures", usual=(1.0, 0.5))
+POWER = Kind("power", "power on what an index measures", role="exponent", usual=(1.0, 0.5))
 SIGMA_INDEX = Kind("sigma_index", "SD of log index", role="sd", usual=USUAL_SD)
 _LOG_OF_NOTHING = -1000.0  # its exponential is exactly 0
 
