@@ -61,9 +61,9 @@ def fitted(repository):
 @pytest.fixture(scope="session")
 def one_of_each_run():
     """The run of a simulated stock with one of each option, in memory. Tests must not change it."""
-    from model.option_stocks import one_of_each
+    from model.option_stocks import WEAKLY_DETERMINED, one_of_each
 
-    return assess.fit(one_of_each())
+    return assess.fit(one_of_each(), settings=WEAKLY_DETERMINED)
 
 
 @pytest.fixture

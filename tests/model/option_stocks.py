@@ -324,12 +324,31 @@ def one_of_each():
     """Each kind of process and likelihood once, as every further table is slow to compile."""
     stock = errors()
     trawl, tags = stock["fleet"][0], stock["tags"][0]
-    nets = {"name": "nets", "catch_at_age": trawl["catch_at_age"], "f_correlation": "equal"}
+    # Two fleets with one table would leave no error in the catch, and the likelihood no maximum.
+    fish = Population(2, 0, [0.5 * SELECTIVITY])
+    fish.random = np.random.default_rng(4)
+    share = 0.2 * np.exp(fish.random.normal(0, 0.15, (12, 5)).cumsum(axis=0))
+    netted = fish.sampled(share * fish.catch[0], years=(2001, 2011), gaps=[(2004, 0)])
+    nets = {"name": "nets", "catch_at_age": netted, "f_correlation": "equal"}
     stock["biology"]["maturity_process"] = {"plus_group": True}
     stock["model"] |= {"recruitment": "constant", "recruitment_breaks": [2006]}
     tie = {"sigma_catch_nets": {"same_as": "sigma_catch_trawl_0"}}
     parts = {"fleet": [trawl, nets], "index": stock["index"][:2], "tags": [tags]}
     return stock | parts | {"parameters": tie}
+
+
+# Twelve years cannot estimate these parameters of `one_of_each`, so a fit of it fixes them.
+WEAKLY_DETERMINED = {
+    "gamma_F": 0.8,
+    "gamma_pattern": 0.5,
+    "sigma_pattern": 0.05,
+    "link": 1.1,
+    "power_summer": 1.05,
+    "rho_errors_spring_2": 0.4,
+    "cholesky_summer_3": 0.5,
+    "phi_maturity": 1.0,
+    "precision_maturity": 300.0,
+}
 
 
 def option_stock(name, settings=None):
