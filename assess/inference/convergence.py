@@ -112,9 +112,11 @@ def _at_the_ends(
     Either goes far out on its unbounded scale, and flattens.
     """
     lower, upper = bounds_at(values, problem.inputs.constraints)
-    held = np.zeros(optimum.position.size, dtype=bool)
+    held = exhausted = np.zeros(optimum.position.size, dtype=bool)
     if problem.method == "laplace":
-        held = SearchBounds(problem).holding(optimum.position, optimum.gradient)
+        search = SearchBounds(problem)
+        held = search.holding(optimum.position, optimum.gradient)
+        exhausted = search.exhausted(optimum.position)
     bounded, unlimited = {}, {}
     free = np.flatnonzero(problem.free[: len(problem.parameters)]).tolist()
     for place, position in enumerate(free):
@@ -127,6 +129,11 @@ def _at_the_ends(
             unlimited[position] = (
                 f"{name} runs off without limit (it reached {format_number(values[position])}). "
                 "Fix it or give it a prior."
+            )
+        elif exhausted[place]:
+            unlimited[position] = (
+                f"The likelihood rises without limit as {name} nears {format_number(bound)}: the "
+                "model can match some of the data exactly. Fix it or give it a prior."
             )
         elif bound == 0 and problem.parameters[position].is_sd:
             bounded[position] = (

@@ -108,7 +108,8 @@ class LaplaceObjective:
 
     def evaluate(self, position: Floats) -> Iterate:
         """At the nearest position within the bounds of the search."""
-        position = self._bounds.clip(position)
+        last = None if self._best is None else self._best.parameters[self.free]
+        position = self._bounds.clip(position, last)
         mode = self.mode(position)
         if mode is None:
             return Iterate(position, np.nan, position * np.nan, self._correction * np.nan)

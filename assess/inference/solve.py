@@ -78,10 +78,13 @@ def _by_laplace(
         first = objective.evaluate(position)
         position = newton.minimise(objective.evaluate, first, _STAGE_GOAL, _STAGE_STEPS).position
         objective.held = np.zeros_like(held)
-    optimum, used = _descend(objective.evaluate, position, optimizer, second_try=False)
-    if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
-        return known
-    optimum = objective.measure(optimum.position)
+    used: str = optimizer
+    if optimizer != "none":
+        optimum, used = _descend(objective.evaluate, position, optimizer, second_try=False)
+        if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
+            return known
+        position = optimum.position
+    optimum = objective.measure(position)
     if optimizer != "none" and optimum.max_gradient >= GRADIENT_LIMIT:
         optimum = newton.minimise(objective.evaluate, optimum, most_steps=30)
         optimum = objective.measure(optimum.position)
