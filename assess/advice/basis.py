@@ -28,7 +28,7 @@ from assess.formatting import format_ranges
 from assess.model.data import Data
 from assess.model.dynamics import Biology, Dynamics, History, spawning_biomass
 from assess.model.model import Model
-from assess.model.presets import level_is_given, recruitment_form
+from assess.model.presets.choices import level_is_given, recruitment_form
 from assess.model.problem import Problem
 from assess.model.processes.recruitment import RecruitmentProcess
 from assess.model.series import reported_f

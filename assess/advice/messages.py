@@ -22,7 +22,7 @@ from assess.arrays import EitherArray, Floats, Integers
 from assess.core.catch import HIGHEST_HARVEST
 from assess.core.equilibrium import numbers_per_recruit
 from assess.formatting import format_list, format_number, format_ranges
-from assess.model.presets import recruitment_form
+from assess.model.presets.choices import recruitment_form
 from assess.run import Run
 from assess.run.fitting import solution_of
 from assess.stock.stock import Stock

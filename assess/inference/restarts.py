@@ -32,7 +32,7 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
     if first.mode is None:
         return
     free = np.flatnonzero(first.problem.free[: len(first.problem.parameters)])
-    spreads = np.array([first.problem.parameters[n].kind.role in _SPREADS for n in free], bool)
+    spreads = np.isin([p.kind.role for p in first.problem.parameters], _SPREADS)[free]
 
     def is_settled() -> bool:
         return (best := best_of(found)).converged and not best.verdict.on_bounds

@@ -43,6 +43,8 @@ def declare_groups(
     positions: dict[int, int] = {}
     if gear and not groups:
         declare.allow(kind, *gear)
+    for age in np.setdiff1d(declare.stock.ages, [age for group in groups for age in group]):
+        declare.allow(kind, *gear, age)
     starts, needs = (np.broadcast_to(each, len(groups)).tolist() for each in (start, used))
     for group, value, needed in zip(groups, starts, needs, strict=True):
         positions |= dict.fromkeys(group, declare.add(kind, value, *gear, group[0], used=needed))

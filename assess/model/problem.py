@@ -15,7 +15,8 @@ from assess.model.observations.observers import missing_of
 from assess.model.observations.table import Observation
 from assess.model.packing import Packed, pack
 from assess.model.parameters import Parameter, Parameters
-from assess.model.presets import Method, declare_model, method_of, padded_years
+from assess.model.presets import declare_model, padded_years
+from assess.model.presets.choices import Method, method_of
 from assess.model.series import SERIES
 from assess.model.transforms import Constraints, constraints_of
 from assess.stock.stock import Stock

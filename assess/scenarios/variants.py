@@ -16,7 +16,8 @@ from assess.batch import key_of
 from assess.errors import Faults, InputError
 from assess.files.config import Key
 from assess.files.table import TableFile
-from assess.model.presets import method_of, parameters_of
+from assess.model.presets import parameters_of
+from assess.model.presets.choices import method_of
 from assess.model.problem import Problem, build_problem
 from assess.model.processes.selectivity import breaks_are_offsets
 from assess.stock.quantities import QUANTITIES

@@ -145,7 +145,7 @@ def _idle_in_errors(reader: Reader, gear: Fleet | Index, values: Floats, summed:
         yield "heavy_tails", "there are no observations"
     elif np.isfinite(given.log_variance[seen]).all() and not summed.any():
         yield "variance_groups", "'log_variance' gives every variance"
-    ages = (seen | summed).any(axis=0)
+    ages = np.asarray((seen | summed).any(axis=0))
     if ages.sum() < 2:
         yield "correlation", "fewer than two ages are observed"
     # An age stands for the pair of itself and the next.

@@ -51,7 +51,7 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats, summed: Mask
         weighed = settings.model_copy(update={"years": (years[0], years[-1])})
     weight = read_gear_weight(reader, key, weighed, needed, stock_weight)
     composition = read_composition(reader, key, settings, unsampled)
-    errors = read_given_errors(reader, key, settings, table, at_age and at_age.values)
+    errors = read_given_errors(reader, key, settings, table, at_age.values if at_age else None)
     fleet = Fleet(settings, weight, catch, at_age, composition, fished, errors)
     if table and at_age:
         if not needed.any():
@@ -71,7 +71,7 @@ def _without_unfished_ages(
 ) -> AlignedTable:
     if fleet.fished_ages is None or table.grid.ages is None:
         return table
-    ages = table.grid.ages.clip(max=reader.ages[-1] if reader.has_plus_group else None)
+    ages = table.grid.ages.clip(max=reader.ages[-1]) if reader.has_plus_group else table.grid.ages
     unfished = ~within(ages, fleet.fished_ages) & within(ages, [reader.settings.ages])
     if (caught := unfished & (table.values > 0).any(axis=0)).any():
         reader.warnings.append(

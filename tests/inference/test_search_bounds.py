@@ -17,13 +17,18 @@ def test_a_vanishing_variance_is_named_and_the_rest_is_the_fit_without_it(
     stock = repository / "configs/random-walk-simulated.toml"
     run = assess.fit(stock, tmp_path / "run", settings=NOISY | {"sigma_S.value": start})
     without = assess.fit(stock, settings=NOISY | {"sigma_S": 0.001})
-    assert without.converged and not run.converged
-    (warning,) = (text for text in run.warnings if text.startswith("Not converged"))
-    assert "sigma_S sits on its lower bound, 0" in warning
+    assert without.converged and run.converged
+    (warning,) = (text for text in run.warnings if "sigma_S sits on its lower bound, 0" in text)
+    assert run.parameters["se"].isna().to_dict() == {
+        n: n == "sigma_S" for n in run.parameters.index
+    }
     assert run.nll == pytest.approx(without.nll, abs=1e-3)
     columns = ["estimate", "log_se"]
     assert_allclose(run.timeseries[columns], without.timeseries[columns], rtol=1e-3)
-    assert solution_of(assess.load_run(tmp_path / "run")).verdict.advice[0] in warning
+    rebuilt = solution_of(assess.load_run(tmp_path / "run"))
+    assert list(rebuilt.verdict.on_bounds.values()) == [warning]
+    # A forecast's draws must not move it off its bound.
+    assert not rebuilt.covariance_root()[rebuilt.problem.position_of("sigma_S")].any()
 
 
 def test_a_variance_started_beyond_the_edge_comes_back(fitted, repository):

@@ -4,10 +4,16 @@ import json
 import math
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from assess.stock.importers.draft import as_key
 from assess.stock.importers.sam import translate
 from assess.stock.importers.sam_config import RECRUITMENT
 from assess.stock.importers.sam_keys import Sharing
+
+LIMITS = {"parameters": 0, "nll": 1e-3, "series": 1e-3, "standard errors": 0.02}
+SERIES = {"ssb": "ssb", "recruitment": "recruitment", "F": "fbar", "catch": "catch"}
 
 
 def _logistic(value):
@@ -66,3 +72,25 @@ def imported(folder: Path, out: Path) -> Path:
                 name, other = (ours(sharing, parameter, n)[0] for n in (element, first))
                 draft.set(as_key(name), {"same_as": other}, f"the script tied {parameter}")
     return draft.write(out).stock_file
+
+
+def differences(folder: Path, run) -> dict[str, float]:
+    """From SAM's answers: in the count of parameters, in the nll, and the largest relative ones."""
+    expected = json.loads((folder / "expected.json").read_text())
+    theirs = pd.read_csv(folder / "expected_series.csv", index_col="year")
+
+    def largest(our_column, suffix):
+        pairs = (
+            (run.series(a)[our_column], theirs[b + suffix].dropna()) for a, b in SERIES.items()
+        )
+        return float(
+            np.max([np.abs(a.reindex(b.index) / b - 1).to_numpy().max() for a, b in pairs])
+        )
+
+    estimated = ~run.parameters["fixed"] & ~run.parameters["derived"]
+    return {
+        "parameters": abs(int(estimated.sum()) - expected["n_parameters"]),
+        "nll": abs(run.nll - expected["nll"]),
+        "series": largest("estimate", ""),
+        "standard errors": largest("log_se", "_log_se"),
+    }

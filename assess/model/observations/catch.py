@@ -58,8 +58,8 @@ class SummedCatch:
         if self.pooled:
             catches = jax.vmap(sum_by_class, (1, None), 1)(catches, observed.groups)
         total, unit = catches.sum(axis=1), np.eye(catches.shape[2])[None]
-        correlations = [each.correlation() for each in self.errors]
-        correlations = jnp.broadcast_arrays(*(unit if r is None else r for r in correlations))
+        own = (each.correlation() for each in self.errors)
+        correlations = jnp.broadcast_arrays(*(unit if each is None else each for each in own))
         sds = jnp.stack([each.sd for each in self.errors], axis=1) * catches
         covariance = (_outer(sds) * jnp.stack(correlations, axis=1)).sum(axis=1)
         covariance += (total == 0)[:, :, None] * unit

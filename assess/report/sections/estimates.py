@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from assess.model.presets import DESCRIPTIONS, recruitment_form
+from assess.model.presets import DESCRIPTIONS
+from assess.model.presets.choices import recruitment_form
 from assess.model.processes.recruitment import CURVES
 from assess.report.page import Section, Table
 from assess.report.sections.ages import KINDS

@@ -1,0 +1,48 @@
+"""What a stock's settings choose, with the presets' defaults filled in."""
+
+from typing import Literal, TypeAlias
+
+from assess.model.observations.index import (
+    has_values,
+)
+from assess.model.processes.selectivity import columns_of
+from assess.stock.stock import Index, Stock
+
+Method: TypeAlias = Literal["joint", "laplace"]
+
+
+def recruitment_form(stock: Stock) -> str:
+    model = stock.settings.model
+    return model.recruitment or ("ar1" if model.fishing == "known-catch" else "random-walk")
+
+
+def level_is_given(stock: Stock) -> bool:
+    """Whether the level of recruitment is fixed, or has a prior."""
+    level = stock.settings.parameters.get("R")
+    return level is not None and bool(level.fixed or level.prior)
+
+
+def method_of(stock: Stock) -> Method:
+    """The method asked for, or else Laplace wherever the joint likelihood has no maximum."""
+    model, settings = stock.settings.model, stock.settings.parameters
+    constant = "rho" in settings and settings["rho"].value == 0
+    # Without an index, only a setting can hold the variance of recruitment.
+    held = constant or "sigma1" in settings or "kappa2" in settings
+    anchored = held or any(map(has_values, stock.indices))
+    has_maximum = model.fishing == "known-catch" and anchored and not has_survival_error(stock)
+    return model.method or ("joint" if has_maximum else "laplace")
+
+
+def has_survival_error(stock: Stock) -> bool:
+    sigma2 = stock.settings.parameters.get("sigma2")
+    return sigma2 is not None and not (sigma2.value == 0 and sigma2.fixed is not False)
+
+
+def mean_f_columns(stock: Stock) -> tuple[int, int] | None:
+    ages = stock.settings.model.mean_f_ages
+    return ages and columns_of(stock, ages)
+
+
+def fleet_followed(stock: Stock, index: Index) -> int | None:
+    names = [fleet.settings.name for fleet in stock.fleets]
+    return names.index(index.settings.fleet) if index.settings.fleet else None

@@ -1,0 +1,48 @@
+"""Fit each of SAM's accepted assessments as a first command, and print the manual's table.
+
+    ASSESS_REFERENCE_STOCKS=FOLDER python benchmarks/sam_assessments.py [NAME...]
+
+Each is a whole `assess fit` with an empty cache. It needs Linux.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import assess
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from validation.sam_references import differences, imported
+
+
+def row(folder: Path, scratch: Path) -> str:
+    stock, out = imported(folder, scratch / "stock"), scratch / "run"
+    environment = os.environ | {"ASSESS_CACHE": str(scratch / "cache")}
+    command = [sys.executable, "-m", "assess", "fit", str(stock), "--out", str(out)]
+    start = time.perf_counter()
+    child = subprocess.Popen(
+        command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    usage, seconds = os.wait4(child.pid, 0)[2], time.perf_counter() - start
+    run = assess.load_run(out)
+    found = differences(folder, run)
+    cells = [f"{found[name]:.0e}" for name in ("nll", "series", "standard errors")]
+    name = folder.name + ("" if run.converged else " (not converged)")
+    cells = [name, f"{run.nll:.3f}", *cells, f"{seconds:.0f}", f"{usage.ru_maxrss / 1024:.0f}"]
+    return f"| {' | '.join(cells)} |"
+
+
+def main() -> None:
+    home = Path(os.environ["ASSESS_REFERENCE_STOCKS"]) / "sam"
+    print("| stock | nll | difference in nll | in series | in standard errors | seconds | MB |")
+    print("|---" * 7 + "|")
+    for name in sys.argv[1:] or sorted(path.name for path in home.iterdir() if path.is_dir()):
+        with tempfile.TemporaryDirectory() as scratch:
+            print(row(home / name, Path(scratch)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+"""Accepted SAM assessments, imported and fitted from default starts, against SAM 0.12.0."""
+
+import os
+import time
+from pathlib import Path
+
+import pytest
+from validation.sam_references import LIMITS, differences, imported
+
+import assess
+
+FOLDERS = sorted(Path(os.environ.get("ASSESS_REFERENCE_STOCKS", "")).glob("sam/*/expected.json"))
+
+
+@pytest.mark.parametrize("name", [path.parent.name for path in FOLDERS] or ["none-found"])
+def test_an_accepted_assessment_is_reproduced(reference_stocks, tmp_path, record_property, name):
+    folder = reference_stocks / "sam" / name
+    stock, start = imported(folder, tmp_path / "stock"), time.perf_counter()
+    run = assess.fit(stock)
+    found = differences(folder, run)
+    record_property("row", {"stock": name, **found, "seconds": time.perf_counter() - start})
+    assert run.converged, run.warnings
+    assert {what: size for what, size in found.items() if not size <= LIMITS[what]} == {}
