@@ -37,12 +37,14 @@ def with_default_priors(solution: Solution) -> Problem:
     """
     problem, parameters = solution.problem, solution.problem.parameters
     estimates: EitherArray = solution.values
-    if not solution.converged:
+    if not solution.converged or solution.verdict.on_bounds:
         # An estimate may have run off, so take sizes from the data, as starting values do.
-        estimates = describe(problem, starting_point(problem)).evaluation.values
+        starts = describe(problem, starting_point(problem)).evaluation.values
+        on_bounds = np.isin(np.arange(len(parameters)), list(solution.verdict.on_bounds))
+        estimates = np.where(on_bounds | (not solution.converged), starts, estimates)
     for parameter, estimate in zip(problem.parameters, estimates, strict=True):
         if not parameter.fixed and parameter.prior is None:
-            prior = _default(parameter, float(estimate))
+            prior = _default(parameter, float(estimate), problem.model.is_banded)
             parameters = parameters.changing(parameter.name, prior=prior)
     return replace(problem, parameters=parameters)
 
@@ -68,10 +70,12 @@ def describe_priors(given: Problem, completed: Problem) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "prior", "source"])
 
 
-def _default(parameter: Parameter, estimate: float) -> PriorSettings | None:
-    # Bounds on these span orders of magnitude, of which a uniform would favour the highest.
+def _default(parameter: Parameter, estimate: float, is_banded: bool) -> PriorSettings | None:
     kind = parameter.kind
-    if math.isfinite(parameter.upper - parameter.lower) and kind.role != "scale":
+    # Bounds on a scale span orders of magnitude, of which a uniform would favour the highest.
+    # Between SAM's bounds on a correlation's factor, it would favour correlations near -1 and 1.
+    has_wide_bounds = kind.role == "scale" or (is_banded and kind.domain == REAL)
+    if math.isfinite(parameter.upper - parameter.lower) and not has_wide_bounds:
         return None
     # Only the fit knows the order of magnitude of a parameter that carries the data's units.
     median, sd = kind.usual or (estimate, WIDE)
@@ -160,10 +164,10 @@ def _log_jacobian(unconstrained: Array, constraints: Constraints) -> Array:
 
 def posterior_coordinates(mode: Solution) -> Coordinates:
     """Whitened by the Hessian: the parameters first, and then the states given the parameters."""
-    problem, centre, root = mode.problem, mode.point, mode.covariance_root()
+    problem, (centre, root) = mode.problem, _off_bounds(mode)
     constraints, count = problem.inputs.constraints, len(problem.parameters)
     free = np.flatnonzero(~constraints.fixed)
-    # Without this, a parameter that sits on a bound would have no scale and no sensible start.
+    # Without this, a parameter that is close to a bound would have no scale and no sensible start.
     bounded = free[np.isfinite(constraints.upper - constraints.lower)[free]]
     seen = root[bounded] / _UNIFORM_SD
     _, singular, axes = np.linalg.svd(seen, full_matrices=False)
@@ -183,6 +187,21 @@ def posterior_coordinates(mode: Solution) -> Coordinates:
     if axes.size:
         shift = np.linalg.solve(axes[problem.free_states], sensitivity[problem.free_states])
     return Coordinates(centre, root[:count, :size], axes, shift, shares, power)
+
+
+def _off_bounds(mode: Solution) -> tuple[Floats, Floats]:
+    """The point and its covariance's root, with a place and a spread for parameters on bounds.
+
+    On the unbounded scale the nll's slope fades exponentially towards a bound. With the Jacobian,
+    the density peaks where that slope is 1.
+    """
+    centre, root = mode.point.copy(), mode.covariance_root().copy()
+    for position in mode.verdict.on_bounds:
+        column, far = int(mode.problem.free[:position].sum()), abs(centre[position])
+        slope = max(abs(mode.optimum.gradient[column]), 1e-300)
+        centre[position] = np.sign(centre[position]) * np.clip(far + np.log(slope), 0, far)
+        root[position, column] = _UNIFORM_SD
+    return centre, root
 
 
 def prior_coordinates(problem: Problem, start: Floats) -> Coordinates:

@@ -105,6 +105,8 @@ class Profiler:
             scaled = scale.transform(quantity.estimate)
             slope = (scale.inverse(scaled + 1e-3) - scale.inverse(scaled - 1e-3)) / 2e-3
             self.scaled_se = quantity.se / slope if slope > 0 else np.inf
+        elif quantity.is_parameter and quantity.position in solution.verdict.on_bounds:
+            self.scaled_se = np.inf
         constraints, count = self.problem.inputs.constraints, len(self.problem.parameters)
         bounded = np.isfinite(constraints.upper - constraints.lower)
         self._middle = np.where(bounded, 0.0, solution.point[:count])
@@ -151,7 +153,10 @@ class Profiler:
         kinds = [observation.quantity for observation in problem.observations]
         for observation, nll in zip(problem.observations, measures.by_table, strict=True):
             if kinds.count(observation.quantity) > 1:
-                components.pop(observation.quantity, None)
+                if observation.quantity == "biology":  # the density of the fields is left
+                    components["biology"] -= float(nll)
+                else:
+                    components.pop(observation.quantity, None)
                 name = f"{observation.quantity}:{observation.name}"
                 components[name] = components.get(name, 0.0) + float(nll)
         # Fixing a parameter drops its prior, which belongs in its profile.

@@ -11,7 +11,7 @@ from assess.inference.solution import Solution
 from assess.model.series import LABELS, SERIES
 from assess.model.transforms import Constraints
 
-# A parameter with no bounds is an age. This many years weigh as much as one step of log or logit.
+# A parameter with no bounds is usually an age. This many years weigh as one step of log or logit.
 _YEARS_A_UNIT = 3.0
 
 
@@ -105,6 +105,9 @@ def _parameter(solution: Solution, name: str) -> Quantity:
     problem = solution.problem
     position = problem.position_of(name)
     parameter = problem.parameters[position]
+    if parameter.name != name:
+        text = f"{name} is tied to {parameter.name}, so it has no profile of its own."
+        raise InputError(Fault(text, f"Profile {parameter.name}, which moves both."))
     if not parameter.used:
         text = f"{name} plays no part in this fit, so it has no profile."
         raise InputError(Fault(text, "Choose a parameter that `assess fit` lists."))
@@ -112,6 +115,8 @@ def _parameter(solution: Solution, name: str) -> Quantity:
         text = f"with {name} = 0 this fit has no recruitments to estimate."
         raise InputError(Fault(text, f"Fit with {name} above 0, and profile that run."))
     estimate, se = map(float, solution.scalar(name))
+    if position in solution.verdict.on_bounds:
+        se = math.nan
     scale = _feasible_scale(problem.inputs.constraints, position)
     label = f"{name}, {parameter.meaning}"
     return Quantity(name, name, None, label, position, True, parameter.fixed, estimate, se, scale)
