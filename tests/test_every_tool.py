@@ -41,7 +41,7 @@ def test_every_tool_works_on_every_model(cli, run_folder, tmp_path, monkeypatch,
     assert 0 < abs(json.loads((run / "retro.json").read_text())["mohn_rho"]["ssb"]) < 1
 
     succeeds("diagnose", run, "--starts", 2, "--replicates", 2, "--hindcast-years", 2)
-    assert len(list(run.glob("diagnostics/*_summary.csv"))) == 4
+    assert len(list(run.glob("diagnostics/*_summary.csv"))) == 5
 
     succeeds("refpoints", run)
     points = pd.read_csv(run / "refpoints.csv", index_col="point")

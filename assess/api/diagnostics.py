@@ -28,9 +28,9 @@ def diagnose(
 ) -> Diagnosis:
     """Check a fit. If the run has a folder, each part is saved in diagnostics/ as it finishes.
 
-    `only` chooses among "residuals", "hindcast", "jitter" and "self_test". `replicates` is 200 for
-    a joint fit and 50 for a Laplace fit unless given. `progress` takes a part, and its tasks done
-    and in all. Jitter alone may be run on a fit that did not converge.
+    `only` chooses among "residuals", "hindcast", "leave_out", "jitter" and "self_test".
+    `replicates` is 200 for a joint fit and 50 for a Laplace fit unless given. `progress` takes a
+    part, and its tasks done and in all. Jitter alone may be run on a fit that did not converge.
     """
     run = as_run(run)
     named = [only] if isinstance(only, str) else only or TITLES

@@ -12,6 +12,7 @@ FOLDER = "diagnostics"
 TITLES = {
     "residuals": "One-step-ahead residuals",
     "hindcast": "Hindcast skill",
+    "leave_out": "Leaving out each survey",
     "jitter": "Jittered starts",
     "self_test": "Self-test",
 }
@@ -23,6 +24,9 @@ _HEADINGS = {
     "mase": "MASE",
     "delta_nll": "change in nll",
     "last_ssb": "last SSB (t)",
+    "ssb_change": "change in SSB",
+    "f_change": "change in F",
+    "recruitment_change": "change in recruitment",
     "error_lower": "2.5% error",
     "error_upper": "97.5% error",
 }

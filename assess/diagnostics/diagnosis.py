@@ -1,4 +1,4 @@
-"""Running the parts of `diagnose`: residuals, hindcast skill, jittered starts and a self-test."""
+"""Running the parts of `diagnose`: residuals, hindcasts, leave-out, jitter and a self-test."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +11,7 @@ from assess.batch import Journal, key_of, run_batch
 from assess.diagnostics import TITLES, Diagnostic
 from assess.diagnostics.hindcast import hindcast
 from assess.diagnostics.jitter import jitter
+from assess.diagnostics.leave_out import leave_out
 from assess.diagnostics.self_test import self_test
 from assess.errors import Fault, Faults, suggest
 from assess.formatting import format_list
@@ -54,12 +55,13 @@ class Diagnosis:
     hindcast: Diagnostic | None = None
     jitter: Diagnostic | None = None
     self_test: Diagnostic | None = None
+    leave_out: Diagnostic | None = None
     _unused_options: list[str] = field(default_factory=list, repr=False)
 
     @property
     def warnings(self) -> list[str]:
         """Those of every part, once each, beginning with any better optimum."""
-        parts = (self.jitter, self.residuals, self.hindcast, self.self_test)
+        parts = (self.jitter, self.residuals, self.hindcast, self.leave_out, self.self_test)
         texts = [text for part in parts if part for text in part.warnings]
         return list(dict.fromkeys([*texts, *self._unused_options]))
 
@@ -87,6 +89,8 @@ def run_parts(
             found = residuals(solution, seed, report)
         elif part == "hindcast":
             found = hindcast(solution, years, report)
+        elif part == "leave_out":
+            found = leave_out(solution, report)
         elif part == "jitter":
             found = jitter(solution, starts, sd, seed, batch)
         else:

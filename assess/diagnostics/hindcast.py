@@ -8,12 +8,12 @@ import pandas as pd
 
 from assess.arrays import Floats
 from assess.diagnostics import Diagnostic
+from assess.diagnostics.refitting import best_refit, hiding
 from assess.diagnostics.retrospective import peel
 from assess.errors import InputError
 from assess.formatting import format_list
-from assess.inference.refits import FAILED, advice_of, refit, status_of
+from assess.inference.refits import FAILED, advice_of, status_of
 from assess.inference.solution import Solution
-from assess.inference.solve import solve
 from assess.model.observations.table import Observation
 from assess.model.problem import Problem
 
@@ -77,31 +77,23 @@ def _last_rows(index: Observation, count: int) -> list[int]:
 
 def _predict(base: Solution, row: int) -> list[Floats] | str:
     """Each table's values in a year, from a fit to the years before it; or why there are none."""
-    data = base.problem.data
+    data, stock = base.problem.data, base.problem.stock
     periods = np.column_stack([data.period, *(index.period for index in data.indices)])
     if (periods[row] != periods[row - 1]).any():
         return "Selectivity changes in that year, so earlier data cannot predict it."
+    if stock.years[row] in stock.settings.model.recruitment_breaks:
+        return "A period of recruitment begins in that year, so earlier data cannot predict it."
     try:
-        problem = peel(base.problem, base.problem.stock.years.size - 1 - row)
+        problem = peel(base.problem, stock.years.size - 1 - row)
     except InputError as error:
         return " ".join(str(error).split())
-    hidden = [observation.values.copy() for observation in problem.observations]
-    for values in hidden:
-        values[row] = np.nan
-    solution = refit(_without_idle_parameters(problem.observing(hidden), base), base)
+    # Like known weights, that year's measurements of biology are used.
+    year = np.arange(data.active.size) == row
+    hidden = [year & (table.role != "biology") for table in problem.observations]
+    solution = best_refit(hiding(problem, hidden, base), base)
     if status_of(solution) == FAILED:
         return f"The fit to the years before it failed. {advice_of(solution)}"
     return [np.asarray(each.expected)[row] for each in solution.evaluation.predictions]
-
-
-def _without_idle_parameters(problem: Problem, base: Solution) -> Problem:
-    """Fix what only the hidden year bears on, such as the q of a survey that began in it."""
-    start = solve(problem, base, optimizer="none")
-    free = np.flatnonzero(problem.free[: len(problem.parameters)])
-    for column, position in enumerate(free.tolist()):
-        if np.abs(start.optimum.hessian[column]).max() < 1e-9:
-            problem = problem.fixing(problem.parameters[position].name, start.values[position])
-    return problem
 
 
 def _compare(

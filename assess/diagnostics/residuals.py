@@ -16,25 +16,32 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.linalg import lapack
 from scipy.special import wrightomega
 
 from assess.arrays import Floats, Mask
 from assess.diagnostics import Diagnostic
 from assess.formatting import format_list
 from assess.inference.banded import Band
-from assess.inference.inner import Curvature, StateMode, find_mode
+from assess.inference.inner import Curvature, JointDensity, StateMode, find_mode
 from assess.inference.laplace import density_of
-from assess.inference.solution import Solution
-from assess.model.likelihoods.base import CompositionLikelihood
+from assess.inference.solution import Solution, describe
+from assess.model.likelihoods.base import ConditionalLikelihood
+from assess.model.observations.catch import CatchAtAge
+from assess.model.observations.index import IndexAtAge
+from assess.model.observations.observers import Observer
+from assess.model.observations.table import Observation, Prediction
 from assess.model.problem import Problem
 from assess.model.terms import HALF_LOG_TWO_PI
+from assess.stock.schema import FISHERY_UNITS
 
 # The chance that a right model draws any warning, shared among all the tests.
 _FALSE_ALARMS = 0.05
 _FEWEST = 8
 _TESTS = ("p_mean", "p_sd", "p_autocorrelation", "p_normal")
 _LABELS = ["name", "role", "kind"]
-# SAM's prior, N(0, 10^2), on first-year states that have no density and on gaps in a table.
+_AT_A_DRAW = ("tags", "biology")
+# SAM's prior, N(0, 10^2), on first-year states that have no density and on gaps in a plain table.
 WIDE_SD = 10.0
 _MODE_TOLERANCE = 1e-6
 _NUDGE = 1e-6
@@ -48,24 +55,28 @@ def residuals(
     tables = zip(
         problem.observations,
         problem.data.observed,
-        solution.evaluation.predictions,
+        _conditional_predictions(solution, random),
         one_step_residuals(solution, progress) if problem.observations else [],
         strict=True,
     )
     rows, summaries, lost = [], [], 0
     for observation, observed, prediction, found in tables:
         values, present = observation.values, np.asarray(observed.present)
-        if not isinstance(observation.likelihood, CompositionLikelihood):
-            lost += int((present & np.isnan(found))[skipped:].sum())
-        else:
+        if isinstance(observation.likelihood, ConditionalLikelihood):
             found = observation.likelihood.conditional_residuals(observed, prediction, random)
-            values = np.asarray(observed.values)
+            values = np.asarray(observed.values) if observation.quantity == "ages" else values
+        elif observation.quantity in _AT_A_DRAW:
+            found = observation.likelihood.fitted(observation, observed, prediction)[1]
+        else:
+            lost += int((present & np.isnan(found))[skipped:].sum())
         labels = (observation.name, observation.role, observation.quantity)
         for cell in zip(*np.nonzero(present), strict=True):
             age = stock.ages[cell[1]] if observation.by_age else None
             rows.append((*labels, stock.years[cell[0]], age, values[cell], found[cell]))
         if np.isfinite(found).any():
-            summaries.append(dict(zip(_LABELS, labels, strict=True)) | summarise(found))
+            # A column of tags does not follow one age through the years.
+            by_year = found.reshape(1, -1) if observation.quantity == "tags" else found
+            summaries.append(dict(zip(_LABELS, labels, strict=True)) | summarise(by_year))
     table = pd.DataFrame(rows, columns=[*_LABELS, "year", "age", "observed", "residual"])
     columns = [*_LABELS, "count", "mean", "sd", "autocorrelation", *_TESTS]
     summary = pd.DataFrame(summaries, columns=columns)
@@ -74,8 +85,30 @@ def residuals(
         warnings.append(f"{lost} residuals are missing, because the states had no mode there.")
     finding = _finding(problem, skipped)
     has_counts = any(each.likelihood.counts_fish for each in problem.observations)
-    details = {"seed": seed if has_counts else None}
+    details = {"seed": seed if has_counts or _needs_a_draw(problem) else None}
     return Diagnostic(finding, summary, table.astype({"age": "Int64"}), warnings, details)
+
+
+def _needs_a_draw(problem: Problem) -> bool:
+    return any(problem.years_observed(quantity).size for quantity in _AT_A_DRAW)
+
+
+def _conditional_predictions(
+    solution: Solution, random: np.random.Generator
+) -> tuple[Prediction, ...]:
+    """For the residuals that take the states as known.
+
+    Fitted states hug their data. One draw of them given the data is distributed as the true states
+    are, so errors about it are independent and of full size.
+    """
+    problem = solution.problem
+    if solution.mode is None or not _needs_a_draw(problem):
+        return solution.evaluation.predictions
+    shocks = random.standard_normal(solution.mode.states.size)
+    errors = lapack.dtbtrs(solution.mode.factor.band, shocks, uplo="L", trans="T")[0]
+    point = solution.point.copy()
+    point[len(problem.parameters) :][problem.free_states] += errors
+    return describe(problem, point).evaluation.predictions
 
 
 def summarise(by_year: Floats) -> dict[str, Any]:
@@ -118,12 +151,21 @@ def _departures(summary: pd.DataFrame, method: str) -> list[str]:
 
 
 def _finding(problem: Problem, skipped: int) -> str:
+    settings = problem.stock.settings
     text = (
         "Each observation is compared with its prediction from those before it. If the model is "
         "right, the residuals are independent and standard normal."
     )
     if skipped:
-        return f"{text} The first {skipped} years have none: they only place the stock."
+        text += f" The first {skipped} years have none: they only place the stock."
+        if _needs_a_draw(problem):
+            text += (
+                " Those of tags and biology are taken in every year, about one random draw of the "
+                "states given all the data, and so depend on the seed."
+            )
+        if any(gear.heavy_tails for gear in (*settings.fleet, *settings.index)):
+            text += " With heavy tails they are approximate, and run a little large."
+        return text
     text += " The catch is taken as exact, so it has none."
     if any(observation.quantity == "ages" for observation in problem.observations):
         text += (
@@ -139,12 +181,16 @@ def _finding(problem: Problem, skipped: int) -> str:
 
 
 class _Cells(NamedTuple):
-    """Every cell of every table, end to end. One that is never switched on ranks last."""
+    """Every cell of every table, end to end.
+
+    One that is never switched on ranks last, and one that is never switched off ranks first.
+    """
 
     rank: Floats
     year: np.ndarray
-    is_gap: Mask
+    is_gap: Mask  # with SAM's wide prior
     wanted: Mask
+    is_plain: Mask
 
 
 def unpredictable_years(problem: Problem) -> int:
@@ -155,7 +201,7 @@ def unpredictable_years(problem: Problem) -> int:
 def one_step_residuals(
     solution: Solution, progress: Callable[[int, int], None] | None = None
 ) -> list[Floats]:
-    """Residuals in the shape of each observation. NaN for gaps, compositions and failures."""
+    """Residuals in the shape of each observation. NaN for gaps, failures and conditional ones."""
     problem, cells = solution.problem, _cells_of(solution.problem)
     order = np.flatnonzero(cells.wanted)[np.argsort(-cells.rank[cells.wanted])]
     tables = zip(problem.observations, solution.evaluation.predictions, strict=True)
@@ -171,7 +217,8 @@ def one_step_residuals(
             states[after.free] = after.mode.states
         before = _Truncated(solution, cells, (cut[0] - 1, cut[1]), states)
         if after.mode is not None and before.mode is not None:
-            residuals[cell] = standardised_error(after.nll - before.nll, after.slope(sd[cell]))
+            slope = after.slope(sd[cell] if cells.is_plain[cell] else None)
+            residuals[cell] = standardised_error(after.nll - before.nll, slope)
         if progress:
             progress(done, order.size)
     return _by_table(problem, residuals)
@@ -191,29 +238,48 @@ def standardised_error(nll: float, slope: float) -> float:
 def _cells_of(problem: Problem) -> _Cells:
     skipped = unpredictable_years(problem)
     parts = []
-    for table, observation in enumerate(problem.observations):
+    tables = zip(problem.observations, problem.model.observers, strict=True)
+    for table, (observation, observer) in enumerate(tables):
         seen = np.isfinite(observation.values).reshape(len(observation.values), -1)
         year, age = np.indices(seen.shape)
-        if observation.quantity != "ages":
-            rows = np.asarray(seen.any(axis=1))
-            spanned = np.logical_or.accumulate(rows) & np.logical_or.accumulate(rows[::-1])[::-1]
-            is_gap = spanned[:, None] & seen.any(axis=0) & ~seen & (skipped > 0)
-            if observation.quantity == "catch":
-                # A closed year has no catch whose log could be missing.
-                names = [fleet.settings.name for fleet in problem.stock.fleets]
-                is_gap &= np.asarray(problem.data.fished)[:, [names.index(observation.name)]]
-            used, wanted = seen | is_gap, seen & (year >= skipped)
+        is_gap, plain = np.zeros_like(seen), _is_plain(observation, observer)
+        if observation.quantity in ("catch", "index"):
+            if plain and skipped:
+                is_gap = _gaps_of(problem, observation, seen)
+            used = seen | (is_gap if observation.gaps is None else observation.gaps)
+            wanted = seen & (year >= skipped)
         else:
-            # A year's composition comes in whole, after that year's indices.
+            # A year's composition or tags come in whole, after that year's indices.
             table += len(problem.observations)
-            age, is_gap, used = 0 * age, np.zeros_like(seen), np.ones_like(seen)
-            wanted = is_gap
+            age, used, wanted = 0 * age, np.ones_like(seen), is_gap
+            if observation.quantity == "biology":
+                year = np.full_like(year, -1)
         keys = np.stack([year, np.full_like(year, table), age], axis=-1).reshape(-1, 3)
-        parts.append((keys, used.ravel(), is_gap.ravel(), wanted.ravel()))
-    keys, used, is_gap, wanted = map(np.concatenate, zip(*parts, strict=True))
+        parts.append((keys, used.ravel(), is_gap.ravel(), wanted.ravel(), [plain] * seen.size))
+    keys, used, is_gap, wanted, is_plain = map(np.concatenate, zip(*parts, strict=True))
     rank = np.full(used.size, np.inf)
     rank[used] = np.unique(keys[used], axis=0, return_inverse=True)[1].ravel()
-    return _Cells(rank, keys[:, 0], is_gap, wanted)
+    return _Cells(rank, keys[:, 0], is_gap, wanted, is_plain)
+
+
+def _is_plain(observation: Observation, observer: Observer) -> bool:
+    """Whether its logs are independent and normal, with SDs that no state bears on."""
+    if observation.quantity not in ("catch", "index") or observation.kept_years is not None:
+        return False
+    return not isinstance(observer, CatchAtAge | IndexAtAge) or observer.errors.cholesky is None
+
+
+def _gaps_of(problem: Problem, observation: Observation, seen: Mask) -> Mask:
+    """The empty cells within a table. A closed year has no catch whose log could be missing."""
+    rows, fished = np.asarray(seen.any(axis=1)), np.asarray(problem.data.fished)
+    spanned = np.logical_or.accumulate(rows) & np.logical_or.accumulate(rows[::-1])[::-1]
+    gears = getattr(problem.stock.settings, observation.role)
+    number = [gear.name for gear in gears].index(observation.name)
+    if observation.role == "fleet":
+        spanned &= fished[:, number]
+    elif gears[number].units in FISHERY_UNITS:
+        spanned &= fished.any(axis=1)
+    return np.asarray(spanned[:, None] & seen.any(axis=0) & ~seen)
 
 
 def _by_table(problem: Problem, cells: np.ndarray) -> list[np.ndarray]:
@@ -240,43 +306,55 @@ class _Truncated:
         assert self.mode is not None
         return self.mode.value + self.mode.factor.half_log_determinant
 
-    def slope(self, sd: float) -> float:
-        """In the newest observation, which has this SD, and moves the mode and with it the Hessian.
+    def slope(self, sd: float | None) -> float:
+        """In the newest observation, which moves the mode and with it the Hessian.
 
-        The joint nll is quadratic in the observation, so moving it by 1 gives every derivative.
-        The difference is central because the determinant bends sharply where a mode is nearly flat.
+        With a plain error of this `sd`, the joint nll is quadratic in the observation, so moving it
+        by 1 gives every derivative. Any other is moved by a nudge. The determinant's difference is
+        central, because it bends sharply where a mode is nearly flat.
         """
         assert self.mode is not None
-        states, moved = self.mode.states, density_of(self._shifted(1.0))
-        here, there = (each.curvature(self._parameters, states) for each in (self._density, moved))
-        drift = -self.mode.factor.solve(there.gradient - here.gradient)
-        factors = []
+        states, shift = self.mode.states, _NUDGE if sd is None else 1.0
+        moved = density_of(self._shifted(shift))
+        here, there = self._at(states), self._at(states, moved)
+        drift = -self.mode.factor.solve(there.gradient - here.gradient) / shift
+        factors, values = [], []
         for nudge in (_NUDGE, -_NUDGE):
             beside = states + nudge * drift
-            hessian = self._at(beside).hessian.entries
-            change = moved.curvature(self._parameters, beside).hessian.entries - hessian
-            change[:, 0] += self._precision
-            if (factor := Band(hessian + nudge * change).factor()) is None:
+            own, other = self._at(beside), self._at(beside, moved)
+            change = (other.hessian.entries - own.hessian.entries) / shift
+            if (factor := Band(own.hessian.entries + nudge * change).factor()) is None:
                 return np.nan
             factors.append(factor.half_log_determinant)
-        return there.value - here.value - 0.5 / sd**2 + (factors[0] - factors[1]) / (2 * _NUDGE)
+            values.append(other.value)
+        if sd is None:
+            # With the states following, the error does not grow as the SD shrinks.
+            joint = (values[0] - here.value) / _NUDGE
+        else:
+            # The last term allows for a mode that is not exact, which matters if the SD is small.
+            joint = there.value - here.value - 0.5 / sd**2 + float(here.gradient @ drift)
+        return joint + (factors[0] - factors[1]) / (2 * _NUDGE)
 
-    def _at(self, states: Floats) -> Curvature:
-        value, gradient, hessian = self._density.curvature(self._parameters, states)
+    def _at(self, states: Floats, density: JointDensity | None = None) -> Curvature:
+        value, gradient, hessian = (density or self._density).curvature(self._parameters, states)
         hessian.entries[:, 0] += self._precision
         pull = self._precision * states
         return Curvature(value + float(pull @ states) / 2, gradient + pull, hessian)
 
     def _shifted(self, shift: float) -> Problem:
         problem, (newest, year), data = self._problem, self.cut, self._problem.data
-        ranks, gaps = (_by_table(problem, each) for each in (self._cells.rank, self._cells.is_gap))
+        cells = self._cells.rank, self._cells.is_gap, self._cells.is_plain
+        widened = unpredictable_years(problem) > 0
         observed = tuple(
             table._replace(
                 values=(table.values + shift * (rank == newest)) * (rank <= newest),
                 present=(table.present | gap) & (rank <= newest),
-                added_variance=gap * WIDE_SD**2 if unpredictable_years(problem) else None,
+                added_variance=gap * WIDE_SD**2 if widened and plain.all() else None,
+                gaps=None if table.gaps is None else table.gaps & (rank <= newest),
             )
-            for table, rank, gap in zip(data.observed, ranks, gaps, strict=True)
+            for table, rank, gap, plain in zip(
+                data.observed, *(_by_table(problem, each) for each in cells), strict=True
+            )
         )
         active = data.active & (np.arange(data.active.size) <= year)
         seen = data._replace(active=active, catch=data.catch * active[:, None], observed=observed)

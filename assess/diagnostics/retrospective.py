@@ -7,9 +7,10 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from assess.diagnostics.refitting import best_refit
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.formatting import format_ranges
-from assess.inference.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, refit, status_of
+from assess.inference.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, status_of
 from assess.inference.solution import Solution
 from assess.model.problem import Problem, build_problem
 from assess.model.series import SERIES
@@ -25,6 +26,7 @@ from assess.stock.stock import Stock
 LONGER_LIVED = (-0.15, 0.20)
 SHORTER_LIVED = (-0.22, 0.30)
 _FEWEST_YEARS = 3
+_OPTIONAL = ("index", "tags")  # the entries that have `use`
 Rule: TypeAlias = Literal["year", "series"]
 
 RULES = {
@@ -102,7 +104,7 @@ def _check(run: Run, peels: int, rule: str) -> None:
 
 def _fit_peel(base: Solution, years: int, rule: Rule) -> tuple[dict[str, Any], pd.DataFrame | None]:
     try:
-        solution = refit(peel(base.problem, years, rule), base)
+        solution = best_refit(peel(base.problem, years, rule), base)
     except InputError as error:
         return {"status": FAILED, "message": " ".join(str(error).split())}, None
     status = status_of(solution)
@@ -196,7 +198,7 @@ def _shortened_gears(problem: Problem, years: int) -> dict[str, Any]:
     ends: dict[tuple[str, str], int] = {}
     for observation in problem.observations:
         # A fleet whose catch is known is observed until the stock's last year.
-        if observation.role == "index" or observation.quantity == "catch":
+        if observation.role in _OPTIONAL or observation.quantity == "catch":
             gear = observation.role, observation.name
             ends[gear] = max(ends.get(gear, -1), int(observation.years_seen.max(initial=-1)))
     for fleet in stock.fleets:
@@ -208,8 +210,8 @@ def _shortened_gears(problem: Problem, years: int) -> dict[str, Any]:
         for entry, settings in zip(entries, getattr(stock.settings, role), strict=True):
             start = (settings.years or stock.settings.years)[0]
             end = stock.settings.years[0] + ends[role, settings.name] - years
-            if role == "index" and end < start:
+            if role in _OPTIONAL and end < start:
                 entry["use"] = False
-            else:
+            elif ends[role, settings.name] >= 0:  # a fleet may be known from a sum alone
                 entry["years"] = [min(start, end), end]
     return lists

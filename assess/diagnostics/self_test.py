@@ -45,7 +45,9 @@ def self_test(
     solution: Solution, replicates: int, new_states: bool, seed: int, batch: Runner
 ) -> Diagnostic:
     problem, years = solution.problem, solution.problem.stock.years
-    scalars = tuple(name for name in problem.scalar_names if solution.scalar(name).se > 0)
+    tied = {parameter.name for parameter in problem.parameters if parameter.same_as is not None}
+    own = (name for name in problem.scalar_names if name not in tied)
+    scalars = tuple(name for name in own if solution.scalar(name).se > 0)
     truth = _Truth(problem, solution.point, scalars, new_states, seed)
     results = [
         _Replicate(FAILED, message=result.message) if isinstance(result, Failure) else result
@@ -67,6 +69,8 @@ def self_test(
     )
     if len(usable) and (table["median_truth"] == 0).any():
         finding += " A truth of 0, such as F in a year without fishing, is not scored."
+    if solution.verdict.on_bounds:
+        finding += " A parameter that the fit has on a bound is simulated there, and is not scored."
     if problem.method == "joint":
         finding += (
             " The data were drawn with the joint fit's own variances, which are too small, so "

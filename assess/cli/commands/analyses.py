@@ -255,7 +255,9 @@ def diagnose(
     folder: RunFolder,
     only: Annotated[
         list[str] | None,
-        option("PART", "residuals, hindcast, jitter or self-test. Repeatable. Default: all."),
+        option(
+            "PART", "residuals, hindcast, leave-out, jitter or self-test. Repeatable. Default: all."
+        ),
     ] = None,
     starts: Annotated[int, option("N", "Jittered starts.", min=1)] = 20,
     jitter_sd: Annotated[float, option("SD", "Their scatter, on the log or logit scale.")] = 0.5,
@@ -273,7 +275,7 @@ def diagnose(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Check a fit: residuals, hindcasts, jitter and self-test."""
+    """Check a fit: residuals, hindcasts, leave-out, jitter and self-test."""
     from assess.diagnostics import FOLDER, TITLES, readable
 
     run = assess.load_run(folder)

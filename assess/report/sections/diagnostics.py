@@ -1,12 +1,14 @@
 """The retrospective analysis, and whichever parts of `diagnose` the run holds."""
 
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import betaincinv, ndtri
@@ -17,11 +19,18 @@ from assess.formatting import format_number
 from assess.intervals import Z_95
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
-from assess.report.panels import draw_series, grid_figure, residual_bubbles, with_legend
+from assess.report.panels import (
+    MOST_HEADROOM,
+    draw_series,
+    grid_figure,
+    residual_bubbles,
+    with_legend,
+)
 from assess.report.style import (
     BLACK,
     BLUE,
     GREY,
+    PALETTE,
     VERMILION,
     amount_axis,
     as_label,
@@ -36,6 +45,8 @@ _CAPTIONS = {
     "of 1, no correlation with the year before, and a normal shape; p-values test each in turn.",
     "hindcast": "Mean absolute errors in predicting the log of each index a year ahead, and their "
     "ratio, the mean absolute scaled error (MASE).",
+    "leave_out": "The last year's spawning biomass without each index or set of tags, and the "
+    "relative changes from the full fit.",
     "jitter": "The optima reached from scattered starting values, with their negative "
     "log-likelihood (nll) relative to the fit's and their last year's spawning biomass.",
     "self_test": "Self-test: the median and the 95% range of the relative error, and the coverage "
@@ -46,7 +57,13 @@ _PEELED_SERIES = ("ssb", "F", "recruitment")
 _HEADINGS = {name: label.partition(" (")[0] for name, label in LABELS.items()}
 # The retrospective's right-hand panels begin this many years before the deepest peel ends.
 _LEAD_YEARS = 8
-_KINDS = {"catch": "catch at age", "index": "index", "ages": "age composition"}
+_KINDS = {
+    "catch": "catch at age",
+    "index": "index",
+    "ages": "age composition",
+    "tags": "tags",
+    "biology": "biology",
+}
 _BY_SERIES = ["name", "role", "kind"]
 _FEWEST_QUANTILES = 3
 
@@ -57,6 +74,7 @@ def sections(run: Run) -> list[Section]:
     plots = {
         "residuals": _residual_plots,
         "hindcast": _hindcast_plots,
+        "leave_out": _leave_out_plots,
         "jitter": _jitter_plots,
         "self_test": _self_test_plots,
     }
@@ -100,6 +118,45 @@ def _draw_hindcast(hindcast: Diagnostic) -> Figure:
         year_axis(axes)
         amount_axis(axes, "Index", top=1.1 * means.to_numpy().max())
     return with_legend(figure, 3)
+
+
+def _leave_out_plots(leave_out: Diagnostic, run: Run) -> list[Plot]:
+    if leave_out.table.empty:
+        return []
+    caption = (
+        "Fits without each index or set of tags in turn. Left: the full fit with its 95% interval, "
+        "and each of those fits. Right: their differences from the full fit."
+    )
+    if (leave_out.summary["status"] == "failed").any():
+        caption += " Fits that failed are not shown."
+    return [Plot("leave_out", caption, partial(_draw_leave_out, leave_out.table, run))]
+
+
+def _draw_leave_out(table: pd.DataFrame, run: Run) -> Figure:
+    figure, panels = new_figure(len(_PEELED_SERIES), 2, 7.2, width_ratios=(3, 2))
+    # Blue is the full fit's.
+    looks = [(dash, colour) for dash in ("-", "--", ":", "-.") for colour in PALETTE[1:]]
+    for left, right, quantity in zip(panels[::2], panels[1::2], _PEELED_SERIES, strict=True):
+        draw_series(left, run.series(quantity), LABELS[quantity])
+        left.lines[0].set(label="Full fit", linewidth=2)
+        top = left.get_ylim()[1]
+        fits = table[table["quantity"] == quantity].groupby(["role", "name"], sort=False)
+        for ((role, name), rows), (dash, colour) in zip(fits, cycle(looks)):
+            label = f"Without {as_label(str(name), 22)}{' (tags)' * (role == 'tags')}"
+            look = {"color": colour, "linestyle": dash, "linewidth": 1}
+            left.plot(rows["year"], rows["estimate"], **look, label=label)
+            right.plot(rows["year"], rows["change"], **look)
+            top = max(top, 1.05 * rows["estimate"].max())
+        left.set_ylim(0, min(top, MOST_HEADROOM * run.series(quantity)["estimate"].max()) or None)
+        _difference_axes(right)
+    return with_legend(figure, 3)
+
+
+def _difference_axes(axes: Axes) -> None:
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):zg}%")
+    axes.set_ylabel("Difference from full fit")
+    year_axis(axes)
 
 
 def _jitter_plots(jitter: Diagnostic, run: Run) -> list[Plot]:
@@ -214,11 +271,8 @@ def _draw_peels(saved: dict[str, Any], rho: dict[str, float]) -> Figure:
             difference = peel["estimate"] / base["estimate"].loc[peel.index] - 1
             right.plot(difference.loc[since:], "o-", **look)
         draw_series(left, base, LABELS[name])
-        right.axhline(0, color=GREY, linewidth=0.8)
-        right.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):zg}%")
-        right.set_ylabel("Difference from full fit")
+        _difference_axes(right)
         right.set_title(f"Mohn's rho {_shown_rho(rho[name])}")
-        year_axis(right)
     return with_legend(figure, 7, title="Peel ending in")
 
 
@@ -228,22 +282,33 @@ def _shown_rho(rho: float) -> str:
 
 def _residual_plots(residuals: Diagnostic, run: Run) -> list[Plot]:
     rows = residuals.table.dropna(subset="residual")
+    plus, is_tags = (
+        int(run.stock.ages[-1]) if run.stock.has_plus_group else None,
+        rows["kind"] == "tags",
+    )
     plots = [
         Plot(
             f"one_step_{role}_{name}",
-            f"One-step-ahead residuals of {name} ({_KINDS[str(kind)]}). A bubble's area is its "
-            "size, and a filled one is an observation above its prediction. A right model leaves "
-            "no pattern along years, ages or cohorts.",
-            partial(residual_bubbles, series, int(run.stock.ages[-1])),
+            f"{'Residuals' if kind == 'biology' else 'One-step-ahead residuals'} of {name} "
+            f"({_KINDS[str(kind)]}). A bubble's area is its size, and a filled one is an "
+            "observation above its prediction. A right model leaves no pattern along years, ages "
+            "or cohorts.",
+            partial(residual_bubbles, series, plus),
         )
         for (name, role, kind), series in rows.dropna(subset="age").groupby(_BY_SERIES, sort=False)
     ]
-    if not (by_year := rows[rows["age"].isna()]).empty:
+    if not (by_year := rows[rows["age"].isna() & ~is_tags]).empty:
         caption = (
             "One-step-ahead residuals of each aggregated index. With a right model, 95% lie in the "
             "band, and they form no runs."
         )
         plots.append(Plot("one_step_indices", caption, partial(_draw_index_residuals, by_year)))
+    if is_tags.any():
+        caption = (
+            "Residuals of each record of tags, by year of recapture. With a right model, 95% lie "
+            "in the band."
+        )
+        plots.append(Plot("one_step_tags", caption, partial(_draw_index_residuals, rows[is_tags])))
     caption = (
         "One-step-ahead residuals against the quantiles of the standard normal distribution. With "
         "a right model they follow the line, and each lies in the band 95% of the time."
