@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -64,6 +64,7 @@ class Assumptions:
     first_projected: EitherArray  # `last` if that year has no catch data, otherwise the next
     unreported: EitherArray  # years before `first_projected` that follow the last catch data
     steepness: EitherArray  # at the first year's biology, as the model's parameter is
+    has_errors: EitherArray  # 0 if a projection takes no process error, and otherwise 1
     # "fitted"; "recentred", which is that about the mean of the recruitments; or a form whose
     # level and spread both come from the recruitments: "constant" or a curve
     form: str = field(metadata={"static": True})
@@ -72,6 +73,10 @@ class Assumptions:
     def last_reported(self) -> EitherArray:
         """The year of the status, and of the status quo: the last whose fishing is known."""
         return self.first_projected - 1 - self.unreported
+
+    def without_errors(self) -> "Assumptions":
+        """Shocks of 0 give median errors, which are not 0 if a mean or a mode is centred."""
+        return replace(self, has_errors=np.array(0.0))
 
 
 def assumptions_of(
@@ -99,6 +104,7 @@ def assumptions_of(
         first_projected=np.array(end + 1 - first),
         unreported=np.array(end - reported),
         steepness=np.array(settings.steepness or 1.0),
+        has_errors=np.array(1.0),
         form=form,
     )
 
@@ -106,6 +112,7 @@ def assumptions_of(
 def has_final_catch(stock: Stock) -> bool:
     """Whether the last year's fishing is known. If not, a projection begins in that year."""
     tables = [fleet.catch_at_age for fleet in stock.fleets]
+    tables += [summed.catch_at_age for summed in stock.catch_sums]
     known = any(table is None or np.isfinite(table.values[-1]).any() for table in tables)
     return known or stock.years[-1] not in years_fished(stock)
 
@@ -206,6 +213,10 @@ class Basis:
         return self.dynamics.recruitment
 
     @property
+    def has_plus_group(self) -> bool:
+        return self.dynamics.survival.plus_group
+
+    @property
     def biology(self) -> Biology:
         return Biology(*(getattr(self, name) for name in Biology._fields))
 
@@ -246,17 +257,25 @@ def basis_of(model: Model, history: History, data: Data, assumptions: Assumption
         effort=peak * jnp.where(effort.sum() > 0, effort, 1.0),
         catch_weight=jax.vmap(_mean_weight, in_axes=1)(history.catch_weight, weighed),
         **means._replace(weight=_mean_weight(biology.weight, assumptions.biology))._asdict(),
-        dynamics=model.dynamics(data),
+        dynamics=_with_errors(model.dynamics(data), assumptions.has_errors),
         mean_f_ages=model.mean_f_ages,
     )
     if assumptions.form == "fitted":
         return basis
     if assumptions.form == "recentred":
         level = jnp.exp(_mean(jnp.log(history.numbers[:, 0]), assumptions.recruitment))
-        process = replace(basis.recruitment, level=level)
+        # That level is a median. The SD is still the fitted one, and belongs with its tails.
+        process = replace(basis.recruitment, level=level, centre=0.0)
     else:
         process = _scaled_recruitment(basis, history, assumptions)
     return replace(basis, dynamics=replace(basis.dynamics, recruitment=process))
+
+
+def _with_errors(dynamics: Dynamics, has_errors: EitherArray) -> Dynamics:
+    def switched(part: Any) -> Any:
+        return replace(part, sd=has_errors * part.sd) if getattr(part, "centre", 0) else part
+
+    return Dynamics(switched(dynamics.recruitment), switched(dynamics.survival), dynamics.removals)
 
 
 def fleet_years(
@@ -305,6 +324,8 @@ def _scaled_recruitment(
     # The curve keeps the model's unfished SSB per recruit, so steepness has the model's meaning.
     window = assumptions.recruitment
     shape = replace(basis.recruitment, form=assumptions.form, steepness=assumptions.steepness)
+    # The recruitments' own mean and SD already hold any centring and heavy tails.
+    shape = replace(shape, centre=0.0, heavy_tails=None, breakpoint=None)
 
     def mean_deviation(log_level: Array) -> Array:
         return _mean(replace(shape, level=jnp.exp(log_level)).deviations(history), window)

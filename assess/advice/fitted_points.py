@@ -70,7 +70,8 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(meanings)]
     every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
-    target = _target(points, undetermined, settings, config)
+    unsafe = ["Fmsy"] if equilibria.msy_is_at_crash and settings.target is None else []
+    target = _target(points.drop(index=unsafe, errors="ignore"), undetermined, settings, config)
     limit = settings.limit or LIMIT_SHARE * float(points["ssb"][target])
     yields = _yields(values, slopes, equilibria, female is not None)
     yields = yields.iloc[: len(meanings)].set_axis(every.index)
@@ -81,11 +82,14 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         *messages.basis_notes(run.stock, assumptions, equilibria.basis),
         *messages.level_notes(run, assumptions),
         *messages.sex_notes(run.stock, female, "Yields"),
+        *messages.scaling_notes(run.stock),
         messages.target_note(target, settings.target is not None, limit, settings.limit is None),
     ]
     warnings = [
         *messages.undetermined_warnings(undetermined),
         *caveats_of(run),
+        *solution.verdict.on_bounds.values(),
+        *messages.scaling_warnings(solution, assumptions),
         *messages.setting_warnings(run.stock, settings),
         *messages.sex_ratio_warnings(run.stock, settings.proportion_female),
         *messages.point_warnings(points, equilibria),

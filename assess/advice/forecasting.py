@@ -87,6 +87,9 @@ def project_options(
         for key in ("draws", "seed", "thresholds")
         if settings.uncertainty == "none" and key in settings.model_fields_set
     ]
+    if settings.uncertainty != "posterior":
+        warnings += solution.verdict.on_bounds.values()
+    warnings += messages.scaling_warnings(solution, assumptions)
     warnings += [*file.warnings, *unused, *sample.warnings]
     warnings += thresholds.warnings if thresholds else []
     warnings += messages.setting_warnings(stock, averaging)
@@ -117,6 +120,7 @@ def project_options(
         _opening_note(settings, plans, years[: first + 1].tolist()),
         *(messages.status_quo_notes(run, assumptions) if plans.use_status_quo else []),
         *messages.sex_notes(stock, points.female, "Catches, given or reported,"),
+        *messages.scaling_notes(stock),
         *messages.basis_notes(stock, assumptions, estimate),
         *messages.carry_over_notes(estimate, by_year[plans.options[0].name]),
         *messages.level_notes(run, assumptions),
@@ -152,7 +156,8 @@ def _landing(starts: Start, female: Floats | None) -> Start:
 def _draws(run: Run, assumptions: Assumptions, settings: ForecastSettings) -> Draws:
     solution, random = converged_solution_of(run), np.random.default_rng([settings.seed, 0])
     if settings.uncertainty == "none":
-        return Draws(solution.point[None, :], start_at_estimate(solution, assumptions), [])
+        start = start_at_estimate(solution, assumptions.without_errors())
+        return Draws(solution.point[None, :], start, [])
     if settings.uncertainty == "fit":
         sample = draw_starts(solution, assumptions, settings.draws, random)
         logs = np.log(sample.starts.last_ssb / solution.series("ssb").value[-1])

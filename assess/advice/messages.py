@@ -22,9 +22,13 @@ from assess.arrays import EitherArray, Floats, Integers
 from assess.core.catch import HIGHEST_HARVEST
 from assess.core.equilibrium import numbers_per_recruit
 from assess.formatting import format_list, format_number, format_ranges
+from assess.inference.solution import Solution
+from assess.model.observations.catch import CatchAtAge
 from assess.model.presets.choices import recruitment_form
+from assess.model.processes.recruitment import HOCKEY_STICK, RecruitmentProcess
 from assess.run import Run
 from assess.run.fitting import solution_of
+from assess.stock.reader import within
 from assess.stock.stock import Stock
 
 CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
@@ -36,10 +40,11 @@ _NEAR_BOUND = 0.03
 _IMPRECISE_STEEPNESS = 0.15
 _OTHER_REGIME = 1.5
 _OTHER_SHARE = 0.1
+_IMPRECISE_BREAKPOINT = 0.3  # a CV
 
 
 def _has_fitted_curve(stock: Stock) -> bool:
-    return recruitment_form(stock) in CURVES
+    return recruitment_form(stock) in (*CURVES, HOCKEY_STICK)
 
 
 def undetermined(names: list[str], equilibria: Equilibria, stock: Stock) -> dict[str, str]:
@@ -71,7 +76,13 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
         scale = f"the mean over ages {ages[0]} to {ages[1]}"
     mix = ", as is the mix of fleets" if len(stock.fleets) > 1 else ""
     level, years = format_number(float(process.level)), years_in(stock, assumptions.recruitment)
-    if process.has_curve:
+    if process.form == HOCKEY_STICK:
+        recruitment = (
+            f"Recruitment follows a hockey stick (fitted): it is {level} thousand above a spawning "
+            f"biomass of {format_number(float(process.breakpoint))} t, and falls in proportion "
+            "below that."
+        )
+    elif process.has_curve:
         origin = "fitted" if assumptions.form == "fitted" else f"scaled to the recruits of {years}"
         recruitment = (
             f"Recruitment follows a {CURVES[process.form]} curve with a steepness of "
@@ -79,19 +90,92 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
         )
     else:
         origin = f"the geometric mean of {years}"
-        origin = "the model's R" if assumptions.form == "fitted" else origin
+        if assumptions.form == "fitted":
+            since = f" since {_last_period(stock)}" * bool(stock.settings.model.recruitment_breaks)
+            origin = f"the model's R{since}"
         recruitment = f"Recruitment is {level} thousand, {origin}, whatever the spawning biomass."
-    variance = process.sd**2 / max(1 - float(process.gamma) ** 2, 1e-12)
-    mean = format_number(math.exp(min(variance / 2, 100.0)))
     return [
         f"F is {scale}, as in the fit. Weights, maturity and M are averages of "
         f"{years_in(stock, assumptions.biology)}. Selectivity is the average of "
         f"{years_in(stock, assumptions.selectivity)}{mix}."
         + "".join(_fleet_notes(stock, assumptions, basis)),
-        f"{recruitment} That is the median, with no bias correction: the long-run mean is {mean} "
-        f"times it (yearly log SD {process.sd:.2f}, autocorrelation {process.gamma:.2f}).",
+        f"{recruitment} {_spread_note(stock, process)} (yearly log SD {process.sd:.2f}, "
+        f"autocorrelation {process.gamma:.2f}).",
         *_curve_notes(stock, assumptions, basis),
+        *_option_notes(stock),
     ]
+
+
+def _last_period(stock: Stock) -> int:
+    """The first year of the level of recruitment that goes on."""
+    first, last = stock.settings.years
+    return max([first, *(y for y in stock.settings.model.recruitment_breaks if y <= last)])
+
+
+def _spread_note(stock: Stock, process: RecruitmentProcess) -> str:
+    """How the median and the mean of a long random projection stand to the level."""
+    variance, gamma = float(process.sd) ** 2, float(process.gamma)
+    median = process.centre * variance / max(1 - gamma, 1e-12)
+    logs = median, median + variance / max(1 - gamma**2, 1e-12) / 2
+    factors = [format_number(math.exp(min(log, 100.0))) for log in logs]
+    text = "That is the median, with no bias correction: "
+    if process.centre:
+        text = (
+            f"That is the {stock.settings.model.recruitment_centre} of a year's recruitment, and "
+            f"is used as it is: the long-run median is {factors[0]} times it, and "
+        )
+    if process.heavy_tails is not None:
+        return f"{text}with heavy tails, recruitment has no mean"
+    return f"{text}the long-run mean is {factors[1]} times it"
+
+
+def _option_notes(stock: Stock) -> Iterator[str]:
+    model = stock.settings.model
+    if not stock.has_plus_group:
+        yield f"There is no plus group: fish leave the stock after age {stock.ages[-1]}."
+    if model.survival_centre != "median":
+        side = "fewer" if model.survival_centre == "mean" else "more"
+        yield (
+            f"Equilibria and projections without error take the {model.survival_centre} number of "
+            f"survivors. The median of a random projection has {side}."
+        )
+    if tables := dict.fromkeys(each.table.replace("_", " ") for each in stock.measurements):
+        yield (
+            f"The averages of {format_list(tables)} are of the model's estimates, not of the "
+            "tables. They are uncertain, but do not vary from year to year in the future."
+        )
+
+
+def scaling_notes(stock: Stock) -> list[str]:
+    blocks = [block.years for fleet in stock.settings.fleet for block in fleet.catch_scaling]
+    if not blocks:
+        return []
+    return [
+        "Every catch and yield here is a true catch. The fit takes the reported catch to differ "
+        f"from that in {years_in(stock, within(stock.years, blocks))}."
+    ]
+
+
+def scaling_warnings(solution: Solution, assumptions: Assumptions) -> Iterator[str]:
+    """Fleets whose catch is scaled in the years that stand for the future, or in later ones."""
+    stock, observers = solution.problem.stock, solution.problem.model.observers
+    first = min(np.argmax(assumptions.selectivity), int(assumptions.last_reported))
+    for fleet, observer in zip(stock.fleets, observers, strict=False):
+        if not isinstance(observer, CatchAtAge) or observer.scale is None:
+            continue
+        assert fleet.catch_at_age is not None
+        scales = solution.slot(observer.scale).value.reshape(observer.scale.shape)
+        scales = scales[: stock.years.size]
+        scaled = np.isfinite(scales * fleet.catch_at_age.values)
+        scaled[:first] = False
+        if scaled.any():
+            ends = dict.fromkeys(f"{end(scales[scaled]):.3g}" for end in (np.min, np.max))
+            yield (
+                f"The advice is in true catch, not reported catch. Where it is scaled in "
+                f"{years_in(stock, scaled.any(axis=1))}, the true catch of {fleet.settings.name} "
+                f"is {' to '.join(ends)} times that reported. If that goes on, a quota of reported "
+                "catch must allow for it."
+            )
 
 
 def level_notes(run: Run, assumptions: Assumptions) -> list[str]:
@@ -101,18 +185,19 @@ def level_notes(run: Run, assumptions: Assumptions) -> list[str]:
     why = "the options replace the recruitment that was fitted"
     if assumptions.form == "recentred":
         why = "under autocorrelation it rests mostly on the first and last cohorts"
-    level = run.parameters["estimate"][_recruitment_parameter(run, "level")]
+    name = _recruitment_parameter(run, "level")
+    level = run.parameters["estimate"][name]
     return [
-        f"The model's parameter R, {format_number(level)} thousand, is "
+        f"The model's parameter {name}, {format_number(level)} thousand, is "
         f"the level about which the fit's recruitment process varies. It is not used here: {why}."
     ]
 
 
 def _recruitment_parameter(run: Run, field: str) -> str:
-    """The name of the parameter that fills a field of the fitted recruitment process."""
+    """The name of the parameter that fills a field of the recruitment process in the last year."""
     problem = solution_of(run).problem
     slot = getattr(problem.model.recruitment.process, field)
-    return problem.scalar_names[problem.wiring.parameter[slot.cells][0]]
+    return problem.scalar_names[problem.wiring.parameter[slot.cells][-1]]
 
 
 def sex_notes(stock: Stock, female: Floats | None, what: str) -> list[str]:
@@ -173,9 +258,10 @@ def _fleet_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterat
 def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterator[str]:
     """The same curve has another steepness and unfished level where the biology has changed."""
     process, unfished = basis.recruitment, 0 * basis.selectivity
-    if not process.has_curve:
+    if process.form not in CURVES:
         return
-    numbers = numbers_per_recruit(basis.removals, unfished, basis.natural_mortality)
+    natural = basis.natural_mortality
+    numbers = numbers_per_recruit(basis.removals, unfished, natural, basis.has_plus_group)
     per_recruit = basis.ssb(numbers, unfished)
     ratio, given = float(per_recruit / process.unfished_ssb_per_recruit), float(process.steepness)
     if abs(ratio - 1) < _OTHER_BIOLOGY:
@@ -220,6 +306,11 @@ def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
                 f"{name} is poorly defined: yield is within {1 - _FLAT_TOP:.0%} of its peak from "
                 f"F = {near.min():.2g} to {near.max():.2g} or more."
             )
+    if equilibria.msy_is_at_crash and "Fmsy" in points.index:
+        warnings.append(
+            "Fmsy is Fcrash: yield rises with F until spawning biomass is down to the hockey "
+            "stick's breakpoint, and any higher F ends in collapse. It is not a safe target."
+        )
     crashed = [str(name) for name in points.index[points["ssb"] == 0] if name != "Fcrash"]
     if crashed:
         warnings.append(
@@ -231,11 +322,15 @@ def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
 
 def recruitment_warnings(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
     process = basis.recruitment
+    if process.form == HOCKEY_STICK:
+        return _breakpoint_warnings(run, float(process.breakpoint))
     if process.has_curve and assumptions.form == "fitted":
         return _steepness_warnings(run, process.form)
     if process.has_curve:
         return ["Steepness is given, not estimated, and the intervals leave out its uncertainty."]
     recent = run.series("recruitment")["estimate"].iloc[-RECRUITMENT_YEARS:]
+    if assumptions.form == "fitted":
+        recent = recent[recent.index >= _last_period(run.stock)]
     ratio = math.exp(np.log(recent).mean()) / float(process.level)
     if 1 / _OTHER_REGIME < ratio < _OTHER_REGIME:
         return []
@@ -321,6 +416,26 @@ def cap_warnings(name: str, by_year: list[Outcomes], years: Integers, highest: f
     if (most := outcomes.shortfall.mean(axis=1).max()) > 0:
         text += f" The catch cannot be taken in full: the shortfall averages up to {most:,.1f} t."
     return [text]
+
+
+def _breakpoint_warnings(run: Run, breakpoint: float) -> list[str]:
+    name, ssb = _recruitment_parameter(run, "breakpoint"), run.series("ssb")["estimate"]
+    parents = ssb.iloc[: max(len(ssb) - int(run.stock.ages[0]), 1)]
+    setting = run.stock.settings.parameters.get(name)
+    if not parents.min() < breakpoint < parents.max():
+        doubt = "is outside the spawning biomasses whose recruits have been seen"
+    elif run.parameters["fixed"][name]:
+        doubt = "is fixed"
+    elif not run.parameters["se"][name] < _IMPRECISE_BREAKPOINT * breakpoint:
+        doubt = "is poorly known"
+    elif setting and setting.prior:
+        return ["The breakpoint has a prior, so Fcrash rests on it as well as on the data."]
+    else:
+        return []
+    return [
+        f"The hockey stick's breakpoint, {format_number(breakpoint)} t, {doubt}, so the data do "
+        "not determine Fcrash, or whether the stock can bear Fmsy. Compare F40%."
+    ]
 
 
 def _steepness_warnings(run: Run, form: str) -> list[str]:

@@ -15,10 +15,14 @@ from assess.core.catch import HIGHEST_F
 from assess.core.equilibrium import numbers_per_recruit
 from assess.core.roots import falling_root
 from assess.core.step import step
+from assess.model.processes.recruitment import HOCKEY_STICK
 
 # What falls to a given level as F rises. The last two are slopes in F, and are 0 at a maximum.
 SSB_PER_RECRUIT, MINUS_F, YIELD_PER_RECRUIT_SLOPE, YIELD_SLOPE = range(4)
 _GRID = np.append(0.0, np.geomspace(1e-3, HIGHEST_F, 100))
+# Points on a hockey stick's cliff are put this far to one side, so that rounding cannot choose.
+_BESIDE_CLIFF = 1e-9
+_SAME_F = 1e-6
 
 
 class Equilibrium(NamedTuple):
@@ -54,12 +58,12 @@ class Solved(NamedTuple):
 
 def equilibrium(basis: Basis, apical: Array) -> Equilibrium:
     """The stock after many years in which the hardest-fished age has this F."""
-    fishing = basis.fishing(apical)
-    numbers = numbers_per_recruit(basis.removals, fishing, basis.natural_mortality)
+    fishing, plus_group = basis.fishing(apical), basis.has_plus_group
+    numbers = numbers_per_recruit(basis.removals, fishing, basis.natural_mortality, plus_group)
     caught, survivors = step(basis.removals, numbers, fishing, basis.natural_mortality)
     ssb = basis.ssb(numbers, fishing)
     # Those in the plus group have been there for survival / (1 - survival) years on average.
-    extra_years = numbers[-1] * survivors[-1] / (numbers[-1] - survivors[-1])
+    extra_years = plus_group * numbers[-1] * survivors[-1] / (numbers[-1] - survivors[-1])
     return Equilibrium(
         f=basis.f_of_apical(apical),
         ssb_per_recruit=ssb,
@@ -80,6 +84,34 @@ def criteria(curve: Curve, apical: Array) -> tuple[Array, Array]:
 
     heights, slopes = jax.jvp(heights_at, (apical,), (jnp.ones_like(apical),))
     return jnp.append(heights[:2], slopes[2:] / -slopes[MINUS_F]), heights
+
+
+def crash_level(basis: Basis) -> Array:
+    """The SSB per recruit at which recruits only just replace the smallest of stocks."""
+    process = basis.recruitment
+    if process.form == HOCKEY_STICK:
+        return (1 - _BESIDE_CLIFF) * process.breakpoint / process.level
+    few = 1e-12 * process.level * process.unfished_ssb_per_recruit
+    return few / jnp.exp(process.log_expected(jnp.asarray(few)))
+
+
+def solve_on(basis: Basis, criterion: Array | int, level: Scalar) -> Solved:
+    """`solve_for` on a basis's equilibrium.
+
+    A hockey stick's yield drops to 0 at the crash. A maximum there has no slope of 0, so it is
+    found, and differentiated, as the F that leaves the breakpoint's spawning biomass.
+    """
+    curve = partial(equilibrium, basis)
+    solved = solve_for(curve, criterion, level)
+    if basis.recruitment.form != HOCKEY_STICK:
+        return solved
+    edge = solve_for(curve, SSB_PER_RECRUIT, (1 + 2 * _BESIDE_CLIFF) * crash_level(basis))
+    on_edge = (criterion == YIELD_SLOPE) & edge.found & is_at_crash(solved.apical, edge.apical)
+    return Solved(jnp.where(on_edge, edge.apical, solved.apical), solved.found)
+
+
+def is_at_crash(f: Array, crash: Array) -> Array:
+    return f > (1 - _SAME_F) * crash
 
 
 def solve_for(curve: Curve, criterion: Array | int, level: Scalar) -> Solved:

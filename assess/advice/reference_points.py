@@ -79,6 +79,13 @@ class Equilibria(NamedTuple):
     final_biomass: Array  # exploitable, in the last year: in the fit, and of both sexes
     basis: Basis
 
+    @property
+    def msy_is_at_crash(self) -> bool:
+        """Whether yield rises until the stock collapses, as it can on a hockey stick."""
+        places = [list(POINTS).index(name) for name in ("Fmsy", "Fcrash")]
+        apical, found = (np.asarray(part)[places] for part in self.solved)
+        return bool(found.all() and per_recruit.is_at_crash(*apical))
+
 
 def meanings(percentages: tuple[float, ...]) -> dict[str, str]:
     """By name, in the order of the programs' results."""
@@ -111,10 +118,10 @@ def estimate_points(
     def estimated(point: Array) -> tuple[Estimates, Equilibria]:
         history, basis, criteria, levels = _equations(shape, given, point)
         curve = partial(per_recruit.equilibrium, basis)
-        solved = jax.vmap(partial(per_recruit.solve_for, curve))(criteria, levels)
+        solved = jax.vmap(partial(per_recruit.solve_on, basis))(criteria, levels)
         states = jax.vmap(curve)(solved.apical)
         landing = jax.vmap(partial(per_recruit.equilibrium, in_both_sexes(basis, given.female)))
-        numbers, own = history.numbers[last], data.catch_weight[last]
+        numbers, own = history.numbers[last], history.catch_weight[last]
         weight = jnp.where((own > 0) & data.fished[last][:, None], own, basis.catch_weight)
 
         def tonnes(by_fleet_and_age: Array) -> Array:
@@ -155,9 +162,8 @@ def by_draw(
 
     def solved_at(point: Array) -> tuple[Array, Array, Array, Array]:
         history, basis, criteria, levels = _equations(shape, given, point)
-        curve = partial(per_recruit.equilibrium, basis)
-        solved = per_recruit.solve_for(curve, criteria[place], levels[place])
-        state = curve(solved.apical)
+        solved = per_recruit.solve_on(basis, criteria[place], levels[place])
+        state = per_recruit.equilibrium(basis, solved.apical)
         return state.f, state.ssb, solved.found, history.ssb[: shape[1]].min()
 
     return jax.vmap(solved_at)(points)
@@ -178,10 +184,7 @@ def _equations(
 
 def _levels(basis: Basis, history: History, years: int, ratios: np.ndarray) -> Array:
     unfished = per_recruit.criteria(partial(per_recruit.equilibrium, basis), jnp.array(0.0))[0]
-    process, lag = basis.recruitment, basis.recruitment.lag
-    # The crash is where a spawner's recruits only just replace it, in the smallest of stocks.
-    few = 1e-12 * process.level * process.unfished_ssb_per_recruit
-    crash = few / jnp.exp(process.log_expected(jnp.asarray(few)))
+    crash, lag = per_recruit.crash_level(basis), basis.recruitment.lag
     replacement = jnp.full(3, jnp.inf)
     if years > lag:
         survival = history.numbers[lag:years, 0] / history.ssb[: years - lag]

@@ -62,7 +62,7 @@ class Lattice:
             for axis, is_smooth in zip(axes, smooth, strict=True)
         ]
         self._axes = [np.array(a) if s else None for a, s in zip(axes, smooth, strict=True)]
-        self.points: Mapping[GridIndex, Floats] = {}  # of each anchor that converged
+        self.points: Mapping[GridIndex, Floats] = {}  # of each anchor that converged off its bounds
 
     def is_anchor(self, cell: GridIndex) -> bool:
         return all(n in anchors for n, anchors in zip(cell, self._anchors, strict=True))
@@ -120,8 +120,8 @@ class Base:
         problem = solution.problem
         self.variants, self.lattice = variants, lattice
         self.state_layout, self.states = problem.state_layout, solution.states
-        estimates = zip(problem.parameters.names, solution.values.tolist(), strict=True)
-        self.estimates = dict(estimates) if solution.converged else {}
+        names = problem.parameters.names if solution.converged else ()
+        self.estimates = {name: float(solution.values[problem.position_of(name)]) for name in names}
         self.warnings = (*problem.parameters.warnings, *problem.stock.warnings)
 
     def start_for(self, problem: Problem) -> Floats | None:
@@ -136,13 +136,14 @@ class Base:
 def fit_scenario(base: Base, task: Task) -> ScenarioFit:
     """The fit that `fit` would give, or one that lies where the fits around it say it should.
 
-    Only Newton's method is used: a second try by L-BFGS can cost as much as a thousand scenarios.
+    A joint fit has no second try by L-BFGS, which can cost as much as a thousand scenarios. A
+    Laplace fit has its restarts, since a variance that collapses still counts as converged.
     """
     problem, digests = base.variants.problem(task.settings)
     warm = None if task.cell is None else _from_lattice(problem, base.lattice.start_at(task.cell))
     if warm is not None and not task.check:
         return _summarise(base, warm, digests, "interpolated")
-    solution, start = solve(problem, second_try=False), "default"
+    solution, start = solve(problem, second_try=problem.method == "laplace"), "default"
     disagree = warm is not None and solution.nll < warm.nll - SAME_NLL
     notes: tuple[str, ...] = ()
     in_doubt = not solution.converged or (task.check and task.cell is None)
@@ -166,7 +167,7 @@ def fit_scenario(base: Base, task: Task) -> ScenarioFit:
     return outcome._replace(
         starts_disagree=disagree,
         notes=(*notes, *outcome.notes),
-        point=solution.point if task.is_anchor and solution.converged else None,
+        point=solution.point if task.is_anchor and _is_interior(solution) else None,
     )
 
 
@@ -175,13 +176,19 @@ def _from_lattice(problem: Problem, start: Floats | None) -> Solution | None:
         return None
     solution = solve(problem, start * problem.free, second_try=False)
     moved_far = np.abs(solution.point - start)[problem.free].max(initial=0.0) > _LARGEST_MOVE
-    return solution if solution.converged and not moved_far else None
+    return solution if _is_interior(solution) and not moved_far else None
+
+
+def _is_interior(solution: Solution) -> bool:
+    """A parameter that starts on a bound has no slope to leave by, whatever the setting."""
+    return solution.converged and not solution.verdict.on_bounds
 
 
 def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> ScenarioFit:
     problem, settings = solution.problem, solution.problem.stock.settings
     used = [parameter for parameter in problem.parameters if parameter.used]
-    described = [*((p.name, p.meaning) for p in used), *problem.derived.items()]
+    tied = [parameter for parameter in problem.parameters if parameter.same_as is not None]
+    described = [*((p.name, p.meaning) for p in (*used, *tied)), *problem.derived.items()]
     names, meanings = zip(*described, strict=True)
     free = np.array([not parameter.fixed for parameter in used])
     estimates = np.array([solution.scalar(name) for name in names]).T
@@ -189,8 +196,11 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
     series = np.stack([solution.series(name) for name in QUANTITIES], axis=1)
     series[:, QUANTITIES.index("catch"), _years_of_catch(problem) :] = np.nan
     warnings = (*problem.parameters.warnings, *problem.stock.warnings)
-    notes = [*solution.verdict.advice, *(text for text in warnings if text not in base.warnings)]
-    if solution.optimum.max_gradient >= GRADIENT_LIMIT and solution.optimizer == "newton":
+    notes = [*solution.verdict.advice, *solution.verdict.on_bounds.values()]
+    notes += [text for text in warnings if text not in base.warnings]
+    if solution.other_optima:
+        notes.append("Its restarts reached more than one optimum. This is the best of them.")
+    if solution.optimum.max_gradient >= GRADIENT_LIMIT and problem.method == "joint":
         notes.append("`assess fit` with these settings also tries L-BFGS, and may do better.")
     definitions = settings.years[1], settings.model.mean_f_ages, settings.ages[0]
     return ScenarioFit(
@@ -203,7 +213,10 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
         estimates=estimates,
         free=free,
         bounds=np.array([(parameter.lower, parameter.upper) for parameter in used], dtype=float),
-        states=int(problem.free_states.sum()),
+        flat_prior=(
+            int((problem.free_states & problem.states.diffuse).sum()),
+            *(fleet.f_process == "separable" for fleet in settings.fleet),
+        ),
         first_year=settings.years[0],
         series=series,
         group=_likelihood_group(problem, digests),

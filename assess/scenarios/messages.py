@@ -72,6 +72,8 @@ def about_fits(
     rows = table.iloc[1:]
     if not fits[BASE].converged:
         yield f"The base did not converge. {' '.join(fits[BASE].notes)}"
+    elif fits[BASE].notes:
+        yield f"In the base: {' '.join(fits[BASE].notes)}"
     for status, verb in (("failed", "failed"), ("not converged", "did not converge")):
         if len(bad := rows[rows["status"] == status]):
             yield (
@@ -88,14 +90,15 @@ def about_fits(
             f"A special case fits better than {_named(list(wrong['full'].unique()))}, which has "
             "therefore not reached its best optimum. Give it other starting values."
         )
-    states: dict[object, set[int]] = {}
+    priors: dict[object, set[tuple[int, ...]]] = {}
     for fit in compared.values():
         if "fishing" in fit.components:
-            states.setdefault(fit.group, set()).add(fit.states)
-    if any(len(counts) > 1 for counts in states.values()):
+            priors.setdefault(fit.group, set()).add(fit.flat_prior)
+    if any(len(kinds) > 1 for kinds in priors.values()):
         yield (
-            "Some scenarios differ in their number of F states. Each state's first year has a flat "
-            "prior of arbitrary height, so differences in AIC between them are only a rough guide."
+            "Some scenarios differ in their number of F states, or in whether F is separable. Each "
+            "state's first year has a flat prior of arbitrary height, so differences in AIC "
+            "between them are only a rough guide."
         )
 
 

@@ -103,12 +103,12 @@ class ScenarioFit(NamedTuple):
     nll: float
     max_gradient: float
     components: dict[str, float]
-    names: tuple[str, ...]  # the parameters in use, then those derived from them
+    names: tuple[str, ...]  # the parameters in use, then those tied to them or derived from them
     meanings: tuple[str, ...]
     estimates: Floats  # values and standard errors, by name
     free: np.ndarray  # this and the next: by parameter, without the derived ones
     bounds: Floats
-    states: int
+    flat_prior: tuple[int, ...]  # what sets its height: the first year's states, and separable F
     first_year: int
     series: Floats  # values and standard errors, by quantity and year
     group: LikelihoodGroup

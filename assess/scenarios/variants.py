@@ -29,14 +29,19 @@ from assess.stock.stock import Stock
 _MOST_KEPT = 128
 _Kept = TypeVar("_Kept")
 _FREEING = re.compile(r"(.+?)\.(prior|bounds)(\..*)?")
-_SECTIONS = ("biology", "fleet", "index")
+_SECTIONS = ("biology", "fleet", "index", "catch_sum", "tags")
+_PLUS_GROUP = "biology.plus_group"  # the one key that has "none" among its values
+
+
+class Deleted(str):
+    """The "none" that stands for Python's None, and so always deletes its key."""
 
 
 class Digests(NamedTuple):
     """Digests that tell which problems may be compared."""
 
     observations: str
-    structure: str  # every setting but the parameters and the breaks below
+    structure: str  # the parameters' ties, and every other setting but the breaks below
     breaks: str  # in selectivity, that offsets of 0 undo; empty if there are none
 
 
@@ -66,7 +71,7 @@ class Variants:
             return build()
         parameters = parameters_of(stock)
         # A variance fixed at 0 takes its states out of the problem.
-        roles = tuple((p.name, p.used, p.fixed and p.value == 0) for p in parameters)
+        roles = tuple((p.name, p.used, p.same_as, p.fixed and p.value == 0) for p in parameters)
         problem, digests = self._keep((tables, method_of(stock), roles), build)
         return replace(problem, stock=stock, parameters=parameters), digests
 
@@ -102,9 +107,11 @@ def _digests(problem: Problem) -> Digests:
         if selectivity and breaks_are_offsets(selectivity["form"]):
             breaks.append(selectivity["breaks"])
             selectivity |= {"form": selectivity["form"][0], "breaks": ()}
+    names = problem.parameters.names
+    ties = [(p.name, names[p.same_as]) for p in problem.parameters if p.same_as is not None]
     return Digests(
         _observations(problem),
-        key_of(document, [file.content for file in stock.files.values()]),
+        key_of(document, ties, [file.content for file in stock.files.values()]),
         repr(breaks) if any(breaks) else "",
     )
 
@@ -122,7 +129,7 @@ def _observations(problem: Problem) -> str:
         sampled = present.reshape(years, -1).any(axis=1)
         if observed.groups is not None:
             arrays.append(np.asarray(observed.groups)[:years][sampled])
-        if observation.likelihood.counts_fish:
+        if observation.likelihood.counts_fish and observed.sample_size is not None:
             arrays.append(np.asarray(observed.sample_size)[:years][sampled])
         parts.append(b"".join([density.encode(), *(array.tobytes() for array in arrays)]))
     given = [np.asarray(a)[:years].tobytes() for a in (problem.data.catch, problem.data.fished)]
@@ -154,6 +161,8 @@ def complete(settings: Mapping[str, Any]) -> dict[str, Any]:
     completed: dict[str, Any] = {}
     for name, value in settings.items():
         deleted = value is None or (isinstance(value, str) and value.casefold() == "none")
+        if deleted and name == _PLUS_GROUP:
+            deleted = value != "none" or isinstance(value, Deleted)
         freed = _FREEING.fullmatch(name)
         if freed and not deleted and settings.keys().isdisjoint([freed[1], f"{freed[1]}.fixed"]):
             completed[f"{freed[1]}.fixed"] = False
@@ -185,6 +194,9 @@ def with_tables(
             return {key: relocate(key, item) for key, item in value.items()}
         if isinstance(value, list):
             return [relocate(word, item) for item in value]
+        if word == "plus_group" and isinstance(value, str) and value == "none":
+            # The known-catch model always has a plus group, so there the word deletes the key.
+            return None if stock.settings.model.fishing == "known-catch" else value
         names_file = isinstance(value, str) and (word == "file" or word in QUANTITIES)
         return adopt(value) if names_file else value
 

@@ -1,5 +1,6 @@
 """A new stock drawn from a model (Fargo et al. 2000, Table A.3), in a form that `fit` reads."""
 
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,15 +10,18 @@ import pandas as pd
 from assess.advice.sexes import is_of_females
 from assess.arrays import Floats
 from assess.errors import Fault, InputError
+from assess.files.finding import read_records
 from assess.inference.replicates import Replicate, replicate
 from assess.inference.solve import solve, starting_point
 from assess.model.observations.table import Observation
+from assess.model.presets.choices import recruitment_form
 from assess.model.problem import Problem, build_problem
 from assess.model.series import SERIES
 from assess.simulation.study import Study
 from assess.stock.gears import DEFAULT_TIMING
 from assess.stock.read import read_stock, revise
-from assess.stock.stock import Fleet, Index, Stock
+from assess.stock.stock import Fleet, Index, Stock, Tags
+from assess.stock.tags import COUNTS, YEARS
 
 DEFAULT_SEED = 1
 # The key of the stock file that holds a table, by its quantity and whether it is by age.
@@ -46,6 +50,12 @@ def simulate_stock(stock: Stock, seed: int) -> Study:
         for index in stock.indices
         if not index.settings.use
     ]
+    warnings += [
+        f"The tags {tags.name} are not in use, so they were copied, not simulated."
+        for tags in stock.settings.tags
+        if not tags.use
+    ]
+    warnings += _relative_to_biology(stock)
     if is_of_females(stock):
         warnings.append("The model is of females, and so is the catch in true_series.csv.")
     if drawn.draws > 1:
@@ -53,9 +63,25 @@ def simulate_stock(stock: Stock, seed: int) -> Study:
             f"This is draw {drawn.draws}: the stocks drawn before it could not supply the catches."
         )
     source = f"Simulated with seed {seed} from: {stock.name}."
-    changes = {"simulated": True, "source": source} | _observation_tables(drawn.problem)
-    simulated = revise(stock, changes | _averaged_biology(stock))
+    changes = {"simulated": True, "source": source} | _averaged_biology(stock)
+    simulated = revise(stock, changes | _observation_tables(drawn.problem))
     return Study(simulated.name, _truth(drawn), seed, tuple(warnings), stock=simulated)
+
+
+def _relative_to_biology(stock: Stock) -> list[str]:
+    """Some parameters are defined by the tables of biology, and a process's table is drawn anew."""
+    drawn, warnings = {measured.table for measured in stock.measurements}, []
+    if "M" in drawn:
+        warnings.append(
+            "The parameter M is relative to the mean of the table of M, which was drawn anew. "
+            "Its true value is that for the old table."
+        )
+    if drawn - {"catch_weight"} and recruitment_form(stock) in ("beverton-holt", "ricker"):
+        warnings.append(
+            "R and steepness refer to the first year's tables of biology, which were drawn anew. "
+            "A refit gives the true curve other values of them."
+        )
+    return warnings
 
 
 def _true_point(problem: Problem) -> Floats:
@@ -75,8 +101,9 @@ def _truth(drawn: Replicate) -> dict[str, pd.DataFrame]:
     names, years = problem.scalar_names, problem.stock.years
     series = quantities[len(names) :].reshape(len(SERIES), -1)[:, : years.size]
     by_year = pd.DataFrame({"year": years} | dict(zip(SERIES, series, strict=True)))
-    scalars = pd.DataFrame({"parameter": names, "value": quantities[: len(names)]})
-    unused = [parameter.name for parameter in problem.parameters if not parameter.used]
+    values = quantities[[problem.position_of(name) for name in names]]
+    scalars = pd.DataFrame({"parameter": names, "value": values})
+    unused = [p.name for p in problem.parameters if not p.used and p.same_as is None]
     return {
         "true_series": by_year.melt("year", var_name="quantity"),
         "true_parameters": scalars[~scalars["parameter"].isin(unused)],
@@ -87,12 +114,24 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
     """A table for each key of the stock file that holds observations."""
     stock, tables = problem.stock, {}
     for observation in problem.observations:
-        gears = stock.fleets if observation.role == "fleet" else stock.indices
-        place = [gear.settings.name for gear in gears].index(observation.name)
         values, seen = observation.values[: stock.years.size], observation.years_seen
         if not seen.size:
             continue
-        key = _KEYS[observation.quantity, observation.by_age]
+        place = _place_of(problem, observation)
+        if observation.role == "tags":
+            tables[f"tags.{place}.recaptures"] = _recaptures(stock, stock.tags[place], values)
+            continue
+        if observation.role == "biology":
+            measured = stock.measurements[place]
+            key = f"biology.{measured.table}"
+            key = key if measured.fleet is None else f"fleet.{measured.fleet}.weight"
+            # Its process runs on from the table's last row, even if that is empty.
+            seen = np.union1d(seen, [measured.years - 1])
+        else:
+            key = f"{observation.role}.{place}.{_KEYS[observation.quantity, observation.by_age]}"
+        if observation.kept_years is not None:
+            # The missing cells of these rows are states.
+            seen = np.union1d(seen, np.flatnonzero(observation.kept_years))
         columns = _by_age(stock, observation) if observation.by_age else {"value": values}
         if observation.quantity == "index":
             index = stock.indices[place]
@@ -101,8 +140,32 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
                 aged = np.isfinite(index.composition.values).any(axis=1)
                 seen = np.union1d(seen, np.flatnonzero(aged))
         table = pd.DataFrame({"year": stock.years} | columns)
-        tables[f"{observation.role}.{place}.{key}"] = table.take(seen).reset_index(drop=True)
+        tables[key] = table.take(seen).reset_index(drop=True)
     return tables
+
+
+def _place_of(problem: Problem, observation: Observation) -> int:
+    """The position of its entry among those of its role."""
+    names = dict.fromkeys(o.name for o in problem.observations if o.role == observation.role)
+    if observation.role == "fleet":  # one with a known catch may have no table
+        names = dict.fromkeys(fleet.name for fleet in problem.stock.settings.fleet)
+    return list(names).index(observation.name)
+
+
+def _recaptures(stock: Stock, tags: Tags, drawn: Floats) -> pd.DataFrame:
+    """The records that the model reads, with the fish released and scanned as they were."""
+    counts: dict[tuple[float, ...], deque[float]] = defaultdict(deque)
+    for cell in zip(*np.nonzero(np.isfinite(drawn)), strict=True):
+        released = stock.years[tags.release_year[cell]], stock.ages[tags.release_age[cell]]
+        counts[stock.years[cell[0]], *released, tags.examined[cell]].append(drawn[cell])
+    source, columns = tags.settings.recaptures, [*YEARS, *COUNTS]
+    rows = read_records(source, stock.files[str(source.file)], columns).rows[columns].dropna()
+    age = rows["release_year"] - rows["year_class"]
+    age = age.clip(upper=stock.ages[-1]) if stock.has_plus_group else age
+    examined = rows["released"] * rows["scanned"]
+    records = zip(rows["recapture_year"], rows["release_year"], age, examined, strict=True)
+    rows = rows.assign(recaptured=[counts[r].popleft() if counts[r] else np.nan for r in records])
+    return rows.dropna().astype(dict.fromkeys(YEARS, int)).reset_index(drop=True)
 
 
 def _averaged_biology(stock: Stock) -> dict[str, pd.DataFrame | None]:
@@ -115,7 +178,9 @@ def _averaged_biology(stock: Stock) -> dict[str, pd.DataFrame | None]:
     roles: dict[str, Sequence[Fleet | Index]] = {"fleet": stock.fleets, "index": stock.indices}
     for role, gears in roles.items():
         for place, gear in enumerate(gears):
-            if gear.settings.weight is not None or not np.array_equal(gear.weight, stock.weight):
+            # A gear with no weights of its own follows a process of the stock's.
+            follows = stock.settings.biology.weight_process is not None
+            if gear.settings.weight or not (follows or np.array_equal(gear.weight, stock.weight)):
                 tables[f"{role}.{place}.weight"] = gear.weight
     years, ages = pd.Index(stock.years, name="year"), list(map(str, stock.ages))
     frames = {key: pd.DataFrame(table, years, ages).reset_index() for key, table in tables.items()}
@@ -138,7 +203,8 @@ def _by_age(stock: Stock, observation: Observation) -> dict[str, Floats]:
     values, classes = observation.values[: stock.years.size], observation.classes
     heads = np.flatnonzero((classes == np.arange(stock.ages.size)).any(axis=0))
     names = [str(age) for age in stock.ages[heads]]
-    if (classes[:, heads[-1] + 1 :] == heads[-1]).any() or heads[-1] == stock.ages.size - 1:
+    is_plus_group = stock.has_plus_group and heads[-1] == stock.ages.size - 1
+    if is_plus_group or (classes[:, heads[-1] + 1 :] == heads[-1]).any():
         names[-1] += "+"
     # In a pooled year the older ages of a composition are counted with a younger one.
     values = np.nan_to_num(values) if observation.quantity == "ages" else values

@@ -64,6 +64,45 @@ def test_the_age_structured_points_are_appendix_bs_where_they_assume_the_same(
     np.testing.assert_allclose(np.array(solve(basis)), np.array(expected)[:, :5], 1e-7, 1e-9)
 
 
+@compiled
+def msy_of(basis):
+    """Fmsy, its equilibrium, its slope in the breakpoint, and where 500 years at 90% of it end."""
+
+    def solved(breakpoint):
+        process = replace(basis.recruitment, breakpoint=breakpoint)
+        moved = replace(basis, dynamics=replace(basis.dynamics, recruitment=process))
+        return per_recruit.solve_on(moved, per_recruit.YIELD_SLOPE, 0.0).apical
+
+    f, slope = jax.jvp(solved, (basis.recruitment.breakpoint,), (1.0,))
+    start = Population(np.full(6, 100.0), np.array(0.0), np.log([100.0]))
+    years = jax.lax.scan(
+        lambda s, e: advance(basis, s, at_f(0.9 * f), e), start, np.zeros((500, 6))
+    )
+    return f, per_recruit.equilibrium(basis, f), slope, years[1].ssb[-1]
+
+
+@pytest.mark.parametrize("breakpoint", [20.0, 400.0])
+def test_msy_on_a_hockey_stick_with_no_plus_group_is_at_fmax_or_on_the_cliff(breakpoint):
+    ages, weight = np.arange(6), np.array([0.2, 1, 2, 3, 4, 5])
+    process = Recruitment(100.0, 0.0, 0.0, 1.0, 1.0, "hockey-stick", 1, breakpoint)
+    basis = basis_for(weight, process, Survival(None, plus_group=False))
+    f, state, slope, settled = msy_of(basis)
+
+    def alive(f):
+        return 100 * np.exp(-np.multiply.outer(f + 0.2, ages))
+
+    rates = np.linspace(0, 2, 200_001)
+    ssb, catch = (alive(rates) @ weight * share for share in (np.exp(-rates), -np.expm1(-rates)))
+    best = (catch * (ssb >= breakpoint)).argmax()
+    assert f == pytest.approx(rates[best], abs=2e-5)
+    assert (state.ssb, state.catch) == pytest.approx((ssb[best], catch[best]), 1e-4)
+    assert state.mean_age == pytest.approx(np.average(ages, weights=alive(float(f))))
+    on_cliff = best < catch.argmax()
+    assert on_cliff == (breakpoint == 400)
+    assert slope == pytest.approx(on_cliff / np.gradient(ssb, rates)[best], 1e-3, 1e-12)
+    assert settled == pytest.approx(np.interp(0.9 * f, rates, ssb))
+
+
 def test_recruits_of_age_0_come_from_the_same_years_spawners():
     recruitment = Recruitment(100.0, 0.0, 0.0, 0.6, 5.0, "beverton-holt", 0)
     basis = basis_for(np.array([0.1, 1, 2]), recruitment, maturity=np.array([0.0, 1, 1]))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.advice.messages import closed_year_warnings
+from assess.advice.messages import closed_year_warnings, scaling_warnings
 from assess.advice.projection import Start, start_at_estimate, take
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.arrays import Floats
@@ -134,6 +134,8 @@ def run(
             *messages.caveats(fitted, settings),
             *warn_of(file, messages.unused_keys(settings, operating, bool(rules))),
             *closed_year_warnings(stock, settings),
+            *scaling_warnings(fit, operating.assumptions),
+            *messages.heavy_tail_warnings(basis),
             *messages.of_rules(procedures, problem),
             *draws.warnings,
             *messages.warnings_of(tables, operating),

@@ -30,6 +30,7 @@ from assess.simulation.closed_loop.observed import (
     Label,
     ObservedData,
     Timetable,
+    biology_tables,
     measured_biology,
     real_data,
     reported_catch,
@@ -103,7 +104,7 @@ class Procedure:
 
         Catches are of both sexes, given each fleet's share that is `female`.
         """
-        rule, assumed = self.rule, assumptions_of(problem, self.rule)
+        rule, assumed = self.rule, assumptions_of(problem, self.rule).without_errors()
         aim = _CRITERIA.get(rule.F.kind, (per_recruit.SSB_PER_RECRUIT, rule.F.value))
         given = _AdviceInputs(problem.inputs, assumed, self.female, *aim, rule.trigger, rule.cutoff)
         shape = (problem.model, rule.F.kind == "F")
@@ -158,8 +159,9 @@ def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Pro
 def off_bounds(solution: Solution) -> Floats:
     """The estimates as a start. A parameter left on its bound would have no slope to leave by."""
     point, free = solution.point.copy(), np.flatnonzero(solution.problem.free)
-    if not solution.converged:
-        stuck = free[np.flatnonzero(np.abs(np.diag(solution.optimum.hessian)) <= 10 * FLAT)]
+    if solution.verdict.on_bounds:
+        flat = free[np.flatnonzero(np.abs(np.diag(solution.optimum.hessian)) <= 10 * FLAT)]
+        stuck = np.union1d(flat, list(solution.verdict.on_bounds))
         point[stuck] = np.clip(point[stuck], -_WITHIN_REACH, _WITHIN_REACH)
     return point
 
@@ -204,15 +206,23 @@ def _frame(stock: Stock) -> tuple[object, ...]:
 
 def _accepted(stock: Stock, real: Stock) -> set[Label]:
     """What `set` has dropped or cut short stays out, and biology that it has changed stays so."""
-    as_given = {gear.name: gear.years for gear in (*real.settings.fleet, *real.settings.index)}
-    last = stock.settings.years[1]
+
+    def spans(of: Stock) -> dict[tuple[str, str], tuple[int, int] | None]:
+        roles = ("fleet", "index", "catch_sum")
+        return {(g.name, role): g.years for role in roles for g in getattr(of.settings, role)}
+
+    as_given, last = spans(real), stock.settings.years[1]
     ended = [
-        gear.name
-        for gear in (*stock.settings.fleet, *stock.settings.index)
-        if gear.years and gear.years[1] < last and gear.years != as_given.get(gear.name)
+        k for k, span in spans(stock).items() if span and span[1] < last and span != as_given.get(k)
     ]
     tables, theirs = tables_by_label(stock), measured_biology(real)
-    going_on = {key for key, t in tables.items() if t.years_seen.size and t.name not in ended}
+    going_on = {key for key, t in tables.items() if t.years_seen.size and key[:2] not in ended}
+    given = biology_tables(real)
+    going_on -= {
+        key
+        for key, own in biology_tables(stock).items()
+        if not np.array_equal(own.values, given[key].values, equal_nan=True)
+    }
     ours = measured_biology(stock)
     return going_on | {k for k in ours.keys() & theirs if np.array_equal(ours[k], theirs[k])}
 
@@ -247,7 +257,7 @@ def _advice(shape: tuple[Model, bool], given: _AdviceInputs, point: Array, inter
 def _solved_f(basis: Basis, given: _AdviceInputs) -> tuple[Array, Array]:
     curve = partial(per_recruit.equilibrium, basis)
     unfished = per_recruit.criteria(curve, jnp.array(0.0))[0][given.criterion]
-    solved = per_recruit.solve_for(curve, given.criterion, given.level * unfished)
+    solved = per_recruit.solve_on(basis, given.criterion, given.level * unfished)
     return basis.f_of_apical(solved.apical), solved.found
 
 

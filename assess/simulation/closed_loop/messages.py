@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.basis import Basis
-from assess.advice.messages import basis_notes, closed_year_warnings
+from assess.advice.messages import basis_notes, closed_year_warnings, scaling_notes
 from assess.advice.sexes import is_of_females
 from assess.errors import suggest
 from assess.formatting import format_list, format_number, format_ranges
 from assess.inference.refits import ON_A_BOUND
 from assess.model.problem import Problem
+from assess.model.processes.recruitment import HOCKEY_STICK
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.simulation.closed_loop.manager import FAILURES, Procedure
@@ -20,6 +21,8 @@ from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass,
 from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.keys import Breaches, Unused, repeated_rules
 from assess.simulation.rules import SteppedRule, YieldPerRecruitRule
+from assess.stock.ranges import BLOCKS
+from assess.stock.stock import Fleet, Index, Stock
 
 LEGEND = "Variability, risk, bias and failures are shares: 0.05 is 5%."
 _ORIGINS = {
@@ -39,10 +42,22 @@ def breaches(settings: LoopSettings, operating: OperatingModel, own: Collection[
     yield from repeated_rules(settings.rule, own)
     yield from _sampling_breaches(settings, operating)
     yield from _model_free_breaches(settings, operating)
+    yield from _block_breaches(operating.stock)
+
+
+def _block_breaches(stock: Stock) -> Breaches:
+    """The assessment would carry such a block on, and the true stock would not."""
+    last = stock.settings.years[1]
+    for gear in (*stock.settings.fleet, *stock.settings.index):
+        for key in BLOCKS:
+            if any(block.years[0] <= last < block.years[1] for block in getattr(gear, key, ())):
+                problem = f"the {key} of {gear.name} runs past {last}, which is not simulated."
+                yield ("stock",), problem, f"End its years in {last}."
 
 
 def _sampling_breaches(settings: LoopSettings, operating: OperatingModel) -> Breaches:
     tables = [table for table in operating.problem.observations if table.years_seen.size]
+    tables = [table for table in tables if table.role in ("fleet", "index")]
     names = [table.name for table in tables]
     for place, given in enumerate(settings.sampling):
         kinds = {table.quantity for table in tables if table.name == given.name}
@@ -72,7 +87,8 @@ def _model_free_breaches(settings: LoopSettings, operating: OperatingModel) -> B
     if settings.index is not None and index is None:
         problem = f"'{settings.index}' is not an aggregated index that goes on."
         if settings.index in names or not names:
-            yield ("index",), problem, "Name one with a value a year, and give it [[sampling]]."
+            remedy = "Name one of abundance with a value a year, and give it [[sampling]]."
+            yield ("index",), problem, remedy
         else:
             yield ("index",), problem, suggest(settings.index, names)
         return
@@ -134,6 +150,7 @@ def notes_of(
     yield f"In the true stock: {' '.join(basis_notes(stock, assumptions, basis))}"
     if ended := operating.idle_fleets:
         yield f"There is no fishing by {format_list(ended)} in the simulated years."
+    yield from _data_notes(operating)
     if is_of_females(stock):
         yield units_of(operating)
     if not basis.recruitment.has_curve:
@@ -151,6 +168,37 @@ def notes_of(
             f"{_rule(each.rule)} It is not told the true stock's settings. In its first "
             f"assessment: {' '.join(assumed)}"
         )
+
+
+def _data_notes(operating: OperatingModel) -> Iterator[str]:
+    stock = operating.stock
+    for text in scaling_notes(stock):
+        yield f"{text} Limits are of true catch, and later years are reported without bias."
+    for table, every, _ in operating.schedules:
+        if table.role == "catch_sum" and table.years_seen.size:
+            how = "goes on, as the latest catches were reported so"
+            if not every:
+                how = f"ends in {stock.years[table.years_seen[-1]]}"
+            yield f"The sum {table.name} {how}."
+    gears: list[Fleet | Index] = [*stock.fleets, *stock.indices]
+    if names := [gear.settings.name for gear in gears if gear.errors and gear.errors.any]:
+        yield (
+            f"New observations of {format_list(names)} have the given weight or variance of the "
+            "latest at their age, and the manager is told it."
+        )
+    if stock.measurements:
+        yield "Biology that is a process is sampled with its fitted error, about a constant truth."
+
+
+def heavy_tail_warnings(basis: Basis) -> list[str]:
+    processes = basis.recruitment, basis.dynamics.survival
+    if all(getattr(process, "heavy_tails", None) is None for process in processes):
+        return []
+    return [
+        "The true stock's errors have heavy tails, so its biomass has no mean, and one replicate "
+        "can dominate a mean of biomass or catch. Compare rules by their risks, and by the medians "
+        "in timeseries.csv."
+    ]
 
 
 def units_of(operating: OperatingModel) -> str:
@@ -186,11 +234,25 @@ def of_rules(procedures: Sequence[Procedure], real: Problem) -> Iterator[str]:
         for text in (*texts, *closed_year_warnings(stock, each.rule)):
             if text not in said:
                 yield f"In the rule '{each.rule.name}': {text}"
+        if each.rule.F.kind == "Fmsy" and each.basis.recruitment.form == HOCKEY_STICK:
+            yield (
+                f"In the rule '{each.rule.name}': on a hockey stick Fmsy is the lower of Fmax and "
+                "Fcrash, so the rule may fish at the edge of collapse."
+            )
 
 
 def warnings_of(tables: Mapping[str, pd.DataFrame], operating: OperatingModel) -> Iterator[str]:
     for row in tables["sampling"].query("every == 0").itertuples():
-        if row.name in operating.idle_fleets:
+        if row.name in operating.idle_fleets or row.data == "catch":
+            continue
+        if row.data == "tags":
+            yield (
+                f"The tags {row.name} end in {row.last_real_year}: releases and recaptures are not "
+                "simulated. If tagging goes on, assessments will be more precise than these."
+            )
+            continue
+        if row.data == "biology":
+            yield f"The measurements of {row.name} end in {row.last_real_year}."
             continue
         what = "ages from " * (row.data == "ages") + str(row.name)
         yield f"The series of {what} ends in {row.last_real_year}. [[sampling]] can continue it."

@@ -7,16 +7,19 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from assess.advice.sexes import female_shares, is_of_females, shares_by_year
-from assess.arrays import Floats, Integers
+from assess.arrays import Floats, Integers, Mask
 from assess.model.observations.table import Observation, extend
 from assess.model.presets import observations_of
-from assess.stock.stock import AtAge, Composition, Fleet, Index, Stock
+from assess.stock.stock import AtAge, CatchSum, Composition, Fleet, Index, Measurements, Stock
 
 # A table's fleet or index, its role and its kind; or a gear, its role and "weight".
 Label: TypeAlias = tuple[str, str, str]
 _Table = TypeVar("_Table", bound=AtAge)
+_Gear = TypeVar("_Gear", Fleet, Index)
 
 WEIGHT, MATURITY = ("", "stock", "weight"), ("", "stock", "maturity")
+# The roles of the tables that sample the catch.
+OF_THE_CATCH = ("fleet", "catch_sum")
 
 
 class Timetable(NamedTuple):
@@ -52,6 +55,22 @@ def measured_biology(stock: Stock) -> dict[Label, Floats]:
     return {WEIGHT: stock.weight, MATURITY: stock.maturity} | fleets | indices
 
 
+def biology_tables(stock: Stock) -> dict[Label, Measurements]:
+    """The tables that are observations of a process."""
+    labels = [label for label in tables_by_label(stock) if label[1] == "biology"]
+    return dict(zip(labels, stock.measurements, strict=True))
+
+
+def estimated_biology(stock: Stock) -> dict[Label, Label]:
+    """The weights and maturity that are known only from samples, and the table that has them."""
+    sources = {(each.table, each.fleet): label for label, each in biology_tables(stock).items()}
+    found = {WEIGHT: sources.get(("weight", None)), MATURITY: sources.get(("maturity", None))}
+    for place, fleet in enumerate(stock.settings.fleet):
+        own = sources.get(("catch_weight", place))
+        found[fleet.name, "fleet", "weight"] = own if fleet.weight else found[WEIGHT]
+    return {label: source for label, source in found.items() if source is not None}
+
+
 def share_modelled(stock: Stock) -> Floats:
     """The share of each fleet's future catch that is of the fish in the model."""
     shares = female_shares(stock)
@@ -79,14 +98,24 @@ def real_data(stock: Stock) -> list[ObservedData]:
 
 
 def reported_catch(stock: Stock, data: ObservedData) -> float:
-    """All fleets' catch in weight. It is NaN if a fleet fished and its catch was not sampled."""
-    total = 0.0
-    for fleet, catch, fished in zip(stock.fleets, data.catch, data.fished, strict=True):
-        if fished and fleet.catch is None:
+    """All fleets' catch in weight. It is NaN if a fleet fished and its catch was not sampled.
+
+    The fish in a sum have the mean weights of those of its fleets that fished.
+    """
+    weights = [data.biology[fleet.name, "fleet", "weight"] for fleet in stock.settings.fleet]
+    total, counted = 0.0, set[int]()
+    for summed in stock.catch_sums:
+        at_age = data.tables.get((summed.settings.name, "catch_sum", "catch"), np.nan)
+        if np.isfinite(at_age).any() and (members := [n for n in summed.fleets if data.fished[n]]):
+            total += np.nansum(at_age * np.mean([weights[n] for n in members], axis=0))
+            counted.update(members)
+    for place in np.flatnonzero(data.fished):
+        fleet, catch = stock.fleets[place], data.catch[place]
+        if fleet.catch is None:
             at_age = data.tables.get((fleet.settings.name, "fleet", "catch"), np.nan)
-            weight = at_age * data.biology[fleet.settings.name, "fleet", "weight"]
-            catch = np.nansum(weight) if np.isfinite(weight).any() else np.nan
-        total += catch if fished else 0.0
+            sampled = place in counted or np.isfinite(at_age).any()
+            catch = np.nansum(at_age * weights[place]) if sampled else np.nan
+        total += catch
     return float(total)
 
 
@@ -115,7 +144,7 @@ def with_new_data(
         return table
 
     def grown(label: Label) -> Observation:
-        first_new = new[0].year if label[1] == "fleet" else known
+        first_new = new[0].year if label[1] in OF_THE_CATCH else known
         table = as_last_sampled(tables[label].resized(years), first_new)
         for data in new:
             if label in data.tables:
@@ -129,12 +158,34 @@ def with_new_data(
         parts = ("values", "classes") + ("sample_size",) * isinstance(real, Composition)
         return replace(real, **{part: getattr(table, part) for part in parts})
 
+    def listed(real: Mask, label: Label) -> Mask:
+        """From the table's first row to its last."""
+        rows = np.append(real, np.zeros(years - known, dtype=bool))
+        rows[grown(label).years_seen] = True
+        return np.asarray((rows.cumsum() > 0) & (rows[::-1].cumsum()[::-1] > 0))
+
+    def erring(real: _Gear, label: Label, first_new: int) -> _Gear:
+        errors = with_coming_errors(real, first_new, years).errors
+        if real.errors is None or errors is None:
+            return real
+        return replace(real, errors=replace(errors, listed=listed(real.errors.listed, label)))
+
+    def summed(real: CatchSum) -> CatchSum:
+        label, table = (real.settings.name, "catch_sum", "catch"), real.catch_at_age
+        table = at_age(table, label) or table
+        return replace(real, catch_at_age=table, listed=listed(real.listed, label))
+
+    def measured(label: Label, real: Measurements) -> Measurements:
+        table = grown(label)
+        last = int(table.years_seen.max(initial=0))
+        return replace(real, values=table.values, years=max(real.years, last + 1))
+
     def fleet(place: int, real: Fleet) -> Fleet:
         name, first = real.settings.name, new[0].year
         catch, fished = np.transpose([(data.catch[place], data.fished[place]) for data in new])
         modelled = catch * female[place]
         return replace(
-            real,
+            erring(real, (name, "fleet", "catch"), first),
             weight=biology(real.weight, (name, "fleet", "weight")),
             catch=None if real.catch is None else np.append(real.catch[:first], modelled),
             fished=np.append(real.fished[:first], fished > 0),
@@ -147,7 +198,7 @@ def with_new_data(
         label = name, "index", "index"
         cv = _coming_cv(real, tables[label].years_seen)
         return replace(
-            real,
+            erring(real, label, known),
             weight=biology(real.weight, (name, "index", "weight")),
             timing=extend(real.timing, years),
             cv=np.append(real.cv, np.full(years - known, cv)),
@@ -167,7 +218,32 @@ def with_new_data(
         m_before_spawning=biology(stock.m_before_spawning),
         fleets=tuple(fleet(place, real) for place, real in enumerate(stock.fleets)),
         indices=tuple(index(real) for real in stock.indices),
+        catch_sums=tuple(map(summed, stock.catch_sums)),
+        measurements=tuple(measured(*each) for each in biology_tables(stock).items()),
     )
+
+
+def cells_seen(gear: Fleet | Index) -> Mask:
+    """Laid out as the gear's given errors are."""
+    table = gear.catch_at_age if isinstance(gear, Fleet) else gear.at_age
+    values = table.values if table else getattr(gear, "values", None)
+    return np.isfinite(np.asarray(values)).reshape(len(gear.weight), -1)
+
+
+def with_coming_errors(gear: _Gear, first_new: int, years: int) -> _Gear:
+    """From `first_new`, each age has the given weight or variance of its latest observation."""
+    if gear.errors is None:
+        return gear
+    seen = cells_seen(gear)
+    latest = (np.arange(len(seen))[:, None] * seen).argmax(axis=0)
+
+    def continued(given: Floats) -> Floats:
+        table = extend(given, years)
+        table[first_new:] = given[latest, np.arange(latest.size)]
+        return table
+
+    weight, variance = map(continued, (gear.errors.relative_weight, gear.errors.log_variance))
+    return replace(gear, errors=replace(gear.errors, relative_weight=weight, log_variance=variance))
 
 
 def mean_weight(weight: Floats, window: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from assess.advice.basis import (
+    RECENT_YEARS,
     Assumptions,
     Basis,
     assumptions_of,
@@ -39,28 +41,38 @@ from assess.model.data import Data, IndexData
 from assess.model.declarations import Wiring
 from assess.model.dynamics import Population
 from assess.model.model import Model
+from assess.model.observations.observers import Observer
 from assess.model.observations.table import Observation, Prediction
 from assess.model.packing import pack
 from assess.model.problem import Problem, build_problem
+from assess.model.processes.fields import Field
 from assess.model.transforms import Constraints, constrain
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, load_run
 from assess.run.fitting import converged_solution_of
 from assess.simulation.closed_loop.observed import (
+    OF_THE_CATCH,
+    Label,
     ObservedData,
     Timetable,
     as_last_sampled,
+    biology_tables,
+    cells_seen,
+    estimated_biology,
     label_of,
     mean_weight,
     measured_biology,
     real_data,
     reported_catch,
     share_modelled,
+    tables_by_label,
+    with_coming_errors,
 )
 from assess.simulation.closed_loop.settings import LoopSettings, Sampling
 from assess.simulation.inputs import Source, posterior_files
 from assess.stock.read import read_stock
-from assess.stock.stock import Stock
+from assess.stock.schema import FISHERY_UNITS
+from assess.stock.stock import Fleet, Index, Stock
 
 # Each replicate has a random stream of its own for the stock, the fleet and each table and year.
 _STOCK, _FLEET, _SAMPLES = range(3)
@@ -68,6 +80,9 @@ _STOCK, _FLEET, _SAMPLES = range(3)
 _RECENT = 5
 # One that has not been seen for more than this many of its usual intervals has ended.
 _MISSED_INTERVALS = 2
+# The units of an index that rises with fishing, and so cannot stand for CPUE.
+_OF_FISHING = ("catch", "mean-f")
+_Gear = TypeVar("_Gear", Fleet, Index)
 
 
 class Schedule(NamedTuple):
@@ -85,6 +100,7 @@ class Schedule(NamedTuple):
             values=np.where(self.due[rows], 1.0, np.nan),
             classes=None if table.classes is None else table.classes[rows],
             sample_size=None if table.sample_size is None else table.sample_size[rows],
+            kept_years=None if table.kept_years is None else table.kept_years[rows],
         )
 
 
@@ -110,7 +126,18 @@ class OperatingModel:
 
     @property
     def aggregated_indices(self) -> list[Schedule]:
-        return [s for s in self.schedules if s.table.quantity == "index" and not s.table.by_age]
+        """Those of abundance."""
+        units = {index.name: index.units for index in self.stock.settings.index}
+        totals = [s for s in self.schedules if s.table.quantity == "index" and not s.table.by_age]
+        return [s for s in totals if units[s.table.name] not in _OF_FISHING]
+
+    @cached_property
+    def fleets_sampled(self) -> dict[Label, Sequence[int]]:
+        return _fleets_sampled(self.stock)
+
+    @cached_property
+    def estimated_biology(self) -> dict[Label, Label]:
+        return estimated_biology(self.stock)
 
     @property
     def indicators(self) -> tuple[Schedule | None, Schedule | None]:
@@ -142,6 +169,7 @@ class _YearInputs(NamedTuple):
     constraints: Constraints
     wiring: Wiring
     data: Data  # of this year alone
+    row: int  # this year's, in the observers' own tables
     highest: float
 
 
@@ -155,8 +183,32 @@ def _year(
     values = constrain(jnp.asarray(given.parameters), given.constraints)
     history = jax.tree.map(lambda row: row[None], outcome.year)
     # Observations rest on the year alone, and on none of the fit's states.
-    predictions = model.at(given.wiring, values, jnp.zeros(1)).predict(history, given.data)
+    model = model.at(given.wiring, values, jnp.zeros(1))
+    if model.is_banded:
+        model = replace(model, observers=_observers_in_year(model, given.basis, given.row))
+    predictions = model.predict(history, given.data)
     return state, outcome, predictions, equilibrium(basis, jnp.array(0.0)).ssb
+
+
+def _observers_in_year(model: Model, basis: Basis, row: int) -> tuple[Observer, ...]:
+    """With one year's SDs and scaling, and the true biology in place of each process's states."""
+
+    def in_year(table: Array) -> Array:
+        return table[row][None] if table.ndim == 2 and len(table) > 1 else table
+
+    def truth(field: Field) -> Array:
+        if field.table == "maturity":
+            return jax.scipy.special.logit(basis.maturity)[None]
+        if field.table == "M":
+            return jnp.log(basis.natural_mortality[None] / (model.natural_mortality * field.factor))
+        own = basis.weight if field.table == "weight" else basis.catch_weight[field.fleets[0]]
+        return jnp.log(own)[None]
+
+    observers, fields = jax.tree.map(in_year, model.observers), iter(model.fields)
+    return tuple(
+        replace(observer, states=truth(next(fields))) if component == "biology" else observer
+        for observer, (component, _) in zip(observers, model.tables, strict=True)
+    )
 
 
 class TrueStock:
@@ -184,6 +236,7 @@ class TrueStock:
             problem.inputs.constraints,
             problem.wiring,
             jax.tree.map(lambda by_year: by_year[row : row + 1], problem.data),
+            row,
             operating.settings.implementation.highest_f,
         )
         wanted = limit * self._share_of_limit[step]
@@ -207,10 +260,10 @@ class TrueStock:
     ) -> ObservedData:
         operating, drawn = self._operating, {}
         stock, schedules = operating.stock, operating.schedules
-        idle = [f.settings.name for f, c in zip(stock.fleets, catch, strict=True) if c == 0]
         for place, (schedule, prediction) in enumerate(zip(schedules, predictions, strict=True)):
             table = schedule.table
-            if schedule.due[year].any() and not (table.role == "fleet" and table.name in idle):
+            fleets = operating.fleets_sampled.get(label_of(table))
+            if schedule.due[year].any() and (fleets is None or catch[list(fleets)].any()):
                 random = self._random(_SAMPLES, place, year)
                 drawn[label_of(table)] = schedule.in_year(year).sample(prediction, random, 1)[0]
         index_weights = (index.weight[year] for index in operating.problem.data.indices)
@@ -218,6 +271,11 @@ class TrueStock:
         known = np.where([fleet.catch is not None for fleet in stock.fleets], catch, np.nan)
         # Copies, since a row of an array leads back to other years and replicates.
         measured = dict(zip(measured_biology(stock), map(np.array, rows), strict=True))
+        for label, source in operating.estimated_biology.items():
+            # The true values differ between replicates, and only their samples may be seen.
+            usual = measured_biology(stock)[label][-RECENT_YEARS:].mean(axis=0)
+            sample = drawn.get(source, usual)
+            measured[label] = np.where(np.isnan(sample), usual, sample)
         return ObservedData(year, known, catch > 0, drawn, measured)
 
     def _random(self, *stream: int) -> np.random.Generator:
@@ -265,8 +323,9 @@ def operating_model_of(
     assumptions = assumptions_of(problem, settings, file)
     problem = _with_future(problem, assumptions)
     idle = _idle_fleets(problem, assumptions)
+    stopped = _stopped(problem.stock, idle)
     schedules = tuple(
-        _schedule(t, problem.stock, _first_new_year(t, assumptions), idle, settings.sampling)
+        _schedule(t, problem.stock, _first_new_year(t, assumptions), stopped, settings.sampling)
         for t in problem.observations
     )
     female = share_modelled(problem.stock)
@@ -317,25 +376,68 @@ def _with_future(problem: Problem, assumptions: Assumptions) -> Problem:
         weight[assumptions.last + 1 :] = mean_weight(weight, np.asarray(assumptions.biology))
         return index._replace(weight=weight)
 
-    data = problem.data._replace(indices=tuple(map(averaged, problem.data.indices)))
+    def coming(gear: _Gear) -> _Gear:
+        if gear.errors is None or not gear.errors.any:
+            return gear
+        last_seen = np.flatnonzero(cells_seen(gear).any(axis=1)).max(initial=0)
+        return with_coming_errors(gear, int(last_seen), stock.years.size)
+
+    stock = problem.stock
+    gears = {
+        "fleets": tuple(map(coming, stock.fleets)),
+        "indices": tuple(map(coming, stock.indices)),
+    }
+    ahead = build_problem(replace(stock, **gears), problem.data.active.size)  # type: ignore[arg-type]
+    data = problem.data._replace(indices=tuple(map(averaged, ahead.data.indices)))
     tables = tuple(
         as_last_sampled(t, _first_new_year(t, assumptions)) for t in problem.observations
     )
-    problem = replace(problem, data=data, observations=tables)
+    problem = replace(problem, data=data, wiring=ahead.wiring, observations=tables)
     return problem.observing([table.values for table in tables])
 
 
+def _fleets_sampled(stock: Stock) -> dict[Label, Sequence[int]]:
+    """For each table that needs a catch, the fleets of which one must fish."""
+    names, tables = [fleet.name for fleet in stock.settings.fleet], tables_by_label(stock)
+    found: dict[Label, Sequence[int]] = {
+        label: [names.index(label[0])] for label in tables if label[1] == "fleet"
+    }
+    found |= {(s.settings.name, "catch_sum", "catch"): s.fleets for s in stock.catch_sums}
+    found |= {key: [m.fleet] for key, m in biology_tables(stock).items() if m.fleet is not None}
+    fishery = [index.name for index in stock.settings.index if index.units in FISHERY_UNITS]
+    return found | {(name, "index", "index"): range(len(names)) for name in fishery}
+
+
+def _stopped(stock: Stock, idle: list[str]) -> set[Label]:
+    """The tables that cannot go on: tags, and those of idle fleets.
+
+    A fleet's catch goes on as it was last reported: on its own, or in a sum.
+    """
+    tables, sampled = tables_by_label(stock), _fleets_sampled(stock)
+    names = [fleet.name for fleet in stock.settings.fleet]
+    stopped = {label for label in tables if label[1] == "tags"}
+    stopped |= {label for label, own in sampled.items() if all(names[n] in idle for n in own)}
+    last = {k: t.years_seen.max(initial=-1) for k, t in tables.items() if t.quantity == "catch"}
+    taken: dict[int, int] = {}  # by fleet: the last year of the table that goes on with its catch
+    for label in sorted(last.keys() - stopped, key=lambda label: (-last[label], label)):
+        if any(taken.get(fleet, -1) > last[label] for fleet in sampled[label]):
+            stopped.add(label)
+        else:
+            taken |= dict.fromkeys(sampled[label], last[label])
+    return stopped
+
+
 def _schedule(
-    table: Observation, stock: Stock, first: int, idle: list[str], overrides: Sequence[Sampling]
+    table: Observation, stock: Stock, first: int, stopped: set[Label], overrides: Sequence[Sampling]
 ) -> Schedule:
     """From `first`, a series goes on at its usual interval and ages, unless it had ended."""
     seen, year = table.years_seen, np.arange(len(table.values))
-    if not seen.size or (table.role == "fleet" and table.name in idle):
+    if not seen.size or label_of(table) in stopped:
         return Schedule(table, 0, np.zeros(table.values.shape, dtype=bool))
     fleets = {fleet.settings.name: fleet.fished[:first] for fleet in stock.fleets}
     possible = fleets[table.name] if table.role == "fleet" else np.ones(first, dtype=bool)
     every = _usual_interval(table, seen, possible)
-    for override in overrides:
+    for override in overrides if table.role in ("fleet", "index") else ():
         chosen = override.ages_every if table.quantity == "ages" else override.every
         if override.name == table.name and chosen is not None:
             every = chosen
@@ -366,4 +468,5 @@ def _usual_interval(table: Observation, seen: Integers, possible: np.ndarray) ->
 
 def _first_new_year(table: Observation, assumptions: Assumptions) -> int:
     """If the fit ends with a survey alone, that year's catch is still to come."""
-    return int(assumptions.first_projected if table.role == "fleet" else assumptions.last + 1)
+    of_the_catch = table.role in OF_THE_CATCH
+    return int(assumptions.first_projected if of_the_catch else assumptions.last + 1)
