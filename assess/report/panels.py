@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from assess.arrays import Floats, Integers
+from assess.intervals import Z_95
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -28,6 +29,7 @@ from assess.report.style import (
 
 # An interval may stretch its axis to this many times the highest estimate, and is then cut off.
 MOST_HEADROOM = 3.0
+MOST_AGES_A_FIGURE = 15
 _MARKERS = "osD^vP*X"
 _PER_RECRUIT = {
     "yield_per_recruit": "Yield per recruit (kg)",
@@ -35,6 +37,22 @@ _PER_RECRUIT = {
     "mean_age": "Mean age (years)",
     "mean_weight": "Mean weight (kg)",
 }
+
+
+def interval(value: Any, se: Any) -> tuple[Any, Any]:
+    """The lognormal 95% interval of a positive parameter. NaN where it has no standard error."""
+    spread = np.exp(np.minimum(Z_95 * np.where(se > 0, se, np.nan) / value, 700))
+    return value / spread, value * spread
+
+
+def pages(rows: pd.DataFrame, column: str, most: int) -> list[tuple[str, pd.DataFrame]]:
+    """The rows split evenly among figures, with an ending for the file name of each."""
+    values = np.unique(rows[column])
+    split = np.array_split(values, math.ceil(values.size / most))
+    return [
+        (f"_{page[0]}-{page[-1]}" if split[1:] else "", rows[rows[column].isin(page)])
+        for page in split
+    ]
 
 
 def grid_figure(
@@ -55,7 +73,7 @@ def draw_series(axes: Axes, series: pd.DataFrame, label: str) -> None:
     """Estimates by year with their interval, on an axis from zero."""
     finite = series["estimate"].where(np.isfinite(series["estimate"]))
     ceiling = MOST_HEADROOM * finite.max()
-    levels = [np.max(line.get_ydata()) for line in axes.lines]
+    levels = [np.nan_to_num(line.get_ydata()).max() for line in axes.lines]
     band(axes, series.index, series["lower"], series["upper"].clip(upper=2 * ceiling))
     axes.plot(series.index, finite, color=BLUE)
     if ceiling > 0 and series["upper"].max() > ceiling:
@@ -106,6 +124,28 @@ def age_axis(
     axis.set_label_text("Age")
 
 
+def fit_by_age(page: pd.DataFrame, years: range, label: str, from_zero: bool = True) -> Figure:
+    """Observed and fitted values by year, in a panel for each age."""
+    count = page["age"].nunique()
+    figure, panels = grid_figure(count, 2 if count <= 10 else 3, 1.5, sharex=True)
+    for axes, (age, rows) in zip(panels, page.groupby("age"), strict=True):
+        series = rows.set_index("year").reindex(years)
+        axes.plot(series["observed"], "o", color=BLACK, mfc="white", markersize=3, mew=0.7)
+        axes.plot(series["fitted"], color=BLUE, linewidth=1.2, marker="o", markersize=1.2)
+        axes.set_title(f"Age {age}{'+' if rows['plus'].all() else ''}", size=9)
+        axes.tick_params(labelsize=8)
+        year_axis(axes, "")
+        if from_zero:
+            amount_axis(axes, "")
+        else:
+            # A value that hardly changes must look flat.
+            (low, high), middle = axes.get_ylim(), series["fitted"].mean()
+            axes.set_ylim(min(low, 0.96 * middle), max(high, 1.04 * middle))
+    figure.supxlabel("Year", size=9)
+    figure.supylabel(label, size=9)
+    return figure
+
+
 def bubble_figure(
     years: ArrayLike, ages: ArrayLike, plus: int | None
 ) -> tuple[Figure, Axes, float]:
@@ -121,18 +161,18 @@ def bubble_figure(
     return figure, axes, min(72 * 6.4 / wide * 1.3, 72 * height / tall) ** 2
 
 
-def residual_bubbles(rows: pd.DataFrame, plus: int | None) -> Figure:
-    """Standardised residuals by year and age. Fill tells the sign apart in grey print too."""
+def residual_bubbles(rows: pd.DataFrame, plus: int | None, unit: float = 1.0) -> Figure:
+    """Residuals by year and age, with a key at 1 and 2 `unit`s. Fill shows the sign in grey too."""
     figure, axes, cell = bubble_figure(rows["year"], rows["age"].astype(int), plus)
-    per_unit = cell / 2.5
+    per_unit = cell / 2.5 / unit
     looks = {1: (f"{BLUE}aa", BLUE), -1: ("#ffffff88", VERMILION)}
     for sign, (face, edge) in looks.items():
         chosen = rows[sign * rows["residual"] > 0]
-        areas = per_unit * chosen["residual"].abs().clip(upper=25)
+        areas = per_unit * chosen["residual"].abs().clip(upper=25 * unit)
         axes.scatter(chosen["year"], chosen["age"], areas, face, edgecolors=edge, linewidths=0.8)
-    for value in (-2, -1, 1, 2):
-        size, (face, edge) = math.sqrt(per_unit * abs(value)), looks[np.sign(value)]
-        axes.plot([], [], "o", markersize=size, mfc=face, mec=edge, label=f"{value:+d}")
+    for value in (-2 * unit, -unit, unit, 2 * unit):
+        size, (face, edge) = math.sqrt(per_unit * abs(value)), looks[1 if value > 0 else -1]
+        axes.plot([], [], "o", markersize=size, mfc=face, mec=edge, label=f"{value:+g}")
     figure.legend(loc="outside upper center", ncols=4, handletextpad=0.4)
     return figure
 

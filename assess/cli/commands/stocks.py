@@ -146,7 +146,18 @@ def _summarise_fit(run: "assess.Run") -> None:
         for label, row in last.items()
     ]
     show_table(pd.DataFrame(rows, columns=[f"In {years[-1]}", "estimate", "95% interval"]))
-    table = run.parameters.reset_index()
-    table["se"] = table["se"].map(format_number).mask(table["fixed"], "fixed")
-    show_table(table[["parameter", "estimate", "se", "meaning"]])
+    _show_parameters(run)
     warn(dict.fromkeys([*run.warnings, *caveats_of(run)]), run.stock.notes)
+
+
+def _show_parameters(run: "assess.Run") -> None:
+    from assess.report.parameters import numerous_kinds, parameter_rows
+
+    rows = parameter_rows(run).reset_index()
+    rows["se"] = rows["se"].map(format_number).mask(rows["fixed"], "fixed")
+    rows["se"] = rows["se"].mask(rows["status"].isin(["tied", "on a bound"]), rows["status"])
+    kinds = numerous_kinds(rows)
+    show_table(rows[~rows["kind"].isin(kinds["kind"])][["parameter", "estimate", "se", "meaning"]])
+    if not kinds.empty:
+        show_table(kinds)
+        say(f"All {len(rows)} parameters are in summary.json, and in the report.")

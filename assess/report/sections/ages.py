@@ -1,6 +1,7 @@
 """Fits to data at age, and their residuals (Fargo et al. 2000, Figures 12 and 13)."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from assess.formatting import format_list
 from assess.report.page import Plot, Section, Table
-from assess.report.panels import age_axis, grid_figure, residual_bubbles
+from assess.report.panels import MOST_AGES_A_FIGURE, age_axis, fit_by_age, pages, residual_bubbles
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -21,10 +23,9 @@ from assess.report.style import (
     year_axis,
 )
 from assess.run import Run
-from assess.stock.stock import NOT_SAMPLED, Stock
+from assess.stock.stock import NOT_SAMPLED, CatchSum, Fleet, Index, Stock
 
 MOST_YEARS_A_FIGURE = 40
-MOST_AGES_A_FIGURE = 15
 KINDS = {"ages": "age composition", "catch": "catch at age", "index": "index at age"}
 
 
@@ -33,7 +34,15 @@ def sections(run: Run) -> list[Section]:
     for key, rows in run.fitted_ages.groupby(["name", "role", "kind"], sort=False):
         name, role, kind = map(str, key)
         subject, stem = f"the {KINDS[kind]} of {name}", f"{kind}_{name}"
-        rows = _with_plus(rows, run.stock, name, role, kind)
+        rows, gear = with_plus(rows, run.stock), _gear(run.stock, name, role)
+        if isinstance(gear, CatchSum):
+            subject += f" ({format_list(gear.settings.fleets)} together)"
+        elif isinstance(gear, Fleet) and gear.settings.catch_scaling:
+            subject += " (as reported, without its scaling)"
+        correlated = isinstance(gear, CatchSum) and any(
+            run.stock.fleets[number].settings.correlation != "independent" for number in gear.fleets
+        )
+        correlated |= getattr(gear.settings, "correlation", "independent") != "independent"
         fits = _compositions if kind == "ages" else _numbers
         caption = (
             f"Observed and fitted values of {subject}, and standardised residuals. Ages in one "
@@ -42,35 +51,31 @@ def sections(run: Run) -> list[Section]:
         columns = ["year", "age", "group", "observed", "fitted", "residual"]
         items: list[Plot | Table] = [
             *fits(rows, subject, stem),
-            *_residuals(rows, subject, stem),
+            *_residuals(rows, subject, stem, correlated),
             Table(f"{stem}_fit", caption, rows[columns], folded=True),
         ]
         found.append(Section(f"Fit to {KINDS[kind]}: {name}", items))
     return found
 
 
-def _with_plus(rows: pd.DataFrame, stock: Stock, name: str, role: str, kind: str) -> pd.DataFrame:
-    """Add `plus`: whether a row holds all the fish of its age and older."""
-    gears = stock.fleets if role == "fleet" else stock.indices
-    gear = next(gear for gear in gears if gear.settings.name == name)
-    table = getattr(gear, {"ages": "composition", "catch": "catch_at_age", "index": "at_age"}[kind])
-    last = table.classes[rows["year"] - stock.years[0], -1]
-    return rows.assign(plus=(last != NOT_SAMPLED) & (stock.ages[last] == rows["age"]))
+def _gear(stock: Stock, name: str, role: str) -> Fleet | Index | CatchSum:
+    gears: dict[str, Sequence[Fleet | Index | CatchSum]]
+    gears = {"fleet": stock.fleets, "index": stock.indices, "catch_sum": stock.catch_sums}
+    return next(gear for gear in gears[role] if gear.settings.name == name)
+
+
+def with_plus(rows: pd.DataFrame, stock: Stock) -> pd.DataFrame:
+    """One table's rows of `fitted_ages`, with `plus`: whether a row holds older fish too."""
+    name, role, kind = rows[["name", "role", "kind"]].iloc[0]
+    key = {"ages": "composition", "catch": "catch_at_age", "index": "at_age"}[kind]
+    last = getattr(_gear(stock, name, role), key).classes[rows["year"] - stock.years[0], -1]
+    has_older = stock.has_plus_group | (rows["age"] < stock.ages[-1])
+    return rows.assign(plus=(last != NOT_SAMPLED) & (stock.ages[last] == rows["age"]) & has_older)
 
 
 def _plus_age(rows: pd.DataFrame) -> int | None:
     oldest = rows[rows["age"] == rows["age"].max()]
     return int(oldest["age"].iloc[0]) if oldest["plus"].any() else None
-
-
-def _pages(rows: pd.DataFrame, column: str, most: int) -> list[tuple[str, pd.DataFrame]]:
-    """The rows split evenly among figures, with an ending for the file name of each."""
-    values = np.unique(rows[column])
-    pages = np.array_split(values, math.ceil(values.size / most))
-    return [
-        (f"_{page[0]}-{page[-1]}" if pages[1:] else "", rows[rows[column].isin(page)])
-        for page in pages
-    ]
 
 
 def _compositions(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
@@ -80,7 +85,7 @@ def _compositions(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
         caption += " A dark bar holds that age and all older ones."
     plots = [
         Plot(f"{stem}_fit{ending}", caption, partial(_by_year, page, rows))
-        for ending, page in _pages(rows, "year", MOST_YEARS_A_FIGURE)
+        for ending, page in pages(rows, "year", MOST_YEARS_A_FIGURE)
     ]
     caption = (
         f"Observed (bars, circles) and fitted (lines) values of {subject}: the mean proportions "
@@ -155,28 +160,12 @@ def _numbers(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
     label = "Catch (thousands)" if (rows["kind"] == "catch").all() else "Index"
     years = range(rows["year"].min(), rows["year"].max() + 1)
     return [
-        Plot(f"{stem}_fit{ending}", caption, partial(_by_age, page, years, label))
-        for ending, page in _pages(rows, "age", MOST_AGES_A_FIGURE)
+        Plot(f"{stem}_fit{ending}", caption, partial(fit_by_age, page, years, label))
+        for ending, page in pages(rows, "age", MOST_AGES_A_FIGURE)
     ]
 
 
-def _by_age(page: pd.DataFrame, years: range, label: str) -> Figure:
-    count = page["age"].nunique()
-    figure, panels = grid_figure(count, 2 if count <= 10 else 3, 1.5, sharex=True)
-    for axes, (age, rows) in zip(panels, page.groupby("age"), strict=True):
-        series = rows.set_index("year").reindex(years)
-        axes.plot(series["observed"], "o", color=BLACK, mfc="white", markersize=3, mew=0.7)
-        axes.plot(series["fitted"], color=BLUE, linewidth=1.2, marker="o", markersize=1.2)
-        axes.set_title(f"Age {age}{'+' if rows['plus'].all() else ''}", size=9)
-        axes.tick_params(labelsize=8)
-        year_axis(axes, "")
-        amount_axis(axes, "")
-    figure.supxlabel("Year", size=9)
-    figure.supylabel(label, size=9)
-    return figure
-
-
-def _residuals(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
+def _residuals(rows: pd.DataFrame, subject: str, stem: str, correlated: bool) -> list[Plot]:
     if not np.isfinite(rows["residual"]).any():
         return []
     bubbles = (
@@ -185,6 +174,8 @@ def _residuals(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
     )
     if (rows["group"] != rows["age"]).any():
         bubbles += " A grey line joins ages that were too scarce to fit apart."
+    if correlated:
+        bubbles += " The model expects a year's residuals to be correlated between ages."
     trends = (
         f"Standardised residuals of {subject} by year, age and year class, with their means "
         "(lines). Year classes leave out plus groups and joined ages. Means that stay on one "

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from assess.arrays import Floats
 from assess.formatting import format_number
+from assess.report.implied import is_estimated, maturity, natural_mortality, plus_age, stock_weight
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, bubble_figure, with_legend
-from assess.report.sections.history import natural_mortality
 from assess.report.style import BLUE, new_figure, year_axis
 from assess.run import Run
 
@@ -32,18 +32,20 @@ def sections(run: Run) -> list[Section]:
         Table("numbers_at_age", f"{_NUMBERS} (thousands).", numbers, folded=True),
         Plot("f_at_age", _FISHING, partial(_fishing, run)),
         Table("f_at_age", _FISHING, fishing, folded=True),
-        _biology(run, "weight_at_age", "Weight at age in the stock (kg).", run.stock.weight),
-        _biology(run, "maturity_at_age", "Proportion mature at age.", run.stock.maturity),
-        _biology(run, "m_at_age", "Natural mortality at age (per year).", natural_mortality(run)),
+        _biology(run, "weight", "Weight at age in the stock (kg).", stock_weight(run)),
+        _biology(run, "maturity", "Proportion mature at age.", maturity(run)),
+        _biology(run, "M", "Natural mortality at age (per year).", natural_mortality(run)),
     ]
     return [Section("The stock at age", items)]
 
 
 def _biology(run: Run, name: str, caption: str, values: Floats) -> Table:
+    if is_estimated(run.stock, name):
+        caption += " These are the model's estimates, not the data."
     table = pd.DataFrame(values, columns=run.numbers_at_age.columns[1:])
     if varies := np.ptp(values, axis=0).any():
         table.insert(0, "Year", run.stock.years)
-    return Table(name, caption, table if varies else table.head(1), folded=True)
+    return Table(f"{name.lower()}_at_age", caption, table if varies else table.head(1), folded=True)
 
 
 def _values(table: pd.DataFrame) -> np.ma.MaskedArray:
@@ -52,7 +54,7 @@ def _values(table: pd.DataFrame) -> np.ma.MaskedArray:
 
 def _numbers(run: Run) -> Figure:
     years, ages, numbers = run.stock.years, run.stock.ages, _values(run.numbers_at_age).filled(0)
-    figure, axes, cell = bubble_figure(years, ages, ages[-1])
+    figure, axes, cell = bubble_figure(years, ages, plus_age(run.stock))
     age, year = np.meshgrid(ages, years)
     most = numbers.max() or 1
     area_of_one = 1.5 * cell / most
@@ -70,5 +72,5 @@ def _fishing(run: Run) -> Figure:
     mesh = axes.pcolormesh(years, ages, _values(run.f_at_age).T, cmap="viridis_r", vmin=0)
     figure.colorbar(mesh, label="Fishing mortality (per year)")
     year_axis(axes)
-    age_axis(axes, ages, ages[-1], vertical=True)
+    age_axis(axes, ages, plus_age(run.stock), vertical=True)
     return figure

@@ -1,6 +1,7 @@
 """The stock through the years (Fargo et al. 2000, Figures 10 and 11)."""
 
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,27 @@ from assess.advice.saved import Levels
 from assess.advice.sexes import is_of_females
 from assess.arrays import Floats
 from assess.formatting import format_number
-from assess.model.processes.biology import M
 from assess.model.series import LABELS
+from assess.report.description import CENTRES
+from assess.report.implied import f_by_fleet, is_scaled, natural_mortality, reported_catch
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_HEADROOM, draw_series, with_legend, year_bar
-from assess.report.style import BLUE, GREEN, GREY, VERMILION, amount_axis, new_figure
+from assess.report.stock_recruit import expected_lines, stock_recruit_pairs
+from assess.report.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    VERMILION,
+    amount_axis,
+    as_label,
+    new_figure,
+    year_axis,
+)
 from assess.run import Run
 
 _OVERVIEW = ("ssb", "recruitment", "F", "catch")
+_LINES = ((BLACK, "-"), (VERMILION, "--"), (BLUE, "-."), (GREEN, ":"))
 _COLUMNS = {
     "ssb": "SSB",
     "exploitable_biomass": "Exploitable biomass",
@@ -40,6 +54,12 @@ def sections(run: Run) -> list[Section]:
             f"limit is {limit} t."
         )
     rule_of_thumb = " The dotted line, two thirds of natural mortality, is a rule of thumb."
+    reported = ""
+    if not has_known_catch(run):
+        reported = " Crosses show the reported catch, in years when every fleet's is known."
+        reported += " The fitted catch includes the scaling, and they do not." * is_scaled(
+            run.stock
+        )
     unknown = ""
     if status_year(run) < run.stock.years[-1]:
         unknown = f" F ends in {status_year(run)}, the last year whose fishing is known."
@@ -47,8 +67,8 @@ def sections(run: Run) -> list[Section]:
         Plot(
             "history",
             f"Spawning biomass, recruitment at age {age}, fishing mortality ({f_meaning(run)}) "
-            f"and {catch_meaning(run)}. {_bands(run, *_OVERVIEW)}{judged} The mean of a series is "
-            f"not a reference point.{unknown}",
+            f"and {catch_meaning(run)}. {_bands(run, *_OVERVIEW)}{reported}{judged} The mean of a "
+            f"series is not a reference point.{unknown}",
             partial(_overview, run, levels),
         ),
         Plot(
@@ -65,12 +85,21 @@ def sections(run: Run) -> list[Section]:
             partial(_fishing, run, levels, guide),
         ),
     ]
+    if len(run.stock.fleets) > 1 and not has_known_catch(run):
+        shares = _f_by_fleet(run)
+        caption = f"Each fleet's part of fishing mortality, {f_meaning(run)}.{unknown}"
+        items.append(Plot("f_by_fleet", caption, partial(_fleets, shares)))
+        items.append(Table("f_by_fleet", caption, shares.reset_index(), folded=True))
     if run.stock.years.size > age + 1:
         caption = (
             f"Recruitment at age {age} against the spawning biomass that produced it, coloured "
             "by the year of spawning. Both are estimates, and the latest are the least certain."
         )
-        items.append(Plot("stock_recruitment", caption, partial(_stock_recruitment, run)))
+        if lines := expected_lines(run):
+            centre = CENTRES[run.stock.settings.model.recruitment_centre]
+            shows = "Each line shows" if len(lines) > 1 else "The black line shows"
+            caption += f" {shows} the fitted {centre} recruitment."
+        items.append(Plot("stock_recruitment", caption, partial(_stock_recruitment, run, lines)))
     caption = (
         f"Estimates by year, with 95% intervals. Biomass and {catch_meaning(run)} are in tonnes, "
         f"recruitment is in thousands at age {age}, and F is {f_meaning(run)}.{unknown}"
@@ -87,8 +116,12 @@ def f_meaning(run: Run) -> str:
     return f"that at age {first}" if first == last else f"the mean of ages {first}-{last}"
 
 
+def has_known_catch(run: Run) -> bool:
+    return run.stock.fleets[0].catch is not None
+
+
 def catch_meaning(run: Run) -> str:
-    catch = "catch" if run.stock.fleets[0].catch is not None else "fitted catch"
+    catch = "catch" if has_known_catch(run) else "fitted catch"
     return f"{catch} of females" if is_of_females(run.stock) else catch
 
 
@@ -105,18 +138,6 @@ def status_year(run: Run) -> int:
 def known_series(run: Run, quantity: str) -> pd.DataFrame:
     """A series, without the F that the model extrapolates beyond the catch data."""
     return run.series(quantity).loc[: status_year(run) if quantity == "F" else None]
-
-
-def natural_mortality(run: Run) -> Floats:
-    """M by year and age. With a table of M, the parameter is that table's mean."""
-    table, mean = run.stock.natural_mortality, run.parameters["estimate"][M.name]
-    return np.full_like(run.stock.weight, mean) if table is None else table * mean / table.mean()
-
-
-def stock_recruit_pairs(run: Run) -> tuple[pd.Series, pd.Series]:
-    """Spawning biomass, and the recruitment that it produced."""
-    recruits = run.series("recruitment")["estimate"].iloc[run.stock.ages[0] :]
-    return run.series("ssb")["estimate"].iloc[: len(recruits)], recruits
 
 
 def label_stock_recruit(axes: Axes, top: float | None = None) -> None:
@@ -158,6 +179,9 @@ def _overview(run: Run, levels: Levels | None) -> Figure:
             draw_levels(axes, levels, quantity)
         else:
             _draw_mean(axes, series)
+        if quantity == "catch" and not has_known_catch(run):
+            marks = run.stock.years, reported_catch(run)
+            axes.plot(*marks, "x", color=BLACK, ms=3, mew=0.7, zorder=3, label="Reported catch")
         if (series["log_se"] == 0).all() and quantity == "catch":
             axes.bar(series.index, series["estimate"], color=BLUE, alpha=0.75)
             axes.set_xlabel("Year")
@@ -193,17 +217,39 @@ def _draw_mean(axes: Axes, series: pd.DataFrame) -> None:
     axes.axhline(mean, color=GREY, linestyle=":", linewidth=1, label="Mean of the series")
 
 
-def _stock_recruitment(run: Run) -> Figure:
+def _f_by_fleet(run: Run) -> pd.DataFrame:
+    stock, f = run.stock, f_by_fleet(run)
+    if (ages := stock.settings.model.mean_f_ages) is None:
+        parts = f[:, np.arange(stock.years.size), f.sum(axis=0).argmax(axis=1)]
+    else:
+        parts = f[:, :, (ages[0] <= stock.ages) & (stock.ages <= ages[1])].mean(axis=2)
+    names = [f"F of {fleet.settings.name}" for fleet in stock.fleets]
+    return pd.DataFrame(parts.T, pd.Index(stock.years, name="Year"), names).loc[: status_year(run)]
+
+
+def _fleets(shares: pd.DataFrame) -> Figure:
+    figure, (axes,) = new_figure(height=3)
+    for name, values in shares.items():
+        axes.plot(values, label=as_label(str(name).removeprefix("F of "), 28))
+    year_axis(axes)
+    amount_axis(axes, LABELS["F"])
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def _stock_recruitment(run: Run, lines: dict[str, tuple[Floats, Floats]]) -> Figure:
     figure, (axes,) = new_figure()
     ssb, recruits = stock_recruit_pairs(run)
     axes.plot(ssb, recruits, color="0.8", linewidth=0.7, zorder=1)
     points = axes.scatter(ssb, recruits, c=ssb.index, cmap="viridis_r", ec="0.3", linewidths=0.4)
     year_bar(axes, points, "Year class")
+    for (label, line), look in zip(lines.items(), cycle(_LINES)):
+        axes.plot(*line, color=look[0], linestyle=look[1], linewidth=1.3, label=label)
     axes.update_datalim([(0, 0)])
     axes.autoscale_view()
     axes.set_xlim(left=0)
     label_stock_recruit(axes)
-    return figure
+    return with_legend(figure, 3)
 
 
 def _by_year(run: Run) -> pd.DataFrame:
@@ -213,4 +259,6 @@ def _by_year(run: Run) -> pd.DataFrame:
         columns[name] = series["estimate"]
         if (series["log_se"] > 0).any():
             columns |= {f"{name} {end}": series[end] for end in ("lower", "upper")}
+    if not has_known_catch(run):
+        columns["Reported catch"] = pd.Series(reported_catch(run), run.stock.years)
     return pd.DataFrame(columns).rename_axis("Year").reset_index()

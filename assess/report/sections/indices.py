@@ -11,14 +11,24 @@ from assess.report.page import Plot, Section, Table
 from assess.report.style import BLACK, BLUE, GREY, amount_axis, as_label, new_figure, year_axis
 from assess.run import Run
 
-_UNITS = {"biomass": "biomass", "numbers": "numbers", "ssb": "spawning biomass"}
+_UNITS = {
+    "biomass": "biomass",
+    "numbers": "numbers",
+    "ssb": "spawning biomass",
+    "fishable-biomass": "fishable biomass",
+    "catch": "the catch in weight",
+    "mean-f": "fishing mortality",
+}
 
 
 def sections(run: Run) -> list[Section]:
     observed = run.fitted_indices.dropna(subset="observed")
     if observed.empty:
         return []
-    units = {index.settings.name: _UNITS[index.settings.units] for index in run.stock.indices}
+    units = {
+        index.name: _UNITS[index.units] + ", raised to a power" * bool(index.catchability_power)
+        for index in run.stock.settings.index
+    }
     items: list[Plot | Table] = [
         Plot(
             f"index_{name}",

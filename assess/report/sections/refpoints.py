@@ -11,8 +11,9 @@ from assess.advice.saved import in_quota_units, status_sentences
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import equilibrium_figure, with_legend
-from assess.report.sections.history import label_stock_recruit, stock_recruit_pairs
+from assess.report.sections.history import label_stock_recruit
 from assess.report.stamps import interval_stamp, stamped
+from assess.report.stock_recruit import stock_recruit_pairs
 from assess.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
 from assess.run import Run
 

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.formatting import format_ranges
+from assess.report.implied import plus_age
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year, grid_figure
 from assess.report.style import PALETTE, as_label
@@ -31,7 +32,7 @@ def sections(run: Run) -> list[Section]:
     caption += "A fleet has none in a year that it did not fish."
     yearly = any(len(_periods(table)) > len(PALETTE) for table in curves.values())
     key = " One that changes from year to year is coloured by year." if yearly else ""
-    plot = Plot("selectivity", caption + key, partial(_draw, curves))
+    plot = Plot("selectivity", caption + key, partial(_draw, curves, plus_age(run.stock)))
     return [Section("Selectivity", [plot, Table("selectivity", caption, table, folded=True)])]
 
 
@@ -41,7 +42,7 @@ def _periods(by_year: pd.DataFrame) -> dict[str, pd.Series]:
     return {format_ranges(rows.index): rows.iloc[0] for _, rows in by_year.groupby(period)}
 
 
-def _draw(curves: dict[tuple[str, str], pd.DataFrame]) -> Figure:
+def _draw(curves: dict[tuple[str, str], pd.DataFrame], plus: int | None) -> Figure:
     figure, panels = grid_figure(len(curves), 2, 2.5 if len(curves) < 3 else 2.0)
     for axes, ((name, role), table) in zip(panels, curves.items(), strict=True):
         ages, periods = table.columns.to_numpy(), _periods(table)
@@ -52,5 +53,5 @@ def _draw(curves: dict[tuple[str, str], pd.DataFrame]) -> Figure:
                 axes.plot(ages, curve, linestyle=line, marker="o", markersize=3, label=years)
             axes.legend(fontsize=8, handlelength=3)
         axes.set(title=f"{as_label(name, 28)} ({role})", ylabel="Selectivity", ylim=(0, 1.05))
-        age_axis(axes, ages, ages[-1])
+        age_axis(axes, ages, plus)
     return figure
