@@ -7,7 +7,7 @@ from assess.model.presets.choices import recruitment_form
 from assess.stock.schema import FleetSettings, GearSettings
 from assess.stock.stock import Stock
 
-CENTRES = {"median": "median", "mean": "mean", "mode": "most likely"}
+CENTRES = {"median": "median", "mean": "mean", "mode": "modal"}
 _RECRUITMENT = {
     "ar1": "is an AR(1) series on the log scale",
     "random-walk": "is a random walk on the log scale",

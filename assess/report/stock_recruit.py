@@ -23,14 +23,15 @@ def stock_recruit_pairs(run: Run) -> tuple[pd.Series, pd.Series]:
     return run.series("ssb")["estimate"].iloc[: len(recruits)], recruits
 
 
-def expected_lines(run: Run) -> dict[str, tuple[Floats, Floats]]:
+def expected_lines(run: Run, right: float | None = None) -> dict[str, tuple[Floats, Floats]]:
     """Spawning biomass and recruits along a curve, or along the level of each period, by label.
 
-    There are none where a year's recruitment is expected to follow that of the year before.
+    A curve ends at the spawning biomass `right`. There are no lines where a year's recruitment is
+    expected to follow that of the year before.
     """
     form, process = recruitment_form(run.stock), declared(run.stock).model.recruitment.process
     levels, (ssb, recruits) = estimates_in(run, process.level).value, stock_recruit_pairs(run)
-    right = 1.04 * ssb.max()
+    right = right or 1.04 * ssb.max()
     if form == HOCKEY_STICK:
         corner = estimates_in(run, process.breakpoint).value[0]
         x = np.array([0, min(corner, right), right])

@@ -29,6 +29,7 @@ from assess.report.sections import (
     history,
     indices,
     process_errors,
+    refpoints,
     selectivity,
     tags,
 )
@@ -93,13 +94,13 @@ def test_every_section_of_a_saved_run_is_drawn_without_jax(run, tmp_path):
     }
 
 
-def test_a_model_without_those_parts_has_none_of_their_sections(fitted):
-    assert not items(fitted("oregon"), gears, process_errors, tags, catch_scaling, biology)
+def test_a_run_of_format_1_has_none_of_those_sections(repository):
+    earlier = assess.load_run(repository / "tests/saved_runs/format-1-random-walk")
+    assert not items(earlier, gears, process_errors, tags, catch_scaling, biology)
+    assert table(earlier, history, "history")["Reported catch"].notna().any()
 
 
 def test_catchability_and_its_power_are_the_parameters_with_their_intervals(run):
-    given = {k: v | {"se": v["estimate"] / 5} for k, v in run.summary["parameters"].items()}
-    run.summary = run.summary | {"parameters": given}
     rows = table(run, gears, "catchability").set_index(["Name", "Age"])
     for name, gear, column in (
         ("q_summer_1", ("summer", 2), "q"),
@@ -130,9 +131,9 @@ def test_the_scaled_catch_is_the_reported_one_times_its_factor(run):
     factor = run.parameters["estimate"]["catch_scale"]
     assert_allclose(ratio, np.where(ratio.index.isin([2008, 2009]), factor, 1))
     source = option_stocks.one_of_each()
-    by_age = source["fleet"][0]["catch_at_age"].set_index("year")
+    by_age = sum(fleet["catch_at_age"].set_index("year") for fleet in source["fleet"])
     by_age *= source["biology"]["weight"].set_index("year")
-    both_fleets = 2 * by_age.sum(axis=1, min_count=1)
+    both_fleets = by_age.sum(axis=1, min_count=1)
     assert_allclose(table(run, history, "history")["Reported catch"][:-1], both_fleets)
 
 
@@ -177,6 +178,14 @@ def test_the_hockey_stick_bends_at_its_breakpoint(run):
     source, corner = option_stocks.with_recruitment("errors", "hockey-stick"), 5000.0
     ((x, y),) = expected_lines(unfitted(run, source, R=300.0, breakpoint=corner)).values()
     assert_allclose(np.interp([corner / 2, corner, x[-1]], x, y), [150, 300, 300])
+
+
+def test_reference_points_under_a_hockey_stick_are_drawn_with_its_slope(run):
+    source = option_stocks.with_recruitment("errors", "hockey-stick")
+    other = unfitted(run, source, R=300.0, breakpoint=5000.0)
+    curve = pd.DataFrame({"ssb": [9000.0, 6000.0], "recruitment": 300.0})
+    figure = refpoints._replacement(other, curve, pd.DataFrame())
+    assert figure.axes[0].lines[1].get_xydata()[:2].tolist() == [[0, 0], [5000, 300]]
 
 
 @pytest.mark.parametrize("form", ["beverton-holt", "ricker"])

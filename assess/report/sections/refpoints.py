@@ -8,12 +8,15 @@ from matplotlib.figure import Figure
 
 from assess.advice import saved
 from assess.advice.saved import in_quota_units, status_sentences
+from assess.model.presets.choices import recruitment_form
+from assess.model.processes.recruitment import HOCKEY_STICK
 from assess.model.series import LABELS
+from assess.report.description import CENTRES
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import equilibrium_figure, with_legend
 from assess.report.sections.history import label_stock_recruit
 from assess.report.stamps import interval_stamp, stamped
-from assess.report.stock_recruit import stock_recruit_pairs
+from assess.report.stock_recruit import expected_lines, stock_recruit_pairs
 from assess.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
 from assess.run import Run
 
@@ -67,13 +70,14 @@ def sections(run: Run) -> list[Section]:
     warnings = list(summary["warnings"])
     if summary["format_version"] == 1 and "steepness" in summary["settings"]:
         warnings.append(_EARLIER_STEEPNESS)
+    centre = CENTRES[run.stock.settings.model.recruitment_centre]
     items: list[Item] = [
         *summary["notes"],
         *map(Notice, warnings),
         Table(
             "reference_points",
             "Reference points, with the spawning biomass (SSB) and yield at which the stock would "
-            "settle under median recruitment, and 95% intervals. SPR is spawning biomass per "
+            f"settle under {centre} recruitment, and 95% intervals. SPR is spawning biomass per "
             "recruit as a share of unfished.",
             _headed(points, _HEADINGS, sexes),
         ),
@@ -86,14 +90,14 @@ def sections(run: Run) -> list[Section]:
         ),
         Plot(
             "equilibrium",
-            "The stock at equilibrium under each constant F, with median recruitment. Mean age "
-            "and weight are those of the stock at the start of the year."
+            f"The stock at equilibrium under each constant F, with {centre} recruitment. Mean "
+            "age and weight are those of the stock at the start of the year."
             + (" All but the yield are of females." if landed else ""),
             partial(_equilibrium, in_quota_units(curve)[0], by_name, target, sexes),
         ),
         Plot(
             "replacement",
-            "Recruitment against the spawning biomass that produced it, with the median "
+            f"Recruitment against the spawning biomass that produced it, with the {centre} "
             "recruitment that the reference points assume (solid). A year-class above a straight "
             "line would more than replace its spawners at that F.",
             partial(_replacement, run, curve, by_name),
@@ -160,6 +164,11 @@ def _replacement(run: Run, curve: pd.DataFrame, points: pd.DataFrame) -> Figure:
     assumed = curve[["ssb", "recruitment"]].to_numpy()
     if np.ptp(assumed[:, 1]) == 0:
         assumed = np.array([[0, assumed[0, 1]], [right, assumed[0, 1]]])
+    if recruitment_form(run.stock) == HOCKEY_STICK:
+        # Equilibria show only its level, which is another if the options replaced it.
+        (stick,) = expected_lines(run, right).values()
+        if np.isclose(assumed[:, 1].max(), stick[1][-1]):
+            assumed = np.column_stack(stick)
     axes.plot(*assumed.T, color=BLACK, label="Assumed")
     looks = {
         "F=0": (GREY, ":"),
