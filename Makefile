@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
-PYTEST_OPTIONS ?= --numprocesses 2 --dist loadfile
+PYTEST_OPTIONS ?= -p suite_speed --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The tests run on every core already, and BLAS threads would only wait for each other.
 test validate test-lowest: export OPENBLAS_NUM_THREADS = 1

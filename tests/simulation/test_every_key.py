@@ -1,6 +1,7 @@
 """No key of a simulation file, and no flag of `simulate`, is silently ignored."""
 
 import re
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -87,6 +88,7 @@ class Outcome:
         (folder / "file.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
         self.study = assess.simulate(folder / "file.toml", workers=1)
         self._kind = document["simulation"]
+        self._drawn = cache(lambda place: _pixels(self._items[place]))
         self.unused = re.findall(r"line \d+: (\S+) has no effect: \w", str(self.study.warnings))
 
     def has_tables_of(self, other):
@@ -100,12 +102,13 @@ class Outcome:
         return ours.keys() == theirs.keys()
 
     def has_page_of(self, other):
-        ours, theirs = self._items(), other._items()
+        ours, theirs = self._items, other._items
         if [_text(item) for item in ours] != [_text(item) for item in theirs]:
             return False
-        plots = (pair for pair in zip(ours, theirs, strict=True) if isinstance(pair[0], Plot))
-        return all(_pixels(one) == _pixels(another) for one, another in plots)
+        plots = (place for place, item in enumerate(ours) if isinstance(item, Plot))
+        return all(self._drawn(place) == other._drawn(place) for place in plots)
 
+    @cached_property
     def _items(self):
         sections = sections_of(self.study, self._kind)
         return [self.study.name, *(item for s in sections for item in [s.title, *s.items])]
