@@ -106,7 +106,7 @@ def test_a_failed_peel_is_marked_and_left_out(run_folder, cli, fitted, monkeypat
         stalls = problem.stock.years[-1] == 1977
         return solve(problem, similar, optimizer="none" if stalls else "newton")
 
-    monkeypatch.setattr(retrospective, "refit", stall_in_1977)
+    monkeypatch.setattr(retrospective, "best_refit", stall_in_1977)
     folder = run_folder("oregon")
     status, printed = cli("retro", folder, "--peels", 3)
     saved = json.loads((folder / "retro.json").read_text())
