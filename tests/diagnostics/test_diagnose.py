@@ -47,6 +47,24 @@ def test_a_survey_that_ended_early_is_hindcast_in_its_own_last_years(fitted):
     assert "1969 is left out. Selectivity changes" in hindcast.warnings[0]
 
 
+def test_the_only_index_of_a_joint_fit_is_not_left_out(cli, run_folder):
+    folder = run_folder("oregon")
+    status, printed = cli("diagnose", folder, "--only", "leave-out")
+    assert status == 0 and "only index" in printed
+    assert len(sections(assess.load_run(folder))) == 1
+
+
+@pytest.mark.validation
+def test_leaving_out_an_added_index_gives_back_the_first_fit(fitted):
+    first = fitted("oregon")
+    cpue = first.stock.config.document["index"][0]
+    added = pd.DataFrame({"year": range(1970, 1980), "value": np.linspace(1, 5, 10)})
+    run = assess.fit(first.stock, settings={"index": [cpue, {"name": "added", "data": added}]})
+    table = assess.diagnose(run, "leave-out").leave_out.table
+    found = table.query("name == 'added' and quantity == 'ssb'")["estimate"]
+    np.testing.assert_allclose(found, first.series("ssb")["estimate"], rtol=1e-5)
+
+
 def test_jitter_says_loudly_when_a_start_beats_the_fit(fitted):
     best = solution_of(fitted("oregon"))
     poor = run_of(solve(best.problem, best.point + 0.05 * best.problem.free, optimizer="none"))

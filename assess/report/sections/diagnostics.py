@@ -143,7 +143,7 @@ def _draw_leave_out(table: pd.DataFrame, run: Run) -> Figure:
         fits = table[table["quantity"] == quantity].groupby(["role", "name"], sort=False)
         for ((role, name), rows), (dash, colour) in zip(fits, cycle(looks)):
             label = f"Without {as_label(str(name), 22)}{' (tags)' * (role == 'tags')}"
-            look = {"color": colour, "linestyle": dash, "linewidth": 1}
+            look: dict[str, Any] = {"color": colour, "linestyle": dash, "linewidth": 1}
             left.plot(rows["year"], rows["estimate"], **look, label=label)
             right.plot(rows["year"], rows["change"], **look)
             top = max(top, 1.05 * rows["estimate"].max())
