@@ -173,7 +173,7 @@ def residual_bubbles(rows: pd.DataFrame, plus: int | None, unit: float = 1.0) ->
     for value in (-2 * unit, -unit, unit, 2 * unit):
         size, (face, edge) = math.sqrt(per_unit * abs(value)), looks[1 if value > 0 else -1]
         axes.plot([], [], "o", markersize=size, mfc=face, mec=edge, label=f"{value:+g}")
-    figure.legend(loc="outside upper center", ncols=4, handletextpad=0.4)
+    figure.legend(loc="outside upper center", ncols=4, handletextpad=0.7)
     return figure
 
 

@@ -1,5 +1,7 @@
 """A fit's parameters for reading, on the page and at the terminal."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -16,7 +18,7 @@ def parameter_rows(run: Run) -> pd.DataFrame:
     own = {parameter.name: parameter for parameter in declared(run.stock).parameters}
     order = {name: position for position, name in enumerate(own)}
     rows = run.parameters.loc[sorted(run.parameters.index, key=lambda n: order.get(n, len(order)))]
-    statuses = {
+    statuses: dict[str, Any] = {
         "tied": [name in own and own[name].same_as is not None for name in rows.index],
         "derived": rows["derived"].astype(bool),
         "fixed": rows["fixed"].astype(bool),
@@ -25,7 +27,9 @@ def parameter_rows(run: Run) -> pd.DataFrame:
     }
     return rows.assign(
         kind=[own[name].kind.name if name in own else name for name in rows.index],
-        status=np.select(list(statuses.values()), list(statuses), "estimated"),
+        status=np.select(
+            list(statuses.values()), [np.array(s) for s in statuses], np.array("estimated")
+        ),
     )
 
 

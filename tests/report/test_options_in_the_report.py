@@ -33,6 +33,7 @@ from assess.report.sections import (
     selectivity,
     tags,
 )
+from assess.report.sections.status import status_section
 from assess.report.stock_recruit import expected_lines
 from assess.report.style import house_style
 from assess.run.fitting import solution_of
@@ -135,6 +136,13 @@ def test_the_scaled_catch_is_the_reported_one_times_its_factor(run):
     by_age *= source["biology"]["weight"].set_index("year")
     both_fleets = by_age.sum(axis=1, min_count=1)
     assert_allclose(table(run, history, "history")["Reported catch"][:-1], both_fleets)
+
+
+def test_status_gives_the_reported_catch_only_if_the_last_one_is_scaled(run):
+    blocks = [{"years": [2010, 2011]}]
+    late = replace(run, stock=assess.revise(run.stock, {"fleet.trawl.catch_scaling": blocks}))
+    assert "t was reported" in status_section(late).items[0]
+    assert "was reported" not in status_section(run).items[0]
 
 
 def test_each_fleets_f_is_the_models_and_their_parts_add_up(run):

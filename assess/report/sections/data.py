@@ -72,7 +72,7 @@ def sections(run: Run) -> list[Section]:
     catches.insert(0, "Year", stock.years)
     catch_caption = "Catch by fleet, as given to the model."
     if any(fleet.catch is None for fleet in stock.fleets):
-        catch_caption += " It is the reported numbers at age times their weights."
+        catch_caption += " It is the reported numbers at age, where given, times their weights."
     if any(implied.has_estimated_weight(stock, number) for number in range(len(stock.fleets))):
         catch_caption += " Weights that the model estimates take the place of those given."
     for summed in stock.settings.catch_sum:

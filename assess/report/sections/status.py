@@ -7,7 +7,7 @@ import pandas as pd
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.formatting import format_number
 from assess.model.series import LABELS
-from assess.report.implied import is_scaled, reported_catch
+from assess.report.implied import reported_catch
 from assess.report.page import Notice, Section, Table
 from assess.report.sections import refpoints
 from assess.report.sections.history import catch_meaning, f_meaning, label_of, status_year
@@ -39,10 +39,11 @@ def status_section(run: Run) -> Section:
     if is_of_females(run.stock):
         landed = format_number(landed_catch(run)["estimate"][last_catch])
         sentences.append(f"The catch of both sexes was {landed} t.")
-    if is_scaled(run.stock):
+    blocks = (block for fleet in run.stock.settings.fleet for block in fleet.catch_scaling)
+    if any(block.years[0] <= last_catch <= block.years[1] for block in blocks):
         reported = reported_catch(run)[last_catch - run.stock.years[0]]
         known = "" if math.isnan(reported) else f": {format_number(reported)} t was reported"
-        sentences.append(f"The fitted catch includes any scaling of that year's catch{known}.")
+        sentences.append(f"The model scales that year's catch{known}.")
     if last_catch < last_year:
         sentences.append(
             f"There are no catch data after {last_catch}, so later fishing mortality is the "
