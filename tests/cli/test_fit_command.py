@@ -75,9 +75,17 @@ def test_a_run_from_a_later_release_is_refused(run_folder):
 
 
 def test_a_fit_that_does_not_converge_exits_3_with_marked_results(cli, example, tmp_path):
-    status, printed = cli("fit", example, "--out", tmp_path / "run", "--set", "alpha.bounds=[1,2]")
-    assert status == 3 and "NOT CONVERGED" in printed and "alpha" in printed
+    # Constant recruitment this low cannot supply the catch.
+    settings = ("--set", "R=10", "--set", "rho=0")
+    status, printed = cli("fit", example, "--out", tmp_path / "run", *settings)
+    assert status == 3 and "NOT CONVERGED" in printed
     assert not assess.load_run(tmp_path / "run").converged
+
+
+def test_a_parameter_on_a_bound_is_marked_in_a_fit_that_converged(cli, example, tmp_path):
+    status, printed = cli("fit", example, "--out", tmp_path / "run", "--set", "alpha.bounds=[1,2]")
+    (row,) = (line for line in printed.splitlines() if line.startswith("  alpha "))
+    assert status == 0 and "on a bound" in row
 
 
 def test_bad_input_exits_2_and_leaves_the_earlier_run(cli, example, run_folder):
