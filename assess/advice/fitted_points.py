@@ -50,6 +50,7 @@ class FittedPoints(NamedTuple):
     female: Floats | None  # each fleet's proportion female, if the fit is to females
     assumptions: Assumptions
     points: pd.DataFrame  # the result's, indexed by name
+    msy_is_at_crash: bool
 
 
 def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
@@ -70,8 +71,7 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(meanings)]
     every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
-    unsafe = ["Fmsy"] if equilibria.msy_is_at_crash and settings.target is None else []
-    target = _target(points.drop(index=unsafe, errors="ignore"), undetermined, settings, config)
+    target = _target(points, undetermined, settings, config, equilibria.msy_is_at_crash)
     limit = settings.limit or LIMIT_SHARE * float(points["ssb"][target])
     yields = _yields(values, slopes, equilibria, female is not None)
     yields = yields.iloc[: len(meanings)].set_axis(every.index)
@@ -93,6 +93,7 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         *messages.setting_warnings(run.stock, settings),
         *messages.sex_ratio_warnings(run.stock, settings.proportion_female),
         *messages.point_warnings(points, equilibria),
+        *messages.cliff_warnings(equilibria.msy_is_at_crash, target),
         *messages.recruitment_warnings(run, assumptions, equilibria.basis),
     ]
     result = ReferencePoints(
@@ -109,7 +110,9 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         limit,
     )
     levels = levels_of(result.points, target, limit)
-    return FittedPoints(result, settings, levels, female, assumptions, points)
+    return FittedPoints(
+        result, settings, levels, female, assumptions, points, equilibria.msy_is_at_crash
+    )
 
 
 def find_point(name: str, points: pd.DataFrame, undetermined: dict[str, str]) -> str:
@@ -145,12 +148,17 @@ def _percentage_in(name: str) -> float | None:
 
 
 def _target(
-    points: pd.DataFrame, undetermined: dict[str, str], settings: PointSettings, config: ConfigFile
+    points: pd.DataFrame,
+    undetermined: dict[str, str],
+    settings: PointSettings,
+    config: ConfigFile,
+    msy_is_at_crash: bool,
 ) -> str:
     usable = points[(points["ssb"] > 0) & (points["F"] > 0)]
     if settings.target is None:
         precise = usable.index[usable["F_upper"] <= messages.IMPRECISE_SPAN * usable["F_lower"]]
         choices = [name for names in (precise, usable.index) for name in TARGETS if name in names]
+        choices.sort(key=lambda name: msy_is_at_crash and name == "Fmsy")
     else:
         choices = [find_point(settings.target, points, undetermined)]
     if not choices or choices[0] not in usable.index:

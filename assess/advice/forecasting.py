@@ -139,6 +139,7 @@ def project_options(
             f"There are no catch data for {format_ranges(unknown)}. The forecast starts from the "
             "fishing that the fit extrapolated for those years."
         )
+    warnings += messages.cliff_warnings(points.msy_is_at_crash, points.levels.target)
     warnings += messages.fleet_warnings(stock, assumptions, estimate.effort)
     warnings += messages.recruitment_warnings(run, assumptions, estimate)
     fans = _joined(quantiles) if thresholds else pd.DataFrame()

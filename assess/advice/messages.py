@@ -306,11 +306,6 @@ def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
                 f"{name} is poorly defined: yield is within {1 - _FLAT_TOP:.0%} of its peak from "
                 f"F = {near.min():.2g} to {near.max():.2g} or more."
             )
-    if equilibria.msy_is_at_crash and "Fmsy" in points.index:
-        warnings.append(
-            "Fmsy is Fcrash: yield rises with F until spawning biomass is down to the hockey "
-            "stick's breakpoint, and any higher F ends in collapse. It is not a safe target."
-        )
     crashed = [str(name) for name in points.index[points["ssb"] == 0] if name != "Fcrash"]
     if crashed:
         warnings.append(
@@ -318,6 +313,17 @@ def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
             "biomass and yield there are 0."
         )
     return warnings
+
+
+def cliff_warnings(msy_is_at_crash: bool, target: str) -> list[str]:
+    if not msy_is_at_crash:
+        return []
+    text = (
+        "Fmsy is Fcrash: yield rises with F until spawning biomass is down to the hockey stick's "
+        "breakpoint, and any higher F ends in collapse. It is not a safe target."
+    )
+    remedy = " Name a lower one, such as a higher spawning ratio, with `assess refpoints --target`."
+    return [text + remedy * (target == "Fmsy")]
 
 
 def recruitment_warnings(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
