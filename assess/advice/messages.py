@@ -440,7 +440,7 @@ def _breakpoint_warnings(run: Run, breakpoint: float) -> list[str]:
         return []
     return [
         f"The hockey stick's breakpoint, {format_number(breakpoint)} t, {doubt}, so the data do "
-        "not determine Fcrash, or whether the stock can bear Fmsy. Compare F40%."
+        "not determine Fcrash, or whether the stock can bear Fmsy."
     ]
 
 
