@@ -47,7 +47,7 @@ def test_each_analysis_of_a_joint_fit_says_so_once(cli, run_folder, monkeypatch,
         command, *flags = arguments.split()
         assert cli(command, folder, *flags)[1].count(JOINT) == times
     files = [folder / "retro.json", *folder.glob("profiles/*.json"), *folder.glob("diag*/*.json")]
-    assert [saved_warnings(path).count(JOINT) for path in files] == [times] * 7
+    assert [saved_warnings(path).count(JOINT) for path in files] == [times] * 8
     sections = assessment._sections_of(assess.load_run(folder), "diagnostics")
     assert not any(Notice(JOINT) in section.items for section in sections)
 
