@@ -120,6 +120,8 @@ def _search(fishery: _Fishery) -> tuple[ByFleet, Array, Array]:
         inverse = 1 / slope if rate.size == 1 else jnp.linalg.inv(slope)
         step = (inverse * fishery.miss(rate, capped)[None, :]).sum(axis=1)
         better = jnp.clip(rate - step, 0.5 * rate, fishery.highest)
+        # Rounding could leave a capped rate just under the cap, and the next step would free it.
+        better = jnp.where(capped, fishery.highest, better)
         return better, capped, inverse, jnp.abs(better - rate).max(), count + 1
 
     def unsettled(state: tuple[Array, ...]) -> Array:

@@ -18,6 +18,9 @@ GRADIENT_LIMIT = 1e-6
 FLAT = 1e-4
 # On those scales, this far out is within 0.1% of a bound, or above a thousand.
 _FAR = 7.0
+# Beyond this, a gradient is mostly rounding.
+_ROUNDED_OFF = 25.0
+_NO_SLOPE, _STUCK_SLOPE = 1e-13, 0.1
 _NAMED_SHARE = 0.15
 _NEAR_OPTIMUM = 1.0
 _NO_CURVATURE = (
@@ -64,6 +67,12 @@ def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict
     stuck = not optimum.is_finite or optimum.max_gradient >= GRADIENT_LIMIT
     if stuck and problem.model.has_exact_peak:
         causes.append(STUCK_ON_PEAK)
+    causes += [
+        "The likelihood has a corner wherever a year's spawning biomass is at the breakpoint, and "
+        f"the search can stick there. Round it, as in `--set {name}=0.1`, or fix the breakpoint."
+        for name in problem.sharp_corners
+        if stuck
+    ]
     return verdict._replace(advice=(*causes, *verdict.advice))
 
 
@@ -107,7 +116,7 @@ def _catch_advice(problem: Problem, evaluation: Evaluation) -> list[str]:
 def _at_the_ends(
     problem: Problem, optimum: Iterate, values: Floats
 ) -> tuple[dict[int, str], dict[int, str]]:
-    """What is to be said of the parameters that are on a bound, and of those that ran off.
+    """What is to be said of the parameters that are on a bound, and of those that ran off or stuck.
 
     Either goes far out on its unbounded scale, and flattens.
     """
@@ -122,6 +131,9 @@ def _at_the_ends(
     for place, position in enumerate(free):
         unconstrained, name = optimum.position[place], problem.parameters[position].name
         flat = abs(optimum.hessian[place, place]) <= 10 * FLAT and abs(unconstrained) >= _FAR
+        # A scale is far out in some units or other, so it must be seen to be moving.
+        if problem.parameters[position].kind.role == "scale":
+            flat &= abs(optimum.gradient[place]) > _NO_SLOPE
         if not (flat or held[place]):
             continue
         side, bounds = ("lower", lower) if unconstrained < 0 else ("upper", upper)
@@ -129,6 +141,11 @@ def _at_the_ends(
             unlimited[position] = (
                 f"{name} runs off without limit (it reached {format_number(values[position])}). "
                 "Fix it or give it a prior."
+            )
+        elif _inward_slope(unconstrained, optimum.gradient[place]) > _STUCK_SLOPE:
+            unlimited[position] = (
+                f"The search stuck with {name} near {format_number(bound)}, though the likelihood "
+                "rises away from that bound. Give it another starting value, or a prior."
             )
         elif exhausted[place]:
             unlimited[position] = (
@@ -146,6 +163,11 @@ def _at_the_ends(
                 "unlikely, fix it, give it a prior, or widen the bound if it is one that you set."
             )
     return bounded, unlimited
+
+
+def _inward_slope(position: float, gradient: float) -> float:
+    """How fast the nll falls on leaving a bound, on the parameter's own scale."""
+    return float(np.sign(position) * gradient * np.exp(min(abs(position), _ROUNDED_OFF)))
 
 
 def _flat_advice(problem: Problem, flat: Floats, coordinates: np.ndarray) -> list[str]:

@@ -12,6 +12,8 @@ import numpy as np
 from assess.arrays import Floats, Mask
 from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.solution import Solution
+from assess.model.problem import Problem
+from assess.model.transforms import unconstrain
 
 # Likelihoods closer than this are of one optimum.
 SAME_OPTIMUM = 1e-3
@@ -42,7 +44,7 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
         collapsed |= np.isin(free, list(first.verdict.on_bounds))
         if collapsed.any():
             revived = first.point.copy()
-            revived[free[collapsed]] = start[free[collapsed]]
+            revived[free[collapsed]] = _usual(first.problem, start)[free[collapsed]]
             yield Attempt(revived, "newton", collapsed)
     # Coming back to the same bound settles it.
     agreed = best_of(found).converged and np.ptp([each.nll for each in found]) < SAME_OPTIMUM
@@ -50,6 +52,13 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
         yield Attempt(start, "newton", spreads)
     if best_of(found).optimum.max_gradient >= GRADIENT_LIMIT:
         yield Attempt(start, "lbfgs")
+
+
+def _usual(problem: Problem, start: Floats) -> Floats:
+    """The parameters' starts, but with each SD at its usual value: the user's may be near 0."""
+    sds = [p.kind.usual[0] if p.is_sd and p.kind.usual else np.nan for p in problem.parameters]
+    usual = unconstrain(np.array(sds), problem.inputs.constraints)
+    return np.where(np.isnan(sds), start[: usual.size], usual)
 
 
 def best_of(found: list[Solution]) -> Solution:

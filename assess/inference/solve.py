@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
+from itertools import product
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
@@ -26,6 +27,7 @@ Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 _LARGE_MATRIX = 300
 # A first stage need only come near its optimum.
 _STAGE_GOAL, _STAGE_STEPS = 0.1, 30
+_ROUNDINGS = (0.5, 0.1)
 
 
 def solve(
@@ -51,10 +53,25 @@ def solve(
     (density := density_of(problem)).prepare()
     point, found = _point(problem, start), list[Solution]()
     with _few_threads(problem):
+        if start is None and optimizer != "none":
+            point = _with_corners_rounded(problem, point)
         found.append(_by_laplace(problem, density, point, optimizer))
         for attempt in restarts(found, point) if second_try and optimizer == "newton" else ():
             found.append(_by_laplace(problem, density, *attempt, known=best_of(found)))
         return best_of(found)
+
+
+def _with_corners_rounded(problem: Problem, point: Floats) -> Floats:
+    """A better start. Far from the optimum, the states' mode often lies on a corner."""
+    from assess.inference.laplace import LaplaceObjective
+
+    for name, width in product(problem.sharp_corners, _ROUNDINGS):
+        objective = LaplaceObjective(problem.fixing(name, width), point)
+        first = objective.evaluate(point[objective.free])
+        near = newton.minimise(objective.evaluate, first, _STAGE_GOAL, 2 * _STAGE_STEPS)
+        if (mode := objective.mode(near.position)) is not None:
+            point = objective.point(mode)
+    return point
 
 
 def _by_laplace(

@@ -44,7 +44,8 @@ class Kind(NamedTuple):
     """All that tools may know of a parameter. Those of one kind share its `name`, with qualifiers.
 
     An "sd" is that of states or observations; an "sd of errors" multiplies standard normal states.
-    A "scale" carries the units of the data. `usual` gives the default prior for MCMC: a median and
+    A "scale" carries the units of the data. A "rounding" smooths a corner, unless it is 0.
+    `usual` gives the default prior for MCMC: a median and
     the SD of its log or, where the domain is REAL, a mean and an SD.
     """
 
@@ -60,6 +61,7 @@ class Kind(NamedTuple):
         "scale",
         "mortality",
         "exponent",
+        "rounding",
         "",
     ] = ""
     usual: tuple[float, float] | None = None

@@ -122,6 +122,13 @@ class Problem:
         positions = {int(n) for slot in slots if slot for n in self.wiring.parameter[slot.cells]}
         return [p for position, p in enumerate(self.parameters) if position in positions]
 
+    @property
+    def sharp_corners(self) -> list[str]:
+        """The names of the parameters that would round a corner of the likelihood, but are 0."""
+        return [
+            p.name for p in self.parameters if p.kind.role == "rounding" and p.fixed and not p.value
+        ]
+
     def zero_fixes_recruitment(self, name: str) -> bool:
         """Whether recruitment is constant when the parameter of this name is fixed at 0."""
         return name in (p.name for p in self.process_variances if p.kind.domain.fixable_end == 0)

@@ -91,12 +91,12 @@ def _curve(fixed: bool, value: float, lower: float, upper: float) -> tuple[float
     return (1, 0, -1, upper, 0, 1) if math.isfinite(upper) else (0, 1, 0, 0, 1, 0)
 
 
-def unconstrain(values: Floats, constraints: Constraints) -> Floats:
+def unconstrain(values: Floats, constraints: Constraints, margin: float = _MARGIN) -> Floats:
     """The inverse of `constrain`. A value on or beyond a bound is moved a little inside it."""
     values = np.where(constraints.fixed, constraints.value, values)
-    values = _inside(values, *bounds_at(values, constraints), constraints)
+    values = _inside(values, *bounds_at(values, constraints), constraints, margin)
     lower, upper = bounds_at(values, constraints)
-    values = _inside(values, lower, upper, constraints)
+    values = _inside(values, lower, upper, constraints, margin)
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
     with np.errstate(divide="ignore", invalid="ignore"):
         above = np.where(has_lower, np.log(values - lower), 0.0)
@@ -156,8 +156,10 @@ def _prior_terms(prior: PriorSettings | None) -> _PriorTerms:
     return normal._replace(centre=first)
 
 
-def _inside(values: Floats, lower: Floats, upper: Floats, constraints: Constraints) -> Floats:
+def _inside(
+    values: Floats, lower: Floats, upper: Floats, constraints: Constraints, margin: float
+) -> Floats:
     nearest = np.clip(values, lower, upper)
     scale = np.minimum(upper - lower, np.where(nearest == 0, 1.0, np.abs(nearest)))
     inward = 1.0 * (values <= lower) - 1.0 * (values >= upper)
-    return np.where(constraints.fixed, values, nearest + _MARGIN * scale * inward)
+    return np.where(constraints.fixed, values, nearest + margin * scale * inward)

@@ -84,7 +84,8 @@ def solution_of(run: Run) -> Solution:
         states = np.zeros(problem.free_states.size)
         if len(run.states) == problem.free_states.sum():
             states[problem.free_states] = run.states["estimate"]
-        point = np.concatenate([unconstrain(values, problem.inputs.constraints), states])
+        # An estimate may have been rounded onto its bound, and must stay as good as there.
+        point = np.append(unconstrain(values, problem.inputs.constraints, margin=1e-12), states)
         solution = solve(problem, point, optimizer="none")
         if not abs(solution.nll - run.nll) < 1e-5:
             problem_text = "the saved estimates are not a fit to the inputs saved with them."

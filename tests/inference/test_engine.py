@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import assess
 from assess.diagnostics.retrospective import peel
-from assess.inference import sparse
+from assess.inference import groups, sparse
 from assess.inference.banded import Band
 from assess.inference.laplace import LaplaceObjective
 from assess.inference.program import Program
@@ -64,13 +64,13 @@ def test_known_catch_selectivity_is_regrouped_without_a_new_program(fitted, prog
 
 
 def test_a_band_that_drops_part_of_the_hessian_is_caught(fitted, monkeypatch):
-    solution, cells = solution_of(fitted("random-walk")), sparse._band_cells
+    solution, cells = solution_of(fitted("random-walk")), groups._band_cells
 
-    def without_outermost(states, width):
-        either, lower = cells(states, width)
+    def without_outermost(rows, columns, width):
+        either, lower = cells(rows, columns, width)
         return either, np.where(lower % width == width - 1, -1, lower)
 
-    monkeypatch.setattr(sparse, "_band_cells", without_outermost)
+    monkeypatch.setattr(groups, "_band_cells", without_outermost)
     density = sparse.SparseDensity(solution.problem)
     wrong = replace(solution, mode=replace(solution.mode, density=density))
     assert solution.converged and "failed its check" in wrong.verdict.advice[0]

@@ -1,9 +1,12 @@
 """A variance whose best value is 0 is named, whatever rounding does on the way there."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import assess
+from assess.model.parameters import Kind, Parameter, Parameters
+from assess.model.transforms import constrain, constraints_of, unconstrain
 from assess.run.fitting import solution_of
 
 # Far more observation error than the data have, which leaves none for survival to explain.
@@ -35,3 +38,21 @@ def test_a_variance_started_beyond_the_edge_comes_back(fitted, repository):
     stock = repository / "configs/random-walk-simulated.toml"
     run = assess.fit(stock, settings={"sigma_S.value": 1e-5})
     assert run.converged and run.nll == pytest.approx(fitted("random-walk").nll, abs=1e-6)
+
+
+def test_a_likelihood_that_rises_without_limit_is_not_converged(fitted, repository):
+    """Two copies of one survey can both be matched exactly, whatever else is true."""
+    config = fitted("random-walk").stock.config
+    spring, *others = config.document["index"]
+    indices = [spring, spring | {"name": "copy"}, *others]
+    run = assess.fit(assess.revise(fitted("random-walk").stock, {"index": indices}))
+    assert not run.converged
+
+
+def test_an_exponents_scale_is_inverted_and_is_straight_away_from_zero():
+    kind = Kind("power", "", role="exponent")
+    members = [Parameter("power", kind, 1.0, 0, np.inf, fixed=False)] * 4
+    constraints, values = constraints_of(Parameters(tuple(members))), np.array([1e-4, 1, 1.5, 2])
+    position = unconstrain(values, constraints)
+    assert_allclose(constrain(position, constraints), values, rtol=1e-12)
+    assert_allclose(np.diff(position[1:]), 5, rtol=1e-4)

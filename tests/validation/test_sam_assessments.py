@@ -21,3 +21,10 @@ def test_an_accepted_assessment_is_reproduced(reference_stocks, tmp_path, record
     record_property("row", {"stock": name, **found, "seconds": time.perf_counter() - start})
     assert run.converged, run.warnings
     assert {what: size for what, size in found.items() if not size <= LIMITS[what]} == {}
+
+
+def test_a_start_with_a_collapsed_variance_reaches_the_best_optimum(reference_stocks, tmp_path):
+    """From its default start SAM stops at 2435.1442, with the third SD of F near 0."""
+    stock = imported(reference_stocks / "sam" / "mac-2019", tmp_path / "stock")
+    run = assess.fit(stock, settings={"sigma_F_catch_2": {"value": 1e-4, "fixed": False}})
+    assert run.converged and run.nll == pytest.approx(2430.4722, abs=1e-3)

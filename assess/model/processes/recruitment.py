@@ -15,7 +15,7 @@ from assess.model.data import Data
 from assess.model.declarations import NONE, Declarations, Slot
 from assess.model.dynamics import Biology, History, spawning_biomass
 from assess.model.observations.table import extend
-from assess.model.parameters import CORRELATION, Domain, Kind
+from assess.model.parameters import CORRELATION, POSITIVE_OR_ZERO, Domain, Kind
 from assess.model.processes.biology import row_of, tables_of, with_m
 from assess.model.tails import from_normal, mixture_nll
 from assess.model.terms import CENTRES, Lag, Terms, after_first, earlier
@@ -30,6 +30,13 @@ _LEVEL = Kind("R", "level that recruitment returns to (thousands)", role="scale"
 _GAMMA = Kind("gamma", "autocorrelation of recruitment", CORRELATION, "autocorrelation")
 _STEEPNESS = Kind("steepness", "steepness, at the first year's biology", usual=(0.8, 1.0))
 _BREAKPOINT = Kind("breakpoint", "spawning biomass below which recruitment falls (t)", role="scale")
+_ROUNDING = Kind(
+    "rounding",
+    "width of the hockey stick's corner, in log biomass",
+    POSITIVE_OR_ZERO,
+    "rounding",
+    (0.1, 1.0),
+)
 
 
 @pytree
@@ -46,7 +53,8 @@ class RecruitmentProcess:
     unfished_ssb_per_recruit: EitherArray
     form: str = static()
     lag: int = static()  # the age of recruits
-    breakpoint: EitherArray = None
+    breakpoint: EitherArray = None  # this and `rounding`: of a hockey stick
+    rounding: EitherArray = None
     heavy_tails: EitherArray = None
     offset: EitherArray = None  # of next year's log level from `level`, if that has periods
     centre: float = static(default=0.0)  # the median of sd shock[t], in variances
@@ -64,7 +72,8 @@ class RecruitmentProcess:
         if not self.has_curve:
             return jnp.broadcast_to(jnp.log(self.level), ssb.shape)
         if self.form == HOCKEY_STICK:
-            return jnp.log(self.level) + jnp.minimum(0.0, jnp.log(ssb / self.breakpoint))
+            above = jnp.log(ssb / self.breakpoint)
+            return jnp.log(self.level) + (above - jnp.sqrt(above**2 + self.rounding**2 + 1e-60)) / 2
         depletion = ssb / (self.level * self.unfished_ssb_per_recruit)
         return jnp.log(self.level * CURVES[self.form][0](depletion, self.steepness))
 
@@ -74,7 +83,10 @@ class RecruitmentProcess:
             return jnp.asarray(self.level)
         if self.form == HOCKEY_STICK:
             surplus = self.level * ssb_per_recruit / self.breakpoint - 1
-            return self.level * jnp.where(surplus >= 0, 1.0, surplus)
+            # With s the log of 1 + surplus, log(R / level) = -rounding^2 / (4 s).
+            room = jnp.log1p(jnp.where(surplus > 0, surplus, 1.0))
+            share = jnp.exp(-(self.rounding**2) / (4 * room) * (surplus > 0))
+            return self.level * jnp.where(surplus >= 0, share, surplus)
         ratio = ssb_per_recruit / self.unfished_ssb_per_recruit
         return self.level * CURVES[self.form][1](ratio, self.steepness)
 
@@ -141,6 +153,10 @@ def declare_recruitment(
     if has_curve:
         domain = Domain(0.2, 1, fixable_end=1) if form == "beverton-holt" else Domain(0.2, math.inf)
         steepness = declare.add(_STEEPNESS._replace(domain=domain), 0.7)
+    corner: list[Slot | None] = [None, None]
+    if form == HOCKEY_STICK:
+        kinds = declare.add(_BREAKPOINT, 1.0), declare.add(_ROUNDING, 0.0, fixed=True)
+        corner = [declare.slot([position]) for position in kinds]
     heavy_tails = settings.recruitment_heavy_tails
     return RecruitmentProcess(
         level=declare.slot(levels),
@@ -150,7 +166,8 @@ def declare_recruitment(
         unfished_ssb_per_recruit=None,
         form=form,
         lag=int(declare.stock.ages[0]),
-        breakpoint=declare.slot([declare.add(_BREAKPOINT, 1.0)]) if form == HOCKEY_STICK else None,
+        breakpoint=corner[0],
+        rounding=corner[1],
         heavy_tails=declare.constant([heavy_tails]) if heavy_tails else None,
         centre=CENTRES[settings.recruitment_centre],
         plus_group=declare.stock.has_plus_group,
