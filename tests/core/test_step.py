@@ -104,3 +104,19 @@ def test_power_selectivity_is_a_straight_line_when_alpha_is_one():
 @pytest.mark.parametrize("curve", [recruitment.beverton_holt, recruitment.ricker])
 def test_steepness_is_recruitment_at_a_fifth_of_the_unfished_stock(curve):
     np.testing.assert_allclose(curve(np.array([0, 0.2, 1]), 0.75), [0, 0.75, 1])
+
+
+def test_a_capped_fleet_stays_capped_whatever_the_rounding():
+    """Compiled as forecasts are, without optimisation, which rounds in its own way."""
+    quotas = np.random.default_rng(0).uniform([1200, 10], [8000, 300], (2000, 2))
+
+    def rates(quota):
+        return catch.f_for_catch(quota, NUMBERS, SELECTIVITY, WEIGHT, NATURAL).rate
+
+    options = {"xla_backend_optimization_level": 0}
+    found = np.asarray(jax.jit(lambda q: jax.lax.map(rates, q), compiler_options=options)(quotas))
+    fishing = found[:, :, None] * SELECTIVITY
+    total = fishing.sum(axis=1, keepdims=True) + NATURAL
+    landed = (fishing / total * NUMBERS * -np.expm1(-total) * WEIGHT).sum(axis=2)
+    capped = np.isclose(found, catch.HIGHEST_F) & (landed < quotas)
+    assert capped.any() and (capped | np.isclose(landed, quotas)).all()
