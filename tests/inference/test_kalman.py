@@ -53,7 +53,7 @@ class Linear(Model):
 @pytree
 class LinearObserver(CatchAtAge):
     def predict(self, history, *_):
-        return Prediction(states_of(history) @ DESIGN.T, self.sd)
+        return Prediction(states_of(history) @ DESIGN.T, self.errors.sd)
 
 
 def smooth(logs, observation_sd, process_sd):
@@ -86,7 +86,7 @@ def test_laplace_matches_the_kalman_filter(monkeypatch):
         "parameters": {"M": 0.2, "sigma_F": 1.0, "sigma_S": 1.0},
     }
     problem = build_problem(assess.read_stock(stock))
-    observer = LinearObserver(**vars(problem.model.observers[0]) | {"by_cell": False})
+    observer = LinearObserver(**vars(problem.model.observers[0]) | {"pooled": True})
     problem = replace(problem, model=Linear(**vars(problem.model) | {"observers": (observer,)}))
     solution = solve(problem, np.zeros(problem.free.size))
     assert solution.converged
