@@ -141,6 +141,12 @@ def test_fleets_and_their_sum(load):
     assert stock.catch_sums[0].fleets == (0, 1) and not imported.warnings
 
 
+def test_a_fleets_weights_may_lack_the_years_of_a_sum(load):
+    imported = load(TWO_FLEETS | {"cw_1.dat": table([[1, 2, 3, 4], *[[2, 3, 4, 5]] * 2], 2003)})
+    assert_array_equal(imported.stock.fleets[0].weight[:3], [[1, 2, 3, 4]] * 3)
+    assert "cw_1.dat lacks 2001-2002" in imported.warnings[0]
+
+
 def test_a_sum_names_its_fleets_in_a_comment_that_is_never_run(load):
     files, total = TWO_FLEETS | {"cn_10.dat": TWO_FLEETS["cn_1.dat"]}, TWO_FLEETS["cn_sum.dat"]
     stock = load(files | {"cn_sum.dat": total + "#' @sumof\n#' c(1, 3)\n"}).stock
@@ -191,6 +197,34 @@ def test_biology_with_gaps_needs_a_process(load):
     assert (measured.settings.mean_groups, measured.settings.plus_group) == (((3, 4),), True)
 
 
+def test_no_scaled_years_switches_scaling_off(load):
+    imported = load(noScaledYears=0, keyScaledYears=2002, keyParScaledYA=[[0] * 4])
+    assert not imported.stock.settings.fleet[0].catch_scaling
+    assert "keyScaledYears has no effect while noScaledYears is 0" in imported.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("files", "entries", "said"),
+    [
+        ({}, {"obsCorStruct": "ID ID ID ID ID AR"}, "obsCorStruct has no effect for a sum"),
+        ({}, {"obsCorStruct": "ID ID ID ID US NA"}, "obsCorStruct has no effect for eggs"),
+        ({}, {"keyBiomassTreat": [0, -1, -1, -1, 0, -1]}, "has no effect for fleet 1"),
+        ({}, {"maxAgePlusGroup": [1, 0, 1, 0, 0, 0]}, "differs between fleets 1 and 2"),
+        ({}, {"keyLogFsta": [[0, 1, 2, 2], [3, 4, 2, 2], *[NO] * 4]}, "share a state of F"),
+        ({"tag.dat": TAGS}, {"fracMixObs": [0] * 6 + [0.1]}, "fracMixObs has no effect for tags"),
+        ({"sw.dat": table([[1] * 6] * 6, ages="1 6")}, {}, "sw.dat, line 4: age 5-6 is left out"),
+        ({"cw_2.dat": None, "lw.dat": FILES["cw.dat"]}, {}, "landings' weights in lw.dat"),
+    ],
+)
+def test_nothing_is_dropped_or_guessed_in_silence(load, files, entries, said):
+    assert said in load(TWO_FLEETS | files, **entries).warnings[0]
+
+
+def test_an_empty_list_of_groups_is_explained(load):
+    written = load(keyLogFsta=[[0, 1, 2, 3], NO, NO, NO]).stock_file.read_text()
+    assert "f_groups = []  # no two ages share one F" in written
+
+
 def test_later_versions_entries_are_accepted_when_switched_off(load):
     later = {"keyLogFmu": [NO] * 4, "keyMatureObsVar": "NA NA NA NA", "seasonTimes": [0, 1]}
     later |= {"seasonFirstYear": "-Inf", "keyVarLogP": "", "hockeyStickCurve": 20, "keyXtraSd": ""}
@@ -223,6 +257,10 @@ def test_later_versions_entries_are_accepted_when_switched_off(load):
         ("$obsCorStruct\nAR ID ID ID\n$keyCorObs\n0 NA 0" + "\nNA NA NA" * 3, "5: keyCorObs lacks"),
         ("$fracMixF\n2", "2: fracMixF has 2"),
         ("$fbarRange\n3 5", "2: fbarRange cannot"),
+        (
+            "$noScaledYears\n1\n$keyScaledYears\n2002 2003\n$keyParScaledYA\n0 0 0 0",
+            "4: keyScaledYears has 2 values, not 1. List as many years as noScaledYears",
+        ),
         ("$noScaledYears\n1", "2: noScaledYears is 1, but"),
         ("$keyXtraSd\n9 2002 1 0", "3: this row of keyXtraSd"),
         ("$mortalityModel\n1", "2: mortalityModel is 1, and there is no keyMortalityMean"),

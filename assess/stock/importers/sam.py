@@ -110,8 +110,8 @@ def _add_model(sharing: Sharing) -> None:
     sharing.add("keyVarLogN", recruits.key, "sigma_R")
     groups = sharing.groups("keyVarLogN", 0, ages[1:], "sigma_S")
     if ages[2:]:
-        why = f"ages that share the SD of survival; {config.said('keyVarLogN')}"
-        draft.set("survival_variance_groups", groups, why)
+        said = config.said("keyVarLogN")
+        sharing.set_groups("survival_variance_groups", groups, "the SD of survival", said)
     for key, centre in zip(("recruitment_centre", "survival_centre"), config.centres, strict=True):
         if centre:
             why = f"what the prediction is of; {config.said('logNMeanAssumption')}"

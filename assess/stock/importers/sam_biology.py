@@ -82,16 +82,27 @@ def _check_cover(table: Table, years: range, ages: range) -> None:
             raise line.refusal(problem, f"Add them: SAM's model spans all {kind} of its data.")
 
 
+def _report_other_ages(config: Config, table: Table) -> None:
+    if table.varies_by_age and (outside := set(table.ages) - set(config.data.ages)):
+        config.draft.warnings.append(
+            f"{table.header[3].place}: age {format_ranges(outside)} is left out, as no catch or "
+            "survey has it. If the assessment's script averages ages into a plus group, save the "
+            "table as the script leaves it."
+        )
+
+
 def _measured(config: Config, table: Table) -> Table:
     """Its rows within the model's years, and no others: they set the length of the process."""
     years, ages = config.data.years, config.data.ages
     _check_cover(table, years[:1], ages)
+    _report_other_ages(config, table)
     return table.over(range(years[0], max(min(years.stop, table.years.stop), years[0] + 1)), ages)
 
 
 def _known(config: Config, table: Table, key: str) -> Table:
     years, ages = config.data.years, config.data.ages
     _check_cover(table, range(years[0], min(years.stop, max(table.years.stop, years[-1]))), ages)
+    _report_other_ages(config, table)
     if table.varies_by_year and table.years[-1] < years[-1]:
         config.draft.warnings.append(
             f"{table.name} ends in {table.years[-1]}, so its last row also serves for "
@@ -109,18 +120,24 @@ def _known(config: Config, table: Table, key: str) -> Table:
 
 def _catch_weights(config: Config, table: Table, number: int) -> Table:
     """They scale the reported catch, so SAM fits a stock whose weights have gaps."""
-    data, series = config.data, config.data.catches[number]
-    caught = series.table.years
+    data = config.data
+    sums = (
+        each for each, members in zip(data.sums, data.members, strict=True) if number in members
+    )
+    catches = [data.catches[number], *sums]
+    caught = sorted({year for each in catches for year in each.table.years})
+    seen = np.any([each.seen for each in catches], axis=0)
+    _report_other_ages(config, table)
     if table.varies_by_year and (lacking := set(caught) - set(table.years)):
         config.draft.warnings.append(
             f"{table.name} lacks {format_ranges(lacking)}, so the nearest year's weights serve."
         )
     first = max(min(caught[0], table.years[0]), data.years[0])
-    years = range(first, min(max(caught.stop, table.years.stop), data.years.stop))
+    years = range(first, min(max(caught[-1] + 1, table.years.stop), data.years.stop))
     covered = np.isin(data.ages, table.ages) | (not table.varies_by_age)
     table = table.over(years, data.ages)
     gaps = ~(table.values >= 0) | ~covered
-    if (wanted := (gaps & series.seen[first - data.years[0] :][: len(years)]).any(axis=1)).any():
+    if (wanted := (gaps & seen[first - data.years[0] :][: len(years)]).any(axis=1)).any():
         config.draft.warnings.append(
             f"{table.name} lacks weights for fish caught in "
             f"{format_ranges(np.array(years)[wanted])}, so the stock's serve."

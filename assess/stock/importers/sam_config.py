@@ -100,18 +100,27 @@ class Config:
         for name, default in defaults.items():
             self.keys[name] = self._matrix(name, default, why)
         self.keys["keyVarLogN"] = np.array([self._codes("keyVarLogN", [0] + [1] * (ages - 1))])
-        count = max(self._codes("noScaledYears", [0])[0], 0)
-        self.scaled_years = self._codes("keyScaledYears", [0] * count)
-        why = "as noScaledYears says"
-        self.keys["keyParScaledYA"] = self._matrix(
-            "keyParScaledYA", np.full((count, ages), NONE), why
-        )
-        if count and not {"keyScaledYears", "keyParScaledYA"} <= self.entries.keys():
-            problem = f"noScaledYears is {count}, but keyScaledYears or keyParScaledYA is missing."
-            self._refuse(self.line("noScaledYears"), problem, "Give both, or set it to 0.")
+        self._read_scaling()
         extra = self.entries.get("keyXtraSd")
         self.extra_sd = self._matrix("keyXtraSd", np.full((len(extra.rows) if extra else 0, 4), 0))
         self.keys["keyXtraSd"] = self.extra_sd[:, 3:]
+
+    def _read_scaling(self) -> None:
+        names = ("keyScaledYears", "keyParScaledYA")
+        count = max(self._codes("noScaledYears", [0])[0], 0)
+        self.scaled_years, keys = [0] * count, np.full((count, len(self.data.ages)), NONE)
+        self._known.update(names)
+        if not count:
+            for name in (name for name in names if name in self.entries):
+                if self.entries[name].words:
+                    self.without_effect(name, "while noScaledYears is 0")
+        elif set(names) <= self.entries.keys():
+            self.scaled_years = self._codes("keyScaledYears", self.scaled_years)
+            keys = self._matrix("keyParScaledYA", keys, "as noScaledYears says")
+        else:
+            problem = f"noScaledYears is {count}, but keyScaledYears or keyParScaledYA is missing."
+            self._refuse(self.line("noScaledYears"), problem, "Give both, or set it to 0.")
+        self.keys["keyParScaledYA"] = keys
 
     def _read_choices(self) -> None:
         data, fleets, ages = self.data, self.data.count, len(self.data.ages)
@@ -170,7 +179,8 @@ class Config:
                 remedy = f"{_CANNOT} Delete the entry to fit the model without it."
                 self._refuse(self.line(name), f"{name} = {wrong[0]:g} cannot be imported.", remedy)
         if self._numbers("seasonTimes", None) not in ([], [0, 1]):
-            self._refuse(self.line("seasonTimes"), "seasonTimes divides the year.", _CANNOT)
+            remedy = f"{_CANNOT} Delete the entry to fit the model without seasons."
+            self._refuse(self.line("seasonTimes"), "seasonTimes divides the year.", remedy)
         if "hockeyStickCurve" in self.entries:
             place = self.line("hockeyStickCurve").place
             self.draft.left_out.append(f"{place}: hockeyStickCurve, which SAM no longer reads.")
@@ -194,7 +204,9 @@ class Config:
         words = entry.words
         if count is None or len(words) == count or (one and len(words) == 1):
             return words * count if one == "all" and count and len(words) == 1 else words
-        remedy = f"The data have {len(self.data.ages)} ages and {self.data.fleets}."
+        remedy = f"Give {count}. The data have {len(self.data.ages)} ages and {self.data.fleets}."
+        if name == "keyScaledYears":
+            remedy = "List as many years as noScaledYears says, or correct that."
         self._refuse(entry.line, f"{name} has {len(words)} values, not {count}.", remedy)
         return []
 

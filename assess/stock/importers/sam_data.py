@@ -95,6 +95,7 @@ def read_data(source: Path, config: Path | None, one_fleet: bool, draft: Draft) 
         own = [_table(folder, split.get(("cw", label)), "catch weights") for label in labels]
     else:
         catches, own = [_whole_catch(folder)], [None]
+    of_landings = "catch weights" not in folder.unread
     common = None if all(own) else folder.table("catch weights", "landings weights")
     sums = [_table(folder, path, "catch numbers") for path in summed]
     biology = {key: folder.table(name, needed="before" not in key) for key, name in BIOLOGY.items()}
@@ -111,6 +112,11 @@ def read_data(source: Path, config: Path | None, one_fleet: bool, draft: Draft) 
         p for (kind, label), p in split.items() if kind not in ("cn", "cw") or label not in labels
     ]
     _report_files(folder, unread, sides)
+    if common and of_landings:
+        draft.warnings.append(
+            f"The landings' weights in {common.name} serve for the whole catch. If it includes "
+            "discards, give its mean weights as cw.dat."
+        )
     if labels and common:
         draft.warnings.append(
             f"{common.name} serves for each fleet that has no weights of its own."

@@ -54,8 +54,8 @@ def add_errors(
             sharing.require("keyVarObs", number, run)
             sharing.add("keyVarObs", run.key, f"{stem}_{run.first}")
     if ages[1:] and needing.size:
-        why = f"ages that share the SD of their errors; {config.said('keyVarObs', number)}"
-        draft.set("variance_groups", shared(runs), why)
+        said = config.said("keyVarObs", number)
+        sharing.set_groups("variance_groups", shared(runs), "the SD of their errors", said)
     _add_correlation(sharing, number, all_ages[seen.any(axis=0)].tolist())
     if blocks := sharing.blocks("keyXtraSd", extra, seen & ~weighted, f"extra_sd_{series.name}"):
         draft.set(
@@ -115,13 +115,15 @@ def _add_correlation(sharing: Sharing, number: int, ages: list[int]) -> None:
     draft.set("correlation", "ar1", said)
     groups = sharing.groups("keyCorObs", number, gaps, f"rho_errors_{name}")
     if len(gaps) > 1:
-        why = f"ages that share their correlation with the next; {config.said('keyCorObs', number)}"
-        draft.set("correlation_groups", groups, why)
+        said = config.said("keyCorObs", number)
+        sharing.set_groups("correlation_groups", groups, "their correlation with the next", said)
 
 
 def _report_keys_by_age(config: Config, number: int) -> None:
     reason = f"for {config.data.gears[number].name}, which has no ages"
     if config.tails[number]:
         config.without_effect("fracMixObs", reason)
+    if config.correlations[number] != "ID":
+        config.without_effect("obsCorStruct", reason)
     if config.keys["predVarObsLink"][number].max() > NONE:
         config.without_effect("predVarObsLink", reason, number)

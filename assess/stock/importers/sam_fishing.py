@@ -1,5 +1,7 @@
 """SAM's states of F and their process, as the keys of a fleet."""
 
+from itertools import combinations
+
 import numpy as np
 
 from assess.stock.importers.sam_config import F_CORRELATIONS, NONE, Config
@@ -22,6 +24,21 @@ def check_states(config: Config) -> None:
     if _SEPARABLE in config.f_correlations and fleets > 1:
         problem = "corFlag = 3 cannot be imported with several catch fleets."
         raise config.line("corFlag").refusal(problem, "Use 0, 1, 2 or 4.")
+    _report_states_of_two_fleets(config)
+
+
+def _report_states_of_two_fleets(config: Config) -> None:
+    """Whose they are decides which steps are correlated."""
+    keys, flags = config.keys["keyLogFsta"], config.f_correlations
+    for first, second in combinations(range(len(flags)), 2):
+        own, theirs = (set(keys[row].tolist()) - {NONE} for row in (first, second))
+        same_process = own == theirs and flags[first] == flags[second]
+        if own & theirs and (flags[first] or flags[second]) and not same_process:
+            config.draft.warnings.append(
+                f"{config.line('keyLogFsta', second).place}: fleets {first + 1} and {second + 1} "
+                "share a state of F. Here its steps are correlated only with those of the first "
+                "fleet that has it. That has not been checked against SAM, whose fit may differ."
+            )
 
 
 def add_fishing(sharing: Sharing, number: int) -> None:
@@ -43,7 +60,7 @@ def add_fishing(sharing: Sharing, number: int) -> None:
             other = {"fleet": data.catches[fleet].name} if fleet != number else {}
             ties.append({"ages": [[run.first, run.last]], "age": data.ages[column], **other})
     if own:
-        draft.set("f_groups", shared(own), f"ages that share one F; {said}")
+        sharing.set_groups("f_groups", shared(own), "one F", said)
     if ties:
         draft.set("f_same_as", ties, f"ages that take the F of another; {said}")
     if own:
@@ -77,7 +94,8 @@ def _add_process(sharing: Sharing, number: int, states: list[Run]) -> None:
     groups = sharing.groups("keyVarF", number, (run.first for run in states), f"sigma_F_{name}")
     if states[1:]:
         last = {run.first: run.last for run in states}
-        why = f"ages that share the SD of F's steps; {config.said('keyVarF', number)}"
-        draft.set("f_variance_groups", [[first, last[end]] for first, end in groups], why)
+        groups = [[first, last[end]] for first, end in groups]
+        said = config.said("keyVarF", number)
+        sharing.set_groups("f_variance_groups", groups, "the SD of F's steps", said)
     if config.f_tails:
         draft.set("f_heavy_tails", config.f_tails, config.said("fracMixF"))

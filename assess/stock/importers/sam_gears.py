@@ -63,6 +63,13 @@ def _add_fleet(sharing: Sharing, number: int, scales: Integers) -> tuple[Mask, M
     if not seen.any():
         problem = f"keyLogFsta gives {series.table.name} no F at any age at which it has a catch."
         raise config.line("keyLogFsta", number).refusal(problem, "Give those ages keys.")
+    if series.columns[-1] and (config.plus_groups[number] == 1) != (config.plus_groups[0] == 1):
+        draft.warnings.append(
+            f"{config.line('maxAgePlusGroup').place}: maxAgePlusGroup differs between fleets 1 and "
+            f"{number + 1}. That of fleet 1 decides whether the stock has a plus group."
+        )
+    if config.units[number] != NONE:
+        config.without_effect("keyBiomassTreat", f"for fleet {number + 1}, which is of catch")
     draft.section("[[fleet]]")
     draft.set("name", series.name, f"SAM's fleet {number + 1}")
     _add_catch(config, series)
@@ -111,8 +118,8 @@ def _add_survey(sharing: Sharing, number: int) -> None:
         ages = np.array(data.ages)[series.seen.any(axis=0)].tolist()
         q, power = (sharing.runs(entry, number, ages) for entry in ("keyLogFpar", "keyQpow"))
         if ages[1:]:
-            why = f"ages that share one q; {config.said('keyLogFpar', number)}"
-            draft.set("catchability_groups", shared(q), why)
+            said = config.said("keyLogFpar", number)
+            sharing.set_groups("catchability_groups", shared(q), "one q", said)
         if config.units[number] != NONE:
             config.without_effect("keyBiomassTreat", f"for {name}, which is by age")
     else:
@@ -192,10 +199,14 @@ def _add_sum(config: Config, number: int) -> None:
     _add_catch(config, series)
     if config.tails[row]:
         config.without_effect("fracMixObs", "for a sum of fleets")
+    if config.correlations[row] in ("AR", "US"):
+        config.without_effect("obsCorStruct", "for a sum, which takes its fleets' correlations")
 
 
 def _add_tags(sharing: Sharing) -> None:
     config, draft = sharing.config, sharing.config.draft
+    if config.data.tags and config.tails[-1]:
+        config.without_effect("fracMixObs", "for tags")
     for tags in read_tags(config.data, config.plus_groups[0] == 1, draft):
         name = f"tags{tags.number}"
         draft.section("[[tags]]")

@@ -74,6 +74,11 @@ class Sharing:
             self.add(entry, run.key, f"{stem}_{run.first}")
         return [[run.first, run.last] for run in keyed]
 
+    def set_groups(self, key: str, groups: list[list[int]], what: str, said: str) -> None:
+        """Write a key whose groups of ages share `what`."""
+        why = f"ages that share {what}" if groups else f"no two ages share {what}"
+        self.config.draft.set(key, groups, f"{why}; {said}")
+
     def require(self, entry: str, row: int, run: Run) -> None:
         if run.key == NONE:
             problem = f"{entry} has no key for age {run.first}, which needs one."
