@@ -50,8 +50,10 @@ def parameter_summary(solution: Solution) -> dict[str, dict[str, Any]]:
 
 
 def _standard_error(solution: Solution, name: str) -> float:
+    """A parameter that ran off is left out of the covariance, as is one on a bound."""
     on_a_bound = solution.problem.position_of(name) in solution.verdict.on_bounds
-    return np.nan if on_a_bound else float(solution.scalar(name).se)
+    se = float(solution.scalar(name).se)
+    return np.nan if on_a_bound or se == 0 else se
 
 
 def timeseries(solution: Solution) -> pd.DataFrame:

@@ -47,6 +47,7 @@ def test_a_likelihood_that_rises_without_limit_is_not_converged(fitted, reposito
     indices = [spring, spring | {"name": "copy"}, *others]
     run = assess.fit(assess.revise(fitted("random-walk").stock, {"index": indices}))
     assert not run.converged
+    assert not (run.parameters["se"][~run.parameters["fixed"]] == 0).any()
 
 
 def test_an_exponents_scale_is_inverted_and_is_straight_away_from_zero():
