@@ -11,7 +11,7 @@ from assess.model.declarations import Declarations
 from assess.model.dynamics import History
 from assess.model.groups import declare_blocks
 from assess.model.likelihoods.base import Likelihood
-from assess.model.observations.bins import is_pooled, log_by_class, sum_by_class
+from assess.model.observations.bins import ages_observed, is_pooled, log_by_class, sum_by_class
 from assess.model.observations.errors import Errors, declare_errors, declare_missing
 from assess.model.observations.table import Observation, Observed, Prediction
 from assess.model.parameters import USUAL_SD, Kind
@@ -96,7 +96,9 @@ def declare_catch_at_age(
     fleet = declare.stock.fleets[number]
     at_age, blocks = fleet.catch_at_age, fleet.settings.catch_scaling
     assert at_age is not None
-    errors = declare_errors(declare, fleet, at_age, _SIGMA_CATCH, 0.3, observed)
+    sums = [each.catch_at_age for each in declare.stock.catch_sums if number in each.fleets]
+    summed = [age for each in sums for age in ages_observed(declare.stock, each) if age in observed]
+    errors = declare_errors(declare, fleet, at_age, _SIGMA_CATCH, 0.3, observed, summed)
     scales = declare_blocks(declare, _SCALE, blocks, np.isfinite(at_age.values), table.name)
     scale = declare.slot(scales) if blocks else None
     is_fleet = tuple(declare.mask([[other is fleet]]) for other in declare.stock.fleets)

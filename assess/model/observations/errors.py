@@ -76,15 +76,17 @@ def declare_errors(
     kind: Kind,
     start: float,
     ages: list[int],
+    summed: Sequence[int] = (),
 ) -> Errors:
-    """`kind` is that of the SD, and `ages` are those that have one."""
+    """`kind` is that of the SD, and `ages` have one. Sums take these errors at ages `summed`."""
     stock, settings, given = declare.stock, gear.settings, gear.errors
     assert given is not None
     name, seen = settings.name, np.isfinite(table.values)
     weighted = np.isfinite(given.relative_weight) | np.isfinite(given.log_variance)
     groups = grouped(ages, settings.variance_groups, [(0, int(stock.ages[-1]))])
-    # A group whose every variance is given has no SD to estimate.
+    # A group whose every variance is given has no SD to estimate, unless a sum needs it.
     exact = np.asarray(seen.any(axis=0) & ~(seen & np.isnan(given.log_variance)).any(axis=0))
+    exact &= ~np.isin(stock.ages, summed)
     used = [not exact[np.isin(stock.ages, group)].all() for group in groups]
     if settings.variance_link:
         kind = kind._replace(meaning=f"{kind.meaning}, or the scale of its linked variance")
@@ -112,13 +114,12 @@ def declare_errors(
         errors = replace(errors, heavy_tails=declare.constant([[settings.heavy_tails]]))
     if years_with_gaps_kept(gear) is not None:
         errors = replace(errors, missing=declare_missing(declare))
+    correlated = sorted({*ages_observed(stock, table), *summed})
     if settings.correlation == "ar1":
-        return replace(errors, neighbours=_declare_neighbours(declare, gear, table))
-    return (
-        _with_cholesky(declare, errors, name, table)
-        if settings.correlation != "independent"
-        else errors
-    )
+        return replace(errors, neighbours=_declare_neighbours(declare, gear, correlated))
+    if settings.correlation == "unstructured":
+        return _with_cholesky(declare, errors, name, np.array(correlated))
+    return errors
 
 
 def years_with_gaps_kept(gear: Fleet | Index) -> Mask | None:
@@ -145,21 +146,16 @@ def _padded(declare: Declarations, by_cell: np.ndarray, seen: Mask) -> np.ndarra
     return extend(by_cell[: last + 1], declare.years)
 
 
-def _span(declare: Declarations, table: AtAge) -> Sequence[int]:
-    ages = ages_observed(declare.stock, table)
-    return range(ages[0], ages[-1]) if ages else ()
-
-
-def _declare_neighbours(declare: Declarations, gear: Fleet | Index, table: AtAge) -> Slot:
+def _declare_neighbours(declare: Declarations, gear: Fleet | Index, ages: list[int]) -> Slot:
     stock, settings = declare.stock, gear.settings
-    groups = grouped(_span(declare, table), settings.correlation_groups, [(0, int(stock.ages[-1]))])
+    span = range(ages[0], ages[-1]) if ages else ()
+    groups = grouped(span, settings.correlation_groups, [(0, int(stock.ages[-1]))])
     positions = declare_groups(declare, _RHO, 0.4, groups, settings.name)
     # The youngest age has none before it. Ages outside the table's need a correlation with a log.
     return declare.slot(by_age(stock.ages - 1, positions), 0.5 * (stock.ages > stock.ages[0]))
 
 
-def _with_cholesky(declare: Declarations, errors: Errors, name: str, table: AtAge) -> Errors:
-    ages: Integers = np.array(ages_observed(declare.stock, table))
+def _with_cholesky(declare: Declarations, errors: Errors, name: str, ages: Integers) -> Errors:
     declare.allow(_CHOLESKY, name)
     if ages.size < 2:
         return errors
