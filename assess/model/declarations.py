@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from assess.arrays import Array, EitherArray, Floats, Integers, Mask
 from assess.core.lazy_jax import jax, jnp
-from assess.model.parameters import ParameterDeclarations, Parameters
+from assess.model.parameter_declarations import ParameterDeclarations
+from assess.model.parameters import Parameters
 from assess.stock.stock import Stock
 
 NONE = -1  # in place of a position, for a cell that holds a constant

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from model.option_stocks import errors
+from model.option_stocks import errors, fleets
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -167,3 +167,33 @@ def test_impossible_ties_are_refused(ties, message):
 def test_a_tied_parameter_takes_no_settings_of_its_own():
     with pytest.raises(assess.InputError, match="Give same_as alone"):
         tied({}, q_eggs={"same_as": "q_sonar", "value": 0.1})
+
+
+def test_a_tie_to_an_age_that_was_never_observed_is_reported():
+    (warning,) = tied({"q_spring_0": "q_winter_0"}).parameters.warnings
+    assert "q_spring_0 is tied to q_winter_0, on which no data bear" in warning
+    assert not tied({"q_spring_1": "q_winter_1"}).parameters.warnings
+
+
+def test_a_sum_needs_the_sd_of_a_fleet_whose_own_variances_are_all_given():
+    stock = fleets()
+    trawl = stock["fleet"][0]
+    variances = trawl["catch_at_age"].set_index("year") * 0 + 0.04
+    trawl["log_variance"] = variances.reset_index()
+    stock["parameters"] = {}
+    sds = {"sigma_catch_trawl_1", "sigma_catch_trawl_3"}
+    assert sds <= estimated(build_problem(assess.read_stock(stock)))
+
+
+@pytest.mark.parametrize(
+    ("correlation", "count"),
+    [({"correlation_groups": []}, 4), ({"correlation": "unstructured"}, 10)],
+)
+def test_a_fleets_errors_are_correlated_at_ages_that_only_a_sum_has(correlation, count):
+    """Five ages make four pairs of neighbours, and ten pairs in all."""
+    stock = fleets()
+    trawl = stock["fleet"][0]
+    trawl |= {"catch_at_age": trawl["catch_at_age"].drop(columns="1"), "fished_ages": [[1, 5]]}
+    trawl |= correlation
+    names = estimated(build_problem(assess.read_stock(stock)))
+    assert sum(name.startswith(("rho_errors", "cholesky_trawl")) for name in names) == count

@@ -2,9 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-from assess.model.observations.index import (
-    has_values,
-)
+from assess.model.observations.index import has_values
 from assess.model.processes.selectivity import columns_of
 from assess.stock.stock import Index, Stock
 

@@ -3,9 +3,7 @@
 from assess.model.declarations import Declarations, Slot
 from assess.model.likelihoods.base import CompositionLikelihood
 from assess.model.model import Model
-from assess.model.observations.catch import (
-    CatchComposition,
-)
+from assess.model.observations.catch import CatchComposition
 from assess.model.observations.index import (
     CATCHABILITY,
     AggregatedIndex,

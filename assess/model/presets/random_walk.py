@@ -7,10 +7,7 @@ from assess.model.groups import by_age, declare_groups, grouped, listed
 from assess.model.model import Model
 from assess.model.observations.bins import ages_observed, is_pooled
 from assess.model.observations.biology import declare_biology_at_age
-from assess.model.observations.catch import (
-    declare_catch_at_age,
-    declare_summed_catch,
-)
+from assess.model.observations.catch import declare_catch_at_age, declare_summed_catch
 from assess.model.observations.errors import declare_errors
 from assess.model.observations.index import (
     CATCHABILITY,
