@@ -21,6 +21,7 @@ _FAR = 7.0
 # Beyond this, a gradient is mostly rounding.
 _ROUNDED_OFF = 25.0
 _NO_SLOPE, _STUCK_SLOPE = 1e-13, 0.1
+_SMALL_SD = 1e-3
 _NAMED_SHARE = 0.15
 _NEAR_OPTIMUM = 1.0
 _NO_CURVATURE = (
@@ -162,6 +163,20 @@ def _at_the_ends(
                 f"{name} sits on its {side} bound, {format_number(bound)}. {_AS_FIXED} If that is "
                 "unlikely, fix it, give it a prior, or widen the bound if it is one that you set."
             )
+    vanished = (problem.parameters[n] for n in bounded if values[n] < _SMALL_SD)
+    if sds := format_list(parameter.name for parameter in vanished if parameter.is_sd):
+        for place, position in enumerate(free):
+            parameter, flat = (
+                problem.parameters[position],
+                abs(optimum.hessian[place, place]) < 10 * FLAT,
+            )
+            if (
+                flat
+                and parameter.kind.role in ("correlation", "autocorrelation")
+                and position not in bounded
+            ):
+                unlimited.pop(position, None)
+                bounded[position] = f"{parameter.name} has no effect with {sds} at 0. {_AS_FIXED}"
     return bounded, unlimited
 
 

@@ -143,9 +143,11 @@ class Solution:
         return self._estimate(self.problem.position_of(name))
 
     def slot(self, slot: Slot | None) -> Estimate:
-        """The parameters in a slot, end to end. NaN where it has none."""
+        """The parameters in a slot, end to end. NaN where it has none, or no error."""
         positions = np.array([NONE]) if slot is None else self.problem.wiring.parameter[slot.cells]
-        parts = self.evaluation.quantities, self._standard_errors
+        errors = self._standard_errors.copy()
+        errors[list(self.verdict.on_bounds)] = np.nan
+        parts = self.evaluation.quantities, errors
         return Estimate(*(np.append(part, np.nan)[positions] for part in parts))
 
     def series(self, name: str) -> Estimate:

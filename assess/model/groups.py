@@ -1,7 +1,7 @@
 """Ages that share a parameter or a state."""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,40 +14,54 @@ from assess.stock.schema import BlockSettings
 Ranges: TypeAlias = Sequence[tuple[int, int]]
 
 
-def grouped(ages: Sequence[int], ranges: Ranges | None, default: Ranges) -> list[list[int]]:
+class Group(NamedTuple):
+    ages: list[int]
+    lowest: int  # of its range, which a peel may have left without data
+
+
+def grouped(ages: Sequence[int], ranges: Ranges | None, default: Ranges) -> list[Group]:
     """Ages within one range share; any other age stands alone."""
     groups: dict[int, list[int]] = {}
     ranges = default if ranges is None else ranges
     for age in ages:
         within = (low for low, high in ranges if low <= age <= high)
         groups.setdefault(next(within, age), []).append(age)
-    return list(groups.values())
+    return [Group(members, lowest) for lowest, members in groups.items()]
 
 
-def listed(ages: Sequence[int], ranges: Ranges) -> list[list[int]]:
+def listed(ages: Sequence[int], ranges: Ranges) -> list[Group]:
     """Ages within one range share; any other age is left out."""
-    groups = ([age for age in ages if low <= age <= high] for low, high in sorted(ranges))
-    return [group for group in groups if group]
+    return grouped([age for age in ages if any(a <= age <= b for a, b in ranges)], ranges, ())
 
 
 def declare_groups(
     declare: Declarations,
-    kind: Kind,
-    start: float | Sequence[float],
-    groups: list[list[int]],
+    kind: Kind | list[Kind],
+    start: float | list[float],
+    groups: list[Group],
     *gear: str,
-    used: bool | Sequence[bool] = True,
+    used: bool | list[bool] = True,
 ) -> dict[int, int]:
-    """One parameter for each group of ages, named for its youngest. Positions by age."""
+    """One parameter for each group, named for its youngest age. Positions by age.
+
+    A list has an entry for each group.
+    """
     declare.reserve(declare.ages - len(groups))
+    given: tuple[Any, ...] = kind, start, used
+    kinds, starts, needs = (
+        each if isinstance(each, list) else [each] * len(groups) for each in given
+    )
     positions: dict[int, int] = {}
+    for (ages, lowest), own, value, needed in zip(groups, kinds, starts, needs, strict=True):
+        younger = range(max(lowest, declare.stock.ages[0]), ages[0])
+        position = declare.add(own, value, *gear, ages[0], used=needed, aliases=younger)
+        positions |= dict.fromkeys(ages, position)
+    first = kinds[0] if kinds else kind
+    assert isinstance(first, Kind)
     if gear and not groups:
-        declare.allow(kind, *gear)
-    for age in np.setdiff1d(declare.stock.ages, [age for group in groups for age in group]):
-        declare.allow(kind, *gear, age)
-    starts, needs = (np.broadcast_to(each, len(groups)).tolist() for each in (start, used))
-    for group, value, needed in zip(groups, starts, needs, strict=True):
-        positions |= dict.fromkeys(group, declare.add(kind, value, *gear, group[0], used=needed))
+        declare.allow(first, *gear)
+    for age in np.setdiff1d(declare.stock.ages, list(positions)):
+        declare.allow(first, *gear, age)
     return positions
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ class _Declared(NamedTuple):
     default: Parameter
     qualifiers: tuple[str, ...]
     has_natural_value: bool
+    aliases: tuple[str, ...] = ()
 
 
 class ParameterDeclarations:
@@ -44,16 +45,19 @@ class ParameterDeclarations:
         fixed: bool = False,
         used: bool = True,
         offsets: int | None = None,
+        aliases: Iterable[object] = (),
     ) -> int:
         """Declare a parameter and return its position.
 
         Those of one kind are told apart by the qualifiers in which they differ: q_research.
+        Settings may give one of the `aliases` in place of the last.
         """
         default = Parameter(
             kind.name, kind, value, *kind.domain[:2], fixed, used=used, offsets=offsets
         )
         natural = fixed or offsets is not None
-        self._declared.append(_Declared(default, tuple(map(str, qualifiers)), natural))
+        words, others = (tuple(map(str, each)) for each in (qualifiers, aliases))
+        self._declared.append(_Declared(default, words, natural, others))
         return len(self._declared) - 1
 
     def allow(self, kind: Kind, *qualifiers: object) -> None:
@@ -119,7 +123,11 @@ class ParameterDeclarations:
     def _spellings(self, declared: _Declared, name: str) -> list[str]:
         """From the general to the particular, so that q_research overrides q."""
         words = [declared.default.kind.name, *declared.qualifiers]
-        keys = list(dict.fromkeys([*("_".join(words[: n + 1]) for n in range(len(words))), name]))
+        *general, full = ("_".join(words[: n + 1]) for n in range(len(words)))
+        own = [full] if name in general else [full, name]
+        stems = [key.rpartition("_")[0] for key in own if key.endswith(f"_{words[-1]}")]
+        others = [f"{stem}_{alias}" for alias in declared.aliases for stem in stems]
+        keys = list(dict.fromkeys([*general, *others, *own]))
         # In format 1, a lone parameter's short name overrode the rest.
         return [*keys, name] if self.stock.format_1 else keys
 

@@ -197,3 +197,15 @@ def test_a_fleets_errors_are_correlated_at_ages_that_only_a_sum_has(correlation,
     trawl |= correlation
     names = estimated(build_problem(assess.read_stock(stock)))
     assert sum(name.startswith(("rho_errors", "cholesky_trawl")) for name in names) == count
+
+
+def test_a_group_keeps_its_settings_when_its_youngest_age_loses_its_data():
+    """As a peel can make it."""
+    stock = fleets()
+    trawl = stock["fleet"][0]
+    trawl["catch_at_age"] = trawl["catch_at_age"].drop(columns="1")
+    trawl["variance_groups"], stock["catch_sum"] = [[1, 2], [3, 5]], []
+    stock["parameters"] = {"sigma_catch_trawl_1": 0.123}
+    parameters = build_problem(assess.read_stock(stock)).parameters
+    found = parameters[parameters.names.index("sigma_catch_trawl_2")]
+    assert found.fixed and found.value == 0.123

@@ -87,11 +87,10 @@ def declare_errors(
     # A group whose every variance is given has no SD to estimate, unless a sum needs it.
     exact = np.asarray(seen.any(axis=0) & ~(seen & np.isnan(given.log_variance)).any(axis=0))
     exact &= ~np.isin(stock.ages, summed)
-    used = [not exact[np.isin(stock.ages, group)].all() for group in groups]
-    if settings.variance_link:
-        kind = kind._replace(meaning=f"{kind.meaning}, or the scale of its linked variance")
-        kind = kind._replace(role="scale", usual=None)
-    sd = declare_groups(declare, kind, start, groups, name, used=used)
+    used = [not exact[np.isin(stock.ages, group.ages)].all() for group in groups]
+    scale = Kind(kind.name, f"{kind.meaning}, or the scale of its linked variance", role="scale")
+    kinds = [scale if listed(group.ages, settings.variance_link) else kind for group in groups]
+    sd = declare_groups(declare, kinds or kind, start, groups, name, used=used)
     errors = Errors(declare.slot(by_age(stock.ages, sd)))
     extra = declare_blocks(declare, _EXTRA_SD, settings.extra_sd, seen & ~weighted, name)
     plain = ~_padded(declare, weighted, seen)
@@ -101,7 +100,7 @@ def declare_errors(
         groups = listed(ages, settings.variance_link)
         governed = plain & (extra == NONE)
         reached = stock.ages[(seen & governed[: len(seen)]).any(axis=0)]
-        used = [bool(np.isin(group, reached).any()) for group in groups]
+        used = [bool(np.isin(group.ages, reached).any()) for group in groups]
         links = np.array(
             by_age(stock.ages, declare_groups(declare, _LINK, 1.0, groups, name, used=used))
         )

@@ -14,17 +14,6 @@ from assess.model.presets.known_catch import known_catch
 from assess.model.presets.random_walk import random_walk
 from assess.stock.stock import Stock
 
-DESCRIPTIONS = {
-    "known-catch": (
-        "The model takes the catch as known and the recruitments as its latent states "
-        "(Schnute and Richards 1995)."
-    ),
-    "random-walk": (
-        "The model takes log numbers and log fishing mortality at age as latent states, with "
-        "fishing mortality as a random walk, and the catch at age as observed with error."
-    ),
-}
-
 
 class Declared(NamedTuple):
     model: Model

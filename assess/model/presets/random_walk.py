@@ -3,7 +3,7 @@
 import numpy as np
 
 from assess.model.declarations import NONE, Declarations
-from assess.model.groups import by_age, declare_groups, grouped, listed
+from assess.model.groups import Group, by_age, declare_groups, grouped, listed
 from assess.model.model import Model
 from assess.model.observations.bins import ages_observed, is_pooled
 from assess.model.observations.biology import declare_biology_at_age
@@ -129,7 +129,7 @@ def _aggregated_index(
 ) -> Observer:
     stock, settings = declare.stock, index.settings
     assert index.errors is not None and index.values is not None
-    groups = [[0]] if has_values(index) and settings.errors == "estimated" else []
+    groups = [Group([0], 0)] if has_values(index) and settings.errors == "estimated" else []
     used = bool((np.isfinite(index.values) & np.isnan(index.errors.log_variance[:, 0])).any())
     sds = declare_groups(declare, SIGMA_INDEX, 0.4, groups, settings.name, used=used)
     powers = _powers(declare, index)

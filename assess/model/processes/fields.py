@@ -105,7 +105,7 @@ def declare_field(declare: Declarations, measured: Measurements) -> Field:
     usual = None if is_share else (float(np.median(guess)), 3.0)
     median = Kind(f"median_{table}", f"long-run median {label}", domain, usual=usual)
     groups = grouped(ages, measured.settings.mean_groups, ())
-    starts = [float(np.median(guess[:, np.isin(ages, group)])) for group in groups]
+    starts = [float(np.median(guess[:, np.isin(ages, group.ages)])) for group in groups]
     medians = declare_groups(declare, median, starts, groups, *gear)
     sd = Kind(f"sigma_{table}", f"SD of the process of {label}", role="sd", usual=(0.5, 1.5))
     phi = Kind(f"phi_{table}", f"smoothness of the process of {label}", usual=(20.0, 2.5))

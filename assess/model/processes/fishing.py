@@ -116,7 +116,8 @@ def declare_fleet_f(
     fished, ties = _ages_fished(stock, fleet, observed), settings.f_same_as
     tied = {int(age): tie for tie in ties for age in stock.ages[within(stock.ages, tie.ages)]}
     own = [age for age in fished if age not in tied]
-    columns = grouped(own, settings.f_groups, [(observed[-2:][0], fished[-1])])
+    default = [(observed[-2:][0], fished[-1])]
+    columns = [group.ages for group in grouped(own, settings.f_groups, default)]
     key, firsts = ("fleet", stock.fleets.index(fleet)), [group[0] for group in columns]
     if settings.f_order is not None and sorted(settings.f_order) != firsts:
         problem = f"'f_order' must list the youngest age of each group that shares an F: {firsts}."
