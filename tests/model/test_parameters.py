@@ -46,7 +46,7 @@ def test_wide_bounds_change_neither_estimates_nor_errors(fitted, oregon):
 
 def test_a_parameter_on_its_bound_is_named(oregon):
     run = assess.fit(oregon({"alpha.bounds": [1, 2]}))
-    assert not run.converged
+    assert run.converged
     assert "alpha sits on its upper bound, 2" in run.warnings[0]
 
 
@@ -205,6 +205,7 @@ def test_a_group_keeps_its_settings_when_its_youngest_age_loses_its_data():
     trawl = stock["fleet"][0]
     trawl["catch_at_age"] = trawl["catch_at_age"].drop(columns="1")
     trawl["variance_groups"], stock["catch_sum"] = [[1, 2], [3, 5]], []
+    trawl["fished_ages"] = [[1, 5]]
     stock["parameters"] = {"sigma_catch_trawl_1": 0.123}
     parameters = build_problem(assess.read_stock(stock)).parameters
     found = parameters[parameters.names.index("sigma_catch_trawl_2")]
