@@ -6,7 +6,8 @@
 Each stock is fitted by Laplace, and data are simulated from that fit, with new recruitments and
 the real data's gaps. Both methods are then fitted to the same data, from the stock file's
 starting values and never from the truth. `--known` fixes parameters at their true values, to show
-which of them cost coverage.
+which of them cost coverage. A fit with a parameter on a bound counts as failed, though `fit`
+accepts it.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 import assess
+from assess.inference.refits import CONVERGED, advice_of, status_of
 from assess.inference.replicates import replicate
 from assess.inference.solve import solve
 from assess.intervals import Z_95
@@ -50,11 +52,11 @@ def replicates_of(stock_file, count, methods=METHODS, known=()):
                     "stocks_drawn": drawn.draws,
                     "method": method,
                     "quantity": quantity,
-                    "converged": solution.converged,
+                    "converged": status_of(solution) == CONVERGED,
                     "truth": float(drawn.truth.quantities[problem.position_of(quantity, last)]),
                     "estimate": estimate,
                     "log_se": se / estimate,
-                    "failure": " ".join(solution.verdict.advice),
+                    "failure": advice_of(solution),
                 }
 
 
