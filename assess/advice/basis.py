@@ -325,7 +325,7 @@ def _scaled_recruitment(
     window = assumptions.recruitment
     shape = replace(basis.recruitment, form=assumptions.form, steepness=assumptions.steepness)
     # The recruitments' own mean and SD already hold any centring and heavy tails.
-    shape = replace(shape, centre=0.0, heavy_tails=None, breakpoint=None)
+    shape = replace(shape, centre=0.0, heavy_tails=None, breakpoint=None, rounding=None)
 
     def mean_deviation(log_level: Array) -> Array:
         return _mean(replace(shape, level=jnp.exp(log_level)).deviations(history), window)

@@ -82,6 +82,11 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
             f"biomass of {format_number(float(process.breakpoint))} t, and falls in proportion "
             "below that."
         )
+        if (width := float(process.rounding)) > 0:
+            recruitment += (
+                f" The corner has a rounding of {width:.3g}, so at that biomass recruitment is "
+                f"{math.exp(-width / 2):.1%} of that level, which it nears as the stock grows."
+            )
     elif process.has_curve:
         origin = "fitted" if assumptions.form == "fitted" else f"scaled to the recruits of {years}"
         recruitment = (
@@ -319,8 +324,8 @@ def cliff_warnings(msy_is_at_crash: bool, target: str) -> list[str]:
     if not msy_is_at_crash:
         return []
     text = (
-        "Fmsy is Fcrash: yield rises with F until spawning biomass is down to the hockey stick's "
-        "breakpoint, and any higher F ends in collapse. It is not a safe target."
+        "Fmsy is at or near Fcrash: yield rises with F until spawning biomass is down to about the "
+        "hockey stick's breakpoint, and a little more F ends in collapse. It is not a safe target."
     )
     remedy = " Name a lower one, such as a higher spawning ratio, with `assess refpoints --target`."
     return [text + remedy * (target == "Fmsy")]

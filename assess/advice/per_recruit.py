@@ -98,8 +98,8 @@ def crash_level(basis: Basis) -> Array:
 def solve_on(basis: Basis, criterion: Array | int, level: Scalar) -> Solved:
     """`solve_for` on a basis's equilibrium.
 
-    A hockey stick's yield drops to 0 at the crash. A maximum there has no slope of 0, so it is
-    found, and differentiated, as the F that leaves the breakpoint's spawning biomass.
+    A sharp hockey stick's yield drops to 0 at the crash. A maximum there has no slope of 0, so it
+    is found, and differentiated, as the F that leaves the breakpoint's spawning biomass.
     """
     curve = partial(equilibrium, basis)
     solved = solve_for(curve, criterion, level)

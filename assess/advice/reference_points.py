@@ -47,6 +47,8 @@ POINTS = {
     "F=M": (MINUS_F, "F equals natural mortality"),
     "F=0.75M": (MINUS_F, "F is three quarters of natural mortality"),
 }
+# A rounded corner moves Fmsy off the cliff, but above this share of Fcrash it is hardly safer.
+_NEAR_CRASH = 0.8
 _RATIO_SLOTS = 6  # percentages are padded to a multiple of this, so that most compile nothing
 _CURVE_SPACING = np.linspace(0, 1, 161) ** 1.5
 
@@ -81,9 +83,11 @@ class Equilibria(NamedTuple):
 
     @property
     def msy_is_at_crash(self) -> bool:
-        """Whether yield rises until the stock collapses, as it can on a hockey stick."""
+        """Whether yield rises until the stock collapses, or nearly, as it can on a hockey stick."""
         places = [list(POINTS).index(name) for name in ("Fmsy", "Fcrash")]
         apical, found = (np.asarray(part)[places] for part in self.solved)
+        if (rounding := self.basis.recruitment.rounding) is not None and rounding > 0:
+            return bool(found.all() and apical[0] > _NEAR_CRASH * apical[1])
         return bool(found.all() and per_recruit.is_at_crash(*apical))
 
 

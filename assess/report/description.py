@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from assess.formatting import format_list, format_ranges
 from assess.model.presets.choices import recruitment_form
+from assess.report.implied import declared
 from assess.stock.schema import FleetSettings, GearSettings
 from assess.stock.stock import Stock
 
@@ -61,6 +62,9 @@ def _recruitment(stock: Stock) -> str:
     model, text = stock.settings.model, _RECRUITMENT[recruitment_form(stock)]
     if breaks := [str(year) for year in model.recruitment_breaks if year <= stock.years[-1]]:
         text = f"varies about a level that changes in {format_list(breaks)}"
+    widths = (each for each in declared(stock).parameters if each.kind.role == "rounding")
+    if any(width.value > 0 or not width.fixed for width in widths):
+        text += " whose corner is rounded"
     return f"Recruitment {text}{', with heavy tails' if model.recruitment_heavy_tails else ''}."
 
 

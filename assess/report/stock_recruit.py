@@ -34,6 +34,10 @@ def expected_lines(run: Run, right: float | None = None) -> dict[str, tuple[Floa
     right = right or 1.04 * ssb.max()
     if form == HOCKEY_STICK:
         corner = estimates_in(run, process.breakpoint).value[0]
+        if (width := estimates_in(run, process.rounding).value[0]) > 0:
+            x = np.union1d(np.linspace(1e-9 * right, right, 200), [min(corner, right)])
+            above = np.log(x / corner)
+            return {_NAMES[form]: (x, levels[0] * np.exp((above - np.hypot(above, width)) / 2))}
         x = np.array([0, min(corner, right), right])
         return {_NAMES[form]: (x, levels[0] * np.minimum(1, x / corner))}
     if form in CURVES:

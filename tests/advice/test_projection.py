@@ -11,6 +11,7 @@ import pytest
 from assess.advice import life_history_points, per_recruit
 from assess.advice.basis import Basis
 from assess.advice.projection import advance, at_catch, at_f, hockey_stick
+from assess.advice.reference_points import POINTS, Equilibria
 from assess.model.dynamics import Dynamics, Population
 from assess.model.packing import pack
 from assess.model.processes.recruitment import RecruitmentProcess as Recruitment
@@ -84,7 +85,7 @@ def msy_of(basis):
 @pytest.mark.parametrize("breakpoint", [20.0, 400.0])
 def test_msy_on_a_hockey_stick_with_no_plus_group_is_at_fmax_or_on_the_cliff(breakpoint):
     ages, weight = np.arange(6), np.array([0.2, 1, 2, 3, 4, 5])
-    process = Recruitment(100.0, 0.0, 0.0, 1.0, 1.0, "hockey-stick", 1, breakpoint)
+    process = Recruitment(100.0, 0.0, 0.0, 1.0, 1.0, "hockey-stick", 1, breakpoint, 0.0)
     basis = basis_for(weight, process, Survival(None, plus_group=False))
     f, state, slope, settled = msy_of(basis)
 
@@ -101,6 +102,32 @@ def test_msy_on_a_hockey_stick_with_no_plus_group_is_at_fmax_or_on_the_cliff(bre
     assert on_cliff == (breakpoint == 400)
     assert slope == pytest.approx(on_cliff / np.gradient(ssb, rates)[best], 1e-3, 1e-12)
     assert settled == pytest.approx(np.interp(0.9 * f, rates, ssb))
+
+
+@pytest.mark.parametrize("rounding", [0.003, 0.03, 0.1, 1.0])
+def test_msy_on_a_rounded_hockey_stick_is_that_of_a_search(rounding):
+    ages, weight = np.arange(6), np.array([0.2, 1, 2, 3, 4, 5])
+    process = Recruitment(100.0, 0.0, 0.0, 1.0, 1.0, "hockey-stick", 1, 400.0, rounding)
+    basis = basis_for(weight, process, Survival(None, plus_group=False))
+    f, state, _, settled = msy_of(basis)
+    rates = np.linspace(0, 0.3, 30_001)
+    biomass = np.exp(-np.multiply.outer(rates + 0.2, ages)) @ weight
+    per_recruit_ssb, low, high = biomass * np.exp(-rates), 0 * rates, 100 + 0 * rates
+    for _ in range(50):  # bisect for the recruitment that replaces itself
+        recruits = (low + high) / 2
+        above = np.log(recruits * per_recruit_ssb / 400)
+        grows = 100 * np.exp((above - np.hypot(above, rounding)) / 2) > recruits
+        low, high = np.where(grows, recruits, low), np.where(grows, high, recruits)
+    catch = low * biomass * -np.expm1(-rates)
+    assert f == pytest.approx(rates[catch.argmax()], abs=2e-5)
+    assert state.catch == pytest.approx(catch.max(), 1e-4)
+    assert settled == pytest.approx(np.interp(0.9 * f, rates, low * per_recruit_ssb), 1e-3)
+
+    crash = rates[(100 * per_recruit_ssb < 400).argmax()]
+    apical = np.array([crash if name == "Fcrash" else f for name in POINTS])
+    solved = per_recruit.Solved(apical, apical > 0)
+    points = Equilibria(**dict.fromkeys(Equilibria._fields) | {"solved": solved, "basis": basis})
+    assert points.msy_is_at_crash == (rounding < 1)
 
 
 def test_recruits_of_age_0_come_from_the_same_years_spawners():

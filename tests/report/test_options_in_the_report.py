@@ -188,6 +188,17 @@ def test_the_hockey_stick_bends_at_its_breakpoint(run):
     assert_allclose(np.interp([corner / 2, corner, x[-1]], x, y), [150, 300, 300])
 
 
+def test_a_rounded_hockey_stick_is_drawn_and_described_as_such(run):
+    source = option_stocks.with_recruitment("errors", "hockey-stick")
+    assert "rounded" not in describe_model(assess.read_stock(source))[0]
+    other = unfitted(run, source | {"parameters": {"rounding": 0.4}}, R=300.0, breakpoint=5000.0)
+    (line,) = expected_lines(other, right=10_000).values()
+    # 0.3, 0.4 and 0.5 are the sides of a right triangle.
+    heights = np.interp(5000 * np.exp([-0.3, 0, 0.3]), *line)
+    assert_allclose(heights, 300 * np.exp([-0.4, -0.2, -0.1]), rtol=1e-4)
+    assert "corner is rounded" in describe_model(other.stock)[0]
+
+
 def test_reference_points_under_a_hockey_stick_are_drawn_with_its_slope(run):
     source = option_stocks.with_recruitment("errors", "hockey-stick")
     other = unfitted(run, source, R=300.0, breakpoint=5000.0)

@@ -93,7 +93,7 @@ def _on_recruitment(run: Run) -> str:
         given = ", as the tables give them" if run.stock.measurements else ""
         return f" R and steepness refer to the weights, maturity and M of {first}{given}."
     if form == HOCKEY_STICK:
-        return " R is the level of recruitment above the breakpoint."
+        return " R is the level of recruitment well above the breakpoint."
     if run.stock.settings.model.recruitment_breaks:
         return " Each period of recruitment has an R, which is named for its first year."
     if form != "ar1":

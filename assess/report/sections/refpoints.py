@@ -165,7 +165,8 @@ def _replacement(run: Run, curve: pd.DataFrame, points: pd.DataFrame) -> Figure:
     if np.ptp(assumed[:, 1]) == 0:
         assumed = np.array([[0, assumed[0, 1]], [right, assumed[0, 1]]])
     if recruitment_form(run.stock) == HOCKEY_STICK:
-        # Equilibria show only its level, which is another if the options replaced it.
+        # Equilibria trace a rounded stick. Of a sharp one they show only the level, which is
+        # another if the options replaced it.
         (stick,) = expected_lines(run, right).values()
         if np.isclose(assumed[:, 1].max(), stick[1][-1]):
             assumed = np.column_stack(stick)

@@ -236,8 +236,8 @@ def of_rules(procedures: Sequence[Procedure], real: Problem) -> Iterator[str]:
                 yield f"In the rule '{each.rule.name}': {text}"
         if each.rule.F.kind == "Fmsy" and each.basis.recruitment.form == HOCKEY_STICK:
             yield (
-                f"In the rule '{each.rule.name}': on a hockey stick Fmsy is the lower of Fmax and "
-                "Fcrash, so the rule may fish at the edge of collapse."
+                f"In the rule '{each.rule.name}': on a hockey stick Fmsy can be at or near Fcrash, "
+                "so the rule may fish at the edge of collapse."
             )
 
 
