@@ -163,20 +163,14 @@ def _at_the_ends(
                 f"{name} sits on its {side} bound, {format_number(bound)}. {_AS_FIXED} If that is "
                 "unlikely, fix it, give it a prior, or widen the bound if it is one that you set."
             )
-    vanished = (problem.parameters[n] for n in bounded if values[n] < _SMALL_SD)
-    if sds := format_list(parameter.name for parameter in vanished if parameter.is_sd):
-        for place, position in enumerate(free):
-            parameter, flat = (
-                problem.parameters[position],
-                abs(optimum.hessian[place, place]) < 10 * FLAT,
-            )
-            if (
-                flat
-                and parameter.kind.role in ("correlation", "autocorrelation")
-                and position not in bounded
-            ):
-                unlimited.pop(position, None)
-                bounded[position] = f"{parameter.name} has no effect with {sds} at 0. {_AS_FIXED}"
+    vanished = {n for n in bounded if values[n] < _SMALL_SD}
+    for place, position in enumerate(free):
+        parameter = problem.parameters[position]
+        owners = {problem.position_of(problem.parameters[n].name) for n in parameter.sds}
+        flat = abs(optimum.hessian[place, place]) < 10 * FLAT
+        if flat and owners & vanished and position not in bounded | unlimited:
+            sds = format_list(problem.parameters[n].name for n in sorted(owners & vanished))
+            bounded[position] = f"{parameter.name} has no effect with {sds} at 0. {_AS_FIXED}"
     return bounded, unlimited
 
 

@@ -123,6 +123,9 @@ class LaplaceObjective:
     def measure(self, position: Floats) -> Iterate:
         """As `evaluate`, with a Hessian from differences of the exact gradient."""
         centre = self.mode(position)
+        if centre is None and self._best is not None:
+            # Rounding can hide a mode that was found before. The best one so far stands in.
+            centre, position = self._best, self._best.parameters[self.free]
         if centre is None:
             return self.evaluate(position)
         self._best = centre

@@ -205,5 +205,6 @@ class Solution:
         if self.mode is not None:
             covariance = self.mode.factor.inverse.at(states[:, :, None], states[:, None, :])
             variance += ((own @ covariance) * own).sum(axis=3)
+        variance += 0.0 if self.verdict.has_standard_errors else np.nan
         variance = np.pad(variance.reshape(len(SERIES), years), ((0, 0), (0, padded - years)))
         return np.sqrt(np.append(((scalar_slopes @ root[:count]) ** 2).sum(axis=1), variance))

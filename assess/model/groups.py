@@ -16,17 +16,18 @@ Ranges: TypeAlias = Sequence[tuple[int, int]]
 
 class Group(NamedTuple):
     ages: list[int]
-    lowest: int  # of its range, which a peel may have left without data
+    lowest: int  # of the range that the user gave, which a peel may have left without data
 
 
 def grouped(ages: Sequence[int], ranges: Ranges | None, default: Ranges) -> list[Group]:
     """Ages within one range share; any other age stands alone."""
     groups: dict[int, list[int]] = {}
-    ranges = default if ranges is None else ranges
     for age in ages:
-        within = (low for low, high in ranges if low <= age <= high)
+        within = (
+            low for low, high in (default if ranges is None else ranges) if low <= age <= high
+        )
         groups.setdefault(next(within, age), []).append(age)
-    return [Group(members, lowest) for lowest, members in groups.items()]
+    return [Group(own, own[0] if ranges is None else low) for low, own in groups.items()]
 
 
 def listed(ages: Sequence[int], ranges: Ranges) -> list[Group]:
@@ -54,7 +55,9 @@ def declare_groups(
     positions: dict[int, int] = {}
     for (ages, lowest), own, value, needed in zip(groups, kinds, starts, needs, strict=True):
         younger = range(max(lowest, declare.stock.ages[0]), ages[0])
-        position = declare.add(own, value, *gear, ages[0], used=needed, aliases=younger)
+        position = declare.add(
+            own, value, *gear, ages[0], used=needed, aliases=younger, covers=ages
+        )
         positions |= dict.fromkeys(ages, position)
     first = kinds[0] if kinds else kind
     assert isinstance(first, Kind)

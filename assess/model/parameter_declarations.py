@@ -23,6 +23,7 @@ class _Declared(NamedTuple):
     qualifiers: tuple[str, ...]
     has_natural_value: bool
     aliases: tuple[str, ...] = ()
+    covers: tuple[str, ...] = ()
 
 
 class ParameterDeclarations:
@@ -46,19 +47,28 @@ class ParameterDeclarations:
         used: bool = True,
         offsets: int | None = None,
         aliases: Iterable[object] = (),
+        covers: Iterable[object] = (),
     ) -> int:
         """Declare a parameter and return its position.
 
         Those of one kind are told apart by the qualifiers in which they differ: q_research.
-        Settings may give one of the `aliases` in place of the last.
+        Settings may give one of the `aliases` in place of the last. It also serves the
+        ages that it `covers`, but does not answer to them.
         """
         default = Parameter(
             kind.name, kind, value, *kind.domain[:2], fixed, used=used, offsets=offsets
         )
         natural = fixed or offsets is not None
-        words, others = (tuple(map(str, each)) for each in (qualifiers, aliases))
-        self._declared.append(_Declared(default, words, natural, others))
+        words, *others = (tuple(map(str, each)) for each in (qualifiers, aliases, covers))
+        self._declared.append(_Declared(default, words, natural, *others))
         return len(self._declared) - 1
+
+    def correlates(self, positions: Iterable[int], sds: Iterable[int]) -> None:
+        """Record that some parameters are correlations between errors that have these SDs."""
+        own = tuple(sorted(set(sds)))
+        for position in positions:
+            declared = self._declared[position]
+            self._declared[position] = declared._replace(default=replace(declared.default, sds=own))
 
     def allow(self, kind: Kind, *qualifiers: object) -> None:
         """Accept settings for parameters of a gear even if, for want of data, it lacks them."""
@@ -92,6 +102,7 @@ class ParameterDeclarations:
                 tied = {"fixed": True, "used": False, "same_as": heirs[root]}
                 members.append(replace(declared.default, name=name, **tied))  # type: ignore[arg-type]
                 applied.add(keys[-1])
+                overridden |= set(keys)
                 continue
             members.append(self._apply(declared, name, said[root]))
             if declared.default.used and root != position:
@@ -108,7 +119,11 @@ class ParameterDeclarations:
         for key in self.settings:
             if key not in known:
                 problem = f"'{key}' is not a parameter of this model."
-                self.refuse(("parameters", key), problem, suggest(key, known))
+                self.refuse(
+                    ("parameters", key),
+                    problem,
+                    self._group_of(key, entries) or suggest(key, known),
+                )
             elif key not in applied and self.settings[key].model_fields_set:
                 self._report_unused(key, key in overridden)
         names = [member.name for member in members]
@@ -130,6 +145,16 @@ class ParameterDeclarations:
         keys = list(dict.fromkeys([*general, *others, *own]))
         # In format 1, a lone parameter's short name overrode the rest.
         return [*keys, name] if self.stock.format_1 else keys
+
+    def _group_of(self, key: str, entries: list[tuple[_Declared, str]]) -> str | None:
+        """The remedy for a key that names an age inside a group."""
+        stem, _, age = key.rpartition("_")
+        for declared, name in entries:
+            if age in declared.covers and f"{stem}_{declared.qualifiers[-1]}" in self._spellings(
+                declared, name
+            ):
+                return f"Age {age} is in the group of {name}. Set that, or change the groups."
+        return None
 
     def _absent(self, names: list[str]) -> Iterator[tuple[_Declared, str]]:
         """The parameters that settings name, and that a gear would have if it had the data."""
@@ -160,6 +185,13 @@ class ParameterDeclarations:
         for position in (n for n, root in roots.items() if {n, root} & paired):
             problem = f"{entries[position][1]} cannot be tied, as an offset moves its bounds."
             faults.append((("parameters", wanted[position][0]), problem, "Remove the tie."))
+        for position, root in roots.items():
+            kinds = entries[position][0].default.kind, entries[root][0].default.kind
+            if len({k.role for k in kinds}) == len({k.name.split("_")[0] for k in kinds}) == 2:
+                self.warnings.append(
+                    f"{entries[position][1]} ({kinds[0].meaning}) is tied to {entries[root][1]} "
+                    f"({kinds[1].meaning}), which is another kind of parameter."
+                )
         for fault in faults:
             self.refuse(*fault)
         return roots

@@ -76,6 +76,7 @@ class Parameter:
     prior: PriorSettings | None = None
     offsets: int | None = None  # added to the parameter at this position, the sum is in (0, 1)
     same_as: int | None = None  # the position of the parameter that takes its place
+    sds: tuple[int, ...] = ()  # for a correlation: the positions of the SDs of what it correlates
 
     @property
     def meaning(self) -> str:

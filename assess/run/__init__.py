@@ -45,6 +45,7 @@ TABLES = (
 )
 # These are empty, and have no file, where the model has no such part.
 OPTIONAL_TABLES = (
+    "f_by_fleet",
     "gears_at_age",
     "correlations",
     "process_errors",
@@ -70,6 +71,7 @@ class Run:
     folder: Path | None = None
     _solution: "Solution | None" = field(default=None)
     _saved: SavedFit | None = field(default=None)  # what the folder held when it held this fit
+    f_by_fleet: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     gears_at_age: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     correlations: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     process_errors: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)

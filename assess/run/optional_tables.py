@@ -16,6 +16,7 @@ _Rows: TypeAlias = Iterator[tuple[Any, ...]]
 def optional_tables(solution: Solution) -> dict[str, Any]:
     """Those that have any rows, by name."""
     layouts = {
+        "f_by_fleet": (_f_by_fleet, "name year age F"),
         "gears_at_age": (_gears_at_age, "name role age sd catchability catchability_se power"),
         "correlations": (_correlations, "name role age other_age correlation"),
         "process_errors": (_process_errors, "year age error"),
@@ -32,6 +33,20 @@ def optional_tables(solution: Solution) -> dict[str, Any]:
 def _tables(solution: Solution, *roles: str) -> Iterator[tuple[int, Observation, Prediction]]:
     pairs = zip(solution.problem.observations, solution.evaluation.predictions, strict=True)
     return ((n, table, fit) for n, (table, fit) in enumerate(pairs) if table.role in roles)
+
+
+def _f_by_fleet(solution: Solution) -> _Rows:
+    """Harvest rates of several fleets have no F of their own, so a pulse has no such table."""
+    stock, fishing = solution.problem.stock, solution.evaluation.history.fishing
+    year, age = np.meshgrid(stock.years, stock.ages, indexing="ij")
+    if len(stock.fleets) > 1 and solution.problem.model.removals == "baranov":
+        for number, fleet in enumerate(stock.fleets):
+            yield (
+                fleet.settings.name,
+                year.ravel(),
+                age.ravel(),
+                fishing[: len(year), number].ravel(),
+            )
 
 
 def _gears_at_age(solution: Solution) -> _Rows:

@@ -162,7 +162,7 @@ class Stock:
 
     @property
     def has_plus_group(self) -> bool:
-        return self.settings.biology.plus_group != "none"
+        return self.settings.biology.plus_group is not False
 
     @property
     def name(self) -> str:

@@ -1,5 +1,7 @@
 """A variance whose best value is 0 is named, whatever rounding does on the way there."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -67,3 +69,13 @@ def test_the_correlation_of_steps_that_have_vanished_does_not_stop_convergence(r
     without = assess.fit(stock, settings=noisy | {"sigma_F": 0.001, "rho_F": 0.5})
     assert run.converged and any("sigma_F sits on its lower bound" in w for w in run.warnings)
     assert run.nll == pytest.approx(without.nll, abs=1e-3)
+
+
+def test_a_vanished_sd_does_not_excuse_an_unrelated_correlation(repository):
+    stock = repository / "configs/random-walk-simulated.toml"
+    solution = solution_of(assess.fit(stock, settings=NOISY | {"rho_F": None}))
+    problem, optimum = solution.problem, solution.optimum
+    assert solution.converged and problem.position_of("sigma_S") in solution.verdict.on_bounds
+    others = np.flatnonzero(problem.free)[: optimum.position.size] != problem.position_of("rho_F")
+    flat = optimum._replace(hessian=optimum.hessian * np.outer(others, others))
+    assert "do not determine rho_F" in replace(solution, optimum=flat).verdict.advice[0]

@@ -277,7 +277,7 @@ class Oracle:
             else:
                 group = leader(a, self.model.get("survival_variance_groups"), self.ages[1:])
                 part, sd = "survival", self.parameter("sigma_S", group)
-                stays = a == self.ages[-1] and self.biology.get("plus_group") != "none"
+                stays = a == self.ages[-1] and self.biology.get("plus_group") is not False
                 mean = np.log(self.alive(y - 1, a - 1, 1) + stays * self.alive(y - 1, a, 1))
             shifts = {"median": 0, "mean": -(sd**2) / 2, "mode": sd**2}
             mean += shifts[self.model.get(f"{part}_centre", "median")]
@@ -316,7 +316,7 @@ class Oracle:
         total, alive = 0.0, 1.0
         for a in self.ages:
             survival = np.exp(-first("M", a))
-            if a == self.ages[-1] and self.biology.get("plus_group") != "none":
+            if a == self.ages[-1] and self.biology.get("plus_group") is not False:
                 alive /= 1 - survival
             spawning = alive * survival ** self.before_spawning(
                 "m_before_spawning", self.years[0], a
@@ -364,6 +364,10 @@ class Oracle:
         errors = np.log([seen[y, a] for a in ages]) - predicted
         if any(gear.get(key) for key in ("heavy_tails", "variance_link", "fleets")):
             for i in np.flatnonzero(np.isnan(errors)):
+                errors[i] = self.state("missing", y, ages[i], 0)
+        elif gear.get("correlation") == "ar1" and (known := np.flatnonzero(~np.isnan(errors))).size:
+            # These integrate out exactly, which leaves the likelihood of the rest alone.
+            for i in set(range(known[0], known[-1])) - set(known):
                 errors[i] = self.state("missing", y, ages[i], 0)
         if (kept := ~np.isnan(errors)).any():
             nll = density(errors[kept], covariance[kept][:, kept], gear.get("heavy_tails", 0.0))

@@ -148,7 +148,7 @@ def fleets():
     summed = fish.sampled(fish.catch[:2].sum(axis=0), years=(2001, 2004), gaps=[(2002, 3)])
     return fish.stock(
         "Fleets",
-        biology={"plus_group": "none", "spawning_time": 0.25},
+        biology={"plus_group": False, "spawning_time": 0.25},
         model={
             "recruitment": "constant",
             "recruitment_breaks": [2005, 2009],

@@ -225,16 +225,17 @@ def test_correlated_and_heavy_tailed_errors_are_drawn_from_their_density(correla
     def predicted(change):
         shape = {
             "independent": {},
-            "ar1": {"neighbours": np.array([[0.5, 0.8, 0.3, 0.6]]) + change[-1]},
+            "ar1": {"neighbours": np.array([[0, 0.8, 0.3, 0.6]]) * (1 + change[-1])},
             "unstructured": {"cholesky": np.linspace([-1.0], [1.5], 6).T + change[-1]},
         }[correlation]
         sd, share = np.array([[0.2, 0.5, 0.3, 0.4]]) + change[-2], np.array([[heavy]])
         errors = Errors(sd, heavy_tails=share if heavy else None, columns=(0, 1, 2, 3), **shape)
         return errors.about(np.ones((YEARS, 4)) + change[None, :4])
 
-    # With heavy tails a missing cell would be a state.
+    # With heavy tails a missing cell would be a state, and under AR(1) one between two others.
     random, values = np.random.default_rng(1), np.ones((YEARS, 4))
-    values[random.random(values.shape) < (0 if heavy else 0.2)] = np.nan
+    chances = [0.2, 0, 0, 0.2] if correlation == "ar1" else [0.2] * 4
+    values[random.random(values.shape) < np.array(chances) * (not heavy)] = np.nan
     table = Observation("trawl", "fleet", "catch", LIKELIHOODS["lognormal"], values)
     prediction = quickly(predicted)(np.zeros(6))
     table = replace(table, values=table.sample(prediction, random, YEARS))

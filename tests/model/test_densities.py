@@ -8,13 +8,14 @@ from scipy import stats
 from scipy.linalg import null_space
 
 from assess.model.likelihoods import LIKELIHOODS
+from assess.model.likelihoods.base import CompositionLikelihood
 from assess.model.observations.bins import group_small_classes
 from assess.model.observations.table import Observation, Prediction
 from assess.stock.stock import NOT_SAMPLED
 
 COUNTS = np.array([12, 0, 25, 3])
 EXPECTED = np.array([0.3, 0.1, 0.4, 0.2])
-COMPOSITIONS = [name for name in LIKELIHOODS if name != "lognormal"]
+COMPOSITIONS = [n for n, each in LIKELIHOODS.items() if isinstance(each, CompositionLikelihood)]
 
 
 def ages(likelihood, counts=COUNTS, years=1, classes=(0, 1, 2, 3)):
@@ -95,3 +96,16 @@ def test_logistic_normal_is_the_normal_density_of_log_ratios_to_the_oldest_age_s
     expected = -stats.norm.logpdf(ratio, scale=3 / np.sqrt(37)) + np.log(seen).sum()
     table = ages("logistic-normal", np.array([12, 0, 25, 0]))
     assert nll_and_gradient(table, 3.0)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("dispersion", [30.0, 0.5, 1e-3, 1e-12])
+def test_the_negative_binomial_is_scipys_and_becomes_the_poisson(dispersion):
+    counts, means = np.array([[0.0, 1, 7, 400]]), np.array([[0.01, 3, 5, 350]])
+    table = Observation("tags", "tags", "tags", LIKELIHOODS["negative-binomial"], counts)
+    found = table.likelihood.nll(
+        table.prepared(), Prediction(np.log(means), np.array([[dispersion]]))
+    )
+    law = stats.nbinom(means / dispersion, 1 / (1 + dispersion))
+    assert_allclose(
+        found, -(law if dispersion > 1e-6 else stats.poisson(means)).logpmf(counts), 1e-9
+    )

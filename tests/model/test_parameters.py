@@ -210,3 +210,14 @@ def test_a_group_keeps_its_settings_when_its_youngest_age_loses_its_data():
     parameters = build_problem(assess.read_stock(stock)).parameters
     found = parameters[parameters.names.index("sigma_catch_trawl_2")]
     assert found.fixed and found.value == 0.123
+
+
+def test_an_age_inside_a_group_is_told_its_groups_name():
+    stock = fleets() | {"parameters": {"sigma_catch_trawl_2": 0.1}}
+    with pytest.raises(assess.InputError, match="Age 2 is in the group of sigma_catch_trawl_1"):
+        build_problem(assess.read_stock(stock))
+
+
+def test_a_tie_between_an_sd_and_a_catchability_is_doubted():
+    (warning,) = tied({"sigma_S": "q_eggs"}).parameters.warnings
+    assert "another kind of parameter" in warning

@@ -1,6 +1,6 @@
 """The errors of a table at age, on the log scale: their SDs, and their correlation between ages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -115,9 +115,10 @@ def declare_errors(
         errors = replace(errors, missing=declare_missing(declare))
     correlated = sorted({*ages_observed(stock, table), *summed})
     if settings.correlation == "ar1":
-        return replace(errors, neighbours=_declare_neighbours(declare, gear, correlated))
+        neighbours = _declare_neighbours(declare, gear, correlated, sd.values())
+        return replace(errors, neighbours=neighbours)
     if settings.correlation == "unstructured":
-        return _with_cholesky(declare, errors, name, np.array(correlated))
+        return _with_cholesky(declare, errors, name, np.array(correlated), sd.values())
     return errors
 
 
@@ -145,20 +146,26 @@ def _padded(declare: Declarations, by_cell: np.ndarray, seen: Mask) -> np.ndarra
     return extend(by_cell[: last + 1], declare.years)
 
 
-def _declare_neighbours(declare: Declarations, gear: Fleet | Index, ages: list[int]) -> Slot:
+def _declare_neighbours(
+    declare: Declarations, gear: Fleet | Index, ages: list[int], sds: Iterable[int]
+) -> Slot:
     stock, settings = declare.stock, gear.settings
     span = range(ages[0], ages[-1]) if ages else ()
     groups = grouped(span, settings.correlation_groups, [(0, int(stock.ages[-1]))])
     positions = declare_groups(declare, _RHO, 0.4, groups, settings.name)
+    declare.correlates(positions.values(), sds)
     # The youngest age has none before it. Ages outside the table's need a correlation with a log.
     return declare.slot(by_age(stock.ages - 1, positions), 0.5 * (stock.ages > stock.ages[0]))
 
 
-def _with_cholesky(declare: Declarations, errors: Errors, name: str, ages: Integers) -> Errors:
+def _with_cholesky(
+    declare: Declarations, errors: Errors, name: str, ages: Integers, sds: Iterable[int]
+) -> Errors:
     declare.allow(_CHOLESKY, name)
     if ages.size < 2:
         return errors
     pairs = zip(*np.tril_indices(ages.size, k=-1), strict=True)
     entries = [declare.add(_CHOLESKY, 0.0, name, ages[row], ages[column]) for row, column in pairs]
+    declare.correlates(entries, sds)
     columns = tuple((ages - declare.stock.ages[0]).tolist())
     return replace(errors, cholesky=declare.slot([entries]), columns=columns)

@@ -153,6 +153,7 @@ def declare_process(
         rho = NONE
     else:
         rho = declare.add(kind, 0.6, name, used=last > 0)
+        declare.correlates([rho], sds.values())
     correlation = declare.slot([[rho if last > 0 else NONE]], otherwise=0.0)
     heavy_tails = declare.constant([[fleet.f_heavy_tails]]) if fleet.f_heavy_tails else None
     return (EvenWalk if equal else Walk)(slot, used, sd, correlation, heavy_tails)
