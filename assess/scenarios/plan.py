@@ -23,7 +23,7 @@ from assess.run import Run, load_run
 from assess.run.caveats import JOINT, caveats_of
 from assess.scenarios.messages import as_text
 from assess.scenarios.results import BASE
-from assess.scenarios.variants import Deleted, Variants, complete, is_steps, leaves, with_tables
+from assess.scenarios.variants import Variants, complete, is_steps, leaves, with_tables
 from assess.stock.read import STOCK_FILE, changed_by_file, read_stock, revise
 from assess.stock.settings import plain
 from assess.stock.stock import Caveat, Stock
@@ -153,7 +153,7 @@ def _keeping_none(value: Any) -> Any:
         return {str(key): _keeping_none(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_keeping_none(item) for item in value]
-    return Deleted("none") if value is None else plain(value)
+    return "none" if value is None else plain(value)
 
 
 def _choices(where: Key, table: Mapping[str, Any], breaches: list[Breach]) -> tuple[Choice, ...]:

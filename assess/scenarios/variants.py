@@ -30,11 +30,6 @@ _MOST_KEPT = 128
 _Kept = TypeVar("_Kept")
 _FREEING = re.compile(r"(.+?)\.(prior|bounds)(\..*)?")
 _SECTIONS = ("biology", "fleet", "index", "catch_sum", "tags")
-_PLUS_GROUP = "biology.plus_group"  # the one key that has "none" among its values
-
-
-class Deleted(str):
-    """The "none" that stands for Python's None, and so always deletes its key."""
 
 
 class Digests(NamedTuple):
@@ -161,8 +156,6 @@ def complete(settings: Mapping[str, Any]) -> dict[str, Any]:
     completed: dict[str, Any] = {}
     for name, value in settings.items():
         deleted = value is None or (isinstance(value, str) and value.casefold() == "none")
-        if deleted and name == _PLUS_GROUP:
-            deleted = value != "none" or isinstance(value, Deleted)
         freed = _FREEING.fullmatch(name)
         if freed and not deleted and settings.keys().isdisjoint([freed[1], f"{freed[1]}.fixed"]):
             completed[f"{freed[1]}.fixed"] = False
@@ -194,9 +187,6 @@ def with_tables(
             return {key: relocate(key, item) for key, item in value.items()}
         if isinstance(value, list):
             return [relocate(word, item) for item in value]
-        if word == "plus_group" and isinstance(value, str) and value == "none":
-            # The known-catch model always has a plus group, so there the word deletes the key.
-            return None if stock.settings.model.fishing == "known-catch" else value
         names_file = isinstance(value, str) and (word == "file" or word in QUANTITIES)
         return adopt(value) if names_file else value
 

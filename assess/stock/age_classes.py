@@ -151,7 +151,7 @@ def _report_older_fish(reader: Reader, table: AlignedTable) -> None:
     """Those that a model without a plus group has no place for."""
     grid, oldest = table.grid, reader.ages[-1]
     assert grid.ages is not None
-    remedy = "Extend 'ages', or remove plus_group = \"none\"."
+    remedy = "Extend 'ages', or remove plus_group = false."
     if (older := (grid.ages > oldest) & (table.values > 0).any(axis=0)).any():
         reader.warnings.append(
             f"{table.name}: the fish of age {format_ranges(grid.ages[older])} are left out, as "

@@ -52,7 +52,7 @@ class Reader:
         self.years = np.arange(self.settings.years[0], self.settings.years[1] + 1)
         self.ages = np.arange(self.settings.ages[0], self.settings.ages[1] + 1)
         self.random_walk = self.settings.model.fishing == "random-walk"
-        self.has_plus_group = self.settings.biology.plus_group != "none"
+        self.has_plus_group = self.settings.biology.plus_group is not False
 
     def years_of(self, gear: GearSettings | None) -> Mask:
         return self.years_in((gear and gear.years) or self.settings.years)

@@ -39,7 +39,7 @@ _OWN_KEYS = {
 _RANDOM_WALK_WORDS = {
     "recruitment": ("hockey-stick", "constant"),
     "units": FISHERY_UNITS,
-    "plus_group": ("none",),
+    "plus_group": (False,),
 }
 
 
@@ -120,7 +120,8 @@ def _foreign_keys(stock: StockSettings, key: Key, table: Settings) -> Iterator[B
         yield (*key, name), *_foreign(f"'{name}'", fishing)
     for name, words in _RANDOM_WALK_WORDS.items() if fishing == "known-catch" else ():
         if (word := getattr(table, name, None)) in words:
-            yield (*key, name), *_foreign(f'{name} = "{word}"', fishing)
+            written = "false" if word is False else f'"{word}"'
+            yield (*key, name), *_foreign(f"{name} = {written}", fishing)
 
 
 def _missing_keys(stock: StockSettings, key: Key, gear: GearSettings) -> Iterator[Breach]:

@@ -211,7 +211,7 @@ class BiologySettings(Settings):
     spawning_time: Fraction = 0.0
     f_before_spawning: TableSource | None = None
     m_before_spawning: TableSource | None = None
-    plus_group: Literal["mean", "own-age", "none"] | None = None
+    plus_group: Literal["mean", "own-age", False] | None = None
     weight_process: Process = None
     maturity_process: Process = None
     M_process: Process = None

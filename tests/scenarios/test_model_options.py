@@ -34,7 +34,8 @@ def test_scenarios_that_tie_a_parameter_to_different_ones_are_different_models()
     assert len(structures) == 2
 
 
-def test_none_is_a_value_of_plus_group_and_pythons_none_deletes_it():
-    cases = [{"name": str(n), "biology.plus_group": word} for n, word in enumerate(["none", None])]
+def test_false_is_a_value_of_plus_group_and_none_deletes_it():
+    words = [False, "none", None]
+    cases = [{"name": str(n), "biology.plus_group": word} for n, word in enumerate(words)]
     plan = read_plan({"stock": assess.read_stock(one_of_each()), "case": cases})
-    assert [case.settings["biology.plus_group"] for case in plan.cases] == ["none", None]
+    assert [case.settings["biology.plus_group"] for case in plan.cases] == [False, None, None]

@@ -239,7 +239,7 @@ def test_an_option_changes_the_declared_problem(key):
 def test_the_known_catch_model_refuses_each_option_by_name():
     given = {key: entry[0] for key, entry in OPTIONS["known-catch"].items()}
     given |= {"model.recruitment": "constant", "index.0.units": "mean-f"}
-    given |= {"biology.plus_group": "none"}
+    given |= {"biology.plus_group": False}
     outer = {key: value for key, value in given.items() if not any(f"{k}." in key for k in given)}
     del outer["parameters.sigma_S.same_as"], outer["fleet.1.f_same_as.0.fleet"]
     for key, value in outer.items():

@@ -133,7 +133,7 @@ def test_a_sums_older_ages_count_in_the_mean_weight_of_the_plus_group(fleets):
 
 def test_without_a_plus_group_older_fish_are_left_out_with_a_warning(fleets):
     older = {"trawl": "year,2,3,4,5|2003,1,2,3,4|2004,1,2,3,", "acoustic": "year,2,3,4+|2002,1,2,3"}
-    stock = fleets({"biology.plus_group": "none"}, **older)
+    stock = fleets({"biology.plus_group": False}, **older)
     assert stock.fleets[0].catch_at_age.values[2:, -1].tolist() == [3, 3]
     said = " ".join(stock.warnings)
     assert "trawl.csv: the fish of age 5 are left out" in said

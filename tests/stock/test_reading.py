@@ -204,3 +204,8 @@ def test_check_imports_no_heavy_library(save):
     report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.split("|")[-1].strip() for line in report.splitlines()}
     assert "numpy" in imported and not imported & {"jax", "pandas", "openpyxl", "scipy"}
+
+
+def test_the_known_catch_model_cannot_go_without_a_plus_group(cli, save):
+    status, printed = cli("check", save(), "--set", "biology.plus_group=false")
+    assert status == 2 and "plus_group = false is not used by the known-catch model" in printed

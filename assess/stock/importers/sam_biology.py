@@ -30,7 +30,7 @@ def add_biology(sharing: Sharing) -> None:
             _add_table(config, key, quantity, _known(config, table, key))
     if config.plus_groups[0] != 1:
         why = f"fish die after the oldest age; {config.said('maxAgePlusGroup')}"
-        draft.set("plus_group", "none", why)
+        draft.set("plus_group", False, why)
 
 
 def add_catch_weight(sharing: Sharing, number: int) -> None:
