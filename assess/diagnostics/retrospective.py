@@ -75,7 +75,8 @@ def fit_peels(
     )
     rho = mohn_rho(outcomes)
     series = pd.concat(tables, ignore_index=True)[["peel", *run.timeseries.columns]]
-    warnings = [*_warnings(outcomes, rho["ssb"]), *_unscored(outcomes, series), *caveats_of(run)]
+    warnings = [*_warnings(outcomes, rho["ssb"]), *_unscored(outcomes, series)]
+    warnings += [*_f_without_catch(series), *caveats_of(run)]
     return Retrospective(rho, rule, outcomes, series, warnings)
 
 
@@ -153,6 +154,18 @@ def _unscored(peels: pd.DataFrame, series: pd.DataFrame) -> list[str]:
                 "difference cannot be taken relative to 0."
             )
     return warnings
+
+
+def _f_without_catch(series: pd.DataFrame) -> list[str]:
+    """Say which peels' F is compared after their catch data end."""
+    ends = series[series["peel"] > 0].groupby(["quantity", "peel"])["year"].max()
+    if ends.empty or (years := ends["F"][ends["F"] > ends["catch"]]).empty:
+        return []
+    return [
+        f"F is compared in {format_ranges(sorted(years.tolist()))}, where the peel has surveys "
+        "only. Its F there is mostly carried forward from the year before, so Mohn's rho for F "
+        "says little about F in the last year with a catch."
+    ]
 
 
 def summary_of(result: Retrospective, name: str) -> dict[str, Any]:

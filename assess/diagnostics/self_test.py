@@ -12,6 +12,7 @@ from scipy.special import bdtr
 from assess.arrays import Floats
 from assess.batch import Failure, Runner
 from assess.diagnostics import Diagnostic
+from assess.formatting import format_list
 from assess.inference.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, status_of
 from assess.inference.replicates import replicate
 from assess.inference.solution import Solution
@@ -39,6 +40,7 @@ class _Replicate(NamedTuple):
     draws: int = 0  # of the states, until the stock could supply the catch
     numbers: Floats | None = None  # rows of truths, estimates and standard errors
     message: str = ""  # why the fit failed
+    on_bounds: tuple[str, ...] = ()
 
 
 def self_test(
@@ -67,6 +69,9 @@ def self_test(
         f"and {counts[FAILED]} failed and are left out. Bias is the median of (estimate - truth) "
         "/ truth; coverage is the share of 95% intervals that hold the truth."
     )
+    if bounded := Counter(name for result in results for name in result.on_bounds):
+        named = (f"{name} in {count}" for name, count in bounded.most_common())
+        finding += f" On a bound: {format_list(named)}."
     if len(usable) and (table["median_truth"] == 0).any():
         finding += " A truth of 0, such as F in a year without fishing, is not scored."
     if solution.verdict.on_bounds:
@@ -146,7 +151,8 @@ def _refit_replicate(truth: _Truth, number: int) -> _Replicate:
     estimates = [*map(solution.scalar, truth.scalars), *map(solution.series, TESTED_SERIES)]
     rows = (true, *zip(*estimates, strict=True))
     numbers = np.array([np.concatenate(row, axis=None) for row in rows])
-    return _Replicate(status, drawn.draws, numbers)
+    on_bounds = tuple(solution.problem.parameters[n].name for n in solution.verdict.on_bounds)
+    return _Replicate(status, drawn.draws, numbers, on_bounds=on_bounds)
 
 
 def _warnings(ssb: pd.Series, usable: Floats, column: int) -> list[str]:

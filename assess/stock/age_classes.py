@@ -8,7 +8,7 @@ from assess.arrays import Floats, Integers, Mask
 from assess.files.config import Key
 from assess.formatting import format_ranges
 from assess.stock.reader import AlignedTable, Reader, by_year, usable
-from assess.stock.schema import GearSettings, IndexSettings
+from assess.stock.schema import FleetSettings, GearSettings, IndexSettings
 from assess.stock.stock import NOT_SAMPLED, AtAge, Composition, Fleet
 
 
@@ -78,7 +78,13 @@ def read_at_age(reader: Reader, table: AlignedTable, gear: GearSettings) -> AtAg
             f"{reader.listed(partial)}, where some of its ages are. "
             "Write 0 for an age at which no fish were caught."
         )
-    if (zero := heads & ~incomplete & (sums == 0)).any():
+    zero = heads & ~incomplete & (sums == 0)
+    if isinstance(gear, FleetSettings) and gear.fished_ages is None:
+        if (unfished := zero.any(axis=0) & ~(sums > 0).any(axis=0)).any():
+            ages = format_ranges(reader.ages[unfished])
+            reader.notes.append(f"{table.name}: there is no catch at age {ages} in any year.")
+        zero &= ~unfished
+    if zero.any():
         reader.warnings.append(
             f"{table.name}: zeros are treated as missing, as lognormal errors need positive "
             f"values ({zero.sum()} in {reader.listed(by_year(zero))})."

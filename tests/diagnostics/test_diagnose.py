@@ -160,3 +160,15 @@ def test_the_report_section_needs_no_jax():
 def test_every_bad_option_is_refused_at_once(run_folder, cli):
     status, printed = cli("diagnose", run_folder("oregon"), "--only", "jiter", "--jitter-sd", 0)
     assert status == 2 and "Did you mean 'jitter'?" in printed and "jitter_sd" in printed
+
+
+def test_the_self_test_names_the_parameters_that_end_on_a_bound(fitted, monkeypatch):
+    def on_a_bound(*given, **options):
+        solution = solve(*given, **options)
+        position = solution.problem.parameters.names.index("R")
+        vars(solution)["verdict"] = solution.verdict._replace(on_bounds=(position,))
+        return solution
+
+    monkeypatch.setattr(self_test, "solve", on_a_bound)
+    result = assess.diagnose(fitted("oregon"), "self_test", replicates=2, workers=1).self_test
+    assert "On a bound: R in 2." in result.finding

@@ -133,3 +133,13 @@ def test_the_legend_has_one_entry_for_each_peel_when_f_ends_a_year_early():
     }
     (legend,) = _draw_peels(saved, rho).legends
     assert [text.get_text() for text in legend.get_texts()] == ["2013", "2012"]
+
+
+def test_f_in_a_year_with_surveys_only_is_pointed_out():
+    ends = [(0, 2021, 2020), (1, 2020, 2019), (2, 2019, 2019)]
+    rows = [row for n, f, catch in ends for row in ((n, "F", f), (n, "catch", catch))]
+    series = pd.DataFrame(rows, columns=["peel", "quantity", "year"])
+    (warning,) = retrospective._f_without_catch(series)
+    assert "in 2020, where the peel has surveys only" in warning
+    for peels in ([0], [0, 2]):
+        assert not retrospective._f_without_catch(series[series["peel"].isin(peels)])

@@ -287,3 +287,9 @@ def test_a_prior_that_is_given_for_a_whole_kind_is_listed_with_each(run):
 def test_the_description_names_the_options_in_use_and_no_others(name, said, unsaid):
     text = " ".join(describe_model(option_stocks.option_stock(name)))
     assert [words for words in said + unsaid if words in text] == said
+
+
+def test_a_sum_is_not_labelled_as_a_fleet(run):
+    other = unfitted(run, option_stocks.fleets())
+    (legend,) = data._catches(other, implied.reported_by_source(other)).legends
+    assert "Sum of trawl and nets" in [text.get_text() for text in legend.get_texts()]

@@ -10,7 +10,9 @@ from model.option_stocks import fleets, one_of_each
 
 import assess
 from assess.files.config import ConfigFile
+from assess.inference.solve import solve
 from assess.model.problem import build_problem
+from assess.run.fitting import solution_of
 from assess.simulation.closed_loop import manager, observed, operating
 from assess.simulation.closed_loop.settings import LoopSettings
 
@@ -115,3 +117,15 @@ def test_a_variance_that_is_given_goes_on_at_an_age_that_the_last_year_lacks():
     given = problem.model.observers[3].errors.given
     sds = problem.wiring.constant[given.cells].reshape(given.shape)
     np.testing.assert_allclose(sds[-1, 1:4], [0.2, 0.3, 0.4])
+
+
+def test_the_first_limit_is_the_true_catch_where_the_last_is_scaled(one_of_each_run):
+    source = one_of_each()
+    source["fleet"][0]["catch_scaling"] = [{"years": [2010, 2011]}]
+    stock = assess.read_stock(source)
+    file = ConfigFile("loop", Path.cwd(), {"simulation": "closed-loop", "stock": "a", "years": 4})
+    fit = solve(build_problem(stock), solution_of(one_of_each_run), optimizer="none")
+    scale = fit.scalar("catch_scale").value
+    limit = operating.timetable_of(file, file.validate(LoopSettings), stock, fit).first_limit
+    assert scale != pytest.approx(1)
+    assert limit == pytest.approx(scale * stock.fleets[0].tonnes[10] + stock.fleets[1].tonnes[10])

@@ -209,3 +209,18 @@ def test_check_imports_no_heavy_library(save):
 def test_the_known_catch_model_cannot_go_without_a_plus_group(cli, save):
     status, printed = cli("check", save(), "--set", "biology.plus_group=false")
     assert status == 2 and "plus_group = false is not used by the known-catch model" in printed
+
+
+def test_check_shows_the_choices_of_parameters_and_a_rescaled_m(cli, save):
+    def shown(*settings):
+        options = (word for each in ("biology.M=0.4", *settings) for word in ("--set", each))
+        status, printed = cli("check", save(), *options)
+        assert status == 0, printed
+        return " ".join(printed.split())
+
+    printed = shown("M=0.1", "model.recruitment=ricker")
+    assert "0.1: the table is rescaled by 0.25" in printed
+    assert "recruitment ricker" in printed and "M=0.1" in printed
+    printed = shown('M={ prior = { distribution = "lognormal", median = 0.3, sd = 0.2 } }')
+    assert "M, is estimated" in printed and "prior M: lognormal (median 0.3, sd 0.2)" in printed
+    assert "rescaled" not in shown("M=0.4")

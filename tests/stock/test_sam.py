@@ -337,3 +337,25 @@ def test_the_command_takes_a_configuration_of_any_name(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "Not read: model.cfg" in done.stdout
     assert assess.read_stock(tmp_path / "out").settings.model.recruitment == "beverton-holt"
+
+
+def test_an_age_without_f_is_written_as_unfished_and_its_zeros_draw_no_warning(load):
+    files = FILES | {"cn.dat": table([[0, *row[1:]] for row in COUNTS[:5]])}
+    imported = load(files, keyLogFsta=[[-1, 0, 1, 1], NO, NO, NO])
+    assert imported.stock.settings.fleet[0].fished_ages == ((2, 4),)
+    assert not imported.warnings
+    unstated = assess.revise(imported.stock, {"fleet.catch.fished_ages": None})
+    assert not unstated.warnings and "no catch at age 1 in any year" in " ".join(unstated.notes)
+
+
+def test_check_shows_a_tie(load, cli):
+    stock_file = load(keyLogFpar=[NO, [0, 1, 2, 2], [-1, 0, 3, -1], [4, -1, -1, -1]]).stock_file
+    assert re.search(r"tied +q_autumn_2 is q_spring-bts-q1_1", cli("check", stock_file)[1])
+
+
+def test_rows_for_a_fleet_that_the_folder_lacks_give_one_fault(load):
+    matrix = [[0, 1, 2, 2], *[NO] * 4]
+    with pytest.raises(assess.InputError) as caught:
+        load(keyLogFsta=matrix, keyVarF=matrix, keyVarObs=matrix, fracMixObs=[0] * 5)
+    (fault,) = caught.value.faults
+    assert "rows for 5 fleets" in fault.problem and "tag.dat" in fault.remedy

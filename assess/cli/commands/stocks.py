@@ -72,14 +72,16 @@ def _summarise_import(imported: "assess.Imported") -> None:
 def check(stock_file: StockFile, assignments: Assignments = None) -> None:
     """Check a stock and show what was read, folded or left out."""
     from assess.model.presets import parameters_of
+    from assess.report.choices import describe_choices
     from assess.stock.messages import describe_stock
     from assess.stock.read import read_checked
     from assess.stock.settings import parse_assignments
 
     stock = read_checked(stock_file, parse_assignments(assignments), parameters_of)
-    say("\n".join(describe_stock(stock)))
+    parameters = parameters_of(stock)
+    say("\n".join([*describe_stock(stock), *describe_choices(stock, parameters)]))
     say()
-    warnings = dict.fromkeys([*stock.warnings, *parameters_of(stock).warnings])
+    warnings = dict.fromkeys([*stock.warnings, *parameters.warnings])
     warn(warnings, stock.notes)
     say("The stock can be fitted" + (", but read the warnings first." if warnings else "."))
 

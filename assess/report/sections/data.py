@@ -152,6 +152,9 @@ def _catches(run: Run, tonnes: list[tuple[str, Floats]]) -> Figure:
     for number, (name, reported) in enumerate(tonnes):
         catch, (round_, colour) = np.nan_to_num(reported), divmod(number, len(PALETTE))
         label = as_label(name, 28)
+        if number >= len(stock.fleets):
+            summed = stock.catch_sums[number - len(stock.fleets)].settings
+            label = f"Sum of {as_label(format_list(summed.fleets), 28)}"
         bars = {"color": PALETTE[colour], "hatch": "//" * round_, "edgecolor": "white"}
         axes.bar(stock.years, catch, bottom=below, label=label, linewidth=0, **bars)  # type: ignore[arg-type]
         below = below + catch

@@ -4,13 +4,13 @@ import pandas as pd
 
 from assess.model.presets.choices import recruitment_form
 from assess.model.processes.recruitment import CURVES, HOCKEY_STICK
+from assess.report.choices import describe_prior
 from assess.report.description import describe_model
 from assess.report.implied import declared
 from assess.report.page import Section, Table
 from assess.report.parameters import numerous_kinds, parameter_rows
 from assess.report.sections.ages import KINDS
 from assess.run import Run
-from assess.stock.schema import PRIOR_KEYS, PriorSettings
 
 _STATUSES = {
     "derived": "A derived one follows from the others.",
@@ -81,7 +81,7 @@ def _listed(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
         }
     )
     given = {parameter.name: parameter.prior for parameter in declared(run.stock).parameters}
-    if any(priors := [_prior(given.get(name)) for name in rows.index]):
+    if any(priors := [describe_prior(given.get(name)) for name in rows.index]):
         table["Prior"] = priors
     return table.rename_axis("Parameter").reset_index()
 
@@ -103,13 +103,6 @@ def _on_recruitment(run: Run) -> str:
         "can lie far from the geometric mean of the estimated recruitments, which the advice uses "
         "unless R is fixed or has a prior."
     )
-
-
-def _prior(prior: PriorSettings | None) -> str:
-    if prior is None:
-        return ""
-    values = (f"{key} {getattr(prior, key):g}" for key in PRIOR_KEYS[prior.distribution])
-    return f"{prior.distribution} ({', '.join(values)})"
 
 
 def _residuals(run: Run) -> pd.DataFrame:

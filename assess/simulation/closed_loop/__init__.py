@@ -4,7 +4,7 @@ Every rule is run on the same replicates, and tables say how each performed.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -90,6 +90,8 @@ def run(
     operating = operating_model_of(file, settings, problem, timetable)
     file.check(messages.breaches(settings, operating, rules or {}))
     fit = condition(file, source, problem)
+    timetable = timetable_of(file, settings, stock, fit)
+    operating = replace(operating, timetable=timetable)
     basis = take(start_at_estimate(fit, operating.assumptions), 0).basis
     faults, procedures = Faults(), []
     for place, rule in enumerate(settings.rule):

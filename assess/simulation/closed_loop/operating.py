@@ -41,6 +41,7 @@ from assess.model.data import Data, IndexData
 from assess.model.declarations import Wiring
 from assess.model.dynamics import Population
 from assess.model.model import Model
+from assess.model.observations.catch import CatchAtAge
 from assess.model.observations.observers import Observer
 from assess.model.observations.table import Observation, Prediction
 from assess.model.packing import pack
@@ -293,16 +294,38 @@ def read_source(file: ConfigFile, settings: LoopSettings) -> Source:
     return read_whole(path, lambda: Source(load_run(path), posterior_files(path)))
 
 
-def timetable_of(file: ConfigFile, settings: LoopSettings, stock: Stock) -> Timetable:
+def timetable_of(
+    file: ConfigFile, settings: LoopSettings, stock: Stock, fit: Solution | None = None
+) -> Timetable:
+    """With a `fit`, the default first limit is a true catch, as every other limit is."""
     first, limit = stock.years.size - (not has_final_catch(stock)), settings.first_limit
     if limit is None:
         # A year without catch data is not a year without catch.
-        catches = (reported_catch(stock, data) for data in reversed(real_data(stock)))
+        years = real_data(stock) if fit is None else _with_true_catch(real_data(stock), fit)
+        catches = (reported_catch(stock, data) for data in reversed(years))
         limit = next((catch for catch in catches if np.isfinite(catch)), None)
     if limit is None:
         problem = "no year has the catch of every fleet, to stand for the first limit."
         raise InputError(file.fault(("stock",), problem, "Give first_limit, in tonnes."))
     return Timetable(range(first, first + settings.years), settings.lag, limit)
+
+
+def _with_true_catch(years: list[ObservedData], fit: Solution) -> list[ObservedData]:
+    """Each fleet's catch at age times its estimated scaling."""
+    scales: dict[Label, Floats] = {}
+    for fleet, observer in zip(fit.problem.stock.fleets, fit.problem.model.observers, strict=False):
+        if isinstance(observer, CatchAtAge) and observer.scale is not None:
+            scale = fit.slot(observer.scale).value.reshape(observer.scale.shape)
+            scales[fleet.settings.name, "fleet", "catch"] = np.nan_to_num(scale, nan=1.0)
+    return [
+        data._replace(
+            tables={
+                label: row * scales[label][data.year] if label in scales else row
+                for label, row in data.tables.items()
+            }
+        )
+        for data in years
+    ]
 
 
 def condition(file: ConfigFile, source: Run | Stock, problem: Problem) -> Solution:

@@ -45,6 +45,10 @@ _SWITCHED_OFF: dict[str, float] = {
     **dict.fromkeys(["isFishingSeason", "fecundityScaling"], 1),
     "seasonFirstYear": -math.inf,
 }
+_BY_FLEET = [
+    *("keyLogFsta", "keyLogFpar", "keyQpow", "keyVarF"),
+    *("keyVarObs", "keyCorObs", "predVarObsLink"),
+]
 _CANNOT = "That option of SAM's is not built here."
 
 
@@ -56,6 +60,7 @@ class Config:
         self._faults, self._known = Faults(), {"hockeyStickCurve"}
         self.keys: dict[str, Integers] = {}  # by entry, with a row for each fleet
         self._check_ages()
+        self._check_fleets()
         self._faults.raise_any()
         self._read_keys()
         self._read_choices()
@@ -171,6 +176,29 @@ class Config:
                     "does, save the tables as the script leaves them."
                 )
                 self._refuse(self.line(name), problem, remedy)
+
+    def _check_fleets(self) -> None:
+        """Matrices that agree on more fleets than the folder has point to a missing file."""
+        data = self.data
+        given = {name: self.entries[name].rows for name in _BY_FLEET if name in self.entries}
+        counts = set(map(len, given.values()))
+        if len(given) < 2 or len(counts) > 1 or (count := counts.pop()) <= data.count:
+            return
+        fishing, surveying = (
+            sum(bool(set(words) - {"-1", "NA"}) for _, words in given.get(name, ()))
+            for name in ("keyLogFsta", "keyLogFpar")
+        )
+        lacking = {
+            "a fleet's catch (cn_1.dat, cn_2.dat, ...)": fishing - len(data.catches),
+            "a survey (in survey.dat)": surveying - len(data.surveys),
+        }
+        likely = [file for file, number in lacking.items() if number > 0]
+        if sum(max(number, 0) for number in lacking.values()) < count - data.count:
+            likely += ["a sum of fleets (cn_sum.dat)"] * (len(data.catches) > 1 and not data.sums)
+            likely += ["the tags (tag.dat)"] * (not data.tags)
+        problem = f"the matrices have rows for {count} fleets, but the folder has {data.fleets}."
+        remedy = f"Add what is missing, probably {' or '.join(likely or ['a survey or a sum'])}."
+        self._refuse(self.line(next(iter(given))), problem, remedy)
 
     def _check_the_rest(self) -> None:
         for name, off in _SWITCHED_OFF.items():

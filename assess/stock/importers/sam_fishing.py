@@ -45,7 +45,7 @@ def add_fishing(sharing: Sharing, number: int) -> None:
     config, draft, data = sharing.config, sharing.config.draft, sharing.config.data
     keys, said = config.keys["keyLogFsta"], config.said("keyLogFsta", number)
     fished = keys[number] != NONE
-    if (fished != data.catches[number].seen.any(axis=0)).any():
+    if not (fished & data.catches[number].seen.any(axis=0)).all():
         draft.set(
             "fished_ages",
             ranges_of(np.array(data.ages)[fished].tolist()),
