@@ -235,6 +235,7 @@ class ConfigFile:
         if detail["type"] == "missing" and isinstance(key[-1], str):
             return self.fault(key, f"'{name}' is missing.", "Add it.")
         remedy = detail["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+        remedy = remedy.replace(" or False", " or false")  # as TOML writes it
         remedy = _REMEDIES.get(detail["type"], remedy)
         if detail["type"] in ("tuple_type", "list_type") and isinstance(given, Mapping):
             remedy = f"Head each one [[{name}]], or put the list in square brackets"
