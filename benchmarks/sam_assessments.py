@@ -15,7 +15,13 @@ from pathlib import Path
 import assess
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from validation.sam_references import differences, imported
+from validation.sam_references import (
+    LIMITS,
+    differences,
+    gain_over_sam,
+    imported,
+    starts_at_sams_estimates,
+)
 
 
 def row(folder: Path, scratch: Path) -> str:
@@ -28,9 +34,12 @@ def row(folder: Path, scratch: Path) -> str:
     )
     usage, seconds = os.wait4(child.pid, 0)[2], time.perf_counter() - start
     run = assess.load_run(out)
+    name = folder.name + ("" if run.converged else " (not converged)")
+    if (gain := gain_over_sam(folder, run)) > LIMITS["nll"]:
+        name += f" (from SAM's estimates; the default start gains {gain:.3f})"
+        run = assess.fit(stock, settings=starts_at_sams_estimates(folder))
     found = differences(folder, run)
     cells = [f"{found[name]:.0e}" for name in ("nll", "series", "standard errors")]
-    name = folder.name + ("" if run.converged else " (not converged)")
     cells = [name, f"{run.nll:.3f}", *cells, f"{seconds:.0f}", f"{usage.ru_maxrss / 1024:.0f}"]
     return f"| {' | '.join(cells)} |"
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -89,3 +90,12 @@ def cli(capsys):
         return ended.value.code or 0, printed.out + printed.err
 
     return run
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Print the rows that the tests of accepted assessments recorded, passed or not."""
+    reports = [r for outcome in ("passed", "failed") for r in terminalreporter.getreports(outcome)]
+    if rows := [row for r in reports for key, row in r.user_properties if key == "row"]:
+        terminalreporter.section("differences from the accepted assessments")
+        table = pd.DataFrame(rows).set_index("stock").sort_index()
+        terminalreporter.write_line(table.to_string(float_format="{:.2g}".format))

@@ -14,6 +14,8 @@ from assess.model.problem import Problem
 from assess.model.transforms import bounds_at
 
 GRADIENT_LIMIT = 1e-6
+# With a variance near 0 the states' Hessian is nearly singular, and the gradient is rough.
+_ROUGH_LIMIT = 1e-4
 # A curvature below this is a standard error above 100 on a log or logit scale: no estimate at all.
 FLAT = 1e-4
 # On those scales, this far out is within 0.1% of a bound, or above a thousand.
@@ -21,7 +23,7 @@ _FAR = 7.0
 # Beyond this, a gradient is mostly rounding.
 _ROUNDED_OFF = 25.0
 _NO_SLOPE, _STUCK_SLOPE = 1e-13, 0.1
-_SMALL_SD = 1e-3
+_SMALL_SD = 3e-3
 _NAMED_SHARE = 0.15
 _NEAR_OPTIMUM = 1.0
 _NO_CURVATURE = (
@@ -65,7 +67,7 @@ def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict
     causes = runaway(problem, evaluation) if np.isfinite(optimum.value) else []
     if causes:
         verdict = verdict._replace(has_standard_errors=False)
-    stuck = not optimum.is_finite or optimum.max_gradient >= GRADIENT_LIMIT
+    stuck = not is_stationary(problem, optimum)
     if stuck and problem.model.has_exact_peak:
         causes.append(STUCK_ON_PEAK)
     causes += [
@@ -75,6 +77,17 @@ def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict
         if stuck
     ]
     return verdict._replace(advice=(*causes, *verdict.advice))
+
+
+def gradient_limit(problem: Problem, optimum: Iterate) -> float:
+    """What the largest gradient must be under."""
+    laplace = problem.method == "laplace"
+    rough = laplace and SearchBounds(problem).holding(optimum.position, optimum.gradient).any()
+    return _ROUGH_LIMIT if rough else GRADIENT_LIMIT
+
+
+def is_stationary(problem: Problem, optimum: Iterate) -> bool:
+    return optimum.is_finite and optimum.max_gradient < gradient_limit(problem, optimum)
 
 
 def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict:
@@ -92,11 +105,11 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
     advice += [*unlimited.values(), *(confounded if optimum.max_gradient < _NEAR_OPTIMUM else ())]
     root = np.zeros_like(optimum.hessian)
     root[np.ix_(rest, rest)] = np.nan if confounded else directions / np.sqrt(curvatures)
-    if optimum.max_gradient >= GRADIENT_LIMIT:
+    if optimum.max_gradient >= (limit := gradient_limit(problem, optimum)):
         steepest = np.flatnonzero(problem.free)[np.abs(optimum.gradient).argmax()]
         advice.append(
             f"The largest gradient is {optimum.max_gradient:.1e}, in {_name(problem, steepest)}; "
-            f"it must be under {GRADIENT_LIMIT:g}. Fix or bound what the data say least about, "
+            f"it must be under {limit:g}. Fix or bound what the data say least about, "
             "or give other starting values."
         )
     return Verdict(tuple(advice), not confounded, root, bounded)

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from assess.arrays import Floats, Mask
-from assess.inference.convergence import GRADIENT_LIMIT
+from assess.inference.convergence import is_stationary
 from assess.inference.solution import Solution
 from assess.model.problem import Problem
 from assess.model.transforms import unconstrain
@@ -50,7 +50,7 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
     agreed = best_of(found).converged and np.ptp([each.nll for each in found]) < SAME_OPTIMUM
     if not (agreed or is_settled()) and spreads.any():
         yield Attempt(start, "newton", spreads)
-    if best_of(found).optimum.max_gradient >= GRADIENT_LIMIT:
+    if not is_stationary(first.problem, best_of(found).optimum):
         yield Attempt(start, "lbfgs")
 
 

@@ -11,11 +11,11 @@ from assess.arrays import Floats, Mask
 from assess.model.parameters import Parameter
 from assess.model.problem import Problem
 
-# On the optimiser's scale: an SD of 0.0003, and a correlation within 0.00002 of its bound.
-_LEAST_LOG_SD = -8.0
+# On the optimiser's scale: an SD of 0.0025, and a correlation within 0.00002 of its bound.
+_LEAST_LOG_SD = -6.0
 _FARTHEST_LOGIT = 12.0
 # The search never goes further than this beyond them.
-_BEYOND = 8.0
+_BEYOND = 10.0
 # This far out, the gradient is at least all that is left to gain.
 _TRIFLE = 2e-4
 # Saved estimates come back from their own scale with a little rounding.
@@ -39,8 +39,8 @@ class SearchBounds:
         return np.clip(position, least, greatest)
 
     def are_near(self, position: Floats) -> bool:
-        """Whether any parameter is more than halfway to a bound."""
-        return bool(((position < self._least / 2) | (position > self._greatest / 2)).any())
+        """Whether any parameter is more than two-thirds of the way to a bound."""
+        return bool((self._beyond(1.5 * position) > 0).any())
 
     def holding(self, position: Floats, gradient: Floats) -> Mask:
         """Which parameters are at or beyond a bound, with no gain in moving either way."""

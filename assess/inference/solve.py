@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from assess.arrays import Floats, Mask
 from assess.inference import lbfgs, newton
-from assess.inference.convergence import GRADIENT_LIMIT
+from assess.inference.convergence import GRADIENT_LIMIT, is_stationary
 from assess.inference.joint import JointObjective
 from assess.inference.newton import Evaluator, Iterate
 from assess.inference.restarts import SAME_OPTIMUM, best_of, restarts
@@ -102,7 +102,7 @@ def _by_laplace(
             return known
         position = optimum.position
     optimum = objective.measure(position)
-    if optimizer != "none" and optimum.max_gradient >= GRADIENT_LIMIT:
+    if optimizer != "none" and optimum.is_finite and not is_stationary(problem, optimum):
         optimum = newton.minimise(objective.evaluate, optimum, most_steps=30)
         optimum = objective.measure(optimum.position)
     mode = objective.mode(optimum.position)

@@ -39,3 +39,12 @@ def test_the_best_of_several_optima_is_kept_and_the_others_are_told(fitted):
     assert f"other starts ended at {worse.nll:.3f}." in warning
     # An optimum is not passed off as the best when a stalled search has already beaten it.
     assert not best_of([worse, stalled]).converged
+
+
+def test_a_restart_leaves_the_optimum_at_which_a_variance_collapsed(repository):
+    stock = repository / "configs/random-walk-simulated.toml"
+    noisy = {"sigma_catch": 3.0, "sigma_index": 3.0, "sigma_S": 0.5}
+    run = assess.fit(stock, settings=noisy)
+    collapsed = assess.fit(stock, settings=noisy | {"sigma_F": 0.001, "rho_F": 0.5})
+    assert run.converged and run.nll < collapsed.nll - 0.01
+    assert any("more than one optimum" in text for text in run.warnings)

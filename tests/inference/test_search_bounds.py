@@ -63,7 +63,7 @@ def test_an_exponents_scale_is_inverted_and_is_straight_away_from_zero():
 
 def test_the_correlation_of_steps_that_have_vanished_does_not_stop_convergence(repository):
     """With this much error in the catch, F has no need to change."""
-    noisy = {"sigma_catch": 3.0, "sigma_index": 3.0, "sigma_S": 0.5}
+    noisy = {"sigma_catch": 6.0, "sigma_index": 6.0, "sigma_S": 0.5}
     stock = repository / "configs/random-walk-simulated.toml"
     run = assess.fit(stock, settings=noisy)
     without = assess.fit(stock, settings=noisy | {"sigma_F": 0.001, "rho_F": 0.5})

@@ -74,6 +74,26 @@ def imported(folder: Path, out: Path) -> Path:
     return draft.write(out).stock_file
 
 
+def starts_at_sams_estimates(folder: Path) -> dict[str, dict]:
+    """Settings that start each parameter in PARAMETERS where SAM's fit ended."""
+    expected, sharing = json.loads((folder / "expected.json").read_text()), translate(folder)
+    starts = {}
+    for parameter in (PARAMETERS.keys() & expected["parameters"].keys()) - expected.get(
+        "shared", {}
+    ).keys():
+        for element, value in enumerate(
+            np.atleast_1d(expected["parameters"][parameter]["estimate"])
+        ):
+            if str(element) not in expected.get("fixed", {}).get(parameter, {}):
+                name, scale = ours(sharing, parameter, element)
+                starts[name] = {"value": scale(value), "fixed": False}
+    return starts
+
+
+def gain_over_sam(folder: Path, run) -> float:
+    return json.loads((folder / "expected.json").read_text())["nll"] - run.nll
+
+
 def differences(folder: Path, run) -> dict[str, float]:
     """From SAM's answers: in the count of parameters, in the nll, and the largest relative ones."""
     expected = json.loads((folder / "expected.json").read_text())

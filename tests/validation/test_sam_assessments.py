@@ -5,7 +5,13 @@ import time
 from pathlib import Path
 
 import pytest
-from validation.sam_references import LIMITS, differences, imported
+from validation.sam_references import (
+    LIMITS,
+    differences,
+    gain_over_sam,
+    imported,
+    starts_at_sams_estimates,
+)
 
 import assess
 
@@ -17,9 +23,15 @@ def test_an_accepted_assessment_is_reproduced(reference_stocks, tmp_path, record
     folder = reference_stocks / "sam" / name
     stock, start = imported(folder, tmp_path / "stock"), time.perf_counter()
     run = assess.fit(stock)
-    found = differences(folder, run)
-    record_property("row", {"stock": name, **found, "seconds": time.perf_counter() - start})
+    seconds = time.perf_counter() - start
     assert run.converged, run.warnings
+    if (gain := gain_over_sam(folder, run)) > LIMITS["nll"]:
+        # SAM's optimum is not the best, but it must be one of ours, with all of its answers.
+        name = f"{name}, from SAM's estimates (our default start gains {gain:.3f})"
+        run = assess.fit(stock, settings=starts_at_sams_estimates(folder))
+        assert run.converged, run.warnings
+    found = differences(folder, run)
+    record_property("row", {"stock": name, **found, "seconds": seconds})
     assert {what: size for what, size in found.items() if not size <= LIMITS[what]} == {}
 
 

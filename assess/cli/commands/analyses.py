@@ -275,7 +275,7 @@ def diagnose(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Check a fit: residuals, hindcasts, leave-out, jitter and self-test."""
+    """Check a fit by residuals, refits and simulated data."""
     from assess.diagnostics import FOLDER, TITLES, readable
 
     run = assess.load_run(folder)
