@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 CONFIGS = Path(__file__).parents[1] / "configs"
-CASES = [("random-walk", 30), ("known-catch", 30), ("scenarios", 1000)]
+CASES = [("random-walk", 30), ("options", 30), ("known-catch", 30), ("scenarios", 1000)]
 
 
 def simulated_stock(fishing: str, years: int):
@@ -43,11 +43,28 @@ def simulated_stock(fishing: str, years: int):
     return assess.revise(drawn, dict.fromkeys(truth))
 
 
+def with_options(stock):
+    """With correlated errors, and weights that are sampled from a smooth process."""
+    import numpy as np
+    import pandas as pd
+
+    import assess
+
+    years, random = stock.years[:, None], np.random.default_rng(1)
+    trend = 0.2 * np.sin((years - stock.ages) / 3) + 0.1 * np.sin(years / 2 + stock.ages)
+    weights = stock.weight * np.exp(trend + random.normal(0, 0.1, trend.shape))
+    table = pd.DataFrame(weights, pd.Index(stock.years, name="year"), stock.ages.astype(str))
+    options = {"biology.weight": table, "biology.weight_process": True, "phi_weight": 5.0}
+    return assess.revise(stock, options | {"index.correlation": "unstructured"})
+
+
 def measure(case: str, size: int) -> None:
     import assess
 
     if case == "scenarios":
         stock = assess.read_stock(CONFIGS / "oregon-english-sole.toml")
+    elif case == "options":
+        stock = with_options(simulated_stock("random-walk", size))
     else:
         stock = simulated_stock(case, size)
     assess.fit(stock)

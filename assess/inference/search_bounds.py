@@ -60,5 +60,7 @@ def _range_of(parameter: Parameter) -> tuple[float, float]:
     if parameter.kind.role == "correlation":
         return -_FARTHEST_LOGIT, _FARTHEST_LOGIT
     if parameter.is_sd and parameter.lower == 0:
-        return _LEAST_LOG_SD, np.inf
+        # Under an upper bound, the position is about the log of the SD's share of that.
+        upper = parameter.upper if np.isfinite(parameter.upper) else 1.0
+        return _LEAST_LOG_SD - np.log(max(upper, 1.0)), np.inf
     return -np.inf, np.inf
