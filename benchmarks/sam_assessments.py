@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from multiprocessing import get_context
 from pathlib import Path
 
 import assess
@@ -49,8 +50,9 @@ def main() -> None:
     print("| stock | nll | difference in nll | in series | in standard errors | seconds | MB |")
     print("|---" * 7 + "|")
     for name in sys.argv[1:] or sorted(path.name for path in home.iterdir() if path.is_dir()):
-        with tempfile.TemporaryDirectory() as scratch:
-            print(row(home / name, Path(scratch)), flush=True)
+        # A child's peak memory starts at its parent's, so each has a new parent.
+        with tempfile.TemporaryDirectory() as scratch, get_context("spawn").Pool(1) as pool:
+            print(pool.apply(row, (home / name, Path(scratch))), flush=True)
 
 
 if __name__ == "__main__":
