@@ -154,7 +154,9 @@ def _catches(run: Run, tonnes: list[tuple[str, Floats]]) -> Figure:
         label = as_label(name, 28)
         if number >= len(stock.fleets):
             summed = stock.catch_sums[number - len(stock.fleets)].settings
-            label = f"Sum of {as_label(format_list(summed.fleets), 28)}"
+            members = format_list(summed.fleets)
+            shown = members if len(members) <= 28 else f"{len(summed.fleets)} fleets"
+            label = f"Sum of {as_label(shown, 28)}"
         bars = {"color": PALETTE[colour], "hatch": "//" * round_, "edgecolor": "white"}
         axes.bar(stock.years, catch, bottom=below, label=label, linewidth=0, **bars)  # type: ignore[arg-type]
         below = below + catch
