@@ -11,9 +11,10 @@ from model.option_stocks import fleets, one_of_each
 import assess
 from assess.files.config import ConfigFile
 from assess.inference.solve import solve
+from assess.model.observations.table import Observation
 from assess.model.problem import build_problem
 from assess.run.fitting import solution_of
-from assess.simulation.closed_loop import manager, observed, operating
+from assess.simulation.closed_loop import conditioning, manager, observed, operating
 from assess.simulation.closed_loop.settings import LoopSettings
 
 SPRING, MATURITY = ("spring", "index", "index"), ("maturity", "biology", "biology")
@@ -39,13 +40,13 @@ def loop(one_of_each_run, tmp_path, monkeypatch):
 
 
 def test_new_data_have_the_fitted_errors_and_the_latest_weights(loop, one_of_each_run, monkeypatch):
-    seen, sample = [], operating.Observation.sample
+    seen, sample = [], Observation.sample
 
     def recorded(table, prediction, *rest):
         seen.append((table.name, prediction))
         return sample(table, prediction, *rest)
 
-    monkeypatch.setattr(operating.Observation, "sample", recorded)
+    monkeypatch.setattr(Observation, "sample", recorded)
     rule = {"kind": "constant", "catch": 0}
     study, reported = loop(rule, replicates=150, uncertainty="none")
     stock, estimate = one_of_each_run.stock, one_of_each_run.parameters["estimate"]
@@ -87,8 +88,8 @@ def test_the_manager_refits_with_the_new_data_and_first_advises_as_forecast_does
 def operating_model(stock):
     file = ConfigFile("loop", Path.cwd(), {"simulation": "closed-loop", "stock": "a", "years": 4})
     settings = file.validate(LoopSettings)
-    timetable = operating.timetable_of(file, settings, stock)
-    return operating.operating_model_of(file, settings, build_problem(stock), timetable)
+    timetable = conditioning.timetable_of(file, settings, stock)
+    return conditioning.operating_model_of(file, settings, build_problem(stock), timetable)
 
 
 @pytest.mark.parametrize("last_is_summed", [False, True])
@@ -126,6 +127,6 @@ def test_the_first_limit_is_the_true_catch_where_the_last_is_scaled(one_of_each_
     file = ConfigFile("loop", Path.cwd(), {"simulation": "closed-loop", "stock": "a", "years": 4})
     fit = solve(build_problem(stock), solution_of(one_of_each_run), optimizer="none")
     scale = fit.scalar("catch_scale").value
-    limit = operating.timetable_of(file, file.validate(LoopSettings), stock, fit).first_limit
+    limit = conditioning.timetable_of(file, file.validate(LoopSettings), stock, fit).first_limit
     assert scale != pytest.approx(1)
     assert limit == pytest.approx(scale * stock.fleets[0].tonnes[10] + stock.fleets[1].tonnes[10])

@@ -21,6 +21,13 @@ from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.run.fitting import run_of
 from assess.simulation.closed_loop import messages
+from assess.simulation.closed_loop.conditioning import (
+    condition,
+    draw_truths,
+    operating_model_of,
+    read_source,
+    timetable_of,
+)
 from assess.simulation.closed_loop.manager import (
     FAILURES,
     Assessment,
@@ -32,16 +39,7 @@ from assess.simulation.closed_loop.manager import (
     procedure_of,
 )
 from assess.simulation.closed_loop.observed import ObservedData, Timetable, label_of
-from assess.simulation.closed_loop.operating import (
-    InitialState,
-    OperatingModel,
-    TrueStock,
-    condition,
-    draw_truths,
-    operating_model_of,
-    read_source,
-    timetable_of,
-)
+from assess.simulation.closed_loop.operating import InitialState, OperatingModel, TrueStock
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.inputs import Source
