@@ -14,6 +14,9 @@ MOST_STEPS = 300
 _FIRST_RADIUS = 2.0
 _LARGEST_RADIUS = 20.0
 _MOST_BFGS_STEPS = 8
+# After this many failed steps in a row that left the value as it was, shorter ones will not help.
+_MOST_IDLE_STEPS = 6
+_ROUNDING = 1e-6
 
 
 class Iterate(NamedTuple):
@@ -47,9 +50,11 @@ def minimise(
 
     Where gradients alone are much cheaper, `gradient_at` lets a Hessian serve several steps.
     """
-    radius = _FIRST_RADIUS
+    radius, idle = _FIRST_RADIUS, 0
     for _ in range(most_steps):
         if not here.is_finite or here.max_gradient < goal or radius < 1e-12:
+            break
+        if idle == _MOST_IDLE_STEPS:
             break
         step, inverse = _step_within(radius, here.gradient, here.hessian)
         trial = (gradient_at or evaluate)(here.position + step)
@@ -63,6 +68,7 @@ def minimise(
             radius = length / 3
         elif agreement > 0.7:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
+        idle = idle + 1 if agreement <= 0 and abs(here.value - trial.value) < _ROUNDING else 0
         if agreement > 0:
             here = trial
     return here
@@ -72,7 +78,7 @@ def _agreement(here: Iterate, trial: Iterate, promised: float) -> float:
     """The fall in value as a share of that promised. Above 0, the step is worth taking."""
     if not trial.is_finite:
         return -1.0
-    if promised < 1e-7 and abs(here.value - trial.value) < 1e-6:
+    if promised < 1e-7 and abs(here.value - trial.value) < _ROUNDING:
         # Rounding hides so small a change in value, so judge by the gradient.
         return 1.0 if trial.max_gradient < here.max_gradient else -1.0
     return (here.value - trial.value) / promised if promised > 0 else -1.0

@@ -26,8 +26,10 @@ if TYPE_CHECKING:
 Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 _LARGE_MATRIX = 300
 # A first stage need only come near its optimum.
-_STAGE_GOAL, _STAGE_STEPS = 0.1, 30
+_STAGE_GOAL, _STAGE_STEPS, _ROUNDED_STEPS = 0.1, 10, 60
 _ROUNDINGS = (0.5, 0.1)
+# With a gradient under this, a restart that has the nll of an earlier fit has found that fit.
+_NEARLY_THERE = 1e-3
 
 
 def solve(
@@ -68,7 +70,7 @@ def _with_corners_rounded(problem: Problem, point: Floats) -> Floats:
     for name, width in product(problem.sharp_corners, _ROUNDINGS):
         objective = LaplaceObjective(problem.fixing(name, width), point)
         first = objective.evaluate(point[objective.free])
-        near = newton.minimise(objective.evaluate, first, _STAGE_GOAL, 2 * _STAGE_STEPS)
+        near = newton.minimise(objective.evaluate, first, _STAGE_GOAL, _ROUNDED_STEPS)
         if (mode := objective.mode(near.position)) is not None:
             point = objective.point(mode)
     return point
@@ -96,6 +98,11 @@ def _by_laplace(
         position = newton.minimise(objective.evaluate, first, _STAGE_GOAL, _STAGE_STEPS).position
         objective.held = np.zeros_like(held)
     used: str = optimizer
+    if known and known.converged and optimizer == "newton":
+        near = newton.minimise(objective.evaluate, objective.evaluate(position), _NEARLY_THERE)
+        if abs(near.value - known.nll) < SAME_OPTIMUM and near.max_gradient < _NEARLY_THERE:
+            return known
+        position = near.position
     if optimizer != "none":
         optimum, used = _descend(objective.evaluate, position, optimizer, second_try=False)
         if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:

@@ -1,6 +1,9 @@
 """The joint density as a sum of small terms, whose own Hessians add up to a band."""
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -100,9 +103,8 @@ class SparseDensity:
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
         own = self._of_parameters(parameters)
         source = np.concatenate([own.transformed[0], states, self._source.constants])
-        found = np.concatenate(
-            [part for group in self._groups for part in group.curvatures(source)]
-        )
+        by_group = self._each(lambda group: group.curvatures(source))
+        found = np.concatenate([part for parts in by_group for part in parts])
         sums = _sums(self._curvature_places, found, 2 + states.size * (1 + self._width))
         band = Band(sums[2 + states.size :].reshape(-1, self._width))
         return Curvature(float(sums[1] + own.value), sums[2 : 2 + states.size], band)
@@ -112,7 +114,7 @@ class SparseDensity:
         values, _, slope, prior_slope, bend, prior_bend = own.transformed
         source = np.concatenate([values, states, self._source.constants])
         weights = np.append(inverse.entries / 2, 0.0)
-        found = [group.slopes(source, weights) for group in self._groups]
+        found = self._each(lambda group: group.slopes(source, weights))
         third, plain, entries = map(np.concatenate, zip(*found, strict=True))
         third = _sums(self._third_places, third, size + 1)[1:]
         plain = _sums(self._gradient_places, plain, count + 1)[1:] + own.gradient
@@ -135,6 +137,13 @@ class SparseDensity:
         in_parameters = (plain + third[:count]) * slope + prior_slope
         return Slopes(in_parameters, third[count:], rows_times, rows)
 
+    def _each(self, work: Callable[[Group], Any]) -> list[Any]:
+        """Only differenced groups take long enough to repay a second thread. They come last."""
+        if sum(isinstance(group, DifferencedGroup) for group in self._groups) < 2:
+            return [work(group) for group in self._groups]
+        last = _thread(os.getpid()).submit(work, self._groups[-1])
+        return [*map(work, self._groups[:-1]), last.result()]
+
     def _of_parameters(self, parameters: Floats) -> _OfParameters:
         if self._latest is None or self._latest[0] != parameters.tobytes():
             transformed, count = self._transform(parameters), parameters.size
@@ -151,6 +160,12 @@ class SparseDensity:
                 _OfParameters(transformed, total, gradient, hessian),
             )
         return self._latest[1]
+
+
+@cache
+def _thread(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a forked one does not inherit it."""
+    return ThreadPoolExecutor(1)
 
 
 def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:
