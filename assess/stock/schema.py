@@ -44,12 +44,19 @@ Name: TypeAlias = Annotated[str, Field(min_length=1)]
 HeavyTails: TypeAlias = Annotated[StrictFloat, Field(ge=0, le=1)]
 Centre: TypeAlias = Literal["median", "mean", "mode"]
 RecruitmentForm: TypeAlias = Literal[
-    "ar1", "random-walk", "beverton-holt", "ricker", "hockey-stick", "constant"
+    "ar1", "random-walk", "beverton-holt", "ricker", "hockey-stick", "constant", "free"
 ]
 SelectivityForm: TypeAlias = Literal["power", "logistic", "double-logistic", "by-age"]
 AgeLikelihood: TypeAlias = Literal[
-    "multivariate-logistic", "multinomial", "dirichlet-multinomial", "logistic-normal"
+    "multivariate-logistic",
+    "multinomial",
+    "dirichlet-multinomial",
+    "dirichlet-multinomial-saturating",
+    "logistic-normal",
+    "logistic-normal-pooled",
+    "logistic-normal-ar1",
 ]
+Weight: TypeAlias = Annotated[StrictFloat, Field(ge=0)]  # multiplies a term of the objective
 
 # The units of an index that are 0 without fishing.
 FISHERY_UNITS = ("fishable-biomass", "catch", "mean-f")
@@ -81,6 +88,14 @@ class PriorSettings(Settings):
         return self
 
 
+class PenaltySettings(Settings):
+    """A normal density of a parameter's log, about the log of `centre`, raised to `weight`."""
+
+    centre: Positive
+    cv: Positive
+    weight: Positive = 1.0
+
+
 class ParameterSettings(Settings):
     """A bare number fixes the parameter at that value."""
 
@@ -88,6 +103,7 @@ class ParameterSettings(Settings):
     fixed: StrictBool | None = None
     bounds: tuple[Bound, Bound] | None = None
     prior: PriorSettings | None = None
+    penalty: PenaltySettings | None = None
     same_as: Name | None = None
 
     @model_validator(mode="before")
@@ -101,6 +117,8 @@ class ParameterSettings(Settings):
             raise ValueError(
                 f"Give same_as alone. A value, bounds or a prior belong to {self.same_as}"
             )
+        if self.prior and self.penalty:
+            raise ValueError("Give a prior or a penalty, not both")
         if self.bounds is None:
             return self
         lower, upper = self.bounds
@@ -204,6 +222,60 @@ Process: TypeAlias = Annotated[ProcessSettings | None, BeforeValidator(_as_proce
 SomeGroups: TypeAlias = Annotated[tuple[Range, ...], BeforeValidator(_as_groups)]
 
 
+class DeviationSettings(Settings):
+    """Random effects by year and age. `true` makes them independent over both.
+
+    "constant" gives all years, or all ages, the same one. For a selectivity curve, its parameters
+    stand for the ages.
+    """
+
+    years: Literal["independent", "ar1", "random-walk", "constant"] = "independent"
+    ages: Literal["independent", "ar1", "constant"] = "independent"
+
+    @model_validator(mode="after")
+    def _varies(self) -> Self:
+        if self.years == self.ages == "constant":
+            raise ValueError('Let years or ages be other than "constant"')
+        return self
+
+
+class SurvivalDeviationSettings(Settings):
+    """Errors in log numbers at age. If `coupled`, recruitment's are correlated with them."""
+
+    years: Literal["independent", "ar1"] = "independent"
+    ages: Literal["independent", "ar1"] = "independent"
+    coupled: StrictBool = False
+
+
+Deviations: TypeAlias = Annotated[DeviationSettings | None, BeforeValidator(_as_process)]
+
+
+class SelectivityBlockSettings(Settings):
+    """A curve that gears use by name. `fixed_ages` is for "by-age", which is never rescaled."""
+
+    name: Name
+    form: Literal["by-age", "logistic", "double-logistic"]
+    fixed_ages: dict[int, Fraction] = Field(default_factory=dict)
+    rescale: StrictBool = True  # a double logistic, to peak at 1
+    deviations: Deviations = None
+
+
+class BlockUseSettings(Settings):
+    """The years in which a gear uses a block: all, if none are given. A bare word is a block."""
+
+    block: Name
+    years: Range | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {"block": given} if isinstance(given, str) else given
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str | dict) else given
+
+
 class BiologySettings(Settings):
     weight: TableSource
     maturity: TableSource
@@ -225,6 +297,7 @@ class GearSettings(Settings):
     age_range: Range | None = None
     weight: TableSource | None = None
     selectivity: SelectivitySettings | None = None
+    selectivity_blocks: Annotated[tuple[BlockUseSettings, ...], BeforeValidator(_as_list)] = ()
     ages: TableSource | None = None
     pooled: tuple[PooledSettings, ...] = ()
     age_likelihood: AgeLikelihood = "multivariate-logistic"
@@ -255,6 +328,18 @@ class FleetSettings(GearSettings):
     f_heavy_tails: HeavyTails = 0.0
     catch_scaling: tuple[BlockSettings, ...] = ()
     weight_process: Process = None
+    # The rest are for a total catch that is observed with error.
+    catch_units: Literal["weight", "numbers"] = "weight"
+    cv: Positive | None = None
+    errors: Literal["estimated", "given"] = "given"
+    observed_ages: Range | None = None  # its totals and ages count these, but it kills all
+    proportion_released: TableSource | None = None
+    release_mortality: Fraction | None = None
+    discards: TableSource | None = None
+    discard_cv: Positive | None = None
+    discard_weight: TableSource | None = None
+    discard_ages: TableSource | None = None
+    discard_sample_size: TableSource | None = None
 
 
 class IndexSettings(GearSettings):
@@ -269,6 +354,9 @@ class IndexSettings(GearSettings):
     catchability: Name | None = None
     catchability_groups: tuple[Range, ...] | None = None
     catchability_power: SomeGroups = ()
+    catchability_deviations: Literal["independent", "ar1", "random-walk"] | None = None
+    age_units: Literal["numbers", "biomass"] = "numbers"
+    whole_year: StrictBool = False  # it sees the year's mean numbers, and has no timing
 
     @property
     def follows_fleet(self) -> bool:
@@ -281,7 +369,7 @@ class IndexSettings(GearSettings):
     @property
     def has_timing(self) -> bool:
         """Spawning biomass is seen at spawning, and the catch and F are of the whole year."""
-        return self.units not in ("ssb", "catch", "mean-f")
+        return self.units not in ("ssb", "catch", "mean-f") and not self.whole_year
 
 
 class CatchSumSettings(Settings):
@@ -302,8 +390,60 @@ class TagSettings(Settings):
     use: StrictBool = True
 
 
+class EffectSettings(Settings):
+    """A covariate's effect in a year is that of its value `lag` years before."""
+
+    on: Literal["recruitment", "M", "catchability"]
+    lag: Annotated[StrictInt, Field(ge=0, le=20)] = 0
+    degree: Annotated[StrictInt, Field(ge=1, le=4)] = 1
+    how: Literal["controlling", "limiting", "masking"] = "controlling"  # on recruitment
+    ages: Range | None = None  # of M
+    index: Name | None = None  # whose catchability
+
+
+class CovariateSettings(Settings):
+    """A yearly series, observed with error. Without `sd` or a column of that name, it is estimated."""
+
+    name: Name
+    data: TableSource
+    sd: Positive | None = None
+    years: Range | None = None
+    process: Literal["ar1", "random-walk"] = "ar1"
+    effects: Annotated[tuple[EffectSettings, ...], BeforeValidator(_as_list)] = ()
+
+
+class StepPenaltySettings(Settings):
+    cv: Positive
+    weight: Weight = 1.0
+
+
+class FirstNumbersPenaltySettings(StepPenaltySettings):
+    """Towards given numbers at every age, or else the first year's equilibrium."""
+
+    numbers: tuple[Positive, ...] | None = None
+
+
+class AsapSettings(Settings):
+    """ASAP's own objective. Tables are by the name of a fleet or an index; a weight is 1 if absent."""
+
+    likelihood_constants: StrictBool = False
+    maximum_f: Positive | None = None
+    scale: Literal["recruitment", "ssb"] = "recruitment"  # what a penalty on R was given for
+    recruitment_deviations: StrictBool = True
+    recruitment_weight: Weight = 1.0
+    catch_weights: dict[str, Weight] = Field(default_factory=dict)
+    discard_weights: dict[str, Weight] = Field(default_factory=dict)
+    index_weights: dict[str, Weight] = Field(default_factory=dict)
+    first_numbers: FirstNumbersPenaltySettings | None = None
+    f_steps: dict[str, StepPenaltySettings] = Field(default_factory=dict)
+    q_steps: dict[str, StepPenaltySettings] = Field(default_factory=dict)
+    months: dict[str, StrictFloat] = Field(default_factory=dict)  # those that no timing can say
+    mean_f_by: Literal["numbers", "biomass"] | None = None
+    january_weight: TableSource | None = None
+
+
 class ModelSettings(Settings):
-    fishing: Literal["known-catch", "random-walk"] = "known-catch"
+    fishing: Literal["known-catch", "random-walk", "separable"] = "known-catch"
     method: Literal["joint", "laplace"] | None = None
     removals: Literal["pulse", "baranov"] | None = None
     recruitment: RecruitmentForm | None = None
@@ -314,12 +454,24 @@ class ModelSettings(Settings):
     survival_heavy_tails: Annotated[dict[int, HeavyTails], BeforeValidator(_as_by_age)] = Field(
         default_factory=dict
     )
-    first_year: Literal["recruitments", "equilibrium"] = "recruitments"
+    first_year: Literal["recruitments", "equilibrium", "free"] = "recruitments"
     initial_plus_age: StrictInt | None = None
     grouping_threshold: Annotated[StrictFloat, Field(ge=0, lt=0.5)] = 0.02
     mean_f_ages: Range | None = None
     survival_variance_groups: tuple[Range, ...] | None = None
     index_scale: Literal["peak", "mean"] = "peak"
+    recruitment_cv: TableSource | None = None
+    survival_deviations: Annotated[
+        SurvivalDeviationSettings | None, BeforeValidator(_as_process)
+    ] = None
+    observation_centre: Literal["median", "mean"] = "median"
+    M_groups: tuple[Range, ...] | None = None
+    M_deviations: Deviations = None
+
+    @property
+    def has_free_first_year(self) -> bool:
+        """Whether the first year's numbers are parameters, as with separable F they always are."""
+        return self.fishing == "separable" or self.first_year == "free"
 
 
 class StockSettings(Settings):
@@ -333,5 +485,8 @@ class StockSettings(Settings):
     index: tuple[IndexSettings, ...] = ()
     catch_sum: tuple[CatchSumSettings, ...] = ()
     tags: tuple[TagSettings, ...] = ()
+    selectivity_block: tuple[SelectivityBlockSettings, ...] = ()
+    covariate: tuple[CovariateSettings, ...] = ()
     model: ModelSettings = Field(default_factory=ModelSettings)
+    asap: AsapSettings | None = None
     parameters: dict[str, ParameterSettings] = Field(default_factory=dict)

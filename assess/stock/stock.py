@@ -13,6 +13,7 @@ from assess.arrays import Floats, Integers, Mask
 from assess.files.config import ConfigFile
 from assess.stock.schema import (
     CatchSumSettings,
+    CovariateSettings,
     FleetSettings,
     IndexSettings,
     ProcessSettings,
@@ -67,18 +68,46 @@ class GivenErrors:
 
 
 @dataclass(frozen=True, eq=False)
+class Total:
+    """A catch that is observed with error, by year, in the fleet's `catch_units`."""
+
+    values: Floats  # NaN where it was not observed. It is 0 only under [asap]
+    cv: Floats  # NaN where not given
+
+
+@dataclass(frozen=True, eq=False)
+class Discards:
+    """Fish that a fleet releases. Those observed are the ones that die."""
+
+    released: Floats  # this and `weight`: by year and age, with no gaps
+    weight: Floats
+    total: Total | None
+    composition: Composition | None
+
+
+@dataclass(frozen=True, eq=False)
 class Fleet:
     settings: FleetSettings
     weight: Floats  # by year and age; the stock's unless the fleet has its own
-    catch: Floats | None  # by year, with no gaps, after the proportion female is applied
+    catch: (
+        Floats | None
+    )  # if known exactly: by year, with no gaps, after the proportion female is applied
     catch_at_age: AtAge | None
     composition: Composition | None
     fished: Mask  # by year; where it is False, F is exactly 0
     errors: GivenErrors | None = None
+    total: Total | None = None  # with discards, this and `composition` are of the landings
+    discards: Discards | None = None
 
     @property
     def tonnes(self) -> Floats:
-        """The reported catch by year; NaN where it fished and was not sampled."""
+        """The reported catch by year; NaN where it fished and was not sampled, or was counted."""
+        if self.total is not None:
+            weighed = self.settings.catch_units == "weight"
+            tonnes = self.total.values if weighed else np.full(self.fished.size, np.nan)
+            if self.discards and self.discards.total:
+                tonnes = tonnes + np.nan_to_num(self.discards.total.values)
+            return np.where(self.fished, tonnes, 0.0)
         if self.catch_at_age is None:
             return np.asarray(self.catch)
         by_age = self.catch_at_age.values * self.weight
@@ -137,6 +166,16 @@ class Measurements:
 
 
 @dataclass(frozen=True, eq=False)
+class Covariate:
+    """By year, from its first observation to its last, which may lie outside the stock's years."""
+
+    settings: CovariateSettings
+    years: Integers
+    values: Floats
+    sd: Floats | None  # with no gaps; None if it is estimated
+
+
+@dataclass(frozen=True, eq=False)
 class Stock:
     """What `read_stock` returns. `notes` says what was folded or left out."""
 
@@ -159,6 +198,9 @@ class Stock:
     catch_sums: tuple[CatchSum, ...] = ()
     tags: tuple[Tags, ...] = ()
     measurements: tuple[Measurements, ...] = ()
+    covariates: tuple[Covariate, ...] = ()
+    recruitment_cv: Floats | None = None  # by year, with no gaps
+    january_weight: Floats | None = None  # by year and age, for ASAP's reports
 
     @property
     def has_plus_group(self) -> bool:
