@@ -49,9 +49,20 @@ def sam(
 
 
 @import_.command()
-def asap(file: Annotated[Path, argument("FILE", "An ASAP3 .dat file.")], out: StockFolder) -> None:
-    """Import an ASAP3 file, with its fleets and selectivity."""
-    _summarise_import(assess.import_asap(file, out))
+def asap(
+    file: Annotated[Path, argument("FILE", "An ASAP3 .dat file.")],
+    out: StockFolder,
+    model: Annotated[
+        Literal["asap", "wham"] | None,
+        typer.Option(help="The program whose model to fit. Without it, the catch is exact."),
+    ] = None,
+    random: Annotated[
+        Literal["none", "recruitment", "all"] | None,
+        typer.Option(help="WHAM's random effects on numbers at age. Default: recruitment."),
+    ] = None,
+) -> None:
+    """Import an ASAP3 file, for ASAP's model or WHAM's."""
+    _summarise_import(assess.import_asap(file, out, model=model, random=random))
 
 
 def _summarise_import(imported: "assess.Imported") -> None:

@@ -1,43 +1,87 @@
-"""An ASAP3 file as a known-catch stock with the file's fleets, blocks and sample sizes."""
+"""An ASAP3 file as a stock: with ASAP's model, with WHAM's, or else with a known catch."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from assess.errors import Faults
+from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_ranges, format_span
 from assess.stock.importers.asap_file import AsapFile, read_asap
 from assess.stock.importers.asap_gears import OFF_THE_BOUNDS, Gears, Parameters, log_sd, penalty
-from assess.stock.importers.draft import Draft, Imported, as_key, printable
+from assess.stock.importers.asap_model import add_asap_model
+from assess.stock.importers.asap_tables import Translation, add_heading
+from assess.stock.importers.draft import Draft, Imported, as_key
+from assess.stock.importers.wham_model import add_wham_model
 
 # For a file that leaves recruitment unconstrained: wider than most stocks vary.
 _LOOSE_SIGMA = 1.0
 _INITIAL_F = {"distribution": "gamma", "shape": 2.0, "rate": 2.0}
+_OTHER_MODELS = (
+    "For ASAP's answer use `assess import asap FILE --model asap`, and for WHAM's `--model wham`."
+)
+_OTHER_COMMANDS = {
+    "do projections": "The projection and AgePro settings: use `assess forecast`.",
+    "do MCMC": "The MCMC settings: use `assess sample`.",
+}
 
 
-def import_asap(file: str | Path, out: str | Path) -> Imported:
-    """Write stock.toml and its tables into `out`, or raise an InputError that names the line."""
+def import_asap(
+    file: str | Path,
+    out: str | Path,
+    *,
+    model: Literal["asap", "wham"] | None = None,
+    random: Literal["none", "recruitment", "all"] | None = None,
+) -> Imported:
+    """Write stock.toml and its tables into `out`, or raise an InputError that names the line.
+
+    `model` is the program whose model to fit; without it, the catch is taken as exact.
+    `random` chooses WHAM's random effects on numbers at age, by default "recruitment".
+    """
+    _check_choices(model, random)
     path = Path(file)
+    if model is None:
+        imported = _known_catch(path).write(out)
+        first = f"{imported.warnings[0]} {_OTHER_MODELS}"
+        return replace(imported, warnings=(first, *imported.warnings[1:]))
+    draft = Draft(
+        f"Imported from the ASAP3 file {path.name}, for {model.upper()}'s model. Comments give "
+        "the line of that file behind each choice.",
+        model.upper(),
+        exact=True,
+    )
+    stock = Translation(read_asap(path, draft), draft)
+    add_heading(path, stock.file, draft)
+    if model == "asap":
+        add_asap_model(stock)
+    else:
+        add_wham_model(stock, random or "recruitment")
+    draft.left_out += [text for label, text in _OTHER_COMMANDS.items() if stock.is_on(label)]
+    return draft.write(out)
+
+
+def _check_choices(model: str | None, random: str | None) -> None:
+    if model not in (None, "asap", "wham"):
+        raise InputError(Fault(f"There is no model {model!r}.", 'Choose "asap" or "wham".'))
+    if random not in (None, "none", "recruitment", "all"):
+        remedy = 'Choose "none", "recruitment" or "all".'
+        raise InputError(Fault(f"{random!r} is not a choice of random effects.", remedy))
+    if random is not None and model != "wham":
+        problem = "--random chooses the random effects of WHAM's model, and of no other."
+        raise InputError(Fault(problem, "Give --model wham, or remove --random."))
+
+
+def _known_catch(path: Path) -> Draft:
     draft = Draft(f"Imported from the ASAP3 file {path.name}, for the known-catch model.", "ASAP")
     draft.differences.append(
         "It takes the catch as exact, and treats the first year and the penalties in other ways."
     )
     data = read_asap(path, draft)
     gears, faults = Gears(data, draft, {}), Faults()
-    draft.assumed += [
-        "Weights are in kilograms, catch in tonnes and numbers in thousands. The format records "
-        "no units, and nothing was converted.",
-        f"Ages are 1-{data.ages[-1]}+, as ASAP numbers them. The file does not give the true "
-        "first age.",
-    ]
-    generic = path.stem.casefold() in ("asap", "asap3")
-    draft.set("name", printable(path.resolve().parent.name if generic else path.stem) or "stock")
-    draft.set("source", f"ASAP3 file {printable(path.name)}: {data.title}".removesuffix(": "))
-    draft.set("years", [data.years[0], data.years[-1]], origin=data["first year"].line)
-    draft.set("ages", [1, data.ages[-1]], "the last is a plus group", data["number of ages"].line)
+    add_heading(path, data, draft)
     with faults.gathering():
         _add_biology(gears)
     fleets = list(data.fleet_names)
@@ -51,8 +95,7 @@ def import_asap(file: str | Path, out: str | Path) -> Imported:
         _add_model(data, draft, gears.parameters)
     faults.raise_any()
     _list_what_is_left(data, draft)
-    draft.source = data["number of years"].line
-    return draft.write(out)
+    return draft
 
 
 def _add_biology(gears: Gears) -> None:
@@ -180,8 +223,7 @@ def _list_what_is_left(data: AsapFile, draft: Draft) -> None:
         "The weights of total catch and 1 January biomass, which do not bear on the fit.": True,
         "Starting values, the order of phases, maximum F and the switch for likelihood "
         "constants.": True,
-        "The projection and AgePro settings: use `assess forecast`.": is_on("do projections"),
-        "The MCMC settings: use `assess sample`.": is_on("do MCMC"),
+        **{text: is_on(label) for label, text in _OTHER_COMMANDS.items()},
     }
     draft.left_out += [text for text, applies in (changes | details).items() if applies]
     if any(changes.values()):
