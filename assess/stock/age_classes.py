@@ -35,12 +35,15 @@ def ages_with_own_f(reader: Reader, fleet: Fleet) -> Mask:
 
 
 def read_composition(
-    reader: Reader, key: Key, gear: GearSettings, unsampled: Mask | None = None
+    reader: Reader, key: Key, gear: GearSettings, unsampled: Mask | None = None, prefix: str = ""
 ) -> Composition | None:
-    table = reader.table((*key, "ages"), gear.ages, gear)
+    """`prefix` is that of the keys 'ages' and 'sample_size', which discards have too."""
+    table = reader.table((*key, f"{prefix}ages"), getattr(gear, f"{prefix}ages"), gear)
     if table and unsampled is not None:
         table = without_years(table, unsampled)
-    sizes = reader.table((*key, "sample_size"), gear.sample_size, gear)
+    sizes = reader.table(
+        (*key, f"{prefix}sample_size"), getattr(gear, f"{prefix}sample_size"), gear
+    )
     classes = _classes(reader, table, gear, composition=True) if table else None
     if table is None or classes is None:
         return None
@@ -99,7 +102,9 @@ def _classes(
     grid, ages = table.grid, reader.ages
     assert grid.ages is not None
     youngest, oldest = gear.age_range or reader.settings.ages
-    youngest, oldest = max(youngest, ages[0]), min(oldest, ages[-1])
+    observed = getattr(gear, "observed_ages", None)
+    for first, last in (reader.settings.ages, observed or reader.settings.ages):
+        youngest, oldest = max(youngest, first), min(oldest, last)
     first, last = max(youngest, grid.ages[0]), grid.ages[-1]
     top = oldest if grid.plus else min(oldest, last)
     problem = None
@@ -109,18 +114,21 @@ def _classes(
     elif absent := set(range(first, min(top, last) + 1)) - set(grid.ages.tolist()):
         problem = f"age {format_ranges(absent)} is absent from the table."
         remedy = "Add it, with zeros if no fish were of that age."
-    elif composition and top < ages[-1] and not grid.plus and gear.age_range is None:
+    elif composition and top < ages[-1] and not grid.plus and not (gear.age_range or observed):
         problem = (
             f"the last age is {last}, below the plus group of {ages[-1]}, "
             "so it is not clear whether it includes older fish."
         )
         otherwise = "set 'age_range'" if isinstance(gear, IndexSettings) else "add them as zeros"
         remedy = f"Write it as {last}+ if it does; if not, {otherwise}."
+    elif composition and observed and top < oldest:
+        problem = f"the last age is {last}, and 'observed_ages' goes on to {oldest}."
+        remedy = f"Write it as {last}+ if it includes older fish; if not, add them as zeros."
     if problem:
         reader.check_range(table)
         reader.fault(table, grid.header_line, problem, remedy)
         return None
-    _report_folding(reader, table, first, top)
+    _report_folding(reader, table, first, top, "observed_ages" if observed else "age_range")
     heads = np.tile(ages.clip(max=last), (reader.years.size, 1))
     for pooled in gear.pooled:
         years = reader.years_in(pooled.years)
@@ -128,7 +136,7 @@ def _classes(
     return np.where((ages >= first) & (ages <= top), heads - ages[0], NOT_SAMPLED)
 
 
-def _report_folding(reader: Reader, table: AlignedTable, first: int, top: int) -> None:
+def _report_folding(reader: Reader, table: AlignedTable, first: int, top: int, limit: str) -> None:
     grid, plus_age = table.grid, reader.ages[-1]
     assert grid.ages is not None
     last = grid.ages[-1]
@@ -147,7 +155,7 @@ def _report_folding(reader: Reader, table: AlignedTable, first: int, top: int) -
     if grid.plus and last <= top < plus_age:
         reader.warnings.append(
             f"{table.name}: {last}+ is compared with fish up to age {top} only, where "
-            f"'age_range' ends. Extend it to {plus_age} if the index takes older fish."
+            f"'{limit}' ends. Extend it to {plus_age} if the {table.key[0]} takes older fish."
         )
     if top == plus_age and not folds:
         _report_older_fish(reader, table)

@@ -9,7 +9,7 @@ from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
 from assess.stock.age_classes import without_years
 from assess.stock.reader import AlignedTable, Reader, by_year, usable
-from assess.stock.schema import GearSettings, ProcessSettings
+from assess.stock.schema import FleetSettings, GearSettings, ProcessSettings
 from assess.stock.stock import Measurements
 
 # Few stocks have fish heavier than these, in kilograms, at their oldest age and by age 1.
@@ -36,18 +36,25 @@ def read_biology(reader: Reader, name: str, default: float = 1.0) -> Floats:
 
 
 def read_gear_weight(
-    reader: Reader, key: Key, gear: GearSettings, needed: Mask, stock_weight: Floats
+    reader: Reader,
+    key: Key,
+    gear: GearSettings,
+    needed: Mask,
+    stock_weight: Floats,
+    name: str = "weight",
 ) -> Floats:
     """A fleet's or index's own weights. They are `needed` only where it has observations."""
-    table = reader.table((*key, "weight"), gear.weight, gear)
+    table = reader.table((*key, name), getattr(gear, name), gear)
     if table is None:
         return stock_weight
-    if process := getattr(gear, "weight_process", None):
+    if process := getattr(gear, f"{name}_process", None):
         guess = _read_measurements(reader, table, "catch_weight", process)
         return np.where(np.isnan(guess), stock_weight, guess)
     if not reader.format_1:
         # Tables of weights often have a row of zeros for a year that was not sampled.
         unsampled = (np.nan_to_num(table.values) == 0).all(axis=1) & ~by_year(needed)
+        if reader.settings.asap and table.key[0] == "fleet":  # a catch of 0 is observed too
+            unsampled &= name != "discard_weight"
         table = without_years(table, unsampled)
     values = _by_year_and_age(reader, table, needed)
     given, values = ~np.isnan(values), carried_on(values)
@@ -56,6 +63,26 @@ def read_gear_weight(
         years = reader.listed(lacking)
         reader.notes.append(f"{table.name}: the last weights given are carried on to {years}.")
     return np.where(np.isnan(values), stock_weight, values)
+
+
+def read_released(reader: Reader, key: Key, fleet: FleetSettings, fished: Mask) -> Floats | None:
+    """The share of the catch at age that is released. It acts whether or not a year is observed."""
+    if fleet.proportion_released is None:
+        return None
+    shape, whole = (reader.years.size, reader.ages.size), fleet.model_copy(update={"years": None})
+    table = reader.table((*key, "proportion_released"), fleet.proportion_released, whole)
+    if table is None:
+        return np.full(shape, 0.5)
+    needed = fished[:, None] & reader.ages_in(fleet.age_range or reader.settings.ages)
+    return np.nan_to_num(carried_on(_by_year_and_age(reader, table, needed))).clip(max=1)
+
+
+def read_january_weight(reader: Reader) -> Floats | None:
+    asap = reader.settings.asap
+    if table := reader.table(("asap", "january_weight"), asap.january_weight if asap else None):
+        every = np.ones((reader.years.size, reader.ages.size), dtype=bool)
+        return np.nan_to_num(_by_year_and_age(reader, table, every), nan=1.0)
+    return None
 
 
 def _read_measurements(
@@ -136,8 +163,10 @@ def _check_weights(
     ages = table.grid.ages
     zero = used & (table.values == 0)
     tolerated = np.zeros_like(used) if ages is None else ages == reader.ages[0]
-    tolerated |= reader.random_walk and bool((weights > 0).any())
+    tolerated |= reader.free_numbers and bool((weights > 0).any())
     weighed = by_year(weights > 0)[:, None] | reader.format_1
+    if reader.settings.asap and table.key[0] != "biology":
+        tolerated, weighed = used, weighed | ~by_year(needed)[:, None] | (table.key[0] == "asap")
     remedy = "Give the mean weight of a fish in kilograms."
     reader.refuse(table, zero & ~(tolerated & weighed), "it must be positive", remedy)
     if (older := (weights == 0) & needed & (reader.ages > reader.ages[0])).any():

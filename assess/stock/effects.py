@@ -23,8 +23,7 @@ def report_keys_without_effect(reader: Reader, stock: Stock) -> None:
     tables += [
         (("index", n), _idle_in_index(stock, index)) for n, index in enumerate(stock.indices)
     ]
-    if reader.random_walk:
-        tables += _options(reader, stock)
+    tables += _options(reader, stock)
     for table, reasons in tables:
         for name, reason in reasons:
             if stock.config.has(key := (*table, *name.split("."))):
@@ -33,10 +32,11 @@ def report_keys_without_effect(reader: Reader, stock: Stock) -> None:
 
 def _options(reader: Reader, stock: Stock) -> Iterator[tuple[Key, Reasons]]:
     for n, fleet in enumerate(stock.fleets):
-        assert fleet.catch_at_age is not None
+        if fleet.catch_at_age is None:
+            continue
         summed = cells_in_sums(reader, stock.catch_sums, n) & ages_fished(reader, fleet)
         yield ("fleet", n), _idle_in_errors(reader, fleet, fleet.catch_at_age.values, summed)
-        if ages_fished(reader, fleet).any():
+        if reader.random_walk and ages_fished(reader, fleet).any():
             yield ("fleet", n), _idle_in_fishing(reader, fleet)
     for n, index in enumerate(stock.indices):
         values = index.values if index.at_age is None else index.at_age.values
@@ -61,7 +61,8 @@ def _idle_in_model(stock: Stock) -> Reasons:
 def _idle_in_gear(gear: Fleet | Index) -> Reasons:
     settings, ages = gear.settings, gear.composition
     if settings.ages is None:
-        for name in ("age_likelihood", "sample_size", "pooled"):
+        shared = () if getattr(settings, "discard_ages", None) else ("age_likelihood", "pooled")
+        for name in ("sample_size", "age_units", *shared):
             yield name, "there are no 'ages'"
     elif ages and settings.age_likelihood == "multivariate-logistic" and ages.sample_size.all():
         yield "sample_size", "the multivariate-logistic likelihood estimates the ages' spread"
@@ -83,7 +84,7 @@ def _idle_in_index(stock: Stock, index: Index) -> Reasons:
             yield name, "an index at age is in numbers, with a catchability for each age"
         if settings.units != "numbers":
             yield "units", "an index at age is in numbers"
-    elif settings.units != "biomass":
+    elif settings.units != "biomass" and not (settings.ages and settings.age_units == "biomass"):
         yield "weight", f'the index has units = "{settings.units}"'
     if settings.units == "ssb" and settings.at_age is None and settings.ages is None:
         for name in ("fleet", "age_range", "selectivity"):
@@ -106,7 +107,9 @@ def _idle_in_index(stock: Stock, index: Index) -> Reasons:
 
 def _cvs_are_alike(stock: Stock, index: Index) -> bool:
     """Among the values that share an estimated SD with this index's."""
-    sharing = stock.indices if stock.settings.model.fishing == "known-catch" else (index,)
+    model = stock.settings.model
+    shared = model.fishing == "known-catch" and not model.has_free_first_year and not index.at_age
+    sharing = stock.indices if shared else (index,)
     estimated = (each for each in sharing if each.settings.errors == "estimated")
     cvs = np.concatenate([each.cv for each in estimated if each.settings.use])
     return np.unique(cvs[np.isfinite(cvs)]).size < 2

@@ -29,7 +29,7 @@ def adopt_frames(
             frame = tables.get(frame)
         if not is_frame(frame):
             continue
-        gear = [str(holder.get("name", key[1]))] if key[0] != "biology" else []
+        gear = [str(holder.get("name", key[1]))] if len(key) > 2 else []
         label = ".".join([str(key[0]), *gear, str(key[-1])])
         name = f"<{label}>"
         while name in files:  # an earlier table of this name may still serve another key

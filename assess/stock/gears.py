@@ -11,41 +11,47 @@ from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
 from assess.stock.age_classes import ages_with_own_f, read_at_age, read_composition, without_years
 from assess.stock.biology import read_gear_weight
+from assess.stock.closures import (
+    refuse_catch_when_closed,
+    remedy_for_gaps,
+    report_catch_outside_years,
+    report_unexplained_years,
+)
+from assess.stock.cvs import read_cv
 from assess.stock.given_errors import read_given_errors
 from assess.stock.reader import AlignedTable, Reader, by_year, usable, within
-from assess.stock.schema import FISHERY_UNITS, OWN_SDS, FleetSettings, IndexSettings
-from assess.stock.stock import NOT_SAMPLED, AtAge, Caveat, Fleet, Index, Stock
+from assess.stock.schema import FISHERY_UNITS, FleetSettings, IndexSettings
+from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock
+from assess.stock.totals import read_observed_fleet, report_large_catch
 
 DEFAULT_TIMING = 0.5
-# Tonnes in a year. Few fisheries pass the first, and only the largest ever known the second.
-LARGE_CATCH = 1e6
+# Tonnes in a year. Only the largest fisheries ever known pass this.
 RECORD_CATCH = 1e7
 MOST_UNSTRUCTURED = 30  # ages; each pair of them has a parameter
-# The status quo and the selectivity of a forecast come from these last years.
-_RECENT_YEARS = 6
-_NO_AGES = "It has no ages, so remove 'years'."
 
 
 def read_fleet(reader: Reader, position: int, stock_weight: Floats, summed: Mask) -> Fleet:
     """`summed` marks, by year and age, where a sum counts its catch."""
     key, settings = ("fleet", position), reader.settings.fleet[position]
+    if reader.settings.model.fishing == "separable" and settings.catch_at_age is None:
+        return read_observed_fleet(reader, position, stock_weight)
     catch = at_age = None
     needed = np.zeros(stock_weight.shape, dtype=bool)
     fished = ~reader.years_in(*settings.not_fished)
     unsampled = reader.years_in(*settings.not_sampled)
     table = reader.table((*key, "catch_at_age"), settings.catch_at_age, settings)
-    if not reader.random_walk:
+    if reader.known_catch:
         catch = _read_catch(reader, key, settings)
         needed[catch > 0] = True
         fished = catch > 0
     elif table:
-        _refuse_catch_when_closed(reader, table, settings)
+        refuse_catch_when_closed(reader, table, settings)
         table = without_years(table, ~fished | unsampled)
         table = _without_unfished_ages(reader, table, settings)
         if at_age := read_at_age(reader, table, settings):
             needed = _observed(at_age) | (summed & fished[:, None] & (at_age.classes >= 0))
             needed &= reader.ages_in(*settings.fished_ages or [reader.settings.ages])
-    weighed = settings if reader.random_walk else _in_every_year(reader, settings)
+    weighed = _in_every_year(reader, settings) if reader.known_catch else settings
     if summed.any():
         years = reader.years[by_year(summed) | reader.years_of(settings)]
         weighed = settings.model_copy(update={"years": (years[0], years[-1])})
@@ -57,7 +63,8 @@ def read_fleet(reader: Reader, position: int, stock_weight: Floats, summed: Mask
         if not needed.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
         else:
-            _report_unexplained_years(reader, table, at_age, settings, by_year(summed))
+            known = by_year(np.isfinite(at_age.values) | summed)
+            report_unexplained_years(reader, table, known, settings)
         if (tonnes := np.nan_to_num(fleet.tonnes).max()) > RECORD_CATCH:
             reader.warnings.append(
                 f"{table.name}: the catch reaches {format_number(tonnes)} t. "
@@ -95,16 +102,12 @@ def _read_catch(reader: Reader, key: Key, settings: FleetSettings) -> Floats:
     catch = np.ones(reader.years.size)
     if table is not None:
         lacking = fishing & np.isnan(table.values[:, 0])
-        catch = reader.series(table, fishing, _remedy_for_gaps(reader, settings, lacking))
-        _report_catch_outside_years(reader, settings, catch)
+        catch = reader.series(table, fishing, remedy_for_gaps(reader, settings, lacking))
+        report_catch_outside_years(reader, settings, catch)
         if table.grid.years is not None:
-            _refuse_catch_when_closed(reader, table, settings)
+            refuse_catch_when_closed(reader, table, settings)
         catch = np.where(closed, 0.0, np.nan_to_num(catch))
-        if catch.max() > LARGE_CATCH:
-            reader.warnings.append(
-                f"{table.name}: the catch reaches {format_number(catch.max())} t, which few "
-                'fisheries do. If it is in kilograms, give the table the hint units = "kg".'
-            )
+        report_large_catch(reader, table, catch)
         if not catch.any():
             reader.warnings.append(f"{table.name}: there is no catch within 'years'.")
     shares = reader.table((*key, "proportion_female"), settings.proportion_female, whole)
@@ -139,7 +142,7 @@ def read_index(reader: Reader, position: int, stock_weight: Floats) -> Index:
     needed = _observed(at_age) if at_age else needed
     weight = read_gear_weight(reader, key, settings, needed, stock_weight)
     timing = _read_timing(reader, settings, table, observed, aged)
-    cv = _read_cv(reader, key, settings, table, observed)
+    cv = read_cv(reader, key, settings, table, observed)
     errors = read_given_errors(reader, key, settings, table, at_age.values if at_age else values)
     index = Index(settings, weight, timing, cv, values, at_age, composition, errors)
     if not settings.use:
@@ -164,64 +167,24 @@ def _read_timing(
         if settings.timing is None and observed.any() and settings.has_timing:
             reader.notes.append(f"Index {settings.name} has no timing, so {default} is used.")
         return np.full(reader.years.size, default)
+    if settings.whole_year:
+        reader.warnings.append(
+            f"{table.name}: the timing column is not used, as whole_year = true."
+        )
+        return np.full(reader.years.size, default)
     outside = ((timing < 0) | (timing > 1))[:, None]
     remedy = "Give a fraction, such as 0.5 for the middle of the year."
     reader.refuse(table, outside, "it must be from 0 to 1", remedy, "timing")
     if settings.timing is None:
         remedy = "Fill it in, or set 'timing' in the stock file for the years that lack one."
-        _refuse_lacking(reader, table, "timing", (observed | aged) & np.isnan(timing), remedy)
+        reader.refuse_lacking(table, "timing", (observed | aged) & np.isnan(timing), remedy)
     elif ((observed | aged) & np.isnan(timing)).any():
         reader.notes.append(f"{table.name}: the timing column is used in place of the key.")
     else:
-        _superseded_by_column(reader, table, "timing")
-    return np.where(np.isfinite(timing), timing, default)
-
-
-def _read_cv(
-    reader: Reader, key: Key, settings: IndexSettings, table: AlignedTable | None, observed: Mask
-) -> Floats:
-    cv = np.full(reader.years.size, settings.cv or np.nan)
-    if table is None:
-        return cv
-    if "cv" in table.extras:
-        rivals = [name for name in OWN_SDS if getattr(settings, name)]
-        if rivals and np.isfinite(table.extras["cv"]).any():
-            problem = f"index {settings.name} has both '{rivals[0]}' and a cv in {table.name}."
-            reader.refuse_key((*key, rivals[0]), problem, "Remove the key, or the column.")
-        given = table.extras["cv"]
-        remedy = "Give a coefficient of variation such as 0.2."
-        wrong = observed & (given <= 0)
-        reader.refuse(table, wrong[:, None], "it must be positive", remedy, "cv")
-        if settings.cv is not None and observed.any() and not np.isnan(given[observed]).any():
-            _superseded_by_column(reader, table, "cv")
-        cv = np.where(np.isnan(given) | (~observed & (given <= 0)), cv, usable(given))
-    lacking = observed & np.isnan(cv)
-    if (observed & ~lacking).any():
-        remedy = "Give a cv for every value, or set 'cv' in the stock file for those that lack one."
-        _refuse_lacking(reader, table, "cv", lacking, remedy)
-    elif lacking.any() and settings.errors == "given":
-        problem = f'index {settings.name} has errors = "given" but no cv.'
-        remedy = f"Set 'cv', or add a cv column to {table.name}."
-        reader.faults.add(reader.config.fault((*key, "errors"), problem, remedy))
-    if (cv[observed] > 3).any():
-        reader.warnings.append(
-            f"Index {settings.name} has a cv of {format_number(np.nanmax(cv[observed]))}. "
-            "If that is a percentage, divide it by 100."
+        reader.without_effect(
+            (*table.key[:-1], "timing"), f"{table.name} gives a timing for every value"
         )
-    return cv
-
-
-def _superseded_by_column(reader: Reader, table: AlignedTable, name: str) -> None:
-    reason = f"{table.name} gives a {name} for every value"
-    reader.without_effect((*table.key[:-1], name), reason)
-
-
-def _refuse_lacking(
-    reader: Reader, table: AlignedTable, name: str, lacking: Mask, remedy: str
-) -> None:
-    if lacking.any():
-        problem = f"there is no {name} for {reader.listed(lacking)}."
-        reader.fault(table, int(table.lines[lacking.argmax()].max()) or None, problem, remedy)
+    return np.where(np.isfinite(timing), timing, default)
 
 
 def _without_observations(index: Index) -> Index:
@@ -234,70 +197,8 @@ def _without_observations(index: Index) -> Index:
     )
 
 
-def _refuse_catch_when_closed(reader: Reader, table: AlignedTable, fleet: FleetSettings) -> None:
-    caught = reader.years_in(*fleet.not_fished)[:, None] & (table.values > 0)
-    remedy = "Take the year out of 'not_fished', or write 0 for its catch."
-    reader.refuse(table, caught, "'not_fished' says that there was none", remedy)
-
-
-def _remedy_for_gaps(reader: Reader, fleet: FleetSettings, lacking: Mask) -> str:
-    return (
-        f"Give the catch of fleet {fleet.name} in every year, or shorten 'years'. If it did not "
-        f"fish, write 0 or add {_stated(reader, 'not_fished', lacking, fleet)} to it."
-    )
-
-
-def _report_catch_outside_years(reader: Reader, fleet: FleetSettings, catch: Floats) -> None:
-    """A known catch was taken whether or not the year's observations are used."""
-    outside = ~reader.years_of(fleet) & ~reader.years_in(*fleet.not_fished)
-    if (kept := outside & (catch > 0)).any():
-        remedy = f"To say so, replace 'years' with {_stated(reader, 'not_sampled', outside)}."
-        reader.warnings.append(
-            f"Fleet {fleet.name}: 'years' leaves out its ages, but the "
-            f"{format_number(catch[kept].sum())} t that it caught in {reader.listed(kept)} are "
-            f"kept. {remedy if fleet.ages else _NO_AGES}"
-        )
-    if (absent := outside & np.isnan(catch)).any():
-        warning = (
-            f"Fleet {fleet.name} has no catch for {reader.listed(absent)}, outside its 'years', "
-            "and is taken not to have fished. If it did, give its catch; if not, add "
-            f"{_stated(reader, 'not_fished', absent, fleet)}."
-        )
-        reader.warnings.append(_caveat_if_recent(absent, warning))
-
-
-def _report_unexplained_years(
-    reader: Reader, table: AlignedTable, at_age: AtAge, fleet: FleetSettings, summed: Mask
-) -> None:
-    """A year without catch at age may have been closed or unsampled, and F differs greatly."""
-    stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled) | summed
-    lacking = ~by_year(np.isfinite(at_age.values)) & ~stated
-    zero = lacking & by_year(table.values == 0) & ~by_year(table.values > 0)
-    # The last year often has a survey and no catch yet.
-    lacking[-1] &= zero[-1] or (lacking[-2] and not zero[-2])
-    if lacking.any():
-        found = "has a catch of 0 at every age" if (zero == lacking).all() else "has no catch"
-        reader.warnings.append(_unexplained(reader, fleet, lacking, found))
-
-
-def report_unexplained_last_year(
-    reader: Reader, fleets: tuple[Fleet, ...], summed: list[Mask]
-) -> None:
-    """Where one fleet has a catch in the last year, the lack of another's needs explaining too."""
-    caught = [
-        (fleet.settings, by_year(np.isfinite(fleet.catch_at_age.values) | cells))
-        for fleet, cells in zip(fleets, summed, strict=True)
-        if fleet.catch_at_age
-    ]
-    last = reader.years == reader.years[-1]
-    for fleet, own in caught:
-        stated = reader.years_in(*fleet.not_fished, *fleet.not_sampled)[-1]
-        if own[-2] and not own[-1] and not stated and any(other[-1] for _, other in caught):
-            reader.warnings.append(_unexplained(reader, fleet, last, "has no catch"))
-
-
 def check_options(reader: Reader, stock: Stock) -> None:
-    """Refuse the random-walk model's options that these tables cannot support."""
+    """Refuse the options that these tables cannot support."""
     tables = [
         (("fleet", n), f.settings.correlation, f.catch_at_age) for n, f in enumerate(stock.fleets)
     ]
@@ -330,25 +231,3 @@ def _refuse_indices_of_no_fishing(reader: Reader, stock: Stock) -> None:
             )
             remedy = "Leave those years empty, or correct 'not_fished'."
             reader.refuse_key(("index", position, "data"), problem, remedy)
-
-
-def _unexplained(reader: Reader, fleet: FleetSettings, years: Mask, found: str) -> str:
-    return _caveat_if_recent(
-        years,
-        f"Fleet {fleet.name} {found} in {reader.listed(years)}. That is taken as fished but not "
-        f"sampled, so F is estimated there. If it did not fish, add "
-        f"{_stated(reader, 'not_fished', years, fleet)} to it; if it did, add "
-        f"{_stated(reader, 'not_sampled', years, fleet)}.",
-    )
-
-
-def _caveat_if_recent(years: Mask, warning: str) -> str:
-    return Caveat(warning) if years[-_RECENT_YEARS:].any() else warning
-
-
-def _stated(reader: Reader, name: str, years: Mask, fleet: FleetSettings | None = None) -> str:
-    """The key as it must be typed, with any years that the fleet lists there already."""
-    years = years | reader.years_in(*getattr(fleet, name, ()))
-    runs = (run.split("-") for run in reader.listed(years).split(", "))
-    ranges = ", ".join(f"[{run[0]}, {run[-1]}]" for run in runs)
-    return f"{name} = [{ranges}]"

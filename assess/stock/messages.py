@@ -18,7 +18,7 @@ from assess.stock.schema import (
     Range,
     StockSettings,
 )
-from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock, Tags
+from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock, Tags, Total
 from assess.stock.tables.grids import Grid
 
 _CORRELATIONS = {
@@ -135,10 +135,37 @@ def _blocks(blocks: Sequence[BlockSettings]) -> str:
 def _fleet(stock: Stock, fleet: Fleet) -> list[str]:
     if fleet.catch_at_age is not None:
         return [_line("catch at age", _at_age(stock, fleet.catch_at_age))]
+    if fleet.total is not None:
+        return _totals(stock, fleet, fleet.total)
     assert fleet.catch is not None
     caught = np.where(fleet.catch > 0, fleet.catch, np.nan)
     females = " of females" if fleet.settings.proportion_female else ""
     return [_line("catch", _series(stock, caught, f" t{females}"))]
+
+
+def _totals(stock: Stock, fleet: Fleet, total: Total) -> list[str]:
+    settings, discards = fleet.settings, fleet.discards
+    unit = " t" if settings.catch_units == "weight" else " thousand fish"
+    lines = _total(stock, "landings" if discards else "catch", total, unit)
+    if settings.errors == "estimated":
+        lines.append(_line("errors", "their SD is estimated"))
+    if discards is None:
+        return lines
+    dying = f"; {settings.release_mortality:g} of them die"
+    lines.append(_line("released", _biology(discards.released) + dying))
+    if discards.total:
+        lines += _total(stock, "discards", discards.total, unit)
+    if settings.discard_weight:
+        lines.append(_line("their weight", _biology(discards.weight, " kg")))
+    if discards.composition:
+        lines.append(_line("discard ages", _at_age(stock, discards.composition)))
+    return lines
+
+
+def _total(stock: Stock, label: str, total: Total, unit: str) -> list[str]:
+    cvs = total.cv[np.isfinite(total.values) & np.isfinite(total.cv)]
+    cv = f", cv {format_span(cvs)}" if cvs.size else ""
+    return [_line(label, _series(stock, total.values, unit) + cv)]
 
 
 def _index(stock: Stock, index: Index) -> list[str]:

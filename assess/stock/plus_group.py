@@ -47,7 +47,7 @@ def with_plus_group(reader: Reader, stock: Stock) -> Stock:
             reason = f"no ages of the catch above {plus} differ from it in weight, maturity or M"
             reader.without_effect(("biology", "plus_group"), reason)
         return stock
-    if setting == "mean" or (setting is None and reader.random_walk and not reader.format_1):
+    if setting == "mean" or (setting is None and reader.free_numbers and not reader.format_1):
         reader.notes = [note for note in reader.notes if not note.endswith(OUTSIDE_AGES)]
         reader.notes.append(
             f"The weight, maturity and M of {plus} are means over its ages, weighted by the catch."
@@ -75,26 +75,39 @@ def _with_mean_measurements(stock: Stock) -> Stock:
 def _tables(stock: Stock) -> list[Floats]:
     gears: list[Fleet | Index] = [*stock.fleets, *stock.indices]
     mortality = [] if stock.natural_mortality is None else [stock.natural_mortality]
-    return [stock.weight, stock.maturity, *mortality, *(gear.weight for gear in gears)]
+    january = [] if stock.january_weight is None else [stock.january_weight]
+    discards = [fleet.discards for fleet in stock.fleets if fleet.discards]
+    discarded = [table for each in discards for table in (each.released, each.weight)]
+    return [
+        stock.weight,
+        stock.maturity,
+        *mortality,
+        *january,
+        *discarded,
+        *(gear.weight for gear in gears),
+    ]
 
 
 def _catch_by_age(reader: Reader, place: int, fleet: Fleet) -> Floats:
     """Thousands of fish by year, from the model's youngest age to the table's oldest."""
     settings, ages = fleet.settings, reader.ages
-    name = "catch_at_age" if reader.random_walk else "ages"
+    name = "catch_at_age" if fleet.catch_at_age else "ages"
     table = reader.table(("fleet", place, name), getattr(settings, name), settings)
     used = fleet.catch_at_age or fleet.composition
     if table is None or table.grid.ages is None or used is None or used.classes[:, -1].max() < 0:
         return np.zeros((reader.years.size, ages.size))
     numbers = _numbers(reader, table, used)
-    if fleet.catch is None:
+    if fleet.catch_at_age:
         clipped = (ages[0] + np.arange(numbers.shape[1])).clip(max=ages[-1])
         return numbers * within(clipped, settings.fished_ages or [reader.settings.ages])
     # In a pooled year the older ages were not told apart.
     numbers[used.classes[:, -1] != ages.size - 1, ages.size - 1 :] = 0
     weight = fleet.weight[:, np.arange(numbers.shape[1]).clip(max=ages.size - 1)]
     tonnes = (numbers * weight).sum(axis=1)
-    return numbers * (fleet.catch / np.where(tonnes > 0, tonnes, np.inf))[:, None]
+    if settings.catch_units == "numbers":
+        tonnes = numbers.sum(axis=1)
+    total = np.nan_to_num(fleet.total.values) if fleet.total else fleet.catch
+    return numbers * (total / np.where(tonnes > 0, tonnes, np.inf))[:, None]
 
 
 def _summed_by_age(reader: Reader, place: int, summed: CatchSum) -> Floats:
@@ -146,12 +159,35 @@ class _Averager:
             weight=_with_mean(own.weight, self.weight, numbers),
             maturity=_with_mean(own.maturity, maturity, numbers * self.weight),
             natural_mortality=mortality,
+            january_weight=self._january_weight(),
             fleets=tuple(
-                self._gear(("fleet", n), fleet, np.where(by_year(c > 0)[:, None], c, numbers))
+                self._fleet(("fleet", n), fleet, np.where(by_year(c > 0)[:, None], c, numbers))
                 for n, (fleet, c) in fleets
             ),
             indices=tuple(self._gear(("index", n), i, numbers) for n, i in enumerate(own.indices)),
         )
+
+    def _january_weight(self) -> Floats | None:
+        own, asap = self.own.january_weight, self.own.settings.asap
+        if own is None or asap is None or asap.january_weight is None:
+            return None
+        by_age = self._by_age(("asap", "january_weight"), asap.january_weight, own)
+        return _with_mean(own, by_age, self.numbers)
+
+    def _fleet(self, key: Key, fleet: Fleet, landed: Floats) -> Fleet:
+        averaged, own, settings = self._gear(key, fleet, landed), fleet.discards, fleet.settings
+        if own is None or settings.proportion_released is None:
+            return averaged
+        source = settings.proportion_released
+        share = self._by_age((*key, "proportion_released"), source, own.released, zero=True)
+        # The landings do not say how many were caught at an age of which all are released.
+        caught = landed / np.where(share < 1, 1 - share, 1)
+        weight = averaged.weight
+        if source_of_weight := settings.discard_weight:
+            by_age = self._by_age((*key, "discard_weight"), source_of_weight, own.weight, settings)
+            weight = _with_mean(own.weight, by_age, caught * share)
+        released = _with_mean(own.released, share, caught)
+        return replace(averaged, discards=replace(own, released=released, weight=weight))
 
     def _gear(self, key: Key, gear: Gear, numbers: Floats) -> Gear:
         weight, source = self.weight, gear.settings.weight
@@ -163,15 +199,27 @@ class _Averager:
         return self._by_age(("biology", name), getattr(self.own.settings.biology, name), own)
 
     def _by_age(
-        self, key: Key, source: TableSource, own: Floats, gear: GearSettings | None = None
+        self,
+        key: Key,
+        source: TableSource,
+        own: Floats,
+        gear: GearSettings | None = None,
+        zero: bool = False,
     ) -> Floats:
-        """An age that the table lacks, or gives as 0, takes the value of the age before it."""
+        """An age that the table lacks takes the value of the age before it.
+
+        So does one that it gives as 0, unless `zero` says that to be a value.
+        """
         values = np.full((own.shape[0], self.ages.size), np.nan)
         table = self.reader.table(key, source, gear)
         if table is not None and table.grid.ages is not None:
             older = np.isin(table.grid.ages, self.ages[1:])
             given = table.values[:, older]
-            sound = (given > 0) & (given <= table.quantity.most) & np.isfinite(given)
+            sound = (
+                ((given >= 0) if zero else (given > 0))
+                & (given <= table.quantity.most)
+                & np.isfinite(given)
+            )
             values[:, table.grid.ages[older] - self.ages[0]] = np.where(sound, given, np.nan)
         values = carried_on(values)
         values[:, 0] = own[:, -1]

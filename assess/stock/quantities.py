@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from assess.errors import UnplacedError
@@ -25,7 +25,10 @@ class Quantity:
     by: Literal["year", "age", "both", "either"]
     names: tuple[str, ...]  # headings of its column, in order of preference
     measure: str | None  # a key of MEASURES
-    extras: tuple[str, ...] = ()  # further columns, by year
+    # Further columns, by year. Each has its headings in order of preference, and then its name.
+    extras: tuple[tuple[str, ...], ...] = ()
+    beside: tuple[str, ...] = ()  # headings of columns that another key reads from this table
+    signed: bool = False  # so that -1 is a value, and not a mark of a missing one
 
     @property
     def most(self) -> float:
@@ -38,7 +41,7 @@ class Quantity:
     @property
     def gaps_allowed(self) -> bool:
         """Whether any one cell may be empty."""
-        return self.measure in ("index", "thousands")
+        return self.measure in ("index", "thousands") or bool(self.extras)
 
     @property
     def layouts(self) -> str:
@@ -58,10 +61,14 @@ _CATCHES = (
     "yield",
 )
 _SEXES = ("proportion_female", "female", "proportion_male", "male")
-_SURVEY = ("timing", "cv")
+_SURVEY = (("timing", "timing"), ("cv", "cv"))
+_WEIGHTS = ("weight", "weight_kg", "mean_weight", "wt")
+_SIZES = ("sample_size", "n", "neff", "ess", "nsamp")
+_SHARES = ("proportion", "percent", *_COUNTS)
+_DISCARDS = ("discards", "discard", "dead_discards", "discards_t", "discarded")
 
 QUANTITIES = {
-    "weight": Quantity("weight", "age", ("weight", "weight_kg", "mean_weight", "wt"), "kilograms"),
+    "weight": Quantity("weight", "age", _WEIGHTS, "kilograms"),
     "maturity": Quantity(
         "maturity", "age", ("maturity", "proportion_mature", "mature", "mat"), "proportion"
     ),
@@ -74,25 +81,63 @@ QUANTITIES = {
     ),
     "catch": Quantity("catch", "year", _CATCHES, "tonnes"),
     "proportion_female": Quantity("proportion female", "year", _SEXES, "proportion"),
-    "sample_size": Quantity(
-        "sample size", "year", ("sample_size", "n", "neff", "ess", "nsamp"), None
-    ),
+    "sample_size": Quantity("sample size", "year", _SIZES, None),
     "data": Quantity(
         "index", "year", ("value", "index", "cpue", "biomass", "obs"), "index", _SURVEY
     ),
-    "ages": Quantity("age composition", "both", ("proportion", "percent", *_COUNTS), "composition"),
+    "ages": Quantity("age composition", "both", _SHARES, "composition"),
     "catch_at_age": Quantity("catch", "both", ("catch", *_COUNTS), "thousands"),
     "at_age": Quantity("index", "both", ("index", "cpue", *_COUNTS), "index", _SURVEY),
     "relative_weight": Quantity("relative weight", "either", ("relative_weight", "weight"), None),
     "log_variance": Quantity("log variance", "either", ("log_variance", "variance", "var"), None),
     "recaptures": Quantity("recaptures", "year", ("recaptured",), None),
+    "proportion_released": Quantity(
+        "proportion released",
+        "either",
+        ("proportion_released", "released", "proportion"),
+        "proportion",
+    ),
+    "discards": Quantity("discard total", "year", _DISCARDS, "tonnes"),
+    "discard_weight": Quantity("weight", "age", ("discard_weight", *_WEIGHTS), "kilograms"),
+    "discard_ages": Quantity("age composition", "both", (*_SHARES, *_DISCARDS), "composition"),
+    "discard_sample_size": Quantity("sample size", "year", ("discard_sample_size", *_SIZES), None),
+    "recruitment_cv": Quantity("recruitment cv", "year", ("recruitment_cv", "cv"), None),
+    "january_weight": Quantity("weight", "age", ("january_weight", *_WEIGHTS), "kilograms"),
 }
+COVARIATE = Quantity(
+    "covariate",
+    "year",
+    ("value", "covariate", "mean", "obs"),
+    None,
+    (("sd", "se", "sd"),),
+    signed=True,
+)
+
+
+def total_quantity(name: str, units: str, shared: bool) -> Quantity:
+    """The `catch` or `discards` of a fleet, observed with error.
+
+    In a table that is `shared` by both, a column headed cv is that of the landings.
+    """
+    landed, discarded = ("catch_cv", "landings_cv", "cv"), ("discard_cv", "discards_cv")
+    headings: tuple[str, ...] = landed
+    others = (*_DISCARDS, *discarded)
+    if name == "discards":
+        headings, others = discarded if shared else (*discarded, "cv"), (*_CATCHES, *landed)
+    extras = ((*headings, "cv"),)
+    quantity = replace(QUANTITIES[name], extras=extras, beside=others if shared else ())
+    if units == "weight":
+        return quantity
+    names = (name for name in quantity.names if not name.endswith(("_t", "tonnes", "yield")))
+    return replace(quantity, names=(*names, *_COUNTS), measure="thousands")
 
 
 def table_keys(document: Mapping[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
     """Each key of a stock file that takes a table, with the TOML table that holds it."""
-    holders: list[tuple[Key, Any]] = [(("biology",), document.get("biology"))]
-    for kind in ("fleet", "index", "catch_sum", "tags"):
+    holders: list[tuple[Key, Any]] = [
+        ((name,), document.get(name)) for name in ("biology", "model", "asap")
+    ]
+    for kind in ("fleet", "index", "catch_sum", "tags", "covariate"):
         if isinstance(gears := document.get(kind), list):
             holders += [((kind, position), gear) for position, gear in enumerate(gears)]
     for key, holder in holders:

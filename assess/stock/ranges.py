@@ -23,6 +23,7 @@ _GROUPS = (
     "survival_variance_groups",
     "correlation_groups",
     "mean_groups",
+    "M_groups",
     "fished_ages",
 )
 _SOME_GROUPS = ("variance_link", "catchability_power")
@@ -34,6 +35,10 @@ def gears_of(stock: StockSettings) -> list[tuple[Key, GearSettings]]:
         for kind in ("fleet", "index")
         for position, gear in enumerate(getattr(stock, kind))
     ]
+
+
+def tables_of(stock: StockSettings) -> list[tuple[Key, Settings]]:
+    return [(("biology",), stock.biology), (("model",), stock.model), *gears_of(stock)]
 
 
 def breaches(stock: StockSettings, key: Key, table: Settings) -> Iterator[Breach]:
@@ -71,7 +76,7 @@ def _groups(table: Settings) -> Iterator[tuple[str, Sequence[Range]]]:
 
 
 def _single_ages(table: Settings) -> Iterator[tuple[Key, tuple[int, ...]]]:
-    for name in ("age_range", "mean_f_ages", "initial_plus_age", "f_order"):
+    for name in ("age_range", "observed_ages", "mean_f_ages", "initial_plus_age", "f_order"):
         if (value := getattr(table, name, None)) is not None:
             yield (name,), value if isinstance(value, tuple) else (value,)
     for name, inner in [("pooled", "from_age"), ("f_same_as", "age")]:

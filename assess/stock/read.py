@@ -10,10 +10,13 @@ from assess.errors import Faults, InputError
 from assess.files.config import ConfigFile
 from assess.files.table import TableFile
 from assess.stock import ranges, rules
-from assess.stock.biology import read_biology
+from assess.stock.biology import read_biology, read_january_weight
+from assess.stock.closures import report_unexplained_last_year
+from assess.stock.covariates import read_covariate
+from assess.stock.cvs import read_recruitment_cv
 from assess.stock.effects import report_keys_without_effect
 from assess.stock.frames import adopt_frames
-from assess.stock.gears import check_options, read_fleet, read_index, report_unexplained_last_year
+from assess.stock.gears import check_options, read_fleet, read_index
 from assess.stock.mending import validate
 from assess.stock.plus_group import with_plus_group
 from assess.stock.quantities import file_named, table_keys
@@ -122,8 +125,15 @@ def _has_its_age_tables(stock: Stock) -> bool:
         and all(fleet.catch_at_age or not fleet.settings.catch_at_age for fleet in stock.fleets)
         and all(index.at_age or not index.settings.at_age for index in stock.indices)
         and len(stock.catch_sums) == len(stock.settings.catch_sum)
+        and all(_has_its_discard_ages(fleet) for fleet in stock.fleets)
+        and (stock.recruitment_cv is None) == (stock.settings.model.recruitment_cv is None)
+        and len(stock.covariates) == len(stock.settings.covariate)
         and len(stock.tags) == len(stock.settings.tags)
     )
+
+
+def _has_its_discard_ages(fleet: Fleet) -> bool:
+    return bool(fleet.discards and fleet.discards.composition) or not fleet.settings.discard_ages
 
 
 def _look_for_files(config: ConfigFile, files: dict[str, TableFile], faults: Faults) -> None:
@@ -147,6 +157,7 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
     indices = tuple(read_index(reader, place, weight) for place in range(len(settings.index)))
     report_unexplained_last_year(reader, fleets, summed)
     tags = [read_tags(reader, place) for place in range(len(settings.tags))]
+    covariates = [read_covariate(reader, place) for place in range(len(settings.covariate))]
     stock = Stock(
         settings=settings,
         weight=weight,
@@ -164,8 +175,11 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
         catch_sums=sums,
         tags=tuple(filter(None, tags)),
         measurements=tuple(reader.measurements),
+        covariates=tuple(filter(None, covariates)),
+        recruitment_cv=read_recruitment_cv(reader),
+        january_weight=read_january_weight(reader),
     )
-    if sound and reader.random_walk and _has_its_age_tables(stock):
+    if sound and _has_its_age_tables(stock):
         check_sums(reader, stock)
         check_options(reader, stock)
     if sound and not reader.faults.found:

@@ -1,7 +1,7 @@
 """Tables aligned to the model's years, and the record of what was found on the way."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -52,7 +52,13 @@ class Reader:
         self.years = np.arange(self.settings.years[0], self.settings.years[1] + 1)
         self.ages = np.arange(self.settings.ages[0], self.settings.ages[1] + 1)
         self.random_walk = self.settings.model.fishing == "random-walk"
+        self.known_catch = self.settings.model.fishing == "known-catch"
+        self.free_numbers = self.random_walk or self.settings.model.has_free_first_year
         self.has_plus_group = self.settings.biology.plus_group is not False
+
+    def over_years(self, first: int, last: int) -> "Reader":
+        """One that aligns tables to other years, and adds to the same notes and faults."""
+        return replace(self, settings=self.settings.model_copy(update={"years": (first, last)}))
 
     def years_of(self, gear: GearSettings | None) -> Mask:
         return self.years_in((gear and gear.years) or self.settings.years)
@@ -66,12 +72,19 @@ class Reader:
     def listed(self, years: Mask) -> str:
         return format_ranges(self.years[years])
 
+    def listed_ages(self, ages: Mask) -> str:
+        return format_ranges(self.ages[ages])
+
     def table(
-        self, key: Key, source: TableSource | None, gear: GearSettings | None = None
+        self,
+        key: Key,
+        source: TableSource | None,
+        gear: GearSettings | None = None,
+        quantity: Quantity | None = None,
     ) -> AlignedTable | None:
         """The table that `key` names, or None if there is none or it cannot be read."""
-        quantity = QUANTITIES[str(key[-1])]
-        grid = self._grid(key, source, quantity, gear.name if gear else "") if source else None
+        quantity = quantity or QUANTITIES[str(key[-1])]
+        grid = self.grid(key, source, quantity, gear.name if gear else "")
         if grid is None:
             return None
         self.faults.add(*grid.faults)
@@ -94,7 +107,12 @@ class Reader:
             self.warnings += table_warnings(grid, values, source, quantity, gear, self.settings)
         return AlignedTable(key, quantity, grid, values, lines, extras, listed)
 
-    def _grid(self, key: Key, source: TableSource, quantity: Quantity, gear: str) -> Grid | None:
+    def grid(
+        self, key: Key, source: TableSource | None, quantity: Quantity, gear: str
+    ) -> Grid | None:
+        """The table with its own years. What was found in parsing it is not yet reported."""
+        if source is None:
+            return None
         if source.file is None:
             if quantity.by == "both" or quantity.extras:
                 problem = f"'{key[-1]}' is a number, but must be a table."
@@ -177,6 +195,12 @@ class Reader:
                 line = None
             years = format_ranges(self.years[run])
             self.fault(table, line, f"there is no {table.quantity.label} for {years}.", remedy)
+
+    def refuse_lacking(self, table: AlignedTable, name: str, lacking: Mask, remedy: str) -> None:
+        """Record a fault for the years that lack a value in the extra column `name`."""
+        if lacking.any():
+            problem = f"there is no {name} for {self.listed(lacking)}."
+            self.fault(table, int(table.lines[lacking.argmax()].max()) or None, problem, remedy)
 
     def series(self, table: AlignedTable, needed: Mask, remedy: str) -> Floats:
         """A table by year alone, which must have a value in the `needed` years."""

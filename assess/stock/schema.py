@@ -402,7 +402,7 @@ class EffectSettings(Settings):
 
 
 class CovariateSettings(Settings):
-    """A yearly series, observed with error. Without `sd` or a column of that name, it is estimated."""
+    """A yearly series with error. Its SD is estimated unless `sd`, or such a column, gives it."""
 
     name: Name
     data: TableSource
@@ -424,7 +424,7 @@ class FirstNumbersPenaltySettings(StepPenaltySettings):
 
 
 class AsapSettings(Settings):
-    """ASAP's own objective. Tables are by the name of a fleet or an index; a weight is 1 if absent."""
+    """ASAP's own objective. Tables are by the name of a gear, and a weight is 1 if absent."""
 
     likelihood_constants: StrictBool = False
     maximum_f: Positive | None = None

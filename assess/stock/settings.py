@@ -19,10 +19,12 @@ from assess.stock.quantities import QUANTITIES
 from assess.stock.schema import (
     PROCESSES,
     CatchSumSettings,
+    CovariateSettings,
     FleetSettings,
     IndexSettings,
     ModelSettings,
     ParameterSettings,
+    SelectivityBlockSettings,
     StockSettings,
     TagSettings,
 )
@@ -33,7 +35,13 @@ _SERIES: dict[str, type[Settings]] = {
     "index": IndexSettings,
     "catch_sum": CatchSumSettings,
     "tags": TagSettings,
+    "selectivity_block": SelectivityBlockSettings,
+    "covariate": CovariateSettings,
 }
+_BY_NAME = ("catch_weights", "discard_weights", "index_weights", "f_steps", "q_steps", "months")
+_STEPS = ("cv", "weight")
+# Keys for which `true` stands for a table of defaults.
+_SWITCHES = (*PROCESSES, "deviations", "survival_deviations", "M_deviations")
 
 
 def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
@@ -111,8 +119,14 @@ def _resolve(document: dict[str, Any], name: str) -> Key:
         raise UnplacedError(f"'{words[0]}' is not a parameter.", f"Write model.{name}.")
     elif words[0] not in StockSettings.model_fields:
         words = ["parameters", *words]
+    if words[0] == "asap" and words[2:] and words[1] in _BY_NAME:
+        # A gear's name may hold dots, or be a number.
+        end = -1 if words[1].endswith("steps") and words[3:] and words[-1] in _STEPS else len(words)
+        return ("asap", words[1], ".".join(words[2:end]), *words[end:])
     if words[0] in _SERIES and words[1:]:
         position, rest = _find_gear(document, words[0], words[1:])
+        if rest[:1] == ["fixed_ages"]:  # a number after it is an age
+            return (words[0], position, *rest)
         return (words[0], position, *_positions(rest))
     if words[0] == "parameters" and words[1:]:
         # A parameter's own name may hold dots, so it runs up to the first of its keys.
@@ -195,10 +209,14 @@ def _expand(key: Key, entry: Any) -> Any:
     number = isinstance(entry, int | float)
     if key[0] == "parameters":
         return {"value": entry, "fixed": True} if len(key) == 2 and number else entry
-    if key[-1] in PROCESSES and isinstance(entry, bool):
+    if key[-1] in _SWITCHES and isinstance(entry, bool):
         return {}
     if key[-1] == "selectivity" and isinstance(entry, str):
         return {"form": entry}
+    if key[-1] in ("selectivity_blocks", "effects") and isinstance(entry, str | dict):
+        return [entry]
+    if key[-2:-1] == ("selectivity_blocks",) and isinstance(entry, str):
+        return {"block": entry}
     if len(key) > 1 and key[-1] in QUANTITIES and not isinstance(entry, dict | list):
         return {"value" if number else "file": entry}
     return entry

@@ -170,3 +170,88 @@ def table(read):
         return values(stock), " ".join(text for text in about if "not_fished" not in text)
 
     return numbers
+
+
+# An invented stock for the separable model, with discards, blocks of selectivity and a covariate.
+SEPARABLE = {
+    "stock": """\
+name = "Test cod"
+years = [2001, 2006]
+ages = [1, 3]
+
+[biology]
+weight = "weight.csv"
+maturity = 0.5
+
+[[selectivity_block]]
+name = "early"
+form = "logistic"
+
+[[selectivity_block]]
+name = "late"
+form = "by-age"
+fixed_ages = { 3 = 1.0 }
+
+[[fleet]]
+name = "trawl"
+catch = "catch.csv"
+ages = "ages.csv"
+age_likelihood = "multinomial"
+sample_size = 50
+selectivity_blocks = [
+  { block = "early", years = [2001, 2004] },
+  { block = "late", years = [2005, 2006] },
+]
+proportion_released = "released.csv"
+release_mortality = 0.8
+discards = "discards.csv"
+discard_cv = 0.3
+discard_weight = "small.csv"
+discard_ages = "thrown.csv"
+discard_sample_size = "sizes.csv"
+
+[[index]]
+name = "survey"
+data = "survey.csv"
+timing = 0.25
+cv = 0.2
+errors = "given"
+selectivity_blocks = "early"
+
+[[covariate]]
+name = "cold pool"
+data = "cold.csv"
+effects = { on = "recruitment", lag = 1 }
+
+[model]
+fishing = "separable"
+
+[parameters]
+M = 0.2
+""",
+    "catch": "year,catch,cv|2001,100,0.1|2002,120,0.1|2003,90,0.2|2004,80,0.1|2005,70,0.1|2006,60,0.05",
+    "ages": "year,1,2,3|2001,1,2,1|2003,0,1,3|2006,2,2,4",
+    "released": "age,released|1,0.5|2,0.25|3,0",
+    "discards": "year,discards|2001,10|2002,0|2003,9|2005,7|2006,6",
+    "small": "age,weight|1,0.05|2,0.3|3,1",
+    "thrown": "year,1,2,3|2001,3,1,0|2005,1,1,0",
+    "sizes": "year,n|2001,20|2005,30",
+    "cold": "year,value,sd|1999,-1,0.1|2000,0.5,0.2|2001,0,0.1|2003,-2.5,0.3|2005,1.5,0.1|2008,1,0.4",
+}
+
+
+@pytest.fixture
+def separable(read):
+    """As `fleets`, for the stock above."""
+
+    def stock(settings=None, **tables):
+        return read(settings, **{n: t.replace("|", "\n") for n, t in (SEPARABLE | tables).items()})
+
+    return stock
+
+
+@pytest.fixture
+def asap():
+    """Settings that give the separable stock ASAP's objective."""
+    model = {"model.recruitment": "beverton-holt", "model.recruitment_cv": 0.5}
+    return model | {"covariate": None, "asap": {}}

@@ -73,7 +73,7 @@ class Parser:
                 (parse_year(heading) or 0) > 999 for heading in self.headings
             )
             self.year, self.age = (None, corner) if by_age else (corner, None)
-        extras = {name: table.find(name) for name in quantity.extras}
+        extras = {name: table.find(*headings) for *headings, name in quantity.extras}
         self.extras = {name: column for name, column in extras.items() if column is not None}
         taken = (self.year, self.age, *self.extras.values())
         first = min(column for column in taken if column is not None)
@@ -82,6 +82,7 @@ class Parser:
         self.others = [
             column
             for column, heading in enumerate(self.headings)
+            if table.names[column] not in quantity.beside or hints.column
             if column not in (*taken, *numbering) and (heading or self.has_numbers(column))
         ]
         self.plus_ages: set[int] = set()
@@ -117,7 +118,7 @@ class Parser:
         cells = np.searchsorted(year_axis, years), np.searchsorted(age_axis, ages)
         kept = list(rows.values())
         values = np.full((year_axis.size, age_axis.size), np.nan)
-        numbers = self._numbers(columns, self.quantity.percentages)
+        numbers = self._numbers(columns, self.quantity.percentages, self.quantity.signed)
         if self.converts_units:
             heads = [column for column in (self.year, self.age) if across and column is not None]
             numbers = self.converter.convert(numbers, columns, heads)
@@ -249,10 +250,11 @@ class Parser:
             raise table.refusal("no row has a year or an age.", self.quantity.layouts)
         return rows
 
-    def _numbers(self, columns: list[int], percentages: bool) -> Floats:
+    def _numbers(self, columns: list[int], percentages: bool, signed: bool = False) -> Floats:
         table = self.table
         values = np.array([table.numbers(column) for column in columns]).T
-        values[values == -1] = np.nan
+        if not signed:
+            values[values == -1] = np.nan
         marked = np.array([["%" in cell for cell in table.cells(column)] for column in columns]).T
         marked &= np.isfinite(values)
         if marked.any():

@@ -42,6 +42,7 @@ _SPREAD = re.compile(
     # A bound's word ends its heading or leads one more; 'High seas catch' is no bound.
     r"|(^|_)(low|high|lo|hi|lower|upper|min|max)\d*(_[^_]+)?$"
 )
+_PRECISION = re.compile(r"(^|_)(se|sd|cv|stdev|stderr|sigma|error|var|variance)$")
 _MONEY = re.compile(
     r"(^|_)(revenues?|prices?|costs?|income|earnings|profit|ex_?vessel|valeur|wert)(_|$)"
 )
@@ -218,6 +219,8 @@ class ColumnChooser:
     def _is_something_else(self, column: int) -> bool:
         name, kinds, measure = self.names[column], self._kinds(column), self.quantity.measure
         described = f"{name}_{plain_name(self.table.subheading(column))}".strip("_")
+        if self.quantity.signed:  # a covariate may be of anything, and in any unit
+            return self.headings[column] == "X" and column < 2 < len(self.names)
         if "money" in kinds or _MONEY.search(described):
             return True
         if self.headings[column] == "X" and column < 2 < len(self.names):  # R's row numbers
@@ -248,6 +251,8 @@ class ColumnChooser:
         name, measure = self.names[column], self.quantity.measure
         if name in (*self.quantity.names, self.gear) or "rate" in self._kinds(column):
             return False
+        if self.quantity.signed:
+            return bool(_PRECISION.search(name))
         stem = re.sub(r"_(t|kg|g|lbs?|mt|tonnes)$", "", name)
         if measure == "tonnes" and stem == "weight":  # landed weight, or else that of a fish
             return "mass" not in self._kinds(column) and "value" not in self.names
