@@ -74,7 +74,7 @@ def _starts(problem: Problem, *groups: str) -> np.ndarray:
 def _positions(problem: Problem) -> tuple[Model, Data]:
     """The model with positions in its slots, and the data without their padding."""
     wiring, years = problem.wiring, problem.stock.years.size
-    model = filled(problem.model, wiring.parameter, wiring.state, wiring.mask)
+    model = filled(problem.model, wiring.parameter, wiring.state, wiring)
     return model, jax.tree.map(lambda by_year: by_year[:years], problem.data)
 
 

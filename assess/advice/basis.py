@@ -257,7 +257,7 @@ def basis_of(model: Model, history: History, data: Data, assumptions: Assumption
         effort=peak * jnp.where(effort.sum() > 0, effort, 1.0),
         catch_weight=jax.vmap(_mean_weight, in_axes=1)(history.catch_weight, weighed),
         **means._replace(weight=_mean_weight(biology.weight, assumptions.biology))._asdict(),
-        dynamics=_with_errors(model.dynamics(data), assumptions.has_errors),
+        dynamics=_with_errors(model.dynamics(data, assumptions.biology), assumptions.has_errors),
         mean_f_ages=model.mean_f_ages,
     )
     if assumptions.form == "fitted":
@@ -275,7 +275,8 @@ def _with_errors(dynamics: Dynamics, has_errors: EitherArray) -> Dynamics:
     def switched(part: Any) -> Any:
         return replace(part, sd=has_errors * part.sd) if getattr(part, "centre", 0) else part
 
-    return Dynamics(switched(dynamics.recruitment), switched(dynamics.survival), dynamics.removals)
+    recruitment, survival = switched(dynamics.recruitment), switched(dynamics.survival)
+    return replace(dynamics, recruitment=recruitment, survival=survival)
 
 
 def fleet_years(

@@ -75,10 +75,9 @@ def start_of(
     history = model.history(data)
     basis = basis_of(model, history, data, assumptions)
     last_basis = replace(basis, **row_of(model.biology(data), last)._asdict())
-    process = basis.recruitment
-    parents = jnp.maximum(last - np.arange(max(process.lag, 1), 0, -1), 0)
-    expected = process.log_expected(history.ssb[parents])
-    final = Population(history.numbers[last], process.deviations(history)[last], expected)
+    own = model.dynamics(data, np.arange(data.active.size) == last).environment
+    last_basis = replace(last_basis, dynamics=replace(basis.dynamics, environment=own))
+    final = model.population(history, basis.recruitment, last)
     # The fit has no survival error in its last year, since no data follow it.
     following = advance(last_basis, final, lambda *_: history.fishing[last], shocks)[0]
     inside = assumptions.first_projected == last

@@ -1,6 +1,6 @@
 """Whether a fit converged and, if not, what to do next."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ _FAR = 7.0
 _ROUNDED_OFF = 25.0
 _NO_SLOPE, _STUCK_SLOPE = 1e-13, 0.1
 _SMALL_SD = 3e-3
-_NAMED_SHARE = 0.15
+_NAMED_SHARE, _MOST_NAMED = 0.15, 12
 _NEAR_OPTIMUM = 1.0
 _NO_CURVATURE = (
     "The search stopped where the likelihood cannot be computed on every side, so there are no "
@@ -54,6 +54,9 @@ class Verdict(NamedTuple):
     has_standard_errors: bool
     root: Floats = np.empty((0, 0))  # of the estimates' covariance, with zeros for those on bounds
     on_bounds: Mapping[int, str] = {}  # a warning for each such parameter, by its position
+    # As `root`, along directions in which the likelihood is flat; and the names that move in them.
+    flat: Floats = np.empty((0, 0))
+    undetermined: tuple[str, ...] = ()
 
 
 def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict:
@@ -100,11 +103,18 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
     bounded, unlimited = _at_the_ends(problem, optimum, np.asarray(evaluation.values))
     rest = np.flatnonzero(~np.isin(coordinates, [*bounded, *unlimited]))
     curvatures, directions = np.linalg.eigh(optimum.hessian[np.ix_(rest, rest)])
-    confounded = _flat_advice(problem, directions[:, curvatures < FLAT], coordinates[rest])
+    is_flat = curvatures < FLAT
+    names = _involved(problem, directions[:, is_flat], coordinates[rest])
+    # With free numbers it is usual, and the series that it spoils are found one by one.
+    tolerated = problem.stock.settings.model.has_free_first_year and (curvatures > -FLAT).all()
+    confounded = [] if tolerated or not names else [flat_advice(names)]
     # Far from an optimum, the Hessian says nothing of what the data can separate.
     advice += [*unlimited.values(), *(confounded if optimum.max_gradient < _NEAR_OPTIMUM else ())]
     root = np.zeros_like(optimum.hessian)
-    root[np.ix_(rest, rest)] = np.nan if confounded else directions / np.sqrt(curvatures)
+    scaled = directions / np.sqrt(np.maximum(curvatures, FLAT))
+    root[np.ix_(rest, rest)] = np.nan if confounded else scaled * ~is_flat
+    flat = np.zeros((len(root), is_flat.sum()))
+    flat[rest] = scaled[:, is_flat]
     if optimum.max_gradient >= (limit := gradient_limit(problem, optimum)):
         steepest = np.flatnonzero(problem.free)[np.abs(optimum.gradient).argmax()]
         advice.append(
@@ -112,7 +122,7 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
             f"it must be under {limit:g}. Fix or bound what the data say least about, "
             "or give other starting values."
         )
-    return Verdict(tuple(advice), not confounded, root, bounded)
+    return Verdict(tuple(advice), not confounded, root, bounded, flat, names)
 
 
 def _catch_advice(problem: Problem, evaluation: Evaluation) -> list[str]:
@@ -192,19 +202,25 @@ def _inward_slope(position: float, gradient: float) -> float:
     return float(np.sign(position) * gradient * np.exp(min(abs(position), _ROUNDED_OFF)))
 
 
-def _flat_advice(problem: Problem, flat: Floats, coordinates: np.ndarray) -> list[str]:
+def _involved(problem: Problem, flat: Floats, coordinates: np.ndarray) -> tuple[str, ...]:
     """`flat` has a column for each direction in which the likelihood does not curve."""
     if not flat.size:
-        return []
+        return ()
     shares = np.linalg.norm(flat, axis=1)
     involved = coordinates[shares > _NAMED_SHARE * shares.max()]
-    names = list(dict.fromkeys(_name(problem, coordinate) for coordinate in involved))
+    return tuple(dict.fromkeys(_name(problem, coordinate) for coordinate in involved))
+
+
+def flat_advice(names: Sequence[str]) -> str:
     if len(names) == 1:
-        return [f"The data do not determine {names[0]}. Fix it, give it a prior, or add data."]
-    return [
+        return f"The data do not determine {names[0]}. Fix it, give it a prior, or add data."
+    if len(names) > _MOST_NAMED:
+        half = _MOST_NAMED // 2
+        names = [*names[:half], *names[-half:], f"{len(names) - 2 * half} more"]
+    return (
         f"The data cannot separate {format_list(names)}: they are confounded, and the Hessian is "
         "not positive definite. Fix one or more of them, give priors, or add data."
-    ]
+    )
 
 
 def _name(problem: Problem, coordinate: int) -> str:

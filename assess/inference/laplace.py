@@ -13,7 +13,7 @@ import numpy as np
 
 from assess.arrays import Floats, Integers
 from assess.inference.banded import Factor
-from assess.inference.dense import DenseDensity
+from assess.inference.coloured import ColouredDensity
 from assess.inference.inner import MOST_STEPS, JointDensity, Slopes, find_mode
 from assess.inference.newton import Iterate
 from assess.inference.search_bounds import SearchBounds
@@ -31,7 +31,7 @@ _BAND_TOLERANCE = 1e-5
 
 
 def density_of(problem: Problem) -> JointDensity:
-    return SparseDensity(problem) if problem.model.is_banded else DenseDensity(problem)
+    return SparseDensity(problem) if problem.model.is_banded else ColouredDensity(problem)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 
 from assess.arrays import Floats, Integers
-from assess.inference.convergence import WRONG_BAND, Verdict, judge
+from assess.formatting import format_list, format_ranges
+from assess.inference.convergence import WRONG_BAND, Verdict, flat_advice, judge
 from assess.inference.newton import Iterate
 from assess.inference.program import BriefProgram
 from assess.model.declarations import NONE, Slot, select
@@ -22,6 +23,9 @@ from assess.model.transforms import constrain
 
 if TYPE_CHECKING:
     from assess.inference.laplace import Mode
+
+# A standard error is withheld if flat directions could add this share to its variance.
+_LOOSE_SHARE, _ROUNDING = 0.05, 1e-6
 
 
 class Estimate(NamedTuple):
@@ -109,7 +113,9 @@ class Solution:
 
     @cached_property
     def verdict(self) -> Verdict:
-        verdict = judge(self.problem, self.optimum, self.evaluation)
+        verdict = self._judged
+        if verdict.undetermined and not verdict.advice and not self._has_final_errors():
+            return verdict._replace(advice=(flat_advice(verdict.undetermined),))
         if verdict.advice or self.mode is None:
             return verdict
         # The terms and the whole model are two routes to J, and a wrong band would go unseen.
@@ -117,6 +123,24 @@ class Solution:
         agree = self.problem.target is not None or np.isclose(self.mode.joint, whole, 1e-9, 1e-7)
         passed = agree and self.mode.band_is_whole()
         return verdict if passed else verdict._replace(advice=(WRONG_BAND,))
+
+    @property
+    def undetermined(self) -> list[str]:
+        """A warning, if a fit that converged leaves something without a standard error."""
+        if not (self.converged and self.verdict.undetermined):
+            return []
+        years = {name: self.problem.stock.years[np.isnan(self.series(name).se)] for name in SERIES}
+        spoilt = [f"{name} in {format_ranges(y.tolist())}" for name, y in years.items() if y.size]
+        effect = "No series rests on that."
+        if spoilt:
+            effect = f"Other values of {format_list(spoilt)} fit as well, so they have no interval."
+        return [f"{flat_advice(self.verdict.undetermined)} {effect}"]
+
+    @cached_property
+    def model(self) -> Model:
+        """The model with the estimates in its slots, as NumPy arrays."""
+        scalars = np.asarray(self.evaluation.quantities)[: len(self.problem.scalar_names)]
+        return self.problem.model_with(scalars, self.states)
 
     @property
     def evaluation(self) -> Evaluation:
@@ -169,6 +193,17 @@ class Solution:
         by_state[self.problem.free_states] = self.mode.factor.inverse_root()
         return np.hstack([self._outer_root, inner])
 
+    def errors_of_sums(self, parameter: Slot, states: Slot) -> Floats:
+        """The standard errors of one parameter plus each of some states."""
+        root, wiring, count = self.covariance_root(), self.problem.wiring, len(self.values)
+        own = self._description.scalar_slopes[wiring.parameter[parameter.cells]] @ root[:count]
+        each = np.vstack([root[count:], 0 * own])[wiring.state[states.cells]]
+        return np.linalg.norm(own + each, axis=1).reshape(states.shape)
+
+    def _has_final_errors(self) -> bool:
+        """Whether the last year's stock and fishing, on which advice rests, are determined."""
+        return all(np.isfinite(self.series(name).se[-1]) for name in SERIES)
+
     def _estimate(self, where: int | slice) -> Estimate:
         return Estimate(np.asarray(self.evaluation.quantities)[where], self._standard_errors[where])
 
@@ -177,22 +212,43 @@ class Solution:
         return describe(self.problem, self.point)
 
     @cached_property
+    def _judged(self) -> Verdict:
+        return judge(self.problem, self.optimum, self.evaluation)
+
+    @cached_property
     def _outer_root(self) -> Floats:
         """How the point moves with standard normal errors in what the optimiser estimated."""
-        count, size = len(self.problem.parameters), self.optimum.position.size
-        verdict = self.verdict
-        root = verdict.root if verdict.has_standard_errors else np.full((size, size), np.nan)
-        full = np.zeros((self.point.size, size))
-        full[np.flatnonzero(self.problem.free)[:size]] = root
+        size, verdict = self.optimum.position.size, self._judged
+        known = verdict.has_standard_errors
+        return self._moves(verdict.root if known else np.full((size, size), np.nan))
+
+    def _moves(self, root: Floats) -> Floats:
+        """Of the whole point, given those of the optimiser's coordinates."""
+        full = np.zeros((self.point.size, root.shape[1]))
+        full[np.flatnonzero(self.problem.free)[: len(root)]] = root
         if self.mode is not None:
-            full[count:][self.problem.free_states] = self.mode.sensitivity @ root
+            by_state = full[len(self.problem.parameters) :]
+            by_state[self.problem.free_states] = self.mode.sensitivity @ root
         return full
 
     @cached_property
     def _standard_errors(self) -> Floats:
-        """The delta method, with the states following the parameters and varying around them."""
-        problem, root = self.problem, self._outer_root
-        _, scalar_slopes, slopes = self._description
+        """The delta method, with the states following the parameters and varying around them.
+
+        There is none for what a flat direction of the likelihood moves.
+        """
+        variance, verdict = self._variances(self._outer_root, self.mode), self._judged
+        if not verdict.has_standard_errors:
+            variance[len(self.problem.scalar_names) :] = np.nan
+        elif verdict.undetermined:
+            loose = self._variances(self._moves(verdict.flat), None)
+            size = np.asarray(self.evaluation.quantities)
+            variance[loose > _LOOSE_SHARE * variance + (_ROUNDING * size) ** 2] = np.nan
+        return np.sqrt(variance)
+
+    def _variances(self, root: Floats, mode: "Mode | None") -> Floats:
+        """Of every quantity, from these moves of the point and any scatter about a mode."""
+        problem, (_, scalar_slopes, slopes) = self.problem, self._description
         count, moved = len(problem.parameters), _history_parameters(problem)
         blocks, size = (states := _own_states(problem)).shape
         years, padded = int(problem.data.active.sum()), problem.data.active.size
@@ -202,9 +258,12 @@ class Solution:
         moves = slopes[..., : moved.size] @ root[moved]
         moves += own @ root[count:][problem.free_states][states]
         variance = (moves**2).sum(axis=3)
-        if self.mode is not None:
-            covariance = self.mode.factor.inverse.at(states[:, :, None], states[:, None, :])
+        if mode is not None and problem.model.is_banded:
+            covariance = mode.factor.inverse.at(states[:, :, None], states[:, None, :])
             variance += ((own @ covariance) * own).sum(axis=3)
-        variance += 0.0 if self.verdict.has_standard_errors else np.nan
+        elif mode is not None:
+            whole = np.zeros((mode.states.size, variance.size))
+            whole[states[0]] = own.reshape(variance.size, size).T
+            variance += (whole * mode.factor.solve(whole)).sum(axis=0).reshape(variance.shape)
         variance = np.pad(variance.reshape(len(SERIES), years), ((0, 0), (0, padded - years)))
-        return np.sqrt(np.append(((scalar_slopes @ root[:count]) ** 2).sum(axis=1), variance))
+        return np.append(((scalar_slopes @ root[:count]) ** 2).sum(axis=1), variance)

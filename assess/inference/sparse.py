@@ -178,7 +178,7 @@ def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:
     constants = source.size + 1 + np.arange(wiring.constant.size)
     parameters = np.where(wiring.parameter == NONE, constants, wiring.parameter)
     states = np.where(free, source.parameters + free.cumsum() - 1, source.size)[wiring.state]
-    model = filled(problem.model, parameters, states, wiring.mask)
+    model = filled(problem.model, parameters, states, wiring)
     terms, cells = terms_of(model, problem.inputs), model.cells(problem.data)
     found = families_of(
         [each for each in terms if each.counted.ndim], cells, model.removals, source

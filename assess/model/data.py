@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.arrays import EitherArray, Floats
+from assess.model.groups import groups_of_m
 from assess.model.observations.table import Observation, Observed, extend
 from assess.model.processes.selectivity import period_by_year
 from assess.stock.biology import carried_on
@@ -45,8 +46,6 @@ def data_of(stock: Stock, observations: Sequence[Observation], years: int) -> Da
     catch = np.zeros((years, len(stock.fleets)))
     for number, fleet in enumerate(stock.fleets):
         catch[: stock.years.size, number] = 0.0 if fleet.catch is None else fleet.catch
-    natural = stock.natural_mortality
-    relative_m = np.ones_like(stock.weight) if natural is None else natural / natural.mean()
     indices = [
         IndexData(
             extend(index.weight, years),
@@ -60,7 +59,7 @@ def data_of(stock: Stock, observations: Sequence[Observation], years: int) -> Da
         active=np.arange(years) < stock.years.size,
         weight=extend(stock.weight, years),
         maturity=extend(stock.maturity, years),
-        relative_m=extend(relative_m, years),
+        relative_m=extend(_relative_m(stock), years),
         f_before_spawning=extend(stock.f_before_spawning, years),
         m_before_spawning=extend(stock.m_before_spawning, years),
         catch=catch,
@@ -71,6 +70,17 @@ def data_of(stock: Stock, observations: Sequence[Observation], years: int) -> Da
         indices=tuple(indices),
         observed=tuple(observation.prepared() for observation in observations),
     )
+
+
+def _relative_m(stock: Stock) -> Floats:
+    """The table over its mean, or over the mean of each group of ages that has its own M."""
+    if (natural := stock.natural_mortality) is None:
+        return np.ones_like(stock.weight)
+    means = np.full(stock.ages.size, natural.mean())
+    for group in groups_of_m(stock):
+        own = np.isin(stock.ages, group.ages)
+        means[own] = natural[:, own].mean()
+    return natural / means
 
 
 def _latest_catch(stock: Stock) -> Floats:

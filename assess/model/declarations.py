@@ -21,7 +21,7 @@ NONE = -1  # in place of a position, for a cell that holds a constant
 # Up to this size, a matrix of zeros and ones is quicker to differentiate than indexing is.
 _SMALL_MATRIX = 100_000
 
-Role = Literal["parameter", "state", "mask"]
+Role = Literal["parameter", "state", "mask", "table"]
 Part = TypeVar("Part")
 
 
@@ -46,6 +46,7 @@ class Wiring(NamedTuple):
     constant: EitherArray  # beside `parameter`: the value where it has none, and otherwise 0
     state: EitherArray  # positions among the states; a cell with none holds 0
     mask: EitherArray
+    table: EitherArray  # numbers that no parameter can take the place of
 
 
 class States(NamedTuple):
@@ -67,7 +68,9 @@ class Declarations(ParameterDeclarations):
     def __init__(self, stock: Stock, years: int) -> None:
         super().__init__(stock)
         self.years, self.ages = years, stock.ages.size
-        self._wiring = Wiring([], [], [], [])
+        self._wiring = Wiring([], [], [], [], [])
+        # The SDs of random effects, with which the joint likelihood has no maximum.
+        self.process_sds: list[int] = []
         self._states: list[list[np.ndarray]] = []
         self._state_count = self._spare_states = 0
         self._derived: list[int] = []
@@ -88,6 +91,13 @@ class Declarations(ParameterDeclarations):
 
     def mask(self, marks: ArrayLike) -> Slot:
         return self._slot("mask", np.asarray(marks, dtype=bool))
+
+    def table(self, values: ArrayLike) -> Slot:
+        """As `constant`, but cheaper to differentiate past."""
+        return self._slot("table", np.asarray(values, dtype=float))
+
+    def positions_in(self, slot: Slot) -> list[int]:
+        return sorted(set(self._wiring.parameter[slot.cells]) - {NONE})
 
     def add_states(
         self,
@@ -117,6 +127,7 @@ class Declarations(ParameterDeclarations):
     def finish(self, by_year: bool) -> tuple[Parameters, States, Wiring]:
         """Stored `by_year`, states that are near in time are near in the Hessian too."""
         parameters = self.resolve()
+        self.add_states("", np.zeros(0, dtype=int), 0)  # a model may have no others
         labels = States(*map(np.concatenate, zip(*self._states, strict=True)))
         order = np.argsort(labels.year * by_year, kind="stable")
         spare = States("", self.years, 0, False, False, 0.0, False, True)  # type: ignore[arg-type]
@@ -131,8 +142,9 @@ class Declarations(ParameterDeclarations):
         wiring = Wiring(
             positions,
             np.array(self._wiring.constant),
-            np.append(np.argsort(order), NONE)[self._wiring.state],
+            np.append(np.argsort(order), NONE)[np.array(self._wiring.state, dtype=int)],
             np.array(self._wiring.mask, dtype=bool),
+            np.array(self._wiring.table, dtype=float),
         )
         return parameters, States(*states), wiring
 
@@ -142,9 +154,9 @@ class Declarations(ParameterDeclarations):
         return Slot(role, len(cells) - content.size, content.shape, copy)
 
 
-def filled(part: Part, parameter: EitherArray, state: EitherArray, mask: EitherArray) -> Part:
+def filled(part: Part, parameter: EitherArray, state: EitherArray, wiring: Wiring) -> Part:
     """The part with an array in place of each slot, given each role's slots end to end."""
-    cells = {"parameter": parameter, "state": state, "mask": mask}
+    cells = {"parameter": parameter, "state": state, "mask": wiring.mask, "table": wiring.table}
     return jax.tree.map(lambda slot: cells[slot.role][slot.cells].reshape(slot.shape), part)
 
 
@@ -159,6 +171,8 @@ def states_of(part: Part, slots: Part, wiring: Wiring, count: int) -> Array:
     """The inverse of filling `slots`: the vector of states that a filled part holds."""
     pairs = zip(jax.tree.leaves(slots), jax.tree.leaves(part), strict=True)
     held = [(slot, array) for slot, array in pairs if slot.role == "state" and not slot.copy]
+    if not held:
+        return jnp.zeros(count)
     positions = jnp.concatenate([wiring.state[slot.cells] for slot, _ in held])
     values = jnp.concatenate([array.ravel() for _, array in held])
     return jnp.zeros(count + 1).at[positions].set(values)[:count]

@@ -1,6 +1,7 @@
 """The model's year. The fit, simulated data, forecasts and the closed loop all run it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from assess.arrays import Array, ByAge, ByFleet, ByFleetAge, EitherArray
@@ -9,6 +10,7 @@ from assess.core.lazy_jax import jax, jnp, pytree, static
 from assess.core.step import Removals, grow_older, partway, step
 
 if TYPE_CHECKING:
+    from assess.model.processes.covariates import Environment
     from assess.model.processes.recruitment import RecruitmentProcess
     from assess.model.processes.survival import Survival
 
@@ -71,11 +73,13 @@ Harvest: TypeAlias = Callable[[ByAge, ByAge], Fishing]
 
 
 class Population(NamedTuple):
-    """The stock at the start of a year. The last two are needed only to draw recruits."""
+    """The stock at the start of a year. All but its numbers are needed only to draw its future."""
 
     numbers: ByAge
     deviation: EitherArray = None  # of this year's log recruitment from its expectation
     expected: EitherArray = None  # log recruitments, from this year's to the last one spawned
+    errors: EitherArray = None  # of this year's survival, if they are correlated
+    covariates: EitherArray = None  # this year's window, if the dynamics have an environment
 
 
 @pytree
@@ -85,6 +89,11 @@ class Dynamics:
     recruitment: "RecruitmentProcess"
     survival: "Survival"
     removals: Removals = static()
+    environment: "Environment | None" = None
+
+    def shocks(self, ages: int) -> int:
+        """How many `advance` takes to draw a year."""
+        return ages + (len(self.environment.processes) if self.environment else 0)
 
 
 def year(
@@ -118,10 +127,17 @@ def advance(
 
     `following` has an entry for each age class of the next year: the first is for its recruits and
     the rest for survival into the older classes. They are the fit's states or, if `drawn`, standard
-    normal shocks, of which zeros give median recruitment and no error.
+    normal shocks, of which zeros give median recruitment and no error. Shocks to any covariates
+    come after them.
     """
     recruitment, survival, removals = dynamics.recruitment, dynamics.survival, dynamics.removals
-    realised_m = survival.realised_m(biology.natural_mortality, following[1:])
+    ages, window = biology.weight.size, population.covariates
+    if (environment := dynamics.environment) is not None:
+        shifts = environment.recruitment_shifts(window, recruitment.lead)
+        recruitment, factor = replace(recruitment, shifts=shifts), environment.m_factor(window)
+        biology = biology._replace(natural_mortality=factor * biology.natural_mortality)
+        window = environment.following(window, following[ages:])
+    realised_m = survival.realised_m(biology.natural_mortality, following[1:ages])
 
     def lived(numbers: ByAge) -> Year:
         return year(removals, numbers, harvest(numbers, realised_m), biology, realised_m)
@@ -136,9 +152,13 @@ def advance(
         numbers = jax.lax.fori_loop(0, _SPAWNING_PASSES, respawn, numbers)
     this_year = lived(numbers)
     if not drawn:
-        return Population(grow_older(this_year.survivors, jnp.exp(following[0]))), this_year
+        numbers = grow_older(this_year.survivors, jnp.exp(following[0]), survival.plus_group)
+        return Population(numbers), this_year
     expected = jnp.append(population.expected[1:], recruitment.log_expected(this_year.ssb))
     deviation = recruitment.next_deviation(population.deviation, following[0])
     numbers = grow_older(this_year.survivors, jnp.exp(expected[0] + deviation), survival.plus_group)
-    numbers = jnp.maximum(survival.with_error(numbers, following[1:]), _FEWEST)
-    return Population(numbers, deviation, expected), this_year
+    step_in_recruits = recruitment.standardised(following[0])
+    errors = survival.errors_after(population.errors, following[1:ages], step_in_recruits)
+    numbers = jnp.maximum(survival.with_error(numbers, errors), _FEWEST)
+    kept = None if population.errors is None else errors
+    return Population(numbers, deviation, expected, kept, window), this_year

@@ -10,6 +10,7 @@ from assess.model.declarations import NONE, Declarations
 from assess.model.parameters import Kind
 from assess.stock.reader import within
 from assess.stock.schema import BlockSettings
+from assess.stock.stock import Stock
 
 Ranges: TypeAlias = Sequence[tuple[int, int]]
 
@@ -85,3 +86,9 @@ def declare_blocks(
 def by_age(ages: Iterable[int], positions: dict[int, int]) -> list[list[int]]:
     """A row of positions, which serves for every year."""
     return [[positions.get(int(age), NONE) for age in ages]]
+
+
+def groups_of_m(stock: Stock) -> list[Group]:
+    """The ages that have an M of their own. It is empty if one serves for all."""
+    ranges = stock.settings.model.M_groups
+    return [] if ranges is None else grouped(stock.ages.tolist(), ranges, ())

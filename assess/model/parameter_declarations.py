@@ -55,11 +55,12 @@ class ParameterDeclarations:
         Settings may give one of the `aliases` in place of the last. It also serves the
         ages that it `covers`, but does not answer to them.
         """
-        default = Parameter(
-            kind.name, kind, value, *kind.domain[:2], fixed, used=used, offsets=offsets
-        )
-        natural = fixed or offsets is not None
         words, *others = (tuple(map(str, each)) for each in (qualifiers, aliases, covers))
+        default = Parameter(kind.name, kind, value, *kind.domain[:2], fixed, qualifiers=words)
+        default, natural = (
+            replace(default, used=used, offsets=offsets),
+            fixed or offsets is not None,
+        )
         self._declared.append(_Declared(default, words, natural, *others))
         return len(self._declared) - 1
 
@@ -243,6 +244,7 @@ class ParameterDeclarations:
         where = ("parameters", keys[-1])
         fixed = is_fixed(setting, default.fixed)
         support = _PRIOR_SUPPORT[setting.prior.distribution] if setting.prior else REAL
+        support = POSITIVE if setting.penalty else support
         bounds = setting.bounds or REAL[:2]
         lower = max(domain.lower, support.lower, bounds[0])
         upper = min(domain.upper, support.upper, bounds[1])
@@ -254,9 +256,11 @@ class ParameterDeclarations:
         elif value is not None and not _allowed(value, fixed, domain, lower, upper):
             remedy = f"Give a value {Domain(lower, upper)}."
             self.refuse(where, f"{name} cannot be {value:g}.", remedy)
+        elif setting.prior and setting.penalty:
+            self.refuse(where, f"{name} has both a prior and a penalty.", "Keep one.")
         elif setting.prior and not fixed:
             self._check_prior(where, name, setting.prior, lower, upper)
-        for part in ("prior", "bounds") if fixed else ():
+        for part in ("prior", "penalty", "bounds") if fixed else ():
             if getattr(self.settings[keys[-1]], part):
                 reason = f"{name} is fixed, and needs fixed = false to be estimated"
                 self._without_effect((keys[-1], part), reason)
@@ -271,6 +275,7 @@ class ParameterDeclarations:
             fixed=fixed,
             given=value is not None,
             prior=None if fixed else setting.prior,
+            penalty=None if fixed else setting.penalty,
         )
 
     def _check_offsets(self, members: list[Parameter]) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from assess.model import priors
-from assess.stock.schema import ParameterSettings, PriorSettings
+from assess.stock.schema import ParameterSettings, PenaltySettings, PriorSettings
 
 
 class Domain(NamedTuple):
@@ -39,8 +39,9 @@ class Kind(NamedTuple):
 
     An "sd" is that of states or observations; an "sd of errors" multiplies standard normal states.
     A "scale" carries the units of the data. A "rounding" smooths a corner, unless it is 0.
-    `usual` gives the default prior for MCMC: a median and
-    the SD of its log or, where the domain is REAL, a mean and an SD.
+    A "curve" shapes a block of selectivity, and there is a "yearly" one for each year.
+    `usual` gives the default prior for MCMC: a median and the SD of its log or, where the domain
+    is REAL, a mean and an SD.
     """
 
     name: str
@@ -56,6 +57,8 @@ class Kind(NamedTuple):
         "mortality",
         "exponent",
         "rounding",
+        "curve",
+        "yearly",
         "",
     ] = ""
     usual: tuple[float, float] | None = None
@@ -74,6 +77,8 @@ class Parameter:
     given: bool = False  # the value is the user's, not a guess
     used: bool = True  # False when no data bear on it, such as a break after the last year
     prior: PriorSettings | None = None
+    penalty: PenaltySettings | None = None
+    qualifiers: tuple[str, ...] = ()  # all those of its full name
     offsets: int | None = None  # added to the parameter at this position, the sum is in (0, 1)
     same_as: int | None = None  # the position of the parameter that takes its place
     sds: tuple[int, ...] = ()  # for a correlation: the positions of the SDs of what it correlates
@@ -126,9 +131,9 @@ def prior_conflicts(parameters: Parameters, estimates: Iterable[float]) -> list[
 
 
 def is_fixed(setting: ParameterSettings | None, by_default: bool) -> bool:
-    """Whether a parameter is fixed. Bounds or a prior free one that is fixed by default."""
+    """Bounds, a prior or a penalty free a parameter that is fixed by default."""
     if setting is None:
         return by_default
     if setting.fixed is not None:
         return setting.fixed
-    return by_default and setting.prior is None and setting.bounds is None
+    return by_default and not (setting.prior or setting.penalty or setting.bounds)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.arrays import Floats, Integers, Mask
+from assess.model.asap import with_lambdas_and_months
 from assess.model.data import Data, data_of
-from assess.model.declarations import States, Wiring
+from assess.model.declarations import NONE, States, Wiring, filled
 from assess.model.model import Model
 from assess.model.observations.observers import missing_of
 from assess.model.observations.table import Observation
@@ -110,9 +111,10 @@ class Problem:
         return self.parameters.names, self.state_layout
 
     @property
-    def recruitment_sd(self) -> str:
+    def recruitment_sd(self) -> str | None:
         """The name of the parameter, or derived quantity, that is the SD of log recruitment."""
-        return self.scalar_names[self.wiring.parameter[self.model.recruitment.process.sd.cells][0]]
+        position = self.wiring.parameter[self.model.recruitment.process.sd.cells][0]
+        return None if position == NONE else self.scalar_names[position]
 
     @property
     def process_variances(self) -> list[Parameter]:
@@ -158,6 +160,12 @@ class Problem:
         known = np.flatnonzero(closed | self.has_known_catch)
         return np.union1d(known, self.years_observed("catch"))
 
+    def model_with(self, scalars: Floats, states: Floats) -> Model:
+        """The model with NumPy arrays in its slots. `scalars` are as `scalar_names` lists them."""
+        wiring, states = self.wiring, np.where(self.free_states, states, 0.0)
+        parameters = np.append(scalars, 0.0)[wiring.parameter] + wiring.constant
+        return filled(self.model, parameters, np.append(states, 0.0)[wiring.state], wiring)
+
     def fixing(self, name: str, value: float) -> "Problem":
         parameters = self.parameters.changing(name, value=value, fixed=True, given=True)
         return replace(self, parameters=parameters)
@@ -173,5 +181,5 @@ class Problem:
 def build_problem(stock: Stock, years: int = 0) -> Problem:
     """`years` pads the stock to that many, so that a shorter one shares a longer one's programs."""
     model, parameters, states, wiring, observations = declare_model(stock, years)
-    data = data_of(stock, observations, padded_years(stock, years))
+    data = with_lambdas_and_months(stock, data_of(stock, observations, padded_years(stock, years)))
     return Problem(stock, model, method_of(stock), parameters, states, wiring, observations, data)

@@ -9,9 +9,11 @@ from assess.arrays import Floats
 from assess.model.declarations import NONE, Slot
 from assess.model.objective import Evaluation
 from assess.model.problem import Problem
+from assess.model.processes.numbers import FreeNumbers, FreeRecruitment
 
 # A known catch starts from a stock large enough that no year's fishing rate is above this.
 _STARTING_RATE = 0.5
+_STARTING_Z, _USUAL_LEVEL = 0.4, 1000.0
 _USUAL_DOUBLINGS, _MOST_DOUBLINGS = 4, 100
 
 Evaluator = Callable[[Floats, Floats], Evaluation]
@@ -20,7 +22,10 @@ Evaluator = Callable[[Floats, Floats], Evaluation]
 def guess(problem: Problem, values: Floats, evaluate: Evaluator) -> tuple[Floats, Floats]:
     """`evaluate` takes the parameters on their own scale, and the states."""
     model, values = problem.model, values.copy()
-    search = _numbers_from_catch_at_age if model.is_banded else _recruits_from_known_catch
+    search = (
+        _recruits_from_known_catch if problem.has_known_catch else _recruits_from_observed_catch
+    )
+    search = _numbers_from_catch_at_age if model.initial is None else search
     level, states, evaluation = search(problem, values, evaluate)
     # These are inside any bounds, as the predictions were.
     values = np.array(evaluation.values)
@@ -43,14 +48,13 @@ def guess(problem: Problem, values: Floats, evaluate: Evaluator) -> tuple[Floats
 def _recruits_from_known_catch(
     problem: Problem, values: Floats, evaluate: Evaluator
 ) -> tuple[float, Floats, Evaluation]:
-    data, recruits = problem.data, problem.states.kind == "log_recruitment"
+    data = problem.data
     # Recruits that would supply the mean catch if every one were caught at the top weight.
     least = data.catch.sum() / data.active.sum() / data.catch_weight.max() or 1000.0
 
     @cache
     def doubled(times: int) -> tuple[float, Floats, Evaluation]:
-        level = values[_levels(problem)] = least * 2.0**times
-        return level, recruits * np.log(level), evaluate(values, recruits * np.log(level))
+        return _at_level(problem, values, evaluate, least * 2.0**times)
 
     def too_small(times: int) -> bool:
         rates = doubled(times)[2].history.rate
@@ -62,6 +66,39 @@ def _recruits_from_known_catch(
     while times > 1 and not too_small(times - 1):
         times -= 1
     return doubled(times)
+
+
+def _recruits_from_observed_catch(
+    problem: Problem, values: Floats, evaluate: Evaluator
+) -> tuple[float, Floats, Evaluation]:
+    """The level at which the starting F would give catches of about the right size."""
+    level = _USUAL_LEVEL
+    for _ in range(2):
+        predictions = _at_level(problem, values, evaluate, level)[2].predictions
+        tables = zip(problem.observations, problem.data.observed, predictions, strict=True)
+        misses = [
+            (seen.values - fit.expected)[seen.present]
+            for table, seen, fit in tables
+            if (table.role, table.quantity) == ("fleet", "catch")
+        ]
+        found = np.concatenate(misses)
+        level *= np.exp(np.median(found[np.isfinite(found)])) if np.isfinite(found).any() else 1.0
+    return _at_level(problem, values, evaluate, level)
+
+
+def _at_level(
+    problem: Problem, values: Floats, evaluate: Evaluator, level: float
+) -> tuple[float, Floats, Evaluation]:
+    """With this many recruits in every year, and moderate mortality where numbers are free."""
+    labels, model, states = problem.states, problem.model, problem.states.start.copy()
+    numbers = np.isin(labels.kind, ("log_recruitment", "log_N"))
+    states[numbers] = np.log(level) - _STARTING_Z * labels.age[numbers]
+    if isinstance(model.initial, FreeNumbers):
+        first = _positions(problem, model.initial.numbers)
+        by_age = level * np.exp(-_STARTING_Z * np.arange(first.size))
+        values[first[first != NONE]] = by_age[first != NONE]
+    values[_levels(problem)] = level
+    return level, states, evaluate(values, states)
 
 
 def _numbers_from_catch_at_age(
@@ -88,7 +125,8 @@ def _mean(total: Floats, count: Floats, otherwise: Floats) -> Floats:
 def _levels(problem: Problem) -> list[int]:
     """The positions of the parameters that are levels of recruitment."""
     model = problem.model
-    slots = [model.recruitment.process.level, model.initial and model.initial.level]
+    slots = [model.recruitment.process.level, getattr(model.initial, "level", None)]
+    slots += [model.recruitment.states] if isinstance(model.recruitment, FreeRecruitment) else []
     return list({int(n) for slot in slots if slot for n in _positions(problem, slot).flat} - {NONE})
 
 

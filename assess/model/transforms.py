@@ -12,8 +12,8 @@ import numpy as np
 
 from assess.arrays import Array, EitherArray, Floats
 from assess.core.lazy_jax import jnp
-from assess.model.parameters import Parameters
-from assess.stock.schema import PRIOR_KEYS, PriorSettings
+from assess.model.parameters import Parameter, Parameters
+from assess.stock.schema import PRIOR_KEYS
 
 _NO_BASE = -1
 # How far inside its bounds a start is moved, as a share of their width, if it is not inside.
@@ -58,7 +58,7 @@ def constraints_of(parameters: Parameters) -> Constraints:
         base,
         np.array([_curve(*each) for each in zip(fixed, value, lower, upper, strict=True)]).T,
         bases if bases.any() else None,
-        np.array([_prior_terms(parameter.prior) for parameter in parameters]).T,
+        np.array([_prior_terms(parameter) for parameter in parameters]).T,
         exponents if any(p.kind.role == "exponent" for p in parameters) else None,
     )
 
@@ -140,8 +140,12 @@ class _PriorTerms(NamedTuple):
     by_complement: EitherArray = 0.0  # of log(1 - value)
 
 
-def _prior_terms(prior: PriorSettings | None) -> _PriorTerms:
-    if prior is None:
+def _prior_terms(parameter: Parameter) -> _PriorTerms:
+    if (penalty := parameter.penalty) is not None:
+        sd = math.sqrt(math.log1p(penalty.cv**2) / penalty.weight)
+        constant = math.log(sd * math.sqrt(2 * math.pi))
+        return _PriorTerms(constant, 1, centre=math.log(penalty.centre), precision=1 / sd)
+    if (prior := parameter.prior) is None:
         return _PriorTerms()
     first, second = (getattr(prior, key) for key in PRIOR_KEYS[prior.distribution])
     if prior.distribution == "beta":

@@ -51,6 +51,10 @@ OPTIONAL_TABLES = (
     "process_errors",
     "fitted_tags",
     "fitted_biology",
+    "deviations",
+    "covariates",
+    "m_at_age",
+    "asap_series",
 )
 _FIT_FILES = ("summary.json", *(f"{name}.csv" for name in TABLES + OPTIONAL_TABLES), "inputs/*")
 
@@ -77,6 +81,10 @@ class Run:
     process_errors: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     fitted_tags: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     fitted_biology: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    deviations: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    covariates: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    m_at_age: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    asap_series: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @property
     def converged(self) -> bool:

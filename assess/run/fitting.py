@@ -13,6 +13,8 @@ from assess.inference.convergence import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.intervals import Z_95
+from assess.model import asap
+from assess.model.observations import listing
 from assess.model.parameters import prior_conflicts
 from assess.model.problem import build_problem
 from assess.model.transforms import unconstrain
@@ -60,12 +62,16 @@ def run_of(solution: Solution) -> Run:
         "warnings": [
             *(f"Not converged. {advice}" for advice in solution.verdict.advice),
             *solution.verdict.on_bounds.values(),
+            *solution.undetermined,
             *_doubts(solution),
             *problem.parameters.warnings,
             *stock.warnings,
         ],
         "notes": list(stock.notes),
     }
+    if stock.settings.asap is not None:
+        parts = _asap_components(solution)
+        summary |= {"asap_objective": sum(parts.values()), "asap_components": parts}
     tables: dict[str, Any] = tables_of(solution)
     if optional := optional_tables(solution):
         summary["tables"] = list(optional)
@@ -104,6 +110,14 @@ def converged_solution_of(run: Run) -> Solution:
     return solution_of(run)
 
 
+def _asap_components(solution: Solution) -> dict[str, float]:
+    problem, evaluation, stock = solution.problem, solution.evaluation, solution.problem.stock
+    keys = listing.tables_of(stock, stock.years.size)
+    errors = solution.model.recruitment.errors()[: stock.years.size]  # type: ignore[attr-defined]
+    fitted = dict(zip(keys, evaluation.predictions, strict=True)), errors, solution.components
+    return asap.components(stock, problem.parameters, solution.values, *fitted, evaluation.history)
+
+
 def _doubts(solution: Solution) -> list[str]:
     doubts, ssb = [], solution.series("ssb")
     if solution.converged and ssb.se[-1] > _VAGUE_LOG_SE * ssb.value[-1]:
@@ -119,7 +133,8 @@ def _doubts(solution: Solution) -> list[str]:
             "tries more."
         )
     problem, years = solution.problem, solution.problem.stock.years.size
-    if problem.method == "joint" and solution.scalar(problem.recruitment_sd).se > 0:
+    sd = problem.recruitment_sd
+    if problem.method == "joint" and sd and solution.scalar(sd).se > 0:
         aged = problem.years_observed("ages").size
         if aged < years / 2:
             doubts.append(

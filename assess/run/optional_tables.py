@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from assess.inference.solution import Solution
+from assess.model import asap
+from assess.model.observations.covariates import years_of_cells
 from assess.model.observations.table import Observation, Prediction
 from assess.run.tables import stack
 
@@ -22,6 +24,10 @@ def optional_tables(solution: Solution) -> dict[str, Any]:
         "process_errors": (_process_errors, "year age error"),
         "fitted_tags": (_tags, "name release_year recapture_year age observed fitted residual"),
         "fitted_biology": (_biology, "name year age observed fitted residual"),
+        "deviations": (_deviations, "quantity name year age deviation"),
+        "covariates": (_covariates, "name year observed sd estimate se"),
+        "m_at_age": (_m_at_age, "year age M"),
+        "asap_series": (_asap_series, "year F biomass"),
     }
     with np.errstate(all="ignore"):
         tables: dict[str, pd.DataFrame] = {
@@ -76,7 +82,7 @@ def _correlations(solution: Solution) -> _Rows:
 def _process_errors(solution: Solution) -> _Rows:
     """Log numbers at age, less the log of last year's survivors."""
     stock, history = solution.problem.stock, solution.evaluation.history
-    if solution.problem.model.is_banded:
+    if solution.problem.model.numbers_are_states:
         survivors = np.array(history.survivors[: stock.years.size - 1])
         survivors[:, -2] += stock.has_plus_group * survivors[:, -1]
         errors = history.log_numbers[1 : stock.years.size, 1:] - np.log(survivors[:, :-1])
@@ -99,6 +105,50 @@ def _biology(solution: Solution) -> _Rows:
     for _, table, fit in _tables(solution, "biology"):
         numbers = (each[: len(year)].ravel() for each in (table.values, *_fitted(table, fit)))
         yield table.name, year.ravel(), age.ravel(), *numbers
+
+
+def _deviations(solution: Solution) -> _Rows:
+    """On the log scale, or for selectivity the logit. A curve's parameters stand for its ages."""
+    problem, stock, model = solution.problem, solution.problem.stock, solution.model
+    shifts = [("M", "", model.m_shift)]
+    for table, observer in zip(problem.observations, model.observers, strict=True):
+        shifts.append(("catchability", table.name, getattr(observer, "shift", None)))
+    found = {(what, name): each.deviations for what, name, each in shifts if each}
+    curves = [*getattr(model.fishing, "fleets", ())]
+    curves = curves or [None] * len(stock.fleets)
+    surveys = (getattr(o, "survey", None) for o in model.observers if hasattr(o, "catchability"))
+    curves += [survey and survey.selectivity for survey in surveys]
+    for gear, curve in zip((*stock.settings.fleet, *stock.settings.index), curves, strict=True):
+        for use, block in zip(gear.selectivity_blocks, getattr(curve, "blocks", ()), strict=False):
+            found["selectivity", use.block] = block.deviations
+    for (quantity, name), table in found.items():
+        if table is not None:
+            year, age = np.nonzero(table[: stock.years.size])
+            yield quantity, name, stock.years[year], stock.ages[0] + age, table[year, age]
+
+
+def _covariates(solution: Solution) -> _Rows:
+    """In the stock's years, and in any others that were observed."""
+    stock, found = solution.problem.stock, _tables(solution, "covariate")
+    for (number, table, fit), covariate in zip(found, stock.covariates, strict=True):
+        years, slots = years_of_cells(stock, covariate), solution.problem.model.observers[number]
+        cells = np.unravel_index(np.argsort(years, None)[: np.isfinite(years).sum()], years.shape)
+        se = solution.errors_of_sums(slots.mean, slots.states)  # type: ignore[union-attr]
+        columns = np.broadcast_arrays(table.values, fit.spread, fit.expected, se)
+        yield table.name, years[cells].astype(int), *(column[cells] for column in columns)
+
+
+def _m_at_age(solution: Solution) -> _Rows:
+    stock, model = solution.problem.stock, solution.problem.model
+    if model.m_shift is not None or stock.settings.model.M_groups is not None:
+        year, age = np.meshgrid(stock.years, stock.ages, indexing="ij")
+        natural_mortality = solution.evaluation.history.natural_mortality[: len(year)]
+        yield year.ravel(), age.ravel(), natural_mortality.ravel()
+
+
+def _asap_series(solution: Solution) -> _Rows:
+    if (stock := solution.problem.stock).settings.asap is not None:
+        yield stock.years, *asap.series(stock, solution.evaluation.history).values()
 
 
 def _fitted(table: Observation, fit: Prediction) -> tuple[np.ndarray, np.ndarray]:

@@ -109,7 +109,7 @@ def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, 
     indices, ages = [], []
     tables = (problem.observations, problem.data.observed, solution.evaluation.predictions)
     for observation, observed, prediction in zip(*tables, strict=True):
-        if observation.role in ("tags", "biology"):
+        if observation.role in ("tags", "biology", "covariate"):
             continue
         with np.errstate(all="ignore"):
             fitted, residual = observation.likelihood.fitted(observation, observed, prediction)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,15 @@ from assess.stock.stock import NOT_SAMPLED
 
 # Added to a predicted class, since one that the first year lacks is empty and needs a finite log.
 _TRACE = 1e-30
+
+
+class Sample(NamedTuple):
+    """One year's proportions, by group of ages."""
+
+    seen: Floats
+    fitted: Floats
+    size: float
+    columns: Integers
 
 
 @dataclass(frozen=True)
@@ -59,8 +68,8 @@ class ConditionalLikelihood(Likelihood):
 class CompositionLikelihood(ConditionalLikelihood):
     """For proportions at age. A group of ages has its values in the column of its youngest."""
 
-    def declare(self, declare: Declarations, table: Observation, used: bool) -> int:
-        """The position of the parameter that is the prediction's `spread`."""
+    def declare(self, declare: Declarations, table: Observation, used: bool) -> int | list[int]:
+        """The position of each parameter in the prediction's `spread`."""
         return NONE
 
     def groups(self, table: Observation, proportions: Floats, classes: Integers) -> Integers:
@@ -79,13 +88,15 @@ class CompositionLikelihood(ConditionalLikelihood):
 
     @abstractmethod
     def independent_residuals(
-        self, seen: Floats, fitted: Floats, size: float, spread: float, random: np.random.Generator
+        self, year: Sample, spread: Floats, random: np.random.Generator
     ) -> Floats:
         """Of one year's groups but the oldest: independent and standard normal."""
 
     def prepare(self, table: Observation) -> Observed:
         assert table.classes is not None and table.sample_size is not None
         values = np.nan_to_num(table.values)
+        if self.counts_fish:  # the sample size is that of the ages which are kept
+            values = normalised(values) * values.any(axis=1, keepdims=True)
         classes = np.where(values.any(axis=1, keepdims=True), table.classes, NOT_SAMPLED)
         groups = self.groups(table, values, classes)
         present = groups == np.arange(groups.shape[1])
@@ -119,13 +130,11 @@ class CompositionLikelihood(ConditionalLikelihood):
         residuals = np.full(expected.shape, np.nan)
         for year in np.flatnonzero(observed.present.any(axis=1)):
             columns = np.flatnonzero(observed.present[year])
-            residuals[year, columns[:-1]] = self.independent_residuals(
-                observed.values[year, columns],
-                expected[year, columns] / expected[year, columns].sum(),
-                float(np.asarray(observed.sample_size)[year]),
-                float(prediction.spread[0]),
-                random,
-            )
+            fitted = expected[year, columns] / expected[year, columns].sum()
+            size = float(np.asarray(observed.sample_size)[year])
+            sample = Sample(observed.values[year, columns], fitted, size, columns)
+            spread = np.asarray(prediction.spread)
+            residuals[year, columns[:-1]] = self.independent_residuals(sample, spread, random)
         return residuals
 
 

@@ -1,6 +1,6 @@
 """Ages as counts of fish: multinomial, and Dirichlet-multinomial."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from assess.core.lazy_jax import jax, jnp
 from assess.model.declarations import Declarations
 from assess.model.likelihoods.base import (
     CompositionLikelihood,
+    Sample,
     expected_in_groups,
     from_each_on,
     normalised,
@@ -17,16 +18,20 @@ from assess.model.observations.table import Observation, Observed, Prediction
 from assess.model.parameters import WIDE, Kind
 
 _THETA = Kind("theta", "Dirichlet concentration per fish aged", usual=(1.0, WIDE))
+_CONCENTRATION = Kind("concentration", "Dirichlet concentration of ages", usual=(50.0, WIDE))
 _SMALLEST_TAIL = 1e-15
 
 
 class Multinomial(CompositionLikelihood):
     outcome = "counts"
     counts_fish = True
+    least_share: ClassVar[float] = 0.0  # that a group is taken to be expected to have
 
     def nll(self, observed: Observed, prediction: Prediction) -> Array:
         counts, arrangements = _counts(observed)
-        return -arrangements - (counts * jnp.log(_proportions(observed, prediction))).sum(axis=1)
+        shares = _proportions(observed, prediction)
+        shares = jnp.maximum(shares, self.least_share) if self.least_share else shares
+        return -arrangements - (counts * jnp.log(shares)).sum(axis=1)
 
     def draw(
         self, proportions: Floats, size: Floats, spread: Floats, random: np.random.Generator
@@ -39,18 +44,28 @@ class Multinomial(CompositionLikelihood):
         return (observed.values - fitted) / np.sqrt(fitted * (1 - fitted) / size)
 
     def independent_residuals(
-        self, seen: Floats, fitted: Floats, size: float, spread: float, random: np.random.Generator
+        self, year: Sample, spread: Floats, random: np.random.Generator
     ) -> Floats:
         """Randomised quantiles of each count among the fish that are not younger."""
         from scipy import stats
 
+        seen, fitted, size, _ = year
         left = np.rint(from_each_on(seen / seen.sum()) * max(size, 1))
         counts = -np.diff(left)
-        law = self._marginal(stats, left[:-1], fitted[:-1], from_each_on(fitted)[1:], spread * size)
+        law = self._marginal(
+            stats,
+            left[:-1],
+            fitted[:-1],
+            from_each_on(fitted)[1:],
+            self._concentration(size, spread[0]),
+        )
         quantile = law.cdf(counts - 1) + random.random(counts.size) * law.pmf(counts)
         residuals = stats.norm.ppf(np.clip(quantile, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))
         # With no fish left to share out, a residual would be the random number and nothing else.
         return np.where(left[:-1] > 0, residuals, np.nan)
+
+    def _concentration(self, size: Any, theta: Any) -> Any:
+        return theta * size
 
     def _effective_size(self, size: Floats, theta: Floats) -> Floats:
         return size
@@ -69,7 +84,7 @@ class DirichletMultinomial(Multinomial):
         lgamma = jax.lax.lgamma
         counts, arrangements = _counts(observed)
         size = counts.sum(axis=1)
-        total = prediction.spread * jnp.where(size > 0, size, 1.0)
+        total = self._concentration(jnp.where(size > 0, size, 1.0), prediction.spread)
         shares = total[:, None] * _proportions(observed, prediction)
         by_group = lgamma(counts + shares) - lgamma(shares)
         return -arrangements - lgamma(total) + lgamma(size + total) - by_group.sum(axis=1)
@@ -77,15 +92,26 @@ class DirichletMultinomial(Multinomial):
     def draw(
         self, proportions: Floats, size: Floats, spread: Floats, random: np.random.Generator
     ) -> Floats:
-        totals = spread * np.maximum(np.nan_to_num(size), 1e-3)
+        totals = self._concentration(np.maximum(np.nan_to_num(size), 1e-3), spread)
         drawn = [random.dirichlet(each) for each in totals[:, None] * proportions]
         return super().draw(normalised(np.array(drawn)), size, spread, random)
 
     def _effective_size(self, size: Floats, theta: Floats) -> Floats:
-        return (1 + theta * size) / (1 + theta)
+        total = self._concentration(size, theta)
+        return size * (1 + total) / (size + total)
 
     def _marginal(self, stats: Any, left: Floats, own: Floats, older: Floats, total: float) -> Any:
         return stats.betabinom(left, total * own, total * older)
+
+
+class SaturatingDirichletMultinomial(DirichletMultinomial):
+    """The concentration is a parameter, and the effective size of no sample can pass it by 1."""
+
+    def declare(self, declare: Declarations, table: Observation, used: bool) -> int:
+        return declare.add(_CONCENTRATION, 50.0, table.name, used=used)
+
+    def _concentration(self, size: Any, theta: Any) -> Any:
+        return theta + 0 * size
 
 
 def _proportions(observed: Observed, prediction: Prediction) -> Array:

@@ -5,7 +5,12 @@ import numpy as np
 from assess.arrays import Array, Floats, Integers
 from assess.core.lazy_jax import jnp
 from assess.model.declarations import Declarations
-from assess.model.likelihoods.base import CompositionLikelihood, expected_in_groups, from_each_on
+from assess.model.likelihoods.base import (
+    CompositionLikelihood,
+    Sample,
+    expected_in_groups,
+    from_each_on,
+)
 from assess.model.observations.bins import group_small_classes
 from assess.model.observations.table import Observation, Observed, Prediction
 from assess.model.parameters import USUAL_SD, Kind
@@ -49,9 +54,9 @@ class MultivariateLogistic(CompositionLikelihood):
         return centred / (spread * np.sqrt(1 - 1 / groups))
 
     def independent_residuals(
-        self, seen: Floats, fitted: Floats, size: float, spread: float, random: np.random.Generator
+        self, year: Sample, spread: Floats, random: np.random.Generator
     ) -> Floats:
         """Each error less the mean of those after it, scaled to keep its variance."""
-        errors, later = np.log(seen / fitted), np.arange(seen.size - 1, 0, -1)
+        errors, later = np.log(year.seen / year.fitted), np.arange(year.seen.size - 1, 0, -1)
         contrasts = errors[:-1] - from_each_on(errors)[1:] / later
         return contrasts * np.sqrt(later / (later + 1)) / spread

@@ -17,7 +17,7 @@ from assess.model.observations.table import Observation, Observed, Prediction
 from assess.model.parameters import USUAL_SD, Kind
 from assess.stock.stock import CatchSum
 
-_SIGMA_CATCH = Kind("sigma_catch", "SD of log catch", role="sd", usual=USUAL_SD)
+SIGMA_CATCH = Kind("sigma_catch", "SD of log catch", role="sd", usual=USUAL_SD)
 _SCALE = Kind("catch_scale", "true catch over reported catch", usual=(1.0, 0.7))
 
 
@@ -50,6 +50,7 @@ class SummedCatch:
     fleets: tuple[int, ...] = static()
     likelihood: Likelihood = static()
     pooled: bool = static()
+    centre: float = static()
     by_cell = False
     reads_stock = True
 
@@ -65,9 +66,10 @@ class SummedCatch:
         covariance += (total == 0)[:, :, None] * unit
         total = jnp.where(total > 0, total, 1.0)
         sd = jnp.sqrt((covariance * unit).sum(axis=2))
-        return Prediction(
-            jnp.log(total), sd / total, None, covariance / _outer(sd), missing=self.missing
+        expected = (
+            jnp.log(total) + self.centre * (sd / total) ** 2 if self.centre else jnp.log(total)
         )
+        return Prediction(expected, sd / total, None, covariance / _outer(sd), missing=self.missing)
 
 
 @pytree
@@ -98,7 +100,7 @@ def declare_catch_at_age(
     assert at_age is not None
     sums = [each.catch_at_age for each in declare.stock.catch_sums if number in each.fleets]
     summed = [age for each in sums for age in ages_observed(declare.stock, each) if age in observed]
-    errors = declare_errors(declare, fleet, at_age, _SIGMA_CATCH, 0.3, observed, summed)
+    errors = declare_errors(declare, fleet, at_age, SIGMA_CATCH, 0.3, observed, summed)
     scales = declare_blocks(declare, _SCALE, blocks, np.isfinite(at_age.values), table.name)
     scale = declare.slot(scales) if blocks else None
     is_fleet = tuple(declare.mask([[other is fleet]]) for other in declare.stock.fleets)
@@ -118,6 +120,7 @@ def declare_summed_catch(
         summed.fleets,
         table.likelihood,
         is_pooled(summed.catch_at_age),
+        own[0].centre,
     )
 
 

@@ -12,6 +12,7 @@ from assess.model.groups import by_age, declare_blocks, declare_groups, grouped,
 from assess.model.observations.bins import ages_observed
 from assess.model.observations.table import Prediction, extend
 from assess.model.parameters import REAL, Domain, Kind
+from assess.model.terms import CENTRES
 from assess.stock.stock import AtAge, Fleet, Index
 
 _EXTRA_SD = Kind("extra_sd", "factor on the SD of some observations", usual=(1.0, 1.0))
@@ -39,6 +40,7 @@ class Errors:
     heavy_tails: EitherArray = None
     missing: EitherArray = None  # states
     columns: tuple[int, ...] = static(default=())
+    centre: float = static(default=0.0)  # their median, in variances
 
     def about(self, expected: Array, sd: EitherArray = None) -> Prediction:
         """The prediction, with these errors. `sd` stands in for their own."""
@@ -50,6 +52,8 @@ class Errors:
             sd = sd * self.extra
         if self.relative is not None:
             sd = self.given + self.relative * sd
+        if self.centre:
+            expected = expected + self.centre * sd**2
         further = self.correlation(), self.neighbours, self.heavy_tails, self.missing
         return Prediction(expected, sd, None, *further)
 
@@ -91,7 +95,8 @@ def declare_errors(
     scale = Kind(kind.name, f"{kind.meaning}, or the scale of its linked variance", role="scale")
     kinds = [scale if listed(group.ages, settings.variance_link) else kind for group in groups]
     sd = declare_groups(declare, kinds or kind, start, groups, name, used=used)
-    errors = Errors(declare.slot(by_age(stock.ages, sd)))
+    centre = CENTRES[stock.settings.model.observation_centre]
+    errors = Errors(declare.slot(by_age(stock.ages, sd)), centre=centre)
     extra = declare_blocks(declare, _EXTRA_SD, settings.extra_sd, seen & ~weighted, name)
     plain = ~_padded(declare, weighted, seen)
     if settings.extra_sd:

@@ -15,6 +15,8 @@ from assess.model.observations.bins import log_by_class
 from assess.model.observations.errors import Errors
 from assess.model.observations.table import Observed, Prediction
 from assess.model.parameters import USUAL_SD, Kind
+from assess.model.processes.blocks import Blocks
+from assess.model.processes.covariates import Shift
 from assess.model.processes.selectivity import Selectivity
 from assess.model.series import reported_f
 from assess.stock.stock import Index, Stock
@@ -35,11 +37,12 @@ class _Seen(NamedTuple):
 class Survey:
     """The fish within reach of an index: by its own selectivity, by a fleet's, or all alike."""
 
-    selectivity: Selectivity | None
+    selectivity: Selectivity | Blocks | None
     follows: int | None = static()
     columns: tuple[int, int] = static()
     scale: Literal["peak", "smooth peak", "mean"] = static()  # what selectivity is relative to
     removals: Removals = static()
+    whole_year: bool = static(default=False)  # it sees the year's mean numbers
 
     def sees(self, history: History, given: IndexData) -> _Seen:
         ages, own = history.numbers.shape[1], None
@@ -60,6 +63,8 @@ class Survey:
 
     def _share_alive(self, history: History, timing: ByYear, peak: ByYear) -> ByYearAge:
         """At the time of the index. It has one column if every age has the same share."""
+        if self.whole_year:
+            return -jnp.expm1(-history.total_mortality) / history.total_mortality
         fishing, natural_mortality = history.fishing, history.natural_mortality
         if self.removals == "pulse":
             if self.selectivity is None:
@@ -84,14 +89,18 @@ class AggregatedIndex:
     power: EitherArray = None
     own_weight: bool = static(default=True)  # if not, it is the stock's
     mean_f_ages: tuple[int, int] | None = static(default=None)
+    shift: Shift | None = None  # of log q
+    centre: float = static(default=0.0)  # its errors' median, in variances
     by_cell = False
     reads_stock = True
 
     def predict(self, history: History, given: IndexData, observed: Observed) -> Prediction:
         seen = self.survey.sees(history, given)
-        logs = _log_where_observed(self._measured(history, given, seen), observed)
+        logs = log_where_observed(self._measured(history, given, seen), observed)
         sd = given.given_sd + given.relative_sd * self.sd
-        return Prediction(_caught(logs, self.catchability, self.power), sd, seen.selectivity)
+        logs = _caught(logs, self.catchability, self.power)
+        logs = logs if self.shift is None else logs + self.shift.by_year()[:, 0]
+        return Prediction(logs + self.centre * sd**2 if self.centre else logs, sd, seen.selectivity)
 
     def _measured(self, history: History, given: IndexData, seen: _Seen) -> ByYear:
         if self.units == "ssb":
@@ -116,11 +125,13 @@ class IndexComposition:
     survey: Survey
     spread: EitherArray
     likelihood: Likelihood = static()
+    weighed: bool = static()  # its proportions are of biomass
     by_cell = False
     reads_stock = True
 
     def predict(self, history: History, given: IndexData, _: Observed) -> Prediction:
-        return Prediction(self.survey.sees(history, given).numbers, self.spread)
+        seen = self.survey.sees(history, given).numbers
+        return Prediction(seen * given.weight if self.weighed else seen, self.spread)
 
 
 @pytree
@@ -130,6 +141,7 @@ class IndexAtAge:
     errors: Errors
     likelihood: Likelihood = static()
     pooled: bool = static()
+    shift: Shift | None = None  # of log q
     reads_stock = True
 
     @property
@@ -140,7 +152,8 @@ class IndexAtAge:
         logs = history.log_numbers - given.timing[:, None] * history.total_mortality
         logs = log_by_class(logs, observed.groups) if self.pooled else logs
         sd = given.given_sd[:, None] + given.relative_sd[:, None] * self.errors.sd
-        return self.errors.about(_caught(logs, self.catchability, self.power), sd)
+        logs = _caught(logs, self.catchability, self.power)
+        return self.errors.about(logs if self.shift is None else logs + self.shift.by_year(), sd)
 
 
 def _caught(logs: Array, catchability: EitherArray, power: EitherArray) -> Array:
@@ -161,7 +174,7 @@ def has_values(index: Index) -> bool:
     return values is not None and bool(np.isfinite(values).any())
 
 
-def _log_where_observed(expected: Array, observed: Observed) -> Array:
+def log_where_observed(expected: Array, observed: Observed) -> Array:
     """A 0 expected of a year without data must not spoil the gradient."""
     nothing = (expected == 0) & ~observed.present
     return jnp.where(nothing, _LOG_OF_NOTHING, jnp.log(jnp.where(nothing, 1.0, expected)))

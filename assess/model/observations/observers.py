@@ -8,8 +8,10 @@ from assess.model.dynamics import History
 from assess.model.likelihoods.lognormal import nll_given_younger, standardised
 from assess.model.observations.biology import BiologyAtAge
 from assess.model.observations.catch import CatchAtAge, CatchComposition, SummedCatch
+from assess.model.observations.covariates import CovariateValues
 from assess.model.observations.index import AggregatedIndex, IndexAtAge, IndexComposition
 from assess.model.observations.tags import Recaptures
+from assess.model.observations.totals import TotalCatch, TotalComposition
 from assess.model.terms import Lag, Terms
 
 Observer: TypeAlias = (
@@ -21,6 +23,9 @@ Observer: TypeAlias = (
     | IndexAtAge
     | Recaptures
     | BiologyAtAge
+    | TotalCatch
+    | TotalComposition
+    | CovariateValues
 )
 _YOUNGER = Lag(younger=1)
 

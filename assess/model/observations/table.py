@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from assess.model.likelihoods.base import Likelihood
 
 # The table of the stock file that names it.
-Role: TypeAlias = Literal["fleet", "index", "catch_sum", "tags", "biology"]
+Role: TypeAlias = Literal["fleet", "index", "discards", "catch_sum", "tags", "biology", "covariate"]
 # Also its component of the likelihood.
-Quantity: TypeAlias = Literal["catch", "index", "ages", "tags", "biology"]
+Quantity: TypeAlias = Literal["catch", "index", "ages", "tags", "biology", "covariates"]
 
 
 class Observed(NamedTuple):
@@ -49,7 +49,7 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """One table: by year, by year and age, or with a year's tags in a row. NaN marks a gap."""
+    """One table: by year, by year and age, or with a year's records in a row. NaN marks a gap."""
 
     name: str
     role: Role

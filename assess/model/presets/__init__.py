@@ -3,15 +3,22 @@
 Saved runs list their parameters and states in that order.
 """
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
+from assess.files.config import Breach
+from assess.formatting import format_list
 from assess.model.declarations import Declarations, States, Wiring
 from assess.model.model import Model
 from assess.model.observations.listing import tables_of
 from assess.model.observations.table import Observation
-from assess.model.parameters import Parameters
+from assess.model.parameters import Parameter, Parameters
+from assess.model.presets.choices import method_of
 from assess.model.presets.known_catch import known_catch
 from assess.model.presets.random_walk import random_walk
+from assess.model.presets.separable import separable
+from assess.model.presets.variation import Variation
 from assess.stock.stock import Stock
 
 
@@ -24,18 +31,31 @@ class Declared(NamedTuple):
 
 
 def declare_model(stock: Stock, years: int = 0) -> Declared:
-    preset = known_catch if stock.settings.model.fishing == "known-catch" else random_walk
+    settings = stock.settings.model
+    preset = known_catch if settings.fishing == "known-catch" else random_walk
+    preset = separable if settings.has_free_first_year else preset
     declare = Declarations(stock, padded_years(stock, years))
     tables = tables_of(stock, declare.years)
-    model = preset(declare, tables)
-    return Declared(model, *declare.finish(by_year=model.is_banded), tuple(tables.values()))
+    variation = Variation(declare)
+    model = variation.added_to(preset(declare, tables, variation))
+    model = replace(model, observers=(*model.observers, *variation.observers(tables)))
+    parameters, states, wiring = declare.finish(by_year=model.numbers_are_states)
+    if method_of(stock) == "joint":
+        stock.config.check(_without_maximum(parameters[n] for n in declare.process_sds))
+    return Declared(model, parameters, states, wiring, tuple(tables.values()))
+
+
+def _without_maximum(sds: Iterable[Parameter]) -> Iterator[Breach]:
+    if free := [sd.name for sd in sds if not sd.fixed]:
+        problem = f"the joint likelihood has no maximum with {format_list(free)} free."
+        yield ("model", "method"), problem, "Use --method laplace, or fix it under [parameters]."
 
 
 def padded_years(stock: Stock, least: int) -> int:
     """Rounded up, so that another year of data seldom needs new programs."""
     years = max(least, stock.years.size)
     # Where the Hessian is dense, padded years cost more.
-    return years + -years % (8 if stock.settings.model.fishing == "known-catch" else 16)
+    return years + -years % (16 if stock.settings.model.fishing == "random-walk" else 8)
 
 
 def parameters_of(stock: Stock) -> Parameters:

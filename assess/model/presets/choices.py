@@ -2,6 +2,7 @@
 
 from typing import Literal, TypeAlias
 
+from assess.core.step import Removals
 from assess.model.observations.index import has_values
 from assess.model.processes.selectivity import columns_of
 from assess.stock.stock import Index, Stock
@@ -11,7 +12,22 @@ Method: TypeAlias = Literal["joint", "laplace"]
 
 def recruitment_form(stock: Stock) -> str:
     model = stock.settings.model
+    if model.has_free_first_year:
+        return model.recruitment or "constant"
     return model.recruitment or ("ar1" if model.fishing == "known-catch" else "random-walk")
+
+
+def removals_of(stock: Stock) -> Removals:
+    model = stock.settings.model
+    return model.removals or ("pulse" if model.fishing == "known-catch" else "baranov")
+
+
+def has_deviations(stock: Stock) -> bool:
+    """Whether anything but the numbers at age and F has random effects."""
+    settings = stock.settings
+    drifts = (index.catchability_deviations for index in settings.index)
+    blocks = (block.deviations for block in settings.selectivity_block)
+    return any([settings.model.M_deviations, *settings.covariate, *drifts, *blocks])
 
 
 def level_is_given(stock: Stock) -> bool:
@@ -23,6 +39,10 @@ def level_is_given(stock: Stock) -> bool:
 def method_of(stock: Stock) -> Method:
     """The method asked for, or else Laplace wherever the joint likelihood has no maximum."""
     model, settings = stock.settings.model, stock.settings.parameters
+    if has_deviations(stock) or model.has_free_first_year:
+        fixed_effects = model.recruitment == "free" or model.recruitment_cv is not None
+        random = has_deviations(stock) or stock.measurements or not fixed_effects
+        return model.method or ("laplace" if random else "joint")
     constant = "rho" in settings and settings["rho"].value == 0
     # Without an index, only a setting can hold the variance of recruitment.
     held = constant or "sigma1" in settings or "kappa2" in settings

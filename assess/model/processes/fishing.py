@@ -13,6 +13,7 @@ from assess.model.data import Data
 from assess.model.declarations import NONE, Declarations
 from assess.model.dynamics import Fishing, History
 from assess.model.groups import grouped
+from assess.model.processes.blocks import Blocks
 from assess.model.processes.f_processes import Separable, Walk, declare_process
 from assess.model.processes.fields import Latent, resolved
 from assess.model.processes.selectivity import Selectivity
@@ -45,12 +46,15 @@ class Catches(NamedTuple):
 class KnownCatch:
     """Each year's rates are those at which every fleet lands its catch. There are no states."""
 
-    fleets: tuple[Selectivity, ...]
+    fleets: tuple[Selectivity | Blocks, ...]
 
     def by_year(self, data: Data) -> Catches:
         ages = data.weight.shape[1]
         curves = [fleet.by_year(data.period[:, n], ages) for n, fleet in enumerate(self.fleets)]
-        return Catches(data.catch, jnp.stack(curves, axis=1), data.catch_weight)
+        selectivity = jnp.stack(curves, axis=1)
+        if any(isinstance(fleet, Blocks) for fleet in self.fleets):  # which may peak below 1
+            selectivity /= selectivity.max(axis=2, keepdims=True)
+        return Catches(data.catch, selectivity, data.catch_weight)
 
     def terms(self, data: Data) -> list[Terms]:
         return [Terms("catch_penalty", _penalty, data.active, (Lag(),), ())]

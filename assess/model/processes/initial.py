@@ -53,8 +53,10 @@ class EarlierRecruitments:
             shares = jnp.where(catches.tonnes.sum() > 0, catches.tonnes, 1.0)
             rates = as_rate(removals, self.f) * shares / shares.sum()
             fishing = rates[:, None] * catches.selectivity
-        if self.level is not None or not process.has_curve:
-            return process.level if self.level is None else self.level, fishing
+        if self.level is not None:
+            return self.level, fishing
+        if not process.has_curve:
+            return process.equilibrium(jnp.array(1.0)), fishing
         numbers = numbers_per_recruit(removals, fishing, biology.natural_mortality)
         level = process.equilibrium(spawning_biomass(removals, numbers, fishing, biology).sum())
         return jnp.maximum(level, 1e-6 * process.level), fishing

@@ -1,7 +1,7 @@
 """Recruitment: an expected level, and autocorrelated deviations from it."""
 
 import math
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from assess.model.dynamics import Biology, History, spawning_biomass
 from assess.model.observations.table import extend
 from assess.model.parameters import CORRELATION, POSITIVE_OR_ZERO, Domain, Kind
 from assess.model.processes.biology import row_of, tables_of, with_m
+from assess.model.processes.covariates import Shift
 from assess.model.tails import from_normal, mixture_nll
 from assess.model.terms import CENTRES, Lag, Terms, after_first, earlier
 
@@ -59,16 +60,32 @@ class RecruitmentProcess:
     offset: EitherArray = None  # of next year's log level from `level`, if that has periods
     centre: float = static(default=0.0)  # the median of sd shock[t], in variances
     plus_group: bool = static(default=True)
+    stationary: bool = static(default=False)  # `centre` is then that of d[t], in its own variance
+    # Covariates' effects on the logs of recruits per spawner and of density dependence.
+    shifts: tuple[EitherArray, ...] | None = None
+    past_shifts: tuple[EitherArray, ...] | None = None  # by year, for `deviations`
 
     @property
     def has_curve(self) -> bool:
         return self.form in (*CURVES, HOCKEY_STICK)
 
+    @property
+    def lead(self) -> int:
+        """How many years before they recruit `advance` works out what is expected of a cohort."""
+        return self.lag if self.has_curve else max(self.lag, 1)
+
+    def standardised(self, shock: Array) -> Array:
+        return from_normal(shock, self.heavy_tails)
+
     def next_deviation(self, deviation: Array, shock: Array) -> Array:
-        error = self.sd * (from_normal(shock, self.heavy_tails) + self.centre * self.sd)
+        centre = self.centre / (1 + self.gamma) if self.stationary else self.centre
+        error = self.sd * (self.standardised(shock) + centre * self.sd)
         return self.gamma * deviation + error + (0.0 if self.offset is None else self.offset)
 
     def log_expected(self, ssb: Array) -> Array:
+        if self.shifts is not None:
+            rate, density = self.shifts
+            return rate - density + replace(self, shifts=None).log_expected(ssb * jnp.exp(density))
         if not self.has_curve:
             return jnp.broadcast_to(jnp.log(self.level), ssb.shape)
         if self.form == HOCKEY_STICK:
@@ -79,6 +96,9 @@ class RecruitmentProcess:
 
     def equilibrium(self, ssb_per_recruit: Array) -> Array:
         """The recruitment that replaces itself. It is negative beyond the crash."""
+        if self.shifts is not None:
+            (rate, density), plain = self.shifts, replace(self, shifts=None)
+            return jnp.exp(rate - density) * plain.equilibrium(ssb_per_recruit * jnp.exp(rate))
         if not self.has_curve:
             return jnp.asarray(self.level)
         if self.form == HOCKEY_STICK:
@@ -92,7 +112,8 @@ class RecruitmentProcess:
 
     def deviations(self, history: History) -> ByYear:
         """Cohorts spawned before the first year are judged by that year's SSB."""
-        return history.log_numbers[:, 0] - self.log_expected(earlier(history.ssb, self.lag))
+        past = replace(self, shifts=self.past_shifts)
+        return history.log_numbers[:, 0] - past.log_expected(earlier(history.ssb, self.lag))
 
 
 @pytree
@@ -100,12 +121,25 @@ class Recruitment:
     process: RecruitmentProcess  # its fields are by year, or have a length of 1
     states: EitherArray  # log recruits by year
     autocorrelated: bool = static()
+    shifts: tuple[Shift, Shift] | None = field(default=None, kw_only=True)
 
-    def at(self, first_year: Biology) -> RecruitmentProcess:
-        """As it is in the last year."""
+    def at(self, biology: Biology, weights: ByYear) -> RecruitmentProcess:
+        """With the last year's level, and with covariates' effects averaged by these weights.
+
+        Steepness refers to `biology`.
+        """
         process = jax.tree.map(lambda by_year: by_year[-1], self.process)
-        unfished = _unfished_ssb_per_recruit(first_year, process.plus_group)
-        return replace(process, unfished_ssb_per_recruit=unfished)
+        unfished, past = _unfished_ssb_per_recruit(biology, process.plus_group), self._shifts()
+        usual = past and tuple((weights * each).sum() / weights.sum() for each in past)
+        return replace(process, unfished_ssb_per_recruit=unfished, shifts=usual, past_shifts=past)
+
+    def future(self, process: RecruitmentProcess, active: EitherArray) -> RecruitmentProcess:
+        """The process that later years are drawn from, given the one from `at`."""
+        return process
+
+    def _shifts(self) -> tuple[ByYear, ...] | None:
+        years = self.states.size
+        return self.shifts and tuple(each.by_year()[:, 0] + np.zeros(years) for each in self.shifts)
 
     def offsets(self) -> ByYear | None:
         """For each year, the next one's log level less that of the last year."""
@@ -124,7 +158,8 @@ class Recruitment:
         """
         process, years = self.process, np.arange(data.active.size)
         lags = range(1 + self.autocorrelated)
-        values = [process, *(earlier(self.states, lag) for lag in lags)]
+        shifts = [jax.tree.map(partial(earlier, years=lag), self._shifts()) for lag in lags]
+        values = [process, shifts, *(earlier(self.states, lag) for lag in lags)]
         if not process.has_curve:
             return [Terms("recruitment", _level_nll, after_first(data.active), (), values)]
         stock = tuple(Lag(process.lag + lag) for lag in lags)
@@ -145,7 +180,7 @@ def declare_recruitment(
     has_curve, settings = form in CURVES, declare.stock.settings.model
     if settings.recruitment_breaks:
         levels = _declare_periods(declare, settings.recruitment_breaks)
-    elif form != "random-walk":
+    elif form not in ("random-walk", "free"):
         unfished = _LEVEL._replace(meaning="unfished recruitment (thousands)")
         levels = [declare.add(unfished if has_curve else _LEVEL, 1000.0)]
     if autocorrelated:
@@ -193,16 +228,21 @@ def innovation_nll(process: RecruitmentProcess, innovation: Array, inflation: An
 
 
 def _level_nll(_: tuple[History, ...], values: Any, __: Any) -> Array:
-    process, *log_recruits = values
-    return _nll(process, [each - jnp.log(process.level) for each in log_recruits])
+    process, shifts, *log_recruits = values
+    deviations = [each - jnp.log(process.level) for each in log_recruits]
+    if shifts[0] is not None:
+        deviations = [each - shift[0] for each, shift in zip(deviations, shifts, strict=True)]
+    return _nll(process, deviations)
 
 
 def _curve_nll(stock: tuple[History, ...], values: Any, data: Any) -> Array:
-    (natural_mortality, before, process, *log_recruits), (tables, spawned_in_fit) = values, data
+    natural_mortality, before, process, shifts, *log_recruits = values
+    tables, spawned_in_fit = data
     per_recruit = partial(_unfished_ssb_per_recruit, plus_group=process.plus_group)
     unfished = jax.vmap(per_recruit)(with_m(tables, natural_mortality))
     process = replace(process, unfished_ssb_per_recruit=unfished)
-    expected = [process.log_expected(spawners.ssb) for spawners in stock]
+    pairs = zip(stock, shifts, strict=True)
+    expected = [replace(process, shifts=own).log_expected(year.ssb) for year, own in pairs]
     if before is not None:
         expected = [jnp.where(*pair, before) for pair in zip(spawned_in_fit, expected, strict=True)]
     return _nll(process, [seen - mean for seen, mean in zip(log_recruits, expected, strict=True)])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,10 @@ def columns_of(stock: Stock, ages: tuple[int, int] | None) -> tuple[int, int]:
 
 
 def period_by_year(stock: Stock, gear: Fleet | Index, years: Integers) -> Integers:
+    if uses := gear.settings.selectivity_blocks:
+        within = np.minimum(years, stock.years[-1])
+        spans = (use.years or stock.settings.years for use in uses)
+        return np.argmax([(first <= within) & (within <= last) for first, last in spans], axis=0)
     starts = [start for start, *_ in _periods(stock, gear)]
     return np.searchsorted(starts, years, side="right") - 1
 
@@ -84,7 +89,7 @@ def declare_selectivity(declare: Declarations, gear: Fleet | Index) -> Selectivi
     stock, name = declare.stock, gear.settings.name
     columns = columns_of(stock, gear.settings.age_range)
     ages = stock.ages[slice(*columns)]
-    in_use = np.any([_years_in_use(each) for each in (gear, *_followers(stock, gear))], axis=0)
+    in_use = np.any([years_in_use(each) for each in (gear, *_followers(stock, gear))], axis=0)
     in_period = period_by_year(stock, gear, stock.years)
     declared, power = [], list[int]()
     for number, (start, form, fixed) in enumerate(_periods(stock, gear)):
@@ -109,7 +114,7 @@ def declare_selectivity(declare: Declarations, gear: Fleet | Index) -> Selectivi
             meaning = f"selectivity relative to age {flat_from} and older"
             kind = Kind("selectivity", meaning, usual=(0.5, WIDE))
             positions = [
-                add(kind, _rising(age, gear, stock), name, start, age) if age < flat_from else NONE
+                add(kind, rising(age, gear, stock), name, start, age) if age < flat_from else NONE
                 for age in ages
             ]
         else:
@@ -150,17 +155,14 @@ def _followers(stock: Stock, gear: Fleet | Index) -> list[Index]:
     return [
         index
         for index in stock.indices
-        if index.settings.selectivity is None
+        if not (index.settings.selectivity or index.settings.selectivity_blocks or index.at_age)
         and (index.settings.fleet or stock.fleets[0].settings.name) == gear.settings.name
         and (index.settings.units != "ssb" or index.composition is not None)
     ]
 
 
-def _years_in_use(gear: Fleet | Index) -> Mask:
-    if isinstance(gear, Fleet):
-        in_use = np.asarray(gear.catch) > 0
-    else:
-        in_use = np.isfinite(np.asarray(gear.values))
+def years_in_use(gear: Fleet | Index) -> Mask:
+    in_use = gear.fished if isinstance(gear, Fleet) else np.isfinite(np.asarray(gear.values))
     if gear.composition is not None:
         in_use = in_use | np.isfinite(gear.composition.values).any(axis=1)
     return in_use
@@ -173,5 +175,6 @@ def _commonest_age(gear: Fleet | Index, stock: Stock) -> float:
     return float(stock.ages[np.nansum(gear.composition.values, axis=0)[:-1].argmax()])
 
 
-def _rising(age: int, gear: Fleet | Index, stock: Stock) -> float:
-    return float(1 / (1 + np.exp(min(_commonest_age(gear, stock) - 1 - age, 3))))
+def rising(age: Any, gear: Fleet | Index, stock: Stock) -> Any:
+    """A guess at the selectivity of an age, or of several."""
+    return 1 / (1 + np.exp(np.minimum(_commonest_age(gear, stock) - 1 - age, 3)))

@@ -34,6 +34,10 @@ class Survival:
     def realised_m(self, natural_mortality: ByAge, errors: Array) -> ByAge:
         return natural_mortality
 
+    def errors_after(self, last: EitherArray, shocks: Array, recruits: Array) -> Array:
+        """What `with_error` takes, given last year's and the step in recruitment."""
+        return shocks
+
     def with_error(self, numbers: ByAge, errors: Array) -> ByAge:
         return numbers
 

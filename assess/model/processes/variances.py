@@ -81,7 +81,8 @@ def declare_variances(declare: Declarations, joint: bool) -> tuple[Variances, Sl
     }
     zero = [n for n in ("rho", "sigma1") if fixed.get(n) and settings[n].value == 0]
     weighs_index = any(
-        has_values(index) and index.settings.errors == "estimated" for index in stock.indices
+        has_values(index) and index.settings.errors == "estimated" and index.at_age is None
+        for index in stock.indices
     )
     if not weighs_index and "kappa2" not in given and "tau1" not in given:
         alone = _recruitment_alone(declare, joint, constant=bool(zero))

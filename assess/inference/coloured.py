@@ -1,0 +1,158 @@
+"""The joint density of any model, from products of its Hessian with a few directions.
+
+States whose years are far apart never meet in the Hessian, so one direction can move many of them
+at once: those of one colour. Where survival is exact, every state has a colour of its own.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from assess.arrays import Floats, Integers, Mask
+from assess.inference.banded import Band
+from assess.inference.inner import Curvature, Slopes
+from assess.inference.joint import curvature_along
+from assess.inference.program import Program
+from assess.model.model import Model
+from assess.model.objective import objective
+from assess.model.problem import Inputs, Problem
+
+# Directions are taken this many at a time.
+_BATCH = 16
+# The Hessian's zeros are sought this far from the start, where a correlation may be exactly 0.
+_NUDGE = 0.05
+
+
+@Program
+def _products(
+    model: Model, inputs: Inputs, point: Array, directions: Array
+) -> tuple[Array, Array, Array]:
+    return curvature_along(partial(objective, model, inputs), point, directions)
+
+
+@Program
+def _third(
+    model: Model, inputs: Inputs, parameters: Array, states: Array, left: Array, right: Array
+) -> tuple[Array, Array]:
+    """The gradient of the sum of left' H right, where H is the Hessian in the states."""
+
+    def total(parameters: Array, states: Array) -> Array:
+        def slope(direction: Array, states: Array) -> Array:
+            at = lambda moved: objective(model, inputs, (parameters, moved))  # noqa: E731
+            return jax.jvp(at, (states,), (direction,))[1]
+
+        def bend(left: Array, right: Array) -> Array:
+            return jax.jvp(partial(slope, right), (states,), (left,))[1]
+
+        return jax.vmap(bend)(left, right).sum()
+
+    return jax.grad(total, (0, 1))(parameters, states)
+
+
+class Colouring(NamedTuple):
+    """The Hessian at (row, column) is that row of its product with the column's colour."""
+
+    colour: Integers  # by state
+    rows: Integers
+    columns: Integers
+    mirrored: Mask  # the entry across the diagonal is not listed
+
+
+def colouring_of(years: Integers, meets: Mask) -> Colouring:
+    """`meets` marks the Hessian's entries that are not 0. Its gaps within a band are closed."""
+    apart = np.abs(years[:, None] - years[None, :])
+    reached = np.array([np.unique(years[row]).size for row in meets])
+    # One that meets most years, such as a deviation that they share, has a colour of its own.
+    wide = reached > np.unique(years).size / 2
+    narrow = ~wide[:, None] & ~wide[None, :]
+    reach = apart[meets & narrow].max(initial=0)
+    place = np.tril((apart == 0) & narrow, k=-1).sum(axis=1)
+    keys = np.where(wide, -1 - np.arange(years.size), years % (2 * reach + 1) * years.size + place)
+    rows, columns = np.nonzero(wide[None, :] | (narrow & (apart <= reach)))
+    colour = np.unique(keys, return_inverse=True)[1]
+    return Colouring(colour, rows, columns, wide[columns] & ~wide[rows])
+
+
+class ColouredDensity:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._count, self._free = (
+            problem,
+            len(problem.parameters),
+            problem.free_states,
+        )
+        self._states = self._count + np.flatnonzero(self._free)
+        self._size = self._count + self._free.size
+        self._products = _products.bind(problem.model, problem.packed)
+        self._third = _third.bind(problem.model, problem.packed)
+        self._colouring: Colouring | None = None
+
+    def prepare(self) -> None:
+        bound, states = (self._problem.model, self._problem.packed), np.zeros(self._free.size)
+        batch = np.zeros((_BATCH, states.size))
+        _third.prepare(*bound, np.zeros(self._count), states, batch, batch)
+        _products.prepare(*bound, np.zeros(self._size), np.zeros((_BATCH, self._size)))
+
+    def curvature(self, parameters: Floats, states: Floats) -> Curvature:
+        point = self._point(parameters, states)
+        colour, rows, columns, _ = self._coloured(point)
+        directions = self._directions(colour, self._states)
+        value, gradient, products = self._along(point, directions)
+        apart = np.abs(rows - columns)
+        entries = np.zeros((states.size, apart.max(initial=0) + 1))
+        entries[np.minimum(rows, columns), apart] = products[colour[columns], self._states[rows]]
+        return Curvature(value, gradient[self._states], Band(entries))
+
+    def slopes(self, parameters: Floats, states: Floats, inverse: Band) -> Slopes:
+        point, count = self._point(parameters, states), self._count
+        colour, rows, columns, mirrored = self._coloured(point)
+        right = self._directions(colour, self._states)
+        left = np.zeros_like(right)
+        left[colour[columns], self._states[rows]] = inverse.at(rows, columns) * (1 + mirrored) / 2
+        total = self._along(point, right[:0])[1].copy()
+        for batch in zip(_batches(left[:, count:]), _batches(right[:, count:]), strict=True):
+            total += np.concatenate(self._third(parameters, point[count:], *batch))
+        kept = np.append(np.arange(count), self._states)
+
+        def rows_times(vector: Floats) -> Floats:
+            return self._along(point, self._point(0 * parameters, vector)[None])[2][0, :count]
+
+        def some_rows(chosen: Integers) -> Floats:
+            return self._along(point, self._directions(np.arange(chosen.size), chosen))[2][:, kept]
+
+        return Slopes(total[:count], total[self._states], rows_times, some_rows)
+
+    def _coloured(self, point: Floats) -> Colouring:
+        if self._colouring is None:
+            years, own = self._problem.states.year[self._free], np.arange(self._states.size)
+            meets = np.ones((own.size, own.size), dtype=bool)
+            if self._problem.model.numbers_are_states:
+                moved = point + _NUDGE * np.random.default_rng(0).standard_normal(point.size)
+                found = self._along(moved, self._directions(own, self._states))[2]
+                meets = found[:, self._states] != 0
+            self._colouring = colouring_of(years, meets | meets.T)
+        return self._colouring
+
+    def _along(self, point: Floats, directions: Floats) -> tuple[float, Floats, Floats]:
+        found = [self._products(point, batch) for batch in _batches(directions)]
+        products = np.concatenate([each[2] for each in found])[: len(directions)]
+        return float(found[0][0]), found[0][1], products
+
+    def _directions(self, colour: Integers, coordinates: Integers) -> Floats:
+        directions = np.zeros((colour.max(initial=-1) + 1, self._size))
+        directions[colour, coordinates] = 1.0
+        return directions
+
+    def _point(self, parameters: Floats, states: Floats) -> Floats:
+        point = np.append(parameters, np.zeros(self._free.size))
+        point[self._states] = states
+        return point
+
+
+def _batches(directions: Floats) -> Floats:
+    """There is always one, for the value and the gradient."""
+    count = max(-(-len(directions) // _BATCH), 1)
+    padded = np.pad(directions, ((0, count * _BATCH - len(directions)), (0, 0)))
+    return padded.reshape(count, _BATCH, directions.shape[1])
