@@ -17,6 +17,12 @@ def imported(folder: Path, out: Path) -> Path:
     return assess.import_asap(folder / "asap3.dat", out, model="asap").stock_file
 
 
+def programs_first(folder: Path) -> tuple:
+    """A key that sorts together the runs that may share a compiled program."""
+    expected = json.loads((folder / "expected.json").read_text())
+    return expected["ages"], expected["fleets"], len(expected["indices_used"]), folder.name
+
+
 def unseen_first_numbers(stock) -> list[str]:
     """The first year's numbers at ages older than any that a gear counts."""
     ranges = [fleet.settings.observed_ages for fleet in stock.fleets]
@@ -25,7 +31,7 @@ def unseen_first_numbers(stock) -> list[str]:
     return [f"first_N_{age}" for age in stock.ages if age > oldest]
 
 
-def held_at_their_starts(stock) -> dict[str, dict]:
+def held_at_their_starts(stock) -> dict[str, float]:
     """Settings that leave those numbers where ASAP does. Without them SSB is not unique."""
     starts = stock.settings.parameters
     return {name: starts[name].value for name in unseen_first_numbers(stock)}

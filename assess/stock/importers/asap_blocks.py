@@ -102,7 +102,11 @@ def add_block(
         guess = guesses[place]
         if place not in fixed:
             start = stock.start(name, guess, bounds)
-            why = "" if start == guess.number else f"inside the bounds, for {guess.number:g}"
+            why = (
+                ""
+                if start == guess.number
+                else f"the guess of {guess.number:g}, moved off the bound"
+            )
             stock.set_parameter(name, {"value": start} | penalty(block.rows[place]), guess, why)
         elif block.form != "by-age":
             guess.refuse(place % 2 == 1 and fixed[place] == 0, "positive, as it is a fixed slope")

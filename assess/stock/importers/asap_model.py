@@ -54,6 +54,8 @@ def _add_model(gears: AsapGears) -> None:
     draft.set("recruitment", "beverton-holt", "at a steepness of 1 it is constant")
     cv = stock.file["recruitment CV"][:, 0]
     filled = np.where(cv.values > 0, cv.values, CV_FILL)
+    if (years := stock.years(cv.values <= 0)) and stock.is_on("recruitment lambda"):
+        draft.warnings.append(f"Recruitment has no CV in {years}. As in ASAP it is {CV_FILL:g}.")
     stock.add_by_year("recruitment_cv", "recruitment_cv", "cv", filled, cv)
     stock.add_mean_f_ages()
 
@@ -129,7 +131,8 @@ def _add_recruitment(gears: AsapGears) -> None:
     if stock.is_on("steepness phase"):
         pull = penalty(steepness, file["steepness lambda"], file["steepness CV"])
         start = stock.start("steepness", steepness, _STEEPNESS)
-        stock.set_parameter("steepness", {"value": start} | pull, steepness)
+        what = "" if start == steepness.number else "the file's guess, moved off the bound"
+        stock.set_parameter("steepness", {"value": start} | pull, steepness, what)
     else:
         steepness.refuse(not 0.2 < steepness.number <= 1, "above 0.2 and at most 1")
         stock.set_parameter("steepness", steepness.number, steepness, "not estimated")

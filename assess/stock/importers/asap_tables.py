@@ -1,7 +1,7 @@
 """What ASAP's model and WHAM's take from an ASAP3 file in the same way."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -97,7 +97,7 @@ class Translation:
             if np.ptp(values) > 0
             else float(values[0])
         )
-        self.choose(key, table, source, column.replace("_", " "))
+        self.choose(key, table, source)
 
     def add_biology(self, fecundity: bool) -> None:
         """With `fecundity`, the file's table of maturity is already the spawn of a fish."""
@@ -131,11 +131,13 @@ class Translation:
 
     def add_ages(self, name: str, at_age: Field, sizes: Field, prefix: str = "") -> None:
         """A year is left out if its sample size is 0."""
-        values = np.where(sizes.values[:, None] > 0, at_age.values.clip(min=0), np.nan)
+        values = np.where(sizes.values[:, None] > 0, at_age.values.clip(min=0) + 0.0, np.nan)
         table = self.table_by_age(f"{name}_{prefix}ages", values, at_age.rows)
         self.draft.set(f"{prefix}ages", table)
         key = f"{prefix}sample_size"
-        self.add_by_year(key, f"{name}_{key}", "sample_size", sizes.values, sizes)
+        self.add_by_year(
+            key, f"{name}_{key}", "sample_size", sizes.values, replace(sizes, label="sample size")
+        )
 
     def add_index_units(self, name: str, number: int, aged: bool) -> None:
         units, age_units = self.file["index units"][number], self.file["index age units"][number]
@@ -174,7 +176,10 @@ class Translation:
         return moved
 
     def set_parameter(self, name: str, setting: Any, source: Field, what: str = "") -> None:
-        self.parameters[name] = setting, cited(source, what or "the file's guess"), source.line
+        what = what or "the file's guess"
+        if isinstance(setting, dict) and "penalty" in setting:
+            what += ", with the file's lambda and CV"
+        self.parameters[name] = setting, cited(source, what), source.line
 
     def add_parameters(self) -> None:
         self.draft.section("[parameters]")
