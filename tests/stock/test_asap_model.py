@@ -223,7 +223,7 @@ STEPS = {"phases": "1 2 2 2 1 3 1 -2"}
          lambda s: s.indices[0].settings.selectivity_blocks[0].block == "block3"),
         ("mean numbers", {"months": "4 -1 1"}, lambda s: s.indices[1].settings.whole_year),
         ("shares of biomass", {"index_units": "2 2 2 2 1 2"},
-         lambda s: s.indices[1].settings.age_units == "biomass" and s.indices[1].weight[0, 0] == 0.5),
+         lambda s: (s.indices[1].settings.age_units, s.indices[1].weight[0, 2]) == ("biomass", 2)),
         ("one year only", RELEASING | {"constants": "1"},
          lambda s: s.settings.asap.likelihood_constants),
         ("catch of 0", {"catch": FIELDS["catch"]}, lambda s: s.fleets[1].total.values[0] == 0),
@@ -235,8 +235,8 @@ STEPS = {"phases": "1 2 2 2 1 3 1 -2"}
          lambda s: s.settings.parameters["steepness"].penalty.centre == 1),
         ("on the unfished stock", {"curve_penalties": "0 1 1 0.2"},
          lambda s: s.settings.parameters["R"].penalty.centre == 1000),
-        ("weighted over ages", {"mean_f": "2 3 2"}, lambda s: s.settings.asap.mean_f_by == "numbers"),
-        ("weighted over ages", {"mean_f": "2 3 3"}, lambda s: s.settings.asap.mean_f_by == "biomass"),
+        ("is weighted", {"mean_f": "2 3 2"}, lambda s: s.settings.asap.mean_f_by == "numbers"),
+        ("is weighted", {"mean_f": "2 3 3"}, lambda s: s.settings.asap.mean_f_by == "biomass"),
     ],
 )  # fmt: skip
 def test_an_unconfirmed_rule_is_built_and_flagged(load, words, changed, built):
