@@ -5,23 +5,35 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from stock.asap_files import FIELDS, OTHER, PLAIN, line_of, rows, text_of, yearly
+from stock.asap_files import (
+    BY_AGE,
+    FIELDS,
+    LOGISTIC,
+    OTHER,
+    PLAIN,
+    UNUSED,
+    line_of,
+    rows,
+    text_of,
+    yearly,
+)
 
 import assess
 
 NAN = np.nan
+# In place of the double logistic, which is unconfirmed.
+YOUNG = rows("0.5 1 0 1", "1 -1 0 1", "0 -1 0 1", *[UNUSED] * 6)
+USUAL = PLAIN | {"forms": "1 2 1", "selectivity": rows(BY_AGE, LOGISTIC, YOUNG)}
 
 
 @pytest.fixture
 def load(tmp_path):
     def run(random=None, **changed):
-        (tmp_path / "sole.dat").write_text(text_of(**PLAIN | {"forms": "1 2 1"} | changed))
         path = tmp_path / "sole.dat"
+        path.write_text(text_of(**USUAL | changed))
         return assess.import_asap(path, tmp_path / "out", model="wham", random=random)
 
-    by_age = rows("0.5 1 0 1", "1 -1 0 1", "0 -1 0 1", *["0 0 0 0"] * 6)
-    usual = rows(*FIELDS["selectivity"].splitlines()[:18], by_age)
-    return lambda random=None, **changed: run(random, **{"selectivity": usual} | changed)
+    return run
 
 
 @pytest.mark.parametrize(
@@ -95,6 +107,11 @@ def test_an_age_never_seen_in_a_blocks_fitted_years_is_fixed_at_zero(load):
     imported = load(catch=catch)
     assert imported.stock.settings.selectivity_block[0].fixed_ages == {2: 1, 3: 0}
     assert "block1 at age 3 is fixed at 0" in imported.warnings[0]
+
+
+def test_fish_at_an_age_that_is_fixed_at_zero_are_left_out_aloud(load):
+    imported = load(catch=yearly("10 20 10 90", "3 1 1 5"))
+    assert "fish of age 3 in the compositions of block3" in " ".join(imported.left_out)
 
 
 def test_a_block_that_no_year_uses_is_left_out(load):

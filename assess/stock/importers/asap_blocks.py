@@ -38,6 +38,13 @@ class Block:
     def penalised(self) -> Mask:
         return self.estimated & (self.rows.values[:, 2] != 0)
 
+    @property
+    def unselected(self) -> Mask:
+        """The ages that the file fixes at 0. A curve has none, and gives one False for all."""
+        if self.form != "by-age":
+            return np.array([False])
+        return ~self.estimated & (self.rows.values[:, 0] == 0)
+
 
 def _block(name: str, option: Field, rows: Field) -> Block:
     form, ages = FORMS[option.whole(1, len(FORMS))], len(rows.values) - 6
@@ -113,11 +120,8 @@ def add_block(
             stock.set_parameter(name, fixed[place], guess, "not estimated")
 
 
-def refuse_if_nothing_selected(block: Block, held: dict[int, float], ages: Mask) -> None:
-    """`ages` are those that a gear counts."""
-    if block.form == "by-age":
-        guesses = np.where(block.estimated, 1.0, block.rows.values[:, 0])
-        guesses[list(held)] = list(held.values())
-        if not guesses[ages].any():
-            problem = f"the selectivity of {block.name} is fixed at 0 at every age that counts."
-            raise block.rows.line.refusal(problem, "Fix one age at 1.")
+def refuse_if_nothing_selected(block: Block, ages: Mask) -> None:
+    """`ages` are those that could be selected."""
+    if not (ages & ~block.unselected).any():
+        problem = f"the selectivity of {block.name} is fixed at 0 at every age that counts."
+        raise block.rows.line.refusal(problem, "Fix one age at 1.")

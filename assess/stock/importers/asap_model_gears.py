@@ -148,11 +148,8 @@ class AsapGears:
         self, name: str, blocks: list[tuple[Block, Mask]], ages: Mask, seen: Mask | None
     ) -> None:
         for block, years in blocks:
-            refuse_if_nothing_selected(block, {}, ages)
-            if block.form != "by-age" or seen is None:
-                continue
-            floored = seen[years].any(axis=0) & ~block.estimated & (block.rows.values[:, 0] == 0)
-            if floored.any():
+            refuse_if_nothing_selected(block, ages)
+            if seen is not None and (floored := seen[years].any(axis=0) & block.unselected).any():
                 self.stock.unconfirmed(
                     f"{name} has fish of age {format_ranges(np.flatnonzero(floored) + 1)}, where "
                     "its selectivity is fixed at 0. They add a large constant to the objective."

@@ -164,7 +164,12 @@ class _Gears:
                 f"The selectivity of {block.name} at age {format_ranges(unseen + 1)} is fixed at "
                 "0, as in WHAM, because no composition that is fitted has fish of that age."
             )
-        refuse_if_nothing_selected(block, held, np.ones_like(seen))
+        if (lost := np.flatnonzero(block.unselected & seen)).size:
+            stock.draft.left_out.append(
+                f"The fish of age {format_ranges(lost + 1)} in the compositions of {block.name}, "
+                "whose selectivity is fixed at 0 there."
+            )
+        refuse_if_nothing_selected(block, ~np.isin(range(seen.size), list(held)))
         add_block(stock, block, held, _MARGIN)
         if block.form == "double-logistic":
             stock.draft.set("rescale", False, "unlike ASAP's, it need not reach 1")
