@@ -22,6 +22,14 @@ def ages_counted(at_age: AtAge) -> Mask:
     return seen & (at_age.classes != NOT_SAMPLED)
 
 
+def classes_with(at_age: AtAge, cells: Mask) -> Mask:
+    """The columns whose class holds any of these cells, which are by year and age."""
+    classes = np.zeros_like(cells)
+    years, ages = np.nonzero(cells & (at_age.classes != NOT_SAMPLED))
+    classes[years, at_age.classes[years, ages]] = True
+    return classes
+
+
 def ages_fished(reader: Reader, fleet: Fleet) -> Mask:
     if fleet.settings.fished_ages is not None:
         return reader.ages_in(*fleet.settings.fished_ages)

@@ -50,11 +50,10 @@ def read_gear_weight(
     if process := getattr(gear, f"{name}_process", None):
         guess = _read_measurements(reader, table, "catch_weight", process)
         return np.where(np.isnan(guess), stock_weight, guess)
-    if not reader.format_1:
+    # In ASAP's objective a fleet's total of 0 is an observation, so every year's weights count.
+    if not reader.format_1 and not (reader.settings.asap and key[0] == "fleet"):
         # Tables of weights often have a row of zeros for a year that was not sampled.
         unsampled = (np.nan_to_num(table.values) == 0).all(axis=1) & ~by_year(needed)
-        if reader.settings.asap and table.key[0] == "fleet":  # a catch of 0 is observed too
-            unsampled &= name != "discard_weight"
         table = without_years(table, unsampled)
     values = _by_year_and_age(reader, table, needed)
     given, values = ~np.isnan(values), carried_on(values)
@@ -166,7 +165,8 @@ def _check_weights(
     tolerated |= reader.free_numbers and bool((weights > 0).any())
     weighed = by_year(weights > 0)[:, None] | reader.format_1
     if reader.settings.asap and table.key[0] != "biology":
-        tolerated, weighed = used, weighed | ~by_year(needed)[:, None] | (table.key[0] == "asap")
+        # ASAP's files fill the tables that they do not use with zeros.
+        tolerated, weighed = used, weighed | ~by_year(needed)[:, None] | (table.key[-1] != "weight")
     remedy = "Give the mean weight of a fish in kilograms."
     reader.refuse(table, zero & ~(tolerated & weighed), "it must be positive", remedy)
     if (older := (weights == 0) & needed & (reader.ages > reader.ages[0])).any():

@@ -4,11 +4,12 @@ import numpy as np
 
 from assess.arrays import Floats, Integers, Mask
 from assess.formatting import format_number, format_ranges
-from assess.stock.quantities import COVARIATE
+from assess.stock.quantities import covariate_quantity
 from assess.stock.reader import AlignedTable, Reader
 from assess.stock.rules import MOST_YEARS
 from assess.stock.schema import CovariateSettings, GearSettings
 from assess.stock.stock import Covariate
+from assess.stock.tables.headings import PRECISION
 
 FEWEST_VALUES = 3
 _CODES_FOR_MISSING = (-99, -99.9, -99.99, -999, -999.9, -9999, 999, 9999)
@@ -16,7 +17,8 @@ _CODES_FOR_MISSING = (-99, -99.9, -99.99, -999, -999.9, -9999, 999, 9999)
 
 def read_covariate(reader: Reader, position: int) -> Covariate | None:
     key, settings = ("covariate", position, "data"), reader.settings.covariate[position]
-    grid = reader.grid(key, settings.data, COVARIATE, settings.name)
+    quantity = covariate_quantity(settings.name)
+    grid = reader.grid(key, settings.data, quantity, settings.name)
     if grid is None or grid.years is None:
         return None
     first, last = settings.years or (grid.years[0], grid.years[-1])
@@ -26,7 +28,7 @@ def read_covariate(reader: Reader, position: int) -> Covariate | None:
         reader.refuse_key(key, f"covariate {settings.name} {problem[0]}", problem[1])
         return None
     own = reader.over_years(int(years[0]), int(years[-1]))
-    table = own.table(key, settings.data, GearSettings(name=settings.name), COVARIATE)
+    table = own.table(key, settings.data, GearSettings(name=settings.name), quantity)
     assert table is not None
     values = np.where(np.isinf(table.values[:, 0]), 0.0, table.values[:, 0])
     _report_values(own, table, values)
@@ -74,6 +76,11 @@ def _sds(
 ) -> Floats | None:
     given = table.extras.get("sd", np.full(observed.size, np.nan))
     if np.isnan(given[observed]).all():
+        if settings.sd is None and (unused := list(filter(PRECISION.search, table.grid.unused))):
+            reader.warnings.append(
+                f"{table.name}: '{unused[0]}' is not used, so the SD of {settings.name} is "
+                "estimated. To give its SDs, head their column 'sd'."
+            )
         return None if settings.sd is None else np.full(observed.size, settings.sd)
     remedy = "Give the standard error of that year's value."
     reader.refuse(table, (observed & (given <= 0))[:, None], "it must be positive", remedy, "sd")

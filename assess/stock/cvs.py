@@ -3,10 +3,14 @@
 import numpy as np
 
 from assess.arrays import Floats, Mask
+from assess.files.cells import shown
 from assess.files.config import Key
 from assess.formatting import format_number
 from assess.stock.reader import AlignedTable, Reader, usable
 from assess.stock.schema import OWN_SDS, FleetSettings, IndexSettings
+from assess.stock.tables.unit_words import units_in
+
+LARGE_CV = 3
 
 
 def read_cv(
@@ -50,9 +54,10 @@ def read_cv(
         remedy += ', or set errors = "estimated".' if name == "cv" else "."
         reader.refuse_key(table.key, problem, remedy)
     # ASAP's files mark a value that is to be ignored with a CV of 100.
-    if (cv[observed] > 3).any() and not (reader.settings.asap and np.median(cv[observed]) <= 3):
+    meant = observed & ((cv != 100) | (reader.settings.asap is None))
+    if (cv[meant] > LARGE_CV).any():
         reader.warnings.append(
-            f"{owner[0].upper()}{owner[1:]} has a cv of {format_number(np.nanmax(cv[observed]))}. "
+            f"{owner[0].upper()}{owner[1:]} has a cv of {format_number(np.nanmax(cv[meant]))}. "
             "If that is a percentage, divide it by 100."
         )
     return cv
@@ -65,4 +70,12 @@ def read_recruitment_cv(reader: Reader) -> Floats | None:
     cv = reader.series(table, reader.years_of(None), "Give it for every year, or as one number.")
     remedy = "Give a coefficient of variation such as 0.5."
     reader.refuse(table, table.values == 0, "it must be positive", remedy)
+    if any(unit.kind == "percent" for unit in units_in(table.grid.heading)) and (cv > 1).any():
+        reader.notes.append(f"{table.name}: {shown(table.grid.heading)} is divided by 100.")
+        cv = cv / 100
+    if (cv > LARGE_CV).any() and reader.settings.asap is None:
+        reader.warnings.append(
+            f"'recruitment_cv' reaches {format_number(np.nanmax(cv))}. "
+            "If that is a percentage, divide it by 100."
+        )
     return np.where(cv > 0, cv, 1.0)

@@ -9,11 +9,13 @@ from assess.files.config import Key
 from assess.formatting import format_list, format_ranges
 from assess.stock.age_classes import ages_fished, ages_with_own_f
 from assess.stock.reader import Reader
-from assess.stock.schema import BlockSettings, GearSettings, Range
+from assess.stock.schema import BlockSettings, GearSettings, Range, SelectivityBlockSettings
 from assess.stock.stock import Fleet, Index, Stock
 from assess.stock.sums import cells_in_sums
 
 Reasons = Iterator[tuple[str, str]]  # a dotted key within one table, and why it has no effect
+_CVS_ONLY_WEIGH = 'estimated errors use CVs only to weigh values; try errors = "given"'
+_SPREAD_IS_ESTIMATED = "the multivariate-logistic likelihood estimates the ages' spread"
 
 
 def report_keys_without_effect(reader: Reader, stock: Stock) -> None:
@@ -24,6 +26,10 @@ def report_keys_without_effect(reader: Reader, stock: Stock) -> None:
         (("index", n), _idle_in_index(stock, index)) for n, index in enumerate(stock.indices)
     ]
     tables += _options(reader, stock)
+    blocks = enumerate(stock.settings.selectivity_block)
+    tables += [(("selectivity_block", n), _idle_in_block(block)) for n, block in blocks]
+    for key, reason in _idle_in_asap(stock):
+        reader.without_effect(("asap", *key), reason)
     for table, reasons in tables:
         for name, reason in reasons:
             if stock.config.has(key := (*table, *name.split("."))):
@@ -52,10 +58,26 @@ def _idle_in_biology(stock: Stock) -> Reasons:
 
 def _idle_in_model(stock: Stock) -> Reasons:
     gears: list[GearSettings] = [*stock.settings.fleet, *stock.settings.index]
-    if not any(gear.ages and gear.age_likelihood == "multivariate-logistic" for gear in gears):
+    aged = [gear for gear in gears if gear.ages or getattr(gear, "discard_ages", None)]
+    if not any(gear.age_likelihood == "multivariate-logistic" for gear in aged):
         yield "grouping_threshold", "no ages have the multivariate-logistic likelihood"
     if not any(index.follows_fleet for index in stock.settings.index):
         yield "index_scale", "no index has a fleet's selectivity"
+
+
+def _idle_in_block(block: SelectivityBlockSettings) -> Reasons:
+    if block.form != "double-logistic":
+        yield "rescale", 'the form is not "double-logistic"'
+
+
+def _idle_in_asap(stock: Stock) -> Iterator[tuple[Key, str]]:
+    if (asap := stock.settings.asap) is None:
+        return
+    for fleet in stock.settings.fleet:
+        if fleet.name in asap.discard_weights and fleet.discards is None:
+            yield ("discard_weights", fleet.name), f"fleet {fleet.name} has no 'discards'"
+    if not asap.recruitment_deviations and "recruitment_weight" in asap.model_fields_set:
+        yield ("recruitment_weight",), "there are no recruitment deviations to penalise"
 
 
 def _idle_in_gear(gear: Fleet | Index) -> Reasons:
@@ -65,7 +87,7 @@ def _idle_in_gear(gear: Fleet | Index) -> Reasons:
         for name in ("sample_size", "age_units", *shared):
             yield name, "there are no 'ages'"
     elif ages and settings.age_likelihood == "multivariate-logistic" and ages.sample_size.all():
-        yield "sample_size", "the multivariate-logistic likelihood estimates the ages' spread"
+        yield "sample_size", _SPREAD_IS_ESTIMATED
     if settings.selectivity and "by-age" not in settings.selectivity.form:
         yield "selectivity.flat_from", 'the form is not "by-age"'
 
@@ -74,6 +96,15 @@ def _idle_in_fleet(stock: Stock, fleet: Fleet) -> Reasons:
     yield from _idle_in_gear(fleet)
     if fleet.catch is not None and fleet.settings.ages is None:
         yield "not_sampled", "there are no 'ages' to leave out"
+    settings, ages = fleet.settings, fleet.discards and fleet.discards.composition
+    if fleet.total and settings.errors == "estimated" and _are_alike(fleet.total.cv):
+        yield "cv", _CVS_ONLY_WEIGH
+    if settings.discards is None:
+        yield "discard_cv", "there are no 'discards'"
+    if ages is None:
+        yield "discard_sample_size", "there are no 'discard_ages'"
+    elif settings.age_likelihood == "multivariate-logistic" and ages.sample_size.all():
+        yield "discard_sample_size", _SPREAD_IS_ESTIMATED
 
 
 def _idle_in_index(stock: Stock, index: Index) -> Reasons:
@@ -87,7 +118,7 @@ def _idle_in_index(stock: Stock, index: Index) -> Reasons:
     elif settings.units != "biomass" and not (settings.ages and settings.age_units == "biomass"):
         yield "weight", f'the index has units = "{settings.units}"'
     if settings.units == "ssb" and settings.at_age is None and settings.ages is None:
-        for name in ("fleet", "age_range", "selectivity"):
+        for name in ("fleet", "age_range", "selectivity", "selectivity_blocks"):
             yield name, "the index is of the whole spawning biomass"
         # The spawning time itself is true of the index, and harmless.
         if (index.timing != stock.m_before_spawning[:, -1]).any():
@@ -102,16 +133,19 @@ def _idle_in_index(stock: Stock, index: Index) -> Reasons:
     if settings.catchability is not None:
         yield "catchability_groups", f"the index has the catchability of {settings.catchability}"
     if settings.errors == "estimated" and settings.use and _cvs_are_alike(stock, index):
-        yield "cv", 'estimated errors use CVs only to weigh values; try errors = "given"'
+        yield "cv", _CVS_ONLY_WEIGH
 
 
 def _cvs_are_alike(stock: Stock, index: Index) -> bool:
     """Among the values that share an estimated SD with this index's."""
     model = stock.settings.model
     shared = model.fishing == "known-catch" and not model.has_free_first_year and not index.at_age
-    sharing = stock.indices if shared else (index,)
+    sharing = [each for each in stock.indices if not each.at_age] if shared else [index]
     estimated = (each for each in sharing if each.settings.errors == "estimated")
-    cvs = np.concatenate([each.cv for each in estimated if each.settings.use])
+    return _are_alike(np.concatenate([each.cv for each in estimated if each.settings.use]))
+
+
+def _are_alike(cvs: Floats) -> bool:
     return np.unique(cvs[np.isfinite(cvs)]).size < 2
 
 

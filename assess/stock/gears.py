@@ -9,7 +9,13 @@ from assess.arrays import Floats, Mask
 from assess.files.cells import plain_name
 from assess.files.config import Key
 from assess.formatting import format_number, format_ranges
-from assess.stock.age_classes import ages_with_own_f, read_at_age, read_composition, without_years
+from assess.stock.age_classes import (
+    ages_with_own_f,
+    classes_with,
+    read_at_age,
+    read_composition,
+    without_years,
+)
 from assess.stock.biology import read_gear_weight
 from assess.stock.closures import (
     refuse_catch_when_closed,
@@ -20,13 +26,11 @@ from assess.stock.closures import (
 from assess.stock.cvs import read_cv
 from assess.stock.given_errors import read_given_errors
 from assess.stock.reader import AlignedTable, Reader, by_year, usable, within
-from assess.stock.schema import FISHERY_UNITS, FleetSettings, IndexSettings
+from assess.stock.schema import FISHERY_UNITS, FleetSettings, GearSettings, IndexSettings
 from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock
-from assess.stock.totals import read_observed_fleet, report_large_catch
+from assess.stock.totals import RECORD_CATCH, read_observed_fleet, report_large_catch
 
 DEFAULT_TIMING = 0.5
-# Tonnes in a year. Only the largest fisheries ever known pass this.
-RECORD_CATCH = 1e7
 MOST_UNSTRUCTURED = 30  # ages; each pair of them has a parameter
 
 
@@ -216,6 +220,36 @@ def check_options(reader: Reader, stock: Stock) -> None:
             problem = f"'f_same_as' leaves fleet {fleet.settings.name} no F to be separable."
             reader.refuse_key(("fleet", position, "f_process"), problem, "Remove 'f_process'.")
     _refuse_indices_of_no_fishing(reader, stock)
+    for position, fleet in enumerate(stock.fleets):
+        _check_unselected(
+            reader, ("fleet", position), fleet.settings, fleet.catch_at_age, fleet.composition
+        )
+    for position, index in enumerate(stock.indices):
+        _check_unselected(reader, ("index", position), index.settings, None, index.composition)
+
+
+def _check_unselected(
+    reader: Reader, key: Key, gear: GearSettings, at_age: AtAge | None, ages: AtAge | None
+) -> None:
+    """Fish that were seen at ages at which the gear's selectivity is fixed at 0."""
+    if (table := at_age or ages) is None or not gear.selectivity_blocks:
+        return
+    blocks = {block.name: block.fixed_ages for block in reader.settings.selectivity_block}
+    selected = np.ones(table.values.shape, dtype=bool)
+    for use in sorted(gear.selectivity_blocks, key=lambda use: use.years or (0, 0)):
+        own = [blocks.get(use.block, {}).get(age) != 0 for age in reader.ages.tolist()]
+        selected[reader.years >= (use.years[0] if use.years else 0)] = own
+    if not (wrong := (table.values > 0) & ~classes_with(table, selected)).any():
+        return
+    seen = (
+        f"{gear.name} has fish of age {reader.listed_ages(wrong.any(axis=0))} in "
+        f"{reader.listed(by_year(wrong))}, where its selectivity is fixed at 0."
+    )
+    if at_age:
+        remedy = "Free those ages, or leave them out with 'age_range'."
+        reader.refuse_key((*key, "selectivity_blocks"), f"{key[0]} {seen}", remedy)
+    else:
+        reader.warnings.append(f"{str(key[0]).capitalize()} {seen} They have no part in the fit.")
 
 
 def _refuse_indices_of_no_fishing(reader: Reader, stock: Stock) -> None:

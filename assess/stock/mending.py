@@ -12,7 +12,8 @@ from assess.files.config import MOST_FAULTS, ConfigFile, Key, keys_beside
 from assess.stock.schema import StockSettings
 from assess.stock.settings import plain
 
-_STAND_INS = {"name": "?", "weight": 1.0, "maturity": 1.0, "biology": {}}
+_STAND_INS = {"name": "?", "weight": 1.0, "maturity": 1.0, "biology": {}, "form": "by-age"}
+_MODELS: dict[str | int, tuple[str, ...]] = {"fishing": ("separable",), "first_year": ("free",)}
 _ROUNDS = 6
 
 
@@ -75,7 +76,12 @@ def _mend(document: Any, key: Key, missing: bool) -> Key:
         except (LookupError, TypeError):
             break
     holder, dropped = found
-    holder.pop(dropped[-1], None)
-    if dropped == ("model", "fishing") and "catch_at_age" in str(document.get("fleet")):
+    typed = str(holder.pop(dropped[-1], None)).lower()
+    # With the model that was probably meant, its keys are not all reported as foreign.
+    if dropped[0] == "model" and (
+        meant := get_close_matches(typed, _MODELS.get(dropped[-1], ()), n=1)
+    ):
+        holder[dropped[-1]] = meant[0]
+    elif dropped == ("model", "fishing") and "catch_at_age" in str(document.get("fleet")):
         holder["fishing"] = "random-walk"
     return dropped

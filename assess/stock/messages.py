@@ -1,31 +1,35 @@
-"""What is said of a stock that could be read: its description, and doubts about its tables."""
+"""What is said of a stock that could be read, so that a user can compare it with their files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from assess.arrays import Floats
-from assess.files.cells import plain_name, shown
-from assess.files.config import TableSource
 from assess.formatting import format_list, format_number, format_ranges, format_span
-from assess.stock.quantities import Quantity
 from assess.stock.schema import (
     EVERY_AGE,
     BlockSettings,
+    DeviationSettings,
+    EffectSettings,
     FleetSettings,
-    GearSettings,
-    IndexSettings,
     Range,
+    SelectivityBlockSettings,
     StockSettings,
+    SurvivalDeviationSettings,
 )
-from assess.stock.stock import NOT_SAMPLED, AtAge, Fleet, Index, Stock, Tags, Total
-from assess.stock.tables.grids import Grid
+from assess.stock.stock import NOT_SAMPLED, AtAge, Covariate, Fleet, Index, Stock, Tags, Total
 
 _CORRELATIONS = {
     "independent": "independent between ages",
     "ar1": "AR(1) between ages",
     "equal": "equally correlated between ages",
     "unstructured": "unstructured correlation between ages",
+}
+_PROCESSES = {
+    "independent": "independent",
+    "ar1": "AR(1)",
+    "random-walk": "a random walk",
+    "constant": "constant",
 }
 
 
@@ -35,7 +39,7 @@ def describe_stock(stock: Stock) -> list[str]:
     ages = f"{youngest}-{oldest}{'+' if stock.has_plus_group else ' with no plus group'}"
     lines = [
         stock.name,
-        f"Years {first}-{last}, ages {ages}, {stock.settings.model.fishing} model",
+        f"Years {first}-{last}, ages {ages}, {_model(stock.settings)}",
         "",
         "Biology",
         _line("weight", _biology(stock.weight, " kg")),
@@ -43,7 +47,7 @@ def describe_stock(stock: Stock) -> list[str]:
     ]
     if stock.natural_mortality is not None:
         lines.append(_line("M", _biology(stock.natural_mortality)))
-    lines += _processes(stock, None)
+    lines += [*_processes(stock, None), *_population(stock)]
     for position, fleet in enumerate(stock.fleets):
         lines += [f"Fleet {fleet.settings.name}", *_fleet(stock, fleet), *_gear(stock, fleet)]
         lines += [*_processes(stock, position), *_fishing(fleet.settings)]
@@ -52,6 +56,10 @@ def describe_stock(stock: Stock) -> list[str]:
     for index in stock.indices:
         used = [*_index(stock, index), *_gear(stock, index)] if index.settings.use else []
         lines += [f"Index {index.settings.name}{'' if used else ' (not used)'}", *used]
+    for block in stock.settings.selectivity_block:
+        lines += [f"Selectivity block {block.name}", *_curve(block)]
+    for covariate in stock.covariates:
+        lines += [f"Covariate {covariate.settings.name}", *_covariate(covariate)]
     for summed in stock.catch_sums:
         lines += [
             f"Sum {summed.settings.name}",
@@ -62,6 +70,68 @@ def describe_stock(stock: Stock) -> list[str]:
         used = _tags(stock, tags) if tags.settings.use else []
         lines += [f"Tags {tags.settings.name}{'' if used else ' (not used)'}", *used]
     return lines
+
+
+def _model(stock: StockSettings) -> str:
+    model = stock.model
+    said = [
+        ("a free first year", model.fishing == "known-catch" and model.has_free_first_year),
+        ("ASAP's objective", stock.asap is not None),
+        ("observations centred on their means", model.observation_centre == "mean"),
+    ]
+    options = format_list(text for text, holds in said if holds)
+    return f"{model.fishing} model" + (f" with {options}" if options else "")
+
+
+def _population(stock: Stock) -> list[str]:
+    model, said = stock.settings.model, []
+    if stock.january_weight is not None:
+        said.append(("1 Jan weight", _biology(stock.january_weight, " kg")))
+    if model.M_groups:
+        groups = format_list(_ages([group]) for group in model.M_groups)
+        said.append(("M groups", f"ages {groups}"))
+    if model.M_deviations:
+        said.append(("M deviations", _deviations(model.M_deviations)))
+    if survival := model.survival_deviations:
+        coupled = ", coupled with recruitment" if survival.coupled else ""
+        said.append(("survival", f"deviations {_deviations(survival)}{coupled}"))
+    if stock.recruitment_cv is not None:
+        said.append(("recruitment", f"cv {format_span(stock.recruitment_cv)}"))
+    return [_line(*each) for each in said]
+
+
+def _deviations(deviations: DeviationSettings | SurvivalDeviationSettings) -> str:
+    return f"{_PROCESSES[deviations.years]} over years and {_PROCESSES[deviations.ages]} over ages"
+
+
+def _curve(block: SelectivityBlockSettings) -> list[str]:
+    said = [("form", block.form + ("" if block.rescale else ", not rescaled"))]
+    if fixed := sorted(block.fixed_ages.items()):
+        said.append(("fixed", ", ".join(f"{value:g} at age {age}" for age, value in fixed)))
+    if block.deviations:
+        said.append(("deviations", _deviations(block.deviations)))
+    return [_line(*each) for each in said]
+
+
+def _covariate(covariate: Covariate) -> list[str]:
+    values, sd, seen = covariate.values, covariate.sd, np.isfinite(covariate.values)
+    said = [
+        ("values", f"{format_span(values)} in {_years(covariate.years[seen].tolist())}"),
+        ("sd", "estimated" if sd is None else format_span(sd[seen])),
+        ("process", _PROCESSES[covariate.settings.process]),
+    ]
+    said += [
+        ("acts on", text) for text in [*map(_effect, covariate.settings.effects)] or ["nothing"]
+    ]
+    return [_line(*each) for each in said]
+
+
+def _effect(effect: EffectSettings) -> str:
+    target = f"the catchability of {effect.index}" if effect.index else effect.on
+    said = [target + (_at([effect.ages]) if effect.ages else ""), f"lag {effect.lag}"]
+    said += [effect.how] if effect.how != "controlling" else []
+    said += [f"degree {effect.degree}"] if effect.degree > 1 else []
+    return ", ".join(said)
 
 
 def _processes(stock: Stock, fleet: int | None) -> list[str]:
@@ -178,6 +248,10 @@ def _index(stock: Stock, index: Index) -> list[str]:
         observed = ~np.isnan(index.values)
     if powers := index.settings.catchability_power:
         lines.append(_line("catchability", f"with a power{_at(powers)}"))
+    if drift := index.settings.catchability_deviations:
+        lines.append(_line("catchability", f"deviations are {_PROCESSES[drift]}"))
+    if index.settings.whole_year:
+        lines.append(_line("timing", "the whole year"))
     timing = index.timing[observed & index.settings.has_timing]
     for label, values in (("timing", timing), ("cv", index.cv[observed])):
         if not np.isnan(values).all():
@@ -187,8 +261,15 @@ def _index(stock: Stock, index: Index) -> list[str]:
 
 def _gear(stock: Stock, gear: Fleet | Index) -> list[str]:
     lines = [_line("weight", _biology(gear.weight, " kg"))] if gear.settings.weight else []
+    if uses := gear.settings.selectivity_blocks:
+        years = [f" in {use.years[0]}-{use.years[1]}" if use.years else "" for use in uses]
+        blocks = (use.block + when for use, when in zip(uses, years, strict=True))
+        lines.append(_line("selectivity", ", ".join(blocks)))
+    if isinstance(gear, Fleet) and gear.settings.observed_ages:
+        lines.append(_line("observed ages", _ages([gear.settings.observed_ages])))
     if gear.composition is not None:
-        lines.append(_line("ages", _at_age(stock, gear.composition)))
+        weighed = isinstance(gear, Index) and gear.settings.age_units == "biomass"
+        lines.append(_line("ages", _at_age(stock, gear.composition) + ", by weight" * weighed))
         for pooled in gear.settings.pooled:
             first, last = pooled.years
             lines.append(_line("pooled", f"{pooled.from_age}+ in {first}-{last}"))
@@ -224,65 +305,3 @@ def _at_age(stock: Stock, table: AtAge) -> str:
     plus = "+" if open_ended or (heads == heads[-1]).sum() > 1 else ""
     ages = format_ranges(stock.ages[heads])
     return f"{ages}{plus} in {_years(years)}" if years else "none"
-
-
-def table_warnings(
-    grid: Grid,
-    values: Floats,
-    source: TableSource,
-    quantity: Quantity,
-    gear: GearSettings | None,
-    stock: StockSettings,
-) -> list[str]:
-    """Signs that a table is not what the stock file takes it for. `values` are those in use."""
-    doubts = []
-    gears = {plain_name(other.name) for other in (*stock.fleet, *stock.index)}
-    if rivals := [heading for heading in grid.passed_over if plain_name(heading) not in gears]:
-        doubts.append(
-            f"the {quantity.label} is read from {shown(grid.heading)}, not from "
-            f"{format_list(map(shown, rivals[:8]))}. To confirm or correct this, name the column: "
-            f"{source.written_with(column=grid.heading)}."
-        )
-    if isinstance(gear, IndexSettings) and quantity.measure == "index" and gear.use:
-        doubts += _index_warnings(grid, values[np.isfinite(values)], source, gear, stock)
-    return [f"{grid.place.name}: {doubt}" for doubt in doubts]
-
-
-def _index_warnings(
-    grid: Grid, values: Floats, source: TableSource, index: IndexSettings, stock: StockSettings
-) -> Iterator[str]:
-    if values.size > 1 and (values == values[0]).all():
-        yield (
-            f"the index is {format_number(values[0])} in every year. If this is the wrong "
-            f"column, name the right one: {source.written_with(column='...')}."
-        )
-    if "month" in grid.unused and index.timing is None and "timing" not in grid.extras:
-        yield "'month' is not used as the timing. Head it 'timing (month)', or set 'timing'."
-    if grid.unit is None:
-        return
-    as_it_is = source.written_with(units="relative")
-    in_numbers = index.units == "numbers" or grid.ages is not None
-    if grid.unit.kind == "count" and not in_numbers:
-        yield (
-            "the table gives numbers of fish, but the index is compared with biomass. Set units = "
-            f'"numbers" for the index; or, if the label misleads, write {as_it_is}.'
-        )
-    elif grid.unit.kind == "mass" and in_numbers:
-        change = "Give numbers at age" if index.at_age else 'Set units = "biomass" for the index'
-        yield (
-            f"the table gives weights, but the index is compared with numbers of fish. {change}; "
-            f"or, if the label misleads, write {as_it_is}."
-        )
-    elif grid.unit.size != 1e3 and _has_known_catchability(index, stock):
-        yield (
-            "the index is not converted to tonnes or thousands of fish, though its catchability is "
-            f"fixed or has a prior. State its unit to convert it, or keep it with {as_it_is}."
-        )
-
-
-def _has_known_catchability(index: IndexSettings, stock: StockSettings) -> bool:
-    return any(
-        given.fixed or given.prior
-        for name, given in stock.parameters.items()
-        if name == "q" or (name.startswith("q") and (index.catchability or index.name) in name)
-    )

@@ -104,14 +104,13 @@ QUANTITIES = {
     "recruitment_cv": Quantity("recruitment cv", "year", ("recruitment_cv", "cv"), None),
     "january_weight": Quantity("weight", "age", ("january_weight", *_WEIGHTS), "kilograms"),
 }
-COVARIATE = Quantity(
-    "covariate",
-    "year",
-    ("value", "covariate", "mean", "obs"),
-    None,
-    (("sd", "se", "sd"),),
-    signed=True,
-)
+
+
+def covariate_quantity(name: str) -> Quantity:
+    """In a table of several, the SDs of the covariate `temp` are headed temp_sd."""
+    sds = (f"{name}_sd", f"{name}_se", "sd", "se")
+    names = ("value", "covariate", "mean", "obs")
+    return Quantity("covariate", "year", names, None, ((*sds, "sd"),), signed=True)
 
 
 def total_quantity(name: str, units: str, shared: bool) -> Quantity:

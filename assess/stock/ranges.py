@@ -120,6 +120,10 @@ def years_outside(stock: StockSettings) -> Iterator[str]:
         for year in gear.selectivity.breaks if gear.selectivity else ():
             if not first < year <= last:
                 yield f"{name}: the selectivity break in {year} divides none of {first}-{last}."
+        ends = [(use.years[1], use.block) for use in gear.selectivity_blocks if use.years]
+        if ends and (latest := max(ends))[0] < last:
+            end, block = latest
+            yield f"{name}: its selectivity blocks end in {end}, so {block} goes on to {last}."
         for start, end in (pooled.years for pooled in gear.pooled):
             if end < first or start > last:
                 yield f"{name}: the pooled years {start}-{end} are outside {first}-{last}."

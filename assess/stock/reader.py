@@ -11,10 +11,10 @@ from assess.files.config import ConfigFile, Key, TableSource, dotted
 from assess.files.table import Place, TableFile
 from assess.files.workbooks import workbook_suffix
 from assess.formatting import format_ranges
-from assess.stock.messages import table_warnings
 from assess.stock.quantities import QUANTITIES, Quantity, hinted_factor
 from assess.stock.schema import GearSettings, Range, StockSettings
 from assess.stock.stock import Measurements
+from assess.stock.tables.doubts import table_warnings
 from assess.stock.tables.grids import Grid, read_grid
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from assess.arrays import Mask
 from assess.formatting import format_ranges
-from assess.stock.age_classes import ages_counted, ages_fished, read_at_age
+from assess.stock.age_classes import ages_counted, ages_fished, classes_with, read_at_age
 from assess.stock.reader import AlignedTable, Reader, by_year
 from assess.stock.schema import GearSettings
 from assess.stock.stock import CatchSum, Fleet, Stock
@@ -87,9 +87,7 @@ def _refuse_impossible_catch(
 ) -> None:
     fished = np.any([f.fished[:, None] & ages_fished(reader, f) for f in members], axis=0)
     at_age = summed.catch_at_age
-    possible = np.zeros_like(fished)
-    years, ages = np.nonzero(fished & ages_counted(at_age))
-    possible[years, at_age.classes[years, ages]] = True
+    possible = classes_with(at_age, fished & ages_counted(at_age))
     if (wrong := np.isfinite(at_age.values) & ~possible).any():
         problem = (
             f"the sum {summed.settings.name} has a catch at age "

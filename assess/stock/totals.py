@@ -7,7 +7,7 @@ import numpy as np
 from assess.arrays import Floats, Mask
 from assess.files.config import Key
 from assess.formatting import format_number
-from assess.stock.age_classes import read_composition, without_years
+from assess.stock.age_classes import classes_with, read_composition, without_years
 from assess.stock.biology import read_gear_weight, read_released
 from assess.stock.closures import refuse_catch_when_closed, report_unexplained_years
 from assess.stock.cvs import read_cv
@@ -16,8 +16,9 @@ from assess.stock.reader import AlignedTable, Reader, by_year, usable
 from assess.stock.schema import FleetSettings
 from assess.stock.stock import Composition, Discards, Fleet, Total
 
-# Tonnes in a year. Few fisheries pass this.
+# Tonnes in a year. Few fisheries pass the first, and only the largest ever known the second.
 LARGE_CATCH = 1e6
+RECORD_CATCH = 1e7
 
 
 def read_observed_fleet(reader: Reader, position: int, stock_weight: Floats) -> Fleet:
@@ -59,7 +60,9 @@ def read_observed_fleet(reader: Reader, position: int, stock_weight: Floats) -> 
     fleet = Fleet(settings, weight, None, None, composition, fished, None, total, discards)
     if tables[0]:
         _report_gaps(reader, tables[0], fleet, landed)
-    if reader.settings.asap is None:
+    if tables[0] and settings.catch_units == "numbers":
+        _report_many_fish(reader, tables[0], total.values * weight.mean(axis=1))
+    if reader.settings.asap is None and not reader.faults.found:
         _refuse_impossible(reader, key, fleet)
     return fleet
 
@@ -69,6 +72,14 @@ def report_large_catch(reader: Reader, table: AlignedTable, tonnes: Floats) -> N
         reader.warnings.append(
             f"{table.name}: the catch reaches {format_number(largest)} t, which few "
             'fisheries do. If it is in kilograms, give the table the hint units = "kg".'
+        )
+
+
+def _report_many_fish(reader: Reader, table: AlignedTable, tonnes: Floats) -> None:
+    if (largest := np.nan_to_num(tonnes).max()) > RECORD_CATCH:
+        reader.warnings.append(
+            f"{table.name}: the catch is read as thousands of fish, and reaches about "
+            f'{format_number(largest)} t. If it is single fish, add the hint units = "fish".'
         )
 
 
@@ -164,10 +175,7 @@ def _refuse_impossible(reader: Reader, key: Key, fleet: Fleet) -> None:
         wrong = (total.values > 0) & ~by_year(possible) if total else _aged(reader, None)
         what = label
         if ages is not None and not wrong.any():
-            classes = np.zeros_like(possible)
-            years, columns = np.nonzero(possible & (ages.classes >= 0))
-            classes[years, ages.classes[years, columns]] = True
-            cells = (ages.values > 0) & ~classes
+            cells = (ages.values > 0) & ~classes_with(ages, possible)
             wrong, what = by_year(cells), f"{label} at age {reader.listed_ages(cells.any(axis=0))}"
         if wrong.any():
             problem = (

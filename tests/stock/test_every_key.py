@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from released.interface import keys_of
+from stock.separable_keys import SEPARABLE_KEYS, WALKED_TOGETHER
 
 import assess
 from assess.errors import Faults
@@ -24,6 +25,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 STOCKS = {"known-catch": "oregon-english-sole", "random-walk": "random-walk-simulated"}
 # Labels, which reach the output and not the fit.
 LABELS = {"name", "source", "simulated", "fleet.name", "index.name", "catch_sum.name", "tags.name"}
+LABELS |= {"selectivity_block.name", "covariate.name", "asap.mean_f_by", "asap.january_weight"}
 PRIORS = {
     "mean sd": {"distribution": "normal", "mean": 0.3, "sd": 0.1},
     "median": {"distribution": "lognormal", "median": 0.3, "sd": 0.1},
@@ -236,6 +238,17 @@ def test_an_option_changes_the_declared_problem(key):
     assert declared(before) == declared(before) != declared(assess.revise(before, {key: value}))
 
 
+@pytest.mark.parametrize("key", SEPARABLE_KEYS)
+def test_a_key_of_the_separable_model_changes_the_declared_problem(separable, key):
+    value, *needs = SEPARABLE_KEYS[key]
+    before = separable(*needs)
+    after = assess.revise(before, {key: value})
+    if "penalty" in key:
+        assert repr(list(parameters_of(before))) != repr(list(parameters_of(after)))
+    else:
+        assert declared(before) != declared(after)
+
+
 def test_the_known_catch_model_refuses_each_option_by_name():
     given = {key: entry[0] for key, entry in OPTIONS["known-catch"].items()}
     given |= {"model.recruitment": "constant", "index.0.units": "mean-f"}
@@ -244,19 +257,28 @@ def test_the_known_catch_model_refuses_each_option_by_name():
     del outer["parameters.sigma_S.same_as"], outer["fleet.1.f_same_as.0.fleet"]
     for key, value in outer.items():
         name = key.rpartition(".")[2]
-        with pytest.raises(assess.InputError, match=f"{name}.* is not used by the known-catch"):
+        reason = f"{name}.* is not used by the known-catch|not by age, so has no '{name}'"
+        with pytest.raises(assess.InputError, match=reason):
             assess.revise(base("known-catch"), {key: value})
 
 
 def test_every_key_of_the_schema_is_walked():
     keys = {key for key in keys_of(StockSettings, " ") if " = " not in key}
-    walked = [*KEYS, *OPTIONS["random-walk"]]
-    walked = {re.sub(r"\.\d|(?<=parameters)\.\w+", "", key) for key in walked}
+    walked = [*KEYS, *OPTIONS["random-walk"], *SEPARABLE_KEYS, *WALKED_TOGETHER]
+    walked = {re.sub(r"\.\d|(?:(?<=parameters)|(?<=_steps))\.\w+", "", key) for key in walked}
     tables = {key.strip().removesuffix(".file") for key in keys if key.endswith(".file")}
     left = {key.strip() for key in keys} - walked - LABELS - {"parameters.prior.distribution"}
     # How a table is read is walked in the tests of tables.
     left = {key for key in left if key.rpartition(".")[0] not in tables}
-    assert left == {"biology", "fleet", "index", "model", "parameters"}
+    assert left == {
+        "biology",
+        "fleet",
+        "index",
+        "model",
+        "parameters",
+        "selectivity_block",
+        "covariate",
+    }
 
 
 @pytest.mark.validation

@@ -11,8 +11,15 @@ from assess.stock.schema import GearSettings, SelectivityBlockSettings, StockSet
 
 
 def breaches(stock: StockSettings) -> Iterator[Breach]:
+    used = {use.block for _, gear in gears_of(stock) for use in gear.selectivity_blocks}
+    # A misspelt name explains a block without a user. In ASAP's objective, its penalties count.
+    excused = stock.asap is not None or used - {block.name for block in stock.selectivity_block}
     for position, block in enumerate(stock.selectivity_block):
         yield from _curve(stock, ("selectivity_block", position), block)
+        if block.name not in used and not excused:
+            problem = f"no fleet or index uses the selectivity block '{block.name}'."
+            remedy = "Name it in a gear's 'selectivity_blocks', or remove it."
+            yield ("selectivity_block", position, "name"), problem, remedy
     for key, gear in gears_of(stock):
         if gear.selectivity_blocks:
             yield from _uses(stock, (*key, "selectivity_blocks"), gear)

@@ -274,8 +274,8 @@ class Parser:
             remedy = "Remove it, or give a row for each year."
             raise self.table.refusal(f"'{name}' must be given by year.", remedy)
         self.table.gaps_allowed = True
-        given = self._numbers([self.extras[name]], True)[kept, 0]
-        if self.converts_units:
+        given = self._numbers([self.extras[name]], name != "sd")[kept, 0]
+        if self.converts_units and name != "sd":  # an SD is in the unit of its values
             given = self.converter.convert_extra(given, name, self.extras[name])
         by_year = np.full(axis.size, np.nan)
         for row, place, value in zip(kept, np.searchsorted(axis, years[:, 0]), given, strict=True):

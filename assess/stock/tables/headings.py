@@ -42,7 +42,7 @@ _SPREAD = re.compile(
     # A bound's word ends its heading or leads one more; 'High seas catch' is no bound.
     r"|(^|_)(low|high|lo|hi|lower|upper|min|max)\d*(_[^_]+)?$"
 )
-_PRECISION = re.compile(r"(^|_)(se|sd|cv|stdev|stderr|sigma|error|var|variance)$")
+PRECISION = re.compile(r"(^|_)(se|sd|cv|stdev|stderr|sigma|error|var|variance)$")
 _MONEY = re.compile(
     r"(^|_)(revenues?|prices?|costs?|income|earnings|profit|ex_?vessel|valeur|wert)(_|$)"
 )
@@ -252,7 +252,9 @@ class ColumnChooser:
         if name in (*self.quantity.names, self.gear) or "rate" in self._kinds(column):
             return False
         if self.quantity.signed:
-            return bool(_PRECISION.search(name))
+            return bool(PRECISION.search(name))
+        if "discard" in name and self.quantity.names[0] == "discards":
+            return is_auxiliary(name) or bool(re.search("rat(e|io)|prop|mort|sample", name))
         stem = re.sub(r"_(t|kg|g|lbs?|mt|tonnes)$", "", name)
         if measure == "tonnes" and stem == "weight":  # landed weight, or else that of a fish
             return "mass" not in self._kinds(column) and "value" not in self.names
