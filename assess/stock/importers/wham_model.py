@@ -136,7 +136,7 @@ class _Gears:
                 f"{stock.years(misplaced)} name other years. They are taken in order, as WHAM has "
                 "a row for each year; ASAP goes by the year that a row names."
             )
-        self.index_blocks.append((index_block(file, number, name), seen.any(axis=0)))
+        self.index_blocks.append((index_block(file, number, name), np.asarray(seen.any(axis=0))))
         draft.set("selectivity_blocks", self.index_blocks[-1][0].name)
         if observed.any():
             guess = file["q"][number]
