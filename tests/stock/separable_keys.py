@@ -79,10 +79,6 @@ SEPARABLE_KEYS = {
     "asap": [{}, ASAP | {"asap": None}],
     "asap.likelihood_constants": [True, ASAP],
     "asap.maximum_f": [2, ASAP],
-    "asap.scale": [
-        "ssb",
-        ASAP | {"R.penalty": {"centre": 500, "cv": 0.5}, "asap.likelihood_constants": True},
-    ],
     "asap.recruitment_deviations": [False, ASAP],
     "asap.recruitment_weight": [2, ASAP],
     "asap.catch_weights": [{"trawl": 2}, ASAP],

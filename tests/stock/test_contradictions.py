@@ -81,7 +81,6 @@ REFUSED = [
     # Recruitment, survival and M.
     ({"model.recruitment_cv": 0.5, "model.recruitment": "ar1"}, 'with recruitment = "ar1"'),
     ({"model.recruitment_cv": 0.5, "model.survival_deviations": True}, "and not penalised"),
-    ({"model.recruitment_cv": 0.5, "model.method": "laplace"}, "not integrated out"),
     ({"model.recruitment_cv": 0}, "it must be positive"),
     ({"model.recruitment": "free"}, "which has no mean"),
     ({"model.recruitment": "free", "model.recruitment_centre": "mean", EFFECTS: []}, "cannot be"),
@@ -106,6 +105,7 @@ REFUSED = [
     (ASAP | {"selectivity_block.early.deviations": True}, "no place for 'deviations'"),
     (ASAP | {"fleet.0": AT_AGE}, "no place for 'catch_at_age'"),
     (ASAP | {"fleet.age_likelihood": "logistic-normal"}, "needs multinomial ages"),
+    (ASAP | {"model.method": "laplace"}, "nothing is integrated out"),
     (ASAP | {"index.errors": None}, 'Set errors = "given"'),
     (ASAP | {"asap.q_steps.trawl.cv": 0.1}, "there is no index 'trawl'"),
     (ASAP | {"asap.first_numbers": {"cv": 1, "numbers": [5, 4]}}, "there are 3 ages"),

@@ -14,6 +14,7 @@ from stock.separable_keys import SEPARABLE_KEYS, WALKED_TOGETHER
 
 import assess
 from assess.errors import Faults
+from assess.model.asap import with_lambdas_and_months
 from assess.model.data import data_of
 from assess.model.objective import evaluate
 from assess.model.presets import declare_model, parameters_of
@@ -25,7 +26,8 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 STOCKS = {"known-catch": "oregon-english-sole", "random-walk": "random-walk-simulated"}
 # Labels, which reach the output and not the fit.
 LABELS = {"name", "source", "simulated", "fleet.name", "index.name", "catch_sum.name", "tags.name"}
-LABELS |= {"selectivity_block.name", "covariate.name", "asap.mean_f_by", "asap.january_weight"}
+LABELS |= {"selectivity_block.name", "covariate.name"}
+LABELS |= {"asap.scale", "asap.mean_f_by", "asap.january_weight"}
 PRIORS = {
     "mean sd": {"distribution": "normal", "mean": 0.3, "sd": 0.1},
     "median": {"distribution": "lognormal", "median": 0.3, "sd": 0.1},
@@ -222,7 +224,7 @@ def options(stock):
 def declared(stock):
     """Everything that the compiled program is chosen by or given."""
     model, parameters, _, wiring, observations = declare_model(stock)
-    data = data_of(stock, observations, len(observations[0].values))
+    data = with_lambdas_and_months(stock, data_of(stock, observations, len(observations[0].values)))
     arrays = [np.asarray(leaf).tobytes() for leaf in jax.tree.leaves((wiring, data))]
     return repr(model), [p.name for p in parameters if not p.fixed], arrays
 

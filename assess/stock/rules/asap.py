@@ -69,6 +69,9 @@ def _needs(stock: StockSettings) -> Iterator[Breach]:
     if stock.biology.plus_group is False:
         problem = "[asap] needs a plus group."
         yield ("biology", "plus_group"), problem, "Remove 'plus_group', or remove [asap]."
+    if stock.model.method == "laplace":
+        problem = "nothing is integrated out of ASAP's objective."
+        yield ("model", "method"), problem, "Remove 'method', or remove [asap]."
     if stock.model.observation_centre != "median":
         problem = "ASAP's objective has no bias correction."
         yield ("model", "observation_centre"), problem, "Remove it, or remove [asap]."

@@ -52,9 +52,6 @@ def _free_numbers(model: ModelSettings) -> Iterator[Breach]:
         for name in chosen:
             problem = f"'{name}' needs recruitments that are random effects, and not penalised."
             yield ("model", name), problem, "Remove it, or remove 'recruitment_cv'."
-        if model.method == "laplace":
-            problem = "recruitments with a 'recruitment_cv' are penalised, and not integrated out."
-            yield ("model", "method"), problem, "Remove 'method', or remove 'recruitment_cv'."
     if form == "free":
         for name in chosen:
             problem = f"'{name}' cannot be used with recruitment = \"free\"."
