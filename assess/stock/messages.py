@@ -221,7 +221,7 @@ def _totals(stock: Stock, fleet: Fleet, total: Total) -> list[str]:
         lines.append(_line("errors", "their SD is estimated"))
     if discards is None:
         return lines
-    dying = f"; {settings.release_mortality:g} of them die"
+    dying = f"; release mortality {settings.release_mortality:g}"
     lines.append(_line("released", _biology(discards.released) + dying))
     if discards.total:
         lines += _total(stock, "discards", discards.total, unit)
