@@ -60,6 +60,10 @@ class AsapGears:
                 f"the catch of 0 by {name} in {none} is an observation of 0.00001 t, which drives "
                 "its F towards 0."
             )
+            draft.warnings.append(
+                "ASAP keeps each yearly change in log F within 15, and this model does not. Beside "
+                "a catch of 0, ASAP may reach that limit and then give another answer."
+            )
         stock.add_weights("weight", f"{name}_weights", file["weight pointer"][2 * number])
         sizes = file["catch sample size"][:, number]
         seen = self._add_ages(name, catch[:, :-1], total > 0, sizes, ages)
