@@ -14,23 +14,14 @@ from jax import Array
 from assess.arrays import Floats, Integers, Mask
 from assess.inference.banded import Band
 from assess.inference.inner import Curvature, Slopes
-from assess.inference.joint import curvature_along
+from assess.inference.joint import BATCH, Products, batches
 from assess.inference.program import Program
 from assess.model.model import Model
 from assess.model.objective import objective
 from assess.model.problem import Inputs, Problem
 
-# Directions are taken this many at a time.
-_BATCH = 16
 # The Hessian's zeros are sought this far from the start, where a correlation may be exactly 0.
 _NUDGE = 0.05
-
-
-@Program
-def _products(
-    model: Model, inputs: Inputs, point: Array, directions: Array
-) -> tuple[Array, Array, Array]:
-    return curvature_along(partial(objective, model, inputs), point, directions)
 
 
 @Program
@@ -85,15 +76,15 @@ class ColouredDensity:
         )
         self._states = self._count + np.flatnonzero(self._free)
         self._size = self._count + self._free.size
-        self._products = _products.bind(problem.model, problem.packed)
+        self._along = Products(problem)
         self._third = _third.bind(problem.model, problem.packed)
         self._colouring: Colouring | None = None
 
     def prepare(self) -> None:
         bound, states = (self._problem.model, self._problem.packed), np.zeros(self._free.size)
-        batch = np.zeros((_BATCH, states.size))
+        batch = np.zeros((BATCH, states.size))
         _third.prepare(*bound, np.zeros(self._count), states, batch, batch)
-        _products.prepare(*bound, np.zeros(self._size), np.zeros((_BATCH, self._size)))
+        self._along.prepare()
 
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
         point = self._point(parameters, states)
@@ -112,7 +103,7 @@ class ColouredDensity:
         left = np.zeros_like(right)
         left[colour[columns], self._states[rows]] = inverse.at(rows, columns) * (1 + mirrored) / 2
         total = self._along(point, right[:0])[1].copy()
-        for batch in zip(_batches(left[:, count:]), _batches(right[:, count:]), strict=True):
+        for batch in zip(batches(left[:, count:]), batches(right[:, count:]), strict=True):
             total += np.concatenate(self._third(parameters, point[count:], *batch))
         kept = np.append(np.arange(count), self._states)
 
@@ -135,11 +126,6 @@ class ColouredDensity:
             self._colouring = colouring_of(years, meets | meets.T)
         return self._colouring
 
-    def _along(self, point: Floats, directions: Floats) -> tuple[float, Floats, Floats]:
-        found = [self._products(point, batch) for batch in _batches(directions)]
-        products = np.concatenate([each[2] for each in found])[: len(directions)]
-        return float(found[0][0]), found[0][1], products
-
     def _directions(self, colour: Integers, coordinates: Integers) -> Floats:
         directions = np.zeros((colour.max(initial=-1) + 1, self._size))
         directions[colour, coordinates] = 1.0
@@ -149,10 +135,3 @@ class ColouredDensity:
         point = np.append(parameters, np.zeros(self._free.size))
         point[self._states] = states
         return point
-
-
-def _batches(directions: Floats) -> Floats:
-    """There is always one, for the value and the gradient."""
-    count = max(-(-len(directions) // _BATCH), 1)
-    padded = np.pad(directions, ((0, count * _BATCH - len(directions)), (0, 0)))
-    return padded.reshape(count, _BATCH, directions.shape[1])

@@ -14,7 +14,8 @@ from assess.model.problem import Problem
 from assess.model.transforms import bounds_at
 
 GRADIENT_LIMIT = 1e-6
-# With a variance near 0 the states' Hessian is nearly singular, and the gradient is rough.
+# With a variance near 0 the states' Hessian is nearly singular, and the gradient is rough. A block's
+# curve that steepens to a knife edge follows a valley so bent that no step gains anything.
 _ROUGH_LIMIT = 1e-4
 # A curvature below this is a standard error above 100 on a log or logit scale: no estimate at all.
 FLAT = 1e-4
@@ -37,6 +38,10 @@ STUCK_ON_PEAK = (
     "An index has a fleet's selectivity, whose peak has a kink where two ages have the same F. "
     'Add index_scale = "mean" under [model].'
 )
+_CORNERS = {
+    "rounding": ("a year's spawning biomass is at the breakpoint", "fix the breakpoint"),
+    "peak_rounding": ("two ages tie for the peak of a dome", "give its block rescale = false"),
+}
 WRONG_BAND = (
     "The Hessian of the states failed its check, so the likelihood may be wrong. This is a fault "
     "in assess and not in the stock: please report it, with the stock's files."
@@ -74,8 +79,8 @@ def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict
     if stuck and problem.model.has_exact_peak:
         causes.append(STUCK_ON_PEAK)
     causes += [
-        "The likelihood has a corner wherever a year's spawning biomass is at the breakpoint, and "
-        f"the search can stick there. Round it, as in `--set {name}=0.1`, or fix the breakpoint."
+        f"The likelihood has a corner wherever {_CORNERS[name][0]}, and the search can stick there. "
+        f"Round it, as in `--set {name}=0.1`, or {_CORNERS[name][1]}."
         for name in problem.sharp_corners
         if stuck
     ]
@@ -86,6 +91,7 @@ def gradient_limit(problem: Problem, optimum: Iterate) -> float:
     """What the largest gradient must be under."""
     laplace = problem.method == "laplace"
     rough = laplace and SearchBounds(problem).holding(optimum.position, optimum.gradient).any()
+    rough |= any(p.kind.role == "curve" and not p.fixed for p in problem.parameters)
     return _ROUGH_LIMIT if rough else GRADIENT_LIMIT
 
 
@@ -106,7 +112,7 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
     is_flat = curvatures < FLAT
     names = _involved(problem, directions[:, is_flat], coordinates[rest])
     # With free numbers it is usual, and the series that it spoils are found one by one.
-    tolerated = problem.stock.settings.model.has_free_first_year and (curvatures > -FLAT).all()
+    tolerated = problem.model.has_free_numbers and (curvatures > -FLAT).all()
     confounded = [] if tolerated or not names else [flat_advice(names)]
     # Far from an optimum, the Hessian says nothing of what the data can separate.
     advice += [*unlimited.values(), *(confounded if optimum.max_gradient < _NEAR_OPTIMUM else ())]

@@ -7,12 +7,15 @@ import jax
 import numpy as np
 from jax import Array
 
-from assess.arrays import EitherArray, Floats
+from assess.arrays import EitherArray, Floats, Mask
 from assess.inference.newton import Iterate
-from assess.inference.program import Program
+from assess.inference.program import KernelProgram, Program
 from assess.model.model import Model
 from assess.model.objective import objective
 from assess.model.problem import Inputs, Problem
+
+# Directions are taken this many at a time.
+BATCH = 16
 
 
 def curvature_along(
@@ -38,22 +41,63 @@ def _gradient(model: Model, inputs: Inputs, point: Array) -> tuple[Array, Array]
     return jax.value_and_grad(partial(objective, model, inputs))(point)
 
 
-class JointObjective:
-    """The objective as a function of the free parameters and states."""
+@KernelProgram
+def _products(
+    model: Model, inputs: Inputs, point: Array, directions: Array
+) -> tuple[Array, Array, Array]:
+    return curvature_along(partial(objective, model, inputs), point, directions)
 
-    def __init__(self, problem: Problem, start: Floats) -> None:
+
+class Products:
+    """The objective, its gradient, and its Hessian times any number of directions."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._bound, self._size = (problem.model, problem.packed), problem.free.size
+        self._program = _products.bind(*self._bound)
+
+    def prepare(self) -> None:
+        _products.prepare(*self._bound, np.zeros(self._size), np.zeros((BATCH, self._size)))
+
+    def __call__(self, point: Floats, directions: Floats) -> tuple[float, Floats, Floats]:
+        found = [self._program(point, batch) for batch in batches(directions)]
+        products = np.concatenate([each[2] for each in found])[: len(directions)]
+        return float(found[0][0]), found[0][1], products
+
+
+def batches(directions: Floats) -> Floats:
+    """There is always one, for the value and the gradient."""
+    count = max(-(-len(directions) // BATCH), 1)
+    padded = np.pad(directions, ((0, count * BATCH - len(directions)), (0, 0)))
+    return padded.reshape(count, BATCH, directions.shape[1])
+
+
+class JointObjective:
+    """The objective as a function of the free parameters and states, but for any `held`."""
+
+    def __init__(self, problem: Problem, start: Floats, held: Mask | None = None) -> None:
         self.free = np.flatnonzero(problem.free)
-        self._start = start
+        if held is not None:
+            self.free = np.delete(self.free, np.flatnonzero(held))
+        self._start, self._cells = start, np.ix_(self.free, self.free)
         self._derivatives = _derivatives.bind(problem.model, problem.packed)
         self._gradient = _gradient.bind(problem.model, problem.packed)
-        self._cells = start.size * self.free[:, None] + self.free[None, :]
+        # With a parameter for each year, one small program compiles sooner than those two.
+        self._products = Products(problem) if problem.model.has_free_numbers else None
 
     def evaluate(self, position: Floats) -> Iterate:
-        value, gradient, hessian = map(np.asarray, self._derivatives(self.point(position)))
-        return Iterate(position, float(value), gradient[self.free], hessian.take(self._cells))
+        point = self.point(position)
+        if self._products is None:
+            value, gradient, hessian = self._derivatives(point)
+            return Iterate(position, float(value), gradient[self.free], hessian[self._cells])
+        value, gradient, rows = self._products(point, np.eye(point.size)[self.free])
+        return Iterate(position, value, gradient[self.free], rows[:, self.free])
 
     def gradient(self, position: Floats) -> Iterate:
-        value, gradient = map(np.asarray, self._gradient(self.point(position)))
+        point = self.point(position)
+        if self._products is None:
+            value, gradient = self._gradient(point)
+        else:
+            value, gradient, _ = self._products(point, np.zeros((0, point.size)))
         return Iterate(position, float(value), gradient[self.free])
 
     def point(self, position: Floats) -> Floats:

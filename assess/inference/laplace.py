@@ -11,7 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from assess.arrays import Floats, Integers
+from assess.arrays import Floats, Integers, Mask
 from assess.inference.banded import Factor
 from assess.inference.coloured import ColouredDensity
 from assess.inference.inner import MOST_STEPS, JointDensity, Slopes, find_mode
@@ -94,7 +94,11 @@ class LaplaceObjective:
     """
 
     def __init__(
-        self, problem: Problem, start: Floats, density: JointDensity | None = None
+        self,
+        problem: Problem,
+        start: Floats,
+        density: JointDensity | None = None,
+        held: Mask | None = None,
     ) -> None:
         count = len(problem.parameters)
         self.free = np.flatnonzero(problem.free[:count])
@@ -104,7 +108,12 @@ class LaplaceObjective:
         self._density = density or density_of(problem)
         self._best: Mode | None = None
         self._correction = np.zeros((self.free.size, self.free.size))
-        self.held = np.zeros(self.free.size, dtype=bool)  # no step moves these
+        self._fading = np.array(
+            [problem.parameters[n].kind.role == "selectivity" for n in self.free]
+        )
+        self.held = (
+            np.zeros(self.free.size, dtype=bool) if held is None else held
+        )  # no step moves these
 
     def evaluate(self, position: Floats) -> Iterate:
         """At the nearest position within the bounds of the search."""
@@ -118,7 +127,7 @@ class LaplaceObjective:
             self._learn(self._best, mode)
         if self._best is None or mode.value < self._best.value + 1e-8:
             self._best = mode
-        return self._held(position, mode, hessian + self._correction)
+        return self._held(position, mode, hessian + self._correction * self._damping(position))
 
     def measure(self, position: Floats) -> Iterate:
         """As `evaluate`, with a Hessian from differences of the exact gradient."""
@@ -135,7 +144,7 @@ class LaplaceObjective:
             if (beside := self.mode(position + nudge)) is not None:
                 changes[column] = beside.gradient - centre.gradient
         hessian = (changes + changes.T) / (2 * width)
-        self._correction = np.nan_to_num(hessian - centre.profile_hessian)
+        self._correction = np.nan_to_num(hessian - centre.profile_hessian) / self._damping(position)
         return self._held(position, centre, hessian)
 
     def mode(self, position: Floats) -> Mode | None:
@@ -166,11 +175,17 @@ class LaplaceObjective:
         hessian = np.where(held[:, None] | held[None, :], np.eye(held.size), hessian)
         return Iterate(position, mode.value, np.where(held, 0.0, mode.gradient), hessian)
 
+    def _damping(self, position: Floats) -> Floats:
+        """Selectivity's effect fades towards its bounds, and what was learnt of it must too."""
+        slope = np.where(self._fading, 1 / np.cosh(position.clip(-60, 60) / 2) ** 2, 1.0)
+        return np.outer(slope, slope)
+
     def _learn(self, old: Mode, new: Mode) -> None:
         """A symmetric rank-one update, so that the Hessian explains the change in gradient."""
         step = (new.parameters - old.parameters)[self.free]
-        known = (old.profile_hessian + new.profile_hessian) / 2 + self._correction
+        damping = self._damping(old.parameters[self.free] + step / 2)
+        known = (old.profile_hessian + new.profile_hessian) / 2 + self._correction * damping
         surprise = new.gradient - old.gradient - known @ step
         overlap = surprise @ step
         if abs(overlap) > 1e-3 * np.linalg.norm(surprise) * np.linalg.norm(step) > 1e-18:
-            self._correction = self._correction + np.outer(surprise, surprise) / overlap
+            self._correction = self._correction + np.outer(surprise, surprise) / overlap / damping

@@ -14,7 +14,7 @@ MOST_STEPS = 300
 _FIRST_RADIUS = 2.0
 _LARGEST_RADIUS = 20.0
 _MOST_BFGS_STEPS = 8
-# After this many failed steps in a row that left the value as it was, shorter ones will not help.
+# After this many steps in a row that lower neither the value nor the gradient, more will not.
 _MOST_IDLE_STEPS = 6
 _ROUNDING = 1e-6
 
@@ -68,7 +68,8 @@ def minimise(
             radius = length / 3
         elif agreement > 0.7:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
-        idle = idle + 1 if agreement <= 0 and abs(here.value - trial.value) < _ROUNDING else 0
+        flatter = agreement > 0 and trial.max_gradient < 0.8 * here.max_gradient
+        idle = idle + 1 if abs(here.value - trial.value) < _ROUNDING and not flatter else 0
         if agreement > 0:
             here = trial
     return here

@@ -35,7 +35,8 @@ class Program(Generic[Result]):
         ("xla_backend_optimization_level", 1),
         # On arrays this small, threads and calls to libraries cost more than they save.
         ("xla_cpu_multi_thread_eigen", False),
-        ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
+        # Nor is it worth splitting a sum into several kernels.
+        ("xla_disable_hlo_passes", "cpu-parallel-task-assigner,tree_reduction_rewriter"),
         ("xla_cpu_enable_concurrency_optimized_scheduler", False),
         ("xla_cpu_experimental_ynn_fusion_type", ""),
         # The older emitters compile in about 60% of the time, to code that is as fast.

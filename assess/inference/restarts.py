@@ -1,4 +1,4 @@
-"""Where to start again when a Laplace fit stalls, or ends with a parameter on a bound.
+"""Where to start again when a fit stalls, or ends with a parameter on a bound.
 
 A variance that falls to 0 early in a search cannot come back, so such an optimum may be a poor one.
 """
@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from assess.arrays import Floats, Mask
+from assess.arrays import Floats, Integers, Mask
 from assess.inference.convergence import is_stationary
 from assess.inference.solution import Solution
 from assess.model.problem import Problem
@@ -19,6 +19,7 @@ from assess.model.transforms import unconstrain
 SAME_OPTIMUM = 1e-3
 # On the optimiser's scale, an SD or a correlation this far from its start has collapsed.
 _COLLAPSED = 3.5
+_JITTERS, _JITTER_SD = {"joint": 3, "laplace": 1}, 0.7
 _SPREADS = ("sd", "sd of errors", "variance", "correlation", "autocorrelation")
 
 
@@ -28,30 +29,71 @@ class Attempt(NamedTuple):
     held: Mask | None = None  # of the free parameters, in a first stage
 
 
+def first_stage(problem: Problem) -> Mask | None:
+    """The free parameters to hold at a guess, until free numbers and F have found their scale."""
+    held = _have_role(problem, *_SPREADS, "selectivity", "curve", "mortality")
+    return held if problem.model.has_free_numbers and held.any() else None
+
+
 def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
     """Further attempts, for as long as the best fit in `found` leaves room for doubt."""
-    first = found[0]
-    if first.mode is None:
+    first, problem = found[0], found[0].problem
+    if not np.isfinite(first.nll):
         return
-    free = np.flatnonzero(first.problem.free[: len(first.problem.parameters)])
-    spreads = np.isin([p.kind.role for p in first.problem.parameters], _SPREADS)[free]
+    free, spreads = _free(problem), _have_role(problem, *_SPREADS)
+    curves = _have_role(problem, "curve")
 
     def is_settled() -> bool:
-        return (best := best_of(found)).converged and not best.verdict.on_bounds
+        return (best := best_of(found)).converged and not _suspects(best).any()
 
     if not is_settled():
-        collapsed = spreads & (np.abs(first.point - start)[free] > _COLLAPSED)
-        collapsed |= np.isin(free, list(first.verdict.on_bounds))
+        collapsed = _suspects(first) | spreads & (np.abs(first.point - start)[free] > _COLLAPSED)
+        if not first.converged:
+            collapsed |= np.isin(free, list(first.verdict.on_bounds))
+            collapsed |= _have_role(problem, "curve", "selectivity") & (
+                np.abs(first.point[free]) > _COLLAPSED
+            )
         if collapsed.any():
             revived = first.point.copy()
-            revived[free[collapsed]] = _usual(first.problem, start)[free[collapsed]]
+            revived[free[collapsed]] = _usual(problem, start)[free[collapsed]]
             yield Attempt(revived, "newton", collapsed)
     # Coming back to the same bound settles it.
     agreed = best_of(found).converged and np.ptp([each.nll for each in found]) < SAME_OPTIMUM
     if not (agreed or is_settled()) and spreads.any():
         yield Attempt(start, "newton", spreads)
-    if not is_stationary(first.problem, best_of(found).optimum):
+    # A dome has several optima, and a limb that has collapsed cannot come back.
+    domed = any(p.kind.name == "descending_width" and not p.fixed for p in problem.parameters)
+    random = np.random.default_rng(0)
+    for _ in range(_JITTERS[problem.method] if curves.any() else 0):
+        if domed or not (agreed or is_settled()):
+            point = (best := best_of(found)).point.copy()
+            lost = curves & (_suspects(best) | (np.abs(point[free]) > _COLLAPSED))
+            point[free[lost]] = start[free[lost]]
+            point[free[curves]] += _JITTER_SD * random.standard_normal(curves.sum())
+            yield Attempt(point, "newton", curves)
+    if not is_stationary(problem, best_of(found).optimum):
         yield Attempt(start, "lbfgs")
+
+
+def _free(problem: Problem) -> Integers:
+    return np.flatnonzero(problem.free[: len(problem.parameters)])
+
+
+def _have_role(problem: Problem, *roles: str) -> Mask:
+    return np.isin([p.kind.role for p in problem.parameters], roles)[_free(problem)]
+
+
+def _suspects(solution: Solution) -> Mask:
+    """The free parameters that ended where the search may have been trapped.
+
+    Not so a selectivity at age or a number of fish, as the slope on leaving its bound is checked.
+    """
+    problem, verdict = solution.problem, solution.verdict
+    free = _free(problem)
+    bounded = np.isin(free, list(verdict.on_bounds)) & ~_have_role(problem, "selectivity")
+    bounded &= ~(_have_role(problem, "scale") & problem.model.has_free_numbers)
+    flat = np.isin(np.array(problem.parameters.names)[free], verdict.undetermined)
+    return bounded | (flat & _have_role(problem, "curve"))
 
 
 def _usual(problem: Problem, start: Floats) -> Floats:

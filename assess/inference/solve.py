@@ -1,5 +1,6 @@
 """From a problem to its solution: starting values, then an optimiser."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from itertools import product
@@ -11,9 +12,9 @@ from threadpoolctl import ThreadpoolController
 from assess.arrays import Floats, Mask
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT, is_stationary
-from assess.inference.joint import JointObjective
+from assess.inference.joint import JointObjective, Products
 from assess.inference.newton import Evaluator, Iterate
-from assess.inference.restarts import SAME_OPTIMUM, best_of, restarts
+from assess.inference.restarts import SAME_OPTIMUM, best_of, first_stage, restarts
 from assess.inference.solution import Solution, describe, implied
 from assess.model.objective import Evaluation
 from assess.model.problem import Problem
@@ -27,6 +28,8 @@ Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 _LARGE_MATRIX = 300
 # A first stage need only come near its optimum.
 _STAGE_GOAL, _STAGE_STEPS, _ROUNDED_STEPS = 0.1, 10, 60
+# On the logit scale. Selectivity that starts nearer to a bound is slow to leave it.
+_FARTHEST_START = 4.0
 _ROUNDINGS = (0.5, 0.1)
 # With a gradient under this, a restart that has the nll of an earlier fit has found that fit.
 _NEARLY_THERE = 1e-3
@@ -42,38 +45,77 @@ def solve(
 
     The optimizer "none" stays at the start. `second_try` allows restarts and L-BFGS.
     """
-    if problem.method == "joint":
-        joint = JointObjective(problem, point := _point(problem, start))
-        with _few_threads(problem):
-            at = joint.evaluate, point[joint.free]
-            optimum, used = _descend(*at, optimizer, second_try, joint.gradient)
-        return Solution(problem, joint.point(optimum.position), optimum, used)
+    attempt: Callable[..., Solution]
+    if problem.method == "laplace":
+        # SciPy's LAPACK takes a fifth of a second to import.
+        from assess.inference.laplace import density_of
 
-    # SciPy's LAPACK takes a fifth of a second to import.
-    from assess.inference.laplace import density_of
-
-    (density := density_of(problem)).prepare()
-    point, found = _point(problem, start), list[Solution]()
+        (density := density_of(problem)).prepare()
+        attempt = partial(_by_laplace, problem, density)
+    elif problem.model.has_free_numbers:
+        Products(problem).prepare()
+        attempt = partial(_jointly, problem, False)
+    else:
+        attempt, second_try = partial(_jointly, problem, second_try), False
+    point, from_guess = _point(problem, start), start is None and optimizer != "none"
     with _few_threads(problem):
-        if start is None and optimizer != "none":
-            point = _with_corners_rounded(problem, point)
-        found.append(_by_laplace(problem, density, point, optimizer))
-        for attempt in restarts(found, point) if second_try and optimizer == "newton" else ():
-            found.append(_by_laplace(problem, density, *attempt, known=best_of(found)))
-        return best_of(found)
+        first = _staged(problem, point, first_stage(problem)) if from_guess else point
+        found = [attempt(first, optimizer)]
+        for again, method, held in (
+            restarts(found, point) if second_try and optimizer == "newton" else ()
+        ):
+            found.append(attempt(_staged(problem, again, held), method, best_of(found)))
+        return best_of(found) if found[1:] else found[0]
 
 
-def _with_corners_rounded(problem: Problem, point: Floats) -> Floats:
-    """A better start. Far from the optimum, the states' mode often lies on a corner."""
+def _staged(problem: Problem, point: Floats, held: Mask | None) -> Floats:
+    """A better start: near the optimum with some parameters `held`, and then with corners rounded.
+
+    Far from the optimum, the search or the states' mode often sticks on a corner.
+    """
+    stages = [(problem, held, _STAGE_STEPS)] if held is not None else []
+    if problem.method == "laplace" or problem.model.has_free_numbers:
+        for name, width in product(problem.sharp_corners, _ROUNDINGS):
+            stages.append((problem.fixing(name, width), None, _ROUNDED_STEPS))
+    if held is not None and stages[1:]:
+        stages = [(stages[1][0], held, _STAGE_STEPS), *stages[1:], stages[0]]
+    for stage in stages:
+        point = _near_optimum(point, *stage)
+    return point
+
+
+def _near_optimum(point: Floats, problem: Problem, held: Mask | None, steps: int) -> Floats:
+    if problem.method == "joint":
+        joint = JointObjective(problem, point, held)
+        first = joint.evaluate(point[joint.free])
+        return joint.point(
+            newton.minimise(joint.evaluate, first, _STAGE_GOAL, steps, joint.gradient).position
+        )
     from assess.inference.laplace import LaplaceObjective
 
-    for name, width in product(problem.sharp_corners, _ROUNDINGS):
-        objective = LaplaceObjective(problem.fixing(name, width), point)
-        first = objective.evaluate(point[objective.free])
-        near = newton.minimise(objective.evaluate, first, _STAGE_GOAL, _ROUNDED_STEPS)
-        if (mode := objective.mode(near.position)) is not None:
-            point = objective.point(mode)
-    return point
+    objective = LaplaceObjective(problem, point, held=held)
+    first = objective.evaluate(point[objective.free])
+    mode = (
+        objective.mode(newton.minimise(objective.evaluate, first, _STAGE_GOAL, steps).position)
+        if first.is_finite
+        else None
+    )
+    return point if mode is None else objective.point(mode)
+
+
+def _jointly(
+    problem: Problem,
+    second_try: bool,
+    point: Floats,
+    optimizer: Optimizer,
+    known: Solution | None = None,
+) -> Solution:
+    joint = JointObjective(problem, point)
+    optimum, used = _descend(
+        joint.evaluate, point[joint.free], optimizer, second_try, joint.gradient
+    )
+    used = used if known is None else f"{used}, after a restart"
+    return Solution(problem, joint.point(optimum.position), optimum, used)
 
 
 def _by_laplace(
@@ -81,22 +123,13 @@ def _by_laplace(
     density: "JointDensity",
     point: Floats,
     optimizer: Optimizer,
-    held: Mask | None = None,
     known: Solution | None = None,
 ) -> Solution:
-    """`held` parameters stay at the start until the rest are fitted.
-
-    If the search ends at the optimum of a `known` fit, that is returned.
-    """
+    """If the search ends at the optimum of a `known` fit, that is returned."""
     from assess.inference.laplace import LaplaceObjective
 
     objective = LaplaceObjective(problem, point, density)
     position = point[objective.free]
-    if held is not None:
-        objective.held = held
-        first = objective.evaluate(position)
-        position = newton.minimise(objective.evaluate, first, _STAGE_GOAL, _STAGE_STEPS).position
-        objective.held = np.zeros_like(held)
     used: str = optimizer
     if known and known.converged and optimizer == "newton":
         near = newton.minimise(objective.evaluate, objective.evaluate(position), _NEARLY_THERE)
@@ -123,7 +156,7 @@ def _point(problem: Problem, start: Solution | Floats | None) -> Floats:
 
 def _few_threads(problem: Problem) -> AbstractContextManager:
     """On small or narrow matrices, BLAS's threads spend longer waiting than working."""
-    if not problem.model.is_banded and problem.free.sum() > _LARGE_MATRIX:
+    if not problem.model.numbers_are_states and problem.free.sum() > _LARGE_MATRIX:
         return nullcontext()
     return _libraries(problem.method).limit(limits=1, user_api="blas")
 
@@ -152,12 +185,18 @@ def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
         guesses = guess(problem, values, partial(_evaluate, problem))
         values, states = np.where(known, values, guesses[0]), np.where(missing, guesses[1], states)
     states = np.where(problem.free_states, states, 0.0)
-    return np.concatenate([unconstrain(values, constraints), states])
+    position = unconstrain(values, constraints)
+    if similar is None:
+        shapes = np.isin([p.kind.role for p in problem.parameters], ("selectivity", "curve"))
+        position = np.where(shapes, position.clip(-_FARTHEST_START, _FARTHEST_START), position)
+    return np.concatenate([position, states])
 
 
 def _evaluate(problem: Problem, values: Floats, states: Floats) -> Evaluation:
     point = np.append(unconstrain(values, problem.inputs.constraints), states)
-    if problem.model.is_banded:  # two calls are not worth another program
+    if (
+        problem.model.is_banded or problem.model.has_free_numbers
+    ):  # a few calls are not worth another program
         return describe(problem, point)[0]
     return implied(problem.model, problem.packed, point)
 

@@ -6,6 +6,7 @@ slot is data, the Wiring, so ages can be grouped in another way without compilin
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -157,7 +158,20 @@ class Declarations(ParameterDeclarations):
 def filled(part: Part, parameter: EitherArray, state: EitherArray, wiring: Wiring) -> Part:
     """The part with an array in place of each slot, given each role's slots end to end."""
     cells = {"parameter": parameter, "state": state, "mask": wiring.mask, "table": wiring.table}
-    return jax.tree.map(lambda slot: cells[slot.role][slot.cells].reshape(slot.shape), part)
+    pieces = {}
+    for role, array in cells.items():
+        ends = ((s.cells.start, s.cells.stop) for s in jax.tree.leaves(part) if s.role == role)
+        edges = sorted({0, *chain.from_iterable(ends)})
+        # The derivative of a split is one concatenation, where each slice would need its own pad.
+        split = (np if isinstance(array, np.ndarray) else jnp).split(array, edges[1:])
+        pieces[role] = dict(zip(edges, split, strict=True))
+
+    def content(slot: Slot) -> EitherArray:
+        own = [p for at, p in pieces[slot.role].items() if slot.start <= at < slot.cells.stop]
+        whole = own[0] if len(own) == 1 else cells[slot.role][slot.cells]
+        return whole.reshape(slot.shape)
+
+    return jax.tree.map(content, part)
 
 
 def select(vector: Array, positions: EitherArray) -> Array:

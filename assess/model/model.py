@@ -1,5 +1,6 @@
 """The model: its parts, the history that they make, and their densities."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -82,6 +83,11 @@ class Model:
     def numbers_are_states(self) -> bool:
         """If not, a year rests on all the years before it."""
         return isinstance(self.survival, LognormalSurvival)
+
+    @property
+    def has_free_numbers(self) -> bool:
+        """Whether the first year's numbers are parameters."""
+        return isinstance(self.initial, FreeNumbers)
 
     @property
     def has_exact_peak(self) -> bool:
@@ -171,8 +177,16 @@ class Model:
 
     def predict(self, history: History, data: Data) -> tuple[Prediction, ...]:
         """What is expected of each table in `Data.observed`."""
-        tables = zip(self.observers, self._given(data), strict=True)
-        return tuple(observer.predict(history, *given) for observer, given in tables)
+        return tuple(prediction for prediction, _ in self.fit_tables(history, data))
+
+    def fit_tables(self, history: History, data: Data) -> list[tuple[Prediction, Array]]:
+        """Each table's prediction and nll."""
+
+        def fit(observer: Observer, given: Any) -> tuple[Prediction, Array]:
+            prediction = observer.predict(history, *given)
+            return prediction, observer.likelihood.nll(given[1], prediction).sum()
+
+        return _map_alike(fit, list(zip(self.observers, self._given(data), strict=True)))
 
     def process_terms(self, data: Data) -> list[Terms]:
         """The density of the states."""
@@ -235,3 +249,23 @@ class Model:
     def _given(self, data: Data) -> list[tuple[Any, Any]]:
         indices = (None if index is None else data.indices[index] for _, index in self.tables)
         return list(zip(indices, data.observed, strict=True))
+
+
+def _map_alike(function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> list[Any]:
+    """Calls whose arguments have the same form are compiled once, as one vectorised call."""
+    alike: dict[Any, list[int]] = {}
+    for number, call in enumerate(calls):
+        leaves, tree = jax.tree.flatten(call)
+        alike.setdefault((tree, *map(jnp.shape, leaves)), []).append(number)
+    found: dict[int, Any] = {}
+    for numbers in alike.values():
+        if len(numbers) == 1:
+            found[numbers[0]] = function(*calls[numbers[0]])
+            continue
+        stacked = jax.tree.map(lambda *each: jnp.stack(each), *(calls[n] for n in numbers))
+        leaves, tree = jax.tree.flatten(jax.vmap(function)(*stacked))
+        found |= {
+            n: tree.unflatten(own)
+            for n, *own in zip(numbers, *map(jnp.unstack, leaves), strict=True)
+        }
+    return [found[number] for number in range(len(calls))]

@@ -41,9 +41,8 @@ def model_at(model: Model, inputs: Inputs, point: Point) -> tuple[Model, Array]:
 def evaluate(model: Model, inputs: Inputs, point: Point) -> Evaluation:
     (fitted, values), data = model_at(model, inputs, point), inputs.data
     history = fitted.history(data)
-    predictions = fitted.predict(history, data)
-    tables = zip(model.observers, data.observed, predictions, strict=True)
-    by_table = tuple(part.likelihood.nll(seen, fit).sum() for part, seen, fit in tables)
+    fits = fitted.fit_tables(history, data)
+    predictions, by_table = (tuple(fit[part] for fit in fits) for part in range(2))
     components = {"index": jnp.array(0.0), "prior": prior_nll(values, inputs.constraints).sum()}
     parts = [(terms.component, terms.total(history)) for terms in fitted.process_terms(data)]
     parts += [(name, nll) for (name, _), nll in zip(model.tables, by_table, strict=True)]

@@ -75,6 +75,10 @@ class ParameterDeclarations:
         """Accept settings for parameters of a gear even if, for want of data, it lacks them."""
         self._allowed.append((kind, tuple(map(str, qualifiers))))
 
+    def is_penalised(self, kind: Kind, *qualifiers: object) -> bool:
+        setting = self.settings.get("_".join([kind.name, *map(str, qualifiers)]))
+        return setting is not None and setting.penalty is not None
+
     def reserve(self, count: int) -> None:
         """Leave room for the parameters that another grouping of ages would add."""
         self._spare += count
@@ -296,4 +300,4 @@ class ParameterDeclarations:
 
 def _allowed(value: float, fixed: bool, domain: Domain, lower: float, upper: float) -> bool:
     inside = domain.lower < value < domain.upper or (fixed and value == domain.fixable_end)
-    return inside and lower <= value <= upper
+    return (inside or domain.closed) and lower <= value <= upper

@@ -16,6 +16,7 @@ class Domain(NamedTuple):
     lower: float
     upper: float
     fixable_end: float | None = None
+    closed: bool = False  # it may be fixed, or start, at either end
 
     def __str__(self) -> str:
         if math.isinf(self.upper):
@@ -39,7 +40,7 @@ class Kind(NamedTuple):
 
     An "sd" is that of states or observations; an "sd of errors" multiplies standard normal states.
     A "scale" carries the units of the data. A "rounding" smooths a corner, unless it is 0.
-    A "curve" shapes a block of selectivity, and there is a "yearly" one for each year.
+    A block has a "selectivity" at each age, or those of a "curve". Each year has a "yearly" one.
     `usual` gives the default prior for MCMC: a median and the SD of its log or, where the domain
     is REAL, a mean and an SD.
     """
@@ -57,6 +58,7 @@ class Kind(NamedTuple):
         "mortality",
         "exponent",
         "rounding",
+        "selectivity",
         "curve",
         "yearly",
         "",

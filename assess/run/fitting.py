@@ -125,6 +125,11 @@ def _doubts(solution: Solution) -> list[str]:
             "The interval for the last year's spawning biomass spans more than a factor of ten: "
             "the data say little about the size of the stock."
         )
+    if solution.components.get("maximum_f", 0) > 0:
+        doubts.append(
+            "F passes asap.maximum_f, whose penalty holds it down. That rule is unconfirmed: no "
+            "reference fit of ASAP's uses it."
+        )
     if solution.other_optima:
         worse = format_list(f"{nll:.3f}" for nll in sorted(solution.other_optima))
         doubts.append(

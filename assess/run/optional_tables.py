@@ -114,17 +114,14 @@ def _deviations(solution: Solution) -> _Rows:
     for table, observer in zip(problem.observations, model.observers, strict=True):
         shifts.append(("catchability", table.name, getattr(observer, "shift", None)))
     found = {(what, name): each.deviations for what, name, each in shifts if each}
-    curves = [*getattr(model.fishing, "fleets", ())]
-    curves = curves or [None] * len(stock.fleets)
-    surveys = (getattr(o, "survey", None) for o in model.observers if hasattr(o, "catchability"))
-    curves += [survey and survey.selectivity for survey in surveys]
-    for gear, curve in zip((*stock.settings.fleet, *stock.settings.index), curves, strict=True):
-        for use, block in zip(gear.selectivity_blocks, getattr(curve, "blocks", ()), strict=False):
-            found["selectivity", use.block] = block.deviations
     for (quantity, name), table in found.items():
         if table is not None:
             year, age = np.nonzero(table[: stock.years.size])
             yield quantity, name, stock.years[year], stock.ages[0] + age, table[year, age]
+    labels, states = problem.state_labels(), solution.states[problem.free_states]
+    for block in stock.settings.selectivity_block:
+        own = labels["kind"] == f"deviation_selectivity_{block.name}"
+        yield "selectivity", block.name, labels["year"][own], labels["age"][own], states[own]
 
 
 def _covariates(solution: Solution) -> _Rows:

@@ -100,7 +100,8 @@ def declare_survey(
     scale = "smooth peak" if curve and curve.may_be_domed else "peak"
     if curve is None and follows is not None:
         scale = stock.settings.model.index_scale
-    columns = columns_of(stock, settings.age_range)
+    # Blocks hold the range themselves, so that indices with other ranges are still alike.
+    columns = columns_of(stock, None if settings.selectivity_blocks else settings.age_range)
     return Survey(own, follows, columns, scale, removals_of(stock), settings.whole_year)  # type: ignore[arg-type]
 
 

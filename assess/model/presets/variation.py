@@ -12,7 +12,13 @@ from assess.model.model import Model
 from assess.model.observations.covariates import declare_covariate_values
 from assess.model.observations.listing import Tables
 from assess.model.observations.observers import Observer
-from assess.model.processes.blocks import Block, Blocks, declare_block
+from assess.model.processes.blocks import (
+    Block,
+    Blocks,
+    declare_block,
+    declare_blocks,
+    declare_rounding,
+)
 from assess.model.processes.covariates import (
     Effect,
     Environment,
@@ -23,7 +29,7 @@ from assess.model.processes.covariates import (
     reach_of,
 )
 from assess.model.processes.deviations import RandomEffects, Subject, declare_random_effects
-from assess.model.processes.selectivity import Selectivity, columns_of, declare_selectivity
+from assess.model.processes.selectivity import Selectivity, declare_selectivity
 from assess.stock.schema import DeviationSettings, EffectSettings
 from assess.stock.stock import Fleet, Index
 
@@ -34,14 +40,16 @@ class Variation:
     def __init__(self, declare: Declarations) -> None:
         self.declare, self.stock = declare, declare.stock
         self.q_levels = asap.declare_q_levels(declare)
+        self._rounding = declare_rounding(declare)
         self._random: list[RandomEffects] = []
         self._blocks: dict[str, Block] = {}
 
     def selectivity(self, gear: Fleet | Index) -> Selectivity | Blocks:
         if not (uses := gear.settings.selectivity_blocks):
             return declare_selectivity(self.declare, gear)
-        blocks = tuple(self._block(use.block) for use in uses)
-        return Blocks(blocks, columns_of(self.stock, gear.settings.age_range))
+        return declare_blocks(
+            self.declare, gear, [self._block(use.block) for use in uses], self._rounding
+        )
 
     def catchability(self, index: Index) -> Shift | None:
         name, form = index.settings.name, index.settings.catchability_deviations
@@ -59,6 +67,10 @@ class Variation:
 
     def added_to(self, model: Model) -> Model:
         """The model with its random effects, and whatever moves M and recruitment."""
+        for (
+            block
+        ) in self.stock.settings.selectivity_block:  # one that no gear uses may be penalised
+            self._block(block.name)
         settings, states = self.stock.settings.model.M_deviations, None
         if settings is not None:
             states = self._deviations(Subject("M", (), "log M"), settings, self.declare.ages)
@@ -81,8 +93,8 @@ class Variation:
     def _block(self, name: str) -> Block:
         if name not in self._blocks:
             settings = next(b for b in self.stock.settings.selectivity_block if b.name == name)
-            self._blocks[name], effects = declare_block(self.declare, settings)
-            self._random += [effects] if effects else []
+            self._blocks[name] = block = declare_block(self.declare, settings)
+            self._random += [block.effects] if block.effects else []
         return self._blocks[name]
 
     def _deviations(self, subject: Subject, settings: DeviationSettings, ages: int) -> np.ndarray:

@@ -1,17 +1,28 @@
 """Selectivity by blocks: named curves that gears share, and that may deviate from year to year."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from assess.arrays import Array, ByYearAge, EitherArray, Integers, Mask
+from assess.arrays import Array, ByYearAge, EitherArray, Floats, Integers, Mask
 from assess.core.lazy_jax import jax, jnp, pytree, static
-from assess.model.declarations import NONE, Declarations
-from assess.model.parameters import Domain, Kind
+from assess.model.declarations import NONE, Declarations, Slot
+from assess.model.parameters import POSITIVE_OR_ZERO, Domain, Kind
 from assess.model.processes.deviations import RandomEffects, Subject, declare_random_effects
-from assess.model.processes.selectivity import period_by_year, rising, years_in_use
+from assess.model.processes.selectivity import columns_of, period_by_year, rising, years_in_use
+from assess.stock.reader import within
 from assess.stock.schema import SelectivityBlockSettings
 from assess.stock.stock import Fleet, Index, Stock
 
-_AT_AGE = Kind("selectivity", "selectivity at age", Domain(0, 1, fixable_end=1), "curve")
+_AT_AGE = Kind("selectivity", "selectivity at age", Domain(0, 1, closed=True), "selectivity")
+_ROUNDING = Kind(
+    "peak_rounding",
+    "rounding of a dome's peak, in log selectivity",
+    POSITIVE_OR_ZERO,
+    "rounding",
+    (0.1, 1.0),
+)
 _LIMBS = {
     "age50": "age at half selection",
     "width": "width of selectivity's rise, in years of age",
@@ -21,88 +32,122 @@ _LIMBS = {
 
 
 @pytree
-class Block:
-    """Each parameter, less its `origin`, lies from 0 to a limit. Deviations act on that logit.
+class Blocks:
+    """A gear's selectivity. Arrays have a row for each of its periods, whatever their forms.
 
-    A rising limb is 1 / (1 + exp(-(age - age50) / width)), with the youngest age counted as 1.
+    The columns of `parameters` are the ages, and then the `_LIMBS`. Each, less its `origin`, lies
+    from 0 to a limit, and deviations act on that logit. A rising limb is
+    1 / (1 + exp(-(age - age50) / width)), with the youngest age counted as 1.
     """
 
-    parameters: EitherArray  # in one row
+    parameters: EitherArray
     origin: EitherArray
-    deviations: EitherArray  # by year and parameter; None if there are none
-    form: str = static()
-    rescale: bool = static()
-
-    def at(self, ages: int) -> Array:
-        """By year, or in one row for all."""
-        values, age = self.parameters - self.origin, 1.0 + np.arange(ages)[None, :]
-        if self.deviations is not None:
-            share = values / (1 if self.form == "by-age" else ages)
-            odds = jnp.exp(self.deviations)
-            values = values * odds / (1 - share + share * odds)
-        if self.form == "by-age":
-            return values
-        logs = jax.nn.log_sigmoid((age - values[:, :1]) / values[:, 1:2])
-        if self.form == "logistic":
-            return jnp.exp(logs - logs[:, -1:])
-        logs += jax.nn.log_sigmoid((values[:, 2:3] - age) / values[:, 3:])
-        return jnp.exp(logs - logs.max(axis=1, keepdims=True) if self.rescale else logs)
-
-
-@pytree
-class Blocks:
-    """A gear's selectivity, with a block for each of its periods."""
-
-    blocks: tuple[Block, ...]
-    columns: tuple[int, int] = static()  # of the ages that it can take: the first, and one past
+    marks: EitherArray  # in three columns: whether it is by age, is double, and is rescaled
+    taken: EitherArray  # one row, of the ages that the gear can take
+    deviations: EitherArray  # by year; None if there are none
+    rounding: EitherArray  # of the peak that a dome is divided by; None if there is no dome
+    forms: tuple[str, ...] = static()  # of all the stock's blocks, so that its gears are alike
     may_be_domed = False  # an index is not scaled by their peak
 
     def by_year(self, period: EitherArray, ages: int) -> ByYearAge:
-        by_year = jnp.broadcast_to(self.blocks[0].at(ages), (period.size, ages))
-        for number, block in enumerate(self.blocks[1:], start=1):
-            by_year = jnp.where((period == number)[:, None], block.at(ages), by_year)
-        return by_year * np.isin(np.arange(ages), range(*self.columns))[None, :]
+        rows = 1.0 * (period[:, None] == np.arange(len(self.parameters))[None, :])
+        values = self.parameters - self.origin
+        if self.deviations is None:
+            return rows @ self._curves(values, self.marks)
+        values, odds = rows @ values, jnp.exp(self.deviations)
+        share = values / np.append(np.ones(ages), np.full(len(_LIMBS), ages))[None, :]
+        return self._curves(values * odds / (1 - share + share * odds), rows @ self.marks > 0)
 
-
-def declare_block(
-    declare: Declarations, settings: SelectivityBlockSettings
-) -> tuple[Block, RandomEffects | None]:
-    stock, name, deviations = declare.stock, settings.name, settings.deviations
-    calendar = stock.years[0] + np.arange(declare.years)
-    gears: list[Fleet | Index] = [*stock.fleets, *stock.indices]
-    users = [(gear, _in_block(stock, gear, name, calendar)) for gear in gears]
-    users = [(gear, years) for gear, years in users if years.any()]
-    used = any((years[: stock.years.size] & years_in_use(gear)).any() for gear, years in users)
-    gear = next((gear for gear, _ in users if gear.composition), stock.fleets[0])
-    given: list[float] = []
-    if settings.form == "by-age":
-        given = [settings.fixed_ages.get(age, np.nan) for age in stock.ages.tolist()]
-        free = [(_AT_AGE, rising(age, gear, stock).clip(0.05, 0.8), age) for age in stock.ages]
-        origin = np.zeros(declare.ages)
-    else:
-        free, origin = _limbs(stock, gear, 2 if settings.form == "logistic" else 4)
-    fixed = np.isfinite(given or origin * np.nan)
-    positions = np.full(origin.size, NONE)
-    # Deviations that do not change with time would otherwise only repeat the parameters.
-    shared = deviations is not None and deviations.years == "constant"
-    for column in np.flatnonzero(~fixed):
-        if shared and (positions != NONE).any():
-            positions[column], origin[column] = positions.max(), origin[0]
+    def _curves(self, values: Array, marks: EitherArray) -> Array:
+        age = 1.0 + np.arange(self.taken.size)[None, :]
+        at_age, *limbs = jnp.split(values, age.size + np.arange(len(_LIMBS)), axis=1)
+        if self.forms == ("by-age",):
+            return at_age * self.taken
+        logs = jax.nn.log_sigmoid((age - limbs[0]) / limbs[1])
+        if "double-logistic" in self.forms:
+            logs += marks[:, 1:2] * jax.nn.log_sigmoid((limbs[2] - age) / limbs[3])
+            logs -= marks[:, 2:] * self._peak(logs, marks[:, 1:2] * self.rounding)
         else:
-            kind, start, *age = free[column]
-            positions[column] = declare.add(kind, float(start), name, *age, used=used)
-    declare.reserve(int(fixed.sum()))
-    effects = by_year = None
-    moving = np.flatnonzero(~np.isin(given or origin * np.nan, (0, 1)))
-    if deviations is not None and moving.size:
-        years = np.flatnonzero(np.any([np.zeros(declare.years), *(y for _, y in users)], axis=0))
+            logs -= logs[:, -1:]
+        return jnp.where(marks[:, :1], at_age, jnp.exp(logs)) * self.taken
+
+    def _peak(self, logs: Array, rounding: Array) -> Array:
+        width = jnp.where(rounding > 0, rounding, 1.0)
+        rounded = width * jax.nn.logsumexp(logs / width, axis=1, keepdims=True)
+        return jnp.where(rounding > 0, rounded, logs.max(axis=1, keepdims=True))
+
+
+class Block(NamedTuple):
+    """A block as it was declared. Its arrays have the columns of `Blocks.parameters`."""
+
+    settings: SelectivityBlockSettings
+    positions: Integers
+    constants: Floats
+    origin: Floats
+    effects: RandomEffects | None
+    states: Integers  # by year
+
+
+def declare_rounding(declare: Declarations) -> Slot | None:
+    domes = [b for b in declare.stock.settings.selectivity_block if b.form == "double-logistic"]
+    if not any(dome.rescale for dome in domes):
+        return declare.table([[0.0]]) if domes else None
+    return declare.slot([[declare.add(_ROUNDING, 0.0, fixed=True)]])
+
+
+def declare_blocks(
+    declare: Declarations, gear: Fleet | Index, blocks: list[Block], rounding: Slot | None
+) -> Blocks:
+    stock, years = declare.stock, np.arange(declare.years)
+    marks = [
+        (each.form == "by-age", each.form == "double-logistic", each.rescale)
+        for each in (block.settings for block in blocks)
+    ]
+    period = period_by_year(stock, gear, stock.years[0] + years)
+    states = np.array([block.states for block in blocks])[period, years]
+    taken = np.isin(np.arange(declare.ages), range(*columns_of(stock, gear.settings.age_range)))
+    return Blocks(
+        declare.slot([block.positions for block in blocks], [block.constants for block in blocks]),
+        declare.table([block.origin for block in blocks]),
+        declare.mask(marks),
+        declare.mask([taken]),
+        declare.state_slot(states, copy=True) if any(block.effects for block in blocks) else None,
+        rounding,
+        tuple(sorted({block.form for block in stock.settings.selectivity_block})),
+    )
+
+
+def declare_block(declare: Declarations, settings: SelectivityBlockSettings) -> Block:
+    stock, name, deviations = declare.stock, settings.name, settings.deviations
+    gears: list[Fleet | Index] = [*stock.fleets, *stock.indices]
+    users = [gear for gear in gears if _in_block(stock, gear, name, stock.years).any()]
+    size = declare.ages + len(_LIMBS)
+    positions, constants, origin = np.full(size, NONE), np.ones(size), np.zeros(size)
+    # Deviations that do not change with time would otherwise only repeat the parameters.
+    shared, moving = deviations is not None and deviations.years == "constant", []
+    for column, kind, start, ages in _parameters(stock, settings, users):
+        fixed = settings.fixed_ages.get(ages[0]) if ages else None
+        moving += [column] * (fixed not in (0, 1))
+        if fixed is not None:
+            constants[column] = fixed
+            declare.reserve(1)
+        elif shared and (positions != NONE).any():
+            positions[column], origin[column] = positions.max(), origin[moving[0]]
+        else:
+            used = _is_seen(stock, name, users, ages) or declare.is_penalised(kind, name, *ages)
+            used |= shared and _is_seen(stock, name, users, ())
+            positions[column] = declare.add(kind, start, name, *ages, used=used)
+            origin[column] = kind.domain.lower
+    effects, states = None, np.full((declare.years, size), NONE)
+    if deviations is not None and moving:
+        calendar = stock.years[0] + np.arange(declare.years)
+        years = np.flatnonzero(np.any([_in_block(stock, g, name, calendar) for g in gears], axis=0))
         subject = Subject("selectivity", (name,), f"the selectivity of {name}")
-        effects, states = declare_random_effects(declare, subject, deviations, moving, years)
-        cells = np.full((declare.years, origin.size), NONE)
-        cells[:, moving] = states
-        by_year = declare.state_slot(cells, copy=True)
-    slots = declare.slot([positions], given or 1.0), declare.table([origin]), by_year
-    return Block(*slots, settings.form, settings.rescale), effects
+        labels = np.array(moving) - declare.ages * (settings.form != "by-age")
+        effects, states[:, moving] = declare_random_effects(
+            declare, subject, deviations, labels, years
+        )
+    return Block(settings, positions, constants, origin, effects, states)
 
 
 def never_selected(stock: Stock, gear: Fleet | Index) -> Mask:
@@ -119,14 +164,30 @@ def _in_block(stock: Stock, gear: Fleet | Index, name: str, years: Integers) -> 
     return np.isin(period_by_year(stock, gear, years), periods)
 
 
-def _limbs(stock: Stock, gear: Fleet | Index, count: int) -> tuple[list[tuple], np.ndarray]:
-    """The kind and start of each parameter of a curve, and its origin."""
-    below, span = int(stock.ages[0]) - 1, stock.ages.size
-    half = stock.ages[np.abs(rising(stock.ages, gear, stock) - 0.5).argmin()]
-    starts = min(half, below + 0.7 * span), 0.7, below + 0.9 * span, 0.3 * span
-    origin = np.array([below, 0.0, below, 0.0])[:count]
-    kinds = [
-        Kind(name, meaning, Domain(least, least + span, fixable_end=least + span), "curve")
-        for (name, meaning), least in zip(_LIMBS.items(), origin.tolist(), strict=False)
-    ]
-    return list(zip(kinds, starts, strict=False)), origin
+def _is_seen(stock: Stock, name: str, users: list[Fleet | Index], ages: tuple[int, ...]) -> bool:
+    """Whether any gear that takes these ages has data, or fishes, in a year of the block."""
+    return any(
+        (_in_block(stock, gear, name, stock.years) & years_in_use(gear)).any()
+        and within(np.array(ages), [gear.settings.age_range or stock.settings.ages]).all()
+        for gear in users
+    )
+
+
+def _parameters(
+    stock: Stock, settings: SelectivityBlockSettings, users: list[Fleet | Index]
+) -> Iterator[tuple[int, Kind, float, tuple[int, ...]]]:
+    """The column, kind and start of each, with its age if it has one."""
+    gear = next((gear for gear in users if gear.composition), stock.fleets[0])
+    guess, below, span = rising(stock.ages, gear, stock), int(stock.ages[0]) - 1, stock.ages.size
+    if settings.form == "by-age":
+        for column, age in enumerate(stock.ages.tolist()):
+            yield column, _AT_AGE, float(guess[column].clip(0.05, 0.8)), (age,)
+        return
+    half = min(np.abs(guess - 0.5).argmin() + 1.0, 0.7 * span)
+    starts = below + half, 0.7, below + 0.9 * span, 0.3 * span
+    for number, (name, meaning) in enumerate(
+        [*_LIMBS.items()][: 2 if settings.form == "logistic" else 4]
+    ):
+        least = 0 if "width" in name else below
+        domain = Domain(least, least + span, least + span, closed="width" not in name)
+        yield span + number, Kind(name, meaning, domain, "curve"), starts[number], ()
