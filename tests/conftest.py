@@ -67,6 +67,22 @@ def one_of_each_run():
     return assess.fit(one_of_each(), settings=WEAKLY_DETERMINED)
 
 
+@pytest.fixture(scope="session")
+def asap_like_run():
+    """The joint fit of a simulated stock in ASAP's manner, in memory. Tests must not change it."""
+    from model.separable_stocks import asap_like
+
+    return assess.fit(asap_like())
+
+
+@pytest.fixture(scope="session")
+def wham_like_run():
+    """The Laplace fit of a simulated stock in WHAM's manner. Tests must not change it."""
+    from model.separable_stocks import wham_like
+
+    return assess.fit(wham_like())
+
+
 @pytest.fixture
 def run_folder(fitted, tmp_path):
     """A run folder of one of MODELS, for this test alone."""
