@@ -1,6 +1,7 @@
 """Whether the model predicts each index better than its last value does (Kell et al. 2021)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,17 @@ import pandas as pd
 
 from assess.arrays import Floats
 from assess.diagnostics import Diagnostic
+from assess.diagnostics.peeling import fleet_of, peel
 from assess.diagnostics.refitting import best_refit, hiding
-from assess.diagnostics.retrospective import peel
 from assess.errors import InputError
 from assess.formatting import format_list
 from assess.inference.refits import FAILED, advice_of, status_of
 from assess.inference.solution import Solution
 from assess.model.observations.table import Observation
 from assess.model.problem import Problem
+from assess.model.processes.numbers import FreeRecruitment, PenalisedRecruitment
+from assess.model.processes.yearly_f import YearlyF
+from assess.stock.settings import plain
 
 # A year is predicted only from at least this many before it.
 _FEWEST_YEARS = 5
@@ -83,17 +87,65 @@ def _predict(base: Solution, row: int) -> list[Floats] | str:
         return "Selectivity changes in that year, so earlier data cannot predict it."
     if stock.years[row] in stock.settings.model.recruitment_breaks:
         return "A period of recruitment begins in that year, so earlier data cannot predict it."
+    if (asap := stock.settings.asap) and not all(step.weight for step in asap.q_steps.values()):
+        return "A catchability changes freely from year to year, so earlier data cannot predict it."
+    totals = _totals_kept(base.problem, row)
     try:
-        problem = peel(base.problem, stock.years.size - 1 - row)
+        unsampled = _without_catch(base.problem, row, totals)
+        problem = peel(base.problem, stock.years.size - 1 - row, settings=unsampled)
     except InputError as error:
         return " ".join(str(error).split())
     # Like known weights, that year's measurements of biology are used.
     year = np.arange(data.active.size) == row
-    hidden = [year & (table.role != "biology") for table in problem.observations]
-    solution = best_refit(hiding(problem, hidden, base), base)
+    hidden = [
+        year & (table.role != "biology" and number not in totals.values())
+        for number, table in enumerate(problem.observations)
+    ]
+    solution = _with_usual_recruits(hiding(problem, hidden, base), row, base)
     if status_of(solution) == FAILED:
         return f"The fit to the years before it failed. {advice_of(solution)}"
     return [np.asarray(each.expected)[row] for each in solution.evaluation.predictions]
+
+
+def _totals_kept(problem: Problem, row: int) -> dict[int, int]:
+    """By fleet, the table whose total sets its F in a year, as a known catch would.
+
+    Landings and discards together would also tell of the ages, so there is only one.
+    """
+    kept: dict[int, int] = {}
+    for number, table in enumerate(problem.observations):
+        if table.quantity == "catch" and not table.by_age and row in table.years_seen:
+            kept.setdefault(fleet_of(problem.stock, table), number)
+    return kept
+
+
+def _without_catch(problem: Problem, row: int, totals: dict[int, int]) -> dict[str, Any]:
+    """Settings by which a fleet with a yearly F and no total that year repeats its last F."""
+    stock, year = problem.stock, int(problem.stock.years[row])
+    lacking = [n for n, fleet in enumerate(stock.fleets) if fleet.fished[row] and n not in totals]
+    if not (lacking and isinstance(problem.model.fishing, YearlyF)):
+        return {}
+    entries = plain(stock.config.document["fleet"])
+    for number in lacking:
+        entries[number]["not_sampled"] = [*stock.settings.fleet[number].not_sampled, [year, year]]
+    return {"fleet": entries}
+
+
+def _with_usual_recruits(problem: Problem, row: int, base: Solution) -> Solution:
+    """The fit. Recruits that are no random effect would keep the full fit's value in that year."""
+    recruitment, wiring = problem.model.recruitment, problem.wiring
+    if isinstance(recruitment, PenalisedRecruitment):
+        varies = problem.states.varies.copy()
+        varies[wiring.state[recruitment.states.cells][row]] = False
+        problem = replace(problem, states=problem.states._replace(varies=varies))
+    if not isinstance(recruitment, FreeRecruitment):
+        return best_refit(problem, base)
+    positions = wiring.parameter[recruitment.states.cells]
+    # The second round has the geometric mean of a fit that never saw the later years.
+    for _ in range(2):
+        usual = np.exp(np.log(np.asarray(base.evaluation.history.numbers)[:row, 0]).mean())
+        base = best_refit(problem.fixing(problem.parameters[positions[row]].name, usual), base)
+    return base
 
 
 def _compare(

@@ -12,6 +12,7 @@ from assess.formatting import format_number
 from assess.inference.refits import AS_STARTING_VALUES, FAILED, advice_of, status_of
 from assess.inference.solution import Solution
 from assess.inference.solve import solve, starting_point
+from assess.model.parameters import REAL
 from assess.model.problem import Problem
 
 # Negative log-likelihoods this close are the same optimum.
@@ -69,7 +70,12 @@ def _fit_start(shared: _Jitter, number: int) -> tuple[str, float, float, Floats,
     # Padding among the parameters has no name, and takes no random numbers.
     drawn = np.append(np.array(problem.parameters.names) != "", np.ones_like(problem.free_states))
     start = shared.centre.copy()
-    start[drawn] += shared.sd * moved[drawn] * random.standard_normal(drawn.sum())
+    # The effect of a covariate is in that covariate's units.
+    widths = moved.astype(float)
+    for position, kind in enumerate(parameter.kind for parameter in problem.parameters):
+        if kind.domain == REAL and kind.usual:
+            widths[position] *= min(kind.usual[1] / 2, 1.0)
+    start[drawn] += shared.sd * widths[drawn] * random.standard_normal(drawn.sum())
     solution = solve(problem, start, second_try=False)
     last_ssb = float(solution.evaluation.history.ssb[problem.stock.years.size - 1])
     return status_of(solution), solution.nll, last_ssb, solution.values, advice_of(solution)

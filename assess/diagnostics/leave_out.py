@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from assess.diagnostics import Diagnostic
-from assess.diagnostics.refitting import best_refit, hiding
+from assess.diagnostics.refitting import best_refit, hiding, newly_undetermined
 from assess.errors import InputError
 from assess.formatting import format_number
 from assess.inference.refits import FAILED, advice_of, status_of
@@ -35,7 +35,7 @@ def leave_out(base: Solution, progress: Callable[[int, int], None] | None = None
     used = (each for each in problem.observations if each.role in _ROLES and each.years_seen.size)
     sources = list(dict.fromkeys((each.role, each.name) for each in used))
     finding = _finding(years) if sources else _NOTHING
-    if len(sources) == 1 and problem.method == "joint":
+    if len(sources) == 1 and problem.method == "joint" and not problem.model.has_free_numbers:
         sources, finding = [], _ONLY_INDEX
     rows, tables, warnings = [], [], []
     for done, (role, name) in enumerate(sources, start=1):
@@ -67,7 +67,7 @@ def leave_out(base: Solution, progress: Callable[[int, int], None] | None = None
 def without(base: Solution, role: str, name: str) -> Problem:
     """The problem less one index, with its ages, or less one set of tags."""
     problem = base.problem
-    if problem.model.is_banded:
+    if problem.model.numbers_are_states or problem.model.has_free_numbers:
         # With `use = false`, a table's parameters would go, and its terms be compiled again.
         chosen = ((table.role, table.name) == (role, name) for table in problem.observations)
         return hiding(problem, [np.full(problem.data.active.size, own) for own in chosen], base)
@@ -91,7 +91,9 @@ def _fit_without(base: Solution, role: str, name: str) -> tuple[str, pd.DataFram
         [*each.verdict.on_bounds.values(), *each.problem.parameters.warnings]
         for each in (solution, base)
     )
-    message = " ".join(text for text in said if text not in before)
+    message = " ".join(
+        [*(text for text in said if text not in before), *newly_undetermined(solution, base)]
+    )
     return status, timeseries(solution).set_index(["quantity", "year"]), message
 
 

@@ -18,9 +18,24 @@ _NO_EFFECT = 1e-9
 def best_refit(problem: Problem, base: Solution) -> Solution:
     """A variance that starts at 0 stays there, so such a fit is also made as `fit` would."""
     solution = refit(problem, base)
-    if problem.model.is_banded and status_of(solution) == ON_A_BOUND:
+    if status_of(solution) == ON_A_BOUND and _may_be_trapped(solution):
         return best_of([solution, solve(problem)])
     return solution
+
+
+def _may_be_trapped(solution: Solution) -> bool:
+    """A selectivity at age or a number of fish is not, as the slope off its bound is checked."""
+    model, parameters = solution.problem.model, solution.problem.parameters
+    roles = {parameters[position].kind.role for position in solution.verdict.on_bounds}
+    if model.has_free_numbers or model.random_effects:
+        return bool(roles - {"selectivity", "scale", "yearly"})
+    return model.numbers_are_states
+
+
+def newly_undetermined(solution: Solution, base: Solution) -> list[str]:
+    """A warning, if a refit leaves something undetermined that the full fit does not."""
+    is_new = set(solution.verdict.undetermined) - set(base.verdict.undetermined)
+    return solution.undetermined if is_new else []
 
 
 def hiding(problem: Problem, years: Sequence[Mask], base: Solution) -> Problem:
@@ -43,8 +58,23 @@ def _without_idle_parameters(problem: Problem, base: Solution) -> Problem:
     on_bounds = {base.problem.parameters[position].name for position in base.verdict.on_bounds}
     effects = np.abs(start.optimum.gradient) + np.abs(start.optimum.hessian.diagonal())
     free = np.flatnonzero(problem.free[: len(problem.parameters)])
+    unseen = _of_unseen_deviations(start)
     for position, effect in zip(free.tolist(), effects, strict=False):
         name = problem.parameters[position].name
-        if effect == 0 or (effect < _NO_EFFECT and name not in on_bounds):
+        if effect == 0 or ((effect < _NO_EFFECT or position in unseen) and name not in on_bounds):
             problem = problem.fixing(name, start.values[position])
     return problem
+
+
+def _of_unseen_deviations(solution: Solution) -> set[int]:
+    """The positions of the SDs and correlations of random effects that no data move from 0."""
+    problem, positions = solution.problem, set()
+    for slots, own in zip(problem.model.random_effects, solution.model.random_effects, strict=True):
+        if np.abs(own.states).max() < _NO_EFFECT:
+            for slot in (
+                slots.deviations.sd,
+                slots.deviations.rho_years,
+                slots.deviations.rho_ages,
+            ):
+                positions.update(problem.wiring.parameter[slot.cells].tolist())
+    return positions

@@ -19,19 +19,22 @@ from scipy import stats
 from scipy.linalg import lapack
 from scipy.special import wrightomega
 
-from assess.arrays import Floats, Mask
+from assess.arrays import Floats, Integers, Mask
 from assess.diagnostics import Diagnostic
 from assess.formatting import format_list
 from assess.inference.banded import Band
 from assess.inference.inner import Curvature, JointDensity, StateMode, find_mode
 from assess.inference.laplace import density_of
 from assess.inference.solution import Solution, describe
+from assess.model.asap import added_to_catch
 from assess.model.likelihoods.base import ConditionalLikelihood
 from assess.model.observations.catch import CatchAtAge
+from assess.model.observations.covariates import years_of_cells
 from assess.model.observations.index import IndexAtAge
 from assess.model.observations.observers import Observer
 from assess.model.observations.table import Observation, Prediction
 from assess.model.problem import Problem
+from assess.model.processes.yearly_f import YearlyF
 from assess.model.terms import HALF_LOG_TWO_PI
 from assess.stock.schema import FISHERY_UNITS
 
@@ -45,6 +48,7 @@ _AT_A_DRAW = ("tags", "biology")
 WIDE_SD = 10.0
 _MODE_TOLERANCE = 1e-6
 _NUDGE = 1e-6
+_AS_EXPECTED = 1e-3
 
 
 def residuals(
@@ -56,31 +60,42 @@ def residuals(
         problem.observations,
         problem.data.observed,
         _conditional_predictions(solution, random),
-        one_step_residuals(solution, progress) if problem.observations else [],
+        _of_logs_and_covariates(solution, progress) if problem.observations else [],
         strict=True,
     )
     rows, summaries, lost = [], [], 0
     for observation, observed, prediction, found in tables:
         values, present = observation.values, np.asarray(observed.present)
-        if isinstance(observation.likelihood, ConditionalLikelihood):
+        years = _years_of(problem, observation)
+        if observation.quantity == "covariates":
+            lost += int((present & np.isnan(found) & _is_predictable(problem, years)).sum())
+        elif isinstance(observation.likelihood, ConditionalLikelihood):
             found = observation.likelihood.conditional_residuals(observed, prediction, random)
             values = np.asarray(observed.values) if observation.quantity == "ages" else values
         elif observation.quantity in _AT_A_DRAW:
             found = observation.likelihood.fitted(observation, observed, prediction)[1]
         else:
             lost += int((present & np.isnan(found))[skipped:].sum())
+            values = values - added_to_catch(stock) * (observation.quantity == "catch")
         labels = (observation.name, observation.role, observation.quantity)
-        for cell in zip(*np.nonzero(present), strict=True):
+        cells = sorted(zip(*np.nonzero(present), strict=True), key=years.__getitem__)
+        for cell in cells:
             age = stock.ages[cell[1]] if observation.by_age else None
-            rows.append((*labels, stock.years[cell[0]], age, values[cell], found[cell]))
+            rows.append((*labels, stock.years[0] + years[cell], age, values[cell], found[cell]))
         if np.isfinite(found).any():
             # A column of tags does not follow one age through the years.
             by_year = found.reshape(1, -1) if observation.quantity == "tags" else found
-            summaries.append(dict(zip(_LABELS, labels, strict=True)) | summarise(by_year))
+            if observation.quantity == "covariates":
+                by_year = np.full(np.ptp(years[present]) + 1, np.nan)
+                by_year[years[present] - years[present].min()] = found[present]
+            row = dict(zip(_LABELS, labels, strict=True)) | summarise(by_year)
+            if _sets_its_own_f(problem, observation) and not row["sd"] > 1:
+                row |= dict.fromkeys(_TESTS, np.nan)
+            summaries.append(row)
     table = pd.DataFrame(rows, columns=[*_LABELS, "year", "age", "observed", "residual"])
     columns = [*_LABELS, "count", "mean", "sd", "autocorrelation", *_TESTS]
     summary = pd.DataFrame(summaries, columns=columns)
-    warnings = _departures(summary, problem.method)
+    warnings = _departures(summary, _underestimates_variances(problem))
     if lost:
         warnings.append(f"{lost} residuals are missing, because the states had no mode there.")
     finding = _finding(problem, skipped)
@@ -89,8 +104,62 @@ def residuals(
     return Diagnostic(finding, summary, table.astype({"age": "Int64"}), warnings, details)
 
 
-def _needs_a_draw(problem: Problem) -> bool:
+def _of_logs_and_covariates(
+    solution: Solution, progress: Callable[[int, int], None] | None
+) -> list[Floats]:
+    """ASAP's deviations sum to zero, so no year can be predicted from the earlier ones alone."""
+    problem, found = solution.problem, []
+    if problem.model.asap is None:
+        return one_step_residuals(solution, progress)
+    parts = problem.observations, problem.data.observed, solution.evaluation.predictions
+    for table, observed, prediction in zip(*parts, strict=True):
+        own = np.full(table.values.shape, np.nan)
+        if table.quantity != "ages":
+            own = np.asarray(table.likelihood.fitted(table, observed, prediction)[1])
+            # A catch of 0 where none is expected is no test of the model.
+            nothing = table.values == added_to_catch(problem.stock)
+            own = np.where(nothing & (np.abs(own) < _AS_EXPECTED), np.nan, own)
+        found.append(own)
+    return found
+
+
+def _years_of(problem: Problem, table: Observation) -> Integers:
+    """Of each cell, counted from the stock's first. A covariate's may lie outside the stock's."""
+    stock, years = problem.stock, np.indices(table.values.shape)[0]
+    if table.quantity == "covariates":
+        covariate = next(each for each in stock.covariates if each.settings.name == table.name)
+        years[: stock.years.size] = np.nan_to_num(years_of_cells(stock, covariate) - stock.years[0])
+    return years
+
+
+def _is_predictable(problem: Problem, years: Integers) -> Mask:
+    skipped = unpredictable_years(problem)
+    return (years >= skipped) | (not skipped)
+
+
+def _sets_its_own_f(problem: Problem, table: Observation) -> bool:
+    is_total = (table.role, table.quantity) == ("fleet", "catch") and not table.by_age
+    return is_total and isinstance(problem.model.fishing, YearlyF)
+
+
+def _underestimates_variances(problem: Problem) -> bool:
+    return problem.method == "joint" and not problem.model.has_free_numbers
+
+
+def _has_ages_at_a_draw(problem: Problem) -> bool:
+    """Ages about the fitted stock run only a little small where few states can follow them."""
+    model = problem.model
+    follows = model.has_free_numbers or model.numbers_are_states or bool(model.random_effects)
+    return follows and problem.method == "laplace" and problem.years_observed("ages").size > 0
+
+
+def _has_tags_or_biology(problem: Problem) -> bool:
     return any(problem.years_observed(quantity).size for quantity in _AT_A_DRAW)
+
+
+def _needs_a_draw(problem: Problem) -> bool:
+    drawn = _has_tags_or_biology(problem) or _has_ages_at_a_draw(problem)
+    return drawn and bool(problem.free_states.any())
 
 
 def _conditional_predictions(
@@ -129,7 +198,7 @@ def summarise(by_year: Floats) -> dict[str, Any]:
     return row
 
 
-def _departures(summary: pd.DataFrame, method: str) -> list[str]:
+def _departures(summary: pd.DataFrame, is_joint: bool) -> list[str]:
     level = _FALSE_ALARMS / max(summary[list(_TESTS)].notna().to_numpy().sum(), 1)
     warnings = []
     for row in summary.to_dict("records"):
@@ -141,7 +210,7 @@ def _departures(summary: pd.DataFrame, method: str) -> list[str]:
         }
         if found := [text for test, text in symptoms.items() if row[test] < level]:
             cause = "The fit misses something in these data."
-            if method == "joint" and found == [symptoms["p_sd"]] and row["sd"] > 1:
+            if is_joint and found == [symptoms["p_sd"]] and row["sd"] > 1:
                 cause = "The joint method alone can cause this: check a fit by --method laplace."
             warnings.append(
                 f"The residuals of {row['name']} ({row['kind']}) {format_list(found)}, beyond "
@@ -151,28 +220,45 @@ def _departures(summary: pd.DataFrame, method: str) -> list[str]:
 
 
 def _finding(problem: Problem, skipped: int) -> str:
-    settings = problem.stock.settings
+    settings, model = problem.stock.settings, problem.model
     text = (
         "Each observation is compared with its prediction from those before it. If the model is "
         "right, the residuals are independent and standard normal."
     )
+    ordinary = model.has_free_numbers and (model.asap is not None or not problem.free_states.any())
+    if ordinary:
+        text = (
+            "This model has no random effects, so each observation is compared with its fitted "
+            "value. If the model is right, the residuals are about standard normal, but run small "
+            "because many parameters were fitted to the same data."
+        )
     if skipped:
         text += f" The first {skipped} years have none: they only place the stock."
-        if _needs_a_draw(problem):
-            text += (
-                " Those of tags and biology are taken in every year, about one random draw of the "
-                "states given all the data, and so depend on the seed."
-            )
-        if any(gear.heavy_tails for gear in (*settings.fleet, *settings.index)):
-            text += " With heavy tails they are approximate, and run a little large."
-        return text
-    text += " The catch is taken as exact, so it has none."
-    if any(observation.quantity == "ages" for observation in problem.observations):
+    if _has_tags_or_biology(problem):
+        text += (
+            " Those of tags and biology are taken in every year, about one random draw of the "
+            "states given all the data, and so depend on the seed."
+        )
+    if any(gear.heavy_tails for gear in (*settings.fleet, *settings.index)):
+        text += " With heavy tails they are approximate, and run a little large."
+    if problem.has_known_catch:
+        text += " The catch is taken as exact, so it has none."
+    if any(_sets_its_own_f(problem, table) for table in problem.observations):
+        text += (
+            " Each year's F is fitted to that year's total catch, whose residuals are therefore "
+            "tested only if their SD is above 1."
+        )
+    if _has_ages_at_a_draw(problem) and not ordinary:
+        text += (
+            " Those of ages are one step ahead in age, about one random draw of the states given "
+            "all the data, and so depend on the seed."
+        )
+    elif any(table.quantity == "ages" for table in problem.observations):
         text += (
             " Those of ages are one step ahead in age but not in time: they take the fitted stock "
             "as known, and so run a little small."
         )
-    if problem.method == "joint":
+    if _underestimates_variances(problem):
         text += (
             " A joint fit underestimates variances, which makes those of indices run large and "
             "their p-values too small. A fit by --method laplace does not."
@@ -195,7 +281,7 @@ class _Cells(NamedTuple):
 
 def unpredictable_years(problem: Problem) -> int:
     """Where the first year's states have no density, it takes two years of data to place them."""
-    return 2 if problem.states.diffuse.any() else 0
+    return 2 if problem.states.diffuse.any() and problem.model.asap is None else 0
 
 
 def one_step_residuals(
@@ -205,9 +291,11 @@ def one_step_residuals(
     problem, cells = solution.problem, _cells_of(solution.problem)
     order = np.flatnonzero(cells.wanted)[np.argsort(-cells.rank[cells.wanted])]
     tables = zip(problem.observations, solution.evaluation.predictions, strict=True)
-    sd = np.concatenate(
-        [np.broadcast_to(fit.spread, table.values.shape) for table, fit in tables], None
+    spreads = (
+        np.broadcast_to(np.nan if table.quantity == "ages" else fit.spread, table.values.shape)
+        for table, fit in tables
     )
+    sd = np.concatenate(list(spreads), None)
     residuals = np.full(cells.rank.size, np.nan)
     states, before = solution.states.copy(), None
     for done, cell in enumerate(order, start=1):
@@ -248,22 +336,28 @@ def _cells_of(problem: Problem) -> _Cells:
                 is_gap = _gaps_of(problem, observation, seen)
             used = seen | (is_gap if observation.gaps is None else observation.gaps)
             wanted = seen & (year >= skipped)
+        elif observation.quantity == "covariates":
+            # They come first in their year, since they may act on the stock in it.
+            year, table = _years_of(problem, observation), table - len(problem.observations)
+            used, wanted = seen, seen & _is_predictable(problem, year)
         else:
             # A year's composition or tags come in whole, after that year's indices.
             table += len(problem.observations)
             age, used, wanted = 0 * age, np.ones_like(seen), is_gap
             if observation.quantity == "biology":
-                year = np.full_like(year, -1)
+                year = np.full_like(year, np.iinfo(year.dtype).min)
         keys = np.stack([year, np.full_like(year, table), age], axis=-1).reshape(-1, 3)
         parts.append((keys, used.ravel(), is_gap.ravel(), wanted.ravel(), [plain] * seen.size))
     keys, used, is_gap, wanted, is_plain = map(np.concatenate, zip(*parts, strict=True))
     rank = np.full(used.size, np.inf)
     rank[used] = np.unique(keys[used], axis=0, return_inverse=True)[1].ravel()
-    return _Cells(rank, keys[:, 0], is_gap, wanted, is_plain)
+    return _Cells(rank, keys[:, 0].clip(0), is_gap, wanted, is_plain)
 
 
 def _is_plain(observation: Observation, observer: Observer) -> bool:
     """Whether its logs are independent and normal, with SDs that no state bears on."""
+    if observation.quantity == "covariates":
+        return True
     if observation.quantity not in ("catch", "index") or observation.kept_years is not None:
         return False
     return not isinstance(observer, CatchAtAge | IndexAtAge) or observer.errors.cholesky is None

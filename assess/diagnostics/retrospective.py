@@ -2,32 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from assess.diagnostics.refitting import best_refit
+from assess.diagnostics.peeling import Rule, peel
+from assess.diagnostics.refitting import best_refit, newly_undetermined
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.formatting import format_ranges
 from assess.inference.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, status_of
 from assess.inference.solution import Solution
-from assess.model.problem import Problem, build_problem
 from assess.model.series import SERIES
 from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of
 from assess.run.tables import timeseries
-from assess.stock.read import revise
-from assess.stock.settings import plain
 from assess.stock.stock import Stock
 
 # Hurtado-Ferro et al. (2015), for spawning biomass.
 LONGER_LIVED = (-0.15, 0.20)
 SHORTER_LIVED = (-0.22, 0.30)
 _FEWEST_YEARS = 3
-_OPTIONAL = ("index", "tags")  # the entries that have `use`
-Rule: TypeAlias = Literal["year", "series"]
+_IDLE_SETTING = "nothing in this stock bears on that parameter"
 
 RULES = {
     "year": "Each peel drops all data after its last year.",
@@ -76,6 +73,11 @@ def fit_peels(
     rho = mohn_rho(outcomes)
     series = pd.concat(tables, ignore_index=True)[["peel", *run.timeseries.columns]]
     warnings = [*_warnings(outcomes, rho["ssb"]), *_unscored(outcomes, series)]
+    warnings += [
+        f"In the peel ending in {row['last_year']}: {text}"
+        for row in rows
+        for text in row.get("undetermined", ())
+    ]
     warnings += [*_f_without_catch(series), *caveats_of(run)]
     return Retrospective(rho, rule, outcomes, series, warnings)
 
@@ -111,8 +113,11 @@ def _fit_peel(base: Solution, years: int, rule: Rule) -> tuple[dict[str, Any], p
     status = status_of(solution)
     # What a peel's model had to assume for want of data, and the full fit's did not.
     assumed, before = (each.problem.parameters.warnings for each in (solution, base))
-    notes = [advice_of(solution), *(text for text in assumed if text not in before)]
+    # A setting is idle, and nothing is assumed, where its block begins after the peel.
+    news = (text for text in assumed if text not in before and _IDLE_SETTING not in text)
+    notes = [advice_of(solution), *news]
     row = {"status": status, "nll": solution.nll, "message": " ".join(notes).strip()}
+    row["undetermined"] = newly_undetermined(solution, base)
     return row, None if status == FAILED else timeseries(solution)
 
 
@@ -187,44 +192,6 @@ def summary_of(result: Retrospective, name: str) -> dict[str, Any]:
     }
 
 
-def peel(problem: Problem, years: int, rule: Rule = "year") -> Problem:
-    """The problem less its last years, padded so that it shares the compiled programs."""
-    stock = problem.stock
-    first, last = stock.settings.years
-    changes: dict[str, Any] = {"years": [first, last - years]}
-    if problem.method == "joint":
-        # The default method would change if a peel lost its only index.
-        changes["model.method"] = "joint"
-    if rule == "series":
-        changes |= _shortened_gears(problem, years)
-    return build_problem(revise(stock, changes), years=problem.data.active.size)
-
-
 def usual_rule(stock: Stock) -> Rule:
-    """SAM's where the catch is a series of observations like any other."""
-    return "series" if stock.fleets[0].catch is None else "year"
-
-
-def _shortened_gears(problem: Problem, years: int) -> dict[str, Any]:
-    """Whole lists of gears, because a user's name for one need not be usable in a dotted key."""
-    stock = problem.stock
-    ends: dict[tuple[str, str], int] = {}
-    for observation in problem.observations:
-        # A fleet whose catch is known is observed until the stock's last year.
-        if observation.role in _OPTIONAL or observation.quantity == "catch":
-            gear = observation.role, observation.name
-            ends[gear] = max(ends.get(gear, -1), int(observation.years_seen.max(initial=-1)))
-    for fleet in stock.fleets:
-        # A closure is a report of no catch, so the series does not end before it.
-        if (gear := ("fleet", fleet.settings.name)) in ends:
-            ends[gear] = int(np.flatnonzero(~fleet.fished).max(initial=ends[gear]))
-    lists = {role: plain(stock.config.document[role]) for role, _ in ends}
-    for role, entries in lists.items():
-        for entry, settings in zip(entries, getattr(stock.settings, role), strict=True):
-            start = (settings.years or stock.settings.years)[0]
-            end = stock.settings.years[0] + ends[role, settings.name] - years
-            if role in _OPTIONAL and end < start:
-                entry["use"] = False
-            elif ends[role, settings.name] >= 0:  # a fleet may be known from a sum alone
-                entry["years"] = [min(start, end), end]
-    return lists
+    """SAM's for its model. ASAP and WHAM cut all data at one year."""
+    return "series" if stock.settings.model.fishing == "random-walk" else "year"

@@ -19,11 +19,14 @@ from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.intervals import Z_95
 from assess.model.problem import Problem
+from assess.posterior.yearly import yearly_names
 
 TESTED_SERIES = ("ssb", "exploitable_biomass", "recruitment", "F")
 _STREAM = 2
 # A departure draws a warning if it is this large, and if chance explains it less often than this.
 _LARGE_BIAS, _LOW_COVERAGE, _CHANCE = 0.1, 0.9, 0.01
+# On the logit scale. Selectivity that starts nearer to a bound may never leave it.
+_FARTHEST_START = 4.0
 _MANY = 0.1  # as a share of replicates or of draws
 
 
@@ -61,7 +64,8 @@ def self_test(
     usable = np.array([result.numbers for result in results if result.status != FAILED])
     table = table.assign(**performance(usable.reshape(-1, 3, len(table)), len(scalars)))
     last = table[(table["year"] == years[-1]).fillna(False)]
-    summary = pd.concat([last, table[table["year"].isna()]], ignore_index=True)
+    is_yearly = table["quantity"].isin(yearly_names(problem.parameters))
+    summary = pd.concat([last, table[table["year"].isna() & ~is_yearly]], ignore_index=True)
     drawn = "new states and observations" if new_states else "new observations of the fitted stock"
     finding = (
         f"{replicates} data sets were simulated from the fit, with {drawn}, and refitted: "
@@ -76,7 +80,14 @@ def self_test(
         finding += " A truth of 0, such as F in a year without fishing, is not scored."
     if solution.verdict.on_bounds:
         finding += " A parameter that the fit has on a bound is simulated there, and is not scored."
-    if problem.method == "joint":
+    if new_states and problem.model.has_free_numbers:
+        finding += (
+            " What the model has as parameters is not drawn anew: the first year's numbers, any "
+            "separable F and any free recruitments."
+        )
+    if np.isnan(usable.reshape(-1, 3, len(table))[:, 2]).any():
+        finding += " An estimate that a replicate's data do not determine has no interval to score."
+    if problem.method == "joint" and not problem.model.has_free_numbers:
         finding += (
             " The data were drawn with the joint fit's own variances, which are too small, so "
             "this test can flatter its intervals."
@@ -125,7 +136,7 @@ def performance(replicates: Floats, scalars: int) -> dict[str, Floats]:
         error = np.where(truth != 0, (estimate - truth) / np.abs(truth), np.nan)
         is_series = np.arange(truth.shape[1]) >= scalars
         miss = np.where(is_series, estimate * np.log(estimate / truth), estimate - truth)
-        covered = np.where(np.isnan(error), np.nan, np.abs(miss) <= Z_95 * se)
+        covered = np.where(np.isnan(error + se), np.nan, np.abs(miss) <= Z_95 * se)
         lower, bias, upper = np.nanquantile(error, [0.025, 0.5, 0.975], axis=0)
         return {
             "median_truth": np.median(truth, axis=0),
@@ -140,7 +151,7 @@ def performance(replicates: Floats, scalars: int) -> dict[str, Floats]:
 def _refit_replicate(truth: _Truth, number: int) -> _Replicate:
     random = np.random.default_rng([truth.seed, _STREAM, number])
     drawn = replicate(truth.problem, truth.point, random, truth.new_states)
-    solution = solve(drawn.problem, drawn.point, second_try=False)
+    solution = _from_truth(drawn.problem, drawn.point)
     if (status := status_of(solution)) == FAILED:
         return _Replicate(status, drawn.draws, message=advice_of(solution))
     problem, quantities = truth.problem, np.asarray(drawn.truth.quantities)
@@ -153,6 +164,16 @@ def _refit_replicate(truth: _Truth, number: int) -> _Replicate:
     numbers = np.array([np.concatenate(row, axis=None) for row in rows])
     on_bounds = tuple(solution.problem.parameters[n].name for n in solution.verdict.on_bounds)
     return _Replicate(status, drawn.draws, numbers, on_bounds=on_bounds)
+
+
+def _from_truth(problem: Problem, point: Floats) -> Solution:
+    shapes = np.flatnonzero([p.kind.role in ("selectivity", "curve") for p in problem.parameters])
+    start = point.copy()
+    start[shapes] = start[shapes].clip(-_FARTHEST_START, _FARTHEST_START)
+    solution = solve(problem, start, second_try=False)
+    if problem.model.has_free_numbers and status_of(solution) == FAILED:
+        return solve(problem, start)
+    return solution
 
 
 def _warnings(ssb: pd.Series, usable: Floats, column: int) -> list[str]:

@@ -33,7 +33,7 @@ def with_default_priors(solution: Solution) -> Problem:
     """The solution's problem, with weakly informative priors where the stock file gives none.
 
     Each is proper, and none depends on the units of catch, weight or an index. Any parameter still
-    without a prior is uniform.
+    without a prior is uniform. A penalty is a normal density of the log, and so a lognormal prior.
     """
     problem, parameters = solution.problem, solution.problem.parameters
     estimates: EitherArray = solution.values
@@ -43,8 +43,12 @@ def with_default_priors(solution: Solution) -> Problem:
         on_bounds = np.isin(np.arange(len(parameters)), list(solution.verdict.on_bounds))
         estimates = np.where(on_bounds | (not solution.converged), starts, estimates)
     for parameter, estimate in zip(problem.parameters, estimates, strict=True):
-        if not parameter.fixed and parameter.prior is None:
-            prior = _default(parameter, float(estimate), problem.model.is_banded)
+        if penalty := parameter.penalty:
+            sd = math.sqrt(math.log1p(penalty.cv**2) / penalty.weight)
+            own = PriorSettings(distribution="lognormal", median=penalty.centre, sd=sd)
+            parameters = parameters.changing(parameter.name, prior=own, penalty=None)
+        elif not parameter.fixed and parameter.prior is None:
+            prior = _default(parameter, float(estimate), problem.model.initial is None)
             parameters = parameters.changing(parameter.name, prior=prior)
     return replace(problem, parameters=parameters)
 
@@ -63,22 +67,28 @@ def with_rounded_priors(problem: Problem) -> Problem:
 def describe_priors(given: Problem, completed: Problem) -> pd.DataFrame:
     """A row for each estimated parameter: its prior in words, and where that came from."""
     rows = [
-        (parameter.name, _in_words(parameter), "default" if was.prior is None else "stock file")
+        (parameter.name, _in_words(parameter), "stock file" if has_own(was) else "default")
         for was, parameter in zip(given.parameters, completed.parameters, strict=True)
         if not parameter.fixed
     ]
     return pd.DataFrame(rows, columns=["parameter", "prior", "source"])
 
 
-def _default(parameter: Parameter, estimate: float, is_banded: bool) -> PriorSettings | None:
+def has_own(parameter: Parameter) -> bool:
+    """Whether the stock file gives it a prior, or a penalty that serves as one."""
+    return parameter.prior is not None or parameter.penalty is not None
+
+
+def _default(parameter: Parameter, estimate: float, is_walk: bool) -> PriorSettings | None:
     kind = parameter.kind
     # Bounds on a scale span orders of magnitude, of which a uniform would favour the highest.
     # Between SAM's bounds on a correlation's factor, it would favour correlations near -1 and 1.
-    has_wide_bounds = kind.role == "scale" or (is_banded and kind.domain == REAL)
+    has_wide_bounds = kind.role in ("scale", "yearly") or (is_walk and kind.domain == REAL)
     if math.isfinite(parameter.upper - parameter.lower) and not has_wide_bounds:
         return None
     # Only the fit knows the order of magnitude of a parameter that carries the data's units.
-    median, sd = kind.usual or (estimate, WIDE)
+    # One usual value for the F of every year would add up to a firm prior on the stock's size.
+    median, sd = kind.usual if kind.usual and kind.role != "yearly" else (estimate, WIDE)
     if kind.domain == REAL:
         return PriorSettings(distribution="normal", mean=float(median), sd=float(sd))
     return PriorSettings(distribution="lognormal", median=median, sd=sd)
@@ -201,6 +211,10 @@ def _off_bounds(mode: Solution) -> tuple[Floats, Floats]:
         slope = max(abs(mode.optimum.gradient[column]), 1e-300)
         centre[position] = np.sign(centre[position]) * np.clip(far + np.log(slope), 0, far)
         root[position, column] = _UNIFORM_SD
+    # A flat direction has an empty column too, and only the priors limit it.
+    empty, rows = np.flatnonzero(~root.any(axis=0)), np.flatnonzero(mode.problem.free)
+    for column, flat in zip(empty, mode.verdict.flat.T, strict=False):
+        root[rows[: flat.size], column] = WIDE * flat / np.linalg.norm(flat)
     return centre, root
 
 

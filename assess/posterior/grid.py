@@ -108,8 +108,14 @@ class Profiler:
         elif quantity.is_parameter and quantity.position in solution.verdict.on_bounds:
             self.scaled_se = np.inf
         constraints, count = self.problem.inputs.constraints, len(self.problem.parameters)
-        bounded = np.isfinite(constraints.upper - constraints.lower)
+        # A q may lie many powers of ten below its upper bound, and be on no bound for all that.
+        wide = np.isin([p.kind.role for p in self.problem.parameters], ("scale", "yearly"))
+        wide[list(solution.verdict.on_bounds)] = False
+        bounded = np.isfinite(constraints.upper - constraints.lower) & ~wide
         self._middle = np.where(bounded, 0.0, solution.point[:count])
+        self.lowest_logit = -_LOGIT_REACH
+        if quantity.is_parameter and wide[quantity.position] and scale.holds(quantity.estimate):
+            self.lowest_logit = min(-_LOGIT_REACH, scale.transform(quantity.estimate) - _LOG_REACH)
         self._held = (np.arange(count) == quantity.position) & quantity.is_parameter
 
     def first(self, value: float) -> ConstrainedFit | None:
@@ -153,8 +159,9 @@ class Profiler:
         kinds = [observation.quantity for observation in problem.observations]
         for observation, nll in zip(problem.observations, measures.by_table, strict=True):
             if kinds.count(observation.quantity) > 1:
-                if observation.quantity == "biology":  # the density of the fields is left
-                    components["biology"] -= float(nll)
+                if observation.quantity in ("biology", "covariates"):
+                    # The density of their states is left.
+                    components[observation.quantity] -= float(nll)
                 else:
                     components.pop(observation.quantity, None)
                 name = f"{observation.quantity}:{observation.name}"
@@ -230,7 +237,7 @@ def _starting_value(profiler: Profiler) -> float:
     if not quantity.is_parameter:
         return quantity.estimate
     if scale.is_bounded:
-        ends = scale.inverse(-_LOGIT_REACH), scale.inverse(_LOGIT_REACH)
+        ends = scale.inverse(profiler.lowest_logit), scale.inverse(_LOGIT_REACH)
         return float(np.clip(quantity.estimate, *ends))
     if scale.holds(quantity.estimate) and profiler.scaled_se < 100:
         return quantity.estimate
@@ -243,7 +250,8 @@ def _step_out(
 ) -> tuple[list[ConstrainedFit], Ending]:
     """Steps from the last fit `behind`, each as long as the curvature allows."""
     scale, path = profiler.quantity.scale, list(behind)
-    origin, reach = (0.0, _LOGIT_REACH) if scale.is_bounded else (path[-1].scaled, _LOG_REACH)
+    logit_reach = _LOGIT_REACH if direction > 0 else -profiler.lowest_logit
+    origin, reach = (0.0, logit_reach) if scale.is_bounded else (path[-1].scaled, _LOG_REACH)
     step, backtracks = min(_STEP_IN_SES * profiler.scaled_se, _LONGEST_STEP / 2), 0
     ending: Ending = "failed"
     while backtracks <= _MOST_BACKTRACKS and len(path) < _MOST_STEPS:

@@ -229,8 +229,7 @@ def profile_of(run: Run, name: str, at: Sequence[float]) -> Profile:
     estimates = [curve.best, *curve.interval, *map(curve.quantile, (0.1, 0.5, 0.9))]
     points = dict(zip(("best", "lower", "upper", "q10", "median", "q90"), estimates, strict=True))
     cautions = [*_cautions(curve, grid), *curve.warnings]
-    is_variance = solution.problem.zero_fixes_recruitment(quantity.name)
-    if quantity.fixed and is_variance and solution.problem.method == "joint":
+    if quantity.fixed and solution.problem.method == "joint" and _is_of_states(solution, quantity):
         points, cautions = dict.fromkeys(points, np.nan), [_NO_MAXIMUM.format(quantity.name)]
     return Profile(
         quantity.name,
@@ -247,6 +246,16 @@ def profile_of(run: Run, name: str, at: Sequence[float]) -> Profile:
         warnings=[*alarms, *cautions, *_beyond_the_catch(run, quantity), *caveats_of(run)],
         table=_table(curve, grid.fits, lowest),
     )
+
+
+def _is_of_states(solution: Solution, quantity: Quantity) -> bool:
+    """Whether it is a variance or an SD of states."""
+    problem, model = solution.problem, solution.problem.model
+    slots = [effects.deviations.sd for effects in model.random_effects]
+    slots += [model.recruitment.process.sd] if model.has_free_numbers else []
+    slots += [model.survival.sd] if model.numbers_are_states else []
+    among = any(quantity.position in problem.wiring.parameter[slot.cells] for slot in slots)
+    return among or problem.zero_fixes_recruitment(quantity.name)
 
 
 def _table(curve: Curve, fits: list[ConstrainedFit], lowest: ConstrainedFit) -> pd.DataFrame:

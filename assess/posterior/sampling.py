@@ -19,6 +19,7 @@ from assess.model.problem import Problem
 from assess.posterior.datasets import columns_of, groups_of
 from assess.posterior.density import (
     describe_priors,
+    has_own,
     posterior_coordinates,
     prior_coordinates,
     with_default_priors,
@@ -256,7 +257,7 @@ def _left_to_default(given: Problem, completed: Problem, draws: xr.Dataset) -> l
     by_name = {each.attrs["quantity"]: each.to_numpy() for each in draws.data_vars.values()}
     names = []
     for was, parameter in zip(given.parameters, completed.parameters, strict=True):
-        if parameter.fixed or was.prior is not None:
+        if parameter.fixed or has_own(was):
             continue
         values, prior = by_name[parameter.name], parameter.prior
         if prior is None:

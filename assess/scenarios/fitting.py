@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.problem import Problem
+from assess.model.processes.numbers import CorrelatedSurvival
 from assess.model.transforms import unconstrain
+from assess.posterior.yearly import yearly_names
 from assess.scenarios.plan import Plan, mistakes_in
 from assess.scenarios.results import QUANTITIES, SAME_NLL, LikelihoodGroup, ScenarioFit, Sensitivity
 from assess.scenarios.tabulation import tabulate
@@ -137,13 +139,14 @@ def fit_scenario(base: Base, task: Task) -> ScenarioFit:
     """The fit that `fit` would give, or one that lies where the fits around it say it should.
 
     A joint fit has no second try by L-BFGS, which can cost as much as a thousand scenarios. A
-    Laplace fit has its restarts, since a variance that collapses still counts as converged.
+    Laplace fit has its restarts, since a variance that collapses still counts as converged. So has
+    one with free numbers, whose curves of selectivity may have several optima.
     """
     problem, digests = base.variants.problem(task.settings)
     warm = None if task.cell is None else _from_lattice(problem, base.lattice.start_at(task.cell))
     if warm is not None and not task.check:
         return _summarise(base, warm, digests, "interpolated")
-    solution, start = solve(problem, second_try=problem.method == "laplace"), "default"
+    solution, start = solve(problem, second_try=_has_restarts(problem)), "default"
     disagree = warm is not None and solution.nll < warm.nll - SAME_NLL
     notes: tuple[str, ...] = ()
     in_doubt = not solution.converged or (task.check and task.cell is None)
@@ -171,6 +174,18 @@ def fit_scenario(base: Base, task: Task) -> ScenarioFit:
     )
 
 
+def _has_restarts(problem: Problem) -> bool:
+    return problem.method == "laplace" or problem.model.has_free_numbers
+
+
+def _shortcoming(problem: Problem) -> Literal["joint", "penalised", ""]:
+    if problem.method == "laplace":
+        return ""
+    if problem.stock.recruitment_cv is not None:
+        return "penalised"
+    return "" if problem.model.has_free_numbers and not problem.free_states.any() else "joint"
+
+
 def _from_lattice(problem: Problem, start: Floats | None) -> Solution | None:
     if start is None or start.size != problem.free.size:
         return None
@@ -196,11 +211,11 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
     series = np.stack([solution.series(name) for name in QUANTITIES], axis=1)
     series[:, QUANTITIES.index("catch"), _years_of_catch(problem) :] = np.nan
     warnings = (*problem.parameters.warnings, *problem.stock.warnings)
-    notes = [*solution.verdict.advice, *solution.verdict.on_bounds.values()]
+    notes = [*solution.verdict.advice, *solution.verdict.on_bounds.values(), *solution.undetermined]
     notes += [text for text in warnings if text not in base.warnings]
     if solution.other_optima:
         notes.append("Its restarts reached more than one optimum. This is the best of them.")
-    if solution.optimum.max_gradient >= GRADIENT_LIMIT and problem.method == "joint":
+    if solution.optimum.max_gradient >= GRADIENT_LIMIT and not _has_restarts(problem):
         notes.append("`assess fit` with these settings also tries L-BFGS, and may do better.")
     definitions = settings.years[1], settings.model.mean_f_ages, settings.ages[0]
     return ScenarioFit(
@@ -226,6 +241,8 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
         definitions=tuple(map(str, definitions)),
         start=start,
         notes=tuple(notes),
+        yearly=yearly_names(problem.parameters),
+        shortcoming=_shortcoming(problem),
     )
 
 
@@ -237,12 +254,29 @@ def _years_of_catch(problem: Problem) -> int:
 
 def _likelihood_group(problem: Problem, digests: Digests) -> LikelihoodGroup:
     """The joint likelihood omits the Laplace correction, which the states' variances decide."""
-    priors = [f"{p.name} {p.prior}" for p in problem.parameters if p.prior and not p.fixed]
+    stock, free = problem.stock, (p for p in problem.parameters if not p.fixed)
+    priors = [f"{p.name} {p.prior or p.penalty}" for p in free if p.prior or p.penalty]
+    if (asap := stock.settings.asap) is not None:
+        # Its weights and penalties have no constants that would make them densities.
+        priors.append(asap.model_dump_json(exclude={"months", "mean_f_by", "january_weight"}))
     process: list[object] = []
     if problem.method == "joint":
         process = [problem.model.recruitment.process.form, int(problem.free_states.sum())]
         process += [(p.name, p.value if p.fixed else None) for p in problem.process_variances]
+        process += [] if stock.recruitment_cv is None else stock.recruitment_cv.tolist()
+        process += _spreads_of_deviations(problem)
     return LikelihoodGroup(digests.observations, problem.method, "; ".join(priors), repr(process))
+
+
+def _spreads_of_deviations(problem: Problem) -> list[tuple[str, float | None]]:
+    """The SDs and correlations of any other random effects, with their values if fixed."""
+    model = problem.model
+    each = [effects.deviations for effects in model.random_effects]
+    each += [model.survival.deviations] if isinstance(model.survival, CorrelatedSurvival) else []
+    slots = (slot for own in each for slot in (own.sd, own.rho_years, own.rho_ages))
+    positions = {int(n) for slot in slots for n in problem.wiring.parameter[slot.cells]}
+    own = (p for position, p in enumerate(problem.parameters) if position in positions)
+    return [(p.name, p.value if p.fixed else None) for p in own]
 
 
 class Stages:

@@ -24,6 +24,12 @@ _REMEDY = 'Set model.method = "laplace" under [base], and in any scenario that s
 # These stand in each row of a saved table, which may be read without the others.
 ROW_NOTE = f"Joint method: the intervals are too narrow, and AIC overstates differences. {_REMEDY}"
 TEST_NOTE = f"Joint method: this test rejects a true hypothesis too often. {_REMEDY}"
+PENALISED_NOTE = (
+    "Recruitment is penalised and not integrated out, so the intervals rest on its given CV, and "
+    "AIC is only a rough guide."
+)
+PENALISED_TEST_NOTE = "The likelihood is penalised, so this test is approximate."
+ROW_NOTES = {"joint": ROW_NOTE, "penalised": PENALISED_NOTE}
 MOST_SIDE_BY_SIDE = 12
 _MOST_CASES = 60
 _COLUMNS = 5
@@ -107,9 +113,19 @@ def _named(names: Sequence[str]) -> str:
     return format_list([*(f"'{name}'" for name in names[:_MOST_NAMED]), *others])
 
 
+def _are_joint(result: Sensitivity) -> pd.Series:
+    """For each fit, whether it maximised over random effects."""
+    rows = with_base(result).dropna(subset="method")
+    if "yearly_parameters" not in result.summary:  # in earlier releases every joint fit did
+        return rows["method"] == "joint"
+    return rows["caveat"] == ROW_NOTE
+
+
 def joint_caveats(result: Sensitivity) -> Iterator[str]:
-    methods = with_base(result)["method"].dropna()
-    if count := int((methods == "joint").sum()):
+    methods = _are_joint(result)
+    if (with_base(result).reindex(columns=["caveat"]) == PENALISED_NOTE).any(axis=None):
+        yield PENALISED_NOTE
+    if count := int(methods.sum()):
         some = f"{count:,} of {len(methods):,}"
         yield (
             f"{'These' if count == len(methods) else some} fits are by the joint method, which "
@@ -127,12 +143,12 @@ def joint_caveats(result: Sensitivity) -> Iterator[str]:
 def compares_joint_fits(result: Sensitivity) -> bool:
     """Whether any joint fit has an AIC, without which it has no test either."""
     rows = with_base(result)
-    return "aic" in rows and bool(((rows["method"] == "joint") & rows["aic"].notna()).any())
+    return "aic" in rows and bool((_are_joint(result) & rows["aic"].notna()).any())
 
 
 def joint_stamp(result: Sensitivity) -> str:
     """For a figure or table that is taken out of the page."""
-    is_joint = with_base(result)["method"].dropna() == "joint"
+    is_joint = _are_joint(result)
     which = "Joint method" if is_joint.all() else "Joint method in some scenarios"
     return f"{which}: uncertainty is understated, so use Laplace" * bool(is_joint.any())
 
@@ -193,8 +209,9 @@ def _as_columns(result: Sensitivity, rows: pd.DataFrame) -> pd.DataFrame:
 
     if not rows["converged"].all():
         add("Status", "status", lambda status: status if status == "converged" else status.upper())
+    yearly = set(result.summary.get("yearly_parameters", ()))
     for name in result.summary["parameters"]:
-        if name in rows and rows[name].notna().any():
+        if name not in yearly and name in rows and rows[name].notna().any():
             pairs = zip(rows[name], rows[f"se_{name}"], strict=True)
             lines.append([name, *(format_number(x, 4) + FIXED_MARK * (se == 0) for x, se in pairs)])
     if rows["last_year"].nunique() > 1:

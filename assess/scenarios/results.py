@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -120,6 +120,9 @@ class ScenarioFit(NamedTuple):
     notes: tuple[str, ...]
     starts_disagree: bool = False
     point: Floats | None = None  # of an anchor of the lattice
+    yearly: tuple[str, ...] = ()  # the parameters that a series repeats
+    # What its method leaves out: a joint fit's variances are too small, or its recruits penalised.
+    shortcoming: Literal["joint", "penalised", ""] = ""
 
     def matches(self, other: "ScenarioFit") -> bool:
         """Whether the two have the same likelihood, series and standard errors."""

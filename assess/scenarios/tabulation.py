@@ -48,6 +48,7 @@ def tabulate(
         "base_name": base_name,
         "axes": list(plan.axes),
         "parameters": meanings,
+        "yearly_parameters": list(dict.fromkeys(n for fit in fits.values() for n in fit.yearly)),
         "components": components,
         "warnings": [
             *plan.config.warnings,
@@ -114,7 +115,7 @@ def _table(
             "differs_from_base_in": _differences(fit, base) or None,
             "start": fit.start,
             "message": " ".join(fit.notes) or None,
-            "caveat": messages.ROW_NOTE if fit.group.method == "joint" else None,
+            "caveat": messages.ROW_NOTES.get(fit.shortcoming),
         }
         row |= {f"nll_{name}": value for name, value in fit.components.items()}
         rows.append(row | rankings.get(scenario.name, {}))
@@ -241,7 +242,9 @@ def _test(restricted: ScenarioFit, full: ScenarioFit, held: dict[str, float]) ->
         return hypothesis, statistic, len(held), float("nan"), note
     if any(value in bounds[name] for name, value in held.items()):
         note = "The hypothesis is on a bound, which makes a p-value too large."
-    if full.group.method == "joint":
+    if full.shortcoming == "penalised":
+        note = f"{messages.PENALISED_TEST_NOTE} {note}".strip()
+    elif full.shortcoming == "joint":
         note = f"{messages.TEST_NOTE} {note}".strip()
     statistic = max(statistic, 0.0)
     return hypothesis, statistic, len(held), float(chdtrc(len(held), statistic)), note

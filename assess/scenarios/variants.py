@@ -28,8 +28,8 @@ from assess.stock.stock import Stock
 
 _MOST_KEPT = 128
 _Kept = TypeVar("_Kept")
-_FREEING = re.compile(r"(.+?)\.(prior|bounds)(\..*)?")
-_SECTIONS = ("biology", "fleet", "index", "catch_sum", "tags")
+_FREEING = re.compile(r"(.+?)\.(prior|penalty|bounds)(\..*)?")
+_SECTIONS = ("biology", "fleet", "index", "catch_sum", "tags", "covariate", "model", "asap")
 
 
 class Digests(NamedTuple):
@@ -152,7 +152,7 @@ def leaves(
 
 
 def complete(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """With "none" deleting its key, and a prior or bounds freeing the parameter that gets them."""
+    """With "none" deleting its key, and a prior, a penalty or bounds freeing its parameter."""
     completed: dict[str, Any] = {}
     for name, value in settings.items():
         deleted = value is None or (isinstance(value, str) and value.casefold() == "none")

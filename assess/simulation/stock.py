@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,17 @@ from assess.errors import Fault, InputError
 from assess.files.finding import read_records
 from assess.inference.replicates import Replicate, replicate
 from assess.inference.solve import solve, starting_point
+from assess.model.asap import added_to_catch
+from assess.model.observations.covariates import years_of_cells
 from assess.model.observations.table import Observation
 from assess.model.presets.choices import recruitment_form
 from assess.model.problem import Problem, build_problem
 from assess.model.series import SERIES
+from assess.model.transforms import unconstrain
 from assess.simulation.study import Study
 from assess.stock.gears import DEFAULT_TIMING
 from assess.stock.read import read_stock, revise
-from assess.stock.stock import Fleet, Index, Stock, Tags
+from assess.stock.stock import Covariate, Fleet, Index, Stock, Tags
 from assess.stock.tags import COUNTS, YEARS
 
 DEFAULT_SEED = 1
@@ -31,6 +35,8 @@ _KEYS = {
     ("index", False): "data",
     ("ages", True): "ages",
 }
+# Under ASAP's objective, a catch of 0 that is drawn again below this stays 0.
+_TRACE = 1e-3
 
 
 def run(stock_file: str, settings: Mapping[str, Any], seed: int | None) -> Study:
@@ -43,7 +49,9 @@ def simulate_stock(stock: Stock, seed: int) -> Study:
     The parameters are the stock file's if it gives every one a value, and otherwise fitted.
     """
     problem = build_problem(stock)
-    drawn = replicate(problem, _true_point(problem), np.random.default_rng(seed))
+    is_given = _gives_the_truth(problem)
+    point = _given_point(problem) if is_given else _fitted_point(problem)
+    drawn = replicate(problem, point, np.random.default_rng(seed))
     warnings = [str(text) for text in stock.warnings]
     warnings += [
         f"The index {index.settings.name} is not in use, so it was copied, not simulated."
@@ -55,7 +63,9 @@ def simulate_stock(stock: Stock, seed: int) -> Study:
         for tags in stock.settings.tags
         if not tags.use
     ]
-    warnings += _relative_to_biology(stock)
+    warnings += [*_without_weight(stock), *_relative_to_biology(stock), *_polynomials(stock)]
+    if is_given and problem.model.has_free_numbers:
+        warnings.append("Nothing was fitted: the stock file's values are the true parameters.")
     if is_of_females(stock):
         warnings.append("The model is of females, and so is the catch in true_series.csv.")
     if drawn.draws > 1:
@@ -84,12 +94,47 @@ def _relative_to_biology(stock: Stock) -> list[str]:
     return warnings
 
 
-def _true_point(problem: Problem) -> Floats:
-    if all(parameter.given or parameter.fixed for parameter in problem.parameters):
-        return starting_point(problem)
+def _without_weight(stock: Stock) -> list[str]:
+    if (asap := stock.settings.asap) is None:
+        return []
+    weights = {"catch": asap.catch_weights, "discard total": asap.discard_weights}
+    return [
+        f"The {what} of {name} has a weight of 0, so it was copied, not simulated."
+        for what, by_name in (weights | {"index": asap.index_weights}).items()
+        for name, weight in by_name.items()
+        if weight == 0
+    ]
+
+
+def _polynomials(stock: Stock) -> list[str]:
+    return [
+        f"The polynomials of {covariate.name} are scaled by its values, which were drawn anew. "
+        "A refit gives the true effect other coefficients."
+        for covariate in stock.settings.covariate
+        if any(effect.degree > 1 for effect in covariate.effects)
+    ]
+
+
+def _gives_the_truth(problem: Problem) -> bool:
+    """One start for the F of most years, as an import has, is a guess and not a history."""
+    starts = [p.value for p in problem.parameters if p.kind.role == "yearly" and not p.fixed]
+    is_guess = len(set(starts)) < len(starts) / 2
+    return not is_guess and all(p.given or p.fixed for p in problem.parameters)
+
+
+def _given_point(problem: Problem) -> Floats:
+    """A search starts selectivity well inside its bounds, but the truth is as it was given."""
+    point, constraints = starting_point(problem), problem.inputs.constraints
+    shapes = np.flatnonzero([p.kind.role in ("selectivity", "curve") for p in problem.parameters])
+    point[shapes] = unconstrain(constraints.value, constraints, margin=1e-12)[shapes]
+    return point
+
+
+def _fitted_point(problem: Problem) -> Floats:
     solution = solve(problem)
     if not solution.converged:
         lacking = ", ".join(p.name for p in problem.parameters if not (p.given or p.fixed))
+        lacking = lacking or "the F of each year"
         problem_text = "the fit that was to supply the parameters did not converge."
         remedy = f"Mend it with `assess fit`, or give values for {lacking}."
         raise InputError(Fault(problem_text, remedy, problem.stock.config.name))
@@ -121,7 +166,21 @@ def _observation_tables(problem: Problem) -> dict[str, pd.DataFrame]:
         if observation.role == "tags":
             tables[f"tags.{place}.recaptures"] = _recaptures(stock, stock.tags[place], values)
             continue
-        if observation.role == "biology":
+        if observation.role == "covariate":
+            tables[f"covariate.{place}.data"] = _covariate(stock, stock.covariates[place], values)
+            continue
+        if observation.quantity == "catch" and not observation.by_age:
+            name = "discards" if observation.role == "discards" else "catch"
+            tables[f"fleet.{place}.{name}"] = _total(stock, stock.fleets[place], name, values)
+            continue
+        if observation.quantity == "ages":
+            # The file keeps the ages that the model leaves out as never caught.
+            gear: Any = (stock.indices if observation.role == "index" else stock.fleets)[place]
+            ages = (gear.discards if observation.role == "discards" else gear).composition
+            observation = replace(observation, classes=ages.classes)
+        if observation.role == "discards":
+            key = f"fleet.{place}.discard_ages"
+        elif observation.role == "biology":
             measured = stock.measurements[place]
             key = f"biology.{measured.table}"
             key = key if measured.fleet is None else f"fleet.{measured.fleet}.weight"
@@ -149,7 +208,31 @@ def _place_of(problem: Problem, observation: Observation) -> int:
     names = dict.fromkeys(o.name for o in problem.observations if o.role == observation.role)
     if observation.role == "fleet":  # one with a known catch may have no table
         names = dict.fromkeys(fleet.name for fleet in problem.stock.settings.fleet)
+    elif observation.role == "discards":
+        names = dict.fromkeys(f"{fleet.name} discards" for fleet in problem.stock.settings.fleet)
     return list(names).index(observation.name)
+
+
+def _total(stock: Stock, fleet: Fleet, name: str, drawn: Floats) -> pd.DataFrame:
+    """The `catch` or the `discards`, with a 0 for each year without fishing."""
+    total, cv = fleet.total, fleet.settings.cv
+    if name == "discards" and fleet.discards:
+        total, cv = fleet.discards.total, fleet.settings.discard_cv
+    assert total is not None
+    nothing = ~fleet.fished | ((total.values == 0) & (drawn < _TRACE))
+    columns = {name: np.where(nothing, 0.0, np.maximum(drawn - added_to_catch(stock), 0.0))}
+    if (np.isfinite(total.cv) & (total.cv != cv)).any():
+        columns["cv"] = total.cv
+    return pd.DataFrame({"year": stock.years} | columns).dropna(subset=name, ignore_index=True)
+
+
+def _covariate(stock: Stock, covariate: Covariate, drawn: Floats) -> pd.DataFrame:
+    seen = np.isfinite(drawn)
+    years = years_of_cells(stock, covariate)[seen].astype(int)
+    table = pd.DataFrame({"year": years, "value": drawn[seen]})
+    if covariate.sd is not None and (covariate.sd != covariate.settings.sd).any():
+        table["sd"] = covariate.sd[years - covariate.years[0]]
+    return table.sort_values("year", ignore_index=True)
 
 
 def _recaptures(stock: Stock, tags: Tags, drawn: Floats) -> pd.DataFrame:

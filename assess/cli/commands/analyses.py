@@ -125,16 +125,19 @@ def sample(
     kept = f"{chains} chains of {result.draws.sizes['draw']:,} draws"
     thinned = f", one kept in {result.thin}" if result.thin > 1 else ""
     say(f"{run.stock.name}\n{kept} from the {'prior' if prior_only else 'posterior'}{thinned}\n")
-    _summarise_posterior(result, int(run.stock.years[-1]), int(run.series("catch").index[-1]))
+    _summarise_posterior(result, run)
     say(f"Results are in {result.path}{'' if result.converged else DO_NOT_USE}")
     exit_unless_converged(result.converged)
 
 
-def _summarise_posterior(result: "assess.Posterior", last_year: int, fishing_year: int) -> None:
+def _summarise_posterior(result: "assess.Posterior", run: "assess.Run") -> None:
+    from assess.model.presets import parameters_of
     from assess.posterior.draws import headline
+    from assess.posterior.yearly import yearly_names
 
     columns = ["quantity", "median", "lower", "upper"]
-    table = headline(result.table, last_year, fishing_year)[columns]
+    table = result.table[~result.table["quantity"].isin(yearly_names(parameters_of(run.stock)))]
+    table = headline(table, int(run.stock.years[-1]), int(run.series("catch").index[-1]))[columns]
     priors = result.priors.set_index("parameter")
     words = priors["prior"] + priors["source"].map({"default": " [default]"}).fillna("")
     table = table.assign(prior=table["quantity"].map(words).fillna(""))
