@@ -13,6 +13,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, TextIO
 
 from assess.formatting import format_cell
+from assess.report.bounds import with_bounds_joined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,7 @@ def warn(warnings: Iterable[str], notes: Iterable[str] = ()) -> None:
     """Print any notes, and then the warnings."""
     for note in notes:
         say(f"Note: {note}")
-    for warning in warnings:
+    for warning in with_bounds_joined(warnings):
         say(f"Warning: {warning}")
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from assess.report.bounds import with_bounds_joined
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.sections.status import NOT_CONVERGED, status_section
 from assess.report.stamps import interval_stamp, stamped
@@ -21,14 +22,18 @@ SECTIONS = {
     "history": ("fit",),
     "data": ("fit",),
     "selectivity": ("fit",),
+    "catches": ("fit",),
     "indices": ("fit",),
     "ages": ("fit",),
     "tags": ("fit",),
     "gears": ("fit",),
     "catch_scaling": ("fit",),
+    "deviations": ("fit",),
     "process_errors": ("fit",),
+    "covariates": ("fit",),
     "biology": ("fit",),
     "estimates": ("fit",),
+    "asap": ("fit",),
     "posteriors": ("profile", "sample"),
     "diagnostics": ("retro", "diagnose"),
     "sensitivity": ("sensitivity",),
@@ -37,7 +42,7 @@ SECTIONS = {
     "at_age": ("fit",),
 }
 # Those that rest on the fit's variances throughout. The others stamp any item that does.
-_WITH_INTERVALS = ("history", "indices", "estimates", "diagnostics")
+_WITH_INTERVALS = ("history", "catches", "indices", "covariates", "estimates", "diagnostics")
 
 
 class Addition(NamedTuple):
@@ -140,7 +145,7 @@ def _warnings(run: Run, sections: list[Section]) -> dict[str, list[str]]:
     grouped: dict[str, list[str]] = {}
     for text, title in titles.items():
         grouped.setdefault(title, []).append(text)
-    return grouped
+    return {title: with_bounds_joined(texts) for title, texts in grouped.items()}
 
 
 def _warnings_section(warnings: dict[str, list[str]]) -> Section:

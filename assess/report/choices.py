@@ -8,7 +8,7 @@ from assess.formatting import format_list, format_number, format_span
 from assess.model.parameters import Parameters
 from assess.model.presets.choices import recruitment_form
 from assess.model.processes.biology import M
-from assess.stock.schema import PRIOR_KEYS, PriorSettings
+from assess.stock.schema import PRIOR_KEYS, PenaltySettings, PriorSettings
 from assess.stock.stock import Stock
 
 
@@ -20,10 +20,17 @@ def describe_choices(stock: Stock, parameters: Parameters) -> list[str]:
     fixed = [f"{p.name}={p.value:g}" for p in parameters if p.used and p.fixed]
     said = [("recruitment", recruitment), *(("M", text) for text in _rescaling(stock, parameters))]
     said.append(("fixed", ", ".join(fixed)))
+    tied: dict[int, list[str]] = {}
     for parameter in parameters:
         if parameter.same_as is not None:
-            said.append(("tied", f"{parameter.name} is {parameters[parameter.same_as].name}"))
+            tied.setdefault(parameter.same_as, []).append(parameter.name)
+    for owner, names in tied.items():
+        verb = "are" if names[1:] else "is"
+        said.append(("tied", f"{format_list(names)} {verb} {parameters[owner].name}"))
     said += [("prior", f"{p.name}: {describe_prior(p.prior)}") for p in parameters if p.prior]
+    said += [
+        ("penalty", f"{p.name}: {describe_penalty(p.penalty)}") for p in parameters if p.penalty
+    ]
     return ["Model", *(line for label, text in said for line in _lines(label, text))]
 
 
@@ -34,9 +41,18 @@ def describe_prior(prior: PriorSettings | None) -> str:
     return f"{prior.distribution} ({', '.join(values)})"
 
 
+def describe_penalty(penalty: PenaltySettings | None) -> str:
+    if penalty is None:
+        return ""
+    return f"centre {penalty.centre:g}, cv {penalty.cv:g}, weight {penalty.weight:g}"
+
+
 def _rescaling(stock: Stock, parameters: Parameters) -> Iterator[str]:
     """The parameter M is the mean of a table of M."""
     if (table := stock.natural_mortality) is None:
+        return
+    if stock.settings.model.M_groups is not None:
+        yield "the table is rescaled in each group of ages, whose mean is that group's parameter M"
         return
     mean = parameters[parameters.names.index(M.name)]
     if mean.same_as is not None:

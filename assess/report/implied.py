@@ -4,16 +4,19 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from assess.arrays import Floats, Mask
 from assess.model.declarations import NONE, Slot
+from assess.model.groups import groups_of_m
 from assess.model.observations.catch import CatchAtAge
+from assess.model.observations.table import Observation
 from assess.model.presets import Declared, declare_model
 from assess.model.processes.biology import M
 from assess.model.processes.fishing import RandomWalk
 from assess.run import Run
 from assess.stock.age_classes import ages_counted
-from assess.stock.stock import CatchSum, Stock
+from assess.stock.stock import CatchSum, Fleet, Stock
 
 
 class Estimates(NamedTuple):
@@ -35,9 +38,52 @@ def plus_age(stock: Stock) -> int | None:
 def estimates_in(run: Run, slot: Slot) -> Estimates:
     """The parameter in each cell of a slot of the declared model. NaN where it has none."""
     model = declared(run.stock)
-    rows = run.parameters.reindex(model.parameters.names)
+    rows = run.parameters.reindex([*model.parameters.names, *model.model.variances.meanings])
     positions = model.wiring.parameter[slot.cells].reshape(slot.shape)
     return Estimates(*(np.append(rows[name], np.nan)[positions] for name in ("estimate", "se")))
+
+
+def names_in(stock: Stock, slot: Slot) -> list[str]:
+    """Of the parameters in a slot that has one in every cell."""
+    model = declared(stock)
+    return [model.parameters.names[position] for position in model.wiring.parameter[slot.cells]]
+
+
+def table_in(stock: Stock, slot: Slot) -> Floats:
+    return np.asarray(declared(stock).wiring.table[slot.cells]).reshape(slot.shape)
+
+
+def states_in(run: Run, slot: Slot) -> Floats:
+    """The state in each cell of a slot of the declared model. 0 where none was estimated."""
+    model, stock = declared(run.stock), run.stock
+    labels = model.states
+    saved = {(kind, year, age): value for kind, year, age, value in run.states.to_numpy()}
+    keys = zip(labels.kind, stock.years[0] + labels.year, stock.ages[0] + labels.age, strict=True)
+    values = np.array([*(saved.get(key, 0.0) for key in keys), 0.0])
+    return np.asarray(values[model.wiring.state[slot.cells]]).reshape(slot.shape)
+
+
+def undetermined_years(run: Run, quantity: str) -> list[int]:
+    """Those in which other values of a series fit as well, so that it has no interval."""
+    series = run.series(quantity)
+    return series.index[series["log_se"].isna()].tolist() if run.converged else []
+
+
+def fitted_totals(run: Run, *roles: str) -> pd.DataFrame:
+    """The rows of `fitted_indices` in these roles. A fleet and an index may have the same name."""
+    own = [table.role for table in declared(run.stock).observations if _is_total(table)]
+    if set(own) <= {"index"}:
+        return run.fitted_indices if "index" in roles else run.fitted_indices.iloc[:0]
+    return run.fitted_indices[np.isin(own, roles).repeat(run.stock.years.size)]
+
+
+def _is_total(table: Observation) -> bool:
+    return table.quantity in ("catch", "index") and not table.by_age
+
+
+def discards_name(fleet: Fleet) -> str:
+    """That of its discards in `fitted_indices` and `fitted_ages`."""
+    return f"{fleet.settings.name} discards"
 
 
 def is_estimated(stock: Stock, table: str) -> bool:
@@ -78,7 +124,20 @@ def given_m(stock: Stock) -> Floats:
     )
 
 
+def base_m(run: Run) -> Floats:
+    """M by year and age, from its table and parameters alone."""
+    stock, table = run.stock, given_m(run.stock).copy()
+    if not (groups := groups_of_m(stock)):
+        return m_factor(run) * table
+    for group in groups:
+        own = np.isin(stock.ages, group.ages)
+        table[:, own] /= table[:, own].mean()
+    return table * estimates_in(run, declared(stock).model.natural_mortality).value
+
+
 def natural_mortality(run: Run) -> Floats:
+    if not run.m_at_age.empty:
+        return run.m_at_age.pivot(index="year", columns="age", values="M").to_numpy()
     return m_factor(run) * _estimated(run, "M", None, given_m(run.stock))
 
 
@@ -90,10 +149,11 @@ def catch_weight(run: Run, number: int) -> Floats:
 
 
 def f_by_fleet(run: Run) -> Floats:
-    """By fleet, year and age, where F is a state."""
+    """By fleet, year and age, where there are several fleets or F is a state."""
     stock, model = run.stock, declared(run.stock)
     fishing = model.model.fishing
-    assert isinstance(fishing, RandomWalk)
+    if not isinstance(fishing, RandomWalk):
+        return run.f_by_fleet["F"].to_numpy().reshape(len(stock.fleets), *stock.weight.shape)
     saved = (model.states.kind == "log_F") & (model.states.year < stock.years.size)
     log_f = np.full(saved.size, np.nan)
     log_f[saved] = run.states["estimate"][run.states["state"] == "log_F"]

@@ -1,7 +1,7 @@
 """Panels that several figures of an assessment share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,13 +69,17 @@ def grid_figure(
     return figure, panels[:count]
 
 
-def draw_series(axes: Axes, series: pd.DataFrame, label: str) -> None:
-    """Estimates by year with their interval, on an axis from zero."""
+def draw_series(axes: Axes, series: pd.DataFrame, label: str, loose: Sequence[int] = ()) -> None:
+    """Estimates by year with their interval, on an axis from zero. `loose` years have none."""
     finite = series["estimate"].where(np.isfinite(series["estimate"]))
     ceiling = MOST_HEADROOM * finite.max()
     levels = [np.nan_to_num(line.get_ydata()).max() for line in axes.lines]
     band(axes, series.index, series["lower"], series["upper"].clip(upper=2 * ceiling))
-    axes.plot(series.index, finite, color=BLUE)
+    axes.plot(series.index, finite.mask(series.index.isin(loose)), color=BLUE)
+    if loose:
+        axes.plot(finite, ":", color=BLUE, linewidth=1)
+        marks = finite[series.index.isin(loose)]
+        axes.plot(marks, "o", color=BLUE, mfc="white", ms=3, mew=0.8, label="Not determined")
     if ceiling > 0 and series["upper"].max() > ceiling:
         # Lines that were drawn first, such as a target, stay in view.
         axes.set_ylim(top=max([ceiling, *(1.05 * level for level in levels)]))

@@ -148,6 +148,8 @@ def _summarise_fit(run: "assess.Run") -> None:
         f"{'Converged' if run.converged else 'NOT CONVERGED'}: negative log-likelihood "
         f"{run.nll:.4f}, largest gradient {run.max_gradient:.0e} ({run.summary['method']} method)"
     )
+    if (objective := run.summary.get("asap_objective")) is not None:
+        say(f"ASAP's objective: {objective:.4f}")
     say()
     last = {label: run.series(name).iloc[-1] for name, label in LABELS.items() if name != "catch"}
     # F after the last catch or closure is only the model's extrapolation.
@@ -168,7 +170,8 @@ def _show_parameters(run: "assess.Run") -> None:
 
     rows = parameter_rows(run).reset_index()
     rows["se"] = rows["se"].map(format_number).mask(rows["fixed"], "fixed")
-    rows["se"] = rows["se"].mask(rows["status"].isin(["tied", "on a bound"]), rows["status"])
+    without = rows["status"].isin(["tied", "on a bound", "not determined"])
+    rows["se"] = rows["se"].mask(without, rows["status"])
     kinds = numerous_kinds(rows)
     show_table(rows[~rows["kind"].isin(kinds["kind"])][["parameter", "estimate", "se", "meaning"]])
     if not kinds.empty:

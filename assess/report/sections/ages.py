@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from assess.formatting import format_list
+from assess.report.implied import discards_name
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_AGES_A_FIGURE, age_axis, fit_by_age, pages, residual_bubbles
 from assess.report.style import (
@@ -35,14 +37,23 @@ def sections(run: Run) -> list[Section]:
         name, role, kind = map(str, key)
         subject, stem = f"the {KINDS[kind]} of {name}", f"{kind}_{name}"
         rows, gear = with_plus(rows, run.stock), _gear(run.stock, name, role)
+        # An age that its likelihood leaves out is in no group.
+        rows["group"] = rows[["group", "age"]].min(axis=1)
         if isinstance(gear, CatchSum):
             subject += f" ({format_list(gear.settings.fleets)} together)"
         elif isinstance(gear, Fleet) and gear.settings.catch_scaling:
             subject += " (as reported, without its scaling)"
+        elif isinstance(gear, Fleet) and gear.discards:
+            subject = f"the {KINDS[kind]} of the landings of {name}"
+            if role == "discards":
+                subject = f"the {KINDS[kind]} of the dead discards of {gear.settings.name}"
+        elif isinstance(gear, Index) and gear.settings.age_units == "biomass":
+            subject += " (by weight)"
         correlated = isinstance(gear, CatchSum) and any(
             run.stock.fleets[number].settings.correlation != "independent" for number in gear.fleets
         )
         correlated |= getattr(gear.settings, "correlation", "independent") != "independent"
+        ratios = kind == "ages" and gear.settings.age_likelihood.startswith("logistic-normal")  # type: ignore[union-attr]
         fits = _compositions if kind == "ages" else _numbers
         caption = (
             f"Observed and fitted values of {subject}, and standardised residuals. Ages in one "
@@ -51,7 +62,7 @@ def sections(run: Run) -> list[Section]:
         columns = ["year", "age", "group", "observed", "fitted", "residual"]
         items: list[Plot | Table] = [
             *fits(rows, subject, stem),
-            *_residuals(rows, subject, stem, correlated),
+            *_residuals(rows, subject, stem, correlated, ratios),
             Table(f"{stem}_fit", caption, rows[columns], folded=True),
         ]
         found.append(Section(f"Fit to {KINDS[kind]}: {name}", items))
@@ -59,6 +70,8 @@ def sections(run: Run) -> list[Section]:
 
 
 def _gear(stock: Stock, name: str, role: str) -> Fleet | Index | CatchSum:
+    if role == "discards":
+        return next(fleet for fleet in stock.fleets if discards_name(fleet) == name)
     gears: dict[str, Sequence[Fleet | Index | CatchSum]]
     gears = {"fleet": stock.fleets, "index": stock.indices, "catch_sum": stock.catch_sums}
     return next(gear for gear in gears[role] if gear.settings.name == name)
@@ -68,7 +81,9 @@ def with_plus(rows: pd.DataFrame, stock: Stock) -> pd.DataFrame:
     """One table's rows of `fitted_ages`, with `plus`: whether a row holds older fish too."""
     name, role, kind = rows[["name", "role", "kind"]].iloc[0]
     key = {"ages": "composition", "catch": "catch_at_age", "index": "at_age"}[kind]
-    last = getattr(_gear(stock, name, role), key).classes[rows["year"] - stock.years[0], -1]
+    gear: Any = _gear(stock, name, role)
+    source = gear.discards if role == "discards" else gear
+    last = getattr(source, key).classes[rows["year"] - stock.years[0], -1]
     has_older = stock.has_plus_group | (rows["age"] < stock.ages[-1])
     return rows.assign(plus=(last != NOT_SAMPLED) & (stock.ages[last] == rows["age"]) & has_older)
 
@@ -145,6 +160,8 @@ def _summary(rows: pd.DataFrame) -> Figure:
     age_axis(shares, mean.index, _plus_age(rows), most=7)
     amount_axis(shares, "Mean proportion")
     mean_age = values.mul(rows["age"], axis=0).groupby(rows["year"]).sum(min_count=1)
+    # Ages that the gear cannot select are left out, so observed proportions may sum to less than 1.
+    mean_age /= values.groupby(rows["year"]).sum()
     mean_age = mean_age.reindex(range(mean_age.index[0], mean_age.index[-1] + 1))
     ages.plot(mean_age["observed"], "o", color=BLACK, markerfacecolor="white", markersize=4)
     ages.plot(mean_age["fitted"], color=BLUE, marker="o", markersize=2)
@@ -165,7 +182,9 @@ def _numbers(rows: pd.DataFrame, subject: str, stem: str) -> list[Plot]:
     ]
 
 
-def _residuals(rows: pd.DataFrame, subject: str, stem: str, correlated: bool) -> list[Plot]:
+def _residuals(
+    rows: pd.DataFrame, subject: str, stem: str, correlated: bool, ratios: bool
+) -> list[Plot]:
     if not np.isfinite(rows["residual"]).any():
         return []
     bubbles = (
@@ -174,6 +193,11 @@ def _residuals(rows: pd.DataFrame, subject: str, stem: str, correlated: bool) ->
     )
     if (rows["group"] != rows["age"]).any():
         bubbles += " A grey line joins ages that were too scarce to fit apart."
+    if ratios:
+        bubbles += (
+            " Each is that of an age's log ratio to the oldest age seen in the year, which has "
+            "none, so a year's residuals share that age's error."
+        )
     if correlated:
         bubbles += " The model expects a year's residuals to be correlated between ages."
     trends = (

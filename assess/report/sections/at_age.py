@@ -9,7 +9,15 @@ from matplotlib.figure import Figure
 
 from assess.arrays import Floats
 from assess.formatting import format_number
-from assess.report.implied import is_estimated, maturity, natural_mortality, plus_age, stock_weight
+from assess.model.series import SERIES
+from assess.report.implied import (
+    is_estimated,
+    maturity,
+    natural_mortality,
+    plus_age,
+    stock_weight,
+    undetermined_years,
+)
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, bubble_figure, with_legend
 from assess.report.style import BLUE, new_figure, year_axis
@@ -23,13 +31,17 @@ def sections(run: Run) -> list[Section]:
     numbers, fishing = (
         table.rename(columns={"year": "Year"}) for table in (run.numbers_at_age, run.f_at_age)
     )
+    loose = " Some are not determined by the data: see the warnings." * any(
+        undetermined_years(run, name) for name in SERIES
+    )
     items: list[Plot | Table] = [
         Plot(
             "numbers_at_age",
-            f"{_NUMBERS}. Area is in proportion to numbers, and cohorts run up the diagonals.",
+            f"{_NUMBERS}. Area is in proportion to numbers, and cohorts run up the diagonals."
+            + loose,
             partial(_numbers, run),
         ),
-        Table("numbers_at_age", f"{_NUMBERS} (thousands).", numbers, folded=True),
+        Table("numbers_at_age", f"{_NUMBERS} (thousands).{loose}", numbers, folded=True),
         Plot("f_at_age", _FISHING, partial(_fishing, run)),
         Table("f_at_age", _FISHING, fishing, folded=True),
         _biology(run, "weight", "Weight at age in the stock (kg).", stock_weight(run)),
@@ -40,7 +52,7 @@ def sections(run: Run) -> list[Section]:
 
 
 def _biology(run: Run, name: str, caption: str, values: Floats) -> Table:
-    if is_estimated(run.stock, name):
+    if is_estimated(run.stock, name) or (name == "M" and not run.m_at_age.empty):
         caption += " These are the model's estimates, not the data."
     table = pd.DataFrame(values, columns=run.numbers_at_age.columns[1:])
     if varies := np.ptp(values, axis=0).any():

@@ -1,6 +1,7 @@
 """The data that went into the fit."""
 
 from functools import partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.advice.sexes import is_of_females
-from assess.arrays import Floats, Integers
+from assess.arrays import Floats, Integers, Mask
 from assess.formatting import format_list, format_ranges
 from assess.report import implied
 from assess.report.description import biology_label
@@ -16,12 +17,14 @@ from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year
 from assess.report.sections.history import label_of
 from assess.report.style import (
+    BLACK,
     BLUE,
     GREEN,
     GREY,
     ORANGE,
     PALETTE,
     PURPLE,
+    SKY,
     VERMILION,
     amount_axis,
     as_label,
@@ -33,11 +36,14 @@ from assess.stock.stock import Stock
 
 _COLOURS = {
     "catch": BLUE,
+    "landings": BLUE,
+    "discards": SKY,
     "index": VERMILION,
     "age": GREEN,
     "not": GREY,
     "recaptures": ORANGE,
     "biology": PURPLE,
+    "covariate": BLACK,
 }
 
 
@@ -66,30 +72,14 @@ def sections(run: Run) -> list[Section]:
         [(s.name, s.kind, s.years.size, format_ranges(s.years.tolist())) for s in sources],
         columns=["Source", "Data", "Count", "Years"],
     )
-    tonnes = implied.reported_by_source(run)
-    names = [f"{name} (t)" for name, _ in tonnes]
-    catches = pd.DataFrame(np.column_stack([each for _, each in tonnes]), columns=names)
-    catches.insert(0, "Year", stock.years)
-    catch_caption = "Catch by fleet, as given to the model."
-    if any(fleet.catch is None for fleet in stock.fleets):
-        catch_caption += " It is the reported numbers at age, where given, times their weights."
-    if any(implied.has_estimated_weight(stock, number) for number in range(len(stock.fleets))):
-        catch_caption += " Weights that the model estimates take the place of those given."
-    for summed in stock.settings.catch_sum:
-        catch_caption += f" The sum {summed.name} is of {format_list(summed.fleets)}."
-    if stock.catch_sums:
-        catch_caption += " A sum takes its fleets' weights in proportion to their fitted catches."
-    if implied.is_scaled(stock):
-        catch_caption += " The model's scaling is not included."
     estimated = [biology_label(stock, m.table, None) for m in stock.measurements if m.fleet is None]
-    if is_of_females(stock):
-        catch_caption += " Where a proportion female is given, it is the catch of females."
+    estimated += ["natural mortality"] * (not run.m_at_age.empty)
+    estimated = list(dict.fromkeys(estimated))
     items: list[str | Plot | Table] = [
         " ".join(text),
         Plot("data_coverage", "The years with each kind of data.", partial(_cover, stock, sources)),
         Table("data_coverage", "The years with each kind of data.", coverage, folded=True),
-        Plot("catch", catch_caption, partial(_catches, run, tonnes)),
-        Table("catch", catch_caption, catches, folded=True),
+        *_catch_items(run),
         Plot(
             "biology",
             "Weight, maturity and natural mortality (M) at age in the stock. One that changes with "
@@ -105,11 +95,63 @@ def sections(run: Run) -> list[Section]:
     return [Section("Data", items)]
 
 
+def _catch_items(run: Run) -> list[Plot | Table]:
+    stock, items = run.stock, list[Plot | Table]()
+    caption = "Catch by fleet, as given to the model."
+    if any(fleet.catch is None and fleet.total is None for fleet in stock.fleets):
+        caption += " It is the reported numbers at age, where given, times their weights."
+    if any(fleet.discards and fleet.discards.total for fleet in stock.fleets):
+        caption += " Discards are those that die."
+    weighed = [n for n, fleet in enumerate(stock.fleets) if fleet.catch_at_age is not None]
+    if any(implied.has_estimated_weight(stock, number) for number in weighed):
+        caption += " Weights that the model estimates take the place of those given."
+    for summed in stock.settings.catch_sum:
+        caption += f" The sum {summed.name} is of {format_list(summed.fleets)}."
+    if stock.catch_sums:
+        caption += " A sum takes its fleets' weights in proportion to their fitted catches."
+    if implied.is_scaled(stock):
+        caption += " The model's scaling is not included."
+    if is_of_females(stock):
+        caption += " Where a proportion female is given, it is the catch of females."
+    by_units = _reported(run)
+    for units, parts in by_units.items():
+        name, symbol = ("catch", "t") if units == "weight" else ("catch_in_numbers", "thousands")
+        own = caption + f" These are the fleets whose catch is given in {units}." * (
+            len(by_units) > 1
+        )
+        columns = [f"{source} ({symbol})" for source, _ in parts]
+        table = pd.DataFrame(np.column_stack([each for _, each in parts]), columns=columns)
+        table.insert(0, "Year", stock.years)
+        items.append(Plot(name, own, partial(_catches, run, parts, units)))
+        items.append(Table(name, own, table, folded=True))
+    return items
+
+
+def _reported(run: Run) -> dict[str, list[tuple[str, Floats]]]:
+    """By their units: each fleet's catch, or its landings and discards, and then each sum's."""
+    by_units: dict[str, list[tuple[str, Floats]]] = {}
+    for fleet, (name, tonnes) in zip_longest(run.stock.fleets, implied.reported_by_source(run)):
+        parts = by_units.setdefault(fleet.settings.catch_units if fleet else "weight", [])
+        if fleet is None or fleet.total is None:
+            parts.append((name, tonnes))
+            continue
+        landed = np.where(fleet.fished, fleet.total.values, 0.0)
+        parts.append((f"{name} landings" if fleet.discards else name, landed))
+        if fleet.discards and fleet.discards.total:
+            parts.append((implied.discards_name(fleet), fleet.discards.total.values))
+    return by_units
+
+
 def _sources(stock: Stock) -> list[Source]:
     tables = []
     for fleet in stock.fleets:
         kind = "catch" if fleet.catch_at_age is None else "catch at age"
-        tables.append((fleet.settings.name, kind, np.where(fleet.tonnes > 0, 1.0, np.nan)))
+        kind = "landings" if fleet.discards else kind
+        totals = {kind: fleet.total.values if fleet.total else fleet.tonnes}
+        if fleet.discards and fleet.discards.total:
+            totals["discards"] = fleet.discards.total.values
+        for kind, values in totals.items():
+            tables.append((fleet.settings.name, kind, np.where(values > 0, 1.0, np.nan)))
         tables.append((fleet.settings.name, "not fished", np.where(fleet.fished, np.nan, 1.0)))
     for index in stock.indices:
         if index.at_age is None:
@@ -122,6 +164,11 @@ def _sources(stock: Stock) -> list[Source]:
             for gear in gears
             if gear.composition is not None
         ]
+    tables += [
+        (implied.discards_name(fleet), "age composition", fleet.discards.composition.values)
+        for fleet in stock.fleets
+        if fleet.discards and fleet.discards.composition
+    ]
     tables += [(s.settings.name, "catch at age", s.catch_at_age.values) for s in stock.catch_sums]
     tables += [(tags.settings.name, "recaptures", tags.recaptured) for tags in stock.tags]
     biology = zip(implied.biology_names(stock), stock.measurements, strict=True)
@@ -129,6 +176,10 @@ def _sources(stock: Stock) -> list[Source]:
     sources = [
         Source(name, kind, stock.years[np.isfinite(values).reshape(len(values), -1).any(axis=1)])
         for name, kind, values in tables
+    ]
+    sources += [
+        Source(each.settings.name, "covariate", each.years[np.isfinite(each.values)])
+        for each in stock.covariates
     ]
     return [source for source in sources if source.years.size]
 
@@ -141,32 +192,45 @@ def _cover(stock: Stock, sources: list[Source]) -> Figure:
     labels = [f"{as_label(source.name, 24)}: {source.kind}" for source in sources]
     axes.set_yticks(range(len(sources)), labels)
     axes.set_ylim(len(sources) - 0.4, -0.6)
-    axes.set_xlim(stock.years[0] - 1, stock.years[-1] + 1)
+    years = np.concatenate([stock.years, *(source.years for source in sources)])
+    axes.set_xlim(years.min() - 1, years.max() + 1)
     year_axis(axes)
     return figure
 
 
-def _catches(run: Run, tonnes: list[tuple[str, Floats]]) -> Figure:
+def _catches(run: Run, tonnes: list[tuple[str, Floats]], units: str = "weight") -> Figure:
     stock, (figure, (axes,)) = run.stock, new_figure(height=2.8)
     below = np.zeros(stock.years.size)
     for number, (name, reported) in enumerate(tonnes):
         catch, (round_, colour) = np.nan_to_num(reported), divmod(number, len(PALETTE))
         label = as_label(name, 28)
-        if number >= len(stock.fleets):
-            summed = stock.catch_sums[number - len(stock.fleets)].settings
+        if summed := next((each for each in stock.settings.catch_sum if each.name == name), None):
             members = format_list(summed.fleets)
             shown = members if len(members) <= 28 else f"{len(summed.fleets)} fleets"
             label = f"Sum of {as_label(shown, 28)}"
         bars = {"color": PALETTE[colour], "hatch": "//" * round_, "edgecolor": "white"}
         axes.bar(stock.years, catch, bottom=below, label=label, linewidth=0, **bars)  # type: ignore[arg-type]
         below = below + catch
-    if (unknown := implied.unreported_years(stock)).any():
+    if (unknown := _missing_years(stock, units)).any():
         heights, label = below[unknown] + 0.025 * below.max(), "A fleet's catch is missing"
         axes.plot(stock.years[unknown], heights, "kx", markersize=4, label=label, clip_on=False)
     figure.legend(loc="outside upper center", ncols=3)
     year_axis(axes)
-    amount_axis(axes, label_of(run, "catch"), top=1.05 * below.max() or 1)
+    label = label_of(run, "catch") if units == "weight" else "Catch (thousands)"
+    amount_axis(axes, label, top=1.05 * below.max() or 1)
     return figure
+
+
+def _missing_years(stock: Stock, units: str) -> Mask:
+    """Those in which a fleet with these units fished, and its catch is not known."""
+    if stock.catch_sums:
+        return implied.unreported_years(stock)
+    missing = [
+        fleet.fished & np.isnan(fleet.total.values if fleet.total else fleet.tonnes)
+        for fleet in stock.fleets
+        if fleet.settings.catch_units == units
+    ]
+    return np.asarray(np.any(missing, axis=0))
 
 
 def _biology(run: Run) -> Figure:

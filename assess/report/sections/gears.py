@@ -12,7 +12,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from assess.arrays import Mask
 from assess.model.observations.catch import CatchAtAge
 from assess.model.observations.index import AggregatedIndex, IndexAtAge
-from assess.report.implied import declared, estimates_in
+from assess.report.effects import acts_on
+from assess.report.implied import declared, estimates_in, fitted_totals
 from assess.report.page import Item, Plot, Section, Table
 from assess.report.panels import age_axis, grid_figure, interval
 from assess.report.sections.ages import with_plus
@@ -34,7 +35,7 @@ def sections(run: Run) -> list[Section]:
     rows["age"] = rows["age"].astype("Int64")
     found = [Section("Observation errors", [*_sds(rows), *_correlations(run, rows)])]
     if not (indices := rows[rows["role"] == "index"]).empty:
-        found.append(Section("Catchability", _catchabilities(indices)))
+        found.append(Section("Catchability", _catchabilities(run, indices)))
     return found
 
 
@@ -66,7 +67,7 @@ def _at_age(run: Run) -> pd.DataFrame:
 
 def _aggregated(run: Run) -> list[pd.DataFrame]:
     model, parts = declared(run.stock), []
-    seen = run.fitted_indices.dropna(subset="observed")
+    seen = fitted_totals(run, "index").dropna(subset="observed")
     for table, observer in zip(model.observations, model.model.observers, strict=True):
         sds = seen["sd"][seen["name"] == table.name]
         if not isinstance(observer, AggregatedIndex) or sds.empty:
@@ -114,13 +115,16 @@ def _differs(rows: pd.DataFrame) -> Mask:
     return ~np.isclose(rows["sd"], rows["rms"], rtol=1e-6, atol=0)
 
 
-def _catchabilities(rows: pd.DataFrame) -> list[Item]:
+def _catchabilities(run: Run, rows: pd.DataFrame) -> list[Item]:
     items: list[Item] = []
     at_age, headings = rows.dropna(subset="age"), {"catchability": "q"}
     meaning = "the index over the thousands of fish that are alive at its time of year"
+    drifts = any(index.catchability_deviations for index in run.stock.settings.index)
+    varies = drifts or acts_on(run.stock, "catchability")
+    before = ", before any deviations and effects of covariates" * varies
     if not at_age.empty:
         caption = (
-            f"Catchability at age: {meaning}. Each index has its own scale, which is "
+            f"Catchability at age: {meaning}{before}. Each index has its own scale, which is "
             f"logarithmic if it has no zero.{_BARS}"
         )
         if at_age["power"].notna().any():
@@ -136,7 +140,9 @@ def _catchabilities(rows: pd.DataFrame) -> list[Item]:
         items.append(
             Plot("catchability_power", caption, partial(_by_gear, powered, "power", "Power"))
         )
-    caption = f"Catchability (q){' and any power' * ('power' in headings)}, with 95% intervals."
+    caption = (
+        f"Catchability (q){' and any power' * ('power' in headings)}{before}, with 95% intervals."
+    )
     table = _table(rows, headings).drop(columns="Role")
     return [*items, Table("catchability", caption, table, folded=bool(items))]
 

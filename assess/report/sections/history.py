@@ -12,13 +12,21 @@ from assess.advice import saved
 from assess.advice.saved import Levels
 from assess.advice.sexes import is_of_females
 from assess.arrays import Floats
-from assess.formatting import format_number
+from assess.formatting import format_list, format_number, format_ranges
+from assess.model.presets.choices import recruitment_form
 from assess.model.series import LABELS
 from assess.report.description import CENTRES
-from assess.report.implied import f_by_fleet, is_scaled, natural_mortality, reported_catch
+from assess.report.effects import acts_on
+from assess.report.implied import (
+    f_by_fleet,
+    is_scaled,
+    natural_mortality,
+    reported_catch,
+    undetermined_years,
+)
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_HEADROOM, draw_series, with_legend, year_bar
-from assess.report.stock_recruit import expected_lines, stock_recruit_pairs
+from assess.report.stock_recruit import expected_lines, expected_recruits, stock_recruit_pairs
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -41,6 +49,8 @@ _COLUMNS = {
     "F": "F",
     "catch": "Catch",
 }
+_WORDS = {name: heading.lower() for name, heading in _COLUMNS.items()}
+_WORDS |= {"ssb": "spawning biomass", "F": "F"}
 
 
 def sections(run: Run) -> list[Section]:
@@ -54,12 +64,7 @@ def sections(run: Run) -> list[Section]:
             f"limit is {limit} t."
         )
     rule_of_thumb = " The dotted line, two thirds of natural mortality, is a rule of thumb."
-    reported = ""
-    if not has_known_catch(run):
-        reported = " Crosses show the reported catch, in years when every fleet's is known."
-        reported += " The fitted catch includes the scaling, and they do not." * is_scaled(
-            run.stock
-        )
+    reported = _on_reported_catch(run)
     unknown = ""
     if status_year(run) < run.stock.years[-1]:
         unknown = f" F ends in {status_year(run)}, the last year whose fishing is known."
@@ -91,18 +96,11 @@ def sections(run: Run) -> list[Section]:
         items.append(Plot("f_by_fleet", caption, partial(_fleets, shares)))
         items.append(Table("f_by_fleet", caption, shares.reset_index(), folded=True))
     if run.stock.years.size > age + 1:
-        caption = (
-            f"Recruitment at age {age} against the spawning biomass that produced it, coloured "
-            "by the year of spawning. Both are estimates, and the latest are the least certain."
-        )
-        if lines := expected_lines(run):
-            centre = CENTRES[run.stock.settings.model.recruitment_centre]
-            shows = "Each line shows" if len(lines) > 1 else "The black line shows"
-            caption += f" {shows} the fitted {centre} recruitment."
-        items.append(Plot("stock_recruitment", caption, partial(_stock_recruitment, run, lines)))
+        items.append(_stock_recruit_plot(run))
     caption = (
         f"Estimates by year, with 95% intervals. Biomass and {catch_meaning(run)} are in tonnes, "
         f"recruitment is in thousands at age {age}, and F is {f_meaning(run)}.{unknown}"
+        f"{on_undetermined(run, *_COLUMNS)}"
     )
     items.append(Table("history", caption, _by_year(run), folded=True))
     return [Section("History of the stock", items)]
@@ -122,6 +120,8 @@ def has_known_catch(run: Run) -> bool:
 
 def catch_meaning(run: Run) -> str:
     catch = "catch" if has_known_catch(run) else "fitted catch"
+    if any(fleet.discards for fleet in run.stock.fleets):
+        return f"{catch} with dead discards"
     return f"{catch} of females" if is_of_females(run.stock) else catch
 
 
@@ -138,6 +138,20 @@ def status_year(run: Run) -> int:
 def known_series(run: Run, quantity: str) -> pd.DataFrame:
     """A series, without the F that the model extrapolates beyond the catch data."""
     return run.series(quantity).loc[: status_year(run) if quantity == "F" else None]
+
+
+def on_undetermined(run: Run, *quantities: str, drawn: str = "") -> str:
+    """A sentence for a caption, if any of these series has years without an interval."""
+    spoilt = [
+        f"{_WORDS[name]} in {format_ranges(years)}"
+        for name in quantities
+        if (years := undetermined_years(run, name))
+    ]
+    text = (
+        f" The data do not determine {format_list(spoilt)}{f' ({drawn})' * bool(drawn)}: other "
+        "values fit as well, so these have no interval."
+    )
+    return text * bool(spoilt)
 
 
 def label_stock_recruit(axes: Axes, top: float | None = None) -> None:
@@ -168,7 +182,27 @@ def _bands(run: Run, *quantities: str) -> str:
     if not any((each["log_se"] > 0).any() for each in series):
         return "There are no intervals."
     cut = any(each["upper"].max() > MOST_HEADROOM * each["estimate"].max() for each in series)
-    return f"Shading shows pointwise 95% intervals{', cut off at the top' if cut else ''}."
+    shading = f"Shading shows pointwise 95% intervals{', cut off at the top' if cut else ''}."
+    return shading + on_undetermined(run, *quantities, drawn="dotted, with open circles")
+
+
+def _has_reported_catch(run: Run) -> bool:
+    return not has_known_catch(run) and bool((reported_catch(run) > 0).any())
+
+
+def _on_reported_catch(run: Run) -> str:
+    if not _has_reported_catch(run):
+        return ""
+    fleets = run.stock.fleets
+    unseen = any(fleet.discards and not fleet.discards.total for fleet in fleets)
+    extras = {
+        "the scaling": is_scaled(run.stock),
+        "discards that were not observed": unseen,
+        "fish outside the observed ages": any(fleet.settings.observed_ages for fleet in fleets),
+    }
+    text = " Crosses show the reported catch, in years when every fleet's is known."
+    included = format_list(what for what, applies in extras.items() if applies)
+    return text + f" The fitted catch includes {included}, and they do not." * bool(included)
 
 
 def _overview(run: Run, levels: Levels | None) -> Figure:
@@ -179,7 +213,7 @@ def _overview(run: Run, levels: Levels | None) -> Figure:
             draw_levels(axes, levels, quantity)
         else:
             _draw_mean(axes, series)
-        if quantity == "catch" and not has_known_catch(run):
+        if quantity == "catch" and _has_reported_catch(run):
             marks = run.stock.years, reported_catch(run)
             axes.plot(*marks, "x", color=BLACK, ms=3, mew=0.7, zorder=3, label="Reported catch")
         if (series["log_se"] == 0).all() and quantity == "catch":
@@ -187,7 +221,7 @@ def _overview(run: Run, levels: Levels | None) -> Figure:
             axes.set_xlabel("Year")
             amount_axis(axes, label_of(run, quantity))
         else:
-            draw_series(axes, series, label_of(run, quantity))
+            draw_series(axes, series, label_of(run, quantity), undetermined_years(run, quantity))
     for axes in panels[:2]:
         axes.set_xlabel("")
     figure.align_ylabels()
@@ -196,9 +230,9 @@ def _overview(run: Run, levels: Levels | None) -> Figure:
 
 def _exploitable(run: Run) -> Figure:
     figure, (axes,) = new_figure(height=3)
-    series = run.series("exploitable_biomass")
-    _draw_mean(axes, series)
-    draw_series(axes, series, LABELS["exploitable_biomass"])
+    name = "exploitable_biomass"
+    _draw_mean(axes, run.series(name))
+    draw_series(axes, run.series(name), LABELS[name], undetermined_years(run, name))
     return with_legend(figure, 3)
 
 
@@ -208,7 +242,7 @@ def _fishing(run: Run, levels: Levels | None, guide: float | None) -> Figure:
         draw_levels(axes, levels, "F")
     if guide is not None:
         axes.axhline(guide, color=GREY, linestyle=":", label="2/3 M")
-    draw_series(axes, known_series(run, "F"), LABELS["F"])
+    draw_series(axes, known_series(run, "F"), LABELS["F"], undetermined_years(run, "F"))
     return with_legend(figure, 3)
 
 
@@ -237,11 +271,40 @@ def _fleets(shares: pd.DataFrame) -> Figure:
     return figure
 
 
+def _stock_recruit_plot(run: Run) -> Plot:
+    stock, lines = run.stock, expected_lines(run)
+    caption = (
+        f"Recruitment at age {stock.ages[0]} against the spawning biomass that produced it, "
+        "coloured by the year of spawning. Both are estimates, and the latest are the least "
+        "certain."
+    )
+    if lines:
+        centre = CENTRES[stock.settings.model.recruitment_centre]
+        shows = "Each line shows" if len(lines) > 1 else "The black line shows"
+        what = f"the fitted {centre} recruitment"
+        if stock.recruitment_cv is not None:
+            what = "the recruitment from which deviations are measured"
+        caption += f" {shows} {what}"
+        if acts_on(stock, "recruitment"):
+            caption += ", at the covariates' mean effect; a cross has its own year's effect"
+        caption += "."
+    if recruitment_form(stock) == "free":
+        caption += " Each recruitment is a free parameter, so the fit assumes no relation."
+    caption += on_undetermined(run, "ssb", "recruitment", drawn="open circles")
+    return Plot("stock_recruitment", caption, partial(_stock_recruitment, run, lines))
+
+
 def _stock_recruitment(run: Run, lines: dict[str, tuple[Floats, Floats]]) -> Figure:
     figure, (axes,) = new_figure()
     ssb, recruits = stock_recruit_pairs(run)
     axes.plot(ssb, recruits, color="0.8", linewidth=0.7, zorder=1)
     points = axes.scatter(ssb, recruits, c=ssb.index, cmap="viridis_r", ec="0.3", linewidths=0.4)
+    loose = ssb.index.isin(undetermined_years(run, "ssb"))
+    loose |= recruits.index.isin(undetermined_years(run, "recruitment"))
+    axes.scatter(ssb[loose], recruits[loose], 16, "white", linewidths=0)
+    if lines and acts_on(run.stock, "recruitment"):
+        expected, label = expected_recruits(run)[recruits.index], "Expected with the covariates"
+        axes.plot(ssb, expected, "x", color=VERMILION, markersize=4, mew=0.9, label=label)
     year_bar(axes, points, "Year class")
     for (label, line), look in zip(lines.items(), cycle(_LINES)):
         axes.plot(*line, color=look[0], linestyle=look[1], linewidth=1.3, label=label)
@@ -259,6 +322,6 @@ def _by_year(run: Run) -> pd.DataFrame:
         columns[name] = series["estimate"]
         if (series["log_se"] > 0).any():
             columns |= {f"{name} {end}": series[end] for end in ("lower", "upper")}
-    if not has_known_catch(run):
+    if _has_reported_catch(run):
         columns["Reported catch"] = pd.Series(reported_catch(run), run.stock.years)
     return pd.DataFrame(columns).rename_axis("Year").reset_index()

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.intervals import Z_95
+from assess.report.implied import fitted_totals
 from assess.report.page import Plot, Section, Table
 from assess.report.style import BLACK, BLUE, GREY, amount_axis, as_label, new_figure, year_axis
 from assess.run import Run
@@ -22,7 +23,8 @@ _UNITS = {
 
 
 def sections(run: Run) -> list[Section]:
-    observed = run.fitted_indices.dropna(subset="observed")
+    rows = fitted_totals(run, "index")
+    observed = rows.dropna(subset="observed")
     if observed.empty:
         return []
     units = {
@@ -33,9 +35,8 @@ def sections(run: Run) -> list[Section]:
         Plot(
             f"index_{name}",
             f"Observed (circles) and fitted (line) values of {name}, an index of {units[name]}. "
-            "Bars are 95% intervals from the observation error in the fit. Below are the "
-            "residuals: the log of observed over fitted, in standard deviations.",
-            partial(_draw, name, run.fitted_indices[run.fitted_indices["name"] == name]),
+            + fit_meaning(run),
+            partial(fit_by_year, name, rows[rows["name"] == name]),
         )
         for name in observed["name"].unique()
     ]
@@ -47,7 +48,19 @@ def sections(run: Run) -> list[Section]:
     return [Section("Fit to the indices", items)]
 
 
-def _draw(name: str, rows: pd.DataFrame) -> Figure:
+def fit_meaning(run: Run) -> str:
+    """For the caption of `fit_by_year`."""
+    text = (
+        "Bars are 95% intervals from the observation error in the fit. Below are the residuals: "
+        "the log of observed over fitted, in standard deviations."
+    )
+    if run.stock.settings.model.observation_centre == "mean":
+        text += " Fitted values are medians, which the bias correction puts below the means."
+    return text
+
+
+def fit_by_year(name: str, rows: pd.DataFrame, label: str = "Index") -> Figure:
+    """Rows of `fitted_indices`, above their residuals."""
     figure, (fit, misfit) = new_figure(2, 1, height=3.8, sharex=True, height_ratios=[2.4, 1])
     seen = rows.dropna(subset="observed")
     # An error of more than this would flatten the fit against the axis.
@@ -57,7 +70,7 @@ def _draw(name: str, rows: pd.DataFrame) -> Figure:
     fit.plot(rows["year"], rows["fitted"], color=BLUE)
     fit.set_ylim(top=min(fit.get_ylim()[1], max(ceiling, 1.05 * rows["fitted"].max())))
     fit.set_title(as_label(name, 70))
-    amount_axis(fit, "Index")
+    amount_axis(fit, label)
     misfit.axhline(0, color=GREY, linewidth=0.8)
     misfit.vlines(seen["year"], 0, seen["residual"], BLUE, linewidth=1)
     misfit.plot(seen["year"], seen["residual"], "o", color=BLUE, markersize=3)

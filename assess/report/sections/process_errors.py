@@ -42,7 +42,9 @@ def sections(run: Run) -> list[Section]:
         Plot("process_error_biomass", caption, partial(_bars, net)),
         Table("process_error_biomass", caption, net.reset_index(), folded=True),
     ]
-    return [Section("Process errors", items)]
+    # With survival_deviations, the section of deviations has them as a heat map.
+    drawn_already = run.stock.settings.model.survival_deviations is not None
+    return [Section("Process errors", items[1:] if drawn_already else items)]
 
 
 def _net_biomass(run: Run, errors: pd.DataFrame) -> pd.DataFrame:

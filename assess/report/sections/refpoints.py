@@ -14,7 +14,7 @@ from assess.model.series import LABELS
 from assess.report.description import CENTRES
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import equilibrium_figure, with_legend
-from assess.report.sections.history import label_stock_recruit
+from assess.report.sections.history import label_stock_recruit, on_undetermined
 from assess.report.stamps import interval_stamp, stamped
 from assess.report.stock_recruit import expected_lines, stock_recruit_pairs
 from assess.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
@@ -85,7 +85,7 @@ def sections(run: Run) -> list[Section]:
             "kobe",
             f"Kobe plot: each year's F and spawning biomass over their values at {target}. The "
             f"cross is the 95% interval of {year}, the last year whose fishing is known, and the "
-            "dashed line is the limit to spawning biomass.",
+            f"dashed line is the limit to spawning biomass.{on_undetermined(run, 'ssb', 'F')}",
             partial(_kobe, ratios, target, limit),
         ),
         Plot(
@@ -99,7 +99,8 @@ def sections(run: Run) -> list[Section]:
             "replacement",
             f"Recruitment against the spawning biomass that produced it, with the {centre} "
             "recruitment that the reference points assume (solid). A year-class above a straight "
-            "line would more than replace its spawners at that F.",
+            "line would more than replace its spawners at that F."
+            + on_undetermined(run, "ssb", "recruitment"),
             partial(_replacement, run, curve, by_name),
         ),
         Table(

@@ -5,12 +5,18 @@ import math
 import pandas as pd
 
 from assess.advice.sexes import is_of_females, landed_catch
-from assess.formatting import format_number
+from assess.formatting import format_number, format_ranges
 from assess.model.series import LABELS
-from assess.report.implied import reported_catch
+from assess.report.implied import reported_catch, undetermined_years
 from assess.report.page import Notice, Section, Table
 from assess.report.sections import refpoints
-from assess.report.sections.history import catch_meaning, f_meaning, label_of, status_year
+from assess.report.sections.history import (
+    catch_meaning,
+    f_meaning,
+    label_of,
+    on_undetermined,
+    status_year,
+)
 from assess.report.stamps import interval_stamp
 from assess.run import Run
 
@@ -27,12 +33,14 @@ def status_section(run: Run) -> Section:
         f"{run.stock.years[0]}. Recruitment is at age {run.stock.ages[0]}. "
         f"Fishing mortality is {f_meaning(run)}."
     )
+    if spoilt := on_undetermined(run, *LABELS):
+        caption += f"{spoilt} The means include them."
     table = Table("status", caption, _latest(run, years), stamp=interval_stamp(run))
     if not run.converged:
         return Section("Stock status", [Notice(NOT_CONVERGED), table])
     sentences = [
         f"Spawning biomass in {last_year} was {_estimate(run, 'ssb', last_year, ' t')}"
-        f"{_against_history(run.series('ssb')['estimate'])}.",
+        f"{_against_history(run)}.",
         f"Fishing mortality in {last_catch} was {_estimate(run, 'F', last_catch, ' per year')}, "
         f"and the {catch_meaning(run)} was {_estimate(run, 'catch', last_catch, ' t')}.",
     ]
@@ -71,10 +79,13 @@ def _estimate(run: Run, quantity: str, year: int, unit: str) -> str:
     return f"{text} (95% interval {format_number(row['lower'])} to {format_number(row['upper'])})"
 
 
-def _against_history(ssb: pd.Series) -> str:
+def _against_history(run: Run) -> str:
+    ssb = run.series("ssb")["estimate"]
     last = ssb.iloc[-1]
     rank = {ssb.min(): " and the lowest", ssb.max(): " and the highest"}.get(last)
     text = f", which is {last / ssb.mean():.0%} of its mean since {ssb.index[0]}"
+    if years := undetermined_years(run, "ssb"):
+        return f"{text}, though the data do not determine it in {format_ranges(years)}"
     return text + (f"{rank} of the series" if rank else "")
 
 
