@@ -245,7 +245,7 @@ def test_many_bounds_make_one_warning(capsys):
     assert sum("sits on its upper bound" in text for text in run.warnings) == 2
     warn(["First.", *run.warnings])
     printed = capsys.readouterr().out
-    assert "selectivity_survey_1 and selectivity_survey_2 at 0.2 (upper)" in printed
+    assert "selectivity_1 and selectivity_2 at 0.2 (upper)" in printed
     assert printed.startswith("Warning: First.") and "sits on" not in printed
 
 
