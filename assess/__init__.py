@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from assess.api.advice import refpoints as refpoints
     from assess.api.diagnostics import diagnose as diagnose
     from assess.api.fitting import fit as fit
+    from assess.api.model_choice import rank as rank
+    from assess.api.model_choice import reweight as reweight
     from assess.api.preparation import fit_biology as fit_biology
     from assess.api.preparation import survey_biomass as survey_biomass
     from assess.api.refitting import profile as profile
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from assess.api.simulation import simulate as simulate
     from assess.diagnostics.diagnosis import Diagnosis as Diagnosis
     from assess.diagnostics.retrospective import Retrospective as Retrospective
+    from assess.diagnostics.reweighting import Reweighting as Reweighting
     from assess.errors import InputError as InputError
     from assess.example import write_example as write_example
     from assess.posterior.profiling import Profile as Profile
@@ -36,6 +39,7 @@ if TYPE_CHECKING:
     from assess.preparation.survey import SurveyBiomass as SurveyBiomass
     from assess.run import Run as Run
     from assess.run import load_run as load_run
+    from assess.scenarios.ranking import Ranking as Ranking
     from assess.scenarios.results import Sensitivity as Sensitivity
     from assess.simulation.rules import Record as Record
     from assess.simulation.study import Study as Study
@@ -55,10 +59,12 @@ _HOMES = {
     "LifeHistory": "assess.preparation.life_history",
     "Posterior": "assess.posterior.sampling",
     "Profile": "assess.posterior.profiling",
+    "Ranking": "assess.scenarios.ranking",
     "Record": "assess.simulation.rules",
     "ReferencePoints": "assess.advice.saved",
     "Report": "assess.api.report",
     "Retrospective": "assess.diagnostics.retrospective",
+    "Reweighting": "assess.diagnostics.reweighting",
     "Run": "assess.run",
     "Sensitivity": "assess.scenarios.results",
     "Stock": "assess.stock.stock",
@@ -73,10 +79,12 @@ _HOMES = {
     "import_sam": "assess.stock.importers.sam",
     "load_run": "assess.run",
     "profile": "assess.api.refitting",
+    "rank": "assess.api.model_choice",
     "read_stock": "assess.stock.read",
     "refpoints": "assess.api.advice",
     "retro": "assess.api.refitting",
     "revise": "assess.stock.read",
+    "reweight": "assess.api.model_choice",
     "sample": "assess.api.sampling",
     "sensitivity": "assess.api.sensitivity",
     "simulate": "assess.api.simulation",

@@ -5,7 +5,7 @@ Each imports what it calls inside its function, so that `assess --help` loads no
 
 from typing import Any
 
-from assess.cli.commands import advice, analyses, preparation, stocks
+from assess.cli.commands import advice, analyses, model_choice, preparation, stocks
 
 # A function, or a group of subcommands, in the order of the help.
 COMMANDS: dict[str, Any] = {
@@ -18,6 +18,8 @@ COMMANDS: dict[str, Any] = {
     "sensitivity": analyses.sensitivity,
     "retro": analyses.retro,
     "diagnose": analyses.diagnose,
+    "reweight": model_choice.reweight,
+    "rank": model_choice.rank,
     "refpoints": advice.refpoints,
     "forecast": advice.forecast,
     "report": advice.report,
