@@ -10,6 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from model.option_stocks import OPTION_STOCKS, one_of_each, with_recruitment
+from model.part_oracle import PartOracle
+from model.part_stocks import PART_STOCKS
+from model.separable_stocks import asap_like, by_year
+from model.test_options import posed_at
 from numpy.testing import assert_allclose
 from released.variants import HOME, OREGON, WALK, variants
 from scipy import optimize, stats
@@ -17,7 +21,7 @@ from scipy import optimize, stats
 import assess
 from assess.inference.laplace import LaplaceObjective
 from assess.inference.sparse import SparseDensity
-from assess.model import processes
+from assess.model import dynamics, processes
 from assess.model.likelihoods import LIKELIHOODS
 from assess.model.likelihoods.base import CompositionLikelihood, ConditionalLikelihood
 from assess.model.objective import model_at, objective
@@ -31,8 +35,14 @@ from assess.stock.schema import ANY_AGE
 quickly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 STOCKS = variants() | {"survival-error": (OREGON, {"sigma2": 0.3}), "walk": (WALK, {})}
 OPTIONS = OPTION_STOCKS | {"hockey-stick": partial(with_recruitment, "fleets", "hockey-stick")}
+EVERY_STOCK = [*STOCKS, *OPTIONS, *PART_STOCKS]
 COMPONENTS = {
     "log_recruitment": "recruitment",
+    "recruitment_deviation": "recruitment",
+    "deviation_M": "M",
+    "deviation_q": "q",
+    "deviation_selectivity": "selectivity",
+    "deviation_covariate": "covariates",
     "survival_error": "survival",
     "log_F": "fishing",
     "log_N": "survival",
@@ -42,6 +52,9 @@ COMPONENTS = {
 @cache
 def posed(name):
     """A problem, and a point at which the stock is large enough to supply its catches."""
+    if name in PART_STOCKS:
+        stock = PART_STOCKS[name]() | {"years": [2001, 2015]}  # so that a year is padding
+        return posed_at(stock, PartOracle(stock, seed=2))
     if name not in STOCKS:
         return posed_with_options((OPTIONS | {"one-of-each": one_of_each})[name]())
     config, settings = STOCKS[name]
@@ -102,13 +115,15 @@ def rise_in_nll(shock, share):
 
 
 def test_these_stocks_use_every_process():
-    used = {type(each) for name in STOCKS | OPTIONS for each in parts_of(posed(name)[0].model)}
+    used = {type(each) for name in EVERY_STOCK for each in parts_of(posed(name)[0].model)}
     modules = [each for each in vars(processes).values() if hasattr(each, "__file__")]
     parts = {each for m in modules for each in vars(m).values() if isinstance(each, type)}
     assert {part for part in parts if hasattr(part, "terms")} - used == set()
 
 
-@pytest.mark.parametrize("name", [n for n in STOCKS | OPTIONS if n != "constant-recruitment"])
+@pytest.mark.parametrize(
+    "name", [n for n in EVERY_STOCK if n not in ("constant-recruitment", "free")]
+)
 def test_a_process_recovers_the_standard_normal_shocks_that_it_was_drawn_from(name):
     """Then its density is that of its draws, and its residuals are standard normal."""
     problem, point = posed(name)
@@ -132,7 +147,9 @@ def test_a_process_recovers_the_standard_normal_shocks_that_it_was_drawn_from(na
 
     shocks = np.random.default_rng(1).standard_normal(labels.kind.size)
     counted = problem.free_states & ~labels.diffuse & (labels.kind != "missing")
-    owner = np.array([COMPONENTS.get(kind, "") for kind in labels.kind], dtype=object)
+    owner = np.full(labels.kind.size, "", dtype=object)
+    for kind, component in COMPONENTS.items():
+        owner[np.char.startswith(labels.kind, kind)] = component
     owner[(labels.kind == "log_N") & (labels.age == 0)] = "recruitment"
     drawn, still = components(shocks), components(0 * shocks)
     shares = heavy_shares(problem)
@@ -140,6 +157,66 @@ def test_a_process_recovers_the_standard_normal_shocks_that_it_was_drawn_from(na
         own = counted & (owner == part)
         rise = sum(map(rise_in_nll, shocks[own], shares[own]))
         assert float(drawn[part] - still[part]) == pytest.approx(rise, rel=1e-6), part
+
+
+def test_asaps_recruitments_are_drawn_from_their_penalty_given_that_they_sum_to_zero():
+    stock, cv = asap_like(), np.linspace(0.3, 0.9, 16)
+    stock["model"]["recruitment_cv"] = by_year(cv, "cv")
+    problem = build_problem(assess.read_stock(stock))
+    values, free = problem.inputs.constraints.value, problem.free_states
+
+    def drawn(shocks):
+        data = jax.tree.map(jnp.asarray, problem.data)
+        return problem.model.draw_states(problem.wiring, values, 0 * shocks, shocks, data)[free]
+
+    root = quickly(jax.jacfwd(drawn))(np.zeros(free.size))
+    variances = np.log1p(cv**2)
+    precision = np.diag(1 / variances[1:]) + 1 / variances[0]  # the first is minus the others' sum
+    assert_allclose(root @ root.T, np.linalg.inv(precision), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", [n for n in PART_STOCKS if not n.startswith(("free", "penal"))])
+def test_a_forecast_goes_on_as_the_density_does(name):
+    """From a late year of a drawn stock, the same shocks give the same years after it.
+
+    Draws follow the density and each rests only on earlier shocks, so that is the distribution of
+    those years given the past.
+    """
+    problem, point = posed(name)
+    model, inputs, labels = problem.model, problem.inputs, problem.states
+    count, years, ages = len(problem.parameters), np.arange(10, 15), problem.stock.ages.size
+    shocks = np.random.default_rng(1).standard_normal(labels.kind.size) * problem.free_states
+    numbers = np.isin(labels.kind, ["log_N", "log_recruitment"])
+    series = [f"deviation_covariate_{each.settings.name}" for each in problem.stock.covariates]
+    cells = [(numbers & (labels.age == age), 1) for age in range(ages)]
+    cells += [(labels.kind == kind, 1 + model.environment.ahead) for kind in series]
+    following = [[shocks[own & (labels.year == y + on)].sum() for own, on in cells] for y in years]
+
+    @quickly
+    def both(shocks, following):
+        values, data = constrain(point[:count], inputs.constraints), inputs.data
+        data = jax.tree.map(jnp.asarray, data)
+        states = model.draw_states(inputs.wiring, values, point[count:], shocks, data)
+        drawn = model_at(model, inputs, (point[:count], states))[0]
+        history, future, biology = drawn.history(data), drawn.dynamics(data), drawn.biology(data)
+        if drawn.m_shift is not None:  # a forecast is given M with the covariates' mean effect
+            effects = jnp.exp(replace(drawn.m_shift, deviations=None).by_year())
+            usual = biology.natural_mortality / effects * effects[: years[-1] + 1].mean(axis=0)
+            biology = biology._replace(natural_mortality=usual)
+
+        def advance(population, given):
+            biology, fleets, shocks = given
+            harvest = partial(fleets.harvest, model.removals)
+            return dynamics.advance(future, biology, harvest, population, shocks, drawn=True)
+
+        assert future.shocks(ages) == len(cells)
+        given = jax.tree.map(lambda table: table[years], (biology, drawn.fleets(data)))
+        start = drawn.population(history, future.recruitment, years[0])
+        return history, jax.lax.scan(advance, start, (*given, following))[1]
+
+    history, forecast = both(shocks, np.array(following))
+    assert_allclose(forecast.numbers, history.numbers[years], rtol=1e-9)
+    assert_allclose(forecast.ssb, history.ssb[years], rtol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -175,17 +252,23 @@ def test_the_laplace_gradient_with_options_is_the_slope_of_the_laplace_objective
 
 YEARS = 2000
 # What is expected at each age, and the spread, where those of an index or of ages would not do.
-PREDICTED = {"beta": ([-1.5, -0.5, 0, 1, 1.5], 30.0), "negative-binomial": ([0.5, 1, 2, 3, 4], 0.7)}
+USUAL = [10.0, 30, 20, 15, 25]
+PREDICTED = {
+    "beta": ([-1.5, -0.5, 0, 1, 1.5], 30.0),
+    "negative-binomial": ([0.5, 1, 2, 3, 4], 0.7),
+    "dirichlet-multinomial-saturating": (USUAL, 24.0),
+    "logistic-normal-ar1": (USUAL, [3.0, 0.6]),
+}
 
 
 @pytest.fixture(params=LIKELIHOODS)
 def sampled(request):
     """A table drawn from a likelihood, and the prediction that it was drawn from."""
-    by_age, spread = PREDICTED.get(request.param, ([10.0, 30, 20, 15, 25], 0.4))
+    by_age, spread = PREDICTED.get(request.param, (USUAL, 0.4))
     likelihood, expected = LIKELIHOODS[request.param], np.tile(by_age, (YEARS, 1))
     classes, sizes = np.tile(np.arange(5), (YEARS, 1)), np.full(YEARS, 60.0)
     table = Observation("trawl", "fleet", "ages", likelihood, expected, classes, sizes)
-    prediction = Prediction(expected, np.array([spread]))
+    prediction = Prediction(expected, np.atleast_1d(spread))
     values = table.sample(prediction, np.random.default_rng(1), YEARS)
     return replace(table, values=values), prediction
 
@@ -194,11 +277,11 @@ def test_the_score_of_a_likelihood_has_a_mean_of_zero_over_its_own_draws(sampled
     table, (expected, spread, *_) = sampled
     observed = table.prepared()
 
-    def by_year(change):
+    def yearly_nll(change):
         prediction = Prediction(expected + change[:-1], spread + change[-1])
         return table.likelihood.nll(observed, prediction).reshape(YEARS, -1).sum(axis=1)
 
-    scores = np.asarray(quickly(jax.jacfwd(by_year))(np.zeros(6)))
+    scores = np.asarray(quickly(jax.jacfwd(yearly_nll))(np.zeros(6)))
     assert scores[:, :-1].std(axis=0).min() > 0
     assert (np.abs(scores.mean(axis=0)) <= 4 * scores.std(axis=0) / np.sqrt(YEARS)).all()
 
@@ -241,10 +324,10 @@ def test_correlated_and_heavy_tailed_errors_are_drawn_from_their_density(correla
     table = replace(table, values=table.sample(prediction, random, YEARS))
     assert (np.isnan(table.values) == np.isnan(values)).all()
 
-    def by_year(change):
+    def yearly_nll(change):
         return table.likelihood.nll(table.prepared(), predicted(change)).sum(axis=1)
 
-    scores = np.asarray(quickly(jax.jacfwd(by_year))(np.zeros(6)))
+    scores = np.asarray(quickly(jax.jacfwd(yearly_nll))(np.zeros(6)))
     assert (np.abs(scores.mean(axis=0)) <= 4 * scores.std(axis=0) / np.sqrt(YEARS)).all()
     errors = (np.log(table.values) - 1) / np.asarray(prediction.spread)
     root = np.linalg.cholesky(

@@ -19,10 +19,11 @@ quickly_evaluate = jax.jit(
 
 def posed_at(stock, oracle):
     """The problem and the oracle's point. The two must have the same parameters and states."""
-    values = {name: {"value": value} for name, value in oracle.parameters.items()}
+    values = {name: {"value": value, "fixed": False} for name, value in oracle.parameters.items()}
     stock = stock | {"parameters": stock.get("parameters", {}) | values}
     problem = build_problem(assess.read_stock(stock))
-    assert [p.given for p in problem.parameters if not p.fixed] == [True] * len(values)
+    free = [p for p in problem.parameters if not p.fixed]
+    assert [p.name for p in free if not p.given] == [] and len(free) == len(values)
     left = {label: list(drawn) for label, drawn in oracle.states.items()}
     states = np.zeros(problem.free_states.size)
     labels = zip(*(label.tolist() for label in problem.state_labels().values()), strict=True)
