@@ -20,7 +20,7 @@ def static(**options: Any) -> Any:
     return field(metadata={"static": True}, **options)
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(static,))
+@dataclass_transform(frozen_default=True, field_specifiers=(static, field))
 def pytree(cls: Class) -> Class:
     """A frozen dataclass whose fields JAX can map over."""
     _waiting.append(dataclass(frozen=True)(cls))

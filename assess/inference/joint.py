@@ -10,6 +10,7 @@ from jax import Array
 from assess.arrays import EitherArray, Floats, Mask
 from assess.inference.newton import Iterate
 from assess.inference.program import KernelProgram, Program
+from assess.inference.threads import map_in_two
 from assess.model.model import Model
 from assess.model.objective import objective
 from assess.model.problem import Inputs, Problem
@@ -59,7 +60,8 @@ class Products:
         _products.prepare(*self._bound, np.zeros(self._size), np.zeros((BATCH, self._size)))
 
     def __call__(self, point: Floats, directions: Floats) -> tuple[float, Floats, Floats]:
-        found = [self._program(point, batch) for batch in batches(directions)]
+        each_batch = [*batches(directions)]
+        found = map_in_two(partial(self._program, point), each_batch, (len(each_batch) + 1) // 2)
         products = np.concatenate([each[2] for each in found])[: len(directions)]
         return float(found[0][0]), found[0][1], products
 
@@ -81,8 +83,14 @@ class JointObjective:
         self._start, self._cells = start, np.ix_(self.free, self.free)
         self._derivatives = _derivatives.bind(problem.model, problem.packed)
         self._gradient = _gradient.bind(problem.model, problem.packed)
-        # With a parameter for each year, one small program compiles sooner than those two.
+        # With a parameter for each year, a few directions at a time compile much sooner than all.
         self._products = Products(problem) if problem.model.has_free_numbers else None
+
+    @staticmethod
+    def prepare(problem: Problem) -> None:
+        """Begins compiling, for a model with free numbers."""
+        Products(problem).prepare()
+        _gradient.prepare(problem.model, problem.packed, np.zeros(problem.free.size))
 
     def evaluate(self, position: Floats) -> Iterate:
         point = self.point(position)
@@ -93,11 +101,7 @@ class JointObjective:
         return Iterate(position, value, gradient[self.free], rows[:, self.free])
 
     def gradient(self, position: Floats) -> Iterate:
-        point = self.point(position)
-        if self._products is None:
-            value, gradient = self._gradient(point)
-        else:
-            value, gradient, _ = self._products(point, np.zeros((0, point.size)))
+        value, gradient = self._gradient(self.point(position))
         return Iterate(position, float(value), gradient[self.free])
 
     def point(self, position: Floats) -> Floats:

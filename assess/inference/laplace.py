@@ -109,7 +109,7 @@ class LaplaceObjective:
         self._best: Mode | None = None
         self._correction = np.zeros((self.free.size, self.free.size))
         self._fading = np.array(
-            [problem.parameters[n].kind.role == "selectivity" for n in self.free]
+            [problem.parameters[n].kind.role == "selectivity" for n in self.free.tolist()]
         )
         self.held = (
             np.zeros(self.free.size, dtype=bool) if held is None else held

@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from assess.arrays import Floats, Mask
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT, is_stationary
-from assess.inference.joint import JointObjective, Products
+from assess.inference.joint import JointObjective
 from assess.inference.newton import Evaluator, Iterate
 from assess.inference.restarts import SAME_OPTIMUM, best_of, first_stage, restarts
 from assess.inference.solution import Solution, describe, implied
@@ -53,7 +53,7 @@ def solve(
         (density := density_of(problem)).prepare()
         attempt = partial(_by_laplace, problem, density)
     elif problem.model.has_free_numbers:
-        Products(problem).prepare()
+        JointObjective.prepare(problem)
         attempt = partial(_jointly, problem, False)
     else:
         attempt, second_try = partial(_jointly, problem, second_try), False
@@ -73,7 +73,8 @@ def _staged(problem: Problem, point: Floats, held: Mask | None) -> Floats:
 
     Far from the optimum, the search or the states' mode often sticks on a corner.
     """
-    stages = [(problem, held, _STAGE_STEPS)] if held is not None else []
+    stages: list[tuple[Problem, Mask | None, int]] = []
+    stages += [] if held is None else [(problem, held, _STAGE_STEPS)]
     if problem.method == "laplace" or problem.model.has_free_numbers:
         for name, width in product(problem.sharp_corners, _ROUNDINGS):
             stages.append((problem.fixing(name, width), None, _ROUNDED_STEPS))
@@ -185,11 +186,11 @@ def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
         guesses = guess(problem, values, partial(_evaluate, problem))
         values, states = np.where(known, values, guesses[0]), np.where(missing, guesses[1], states)
     states = np.where(problem.free_states, states, 0.0)
-    position = unconstrain(values, constraints)
+    start = unconstrain(values, constraints)
     if similar is None:
         shapes = np.isin([p.kind.role for p in problem.parameters], ("selectivity", "curve"))
-        position = np.where(shapes, position.clip(-_FARTHEST_START, _FARTHEST_START), position)
-    return np.concatenate([position, states])
+        start = np.where(shapes, start.clip(-_FARTHEST_START, _FARTHEST_START), start)
+    return np.concatenate([start, states])
 
 
 def _evaluate(problem: Problem, values: Floats, states: Floats) -> Evaluation:

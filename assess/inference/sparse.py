@@ -1,9 +1,6 @@
 """The joint density as a sum of small terms, whose own Hessians add up to a band."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +15,7 @@ from assess.inference.groups import DifferencedGroup, ExactGroup, Group
 from assess.inference.inner import Curvature, Slopes
 from assess.inference.joint import curvature_along
 from assess.inference.program import BriefProgram, Program
+from assess.inference.threads import map_in_two
 from assess.model.declarations import NONE, filled
 from assess.model.objective import terms_of
 from assess.model.packing import pack
@@ -138,11 +136,9 @@ class SparseDensity:
         return Slopes(in_parameters, third[count:], rows_times, rows)
 
     def _each(self, work: Callable[[Group], Any]) -> list[Any]:
-        """Only differenced groups take long enough to repay a second thread. They come last."""
-        if sum(isinstance(group, DifferencedGroup) for group in self._groups) < 2:
-            return [work(group) for group in self._groups]
-        last = _thread(os.getpid()).submit(work, self._groups[-1])
-        return [*map(work, self._groups[:-1]), last.result()]
+        """Only differenced groups take long enough to repay a second thread."""
+        slow = sum(isinstance(group, DifferencedGroup) for group in self._groups) > 1
+        return map_in_two(work, self._groups, len(self._groups) - slow)
 
     def _of_parameters(self, parameters: Floats) -> _OfParameters:
         if self._latest is None or self._latest[0] != parameters.tobytes():
@@ -160,12 +156,6 @@ class SparseDensity:
                 _OfParameters(transformed, total, gradient, hessian),
             )
         return self._latest[1]
-
-
-@cache
-def _thread(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a forked one does not inherit it."""
-    return ThreadPoolExecutor(1)
 
 
 def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:

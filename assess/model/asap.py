@@ -288,7 +288,7 @@ def _selectivity_term(stock: Stock, parameter: Parameter) -> str:
 def _unfished(stock: Stock, history: History) -> float:
     """Spawning biomass per recruit, in the last year."""
     natural = np.asarray(history.natural_mortality)[stock.years.size - 1]
-    alive = numbers_per_recruit("baranov", np.zeros((1, natural.size)), natural)
+    alive = numbers_per_recruit("baranov", jnp.zeros((1, natural.size)), natural)
     spawning = (
         stock.weight[-1] * stock.maturity[-1] * np.exp(-stock.m_before_spawning[-1] * natural)
     )

@@ -265,7 +265,7 @@ def _map_alike(function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> li
         stacked = jax.tree.map(lambda *each: jnp.stack(each), *(calls[n] for n in numbers))
         leaves, tree = jax.tree.flatten(jax.vmap(function)(*stacked))
         found |= {
-            n: tree.unflatten(own)
+            n: jax.tree.unflatten(tree, own)
             for n, *own in zip(numbers, *map(jnp.unstack, leaves), strict=True)
         }
     return [found[number] for number in range(len(calls))]

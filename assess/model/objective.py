@@ -42,7 +42,7 @@ def evaluate(model: Model, inputs: Inputs, point: Point) -> Evaluation:
     (fitted, values), data = model_at(model, inputs, point), inputs.data
     history = fitted.history(data)
     fits = fitted.fit_tables(history, data)
-    predictions, by_table = (tuple(fit[part] for fit in fits) for part in range(2))
+    predictions, by_table = tuple(fit[0] for fit in fits), tuple(fit[1] for fit in fits)
     components = {"index": jnp.array(0.0), "prior": prior_nll(values, inputs.constraints).sum()}
     parts = [(terms.component, terms.total(history)) for terms in fitted.process_terms(data)]
     parts += [(name, nll) for (name, _), nll in zip(model.tables, by_table, strict=True)]

@@ -68,7 +68,8 @@ def declare_total(declare: Declarations, number: int, table: Observation) -> Tot
         sd /= np.exp(np.log(sd[table.years_seen]).sum() / max(table.years_seen.size, 1))
     sd /= np.sqrt(asap.weight_of(stock, table.role, fleet.settings.name) or 1.0)
     return TotalCatch(
-        *(declare.table(extend(each, declare.years)) for each in (counted, sd)),
+        declare.table(extend(counted, declare.years)),
+        declare.table(extend(sd, declare.years)),
         declare.slot([position]),
         number,
         weighed=by_weight and not fleet.discards,

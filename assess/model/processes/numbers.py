@@ -202,9 +202,12 @@ def declare_number_errors(
         years = declare_correlation(declare, _SURVIVAL, "years", settings.years)
         several = coupled or declare.ages > 2
         ages = declare_correlation(declare, _SURVIVAL, "ages", settings.ages, several)
-        rhos = {"rho_years": years, "rho_ages": ages}
-        slots = {name: correlation_slot(declare, position) for name, position in rhos.items()}
-        survival = CorrelatedSurvival(**vars(plain), **slots, coupled=coupled)
+        survival = CorrelatedSurvival(
+            **vars(plain),
+            rho_years=correlation_slot(declare, years),
+            rho_ages=correlation_slot(declare, ages),
+            coupled=coupled,
+        )
         sds = declare.positions_in(plain.sd)
         declare.process_sds += sds
         if coupled:

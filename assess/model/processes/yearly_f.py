@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from assess.arrays import Array, ByFleet, ByFleetAge, ByYearFleet, EitherArray, Floats, Mask
+from assess.arrays import Array, ByFleet, ByFleetAge, ByYearFleet, EitherArray, Floats
 from assess.core.lazy_jax import jnp, pytree
 from assess.formatting import format_ranges
 from assess.model.data import Data
@@ -120,7 +120,7 @@ def _declare_multipliers(declare: Declarations, fleet: Fleet) -> np.ndarray:
     return extend(np.array(positions[: last + 1]), declare.years)
 
 
-def _years_caught(fleet: Fleet) -> Mask:
+def _years_caught(fleet: Fleet) -> Any:
     if fleet.catch_at_age is not None:
         return np.isfinite(fleet.catch_at_age.values).any(axis=1)
     totals = [
