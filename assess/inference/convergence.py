@@ -14,8 +14,8 @@ from assess.model.problem import Problem
 from assess.model.transforms import bounds_at
 
 GRADIENT_LIMIT = 1e-6
-# With a variance near 0 the states' Hessian is nearly singular, and the gradient is rough. A block's
-# curve that steepens to a knife edge follows a valley so bent that no step gains anything.
+# With a variance near 0 the states' Hessian is nearly singular, and the gradient is rough.
+# A curve that steepens to a knife edge follows a valley so bent that no step gains anything.
 _ROUGH_LIMIT = 1e-4
 # A curvature below this is a standard error above 100 on a log or logit scale: no estimate at all.
 FLAT = 1e-4
@@ -79,8 +79,8 @@ def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict
     if stuck and problem.model.has_exact_peak:
         causes.append(STUCK_ON_PEAK)
     causes += [
-        f"The likelihood has a corner wherever {_CORNERS[name][0]}, and the search can stick there. "
-        f"Round it, as in `--set {name}=0.1`, or {_CORNERS[name][1]}."
+        f"The likelihood has a corner wherever {_CORNERS[name][0]}, and the search can stick "
+        f"there. Round it, as in `--set {name}=0.1`, or {_CORNERS[name][1]}."
         for name in problem.sharp_corners
         if stuck
     ]

@@ -45,16 +45,18 @@ def minimise(
     goal: float = GRADIENT_GOAL,
     most_steps: int = MOST_STEPS,
     gradient_at: Evaluator | None = None,
+    least_gain: float = 0.0,
 ) -> Iterate:
     """Descend from `here` until the gradient is under the goal, or no step helps.
 
     Where gradients alone are much cheaper, `gradient_at` lets a Hessian serve several steps.
+    It also ends once three steps that were taken have together gained less than `least_gain`.
     """
-    radius, idle = _FIRST_RADIUS, 0
+    radius, idle, values = _FIRST_RADIUS, 0, [here.value]
     for _ in range(most_steps):
         if not here.is_finite or here.max_gradient < goal or radius < 1e-12:
             break
-        if idle == _MOST_IDLE_STEPS:
+        if idle == _MOST_IDLE_STEPS or (values[3:] and abs(values[-4] - values[-1]) < least_gain):
             break
         step, inverse = _step_within(radius, here.gradient, here.hessian)
         trial = (gradient_at or evaluate)(here.position + step)
@@ -72,6 +74,7 @@ def minimise(
         idle = idle + 1 if abs(here.value - trial.value) < _ROUNDING and not flatter else 0
         if agreement > 0:
             here = trial
+            values.append(here.value)
     return here
 
 

@@ -193,6 +193,10 @@ class Solution:
         by_state[self.problem.free_states] = self.mode.factor.inverse_root()
         return np.hstack([self._outer_root, inner])
 
+    def flat_root(self) -> Floats:
+        """How the point moves along each direction in which the likelihood is flat."""
+        return self._moves(self._judged.flat)
+
     def errors_of_sums(self, parameter: Slot, states: Slot) -> Floats:
         """The standard errors of one parameter plus each of some states."""
         root, wiring, count = self.covariance_root(), self.problem.wiring, len(self.values)
@@ -241,7 +245,7 @@ class Solution:
         if not verdict.has_standard_errors:
             variance[len(self.problem.scalar_names) :] = np.nan
         elif verdict.undetermined:
-            loose = self._variances(self._moves(verdict.flat), None)
+            loose = self._variances(self.flat_root(), None)
             size = np.asarray(self.evaluation.quantities)
             variance[loose > _LOOSE_SHARE * variance + (_ROUNDING * size) ** 2] = np.nan
         return np.sqrt(variance)

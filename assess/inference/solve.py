@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
-from itertools import product
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from assess.arrays import Floats, Mask
+from assess.arrays import Floats
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT, is_stationary
 from assess.inference.joint import JointObjective
 from assess.inference.newton import Evaluator, Iterate
 from assess.inference.restarts import SAME_OPTIMUM, best_of, first_stage, restarts
 from assess.inference.solution import Solution, describe, implied
+from assess.inference.stages import staged
 from assess.model.objective import Evaluation
 from assess.model.problem import Problem
 from assess.model.start import guess
@@ -26,11 +26,8 @@ if TYPE_CHECKING:
 
 Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 _LARGE_MATRIX = 300
-# A first stage need only come near its optimum.
-_STAGE_GOAL, _STAGE_STEPS, _ROUNDED_STEPS = 0.1, 10, 60
 # On the logit scale. Selectivity that starts nearer to a bound is slow to leave it.
 _FARTHEST_START = 4.0
-_ROUNDINGS = (0.5, 0.1)
 # With a gradient under this, a restart that has the nll of an earlier fit has found that fit.
 _NEARLY_THERE = 1e-3
 
@@ -59,49 +56,13 @@ def solve(
         attempt, second_try = partial(_jointly, problem, second_try), False
     point, from_guess = _point(problem, start), start is None and optimizer != "none"
     with _few_threads(problem):
-        first = _staged(problem, point, first_stage(problem)) if from_guess else point
+        first = staged(problem, point, first_stage(problem)) if from_guess else point
         found = [attempt(first, optimizer)]
         for again, method, held in (
             restarts(found, point) if second_try and optimizer == "newton" else ()
         ):
-            found.append(attempt(_staged(problem, again, held), method, best_of(found)))
+            found.append(attempt(staged(problem, again, held), method, best_of(found)))
         return best_of(found) if found[1:] else found[0]
-
-
-def _staged(problem: Problem, point: Floats, held: Mask | None) -> Floats:
-    """A better start: near the optimum with some parameters `held`, and then with corners rounded.
-
-    Far from the optimum, the search or the states' mode often sticks on a corner.
-    """
-    stages: list[tuple[Problem, Mask | None, int]] = []
-    stages += [] if held is None else [(problem, held, _STAGE_STEPS)]
-    if problem.method == "laplace" or problem.model.has_free_numbers:
-        for name, width in product(problem.sharp_corners, _ROUNDINGS):
-            stages.append((problem.fixing(name, width), None, _ROUNDED_STEPS))
-    if held is not None and stages[1:]:
-        stages = [(stages[1][0], held, _STAGE_STEPS), *stages[1:], stages[0]]
-    for stage in stages:
-        point = _near_optimum(point, *stage)
-    return point
-
-
-def _near_optimum(point: Floats, problem: Problem, held: Mask | None, steps: int) -> Floats:
-    if problem.method == "joint":
-        joint = JointObjective(problem, point, held)
-        first = joint.evaluate(point[joint.free])
-        return joint.point(
-            newton.minimise(joint.evaluate, first, _STAGE_GOAL, steps, joint.gradient).position
-        )
-    from assess.inference.laplace import LaplaceObjective
-
-    objective = LaplaceObjective(problem, point, held=held)
-    first = objective.evaluate(point[objective.free])
-    mode = (
-        objective.mode(newton.minimise(objective.evaluate, first, _STAGE_GOAL, steps).position)
-        if first.is_finite
-        else None
-    )
-    return point if mode is None else objective.point(mode)
 
 
 def _jointly(
@@ -134,7 +95,7 @@ def _by_laplace(
     used: str = optimizer
     if known and known.converged and optimizer == "newton":
         near = newton.minimise(objective.evaluate, objective.evaluate(position), _NEARLY_THERE)
-        if abs(near.value - known.nll) < SAME_OPTIMUM and near.max_gradient < _NEARLY_THERE:
+        if 0 <= near.value - known.nll < SAME_OPTIMUM and near.max_gradient < _NEARLY_THERE:
             return known
         position = near.position
     if optimizer != "none":

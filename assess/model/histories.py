@@ -131,8 +131,9 @@ def _penalised_start(
         ssb = dynamics.spawning_biomass(model.removals, numbers, fishing, biology).sum()
         return _first_expected(process, ssb)
 
-    older = model.initial.numbers
-    numbers = older + (np.arange(older.size) == 0) * jnp.exp(expected(older)[0] + error)
+    older, levels = model.initial.numbers, model.recruitment.process.level
+    recruits = jnp.exp(expected(older)[0] + error) * levels[0] / levels[-1]
+    numbers = older + (np.arange(older.size) == 0) * recruits
     return Population(numbers, error, expected(numbers))
 
 

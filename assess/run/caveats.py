@@ -25,7 +25,9 @@ MISREAD = (
 
 def caveats_of(run: "Run") -> list[str]:
     """Every tool puts these among the warnings of a result that it works out from the run."""
-    caveats = [JOINT] if run.summary["method"] == "joint" else []
+    # With free numbers, the joint method estimates no variance of a process.
+    joint = run.summary["method"] == "joint" and not run.stock.settings.model.has_free_first_year
+    caveats = [JOINT] if joint else []
     caveats += [MISREAD] if _was_misread(run.stock) else []
     return caveats + [str(text) for text in run.stock.warnings if isinstance(text, Caveat)]
 

@@ -119,8 +119,13 @@ def _fitted(solution: Solution) -> tuple[list[tuple[Any, ...]], list[tuple[Any, 
             indices.append((observation.name, stock.years, *rows))
         else:
             year, age = cells = np.nonzero(np.isfinite(observation.values))
+            group = observed.groups[cells]  # type: ignore[index]
             labels = (observation.name, observation.role, observation.quantity)
-            places = (stock.years[year], stock.ages[age], stock.ages[observed.groups[cells]])  # type: ignore[index]
+            places = (
+                stock.years[year],
+                stock.ages[age],
+                stock.ages[np.where(group < 0, age, group)],
+            )
             numbers = (column[cells] for column in (observation.values, fitted, residual))
             ages.append((*labels, *places, *numbers))
     return indices, ages

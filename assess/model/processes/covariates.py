@@ -148,11 +148,9 @@ def declare_series(declare: Declarations, number: int) -> Series:
 
 def declare_effect(declare: Declarations, series: Series, settings: EffectSettings) -> Effect:
     stock, name, on = declare.stock, series.covariate.settings.name, settings.on
-    # Effects on one thing are told apart by whichever of these differ.
-    place = settings.index or (settings.ages[0] if settings.ages else settings.how)
     spread = scatter_of(series.covariate) if settings.degree == 1 else 1.0
     kind = Kind("beta", f"effect of {name} on log {on}", REAL, usual=(0.0, 2 / spread))
-    words = name, on, place, f"lag{settings.lag}"
+    words = [name, on, settings.index] if settings.index else [name, on]
     coefficients = [declare.add(kind, 0.0, *words, n + 1) for n in range(settings.degree)]
     columns = np.isin(np.arange(declare.ages), range(*columns_of(stock, settings.ages)))
     return Effect(

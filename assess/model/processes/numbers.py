@@ -195,7 +195,8 @@ def declare_number_errors(
     """`states` are the positions of log numbers by year: of recruits alone, or of every age."""
     stock, settings = declare.stock, declare.stock.settings.model.survival_deviations
     coupled = settings is not None and settings.coupled
-    process = declare_recruitment(declare, form, autocorrelated=not coupled and form != "constant")
+    autocorrelated = not coupled and form not in ("constant", "random-walk")
+    process = declare_recruitment(declare, form, autocorrelated)
     survival, rho_ages = Survival(None, plus_group=stock.has_plus_group), NONE
     if settings is not None:
         plain = declare_lognormal_survival(declare, states[:, 1:])

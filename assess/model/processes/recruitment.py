@@ -184,10 +184,14 @@ def declare_recruitment(
         unfished = _LEVEL._replace(meaning="unfished recruitment (thousands)")
         levels = [declare.add(unfished if has_curve else _LEVEL, 1000.0)]
     if autocorrelated:
-        gamma = declare.add(_GAMMA, 0.0 if has_curve else 0.5, fixed=has_curve, used=varies)
+        plain = form != "ar1"
+        gamma = declare.add(_GAMMA, 0.0 if plain else 0.5, fixed=plain, used=varies)
     if has_curve:
         domain = Domain(0.2, 1, fixable_end=1) if form == "beverton-holt" else Domain(0.2, math.inf)
-        steepness = declare.add(_STEEPNESS._replace(domain=domain), 0.7)
+        meaning = _STEEPNESS.meaning.replace(
+            "first", "last" if declare.stock.settings.asap else "first"
+        )
+        steepness = declare.add(_STEEPNESS._replace(domain=domain, meaning=meaning), 0.7)
     corner: list[Slot | None] = [None, None]
     if form == HOCKEY_STICK:
         kinds = declare.add(_BREAKPOINT, 1.0), declare.add(_ROUNDING, 0.0, fixed=True)
@@ -213,9 +217,10 @@ def _declare_periods(declare: Declarations, breaks: tuple[int, ...]) -> list[int
     """A level for each period, named for its first year. Positions by year."""
     years = declare.stock.years
     period = np.searchsorted(breaks, extend(years, declare.years), side="right")
-    # The first year's recruits have no density.
+    # The first year's recruits have no density, unless they are penalised.
+    counted = period[int(declare.stock.recruitment_cv is None) :]
     firsts = enumerate([years[0], *breaks])
-    levels = [declare.add(_LEVEL, 1000.0, year, used=n in period[1:]) for n, year in firsts]
+    levels = [declare.add(_LEVEL, 1000.0, year, used=n in counted) for n, year in firsts]
     return [levels[n] for n in period]
 
 

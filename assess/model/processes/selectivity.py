@@ -73,9 +73,9 @@ def columns_of(stock: Stock, ages: tuple[int, int] | None) -> tuple[int, int]:
 
 def period_by_year(stock: Stock, gear: Fleet | Index, years: Integers) -> Integers:
     if uses := gear.settings.selectivity_blocks:
-        within = np.minimum(years, stock.years[-1])
-        spans = (use.years or stock.settings.years for use in uses)
-        return np.argmax([(first <= within) & (within <= last) for first, last in spans], axis=0)
+        firsts = np.array([(use.years or stock.settings.years)[0] for use in uses])
+        order, within = np.argsort(firsts), np.minimum(years, stock.years[-1])
+        return order[(np.searchsorted(firsts[order], within, side="right") - 1).clip(0)]
     starts = [start for start, *_ in _periods(stock, gear)]
     return np.searchsorted(starts, years, side="right") - 1
 
