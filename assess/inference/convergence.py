@@ -232,7 +232,8 @@ def flat_advice(names: Sequence[str]) -> str:
 def _name(problem: Problem, coordinate: int) -> str:
     if coordinate < len(problem.parameters):
         return problem.parameters[coordinate].name
-    return f"the {problem.states.kind[coordinate - len(problem.parameters)].removeprefix('log_')}s"
+    kind = problem.states.kind[coordinate - len(problem.parameters)]
+    return f"the {kind.removeprefix('log_').replace('_', ' ')}s"
 
 
 def _why_no_start(problem: Problem, evaluation: Evaluation) -> list[str]:

@@ -28,6 +28,9 @@ _DIFFERENCE = 1e-6
 # Towards a bound of the search the curvature is small and the gradient is rough.
 _WIDE_DIFFERENCE = 1e-3
 _BAND_TOLERANCE = 1e-5
+# Where a mode is about to vanish, log det(H) falls without limit and draws the search in.
+# That shows as a steep gradient, with no mode at several positions nearby.
+_STEEP, _NEARBY, _MOST_MISSES = 10.0, 0.05, 3
 
 
 def density_of(problem: Problem) -> JointDensity:
@@ -107,6 +110,7 @@ class LaplaceObjective:
         self._bounds = SearchBounds(problem)
         self._density = density or density_of(problem)
         self._best: Mode | None = None
+        self._misses = 0
         self._correction = np.zeros((self.free.size, self.free.size))
         self._fading = np.array(
             [problem.parameters[n].kind.role == "selectivity" for n in self.free.tolist()]
@@ -119,8 +123,10 @@ class LaplaceObjective:
         """At the nearest position within the bounds of the search."""
         last = None if self._best is None else self._best.parameters[self.free]
         position = self._bounds.clip(position, last)
-        mode = self.mode(position)
+        mode = self.mode(position) if self._misses < _MOST_MISSES else None
         if mode is None:
+            if self._best is not None and np.linalg.norm(position - last) < _NEARBY:
+                self._misses += np.abs(self._best.gradient[~self.held]).max() > _STEEP
             return Iterate(position, np.nan, position * np.nan, self._correction * np.nan)
         hessian = mode.profile_hessian
         if self._best is not None:
@@ -137,6 +143,8 @@ class LaplaceObjective:
             centre, position = self._best, self._best.parameters[self.free]
         if centre is None:
             return self.evaluate(position)
+        if self._misses >= _MOST_MISSES:
+            return Iterate(position, centre.value, centre.gradient, self._correction * np.nan)
         self._best = centre
         changes = np.full_like(self._correction, np.nan)
         width = _WIDE_DIFFERENCE if self._bounds.are_near(position) else _DIFFERENCE

@@ -29,10 +29,17 @@ class Attempt(NamedTuple):
     held: Mask | None = None  # of the free parameters, in a first stage
 
 
-def first_stage(problem: Problem) -> Mask | None:
-    """The free parameters to hold at a guess, until free numbers and F have found their scale."""
-    held = _have_role(problem, *_SPREADS, "selectivity", "curve", "mortality")
-    return held if problem.model.has_free_numbers and held.any() else None
+def first_stages(problem: Problem) -> list[Mask]:
+    """The free parameters to hold at their guesses, in turn.
+
+    Free numbers and F must find their scale first. Variances wait, or they take up the misfit.
+    """
+    spreads, shapes = (
+        _have_role(problem, *_SPREADS),
+        _have_role(problem, "selectivity", "curve", "mortality"),
+    )
+    stages = [spreads | shapes] * bool(shapes.any()) + [spreads] * bool(spreads.any())
+    return stages if problem.model.has_free_numbers else []
 
 
 def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
@@ -105,7 +112,8 @@ def _usual(problem: Problem, start: Floats) -> Floats:
 
 def best_of(found: list[Solution]) -> Solution:
     """The lowest nll. Of fits at one optimum, the first that converged."""
-    finite = [each for each in found if np.isfinite(each.nll)] or found[:1]
+    # Without a Hessian, the states' mode may be about to vanish, and the nll means nothing.
+    finite = [each for each in found if each.optimum.is_finite] or found[:1]
     lowest = min(finite, key=lambda each: each.nll)
     level = [each for each in finite if each.nll < lowest.nll + SAME_OPTIMUM]
     best = next((each for each in level if each.converged), lowest)

@@ -13,7 +13,7 @@ from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT, is_stationary
 from assess.inference.joint import JointObjective
 from assess.inference.newton import Evaluator, Iterate
-from assess.inference.restarts import SAME_OPTIMUM, best_of, first_stage, restarts
+from assess.inference.restarts import SAME_OPTIMUM, best_of, first_stages, restarts
 from assess.inference.solution import Solution, describe, implied
 from assess.inference.stages import staged
 from assess.model.objective import Evaluation
@@ -56,12 +56,16 @@ def solve(
         attempt, second_try = partial(_jointly, problem, second_try), False
     point, from_guess = _point(problem, start), start is None and optimizer != "none"
     with _few_threads(problem):
-        first = staged(problem, point, first_stage(problem)) if from_guess else point
+        first = staged(problem, point, first_stages(problem)) if from_guess else point
         found = [attempt(first, optimizer)]
         for again, method, held in (
             restarts(found, point) if second_try and optimizer == "newton" else ()
         ):
-            found.append(attempt(staged(problem, again, held), method, best_of(found)))
+            found.append(
+                attempt(
+                    staged(problem, again, [] if held is None else [held]), method, best_of(found)
+                )
+            )
         return best_of(found) if found[1:] else found[0]
 
 

@@ -1,5 +1,6 @@
 """A better start, from rough fits of an easier problem."""
 
+from collections.abc import Sequence
 from itertools import product
 
 from assess.arrays import Floats, Mask
@@ -14,19 +15,19 @@ _LEAST_GAIN = 1.0
 _ROUNDINGS = (0.5, 0.1)
 
 
-def staged(problem: Problem, point: Floats, held: Mask | None) -> Floats:
-    """With some of the free parameters `held`, and then with any corners rounded.
+def staged(problem: Problem, point: Floats, held: Sequence[Mask]) -> Floats:
+    """With each set of the free parameters `held` in turn, and then with any corners rounded.
 
     Far from the optimum, the search or the states' mode often sticks on a corner.
     """
     corners = product(problem.sharp_corners, _ROUNDINGS)
     rounded = [problem.fixing(name, width) for name, width in corners]
-    if held is not None:
-        point = _near_optimum([*rounded, problem][0], point, held)
+    for marks in held:
+        point = _near_optimum([*rounded, problem][0], point, marks)
     for each in rounded:
         point = _near_optimum(each, point, None)
-    if held is not None and rounded:  # the rest follow the corner as it sharpens
-        point = _near_optimum(problem, point, held)
+    if held and rounded:  # the rest follow the corner as it sharpens
+        point = _near_optimum(problem, point, held[0])
     return point
 
 
