@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from assess.diagnostics import Diagnostic
-from assess.diagnostics.refitting import best_refit, hiding, newly_undetermined
+from assess.diagnostics.refitting import (
+    best_refit,
+    hiding,
+    newly_undetermined,
+    without_idle_parameters,
+)
 from assess.errors import InputError
 from assess.formatting import format_number
 from assess.inference.refits import FAILED, advice_of, status_of
@@ -76,7 +81,8 @@ def without(base: Solution, role: str, name: str) -> Problem:
     for entry, settings in zip(entries, getattr(problem.stock.settings, role), strict=True):
         if settings.name == name:
             entry["use"] = False
-    return build_problem(revise(problem.stock, {role: entries, "model.method": problem.method}))
+    less = build_problem(revise(problem.stock, {role: entries, "model.method": problem.method}))
+    return without_idle_parameters(less, base) if less.model.random_effects else less
 
 
 def _fit_without(base: Solution, role: str, name: str) -> tuple[str, pd.DataFrame | None, str]:

@@ -48,10 +48,10 @@ def hiding(problem: Problem, years: Sequence[Mask], base: Solution) -> Problem:
         kept = None if table.kept_years is None else table.kept_years & ~hidden
         tables.append(replace(table, values=values, kept_years=kept))
     problem = replace(problem, observations=tuple(tables))
-    return _without_idle_parameters(problem.observing([each.values for each in tables]), base)
+    return without_idle_parameters(problem.observing([each.values for each in tables]), base)
 
 
-def _without_idle_parameters(problem: Problem, base: Solution) -> Problem:
+def without_idle_parameters(problem: Problem, base: Solution) -> Problem:
     """Fix what only hidden observations bear on, such as their survey's q."""
     start = solve(problem, base, optimizer="none")
     # A parameter on a bound has almost no slope or curvature either, but other data may move it.

@@ -21,11 +21,11 @@ from assess.inference.convergence import GRADIENT_LIMIT
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.problem import Problem
-from assess.model.processes.numbers import CorrelatedSurvival
 from assess.model.transforms import unconstrain
 from assess.posterior.yearly import yearly_names
+from assess.scenarios.comparability import flat_prior, likelihood_group
 from assess.scenarios.plan import Plan, mistakes_in
-from assess.scenarios.results import QUANTITIES, SAME_NLL, LikelihoodGroup, ScenarioFit, Sensitivity
+from assess.scenarios.results import QUANTITIES, SAME_NLL, ScenarioFit, Sensitivity
 from assess.scenarios.tabulation import tabulate
 from assess.scenarios.variants import Digests, Variants, with_tables
 
@@ -228,13 +228,10 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
         estimates=estimates,
         free=free,
         bounds=np.array([(parameter.lower, parameter.upper) for parameter in used], dtype=float),
-        flat_prior=(
-            int((problem.free_states & problem.states.diffuse).sum()),
-            *(fleet.f_process == "separable" for fleet in settings.fleet),
-        ),
+        flat_prior=flat_prior(problem),
         first_year=settings.years[0],
         series=series,
-        group=_likelihood_group(problem, digests),
+        group=likelihood_group(problem, digests.observations),
         structure=digests.structure,
         breaks=digests.breaks,
         offsets=tuple(parameter.name for parameter in used if parameter.offsets is not None),
@@ -250,33 +247,6 @@ def _years_of_catch(problem: Problem) -> int:
     """An estimated catch is reported only until its data end."""
     reported = problem.years_reported()
     return int(reported[-1]) + 1 if reported.size else problem.data.active.size
-
-
-def _likelihood_group(problem: Problem, digests: Digests) -> LikelihoodGroup:
-    """The joint likelihood omits the Laplace correction, which the states' variances decide."""
-    stock, free = problem.stock, (p for p in problem.parameters if not p.fixed)
-    priors = [f"{p.name} {p.prior or p.penalty}" for p in free if p.prior or p.penalty]
-    if (asap := stock.settings.asap) is not None:
-        # Its weights and penalties have no constants that would make them densities.
-        priors.append(asap.model_dump_json(exclude={"months", "mean_f_by", "january_weight"}))
-    process: list[object] = []
-    if problem.method == "joint":
-        process = [problem.model.recruitment.process.form, int(problem.free_states.sum())]
-        process += [(p.name, p.value if p.fixed else None) for p in problem.process_variances]
-        process += [] if stock.recruitment_cv is None else stock.recruitment_cv.tolist()
-        process += _spreads_of_deviations(problem)
-    return LikelihoodGroup(digests.observations, problem.method, "; ".join(priors), repr(process))
-
-
-def _spreads_of_deviations(problem: Problem) -> list[tuple[str, float | None]]:
-    """The SDs and correlations of any other random effects, with their values if fixed."""
-    model = problem.model
-    each = [effects.deviations for effects in model.random_effects]
-    each += [model.survival.deviations] if isinstance(model.survival, CorrelatedSurvival) else []
-    slots = (slot for own in each for slot in (own.sd, own.rho_years, own.rho_ages))
-    positions = {int(n) for slot in slots for n in problem.wiring.parameter[slot.cells]}
-    own = (p for position, p in enumerate(problem.parameters) if position in positions)
-    return [(p.name, p.value if p.fixed else None) for p in own]
 
 
 class Stages:

@@ -9,7 +9,6 @@ from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 from pydantic import ValidationError
 
 from assess.batch import key_of
@@ -20,6 +19,7 @@ from assess.model.presets import parameters_of
 from assess.model.presets.choices import method_of
 from assess.model.problem import Problem, build_problem
 from assess.model.processes.selectivity import breaks_are_offsets
+from assess.scenarios.comparability import observations_digest
 from assess.stock.quantities import QUANTITIES
 from assess.stock.read import revise
 from assess.stock.schema import StockSettings
@@ -105,30 +105,10 @@ def _digests(problem: Problem) -> Digests:
     names = problem.parameters.names
     ties = [(p.name, names[p.same_as]) for p in problem.parameters if p.same_as is not None]
     return Digests(
-        _observations(problem),
+        observations_digest(problem),
         key_of(document, ties, [file.content for file in stock.files.values()]),
         repr(breaks) if any(breaks) else "",
     )
-
-
-def _observations(problem: Problem) -> str:
-    """What the likelihood is the density of, and the catches and closures taken as given."""
-    years = problem.stock.years.size
-    parts = []
-    for observation, observed in zip(problem.observations, problem.data.observed, strict=True):
-        present = np.asarray(observed.present)[:years]
-        if not present.any():
-            continue
-        density = observation.likelihood.outcome
-        arrays = [present, np.asarray(observed.values)[:years][present].round(12) + 0.0]
-        sampled = present.reshape(years, -1).any(axis=1)
-        if observed.groups is not None:
-            arrays.append(np.asarray(observed.groups)[:years][sampled])
-        if observation.likelihood.counts_fish and observed.sample_size is not None:
-            arrays.append(np.asarray(observed.sample_size)[:years][sampled])
-        parts.append(b"".join([density.encode(), *(array.tobytes() for array in arrays)]))
-    given = [np.asarray(a)[:years].tobytes() for a in (problem.data.catch, problem.data.fished)]
-    return key_of(problem.stock.settings.years, given, sorted(parts))
 
 
 def is_steps(value: Any) -> bool:
