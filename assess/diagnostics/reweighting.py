@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from assess.arrays import Floats, Integers
-from assess.diagnostics.refitting import best_refit
 from assess.errors import Fault, InputError
 from assess.formatting import format_list, format_number
+from assess.inference.refits import refit
 from assess.inference.restarts import best_of
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
@@ -97,7 +97,7 @@ def reweight_run(
     for number in range(1, most_rounds + 1):
         applied = np.array([float(f"{value:.4g}") for value in applied * steps])
         revised = build_problem(_with_sizes(stock, dict(zip(chosen, applied, strict=True))))
-        solution = best_refit(revised, solution)
+        solution = refit(revised, solution)
         if number == most_rounds or _are_settled(_steps(solution, chosen)):
             # The saved run must be at least as good as `fit` would make of its inputs.
             solution = best_of([solve(revised), solution])

@@ -111,6 +111,14 @@ def test_a_fit_with_random_effects_is_reweighted(wham_like_run):
     assert_allclose(result.table["multiplier"], expected, rtol=1e-3)
 
 
+def test_with_a_known_catch_only_the_multinomial_ages_are_reweighted(fitted):
+    result = assess.reweight(fitted("two-fleets"))
+    assert result.settled and list(result.table["role"]) == ["fleet", "index"]
+    assert ((result.table["lower"] < 1) & (result.table["upper"] > 1)).all()  # as simulated
+    assert "longline are left as they are: their dirichlet-multinomial" in result.left_out[0]
+    assert np.nanmax(result.run.stock.fleets[1].composition.sample_size) == 300
+
+
 def test_a_likelihood_that_estimates_its_own_weight_is_not_reweighted(fitted):
     with pytest.raises(assess.InputError, match="multivariate-logistic likelihood estimates its"):
         assess.reweight(fitted("oregon"))
