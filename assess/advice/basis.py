@@ -31,15 +31,18 @@ from assess.model.model import Model
 from assess.model.presets.choices import level_is_given, recruitment_form
 from assess.model.problem import Problem
 from assess.model.processes.recruitment import RecruitmentProcess
+from assess.model.processes.selectivity import period_by_year
 from assess.model.series import reported_f
 from assess.stock.schema import Range
-from assess.stock.stock import Stock
+from assess.stock.stock import Fleet, Stock
 
 RECENT_YEARS = 5
 RECRUITMENT_YEARS = 10
 _FEWEST_RECRUITMENTS = 3
 # A curve's unfished recruitment is sought within this many log units of the mean recruitment.
 _LEVEL_RANGE = 7.0
+# A Beverton-Holt steepness above this is 1, or is an estimate on that bound.
+_FLAT_STEEPNESS = 0.999
 
 
 class BasisSettings(Settings):
@@ -63,7 +66,7 @@ class Assumptions:
     last: EitherArray  # the last year of the fit
     first_projected: EitherArray  # `last` if that year has no catch data, otherwise the next
     unreported: EitherArray  # years before `first_projected` that follow the last catch data
-    steepness: EitherArray  # at the first year's biology, as the model's parameter is
+    steepness: EitherArray  # at the same year's biology as the model's parameter
     has_errors: EitherArray  # 0 if a projection takes no process error, and otherwise 1
     # "fitted"; "recentred", which is that about the mean of the recruitments; or a form whose
     # level and spread both come from the recruitments: "constant" or a curve
@@ -89,7 +92,9 @@ def assumptions_of(
     end = last if has_final_catch(stock) else last - 1
     reported = first + int(max(problem.years_reported(), default=end - first))
     form = _form(stock, settings)
-    recruited = (reported - RECRUITMENT_YEARS + 1, reported) if form == "constant" else (first, end)
+    recruited = (min(last_period(stock), end) if form == "fitted" else first, end)
+    if form == "constant" and recruitment_form(stock) != "free":
+        recruited = (reported - RECRUITMENT_YEARS + 1, reported)
     calendar = first + np.arange(problem.data.active.size)
 
     def within(years: tuple[int, int]) -> EitherArray:
@@ -111,10 +116,17 @@ def assumptions_of(
 
 def has_final_catch(stock: Stock) -> bool:
     """Whether the last year's fishing is known. If not, a projection begins in that year."""
-    tables = [fleet.catch_at_age for fleet in stock.fleets]
+    tables = [fleet.total or fleet.catch_at_age for fleet in stock.fleets]
+    tables += [f.discards.total for f in stock.fleets if f.discards and f.discards.total]
     tables += [summed.catch_at_age for summed in stock.catch_sums]
     known = any(table is None or np.isfinite(table.values[-1]).any() for table in tables)
     return known or stock.years[-1] not in years_fished(stock)
+
+
+def last_period(stock: Stock) -> int:
+    """The first year of the level of recruitment that goes on."""
+    first, last = stock.settings.years
+    return max([first, *(y for y in stock.settings.model.recruitment_breaks if y <= last)])
 
 
 def years_fished(stock: Stock) -> Integers:
@@ -144,9 +156,41 @@ def _selectivity_years(stock: Stock, settings: BasisSettings, reported: int) -> 
     years = fished[fished <= max(last, fished[0])]
     if settings.selectivity_years and not is_closed_in(stock, settings.selectivity_years):
         return years[years >= first]
-    curves = [fleet.settings.selectivity for fleet in stock.fleets if fleet.fished.any()]
-    breaks = [year for curve in curves if curve for year in curve.breaks if year <= years[-1]]
+    fleets = [fleet for fleet in stock.fleets if fleet.fished.any()]
+    breaks = [y for fleet in fleets for y in selectivity_breaks(stock, fleet) if y <= years[-1]]
     return years[years >= max(breaks, default=years[0])][-RECENT_YEARS:]
+
+
+def selectivity_breaks(stock: Stock, fleet: Fleet) -> list[int]:
+    """The years in which it takes up another curve or block."""
+    if not (uses := fleet.settings.selectivity_blocks):
+        return list(fleet.settings.selectivity.breaks) if fleet.settings.selectivity else []
+    blocks = np.array([use.block for use in uses])[period_by_year(stock, fleet, stock.years)]
+    return stock.years[1:][blocks[1:] != blocks[:-1]].tolist()
+
+
+def is_flat_curve(stock: Stock, process: RecruitmentProcess) -> bool:
+    """ASAP asks for a constant mean recruitment as a Beverton-Holt curve of steepness 1."""
+    is_steep = process.form == "beverton-holt" and process.steepness > _FLAT_STEEPNESS
+    return bool(is_steep and stock.settings.model.has_free_first_year)
+
+
+def follows_spawners(stock: Stock, process: RecruitmentProcess) -> bool:
+    return process.has_curve and not is_flat_curve(stock, process)
+
+
+def with_effects_folded(process: RecruitmentProcess) -> RecruitmentProcess:
+    """The same expected recruitment, with covariates' mean effects taken into its parameters."""
+    if process.shifts is None:
+        return process
+    rate, density = map(jnp.exp, process.shifts)
+    return replace(
+        process,
+        level=process.level * rate / density,
+        unfished_ssb_per_recruit=process.unfished_ssb_per_recruit / rate,
+        breakpoint=None if process.breakpoint is None else process.breakpoint / density,
+        shifts=None,
+    )
 
 
 def _curve(stock: Stock, settings: BasisSettings) -> str:
@@ -157,7 +201,8 @@ def _form(stock: Stock, settings: BasisSettings) -> str:
     if settings.steepness is not None:
         return _curve(stock, settings)
     # A random walk has no level to return to, so it has no equilibrium and no bounded future.
-    if settings.recruitment_years or recruitment_form(stock) == "random-walk":
+    # Free recruitments have no process at all.
+    if settings.recruitment_years or recruitment_form(stock) in ("random-walk", "free"):
         return "constant"
     # Under strong autocorrelation an estimated R rests mostly on the first and last cohorts.
     estimated = recruitment_form(stock) == "ar1" and not level_is_given(stock)
@@ -260,14 +305,15 @@ def basis_of(model: Model, history: History, data: Data, assumptions: Assumption
         dynamics=_with_errors(model.dynamics(data, assumptions.biology), assumptions.has_errors),
         mean_f_ages=model.mean_f_ages,
     )
-    if assumptions.form == "fitted":
-        return basis
+    process, window = basis.recruitment, assumptions.recruitment
     if assumptions.form == "recentred":
-        level = jnp.exp(_mean(jnp.log(history.numbers[:, 0]), assumptions.recruitment))
         # That level is a median. The SD is still the fitted one, and belongs with its tails.
-        process = replace(basis.recruitment, level=level, centre=0.0)
-    else:
+        process = replace(process, level=jnp.exp(_log_level(process, history, window)), centre=0.0)
+    elif assumptions.form != "fitted":
         process = _scaled_recruitment(basis, history, assumptions)
+    if process.past_shifts is not None and not process.has_curve:
+        # A level stands for its own years, and a curve for the same ones as the biology.
+        process = replace(process, shifts=tuple(_mean(s, window) for s in process.past_shifts))
     return replace(basis, dynamics=replace(basis.dynamics, recruitment=process))
 
 
@@ -318,6 +364,11 @@ def _mean_weight(weight: EitherArray, window: ByYear) -> ByAge:
     return (counted * weight).sum(axis=0) / counted.sum(axis=0)
 
 
+def _log_level(process: RecruitmentProcess, history: History, window: ByYear) -> Array:
+    """The mean of log recruitment, less the covariates' effects, which the process adds again."""
+    return _mean(replace(process, form="constant", level=1.0).deviations(history), window)
+
+
 def _scaled_recruitment(
     basis: Basis, history: History, assumptions: Assumptions
 ) -> RecruitmentProcess:
@@ -327,11 +378,15 @@ def _scaled_recruitment(
     shape = replace(basis.recruitment, form=assumptions.form, steepness=assumptions.steepness)
     # The recruitments' own mean and SD already hold any centring and heavy tails.
     shape = replace(shape, centre=0.0, heavy_tails=None, breakpoint=None, rounding=None)
+    if shape.shifts is not None:
+        # The steepness holds at the covariates' mean effects, whatever the zero of their scales.
+        unfished = shape.unfished_ssb_per_recruit * jnp.exp(shape.shifts[0])
+        shape = replace(shape, unfished_ssb_per_recruit=unfished)
 
     def mean_deviation(log_level: Array) -> Array:
         return _mean(replace(shape, level=jnp.exp(log_level)).deviations(history), window)
 
-    log_level = _mean(jnp.log(history.numbers[:, 0]), window)
+    log_level = _log_level(shape, history, window)
     if shape.has_curve:
         lower, upper = log_level - _LEVEL_RANGE, log_level + _LEVEL_RANGE
         root = falling_root(mean_deviation, lower, upper)

@@ -3,6 +3,7 @@
 import re
 from typing import Annotated, Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 from pydantic import Field, StrictFloat
@@ -16,6 +17,8 @@ from assess.advice.sexes import female_shares
 from assess.arrays import Floats
 from assess.errors import Fault, InputError, suggest
 from assess.files.config import ConfigFile
+from assess.formatting import format_list
+from assess.inference.solution import Solution
 from assess.intervals import Z_95
 from assess.run import Run
 from assess.run.caveats import caveats_of
@@ -27,6 +30,8 @@ from assess.stock.stock import Stock
 # The target is the first of these that the data determine, unless one is named.
 TARGETS = ("Fmsy", "F40%", "F0.1", "F=M")
 LIMIT_SHARE = 0.5
+# As for the fit's series: an estimate is loose if flat directions add this share to its variance.
+_LOOSE_SHARE, _ROUNDING = 0.05, 1e-6
 
 
 class PointSettings(BasisSettings):
@@ -63,11 +68,10 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     arguments = reference_points.pack_inputs(
         solution.problem, assumptions, settings.percentages, female
     )
-    values, slopes, equilibria = reference_points.estimate_points(
-        *arguments, solution.point, solution.covariance_root()
-    )
+    values, slopes, equilibria = _estimates(solution, arguments)
     meanings = reference_points.meanings(settings.percentages)
     undetermined = messages.undetermined(list(meanings), equilibria, run.stock)
+    undetermined = _loose_points(list(meanings), slopes, solution) | undetermined
     every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(meanings)]
     every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
@@ -82,6 +86,7 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         *messages.basis_notes(run.stock, assumptions, equilibria.basis),
         *messages.level_notes(run, assumptions),
         *messages.sex_notes(run.stock, female, "Yields"),
+        *messages.catch_notes(run.stock),
         *messages.scaling_notes(run.stock),
         messages.target_note(target, settings.target is not None, limit, settings.limit is None),
     ]
@@ -89,8 +94,9 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         *messages.undetermined_warnings(undetermined),
         *caveats_of(run),
         *solution.verdict.on_bounds.values(),
+        *solution.undetermined,
         *messages.scaling_warnings(solution, assumptions),
-        *messages.setting_warnings(run.stock, settings),
+        *messages.setting_warnings(run, settings),
         *messages.sex_ratio_warnings(run.stock, settings.proportion_female),
         *messages.point_warnings(points, equilibria),
         *messages.cliff_warnings(equilibria.msy_is_at_crash, target),
@@ -113,6 +119,45 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     return FittedPoints(
         result, settings, levels, female, assumptions, points, equilibria.msy_is_at_crash
     )
+
+
+def _estimates(solution: Solution, arguments: Any) -> tuple[Estimates, Estimates, Equilibria]:
+    """The slopes are NaN for whatever a flat direction of the likelihood moves."""
+    root = solution.covariance_root()
+    if not solution.verdict.undetermined:
+        return reference_points.estimate_points(*arguments, solution.point, root)
+    directions = np.hstack([root, solution._moves(solution.verdict.flat)])
+    values, slopes, equilibria = reference_points.estimate_points(
+        *arguments, solution.point, directions
+    )
+
+    def withheld(value: Floats, moves: Floats) -> Floats:
+        known, flat = np.split(moves, [root.shape[1]], axis=-1)
+        allowed = _LOOSE_SHARE * (known**2).sum(axis=-1) + (_ROUNDING * value) ** 2
+        return np.where(((flat**2).sum(axis=-1) > allowed)[..., None], np.nan, known)
+
+    return values, jax.tree.map(withheld, values, slopes), equilibria
+
+
+def _loose_points(names: list[str], slopes: Estimates, solution: Solution) -> dict[str, str]:
+    """Why the points that rest on a flat direction are not given."""
+    if not (flat := solution.verdict.undetermined):
+        return {}
+    # At the crash there is no stock, and the slopes of its size are rounding.
+    sizes = np.isnan(slopes.ssb + slopes.catch).any(axis=1)
+    loose = [
+        name
+        for name, rate, size in zip(names, np.isnan(slopes.f).any(axis=1), sizes, strict=False)
+        if rate or (size and name != "Fcrash")
+    ]
+    cause = f"other values of {format_list(flat)} fit the data as well"
+    if UNFISHED in loose:
+        remedy = (
+            "Fix one of them or give it a prior, and fit again. If they bear on recruitment alone, "
+            "recruitment_years or a steepness can take their place."
+        )
+        raise InputError(Fault(f"the equilibrium is not determined: {cause}.", remedy))
+    return dict.fromkeys(loose, f"{cause}, and give other answers")
 
 
 def find_point(name: str, points: pd.DataFrame, undetermined: dict[str, str]) -> str:

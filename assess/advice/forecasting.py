@@ -89,10 +89,11 @@ def project_options(
     ]
     if settings.uncertainty != "posterior":
         warnings += solution.verdict.on_bounds.values()
+        warnings += messages.flat_warnings(solution)
     warnings += messages.scaling_warnings(solution, assumptions)
     warnings += [*file.warnings, *unused, *sample.warnings]
     warnings += thresholds.warnings if thresholds else []
-    warnings += messages.setting_warnings(stock, averaging)
+    warnings += messages.setting_warnings(run, averaging)
     warnings += messages.sex_ratio_warnings(stock, points.settings.proportion_female)
     if "years" in settings.model_fields_set and horizon > settings.years:
         warnings.append(
@@ -120,9 +121,11 @@ def project_options(
         _opening_note(settings, plans, years[: first + 1].tolist()),
         *(messages.status_quo_notes(run, assumptions) if plans.use_status_quo else []),
         *messages.sex_notes(stock, points.female, "Catches, given or reported,"),
+        *messages.catch_notes(stock),
         *messages.scaling_notes(stock),
         *messages.basis_notes(stock, assumptions, estimate),
         *messages.carry_over_notes(estimate, by_year[plans.options[0].name]),
+        *messages.future_notes(stock),
         *messages.level_notes(run, assumptions),
         points.result.notes[-1],
     ]
@@ -142,6 +145,7 @@ def project_options(
     warnings += messages.cliff_warnings(points.msy_is_at_crash, points.levels.target)
     warnings += messages.fleet_warnings(stock, assumptions, estimate.effort)
     warnings += messages.recruitment_warnings(run, assumptions, estimate)
+    warnings += messages.spread_warnings(estimate) if thresholds else []
     fans = _joined(quantiles) if thresholds else pd.DataFrame()
     return Forecast(stock.name, options, _joined(by_year), fans, risk, notes, warnings)
 

@@ -12,7 +12,12 @@ from assess.advice.basis import (
     Assumptions,
     Basis,
     BasisSettings,
+    follows_spawners,
     is_closed_in,
+    is_flat_curve,
+    last_period,
+    selectivity_breaks,
+    with_effects_folded,
     years_in,
 )
 from assess.advice.projection import Outcomes, stacked
@@ -29,7 +34,7 @@ from assess.model.processes.recruitment import HOCKEY_STICK, RecruitmentProcess
 from assess.run import Run
 from assess.run.fitting import solution_of
 from assess.stock.reader import within
-from assess.stock.stock import Stock
+from assess.stock.stock import Fleet, Stock
 
 CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
 IMPRECISE_SPAN = 10.0
@@ -41,6 +46,7 @@ _IMPRECISE_STEEPNESS = 0.15
 _OTHER_REGIME = 1.5
 _OTHER_SHARE = 0.1
 _IMPRECISE_BREAKPOINT = 0.3  # a CV
+_NO_SPREAD = 1e-6
 
 
 def _has_fitted_curve(stock: Stock) -> bool:
@@ -56,6 +62,11 @@ def undetermined(names: list[str], equilibria: Equilibria, stock: Stock) -> dict
             remedy = "leave out recruitment_years" if _has_fitted_curve(stock) else "fit one"
             reasons[name] = (
                 f"there is no stock-recruit curve; {remedy}, or use `assess refpoints --steepness`"
+            )
+        elif name in ("Fmsy", "Fcrash") and is_flat_curve(stock, equilibria.basis.recruitment):
+            reasons[name] = (
+                "at a steepness of 1 recruitment does not fall with the stock, so there is no "
+                "stock-recruit curve; use a lower one, as in `assess refpoints --steepness`"
             )
         elif equilibria.solved.found[place] or name == UNFISHED:
             continue
@@ -74,6 +85,9 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
     scale = "that of the hardest-fished age"
     if ages is not None:
         scale = f"the mean over ages {ages[0]} to {ages[1]}"
+    # A fitted curve is quoted by its parameters, and `_curve_notes` adds the covariates.
+    if process.form not in CURVES or assumptions.form != "fitted" or is_flat_curve(stock, process):
+        process = with_effects_folded(process)
     mix = ", as is the mix of fleets" if len(stock.fleets) > 1 else ""
     level, years = format_number(float(process.level)), years_in(stock, assumptions.recruitment)
     if process.form == HOCKEY_STICK:
@@ -87,6 +101,11 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
                 f" The corner has a rounding of {width:.3g}, so at that biomass recruitment is "
                 f"{math.exp(-width / 2):.1%} of that level, which it nears as the stock grows."
             )
+    elif is_flat_curve(stock, process):
+        recruitment = (
+            f"Recruitment is {level} thousand whatever the spawning biomass, as its Beverton-Holt "
+            "curve has a steepness of 1."
+        )
     elif process.has_curve:
         origin = "fitted" if assumptions.form == "fitted" else f"scaled to the recruits of {years}"
         recruitment = (
@@ -96,8 +115,9 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
     else:
         origin = f"the geometric mean of {years}"
         if assumptions.form == "fitted":
-            since = f" since {_last_period(stock)}" * bool(stock.settings.model.recruitment_breaks)
-            origin = f"the model's R{since}"
+            since = f" since {last_period(stock)}" * bool(stock.settings.model.recruitment_breaks)
+            effects = " with the covariates' effects" * bool(_covariates_on(stock, "recruitment"))
+            origin = f"the model's R{since}{effects}"
         recruitment = f"Recruitment is {level} thousand, {origin}, whatever the spawning biomass."
     return [
         f"F is {scale}, as in the fit. Weights, maturity and M are averages of "
@@ -108,25 +128,23 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
         f"autocorrelation {process.gamma:.2f}).",
         *_curve_notes(stock, assumptions, basis),
         *_option_notes(stock),
+        *_variation_notes(stock, assumptions, basis),
     ]
-
-
-def _last_period(stock: Stock) -> int:
-    """The first year of the level of recruitment that goes on."""
-    first, last = stock.settings.years
-    return max([first, *(y for y in stock.settings.model.recruitment_breaks if y <= last)])
 
 
 def _spread_note(stock: Stock, process: RecruitmentProcess) -> str:
     """How the median and the mean of a long random projection stand to the level."""
     variance, gamma = float(process.sd) ** 2, float(process.gamma)
-    median = process.centre * variance / max(1 - gamma, 1e-12)
+    median = (
+        process.centre * variance / max(1 - gamma**2 if process.stationary else 1 - gamma, 1e-12)
+    )
     logs = median, median + variance / max(1 - gamma**2, 1e-12) / 2
     factors = [format_number(math.exp(min(log, 100.0))) for log in logs]
     text = "That is the median, with no bias correction: "
     if process.centre:
+        what = "recruitment in the long run" if process.stationary else "a year's recruitment"
         text = (
-            f"That is the {stock.settings.model.recruitment_centre} of a year's recruitment, and "
+            f"That is the {stock.settings.model.recruitment_centre} of {what}, and "
             f"is used as it is: the long-run median is {factors[0]} times it, and "
         )
     if process.heavy_tails is not None:
@@ -151,6 +169,92 @@ def _option_notes(stock: Stock) -> Iterator[str]:
         )
 
 
+def _covariates_on(stock: Stock, subject: str) -> list[str]:
+    covariates = stock.settings.covariate
+    return [each.name for each in covariates if any(e.on == subject for e in each.effects)]
+
+
+def _deviating_blocks(stock: Stock) -> list[str]:
+    """The fleets' blocks that change from year to year."""
+    used = {use.block for fleet in stock.settings.fleet for use in fleet.selectivity_blocks}
+    return [
+        block.name
+        for block in stock.settings.selectivity_block
+        if block.name in used and block.deviations and block.deviations.years != "constant"
+    ]
+
+
+def _m_deviates(stock: Stock) -> bool:
+    deviations = stock.settings.model.M_deviations
+    return deviations is not None and deviations.years != "constant"
+
+
+def _variation_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterator[str]:
+    if stock.recruitment_cv is not None and assumptions.form == "fitted":
+        yield "That SD is the spread of the fitted deviations, not the recruitment_cv of the fit."
+    if varied := ["M"] * _m_deviates(stock) + ["selectivity"] * bool(_deviating_blocks(stock)):
+        yield (
+            f"The estimated deviations of {format_list(varied)} are in those averages. They do not "
+            "fade or vary in the future."
+        )
+    biology = years_in(stock, assumptions.biology)
+    if names := _covariates_on(stock, "M"):
+        yield f"At equilibrium M has the mean effect of {format_list(names)} in {biology}."
+    if names := _covariates_on(stock, "recruitment"):
+        years = biology if basis.recruitment.has_curve else years_in(stock, assumptions.recruitment)
+        yield (
+            f"At equilibrium recruitment has the mean effect of {format_list(names)} in {years}. "
+            "Its SD and autocorrelation are of what that leaves unexplained."
+        )
+
+
+def future_notes(stock: Stock) -> Iterator[str]:
+    """What goes on into a projection from the end of the fit, besides recruitment."""
+    survival = stock.settings.model.survival_deviations
+    if survival is not None and survival.years == "ar1":
+        yield "Errors in survival go on from those of the last year, and fade as the fit has them."
+    for covariate in stock.covariates:
+        settings, last = covariate.settings, covariate.years[-1]
+        if acts := [
+            on for on in ("recruitment", "M") if settings.name in _covariates_on(stock, on)
+        ]:
+            course = "returns to its mean" if settings.process == "ar1" else "is a random walk"
+            yield (
+                f"The covariate {settings.name} goes on acting on {format_list(acts)}. It is "
+                f"estimated from its observations up to {last}, and then {course}, so a projection "
+                "need not settle at the equilibrium of the reference points."
+            )
+
+
+def catch_notes(stock: Stock) -> Iterator[str]:
+    """What a catch or a yield holds, where that is more than the table of catch does."""
+    fleets = stock.settings.fleet
+    if names := [fleet.settings.name for fleet in stock.fleets if fleet.discards]:
+        yield (
+            f"Every catch and yield here is of the fish that die: landings plus the dead discards "
+            f"of {format_list(names)}. F and selectivity are of those fish too. A quota of "
+            "landings must be lower."
+        )
+    if names := [f.name for f in fleets if f.observed_ages not in (None, stock.settings.ages)]:
+        yield (
+            f"Catches and yields include every age that is killed, although the data of "
+            f"{format_list(names)} count only some."
+        )
+    if names := [fleet.name for fleet in fleets if fleet.catch_units == "numbers"]:
+        yield f"Catches and yields are in tonnes, although {format_list(names)} reports numbers."
+
+
+def flat_warnings(solution: Solution) -> list[str]:
+    held = "Every projection starts from the one set of such values that the fit ended with."
+    return [f"{text} {held}" for text in solution.undetermined]
+
+
+def spread_warnings(basis: Basis) -> list[str]:
+    if basis.recruitment.sd > _NO_SPREAD:
+        return []
+    return ["Recruitment has no deviations in the fit, so none are drawn and risks are too low."]
+
+
 def scaling_notes(stock: Stock) -> list[str]:
     blocks = [block.years for fleet in stock.settings.fleet for block in fleet.catch_scaling]
     if not blocks:
@@ -161,16 +265,22 @@ def scaling_notes(stock: Stock) -> list[str]:
     ]
 
 
+def catch_scales(solution: Solution) -> Iterator[tuple[Fleet, Floats]]:
+    """Each fleet whose catch is scaled, with its factors by year and age. NaN is no scaling."""
+    problem = solution.problem
+    fleets = {fleet.settings.name: fleet for fleet in problem.stock.fleets}
+    for table, observer in zip(problem.observations, problem.model.observers, strict=True):
+        if isinstance(observer, CatchAtAge) and observer.scale is not None:
+            scales = solution.slot(observer.scale).value.reshape(observer.scale.shape)
+            yield fleets[table.name], scales[: problem.stock.years.size]
+
+
 def scaling_warnings(solution: Solution, assumptions: Assumptions) -> Iterator[str]:
     """Fleets whose catch is scaled in the years that stand for the future, or in later ones."""
-    stock, observers = solution.problem.stock, solution.problem.model.observers
+    stock = solution.problem.stock
     first = min(np.argmax(assumptions.selectivity), int(assumptions.last_reported))
-    for fleet, observer in zip(stock.fleets, observers, strict=False):
-        if not isinstance(observer, CatchAtAge) or observer.scale is None:
-            continue
+    for fleet, scales in catch_scales(solution):
         assert fleet.catch_at_age is not None
-        scales = solution.slot(observer.scale).value.reshape(observer.scale.shape)
-        scales = scales[: stock.years.size]
         scaled = np.isfinite(scales * fleet.catch_at_age.values)
         scaled[:first] = False
         if scaled.any():
@@ -185,7 +295,7 @@ def scaling_warnings(solution: Solution, assumptions: Assumptions) -> Iterator[s
 
 def level_notes(run: Run, assumptions: Assumptions) -> list[str]:
     """Why the table of parameters has another level of recruitment."""
-    if assumptions.form == "fitted" or recruitment_form(run.stock) == "random-walk":
+    if assumptions.form == "fitted" or recruitment_form(run.stock) in ("random-walk", "free"):
         return []
     why = "the options replace the recruitment that was fitted"
     if assumptions.form == "recentred":
@@ -263,21 +373,32 @@ def _fleet_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterat
 def _curve_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterator[str]:
     """The same curve has another steepness and unfished level where the biology has changed."""
     process, unfished = basis.recruitment, 0 * basis.selectivity
-    if process.form not in CURVES:
+    if process.form not in CURVES or is_flat_curve(stock, process):
         return
+    process = with_effects_folded(process)
     natural = basis.natural_mortality
     numbers = numbers_per_recruit(basis.removals, unfished, natural, basis.has_plus_group)
     per_recruit = basis.ssb(numbers, unfished)
     ratio, given = float(per_recruit / process.unfished_ssb_per_recruit), float(process.steepness)
-    if abs(ratio - 1) < _OTHER_BIOLOGY:
+    has_effects = assumptions.form == "fitted" and basis.recruitment.shifts is not None
+    if abs(ratio - 1) < _OTHER_BIOLOGY and not has_effects:
         return
     # The slope at the origin, in recruits per unfished spawner, changes by the ratio.
     steepness = given * ratio**0.8
     if process.form == "beverton-holt":
         steepness = given * ratio / (1 - given + given * ratio)
     level = format_number(max(float(process.equilibrium(per_recruit)), 0.0))
+    year = f"{stock.years[-1]}, the last" if stock.settings.asap else f"{stock.years[0]}, the first"
+    if has_effects:
+        yield (
+            f"That steepness and unfished level refer to the biology of {year} year, and to no "
+            f"effect of the covariates. With the biology and the effects of "
+            f"{years_in(stock, assumptions.biology)} the same curve has a steepness of "
+            f"{steepness:.3g} and an unfished level of {level} thousand."
+        )
+        return
     yield (
-        f"That steepness and unfished level refer to the biology of {stock.years[0]}, the first "
+        f"That steepness and unfished level refer to the biology of {year} "
         f"year. With that of {years_in(stock, assumptions.biology)} a recruit gives {ratio:.3g} "
         f"times as much spawning biomass, so the same curve has a steepness of {steepness:.3g} and "
         f"an unfished level of {level} thousand."
@@ -334,15 +455,15 @@ def cliff_warnings(msy_is_at_crash: bool, target: str) -> list[str]:
 def recruitment_warnings(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
     process = basis.recruitment
     if process.form == HOCKEY_STICK:
-        return _breakpoint_warnings(run, float(process.breakpoint))
-    if process.has_curve and assumptions.form == "fitted":
+        return _breakpoint_warnings(run, float(with_effects_folded(process).breakpoint))
+    if follows_spawners(run.stock, process) and assumptions.form == "fitted":
         return _steepness_warnings(run, process.form)
-    if process.has_curve:
+    if follows_spawners(run.stock, process):
         return ["Steepness is given, not estimated, and the intervals leave out its uncertainty."]
     recent = run.series("recruitment")["estimate"].iloc[-RECRUITMENT_YEARS:]
     if assumptions.form == "fitted":
-        recent = recent[recent.index >= _last_period(run.stock)]
-    ratio = math.exp(np.log(recent).mean()) / float(process.level)
+        recent = recent[recent.index >= last_period(run.stock)]
+    ratio = math.exp(np.log(recent).mean()) / float(with_effects_folded(process).level)
     if 1 / _OTHER_REGIME < ratio < _OTHER_REGIME:
         return []
     return [
@@ -365,28 +486,42 @@ def sex_ratio_warnings(stock: Stock, given: float | None) -> list[str]:
     ]
 
 
-def setting_warnings(stock: Stock, settings: BasisSettings) -> list[str]:
+def setting_warnings(run: Run, settings: BasisSettings) -> list[str]:
     """Choices of years that change nothing in this stock, or that change more than they say."""
-    warnings = closed_year_warnings(stock, settings)
+    stock, warnings = run.stock, closed_year_warnings(run.stock, settings)
+    discards = [fleet.discards for fleet in stock.fleets if fleet.discards]
     tables = [stock.weight, stock.maturity, stock.f_before_spawning, stock.m_before_spawning]
     tables += [fleet.weight for fleet in stock.fleets]
     tables += [] if stock.natural_mortality is None else [stock.natural_mortality]
-    if settings.biology_years and not any(np.ptp(table, axis=0).any() for table in tables):
+    tables += [table for each in discards for table in (each.weight, each.released)]
+    has_curve = _has_fitted_curve(stock) or settings.steepness is not None
+    moved = _covariates_on(stock, "M") or (has_curve and _covariates_on(stock, "recruitment"))
+    varies = moved or _m_deviates(stock) or any(np.ptp(table, axis=0).any() for table in tables)
+    if settings.biology_years and not varies:
         warnings.append(
             "biology_years has no effect: weights, maturity and M are the same in every year."
         )
-    fleet, *others = stock.settings.fleet
-    steady = fleet.catch is not None and not (fleet.selectivity and fleet.selectivity.breaks)
+    fleet, *others = stock.fleets
+    steady = stock.settings.model.fishing != "random-walk" and not (
+        selectivity_breaks(stock, fleet)
+        or _deviating_blocks(stock)
+        or any(np.ptp(each.released, axis=0).any() for each in discards)
+    )
     if settings.selectivity_years and steady and not others:
         warnings.append(
             "selectivity_years has no effect: the one fleet's selectivity has no breaks."
         )
-    if settings.recruitment_years and settings.steepness is None and _has_fitted_curve(stock):
+    replaced = settings.recruitment_years and settings.steepness is None
+    if replaced and _has_fitted_curve(stock) and not _has_fitted_flat_curve(run):
         warnings.append(
             "recruitment_years replaces the fitted stock-recruit curve, so recruitment no longer "
             "falls with spawning biomass. To keep a curve, give `assess refpoints` a steepness."
         )
     return warnings
+
+
+def _has_fitted_flat_curve(run: Run) -> bool:
+    return is_flat_curve(run.stock, solution_of(run).model.recruitment.process)
 
 
 def closed_year_warnings(stock: Stock, settings: BasisSettings) -> list[str]:
@@ -439,8 +574,9 @@ def _breakpoint_warnings(run: Run, breakpoint: float) -> list[str]:
         doubt = "is fixed"
     elif not run.parameters["se"][name] < _IMPRECISE_BREAKPOINT * breakpoint:
         doubt = "is poorly known"
-    elif setting and setting.prior:
-        return ["The breakpoint has a prior, so Fcrash rests on it as well as on the data."]
+    elif setting and (setting.prior or setting.penalty):
+        kind = "prior" if setting.prior else "penalty"
+        return [f"The breakpoint has a {kind}, so Fcrash rests on it as well as on the data."]
     else:
         return []
     return [
@@ -461,8 +597,9 @@ def _steepness_warnings(run: Run, form: str) -> list[str]:
         doubt = f"Steepness is fixed at {steepness:.3g}"
     elif se > _IMPRECISE_STEEPNESS * max(steepness, 1.0):
         doubt = f"Steepness, {steepness:.2g}, has a standard error of {se:.2g}"
-    elif setting and setting.prior:
-        return ["Steepness has a prior, so Fmsy and Fcrash rest on it as well as on the data."]
+    elif setting and (setting.prior or setting.penalty):
+        kind = "prior" if setting.prior else "penalty"
+        return [f"Steepness has a {kind}, so Fmsy and Fcrash rest on it as well as on the data."]
     else:
         return []
     return [f"{doubt}, so the data do not determine Fmsy and Fcrash. Compare F40%."]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.advice.basis import Basis
+from assess.advice.basis import Basis, with_effects_folded
 from assess.arrays import Scalar
 from assess.core.catch import HIGHEST_F
 from assess.core.equilibrium import numbers_per_recruit
@@ -88,7 +88,7 @@ def criteria(curve: Curve, apical: Array) -> tuple[Array, Array]:
 
 def crash_level(basis: Basis) -> Array:
     """The SSB per recruit at which recruits only just replace the smallest of stocks."""
-    process = basis.recruitment
+    process = with_effects_folded(basis.recruitment)
     if process.form == HOCKEY_STICK:
         return (1 - _BESIDE_CLIFF) * process.breakpoint / process.level
     few = 1e-12 * process.level * process.unfished_ssb_per_recruit

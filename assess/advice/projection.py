@@ -5,7 +5,8 @@
     state, year = advance(start.basis, state, at_f(0.2), yet_more_shocks)
 
 Shocks are standard normal, one for each age class of the next year: the first is for its recruits
-and the rest for survival into the older classes. Zeros give median recruitment and no error.
+and the rest for survival into the older classes. One for each covariate follows them. Zeros give
+median recruitment and no error.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,7 +34,7 @@ from assess.model.packing import pack
 from assess.model.problem import Inputs, Problem
 from assess.model.processes.biology import row_of
 
-# Chooses the year's fishing, given the basis, the numbers at its start and the M that will act.
+# Chooses the year's fishing, given its basis, the numbers at its start and the M that will act.
 Harvest: TypeAlias = Callable[[Basis, ByAge, ByAge], ByFleetAge]
 
 _ROUNDING = 1e-7
@@ -67,6 +68,11 @@ class Start(NamedTuple):
     supplied: Array  # whether the stock at this point could supply the historical catch
 
 
+def shock_count(problem: Problem) -> int:
+    """How many shocks a year takes."""
+    return problem.stock.ages.size + len(problem.stock.covariates)
+
+
 def start_of(
     model: Model, inputs: Inputs, point: Array, assumptions: Assumptions, shocks: ByAge
 ) -> Start:
@@ -96,9 +102,13 @@ def advance(
     basis: Basis, state: Population, harvest: Harvest, shocks: ByAge
 ) -> tuple[Population, Outcome]:
     """The model's own year, with the basis's biology and a harvest in place of its fishing."""
+    this_year = basis
+    if (environment := basis.dynamics.environment) is not None:
+        natural = basis.natural_mortality * environment.m_factor(state.covariates)
+        this_year = replace(basis, natural_mortality=natural)
 
     def fishing(numbers: ByAge, realised_m: ByAge) -> Fishing:
-        at_age = harvest(basis, numbers, realised_m)
+        at_age = harvest(this_year, numbers, realised_m)
         return Fishing(
             at_age, basis.selectivity, at_age.max(axis=1), jnp.array(0.0), basis.catch_weight
         )
@@ -199,7 +209,7 @@ def starts_at(problem: Problem, assumptions: Assumptions, points: Floats, shocks
 
 def start_at_estimate(solution: Solution, assumptions: Assumptions) -> Start:
     """The fit's own estimates with no shocks, as a single draw."""
-    shocks = np.zeros((1, solution.problem.stock.ages.size))
+    shocks = np.zeros((1, shock_count(solution.problem)))
     start = starts_at(solution.problem, assumptions, solution.point[None, :], shocks)
     if not np.isfinite(start.basis.recruitment.level).all():
         problem = (
@@ -231,7 +241,7 @@ def draw_starts(
             points = solution.point + random.standard_normal((CHUNK, root.shape[1])) @ root.T
         else:
             points = order[(tried + np.arange(CHUNK)) % len(order)]
-        shocks = random.standard_normal((CHUNK, problem.stock.ages.size))
+        shocks = random.standard_normal((CHUNK, shock_count(problem)))
         starts = starts_at(problem, assumptions, points, shocks)
         finite = [np.isfinite(a).reshape(CHUNK, -1).all(axis=1) for a in jax.tree.leaves(starts)]
         good = np.all([starts.supplied, *finite], axis=0)
@@ -360,11 +370,12 @@ class Projector:
     ) -> tuple[Population, list[Outcomes]]:
         """Go on from `state`, which is `first` years into the projection, or from its start."""
         state, years = state or self.starts.state, []
+        ages = state.numbers.shape[1]
         for year, control in enumerate(controls, start=first):
             amounts = np.zeros((self.count, max(3, self.starts.basis.effort.shape[1])))
             for place, amount in enumerate(control.amounts):
                 amounts[:, place] = amount
-            shocks = np.zeros(state.numbers.shape)
+            shocks = np.zeros((self.count, self.starts.basis.dynamics.shocks(ages)))
             if self.seed is not None:
                 np.random.default_rng([self.seed, 1, year]).standard_normal(out=shocks)
             kind = np.array(_KINDS.index(control.kind))

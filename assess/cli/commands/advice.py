@@ -28,13 +28,13 @@ def refpoints(
         Years, option(_SPAN, "Average weights, maturity and M. Default: last 5.")
     ] = None,
     selectivity_years: Annotated[
-        Years, option(_SPAN, "Average selectivity. Default: last 5, since any break.")
+        Years, option(_SPAN, "Average selectivity. Default: last 5, since any break or block.")
     ] = None,
     recruitment_years: Annotated[
         Years, option(_SPAN, "Take the level of recruitment from these years.")
     ] = None,
     steepness: Annotated[
-        float | None, option("H", "Use a curve of this steepness, at the first year's biology.")
+        float | None, option("H", "Use a curve of this steepness, defined as in the fit.")
     ] = None,
     curve: Annotated[
         str | None, option("NAME", "With --steepness: beverton-holt or ricker.")

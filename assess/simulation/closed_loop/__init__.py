@@ -5,13 +5,19 @@ Every rule is run on the same replicates, and tables say how each performed.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from assess.advice.messages import closed_year_warnings, scaling_warnings
+from assess.advice.messages import (
+    closed_year_warnings,
+    flat_warnings,
+    scaling_warnings,
+    spread_warnings,
+)
 from assess.advice.projection import Start, start_at_estimate, take
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.arrays import Floats
@@ -38,7 +44,8 @@ from assess.simulation.closed_loop.manager import (
     padded,
     procedure_of,
 )
-from assess.simulation.closed_loop.observed import ObservedData, Timetable, label_of
+from assess.simulation.closed_loop.observed import ObservedData, Timetable, label_of, of_covariate
+from assess.simulation.closed_loop.observers import drift_of
 from assess.simulation.closed_loop.operating import InitialState, OperatingModel, TrueStock
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass
 from assess.simulation.closed_loop.settings import LoopSettings
@@ -103,8 +110,11 @@ def run(
         draws = draw_truths(file, held, fit, operating)
     faults.raise_any()
 
-    parameters = draws.points[:, : len(problem.parameters)]
-    initials = [InitialState(n, row, take(draws.starts, n)) for n, row in enumerate(parameters)]
+    count, drift = len(problem.parameters), partial(drift_of, problem, operating.assumptions)
+    initials = [
+        InitialState(n, point[:count], take(draws.starts, n), drift(point))
+        for n, point in enumerate(draws.points)
+    ]
     every_rule = {**{rule.name: rule for rule in settings.rule}, **(rules or {})}
     trials = {
         name: _model_free_trials(operating, initials, name, rule)
@@ -135,6 +145,8 @@ def run(
             *warn_of(file, messages.unused_keys(settings, operating, bool(rules))),
             *closed_year_warnings(stock, settings),
             *scaling_warnings(fit, operating.assumptions),
+            *flat_warnings(fit),
+            *spread_warnings(basis),
             *messages.heavy_tail_warnings(basis),
             *messages.of_rules(procedures, problem),
             *draws.warnings,
@@ -311,7 +323,9 @@ def _timeseries(years: pd.DataFrame) -> pd.DataFrame:
 
 def _sampling(operating: OperatingModel) -> pd.DataFrame:
     first, rows = int(operating.stock.years[0]), []
+    ends = {of_covariate(each): int(each.years[-1]) for each in operating.stock.covariates}
     for table, every, _ in operating.schedules:
         if (seen := table.years_seen).size:
-            rows.append((table.name, table.quantity, first + int(seen[-1]), every))
+            last = ends.get(label_of(table), first + int(seen[-1]))
+            rows.append((table.name, table.quantity, last, every))
     return pd.DataFrame(rows, columns=["name", "data", "last_real_year", "every"])

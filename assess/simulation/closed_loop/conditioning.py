@@ -1,5 +1,6 @@
 """Setting up the operating model, and each replicate's start, from a stock or a run."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -8,11 +9,14 @@ import numpy as np
 from assess.advice.basis import (
     Assumptions,
     assumptions_of,
+    fleet_years,
     has_final_catch,
 )
+from assess.advice.messages import catch_scales
 from assess.advice.projection import (
     Draws,
     draw_starts,
+    shock_count,
     starts_at,
 )
 from assess.arrays import Floats
@@ -23,8 +27,8 @@ from assess.inference.refits import advice_of
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.data import IndexData
-from assess.model.observations.catch import CatchAtAge
 from assess.model.problem import Problem, build_problem
+from assess.model.processes.yearly_f import fates_of
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, load_run
 from assess.run.fitting import converged_solution_of
@@ -70,6 +74,12 @@ def timetable_of(
 ) -> Timetable:
     """With a `fit`, the default first limit is a true catch, as every other limit is."""
     first, limit = stock.years.size - (not has_final_catch(stock)), settings.first_limit
+    if limit is None and any(fleet.total for fleet in stock.fleets):
+        # A total may be in numbers, or leave out some of the fish that die.
+        limit = np.nan
+        if fit is not None:
+            last = max(fit.problem.years_reported(), default=first - 1)
+            limit = float(fit.series("catch").value[last])
     if limit is None:
         # A year without catch data is not a year without catch.
         years = real_data(stock) if fit is None else _with_true_catch(real_data(stock), fit)
@@ -83,11 +93,10 @@ def timetable_of(
 
 def _with_true_catch(years: list[ObservedData], fit: Solution) -> list[ObservedData]:
     """Each fleet's catch at age times its estimated scaling."""
-    scales: dict[Label, Floats] = {}
-    for fleet, observer in zip(fit.problem.stock.fleets, fit.problem.model.observers, strict=False):
-        if isinstance(observer, CatchAtAge) and observer.scale is not None:
-            scale = fit.slot(observer.scale).value.reshape(observer.scale.shape)
-            scales[fleet.settings.name, "fleet", "catch"] = np.nan_to_num(scale, nan=1.0)
+    scales: dict[Label, Floats] = {
+        (fleet.settings.name, "fleet", "catch"): np.nan_to_num(scale, nan=1.0)
+        for fleet, scale in catch_scales(fit)
+    }
     return [
         data._replace(
             tables={
@@ -115,15 +124,18 @@ def operating_model_of(
     file: ConfigFile, settings: LoopSettings, problem: Problem, timetable: Timetable
 ) -> OperatingModel:
     assumptions = assumptions_of(problem, settings, file)
-    problem = _with_future(problem, assumptions)
+    fleets = tuple(_with_coming_discards(problem, assumptions))
+    problem = _with_future(problem, assumptions, fleets)
     idle = idle_fleets(problem, assumptions)
-    stopped = stopped_tables(problem.stock, idle)
+    stopped = stopped_tables(problem.stock, idle, fleets)
     schedules = tuple(
         schedule_of(t, problem.stock, first_new_year(t, assumptions), stopped, settings.sampling)
         for t in problem.observations
     )
     female = share_modelled(problem.stock)
-    return OperatingModel(settings, problem, assumptions, schedules, idle, female, timetable)
+    return OperatingModel(
+        settings, problem, assumptions, schedules, idle, female, timetable, fleets
+    )
 
 
 def draw_truths(file: ConfigFile, held: Source, fit: Solution, operating: OperatingModel) -> Draws:
@@ -134,7 +146,7 @@ def draw_truths(file: ConfigFile, held: Source, fit: Solution, operating: Operat
         return draw_starts(fit, operating.assumptions, count, random)
     if settings.uncertainty == "none":
         points = np.tile(fit.point, (count, 1))
-        shocks = random.standard_normal((count, fit.problem.stock.ages.size))
+        shocks = random.standard_normal((count, shock_count(fit.problem)))
         return Draws(points, starts_at(fit.problem, operating.assumptions, points, shocks), [])
     source = held.fit
     if not isinstance(source, Run) or (posterior := posterior_points(source)) is None:
@@ -153,13 +165,54 @@ def draw_truths(file: ConfigFile, held: Source, fit: Solution, operating: Operat
 
 
 def _padded_points(points: Floats, short: Problem, long: Problem) -> Floats:
+    """The longer problem has more room for yearly parameters, after all the others."""
     count = len(short.parameters)
+    room = np.zeros((len(points), len(long.parameters) - count))
     states = np.zeros((len(points), long.free_states.size))
     states[:, long.free_states] = points[:, count:][:, short.free_states]
-    return np.hstack([points[:, :count], states])
+    return np.hstack([points[:, :count], room, states])
 
 
-def _with_future(problem: Problem, assumptions: Assumptions) -> Problem:
+def _with_coming_discards(problem: Problem, assumptions: Assumptions) -> Iterator[Fleet]:
+    """The fleets, with the future's shares released and weights in their last rows.
+
+    Each is a mean, and the weights are scaled so that the dead have the weights of the basis.
+    """
+    data, years = problem.data, problem.stock.years.size
+    released_in, weighed_in = (
+        np.asarray(fleet_years(data.fished, data, assumptions, window))[:years]
+        for window in (assumptions.selectivity, assumptions.biology)
+    )
+
+    def ending(table: Floats, row: Floats) -> Floats:
+        return np.vstack([table[:-1], row])
+
+    def dead_weight(fleet: Fleet) -> Floats:
+        dead = fates_of(fleet).of_dead()
+        return dead.landed * fleet.weight + dead.discarded * (fleet.discards or fleet).weight
+
+    for number, fleet in enumerate(problem.stock.fleets):
+        if (discards := fleet.discards) is None:
+            yield fleet
+            continue
+        window, weighed = released_in[:, number], weighed_in[:, number]
+        latest = discards.released[np.flatnonzero(window)[-1]]
+        # An age that is now all kept, or all released, stays out of the other's samples.
+        mean = np.average(discards.released, axis=0, weights=window)
+        released = ending(discards.released, np.where(np.isin(latest, (0, 1)), latest, mean))
+        tables = fleet.weight, discards.weight
+        means = [mean_weight(table, weighed) for table in tables]
+
+        coming = replace(fleet, discards=replace(discards, released=released))
+        dead = fates_of(coming).of_dead()
+        unscaled = dead.landed[-1] * means[0] + dead.discarded[-1] * means[1]
+        scale = mean_weight(dead_weight(fleet), weighed) / np.where(unscaled > 0, unscaled, np.inf)
+        landed, discarded = (ending(t, scale * m) for t, m in zip(tables, means, strict=True))
+        discards = replace(discards, released=released, weight=discarded)
+        yield replace(fleet, weight=landed, discards=discards)
+
+
+def _with_future(problem: Problem, assumptions: Assumptions, fleets: Sequence[Fleet]) -> Problem:
     """A padded problem whose later years have the indices' mean weights and the latest sampling.
 
     The rest of the future's biology is in each replicate's basis.
@@ -178,7 +231,7 @@ def _with_future(problem: Problem, assumptions: Assumptions) -> Problem:
 
     stock = problem.stock
     gears = {
-        "fleets": tuple(map(coming, stock.fleets)),
+        "fleets": tuple(map(coming, fleets)),
         "indices": tuple(map(coming, stock.indices)),
     }
     ahead = build_problem(replace(stock, **gears), problem.data.active.size)  # type: ignore[arg-type]

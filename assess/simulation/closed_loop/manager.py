@@ -3,17 +3,18 @@
 A rule that assesses has a `Procedure`, set up from the real data and its keys.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from assess.advice import per_recruit
-from assess.advice.basis import Assumptions, Basis, assumptions_of, in_both_sexes
+from assess.advice.basis import Assumptions, Basis, assumptions_of, follows_spawners, in_both_sexes
 from assess.advice.projection import advance, at_catch, by_rule, start_at_estimate, start_of, take
 from assess.arrays import Floats
 from assess.errors import Fault, InputError
@@ -32,6 +33,7 @@ from assess.simulation.closed_loop.observed import (
     Timetable,
     biology_tables,
     measured_biology,
+    of_covariate,
     real_data,
     reported_catch,
     share_modelled,
@@ -140,7 +142,7 @@ def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Pro
         basis = take(start_at_estimate(first, assumptions), 0).basis
     except InputError as error:
         raise RuleError(*((("steepness",), f.problem, f.remedy) for f in error.faults)) from None
-    if rule.F.kind == "Fmsy" and not basis.recruitment.has_curve:
+    if rule.F.kind == "Fmsy" and not follows_spawners(stock, basis.recruitment):
         text = "Fmsy needs a stock-recruit curve, and this rule's assessment has none."
         remedy = (
             "Add the steepness that the manager assumes to this [[rule]], such as steepness = 0.7, "
@@ -161,7 +163,9 @@ def off_bounds(solution: Solution) -> Floats:
     point, free = solution.point.copy(), np.flatnonzero(solution.problem.free)
     if solution.verdict.on_bounds:
         flat = free[np.flatnonzero(np.abs(np.diag(solution.optimum.hessian)) <= 10 * FLAT)]
-        stuck = np.union1d(flat, list(solution.verdict.on_bounds))
+        # A scale that the data do not determine is far out only because of its units.
+        scales = [n for n, p in enumerate(solution.problem.parameters) if p.kind.role == "scale"]
+        stuck = np.union1d(np.setdiff1d(flat, scales), list(solution.verdict.on_bounds))
         point[stuck] = np.clip(point[stuck], -_WITHIN_REACH, _WITHIN_REACH)
     return point
 
@@ -201,7 +205,11 @@ def _check_data(stock: Stock, real: Stock) -> None:
 def _frame(stock: Stock) -> tuple[object, ...]:
     settings = stock.settings
     fleets = [fleet.name for fleet in settings.fleet]
-    return settings.years, settings.ages, fleets, [fleet.catch is None for fleet in stock.fleets]
+    catches = [
+        (fleet.catch is None, fleet.total is None, fleet.settings.catch_units)
+        for fleet in stock.fleets
+    ]
+    return settings.years, settings.ages, fleets, catches
 
 
 def _accepted(stock: Stock, real: Stock) -> set[Label]:
@@ -223,6 +231,8 @@ def _accepted(stock: Stock, real: Stock) -> set[Label]:
         for key, own in biology_tables(stock).items()
         if not np.array_equal(own.values, given[key].values, equal_nan=True)
     }
+    ends = {of_covariate(each): each.years[-1] for each in real.covariates}
+    going_on -= {of_covariate(c) for c in stock.covariates if c.years[-1] != ends[of_covariate(c)]}
     ours = measured_biology(stock)
     return going_on | {k for k in ours.keys() & theirs if np.array_equal(ours[k], theirs[k])}
 
@@ -240,7 +250,8 @@ class _AdviceInputs(NamedTuple):
 @Program
 def _advice(shape: tuple[Model, bool], given: _AdviceInputs, point: Array, interim: Array) -> Array:
     model, f_is_given = shape
-    median = jnp.zeros(given.inputs.data.weight.shape[1])
+    covariates = len(model.environment.processes) if model.environment else 0
+    median = jnp.zeros(given.inputs.data.weight.shape[1] + covariates)
     start = start_of(model, given.inputs, point, given.assumptions, median)
     basis, later = (in_both_sexes(each, given.female) for each in (start.first_basis, start.basis))
     state = start.state
@@ -295,7 +306,7 @@ class Assessor:
     def _assess(self, data: Sequence[ObservedData], interim: Floats) -> Advice | None:
         year = self._procedure.timetable.years[len(data)]
         problem = self._procedure.problem_with(data)
-        for start in (self._last_point_in(problem), None):
+        for start in (_carried_over(self._point, self._fitted, problem), None):
             solution = solve(problem, start, second_try=False)
             overrun = np.any(solution.evaluation.history.excess)
             if (status := OVERRUN if overrun else status_of(solution)) not in FAILURES:
@@ -310,15 +321,38 @@ class Assessor:
         self.assessments.append(Assessment(year, status, advice.last_ssb, advice.last_f, target))
         return advice if usable else None
 
-    def _last_point_in(self, problem: Problem) -> Floats | None:
-        """The last good point, with its final states repeated in each new year."""
-        if problem.layout != self._fitted.layout:
+
+def _carried_over(point: Floats, earlier: Problem, problem: Problem) -> Floats | None:
+    """An earlier assessment's point as a start. What is new repeats the year before it."""
+    count = len(earlier.parameters)
+    pairs = zip(earlier.parameters, point, strict=False)
+    known = {(p.kind.name, p.qualifiers): value for p, value in pairs if not p.fixed}
+    values, latest = np.zeros(len(problem.parameters)), {}
+    for place, parameter in enumerate(problem.parameters):
+        if parameter.fixed:
+            continue
+        # The last qualifier of a yearly parameter is its year.
+        name, qualifiers = parameter.kind.name, parameter.qualifiers
+        series = name, qualifiers[:-1]
+        if (value := known.get((name, qualifiers), latest.get(series))) is None:
             return None
-        point, state_year = self._point.copy(), problem.states.year
-        states = point[len(problem.parameters) :]
-        for year in range(self._fitted.stock.years.size, problem.stock.years.size):
-            states[state_year == year] = states[state_year == year - 1]
-        return point
+        values[place] = latest[series] = value
+    found = {label: point[count + place] for label, place in _free_states(earlier).items()}
+    states = np.zeros(problem.free_states.size)
+    for (year, *rest), place in sorted(_free_states(problem).items()):
+        states[place] = found.setdefault((year, *rest), found.get((year - 1, *rest), 0.0))
+    return np.append(values, states)
+
+
+def _free_states(problem: Problem) -> dict[tuple[Any, ...], int]:
+    """Their positions, by year, kind, age and a count that tells those of several gears apart."""
+    labels, seen, found = problem.states, Counter[tuple[Any, ...]](), {}
+    each = zip(labels.year.tolist(), labels.kind.tolist(), labels.age.tolist(), strict=True)
+    for place, label in enumerate(each):
+        seen[label] += 1
+        if problem.free_states[place]:
+            found[*label, seen[label]] = place
+    return found
 
 
 class ModelFreeManager:

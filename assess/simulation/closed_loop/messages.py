@@ -5,8 +5,14 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from assess.advice.basis import Basis
-from assess.advice.messages import basis_notes, closed_year_warnings, scaling_notes
+from assess.advice.basis import Basis, follows_spawners
+from assess.advice.messages import (
+    basis_notes,
+    catch_notes,
+    closed_year_warnings,
+    future_notes,
+    scaling_notes,
+)
 from assess.advice.sexes import is_of_females
 from assess.errors import suggest
 from assess.formatting import format_list, format_number, format_ranges
@@ -16,8 +22,10 @@ from assess.model.processes.recruitment import HOCKEY_STICK
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.simulation.closed_loop.manager import FAILURES, Procedure
+from assess.simulation.closed_loop.observed import lead_of
 from assess.simulation.closed_loop.operating import OperatingModel
 from assess.simulation.closed_loop.rule_settings import AssessmentRule, Biomass, ConstantRule
+from assess.simulation.closed_loop.schedules import SCHEDULED
 from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.keys import Breaches, Unused, repeated_rules
 from assess.simulation.rules import SteppedRule, YieldPerRecruitRule
@@ -43,6 +51,7 @@ def breaches(settings: LoopSettings, operating: OperatingModel, own: Collection[
     yield from _sampling_breaches(settings, operating)
     yield from _model_free_breaches(settings, operating)
     yield from _block_breaches(operating.stock)
+    yield from _unreported_breaches(operating)
 
 
 def _block_breaches(stock: Stock) -> Breaches:
@@ -53,11 +62,26 @@ def _block_breaches(stock: Stock) -> Breaches:
             if any(block.years[0] <= last < block.years[1] for block in getattr(gear, key, ())):
                 problem = f"the {key} of {gear.name} runs past {last}, which is not simulated."
                 yield ("stock",), problem, f"End its years in {last}."
+        for use in gear.selectivity_blocks:
+            if use.years and use.years[0] > last:
+                problem = f"{gear.name} takes up the block {use.block} after {last}, with no data."
+                yield ("stock",), problem, "Remove it, and the last block before it will go on."
+
+
+def _unreported_breaches(operating: OperatingModel) -> Breaches:
+    """An assessment would repeat such a fleet's first F, whatever the limit."""
+    if not any(isinstance(rule, AssessmentRule) for rule in operating.settings.rule):
+        return
+    for table, every, _ in operating.schedules:
+        is_total = (table.role, table.quantity, table.by_age) == ("fleet", "catch", False)
+        if is_total and not every and table.name not in operating.idle_fleets:
+            problem = f"no catch of {table.name} is fitted, so new ones cannot be drawn for it."
+            yield ("stock",), problem, "Give it catches, and under [asap] a weight above 0."
 
 
 def _sampling_breaches(settings: LoopSettings, operating: OperatingModel) -> Breaches:
     tables = [table for table in operating.problem.observations if table.years_seen.size]
-    tables = [table for table in tables if table.role in ("fleet", "index")]
+    tables = [table for table in tables if table.role in SCHEDULED]
     names = [table.name for table in tables]
     for place, given in enumerate(settings.sampling):
         kinds = {table.quantity for table in tables if table.name == given.name}
@@ -101,6 +125,10 @@ def _model_free_breaches(settings: LoopSettings, operating: OperatingModel) -> B
             if not names:
                 remedy = "Remove the rule, or add such an index to the stock file."
             yield ("rule", place), problem, remedy
+        for fleet in operating.stock.settings.fleet:
+            if fleet.catch_units == "numbers":
+                problem = f"this rule needs the catch in weight, and {fleet.name} reports numbers."
+                yield ("rule", place), problem, "Remove the rule, or give that catch in tonnes."
         for key, age in rule.ages_named():
             if age not in ages:
                 remedy = f"Its ages are {format_ranges(ages)}."
@@ -148,12 +176,14 @@ def notes_of(
     if settings.source:
         yield f"Source: {settings.source}"
     yield f"In the true stock: {' '.join(basis_notes(stock, assumptions, basis))}"
+    yield from future_notes(stock)
+    yield from catch_notes(stock)
     if ended := operating.idle_fleets:
         yield f"There is no fishing by {format_list(ended)} in the simulated years."
     yield from _data_notes(operating)
     if is_of_females(stock):
         yield units_of(operating)
-    if not basis.recruitment.has_curve:
+    if not follows_spawners(stock, basis.recruitment):
         yield "If recruitment would fall with the stock, the risks here are understated."
     yield (
         f"The catch is the limit times {fleet.multiplier:g}, with a log SD of {fleet.sd:g}. Each "
@@ -188,6 +218,43 @@ def _data_notes(operating: OperatingModel) -> Iterator[str]:
         )
     if stock.measurements:
         yield "Biology that is a process is sampled with its fitted error, about a constant truth."
+    yield from _total_notes(operating)
+    yield from _drift_notes(stock)
+
+
+def _total_notes(operating: OperatingModel) -> Iterator[str]:
+    stock = operating.stock
+    if names := [fleet.settings.name for fleet in stock.fleets if fleet.total]:
+        yield (
+            f"Limits are of the true catch. That of {format_list(names)} is reported with the "
+            "error of its latest year, and each assessment estimates a new F for each new year."
+        )
+    if any(fleet.discards for fleet in stock.fleets):
+        yield "The shares released stay at their recent means, and the manager is told them."
+    if stock.recruitment_cv is not None:
+        cv = format_number(stock.recruitment_cv[-1])
+        yield f"Assessments give each new year the last recruitment_cv, which is {cv} here."
+
+
+def _drift_notes(stock: Stock) -> Iterator[str]:
+    settings = stock.settings
+    if names := [index.name for index in settings.index if index.catchability_deviations]:
+        yield f"The catchability of {format_list(names)} goes on varying as in the fit."
+    if settings.asap and settings.asap.q_steps:
+        yield (
+            f"The true catchability of {format_list(settings.asap.q_steps)} stays as in the last "
+            "year, since a penalty on its steps is no process to draw from."
+        )
+    varying = {block.name for block in settings.selectivity_block if block.deviations}
+    uses = {i.name: {use.block for use in i.selectivity_blocks} for i in settings.index}
+    if names := [name for name, blocks in uses.items() if blocks & varying]:
+        yield f"Deviations in the selectivity of {format_list(names)} stay at their recent mean."
+    for covariate in stock.covariates:
+        if lead := lead_of(stock, covariate):
+            yield (
+                f"New values of {covariate.settings.name} run {lead} year{'s' * (lead > 1)} ahead "
+                "of the other data, as the real ones do."
+            )
 
 
 def heavy_tail_warnings(basis: Basis) -> list[str]:
@@ -242,8 +309,9 @@ def of_rules(procedures: Sequence[Procedure], real: Problem) -> Iterator[str]:
 
 
 def warnings_of(tables: Mapping[str, pd.DataFrame], operating: OperatingModel) -> Iterator[str]:
+    discards = {s.table.name for s in operating.schedules if s.table.role == "discards"}
     for row in tables["sampling"].query("every == 0").itertuples():
-        if row.name in operating.idle_fleets or row.data == "catch":
+        if row.name in operating.idle_fleets or (row.data == "catch" and row.name not in discards):
             continue
         if row.data == "tags":
             yield (
@@ -251,7 +319,7 @@ def warnings_of(tables: Mapping[str, pd.DataFrame], operating: OperatingModel) -
                 "simulated. If tagging goes on, assessments will be more precise than these."
             )
             continue
-        if row.data == "biology":
+        if row.data in ("biology", "covariates", "catch"):
             yield f"The measurements of {row.name} end in {row.last_real_year}."
             continue
         what = "ages from " * (row.data == "ages") + str(row.name)

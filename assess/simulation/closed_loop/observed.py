@@ -2,15 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from assess.advice.sexes import female_shares, is_of_females, shares_by_year
 from assess.arrays import Floats, Integers, Mask
+from assess.model import asap
 from assess.model.observations.table import Observation, extend
 from assess.model.presets import observations_of
-from assess.stock.stock import AtAge, CatchSum, Composition, Fleet, Index, Measurements, Stock
+from assess.stock.stock import (
+    AtAge,
+    CatchSum,
+    Composition,
+    Covariate,
+    Discards,
+    Fleet,
+    Index,
+    Measurements,
+    Stock,
+    Total,
+)
 
 # A table's fleet or index, its role and its kind; or a gear, its role and "weight".
 Label: TypeAlias = tuple[str, str, str]
@@ -19,7 +31,7 @@ _Gear = TypeVar("_Gear", Fleet, Index)
 
 WEIGHT, MATURITY = ("", "stock", "weight"), ("", "stock", "maturity")
 # The roles of the tables that sample the catch.
-OF_THE_CATCH = ("fleet", "catch_sum")
+OF_THE_CATCH = ("fleet", "discards", "catch_sum")
 
 
 class Timetable(NamedTuple):
@@ -34,14 +46,27 @@ class ObservedData(NamedTuple):
     """What is reported at the end of a year. A table that was not sampled is absent, or NaN."""
 
     year: int
-    catch: Floats  # by fleet, of both sexes; NaN where it is known only at age
+    catch: Floats  # by fleet, of both sexes; NaN where it is known only from a table
     fished: np.ndarray  # by fleet
     tables: Mapping[Label, Floats]
-    biology: Mapping[Label, Floats]  # weights and maturity, by age
+    biology: Mapping[Label, Floats]  # weights, maturity and shares released, by age
 
 
 def label_of(table: Observation) -> Label:
     return table.name, table.role, table.quantity
+
+
+def of_discards(fleet: Fleet, kind: str) -> Label:
+    return f"{fleet.settings.name} discards", "discards", kind
+
+
+def of_covariate(covariate: Covariate) -> Label:
+    return covariate.settings.name, "covariate", "covariates"
+
+
+def lead_of(stock: Stock, covariate: Covariate) -> int:
+    """How many years ahead of the stock's data it is observed, now and in the future."""
+    return max(int(covariate.years[-1] - stock.years[-1]), 0)
 
 
 def tables_by_label(stock: Stock) -> dict[Label, Observation]:
@@ -52,7 +77,13 @@ def measured_biology(stock: Stock) -> dict[Label, Floats]:
     """By year and age. M and the timing of spawning are not here: they are assumed."""
     fleets = {(each.settings.name, "fleet", "weight"): each.weight for each in stock.fleets}
     indices = {(each.settings.name, "index", "weight"): each.weight for each in stock.indices}
-    return {WEIGHT: stock.weight, MATURITY: stock.maturity} | fleets | indices
+    discards = {
+        of_discards(fleet, kind): getattr(fleet.discards, kind)
+        for fleet in stock.fleets
+        if fleet.discards
+        for kind in ("weight", "released")
+    }
+    return {WEIGHT: stock.weight, MATURITY: stock.maturity} | fleets | indices | discards
 
 
 def biology_tables(stock: Stock) -> dict[Label, Measurements]:
@@ -100,7 +131,8 @@ def real_data(stock: Stock) -> list[ObservedData]:
 def reported_catch(stock: Stock, data: ObservedData) -> float:
     """All fleets' catch in weight. It is NaN if a fleet fished and its catch was not sampled.
 
-    The fish in a sum have the mean weights of those of its fleets that fished.
+    The fish in a sum have the mean weights of those of its fleets that fished. Dead discards
+    count where they were reported, and a total in numbers has no weight.
     """
     weights = [data.biology[fleet.name, "fleet", "weight"] for fleet in stock.settings.fleet]
     total, counted = 0.0, set[int]()
@@ -111,7 +143,11 @@ def reported_catch(stock: Stock, data: ObservedData) -> float:
             counted.update(members)
     for place in np.flatnonzero(data.fished):
         fleet, catch = stock.fleets[place], data.catch[place]
-        if fleet.catch is None:
+        if fleet.total is not None:
+            catch = data.tables.get((fleet.settings.name, "fleet", "catch"), np.nan)
+            catch = catch + np.nan_to_num(data.tables.get(of_discards(fleet, "catch"), 0.0))
+            catch = catch if fleet.settings.catch_units == "weight" else np.nan
+        elif fleet.catch is None:
             at_age = data.tables.get((fleet.settings.name, "fleet", "catch"), np.nan)
             sampled = place in counted or np.isfinite(at_age).any()
             catch = np.nansum(at_age * weights[place]) if sampled else np.nan
@@ -132,20 +168,21 @@ def with_new_data(
     known, years = stock.years.size, new[-1].year + 1
     tables = tables_by_label(stock)
 
-    def biology(real: Floats, label: Label | None = None) -> Floats:
+    def biology(real: Floats, label: Label | None = None, since: int = known) -> Floats:
         table = extend(real, years)
         if label is not None and label[2] == "weight":
             table[known:] = mean_weight(real, averaged[:known])
         else:
             table[known:] = np.average(real, axis=0, weights=averaged[:known])
         for data in new:
-            if data.year >= known and label is not None and label in data.biology:
+            if data.year >= since and label is not None and label in data.biology:
                 table[data.year] = data.biology[label]
         return table
 
-    def grown(label: Label) -> Observation:
+    def grown(label: Label, **given: Any) -> Observation:
+        """`given` are the stock's own arrays, where the model fits them in another form."""
         first_new = new[0].year if label[1] in OF_THE_CATCH else known
-        table = as_last_sampled(tables[label].resized(years), first_new)
+        table = as_last_sampled(replace(tables[label], **given).resized(years), first_new)
         for data in new:
             if label in data.tables:
                 table.values[data.year] = data.tables[label]
@@ -154,9 +191,42 @@ def with_new_data(
     def at_age(real: _Table | None, label: Label) -> _Table | None:
         if real is None:
             return None
-        table = grown(label)
-        parts = ("values", "classes") + ("sample_size",) * isinstance(real, Composition)
-        return replace(real, **{part: getattr(table, part) for part in parts})
+        table = grown(label, **vars(real))
+        if isinstance(real, Composition):
+            # Ages that a gear cannot catch are not drawn.
+            heads = table.classes == np.arange(table.values.shape[1])
+            sampled = np.isfinite(table.values).any(axis=1, keepdims=True)
+            table.values[heads & sampled & np.isnan(table.values)] = 0.0
+        return replace(real, **{part: getattr(table, part) for part in vars(real)})
+
+    def total(real: Total | None, label: Label) -> Total | None:
+        if real is None:
+            return None
+        first, values = new[0].year, grown(label, values=real.values).values
+        values[first:] = np.maximum(values[first:] - asap.added_to_catch(stock), 0.0)
+        if stock.settings.asap is None:
+            values[values == 0] = np.nan
+        cv = extend(real.cv, years)
+        cv[first:] = np.append(np.nan, real.cv[real.cv > 0])[-1]
+        return Total(values, cv)
+
+    def discards(fleet: Fleet, since: int) -> Discards | None:
+        if (real := fleet.discards) is None:
+            return None
+        return Discards(
+            biology(real.released, of_discards(fleet, "released"), since),
+            biology(real.weight, of_discards(fleet, "weight"), since),
+            total(real.total, of_discards(fleet, "catch")),
+            at_age(real.composition, of_discards(fleet, "ages")),
+        )
+
+    def covariate(real: Covariate) -> Covariate:
+        label, first = of_covariate(real), int(stock.years[0]) + lead_of(stock, real)
+        seen = {first + data.year: data.tables[label][0] for data in new if label in data.tables}
+        span = np.arange(real.years[0], max([real.years[-1], *seen]) + 1)
+        values = np.append(real.values, [seen.get(y, np.nan) for y in span[real.years.size :]])
+        sd = None if real.sd is None else extend(real.sd, span.size)
+        return Covariate(real.settings, span, values, sd)
 
     def listed(real: Mask, label: Label) -> Mask:
         """From the table's first row to its last."""
@@ -184,11 +254,19 @@ def with_new_data(
         name, first = real.settings.name, new[0].year
         catch, fished = np.transpose([(data.catch[place], data.fished[place]) for data in new])
         modelled = catch * female[place]
+        landed = total(real.total, (name, "fleet", "catch"))
+        fished = np.append(real.fished[:first], fished > 0)
+        if landed and stock.settings.asap and name in stock.settings.asap.f_steps:
+            # The penalty needs an F in every year, so a closure is a catch of 0, as in ASAP.
+            landed.values[first:][~fished[first:]], fished[first:] = 0.0, True
+        since = first if landed else known  # a total is drawn with that year's reported weights
         return replace(
             erring(real, (name, "fleet", "catch"), first),
-            weight=biology(real.weight, (name, "fleet", "weight")),
+            weight=biology(real.weight, (name, "fleet", "weight"), since),
+            total=landed,
+            discards=discards(real, since),
             catch=None if real.catch is None else np.append(real.catch[:first], modelled),
-            fished=np.append(real.fished[:first], fished > 0),
+            fished=fished,
             catch_at_age=at_age(real.catch_at_age, (name, "fleet", "catch")),
             composition=at_age(real.composition, (name, "fleet", "ages")),
         )
@@ -202,12 +280,13 @@ def with_new_data(
             weight=biology(real.weight, (name, "index", "weight")),
             timing=extend(real.timing, years),
             cv=np.append(real.cv, np.full(years - known, cv)),
-            values=None if real.values is None else grown(label).values,
+            values=None if real.values is None else grown(label, values=real.values).values,
             at_age=at_age(real.at_age, label),
             composition=at_age(real.composition, (name, "index", "ages")),
         )
 
     first_year, natural = stock.settings.years[0], stock.natural_mortality
+    cv, january = stock.recruitment_cv, stock.january_weight
     return replace(
         stock,
         settings=stock.settings.model_copy(update={"years": (first_year, first_year + years - 1)}),
@@ -220,6 +299,9 @@ def with_new_data(
         indices=tuple(index(real) for real in stock.indices),
         catch_sums=tuple(map(summed, stock.catch_sums)),
         measurements=tuple(measured(*each) for each in biology_tables(stock).items()),
+        covariates=tuple(map(covariate, stock.covariates)),
+        recruitment_cv=None if cv is None else extend(cv, years),
+        january_weight=None if january is None else biology(january),
     )
 
 

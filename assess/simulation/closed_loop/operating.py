@@ -22,6 +22,7 @@ from assess.advice.projection import (
     Start,
     advance,
     at_catch,
+    shock_count,
 )
 from assess.arrays import Floats
 from assess.inference.program import Program
@@ -29,11 +30,9 @@ from assess.model.data import Data
 from assess.model.declarations import Wiring
 from assess.model.dynamics import Population
 from assess.model.model import Model
-from assess.model.observations.observers import Observer
 from assess.model.observations.table import Prediction
 from assess.model.packing import pack
 from assess.model.problem import Problem
-from assess.model.processes.fields import Field
 from assess.model.transforms import Constraints, constrain
 from assess.simulation.closed_loop.observed import (
     Label,
@@ -41,14 +40,16 @@ from assess.simulation.closed_loop.observed import (
     Timetable,
     estimated_biology,
     label_of,
+    lead_of,
     measured_biology,
 )
+from assess.simulation.closed_loop.observers import Drift, drifted, observers_in_year
 from assess.simulation.closed_loop.schedules import Schedule, fleets_sampled
 from assess.simulation.closed_loop.settings import LoopSettings
-from assess.stock.stock import Stock
+from assess.stock.stock import Fleet, Stock
 
-# Each replicate has a random stream of its own for the stock, the fleet and each table and year.
-_STOCK, _FLEET, _SAMPLES = range(3)
+# Each replicate has its own random streams: the stock, the fleet, each table and year, and q.
+_STOCK, _FLEET, _SAMPLES, _CATCHABILITY = range(4)
 # The units of an index that rises with fishing, and so cannot stand for CPUE.
 _OF_FISHING = ("catch", "mean-f")
 
@@ -64,6 +65,7 @@ class OperatingModel:
     idle_fleets: list[str]  # those that take no share of the future's catch
     female: Floats  # by fleet: the share of its catch that is of the fish in the model
     timetable: Timetable
+    fleets: tuple[Fleet, ...]  # with the future's releases and weights in their last rows
 
     @property
     def stock(self) -> Stock:
@@ -108,6 +110,7 @@ class InitialState(NamedTuple):
     number: int
     parameters: Floats  # on their unbounded scale
     start: Start
+    drift: Drift
 
 
 class _YearInputs(NamedTuple):
@@ -120,44 +123,25 @@ class _YearInputs(NamedTuple):
     data: Data  # of this year alone
     row: int  # this year's, in the observers' own tables
     highest: float
+    drift: Drift
+    leads: np.ndarray  # by covariate
 
 
 @Program
 def _year(
-    model: Model, given: _YearInputs, catch: Array, shocks: Array
-) -> tuple[Population, Outcome, tuple[Prediction, ...], Array]:
-    """Next year's state, this year's outcome and expected data, and the unfished SSB."""
+    model: Model, given: _YearInputs, catch: Array, shocks: Array, index_shocks: Array
+) -> tuple[Population, Drift, Outcome, tuple[Prediction, ...], Array]:
+    """Next year's state, this year's drift, outcome and expected data, and the unfished SSB."""
     basis = in_both_sexes(given.basis, given.female)
     state, outcome = advance(basis, given.state, at_catch(catch, given.highest), shocks)
     values = constrain(jnp.asarray(given.parameters), given.constraints)
     history = jax.tree.map(lambda row: row[None], outcome.year)
     # Observations rest on the year alone, and on none of the fit's states.
     model = model.at(given.wiring, values, jnp.zeros(1))
-    if model.is_banded:
-        model = replace(model, observers=_observers_in_year(model, given.basis, given.row))
-    predictions = model.predict(history, given.data)
-    return state, outcome, predictions, equilibrium(basis, jnp.array(0.0)).ssb
-
-
-def _observers_in_year(model: Model, basis: Basis, row: int) -> tuple[Observer, ...]:
-    """With one year's SDs and scaling, and the true biology in place of each process's states."""
-
-    def in_year(table: Array) -> Array:
-        return table[row][None] if table.ndim == 2 and len(table) > 1 else table
-
-    def truth(field: Field) -> Array:
-        if field.table == "maturity":
-            return jax.scipy.special.logit(basis.maturity)[None]
-        if field.table == "M":
-            return jnp.log(basis.natural_mortality[None] / (model.natural_mortality * field.factor))
-        own = basis.weight if field.table == "weight" else basis.catch_weight[field.fleets[0]]
-        return jnp.log(own)[None]
-
-    observers, fields = jax.tree.map(in_year, model.observers), iter(model.fields)
-    return tuple(
-        replace(observer, states=truth(next(fields))) if component == "biology" else observer
-        for observer, (component, _) in zip(observers, model.tables, strict=True)
-    )
+    drift, window = drifted(model, given.drift, index_shocks), given.state.covariates
+    observers = observers_in_year(model, given.basis, given.row, drift, window, given.leads)
+    predictions = replace(model, observers=observers).predict(history, given.data)
+    return state, drift, outcome, predictions, equilibrium(basis, jnp.array(0.0)).ssb
 
 
 class TrueStock:
@@ -166,8 +150,10 @@ class TrueStock:
     def __init__(self, operating: OperatingModel, initial: InitialState) -> None:
         self.reported: list[ObservedData] = []
         self._operating, self._initial, self._state = operating, initial, initial.start.state
-        years, ages = len(operating.years), operating.stock.ages.size
-        self._shocks = self._random(_STOCK).standard_normal((years, ages))
+        years, indices = len(operating.years), len(operating.stock.indices)
+        self._shocks = self._random(_STOCK).standard_normal((years, shock_count(operating.problem)))
+        self._drift = initial.drift
+        self._index_shocks = self._random(_CATCHABILITY).standard_normal((years, indices))
         fleet = operating.settings.implementation
         errors = fleet.sd * self._random(_FLEET).standard_normal(years) - fleet.sd**2 / 2
         self._share_of_limit = fleet.multiplier * np.exp(errors)
@@ -187,11 +173,16 @@ class TrueStock:
             jax.tree.map(lambda by_year: by_year[row : row + 1], problem.data),
             row,
             operating.settings.implementation.highest_f,
+            self._drift,
+            np.array([lead_of(problem.stock, each) for each in problem.stock.covariates], int),
         )
         wanted = limit * self._share_of_limit[step]
-        self._state, outcome, predictions, unfished = _year(
-            problem.model, pack(inputs), np.array(wanted), self._shocks[step]
+        shocks = self._shocks[step], self._index_shocks[step]
+        self._state, drift, outcome, predictions, unfished = _year(
+            problem.model, pack(inputs), np.array(wanted), *shocks
         )
+        if year > operating.assumptions.last:  # the fit has the last year's
+            self._drift = drift
         if year < operating.years[-1]:
             self.reported.append(self._observe(year, basis, np.asarray(outcome.catch), predictions))
         return {
@@ -216,7 +207,11 @@ class TrueStock:
                 random = self._random(_SAMPLES, place, year)
                 drawn[label_of(table)] = schedule.in_year(year).sample(prediction, random, 1)[0]
         index_weights = (index.weight[year] for index in operating.problem.data.indices)
-        rows = (basis.weight, basis.maturity, *basis.catch_weight, *index_weights)
+        pairs = zip(operating.fleets, basis.catch_weight, strict=True)
+        landed = (fleet.weight[-1] if fleet.discards else dead for fleet, dead in pairs)
+        discards = [fleet.discards for fleet in operating.fleets if fleet.discards]
+        released = (table[-1] for each in discards for table in (each.weight, each.released))
+        rows = (basis.weight, basis.maturity, *landed, *index_weights, *released)
         known = np.where([fleet.catch is not None for fleet in stock.fleets], catch, np.nan)
         # Copies, since a row of an array leads back to other years and replicates.
         measured = dict(zip(measured_biology(stock), map(np.array, rows), strict=True))
