@@ -77,7 +77,7 @@ class Estimates:
 
     def __init__(self, run):
         self.history, self.of = solution_of(run).evaluation.history, run.parameters["estimate"]
-        states = run.states[run.states["kind"] == "deviation_covariate_warmth"]
+        states = run.states.query("state == 'deviation_covariate_warmth'")
         self.mean = self.named("mean_covariate")
         self.warmth = self.mean + states.set_index("year")["estimate"]
         self.on_r, self.on_m = self.named("beta", "recruitment"), self.named("beta", "M")

@@ -99,7 +99,7 @@ def test_covariates_and_catchability_go_on_varying_and_are_refitted(loop):
         return np.array([[np.ravel(year.tables[label])[0] for year in each] for each in reported])
 
     # The first new value is of 2015, one step on from the estimate for 2014.
-    states = run.states.query("kind == 'deviation_covariate_warmth'").set_index("year")
+    states = run.states.query("state == 'deviation_covariate_warmth'").set_index("year")
     first, sd = drawn(warmth)[:, 0], np.hypot(of["sigma_covariate"], 0.1)
     mean = of["mean_covariate"] + of["rho_years_covariate"] * states["estimate"][2014]
     assert first.mean() == pytest.approx(mean, abs=3 * sd / 300**0.5)
@@ -126,4 +126,4 @@ def test_what_cannot_go_on_is_refused():
     assert "no catch of trawl is fitted" in refusals(unweighted, ASSESSED)
     counted = asap_like()
     counted["fleet"][0]["catch_units"] = "numbers"
-    assert "reports numbers" in refusals(counted, {"kind": "empirical"})
+    assert "reports numbers" in refusals(counted, {"kind": "empirical", "step": 10.0})

@@ -113,7 +113,7 @@ def condition(file: ConfigFile, source: Run | Stock, problem: Problem) -> Soluti
     if isinstance(source, Run):
         fit = converged_solution_of(source)
         start = _padded_points(fit.point[None, :], fit.problem, problem)[0]
-    solution = solve(problem, start)
+    solution = solve(problem, start, second_try=start is None)  # a run has had its restarts
     if not solution.converged:
         remedy = f"Mend it with `assess fit`. {advice_of(solution)}"
         raise InputError(file.fault(("stock",), "this stock's fit does not converge.", remedy))
