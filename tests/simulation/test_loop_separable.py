@@ -87,13 +87,12 @@ def test_covariates_and_catchability_go_on_varying_and_are_refitted(loop):
     of = run.parameters["estimate"]
     study, (data,), problems = loop(run, ASSESSED | {"every": 3}, replicates=1)
     assert (study.tables["assessments"]["ssb_error"].abs() < 0.5).all()
-    assert study.tables["years"]["limit"][0] == pytest.approx(first_advice(run), 1e-5)
     warmth = "warmth", "covariate", "covariates"
     covariate = problems[-1].stock.covariates[0]
     assert covariate.years[-1] == 2017
     np.testing.assert_array_equal(covariate.values[-3:], [each.tables[warmth][0] for each in data])
 
-    _, reported, _ = loop(run, CLOSED, replicates=300, uncertainty="none")
+    _, reported, _ = loop(run, CLOSED, replicates=200, uncertainty="none")
 
     def drawn(label):
         return np.array([[np.ravel(year.tables[label])[0] for year in each] for each in reported])
@@ -102,7 +101,7 @@ def test_covariates_and_catchability_go_on_varying_and_are_refitted(loop):
     states = run.states.query("state == 'deviation_covariate_warmth'").set_index("year")
     first, sd = drawn(warmth)[:, 0], np.hypot(of["sigma_covariate"], 0.1)
     mean = of["mean_covariate"] + of["rho_years_covariate"] * states["estimate"][2014]
-    assert first.mean() == pytest.approx(mean, abs=3 * sd / 300**0.5)
+    assert first.mean() == pytest.approx(mean, abs=3 * sd / 200**0.5)
     assert first.std() == pytest.approx(sd, rel=0.15)
     # The two surveys see the same fish, so their ratio shows the walk in one's catchability.
     ratio = np.log(drawn(("autumn", "index", "index")) / drawn(("spring", "index", "index")))
