@@ -81,7 +81,7 @@ def rank(
         )
     table = result.table.dropna(axis=1, how="all").rename(columns=_HEADINGS)
     # Likelihoods run to thousands, and it is their decimals that differ.
-    for column in table.select_dtypes(float):
+    for column in map(str, table.select_dtypes(float)):
         digits = 3 if column.startswith("rho") else 2
         cells = [f"{value:.{digits}f}".replace("nan", "-") for value in table[column]]
         table[column] = [cell.rjust(max(map(len, [column, *cells]))) for cell in cells]
