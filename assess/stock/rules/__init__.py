@@ -30,7 +30,9 @@ def _within_the_model(stock: StockSettings) -> Iterator[Breach]:
     for key, gear in ranges.gears_of(stock):
         yield from gears.breaches(stock, key, gear)
     yield from _repeated_names(stock, "fleet", "catch_sum", "tags")
-    for kind in ("index", "selectivity_block", "covariate"):
+    # A total catch is listed among the fitted indices, by its fleet's name.
+    yield from _repeated_names(stock, *["fleet"] * (stock.model.fishing == "separable"), "index")
+    for kind in ("selectivity_block", "covariate"):
         yield from _repeated_names(stock, kind)
     if stock.model.fishing == "random-walk":
         yield from walk.breaches(stock)
