@@ -213,7 +213,7 @@ def _off_bounds(mode: Solution) -> tuple[Floats, Floats]:
         root[position, column] = _UNIFORM_SD
     # A flat direction has an empty column too, and only the priors limit it.
     empty, rows = np.flatnonzero(~root.any(axis=0)), np.flatnonzero(mode.problem.free)
-    for column, flat in zip(empty, mode.verdict.flat.T, strict=False):
+    for column, flat in zip(empty.tolist(), mode.verdict.flat.T, strict=False):
         root[rows[: flat.size], column] = WIDE * flat / np.linalg.norm(flat)
     return centre, root
 

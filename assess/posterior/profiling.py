@@ -15,6 +15,7 @@ from assess.formatting import format_list, format_number
 from assess.inference.refits import AS_STARTING_VALUES
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
+from assess.model.processes.survival import LognormalSurvival
 from assess.posterior.grid import NEGLIGIBLE, ConstrainedFit, Ending, Grid, Profiler, build_grid
 from assess.posterior.quantity import Quantity, check_values, quantity_of
 from assess.run import Run
@@ -253,7 +254,7 @@ def _is_of_states(solution: Solution, quantity: Quantity) -> bool:
     problem, model = solution.problem, solution.problem.model
     slots = [effects.deviations.sd for effects in model.random_effects]
     slots += [model.recruitment.process.sd] if model.has_free_numbers else []
-    slots += [model.survival.sd] if model.numbers_are_states else []
+    slots += [model.survival.sd] if isinstance(model.survival, LognormalSurvival) else []
     among = any(quantity.position in problem.wiring.parameter[slot.cells] for slot in slots)
     return among or problem.zero_fixes_recruitment(quantity.name)
 
