@@ -44,7 +44,8 @@ def _age_names(run: Run, ages: pd.Index) -> list[str]:
 
 
 def _table(name: str, caption: str, table: pd.DataFrame) -> Table:
-    return Table(name, caption, table.rename_axis("Year").reset_index(), folded=True)
+    rows = table.rename_axis("Year").reset_index(allow_duplicates=True)
+    return Table(name, caption, rows, folded=True)
 
 
 def _numbers(run: Run) -> list[Item]:

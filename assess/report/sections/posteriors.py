@@ -18,6 +18,7 @@ from assess.posterior.draws import DRAWS, TABLE, headline, posterior_summary, re
 from assess.report import style
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import grid_figure, with_legend
+from assess.report.parameters import parameter_rows
 from assess.report.sections.history import known_series, status_year
 from assess.report.stamps import CHAINS, interval_stamp, stamped
 from assess.run import Run
@@ -125,7 +126,9 @@ def _mcmc_section(
         for name, year in _status_years(run).items()
     }
     status = {name: values for name, values in status.items() if values.std() > 0}
-    parameters = {name: draws[name] for name in priors["parameter"]}
+    # Each year's F and recruits would fill pages, and the series show them.
+    yearly = parameter_rows(run).query("yearly").index
+    parameters = {name: draws[name] for name in priors["parameter"] if name not in yearly}
     passed = [text for text in summary["diagnostics"] if text not in summary["warnings"]]
     items: list[Item] = [
         f"The No-U-Turn sampler drew {summary['chains']} chains of {summary['draws']:,} draws from "
