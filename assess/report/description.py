@@ -14,7 +14,7 @@ from assess.stock.schema import (
     GearSettings,
     SurvivalDeviationSettings,
 )
-from assess.stock.stock import Fleet, Stock
+from assess.stock.stock import Fleet, Index, Stock
 
 CENTRES = {"median": "median", "mean": "mean", "mode": "modal"}
 _RECRUITMENT = {
@@ -209,7 +209,7 @@ def _variation(stock: Stock) -> Iterator[str]:
         yield f"Natural mortality (M) has a parameter for each of {groups}."
     if model.M_deviations:
         yield f"Log M has deviations, {_pattern(model.M_deviations)}."
-    drifts = {i.name: _PATTERNS[form] for i in indices if (form := i.catchability_deviations)}
+    drifts = {i.name: _PATTERNS[drift] for i in indices if (drift := i.catchability_deviations)}
     for form, names in _alike(drifts).items():
         yield f"The log catchability of {names} has deviations, {form} over years."
     for covariate in settings.covariate:
@@ -262,9 +262,10 @@ def _observations(stock: Stock) -> Iterator[str]:
     for errors, names in _alike(gears | {index.name: _errors(index) for index in indices}).items():
         if errors:
             yield f"The errors of {names} have {errors}."
+    used: list[Fleet | Index] = [*stock.fleets, *(i for i in stock.indices if i.settings.use)]
     aged = {
         gear.settings.name: _AGE_LIKELIHOODS[gear.settings.age_likelihood]
-        for gear in (*stock.fleets, *(index for index in stock.indices if index.settings.use))
+        for gear in used
         if gear.composition
         or (isinstance(gear, Fleet) and gear.discards and gear.discards.composition)
     }

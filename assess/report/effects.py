@@ -66,6 +66,6 @@ def _declared_effects(stock: Stock) -> Iterator[tuple[tuple[str, EffectSettings]
     for table, observer in zip(tables, model.observers, strict=True):
         own = [pair for pair in given if pair[1].index == table.name]
         shifts.append((getattr(observer, "shift", None), own))
-    for shift, own in shifts:
-        if shift is not None:
-            yield from zip(own, shift.effects, strict=True)
+    for holder, own in shifts:
+        if holder is not None:
+            yield from zip(own, holder.effects, strict=True)

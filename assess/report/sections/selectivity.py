@@ -82,15 +82,13 @@ def _curves(stock: Stock, rows: pd.DataFrame) -> Curves:
     name, role = rows[["name", "role"]].iloc[0]
     by_year = rows.pivot(index="year", columns="age", values="selectivity")
     gears: Sequence[Fleet | Index] = stock.fleets if role == "fleet" else stock.indices
-    gear, blocks = (
-        next(gear for gear in gears if gear.settings.name == name),
-        pd.Series("", stock.years),
-    )
+    gear = next(gear for gear in gears if gear.settings.name == name)
+    names = [""] * stock.years.size
     if uses := gear.settings.selectivity_blocks:
-        blocks[:] = [uses[period].block for period in period_by_year(stock, gear, stock.years)]
+        names = [uses[period].block for period in period_by_year(stock, gear, stock.years)]
     if isinstance(gear, Fleet) and gear.fished.any():
         by_year = by_year[gear.fished]
-    return Curves(name, role, by_year, blocks)
+    return Curves(name, role, by_year, pd.Series(names, stock.years))
 
 
 def _on_scaling(stock: Stock) -> str:
