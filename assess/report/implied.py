@@ -70,7 +70,7 @@ def undetermined_years(run: Run, quantity: str) -> list[int]:
 
 
 def fitted_totals(run: Run, *roles: str) -> pd.DataFrame:
-    """The rows of `fitted_indices` in these roles. A fleet and an index may have the same name."""
+    """The rows of `fitted_indices` in these roles. An index may bear the name of discards."""
     own = [table.role for table in declared(run.stock).observations if _is_total(table)]
     if set(own) <= {"index"}:
         return run.fitted_indices if "index" in roles else run.fitted_indices.iloc[:0]

@@ -91,11 +91,11 @@ def test_landings_and_discards_are_shown_as_given_and_add_up_to_the_fitted_catch
     assert set(table(asap_like_run, indices, "index_fits")["name"]) == {"survey"}
 
 
-def test_an_index_with_the_name_of_a_fleet_is_not_taken_for_its_catch(asap_like_run):
+def test_an_index_named_like_a_fleets_discards_is_not_taken_for_them(asap_like_run):
     source = separable_stocks.asap_like()
-    source["index"][0]["name"] = "trawl"
+    source["index"][0]["name"] = "trawl discards"
     run = with_values(asap_like_run, source)
-    run.fitted_indices = run.fitted_indices.replace({"name": {"survey": "trawl"}})
+    run.fitted_indices = run.fitted_indices.replace({"name": {"survey": "trawl discards"}})
     shown = table(run, indices, "index_fits")["observed"]
     assert_allclose(shown, source["index"][0]["data"]["value"])
 

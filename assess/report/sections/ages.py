@@ -37,8 +37,6 @@ def sections(run: Run) -> list[Section]:
         name, role, kind = map(str, key)
         subject, stem = f"the {KINDS[kind]} of {name}", f"{kind}_{name}"
         rows, gear = with_plus(rows, run.stock), _gear(run.stock, name, role)
-        # An age that its likelihood leaves out is in no group.
-        rows["group"] = rows[["group", "age"]].min(axis=1)
         if isinstance(gear, CatchSum):
             subject += f" ({format_list(gear.settings.fleets)} together)"
         elif isinstance(gear, Fleet) and gear.settings.catch_scaling:
