@@ -65,9 +65,9 @@ class Verdict(NamedTuple):
 
 
 def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict:
-    """Converged is a gradient under 1e-6, a positive-definite Hessian and no catch penalty.
+    """Converged is a gradient under its limit, a positive-definite Hessian and no catch penalty.
 
-    Parameters on a bound are left out of that Hessian.
+    Parameters on a bound are left out of that Hessian. With free numbers, it may be flat.
     """
     verdict = _examine(problem, optimum, evaluation)
     if not verdict.advice:

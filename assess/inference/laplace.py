@@ -115,9 +115,8 @@ class LaplaceObjective:
         self._fading = np.array(
             [problem.parameters[n].kind.role == "selectivity" for n in self.free.tolist()]
         )
-        self.held = (
-            np.zeros(self.free.size, dtype=bool) if held is None else held
-        )  # no step moves these
+        # No step moves these.
+        self.held = np.zeros(self.free.size, dtype=bool) if held is None else held
 
     def evaluate(self, position: Floats) -> Iterate:
         """At the nearest position within the bounds of the search."""
@@ -126,13 +125,14 @@ class LaplaceObjective:
         mode = self.mode(position) if self._misses < _MOST_MISSES else None
         if mode is None:
             if self._best is not None and np.linalg.norm(position - last) < _NEARBY:
-                self._misses += np.abs(self._best.gradient[~self.held]).max() > _STEEP
+                self._misses += self._is_steep(self._best)
             return Iterate(position, np.nan, position * np.nan, self._correction * np.nan)
         hessian = mode.profile_hessian
         if self._best is not None:
             self._learn(self._best, mode)
         if self._best is None or mode.value < self._best.value + 1e-8:
             self._best = mode
+            self._misses *= self._is_steep(mode)
         return self._held(position, mode, hessian + self._correction * self._damping(position))
 
     def measure(self, position: Floats) -> Iterate:
@@ -182,6 +182,9 @@ class LaplaceObjective:
         held = self._bounds.holding(position, mode.gradient) | self.held
         hessian = np.where(held[:, None] | held[None, :], np.eye(held.size), hessian)
         return Iterate(position, mode.value, np.where(held, 0.0, mode.gradient), hessian)
+
+    def _is_steep(self, mode: Mode) -> bool:
+        return bool(np.abs(mode.gradient[~self.held]).max(initial=0.0) > _STEEP)
 
     def _damping(self, position: Floats) -> Floats:
         """Selectivity's effect fades towards its bounds, and what was learnt of it must too."""

@@ -93,14 +93,14 @@ def _have_role(problem: Problem, *roles: str) -> Mask:
 def _suspects(solution: Solution) -> Mask:
     """The free parameters that ended where the search may have been trapped.
 
-    Not so a selectivity at age or a number of fish, as the slope on leaving its bound is checked.
+    Not so a selectivity at age, as the slope on leaving its bound is checked.
     """
     problem, verdict = solution.problem, solution.verdict
     free = _free(problem)
     bounded = np.isin(free, list(verdict.on_bounds)) & ~_have_role(problem, "selectivity")
-    bounded &= ~(_have_role(problem, "scale") & problem.model.has_free_numbers)
     flat = np.isin(np.array(problem.parameters.names)[free], verdict.undetermined)
-    return bounded | (flat & _have_role(problem, "curve"))
+    vanished = _have_role(problem, "scale") & (solution.point[free] < -_COLLAPSED)
+    return bounded | (flat & (vanished | _have_role(problem, "curve")))
 
 
 def _usual(problem: Problem, start: Floats) -> Floats:
@@ -112,8 +112,9 @@ def _usual(problem: Problem, start: Floats) -> Floats:
 
 def best_of(found: list[Solution]) -> Solution:
     """The lowest nll. Of fits at one optimum, the first that converged."""
-    # Without a Hessian, the states' mode may be about to vanish, and the nll means nothing.
-    finite = [each for each in found if each.optimum.is_finite] or found[:1]
+    # Steep and without a Hessian, the states' mode is about to vanish, and the nll means nothing.
+    sound = (each for each in found if each.optimum.is_finite or each.optimum.max_gradient < 1)
+    finite = [each for each in sound if np.isfinite(each.nll)] or found[:1]
     lowest = min(finite, key=lambda each: each.nll)
     level = [each for each in finite if each.nll < lowest.nll + SAME_OPTIMUM]
     best = next((each for each in level if each.converged), lowest)

@@ -131,7 +131,7 @@ class Solution:
             return []
         years = {name: self.problem.stock.years[np.isnan(self.series(name).se)] for name in SERIES}
         spoilt = [f"{name} in {format_ranges(y.tolist())}" for name, y in years.items() if y.size]
-        effect = "No series rests on that."
+        effect = "No series of the past rests on that."
         if spoilt:
             effect = f"Other values of {format_list(spoilt)} fit as well, so they have no interval."
         return [f"{flat_advice(self.verdict.undetermined)} {effect}"]

@@ -28,6 +28,7 @@ Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 _LARGE_MATRIX = 300
 # On the logit scale. Selectivity that starts nearer to a bound is slow to leave it.
 _FARTHEST_START = 4.0
+_FEWEST_START = -10.0  # log thousands
 # With a gradient under this, a restart that has the nll of an earlier fit has found that fit.
 _NEARLY_THERE = 1e-3
 
@@ -155,14 +156,15 @@ def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
     if similar is None:
         shapes = np.isin([p.kind.role for p in problem.parameters], ("selectivity", "curve"))
         start = np.where(shapes, start.clip(-_FARTHEST_START, _FARTHEST_START), start)
-    return np.concatenate([start, states])
+    # So few fish can lie under a floor of the likelihood, where nothing pulls them back.
+    fish = np.isin([p.kind.name for p in problem.parameters], ("first_N", "recruits"))
+    return np.concatenate([np.where(fish, start.clip(_FEWEST_START), start), states])
 
 
 def _evaluate(problem: Problem, values: Floats, states: Floats) -> Evaluation:
     point = np.append(unconstrain(values, problem.inputs.constraints), states)
-    if (
-        problem.model.is_banded or problem.model.has_free_numbers
-    ):  # a few calls are not worth another program
+    # A few calls are not worth another program.
+    if problem.model.is_banded or problem.model.has_free_numbers:
         return describe(problem, point)[0]
     return implied(problem.model, problem.packed, point)
 

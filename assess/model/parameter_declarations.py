@@ -260,6 +260,9 @@ class ParameterDeclarations:
         elif value is not None and not _allowed(value, fixed, domain, lower, upper):
             remedy = f"Give a value {Domain(lower, upper)}."
             self.refuse(where, f"{name} cannot be {value:g}.", remedy)
+        elif fixed and value == 0 and default.kind.role == "selectivity":
+            remedy = "Put that age in the block's fixed_ages, which leaves it out of the ages."
+            self.refuse(where, f"{name} cannot be fixed at 0 here.", remedy)
         elif setting.prior and setting.penalty:
             self.refuse(where, f"{name} has both a prior and a penalty.", "Keep one.")
         elif setting.prior and not fixed:

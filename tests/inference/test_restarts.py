@@ -40,6 +40,15 @@ def test_the_best_of_several_optima_is_kept_and_the_others_are_told(fitted):
     # An optimum is not passed off as the best when a stalled search has already beaten it.
     assert not best_of([worse, stalled]).converged
 
+    def without_hessian(fit):
+        return replace(
+            fit, optimum=fit.optimum._replace(hessian=fit.optimum.hessian * float("nan"))
+        )
+
+    # Nor when a stationary one has, unless that is steep too, as where a mode is about to vanish.
+    assert not best_of([worse, without_hessian(solution)]).converged
+    assert best_of([worse, without_hessian(ended_at(-3.0, gradient=1e4))]).nll == worse.nll
+
 
 def test_a_restart_leaves_the_optimum_at_which_a_variance_collapsed(repository):
     stock = repository / "configs/random-walk-simulated.toml"

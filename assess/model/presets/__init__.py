@@ -11,6 +11,7 @@ from assess.files.config import Breach
 from assess.formatting import format_list
 from assess.model.declarations import Declarations, States, Wiring
 from assess.model.model import Model
+from assess.model.observations.catch import SIGMA_CATCH
 from assess.model.observations.listing import tables_of
 from assess.model.observations.table import Observation
 from assess.model.parameters import Parameter, Parameters
@@ -19,6 +20,7 @@ from assess.model.presets.known_catch import known_catch
 from assess.model.presets.random_walk import random_walk
 from assess.model.presets.separable import separable
 from assess.model.presets.variation import Variation
+from assess.model.processes.yearly_f import YearlyF
 from assess.stock.stock import Stock
 
 
@@ -42,7 +44,24 @@ def declare_model(stock: Stock, years: int = 0) -> Declared:
     parameters, states, wiring = declare.finish(by_year=model.numbers_are_states)
     if method_of(stock) == "joint":
         stock.config.check(_without_maximum(parameters[n] for n in declare.process_sds))
+    parameters = _with_doubts_of_catch_errors(model, parameters)
     return Declared(model, parameters, states, wiring, tuple(tables.values()))
+
+
+def _with_doubts_of_catch_errors(model: Model, parameters: Parameters) -> Parameters:
+    free = [
+        p.name
+        for p in parameters
+        if p.kind.name == SIGMA_CATCH.name and not (p.fixed or p.prior or p.penalty)
+    ]
+    if not (free and isinstance(model.fishing, YearlyF)):
+        return parameters
+    warning = (
+        f"With an F for each year, the model takes up much of the catch's errors. So "
+        f"{format_list(free)} will be too low, and the intervals too narrow. Fix it or give "
+        "it a prior."
+    )
+    return replace(parameters, warnings=(*parameters.warnings, warning))
 
 
 def _without_maximum(sds: Iterable[Parameter]) -> Iterator[Breach]:

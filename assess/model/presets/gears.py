@@ -95,6 +95,12 @@ def declare_survey(
             remedy = 'Give it a selectivity of its own, or fleet = "NAME".'
             declare.refuse(("index", number), problem, remedy)
         follows = follows or 0
+        if not own and settings.units != "ssb" and stock.fleets[follows].discards:
+            declare.warnings.append(
+                f"Index {settings.name} takes the selectivity of the fish that its fleet kills, "
+                "without those released alive. For the gear's own, give it the fleet's "
+                "selectivity_blocks."
+            )
     follows = follows if selects or stock.settings.model.fishing == "known-catch" else None
     curve = own or (fleets[follows or 0] if fleets else None)
     scale = "smooth peak" if curve and curve.may_be_domed else "peak"

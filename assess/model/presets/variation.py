@@ -67,9 +67,8 @@ class Variation:
 
     def added_to(self, model: Model) -> Model:
         """The model with its random effects, and whatever moves M and recruitment."""
-        for (
-            block
-        ) in self.stock.settings.selectivity_block:  # one that no gear uses may be penalised
+        # A block that no gear uses may still be penalised.
+        for block in self.stock.settings.selectivity_block:
             self._block(block.name)
         settings, states = self.stock.settings.model.M_deviations, None
         if settings is not None:

@@ -152,6 +152,11 @@ def declare_block(declare: Declarations, settings: SelectivityBlockSettings) -> 
 
 def never_selected(stock: Stock, gear: Fleet | Index) -> Mask:
     """By year and age: where the gear's block is fixed at 0."""
+    if isinstance(gear, Index) and not (
+        gear.settings.selectivity or gear.settings.selectivity_blocks
+    ):
+        followed = (fleet for fleet in stock.fleets if fleet.settings.name == gear.settings.fleet)
+        gear = next(followed, stock.fleets[0])
     marks = np.zeros((stock.years.size, stock.ages.size), dtype=bool)
     for block in stock.settings.selectivity_block:
         zero = np.array([block.fixed_ages.get(age) == 0 for age in stock.ages.tolist()])

@@ -113,11 +113,13 @@ def declare_field(declare: Declarations, measured: Measurements) -> Field:
     phis = [declare.add(phi, 5.0, *gear, name) for name in along]
     natural, fleets = stock.natural_mortality, enumerate(stock.settings.fleet)
     unweighed = [n for n, fleet in fleets if table == "weight" and fleet.weight is None]
+    scatter = declare.add(sd, 0.5, *gear)
+    declare.process_sds.append(scatter)
     return Field(
         declare.state_slot(states),
         declare.mask(within[:, 0]),
         declare.slot(by_age(ages, medians)),
-        declare.slot([[declare.add(sd, 0.5, *gear)]]),
+        declare.slot([[scatter]]),
         declare.slot([[*phis, NONE][:3]], otherwise=0.0),
         # The parameter M multiplies a table that has a mean of 1.
         declare.constant([[1 / natural.mean()]]) if table == "M" and natural is not None else None,

@@ -1,0 +1,54 @@
+"""Settings of the separable model that would otherwise give a wrong answer without a word."""
+
+import numpy as np
+import pytest
+from model.separable_stocks import asap_like, wham_like
+
+import assess
+from assess.model.problem import build_problem
+
+
+def problem_of(stock, **settings):
+    return build_problem(assess.read_stock(stock, settings=settings))
+
+
+def test_the_last_block_goes_on_where_the_blocks_end_early():
+    stock = asap_like()
+    stock["fleet"][0]["selectivity_blocks"][1]["years"] = [2009, 2013]
+    assert problem_of(stock).data.period[:16, 0].tolist() == [0] * 8 + [1] * 8
+
+
+def test_an_index_lacks_the_ages_that_the_fleet_it_follows_cannot_catch():
+    stock = wham_like()
+    stock["selectivity_block"][0] = {"name": "trawl", "form": "by-age", "fixed_ages": {1: 0.0}}
+    del stock["index"][0]["selectivity_blocks"]
+    tables = {t.name: t.values for t in problem_of(stock).observations if t.quantity == "ages"}
+    assert np.isnan(tables["spring"][:, 0]).all() and np.isnan(tables["trawl"][:, 0]).all()
+    assert np.isfinite(tables["autumn"][:16, 0]).all()
+
+
+def test_a_selectivity_of_zero_belongs_among_the_fixed_ages():
+    with pytest.raises(assess.InputError, match="fixed_ages"):
+        problem_of(asap_like(), selectivity_survey_1=0.0)
+
+
+def test_an_estimated_catch_error_is_doubted_unless_it_has_a_prior():
+    stock = wham_like()
+    stock["fleet"][0]["errors"] = "estimated"
+    prior = {"prior": {"distribution": "lognormal", "median": 0.1, "sd": 0.2}}
+    free, held = problem_of(stock), problem_of(stock | {"parameters": {"sigma_catch": prior}})
+    assert any("sigma_catch will be too low" in text for text in free.parameters.warnings)
+    assert not any("too low" in text for text in held.parameters.warnings)
+
+
+def test_an_index_that_follows_a_fleet_with_discards_is_told_whose_selectivity_it_has():
+    stock = asap_like()
+    del stock["index"][0]["selectivity_blocks"], stock["selectivity_block"][2]
+    assert any("that its fleet kills" in text for text in problem_of(stock).parameters.warnings)
+
+
+def test_a_fleet_and_an_index_cannot_share_a_name():
+    stock = asap_like()
+    stock["index"][0]["name"] = "trawl"
+    with pytest.raises(assess.InputError, match="used twice"):
+        assess.read_stock(stock)
