@@ -126,7 +126,7 @@ def _estimates(solution: Solution, arguments: Any) -> tuple[Estimates, Estimates
     root = solution.covariance_root()
     if not solution.verdict.undetermined:
         return reference_points.estimate_points(*arguments, solution.point, root)
-    directions = np.hstack([root, solution._moves(solution.verdict.flat)])
+    directions = np.hstack([root, solution.flat_root()])
     values, slopes, equilibria = reference_points.estimate_points(
         *arguments, solution.point, directions
     )
@@ -150,6 +150,9 @@ def _loose_points(names: list[str], slopes: Estimates, solution: Solution) -> di
         for name, rate, size in zip(names, np.isnan(slopes.f).any(axis=1), sizes, strict=False)
         if rate or (size and name != "Fcrash")
     ]
+    if np.isnan(slopes.fitted_ssb).any():
+        # A quantile has the slope of one or two years, though any other year could displace them.
+        loose += ["Flow", "Fmed", "Fhigh"]
     cause = f"other values of {format_list(flat)} fit the data as well"
     if UNFISHED in loose:
         remedy = (

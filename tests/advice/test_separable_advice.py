@@ -57,6 +57,13 @@ def test_a_steepness_of_one_is_no_curve():
     assert by_name(result)["recruitment"]["F40%"] == pytest.approx(mean)
 
 
+def test_a_curve_that_nothing_determines_gives_no_points():
+    stock = asap_like() | {"parameters": {}}
+    stock["asap"]["recruitment_weight"] = 0.0
+    with pytest.raises(assess.InputError, match=r"equilibrium is not determined.*steepness"):
+        assess.refpoints(assess.fit(stock))
+
+
 def test_selectivity_is_averaged_since_the_last_block_began():
     stock = asap_like()
     early, late = stock["fleet"][0]["selectivity_blocks"]
