@@ -144,10 +144,10 @@ def _loose_points(names: list[str], slopes: Estimates, solution: Solution) -> di
     if not (flat := solution.verdict.undetermined):
         return {}
     # At the crash there is no stock, and the slopes of its size are rounding.
-    sizes = np.isnan(slopes.ssb + slopes.catch).any(axis=1)
+    rates, sizes = (np.isnan(each.sum(axis=1)) for each in (slopes.f, slopes.ssb + slopes.catch))
     loose = [
         name
-        for name, rate, size in zip(names, np.isnan(slopes.f).any(axis=1), sizes, strict=False)
+        for name, rate, size in zip(names, rates, sizes, strict=False)
         if rate or (size and name != "Fcrash")
     ]
     if np.isnan(slopes.fitted_ssb).any():

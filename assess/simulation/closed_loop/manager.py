@@ -327,7 +327,7 @@ def _carried_over(point: Floats, earlier: Problem, problem: Problem) -> Floats |
     count = len(earlier.parameters)
     pairs = zip(earlier.parameters, point, strict=False)
     known = {(p.kind.name, p.qualifiers): value for p, value in pairs if not p.fixed}
-    values, latest = np.zeros(len(problem.parameters)), {}
+    values, latest = np.zeros(len(problem.parameters)), dict[Any, float]()
     for place, parameter in enumerate(problem.parameters):
         if parameter.fixed:
             continue
