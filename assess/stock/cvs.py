@@ -53,8 +53,9 @@ def read_cv(
         remedy = f"Set '{name}', or add a {name} column to {table.name}"
         remedy += ', or set errors = "estimated".' if name == "cv" else "."
         reader.refuse_key(table.key, problem, remedy)
-    # ASAP's files mark a value that is to be ignored with a CV of 100.
-    meant = observed & ((cv != 100) | (reader.settings.asap is None))
+    # ASAP and WHAM mark a value that is to be ignored with a CV of 100.
+    marks = reader.settings.model.fishing == "separable" and (cv[observed] <= LARGE_CV).any()
+    meant = observed & ~((cv == 100) & (marks or reader.settings.asap is not None))
     if (cv[meant] > LARGE_CV).any():
         reader.warnings.append(
             f"{owner[0].upper()}{owner[1:]} has a cv of {format_number(np.nanmax(cv[meant]))}. "

@@ -142,7 +142,8 @@ def read_index(reader: Reader, position: int, stock_weight: Floats) -> Index:
     composition = read_composition(reader, key, settings)
     aged = by_year(~np.isnan(composition.values)) if composition else np.zeros_like(observed)
     youngest, oldest = settings.age_range or reader.settings.ages
-    needed = (observed | aged)[:, None] & (reader.ages >= youngest) & (reader.ages <= oldest)
+    weighed = observed | (aged & (settings.age_units == "biomass"))
+    needed = weighed[:, None] & (reader.ages >= youngest) & (reader.ages <= oldest)
     needed = _observed(at_age) if at_age else needed
     weight = read_gear_weight(reader, key, settings, needed, stock_weight)
     timing = _read_timing(reader, settings, table, observed, aged)

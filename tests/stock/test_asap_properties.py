@@ -8,7 +8,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from stock.asap_files import FIELDS, OTHER, PLAIN, rows, text_of, yearly
+from stock.asap_files import (
+    BY_AGE,
+    FIELDS,
+    FREE,
+    LOGISTIC,
+    OTHER,
+    PLAIN,
+    SPRING,
+    rows,
+    text_of,
+    yearly,
+)
 from stock.damage import damages
 
 import assess
@@ -116,3 +127,65 @@ def test_random_is_refused_without_whams_model(cli, tmp_path, options):
 def test_an_unknown_choice_is_refused(model, random):
     with pytest.raises(assess.InputError, match="Choose"):
         imported(text_of(), model, random=random)
+
+
+def with_second_weights(*table):
+    """The second matrix serves the first index alone, which is in biomass."""
+    weights = rows(yearly("1 2 4"), *table, yearly("0.1 0.2 0.3"))
+    served = {"pointers": "1 1 1 1 1 1 3 1", "index_weights": "2 1 1"}
+    return PLAIN | served | {"weights": weights, "index_units": "1 2 2 2 2 2"}
+
+
+@pytest.mark.parametrize("model", ["asap", "wham"])
+@pytest.mark.parametrize("filler", ["0 0 0", "-999 -999 -999"])
+def test_an_index_needs_weights_only_where_it_has_a_value(model, filler):
+    aged = {"indices": rows(SPRING.replace("-999 0 0 0 0 0", "-999 0 1 2 1 20"), OTHER, OTHER)}
+    fields = with_second_weights("1 2 3", filler, "2 3 4", "3 4 5") | aged
+    weight = imported(text_of(**fields), model).stock.indices[0].weight
+    assert_array_equal(weight[:, 0], [1, 1, 2, 3])
+    with pytest.raises(assess.InputError, match="weight"):
+        imported(text_of(**with_second_weights(filler, *["1 2 3"] * 3)), model)
+
+
+def test_whams_ages_in_biomass_need_weights_even_without_a_value():
+    fields = with_second_weights("1 2 3", "0 0 0", "2 3 4", "3 4 5") | {
+        "indices": rows(SPRING.replace("-999 0 0 0 0 0", "-999 0 1 2 1 20"), OTHER, OTHER),
+        "index_units": "1 2 2 1 2 2",
+    }
+    with pytest.raises(assess.InputError, match="weight for 2002"):
+        imported(text_of(**fields), "wham")
+
+
+def test_missing_weights_of_1_january_do_not_stop_an_import():
+    fields = with_second_weights("-1 2 3", *["1 2 3"] * 3)
+    fields |= {"pointers": "1 1 1 1 1 1 3 2", "index_units": "2 2 2 2 2 2"}
+    result = imported(text_of(**fields), "asap")
+    assert result.stock.january_weight is None and "1 January" in " ".join(result.left_out)
+
+
+@pytest.mark.parametrize(("model", "fecundity"), [("asap", "0"), ("wham", "0"), ("wham", "1")])
+def test_maturity_above_one_keeps_the_programs_spawning_biomass(model, fecundity):
+    fields = {"maturity": yearly("0 0.5 2"), "fecundity": fecundity}
+    result = imported(text_of(**PLAIN | fields), model)
+    assert_array_equal((result.stock.weight * result.stock.maturity)[0], [0, 0.1, 0.6])
+    assert "maturity reaches 2" in " ".join(result.warnings)
+
+
+def test_asap_takes_any_filler_for_a_selectivity_that_is_not_used():
+    filled = rows(LOGISTIC, BY_AGE.replace(FREE, "-1 -1 0 1"), BY_AGE)
+    fields = {"index_ages": "1 2 1 3 3 3", "index_selectivity": filled}
+    fields |= {"links": "1 -1 -1", "index_forms": "0 1 1"}
+    blocks = imported(text_of(**PLAIN | fields), "asap").stock.settings.selectivity_block
+    assert [(block.name, block.fixed_ages) for block in blocks[3:]] == [("cpue", {1: 0, 2: 1})]
+
+
+def test_whams_stand_in_for_a_missing_cv_is_not_called_a_percentage():
+    fields = {"indices": rows(SPRING.replace("5 0.2", "5 0"), OTHER, OTHER)}
+    said = " ".join(imported(text_of(**PLAIN | fields), "wham").warnings)
+    assert "no CV for its index in 2001" in said and "percentage" not in said
+
+
+@pytest.mark.parametrize(("month", "words"), [(0.25, "write 4"), (-1, "nearest is 7")])
+def test_a_month_that_wham_refuses_is_given_a_remedy(month, words):
+    with pytest.raises(assess.InputError, match=words):
+        imported(text_of(**PLAIN | {"months": f"4 {month} 1"}), "wham")

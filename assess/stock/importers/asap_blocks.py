@@ -91,7 +91,7 @@ def add_block(
     margin: float,
     penalty: Callable[[Field], dict[str, Any]] = lambda _: {},
 ) -> None:
-    """`held` fixes parameters, by position, that the file would estimate.
+    """`held` fixes parameters, by position, whatever the file gives for them.
 
     A guess on a bound starts inside it by `margin`, a share of the range.
     """
@@ -99,7 +99,8 @@ def add_block(
     stock.draft.set("name", block.name)
     stock.choose("form", block.form, block.option, f"option {block.option.number:g}")
     guesses = block.rows[:, 0]
-    guesses[~block.estimated].within(0, block.upper)
+    as_given = ~block.estimated & ~np.isin(range(len(block.parameters)), list(held))
+    guesses[as_given].within(0, block.upper)
     fixed = {int(n): guesses[n].number for n in np.flatnonzero(~block.estimated)} | held
     if block.form == "by-age" and fixed:
         ages = {str(place + 1): value for place, value in sorted(fixed.items())}

@@ -107,10 +107,11 @@ def _add_reports(stock: Translation) -> None:
     by = (None, "numbers", "biomass")[option.whole(1, 3) - 1]
     if by:
         stock.choose("mean_f_by", by, option)
-    if by == "biomass" or (stock.weights(pointer).values > 0).any(axis=1).all():
+    weights = stock.weights(pointer).values
+    if by == "biomass" or (weights.min() >= 0 and weights.any(axis=1).all()):
         stock.add_weights("january_weight", "january_weights", pointer)
     else:
-        stock.draft.left_out.append("The weights of 1 January, which are 0 in some years.")
+        stock.draft.left_out.append("The weights of 1 January, which some years lack.")
 
 
 def _steps(weight: Field, cv: Field) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from assess.stock.importers.asap_blocks import (
     use_fleet_blocks,
 )
 from assess.stock.importers.asap_file import Field
-from assess.stock.importers.asap_gears import CV_FILL
+from assess.stock.importers.asap_gears import CV_FILL, FORMS
 from assess.stock.importers.asap_tables import Translation
 from assess.stock.reader import by_year
 
@@ -101,7 +101,8 @@ class AsapGears:
                 draft.left_out.append(f"The ages of {name} in {years}, when it has no value.")
         if seen is not None:
             draft.set("age_likelihood", "multinomial")
-        stock.add_index_units(name, number, aged=seen is not None)
+        aged = np.zeros_like(observed) if seen is None else by_year(seen)
+        stock.add_index_units(name, number, observed, aged, ages)
         if (link := file["index fleet"][number]).number > 0:
             fleet = link.whole(1, len(file.fleet_names)) - 1
             use_fleet_blocks(stock, fleet, f"those of {self.fleets[fleet]}")
@@ -126,7 +127,10 @@ class AsapGears:
                     "index.sel.param.total."
                 )
         for number, name in self.indices.items():
-            block, own = index_block(file, number, name), file["index fleet"][number].number <= 0
+            own = file["index fleet"][number].number <= 0
+            if not own and file["index selectivity option"][number].number not in FORMS:
+                continue  # it has a fleet's selectivity, and no form of its own
+            block = index_block(file, number, name)
             counted = self._ages("index", number) if block.form == "by-age" else True
             self._add_block(block, np.full(len(block.parameters), own) & counted)
 
@@ -135,9 +139,9 @@ class AsapGears:
         if not (informed | block.penalised).any():
             self.stock.draft.left_out.append(f"The selectivity of {block.name}, which is not used.")
             return
-        idle = np.flatnonzero(block.estimated & ~informed & ~block.penalised)
-        held = {int(n): float(block.rows.values[n, 0].clip(0, block.upper)) for n in idle}
-        if held and informed.any():
+        guesses, unused = block.rows.values[:, 0].clip(0, block.upper), ~informed & ~block.penalised
+        held = {int(n): float(guesses[n]) for n in np.flatnonzero(unused)}
+        if (idle := np.flatnonzero(unused & block.estimated)).size and informed.any():
             self.stock.draft.assumed.append(
                 f"The selectivity of {block.name} at age {format_ranges(idle + 1)} is fixed, as "
                 "the index does not count those ages."

@@ -81,9 +81,11 @@ class Translation:
         matrices = self.file["weight"]
         return matrices[pointer.whole(1, len(matrices.values)) - 1]
 
-    def add_weights(self, key: str, stem: str, pointer: Field) -> None:
+    def add_weights(self, key: str, stem: str, pointer: Field, needed: Mask | bool = True) -> None:
+        """A weight that is not `needed` may be a code for a missing one, such as -999."""
         matrix = self.weights(pointer)
-        table = self.table_by_age(stem, matrix.within(0), matrix.rows)
+        matrix.refuse(needed & (matrix.values < 0), "0 or more")
+        table = self.table_by_age(stem, matrix.values.clip(min=0), matrix.rows)
         self.choose(key, table, pointer, f"weight matrix {pointer.number:g}")
 
     def table_by_age(self, stem: str, values: Floats, rows: list[Line]) -> str:
@@ -110,12 +112,26 @@ class Translation:
             why = "times maturity, this is the file's fecundity"
             self.choose("weight", scale, file["fecundity option"], why)
         else:
-            self.add_weights("weight", "spawning_weights", file["weight pointer"][-2])
-        mature = maturity.within(0) / scale
+            self._add_spawning_weights()
+        mature = (maturity.within(0) / scale).clip(max=1)
         draft.set("maturity", self.table_by_age("maturity", mature, maturity.rows))
         draft.set("M", self.table_by_age("natural_mortality", mortality.within(0), mortality.rows))
         spawning = file["spawning time"]
         self.choose("spawning_time", float(spawning.within(0, 1)), spawning, "fraction of the year")
+
+    def _add_spawning_weights(self) -> None:
+        """Both programs multiply by any maturity, so what passes 1 goes into the weight."""
+        maturity, pointer = self.file["maturity"], self.file["weight pointer"][-2]
+        matrix = self.weights(pointer)
+        if (above := maturity.values > 1).any():
+            self.draft.warnings.append(
+                f"{maturity[above].line.place}: maturity reaches {maturity.values.max():g}. Where "
+                f"it is above 1 it multiplies the weight, so spawning biomass is "
+                f"{self.draft.program}'s, but total biomass is too high."
+            )
+        weights = matrix.within(0) * maturity.values.clip(min=1)
+        table = self.table_by_age("spawning_weights", weights, matrix.rows)
+        self.choose("weight", table, pointer, f"weight matrix {pointer.number:g}")
 
     def add_totals(self, key: str, name: str, totals: Floats, cv: Floats, rows: list[Line]) -> None:
         """A series with its CVs, whose gaps are NaN. Both programs replace a CV of 0."""
@@ -139,16 +155,21 @@ class Translation:
             key, f"{name}_{key}", "sample_size", sizes.values, replace(sizes, label="sample size")
         )
 
-    def add_index_units(self, name: str, number: int, aged: bool) -> None:
+    def add_index_units(
+        self, name: str, number: int, observed: Mask, aged: Mask, ages: Mask | bool = True
+    ) -> None:
+        """The years in which it has a value and a composition, and the `ages` that it counts."""
         units, age_units = self.file["index units"][number], self.file["index age units"][number]
         weighed = units.whole(1, 2) == _BIOMASS
+        years = observed & weighed
         self.choose("units", "biomass" if weighed else "numbers", units)
-        if aged and age_units.whole(1, 2) == _BIOMASS:
-            weighed = True
+        if aged.any() and age_units.whole(1, 2) == _BIOMASS:
+            weighed, years = True, years | aged
             self.choose("age_units", "biomass", age_units)
             self.unconfirmed(f"the ages of {name} are shares of biomass.")
         if weighed:
-            self.add_weights("weight", f"{name}_weights", self.file["index weight pointer"][number])
+            pointer = self.file["index weight pointer"][number]
+            self.add_weights("weight", f"{name}_weights", pointer, years[:, None] & ages)
 
     def indices_in_use(self) -> list[int]:
         used = self.file["use index"].values == 1

@@ -88,7 +88,8 @@ class _Gears:
         catch[0, -1].refuse(missing.all(), "a positive total in some year")
         total = np.where(missing, np.nan, catch.values[:, -1])
         stock.add_totals("catch", name, total, file["catch CV"].values[:, number], catch.rows)
-        stock.add_weights("weight", f"{name}_weights", file["weight pointer"][2 * number])
+        pointer = file["weight pointer"][2 * number]
+        stock.add_weights("weight", f"{name}_weights", pointer, ~missing[:, None])
         self.caught.append(
             self._add_ages(name, catch[:, :-1], file["catch sample size"][:, number])
         )
@@ -124,12 +125,16 @@ class _Gears:
         stock.add_totals("data", name, values, table.values[:, 2], table.rows)
         draft.set("errors", "given", "the CVs as they are")
         rule = "from 1 (the start of January) to 13, as WHAM takes no other month"
+        if month.number == -1:
+            rule += ". For the year's mean, the nearest is 7"
+        elif 0 <= month.number < 1:
+            rule += f". If this is a fraction of the year, write {1 + 12 * month.number:g}"
         month.refuse(not 1 <= month.number <= 13, rule)
         stock.choose("timing", (month.number - 1) / 12, month, f"month {month.number:g}")
         seen = np.zeros(table.values[:, 3:-1].shape, dtype=bool)
         if aged:
             seen = self._add_ages(name, table[:, 3:-1], table[:, -1])
-        stock.add_index_units(name, number, aged=bool(seen.any()))
+        stock.add_index_units(name, number, observed, by_year(seen))
         if (misplaced := (observed | by_year(seen)) & (table.values[:, 0] != file.years)).any():
             draft.warnings.append(
                 f"{table[misplaced].line.place}: the rows of {name} that are read as "
