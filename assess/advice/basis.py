@@ -171,8 +171,12 @@ def selectivity_breaks(stock: Stock, fleet: Fleet) -> list[int]:
 
 def is_flat_curve(stock: Stock, process: RecruitmentProcess) -> bool:
     """ASAP asks for a constant mean recruitment as a Beverton-Holt curve of steepness 1."""
-    is_steep = process.form == "beverton-holt" and process.steepness > _FLAT_STEEPNESS
-    return bool(is_steep and stock.settings.model.has_free_first_year)
+    if process.form != "beverton-holt" or not stock.settings.model.has_free_first_year:
+        return False
+    # Steepness refers to a covariate of 0, and may be far lower at the values that it takes.
+    rate = np.exp(np.minimum(process.shifts[0], 0.0)) if process.shifts else 1.0
+    slope = process.steepness * rate
+    return bool(slope / (1 - process.steepness + slope) > _FLAT_STEEPNESS)
 
 
 def follows_spawners(stock: Stock, process: RecruitmentProcess) -> bool:
@@ -310,7 +314,9 @@ def basis_of(model: Model, history: History, data: Data, assumptions: Assumption
         # That level is a median. The SD is still the fitted one, and belongs with its tails.
         process = replace(process, level=jnp.exp(_log_level(process, history, window)), centre=0.0)
     elif assumptions.form != "fitted":
-        process = _scaled_recruitment(basis, history, assumptions)
+        unfished = _unfished_at_mean_effects(model, data, basis)
+        process = replace(process, unfished_ssb_per_recruit=unfished)
+        process = _scaled_recruitment(process, history, assumptions)
     if process.past_shifts is not None and not process.has_curve:
         # A level stands for its own years, and a curve for the same ones as the biology.
         process = replace(process, shifts=tuple(_mean(s, window) for s in process.past_shifts))
@@ -369,19 +375,26 @@ def _log_level(process: RecruitmentProcess, history: History, window: ByYear) ->
     return _mean(replace(process, form="constant", level=1.0).deviations(history), window)
 
 
+def _unfished_at_mean_effects(model: Model, data: Data, basis: Basis) -> EitherArray:
+    """The SSB per recruit to which a given steepness refers.
+
+    It has the covariates' mean effects, so that the zero of their scales does not matter.
+    """
+    unfished, shifts = basis.recruitment.unfished_ssb_per_recruit, basis.recruitment.shifts
+    if (environment := basis.dynamics.environment) is not None and environment.on_m:
+        model = replace(model, natural_mortality=model.natural_mortality * environment.usual_m)
+        unfished = model.recruitment_process(data).unfished_ssb_per_recruit
+    return unfished if shifts is None else unfished * jnp.exp(shifts[0])
+
+
 def _scaled_recruitment(
-    basis: Basis, history: History, assumptions: Assumptions
+    process: RecruitmentProcess, history: History, assumptions: Assumptions
 ) -> RecruitmentProcess:
     """A level that leaves the chosen years' deviations a mean of 0, and an AR(1) about it."""
-    # The curve keeps the model's unfished SSB per recruit, so steepness has the model's meaning.
     window = assumptions.recruitment
-    shape = replace(basis.recruitment, form=assumptions.form, steepness=assumptions.steepness)
+    shape = replace(process, form=assumptions.form, steepness=assumptions.steepness)
     # The recruitments' own mean and SD already hold any centring and heavy tails.
     shape = replace(shape, centre=0.0, heavy_tails=None, breakpoint=None, rounding=None)
-    if shape.shifts is not None:
-        # The steepness holds at the covariates' mean effects, whatever the zero of their scales.
-        unfished = shape.unfished_ssb_per_recruit * jnp.exp(shape.shifts[0])
-        shape = replace(shape, unfished_ssb_per_recruit=unfished)
 
     def mean_deviation(log_level: Array) -> Array:
         return _mean(replace(shape, level=jnp.exp(log_level)).deviations(history), window)

@@ -10,7 +10,7 @@ from pydantic import Field, StrictFloat
 
 from assess.advice import messages, reference_points
 from assess.advice.basis import Assumptions, BasisSettings, assumptions_of
-from assess.advice.projection import start_at_estimate
+from assess.advice.projection import check_recruitments, start_at_estimate
 from assess.advice.reference_points import UNFISHED, Equilibria, Estimates, Percentages
 from assess.advice.saved import Levels, ReferencePoints, levels_of
 from assess.advice.sexes import female_shares
@@ -62,6 +62,7 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
     settings = config.validate(PointSettings)
     solution = converged_solution_of(run)
     assumptions = assumptions_of(solution.problem, settings, config)
+    check_recruitments(solution, assumptions)
     if settings.steepness is not None:
         start_at_estimate(solution, assumptions)  # refuses a curve that cannot be scaled
     female = female_shares(run.stock, settings.proportion_female)

@@ -572,7 +572,7 @@ def _breakpoint_warnings(run: Run, breakpoint: float) -> list[str]:
         doubt = "is outside the spawning biomasses whose recruits have been seen"
     elif run.parameters["fixed"][name]:
         doubt = "is fixed"
-    elif not run.parameters["se"][name] < _IMPRECISE_BREAKPOINT * breakpoint:
+    elif not run.parameters["se"][name] < _IMPRECISE_BREAKPOINT * run.parameters["estimate"][name]:
         doubt = "is poorly known"
     elif setting and (setting.prior or setting.penalty):
         kind = "prior" if setting.prior else "penalty"

@@ -24,6 +24,7 @@ from assess.arrays import ByAge, ByFleet, ByFleetAge, EitherArray, Floats, Scala
 from assess.core.catch import HIGHEST_F, rates_for_catch
 from assess.core.roots import falling_root
 from assess.errors import Fault, InputError
+from assess.formatting import format_ranges
 from assess.inference.program import BriefProgram
 from assess.inference.solution import Solution
 from assess.model import dynamics
@@ -42,6 +43,7 @@ Tree = TypeVar("Tree")  # of arrays whose first axis is the draws
 # Programs take this many draws at a time, so that the number asked for compiles nothing.
 CHUNK = 250
 _LEAST_USABLE = 0.1
+_VANISHED = 1e-4  # of the median recruitment
 _KINDS = ("rule", "catch", "quotas")
 
 
@@ -207,8 +209,28 @@ def starts_at(problem: Problem, assumptions: Assumptions, points: Floats, shocks
     return in_chunks(program, points, shocks)
 
 
+def check_recruitments(solution: Solution, assumptions: Assumptions) -> None:
+    """A free year-class of which no fish was seen falls towards 0, and so would their mean."""
+    stock = solution.problem.stock
+    if stock.settings.model.recruitment != "free":
+        return
+    recruits = np.asarray(solution.evaluation.history.numbers)[: stock.years.size, 0]
+    averaged = assumptions.recruitment[: stock.years.size] > 0
+    if (years := stock.years[averaged & (recruits < _VANISHED * np.median(recruits))]).size:
+        problem = (
+            f"recruitment in {format_ranges(years.tolist())} is estimated as almost 0, so the "
+            "geometric mean and the spread of recruitment would be arbitrary."
+        )
+        remedy = (
+            "Leave that out of recruitment_years (--recruitment-years), or fit again with "
+            'model.recruitment = "constant".'
+        )
+        raise InputError(Fault(problem, remedy))
+
+
 def start_at_estimate(solution: Solution, assumptions: Assumptions) -> Start:
     """The fit's own estimates with no shocks, as a single draw."""
+    check_recruitments(solution, assumptions)
     shocks = np.zeros((1, shock_count(solution.problem)))
     start = starts_at(solution.problem, assumptions, solution.point[None, :], shocks)
     if not np.isfinite(start.basis.recruitment.level).all():

@@ -1,15 +1,20 @@
 """Advice on simulated stocks in ASAP's and WHAM's manner, against the same sums in NumPy."""
 
 from dataclasses import replace
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import pytest
 from model.separable_stocks import MATURITY, SPAWNING_TIME, WEIGHT, M, asap_like, logistic
 from scipy.optimize import brentq, minimize_scalar
 
 import assess
-from assess.advice.basis import assumptions_of, has_final_catch, years_in
+from assess.advice import messages
+from assess.advice.basis import assumptions_of, has_final_catch, is_flat_curve, years_in
 from assess.model.problem import build_problem
+from assess.model.processes.recruitment import RecruitmentProcess
 from assess.run.fitting import solution_of
 
 FECUNDITY, RECENT = MATURITY[0] * WEIGHT[0], slice(11, 16)
@@ -57,11 +62,46 @@ def test_a_steepness_of_one_is_no_curve():
     assert by_name(result)["recruitment"]["F40%"] == pytest.approx(mean)
 
 
+@pytest.mark.parametrize(
+    ("steepness", "effect", "is_flat"), [(0.9995, 0, True), (0.9995, -7, False), (1.0, -7, True)]
+)
+def test_a_curve_is_judged_flat_under_its_covariates_effect(steepness, effect, is_flat):
+    """A factor of exp(-7) on recruits per spawner takes a steepness of 0.9995 to 0.65."""
+    curve = RecruitmentProcess(1.0, 0.0, 0.5, steepness, 1.0, "beverton-holt", 1)
+    stock = assess.read_stock(asap_like())
+    assert is_flat_curve(stock, replace(curve, shifts=(effect, 0.0))) == is_flat
+
+
 def test_a_curve_that_nothing_determines_gives_no_points():
     stock = asap_like() | {"parameters": {}}
     stock["asap"]["recruitment_weight"] = 0.0
     with pytest.raises(assess.InputError, match=r"equilibrium is not determined.*steepness"):
         assess.refpoints(assess.fit(stock))
+
+
+def test_a_free_year_class_that_was_never_seen_is_not_averaged():
+    stock = asap_like() | {"parameters": {}}
+    del stock["asap"], stock["model"]["recruitment_cv"]
+    stock["model"]["recruitment"] = "free"
+    (trawl,), (survey,) = stock["fleet"], stock["index"]
+    for ages in (trawl["ages"], trawl["discard_ages"], survey["ages"]):
+        ages.loc[15, "1"] = 0
+    run = assess.fit(stock)
+    with pytest.raises(assess.InputError, match="recruitment in 2016 is estimated as almost 0"):
+        assess.refpoints(run)
+    result = assess.refpoints(run, recruitment_years=(2001, 2015))
+    mean = np.exp(np.log(run.series("recruitment")["estimate"].loc[:2015]).mean())
+    assert by_name(result)["recruitment"]["F=0"] == pytest.approx(mean)
+
+
+def test_a_breakpoints_precision_does_not_depend_on_a_covariates_effect():
+    """A CV of 10%, where a limiting covariate has moved the breakpoint from 1,000 t to 100 t."""
+    stock = assess.read_stock(asap_like())
+    parameters = pd.DataFrame({"estimate": 1e3, "se": 100.0, "fixed": False}, ["breakpoint"])
+    ssb = pd.DataFrame({"estimate": [50.0, 200.0, 150.0]})
+    run = SimpleNamespace(stock=stock, parameters=parameters, series=lambda _: ssb)
+    with patch.object(messages, "_recruitment_parameter", lambda _, name: name):
+        assert messages._breakpoint_warnings(run, 100.0) == []
 
 
 def test_selectivity_is_averaged_since_the_last_block_began():
@@ -117,16 +157,16 @@ def test_chosen_years_count_a_covariates_effect_once(wham_like_run, fit):
     assert by_name(result)["recruitment"]["F=0"] == pytest.approx(mean)
 
 
-def test_a_given_steepness_holds_at_the_covariates_recent_effect(wham_like_run, fit):
+def test_a_given_steepness_holds_at_the_covariates_recent_effects(wham_like_run, fit):
     points = by_name(assess.refpoints(wham_like_run, steepness=0.7))
-    unfished, effects = per_recruit(0 * fit.pattern, M[0])[0], fit.effects[1:]
+    unfished, effects = per_recruit(0 * fit.pattern, fit.natural)[0], fit.effects[1:]
     slope = 4 * 0.7 / (0.3 * unfished)
     assert points["ssb_per_recruit"]["Fcrash"] == pytest.approx(1 / slope, 1e-6)
 
     ssb, recruits = fit.history.ssb[:15], fit.history.numbers[1:16, 0]
     adjusted = np.log(recruits / ssb / slope) - effects + effects[-5:].mean()
     crowding = brentq(lambda b: (adjusted + np.log1p(b * ssb)).mean(), 1e-9, 1.0, xtol=1e-16)
-    expected = (slope * per_recruit(0 * fit.pattern, fit.natural)[0] - 1) / crowding
+    expected = (slope * unfished - 1) / crowding
     assert points["ssb"]["F=0"] == pytest.approx(expected, 1e-6)
 
 

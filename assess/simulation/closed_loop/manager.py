@@ -141,7 +141,8 @@ def procedure_of(real: Stock, rule: AssessmentRule, timetable: Timetable) -> Pro
     try:
         basis = take(start_at_estimate(first, assumptions), 0).basis
     except InputError as error:
-        raise RuleError(*((("steepness",), f.problem, f.remedy) for f in error.faults)) from None
+        key = "recruitment_years" if rule.steepness is None else "steepness"
+        raise RuleError(*(((key,), f.problem, f.remedy) for f in error.faults)) from None
     if rule.F.kind == "Fmsy" and not follows_spawners(stock, basis.recruitment):
         text = "Fmsy needs a stock-recruit curve, and this rule's assessment has none."
         remedy = (
