@@ -10,7 +10,7 @@ import pandas as pd
 
 from assess.api.refitting import retro
 from assess.core.precision import double_precision
-from assess.diagnostics.retrospective import fit_peels, usual_rule
+from assess.diagnostics.retrospective import about_peel, fit_peels, usual_rule
 from assess.diagnostics.reweighting import Reweighting, reweight_run
 from assess.errors import Fault, InputError
 from assess.files.folders import check_replaceable, replacing
@@ -114,7 +114,12 @@ def _saved_peels(run: Run) -> Peels | None:
         return None
     with checking_saved(run.folder / "retro.json", "retro"):
         table = pd.DataFrame(summary["peels"])[["last_year", "status", *ranking.RHO_COLUMNS]]
-        return Peels(summary["rule"], table)
+        return _peels(summary["rule"], table, summary["warnings"])
+
+
+def _peels(rule: str, table: pd.DataFrame, warnings: Sequence[str]) -> Peels:
+    starts = tuple(map(about_peel, table["last_year"]))
+    return Peels(rule, table, [text for text in warnings if text.startswith(starts)])
 
 
 def _peeled_alike(
@@ -137,13 +142,12 @@ def _peeled_alike(
     found = {}
     for done, (name, run) in enumerate(runs.items(), 1):
         own = saved.get(name)
-        if own and own.rule != rule:
-            table = fit_peels(run, count, rule, None).peels
-        elif own and len(own.table) >= count:
-            table = own.table.head(count)
+        if own and own.rule == rule and len(own.table) >= count:
+            found[name] = _peels(rule, own.table.head(count), own.undetermined)
         else:
-            table = retro(run, count, rule=rule).peels
-        found[name] = Peels(rule, table)
+            is_kept = own and own.rule != rule
+            new = fit_peels(run, count, rule, None) if is_kept else retro(run, count, rule=rule)
+            found[name] = _peels(rule, new.peels, new.warnings)
         if progress:
             progress(done, len(runs))
     return found

@@ -74,12 +74,15 @@ def fit_peels(
     series = pd.concat(tables, ignore_index=True)[["peel", *run.timeseries.columns]]
     warnings = [*_warnings(outcomes, rho["ssb"]), *_unscored(outcomes, series)]
     warnings += [
-        f"In the peel ending in {row['last_year']}: {text}"
-        for row in rows
-        for text in row.get("undetermined", ())
+        about_peel(row["last_year"]) + text for row in rows for text in row.get("undetermined", ())
     ]
     warnings += [*_f_without_catch(series), *caveats_of(run)]
     return Retrospective(rho, rule, outcomes, series, warnings)
+
+
+def about_peel(last_year: int) -> str:
+    """How a warning of what one peel leaves undetermined begins."""
+    return f"In the peel ending in {last_year}: "
 
 
 def last_year_differences(base: pd.DataFrame, peeled: pd.DataFrame) -> dict[str, float]:

@@ -92,7 +92,7 @@ def reweight_run(
     if not chosen:
         remedy = 'Reweighting needs ages with age_likelihood = "multinomial".'
         problem = " ".join(["there are no sample sizes to reweight.", *left_out])
-        raise InputError(Fault(problem, remedy, run.folder and str(run.folder)))
+        raise InputError(Fault(problem, remedy, str(run.folder) if run.folder else None))
     applied, steps, history = np.ones(len(chosen)), _steps(solution, chosen), []
     for number in range(1, most_rounds + 1):
         applied = np.array([float(f"{value:.4g}") for value in applied * steps])

@@ -1,7 +1,7 @@
 """A set of fitted models ranked by AIC, with Mohn's rho, or the reasons why they cannot be."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from assess.model.observations.table import Observation
 from assess.model.problem import Problem
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
+from assess.run.fitting import solution_of
 from assess.scenarios.comparability import (
     Outcome,
     flat_prior,
@@ -53,6 +54,7 @@ class Peels(NamedTuple):
 
     rule: str
     table: pd.DataFrame
+    undetermined: Sequence[str]  # warnings of what these peels leave undetermined
 
     def __str__(self) -> str:
         years = format_ranges(self.table["last_year"].tolist())
@@ -175,7 +177,8 @@ def tabulate(
     table = table.loc[order.sort_values(kind="stable").index].reset_index(drop=True)
     warnings = [*_about_aic(problems), *_about_rho(runs, retros)]
     for name, run in runs.items():
-        warnings += [f"In {name}: {text}" for text in caveats_of(run) if text != JOINT]
+        doubts = [text for text in caveats_of(run) if text != JOINT] + _about_flat(run)
+        warnings += [f"In {name}: {text}" for text in doubts]
     some = next(iter(retros.values()), None)
     count, rule = (None, None) if some is None else (len(some.table), some.rule)
     return Ranking(table, count, rule, warnings)
@@ -196,6 +199,14 @@ def _about_aic(problems: Mapping[str, Problem]) -> Iterator[str]:
         yield "Every nll includes the same priors or penalties, which AIC counts as observations."
 
 
+def _about_flat(run: Run) -> list[str]:
+    """Only a fit with free numbers can converge with a flat direction."""
+    if not run.stock.settings.model.has_free_first_year:
+        return []
+    counted = "Every such parameter is counted among the fixed effects."
+    return [f"{text} {counted}" for text in solution_of(run).undetermined]
+
+
 def _about_rho(runs: Mapping[str, Run], retros: Mapping[str, Peels]) -> Iterator[str]:
     if lacking := [name for name in runs if name not in retros]:
         yield f"There is no retrospective of {format_list(lacking)}. Give --peels 5 to compute it."
@@ -205,6 +216,7 @@ def _about_rho(runs: Mapping[str, Run], retros: Mapping[str, Peels]) -> Iterator
                 f"{name} has no rho, because the peels ending in {format_ranges(years)} failed, "
                 "and the rest would not compare with the others'. `assess retro` says why."
             )
+        yield from (f"The rho of {name} may be arbitrary. {text}" for text in peels.undetermined)
     settings = [runs[name].stock.settings for name in retros]
     if len({each.model.mean_f_ages for each in settings}) > 1:
         yield "The runs differ in mean_f_ages, so rho for F is not of one quantity."

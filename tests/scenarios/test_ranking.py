@@ -6,6 +6,7 @@ import pytest
 from model.separable_stocks import asap_like, wham_like
 
 import assess
+from assess.diagnostics.retrospective import about_peel
 from assess.model.problem import build_problem
 from assess.scenarios.ranking import check_comparable
 
@@ -137,6 +138,24 @@ def test_a_run_with_a_failed_peel_has_no_rho(pair):
     result = assess.rank(pair, rho_only=True)
     assert result.table["rho_ssb"].isna().tolist() == [False, True]
     assert any("ending in 2014 failed" in text for text in result.warnings)
+
+
+def test_a_peel_that_leaves_something_undetermined_is_named(pair):
+    assess.rank(pair, peels=2)
+    saved = json.loads((pair[0] / "retro.json").read_text())
+    saved["warnings"].append(about_peel(2014) + "The data do not determine R.")
+    (pair[0] / "retro.json").write_text(json.dumps(saved))
+    for peels, expected in ((None, 1), (2, 1), (1, 0)):
+        warnings = assess.rank(pair, peels=peels).warnings
+        assert sum(f"rho of {pair[0]} may be arbitrary" in text for text in warnings) == expected
+
+
+def test_a_fit_that_leaves_something_undetermined_is_named():
+    stock = asap_like() | {"parameters": {}}
+    stock["asap"]["recruitment_weight"] = 0.0
+    runs = {"flat": assess.fit(stock), "held": assess.fit(stock, settings={"steepness": 0.8})}
+    named = [text for text in assess.rank(runs).warnings if "among the fixed effects" in text]
+    assert len(named) == 1 and named[0].startswith("In flat:") and "steepness" in named[0]
 
 
 def test_rho_alone_ranks_runs_whose_aic_cannot_be_compared(cli, asap_like_run, tmp_path):
