@@ -29,6 +29,7 @@ from assess.model.observations.errors import Errors
 from assess.model.observations.table import Observation, Prediction
 from assess.model.problem import build_problem
 from assess.model.processes.f_processes import Walk
+from assess.model.processes.numbers import NumberErrors
 from assess.model.transforms import constrain, unconstrain
 from assess.stock.schema import ANY_AGE
 
@@ -116,6 +117,7 @@ def rise_in_nll(shock, share):
 
 def test_these_stocks_use_every_process():
     used = {type(each) for name in EVERY_STOCK for each in parts_of(posed(name)[0].model)}
+    used.add(NumberErrors)  # it is made from a filled model's parts, and is not kept among them
     modules = [each for each in vars(processes).values() if hasattr(each, "__file__")]
     parts = {each for m in modules for each in vars(m).values() if isinstance(each, type)}
     assert {part for part in parts if hasattr(part, "terms")} - used == set()

@@ -26,10 +26,16 @@ def ages(likelihood, counts=COUNTS, years=1, classes=(0, 1, 2, 3)):
     )
 
 
+def spreads(observation, spread):
+    """One likelihood has a correlation too."""
+    correlated = observation.likelihood is LIKELIHOODS["logistic-normal-ar1"]
+    return np.array([spread, 0.6] if correlated else [spread])
+
+
 def nll_and_gradient(observation, spread):
     def nll(expected):
         return observation.likelihood.nll(
-            observation.prepared(), Prediction(expected, np.array([spread]))
+            observation.prepared(), Prediction(expected, spreads(observation, spread))
         )[0]
 
     return jax.jit(jax.value_and_grad(nll))(1000 * EXPECTED[None, :])
@@ -83,8 +89,8 @@ def test_sampled_proportions_have_the_effective_sample_size(likelihood, size):
 @pytest.mark.parametrize("likelihood", COMPOSITIONS)
 def test_simulator_and_likelihood_agree_that_the_youngest_age_is_not_sampled(likelihood):
     survey = ages(likelihood, np.array([np.nan, 5, 25, 10]), classes=(NOT_SAMPLED, 1, 2, 3))
-    prediction = Prediction(EXPECTED[None, :], np.array([0.5]))
-    drawn = survey.sample(prediction, np.random.default_rng(1), 1)
+    prediction = Prediction(np.tile(EXPECTED, (2, 1)), spreads(survey, 0.5))
+    drawn = survey.resized(2).sample(prediction, np.random.default_rng(1), 2)
     assert np.isnan(drawn[0, 0]) and drawn[0, 1:].sum() == pytest.approx(1)
     assert nll_and_gradient(survey, 0.5)[1][0, 0] == 0
 
