@@ -173,7 +173,7 @@ def is_flat_curve(stock: Stock, process: RecruitmentProcess) -> bool:
     """ASAP asks for a constant mean recruitment as a Beverton-Holt curve of steepness 1."""
     if process.form != "beverton-holt" or not stock.settings.model.has_free_first_year:
         return False
-    # Steepness refers to a covariate of 0, and may be far lower at the values that it takes.
+    # Steepness refers to a covariate's observed mean, and may be far lower in recent years.
     rate = np.exp(np.minimum(process.shifts[0], 0.0)) if process.shifts else 1.0
     slope = process.steepness * rate
     return bool(slope / (1 - process.steepness + slope) > _FLAT_STEEPNESS)

@@ -139,9 +139,7 @@ def _is_predictable(problem: Problem, years: Integers) -> Mask:
 
 def _sets_its_own_f(problem: Problem, table: Observation) -> bool:
     is_total = (table.role, table.quantity) == ("fleet", "catch") and not table.by_age
-    # Where all numbers are random effects, their errors reach the catch in full.
-    model = problem.model
-    return is_total and isinstance(model.fishing, YearlyF) and not model.numbers_are_states
+    return is_total and isinstance(problem.model.fishing, YearlyF)
 
 
 def _underestimates_variances(problem: Problem) -> bool:

@@ -91,8 +91,7 @@ def gradient_limit(problem: Problem, optimum: Iterate) -> float:
     """What the largest gradient must be under."""
     laplace = problem.method == "laplace"
     rough = laplace and SearchBounds(problem).holding(optimum.position, optimum.gradient).any()
-    curved = any(p.kind.role == "curve" and not p.fixed for p in problem.parameters)
-    return _ROUGH_LIMIT if rough or curved else GRADIENT_LIMIT
+    return _ROUGH_LIMIT if rough or problem.has_free_curves else GRADIENT_LIMIT
 
 
 def is_stationary(problem: Problem, optimum: Iterate) -> bool:

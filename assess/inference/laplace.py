@@ -124,7 +124,7 @@ class LaplaceObjective:
         position = self._bounds.clip(position, last)
         mode = self.mode(position) if self._misses < _MOST_MISSES else None
         if mode is None:
-            if self._best is not None and np.linalg.norm(position - last) < _NEARBY:
+            if self._best and last is not None and np.linalg.norm(position - last) < _NEARBY:
                 self._misses += self._is_steep(self._best)
             return Iterate(position, np.nan, position * np.nan, self._correction * np.nan)
         hessian = mode.profile_hessian

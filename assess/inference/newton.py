@@ -14,7 +14,7 @@ MOST_STEPS = 300
 _FIRST_RADIUS = 2.0
 _LARGEST_RADIUS = 20.0
 _MOST_BFGS_STEPS = 8
-# After this many steps in a row that lower neither the value nor the gradient, more will not.
+# After this many failed steps in a row that left the value as it was, shorter ones will not help.
 _MOST_IDLE_STEPS = 6
 _ROUNDING = 1e-6
 
@@ -46,11 +46,13 @@ def minimise(
     most_steps: int = MOST_STEPS,
     gradient_at: Evaluator | None = None,
     least_gain: float = 0.0,
+    patient: bool = True,
 ) -> Iterate:
     """Descend from `here` until the gradient is under the goal, or no step helps.
 
     Where gradients alone are much cheaper, `gradient_at` lets a Hessian serve several steps.
     It also ends once three steps that were taken have together gained less than `least_gain`.
+    Unless it is `patient`, steps that gain next to nothing count as failures.
     """
     radius, idle, values = _FIRST_RADIUS, 0, [here.value]
     for _ in range(most_steps):
@@ -70,8 +72,8 @@ def minimise(
             radius = length / 3
         elif agreement > 0.7:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
-        flatter = agreement > 0 and trial.max_gradient < 0.8 * here.max_gradient
-        idle = idle + 1 if abs(here.value - trial.value) < _ROUNDING and not flatter else 0
+        gained = agreement > 0 and (patient or trial.max_gradient < 0.8 * here.max_gradient)
+        idle = idle + 1 if abs(here.value - trial.value) < _ROUNDING and not gained else 0
         if agreement > 0:
             here = trial
             values.append(here.value)

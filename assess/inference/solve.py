@@ -79,7 +79,7 @@ def _jointly(
 ) -> Solution:
     joint = JointObjective(problem, point)
     optimum, used = _descend(
-        joint.evaluate, point[joint.free], optimizer, second_try, joint.gradient
+        problem, joint.evaluate, point[joint.free], optimizer, second_try, joint.gradient
     )
     used = used if known is None else f"{used}, after a restart"
     return Solution(problem, joint.point(optimum.position), optimum, used)
@@ -104,7 +104,7 @@ def _by_laplace(
             return known
         position = near.position
     if optimizer != "none":
-        optimum, used = _descend(objective.evaluate, position, optimizer, second_try=False)
+        optimum, used = _descend(problem, objective.evaluate, position, optimizer, second_try=False)
         if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
             return known
         position = optimum.position
@@ -170,6 +170,7 @@ def _evaluate(problem: Problem, values: Floats, states: Floats) -> Evaluation:
 
 
 def _descend(
+    problem: Problem,
     evaluate: Evaluator,
     start: Floats,
     optimizer: Optimizer,
@@ -179,16 +180,17 @@ def _descend(
     """The best point found, and the optimisers that it took."""
     first = here = evaluate(start)
     used = []
+    minimise = partial(newton.minimise, evaluate, patient=not problem.has_free_curves)
     if optimizer == "none" or not here.is_finite:
         return here, optimizer
     if optimizer == "newton":
-        here, used = newton.minimise(evaluate, here, gradient_at=gradient_at), ["newton"]
+        here, used = minimise(here, gradient_at=gradient_at), ["newton"]
     if optimizer == "lbfgs" or (second_try and here.max_gradient >= GRADIENT_LIMIT):
         other = evaluate(lbfgs.minimise(gradient_at or evaluate, first))
         used.append("lbfgs")
         if other.max_gradient >= GRADIENT_LIMIT:
             # Rounding can stop a line search just short of the limit.
-            other = newton.minimise(evaluate, other)
+            other = minimise(other)
             used.append("newton")
         if other.max_gradient < GRADIENT_LIMIT or other.value < here.value:
             here = other

@@ -131,6 +131,11 @@ class Problem:
             p.name for p in self.parameters if p.kind.role == "rounding" and p.fixed and not p.value
         ]
 
+    @property
+    def has_free_curves(self) -> bool:
+        """Whether the curve of any block of selectivity is estimated."""
+        return any(p.kind.role == "curve" and not p.fixed for p in self.parameters)
+
     def zero_fixes_recruitment(self, name: str) -> bool:
         """Whether recruitment is constant when the parameter of this name is fixed at 0."""
         return name in (p.name for p in self.process_variances if p.kind.domain.fixable_end == 0)

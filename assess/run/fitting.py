@@ -1,5 +1,6 @@
 """From a stock to a run, and from a saved run back to its solution."""
 
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from assess import __version__
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.results import FORMAT_VERSION
-from assess.formatting import format_list
+from assess.formatting import format_list, format_ranges
 from assess.inference.convergence import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
@@ -28,6 +29,7 @@ from assess.stock.stock import Stock
 OPTIMIZERS = ("newton", "lbfgs")
 # A 95% interval this many log standard errors wide spans a factor of ten.
 _VAGUE_LOG_SE = np.log(10) / (2 * Z_95)
+_FAR_OUT = 6.0
 
 
 @double_precision()
@@ -118,6 +120,20 @@ def _asap_components(solution: Solution) -> dict[str, float]:
     return asap.components(stock, problem.parameters, solution.values, *fitted, evaluation.history)
 
 
+def _far_from_totals(solution: Solution) -> Iterator[str]:
+    """With an F for each year, a total catch is missed only if something holds that F."""
+    problem = solution.problem
+    for table, fit in zip(problem.observations, solution.evaluation.predictions, strict=True):
+        if table.quantity == "catch" and not table.by_age:
+            misses = np.abs(np.log(table.values) - fit.expected) / fit.spread
+            if (years := problem.stock.years[0] + np.flatnonzero(misses > _FAR_OUT)).size:
+                yield (
+                    f"The fit misses the catch of {table.name} in {format_ranges(years.tolist())} "
+                    f"by up to {np.nanmax(misses):.0f} SDs, which can distort the whole stock. "
+                    "Check that catch and any bound on F. If it did not fish, use 'not_fished'."
+                )
+
+
 def _doubts(solution: Solution) -> list[str]:
     doubts, ssb = [], solution.series("ssb")
     if solution.converged and ssb.se[-1] > _VAGUE_LOG_SE * ssb.value[-1]:
@@ -147,5 +163,6 @@ def _doubts(solution: Solution) -> list[str]:
                 "variances, gives intervals that are too narrow, and can have several optima. "
                 "Compare this fit with --method laplace."
             )
+    doubts += _far_from_totals(solution) if solution.converged else []
     doubts += runaway(problem, solution.evaluation) if solution.converged else []
     return doubts + prior_conflicts(problem.parameters, solution.values)

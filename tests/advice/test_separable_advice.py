@@ -127,8 +127,9 @@ class Estimates:
         states = run.states.query("state == 'deviation_covariate_warmth'")
         self.mean = self.named("mean_covariate")
         self.warmth = self.mean + states.set_index("year")["estimate"]
+        self.usual = run.stock.covariates[0].values.mean()
         self.on_r, self.on_m = self.named("beta", "recruitment"), self.named("beta", "M")
-        self.effects = self.on_r * self.warmth.loc[2000:2015].to_numpy()
+        self.effects = self.on_r * (self.warmth.loc[2000:2015].to_numpy() - self.usual)
         self.natural = M[0] * np.exp(self.on_m * self.warmth.loc[2012:2016]).mean()
         pattern = self.history.selectivity[RECENT, 0].mean(axis=0)
         self.pattern = pattern / pattern[2:].mean()
@@ -177,7 +178,8 @@ def test_covariates_and_errors_in_survival_go_on_into_a_forecast(wham_like_run, 
     history, rho = fit.history, fit.named("rho_years_survival")
 
     def expected(alive, warmth):
-        return np.array([fit.of["R"] * np.exp(fit.on_r * warmth), *alive[:-2], alive[-2:].sum()])
+        recruits = fit.of["R"] * np.exp(fit.on_r * (warmth - fit.usual))
+        return np.array([recruits, *alive[:-2], alive[-2:].sum()])
 
     errors = np.log(history.numbers[15] / expected(history.survivors[14], fit.warmth[2015]))
     alive, warmth = history.survivors[15], fit.warmth[2016]

@@ -163,7 +163,7 @@ class PartOracle(Oracle):
             for effect in (e for e in covariate["effects"] if e["on"] == on and applies(e)):
                 x, degree = self.X[name][y - effect.get("lag", 0)], effect.get("degree", 1)
                 if degree == 1:
-                    total += self.parameter("beta", name, on) * x
+                    total += self.parameter("beta", name, on) * (x - (on != "M") * seen.mean())
                     continue
                 for power, polynomial in enumerate(orthonormal(seen, degree), start=1):
                     total += self.parameter("beta", name, on, power) * polynomial(x)

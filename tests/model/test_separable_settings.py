@@ -52,3 +52,30 @@ def test_a_fleet_and_an_index_cannot_share_a_name():
     stock["index"][0]["name"] = "trawl"
     with pytest.raises(assess.InputError, match="used twice"):
         assess.read_stock(stock)
+
+
+def test_the_zero_of_a_covariate_on_recruitment_changes_no_effect():
+    def effects(added):
+        stock = wham_like()
+        table = stock["covariate"][0]["data"]
+        table.iloc[:, 1] += added
+        problem = problem_of(stock)
+        model = problem.model_with(np.ones(len(problem.parameters)), problem.states.start)
+        line = model.recruitment.shifts[0].effects[0].basis[0]
+        return np.polyval(line, table.iloc[:, 1]), problem.parameters.warnings
+
+    (plain, quiet), (moved, warned) = effects(0.0), effects(10.0)
+    assert moved == pytest.approx(plain) and plain.mean() == pytest.approx(0, abs=1e-12)
+    assert ["warmth is 0" in " ".join(each) for each in (quiet, warned)] == [False, True]
+
+
+def test_a_year_fished_without_a_catch_is_named():
+    stock = wham_like()
+    catch = stock["fleet"][0]["catch"]
+    catch.loc[catch["year"] == 2005, "catch"] = np.nan
+    assert any("no catch for 2005" in text for text in problem_of(stock).parameters.warnings)
+
+
+def test_a_catch_that_a_bound_on_f_keeps_the_fit_from_is_named():
+    run = assess.fit(asap_like(), settings={"Fmult_trawl_2005": 0.001})
+    assert any("misses the catch of trawl in 2005" in text for text in run.warnings)

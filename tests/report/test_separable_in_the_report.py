@@ -162,7 +162,8 @@ def test_each_effect_is_its_coefficient_times_the_covariate_at_its_lag(wham_like
     warmth = table(run, covariates, "covariate_warmth").set_index("year")["estimate"]
     rows = table(run, covariates, "covariate_effects").set_index("Acts on")
     on_recruitment, on_m = effects_of(run)
-    assert_allclose(on_recruitment.by_year(), rows["Estimate"]["recruitment"] * warmth.loc[:2015])
+    lagged = warmth.loc[:2015] - run.stock.covariates[0].values.mean()
+    assert_allclose(on_recruitment.by_year(), rows["Estimate"]["recruitment"] * lagged)
     factors = implied.natural_mortality(run) / separable_stocks.M
     assert_allclose(np.exp(on_m.by_year()), factors[:, 0])
     value, se = run.parameters.loc[rows["Parameter"]["M"], ["estimate", "se"]]
@@ -189,7 +190,7 @@ def test_a_covariate_moves_the_curve_as_it_is_said_to(wham_like_run, how, on_a, 
     def curve(ssb, x):
         return a * np.exp(on_a * x) * ssb / (1 + b * np.exp(on_b * x) * ssb)
 
-    x = 0.7 * run.covariates["estimate"].to_numpy()[:16]
+    x = 0.7 * (run.covariates["estimate"].to_numpy()[:16] - run.covariates["observed"].mean())
     ssb = run.series("ssb")["estimate"].to_numpy()
     assert_allclose(expected_recruits(run)[1:], curve(ssb[:-1], x[1:]))
     ((spawners, recruits),) = expected_lines(run).values()

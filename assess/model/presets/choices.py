@@ -31,9 +31,9 @@ def has_deviations(stock: Stock) -> bool:
 
 
 def level_is_given(stock: Stock) -> bool:
-    """Whether the level of recruitment is fixed, or has a prior."""
+    """Whether the level of recruitment is fixed, or has a prior or a penalty."""
     level = stock.settings.parameters.get("R")
-    return level is not None and bool(level.fixed or level.prior)
+    return level is not None and bool(level.fixed or level.prior or level.penalty)
 
 
 def method_of(stock: Stock) -> Method:

@@ -136,6 +136,7 @@ def declare_block(declare: Declarations, settings: SelectivityBlockSettings) -> 
         else:
             used = _is_seen(stock, name, users, ages) or declare.is_penalised(kind, name, *ages)
             used |= shared and _is_seen(stock, name, users, ())
+            kind = kind._replace(meaning=f"{kind.meaning}, in block {name}")
             positions[column] = declare.add(kind, start, name, *ages, used=used)
             origin[column] = kind.domain.lower
     effects, states = None, np.full((declare.years, size), NONE)

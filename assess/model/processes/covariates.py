@@ -152,12 +152,17 @@ def declare_effect(declare: Declarations, series: Series, settings: EffectSettin
     kind = Kind("beta", f"effect of {name} on log {on}", REAL, usual=(0.0, 2 / spread))
     words = [name, on, settings.index] if settings.index else [name, on]
     coefficients = [declare.add(kind, 0.0, *words, n + 1) for n in range(settings.degree)]
+    if on == "M" and settings.degree == 1 and abs(np.nanmean(series.covariate.values)) > spread:
+        declare.warnings.append(
+            f"M and its table are those at which {name} is 0, far from its usual values. If M is "
+            "fixed or has a prior, subtract the covariate's mean first."
+        )
     columns = np.isin(np.arange(declare.ages), range(*columns_of(stock, settings.ages)))
     return Effect(
         declare.state_slot(series.at(np.arange(declare.years) - settings.lag), copy=True),
         declare.slot([series.mean]),
         declare.slot(coefficients),
-        declare.table(_basis(series.covariate.values, settings.degree)),
+        declare.table(_basis(series.covariate.values, settings.degree, centred=on != "M")),
         declare.mask(columns if on == "M" else [True]),
         series.number,
         settings.lag,
@@ -168,10 +173,13 @@ def scatter_of(covariate: Covariate) -> float:
     return float(np.nanstd(covariate.values)) or 1.0
 
 
-def _basis(values: Floats, degree: int) -> Floats:
-    """The covariate itself, or polynomials that are orthonormal over its observations."""
+def _basis(values: Floats, degree: int, centred: bool) -> Floats:
+    """A straight line, or polynomials that are orthonormal over the covariate's observations.
+
+    Unless the line is `centred`, steepness's bounds would hold at a covariate of 0.
+    """
     if degree == 1:
-        return np.array([[1.0, 0.0]])
+        return np.array([[1.0, -np.nanmean(values) * centred]])
     seen = values[np.isfinite(values)]
     triangle = np.linalg.qr(np.vander(seen, degree + 1, increasing=True), mode="r")
     columns = np.linalg.pinv(triangle) * np.sign(np.diag(triangle)) * np.sqrt(seen.size)

@@ -94,12 +94,12 @@ def declare_yearly_f(declare: Declarations, curves: list[Selectivity | Blocks]) 
     fleets, killed, weight = declare.stock.fleets, None, None
     multipliers = np.column_stack([_declare_multipliers(declare, fleet) for fleet in fleets])
     if any(fleet.discards for fleet in fleets):
-        tables = [fates_of(fleet).killed for fleet in fleets], [*map(_dead_weight, fleets)]
+        tables = [fates_of(fleet).killed for fleet in fleets], [*map(mean_dead_weight, fleets)]
         killed, weight = (declare.table(extend(np.stack(t, axis=1), declare.years)) for t in tables)
     return YearlyF(tuple(curves), declare.slot(multipliers), killed, weight)
 
 
-def _dead_weight(fleet: Fleet) -> Floats:
+def mean_dead_weight(fleet: Fleet) -> Floats:
     dead = fates_of(fleet).of_dead()
     return dead.landed * fleet.weight + dead.discarded * (fleet.discards or fleet).weight
 
@@ -116,6 +116,11 @@ def _declare_multipliers(declare: Declarations, fleet: Fleet) -> np.ndarray:
         declare.warnings.append(
             f"Fleet {name} has no catch for {format_ranges(later.tolist())}, so its F there is "
             f"taken to be that of {stock.years[last]}."
+        )
+    if (unknown := stock.years[used & ~_years_caught(fleet)]).size:
+        declare.warnings.append(
+            f"Fleet {name} has no catch for {format_ranges(unknown.tolist())}, so its F there is "
+            "free and may be far out. If it did not fish, list those years in 'not_fished'."
         )
     return extend(np.array(positions[: last + 1]), declare.years)
 

@@ -71,7 +71,7 @@ def _parameter_tables(run: Run) -> list[Table]:
     if any(each.effects for each in run.stock.settings.covariate):
         caption += (
             " What a covariate acts on is given here without that effect, which for a straight "
-            "line is its value where the covariate is 0."
+            "line is its value at the covariate's observed mean or, for M, where that is 0."
         )
     kinds, yearly, rows = numerous_kinds(rows), rows[rows["yearly"]], rows[~rows["yearly"]]
     tables = [Table("parameters", caption, _listed(run, rows))]

@@ -28,7 +28,7 @@ from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.data import IndexData
 from assess.model.problem import Problem, build_problem
-from assess.model.processes.yearly_f import fates_of
+from assess.model.processes.yearly_f import fates_of, mean_dead_weight
 from assess.posterior.draws import posterior_points, posterior_summary
 from assess.run import Run, load_run
 from assess.run.fitting import converged_solution_of
@@ -187,10 +187,6 @@ def _with_coming_discards(problem: Problem, assumptions: Assumptions) -> Iterato
     def ending(table: Floats, row: Floats) -> Floats:
         return np.vstack([table[:-1], row])
 
-    def dead_weight(fleet: Fleet) -> Floats:
-        dead = fates_of(fleet).of_dead()
-        return dead.landed * fleet.weight + dead.discarded * (fleet.discards or fleet).weight
-
     for number, fleet in enumerate(problem.stock.fleets):
         if (discards := fleet.discards) is None:
             yield fleet
@@ -206,7 +202,9 @@ def _with_coming_discards(problem: Problem, assumptions: Assumptions) -> Iterato
         coming = replace(fleet, discards=replace(discards, released=released))
         dead = fates_of(coming).of_dead()
         unscaled = dead.landed[-1] * means[0] + dead.discarded[-1] * means[1]
-        scale = mean_weight(dead_weight(fleet), weighed) / np.where(unscaled > 0, unscaled, np.inf)
+        scale = mean_weight(mean_dead_weight(fleet), weighed) / np.where(
+            unscaled > 0, unscaled, np.inf
+        )
         landed, discarded = (ending(t, scale * m) for t, m in zip(tables, means, strict=True))
         discards = replace(discards, released=released, weight=discarded)
         yield replace(fleet, weight=landed, discards=discards)

@@ -62,7 +62,9 @@ class AsapGears:
             )
             draft.warnings.append(
                 "ASAP keeps each yearly change in log F within 15, and this model does not. Beside "
-                "a catch of 0, ASAP may reach that limit and then give another answer."
+                "a catch of 0, ASAP may reach that limit and then give another answer. Both keep "
+                "the first year's F above 3e-7, so a first catch of 0 is met by removing fish. "
+                "If the fleet did not fish, list those years in its 'not_fished'."
             )
         stock.add_weights("weight", f"{name}_weights", file["weight pointer"][2 * number])
         sizes = file["catch sample size"][:, number]
