@@ -33,13 +33,19 @@ def first_stages(problem: Problem) -> list[Mask]:
     """The free parameters to hold at their guesses, in turn.
 
     Free numbers and F must find their scale first. Variances wait, or they take up the misfit.
+    Those of M, q and selectivity wait longest: when they are large, the states can lose their mode.
     """
-    spreads, shapes = (
-        _have_role(problem, *_SPREADS),
-        _have_role(problem, "selectivity", "curve", "mortality"),
+    spreads = _have_role(problem, *_SPREADS)
+    shapes = _have_role(problem, "selectivity", "curve", "mortality")
+    slots = (
+        each.deviations.sd
+        for each in problem.model.random_effects
+        if each.component != "covariates"
     )
-    stages = [spreads | shapes] * bool(shapes.any()) + [spreads] * bool(spreads.any())
-    return stages if problem.model.has_free_numbers else []
+    sds = {int(n) for slot in slots for n in problem.wiring.parameter[slot.cells]}
+    latest = np.array([n in sds or bool(sds & {*p.sds}) for n, p in enumerate(problem.parameters)])
+    stages = {held.tobytes(): held for held in (spreads | shapes, spreads, latest[_free(problem)])}
+    return [held for held in stages.values() if held.any() and problem.model.has_free_numbers]
 
 
 def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:

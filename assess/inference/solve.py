@@ -29,8 +29,6 @@ _LARGE_MATRIX = 300
 # On the logit scale. Selectivity that starts nearer to a bound is slow to leave it.
 _FARTHEST_START = 4.0
 _FEWEST_START = -10.0  # log thousands
-# With a gradient under this, a restart that has the nll of an earlier fit has found that fit.
-_NEARLY_THERE = 1e-3
 
 
 def solve(
@@ -98,11 +96,6 @@ def _by_laplace(
     objective = LaplaceObjective(problem, point, density)
     position = point[objective.free]
     used: str = optimizer
-    if known and known.converged and optimizer == "newton":
-        near = newton.minimise(objective.evaluate, objective.evaluate(position), _NEARLY_THERE)
-        if 0 <= near.value - known.nll < SAME_OPTIMUM and near.max_gradient < _NEARLY_THERE:
-            return known
-        position = near.position
     if optimizer != "none":
         optimum, used = _descend(problem, objective.evaluate, position, optimizer, second_try=False)
         if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
