@@ -15,13 +15,15 @@ from assess.arrays import Floats, Integers, Mask
 from assess.inference.banded import Factor
 from assess.inference.coloured import ColouredDensity
 from assess.inference.inner import MOST_STEPS, JointDensity, Slopes, find_mode
-from assess.inference.newton import Iterate
+from assess.inference.newton import NOISE, Iterate
 from assess.inference.search_bounds import SearchBounds
 from assess.inference.sparse import SparseDensity
 from assess.model.problem import Problem
 from assess.model.terms import HALF_LOG_TWO_PI
 
 _MODE_TOLERANCE = 1e-10
+# Enough while the gradient is above 1, and often a step fewer.
+_ROUGH_TOLERANCE = 1e-7
 # If more are needed, a shorter step in the parameters costs less.
 _STEPS_FROM_A_MODE = 40
 _DIFFERENCE = 1e-6
@@ -130,7 +132,7 @@ class LaplaceObjective:
         hessian = mode.profile_hessian
         if self._best is not None:
             self._learn(self._best, mode)
-        if self._best is None or mode.value < self._best.value + 1e-8:
+        if self._best is None or mode.value < self._best.value + NOISE:
             self._best = mode
             self._misses *= self._is_steep(mode)
         return self._held(position, mode, hessian + self._correction * self._damping(position))
@@ -168,7 +170,9 @@ class LaplaceObjective:
         # From a guess, a tiny variance makes a narrow, curved valley that is slow to follow.
         steps = 10 * MOST_STEPS if best is None else _STEPS_FROM_A_MODE
         at = partial(self._density.curvature, parameters)
-        if (found := find_mode(at, states, _MODE_TOLERANCE, most_steps=steps)) is None:
+        far = best is not None and np.abs(best.gradient[~self.held]).max(initial=0.0) > 1
+        tolerance = _ROUGH_TOLERANCE if far else _MODE_TOLERANCE
+        if (found := find_mode(at, states, tolerance, most_steps=steps)) is None:
             return None
         return Mode(parameters, found.states, found.factor, found.value, self._density, self.free)
 

@@ -17,6 +17,7 @@ _MOST_BFGS_STEPS = 8
 # After this many failed steps in a row that left the value as it was, shorter ones will not help.
 _MOST_IDLE_STEPS = 6
 _ROUNDING = 1e-6
+NOISE = 1e-4  # that rounding can put in a value where a variance is near 0
 
 
 class Iterate(NamedTuple):
@@ -87,7 +88,11 @@ def _agreement(here: Iterate, trial: Iterate, promised: float) -> float:
     if promised < 1e-7 and abs(here.value - trial.value) < _ROUNDING:
         # Rounding hides so small a change in value, so judge by the gradient.
         return 1.0 if trial.max_gradient < here.max_gradient else -1.0
-    return (here.value - trial.value) / promised if promised > 0 else -1.0
+    fall = here.value - trial.value
+    if abs(fall) < NOISE and promised < 10 * NOISE:
+        # The slopes at the two ends give so small a fall more exactly than the values do.
+        fall = float((here.gradient + trial.gradient) @ (here.position - trial.position)) / 2
+    return fall / promised if promised > 0 else -1.0
 
 
 def _bfgs_steps(

@@ -70,7 +70,7 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
             revived = first.point.copy()
             revived[free[collapsed]] = _usual(problem, start)[free[collapsed]]
             yield Attempt(revived, "newton", collapsed)
-    # Coming back to the same bound settles it.
+    # Coming back to the same bound, or to a worse optimum, settles it.
     agreed = best_of(found).converged and np.ptp([each.nll for each in found]) < SAME_OPTIMUM
     if not (agreed or is_settled()) and spreads.any():
         yield Attempt(start, "newton", spreads)
@@ -125,4 +125,5 @@ def best_of(found: list[Solution]) -> Solution:
     level = [each for each in finite if each.nll < lowest.nll + SAME_OPTIMUM]
     best = next((each for each in level if each.converged), lowest)
     worse = {round(each.nll, 3) for each in finite if each.converged and each not in level}
+    worse |= {nll for each in found for nll in each.other_optima}
     return replace(best, other_optima=tuple(worse)) if worse else best

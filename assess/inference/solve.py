@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -90,7 +91,7 @@ def _by_laplace(
     optimizer: Optimizer,
     known: Solution | None = None,
 ) -> Solution:
-    """If the search ends at the optimum of a `known` fit, that is returned."""
+    """A `known` fit is returned if the search ends at its optimum, or at a worse one."""
     from assess.inference.laplace import LaplaceObjective
 
     objective = LaplaceObjective(problem, point, density)
@@ -100,6 +101,13 @@ def _by_laplace(
         optimum, used = _descend(problem, objective.evaluate, position, optimizer, second_try=False)
         if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
             return known
+        if (
+            known
+            and known.converged
+            and optimum.value > known.nll
+            and is_stationary(problem, optimum)
+        ):
+            return replace(known, other_optima=(*known.other_optima, round(optimum.value, 3)))
         position = optimum.position
     optimum = objective.measure(position)
     if optimizer != "none" and optimum.is_finite and not is_stationary(problem, optimum):

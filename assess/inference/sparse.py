@@ -95,7 +95,7 @@ class SparseDensity:
         self._latest: tuple[bytes, _OfParameters] | None = None
 
     def prepare(self) -> None:
-        for group in self._groups:
+        for group in reversed(self._groups):  # the last are the slowest to compile
             group.prepare()
 
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:

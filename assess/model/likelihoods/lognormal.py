@@ -6,7 +6,7 @@ those of younger ages. Cells without an observation are left out of the covarian
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from assess.core.lazy_jax import jax, jnp
 from assess.model.likelihoods.base import Likelihood
 from assess.model.observations.table import Observation, Observed, Prediction
 from assess.model.tails import mixture_nll
-from assess.model.terms import Lag
+from assess.model.terms import HALF_LOG_TWO_PI, Lag
 
 
 class Standardised(NamedTuple):
@@ -86,6 +86,45 @@ def nll_given_younger(own: Standardised, younger: Standardised, rho: EitherArray
     """Under AR(1). `rho` is 0 at the youngest age."""
     rho = rho * younger.counted
     return own.nll(own.values - rho * younger.values, jnp.sqrt(1 - rho**2))
+
+
+def correlated_nll(observed: Observed, prediction: Prediction) -> Array:
+    """By year, without heavy tails. Its derivatives cost a third of those of each cell's share."""
+    values, sd, counted, _ = standardised(observed, prediction)
+    unit, pairs = np.eye(values.shape[1])[None], counted[:, :, None] & counted[:, None, :]
+    kernel = _normal_kernel()(values * counted, jnp.where(pairs, prediction.correlation, unit))
+    return kernel + jnp.where(counted, HALF_LOG_TWO_PI + jnp.log(sd), 0.0).sum(axis=1)
+
+
+@cache
+def _normal_kernel() -> Callable[[Array, Array], Array]:
+    """(e' P e - log det P) / 2 for a stack of errors e and of covariances, whose inverses are P."""
+
+    @jax.custom_jvp
+    def inverse(matrices: Array) -> tuple[Array, Array]:
+        root = _inverse_root()(matrices)
+        diagonal = (root * np.eye(root.shape[1])[None]).sum(axis=2)
+        return root.swapaxes(1, 2) @ root, -jnp.log(diagonal).sum(axis=1)
+
+    @inverse.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+        (precision, _), (change,) = (found := inverse(*primals)), tangents
+        return found, (-precision @ change @ precision, (precision * change).sum(axis=(1, 2)) / 2)
+
+    def parts(errors: Array, matrices: Array) -> tuple[Array, Array, Array]:
+        precision, half_log_determinant = inverse(matrices)
+        scaled = (precision * errors[:, None, :]).sum(axis=2)
+        return (errors * scaled).sum(axis=1) / 2 + half_log_determinant, scaled, precision
+
+    kernel = jax.custom_jvp(lambda errors, matrices: parts(errors, matrices)[0])
+
+    @kernel.defjvp
+    def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+        value, scaled, precision = parts(*primals)
+        slope = (precision - scaled[:, :, None] * scaled[:, None, :]) / 2
+        return value, (scaled * tangents[0]).sum(axis=1) + (slope * tangents[1]).sum(axis=(1, 2))
+
+    return kernel
 
 
 def _given_all_younger(

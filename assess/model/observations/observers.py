@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from assess.arrays import Array, EitherArray
 from assess.model.dynamics import History
-from assess.model.likelihoods.lognormal import nll_given_younger, standardised
+from assess.model.likelihoods.lognormal import correlated_nll, nll_given_younger, standardised
 from assess.model.observations.biology import BiologyAtAge
 from assess.model.observations.catch import CatchAtAge, CatchComposition, SummedCatch
 from assess.model.observations.covariates import CovariateValues
@@ -67,7 +67,10 @@ def table_terms(component: str, observer: Observer, given: Any, active: EitherAr
 
 def _table_nll(stock: tuple[History, ...], observer: Observer, given: Any) -> Array:
     history: Any = stock[0] if stock else None
-    nll = observer.likelihood.nll(given[1], observer.predict(history, *given))
+    prediction = observer.predict(history, *given)
+    if prediction.correlation is not None and prediction.heavy_tails is None:
+        return correlated_nll(given[1], prediction)
+    nll = observer.likelihood.nll(given[1], prediction)
     return nll if observer.by_cell else nll.reshape(len(nll), -1).sum(axis=1)
 
 

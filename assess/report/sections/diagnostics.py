@@ -63,6 +63,7 @@ _KINDS = {
     "ages": "age composition",
     "tags": "tags",
     "biology": "biology",
+    "covariates": "covariate",
 }
 _BY_SERIES = ["name", "role", "kind"]
 _FEWEST_QUANTILES = 3
@@ -299,8 +300,8 @@ def _residual_plots(residuals: Diagnostic, run: Run) -> list[Plot]:
     ]
     if not (by_year := rows[rows["age"].isna() & ~is_tags]).empty:
         caption = (
-            "One-step-ahead residuals of each aggregated index. With a right model, 95% lie in the "
-            "band, and they form no runs."
+            "One-step-ahead residuals of each series that has one value a year. With a right "
+            "model, 95% lie in the band, and they form no runs."
         )
         plots.append(Plot("one_step_indices", caption, partial(_draw_index_residuals, by_year)))
     if is_tags.any():
@@ -345,6 +346,9 @@ def _draw_quantiles(rows: pd.DataFrame) -> Figure:
         band(axes, middle, lower, upper, GREY)
         axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
         axes.plot(middle, np.sort(series["residual"]), "o", color=BLUE, markersize=2.5)
-        axes.set_title(f"{as_label(str(name), 24)}\n{_KINDS[str(kind)]}")
+        is_total = kind == "catch" and series["age"].isna().all()
+        axes.set_title(
+            f"{as_label(str(name), 24)}\n{'total catch' if is_total else _KINDS[str(kind)]}"
+        )
         axes.set(xlabel="Normal quantile", ylabel="Residual")
     return figure
