@@ -58,14 +58,10 @@ def solve(
     with _few_threads(problem):
         first = staged(problem, point, first_stages(problem)) if from_guess else point
         found = [attempt(first, optimizer)]
-        for again, method, held in (
-            restarts(found, point) if second_try and optimizer == "newton" else ()
-        ):
-            found.append(
-                attempt(
-                    staged(problem, again, [] if held is None else [held]), method, best_of(found)
-                )
-            )
+        further = restarts(found, point) if second_try and optimizer == "newton" else ()
+        for other, method, held in further:
+            first = staged(problem, other, [] if held is None else [held], again=True)
+            found.append(attempt(first, method, best_of(found)))
         return best_of(found) if found[1:] else found[0]
 
 

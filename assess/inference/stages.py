@@ -15,12 +15,13 @@ _LEAST_GAIN = 1.0
 _ROUNDINGS = (0.5, 0.1)
 
 
-def staged(problem: Problem, point: Floats, held: Sequence[Mask]) -> Floats:
+def staged(problem: Problem, point: Floats, held: Sequence[Mask], again: bool = False) -> Floats:
     """With each set of the free parameters `held` in turn, and then with any corners rounded.
 
-    Far from the optimum, the search or the states' mode often sticks on a corner.
+    Far from the optimum, the search or the states' mode often sticks on a corner. A search that
+    begins `again` is nearer, and needs less rounding.
     """
-    corners = product(problem.sharp_corners, _ROUNDINGS)
+    corners = product(problem.sharp_corners, _ROUNDINGS[again:])
     rounded = [problem.fixing(name, width) for name, width in corners]
     for marks in held:
         point = _near_optimum([*rounded, problem][0], point, marks)
