@@ -1,4 +1,4 @@
-"""What ASAP does that no likelihood would (Legault and Restrepo 1998; version 3).
+"""What ASAP does that no likelihood would (Legault and Restrepo; version 3).
 
 All of it is switched on by the table [asap]: its floors, lambdas and penalties, the two terms that
 only look constant, and the objective as ASAP prints it. Recruitment deviations then sum to zero,

@@ -96,7 +96,7 @@ def _idle_in_fleet(stock: Stock, fleet: Fleet) -> Reasons:
     yield from _idle_in_gear(fleet)
     if fleet.catch is not None and fleet.settings.ages is None:
         yield "not_sampled", "there are no 'ages' to leave out"
-    settings, ages = fleet.settings, fleet.discards and fleet.discards.composition
+    settings, ages = fleet.settings, fleet.discards.composition if fleet.discards else None
     if fleet.total and settings.errors == "estimated" and _are_alike(fleet.total.cv):
         yield "cv", _CVS_ONLY_WEIGH
     if settings.discards is None:

@@ -120,7 +120,7 @@ def total_quantity(name: str, units: str, shared: bool) -> Quantity:
     """
     landed, discarded = ("catch_cv", "landings_cv", "cv"), ("discard_cv", "discards_cv")
     headings: tuple[str, ...] = landed
-    others = (*_DISCARDS, *discarded)
+    others: tuple[str, ...] = (*_DISCARDS, *discarded)
     if name == "discards":
         headings, others = discarded if shared else (*discarded, "cv"), (*_CATCHES, *landed)
     extras = ((*headings, "cv"),)

@@ -72,7 +72,7 @@ class Reader:
     def listed(self, years: Mask) -> str:
         return format_ranges(self.years[years])
 
-    def listed_ages(self, ages: Mask) -> str:
+    def listed_ages(self, ages: Mask | np.bool_) -> str:
         return format_ranges(self.ages[ages])
 
     def table(

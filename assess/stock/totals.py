@@ -49,9 +49,9 @@ def read_observed_fleet(reader: Reader, position: int, stock_weight: Floats) -> 
         needed &= released < 1
     weight = read_gear_weight(reader, key, settings, needed, stock_weight)
     if released is not None:
-        discarded = tables[1] and _total(
-            reader, key, settings, tables[1], dead, fished, "discard_cv"
-        )
+        discarded = None
+        if table := tables[1]:
+            discarded = _total(reader, key, settings, table, dead, fished, "discard_cv")
         left_out = unsampled | ~fished | ((dead == 0) & (reader.settings.asap is not None))
         aged = read_composition(reader, key, settings, left_out, "discard_")
         needed = (dead > 0)[:, None] & _counted(reader, settings) & (released > 0)

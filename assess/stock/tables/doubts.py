@@ -23,8 +23,8 @@ def table_warnings(
 ) -> list[str]:
     """`values` are those in use."""
     doubts = []
-    named = (*stock.fleet, *stock.index, *stock.covariate)
-    gears = {plain_name(other.name) for other in named}
+    named = (other.name for kind in (stock.fleet, stock.index, stock.covariate) for other in kind)
+    gears = set(map(plain_name, named))
     if rivals := [heading for heading in grid.passed_over if plain_name(heading) not in gears]:
         doubts.append(
             f"the {quantity.label} is read from {shown(grid.heading)}, not from "
