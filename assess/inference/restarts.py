@@ -37,12 +37,7 @@ def first_stages(problem: Problem) -> list[Mask]:
     """
     spreads = _have_role(problem, *_SPREADS)
     shapes = _have_role(problem, "selectivity", "curve", "mortality")
-    slots = (
-        each.deviations.sd
-        for each in problem.model.random_effects
-        if each.component != "covariates"
-    )
-    sds = {int(n) for slot in slots for n in problem.wiring.parameter[slot.cells]}
+    sds = problem.deviation_sds
     latest = np.array([n in sds or bool(sds & {*p.sds}) for n, p in enumerate(problem.parameters)])
     stages = {held.tobytes(): held for held in (spreads | shapes, spreads, latest[_free(problem)])}
     return [held for held in stages.values() if held.any() and problem.model.has_free_numbers]
@@ -70,7 +65,7 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
             revived = first.point.copy()
             revived[free[collapsed]] = _usual(problem, start)[free[collapsed]]
             yield Attempt(revived, "newton", collapsed)
-    # Coming back to the same bound, or to a worse optimum, settles it.
+    # Coming back to the same bound settles it.
     agreed = best_of(found).converged and np.ptp([each.nll for each in found]) < SAME_OPTIMUM
     if not (agreed or is_settled()) and spreads.any():
         yield Attempt(start, "newton", spreads)
@@ -125,5 +120,4 @@ def best_of(found: list[Solution]) -> Solution:
     level = [each for each in finite if each.nll < lowest.nll + SAME_OPTIMUM]
     best = next((each for each in level if each.converged), lowest)
     worse = {round(each.nll, 3) for each in finite if each.converged and each not in level}
-    worse |= {nll for each in found for nll in each.other_optima}
     return replace(best, other_optima=tuple(worse)) if worse else best

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -87,7 +86,7 @@ def _by_laplace(
     optimizer: Optimizer,
     known: Solution | None = None,
 ) -> Solution:
-    """A `known` fit is returned if the search ends at its optimum, or at a worse one."""
+    """A `known` fit is returned if the search ends at its optimum."""
     from assess.inference.laplace import LaplaceObjective
 
     objective = LaplaceObjective(problem, point, density)
@@ -97,13 +96,6 @@ def _by_laplace(
         optimum, used = _descend(problem, objective.evaluate, position, optimizer, second_try=False)
         if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
             return known
-        if (
-            known
-            and known.converged
-            and optimum.value > known.nll
-            and is_stationary(problem, optimum)
-        ):
-            return replace(known, other_optima=(*known.other_optima, round(optimum.value, 3)))
         position = optimum.position
     optimum = objective.measure(position)
     if optimizer != "none" and optimum.is_finite and not is_stationary(problem, optimum):
@@ -155,6 +147,7 @@ def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
         start = np.where(shapes, start.clip(-_FARTHEST_START, _FARTHEST_START), start)
     # So few fish can lie under a floor of the likelihood, where nothing pulls them back.
     fish = np.isin([p.kind.name for p in problem.parameters], ("first_N", "recruits"))
+    fish &= np.isinf(constraints.upper)
     return np.concatenate([np.where(fish, start.clip(_FEWEST_START), start), states])
 
 

@@ -132,6 +132,12 @@ class Problem:
         ]
 
     @property
+    def deviation_sds(self) -> set[int]:
+        """The positions of the SDs of deviations in M, catchability and selectivity."""
+        effects = (each for each in self.model.random_effects if each.component != "covariates")
+        return {int(n) for e in effects for n in self.wiring.parameter[e.deviations.sd.cells]}
+
+    @property
     def has_free_curves(self) -> bool:
         """Whether the curve of any block of selectivity is estimated."""
         return any(p.kind.role == "curve" and not p.fixed for p in self.parameters)

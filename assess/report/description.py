@@ -225,7 +225,7 @@ def _variation(stock: Stock) -> Iterator[str]:
 def _asap(stock: Stock) -> Iterator[str]:
     if (asap := stock.settings.asap) is None:
         return
-    yield "The fit minimises ASAP's objective (Legault and Restrepo 1998)."
+    yield "The fit minimises ASAP's objective (Legault and Restrepo)."
     if asap.recruitment_deviations:
         yield "Recruitment deviations sum to zero."
     penalties = {

@@ -154,6 +154,11 @@ def _doubts(solution: Solution) -> list[str]:
             "tries more."
         )
     problem, years = solution.problem, solution.problem.stock.years.size
+    if ended := sorted(problem.deviation_sds & {*solution.verdict.on_bounds}):
+        doubts.append(
+            f"The bound on which {format_list(problem.parameters[n].name for n in ended)} ended "
+            "may be only a local optimum. Compare fits with larger fixed values."
+        )
     sd = problem.recruitment_sd
     if problem.method == "joint" and sd and solution.scalar(sd).se > 0:
         aged = problem.years_observed("ages").size
@@ -163,6 +168,6 @@ def _doubts(solution: Solution) -> list[str]:
                 "variances, gives intervals that are too narrow, and can have several optima. "
                 "Compare this fit with --method laplace."
             )
-    doubts += _far_from_totals(solution) if solution.converged else []
+    doubts += _far_from_totals(solution) if np.isfinite(solution.nll) else []
     doubts += runaway(problem, solution.evaluation) if solution.converged else []
     return doubts + prior_conflicts(problem.parameters, solution.values)

@@ -63,7 +63,7 @@ def simulate_stock(stock: Stock, seed: int) -> Study:
         for tags in stock.settings.tags
         if not tags.use
     ]
-    warnings += [*_without_weight(stock), *_relative_to_biology(stock), *_polynomials(stock)]
+    warnings += [*_without_weight(stock), *_relative_to_biology(stock), *_redrawn_effects(stock)]
     if is_given and problem.model.has_free_numbers:
         warnings.append("Nothing was fitted: the stock file's values are the true parameters.")
     if is_of_females(stock):
@@ -106,12 +106,12 @@ def _without_weight(stock: Stock) -> list[str]:
     ]
 
 
-def _polynomials(stock: Stock) -> list[str]:
+def _redrawn_effects(stock: Stock) -> list[str]:
     return [
-        f"The polynomials of {covariate.name} are scaled by its values, which were drawn anew. "
-        "A refit gives the true effect other coefficients."
+        f"The effects of {covariate.name} are measured from its values, which were drawn anew. A "
+        "refit gives the true effect other coefficients, or another q, R or steepness."
         for covariate in stock.settings.covariate
-        if any(effect.degree > 1 for effect in covariate.effects)
+        if any(effect.degree > 1 or effect.on != "M" for effect in covariate.effects)
     ]
 
 

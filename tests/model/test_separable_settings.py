@@ -5,6 +5,7 @@ import pytest
 from model.separable_stocks import asap_like, wham_like
 
 import assess
+from assess.inference.solve import starting_point
 from assess.model.problem import build_problem
 
 
@@ -77,5 +78,14 @@ def test_a_year_fished_without_a_catch_is_named():
 
 
 def test_a_catch_that_a_bound_on_f_keeps_the_fit_from_is_named():
-    run = assess.fit(asap_like(), settings={"Fmult_trawl_2005": 0.001})
+    others = {f"Fmult_trawl_{year}": 0.4 for year in (2003, 2004, 2006, 2007)}
+    run = assess.fit(asap_like(), settings=others | {"Fmult_trawl_2005": 0.001})
     assert any("misses the catch of trawl in 2005" in text for text in run.warnings)
+
+
+def test_a_given_first_number_with_two_bounds_is_the_start():
+    stock = asap_like()
+    stock["parameters"]["first_N_2"] = {"value": 1000.0, "bounds": [0.0, 1e9]}
+    problem = problem_of(stock)
+    logit = starting_point(problem)[problem.position_of("first_N_2")]
+    assert 1e9 / (1 + np.exp(-logit)) == pytest.approx(1000.0)
