@@ -80,7 +80,8 @@ def test_a_year_fished_without_a_catch_is_named():
 def test_a_catch_that_a_bound_on_f_keeps_the_fit_from_is_named():
     others = {f"Fmult_trawl_{year}": 0.4 for year in (2003, 2004, 2006, 2007)}
     run = assess.fit(asap_like(), settings=others | {"Fmult_trawl_2005": 0.001})
-    assert any("misses the catch of trawl in 2005" in text for text in run.warnings)
+    # The neighbouring years give way too, and are named with it.
+    assert any("misses the catch of trawl in 2003-2007" in text for text in run.warnings)
 
 
 def test_a_given_first_number_with_two_bounds_is_the_start():
