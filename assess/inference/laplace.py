@@ -112,7 +112,7 @@ class LaplaceObjective:
         self._bounds = SearchBounds(problem)
         self._density = density or density_of(problem)
         self._best: Mode | None = None
-        self._misses = 0
+        self._misses, self._may_lose_mode = 0, bool(problem.deviation_sds)
         self._correction = np.zeros((self.free.size, self.free.size))
         self._fading = np.array(
             [problem.parameters[n].kind.role == "selectivity" for n in self.free.tolist()]
@@ -127,7 +127,7 @@ class LaplaceObjective:
         mode = self.mode(position) if self._misses < _MOST_MISSES else None
         if mode is None:
             if self._best and last is not None and np.linalg.norm(position - last) < _NEARBY:
-                self._misses += self._is_steep(self._best)
+                self._misses += self._may_lose_mode and self._is_steep(self._best)
             return Iterate(position, np.nan, position * np.nan, self._correction * np.nan)
         hessian = mode.profile_hessian
         if self._best is not None:

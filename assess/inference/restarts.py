@@ -5,6 +5,7 @@ A variance that falls to 0 early in a search cannot come back, so such an optimu
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from assess.model.transforms import unconstrain
 SAME_OPTIMUM = 1e-3
 # On the optimiser's scale, an SD or a correlation this far from its start has collapsed.
 _COLLAPSED = 3.5
+_ENDS, _SMALL_LOG_SD = (4.0, -4.0), -4.0
 _JITTERS, _JITTER_SD = {"joint": 3, "laplace": 1}, 0.7
 _SPREADS = ("sd", "sd of errors", "variance", "correlation", "autocorrelation")
 
@@ -65,6 +67,7 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
             revived = first.point.copy()
             revived[free[collapsed]] = _usual(problem, start)[free[collapsed]]
             yield Attempt(revived, "newton", collapsed)
+    yield from _with_other_correlations(best_of(found))
     # Coming back to the same bound settles it.
     agreed = best_of(found).converged and np.ptp([each.nll for each in found]) < SAME_OPTIMUM
     if not (agreed or is_settled()) and spreads.any():
@@ -81,6 +84,27 @@ def restarts(found: list[Solution], start: Floats) -> Iterator[Attempt]:
             yield Attempt(point, "newton", curves)
     if not is_stationary(problem, best_of(found).optimum):
         yield Attempt(start, "lbfgs")
+
+
+def _with_other_correlations(solution: Solution) -> Iterator[Attempt]:
+    """With an SD at 0, its correlation stays wherever it was. Near a bound, the SD might grow."""
+    if solution.mode is None or not solution.converged:
+        return
+    from assess.inference.laplace import LaplaceObjective
+
+    problem, free = solution.problem, _free(solution.problem)
+    for position, end in product(free[_have_role(problem, "correlation")].tolist(), _ENDS):
+        owners = (
+            problem.position_of(problem.parameters[n].name)
+            for n in problem.parameters[position].sds
+        )
+        if sds := [n for n in owners if n in solution.verdict.on_bounds and solution.point[n] < 0]:
+            point = solution.point.copy()
+            point[position], point[sds] = end, _SMALL_LOG_SD
+            mode = LaplaceObjective(problem, point, solution.mode.density).mode(point[free])
+            if mode is not None and (mode.gradient[np.isin(free, sds)] < 0).any():
+                yield Attempt(point, "newton", free == position)
+                return
 
 
 def _free(problem: Problem) -> Integers:

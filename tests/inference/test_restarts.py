@@ -53,7 +53,9 @@ def test_the_best_of_several_optima_is_kept_and_the_others_are_told(fitted):
 def test_a_restart_leaves_the_optimum_at_which_a_variance_collapsed(repository):
     stock = repository / "configs/random-walk-simulated.toml"
     noisy = {"sigma_catch": 3.0, "sigma_index": 3.0, "sigma_S": 0.5}
-    run = assess.fit(stock, settings=noisy)
+    # From the default start, rounding decides whether the first search collapses.
+    start = {"sigma_F": {"value": 0.002}, "rho_F": {"value": 0.0}}
+    run = assess.fit(stock, settings=noisy | start)
     collapsed = assess.fit(stock, settings=noisy | {"sigma_F": 0.001, "rho_F": 0.5})
     assert run.converged and run.nll < collapsed.nll - 0.01
     assert any("more than one optimum" in text for text in run.warnings)

@@ -67,7 +67,9 @@ def test_these_tests_cover_every_option():
 
     assert options(preparation.biology) == {"fish", *FISH_OPTIONS}
     assert options(preparation.survey) == {"tows", "strata", *TOW_OPTIONS}
-    assert (options(stocks.lowestoft), options(stocks.asap)) == ({"folder", "fbar"}, {"file"})
+    assert options(stocks.lowestoft) == {"folder", "fbar"}
+    # The tests of the ASAP and WHAM imports, in tests/stock, cover the last two.
+    assert options(stocks.asap) == {"file", "model", "random"}
 
 
 @pytest.mark.parametrize("absent", [None, "year", "age", "sex", "weight", "maturity"])

@@ -50,7 +50,8 @@ def test_simulated_data_keep_closures_gaps_and_units(name, repository, tmp_path,
 
     # Scaled observations stand for a draw, so that the right tables are known and no fit is made.
     monkeypatch.setattr(simulating, "replicate", redrawn)
-    monkeypatch.setattr(simulating, "_true_point", lambda problem: None)
+    for name in ("_given_point", "_fitted_point"):
+        monkeypatch.setattr(simulating, name, lambda problem: None)
     monkeypatch.setattr(simulating, "_truth", lambda drawn: {})
     drawn = assess.read_stock(write_stock(simulating.simulate_stock(real, 1).stock, tmp_path))
     ours, theirs = build_problem(drawn), build_problem(real)

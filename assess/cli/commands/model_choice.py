@@ -32,7 +32,7 @@ def reweight(
     out: Annotated[Path, option("DIR", "The run folder to write, with the new sample sizes.")],
     rounds: Annotated[int, option("N", "The most refits.", min=1)] = 20,
 ) -> None:
-    """Reweight the sample sizes of ages by Francis's method, and refit."""
+    """Reweight ages by Francis's method, and refit."""
     import pandas as pd
 
     from assess.run.caveats import caveats_of
