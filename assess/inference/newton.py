@@ -73,7 +73,9 @@ def minimise(
             radius = length / 3
         elif agreement > 0.7:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
-        gained = agreement > 0 and (patient or trial.max_gradient < 0.8 * here.max_gradient)
+        # Near the goal, a gradient that no longer falls is rounding.
+        waits = patient and here.max_gradient > 10 * goal
+        gained = agreement > 0 and (waits or trial.max_gradient < 0.8 * here.max_gradient)
         idle = idle + 1 if abs(here.value - trial.value) < _ROUNDING and not gained else 0
         if agreement > 0:
             here = trial
