@@ -46,7 +46,7 @@ class Program(Generic[Result]):
     def __init__(self, function: Callable[..., Result]) -> None:
         self.function = function
         self._compiled: dict[Hashable, Compiled] = {}
-        self._lock = threading.Lock()
+        self._locks: dict[Hashable, threading.Lock] = {}
 
     def __call__(self, shape: Hashable, inputs: Packed, *arrays: Any) -> Result:
         return self.bind(shape, inputs)(*arrays)
@@ -81,7 +81,7 @@ class Program(Generic[Result]):
 
     def _find(self, shape: Hashable, inputs: Packed, arrays: tuple[Any, ...]) -> Compiled:
         key = _key(shape, inputs, arrays)
-        with self._lock:
+        with self._locks.setdefault(key, threading.Lock()):
             if key not in self._compiled:
                 function = f"{self.function.__module__}.{self.function.__qualname__}"
                 name = cache.name_for(function, repr(key))

@@ -84,7 +84,9 @@ class SparseDensity:
         def joined(name: str) -> Integers:
             return np.concatenate([getattr(group, name) for group in self._groups])
 
-        self._curvature_places = joined("curvature_places")
+        # Most of what a differenced group returns has no place, and is dropped where it is made.
+        self._placed = {id(group): np.flatnonzero(group.curvature_places) for group in self._groups}
+        self._curvature_places = (places := joined("curvature_places"))[places != 0]
         self._third_places, self._gradient_places = (
             joined("third_places"),
             joined("gradient_places"),
@@ -101,8 +103,11 @@ class SparseDensity:
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
         own = self._of_parameters(parameters)
         source = np.concatenate([own.transformed[0], states, self._source.constants])
-        by_group = self._each(lambda group: group.curvatures(source))
-        found = np.concatenate([part for parts in by_group for part in parts])
+
+        def placed(group: Group) -> Floats:
+            return np.concatenate(group.curvatures(source))[self._placed[id(group)]]
+
+        found = np.concatenate(self._each(placed))
         sums = _sums(self._curvature_places, found, 2 + states.size * (1 + self._width))
         band = Band(sums[2 + states.size :].reshape(-1, self._width))
         return Curvature(float(sums[1] + own.value), sums[2 : 2 + states.size], band)

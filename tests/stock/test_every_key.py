@@ -293,7 +293,8 @@ def test_a_key_changes_the_result_or_is_refused(model, key):
         before = assess.revise(base(model), needs)
         after = outcome(assess.revise(before, {key: value}))
     except assess.InputError as error:
-        reasons = ("is not used by the", "has no maximum", "has both")
+        reasons = ("is not used by the", "has no maximum", "has both", "is not by age")
+        reasons += ("goes with a total", "no ages have the multivariate-logistic")
         assert any(reason in str(error) for reason in reasons), error
         return
     first = outcome(before) if needs else plain_outcome(model)
