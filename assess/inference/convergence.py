@@ -1,6 +1,6 @@
 """Whether a fit converged and, if not, what to do next."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from assess.model.transforms import bounds_at
 
 GRADIENT_LIMIT = 1e-6
 # With a variance near 0 the states' Hessian is nearly singular, and the gradient is rough.
+# A curve that steepens to a knife edge follows a valley so bent that no step gains anything.
 _ROUGH_LIMIT = 1e-4
 # A curvature below this is a standard error above 100 on a log or logit scale: no estimate at all.
 FLAT = 1e-4
@@ -24,7 +25,7 @@ _FAR = 7.0
 _ROUNDED_OFF = 25.0
 _NO_SLOPE, _STUCK_SLOPE = 1e-13, 0.1
 _SMALL_SD = 3e-3
-_NAMED_SHARE = 0.15
+_NAMED_SHARE, _MOST_NAMED = 0.15, 12
 _NEAR_OPTIMUM = 1.0
 _NO_CURVATURE = (
     "The search stopped where the likelihood cannot be computed on every side, so there are no "
@@ -37,6 +38,10 @@ STUCK_ON_PEAK = (
     "An index has a fleet's selectivity, whose peak has a kink where two ages have the same F. "
     'Add index_scale = "mean" under [model].'
 )
+_CORNERS = {
+    "rounding": ("a year's spawning biomass is at the breakpoint", "fix the breakpoint"),
+    "peak_rounding": ("two ages tie for the peak of a dome", "give its block rescale = false"),
+}
 WRONG_BAND = (
     "The Hessian of the states failed its check, so the likelihood may be wrong. This is a fault "
     "in assess and not in the stock: please report it, with the stock's files."
@@ -54,12 +59,15 @@ class Verdict(NamedTuple):
     has_standard_errors: bool
     root: Floats = np.empty((0, 0))  # of the estimates' covariance, with zeros for those on bounds
     on_bounds: Mapping[int, str] = {}  # a warning for each such parameter, by its position
+    # As `root`, along directions in which the likelihood is flat; and the names that move in them.
+    flat: Floats = np.empty((0, 0))
+    undetermined: tuple[str, ...] = ()
 
 
 def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict:
-    """Converged is a gradient under 1e-6, a positive-definite Hessian and no catch penalty.
+    """Converged is a gradient under its limit, a positive-definite Hessian and no catch penalty.
 
-    Parameters on a bound are left out of that Hessian.
+    Parameters on a bound are left out of that Hessian. With free numbers, it may be flat.
     """
     verdict = _examine(problem, optimum, evaluation)
     if not verdict.advice:
@@ -71,8 +79,8 @@ def judge(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verdict
     if stuck and problem.model.has_exact_peak:
         causes.append(STUCK_ON_PEAK)
     causes += [
-        "The likelihood has a corner wherever a year's spawning biomass is at the breakpoint, and "
-        f"the search can stick there. Round it, as in `--set {name}=0.1`, or fix the breakpoint."
+        f"The likelihood has a corner wherever {_CORNERS[name][0]}, and the search can stick "
+        f"there. Round it, as in `--set {name}=0.1`, or {_CORNERS[name][1]}."
         for name in problem.sharp_corners
         if stuck
     ]
@@ -83,7 +91,7 @@ def gradient_limit(problem: Problem, optimum: Iterate) -> float:
     """What the largest gradient must be under."""
     laplace = problem.method == "laplace"
     rough = laplace and SearchBounds(problem).holding(optimum.position, optimum.gradient).any()
-    return _ROUGH_LIMIT if rough else GRADIENT_LIMIT
+    return _ROUGH_LIMIT if rough or problem.has_free_curves else GRADIENT_LIMIT
 
 
 def is_stationary(problem: Problem, optimum: Iterate) -> bool:
@@ -100,11 +108,18 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
     bounded, unlimited = _at_the_ends(problem, optimum, np.asarray(evaluation.values))
     rest = np.flatnonzero(~np.isin(coordinates, [*bounded, *unlimited]))
     curvatures, directions = np.linalg.eigh(optimum.hessian[np.ix_(rest, rest)])
-    confounded = _flat_advice(problem, directions[:, curvatures < FLAT], coordinates[rest])
+    is_flat = curvatures < FLAT
+    names = _involved(problem, directions[:, is_flat], coordinates[rest])
+    # With free numbers it is usual, and the series that it spoils are found one by one.
+    tolerated = problem.model.has_free_numbers and (curvatures > -FLAT).all()
+    confounded = [] if tolerated or not names else [flat_advice(names)]
     # Far from an optimum, the Hessian says nothing of what the data can separate.
     advice += [*unlimited.values(), *(confounded if optimum.max_gradient < _NEAR_OPTIMUM else ())]
     root = np.zeros_like(optimum.hessian)
-    root[np.ix_(rest, rest)] = np.nan if confounded else directions / np.sqrt(curvatures)
+    scaled = directions / np.sqrt(np.maximum(curvatures, FLAT))
+    root[np.ix_(rest, rest)] = np.nan if confounded else scaled * ~is_flat
+    flat = np.zeros((len(root), is_flat.sum()))
+    flat[rest] = scaled[:, is_flat]
     if optimum.max_gradient >= (limit := gradient_limit(problem, optimum)):
         steepest = np.flatnonzero(problem.free)[np.abs(optimum.gradient).argmax()]
         advice.append(
@@ -112,7 +127,7 @@ def _examine(problem: Problem, optimum: Iterate, evaluation: Evaluation) -> Verd
             f"it must be under {limit:g}. Fix or bound what the data say least about, "
             "or give other starting values."
         )
-    return Verdict(tuple(advice), not confounded, root, bounded)
+    return Verdict(tuple(advice), not confounded, root, bounded, flat, names)
 
 
 def _catch_advice(problem: Problem, evaluation: Evaluation) -> list[str]:
@@ -192,25 +207,32 @@ def _inward_slope(position: float, gradient: float) -> float:
     return float(np.sign(position) * gradient * np.exp(min(abs(position), _ROUNDED_OFF)))
 
 
-def _flat_advice(problem: Problem, flat: Floats, coordinates: np.ndarray) -> list[str]:
+def _involved(problem: Problem, flat: Floats, coordinates: np.ndarray) -> tuple[str, ...]:
     """`flat` has a column for each direction in which the likelihood does not curve."""
     if not flat.size:
-        return []
+        return ()
     shares = np.linalg.norm(flat, axis=1)
     involved = coordinates[shares > _NAMED_SHARE * shares.max()]
-    names = list(dict.fromkeys(_name(problem, coordinate) for coordinate in involved))
+    return tuple(dict.fromkeys(_name(problem, coordinate) for coordinate in involved))
+
+
+def flat_advice(names: Sequence[str]) -> str:
     if len(names) == 1:
-        return [f"The data do not determine {names[0]}. Fix it, give it a prior, or add data."]
-    return [
+        return f"The data do not determine {names[0]}. Fix it, give it a prior, or add data."
+    if len(names) > _MOST_NAMED:
+        half = _MOST_NAMED // 2
+        names = [*names[:half], *names[-half:], f"{len(names) - 2 * half} more"]
+    return (
         f"The data cannot separate {format_list(names)}: they are confounded, and the Hessian is "
         "not positive definite. Fix one or more of them, give priors, or add data."
-    ]
+    )
 
 
 def _name(problem: Problem, coordinate: int) -> str:
     if coordinate < len(problem.parameters):
         return problem.parameters[coordinate].name
-    return f"the {problem.states.kind[coordinate - len(problem.parameters)].removeprefix('log_')}s"
+    kind = problem.states.kind[coordinate - len(problem.parameters)]
+    return f"the {kind.removeprefix('log_').replace('_', ' ')}s"
 
 
 def _why_no_start(problem: Problem, evaluation: Evaluation) -> list[str]:

@@ -11,27 +11,32 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from assess.arrays import Floats, Integers
+from assess.arrays import Floats, Integers, Mask
 from assess.inference.banded import Factor
-from assess.inference.dense import DenseDensity
+from assess.inference.coloured import ColouredDensity
 from assess.inference.inner import MOST_STEPS, JointDensity, Slopes, find_mode
-from assess.inference.newton import Iterate
+from assess.inference.newton import NOISE, Iterate
 from assess.inference.search_bounds import SearchBounds
 from assess.inference.sparse import SparseDensity
 from assess.model.problem import Problem
 from assess.model.terms import HALF_LOG_TWO_PI
 
 _MODE_TOLERANCE = 1e-10
+# Enough while the gradient is above 1, and often a step fewer.
+_ROUGH_TOLERANCE = 1e-7
 # If more are needed, a shorter step in the parameters costs less.
 _STEPS_FROM_A_MODE = 40
 _DIFFERENCE = 1e-6
 # Towards a bound of the search the curvature is small and the gradient is rough.
 _WIDE_DIFFERENCE = 1e-3
 _BAND_TOLERANCE = 1e-5
+# Where a mode is about to vanish, log det(H) falls without limit and draws the search in.
+# That shows as a steep gradient, with no mode at several positions nearby.
+_STEEP, _NEARBY, _MOST_MISSES = 10.0, 0.05, 3
 
 
 def density_of(problem: Problem) -> JointDensity:
-    return SparseDensity(problem) if problem.model.is_banded else DenseDensity(problem)
+    return SparseDensity(problem) if problem.model.is_banded else ColouredDensity(problem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +99,11 @@ class LaplaceObjective:
     """
 
     def __init__(
-        self, problem: Problem, start: Floats, density: JointDensity | None = None
+        self,
+        problem: Problem,
+        start: Floats,
+        density: JointDensity | None = None,
+        held: Mask | None = None,
     ) -> None:
         count = len(problem.parameters)
         self.free = np.flatnonzero(problem.free[:count])
@@ -103,22 +112,30 @@ class LaplaceObjective:
         self._bounds = SearchBounds(problem)
         self._density = density or density_of(problem)
         self._best: Mode | None = None
+        self._misses, self._may_lose_mode = 0, bool(problem.deviation_sds)
         self._correction = np.zeros((self.free.size, self.free.size))
-        self.held = np.zeros(self.free.size, dtype=bool)  # no step moves these
+        self._fading = np.array(
+            [problem.parameters[n].kind.role == "selectivity" for n in self.free.tolist()]
+        )
+        # No step moves these.
+        self.held = np.zeros(self.free.size, dtype=bool) if held is None else held
 
     def evaluate(self, position: Floats) -> Iterate:
         """At the nearest position within the bounds of the search."""
         last = None if self._best is None else self._best.parameters[self.free]
         position = self._bounds.clip(position, last)
-        mode = self.mode(position)
+        mode = self.mode(position) if self._misses < _MOST_MISSES else None
         if mode is None:
+            if self._best and last is not None and np.linalg.norm(position - last) < _NEARBY:
+                self._misses += self._may_lose_mode and self._is_steep(self._best)
             return Iterate(position, np.nan, position * np.nan, self._correction * np.nan)
         hessian = mode.profile_hessian
         if self._best is not None:
             self._learn(self._best, mode)
-        if self._best is None or mode.value < self._best.value + 1e-8:
+        if self._best is None or mode.value < self._best.value + NOISE:
             self._best = mode
-        return self._held(position, mode, hessian + self._correction)
+            self._misses *= self._is_steep(mode)
+        return self._held(position, mode, hessian + self._correction * self._damping(position))
 
     def measure(self, position: Floats) -> Iterate:
         """As `evaluate`, with a Hessian from differences of the exact gradient."""
@@ -128,6 +145,8 @@ class LaplaceObjective:
             centre, position = self._best, self._best.parameters[self.free]
         if centre is None:
             return self.evaluate(position)
+        if self._misses >= _MOST_MISSES:
+            return Iterate(position, centre.value, centre.gradient, self._correction * np.nan)
         self._best = centre
         changes = np.full_like(self._correction, np.nan)
         width = _WIDE_DIFFERENCE if self._bounds.are_near(position) else _DIFFERENCE
@@ -135,7 +154,7 @@ class LaplaceObjective:
             if (beside := self.mode(position + nudge)) is not None:
                 changes[column] = beside.gradient - centre.gradient
         hessian = (changes + changes.T) / (2 * width)
-        self._correction = np.nan_to_num(hessian - centre.profile_hessian)
+        self._correction = np.nan_to_num(hessian - centre.profile_hessian) / self._damping(position)
         return self._held(position, centre, hessian)
 
     def mode(self, position: Floats) -> Mode | None:
@@ -151,7 +170,9 @@ class LaplaceObjective:
         # From a guess, a tiny variance makes a narrow, curved valley that is slow to follow.
         steps = 10 * MOST_STEPS if best is None else _STEPS_FROM_A_MODE
         at = partial(self._density.curvature, parameters)
-        if (found := find_mode(at, states, _MODE_TOLERANCE, most_steps=steps)) is None:
+        far = best is not None and np.abs(best.gradient[~self.held]).max(initial=0.0) > 1
+        tolerance = _ROUGH_TOLERANCE if far else _MODE_TOLERANCE
+        if (found := find_mode(at, states, tolerance, most_steps=steps)) is None:
             return None
         return Mode(parameters, found.states, found.factor, found.value, self._density, self.free)
 
@@ -166,11 +187,20 @@ class LaplaceObjective:
         hessian = np.where(held[:, None] | held[None, :], np.eye(held.size), hessian)
         return Iterate(position, mode.value, np.where(held, 0.0, mode.gradient), hessian)
 
+    def _is_steep(self, mode: Mode) -> bool:
+        return bool(np.abs(mode.gradient[~self.held]).max(initial=0.0) > _STEEP)
+
+    def _damping(self, position: Floats) -> Floats:
+        """Selectivity's effect fades towards its bounds, and what was learnt of it must too."""
+        slope = np.where(self._fading, 1 / np.cosh(position.clip(-60, 60) / 2) ** 2, 1.0)
+        return np.outer(slope, slope)
+
     def _learn(self, old: Mode, new: Mode) -> None:
         """A symmetric rank-one update, so that the Hessian explains the change in gradient."""
         step = (new.parameters - old.parameters)[self.free]
-        known = (old.profile_hessian + new.profile_hessian) / 2 + self._correction
+        damping = self._damping(old.parameters[self.free] + step / 2)
+        known = (old.profile_hessian + new.profile_hessian) / 2 + self._correction * damping
         surprise = new.gradient - old.gradient - known @ step
         overlap = surprise @ step
         if abs(overlap) > 1e-3 * np.linalg.norm(surprise) * np.linalg.norm(step) > 1e-18:
-            self._correction = self._correction + np.outer(surprise, surprise) / overlap
+            self._correction = self._correction + np.outer(surprise, surprise) / overlap / damping

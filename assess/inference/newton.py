@@ -17,6 +17,7 @@ _MOST_BFGS_STEPS = 8
 # After this many failed steps in a row that left the value as it was, shorter ones will not help.
 _MOST_IDLE_STEPS = 6
 _ROUNDING = 1e-6
+NOISE = 1e-4  # that rounding can put in a value where a variance is near 0
 
 
 class Iterate(NamedTuple):
@@ -45,16 +46,20 @@ def minimise(
     goal: float = GRADIENT_GOAL,
     most_steps: int = MOST_STEPS,
     gradient_at: Evaluator | None = None,
+    least_gain: float = 0.0,
+    patient: bool = True,
 ) -> Iterate:
     """Descend from `here` until the gradient is under the goal, or no step helps.
 
     Where gradients alone are much cheaper, `gradient_at` lets a Hessian serve several steps.
+    It also ends once three steps that were taken have together gained less than `least_gain`.
+    Unless it is `patient`, steps that gain next to nothing count as failures.
     """
-    radius, idle = _FIRST_RADIUS, 0
+    radius, idle, values = _FIRST_RADIUS, 0, [here.value]
     for _ in range(most_steps):
         if not here.is_finite or here.max_gradient < goal or radius < 1e-12:
             break
-        if idle == _MOST_IDLE_STEPS:
+        if idle == _MOST_IDLE_STEPS or (values[3:] and abs(values[-4] - values[-1]) < least_gain):
             break
         step, inverse = _step_within(radius, here.gradient, here.hessian)
         trial = (gradient_at or evaluate)(here.position + step)
@@ -68,9 +73,13 @@ def minimise(
             radius = length / 3
         elif agreement > 0.7:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
-        idle = idle + 1 if agreement <= 0 and abs(here.value - trial.value) < _ROUNDING else 0
+        # Near the goal, a gradient that no longer falls is rounding.
+        waits = patient and here.max_gradient > 10 * goal
+        gained = agreement > 0 and (waits or trial.max_gradient < 0.8 * here.max_gradient)
+        idle = idle + 1 if abs(here.value - trial.value) < _ROUNDING and not gained else 0
         if agreement > 0:
             here = trial
+            values.append(here.value)
     return here
 
 
@@ -81,7 +90,11 @@ def _agreement(here: Iterate, trial: Iterate, promised: float) -> float:
     if promised < 1e-7 and abs(here.value - trial.value) < _ROUNDING:
         # Rounding hides so small a change in value, so judge by the gradient.
         return 1.0 if trial.max_gradient < here.max_gradient else -1.0
-    return (here.value - trial.value) / promised if promised > 0 else -1.0
+    fall = here.value - trial.value
+    if abs(fall) < NOISE and promised < 10 * NOISE:
+        # The slopes at the two ends give so small a fall more exactly than the values do.
+        fall = float((here.gradient + trial.gradient) @ (here.position - trial.position)) / 2
+    return fall / promised if promised > 0 else -1.0
 
 
 def _bfgs_steps(

@@ -35,7 +35,8 @@ class Program(Generic[Result]):
         ("xla_backend_optimization_level", 1),
         # On arrays this small, threads and calls to libraries cost more than they save.
         ("xla_cpu_multi_thread_eigen", False),
-        ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
+        # Nor is it worth splitting a sum into several kernels.
+        ("xla_disable_hlo_passes", "cpu-parallel-task-assigner,tree_reduction_rewriter"),
         ("xla_cpu_enable_concurrency_optimized_scheduler", False),
         ("xla_cpu_experimental_ynn_fusion_type", ""),
         # The older emitters compile in about 60% of the time, to code that is as fast.
@@ -45,7 +46,7 @@ class Program(Generic[Result]):
     def __init__(self, function: Callable[..., Result]) -> None:
         self.function = function
         self._compiled: dict[Hashable, Compiled] = {}
-        self._lock = threading.Lock()
+        self._locks: dict[Hashable, threading.Lock] = {}
 
     def __call__(self, shape: Hashable, inputs: Packed, *arrays: Any) -> Result:
         return self.bind(shape, inputs)(*arrays)
@@ -80,7 +81,7 @@ class Program(Generic[Result]):
 
     def _find(self, shape: Hashable, inputs: Packed, arrays: tuple[Any, ...]) -> Compiled:
         key = _key(shape, inputs, arrays)
-        with self._lock:
+        with self._locks.setdefault(key, threading.Lock()):
             if key not in self._compiled:
                 function = f"{self.function.__module__}.{self.function.__qualname__}"
                 name = cache.name_for(function, repr(key))

@@ -1,20 +1,21 @@
 """From a problem to its solution: starting values, then an optimiser."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
-from itertools import product
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from assess.arrays import Floats, Mask
+from assess.arrays import Floats
 from assess.inference import lbfgs, newton
 from assess.inference.convergence import GRADIENT_LIMIT, is_stationary
 from assess.inference.joint import JointObjective
 from assess.inference.newton import Evaluator, Iterate
-from assess.inference.restarts import SAME_OPTIMUM, best_of, restarts
+from assess.inference.restarts import SAME_OPTIMUM, best_of, first_stages, restarts
 from assess.inference.solution import Solution, describe, implied
+from assess.inference.stages import staged
 from assess.model.objective import Evaluation
 from assess.model.problem import Problem
 from assess.model.start import guess
@@ -25,11 +26,9 @@ if TYPE_CHECKING:
 
 Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 _LARGE_MATRIX = 300
-# A first stage need only come near its optimum.
-_STAGE_GOAL, _STAGE_STEPS, _ROUNDED_STEPS = 0.1, 10, 60
-_ROUNDINGS = (0.5, 0.1)
-# With a gradient under this, a restart that has the nll of an earlier fit has found that fit.
-_NEARLY_THERE = 1e-3
+# On the logit scale. Selectivity that starts nearer to a bound is slow to leave it.
+_FARTHEST_START = 4.0
+_FEWEST_START = -10.0  # log thousands
 
 
 def solve(
@@ -42,38 +41,42 @@ def solve(
 
     The optimizer "none" stays at the start. `second_try` allows restarts and L-BFGS.
     """
-    if problem.method == "joint":
-        joint = JointObjective(problem, point := _point(problem, start))
-        with _few_threads(problem):
-            at = joint.evaluate, point[joint.free]
-            optimum, used = _descend(*at, optimizer, second_try, joint.gradient)
-        return Solution(problem, joint.point(optimum.position), optimum, used)
+    attempt: Callable[..., Solution]
+    if problem.method == "laplace":
+        # SciPy's LAPACK takes a fifth of a second to import.
+        from assess.inference.laplace import density_of
 
-    # SciPy's LAPACK takes a fifth of a second to import.
-    from assess.inference.laplace import density_of
-
-    (density := density_of(problem)).prepare()
-    point, found = _point(problem, start), list[Solution]()
+        (density := density_of(problem)).prepare()
+        attempt = partial(_by_laplace, problem, density)
+    elif problem.model.has_free_numbers:
+        JointObjective.prepare(problem)
+        attempt = partial(_jointly, problem, False)
+    else:
+        attempt, second_try = partial(_jointly, problem, second_try), False
+    point, from_guess = _point(problem, start), start is None and optimizer != "none"
     with _few_threads(problem):
-        if start is None and optimizer != "none":
-            point = _with_corners_rounded(problem, point)
-        found.append(_by_laplace(problem, density, point, optimizer))
-        for attempt in restarts(found, point) if second_try and optimizer == "newton" else ():
-            found.append(_by_laplace(problem, density, *attempt, known=best_of(found)))
-        return best_of(found)
+        first = staged(problem, point, first_stages(problem)) if from_guess else point
+        found = [attempt(first, optimizer)]
+        further = restarts(found, point) if second_try and optimizer == "newton" else ()
+        for other, method, held in further:
+            first = staged(problem, other, [] if held is None else [held], again=True)
+            found.append(attempt(first, method, best_of(found)))
+        return best_of(found) if found[1:] else found[0]
 
 
-def _with_corners_rounded(problem: Problem, point: Floats) -> Floats:
-    """A better start. Far from the optimum, the states' mode often lies on a corner."""
-    from assess.inference.laplace import LaplaceObjective
-
-    for name, width in product(problem.sharp_corners, _ROUNDINGS):
-        objective = LaplaceObjective(problem.fixing(name, width), point)
-        first = objective.evaluate(point[objective.free])
-        near = newton.minimise(objective.evaluate, first, _STAGE_GOAL, _ROUNDED_STEPS)
-        if (mode := objective.mode(near.position)) is not None:
-            point = objective.point(mode)
-    return point
+def _jointly(
+    problem: Problem,
+    second_try: bool,
+    point: Floats,
+    optimizer: Optimizer,
+    known: Solution | None = None,
+) -> Solution:
+    joint = JointObjective(problem, point)
+    optimum, used = _descend(
+        problem, joint.evaluate, point[joint.free], optimizer, second_try, joint.gradient
+    )
+    used = used if known is None else f"{used}, after a restart"
+    return Solution(problem, joint.point(optimum.position), optimum, used)
 
 
 def _by_laplace(
@@ -81,30 +84,16 @@ def _by_laplace(
     density: "JointDensity",
     point: Floats,
     optimizer: Optimizer,
-    held: Mask | None = None,
     known: Solution | None = None,
 ) -> Solution:
-    """`held` parameters stay at the start until the rest are fitted.
-
-    If the search ends at the optimum of a `known` fit, that is returned.
-    """
+    """A `known` fit is returned if the search ends at its optimum."""
     from assess.inference.laplace import LaplaceObjective
 
     objective = LaplaceObjective(problem, point, density)
     position = point[objective.free]
-    if held is not None:
-        objective.held = held
-        first = objective.evaluate(position)
-        position = newton.minimise(objective.evaluate, first, _STAGE_GOAL, _STAGE_STEPS).position
-        objective.held = np.zeros_like(held)
     used: str = optimizer
-    if known and known.converged and optimizer == "newton":
-        near = newton.minimise(objective.evaluate, objective.evaluate(position), _NEARLY_THERE)
-        if abs(near.value - known.nll) < SAME_OPTIMUM and near.max_gradient < _NEARLY_THERE:
-            return known
-        position = near.position
     if optimizer != "none":
-        optimum, used = _descend(objective.evaluate, position, optimizer, second_try=False)
+        optimum, used = _descend(problem, objective.evaluate, position, optimizer, second_try=False)
         if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
             return known
         position = optimum.position
@@ -123,7 +112,7 @@ def _point(problem: Problem, start: Solution | Floats | None) -> Floats:
 
 def _few_threads(problem: Problem) -> AbstractContextManager:
     """On small or narrow matrices, BLAS's threads spend longer waiting than working."""
-    if not problem.model.is_banded and problem.free.sum() > _LARGE_MATRIX:
+    if not problem.model.numbers_are_states and problem.free.sum() > _LARGE_MATRIX:
         return nullcontext()
     return _libraries(problem.method).limit(limits=1, user_api="blas")
 
@@ -152,17 +141,26 @@ def starting_point(problem: Problem, similar: Solution | None = None) -> Floats:
         guesses = guess(problem, values, partial(_evaluate, problem))
         values, states = np.where(known, values, guesses[0]), np.where(missing, guesses[1], states)
     states = np.where(problem.free_states, states, 0.0)
-    return np.concatenate([unconstrain(values, constraints), states])
+    start = unconstrain(values, constraints)
+    if similar is None:
+        shapes = np.isin([p.kind.role for p in problem.parameters], ("selectivity", "curve"))
+        start = np.where(shapes, start.clip(-_FARTHEST_START, _FARTHEST_START), start)
+    # So few fish can lie under a floor of the likelihood, where nothing pulls them back.
+    fish = np.isin([p.kind.name for p in problem.parameters], ("first_N", "recruits"))
+    fish &= np.isinf(constraints.upper)
+    return np.concatenate([np.where(fish, start.clip(_FEWEST_START), start), states])
 
 
 def _evaluate(problem: Problem, values: Floats, states: Floats) -> Evaluation:
     point = np.append(unconstrain(values, problem.inputs.constraints), states)
-    if problem.model.is_banded:  # two calls are not worth another program
+    # A few calls are not worth another program.
+    if problem.model.is_banded or problem.model.has_free_numbers:
         return describe(problem, point)[0]
     return implied(problem.model, problem.packed, point)
 
 
 def _descend(
+    problem: Problem,
     evaluate: Evaluator,
     start: Floats,
     optimizer: Optimizer,
@@ -172,16 +170,17 @@ def _descend(
     """The best point found, and the optimisers that it took."""
     first = here = evaluate(start)
     used = []
+    minimise = partial(newton.minimise, evaluate, patient=not problem.has_free_curves)
     if optimizer == "none" or not here.is_finite:
         return here, optimizer
     if optimizer == "newton":
-        here, used = newton.minimise(evaluate, here, gradient_at=gradient_at), ["newton"]
+        here, used = minimise(here, gradient_at=gradient_at), ["newton"]
     if optimizer == "lbfgs" or (second_try and here.max_gradient >= GRADIENT_LIMIT):
         other = evaluate(lbfgs.minimise(gradient_at or evaluate, first))
         used.append("lbfgs")
         if other.max_gradient >= GRADIENT_LIMIT:
             # Rounding can stop a line search just short of the limit.
-            other = newton.minimise(evaluate, other)
+            other = minimise(other)
             used.append("newton")
         if other.max_gradient < GRADIENT_LIMIT or other.value < here.value:
             here = other

@@ -1,9 +1,6 @@
 """The joint density as a sum of small terms, whose own Hessians add up to a band."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +15,7 @@ from assess.inference.groups import DifferencedGroup, ExactGroup, Group
 from assess.inference.inner import Curvature, Slopes
 from assess.inference.joint import curvature_along
 from assess.inference.program import BriefProgram, Program
+from assess.inference.threads import map_in_two
 from assess.model.declarations import NONE, filled
 from assess.model.objective import terms_of
 from assess.model.packing import pack
@@ -86,7 +84,9 @@ class SparseDensity:
         def joined(name: str) -> Integers:
             return np.concatenate([getattr(group, name) for group in self._groups])
 
-        self._curvature_places = joined("curvature_places")
+        # Most of what a differenced group returns has no place, and is dropped where it is made.
+        self._placed = {id(group): np.flatnonzero(group.curvature_places) for group in self._groups}
+        self._curvature_places = (places := joined("curvature_places"))[places != 0]
         self._third_places, self._gradient_places = (
             joined("third_places"),
             joined("gradient_places"),
@@ -97,14 +97,17 @@ class SparseDensity:
         self._latest: tuple[bytes, _OfParameters] | None = None
 
     def prepare(self) -> None:
-        for group in self._groups:
+        for group in reversed(self._groups):  # the last are the slowest to compile
             group.prepare()
 
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
         own = self._of_parameters(parameters)
         source = np.concatenate([own.transformed[0], states, self._source.constants])
-        by_group = self._each(lambda group: group.curvatures(source))
-        found = np.concatenate([part for parts in by_group for part in parts])
+
+        def placed(group: Group) -> Floats:
+            return np.concatenate(group.curvatures(source))[self._placed[id(group)]]
+
+        found = np.concatenate(self._each(placed))
         sums = _sums(self._curvature_places, found, 2 + states.size * (1 + self._width))
         band = Band(sums[2 + states.size :].reshape(-1, self._width))
         return Curvature(float(sums[1] + own.value), sums[2 : 2 + states.size], band)
@@ -138,11 +141,9 @@ class SparseDensity:
         return Slopes(in_parameters, third[count:], rows_times, rows)
 
     def _each(self, work: Callable[[Group], Any]) -> list[Any]:
-        """Only differenced groups take long enough to repay a second thread. They come last."""
-        if sum(isinstance(group, DifferencedGroup) for group in self._groups) < 2:
-            return [work(group) for group in self._groups]
-        last = _thread(os.getpid()).submit(work, self._groups[-1])
-        return [*map(work, self._groups[:-1]), last.result()]
+        """Only differenced groups take long enough to repay a second thread."""
+        slow = sum(isinstance(group, DifferencedGroup) for group in self._groups) > 1
+        return map_in_two(work, self._groups, len(self._groups) - slow)
 
     def _of_parameters(self, parameters: Floats) -> _OfParameters:
         if self._latest is None or self._latest[0] != parameters.tobytes():
@@ -162,12 +163,6 @@ class SparseDensity:
         return self._latest[1]
 
 
-@cache
-def _thread(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a forked one does not inherit it."""
-    return ThreadPoolExecutor(1)
-
-
 def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:
     """From the model with each slot filled by its position in the source, in place of a value.
 
@@ -178,7 +173,7 @@ def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:
     constants = source.size + 1 + np.arange(wiring.constant.size)
     parameters = np.where(wiring.parameter == NONE, constants, wiring.parameter)
     states = np.where(free, source.parameters + free.cumsum() - 1, source.size)[wiring.state]
-    model = filled(problem.model, parameters, states, wiring.mask)
+    model = filled(problem.model, parameters, states, wiring)
     terms, cells = terms_of(model, problem.inputs), model.cells(problem.data)
     found = families_of(
         [each for each in terms if each.counted.ndim], cells, model.removals, source

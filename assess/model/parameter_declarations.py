@@ -55,11 +55,12 @@ class ParameterDeclarations:
         Settings may give one of the `aliases` in place of the last. It also serves the
         ages that it `covers`, but does not answer to them.
         """
-        default = Parameter(
-            kind.name, kind, value, *kind.domain[:2], fixed, used=used, offsets=offsets
-        )
-        natural = fixed or offsets is not None
         words, *others = (tuple(map(str, each)) for each in (qualifiers, aliases, covers))
+        default = Parameter(kind.name, kind, value, *kind.domain[:2], fixed, qualifiers=words)
+        default, natural = (
+            replace(default, used=used, offsets=offsets),
+            fixed or offsets is not None,
+        )
         self._declared.append(_Declared(default, words, natural, *others))
         return len(self._declared) - 1
 
@@ -73,6 +74,10 @@ class ParameterDeclarations:
     def allow(self, kind: Kind, *qualifiers: object) -> None:
         """Accept settings for parameters of a gear even if, for want of data, it lacks them."""
         self._allowed.append((kind, tuple(map(str, qualifiers))))
+
+    def is_penalised(self, kind: Kind, *qualifiers: object) -> bool:
+        setting = self.settings.get("_".join([kind.name, *map(str, qualifiers)]))
+        return setting is not None and setting.penalty is not None
 
     def reserve(self, count: int) -> None:
         """Leave room for the parameters that another grouping of ages would add."""
@@ -243,6 +248,7 @@ class ParameterDeclarations:
         where = ("parameters", keys[-1])
         fixed = is_fixed(setting, default.fixed)
         support = _PRIOR_SUPPORT[setting.prior.distribution] if setting.prior else REAL
+        support = POSITIVE if setting.penalty else support
         bounds = setting.bounds or REAL[:2]
         lower = max(domain.lower, support.lower, bounds[0])
         upper = min(domain.upper, support.upper, bounds[1])
@@ -254,9 +260,14 @@ class ParameterDeclarations:
         elif value is not None and not _allowed(value, fixed, domain, lower, upper):
             remedy = f"Give a value {Domain(lower, upper)}."
             self.refuse(where, f"{name} cannot be {value:g}.", remedy)
+        elif fixed and value == 0 and default.kind.role == "selectivity":
+            remedy = "Put that age in the block's fixed_ages, which leaves it out of the ages."
+            self.refuse(where, f"{name} cannot be fixed at 0 here.", remedy)
+        elif setting.prior and setting.penalty:
+            self.refuse(where, f"{name} has both a prior and a penalty.", "Keep one.")
         elif setting.prior and not fixed:
             self._check_prior(where, name, setting.prior, lower, upper)
-        for part in ("prior", "bounds") if fixed else ():
+        for part in ("prior", "penalty", "bounds") if fixed else ():
             if getattr(self.settings[keys[-1]], part):
                 reason = f"{name} is fixed, and needs fixed = false to be estimated"
                 self._without_effect((keys[-1], part), reason)
@@ -271,6 +282,7 @@ class ParameterDeclarations:
             fixed=fixed,
             given=value is not None,
             prior=None if fixed else setting.prior,
+            penalty=None if fixed else setting.penalty,
         )
 
     def _check_offsets(self, members: list[Parameter]) -> None:
@@ -291,4 +303,4 @@ class ParameterDeclarations:
 
 def _allowed(value: float, fixed: bool, domain: Domain, lower: float, upper: float) -> bool:
     inside = domain.lower < value < domain.upper or (fixed and value == domain.fixable_end)
-    return inside and lower <= value <= upper
+    return (inside or domain.closed) and lower <= value <= upper

@@ -1,5 +1,6 @@
 """From a stock to a run, and from a saved run back to its solution."""
 
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -8,11 +9,13 @@ from assess import __version__
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.results import FORMAT_VERSION
-from assess.formatting import format_list
+from assess.formatting import format_list, format_ranges
 from assess.inference.convergence import SCALED_BY_MEAN, STUCK_ON_PEAK, runaway
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.intervals import Z_95
+from assess.model import asap
+from assess.model.observations import listing
 from assess.model.parameters import prior_conflicts
 from assess.model.problem import build_problem
 from assess.model.transforms import unconstrain
@@ -26,6 +29,7 @@ from assess.stock.stock import Stock
 OPTIMIZERS = ("newton", "lbfgs")
 # A 95% interval this many log standard errors wide spans a factor of ten.
 _VAGUE_LOG_SE = np.log(10) / (2 * Z_95)
+_FAR_OUT = 6.0
 
 
 @double_precision()
@@ -60,12 +64,16 @@ def run_of(solution: Solution) -> Run:
         "warnings": [
             *(f"Not converged. {advice}" for advice in solution.verdict.advice),
             *solution.verdict.on_bounds.values(),
+            *solution.undetermined,
             *_doubts(solution),
             *problem.parameters.warnings,
             *stock.warnings,
         ],
         "notes": list(stock.notes),
     }
+    if stock.settings.asap is not None:
+        parts = _asap_components(solution)
+        summary |= {"asap_objective": sum(parts.values()), "asap_components": parts}
     tables: dict[str, Any] = tables_of(solution)
     if optional := optional_tables(solution):
         summary["tables"] = list(optional)
@@ -104,12 +112,39 @@ def converged_solution_of(run: Run) -> Solution:
     return solution_of(run)
 
 
+def _asap_components(solution: Solution) -> dict[str, float]:
+    problem, evaluation, stock = solution.problem, solution.evaluation, solution.problem.stock
+    keys = listing.tables_of(stock, stock.years.size)
+    errors = solution.model.recruitment.errors()[: stock.years.size]  # type: ignore[attr-defined]
+    fitted = dict(zip(keys, evaluation.predictions, strict=True)), errors, solution.components
+    return asap.components(stock, problem.parameters, solution.values, *fitted, evaluation.history)
+
+
+def _far_from_totals(solution: Solution) -> Iterator[str]:
+    """With an F for each year, a total catch is missed only if something holds that F."""
+    problem = solution.problem
+    for table, fit in zip(problem.observations, solution.evaluation.predictions, strict=True):
+        if table.quantity == "catch" and not table.by_age:
+            misses = np.abs(np.log(table.values) - fit.expected) / fit.spread
+            if (years := problem.stock.years[0] + np.flatnonzero(misses > _FAR_OUT)).size:
+                yield (
+                    f"The fit misses the catch of {table.name} in {format_ranges(years.tolist())} "
+                    f"by up to {np.nanmax(misses):.0f} SDs, which can distort the whole stock. "
+                    "Check that catch and any bound on F. If it did not fish, use 'not_fished'."
+                )
+
+
 def _doubts(solution: Solution) -> list[str]:
     doubts, ssb = [], solution.series("ssb")
     if solution.converged and ssb.se[-1] > _VAGUE_LOG_SE * ssb.value[-1]:
         doubts.append(
             "The interval for the last year's spawning biomass spans more than a factor of ten: "
             "the data say little about the size of the stock."
+        )
+    if solution.components.get("maximum_f", 0) > 0:
+        doubts.append(
+            "F passes asap.maximum_f, whose penalty holds it down. That rule is unconfirmed: no "
+            "reference fit of ASAP's uses it."
         )
     if solution.other_optima:
         worse = format_list(f"{nll:.3f}" for nll in sorted(solution.other_optima))
@@ -119,7 +154,13 @@ def _doubts(solution: Solution) -> list[str]:
             "tries more."
         )
     problem, years = solution.problem, solution.problem.stock.years.size
-    if problem.method == "joint" and solution.scalar(problem.recruitment_sd).se > 0:
+    if ended := sorted(problem.deviation_sds & {*solution.verdict.on_bounds}):
+        doubts.append(
+            f"The bound on which {format_list(problem.parameters[n].name for n in ended)} ended "
+            "may be only a local optimum. Compare fits with larger fixed values."
+        )
+    sd = problem.recruitment_sd
+    if problem.method == "joint" and sd and solution.scalar(sd).se > 0:
         aged = problem.years_observed("ages").size
         if aged < years / 2:
             doubts.append(
@@ -127,5 +168,6 @@ def _doubts(solution: Solution) -> list[str]:
                 "variances, gives intervals that are too narrow, and can have several optima. "
                 "Compare this fit with --method laplace."
             )
+    doubts += _far_from_totals(solution) if np.isfinite(solution.nll) else []
     doubts += runaway(problem, solution.evaluation) if solution.converged else []
     return doubts + prior_conflicts(problem.parameters, solution.values)

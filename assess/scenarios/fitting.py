@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,8 +22,10 @@ from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.problem import Problem
 from assess.model.transforms import unconstrain
+from assess.posterior.yearly import yearly_names
+from assess.scenarios.comparability import flat_prior, likelihood_group
 from assess.scenarios.plan import Plan, mistakes_in
-from assess.scenarios.results import QUANTITIES, SAME_NLL, LikelihoodGroup, ScenarioFit, Sensitivity
+from assess.scenarios.results import QUANTITIES, SAME_NLL, ScenarioFit, Sensitivity
 from assess.scenarios.tabulation import tabulate
 from assess.scenarios.variants import Digests, Variants, with_tables
 
@@ -137,13 +139,14 @@ def fit_scenario(base: Base, task: Task) -> ScenarioFit:
     """The fit that `fit` would give, or one that lies where the fits around it say it should.
 
     A joint fit has no second try by L-BFGS, which can cost as much as a thousand scenarios. A
-    Laplace fit has its restarts, since a variance that collapses still counts as converged.
+    Laplace fit has its restarts, since a variance that collapses still counts as converged. So has
+    one with free numbers, whose curves of selectivity may have several optima.
     """
     problem, digests = base.variants.problem(task.settings)
     warm = None if task.cell is None else _from_lattice(problem, base.lattice.start_at(task.cell))
     if warm is not None and not task.check:
         return _summarise(base, warm, digests, "interpolated")
-    solution, start = solve(problem, second_try=problem.method == "laplace"), "default"
+    solution, start = solve(problem, second_try=_has_restarts(problem)), "default"
     disagree = warm is not None and solution.nll < warm.nll - SAME_NLL
     notes: tuple[str, ...] = ()
     in_doubt = not solution.converged or (task.check and task.cell is None)
@@ -171,6 +174,18 @@ def fit_scenario(base: Base, task: Task) -> ScenarioFit:
     )
 
 
+def _has_restarts(problem: Problem) -> bool:
+    return problem.method == "laplace" or problem.model.has_free_numbers
+
+
+def _shortcoming(problem: Problem) -> Literal["joint", "penalised", ""]:
+    if problem.method == "laplace":
+        return ""
+    if problem.stock.recruitment_cv is not None:
+        return "penalised"
+    return "" if problem.model.has_free_numbers and not problem.free_states.any() else "joint"
+
+
 def _from_lattice(problem: Problem, start: Floats | None) -> Solution | None:
     if start is None or start.size != problem.free.size:
         return None
@@ -196,11 +211,11 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
     series = np.stack([solution.series(name) for name in QUANTITIES], axis=1)
     series[:, QUANTITIES.index("catch"), _years_of_catch(problem) :] = np.nan
     warnings = (*problem.parameters.warnings, *problem.stock.warnings)
-    notes = [*solution.verdict.advice, *solution.verdict.on_bounds.values()]
+    notes = [*solution.verdict.advice, *solution.verdict.on_bounds.values(), *solution.undetermined]
     notes += [text for text in warnings if text not in base.warnings]
     if solution.other_optima:
         notes.append("Its restarts reached more than one optimum. This is the best of them.")
-    if solution.optimum.max_gradient >= GRADIENT_LIMIT and problem.method == "joint":
+    if solution.optimum.max_gradient >= GRADIENT_LIMIT and not _has_restarts(problem):
         notes.append("`assess fit` with these settings also tries L-BFGS, and may do better.")
     definitions = settings.years[1], settings.model.mean_f_ages, settings.ages[0]
     return ScenarioFit(
@@ -213,19 +228,18 @@ def _summarise(base: Base, solution: Solution, digests: Digests, start: str) -> 
         estimates=estimates,
         free=free,
         bounds=np.array([(parameter.lower, parameter.upper) for parameter in used], dtype=float),
-        flat_prior=(
-            int((problem.free_states & problem.states.diffuse).sum()),
-            *(fleet.f_process == "separable" for fleet in settings.fleet),
-        ),
+        flat_prior=flat_prior(problem),
         first_year=settings.years[0],
         series=series,
-        group=_likelihood_group(problem, digests),
+        group=likelihood_group(problem, digests.observations),
         structure=digests.structure,
         breaks=digests.breaks,
         offsets=tuple(parameter.name for parameter in used if parameter.offsets is not None),
         definitions=tuple(map(str, definitions)),
         start=start,
         notes=tuple(notes),
+        yearly=yearly_names(problem.parameters),
+        shortcoming=_shortcoming(problem),
     )
 
 
@@ -233,16 +247,6 @@ def _years_of_catch(problem: Problem) -> int:
     """An estimated catch is reported only until its data end."""
     reported = problem.years_reported()
     return int(reported[-1]) + 1 if reported.size else problem.data.active.size
-
-
-def _likelihood_group(problem: Problem, digests: Digests) -> LikelihoodGroup:
-    """The joint likelihood omits the Laplace correction, which the states' variances decide."""
-    priors = [f"{p.name} {p.prior}" for p in problem.parameters if p.prior and not p.fixed]
-    process: list[object] = []
-    if problem.method == "joint":
-        process = [problem.model.recruitment.process.form, int(problem.free_states.sum())]
-        process += [(p.name, p.value if p.fixed else None) for p in problem.process_variances]
-    return LikelihoodGroup(digests.observations, problem.method, "; ".join(priors), repr(process))
 
 
 class Stages:

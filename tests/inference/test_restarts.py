@@ -40,11 +40,22 @@ def test_the_best_of_several_optima_is_kept_and_the_others_are_told(fitted):
     # An optimum is not passed off as the best when a stalled search has already beaten it.
     assert not best_of([worse, stalled]).converged
 
+    def without_hessian(fit):
+        return replace(
+            fit, optimum=fit.optimum._replace(hessian=fit.optimum.hessian * float("nan"))
+        )
+
+    # Nor when a stationary one has, unless that is steep too, as where a mode is about to vanish.
+    assert not best_of([worse, without_hessian(solution)]).converged
+    assert best_of([worse, without_hessian(ended_at(-3.0, gradient=1e4))]).nll == worse.nll
+
 
 def test_a_restart_leaves_the_optimum_at_which_a_variance_collapsed(repository):
     stock = repository / "configs/random-walk-simulated.toml"
     noisy = {"sigma_catch": 3.0, "sigma_index": 3.0, "sigma_S": 0.5}
-    run = assess.fit(stock, settings=noisy)
+    # From the default start, rounding decides whether the first search collapses.
+    start = {"sigma_F": {"value": 0.002}, "rho_F": {"value": 0.0}}
+    run = assess.fit(stock, settings=noisy | start)
     collapsed = assess.fit(stock, settings=noisy | {"sigma_F": 0.001, "rho_F": 0.5})
     assert run.converged and run.nll < collapsed.nll - 0.01
     assert any("more than one optimum" in text for text in run.warnings)

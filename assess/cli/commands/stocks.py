@@ -49,9 +49,20 @@ def sam(
 
 
 @import_.command()
-def asap(file: Annotated[Path, argument("FILE", "An ASAP3 .dat file.")], out: StockFolder) -> None:
-    """Import an ASAP3 file, with its fleets and selectivity."""
-    _summarise_import(assess.import_asap(file, out))
+def asap(
+    file: Annotated[Path, argument("FILE", "An ASAP3 .dat file.")],
+    out: StockFolder,
+    model: Annotated[
+        Literal["asap", "wham"] | None,
+        typer.Option(help="The program whose model to fit. Without it, the catch is exact."),
+    ] = None,
+    random: Annotated[
+        Literal["none", "recruitment", "all"] | None,
+        typer.Option(help="WHAM's random effects on numbers at age. Default: recruitment."),
+    ] = None,
+) -> None:
+    """Import an ASAP3 file, for ASAP's model or WHAM's."""
+    _summarise_import(assess.import_asap(file, out, model=model, random=random))
 
 
 def _summarise_import(imported: "assess.Imported") -> None:
@@ -137,6 +148,8 @@ def _summarise_fit(run: "assess.Run") -> None:
         f"{'Converged' if run.converged else 'NOT CONVERGED'}: negative log-likelihood "
         f"{run.nll:.4f}, largest gradient {run.max_gradient:.0e} ({run.summary['method']} method)"
     )
+    if (objective := run.summary.get("asap_objective")) is not None:
+        say(f"ASAP's objective: {objective:.4f}")
     say()
     last = {label: run.series(name).iloc[-1] for name, label in LABELS.items() if name != "catch"}
     # F after the last catch or closure is only the model's extrapolation.
@@ -157,7 +170,8 @@ def _show_parameters(run: "assess.Run") -> None:
 
     rows = parameter_rows(run).reset_index()
     rows["se"] = rows["se"].map(format_number).mask(rows["fixed"], "fixed")
-    rows["se"] = rows["se"].mask(rows["status"].isin(["tied", "on a bound"]), rows["status"])
+    without = rows["status"].isin(["tied", "on a bound", "not determined"])
+    rows["se"] = rows["se"].mask(without, rows["status"])
     kinds = numerous_kinds(rows)
     show_table(rows[~rows["kind"].isin(kinds["kind"])][["parameter", "estimate", "se", "meaning"]])
     if not kinds.empty:
