@@ -7,14 +7,12 @@ Each is a whole `assess fit` with an empty cache. It needs Linux.
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
-import time
 from multiprocessing import get_context
 from pathlib import Path
 
-import assess
+from first_fit import first_fit
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from validation import asap_references, wham_references
@@ -28,22 +26,15 @@ COLUMNS = {
 
 def row(program: str, folder: Path, scratch: Path) -> str:
     references = asap_references if program == "asap" else wham_references
-    stock, out = references.imported(folder, scratch / "stock"), scratch / "run"
-    environment = os.environ | {"ASSESS_CACHE": str(scratch / "cache")}
-    command = [sys.executable, "-m", "assess", "fit", str(stock), "--out", str(out)]
-    start = time.perf_counter()
-    child = subprocess.Popen(
-        command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    usage, seconds = os.wait4(child.pid, 0)[2], time.perf_counter() - start
-    run = assess.load_run(out)
+    stock = references.imported(folder, scratch / "stock")
+    run, costs = first_fit(stock, scratch)
     if program == "asap":
         minimum, found = run.summary["asap_objective"], asap_references.compared(folder, stock, run)
     else:
         minimum, found = run.nll, wham_references.differences(folder, run)
     name = folder.name + ("" if run.converged else " (not converged)")
     cells = [f"{found[what]:.0e}" if what in found else "" for what in COLUMNS[program]]
-    cells = [name, f"{minimum:.3f}", *cells, f"{seconds:.0f}", f"{usage.ru_maxrss / 1024:.0f}"]
+    cells = [name, f"{minimum:.3f}", *cells, *costs]
     return f"| {' | '.join(cells)} |"
 
 

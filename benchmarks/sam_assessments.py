@@ -6,12 +6,12 @@ Each is a whole `assess fit` with an empty cache. It needs Linux.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
 from multiprocessing import get_context
 from pathlib import Path
+
+from first_fit import first_fit
 
 import assess
 
@@ -26,22 +26,15 @@ from validation.sam_references import (
 
 
 def row(folder: Path, scratch: Path) -> str:
-    stock, out = imported(folder, scratch / "stock"), scratch / "run"
-    environment = os.environ | {"ASSESS_CACHE": str(scratch / "cache")}
-    command = [sys.executable, "-m", "assess", "fit", str(stock), "--out", str(out)]
-    start = time.perf_counter()
-    child = subprocess.Popen(
-        command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    usage, seconds = os.wait4(child.pid, 0)[2], time.perf_counter() - start
-    run = assess.load_run(out)
+    stock = imported(folder, scratch / "stock")
+    run, costs = first_fit(stock, scratch)
     name = folder.name + ("" if run.converged else " (not converged)")
     if (gain := gain_over_sam(folder, run)) > LIMITS["nll"]:
         name += f" (from SAM's estimates; the default start gains {gain:.3f})"
         run = assess.fit(stock, settings=starts_at_sams_estimates(folder))
     found = differences(folder, run)
     cells = [f"{found[name]:.0e}" for name in ("nll", "series", "standard errors")]
-    cells = [name, f"{run.nll:.3f}", *cells, f"{seconds:.0f}", f"{usage.ru_maxrss / 1024:.0f}"]
+    cells = [name, f"{run.nll:.3f}", *cells, *costs]
     return f"| {' | '.join(cells)} |"
 
 
