@@ -13,7 +13,7 @@ from assess.model.likelihoods.base import Likelihood
 from assess.model.observations.catch import SIGMA_CATCH
 from assess.model.observations.index import log_where_observed
 from assess.model.observations.table import Observation, Observed, Prediction, extend
-from assess.model.processes.selectivity import columns_of
+from assess.model.processes.selectivity import marks_of
 from assess.model.processes.yearly_f import fates_of
 from assess.model.terms import CENTRES
 from assess.stock.biology import carried_on
@@ -88,12 +88,9 @@ def declare_total_composition(
 
 def _share(declare: Declarations, number: int, table: Observation) -> Floats:
     fleet = declare.stock.fleets[number]
-    dead, columns = (
-        fates_of(fleet).of_dead(),
-        columns_of(declare.stock, fleet.settings.observed_ages),
-    )
+    dead = fates_of(fleet).of_dead()
     share = dead.discarded if table.role == "discards" else dead.landed
-    return share * np.isin(np.arange(declare.ages), range(*columns))
+    return share * marks_of(declare.stock, fleet.settings.observed_ages)
 
 
 def _given_sd(total: Total) -> Floats:

@@ -10,7 +10,7 @@ from assess.core.lazy_jax import jax, jnp, pytree, static
 from assess.model.declarations import NONE, Declarations, Slot
 from assess.model.parameters import POSITIVE_OR_ZERO, Domain, Kind
 from assess.model.processes.deviations import RandomEffects, Subject, declare_random_effects
-from assess.model.processes.selectivity import columns_of, period_by_year, rising, years_in_use
+from assess.model.processes.selectivity import marks_of, period_by_year, rising, years_in_use
 from assess.stock.reader import within
 from assess.stock.schema import SelectivityBlockSettings
 from assess.stock.stock import Fleet, Index, Stock
@@ -105,7 +105,7 @@ def declare_blocks(
     ]
     period = period_by_year(stock, gear, stock.years[0] + years)
     states = np.array([block.states for block in blocks])[period, years]
-    taken = np.isin(np.arange(declare.ages), range(*columns_of(stock, gear.settings.age_range)))
+    taken = marks_of(stock, gear.settings.age_range)
     return Blocks(
         declare.slot([block.positions for block in blocks], [block.constants for block in blocks]),
         declare.table([block.origin for block in blocks]),

@@ -17,7 +17,7 @@ from assess.model.processes.deviations import (
     Subject,
     declare_deviations,
 )
-from assess.model.processes.selectivity import columns_of
+from assess.model.processes.selectivity import marks_of
 from assess.stock.schema import DeviationSettings, EffectSettings
 from assess.stock.stock import Covariate, Stock
 
@@ -157,7 +157,7 @@ def declare_effect(declare: Declarations, series: Series, settings: EffectSettin
             f"M and its table are those at which {name} is 0, far from its usual values. If M is "
             "fixed or has a prior, subtract the covariate's mean first."
         )
-    columns = np.isin(np.arange(declare.ages), range(*columns_of(stock, settings.ages)))
+    columns = marks_of(stock, settings.ages)
     return Effect(
         declare.state_slot(series.at(np.arange(declare.years) - settings.lag), copy=True),
         declare.slot([series.mean]),

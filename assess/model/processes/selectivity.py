@@ -11,6 +11,7 @@ from assess.core import selectivity as curves
 from assess.core.lazy_jax import jnp, pytree, static
 from assess.model.declarations import NONE, Declarations
 from assess.model.parameters import CORRELATION, REAL, WIDE, Domain, Kind
+from assess.stock.reader import within
 from assess.stock.schema import SelectivitySettings
 from assess.stock.stock import Fleet, Index, Stock
 
@@ -71,11 +72,16 @@ def columns_of(stock: Stock, ages: tuple[int, int] | None) -> tuple[int, int]:
     return first - stock.settings.ages[0], last - stock.settings.ages[0] + 1
 
 
+def marks_of(stock: Stock, ages: tuple[int, int] | None) -> Mask:
+    """As `columns_of`, with a mark for each of the stock's ages."""
+    return within(stock.ages, [ages or stock.settings.ages])
+
+
 def period_by_year(stock: Stock, gear: Fleet | Index, years: Integers) -> Integers:
     if uses := gear.settings.selectivity_blocks:
         firsts = np.array([(use.years or stock.settings.years)[0] for use in uses])
-        order, within = np.argsort(firsts), np.minimum(years, stock.years[-1])
-        return order[(np.searchsorted(firsts[order], within, side="right") - 1).clip(0)]
+        order, fitted = np.argsort(firsts), np.minimum(years, stock.years[-1])
+        return order[(np.searchsorted(firsts[order], fitted, side="right") - 1).clip(0)]
     starts = [start for start, *_ in _periods(stock, gear)]
     return np.searchsorted(starts, years, side="right") - 1
 
