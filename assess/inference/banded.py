@@ -16,14 +16,6 @@ class Band(NamedTuple):
 
     entries: Floats
 
-    @classmethod
-    def of(cls, matrix: Floats) -> "Band":
-        """The whole of a dense matrix."""
-        if not matrix.size:  # constant recruitment leaves no free states
-            return cls(np.zeros((0, 1)))
-        padded = np.concatenate([matrix, np.zeros_like(matrix)], axis=1)
-        return cls(_from_diagonal(padded[None], len(matrix))[0].copy())
-
     def at(self, rows: Integers, columns: Integers) -> Floats:
         return self.entries[np.minimum(rows, columns), np.abs(rows - columns)]
 

@@ -92,7 +92,9 @@ def test_a_band_is_solved_and_inverted_as_the_dense_matrix_is(side, width):
     within, random = np.abs(rows - columns) < width, np.random.default_rng(0)
     matrix = random.standard_normal((side, side)) * within
     matrix = matrix + matrix.T + 4 * width * np.eye(side)
-    factor = Band(Band.of(matrix).entries[:, :width]).factor()
+    padded = np.pad(matrix, (0, width))
+    diagonals = [np.diag(padded, -k)[: len(matrix)] for k in range(min(width, len(matrix)))]
+    factor = Band(np.column_stack(diagonals)).factor()
     assert factor.half_log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1] / 2)
     inverse = factor.inverse.at(rows[within], columns[within])
     assert_allclose(inverse, np.linalg.inv(matrix)[within], atol=1e-14)
