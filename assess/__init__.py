@@ -15,8 +15,13 @@ if TYPE_CHECKING:
     from assess.advice.saved import ReferencePoints as ReferencePoints
     from assess.api.advice import forecast as forecast
     from assess.api.advice import refpoints as refpoints
+    from assess.api.assessment import Assessment as Assessment
+    from assess.api.assessment import run_assessment as run_assessment
+    from assess.api.comparison import compare as compare
     from assess.api.diagnostics import diagnose as diagnose
+    from assess.api.figures import figures as figures
     from assess.api.fitting import fit as fit
+    from assess.api.influence import influence as influence
     from assess.api.model_choice import rank as rank
     from assess.api.model_choice import reweight as reweight
     from assess.api.preparation import fit_biology as fit_biology
@@ -37,6 +42,8 @@ if TYPE_CHECKING:
     from assess.posterior.sampling import Posterior as Posterior
     from assess.preparation.life_history import LifeHistory as LifeHistory
     from assess.preparation.survey import SurveyBiomass as SurveyBiomass
+    from assess.review.comparison import Comparison as Comparison
+    from assess.review.influence import Influence as Influence
     from assess.run import Run as Run
     from assess.run import load_run as load_run
     from assess.scenarios.ranking import Ranking as Ranking
@@ -52,9 +59,12 @@ if TYPE_CHECKING:
     from assess.stock.stock import Stock as Stock
 
 _HOMES = {
+    "Assessment": "assess.api.assessment",
+    "Comparison": "assess.review.comparison",
     "Diagnosis": "assess.diagnostics.diagnosis",
     "Forecast": "assess.advice.saved",
     "Imported": "assess.stock.importers.draft",
+    "Influence": "assess.review.influence",
     "InputError": "assess.errors",
     "LifeHistory": "assess.preparation.life_history",
     "Posterior": "assess.posterior.sampling",
@@ -70,13 +80,16 @@ _HOMES = {
     "Stock": "assess.stock.stock",
     "Study": "assess.simulation.study",
     "SurveyBiomass": "assess.preparation.survey",
+    "compare": "assess.api.comparison",
     "diagnose": "assess.api.diagnostics",
+    "figures": "assess.api.figures",
     "fit": "assess.api.fitting",
     "fit_biology": "assess.api.preparation",
     "forecast": "assess.api.advice",
     "import_asap": "assess.stock.importers.asap",
     "import_lowestoft": "assess.stock.importers.lowestoft",
     "import_sam": "assess.stock.importers.sam",
+    "influence": "assess.api.influence",
     "load_run": "assess.run",
     "profile": "assess.api.refitting",
     "rank": "assess.api.model_choice",
@@ -85,6 +98,7 @@ _HOMES = {
     "retro": "assess.api.refitting",
     "revise": "assess.stock.read",
     "reweight": "assess.api.model_choice",
+    "run_assessment": "assess.api.assessment",
     "sample": "assess.api.sampling",
     "sensitivity": "assess.api.sensitivity",
     "simulate": "assess.api.simulation",

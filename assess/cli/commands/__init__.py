@@ -5,13 +5,24 @@ Each imports what it calls inside its function, so that `assess --help` loads no
 
 from typing import Any
 
-from assess.cli.commands import advice, analyses, model_choice, preparation, stocks
+from assess.cli.commands import (
+    advice,
+    analyses,
+    assessment,
+    comparison,
+    influence,
+    model_choice,
+    preparation,
+    report,
+    stocks,
+)
 
 # A function, or a group of subcommands, in the order of the help.
 COMMANDS: dict[str, Any] = {
     "init": stocks.init,
     "check": stocks.check,
     "import": stocks.import_,
+    "run": assessment.run,
     "fit": stocks.fit,
     "profile": analyses.profile,
     "sample": analyses.sample,
@@ -22,7 +33,9 @@ COMMANDS: dict[str, Any] = {
     "rank": model_choice.rank,
     "refpoints": advice.refpoints,
     "forecast": advice.forecast,
-    "report": advice.report,
+    "influence": influence.influence,
+    "compare": comparison.compare,
+    "report": report.report,
     "simulate": advice.simulate,
     "biology": preparation.biology,
     "survey": preparation.survey,

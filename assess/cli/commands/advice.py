@@ -1,4 +1,4 @@
-"""From a fit to advice: reference points, forecasts, the report and simulations."""
+"""From a fit to advice: reference points, forecasts and simulations."""
 
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -193,17 +193,6 @@ def _only_one(*choices: tuple[str, bool, Any]) -> Any:
     if len(given) > 1:
         raise InputError(Fault(f"{' and '.join(given)} contradict each other.", "Give one."))
     return next(iter(given.values()), None)
-
-
-def report(run: RunFolder) -> None:
-    """Write a run's report, with figures and tables as files."""
-    report = assess.write_report(run)
-    warn(report.warnings)
-    if report.missing:
-        say("To add to the report, run any of these and then `assess report` again:")
-        for missing in report.missing:
-            say(f"  {missing}")
-    say(f"The report is {report.path}")
 
 
 def simulate(

@@ -1,0 +1,2 @@
+def run() -> None:
+    """To be written."""

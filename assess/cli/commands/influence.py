@@ -1,0 +1,2 @@
+def influence() -> None:
+    """To be written."""

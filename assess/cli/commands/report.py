@@ -1,0 +1,16 @@
+"""The report of a run."""
+
+import assess
+from assess.cli.options import RunFolder
+from assess.cli.terminal import say, warn
+
+
+def report(run: RunFolder) -> None:
+    """Write a run's report, with figures and tables as files."""
+    report = assess.write_report(run)
+    warn(report.warnings)
+    if report.missing:
+        say("To add to the report, run any of these and then `assess report` again:")
+        for missing in report.missing:
+            say(f"  {missing}")
+    say(f"The report is {report.path}")
