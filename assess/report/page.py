@@ -62,10 +62,14 @@ Item: TypeAlias = str | Notice | Plot | Table
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what follows it. A plain string is a paragraph."""
+    """A heading and what follows it. A plain string is a paragraph.
+
+    A `summary` section is part of the first screen, before the table of contents.
+    """
 
     title: str
     items: Sequence[Item]
+    summary: bool = False
 
 
 def write_page(folder: Path, title: str, sections: Sequence[Section], stamp: str = "") -> Path:
