@@ -1,5 +1,6 @@
 """Weight, maturity and mortality by year and age."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from assess.formatting import format_number, format_ranges
 from assess.stock.age_classes import without_years
 from assess.stock.reader import AlignedTable, Reader, by_year, usable
 from assess.stock.schema import FleetSettings, GearSettings, ProcessSettings
-from assess.stock.stock import Measurements
+from assess.stock.stock import Fleet, Landings, Measurements
 
 # Few stocks have fish heavier than these, in kilograms, at their oldest age and by age 1.
 HEAVY_ADULT = 100
@@ -57,6 +58,7 @@ def read_gear_weight(
         table = without_years(table, unsampled)
     values = _by_year_and_age(reader, table, needed)
     given, values = ~np.isnan(values), carried_on(values)
+    reader.weighed[table.key] = given
     lacking = ~given.any(axis=1) & reader.years_of(gear)
     if lacking.any() and given.any():
         years = reader.listed(lacking)
@@ -74,6 +76,27 @@ def read_released(reader: Reader, key: Key, fleet: FleetSettings, fished: Mask) 
         return np.full(shape, 0.5)
     needed = fished[:, None] & reader.ages_in(fleet.age_range or reader.settings.ages)
     return np.nan_to_num(carried_on(_by_year_and_age(reader, table, needed))).clip(max=1)
+
+
+def with_landings(reader: Reader, position: int, fleet: Fleet) -> Fleet:
+    """The fleet, with what a forecast needs to split its catch into landings and discards."""
+    key, settings = ("fleet", position), fleet.settings
+    whole = settings.model_copy(update={"years": None})
+    nowhere = np.zeros(fleet.weight.shape, dtype=bool)
+    proportion, weight = (
+        _by_year_and_age(reader, table, nowhere, zeros=True)
+        if (table := reader.table((*key, name), getattr(settings, name), whole))
+        else None
+        for name in ("proportion_landed", "landings_weight")
+    )
+    if settings.landings_weight and not settings.proportion_landed:
+        problem = "'landings_weight' is given without 'proportion_landed'."
+        reader.refuse_key((*key, "landings_weight"), problem, "Give both, or neither.")
+    if settings.proportion_landed and settings.proportion_released:
+        problem = "'proportion_released' already says what is landed."
+        reader.refuse_key((*key, "proportion_landed"), problem, "Remove 'proportion_landed'.")
+    landings = None if proportion is None else Landings(proportion, weight)
+    return replace(fleet, landings=landings, weighed=reader.weighed.get((*key, "weight")))
 
 
 def read_january_weight(reader: Reader) -> Floats | None:
@@ -113,7 +136,10 @@ def carried_on(values: Floats) -> Floats:
     return np.take_along_axis(values, latest, axis=0)
 
 
-def _by_year_and_age(reader: Reader, table: AlignedTable, needed: Mask) -> Floats:
+def _by_year_and_age(
+    reader: Reader, table: AlignedTable, needed: Mask, zeros: bool = False
+) -> Floats:
+    """With `zeros`, any weight may be 0."""
     grid, label = table.grid, table.quantity.label
     columns = np.zeros(reader.ages.size, dtype=np.int64)
     present = np.ones(reader.ages.size, dtype=bool)
@@ -138,7 +164,7 @@ def _by_year_and_age(reader: Reader, table: AlignedTable, needed: Mask) -> Float
 
     if label == "M":
         reader.refuse(table, used & (table.values == 0), "it must be positive", "Correct it.")
-    if label == "weight":
+    if label == "weight" and not zeros:
         _check_weights(reader, table, used, values, needed)
     return usable(values)
 

@@ -97,6 +97,10 @@ QUANTITIES = {
         ("proportion_released", "released", "proportion"),
         "proportion",
     ),
+    "proportion_landed": Quantity(
+        "proportion landed", "either", ("proportion_landed", "landed", "proportion"), "proportion"
+    ),
+    "landings_weight": Quantity("weight", "age", ("landings_weight", *_WEIGHTS), "kilograms"),
     "discards": Quantity("discard total", "year", _DISCARDS, "tonnes"),
     "discard_weight": Quantity("weight", "age", ("discard_weight", *_WEIGHTS), "kilograms"),
     "discard_ages": Quantity("age composition", "both", (*_SHARES, *_DISCARDS), "composition"),

@@ -10,7 +10,7 @@ from assess.errors import Faults, InputError
 from assess.files.config import ConfigFile
 from assess.files.table import TableFile
 from assess.stock import ranges, rules
-from assess.stock.biology import read_biology, read_january_weight
+from assess.stock.biology import read_biology, read_january_weight, with_landings
 from assess.stock.closures import report_unexplained_last_year
 from assess.stock.covariates import read_covariate
 from assess.stock.cvs import read_recruitment_cv
@@ -154,6 +154,7 @@ def _assemble(reader: Reader, sound: bool) -> Stock:
     sums = tuple(filter(None, (read_catch_sum(reader, n) for n in range(len(settings.catch_sum)))))
     summed = [cells_in_sums(reader, sums, place) for place in range(len(settings.fleet))]
     fleets = tuple(read_fleet(reader, place, weight, cells) for place, cells in enumerate(summed))
+    fleets = tuple(with_landings(reader, place, fleet) for place, fleet in enumerate(fleets))
     indices = tuple(read_index(reader, place, weight) for place in range(len(settings.index)))
     report_unexplained_last_year(reader, fleets, summed)
     tags = [read_tags(reader, place) for place in range(len(settings.tags))]

@@ -47,6 +47,7 @@ class Reader:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     measurements: list[Measurements] = field(default_factory=list)
+    weighed: dict[Key, Mask] = field(default_factory=dict)  # the cells of each table of weights
 
     def __post_init__(self) -> None:
         self.years = np.arange(self.settings.years[0], self.settings.years[1] + 1)

@@ -3,7 +3,6 @@
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
     StrictBool,
@@ -13,12 +12,13 @@ from pydantic import (
 )
 
 from assess.files.config import Settings, TableSource
+from assess.stock.analyses import AnalysesSettings
+from assess.stock.forecast_settings import ForecastSettings
+from assess.stock.point_settings import AgreedPoints, PointSettings
+from assess.stock.values import Fraction, Name, Positive, Range
 
-
-def _in_order(ends: tuple[int, int]) -> tuple[int, int]:
-    if ends[0] > ends[1]:
-        raise ValueError("Give the range as [first, last]")
-    return ends
+# The keys that say what is done with a fit, and do not change it.
+NOT_OF_THE_FIT = ("agreed_points", "refpoints", "forecast", "analyses")
 
 
 def _as_ranges(given: Any, unit: str = "year") -> Any:
@@ -33,13 +33,9 @@ def _as_ranges(given: Any, unit: str = "year") -> Any:
     return [entry * 2 if len(entry) == 1 else entry for entry in entries]
 
 
-Range: TypeAlias = Annotated[tuple[StrictInt, StrictInt], AfterValidator(_in_order)]
 Years: TypeAlias = Annotated[tuple[Range, ...], BeforeValidator(_as_ranges)]
 Ages: TypeAlias = Annotated[tuple[Range, ...], BeforeValidator(lambda a: _as_ranges(a, "age"))]
-Fraction: TypeAlias = Annotated[StrictFloat, Field(ge=0, le=1)]
-Positive: TypeAlias = Annotated[StrictFloat, Field(gt=0)]
 Bound: TypeAlias = Annotated[StrictFloat, Field(allow_inf_nan=True)]
-Name: TypeAlias = Annotated[str, Field(min_length=1)]
 # The share of errors that come from Student's t with 3 degrees of freedom.
 HeavyTails: TypeAlias = Annotated[StrictFloat, Field(ge=0, le=1)]
 Centre: TypeAlias = Literal["median", "mean", "mode"]
@@ -328,6 +324,8 @@ class FleetSettings(GearSettings):
     f_heavy_tails: HeavyTails = 0.0
     catch_scaling: tuple[BlockSettings, ...] = ()
     weight_process: Process = None
+    proportion_landed: TableSource | None = None  # this and the next split a forecast's catch
+    landings_weight: TableSource | None = None
     # The rest are for a total catch that is observed with error.
     catch_units: Literal["weight", "numbers"] = "weight"
     cv: Positive | None = None
@@ -490,3 +488,7 @@ class StockSettings(Settings):
     model: ModelSettings = Field(default_factory=ModelSettings)
     asap: AsapSettings | None = None
     parameters: dict[str, ParameterSettings] = Field(default_factory=dict)
+    agreed_points: AgreedPoints = Field(default_factory=dict)
+    refpoints: PointSettings | None = None
+    forecast: ForecastSettings | None = None
+    analyses: AnalysesSettings = Field(default_factory=AnalysesSettings)

@@ -39,6 +39,7 @@ _SERIES: dict[str, type[Settings]] = {
     "covariate": CovariateSettings,
 }
 _BY_NAME = ("catch_weights", "discard_weights", "index_weights", "f_steps", "q_steps", "months")
+_FORECAST_LISTS = ("option", "intermediate", "catches")
 _STEPS = ("cv", "weight")
 # Keys for which `true` stands for a table of defaults.
 _SWITCHES = (*PROCESSES, "deviations", "survival_deviations", "M_deviations")
@@ -123,6 +124,10 @@ def _resolve(document: dict[str, Any], name: str) -> Key:
         # A gear's name may hold dots, or be a number.
         end = -1 if words[1].endswith("steps") and words[3:] and words[-1] in _STEPS else len(words)
         return ("asap", words[1], ".".join(words[2:end]), *words[end:])
+    if words[0] == "agreed_points" and words[1:]:  # a name such as F0.1 holds a dot
+        return (words[0], ".".join(words[1:]))
+    if words[0] == "forecast" and words[2:] and words[1] not in _FORECAST_LISTS:
+        return tuple(words)  # a number after it is a year
     if words[0] in _SERIES and words[1:]:
         position, rest = _find_gear(document, words[0], words[1:])
         if rest[:1] == ["fixed_ages"]:  # a number after it is an age
@@ -217,6 +222,7 @@ def _expand(key: Key, entry: Any) -> Any:
         return [entry]
     if key[-2:-1] == ("selectivity_blocks",) and isinstance(entry, str):
         return {"block": entry}
-    if len(key) > 1 and key[-1] in QUANTITIES and not isinstance(entry, dict | list):
+    is_table = len(key) > 1 and key[0] != "forecast" and key[-1] in QUANTITIES
+    if is_table and not isinstance(entry, dict | list):
         return {"value" if number else "file": entry}
     return entry

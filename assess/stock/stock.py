@@ -86,6 +86,14 @@ class Discards:
 
 
 @dataclass(frozen=True, eq=False)
+class Landings:
+    """The part of a catch that is landed, by year and age. NaN marks a gap. It is not fitted."""
+
+    proportion: Floats  # of the fish that are caught
+    weight: Floats | None  # None if it is the catch's
+
+
+@dataclass(frozen=True, eq=False)
 class Fleet:
     settings: FleetSettings
     weight: Floats  # by year and age; the stock's unless the fleet has its own
@@ -98,6 +106,8 @@ class Fleet:
     errors: GivenErrors | None = None
     total: Total | None = None  # with discards, this and `composition` are of the landings
     discards: Discards | None = None
+    landings: Landings | None = None  # where the catch that is fitted includes discards
+    weighed: Mask | None = None  # by year and age: where its own table of weights has no gap
 
     @property
     def tonnes(self) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from assess.files.config import Breach, Key
 from assess.stock import ranges
-from assess.stock.rules import asap, blocks, foreign, gears, population, walk
+from assess.stock.rules import agreed, asap, blocks, foreign, gears, population, walk
 from assess.stock.rules.sizes import MOST_AGES, MOST_SERIES, MOST_YEARS, size_breaches
 from assess.stock.schema import StockSettings
 
@@ -37,6 +37,7 @@ def _within_the_model(stock: StockSettings) -> Iterator[Breach]:
     if stock.model.fishing == "random-walk":
         yield from walk.breaches(stock)
     yield from blocks.breaches(stock)
+    yield from agreed.breaches(stock)
     yield from population.breaches(stock)
     if stock.asap and stock.model.fishing == "separable":
         yield from asap.breaches(stock, stock.asap)

@@ -1,0 +1,96 @@
+"""The stock file's [agreed_points] and [refpoints] (docs/reference-points.md)."""
+
+import math
+import re
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
+
+from pydantic import AfterValidator, Field, PlainValidator, StrictFloat
+
+from assess.core.catch import HIGHEST_F
+from assess.files.config import Settings
+from assess.stock.values import Name, Range
+
+# Words that a forecast gives a meaning of its own.
+RESERVED = ("target", "limit", "lowest", "statusquo", "fsq", "unchanged")
+
+Percentages: TypeAlias = Annotated[
+    tuple[Annotated[StrictFloat, Field(ge=1, lt=100)], ...],
+    AfterValidator(lambda given: tuple(sorted(set(given)))),
+]
+
+
+class AgreedPoint(NamedTuple):
+    quantity: str  # "F", or "ssb" in tonnes
+    value: float
+
+
+def bare(name: str) -> str:
+    """Names are the same whatever their case, spaces and underscores."""
+    return name.casefold().replace(" ", "").replace("_", "")
+
+
+def is_number(given: Any) -> bool:
+    return isinstance(given, int | float) and not isinstance(given, bool) and math.isfinite(given)
+
+
+def agreed_point(name: str, given: Any) -> AgreedPoint:
+    """A bare number is an F or a biomass by the first letters of its name."""
+    if isinstance(given, dict):
+        if len(given) != 1 or not set(given) <= {"F", "ssb"}:
+            raise ValueError(f"Write {name} as {{ F = 0.3 }} or as {{ ssb = 1000 }}")
+        quantity, value = next(iter(given.items()))
+    elif not is_number(given):
+        raise ValueError(
+            f"Give {name} as a number. For a point that is estimated, such as F40% or B40%, set "
+            "target or limit under [refpoints]"
+        )
+    elif found := re.match(r"(?:msy)?(f|b|ssb)", bare(name)):
+        quantity, value = "F" if found[1] == "f" else "ssb", given
+    else:
+        raise ValueError(f"Say what {name} is: {{ F = {given} }} or {{ ssb = {given} }}")
+    if not is_number(value) or value <= 0:
+        raise ValueError(f"Give {name} as a number above 0")
+    if quantity == "F" and value > HIGHEST_F:
+        raise ValueError(
+            f"{name} is too high for an F. If it is a biomass, write {{ ssb = {value} }}"
+        )
+    return AgreedPoint(quantity, float(value))
+
+
+def agreed_points(given: dict[str, Any]) -> dict[str, AgreedPoint]:
+    return {name: agreed_point(name, value) for name, value in given.items()}
+
+
+def _amount_or_name(given: Any) -> float | str:
+    if isinstance(given, str) and given.strip():
+        try:
+            given = float(given)
+        except ValueError:
+            return given
+    if not is_number(given) or given <= 0:
+        raise ValueError("Give a number greater than 0, or the name of a reference point")
+    return float(given)
+
+
+NumberOrName: TypeAlias = Annotated[Any, PlainValidator(_amount_or_name)]
+AgreedPoints: TypeAlias = dict[Name, Any]
+
+
+class BasisSettings(Settings):
+    """Giving `recruitment_years` or `steepness` replaces the recruitment that was fitted."""
+
+    biology_years: Range | None = None
+    selectivity_years: Range | None = None
+    recruitment_years: Range | None = None
+    steepness: Annotated[StrictFloat, Field(gt=0.2)] | None = None
+    curve: Literal["beverton-holt", "ricker"] | None = None
+
+
+class PointSettings(BasisSettings):
+    """A number is an F as the `target`, and tonnes as `target_ssb` or the `limit`."""
+
+    spr: Percentages = (30.0, 40.0, 50.0)
+    target: NumberOrName = None
+    target_ssb: NumberOrName = None
+    limit: NumberOrName = None
+    proportion_female: Annotated[StrictFloat, Field(gt=0, le=1)] | None = None
