@@ -10,7 +10,6 @@ if TYPE_CHECKING:
 # Names that mean the same in every table, and do not read well word by word.
 _HEADINGS = {
     "age50": "Age at 50%",
-    "autocorrelation": "Auto-correlation",
     "delta_aic": "AIC above the lowest",
     "delta_nll": "Change in negative log-likelihood",
     "descending_age50": "Descending age at 50%",
@@ -21,11 +20,12 @@ _HEADINGS = {
     "ess_tail": "Tail ESS",
     "f_change": "Change in F",
     "h": "Harvest rate",
+    "kind": "Data",
     "last_ssb": "Last SSB (t)",
     "log_se": "Standard error of the log",
     "n": "Number",
     "p": "P-value",
-    "p_autocorrelation": "P-value of auto-correlation",
+    "p_autocorrelation": "P-value of autocorrelation",
     "p_mean": "P-value of mean",
     "p_normal": "P-value of normality",
     "p_sd": "P-value of SD",
@@ -51,6 +51,12 @@ _WORDS = {
     "se": "standard error",
     "spr": "SPR",
     "ssb": "SSB",
+}
+_SERIES = {
+    "catch": "Catch",
+    "exploitable_biomass": "Exploitable biomass",
+    "recruitment": "Recruitment",
+    "ssb": "Spawning biomass",
 }
 
 
@@ -80,3 +86,16 @@ def in_words(
 
     named = {column: table[column].map(words) for column in cells}
     return table.assign(**named).rename(columns=lambda name: words(str(name)))
+
+
+def quantity_in_words(name: str) -> str:
+    """A series, alone or "in" a year. A parameter keeps its name, which is its key in a file."""
+    first, *rest = name.partition(" in ")
+    return "".join([_SERIES.get(first, first), *rest])
+
+
+def component_in_words(name: str) -> str:
+    """A component of the likelihood. The name of its fleet or index is the user's."""
+    kind, _, gear = name.partition(":")
+    words = "Laplace term" if kind == "laplace" else heading(kind)
+    return f"{words}: {gear}" if gear else words

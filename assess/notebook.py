@@ -22,6 +22,7 @@ class Display(NamedTuple):
     text: Sequence[str] = ()
     simulated: bool = False
     digits: int = 3
+    parts: Sequence["Display"] = ()
 
 
 class Displayed:
@@ -34,12 +35,18 @@ class Displayed:
         return as_html(self._display())
 
 
+def titled(what: str, stock_name: str) -> str:
+    """A stock's name says so if its data are simulated."""
+    return f"{what}: {stock_name}" if stock_name else what
+
+
 def as_html(display: Display) -> str:
     warnings = dict.fromkeys([SIMULATED] * display.simulated + list(display.warnings))
     parts = [f"<p><b>{escape(display.title)}</b></p>"]
     parts += [f"<p>{escape(text)}</p>" for text in display.text if text]
     if display.table is not None and not display.table.empty:
         parts.append(_table(display.table, display.digits))
+    parts += map(as_html, display.parts)
     parts += [f'<p style="{_WARNING}">{escape(text)}</p>' for text in warnings]
     # Without these classes, MathJax would typeset a name that holds two dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

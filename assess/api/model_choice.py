@@ -87,10 +87,9 @@ def rank(
     ranking.check_peels_agree(retros)
     result = ranking.tabulate(named, problems, retros)
     if out is not None:
-        summary = dict(vars(result))
-        tables = {"ranking.csv": summary.pop("table")}
+        summary = {name: getattr(result, name) for name in ("peels", "rule", "warnings")}
         with replacing(out, FOLDER_KIND) as draft:
-            save_result(draft, "ranking.json", summary, tables)
+            save_result(draft, "ranking.json", summary, {"ranking.csv": result.table})
     return result
 
 

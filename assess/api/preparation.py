@@ -40,13 +40,12 @@ def fit_biology(
 
     options = Options(temperature, ages, years, min_fish, key_width, mature_from, sex_codes)
     check_replaceable(out, "biology")
-    result, groups, curves = life_history_of(fish, options)
+    result = life_history_of(fish, options)
     if out is not None:
         from assess.report.preparation.life_history import sections
 
         tables = {"parameters": result.parameters} | result.tables
-        page = sections(result, groups, curves)
-        _write(out, "biology", "Life history", result, vars(options), tables, page)
+        _write(out, "biology", "Life history", result, vars(options), tables, sections(result))
     return result
 
 
@@ -67,14 +66,13 @@ def survey_biomass(
     """
     check_options(trim, replicates, seed)
     check_replaceable(out, "survey")
-    result, draws = estimate_biomass(tows, strata, trim, replicates, seed)
+    result = estimate_biomass(tows, strata, trim, replicates, seed)
     if out is not None:
         from assess.report.preparation.survey import sections
 
         tables = {"index": result.index, "biomass": result.biomass, "by_stratum": result.by_stratum}
         options = {"trim": trim, "replicates": replicates, "seed": seed}
-        page = sections(result, draws, trim)
-        _write(out, "survey", "Swept-area biomass", result, options, tables, page)
+        _write(out, "survey", "Swept-area biomass", result, options, tables, sections(result))
     return result
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from assess.files.results import checking_saved, load_summary, load_table, save_result
+from assess.headings import in_words, quantity_in_words
 
 FOLDER = "diagnostics"
 TITLES = {
@@ -51,6 +52,14 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
     if "year" in shown:
         shown["year"] = ["" if pd.isna(year) else str(int(year)) for year in shown["year"]]
     return shown
+
+
+def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
+    """The same for a page or a notebook, which have room for longer headings."""
+    shown = readable(summary).set_axis(summary.columns, axis=1)
+    if "quantity" in shown:
+        shown["quantity"] = shown["quantity"].map(quantity_in_words)
+    return in_words(shown)
 
 
 def save_diagnostic(diagnostic: Diagnostic, run_folder: Path, part: str, stock_name: str) -> None:

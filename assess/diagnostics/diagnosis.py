@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.batch import Journal, key_of, run_batch
-from assess.diagnostics import TITLES, Diagnostic
+from assess.diagnostics import TITLES, Diagnostic, summary_in_words
 from assess.diagnostics.hindcast import hindcast
 from assess.diagnostics.jitter import jitter
 from assess.diagnostics.leave_out import leave_out
@@ -16,6 +16,7 @@ from assess.diagnostics.self_test import self_test
 from assess.errors import Fault, Faults, suggest
 from assess.formatting import format_list
 from assess.inference.solution import Solution
+from assess.notebook import Display, Displayed, titled
 from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of, solution_of
@@ -48,7 +49,7 @@ class Options(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnosis:
+class Diagnosis(Displayed):
     """What `diagnose` returns. A part that was not asked for is None."""
 
     residuals: Diagnostic | None = None
@@ -57,6 +58,7 @@ class Diagnosis:
     self_test: Diagnostic | None = None
     leave_out: Diagnostic | None = None
     _unused_options: list[str] = field(default_factory=list, repr=False)
+    _stock_name: str = field(default="", kw_only=True, repr=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -64,6 +66,14 @@ class Diagnosis:
         parts = (self.jitter, self.residuals, self.hindcast, self.leave_out, self.self_test)
         texts = [text for part in parts if part for text in part.warnings]
         return list(dict.fromkeys([*texts, *self._unused_options]))
+
+    def _display(self) -> Display:
+        parts = [
+            Display(title, summary_in_words(part.summary), text=[part.finding])
+            for name, title in TITLES.items()
+            if (part := getattr(self, name))
+        ]
+        return Display(titled("Diagnostics", self._stock_name), None, self.warnings, parts=parts)
 
 
 def run_parts(

@@ -1,7 +1,7 @@
 """How the estimates change as years of data are peeled off, and Mohn's rho."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from assess.diagnostics.peeling import Rule, peel
 from assess.diagnostics.refitting import best_refit, newly_undetermined
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.formatting import format_ranges
+from assess.headings import in_words
 from assess.inference.refits import CONVERGED, FAILED, ON_A_BOUND, advice_of, status_of
 from assess.inference.solution import Solution
 from assess.model.series import SERIES
+from assess.notebook import Display, Displayed, titled
 from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of
@@ -34,7 +36,7 @@ RULES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Retrospective:
+class Retrospective(Displayed):
     """What `retro` returns.
 
     `peels` has a row for each: its last year, its status, and each series' relative difference
@@ -46,11 +48,19 @@ class Retrospective:
     peels: pd.DataFrame
     series: pd.DataFrame
     warnings: list[str]
+    _stock_name: str = field(default="", kw_only=True, repr=False)
 
     @property
     def converged(self) -> bool:
         """Whether every peel reached an optimum, and so counts in `mohn_rho`."""
         return bool((self.peels["status"] != FAILED).all())
+
+    def _display(self) -> Display:
+        rho = pd.DataFrame([{"last_year": "Mohn's rho", "status": "", **self.mohn_rho}])
+        rows = pd.concat([self.peels[rho.columns].astype({"last_year": str}), rho]).round(3)
+        text = "Each peel's relative difference from the full fit in its own last year."
+        title = titled("Retrospective analysis", self._stock_name)
+        return Display(title, in_words(rows), self.warnings, [text])
 
 
 def fit_peels(
@@ -77,7 +87,7 @@ def fit_peels(
         about_peel(row["last_year"]) + text for row in rows for text in row.get("undetermined", ())
     ]
     warnings += [*_f_without_catch(series), *caveats_of(run)]
-    return Retrospective(rho, rule, outcomes, series, warnings)
+    return Retrospective(rho, rule, outcomes, series, warnings, _stock_name=run.stock.name)
 
 
 def about_peel(last_year: int) -> str:

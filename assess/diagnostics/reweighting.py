@@ -11,6 +11,7 @@ import pandas as pd
 from assess.arrays import Floats, Integers
 from assess.errors import Fault, InputError
 from assess.formatting import format_list, format_number
+from assess.headings import in_words
 from assess.inference.refits import refit
 from assess.inference.restarts import best_of
 from assess.inference.solution import Solution
@@ -18,7 +19,9 @@ from assess.inference.solve import solve
 from assess.model.observations.bins import sum_by_class
 from assess.model.observations.listing import tables_of
 from assess.model.problem import build_problem
+from assess.notebook import Display, Displayed, titled
 from assess.run import Run
+from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of, run_of
 from assess.stock.read import read_afresh, revise
 from assess.stock.settings import plain
@@ -33,7 +36,7 @@ _NO_SCATTER = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Reweighting:
+class Reweighting(Displayed):
     """What `reweight` returns. `run` is the fit with the new sample sizes.
 
     `table` has a row for each gear: the `multiplier` of its sample sizes, with a 95% interval,
@@ -47,6 +50,16 @@ class Reweighting:
     settled: bool
     left_out: list[str]
     warnings: list[str]
+
+    def _display(self) -> Display:
+        sizes = {"mean_size_before": "Mean sample size before", "mean_size": "Mean sample size"}
+        outcome = f"The multipliers {'settled' if self.settled else 'DID NOT SETTLE'}."
+        return Display(
+            titled("Francis reweighting", self.run.stock.name),
+            in_words(self.table, sizes),
+            [*self.warnings, *caveats_of(self.run)],
+            [outcome, *self.left_out],
+        )
 
 
 class _Ages(NamedTuple):

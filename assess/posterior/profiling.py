@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +12,12 @@ from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError
 from assess.files.results import file_stem
 from assess.formatting import format_list, format_number
+from assess.headings import in_words
 from assess.inference.refits import AS_STARTING_VALUES
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.processes.survival import LognormalSurvival
+from assess.notebook import Display, Displayed, titled
 from assess.posterior.grid import NEGLIGIBLE, ConstrainedFit, Ending, Grid, Profiler, build_grid
 from assess.posterior.quantity import Quantity, check_values, quantity_of
 from assess.run import Run
@@ -162,7 +164,7 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class Profile(Displayed):
     """`table` has value, delta_nll and density, and then the components of delta_nll.
 
     `estimate` and `se` are the fit's; `best` is the value at the bottom of the profile. `lower`
@@ -189,6 +191,13 @@ class Profile:
     better_fit: dict[str, float] | None
     warnings: list[str]
     table: pd.DataFrame
+    _stock_name: str = field(default="", kw_only=True, repr=False)
+
+    def _display(self) -> Display:
+        names = ("estimate", "best", "lower", "upper", "q10", "median", "q90")
+        row = pd.DataFrame([{"quantity": self.label} | {key: getattr(self, key) for key in names}])
+        table = in_words(row, {"estimate": "Fit", "lower": "95% lower", "upper": "95% upper"})
+        return Display(titled("Likelihood profile", self._stock_name), table, self.warnings)
 
 
 def usual_names(run: Run) -> list[str]:
@@ -246,6 +255,7 @@ def profile_of(run: Run, name: str, at: Sequence[float]) -> Profile:
         better_fit=better,
         warnings=[*alarms, *cautions, *_beyond_the_catch(run, quantity), *caveats_of(run)],
         table=_table(curve, grid.fits, lowest),
+        _stock_name=run.stock.name,
     )
 
 

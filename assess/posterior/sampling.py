@@ -1,7 +1,7 @@
 """Draws from the joint posterior of the parameters and states, and whether they can be trusted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +12,12 @@ import xarray as xr
 from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list
+from assess.headings import in_words, quantity_in_words
 from assess.inference.solution import Solution
 from assess.inference.solve import solve
 from assess.model.model import Model
 from assess.model.problem import Problem
+from assess.notebook import Display, Displayed, titled
 from assess.posterior.datasets import columns_of, groups_of
 from assess.posterior.density import (
     describe_priors,
@@ -25,7 +27,7 @@ from assess.posterior.density import (
     with_default_priors,
     with_rounded_priors,
 )
-from assess.posterior.draws import load_arviz
+from assess.posterior.draws import headline, load_arviz
 from assess.posterior.nuts import MOST_DOUBLINGS, Chains, Trace, join
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
@@ -73,7 +75,7 @@ class Options(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Posterior(Displayed):
     """`draws` is the file's group `posterior`. `table` summarises each scalar and series.
 
     `r_hat` and `effective_size` are the worst of any of those and of any state, `divergent` is a
@@ -91,6 +93,18 @@ class Posterior:
     diagnostics: list[str]
     warnings: list[str]
     path: Path | None
+    _stock_name: str = field(default="", kw_only=True, repr=False)
+    _prior_only: bool = field(default=False, kw_only=True, repr=False)
+    _last_catch_year: int | None = field(default=None, kw_only=True, repr=False)
+
+    def _display(self) -> Display:
+        rows = headline(self.table, self.table["year"].max(), self._last_catch_year)
+        rows = rows.drop(columns=["q10", "q90"])
+        rows["quantity"] = rows["quantity"].map(quantity_in_words)
+        table = in_words(rows, {"lower": "2.5%", "upper": "97.5%"})
+        what = f"{'Prior' if self._prior_only else 'Posterior'} distributions"
+        passed = [text for text in self.diagnostics if text not in self.warnings]
+        return Display(titled(what, self._stock_name), table, self.warnings, passed, digits=4)
 
 
 def sample_posterior(
@@ -140,6 +154,9 @@ def sample_posterior(
         diagnostics=[text for _, text in mixing.sentences],
         warnings=failures + cautions,
         path=None if run.folder is None else run.folder / f"{stem}.nc",
+        _stock_name=run.stock.name,
+        _prior_only=prior_only,
+        _last_catch_year=int(run.series("catch").index[-1]),
     )
     return result, found.groups, Options(chains, kept, found.thin, warmup, target, seed)
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
 
 from assess.errors import Fault, InputError
+from assess.headings import in_words
+from assess.notebook import Display, Displayed
 from assess.preparation.curves import (
     Curve,
     Estimate,
@@ -39,7 +41,7 @@ MODELS: dict[str, tuple[Callable[..., Curve], str, str]] = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LifeHistory:
+class LifeHistory(Displayed):
     """`parameters` has a row for each sex, model and parameter. `tables` are named as files are."""
 
     parameters: pd.DataFrame
@@ -47,6 +49,13 @@ class LifeHistory:
     warnings: list[str]
     notes: list[str]
     simulated: bool
+    # By sex, for the figures.
+    _fish: dict[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
+    _curves: dict[str, dict[str, Curve]] = field(default_factory=dict, kw_only=True)
+
+    def _display(self) -> Display:
+        table = in_words(self.parameters)
+        return Display("Life history", table, self.warnings, self.notes, self.simulated, digits=4)
 
 
 @dataclass(frozen=True)
@@ -89,10 +98,7 @@ class Options:
             yield "--sex-codes must be two different codes.", remedy
 
 
-def life_history_of(
-    fish: Source, options: Options
-) -> tuple[LifeHistory, dict[str, pd.DataFrame], dict[str, dict[str, Curve]]]:
-    """The result, and by sex the fish and the curves behind it."""
+def life_history_of(fish: Source, options: Options) -> LifeHistory:
     remarks = Remarks()
     sample, simulated = read_fish(fish, options.sex_codes, options.mature_from, remarks)
     _refuse_idle_options(sample, options)
@@ -107,8 +113,8 @@ def life_history_of(
         remedy = "\n".join([*remarks.warnings, "Give fish with a weight, an age or a maturity."])
         raise InputError(Fault("Nothing can be fitted or tabulated from these fish.", remedy))
     tables["samples"] = _samples(sample)
-    result = LifeHistory(parameters, tables, remarks.warnings, remarks.notes, simulated)
-    return result, groups, curves
+    said = remarks.warnings, remarks.notes
+    return LifeHistory(parameters, tables, *said, simulated, _fish=groups, _curves=curves)
 
 
 def _refuse_idle_options(fish: pd.DataFrame, options: Options) -> None:

@@ -1,7 +1,7 @@
 """An index of swept-area biomass from a stratified survey (Fargo et al. 2000, section 9.2)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import pandas as pd
 from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError
 from assess.formatting import format_list, format_ranges
+from assess.headings import in_words
+from assess.notebook import Display, Displayed
 from assess.preparation.sheet import Remarks, Source
 from assess.preparation.tows import read_survey
 
@@ -19,7 +21,7 @@ MOST_FILLED = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurveyBiomass:
+class SurveyBiomass(Displayed):
     """`index` is the table that `fit` reads. `biomass` adds intervals. Both are in tonnes."""
 
     index: pd.DataFrame
@@ -28,12 +30,18 @@ class SurveyBiomass:
     warnings: list[str]
     notes: list[str]
     simulated: bool
+    # For the figures: each year's bootstrap values, and the share of tows trimmed from each end.
+    _draws: dict[int, Floats] = field(default_factory=dict, kw_only=True)
+    _trim: float = field(default=0.0, kw_only=True)
+
+    def _display(self) -> Display:
+        table = in_words(self.biomass)
+        return Display("Swept-area biomass (t)", table, self.warnings, self.notes, self.simulated)
 
 
 def estimate_biomass(
     tows: Source, strata: Source, trim: float, replicates: int, seed: int
-) -> tuple[SurveyBiomass, dict[int, Floats]]:
-    """The result, and each year's bootstrap values."""
+) -> SurveyBiomass:
     remarks = Remarks()
     hauls, areas, simulated = read_survey(tows, strata, remarks)
     cells = by_stratum(hauls, areas, trim)
@@ -41,7 +49,8 @@ def estimate_biomass(
     biomass, draws = _by_year(hauls, cells, trim, replicates, seed)
     _check_strata(cells, areas, biomass, remarks)
     index = _index(biomass, remarks)
-    return SurveyBiomass(index, biomass, cells, remarks.warnings, remarks.notes, simulated), draws
+    said = remarks.warnings, remarks.notes
+    return SurveyBiomass(index, biomass, cells, *said, simulated, _draws=draws, _trim=trim)
 
 
 def check_options(trim: float, replicates: int, seed: int) -> None:

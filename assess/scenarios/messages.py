@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from assess.formatting import format_list, format_number
+from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.model.series import LABELS
+from assess.notebook import Display
 from assess.scenarios.results import BASE, DEFINITIONS, ScenarioFit, Sensitivity, with_base
 from assess.stock.settings import is_frame
 
@@ -272,6 +274,23 @@ def readable_tests(result: Sensitivity) -> pd.DataFrame:
     # The warnings and the caption say this once for the whole table.
     tests["note"] = tests["note"].str.removeprefix(TEST_NOTE).str.strip()
     return tests if any(tests["note"]) else tests.drop(columns="note")
+
+
+def display_of(result: Sensitivity) -> Display:
+    """For a notebook: a row for each scenario."""
+    rows, summary = with_base(as_quoted(result)), result.summary
+    columns = {
+        "name": "Scenario",
+        "status": "Status",
+        "last_ssb": f"Spawning biomass (t), {year_of('ssb', rows)}",
+        "last_F": f"F, {year_of('F', rows)}",
+        "likelihood_group": "Likelihood group",
+        "delta_aic": "AIC above the group's lowest",
+    }
+    table = in_words(rows[list(columns)].dropna(axis=1, how="all"), columns)
+    warnings = [*result.warnings, *summary["stock_warnings"]]
+    title = f"Sensitivity analysis: {summary['name']}"
+    return Display(title, table, warnings, simulated=summary["simulated"])
 
 
 def about_starts(result: Sensitivity) -> str:

@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 
 from assess.errors import Fault, InputError
 from assess.formatting import format_list, format_ranges
+from assess.headings import in_words
 from assess.inference.refits import FAILED
 from assess.model.observations.table import Observation
 from assess.model.problem import Problem
+from assess.notebook import Display, Displayed
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.run.fitting import solution_of
@@ -36,7 +38,7 @@ _PENALISED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Ranking:
+class Ranking(Displayed):
     """What `rank` returns.
 
     `table` has a row for each run, from the lowest AIC, or with `rho_only` from the smallest rho
@@ -47,6 +49,14 @@ class Ranking:
     peels: int | None
     rule: str | None
     warnings: list[str]
+    _simulated: bool = field(default=False, kw_only=True, repr=False)
+
+    def _display(self) -> Display:
+        rows = self.table.dropna(axis=1, how="all").round(3)
+        text = f"Mohn's rho is from {self.peels} peels, by the rule '{self.rule}'."
+        # Likelihoods run to thousands, and it is their decimals that differ.
+        said = [text] * bool(self.peels)
+        return Display("Ranking", in_words(rows), self.warnings, said, self._simulated, digits=7)
 
 
 class Peels(NamedTuple):
@@ -181,7 +191,8 @@ def tabulate(
         warnings += [f"In {name}: {text}" for text in doubts]
     some = next(iter(retros.values()), None)
     count, rule = (None, None) if some is None else (len(some.table), some.rule)
-    return Ranking(table, count, rule, warnings)
+    simulated = any(run.stock.settings.simulated for run in runs.values())
+    return Ranking(table, count, rule, warnings, _simulated=simulated)
 
 
 def _fixed_effects(run: Run) -> int:

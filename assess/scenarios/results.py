@@ -10,6 +10,7 @@ import pandas as pd
 from assess.arrays import Floats
 from assess.files.results import load_summary, load_table, save_result
 from assess.model.series import LABELS
+from assess.notebook import Display, Displayed
 from assess.run import Run
 
 SUMMARY = "sensitivity.json"
@@ -34,7 +35,7 @@ DEFINITIONS = ("last year", "ages over which F is taken", "age of recruits")
 
 
 @dataclass(eq=False, repr=False)
-class Sensitivity:
+class Sensitivity(Displayed):
     """What `sensitivity` returns.
 
     `scenarios` has a row for each scenario, and `base` the same row for the unchanged stock.
@@ -60,6 +61,11 @@ class Sensitivity:
     def __repr__(self) -> str:
         count = f"{self.scenarios['converged'].sum()} of {len(self.scenarios)}"
         return f"<Sensitivity of {self.summary['name']!r}: {count} scenarios converged>"
+
+    def _display(self) -> Display:
+        from assess.scenarios.messages import display_of  # which imports this module
+
+        return display_of(self)
 
 
 def with_base(result: Sensitivity) -> pd.DataFrame:

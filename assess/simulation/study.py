@@ -7,13 +7,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from assess.headings import in_words
+from assess.notebook import Display, Displayed
 from assess.stock.stock import Stock
 
 Tables: TypeAlias = dict[str, pd.DataFrame]
+# A notebook shows the first of these that a study has, or else its shortest table.
+_SUMMARIES = ("rules", "true_parameters", "floors", "equilibrium")
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Displayed):
     """The results of a simulation. Each of `tables` is written as NAME.csv."""
 
     name: str
@@ -22,6 +26,17 @@ class Study:
     warnings: tuple[str, ...] = ()
     stock: Stock | None = field(default=None, kw_only=True)  # if a stock was simulated
     legend: str = field(default="", kw_only=True)  # the units of the table of rules
+
+    def _users_names(self) -> list[str]:
+        """The columns of its tables that the simulation file names."""
+        return []
+
+    def _display(self) -> Display:
+        summaries = (name for name in _SUMMARIES if name in self.tables)
+        main = next(summaries, min(self.tables, key=lambda name: len(self.tables[name])))
+        text = [f"Its tables are {', '.join(self.tables)}. This is {main}.", self.legend]
+        table = in_words(self.tables[main], keep=self._users_names())
+        return Display(self.name, table, self.warnings, text, simulated=True)
 
 
 def tidy(axes: Mapping[str, Iterable[Any]], /, **values: Any) -> pd.DataFrame:

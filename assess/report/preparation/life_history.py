@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from assess.headings import in_words
 from assess.preparation.curves import Curve
 from assess.preparation.life_history import MODELS, LifeHistory
 from assess.preparation.yearly import GROUPS
@@ -33,11 +34,8 @@ _CAPTIONS = {
 }
 
 
-def sections(
-    result: LifeHistory,
-    groups: Mapping[str, pd.DataFrame],
-    curves: Mapping[str, Mapping[str, Curve]],
-) -> list[Section]:
+def sections(result: LifeHistory) -> list[Section]:
+    groups, curves = result._fish, result._curves
     fits: list[Plot | Table] = []
     for model, (_, x, y) in MODELS.items():
         pairs = {sex: fish[[x, y]].dropna() for sex, fish in groups.items()}
@@ -48,9 +46,11 @@ def sections(
         "Parameters by sex, with standard errors and 95% intervals that take the fish as "
         "independent. Fish from one haul are alike, so the true errors are larger."
     )
-    fits.append(Table("parameters", caption, result.parameters, digits=4))
+    rows = result.parameters
+    fits.append(Table("parameters", caption, rows, digits=4, shown=in_words(rows)))
     caption = "Numbers of fish sampled, by year and sex."
-    samples = Table("samples", caption, result.tables["samples"], folded=True)
+    rows = result.tables["samples"]
+    samples = Table("samples", caption, rows, folded=True, shown=in_words(rows))
     found = [Section("Fitted curves", fits)]
     if yearly := _yearly(result.tables):
         found.append(Section("Tables for the assessment", yearly))

@@ -8,12 +8,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.arrays import Floats
+from assess.headings import in_words
 from assess.preparation.survey import SurveyBiomass
 from assess.report.page import Plot, Section, Table
 from assess.report.style import BLACK, BLUE, VERMILION, amount_axis, as_label, new_figure, year_axis
 
 
-def sections(result: SurveyBiomass, draws: Mapping[int, Floats], trim: float) -> list[Section]:
+def sections(result: SurveyBiomass) -> list[Section]:
+    draws, trim = result._draws, result._trim
     means = f"{100 * trim:g}% trimmed mean" if trim else "mean"
     replicates = len(next(iter(draws.values())))
     overall: list[Plot | Table] = [
@@ -30,6 +32,7 @@ def sections(result: SurveyBiomass, draws: Mapping[int, Floats], trim: float) ->
             "takes the net to catch every fish in its path, so use it as a relative index. The "
             "filled share stands for strata that had no tows.",
             result.biomass,
+            shown=in_words(result.biomass),
         ),
     ]
     strata: list[Plot | Table] = [
@@ -43,6 +46,7 @@ def sections(result: SurveyBiomass, draws: Mapping[int, Floats], trim: float) ->
             "Area (km2), tows, density (kg/km2) and biomass (t) of each stratum in each year.",
             result.by_stratum,
             folded=True,
+            shown=in_words(result.by_stratum),
         ),
     ]
     return [Section("Biomass", overall), Section("Strata", strata)]

@@ -48,6 +48,9 @@ Result: TypeAlias = tuple[Tables, list[str]]
 class AreasStudy(Study):
     settings: AreasSettings
 
+    def _users_names(self) -> list[str]:
+        return [experiment.label for _, _, experiment in self.settings.experiments()]
+
 
 class Forcing(NamedTuple):
     """Multipliers by replicate and year. A series from a file has one replicate."""

@@ -41,6 +41,9 @@ class ManagementStudy(Study):
     def factors(self) -> list[str]:
         return [factor.name for factor in self.settings.factor]
 
+    def _users_names(self) -> list[str]:
+        return self.factors
+
 
 def run(
     file: ConfigFile, seed: int | None = None, rules: Mapping[str, Rule] | None = None

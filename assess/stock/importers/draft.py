@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.files.folders import replacing
 from assess.files.results import file_stem
+from assess.notebook import Display, Displayed
 from assess.stock.importers.lines import Line
 from assess.stock.read import STOCK_FILE, read_stock
 from assess.stock.stock import Stock
@@ -23,7 +25,7 @@ _WIDTH = 100
 
 
 @dataclass(frozen=True)
-class Imported:
+class Imported(Displayed):
     """What an importer wrote. The three lists are also comments at the top of `stock_file`."""
 
     stock_file: Path
@@ -31,6 +33,17 @@ class Imported:
     assumed: tuple[str, ...]
     left_out: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def _display(self) -> Display:
+        rows = [("Assumed", text) for text in self.assumed]
+        rows += [("Left out", text) for text in self.left_out]
+        return Display(
+            f"Imported: {self.stock.name}",
+            pd.DataFrame(rows, columns=["Treatment", "Detail"]),
+            self.warnings,
+            [f"The stock file is {self.stock_file}."],
+            self.stock.settings.simulated,
+        )
 
 
 class Draft:
