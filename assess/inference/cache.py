@@ -31,6 +31,7 @@ _PACKAGE = Path(__file__).parent.parent
 _FITTING = ("core/*.py", "model/**/*.py", "inference/*.py", "arrays.py", "stock/stock.py")
 _TOOLS = ("advice", "diagnostics", "posterior", "simulation")
 _EVERY_TOOL = (*_FITTING, *(f"{package}/**/*.py" for package in _TOOLS))
+_INFLUENCE = (*_EVERY_TOOL, "review/influence/*.py")
 
 
 def folder() -> Path | None:
@@ -42,6 +43,7 @@ def folder() -> Path | None:
 def name_for(function: str, shapes: str) -> str:
     """The entry for a function, by its dotted name, in this code and on this machine."""
     traced = _FITTING if function.startswith(("assess.inference", "assess.model")) else _EVERY_TOOL
+    traced = _INFLUENCE if function.startswith("assess.review") else traced
     settings = repr([getattr(jax.config, f"jax_{name}") for name in SETTINGS])
     parts = [_surroundings(), settings, _source_digest(traced), function, shapes]
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
@@ -127,3 +129,4 @@ def _surroundings() -> str:
 # Read now, so that code upgraded on disk under a running process cannot mislabel its programs.
 _source_digest(_FITTING)
 _source_digest(_EVERY_TOOL)
+_source_digest(_INFLUENCE)
