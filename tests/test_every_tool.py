@@ -4,10 +4,10 @@ import json
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import assess
-from assess.report import page
 
 
 def test_every_tool_works_on_every_model(cli, run_folder, tmp_path, monkeypatch, each_model):
@@ -16,7 +16,7 @@ def test_every_tool_works_on_every_model(cli, run_folder, tmp_path, monkeypatch,
     ssb, natural = fit.series("ssb").iloc[-1], fit.parameters.loc["M", "estimate"]
     if each_model != "oregon":
         # Every figure is still drawn. Laying them out and saving them is most of a report's time.
-        monkeypatch.setattr(page.Figure, "savefig", lambda _, path, **__: path.write_bytes(b""))
+        monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: path.write_bytes(b""))
 
     def succeeds(*arguments, statuses=(0,)):
         status, printed = cli(*arguments)

@@ -1,75 +1,33 @@
-"""One self-contained HTML page, with each figure also as PNG and PDF and each table as CSV."""
+"""A report's files: one self-contained page, each figure and table, and a Word document."""
 
-import base64
-import textwrap
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
-from assess import __version__
 from assess.files.results import file_stem, write_csv
-from assess.formatting import format_cell, format_number
-from assess.report.style import VERMILION, house_style
+from assess.report.characters import printable
+from assess.report.document import (
+    Alert,
+    Document,
+    Heading,
+    Paragraph,
+    Part,
+    SavedFigure,
+    SavedTable,
+)
+from assess.report.figure_files import drawn, save_figures
+from assess.report.html import write_html
+from assess.report.items import Item, Notice, Plot, Section, Table, joined
+from assess.report.latex import write_latex
+from assess.report.style import house_style
+from assess.report.table_text import TableText
 
 PAGE = "report.html"
 CAPTIONS = "captions.csv"
 MOST_ROWS_UNFOLDED = 30
-MOST_ROWS_SHOWN = 150
-_STAMP_WIDTH = 110
-
-
-@dataclass(frozen=True)
-class Plot:
-    """A figure. `draw` is called in the house style; the caption must stand alone."""
-
-    name: str
-    caption: str
-    draw: Callable[[], Figure]
-    stamp: str = ""
-
-
-@dataclass(frozen=True)
-class Table:
-    """`digits` are significant figures on the page. A long or `folded` table opens on a click.
-
-    `rows` go into the file, and on the page too unless it has its own form of them, `shown`.
-    """
-
-    name: str
-    caption: str
-    rows: pd.DataFrame
-    digits: int = 3
-    folded: bool = False
-    shown: pd.DataFrame | None = None
-    stamp: str = ""
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning that the reader must not miss. Under a `heading`, each line is one of a list."""
-
-    text: str
-    heading: str = ""
-
-
-Item: TypeAlias = str | Notice | Plot | Table
-
-
-@dataclass(frozen=True)
-class Section:
-    """A heading and what follows it. A plain string is a paragraph.
-
-    A `summary` section is part of the first screen, before the table of contents.
-    """
-
-    title: str
-    items: Sequence[Item]
-    summary: bool = False
+# The second form of each file that CAPTIONS lists.
+BESIDE = {".png": ".pdf", ".csv": ".tex"}
 
 
 def write_page(folder: Path, title: str, sections: Sequence[Section], stamp: str = "") -> Path:
@@ -77,103 +35,78 @@ def write_page(folder: Path, title: str, sections: Sequence[Section], stamp: str
 
     A `stamp` ("Simulated") joins each figure's and table's own, in its image or in a last column.
     """
-    writer = _Writer(folder, stamp)
-    shown = [(section.title, [writer.add(item) for item in section.items]) for section in sections]
-    write_csv(pd.DataFrame(writer.captions, columns=["file", "caption"]), folder / CAPTIONS)
-    templates = Environment(
-        loader=PackageLoader("assess.report"), autoescape=True, undefined=StrictUndefined
-    )
-    page = templates.get_template("page.html").render(
-        title=title, sections=shown, stamp=stamp, version=__version__
-    )
-    (folder / PAGE).write_text(page, encoding="utf-8", newline="\n")
+    write_html(save_document(folder, title, sections, stamp), folder / PAGE)
     return folder / PAGE
 
 
-def joined(*stamps: str) -> str:
-    return ". ".join(filter(None, stamps))
+def save_document(
+    folder: Path, title: str, sections: Sequence[Section], stamp: str = ""
+) -> Document:
+    """Write figures/, tables/ and their captions. Return what a page or a Word document shows."""
+    ordered = sorted(sections, key=lambda section: not section.summary)
+    items = [item for section in ordered for item in section.items]
+    figures = _save_plots(folder, [item for item in items if isinstance(item, Plot)], stamp)
+    tables = _save_tables(folder, [item for item in items if isinstance(item, Table)], stamp)
+    summary: list[Part] = []
+    details: list[Part] = []
+    for number, section in enumerate(ordered, 1):
+        parts = summary if section.summary else details
+        parts.append(Heading(printable(section.title), number))
+        parts += (_part(item, figures, tables) for item in section.items)
+    document = Document(printable(title), printable(stamp), summary, details)
+    saved = [(p.file, p.caption) for p in document if isinstance(p, SavedFigure | SavedTable)]
+    write_csv(pd.DataFrame(saved, columns=["file", "caption"]), folder / CAPTIONS)
+    return document
 
 
-class _Writer:
-    """Saves figures and tables, and gives the template what it needs to show them."""
+def _part(item: Item, figures: Iterator[SavedFigure], tables: Iterator[SavedTable]) -> Part:
+    match item:
+        case Plot():
+            return next(figures)
+        case Table():
+            return next(tables)
+        case Notice():
+            return Alert(list(map(printable, item.text.split("\n"))), printable(item.heading))
+    return Paragraph(printable(item))
 
-    def __init__(self, folder: Path, stamp: str) -> None:
-        self.folder = folder
-        self.stamp = stamp
-        self.captions: list[tuple[str, str]] = []
 
-    def add(self, item: Item) -> dict[str, Any]:
-        match item:
-            case Plot():
-                return self._add_plot(item)
-            case Table():
-                return self._add_table(item)
-            case Notice():
-                return {"kind": "notice", "text": item.text, "heading": item.heading}
-        return {"kind": "paragraph", "text": item}
+def _save_plots(folder: Path, plots: list[Plot], stamp: str) -> Iterator[SavedFigure]:
+    files = _file_names(plots, "figures", ".png")
+    with house_style():
+        figures = {folder / f: drawn(plot, stamp) for f, plot in zip(files, plots, strict=True)}
+    sizes = save_figures(figures)
+    return (
+        SavedFigure(number, file, _caption(plot, stamp), (folder / file).read_bytes(), size)
+        for number, (file, plot, size) in enumerate(zip(files, plots, sizes, strict=True), 1)
+    )
 
-    def _add_plot(self, plot: Plot) -> dict[str, Any]:
-        entry = self._register("figures", ".png", plot)
-        path = self.folder / entry["file"]
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with house_style():
-            figure = plot.draw()
-            if stamp := joined(plot.stamp, self.stamp):
-                lines = textwrap.fill(stamp, _STAMP_WIDTH)
-                figure.text(1, 1, lines, ha="right", va="bottom", size=8, color=VERMILION)
-            _save(figure, path)
-        return entry | {"kind": "figure", "png": base64.b64encode(path.read_bytes()).decode()}
 
-    def _add_table(self, table: Table) -> dict[str, Any]:
-        entry = self._register("tables", ".csv", table)
+def _save_tables(folder: Path, tables: list[Table], stamp: str) -> Iterator[SavedTable]:
+    saved = []
+    files = _file_names(tables, "tables", ".csv")
+    for number, (file, table) in enumerate(zip(files, tables, strict=True), 1):
         written = table.rows.copy()
-        if stamp := joined(table.stamp, self.stamp):
-            written.insert(written.shape[1], "warning", stamp, allow_duplicates=True)
-        write_csv(written, self.folder / entry["file"])
-        shown = table.rows if table.shown is None else table.shown
-        names = [str(name) for name in shown.columns]
-        rows = [
-            [_cell(value, name, table.digits) for value, name in zip(row, names, strict=True)]
-            for row in shown.head(MOST_ROWS_SHOWN).itertuples(index=False)
-        ]
-        return entry | {
-            "kind": "table",
-            "names": names,
-            "rows": rows,
-            "length": len(table.rows),
-            "folded": table.folded or len(rows) > MOST_ROWS_UNFOLDED,
-            "numeric": [dtype.kind in "fiu" for dtype in table.rows.dtypes],
-        }
+        if stamps := joined(table.stamp, stamp):
+            written.insert(written.shape[1], "warning", stamps, allow_duplicates=True)
+        write_csv(written, folder / file)
+        text = TableText.of(table)
+        folded = table.folded or len(text) > MOST_ROWS_UNFOLDED
+        saved.append(SavedTable(number, file, _caption(table, stamp), text, folded))
+        write_latex(saved[-1], (folder / file).with_suffix(".tex"))
+    return iter(saved)
 
-    def _register(self, subfolder: str, suffix: str, item: Plot | Table) -> dict[str, Any]:
-        taken = [file.lower() for file, _ in self.captions if file.startswith(subfolder)]
-        stem = f"{subfolder}/{file_stem(item.name)}"
+
+def _file_names(items: Sequence[Plot | Table], subfolder: str, suffix: str) -> list[str]:
+    names: dict[str, str] = {}
+    for item in items:
+        stem = file_stem(item.name)
         # Two users' names can reduce to one file name.
-        while f"{stem}{suffix}".lower() in taken:
+        while stem.lower() in names:
             stem += "_"
-        stamp = joined(item.stamp, self.stamp)
-        caption = f"{item.caption} {stamp}." if stamp else item.caption
-        self.captions.append((stem + suffix, caption))
-        return {"file": stem + suffix, "caption": caption, "number": len(taken) + 1}
+        names[stem.lower()] = f"{subfolder}/{stem}{suffix}"
+    return list(names.values())
 
 
-def _save(figure: Figure, path: Path) -> None:
-    # Left to itself, savefig would solve the layout and measure the figure again for each format.
-    if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
-    figure.set_layout_engine(None)
-    # Otherwise a legend follows the edge of the cropped image, and covers the stamp there.
-    for legend in figure.legends:
-        place = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
-        legend.set_bbox_to_anchor(place.bounds, figure.transFigure)
-    edges = figure.get_tightbbox().padded(0.08)
-    figure.savefig(path, bbox_inches=edges)
-    figure.savefig(path.with_suffix(".pdf"), bbox_inches=edges, metadata={"CreationDate": None})
-
-
-def _cell(value: Any, column: str, digits: int) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return format_number(value, digits)
-    return format_cell(None if value is pd.NA else value, column)
+def _caption(item: Plot | Table, stamp: str) -> str:
+    stamps = joined(item.stamp, stamp)
+    return printable(f"{item.caption} {stamps}." if stamps else item.caption)

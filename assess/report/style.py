@@ -15,11 +15,15 @@ from matplotlib.font_manager import fontManager
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
+from assess.report.characters import printable
+
 # Okabe and Ito's palette, which readers with colour-blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#777777"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
 PAGE_WIDTH_INCHES = 7.0
+# Figures print at their own size, so this holds inside them too.
+SMALLEST_POINTS = 9
 # Matplotlib's own font has no Chinese, Japanese or Korean. These are used where installed.
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic")
 
@@ -30,7 +34,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
-    "font.size": 9,
+    "font.size": SMALLEST_POINTS,
     "legend.frameon": False,
     "pdf.fonttype": 42,
     "savefig.dpi": 150,
@@ -53,7 +57,7 @@ def house_style() -> Iterator[None]:
 
 def as_label(name: str, longest: int = 36) -> str:
     """A user's name, on one line and short enough for a legend, a title or a tick."""
-    line = " ".join(name.split())
+    line = " ".join(printable(name).split())
     if len(line) > longest:
         line = f"{line[: longest // 2]}\N{HORIZONTAL ELLIPSIS}{line[1 - longest // 2 :]}"
     # Legends drop a label that begins with an underscore.

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import assess
-from assess.report import page
 from assess.run.caveats import MISREAD, caveats_of
 from assess.run.fitting import solution_of
 
@@ -55,7 +55,7 @@ def test_a_saved_run_gives_the_released_advice(copy_of, name):
 
 @pytest.mark.parametrize("name", ADVISED)
 def test_every_saved_analysis_is_in_the_report(copy_of, monkeypatch, name):
-    monkeypatch.setattr(page.Figure, "savefig", lambda _, path, **__: path.write_bytes(b""))
+    monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: path.write_bytes(b""))
     folder = copy_of(name)
     report = assess.write_report(folder)
     assert [text for text in report.warnings if "could not be" in text] == []

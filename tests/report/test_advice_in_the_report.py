@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.report import assessment, page
+from assess.report import assessment, figure_files
 from assess.report.page import Plot
 from assess.report.sections import history
 from assess.report.style import house_style
@@ -27,9 +27,10 @@ def report_of(monkeypatch):
         def save(figure, path):
             stamps[path.stem] = " ".join(" ".join(t.get_text() for t in figure.texts).split())
             path.write_bytes(b"")
+            return 7, 3
 
         with monkeypatch.context() as patch:
-            patch.setattr(page, "_save", save)
+            patch.setattr(figure_files, "_save", save)
             patch.setattr(assessment, "SECTIONS", {n: assessment.SECTIONS[n] for n in names})
             return assess.write_report(folder).warnings, stamps
 

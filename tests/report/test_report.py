@@ -85,7 +85,7 @@ def test_the_page_needs_no_other_file_and_its_links_lead_somewhere(oregon):
 def test_every_figure_and_table_is_a_file_with_a_caption(oregon):
     folder = oregon.path.parent
     captions = pd.read_csv(folder / "captions.csv").set_index("file")["caption"]
-    files = [*folder.glob("figures/*.png"), *folder.glob("tables/*")]
+    files = [*folder.glob("figures/*.png"), *folder.glob("tables/*.csv")]
     assert {path.relative_to(folder).as_posix() for path in files} == set(captions.dropna().index)
     for figure in folder.glob("figures/*.png"):
         assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
@@ -213,7 +213,7 @@ def test_names_stay_text_in_the_page_the_files_and_a_spreadsheet(hostile, tmp_pa
     ]
     assert all(name in page.text for name in HOSTILE) and "script" not in dict(page.tags)
     assert all(path.is_relative_to(hostile.folder) for path in tmp_path.rglob("*.*"))
-    tables = (path.read_text("utf-8").splitlines() for path in hostile.folder.glob("tables/*"))
+    tables = (path.read_text("utf-8").splitlines() for path in hostile.folder.glob("tables/*.csv"))
     cells = [cell for lines in tables for row in csv.reader(lines) for cell in row]
     assert f"'{HOSTILE[1]}" in cells and not any(cell.startswith("=") for cell in cells)
 

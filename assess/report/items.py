@@ -1,0 +1,64 @@
+"""What a report is made of, whatever its format."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure. `draw` is called in the house style; the caption must stand alone."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+    stamp: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """`digits` are significant figures on the page. A long or `folded` table opens on a click.
+
+    `rows` go into the file, and on the page too unless it has its own form of them, `shown`.
+    The first `keys` columns name a row, and are repeated where a wide table is split. By default
+    they are the leading columns of text or whole numbers.
+    """
+
+    name: str
+    caption: str
+    rows: pd.DataFrame
+    digits: int = 3
+    folded: bool = False
+    shown: pd.DataFrame | None = None
+    stamp: str = ""
+    keys: int | None = None
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that the reader must not miss. Under a `heading`, each line is one of a list."""
+
+    text: str
+    heading: str = ""
+
+
+Item: TypeAlias = str | Notice | Plot | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and what follows it. A plain string is a paragraph.
+
+    A `summary` section is part of the first screen, before the table of contents.
+    """
+
+    title: str
+    items: Sequence[Item]
+    summary: bool = False
+
+
+def joined(*stamps: str) -> str:
+    return ". ".join(filter(None, stamps))
