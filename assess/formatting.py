@@ -34,7 +34,7 @@ def format_cell(value: Any, column: str) -> str:
     return "-" if value is None else str(value)
 
 
-def format_argument(path: Path) -> str:
+def format_argument(path: Path | str) -> str:
     """A path as it must be typed in a command."""
     return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
 

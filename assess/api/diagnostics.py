@@ -44,4 +44,5 @@ def diagnose(
                 save_diagnostic(diagnostic, draft, part, run.stock.name)
     usual = inspect.signature(diagnose).parameters
     changed = {name: each for name, each in given._asdict().items() if each != usual[name].default}
-    return Diagnosis(**found, _unused_options=list(unused_options(changed, found)))
+    unused = list(unused_options(changed, found))
+    return Diagnosis(**found, _unused_options=unused, _stock_name=run.stock.name)

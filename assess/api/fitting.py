@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from assess.errors import Fault, InputError, suggest
-from assess.files.folders import check_replaceable
+from assess.api.checking import check_optimizer, checked_stock
+from assess.files.folders import OUTCOME_LOG, check_replaceable
+from assess.formatting import format_list
 from assess.run import FOLDER_KIND, Run
-from assess.run.fitting import OPTIMIZERS, fit_stock
-from assess.stock.read import read_afresh, read_stock, revise
+from assess.run.digests import changed_keys
+from assess.run.earlier import stale_advice
+from assess.run.fitting import fit_stock
+from assess.run.reuse import held_fit, save_inputs
 from assess.stock.stock import Stock
 
 
@@ -26,16 +29,25 @@ def fit(
     `settings` change keys of the stock file, as `--set` does. Check `converged` on the result.
     The analyses of another fit in `out` are set aside, or with `discard_earlier` deleted.
     """
-    if optimizer not in OPTIMIZERS:
-        remedy = suggest(optimizer, OPTIMIZERS)
-        raise InputError(Fault(f"'{optimizer}' is not an optimizer.", remedy))
+    check_optimizer(optimizer)
     check_replaceable(out, FOLDER_KIND)
-    changes = {**(settings or {}), **({"model.method": method} if method else {})}
-    if not isinstance(stock, Stock):
-        stock = read_stock(stock, changes)
-    else:
-        stock = revise(read_afresh(stock), changes) if changes else read_afresh(stock)
+    stock = checked_stock(stock, method, settings, lambda _: None)
+    if out is not None and (run := _without_refitting(Path(out), stock, optimizer)):
+        return run
     run = fit_stock(stock, optimizer)
     if out is not None:
         run.save(out, discard_earlier=discard_earlier)
+    return run
+
+
+def _without_refitting(folder: Path, stock: Stock, optimizer: str) -> Run | None:
+    """The folder's run with its inputs updated, if only keys that are not the fit's changed."""
+    changed = changed_keys(folder, stock)
+    if not changed or (run := held_fit(folder, stock, optimizer)[0]) is None:
+        return None
+    save_inputs(run, stock)
+    keys = format_list(f"'{key}'" for key in changed)
+    OUTCOME_LOG.warning("Only %s changed, so the fit and its analyses are kept.", keys)
+    for text in stale_advice(folder, changed):
+        OUTCOME_LOG.warning(text)
     return run

@@ -22,6 +22,7 @@ def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Prof
     result = profile_of(run, of, at)
     if run.folder is not None:
         summary, stem = dict(vars(result)), file_stem(result.name)
+        del summary["_stock_name"]
         tables = {f"{stem}.csv": summary.pop("table")}
         with adding_to(run) as draft:
             save_result(draft / "profiles", f"{stem}.json", summary, tables)

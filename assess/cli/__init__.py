@@ -42,7 +42,8 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
-        epilog="Exit status: 0 done, 2 bad input, 3 not converged, 130 interrupted.",
+        epilog="Exit status: 0 done, 2 bad input, 3 not converged, "
+        "4 an analysis of `run` failed, 130 interrupted.",
     )
     for name, command in COMMANDS.items():
         if isinstance(command, typer.Typer):

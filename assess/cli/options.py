@@ -19,10 +19,29 @@ def option(metavar: str, help: str, **limits: Any) -> Any:
     return typer.Option(metavar=metavar, help=help, **limits)
 
 
-RunFolder: TypeAlias = Annotated[Path, argument("RUN", "A run folder, which `assess fit` wrote.")]
+RunFolder: TypeAlias = Annotated[Path, argument("RUN", "A folder that `run` or `fit` wrote.")]
 
 StockFile: TypeAlias = Annotated[Path, argument("STOCK", "A stock file.")]
 Out: TypeAlias = Annotated[Path, option("DIR", "The folder to write.")]
+
+RunOut: TypeAlias = Annotated[Path, option("RUN", "The run folder to write.")]
+Method: TypeAlias = Annotated[
+    Literal["joint", "laplace"] | None,
+    typer.Option(
+        help="Optimise the latent states, or integrate them out. "
+        "By default, as the stock file says."
+    ),
+]
+Optimizer: TypeAlias = Annotated[
+    Literal["newton", "lbfgs"], typer.Option(help="Newton's method, or L-BFGS.")
+]
+DiscardEarlier: TypeAlias = Annotated[
+    bool,
+    typer.Option(
+        "--discard-earlier",
+        help="Delete the analyses of another fit in RUN, instead of setting them aside.",
+    ),
+]
 
 # Declare as `assignments: Assignments = None`; read with stock.settings.parse_assignments.
 Assignments: TypeAlias = Annotated[

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+ANALYSIS_FAILED = 4
 INTERRUPTED = 130
 DO_NOT_USE = ", marked as not converged. Do not use them."
 _SECONDS_BETWEEN_LINES = 60
@@ -57,6 +58,22 @@ def outcomes_last() -> Iterator[None]:
         log.removeHandler(held)
         for record in held.buffer:
             say(record.getMessage())
+
+
+@contextmanager
+def outcomes_at_once(show: Callable[[str], None]) -> Iterator[None]:
+    """Within `outcomes_last`, for a command that tells of its work as it goes."""
+
+    def divert(record: logging.LogRecord) -> bool:
+        show(record.getMessage())
+        return False
+
+    log = logging.getLogger("assess.outcome")
+    log.addFilter(divert)
+    try:
+        yield
+    finally:
+        log.removeFilter(divert)
 
 
 def show_table(table: "pd.DataFrame", gap: bool = True) -> None:

@@ -200,14 +200,6 @@ class Profile(Displayed):
         return Display(titled("Likelihood profile", self._stock_name), table, self.warnings)
 
 
-def usual_names(run: Run) -> list[str]:
-    """The last year's SSB and F, and the F of the status if that is of an earlier year."""
-    f, status_year = run.series("F")["estimate"], int(run.series("catch").index[-1])
-    years = {status_year: f"F:{status_year}"} | {int(f.index[-1]): "F"}
-    # A year without fishing has no F to profile.
-    return ["ssb", *(name for year, name in years.items() if f[year] != 0)]
-
-
 def check_request(run: Run, names: Sequence[str], at: Sequence[float]) -> list[Quantity]:
     """Raises InputError with every fault, before any time is spent."""
     # A fit that stopped on a bound or a ridge is worth profiling; one with no likelihood is not.

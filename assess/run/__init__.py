@@ -24,8 +24,18 @@ from assess.files.folders import (
 )
 from assess.files.results import FORMAT_VERSION, load_summary, load_table, save_result
 from assess.files.transaction import locked, scratch_in
+from assess.notebook import Display, Displayed
 from assess.run.caveats import MISREAD, caveats_of
-from assess.run.earlier import SAMPLES, SavedFit, make_way_for_fit, make_way_for_samples, next_place
+from assess.run.digests import changed_keys
+from assess.run.display import display_of
+from assess.run.earlier import (
+    SAMPLES,
+    SavedFit,
+    make_way_for_fit,
+    make_way_for_samples,
+    next_place,
+    stale_advice,
+)
 from assess.stock.read import read_saved
 from assess.stock.stock import Stock
 from assess.stock.write import write_stock
@@ -56,11 +66,11 @@ OPTIONAL_TABLES = (
     "m_at_age",
     "asap_series",
 )
-_FIT_FILES = ("summary.json", *(f"{name}.csv" for name in TABLES + OPTIONAL_TABLES), "inputs/*")
+FIT_FILES = ("summary.json", *(f"{name}.csv" for name in TABLES + OPTIONAL_TABLES), "inputs/*")
 
 
 @dataclass(eq=False, repr=False)
-class Run:
+class Run(Displayed):
     """What `fit` and `load_run` return. Each table is a CSV file of the same name in the folder."""
 
     stock: Stock
@@ -127,21 +137,29 @@ class Run:
 
         Another fit's analyses are set aside in earlier/, or with `discard_earlier` deleted.
         """
-        folder = Path(folder)
-        check_replaceable(folder, FOLDER_KIND)
-        with ExitStack() as stack, updating(folder, FOLDER_KIND) as update:
-            stack.enter_context(reading(folder))
-            _write_fit(self, update.draft)
-            saved = SavedFit.read(update.draft, as_listed=False)
-            misread = _holds_misread_fit(folder)
-            said = make_way_for_fit(folder, update, _FIT_FILES, discard_earlier, misread)
-        self.folder, self._saved = folder, saved
-        for text in said:
-            OUTCOME_LOG.warning(text)
+        save_run(self, Path(folder), discard_earlier)
 
     def __repr__(self) -> str:
         status = "converged" if self.converged else "NOT CONVERGED"
         return f"<Run of {self.stock.name!r}: {status}, nll {self.nll:.4f}>"
+
+    def _display(self) -> Display:
+        return display_of(self)
+
+
+def save_run(run: Run, folder: Path, discard_earlier: bool, tell_of_kept: bool = True) -> None:
+    check_replaceable(folder, FOLDER_KIND)
+    with ExitStack() as stack, updating(folder, FOLDER_KIND) as update:
+        stack.enter_context(reading(folder))
+        _write_fit(run, update.draft)
+        saved = SavedFit.read(update.draft, as_listed=False)
+        misread, changed = _holds_misread_fit(folder), changed_keys(folder, run.stock)
+        kept, said = make_way_for_fit(folder, update, FIT_FILES, discard_earlier, misread)
+    run.folder, run._saved = folder, saved
+    if kept:
+        said = [*said, *stale_advice(folder, changed)] if tell_of_kept else []
+    for text in said:
+        OUTCOME_LOG.warning(text)
 
 
 def load_run(folder: str | Path) -> Run:
@@ -153,7 +171,7 @@ def _read(folder: Path) -> Run:
     problem = "this part of a run is missing or damaged."
     summary = load_summary(folder, "summary.json", "fit", problem=problem)
     if summary is None:
-        remedy = "Name a folder that `assess fit STOCK --out FOLDER` wrote."
+        remedy = "Name a folder that `assess run` or `assess fit STOCK --out FOLDER` wrote."
         raise InputError(Fault("this is not a run folder.", remedy, str(folder)))
     optional = [name for name in OPTIONAL_TABLES if name in summary.get("tables", ())]
     tables: dict[str, Any] = {
@@ -207,7 +225,7 @@ def adding_to(
                         samples.append(Path(shutil.copy(update.draft / name, spare)))
                 _check_held(run)
                 update.superseded.update(matching(folder, superseded))
-                said = make_way_for_samples(folder, update, _FIT_FILES, discard_earlier)
+                said = make_way_for_samples(folder, update, FIT_FILES, discard_earlier)
         except (InputError, OSError):
             if samples:
                 _save_elsewhere(run, folder, samples)

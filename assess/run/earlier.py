@@ -8,6 +8,7 @@ import math
 import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,6 +28,8 @@ from assess.files.folders import (
 from assess.files.results import read_csv
 from assess.files.transaction import digest_of
 from assess.formatting import format_list
+from assess.run.digests import OF_THE_ADVICE, without_advice
+from assess.run.job import RECORD
 
 _STOCK_FILE = "inputs/stock.toml"
 _SERIES = "timeseries.csv"
@@ -38,11 +41,13 @@ MOST_QUICK_KEPT = 3
 SAMPLES = tuple(
     tuple(f"{stem}.{suffix}" for suffix in ("nc", "csv", "json")) for stem in ("posterior", "prior")
 )
+REPORT_FILES = ("report.html", "report.docx", "captions.csv", "figures/*", "tables/*")
 # Kinds of output that describe a run's fit when they are in a folder inside it.
 _DERIVED_KINDS = ("sensitivity", "reference points")
 # Analyses that take seconds to repeat. Anything else may have taken hours.
 _QUICK = re.compile(
-    r"(refpoints|forecast)\w*\.(csv|json)|retro\.json|report\.html|captions\.csv|(figures|tables)/.*"
+    r"(refpoints|forecast)\w*\.(csv|json)|retro\.json|diagnostics/residuals\w*\.(csv|json)"
+    r"|report\.(html|docx)|captions\.csv|(figures|tables|influence)/.*"
 )
 # In a run that was set aside, the names of the files of its fit.
 _MARK = ".set-aside"
@@ -81,31 +86,33 @@ class SavedFit(NamedTuple):
 
 def make_way_for_fit(
     folder: Path, update: Update, fit_files: Sequence[str], discard: bool, misread: bool
-) -> list[str]:
-    """Complete an update whose draft holds a fit. Return what to tell the user.
+) -> tuple[bool, list[str]]:
+    """Complete an update whose draft holds a fit: whether analyses are kept, and what to say.
 
     If the folder's inputs were `misread` when it was fitted, the same files give another fit.
     """
     fit, written = matching(folder, fit_files), read_manifest(folder).files
-    present, inner = set(files_in(folder)), _derived_folders(folder)
+    present, inner = set(files_in(folder)), derived_folders(folder)
     # Samples that were copied in by hand would also be read as the new fit's.
     samples = present.intersection(chain(*SAMPLES))
-    analyses = (present.intersection(written) - fit) | samples
+    analyses = (present.intersection(written) - fit - {RECORD}) | samples
     update.superseded |= fit
     if not analyses and not inner:
-        return []
+        update.superseded.add(RECORD)
+        return False, []
     names = format_list([*_named(analyses), *(f"{name}/" for name in inner)])
     if not misread and _is_same_fit(folder, update.draft):
-        return [f"The fit is unchanged, so its analyses are kept ({names})."]
-    update.superseded |= analyses
+        return True, [f"The fit is unchanged, so its analyses are kept ({names})."]
+    fit |= present & {RECORD}
+    update.superseded |= fit | analyses
     place = None if discard else _set_aside(folder, update, fit, analyses)
     for name in inner:
         _take_out(folder, update, name, place)
     if place is None:
-        return [f"The earlier fit's analyses were deleted ({names})."]
+        return False, [f"The earlier fit's analyses were deleted ({names})."]
     update.moved |= samples
     said = [f"The earlier fit and its analyses ({names}) were moved to {folder / place}. {_FLAG}"]
-    return said + [
+    return False, said + [
         f"{folder / dropped} was deleted: of the fits with only quick analyses, "
         f"the last {MOST_QUICK_KEPT} are kept."
         for dropped in _drop_oldest_quick(folder, update)
@@ -128,14 +135,45 @@ def make_way_for_samples(
     return []
 
 
+def set_results_aside(
+    folder: Path, update: Update, fit_files: Sequence[str], results: Collection[str]
+) -> str:
+    """Make an update move some results to earlier/, with a copy of their fit. Return the place."""
+    update.moved.update(results)
+    return _set_aside(folder, update, matching(folder, fit_files), results)
+
+
+def stale_advice(folder: Path, changed: Sequence[str]) -> list[str]:
+    """A warning, if the folder has advice and these keys of its stock file have just changed."""
+    tables = [f"[{key}]" for key in changed if key in OF_THE_ADVICE]
+    commands = ("forecast",) if tables == ["[forecast]"] else ("refpoints", "forecast")
+    stale = [f"`assess {name}`" for name in commands if (folder / f"{name}.json").is_file()]
+    if not (tables and stale):
+        return []
+    return [
+        f"{format_list(tables)} changed, so what {format_list(stale)} saved is out of date. "
+        "`assess run` makes it again."
+    ]
+
+
 def _is_same_fit(folder: Path, draft: Path) -> bool:
-    """The same tables, keys and optimum. Comments in the stock file may differ."""
+    """The same tables, keys and optimum. Comments and the keys of the advice may differ."""
     new, written = SavedFit.read(draft, as_listed=False), read_manifest(folder).files
-    if _STOCK_FILE in written and digest_of(folder / _STOCK_FILE) == written[_STOCK_FILE]:
-        texts = [(home / _STOCK_FILE).read_text("utf-8-sig") for home in (folder, draft)]
-        if tomllib.loads(texts[0]) == tomllib.loads(texts[1]):
-            new.inputs[_STOCK_FILE] = written[_STOCK_FILE]
+    if _STOCK_FILE in written and _has_same_keys(folder, draft, written[_STOCK_FILE]):
+        new.inputs[_STOCK_FILE] = written[_STOCK_FILE]
     return new.is_in(folder) and _has_same_series(folder, draft)
+
+
+def _has_same_keys(folder: Path, draft: Path, as_written: str) -> bool:
+    if digest_of(folder / _STOCK_FILE) == as_written:
+        texts = ((home / _STOCK_FILE).read_text("utf-8-sig") for home in (folder, draft))
+        old, new = (without_advice(tomllib.loads(text)) for text in texts)
+        return old == new
+    # The folder's stock file was edited in place, so only its summary knows what it held.
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        old, new = (SavedFit.read(home).summary["made_from"] for home in (folder, draft))
+        return bool(old["settings"] == new["settings"])
+    return False
 
 
 def _has_same_series(folder: Path, draft: Path) -> bool:
@@ -166,7 +204,7 @@ def next_place(folder: Path) -> str:
     return f"{EARLIER}/{max(_numbers(folder), default=0) + 1}"
 
 
-def _derived_folders(folder: Path) -> list[str]:
+def derived_folders(folder: Path) -> list[str]:
     inner = (path for path in sorted(folder.glob("*/")) if not path.is_symlink())
     manifests = {path.name: read_manifest(path) for path in inner if not path.name.startswith(".")}
     return [name for name, (kind, files) in manifests.items() if kind in _DERIVED_KINDS and files]

@@ -21,12 +21,12 @@ from assess.model.problem import build_problem
 from assess.model.transforms import unconstrain
 from assess.run import Run
 from assess.run.caveats import caveats_of
+from assess.run.digests import fit_sources
 from assess.run.optional_tables import optional_tables
 from assess.run.tables import parameter_summary, tables_of
 from assess.stock.read import revise
 from assess.stock.stock import Stock
 
-OPTIMIZERS = ("newton", "lbfgs")
 # A 95% interval this many log standard errors wide spans a factor of ten.
 _VAGUE_LOG_SE = np.log(10) / (2 * Z_95)
 _FAR_OUT = 6.0
@@ -42,6 +42,7 @@ def fit_stock(stock: Stock, optimizer: Literal["newton", "lbfgs"]) -> Run:
         rescaled = revise(stock, {"model.index_scale": "mean"})
         run = run_of(solve(build_problem(rescaled), optimizer=optimizer))
         run.summary["warnings"].append(SCALED_BY_MEAN)
+    run.summary["made_from"] = fit_sources(stock, optimizer)
     return run
 
 

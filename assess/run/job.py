@@ -77,3 +77,8 @@ def failures(folder: Path | None) -> dict[str, str]:
 def title_of(step: str) -> str:
     """A step in words that can follow "the", such as "self-test" or "profile of M"."""
     return _TITLES.get(step, step)
+
+
+def heading_of(step: str) -> str:
+    title = title_of(step)
+    return title[0].upper() + title[1:]

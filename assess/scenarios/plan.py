@@ -99,9 +99,11 @@ class Plan:
 def read_plan(source: str | Path | Mapping[str, Any]) -> Plan:
     if isinstance(source, Mapping):
         document = {key: _keeping_none(value) for key, value in source.items()}
-        config = ConfigFile("the scenarios", Path.cwd(), document)
-    else:
-        config = ConfigFile.read(source)
+        return plan_of(ConfigFile("the scenarios", Path.cwd(), document))
+    return plan_of(ConfigFile.read(source))
+
+
+def plan_of(config: ConfigFile) -> Plan:
     if "biology" in config.document and "stock" not in config.document:
         remedy = 'Name a scenario file: it has stock = "FILE", and [[case]] tables or a [grid].'
         raise InputError(Fault("this is a stock file.", remedy, config.name))

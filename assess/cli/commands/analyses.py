@@ -38,7 +38,8 @@ def profile(
     ] = None,
 ) -> None:
     """Profile the likelihood of a parameter or a derived quantity."""
-    from assess.posterior.profiling import check_request, usual_names
+    from assess.posterior.names import usual_names
+    from assess.posterior.profiling import check_request
     from assess.run import as_run
     from assess.run.caveats import caveats_of
 

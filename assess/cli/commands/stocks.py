@@ -6,9 +6,18 @@ from typing import Annotated, Literal, TypeAlias
 import typer
 
 import assess
-from assess.cli.options import Assignments, StockFile, argument, option
+from assess.cli.options import (
+    Assignments,
+    DiscardEarlier,
+    Method,
+    Optimizer,
+    RunOut,
+    StockFile,
+    argument,
+    option,
+)
 from assess.cli.terminal import DO_NOT_USE, exit_unless_converged, say, show_table, warn
-from assess.formatting import format_argument, format_number
+from assess.formatting import format_argument, format_list, format_number
 
 import_ = typer.Typer(
     help="Turn another program's input files into a stock.",
@@ -22,8 +31,8 @@ StockFolder: TypeAlias = Annotated[Path, option("DIR", "The stock folder to writ
 def init(folder: Annotated[Path, argument("DIR", "The folder to write.")]) -> None:
     """Write a commented example stock to start from."""
     stock_file = assess.write_example(folder)
-    say(f"Wrote {stock_file} and its tables. Edit them, or fit them as they are:")
-    say(f"  assess fit {format_argument(stock_file)} --out {format_argument(folder / 'run')}")
+    say(f"Wrote {stock_file} and its tables. Edit them, or assess them as they are:")
+    say(f"  assess run {format_argument(stock_file)} --out {format_argument(folder / 'run')}")
 
 
 @import_.command()
@@ -76,48 +85,41 @@ def _summarise_import(imported: "assess.Imported") -> None:
             say(f"  - {text}")
     say()
     warn(imported.warnings)
-    say(f"Wrote {imported.stock_file}. Read it, and then fit it:")
-    say(f"  assess fit {format_argument(imported.stock_file)} --out RUN")
+    say(f"Wrote {imported.stock_file}. Read it, add any agreed points and catch options, and run:")
+    say(f"  assess run {format_argument(imported.stock_file)} --out RUN")
 
 
 def check(stock_file: StockFile, assignments: Assignments = None) -> None:
     """Check a stock and show what was read, folded or left out."""
+    from assess.api.checking import check_analyses
     from assess.model.presets import parameters_of
     from assess.report.choices import describe_choices
+    from assess.run.job import title_of
     from assess.stock.messages import describe_stock
     from assess.stock.read import read_checked
     from assess.stock.settings import parse_assignments
 
-    stock = read_checked(stock_file, parse_assignments(assignments), parameters_of)
+    stock = read_checked(stock_file, parse_assignments(assignments), check_analyses)
     parameters = parameters_of(stock)
     say("\n".join([*describe_stock(stock), *describe_choices(stock, parameters)]))
     say()
     warnings = dict.fromkeys([*stock.warnings, *parameters.warnings])
     warn(warnings, stock.notes)
     say("The stock can be fitted" + (", but read the warnings first." if warnings else "."))
+    listed = stock.settings.analyses
+    names = [name for name, chosen in listed if chosen]
+    changes = "".join(f" --set {format_argument(text)}" for text in assignments or ())
+    say(f"To do the {format_list(['fit', *map(title_of, names), 'report'])}:")
+    say(f"  assess run {format_argument(stock_file)}{changes} --out RUN")
 
 
 def fit(
     stock_file: StockFile,
-    out: Annotated[Path, option("RUN", "The run folder to write.")],
-    method: Annotated[
-        Literal["joint", "laplace"] | None,
-        typer.Option(
-            help="Optimise the latent states, or integrate them out. "
-            "By default, as the stock file says."
-        ),
-    ] = None,
-    optimizer: Annotated[
-        Literal["newton", "lbfgs"], typer.Option(help="Newton's method, or L-BFGS.")
-    ] = "newton",
+    out: RunOut,
+    method: Method = None,
+    optimizer: Optimizer = "newton",
     assignments: Assignments = None,
-    discard_earlier: Annotated[
-        bool,
-        typer.Option(
-            "--discard-earlier",
-            help="Delete the analyses of another fit in RUN, instead of setting them aside.",
-        ),
-    ] = False,
+    discard_earlier: DiscardEarlier = False,
 ) -> None:
     """Fit a stock and write a run folder.
 

@@ -1,0 +1,118 @@
+"""Reading a stock for a fit, and finding the mistakes in its `analyses` before any work is done."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from assess.api.steps import FEWEST_YEARS, OF_THE_FIT
+from assess.errors import Fault, Faults, InputError, suggest
+from assess.files.config import Breach, ConfigFile, Key
+from assess.model.presets import Declared, declare_model
+from assess.model.series import SERIES
+from assess.stock.quantities import QUANTITIES
+from assess.stock.read import read_afresh, read_checked, revise
+from assess.stock.stock import Stock
+
+OPTIMIZERS = ("newton", "lbfgs")
+_SCENARIOS: Key = ("analyses", "sensitivity")
+
+
+def check_optimizer(optimizer: str) -> None:
+    if optimizer not in OPTIMIZERS:
+        remedy = suggest(optimizer, OPTIMIZERS)
+        raise InputError(Fault(f"'{optimizer}' is not an optimizer.", remedy))
+
+
+def checked_stock(
+    source: Stock | str | Path | Mapping[str, Any],
+    method: str | None,
+    settings: Mapping[str, Any] | None,
+    check: Callable[[Stock], object],
+) -> Stock:
+    """The stock as it is read today, with the settings applied. `check` may raise more faults."""
+    changes = {**(settings or {}), **({"model.method": method} if method else {})}
+    if not isinstance(source, Stock):
+        return read_checked(source, changes, check)  # type: ignore[arg-type]  # or a mapping
+    stock = revise(read_afresh(source), changes) if changes else read_afresh(source)
+    check(stock)
+    return stock
+
+
+def check_analyses(stock: Stock) -> None:
+    """Raise an InputError for the faults of the stock's parameters, or of its analyses."""
+    declared, faults = declare_model(stock), Faults()
+    with faults.gathering():
+        stock.config.check([*_breaches(stock), *_profiles(stock, declared)])
+    if stock.settings.analyses.sensitivity:
+        with faults.gathering():
+            _check_scenarios(stock)
+    faults.raise_any()
+
+
+def _breaches(stock: Stock) -> Iterator[Breach]:
+    listed, years = stock.settings.analyses, stock.years.size
+    retro = listed.retro
+    if retro and "peels" in retro.model_fields_set and retro.peels > years - FEWEST_YEARS:
+        problem = f"{retro.peels} peels cannot be taken from {years} years."
+        yield ("analyses", "retro", "peels"), problem, f"Leave at least {FEWEST_YEARS} years."
+    if listed.forecast and not listed.refpoints:
+        remedy = "Remove 'refpoints = false', or add 'forecast = false'."
+        yield ("analyses", "refpoints"), "the forecast needs the reference points.", remedy
+    for name in listed.influence.of if listed.influence else ():
+        if name not in OF_THE_FIT and not listed.forecast:
+            problem = f"'{name}' is not ssb or F, and without a forecast there is no catch option."
+            yield ("analyses", "influence", "of"), problem, "Add the forecast, or remove the name."
+
+
+def _profiles(stock: Stock, declared: Declared) -> Iterator[Breach]:
+    key, profile = ("analyses", "profile", "of"), stock.settings.analyses.profile
+    scalars = [p.name for p in declared.parameters if p.used] + [*declared.model.variances.meanings]
+    first, last = stock.settings.years
+    for name in (profile.of or ()) if profile else ():
+        series, colon, year = (part.strip() for part in name.partition(":"))
+        if name in scalars:
+            continue
+        if series in scalars:
+            yield key, f"{series} has no value by year.", f"Write {series} alone."
+        elif series not in SERIES:
+            problem = f"'{series}' is not a parameter or a series of this model."
+            yield key, problem, suggest(series, [*SERIES, *scalars])
+        elif colon and not (year.isdecimal() and first <= int(year) <= last):
+            remedy = f"Give a year from {first} to {last}, as in {series}:{last}."
+            yield key, f"'{name}' does not name a year of this stock.", remedy
+
+
+@dataclass(frozen=True)
+class _InStockFile(ConfigFile):
+    """Scenarios whose faults are at their lines in the stock file."""
+
+    def fault(self, key: Key, problem: str, remedy: str) -> Fault:
+        stock: Stock = self.document["stock"]
+        remedy = remedy.replace("[[case]]", "[[analyses.sensitivity.case]]")
+        remedy = remedy.replace("[grid]", "[analyses.sensitivity.grid]")
+        return stock.config.fault((*_SCENARIOS, *key), problem, remedy)
+
+
+def _check_scenarios(stock: Stock) -> None:
+    from assess.scenarios.plan import mistakes_in, plan_of
+    from assess.scenarios.variants import Variants
+
+    assert stock.settings.analyses.sensitivity is not None
+    scenarios = stock.settings.analyses.sensitivity.model_dump()
+    problem = "a scenario here cannot name a table, since the run would not hold a copy of it."
+    remedy = "Put it in a scenario file, for `assess sensitivity`."
+    stock.config.check((key, problem, remedy) for key in _naming_files(_SCENARIOS, scenarios))
+    plan = plan_of(_InStockFile("", stock.config.folder, {"stock": stock, **scenarios}))
+    plan.config.check(mistakes_in(plan, Variants(plan.stock)))
+
+
+def _naming_files(key: Key, value: Any, word: str = "") -> Iterator[Key]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _naming_files((*key, name), item, name.rpartition(".")[2])
+    elif isinstance(value, list | tuple):
+        for position, item in enumerate(value):
+            yield from _naming_files((*key, position), item, word)
+    elif isinstance(value, str) and value.casefold() != "none" and word in ("file", *QUANTITIES):
+        yield key
