@@ -1,0 +1,27 @@
+"""`influence`: which data drive a result."""
+
+from pathlib import Path
+
+from assess.core.precision import double_precision
+from assess.review.influence import saved
+from assess.review.influence.quantities import influence_on
+from assess.review.influence.saved import Influence
+from assess.run import Run, adding_to, as_run, reading_from
+
+
+@double_precision()
+def influence(run: Run | str | Path, of: str = "ssb") -> Influence:
+    """Every datum's effect on one result, without refitting.
+
+    `of` is "ssb" for the last spawning biomass, "F" for the last F with catch data, or the name of
+    a catch option, or "advice", for its first catch. The result is written to influence/ in the
+    run's folder, if it has one.
+    """
+    run = as_run(run)
+    with reading_from(run):
+        basis = None if of in saved.SERIES else saved.basis_of_advice(run)
+    result = influence_on(run, of)
+    if run.folder is not None:
+        with adding_to(run) as draft:
+            saved.save(draft, result, basis)
+    return result

@@ -1,0 +1,110 @@
+"""An influence as it is returned, saved and shown. This needs no JAX."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from assess.advice.saved import DECISION, FORECAST_SUMMARY, POINTS_SUMMARY
+from assess.files.results import checking_saved, file_stem, load_summary, load_table, save_result
+from assess.files.transaction import digest_of
+from assess.formatting import format_number
+from assess.notebook import Display, Displayed, titled
+from assess.run import Run
+
+FOLDER = "influence"
+SERIES = ("ssb", "F")
+ADVICE = "advice"
+MOST_NAMED = 10
+HOW_TO_READ = (
+    "An elasticity is the percentage change in the result if that datum alone were 1% higher. "
+    "The change if it is left out is approximate, and was found without refitting."
+)
+_OF_THE_ADVICE = {"agreed_points", "refpoints", "forecast"}
+
+
+@dataclass(frozen=True, eq=False)
+class Influence(Displayed):
+    """`table` has a row for each datum: gear, data, year, age, elasticity and if_left_out.
+
+    `name` is what was asked for, `label` says it in words, and `estimate` is its value.
+    """
+
+    name: str
+    label: str
+    estimate: float
+    unit: str
+    table: pd.DataFrame
+    stock_name: str
+    simulated: bool
+    warnings: list[str]
+
+    def largest(self, by: str = "elasticity", count: int = MOST_NAMED) -> pd.DataFrame:
+        """The rows with the largest "elasticity" or "if_left_out", of either sign."""
+        return self.table.loc[self.table[by].abs().nlargest(count).index]
+
+    def _display(self) -> Display:
+        text = [finding(self), HOW_TO_READ]
+        title = titled("Influence", self.stock_name)
+        return Display(title, for_reading(self.largest()), self.warnings, text, self.simulated)
+
+
+def finding(result: Influence) -> str:
+    return f"The {result.label} is {format_number(result.estimate)} {result.unit}."
+
+
+def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
+    """With words for headings, and changes as percentages."""
+
+    def text(column: str, form: str) -> list[str]:
+        return ["-" if pd.isna(value) else format(value, form) for value in rows[column]]
+
+    shown = {"Source": rows["gear"].to_list(), "Data": rows["data"].to_list()}
+    shown |= {"Year": text("year", ".0f"), "Age": text("age", ".0f")}
+    if "release_year" in rows and rows["release_year"].notna().any():
+        shown["Year of release"] = text("release_year", ".0f")
+    shown |= {"Elasticity": text("elasticity", "+z.3f")}
+    return pd.DataFrame(shown | {"If left out": text("if_left_out", "+z.1%")})
+
+
+def basis_of_advice(run: Run) -> dict[str, str | None]:
+    """Digests of all that an option's catch rests on besides the fit."""
+    settings = run.stock.settings.model_dump_json(include=_OF_THE_ADVICE)
+    basis: dict[str, str | None] = {"settings": hashlib.sha256(settings.encode()).hexdigest()}
+    if run.folder is not None:
+        for name in (POINTS_SUMMARY, FORECAST_SUMMARY, DECISION):
+            basis[name] = digest_of(run.folder / name) if (run.folder / name).is_file() else None
+    return basis
+
+
+def save(folder: Path, result: Influence, basis: dict[str, str | None] | None) -> None:
+    """`basis` is None for a result of the fit alone."""
+    summary, stem = dict(vars(result)), file_stem(result.name)
+    tables = {f"{stem}.csv": summary.pop("table")}
+    save_result(folder / FOLDER, f"{stem}.json", summary | {"basis": basis}, tables)
+
+
+def load_all(run: Run) -> tuple[list[Influence], list[str]]:
+    """Those of the run's folder that are current, and a warning for each of the others."""
+    if run.folder is None:
+        return [], []
+    current, warnings, folder = [], [], run.folder / FOLDER
+    for path in sorted(folder.glob("*.json")):
+        summary: Any = load_summary(folder, path.name, FOLDER)
+        with checking_saved(path, FOLDER):
+            if summary["basis"] not in (None, basis_of_advice(run)):
+                warnings.append(
+                    f"{FOLDER}/{path.stem}.csv is out of date: the forecast or the reference "
+                    f"points were changed after the influence on the {summary['label']} was found. "
+                    "Run `assess influence` again for that option, or delete its two files."
+                )
+                continue
+            table = load_table(folder, f"{path.stem}.csv", FOLDER, text=("gear",))
+            own = {key: summary[key] for key in Influence.__annotations__ if key != "table"}
+            whole = dict.fromkeys(table.filter(["age", "release_year"]), "Int64")
+            current.append(Influence(table=table.astype(whole), **own))
+    order = (*SERIES, ADVICE)
+    current.sort(key=lambda each: order.index(each.name) if each.name in order else len(order))
+    return current, warnings
