@@ -118,6 +118,7 @@ def _column(column: Column, width: float) -> tuple[str, str, list[str]]:
     side = r"\raggedleft" if column.numeric else r"\raggedright"
     heading = rf"\parbox[b]{{{room:.2f}em}}{{{side}\strut {escaped(column.heading)}\strut}}"
     cells = list(map(escaped, column.cells))
+    cells = [re.sub("^ +", r"\\quad ", cell) for cell in cells]
     if column.numeric:
         cells = [re.sub(r"(?<![^ (])-(?=\d)", "$-$", cell) for cell in cells]
     if all(cell.isascii() and width_of(cell) <= room for cell in set(column.cells)):

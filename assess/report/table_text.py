@@ -18,6 +18,8 @@ PADDING_EMS = 0.35
 _SPARE_EMS = 0.15
 _BOLD = 1.09
 _MOST_KEYS = 3
+# Places in what `_needs` returns.
+_LEAST, _EASY = 0, 1
 _NUMBERS = re.compile(r"[-+\N{MINUS SIGN}<>]? ?\d([\d\s.,%()+\-\N{EN DASH}\N{MINUS SIGN}e]|to)*|-?")
 _BOUND = re.compile(r"(\b|_)(lower|upper)\b", re.IGNORECASE)
 
@@ -63,11 +65,11 @@ class TableText:
         if not self.columns:
             return []
         needs = np.array([_needs(column, room) for column in self.columns])
-        # Text is wrapped tightly only if that saves a block.
-        splits = [self._split(needs[:, level], room) for level in (_EASY, _LEAST)]
+        # Text is wrapped tightly only if that keeps the table in one block.
+        level = _LEAST if needs[:, _LEAST].sum() <= room else _EASY
         return [
             Block([self.columns[n] for n in chosen], _widths(needs[chosen], room))
-            for chosen in min(splits, key=len)
+            for chosen in self._split(needs[:, level], room)
         ]
 
     def _split(self, widths: np.ndarray, room: float) -> list[list[int]]:
@@ -102,11 +104,8 @@ def _packed(groups: list[list[int]], widths: np.ndarray, room: float) -> list[li
     return blocks
 
 
-_LEAST, _EASY = 0, 1
-
-
 def _needs(column: Column, room: float) -> list[float]:
-    """Four widths: the least; an easy one; with no cell wrapped; with the heading nearly so."""
+    """Rising widths: the least, an easy one, with no cell wrapped, and a generous one."""
     cells = set(column.cells)
     whole = max(map(width_of, cells), default=0.0)
     word = max((width_of(word) for cell in cells for word in cell.split()), default=0.0)
@@ -115,7 +114,7 @@ def _needs(column: Column, room: float) -> list[float]:
     least = max(word, heading_word, heading / 4, min(whole / 2, room / 5))
     easy = max(least, heading / 3, min(whole, room / 4))
     limited = [min(least, room / 3), min(easy, room / 3)]
-    widths = [*limited, max(easy, whole), max(easy, whole, min(heading, room / 6))]
+    widths = [*limited, max(easy, whole), max(easy, whole, min(heading, room / 6)) + 1]
     return [width + 2 * PADDING_EMS + _SPARE_EMS for width in widths]
 
 

@@ -96,8 +96,6 @@ class _Writer:
             if heading is headings[0]:
                 begin_field(line, r'TOC \o "1-2" \h \z \u')
             add_link(line, heading.text, _anchor(heading))
-            line.add_run("\t")
-            add_field(line, rf"PAGEREF {_anchor(heading)} \h", "")
         end_field(line)
         # The schema fixes the order of settings.
         compatibility = self.word.settings.element.find(qn("w:compat"))
@@ -153,7 +151,7 @@ class _Writer:
         ):
             place.width = cell.width = Twips(width)
             cell.paragraphs[0].style = "Table Number" if column.numeric else "Table Text"
-            cell.paragraphs[0].add_run("-")
+            cell.paragraphs[0].add_run(" ")  # so that a cell keeps its leading spaces
         grid = table._tbl
         grid.tblPr.append(element("tblDescription", val=description))
         # Copying a row is many times faster than filling each cell through python-docx.
