@@ -58,11 +58,11 @@ def pytest_runtest_protocol(item):
 
     from assess.inference.program import Program
     from assess.posterior import nuts
-    from assess.report import figure_files
+    from assess.report import workers
 
     with pytest.MonkeyPatch.context() as patch:
         # The tests use every core already.
-        patch.setattr(figure_files, "FIGURES_A_WORKER", 1000)
+        patch.setattr(workers, "MOST_CORES", 1)
         # Chains run for long enough to repay the optimisations.
         patch.setattr(nuts._advance, "options", Program.options)
         patch.setattr(Program, "options", tuple((dict(Program.options) | {LEVEL: 0}).items()))

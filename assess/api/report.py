@@ -14,6 +14,7 @@ from assess.report.document import Document
 from assess.report.html import write_html
 from assess.report.page import BESIDE, CAPTIONS, PAGE, save_document
 from assess.report.stamps import run_stamp
+from assess.report.workers import Workers
 from assess.run import Run, adding_to, as_run, reading_from
 
 WORD = "report.docx"
@@ -45,11 +46,11 @@ def write_report(run: Run | str | Path, *, format: Literal["html", "docx"] = "ht
     if (folder := run.folder) is None:
         remedy = "Save it first, with `run.save(folder)` or `fit(stock, out=folder)`."
         raise InputError(Fault("a report is written into a run folder; this run has none.", remedy))
-    with reading_from(run):
+    with reading_from(run), Workers() as workers:
         sections, warnings = assessment_sections(run)
         with adding_to(run, _earlier_files(folder)) as draft:
             title = f"Stock assessment: {run.stock.name}"
-            document = save_document(draft, title, sections, run_stamp(run))
+            document = save_document(draft, title, sections, run_stamp(run), workers)
             write_html(document, draft / PAGE)
             if format == "docx" or _word_is_stale(folder, document):
                 from assess.report.word import write_word

@@ -14,8 +14,12 @@ from matplotlib.font_manager import fontManager
 
 FAMILY = "DejaVu Sans Latin"
 # Latin-1, dashes and quotation marks, the ellipsis, and the minus sign.
-_CHARACTERS = (*range(0x20, 0x100), *range(0x2010, 0x201F), 0x2026, 0x2212)
+_CHARACTERS = {*range(0x20, 0x7F), *range(0xA0, 0x100), *range(0x2010, 0x201F), 0x2026, 0x2212}
 _FAMILY_RECORDS = (1, 16)
+
+
+def covers(text: str) -> bool:
+    return _CHARACTERS.issuperset(map(ord, text.replace("\n", "")))
 
 
 def write_font() -> Path:

@@ -22,10 +22,13 @@ from assess.report.items import Item, Notice, Plot, Section, Table, joined
 from assess.report.latex import write_latex
 from assess.report.style import house_style
 from assess.report.table_text import TableText
+from assess.report.workers import Workers
 
 PAGE = "report.html"
 CAPTIONS = "captions.csv"
 MOST_ROWS_UNFOLDED = 30
+# Fewer are saved before a worker has started.
+_FEWEST_FIGURES_SHARED = 8
 # The second form of each file that CAPTIONS lists.
 BESIDE = {".png": ".pdf", ".csv": ".tex"}
 
@@ -35,17 +38,20 @@ def write_page(folder: Path, title: str, sections: Sequence[Section], stamp: str
 
     A `stamp` ("Simulated") joins each figure's and table's own, in its image or in a last column.
     """
-    write_html(save_document(folder, title, sections, stamp), folder / PAGE)
+    plots = sum(isinstance(item, Plot) for section in sections for item in section.items)
+    with Workers(plots >= _FEWEST_FIGURES_SHARED) as workers:
+        write_html(save_document(folder, title, sections, stamp, workers), folder / PAGE)
     return folder / PAGE
 
 
 def save_document(
-    folder: Path, title: str, sections: Sequence[Section], stamp: str = ""
+    folder: Path, title: str, sections: Sequence[Section], stamp: str, workers: Workers
 ) -> Document:
     """Write figures/, tables/ and their captions. Return what a page or a Word document shows."""
     ordered = sorted(sections, key=lambda section: not section.summary)
     items = [item for section in ordered for item in section.items]
-    figures = _save_plots(folder, [item for item in items if isinstance(item, Plot)], stamp)
+    plots = [item for item in items if isinstance(item, Plot)]
+    figures = _save_plots(folder, plots, stamp, workers)
     tables = _save_tables(folder, [item for item in items if isinstance(item, Table)], stamp)
     summary: list[Part] = []
     details: list[Part] = []
@@ -70,14 +76,16 @@ def _part(item: Item, figures: Iterator[SavedFigure], tables: Iterator[SavedTabl
     return Paragraph(printable(item))
 
 
-def _save_plots(folder: Path, plots: list[Plot], stamp: str) -> Iterator[SavedFigure]:
+def _save_plots(
+    folder: Path, plots: list[Plot], stamp: str, workers: Workers
+) -> Iterator[SavedFigure]:
     files = _file_names(plots, "figures", ".png")
     with house_style():
         figures = {folder / f: drawn(plot, stamp) for f, plot in zip(files, plots, strict=True)}
-    sizes = save_figures(figures)
+    sizes = save_figures(figures, workers)
     return (
-        SavedFigure(number, file, _caption(plot, stamp), (folder / file).read_bytes(), size)
-        for number, (file, plot, size) in enumerate(zip(files, plots, sizes, strict=True), 1)
+        SavedFigure(number, file, _caption(plot, stamp), path.read_bytes(), sizes[path])
+        for number, (file, plot, path) in enumerate(zip(files, plots, figures, strict=True), 1)
     )
 
 
