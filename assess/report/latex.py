@@ -10,7 +10,7 @@ from assess.report.document import SavedTable
 from assess.report.table_text import PADDING_EMS, Block, Column
 
 # 16 cm, in the ems of \small in a document of 11 points. Its letters are narrower than Arial's.
-_PAGE_EMS = 46.0
+_PAGE_EMS = 45.0
 _OPENING = rf"""% Needs \usepackage{{booktabs,longtable}}, and lines of 16 cm or more.
 \begingroup
 \small
