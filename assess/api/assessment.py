@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from assess.api.checking import check_analyses, check_optimizer, checked_stock
-from assess.api.job import DONE, UP_TO_DATE, Job, Narrator
+from assess.api.job import DONE, UP_TO_DATE, Job, Narrator, findings_of
 from assess.api.steps import steps_of
 from assess.files.folders import check_replaceable
 from assess.notebook import Display, Displayed
@@ -104,15 +104,12 @@ def _unless_converged(run: Run) -> str:
 def _result(job: Job, outcomes: dict[str, str]) -> Assessment:
     run, made = job.run, job.record.made
     report = made.get(REPORT)
-    if report is None:
-        from assess.report.findings import findings
-
     return Assessment(
         run,
         outcomes,
         {name: job.record.failed[name].why for name in outcomes if name in job.record.failed},
         run.converged and all(made[name].converged for name in outcomes if name in made),
-        report.findings if report else findings(run),
+        report.findings if report else findings_of(run),
         report.warnings if report else run.warnings,
         job.folder / REPORT_FILES[0] if report else None,
     )

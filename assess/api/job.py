@@ -1,6 +1,7 @@
 """Bringing a run folder's analyses and report up to date, one step at a time."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -149,12 +150,10 @@ class Job:
         return Made(sources, self._written(step.files), bool(getattr(result, "converged", True)))
 
     def _report(self, sources: dict[str, str]) -> Made:
-        from assess.report.findings import findings
-
         warnings = assess.write_report(self.run).warnings
         files = self._written(REPORT_FILES)
         files.pop(_DOCUMENT, None)
-        return Made(sources, files, True, warnings, findings(self.run))
+        return Made(sources, files, True, warnings, findings_of(self.run))
 
     def _fail(self, name: str, why: str, patterns: tuple[str, ...], proof: str) -> None:
         """An earlier result of the step would pass for the one that was asked for."""
@@ -195,6 +194,20 @@ class Job:
 
     def _present(self, names: Iterable[str]) -> set[str]:
         return {name for name in names if Path(self.folder, name).is_file()}
+
+
+def findings_of(run: Run) -> list[str]:
+    """The status and the advice in a few sentences. A fit that did not converge has none."""
+    from assess.report.sections import forecast
+    from assess.report.sections.status import status_section
+
+    sentences: list[str] = []
+    builders = (lambda: status_section(run).items, lambda: forecast.advice_items(run))
+    for build in builders if run.converged else ():
+        # A damaged result of a single command can fail in any way, and the report names it.
+        with suppress(Exception):
+            sentences += [item for item in build() if isinstance(item, str)]
+    return sentences
 
 
 def _unless_converged(made: Made) -> str:

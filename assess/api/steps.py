@@ -16,6 +16,8 @@ from assess.files.config import Settings
 from assess.files.results import file_stem
 from assess.files.transaction import digest_of
 from assess.posterior.names import usual_names
+from assess.review.influence.saved import SERIES as OF_THE_FIT
+from assess.review.influence.saved import basis_of_advice
 from assess.run import Run
 from assess.run.digests import OF_THE_ADVICE, advice_sources, digest
 from assess.run.earlier import SAMPLES
@@ -23,8 +25,6 @@ from assess.stock.analyses import AnalysesSettings, RetroSettings
 
 Progress: TypeAlias = Callable[[int, int], None]
 
-# What `influence` can be of, beside the catch of an option.
-OF_THE_FIT = ("ssb", "F")
 FEWEST_YEARS = 3  # that a retrospective leaves
 _POINTS_READ = ("agreed_points", "refpoints")
 _POINTS_FILES = ("refpoints*.json", "refpoints*.csv")
@@ -52,6 +52,8 @@ class Step:
         found = {key: now[key] for key in now if key in self.reads or key not in OF_THE_ADVICE}
         if "sample" in self.needs and run.folder:
             found["posterior"] = str(digest_of(run.folder / "posterior.json"))
+        if "forecast" in self.needs:
+            found["advice"] = digest(basis_of_advice(run))
         # As text, since the order of a grid's keys is that of its results.
         return found | {"options": digest(repr(self.options and self.options.model_dump()))}
 

@@ -22,6 +22,7 @@ _SOURCES = {
     "version": "the version of assess",
     "optimizer": "the optimizer",
     "posterior": "the posterior sample",
+    "advice": "the saved forecast",
     "results": "the results",
 }
 

@@ -25,7 +25,7 @@ def run(
     assignments: Assignments = None,
     discard_earlier: DiscardEarlier = False,
 ) -> None:
-    """Fit a stock, do the analyses that it lists, and write the report.
+    """Do the fit, the stock's analyses and the report.
 
     By default these are the retrospective, residuals, reference points and forecast. What is up
     to date is skipped, and an analysis that fails does not stop the others.
