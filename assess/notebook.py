@@ -8,7 +8,6 @@ import pandas as pd
 
 from assess.formatting import format_cell, format_number
 
-MOST_ROWS = 40
 SIMULATED = "The data are simulated. These results describe no real stock."
 _WARNING = "border-left: 4px solid #d55e00; padding-left: 0.6em; white-space: pre-line"
 
@@ -22,6 +21,7 @@ class Display(NamedTuple):
     text: Sequence[str] = ()
     simulated: bool = False
     digits: int = 3
+    most_rows: int = 40
     parts: Sequence["Display"] = ()
 
 
@@ -45,14 +45,14 @@ def as_html(display: Display) -> str:
     parts = [f"<p><b>{escape(display.title)}</b></p>"]
     parts += [f"<p>{escape(text)}</p>" for text in display.text if text]
     if display.table is not None and not display.table.empty:
-        parts.append(_table(display.table, display.digits))
+        parts.append(_table(display.table, display.digits, display.most_rows))
     parts += map(as_html, display.parts)
     parts += [f'<p style="{_WARNING}">{escape(text)}</p>' for text in warnings]
     # Without these classes, MathJax would typeset a name that holds two dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _table(table: pd.DataFrame, digits: int) -> str:
+def _table(table: pd.DataFrame, digits: int, most: int) -> str:
     names = [str(name) for name in table.columns]
     sides = ["right" if dtype.kind in "fiu" else "left" for dtype in table.dtypes]
 
@@ -63,9 +63,9 @@ def _table(table: pd.DataFrame, digits: int) -> str:
 
     body = "".join(
         row("td", [_cell(*pair, digits) for pair in zip(values, names, strict=True)])
-        for values in table.head(MOST_ROWS).itertuples(index=False)
+        for values in table.head(most).itertuples(index=False)
     )
-    cut = f"<p>The first {MOST_ROWS} of {len(table):,} rows.</p>" * (len(table) > MOST_ROWS)
+    cut = f"<p>The first {most} of {len(table):,} rows.</p>" * (len(table) > most)
     return f"<table><thead>{row('th', names)}</thead><tbody>{body}</tbody></table>{cut}"
 
 

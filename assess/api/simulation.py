@@ -78,7 +78,7 @@ def simulate(
     if (scheduler or (workers or 1) > 1) and "assessments" not in study.tables:
         given = "The scheduler" if scheduler else "The number of workers"
         warnings.append(f"{given} has no effect: only a closed loop's refits are shared out.")
-    study = replace(study, warnings=tuple(dict.fromkeys(warnings)))
+    study = replace(study, warnings=tuple(dict.fromkeys(warnings)), _kind=kind or "stock")
     if folder is not None:
         _write(study, kind or "stock", file, source, seed, folder)
     if journal is not None:
@@ -113,7 +113,6 @@ def _write(
     sections = sections_of(study, kind)
     if study.warnings:
         sections.insert(0, Section("Warnings", [Notice(text) for text in study.warnings]))
-    caveat = ", from a joint fit: risks are too low" if JOINT in study.warnings else ""
     with replacing(out, FOLDER_KIND) as draft:
         if study.stock is None:
             write_config(file, draft, source, None if study.seed is None else seed)
@@ -122,7 +121,11 @@ def _write(
         summary = {"name": study.name, "simulated": True, "simulation": kind, "seed": study.seed}
         tables = {f"{name}.csv": table for name, table in study.tables.items()}
         save_result(draft, "summary.json", summary | {"warnings": study.warnings}, tables)
-        write_page(draft, study.name, sections, stamp=f"Simulated results{caveat}")
+        write_page(draft, study.name, sections, stamp_of(study))
+
+
+def stamp_of(study: Study) -> str:
+    return "Simulated results" + ", from a joint fit: risks are too low" * (JOINT in study.warnings)
 
 
 def sections_of(study: Any, kind: str) -> "list[Section]":

@@ -18,6 +18,9 @@ TITLES = {
     "self_test": "Self-test",
 }
 CATCH_ENDS_EARLY = "The catch is compared in the last year for which the peel has catch data."
+RESIDUAL_TESTS = ("p_mean", "p_sd", "p_autocorrelation", "p_normal")
+# The chance that a right model draws any warning, shared among all the tests.
+_FALSE_ALARMS = 0.05
 _IN_JSON = ("finding", "warnings", "details")
 _HEADINGS = {
     "sd": "SD",
@@ -60,6 +63,12 @@ def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
     if "quantity" in shown:
         shown["quantity"] = shown["quantity"].map(quantity_in_words)
     return in_words(shown)
+
+
+def failed_tests(summary: pd.DataFrame) -> pd.DataFrame:
+    """Whether each series of residuals fails each test."""
+    tests = summary[list(RESIDUAL_TESTS)].astype(float)
+    return tests < _FALSE_ALARMS / max(tests.notna().to_numpy().sum(), 1)
 
 
 def save_diagnostic(diagnostic: Diagnostic, run_folder: Path, part: str, stock_name: str) -> None:

@@ -20,7 +20,7 @@ from scipy.linalg import lapack
 from scipy.special import wrightomega
 
 from assess.arrays import Floats, Integers, Mask
-from assess.diagnostics import Diagnostic
+from assess.diagnostics import RESIDUAL_TESTS, Diagnostic, failed_tests
 from assess.formatting import format_list
 from assess.inference.banded import Band
 from assess.inference.inner import Curvature, JointDensity, StateMode, find_mode
@@ -38,10 +38,7 @@ from assess.model.processes.yearly_f import YearlyF
 from assess.model.terms import HALF_LOG_TWO_PI
 from assess.stock.schema import FISHERY_UNITS
 
-# The chance that a right model draws any warning, shared among all the tests.
-_FALSE_ALARMS = 0.05
 _FEWEST = 8
-_TESTS = ("p_mean", "p_sd", "p_autocorrelation", "p_normal")
 _LABELS = ["name", "role", "kind"]
 _AT_A_DRAW = ("tags", "biology")
 # SAM's prior, N(0, 10^2), on first-year states that have no density and on gaps in a plain table.
@@ -90,10 +87,10 @@ def residuals(
                 by_year[years[present] - years[present].min()] = found[present]
             row = dict(zip(_LABELS, labels, strict=True)) | summarise(by_year)
             if _sets_its_own_f(problem, observation) and not row["sd"] > 1:
-                row |= dict.fromkeys(_TESTS, np.nan)
+                row |= dict.fromkeys(RESIDUAL_TESTS, np.nan)
             summaries.append(row)
     table = pd.DataFrame(rows, columns=[*_LABELS, "year", "age", "observed", "residual"])
-    columns = [*_LABELS, "count", "mean", "sd", "autocorrelation", *_TESTS]
+    columns = [*_LABELS, "count", "mean", "sd", "autocorrelation", *RESIDUAL_TESTS]
     summary = pd.DataFrame(summaries, columns=columns)
     warnings = _departures(summary, _underestimates_variances(problem))
     if lost:
@@ -199,16 +196,15 @@ def summarise(by_year: Floats) -> dict[str, Any]:
 
 
 def _departures(summary: pd.DataFrame, is_joint: bool) -> list[str]:
-    level = _FALSE_ALARMS / max(summary[list(_TESTS)].notna().to_numpy().sum(), 1)
-    warnings = []
-    for row in summary.to_dict("records"):
+    warnings, failures = [], failed_tests(summary).to_dict("records")
+    for row, failed in zip(summary.to_dict("records"), failures, strict=True):
         symptoms = {
             "p_mean": f"have a mean of {row['mean']:.2f}",
             "p_sd": f"have an SD of {row['sd']:.2f}",
             "p_autocorrelation": f"are correlated between years ({row['autocorrelation']:.2f})",
             "p_normal": "are not normal in shape",
         }
-        if found := [text for test, text in symptoms.items() if row[test] < level]:
+        if found := [text for test, text in symptoms.items() if failed[test]]:
             cause = "The fit misses something in these data."
             if is_joint and found == [symptoms["p_sd"]] and row["sd"] > 1:
                 cause = "The joint method alone can cause this: check a fit by --method laplace."

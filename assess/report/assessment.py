@@ -9,18 +9,30 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from assess.notebook import SIMULATED
 from assess.report.bounds import with_bounds_joined
+from assess.report.cautions import NOT_CONVERGED
 from assess.report.page import Item, Notice, Plot, Section, Table
-from assess.report.sections.status import NOT_CONVERGED, status_section
+from assess.report.sections import forecast
+from assess.report.sections.status import status_section
 from assess.report.stamps import interval_stamp, stamped
 from assess.report.style import house_style
+from assess.report.summary import TITLE, summary_section
 from assess.run import Run
 from assess.run.caveats import caveats_of
+from assess.run.job import failures, title_of
 
 # Modules of assess.report.sections in the order of the page, and the commands behind each.
 SECTIONS = {
+    "forecast": ("forecast",),
+    "refpoints": ("refpoints",),
     "history": ("fit",),
+    "diagnostics": ("retro", "diagnose"),
+    "sensitivity": ("sensitivity",),
+    "posteriors": ("profile", "sample"),
     "data": ("fit",),
+    "estimates": ("fit",),
+    "asap": ("fit",),
     "selectivity": ("fit",),
     "catches": ("fit",),
     "indices": ("fit",),
@@ -32,15 +44,9 @@ SECTIONS = {
     "process_errors": ("fit",),
     "covariates": ("fit",),
     "biology": ("fit",),
-    "estimates": ("fit",),
-    "asap": ("fit",),
-    "posteriors": ("profile", "sample"),
-    "diagnostics": ("retro", "diagnose"),
-    "sensitivity": ("sensitivity",),
-    "refpoints": ("refpoints",),
-    "forecast": ("forecast",),
     "at_age": ("fit",),
 }
+_TITLES = {"refpoints": "Reference points"}
 # Those that rest on the fit's variances throughout. The others stamp any item that does.
 _WITH_INTERVALS = ("history", "catches", "indices", "covariates", "estimates", "diagnostics")
 
@@ -69,17 +75,18 @@ ADDITIONS = {
 }
 
 
+class _Damaged(Notice):
+    """Stands in for a section whose saved results could not be read."""
+
+
 def assessment_sections(run: Run) -> tuple[list[Section], list[str]]:
-    """The sections of the page, and the warnings that it opens with."""
-    with house_style():
-        body = [
-            section
-            for name, commands in SECTIONS.items()
-            for section in _unless_damaged(partial(_sections_of, run, name), name, commands)
-        ]
-    status = _unless_damaged(lambda: [status_section(run)], "stock status", ("fit",))
-    warnings = _warnings(run, [*status, *body])
-    sections = [*status, _warnings_section(warnings), *body]
+    """The sections of the page, and all of its warnings."""
+    summary, *details = (
+        replace(section, items=[_drawn(item) for item in section.items])
+        for section in undrawn_sections(run)
+    )
+    warnings = _warnings(run, details)
+    sections = [summary, details[0], _warnings_section(warnings), *details[1:]]
     if absent := absent_commands(run, "RUN"):
         sections.append(_not_included(absent))
     headed = [
@@ -90,17 +97,37 @@ def assessment_sections(run: Run) -> tuple[list[Section], list[str]]:
     return sections, headed
 
 
+def undrawn_sections(run: Run) -> list[Section]:
+    """The summary, stock status and the details. A run with no folder has only those of its fit."""
+    details = _unless_damaged(lambda: [status_section(run)], "stock status", ("fit",))
+    for name, commands in SECTIONS.items():
+        if run.folder is not None or "fit" in commands:
+            details += _unless_damaged(partial(_sections_of, run, name), name, commands)
+    unreadable = [each.title for each in details if damage_in([each])]
+    try:
+        advice = forecast.advice_items(run)
+    except Exception:  # as in `_unless_damaged`
+        advice, unreadable = [], list(dict.fromkeys([*unreadable, "Forecast"]))
+    summary = _unless_damaged(lambda: [summary_section(run, advice, unreadable)], TITLE, ("fit",))
+    return [*summary, *details]
+
+
+def damage_in(sections: list[Section]) -> list[str]:
+    """Why any of the sections could not be read."""
+    items = ((section.title, item) for section in sections for item in section.items)
+    return [f"{title}. {item.text}" for title, item in items if isinstance(item, _Damaged)]
+
+
 def _sections_of(run: Run, name: str) -> list[Section]:
-    assert run.folder is not None
     found = import_module(f"assess.report.sections.{name}").sections(run)
     additions = (ADDITIONS[command] for command in SECTIONS[name] if command in ADDITIONS)
-    if not found and any(addition.is_in(run.folder) for addition in additions):
+    if not found and run.folder and any(addition.is_in(run.folder) for addition in additions):
         raise FileNotFoundError("some of its files are missing")
     stamp = interval_stamp(run) if name in _WITH_INTERVALS else ""
     # The page's warnings have the fit's caveats, and its figures and tables their stamps.
     said = [Notice(text) for text in caveats_of(run)]
     return [
-        replace(section, items=stamped((_drawn(i) for i in section.items if i not in said), stamp))
+        replace(section, items=stamped((i for i in section.items if i not in said), stamp))
         for section in found
     ]
 
@@ -110,7 +137,8 @@ def _drawn(plot: Item) -> Item:
     if not isinstance(plot, Plot):
         return plot
     try:
-        figure = plot.draw()
+        with house_style():
+            figure = plot.draw()
     except Exception as error:
         return Notice(f"The figure '{plot.name}' could not be drawn ({_reason(error)}).")
     return replace(plot, draw=lambda: figure)
@@ -125,7 +153,7 @@ def _unless_damaged(
     except Exception as error:
         again = " or ".join(f"`assess {command}`" for command in commands)
         text = f"The saved results could not be read ({_reason(error)}). Run {again} again."
-        return [Section(name.replace("_", " ").capitalize(), [Notice(text)])]
+        return [Section(_TITLES.get(name, name.replace("_", " ").capitalize()), [_Damaged(text)])]
 
 
 def _reason(error: Exception) -> str:
@@ -137,8 +165,12 @@ def _warnings(run: Run, sections: list[Section]) -> dict[str, list[str]]:
     """Each warning once, under the title of its section. The fit's own have no title."""
     own = [] if run.converged else [NOT_CONVERGED]
     if run.stock.settings.simulated:
-        own.append("The data are simulated. These results describe no real stock.")
+        own.append(SIMULATED)
     titles = dict.fromkeys([*own, *run.warnings, *caveats_of(run)], "")
+    for step, why in failures(run.folder).items():
+        titles[" ".join(f"The {title_of(step)} could not be made. {why}".split())] = (
+            "Failed analyses"
+        )
     for section in sections:
         for text in (item.text for item in section.items if isinstance(item, Notice)):
             titles.setdefault(text, section.title)
@@ -171,7 +203,8 @@ def absent_commands(run: Run, folder_name: str) -> dict[str, str]:
 def _not_included(absent: dict[str, str]) -> Section:
     caption = (
         "Analyses that this run does not hold. Run a command, with the run's folder for RUN, "
-        "and then write the report again."
+        "and then write the report again. Or list it under `analyses` in the stock file, and use "
+        "`assess run`."
     )
     rows = pd.DataFrame(absent.items(), columns=["Analysis", "Command"])
     return Section("Not in this report", [Table("not_included", caption, rows)])

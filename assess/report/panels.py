@@ -112,8 +112,7 @@ def draw_by_year(axes: Axes, ages: Integers, years: Integers, curves: Floats) ->
 def year_bar(axes: Axes, colours: ScalarMappable, label: str = "") -> None:
     """A key to colours that stand for years."""
     ticks = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-    bar = axes.figure.colorbar(colours, ax=axes, ticks=ticks, format="{x:.0f}", label=label)
-    bar.ax.tick_params(labelsize=8)
+    axes.figure.colorbar(colours, ax=axes, ticks=ticks, format="{x:.0f}", label=label)
 
 
 def age_axis(
@@ -137,8 +136,8 @@ def fit_by_age(page: pd.DataFrame, years: range, label: str, from_zero: bool = T
         axes.plot(series["observed"], "o", color=BLACK, mfc="white", markersize=3, mew=0.7)
         axes.plot(series["fitted"], color=BLUE, linewidth=1.2, marker="o", markersize=1.2)
         axes.set_title(f"Age {age}{'+' if rows['plus'].all() else ''}", size=9)
-        axes.tick_params(labelsize=8)
         year_axis(axes, "")
+        axes.locator_params("x", nbins=5 if count <= 10 else 3)
         if from_zero:
             amount_axis(axes, "")
         else:

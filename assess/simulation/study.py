@@ -26,6 +26,7 @@ class Study(Displayed):
     warnings: tuple[str, ...] = ()
     stock: Stock | None = field(default=None, kw_only=True)  # if a stock was simulated
     legend: str = field(default="", kw_only=True)  # the units of the table of rules
+    _kind: str = field(default="stock", kw_only=True, repr=False)  # which page it has
 
     def _users_names(self) -> list[str]:
         """The columns of its tables that the simulation file names."""

@@ -11,6 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from assess.formatting import format_list
+from assess.headings import in_words
 from assess.report.implied import discards_name
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_AGES_A_FIGURE, age_axis, fit_by_age, pages, residual_bubbles
@@ -57,11 +58,11 @@ def sections(run: Run) -> list[Section]:
             f"Observed and fitted values of {subject}, and standardised residuals. Ages in one "
             "group share a residual, which is given at the youngest."
         )
-        columns = ["year", "age", "group", "observed", "fitted", "residual"]
+        listed = rows[["year", "age", "group", "observed", "fitted", "residual"]]
         items: list[Plot | Table] = [
             *fits(rows, subject, stem),
             *_residuals(rows, subject, stem, correlated, ratios),
-            Table(f"{stem}_fit", caption, rows[columns], folded=True),
+            Table(f"{stem}_fit", caption, listed, folded=True, shown=in_words(listed)),
         ]
         found.append(Section(f"Fit to {KINDS[kind]}: {name}", items))
     return found
@@ -131,11 +132,10 @@ def _by_year(page: pd.DataFrame, rows: pd.DataFrame) -> Figure:
         shades = np.where(sample["plus"] & (sample["age"] < oldest), "0.45", "0.75").tolist()
         axes.add_collection(PolyCollection(bars, facecolors=shades, linewidths=0))
         axes.plot(sample["age"], sample["fitted"], color=BLUE, lw=1, marker="o", markersize=1.8)
-        axes.text(0.97, 0.97, str(year), ha="right", va="top", size=8, transform=axes.transAxes)
+        axes.text(0.97, 0.97, str(year), ha="right", va="top", transform=axes.transAxes)
         axes.set_ylim(0, top)
-        axes.tick_params(labelsize=7.5)
         if column == 0:
-            axes.locator_params("y", nbins=4, steps=[1, 2, 5, 10])
+            axes.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
         else:
             axes.set_yticks([])
         if row == down - 1 or number == count - 1:

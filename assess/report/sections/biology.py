@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 from assess.formatting import format_number
+from assess.headings import in_words
 from assess.report.description import biology_label
 from assess.report.implied import biology_names, m_factor, plus_age
 from assess.report.page import Item, Plot, Section, Table
@@ -50,5 +51,5 @@ def sections(run: Run) -> list[Section]:
         else:
             items.append(f"The estimates of {subject} reproduce the table: no residuals are drawn.")
         caption = f"Observed and estimated {subject}, and standardised residuals.{factor}"
-        items.append(Table(stem, caption, rows, folded=True))
+        items.append(Table(stem, caption, rows, folded=True, shown=in_words(rows)))
     return [Section("Estimated biology", items)] if items else []

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from assess.formatting import format_ranges
+from assess.headings import in_words
 from assess.report.description import catch_label
 from assess.report.implied import discards_name, fitted_totals
 from assess.report.page import Item, Plot, Section, Table
@@ -50,7 +51,8 @@ def sections(run: Run) -> list[Section]:
         "Observed and fitted total catches, the standard deviation of their logs, and "
         "standardised residuals."
     )
-    items.append(Table("total_catch_fits", caption, pd.concat(tables), folded=True))
+    fits = pd.concat(tables)
+    items.append(Table("total_catch_fits", caption, fits, folded=True, shown=in_words(fits)))
     return [Section("Fit to total catch", [_CLOSE, *items])]
 
 

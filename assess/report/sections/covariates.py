@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.report.description import effect_label, lag_label
 from assess.report.effects import FittedEffect, effects_of
@@ -53,11 +54,11 @@ def sections(run: Run) -> list[Section]:
             caption += " It has no effect on the stock, and only adds its own likelihood."
         items.append(Plot(f"covariate_{name}", caption, partial(_series, name, rows, first, last)))
         caption = (
-            f"The covariate {name}: observations with their standard deviations (sd), and "
-            "estimates with their standard errors (se) and 95% intervals."
+            f"The covariate {name}: observations with their standard deviations (SD), and "
+            "estimates with their standard errors and 95% intervals."
         )
         rows = rows.assign(sd=rows["sd"].where(rows["observed"].notna()))
-        items.append(Table(f"covariate_{name}", caption, rows, folded=True))
+        items.append(Table(f"covariate_{name}", caption, rows, folded=True, shown=in_words(rows)))
         items += [_plot(run, effect) for effect in effects if effect.covariate == name]
     if effects:
         caption = (

@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,10 @@ from assess.arrays import Floats, Integers, Mask
 from assess.formatting import format_list, format_ranges
 from assess.report import implied
 from assess.report.description import biology_label
+from assess.report.discards import unobserved_discards
+from assess.report.overview import label_of
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year
-from assess.report.sections.history import label_of
 from assess.report.style import (
     BLACK,
     BLUE,
@@ -102,6 +103,8 @@ def _catch_items(run: Run) -> list[Plot | Table]:
         caption += " It is the reported numbers at age, where given, times their weights."
     if any(fleet.discards and fleet.discards.total for fleet in stock.fleets):
         caption += " Discards are those that die."
+    if unobserved_discards(stock).any():
+        caption += " Discards that were not observed are left out, and are not 0."
     weighed = [n for n, fleet in enumerate(stock.fleets) if fleet.catch_at_age is not None]
     if any(implied.has_estimated_weight(stock, number) for number in weighed):
         caption += " Weights that the model estimates take the place of those given."
@@ -214,6 +217,10 @@ def _catches(run: Run, tonnes: list[tuple[str, Floats]], units: str = "weight") 
     if (unknown := _missing_years(stock, units)).any():
         heights, label = below[unknown] + 0.025 * below.max(), "A fleet's catch is missing"
         axes.plot(stock.years[unknown], heights, "kx", markersize=4, label=label, clip_on=False)
+    if (unseen := unobserved_discards(stock, units) & ~unknown).any():
+        heights, label = below[unseen] + 0.025 * below.max(), "Discards were not all observed"
+        look: dict[str, Any] = {"markersize": 4, "mfc": "white", "mew": 0.8, "clip_on": False}
+        axes.plot(stock.years[unseen], heights, "ko", label=label, **look)
     figure.legend(loc="outside upper center", ncols=3)
     year_axis(axes)
     label = label_of(run, "catch") if units == "weight" else "Catch (thousands)"

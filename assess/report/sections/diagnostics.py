@@ -13,7 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import betaincinv, ndtri
 
-from assess.diagnostics import CATCH_ENDS_EARLY, TITLES, Diagnostic, load_diagnostic, readable
+from assess.diagnostics import (
+    CATCH_ENDS_EARLY,
+    TITLES,
+    Diagnostic,
+    load_diagnostic,
+    readable,
+    summary_in_words,
+)
 from assess.files.results import load_summary
 from assess.formatting import format_number
 from assess.intervals import Z_95
@@ -48,7 +55,7 @@ _CAPTIONS = {
     "leave_out": "The last year's spawning biomass without each index or set of tags, and the "
     "relative changes from the full fit.",
     "jitter": "The optima reached from scattered starting values, with their negative "
-    "log-likelihood (nll) relative to the fit's and their last year's spawning biomass.",
+    "log-likelihood relative to the fit's and their last year's spawning biomass.",
     "self_test": "Self-test: the median and the 95% range of the relative error, and the coverage "
     "of 95% intervals, for the last year's estimates and for the parameters.",
 }
@@ -86,7 +93,8 @@ def sections(run: Run) -> list[Section]:
         items: list[Item] = [*map(Notice, diagnostic.warnings), diagnostic.finding]
         if not diagnostic.summary.empty:
             name = "one_step_residuals" if part == "residuals" else part
-            items.append(Table(name, _CAPTIONS[part], readable(diagnostic.summary)))
+            rows, shown = readable(diagnostic.summary), summary_in_words(diagnostic.summary)
+            items.append(Table(name, _CAPTIONS[part], rows, shown=shown))
             items += plots[part](diagnostic, run)
         found.append(Section(title, items))
     return found

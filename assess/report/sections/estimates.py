@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assess.headings import component_in_words
 from assess.model.presets.choices import recruitment_form
 from assess.model.processes.recruitment import CURVES, HOCKEY_STICK
 from assess.report.choices import describe_penalty, describe_prior
@@ -41,7 +42,13 @@ def sections(run: Run) -> list[Section]:
         *describe_model(run.stock),
         text,
         *_parameter_tables(run),
-        Table("likelihood", "The negative log-likelihood by component.", components, digits=6),
+        Table(
+            "likelihood",
+            "The negative log-likelihood by component.",
+            components,
+            digits=6,
+            shown=components.assign(Component=components["Component"].map(component_in_words)),
+        ),
     ]
     if not (residuals := _residuals(run)).empty:
         caption = (

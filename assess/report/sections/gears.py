@@ -25,7 +25,7 @@ _BARS = " Bars are 95% intervals, cut off if very long; a value fixed or on a bo
 # Catchabilities that differ by more than this factor are drawn on a log scale.
 _WIDEST_LINEAR = 30
 _MOST_HEADROOM = 4
-_MOST_AGES_NUMBERED = 12
+_MOST_AGES_NUMBERED = 8
 
 
 def sections(run: Run) -> list[Section]:
@@ -221,14 +221,14 @@ def _matrices(rows: pd.DataFrame, gears: pd.DataFrame) -> Figure:
         below = own[(own["age"] != own["other_age"]) & (ages.size <= _MOST_AGES_NUMBERED)]
         for age, other, value in below[["age", "other_age", "correlation"]].to_numpy():
             text = f"{round(value, 2) + 0:.2f}".replace("0.", ".")
-            colour, size = "white" if abs(value) > 0.6 else "black", min(8, 58 / ages.size)
-            axes.text(other, age, text, ha="center", va="center", color=colour, size=size)
+            colour = "white" if abs(value) > 0.6 else "black"
+            axes.text(other, age, text, ha="center", va="center", color=colour)
         plus = _plus(gears[(gears["name"] == name) & (gears["role"] == role)])
         age_axis(axes, ages, plus)
         age_axis(axes, ages, plus, vertical=True)
         axes.set_title(_title(name, role), size=9)
         axes.set_aspect("equal")
-        axes.tick_params(labelsize=8, length=0)
+        axes.tick_params(length=0)
     shrink = 0.85 / len(range(0, len(panels), 2))
     figure.colorbar(
         mesh, ax=panels, label="Correlation", shrink=shrink, ticks=[-1, -0.5, 0, 0.5, 1]

@@ -8,22 +8,32 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from assess.advice import saved
 from assess.advice.saved import Levels
-from assess.advice.sexes import is_of_females
 from assess.arrays import Floats
-from assess.formatting import format_list, format_number, format_ranges
+from assess.formatting import format_list, format_ranges
 from assess.model.presets.choices import recruitment_form
 from assess.model.series import LABELS
 from assess.report.description import CENTRES
+from assess.report.discards import split_catch
 from assess.report.effects import acts_on
 from assess.report.implied import (
     f_by_fleet,
-    is_scaled,
     natural_mortality,
-    reported_catch,
     undetermined_years,
 )
+from assess.report.levels import Lines, draw_lines, draw_upright_lines, lines_of, on_lines
+from assess.report.overview import (
+    catch_meaning,
+    draw_mean,
+    f_meaning,
+    four_panels,
+    has_known_catch,
+    known_series,
+    on_catch,
+    reported_series,
+    status_year,
+)
+from assess.report.overview import label_of as label_of
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_HEADROOM, draw_series, with_legend, year_bar
 from assess.report.stock_recruit import expected_lines, expected_recruits, stock_recruit_pairs
@@ -51,20 +61,13 @@ _COLUMNS = {
 }
 _WORDS = {name: heading.lower() for name, heading in _COLUMNS.items()}
 _WORDS |= {"ssb": "spawning biomass", "F": "F"}
+_SHORT = {f"Exploitable biomass {end}": f"Biomass {end}" for end in ("lower", "upper")}
 
 
 def sections(run: Run) -> list[Section]:
-    age, natural, levels = run.stock.ages[0], natural_mortality(run), _saved_levels(run)
-    guide = 2 / 3 * natural.mean() if np.ptp(natural) < 1e-12 and levels is None else None
-    judged = ""
-    if levels is not None:
-        f, ssb, limit = map(format_number, levels[1:])
-        judged = (
-            f" The target is {levels.target} = {f}, with a spawning biomass of {ssb} t, and the "
-            f"limit is {limit} t."
-        )
+    age, natural, levels = run.stock.ages[0], natural_mortality(run), lines_of(run)
+    guide = 2 / 3 * natural.mean() if np.ptp(natural) < 1e-12 and not levels["F"] else None
     rule_of_thumb = " The dotted line, two thirds of natural mortality, is a rule of thumb."
-    reported = _on_reported_catch(run)
     unknown = ""
     if status_year(run) < run.stock.years[-1]:
         unknown = f" F ends in {status_year(run)}, the last year whose fishing is known."
@@ -72,9 +75,10 @@ def sections(run: Run) -> list[Section]:
         Plot(
             "history",
             f"Spawning biomass, recruitment at age {age}, fishing mortality ({f_meaning(run)}) "
-            f"and {catch_meaning(run)}. {_bands(run, *_OVERVIEW)}{reported}{judged} The mean of a "
-            f"series is not a reference point.{unknown}",
-            partial(_overview, run, levels),
+            f"and {catch_meaning(run)}. {_bands(run, *_OVERVIEW)}{on_catch(run)}"
+            f"{on_lines(levels, 'ssb', 'F')} The mean of a series is not a reference point."
+            + unknown,
+            partial(four_panels, run, levels, _OVERVIEW, 5.2, with_means=True),
         ),
         Plot(
             "exploitable_biomass",
@@ -85,7 +89,7 @@ def sections(run: Run) -> list[Section]:
         ),
         Plot(
             "fishing_mortality",
-            f"Fishing mortality, {f_meaning(run)}. {_bands(run, 'F')}{judged}"
+            f"Fishing mortality, {f_meaning(run)}. {_bands(run, 'F')}{on_lines(levels, 'F')}"
             f"{rule_of_thumb * (guide is not None)}{unknown}",
             partial(_fishing, run, levels, guide),
         ),
@@ -96,48 +100,34 @@ def sections(run: Run) -> list[Section]:
         items.append(Plot("f_by_fleet", caption, partial(_fleets, shares)))
         items.append(Table("f_by_fleet", caption, shares.reset_index(), folded=True))
     if run.stock.years.size > age + 1:
-        items.append(_stock_recruit_plot(run))
+        items.append(_stock_recruit_plot(run, levels))
+    return [Section("History of the stock", [*items, *_tables(run, unknown)])]
+
+
+def _tables(run: Run, on_f: str) -> list[Table]:
+    """The first one's file has every series. Paper is too narrow for them all."""
+    rows = _by_year(run)
     caption = (
-        f"Estimates by year, with 95% intervals. Biomass and {catch_meaning(run)} are in tonnes, "
-        f"recruitment is in thousands at age {age}, and F is {f_meaning(run)}.{unknown}"
-        f"{on_undetermined(run, *_COLUMNS)}"
+        "Estimates by year, with 95% intervals. Spawning biomass (SSB) is in tonnes, recruitment "
+        f"is in thousands at age {run.stock.ages[0]}, and F is {f_meaning(run)}.{on_f}"
+        f"{on_undetermined(run, 'ssb', 'recruitment', 'F')} The file also has the next table's "
+        "catch and biomass."
     )
-    items.append(Table("history", caption, _by_year(run), folded=True))
-    return [Section("History of the stock", items)]
-
-
-def f_meaning(run: Run) -> str:
-    ages = run.stock.settings.model.mean_f_ages
-    if ages is None:
-        return "that of the hardest-fished age"
-    first, last = ages
-    return f"that at age {first}" if first == last else f"the mean of ages {first}-{last}"
-
-
-def has_known_catch(run: Run) -> bool:
-    return run.stock.fleets[0].catch is not None
-
-
-def catch_meaning(run: Run) -> str:
-    catch = "catch" if has_known_catch(run) else "fitted catch"
-    if any(fleet.discards for fleet in run.stock.fleets):
-        return f"{catch} with dead discards"
-    return f"{catch} of females" if is_of_females(run.stock) else catch
-
-
-def label_of(run: Run, quantity: str) -> str:
-    females = quantity == "catch" and is_of_females(run.stock)
-    return "Catch of females (t)" if females else LABELS[quantity]
-
-
-def status_year(run: Run) -> int:
-    """The last year whose fishing is known, from a catch or a closure."""
-    return int(run.series("catch").index[-1])
-
-
-def known_series(run: Run, quantity: str) -> pd.DataFrame:
-    """A series, without the F that the model extrapolates beyond the catch data."""
-    return run.series(quantity).loc[: status_year(run) if quantity == "F" else None]
+    main = rows.filter(regex="^(Year|SSB|Recruitment|F)")
+    shown = main.rename(columns=lambda name: name.replace("Recruitment ", "Recruits "))
+    first = Table("history", caption, rows, folded=True, shown=shown)
+    catches = rows.filter(regex="^(Year|Catch|Reported)")
+    caption = (
+        f"The {catch_meaning(run)} and exploitable biomass by year, in tonnes, with any 95% "
+        f"intervals.{on_undetermined(run, 'catch', 'exploitable_biomass')}"
+    )
+    if (split := split_catch(run)) is not None:
+        split = split.reindex(rows["Year"]).set_axis(rows.index)
+        catches = catches.assign(Landings=split["landings"], Discards=split["discards"])
+        if years := format_ranges(rows["Year"][split["unobserved"].eq(True)].tolist()):
+            caption += f" Not all discards were observed in {years}: these are the model's."
+    biomass = rows.filter(like="Exploitable").rename(columns=_SHORT)
+    return [first, Table("history_catch", caption, catches.join(biomass), folded=True)]
 
 
 def on_undetermined(run: Run, *quantities: str, drawn: str = "") -> str:
@@ -154,27 +144,15 @@ def on_undetermined(run: Run, *quantities: str, drawn: str = "") -> str:
     return text * bool(spoilt)
 
 
+def draw_levels(axes: Axes, levels: Levels, quantity: str) -> None:
+    draw_lines(axes, levels.lines(quantity))
+
+
 def label_stock_recruit(axes: Axes, top: float | None = None) -> None:
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.locator_params("x", nbins=6)
     axes.set_xlabel(LABELS["ssb"])
     amount_axis(axes, LABELS["recruitment"], top)
-
-
-def draw_levels(axes: Axes, levels: Levels, quantity: str) -> None:
-    """The target and the limit as lines, which look the same in every figure."""
-    looks = ((GREEN, "--", f"Target ({levels.target})"), (VERMILION, "-.", "Limit"))
-    for level, (colour, dashes, label) in zip(levels.of(quantity), looks, strict=False):
-        axes.axhline(level, color=colour, linestyle=dashes, linewidth=1.1, label=label)
-
-
-def _saved_levels(run: Run) -> Levels | None:
-    try:
-        points = saved.load(run.folder, "refpoints")
-        return points.levels() if points else None
-    # The section of reference points tells the reader what is wrong with their files.
-    except (OSError, ValueError, KeyError):
-        return None
 
 
 def _bands(run: Run, *quantities: str) -> str:
@@ -186,69 +164,21 @@ def _bands(run: Run, *quantities: str) -> str:
     return shading + on_undetermined(run, *quantities, drawn="dotted, with open circles")
 
 
-def _has_reported_catch(run: Run) -> bool:
-    return not has_known_catch(run) and bool((reported_catch(run) > 0).any())
-
-
-def _on_reported_catch(run: Run) -> str:
-    if not _has_reported_catch(run):
-        return ""
-    fleets = run.stock.fleets
-    unseen = any(fleet.discards and not fleet.discards.total for fleet in fleets)
-    extras = {
-        "the scaling": is_scaled(run.stock),
-        "discards that were not observed": unseen,
-        "fish outside the observed ages": any(fleet.settings.observed_ages for fleet in fleets),
-    }
-    text = " Crosses show the reported catch, in years when every fleet's is known."
-    included = format_list(what for what, applies in extras.items() if applies)
-    return text + f" The fitted catch includes {included}, and they do not." * bool(included)
-
-
-def _overview(run: Run, levels: Levels | None) -> Figure:
-    figure, panels = new_figure(2, 2, height=5.2, sharex=True)
-    for axes, quantity in zip(panels, _OVERVIEW, strict=True):
-        series = known_series(run, quantity)
-        if levels is not None and levels.of(quantity):
-            draw_levels(axes, levels, quantity)
-        else:
-            _draw_mean(axes, series)
-        if quantity == "catch" and _has_reported_catch(run):
-            marks = run.stock.years, reported_catch(run)
-            axes.plot(*marks, "x", color=BLACK, ms=3, mew=0.7, zorder=3, label="Reported catch")
-        if (series["log_se"] == 0).all() and quantity == "catch":
-            axes.bar(series.index, series["estimate"], color=BLUE, alpha=0.75)
-            axes.set_xlabel("Year")
-            amount_axis(axes, label_of(run, quantity))
-        else:
-            draw_series(axes, series, label_of(run, quantity), undetermined_years(run, quantity))
-    for axes in panels[:2]:
-        axes.set_xlabel("")
-    figure.align_ylabels()
-    return with_legend(figure, 3)
-
-
 def _exploitable(run: Run) -> Figure:
     figure, (axes,) = new_figure(height=3)
     name = "exploitable_biomass"
-    _draw_mean(axes, run.series(name))
+    draw_mean(axes, run.series(name))
     draw_series(axes, run.series(name), LABELS[name], undetermined_years(run, name))
     return with_legend(figure, 3)
 
 
-def _fishing(run: Run, levels: Levels | None, guide: float | None) -> Figure:
+def _fishing(run: Run, levels: Lines, guide: float | None) -> Figure:
     figure, (axes,) = new_figure(height=3)
-    if levels is not None:
-        draw_levels(axes, levels, "F")
+    draw_lines(axes, levels["F"])
     if guide is not None:
         axes.axhline(guide, color=GREY, linestyle=":", label="2/3 M")
     draw_series(axes, known_series(run, "F"), LABELS["F"], undetermined_years(run, "F"))
     return with_legend(figure, 3)
-
-
-def _draw_mean(axes: Axes, series: pd.DataFrame) -> None:
-    mean = series["estimate"].mean()
-    axes.axhline(mean, color=GREY, linestyle=":", linewidth=1, label="Mean of the series")
 
 
 def _f_by_fleet(run: Run) -> pd.DataFrame:
@@ -271,7 +201,7 @@ def _fleets(shares: pd.DataFrame) -> Figure:
     return figure
 
 
-def _stock_recruit_plot(run: Run) -> Plot:
+def _stock_recruit_plot(run: Run, levels: Lines) -> Plot:
     stock, lines = run.stock, expected_lines(run)
     caption = (
         f"Recruitment at age {stock.ages[0]} against the spawning biomass that produced it, "
@@ -291,10 +221,11 @@ def _stock_recruit_plot(run: Run) -> Plot:
     if recruitment_form(stock) == "free":
         caption += " Each recruitment is a free parameter, so the fit assumes no relation."
     caption += on_undetermined(run, "ssb", "recruitment", drawn="open circles")
-    return Plot("stock_recruitment", caption, partial(_stock_recruitment, run, lines))
+    caption += on_lines(levels, "ssb")
+    return Plot("stock_recruitment", caption, partial(_stock_recruitment, run, lines, levels))
 
 
-def _stock_recruitment(run: Run, lines: dict[str, tuple[Floats, Floats]]) -> Figure:
+def _stock_recruitment(run: Run, lines: dict[str, tuple[Floats, Floats]], levels: Lines) -> Figure:
     figure, (axes,) = new_figure()
     ssb, recruits = stock_recruit_pairs(run)
     axes.plot(ssb, recruits, color="0.8", linewidth=0.7, zorder=1)
@@ -308,11 +239,12 @@ def _stock_recruitment(run: Run, lines: dict[str, tuple[Floats, Floats]]) -> Fig
     year_bar(axes, points, "Year class")
     for (label, line), look in zip(lines.items(), cycle(_LINES)):
         axes.plot(*line, color=look[0], linestyle=look[1], linewidth=1.3, label=label)
+    draw_upright_lines(axes, levels["ssb"])
     axes.update_datalim([(0, 0)])
     axes.autoscale_view()
     axes.set_xlim(left=0)
     label_stock_recruit(axes)
-    return with_legend(figure, 3)
+    return with_legend(figure, 4)
 
 
 def _by_year(run: Run) -> pd.DataFrame:
@@ -322,6 +254,6 @@ def _by_year(run: Run) -> pd.DataFrame:
         columns[name] = series["estimate"]
         if (series["log_se"] > 0).any():
             columns |= {f"{name} {end}": series[end] for end in ("lower", "upper")}
-    if _has_reported_catch(run):
-        columns["Reported catch"] = pd.Series(reported_catch(run), run.stock.years)
+    if (reported := reported_series(run)) is not None:
+        columns["Reported catch"] = reported
     return pd.DataFrame(columns).rename_axis("Year").reset_index()

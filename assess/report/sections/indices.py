@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.report.implied import fitted_totals
 from assess.report.page import Plot, Section, Table
@@ -44,7 +45,7 @@ def sections(run: Run) -> list[Section]:
         "Observed and fitted indices, the standard deviation of their logs, and standardised "
         "residuals."
     )
-    items.append(Table("index_fits", caption, observed, folded=True))
+    items.append(Table("index_fits", caption, observed, folded=True, shown=in_words(observed)))
     return [Section("Fit to the indices", items)]
 
 

@@ -7,6 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.advice import saved
+from assess.advice.display import by_case, by_case_in_words
+from assess.advice.saved import ReferencePoints
+from assess.headings import in_words
 from assess.report.page import Notice, Plot, Section, Table
 from assess.report.panels import equilibrium_figure
 from assess.report.style import as_label
@@ -15,28 +18,34 @@ _CURVES = {-1: "Beverton-Holt", 0: "Ricker", 1: "Schaefer"}
 
 
 def sections(folder: Path) -> list[Section]:
+    return sections_of(saved_points(folder))
+
+
+def saved_points(folder: Path) -> ReferencePoints:
     found = saved.load(folder, "refpoints")
     assert found is not None
-    summary, points, curves = found.summary, found.table(saved.POINTS), found.table(saved.CURVES)
-    units = summary["settings"].get("units", "t")
+    yields = found.table(saved.YIELDS) if (folder / saved.YIELDS).is_file() else pd.DataFrame()
+    tables = found.table(saved.POINTS), found.table(saved.CURVES), yields
+    said = (found.summary[key] for key in ("undetermined", "notes", "warnings", "settings"))
+    return ReferencePoints(found.summary["name"], *tables, *said)
+
+
+def sections_of(points: ReferencePoints) -> list[Section]:
+    units, cases = points.settings.get("units", "t"), points.points
     caption = (
-        "Equilibrium reference points, a column for each case. h is the harvest rate and f its "
-        "instantaneous rate, at the crash, at the maximum sustainable yield (msy), where spawners "
-        "per recruit are a percentage of unfished (spr), at F0.1 (f01) and at Fmax. "
-        f"Biomass (b) and catch are in {units}, and weights in kg."
+        "Equilibrium reference points, a column for each case: at the crash, at the maximum "
+        "sustainable yield (MSY), where spawners per recruit (SPR) are a percentage of unfished, "
+        f"at F0.1 and at Fmax. Biomass and catch are in {units}, and weights in kg."
     )
-    cases = [f"{number}. {name}" for number, name in enumerate(points["stock"], start=1)]
-    numbers = points.drop(columns=["stock", "note"]).set_axis(cases)
-    by_case = numbers.T.reset_index(names="quantity")
-    opening = [*summary["notes"], *map(Notice, summary["warnings"])]
-    result = [Section("Reference points", [*opening, Table("cases", caption, by_case, digits=4)])]
-    if (folder / saved.YIELDS).is_file():
-        caption = "The biomass of both sexes (t) times each given harvest rate h = 1 - exp(-F)."
-        result.append(Section("Yields", [Table("yields", caption, found.table(saved.YIELDS))]))
-    size = len(curves) // len(points)
+    table = Table("cases", caption, by_case(cases), digits=4, shown=by_case_in_words(cases))
+    result = [Section("Reference points", [*points.notes, *map(Notice, points.warnings), table])]
+    if not (yields := points.yields).empty:
+        caption = "The biomass of both sexes (t) times each given harvest rate, 1 - exp(-F)."
+        result.append(Section("Yields", [Table("yields", caption, yields, shown=in_words(yields))]))
+    size = len(points.curves) // len(cases)
     plots = [
-        _plot(case, curves.iloc[number * size : (number + 1) * size], units)
-        for number, (_, case) in enumerate(points.iterrows())
+        _plot(case, points.curves.iloc[number * size : (number + 1) * size], units)
+        for number, (_, case) in enumerate(cases.iterrows())
     ]
     return [*result, Section("Equilibrium curves", plots)]
 

@@ -39,7 +39,7 @@ def traces(draws: Mapping[str, Floats]) -> Figure:
     for axes, name in zip(panels, draws, strict=False):
         axes.set_title(_label(name, logs), size=9)
         axes.set_xlabel("")
-        axes.tick_params(labelsize=8)
+        axes.tick_params(labelsize=9)
     figure.supxlabel("Draw", size=9)
     return _without_spare(figure, panels[len(draws) :])
 
@@ -62,9 +62,9 @@ def marginals(draws: Mapping[str, Floats]) -> Figure:
         axes.plot(median, 0, "o", color=style.BLACK)
         ends = " to ".join(map(format_number, np.quantile(values, [0.025, 0.975])))
         middle = format_number(float(np.median(values)))
-        axes.set_title(f"{_label(name, set())}\n{middle} ({ends})", size=8)
-        style.value_axis(axes, "log10" if name in logs else "", ticks=4)
-        axes.tick_params(labelsize=8)
+        axes.set_title(f"{_label(name, set())}\n{middle} ({ends})", size=9)
+        style.value_axis(axes, "log10" if name in logs else "", ticks=3)
+        axes.tick_params(labelsize=9)
     return _without_spare(figure, panels[len(draws) :])
 
 
@@ -92,7 +92,7 @@ def pairs(draws: Mapping[str, Floats]) -> Figure:
             axes.set_visible(False)
         axes.set_xlabel(labels[column] if row == size - 1 else "", size=9)
         axes.set_ylabel(labels[row + 1] if column == 0 else "", size=9)
-        axes.tick_params(labelsize=7, labelbottom=row == size - 1, labelleft=column == 0)
+        axes.tick_params(labelsize=9, labelbottom=row == size - 1, labelleft=column == 0)
         axes.tick_params("x", labelrotation=45)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(3))

@@ -13,13 +13,15 @@ from matplotlib.figure import Figure
 
 from assess.arrays import Floats
 from assess.files.results import file_stem, load_summary, load_table
+from assess.headings import component_in_words, in_words, quantity_in_words
 from assess.model.series import LABELS
 from assess.posterior.draws import DRAWS, TABLE, headline, posterior_summary, read_quantities
 from assess.report import style
+from assess.report.levels import Lines, draw_lines, lines_of, on_lines
+from assess.report.overview import known_series, status_year
 from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import grid_figure, with_legend
 from assess.report.parameters import parameter_rows
-from assess.report.sections.history import known_series, status_year
 from assess.report.stamps import CHAINS, interval_stamp, stamped
 from assess.run import Run
 
@@ -90,6 +92,7 @@ def _profile_section(profiles: list[dict[str, Any]], stamp: str) -> Section:
             "normalised density, under the prior shown. A dash is a value that the profile does "
             "not determine.",
             rows,
+            shown=in_words(rows),
         ),
     ]
     for profile in profiles:
@@ -116,10 +119,12 @@ def _mcmc_section(
     # ArviZ takes seconds to import, which a report without draws should not pay.
     from assess.report.sections import posterior_plots as plots
 
-    first, last = run.stock.settings.years
+    (first, last), levels = run.stock.settings.years, lines_of(run)
     names = {"lower": "2.5%", "q10": "10%", "q90": "90%", "upper": "97.5%", "r_hat": "R-hat"}
     rows = headline(table, last, status_year(run)).drop(columns="mean").rename(columns=names)
     rows = rows.rename(columns={"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"})
+    shown = rows.assign(quantity=rows["quantity"].map(quantity_in_words))
+    shown["R-hat"] = rows["R-hat"].map("{:.3f}".format)
     priors = pd.DataFrame(summary["priors"], columns=["parameter", "prior", "source"])
     status = {
         f"{_SHORT_LABELS[name]} in {year}": draws[name][..., year - first]
@@ -135,19 +140,25 @@ def _mcmc_section(
         f"the joint posterior of the parameters and states (seed {summary['seed']}). "
         + " ".join(passed),
         *map(Notice, summary["warnings"]),
-        Table("priors", "Priors used in MCMC. A lognormal's sd is that of the log.", priors),
+        Table(
+            "priors",
+            "Priors used in MCMC. A lognormal's sd is that of the log.",
+            priors,
+            shown=in_words(priors),
+        ),
         Table(
             "posterior",
             "Posterior standard deviations and quantiles, with R-hat and effective sample sizes "
             "(ESS).",
             rows,
-            shown=rows.assign(**{"R-hat": rows["R-hat"].map("{:.3f}".format)}),
+            shown=in_words(shown),
         ),
         Plot(
             "posterior_series",
             "Spawning biomass and fishing mortality: the posterior median with its 95% interval "
-            "(line and band), and the fit with its own (dashed and dotted).",
-            partial(_draw_series, run, draws),
+            "(line and band), and the fit with its own (dashed and dotted)."
+            + on_lines(levels, "ssb", "F"),
+            partial(_draw_series, run, draws, levels),
             interval_stamp(run) and f"{interval_stamp(run)} in the fit",
         ),
     ]
@@ -235,9 +246,9 @@ def _draw_profile(profile: Mapping[str, Any]) -> Figure:
     highest_rise = max(_HIGHEST_RISE_SHOWN, 1.1 * at_fit)
     near = np.flatnonzero(table["delta_nll"] <= highest_rise)
     shown = table.iloc[max(near[0] - 1, 0) : near[-1] + 2]
-    left.plot(shown["value"], shown["delta_nll"], color=style.BLACK, linewidth=2, label="total")
+    left.plot(shown["value"], shown["delta_nll"], color=style.BLACK, linewidth=2, label="Total")
     if _WITHOUT_PRIOR in table:
-        label = "total without its prior"
+        label = "Total without its prior"
         left.plot(shown["value"], shown[_WITHOUT_PRIOR], "--", color=style.BLACK, label=label)
     components = [name for name in table.columns[3:] if name != _WITHOUT_PRIOR]
     for number, name in enumerate(name for name in components if shown[name].abs().max() > 1e-6):
@@ -260,7 +271,7 @@ def _draw_profile(profile: Mapping[str, Any]) -> Figure:
         if lowest > 0 and highest > 30 * max(lowest, profile["estimate"]):
             axes.set_xscale("log")
         if profile["fixed"]:
-            label = "value fixed in the fit" if axes is left else ""
+            label = "Value fixed in the fit" if axes is left else ""
             axes.axvline(profile["estimate"], color=style.GREY, linewidth=1, label=label)
         style.value_axis(axes, profile["label"], ticks=5 if highest < 1e6 else 4)
     entries = len(left.get_legend_handles_labels()[1])
@@ -288,12 +299,13 @@ def _draw_overlay(marginals: list[Marginal]) -> Figure:
     return with_legend(figure, 3, "lower")
 
 
-def _draw_series(run: Run, draws: Mapping[str, Floats]) -> Figure:
+def _draw_series(run: Run, draws: Mapping[str, Floats], levels: Lines) -> Figure:
     figure, panels = style.new_figure(1, 2, height=3.0)
     for axes, name in zip(panels, ("ssb", "F"), strict=True):
         fit = known_series(run, name)
         known = draws[name][..., : len(fit)]
         lower, median, upper = np.quantile(known, [0.025, 0.5, 0.975], axis=(0, 1))
+        draw_lines(axes, levels[name])
         style.band(axes, fit.index, lower, upper)
         axes.plot(fit.index, median, color=style.BLUE, label="posterior")
         axes.plot(fit["estimate"], "--", color=style.VERMILION, label="fit")
@@ -311,8 +323,7 @@ def _density_axis(axes: Axes) -> None:
 
 def _component(name: str) -> str:
     kind, _, gear = name.partition(":")
-    kind = {"laplace": "Laplace term"}.get(kind, kind.replace("_", " "))
-    return f"{kind}: {style.as_label(gear, 24)}" if gear else kind
+    return component_in_words(f"{kind}:{style.as_label(gear, 24)}")
 
 
 def _range_of(marginal: Marginal) -> tuple[float, float]:

@@ -21,10 +21,11 @@ from assess.stock.stock import Fleet, Index, Stock
 _BELOW: dict[str, Any] = {
     "loc": "upper center",
     "bbox_to_anchor": (0.5, -0.26),
-    "ncols": 2,
-    "fontsize": 7.5,
+    "handlelength": 1.6,
+    "handletextpad": 0.4,
     "columnspacing": 1,
 }
+_LONGEST_PAIRED = 18  # of the labels that fit side by side under a panel
 
 
 class Curves(NamedTuple):
@@ -115,8 +116,9 @@ def _draw(gears: list[Curves], plus: int | None) -> Figure:
             for (block, years, curve), line in zip(periods, cycle(["-", "-.", "--", ":"])):
                 label = f"{as_label(block, 14)}, {years}" if block not in ("", gear.name) else years
                 axes.plot(ages, curve, linestyle=line, marker="o", markersize=3, label=label)
-            place = _BELOW if gear[:2] in below else {"fontsize": 8, "handlelength": 3}
-            axes.legend(**place)
+            longest = max(map(len, axes.get_legend_handles_labels()[1]))
+            beneath = _BELOW | {"ncols": 2 if longest <= _LONGEST_PAIRED else 1}
+            axes.legend(**(beneath if gear[:2] in below else {"handlelength": 3}))
         axes.set(title=gear.title, ylabel="Selectivity", ylim=(0, 1.05))
         age_axis(axes, ages, plus)
     return figure

@@ -16,6 +16,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from assess.files.folders import DRAFT_PREFIX
+from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.model.series import LABELS
 from assess.report.page import Item, Notice, Plot, Section, Table, joined, write_page
@@ -66,10 +67,15 @@ def page_sections(result: Sensitivity) -> list[Section]:
 
 
 def write_own_page(result: Sensitivity, folder: Path) -> Path:
-    summary, title = result.summary, f"Sensitivity analysis: {result.summary['name']}"
+    title = f"Sensitivity analysis: {result.summary['name']}"
+    return write_page(folder, title, page_sections(result), page_stamp(result))
+
+
+def page_stamp(result: Sensitivity) -> str:
+    summary = result.summary
     in_doubt = any(isinstance(text, Caveat) for text in summary["stock_warnings"])
     stamps = "Inputs in doubt: see the warnings" * in_doubt, "Simulated data" * summary["simulated"]
-    return write_page(folder, title, page_sections(result), joined(*stamps))
+    return joined(*stamps)
 
 
 def _section_in(run: Run, folder: Path, alone: bool) -> Section:
@@ -114,7 +120,8 @@ def _items(result: Sensitivity) -> Iterator[Item]:
             yield Table(f"sensitivity_cases{f'_{number}' * (number > 1)}", caption, table)
     if len(result.scenarios) > messages.MOST_SIDE_BY_SIDE and result.scenarios["converged"].any():
         caption = "The range of the last year's estimates over the scenarios that converged."
-        yield Table("sensitivity_ranges", caption, messages.ranges(result))
+        ranges = messages.ranges(result)
+        yield Table("sensitivity_ranges", caption, ranges, shown=in_words(ranges))
     yield from plots(result)
     yield _about_likelihoods(result)
     if len(result.tests):
@@ -125,7 +132,8 @@ def _items(result: Sensitivity) -> Iterator[Item]:
         )
         if messages.compares_joint_fits(result):
             caption += " Between joint fits the p-values are too small: use the Laplace method."
-        yield Table("sensitivity_tests", caption, messages.readable_tests(result))
+        tests = messages.readable_tests(result)
+        yield Table("sensitivity_tests", caption, tests, shown=in_words(tests))
     columns = {
         "name": "scenario",
         "settings": "settings",
@@ -141,7 +149,8 @@ def _items(result: Sensitivity) -> Iterator[Item]:
     every = every.dropna(axis=1, how="all")
     every = every.fillna({text: "" for text in ("settings", "method", "message") if text in every})
     caption = "Each scenario's changes to the base, and what became of it."
-    yield Table("sensitivity_scenarios", caption, every.rename(columns=columns))
+    every = every.rename(columns=columns)
+    yield Table("sensitivity_scenarios", caption, every, shown=in_words(every))
 
 
 def _overview(result: Sensitivity) -> str:

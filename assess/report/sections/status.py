@@ -1,4 +1,4 @@
-"""Stock status: what a reader wants first."""
+"""Stock status in full."""
 
 import math
 
@@ -7,22 +7,14 @@ import pandas as pd
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.formatting import format_number, format_ranges
 from assess.model.series import LABELS
+from assess.report.cautions import NOT_CONVERGED
 from assess.report.implied import reported_catch, undetermined_years
+from assess.report.overview import catch_meaning, f_meaning, label_of, status_year
 from assess.report.page import Notice, Section, Table
 from assess.report.sections import refpoints
-from assess.report.sections.history import (
-    catch_meaning,
-    f_meaning,
-    label_of,
-    on_undetermined,
-    status_year,
-)
+from assess.report.sections.history import on_undetermined
 from assess.report.stamps import interval_stamp
 from assess.run import Run
-
-NOT_CONVERGED = (
-    "The fit did not converge. Do not use its numbers: they show only where the optimiser stopped."
-)
 
 
 def status_section(run: Run) -> Section:
@@ -39,10 +31,11 @@ def status_section(run: Run) -> Section:
     if not run.converged:
         return Section("Stock status", [Notice(NOT_CONVERGED), table])
     sentences = [
-        f"Spawning biomass in {last_year} was {_estimate(run, 'ssb', last_year, ' t')}"
+        f"Spawning biomass in {last_year} was {estimate_in_words(run, 'ssb', last_year, ' t')}"
         f"{_against_history(run)}.",
-        f"Fishing mortality in {last_catch} was {_estimate(run, 'F', last_catch, ' per year')}, "
-        f"and the {catch_meaning(run)} was {_estimate(run, 'catch', last_catch, ' t')}.",
+        f"Fishing mortality in {last_catch} was "
+        f"{estimate_in_words(run, 'F', last_catch, ' per year')}, "
+        f"and the {catch_meaning(run)} was {estimate_in_words(run, 'catch', last_catch, ' t')}.",
     ]
     if is_of_females(run.stock):
         landed = format_number(landed_catch(run)["estimate"][last_catch])
@@ -71,7 +64,7 @@ def _latest(run: Run, years: dict[str, int]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Quantity", "Year", "Estimate", "Lower", "Upper", "Mean"])
 
 
-def _estimate(run: Run, quantity: str, year: int, unit: str) -> str:
+def estimate_in_words(run: Run, quantity: str, year: int, unit: str) -> str:
     row = run.series(quantity).loc[year].to_dict()
     text = format_number(row["estimate"]) + unit
     if not row["log_se"] > 0:
@@ -95,6 +88,8 @@ def _against_reference_points(run: Run) -> str:
     # The section of reference points tells the reader what is wrong with their files.
     except Exception:
         return "The reference points could not be read, so status is not judged against them."
+    if not sentences and run.stock.settings.agreed_points:
+        return "Run `assess refpoints` to judge status against the agreed points, with intervals."
     return " ".join(sentences) or (
         "The run holds no reference points, so this does not say whether the stock is overfished."
     )

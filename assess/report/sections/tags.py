@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.headings import in_words
 from assess.report.implied import plus_age
 from assess.report.page import Item, Plot, Section, Table
 from assess.report.panels import age_axis
@@ -27,7 +28,8 @@ def sections(run: Run) -> list[Section]:
         for name, rows in run.fitted_tags.groupby("name", sort=False)
     ]
     caption = "Observed and fitted recaptures, and standardised residuals. Age is that at release."
-    items.append(Table("tag_fits", caption, run.fitted_tags, folded=True))
+    fits = run.fitted_tags
+    items.append(Table("tag_fits", caption, fits, folded=True, shown=in_words(fits)))
     return [Section("Fit to tags", items)]
 
 

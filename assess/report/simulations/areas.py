@@ -129,7 +129,7 @@ def _label_contours(panel: Axes, lines: ContourSet) -> None:
             if clearance.max() > 0.06:
                 places.append(points[clearance.argmax()])
     if places:
-        panel.clabel(lines, fmt=lambda level: f"{level:,.10g}", fontsize=7, manual=places)
+        panel.clabel(lines, fmt=lambda level: f"{level:,.10g}", fontsize=9, manual=places)
 
 
 def _equilibrium(study: AreasStudy, experiment: EquilibriumSettings) -> list[Item]:
@@ -147,7 +147,10 @@ def _equilibrium(study: AreasStudy, experiment: EquilibriumSettings) -> list[Ite
     if (compared := study.tables.get(f"{name}-comparison")) is not None:
         groups = compared.groupby([experiment.label, "quantity"], sort=False)["within"]
         counts = groups.agg(["sum", "size"]).set_axis(["values within", "values"], axis=1)
-        caption = "How many simulated values lie within the margins of the observed means."
+        caption = (
+            "How many simulated values lie within the margins of the observed means: of yield by "
+            "area, and of the percent landed at each age."
+        )
         items.append(_table(f"{name}-comparison", caption, counts.reset_index()))
     return items
 

@@ -10,6 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.model.series import LABELS
 from assess.report.page import Plot, Section, Table
@@ -60,8 +61,9 @@ def sections(study: LoopStudy) -> list[Section]:
     ) + sexes
     means = f"Means over replicates and years.{sexes}"
     risk = "The share of replicates below the limit of spawning biomass."
+    outcomes = _readable(study.tables["rules"], _OUTCOMES)
     performance: list[Plot | Table] = [
-        Table("performance", means, _readable(study.tables["rules"], _OUTCOMES)),
+        Table("performance", means, outcomes, shown=in_words(outcomes)),
         Plot("trade_offs", caption, partial(_draw_trade_offs, study)),
         Plot("risk", risk, partial(_draw_risk, study)),
     ]
@@ -76,7 +78,8 @@ def sections(study: LoopStudy) -> list[Section]:
         for name, subject in _SUBJECTS.items()
     ]
     caption = "Years between future observations of each series. 0 is never."
-    sampling = Table("sampling", caption, study.tables["sampling"])
+    rows = study.tables["sampling"]
+    sampling = Table("sampling", caption, rows, shown=in_words(rows, {"every": "Years between"}))
     found = [Section("Performance", performance), Section("Through the years", paths)]
     if "assessments" in study.tables:
         found.append(Section("The assessments", _accuracy(study)))
@@ -95,7 +98,12 @@ def _accuracy(study: LoopStudy) -> list[Plot | Table]:
         "truth: the median and the middle 90%. The first assessment is of the real data."
     )
     return [
-        Table("accuracy", "Median errors in the last year of each assessment.", table),
+        Table(
+            "accuracy",
+            "Median errors in the last year of each assessment.",
+            table,
+            shown=in_words(table),
+        ),
         Plot("assessment_error", caption, partial(_draw_errors, study)),
     ]
 

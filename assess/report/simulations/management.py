@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.headings import heading, in_words
 from assess.report.page import Plot, Section, Table
 from assess.report.simulations.panels import legend_of
 from assess.report.style import BLACK, PALETTE, amount_axis, band, new_figure, year_axis
@@ -45,6 +46,11 @@ def sections(study: ManagementStudy) -> list[Section]:
     ]
 
 
+def _table(study: ManagementStudy, name: str, caption: str) -> Table:
+    rows = study.tables[name]
+    return Table(name, caption, rows, shown=in_words(rows, keep=study.factors))
+
+
 def _equilibrium(study: ManagementStudy) -> Iterator[Plot | Table]:
     caption = (
         "Catch, catch per unit effort (CPUE) and end-of-year biomass in the last year of a run at "
@@ -52,7 +58,7 @@ def _equilibrium(study: ManagementStudy) -> Iterator[Plot | Table]:
     )
     unsettled = " Open circles mark runs in which biomass was still changing."
     yield Plot("equilibrium", caption + unsettled, partial(_draw_equilibrium, study))
-    yield Table("equilibrium", caption + _units(study), study.tables["equilibrium"])
+    yield _table(study, "equilibrium", caption + _units(study))
 
 
 def _hindcast(study: ManagementStudy) -> Iterator[Plot]:
@@ -70,13 +76,13 @@ def _rules(study: ManagementStudy) -> Iterator[Plot | Table]:
         f"effort (CPUE), averaged over {runs}"
     )
     scope = " of every scenario" if study.factors else ""
-    yield Table("rules", f"{averages}{scope}, by rule.{_units(study)}", study.tables["rules"])
+    yield _table(study, "rules", f"{averages}{scope}, by rule.{_units(study)}")
     for factor in study.factors:
         caption = f"{averages}, by rule and by {factor}."
         yield Plot(f"effect-{factor}", caption, partial(_draw_effect, study, factor))
     caption = f"{averages}, with biomass and the shares of runs in which the stock collapsed or "
     caption += f"the fleet left.{_units(study)}"
-    yield Table("scenarios", caption, study.tables["scenarios"])
+    yield _table(study, "scenarios", caption)
     scenarios = _by_scenario(study, "timeseries")
     for number, (label, rows) in enumerate(scenarios[:_SCENARIOS_DRAWN], start=1):
         spread = f"medians of {runs}, with bands from the 5th to the 95th percentile"
@@ -94,12 +100,13 @@ def _analysis(study: ManagementStudy) -> Iterator[str | Table]:
     keys = ["replicates", "response"]
     tests = study.tables["tukey"].groupby(keys)
     for (count, response), anova in study.tables["anova"].groupby(keys, sort=False):
-        subject = f"{response} with {count:,} replicates"
+        subject = f"'{heading(str(response))}' with {count:,} replicates"
         caption = f"Analysis of variance of {subject}."
-        yield Table(f"anova-{response}-{count}", caption, anova.drop(columns=keys))
+        rows = anova.drop(columns=keys)
+        yield Table(f"anova-{response}-{count}", caption, rows, shown=in_words(rows))
         caption = f"Tukey's tests of {subject}: second minus first, with 95% intervals."
         pairs = tests.get_group((count, response)).drop(columns=keys)
-        yield Table(f"tukey-{response}-{count}", caption, pairs)
+        yield Table(f"tukey-{response}-{count}", caption, pairs, shown=in_words(pairs))
 
 
 def _draw_equilibrium(study: ManagementStudy) -> Figure:

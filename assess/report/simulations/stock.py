@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 
 from assess.advice.sexes import is_of_females
+from assess.headings import in_words
 from assess.model.series import LABELS
 from assess.report.page import Plot, Section, Table
 from assess.report.style import amount_axis, new_figure, year_axis
@@ -23,9 +24,10 @@ def sections(study: Study) -> list[Section]:
             amount_axis(panel, labels[name])
         return figure
 
+    truth = study.tables["true_parameters"]
     items: list[str | Plot | Table] = [
         f"The observations in stock.toml were drawn from this history, with seed {study.seed}.",
         Plot("true_history", f"The true history of {study.name}.", draw),
-        Table("true_parameters", "The true parameters.", study.tables["true_parameters"]),
+        Table("true_parameters", "The true parameters.", truth, shown=in_words(truth)),
     ]
     return [Section("The truth behind the data", items)]

@@ -1,0 +1,142 @@
+"""What should stop a reader from trusting the advice, in a line each.
+
+Each is chosen from saved numbers. The report's later sections say more.
+"""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+
+from assess.advice import saved
+from assess.diagnostics import Diagnostic, failed_tests, load_diagnostic
+from assess.files.results import load_summary
+from assess.formatting import format_list, format_number
+from assess.notebook import SIMULATED
+from assess.report.overview import status_year
+from assess.report.parameters import parameter_rows
+from assess.run import Run
+from assess.run.caveats import JOINT, MISREAD, caveats_of
+from assess.run.job import failures, title_of
+
+NOT_CONVERGED = (
+    "The fit did not converge. Do not use its numbers: they show only where the optimiser stopped."
+)
+_BRIEFLY = {
+    JOINT: "Uncertainty and risks are understated, because the fit is by the joint method.",
+    MISREAD: "An earlier release misread the inputs of this run. Fit it again.",
+}
+_MOST_NAMED = 4
+_VAGUE_RATIO = 10
+
+
+def cautions_of(run: Run) -> list[str]:
+    """The gravest first."""
+    found: list[str] = []
+    checks = (_of_fit, _of_optimum, _of_steps, _of_forecast, _of_retrospective, _of_estimates)
+    for check in (*checks, _of_residuals, _of_leave_out, _of_hindcast, _of_self_test):
+        # A damaged file can fail in any way. Its own section says so, and that is a caution too.
+        with suppress(Exception):
+            found.extend(check(run))
+    return found
+
+
+def _of_fit(run: Run) -> Iterator[str]:
+    if not run.converged:
+        yield NOT_CONVERGED
+    if run.stock.settings.simulated:
+        yield SIMULATED
+    yield from (_BRIEFLY.get(text, text) for text in caveats_of(run))
+
+
+def _of_optimum(run: Run) -> Iterator[str]:
+    paths = run.folder.glob("profiles/*.json") if run.folder else ()
+    jitter = _diagnostic(run, "jitter")
+    finders = {
+        "a jittered start": jitter and jitter.details["better"],
+        "a profile": any(json.loads(path.read_bytes()).get("better_fit") for path in paths),
+    }
+    if found := [what for what, is_better in finders.items() if is_better]:
+        yield f"This fit is not the best optimum: {format_list(found)} found a better one."
+
+
+def _of_steps(run: Run) -> Iterator[str]:
+    if failed := [f"the {title_of(step)}" for step in failures(run.folder)]:
+        yield f"Failed, and so missing from this report: {format_list(failed)}."
+
+
+def _of_forecast(run: Run) -> Iterator[str]:
+    if (found := saved.load(run.folder, "forecast")) is None:
+        return
+    if saved.why_stale(run):
+        yield "The catch options are out of date. Run `assess forecast` again."
+    if (posterior := found.summary.get("posterior")) and not posterior["converged"]:
+        yield "The catch options rest on posterior draws that did not converge."
+
+
+def _of_retrospective(run: Run) -> Iterator[str]:
+    if (retro := load_summary(run.folder, "retro.json", "retro")) is None:
+        return
+    rho, (lowest, highest) = retro["mohn_rho"]["ssb"], retro["usual_range"]["longer_lived"]
+    if rho is not None and not lowest <= rho <= highest:
+        yield (
+            f"Spawning biomass has tended to be {'over' if rho > 0 else 'under'}estimated: Mohn's "
+            f"rho is {rho:.2f}, outside the usual {lowest:.2f} to {highest:.2f}."
+        )
+    if not retro["converged"]:
+        yield "Some peels of the retrospective analysis failed."
+
+
+def _of_estimates(run: Run) -> Iterator[str]:
+    if not run.converged:
+        return
+    years = {"ssb": int(run.stock.years[-1]), "F": status_year(run)}
+    for name, words in {"ssb": "spawning biomass", "F": "F"}.items():
+        last = run.series(name).loc[years[name]].to_dict()
+        if not last["log_se"] >= 0:
+            yield f"The data do not determine {words} in {years[name]}."
+        elif name == "ssb" and last["upper"] > _VAGUE_RATIO * last["lower"]:
+            yield f"The interval of {words} in {years[name]} spans more than a factor of ten."
+    if count := (parameter_rows(run)["status"] == "on a bound").sum():
+        which = "1 parameter is on a bound" if count == 1 else f"{count} parameters are on bounds"
+        yield f"{which}, and taken as known in the intervals."
+
+
+def _of_residuals(run: Run) -> Iterator[str]:
+    if (found := _diagnostic(run, "residuals")) is None:
+        return
+    if names := list(found.summary["name"][failed_tests(found.summary).any(axis=1)]):
+        yield f"The residuals of {_named(names)} fail their tests: the model misses something."
+
+
+def _of_leave_out(run: Run) -> Iterator[str]:
+    if (found := _diagnostic(run, "leave_out")) is None:
+        return
+    full, without = run.series("ssb").iloc[-1], found.summary["last_ssb"]
+    if names := list(found.summary["name"][(without < full["lower"]) | (without > full["upper"])]):
+        yield f"The last spawning biomass leaves its interval without {_named(names, 'or')}."
+
+
+def _of_hindcast(run: Run) -> Iterator[str]:
+    if (found := _diagnostic(run, "hindcast")) and found.summary["mase"].min() >= 1:
+        yield "The model predicts no index better than its previous value does."
+
+
+def _of_self_test(run: Run) -> Iterator[str]:
+    if (found := _diagnostic(run, "self_test")) and set(found.warnings) - set(caveats_of(run)):
+        ssb = found.summary.iloc[0]
+        yield (
+            f"The self-test has warnings. In it, the last spawning biomass has a bias of "
+            f"{format_number(100 * ssb['bias'], 2)}%, and its 95% interval a coverage of "
+            f"{format_number(100 * ssb['coverage'], 2)}%."
+        )
+
+
+def _diagnostic(run: Run, part: str) -> Diagnostic | None:
+    return None if run.folder is None else load_diagnostic(run.folder, part)
+
+
+def _named(names: list[str], joint: str = "and") -> str:
+    names = list(dict.fromkeys(names))
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} others"]
+    return " or ".join(names) if joint == "or" else format_list(names)
