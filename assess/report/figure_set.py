@@ -13,7 +13,9 @@ from matplotlib.image import imread
 from assess.errors import suggest
 from assess.files.results import checking_saved, file_stem, read_csv
 from assess.notebook import Display, Displayed
-from assess.report.page import CAPTIONS, Plot, Section, joined
+from assess.report.characters import printable
+from assess.report.items import Plot, Section, joined
+from assess.report.page import CAPTIONS
 from assess.report.style import PAGE_WIDTH_INCHES, VERMILION, house_style
 
 _STAMP_WIDTH = 100
@@ -93,7 +95,7 @@ def _image(path: Path, command: str) -> Figure:
 
 def _add_stamp(figure: Figure, stamp: str) -> None:
     """In a new strip at the top, so that it is in any file that the user saves."""
-    lines = textwrap.wrap(stamp, _STAMP_WIDTH)
+    lines = textwrap.wrap(printable(stamp), _STAMP_WIDTH)
     height = figure.get_figheight()
     figure.set_figheight(height + _STAMP_LINE_INCHES * len(lines))
     below = (0, 0, 1, height / figure.get_figheight())
