@@ -27,7 +27,7 @@ def lines_of(run: Run) -> Lines:
     """Those of the run's reference points, or until it has any, those of its stock file."""
     try:
         if (points := saved.load(run.folder, "refpoints")) is not None:
-            return {quantity: points.levels().lines(quantity) for quantity in ("ssb", "F")}
+            return {quantity: named_levels(points.levels(), quantity) for quantity in ("ssb", "F")}
     # The section of reference points tells the reader what is wrong with their files.
     except (OSError, ValueError, KeyError):
         pass
@@ -36,6 +36,12 @@ def lines_of(run: Run) -> Lines:
         quantity: {name: point.value for name, point in agreed if point.quantity == quantity}
         for quantity in ("ssb", "F")
     }
+
+
+def named_levels(levels: Any, quantity: str) -> dict[str, float]:
+    if hasattr(levels, "lines"):
+        return dict(levels.lines(quantity))
+    return dict(zip((f"Target ({levels.target})", "Limit"), levels.of(quantity), strict=False))
 
 
 def on_lines(lines: Lines, *quantities: str) -> str:

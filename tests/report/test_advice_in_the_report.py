@@ -46,12 +46,14 @@ def test_the_history_shows_the_target_and_the_limit_that_status_is_judged_by(run
     ssb, _, f, _ = figures["history"].axes
 
     def lines(axes):
-        return {a.get_label(): a.get_ydata()[0] for a in axes.lines if a.get_label()[0] != "_"}
+        return sorted(line.get_ydata()[0] for line in axes.lines if line.get_gid())
 
-    assert lines(ssb) == pytest.approx({"Target (F40%)": target["ssb"], "Limit": 20_000})
+    assert lines(ssb) == pytest.approx([target["ssb"], 20_000])
+    assert "Limit" in [text.get_text() for text in ssb.texts]
     assert ssb.get_ylim()[1] > 20_000
     for axes in (f, *figures["fishing_mortality"].axes):
-        assert lines(axes) == pytest.approx({"Target (F40%)": target["F"]})
+        assert lines(axes) == pytest.approx([target["F"]])
+        assert "F40%" in axes.texts[0].get_text()
 
 
 def test_the_mean_f_in_the_figure_is_that_of_the_status(fitted):

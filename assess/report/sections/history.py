@@ -21,7 +21,14 @@ from assess.report.implied import (
     natural_mortality,
     undetermined_years,
 )
-from assess.report.levels import Lines, draw_lines, draw_upright_lines, lines_of, on_lines
+from assess.report.levels import (
+    Lines,
+    draw_lines,
+    draw_upright_lines,
+    lines_of,
+    named_levels,
+    on_lines,
+)
 from assess.report.overview import (
     catch_meaning,
     draw_mean,
@@ -145,7 +152,7 @@ def on_undetermined(run: Run, *quantities: str, drawn: str = "") -> str:
 
 
 def draw_levels(axes: Axes, levels: Levels, quantity: str) -> None:
-    draw_lines(axes, levels.lines(quantity))
+    draw_lines(axes, named_levels(levels, quantity))
 
 
 def label_stock_recruit(axes: Axes, top: float | None = None) -> None:
