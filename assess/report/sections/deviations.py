@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from assess.headings import heading
 from assess.report.effects import acts_on, effects_of
 from assess.report.heat_maps import deviation_map
 from assess.report.page import Item, Plot, Section, Table
@@ -20,6 +21,7 @@ _SHRUNK = (
     "the latest years and the youngest cohorts."
 )
 _LIMBS = ("age50", "width", "descending_age50", "descending_width")
+_LIMB_WORDS = {name: heading(name) for name in _LIMBS}
 _SAME = {"years": "All years", "ages": "All ages"}
 
 
@@ -45,7 +47,7 @@ def _age_names(run: Run, ages: pd.Index) -> list[str]:
 
 def _table(name: str, caption: str, table: pd.DataFrame) -> Table:
     rows = table.rename_axis("Year").reset_index(allow_duplicates=True)
-    return Table(name, caption, rows, folded=True)
+    return Table(name, caption, rows, folded=True, shown=rows.rename(columns=_LIMB_WORDS))
 
 
 def _numbers(run: Run) -> list[Item]:
