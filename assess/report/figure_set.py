@@ -96,8 +96,8 @@ def _image(path: Path, command: str) -> Figure:
 def _add_stamp(figure: Figure, stamp: str) -> None:
     """In a new strip at the top, so that it is in any file that the user saves."""
     lines = textwrap.wrap(printable(stamp), _STAMP_WIDTH)
-    height = figure.get_figheight()
-    figure.set_figheight(height + _STAMP_LINE_INCHES * len(lines))
+    height, strip = figure.get_figheight(), _STAMP_LINE_INCHES * len(lines)
+    figure.set_figheight(height + strip)
     below = (0, 0, 1, height / figure.get_figheight())
     if (engine := figure.get_layout_engine()) is not None:
         engine.set(rect=below)  # type: ignore[call-arg]
@@ -105,8 +105,10 @@ def _add_stamp(figure: Figure, stamp: str) -> None:
         for axes in figure.axes:
             left, bottom, wide, tall = axes.get_position().bounds
             axes.set_position((left, bottom * below[3], wide, tall * below[3]))
+    # The layout would leave no room for a legend that was given an anchor.
     for legend in figure.legends:
-        legend.set_bbox_to_anchor(below, figure.transFigure)
+        if legend.get_window_extent().y0 > figure.bbox.height / 2:
+            legend.borderaxespad += 72 * strip / legend.prop.get_size()
     figure.text(0.995, 0.998, "\n".join(lines), ha="right", va="top", color=VERMILION)
 
 

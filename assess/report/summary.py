@@ -73,7 +73,7 @@ def _on_basis(run: Run, lines: Lines) -> str:
     if not any(lines.values()):
         return " There are no reference points to judge these by."
     agreed = run.stock.settings.agreed_points
-    others = [name for each in lines.values() for name in each if name not in agreed]
+    others = dict.fromkeys(name for each in lines.values() for name in each if name not in agreed)
     if not agreed:
         return " These reference points are not agreed ones."
     return f" Not agreed points: {format_list(others)}." * bool(others)

@@ -46,13 +46,16 @@ def test_an_unknown_name_gets_a_suggestion(fitted):
     assert figures.get("selectivty") is None
 
 
-@pytest.mark.parametrize("name", ["summary", "ages_trawl_fit"])
+@pytest.mark.parametrize("name", ["history", "ages_trawl_fit"])
 def test_the_stamp_is_inside_the_figure_and_covers_nothing(fitted, name):
     figure = assess.figures(fitted("two-fleets"))[name]
     (stamp,) = (text for text in figure.texts if "Simulated data" in text.get_text())
     box = stamp.get_window_extent()
     assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
-    assert not any(box.overlaps(each.get_tightbbox()) for each in (*figure.axes, *figure.legends))
+    others = [each.get_tightbbox() for each in figure.axes]
+    for each in (box, *(legend.get_window_extent() for legend in figure.legends)):
+        assert not any(each.overlaps(other) for other in others)
+        others.append(each)
 
 
 def test_a_figure_shows_itself_without_pyplot_or_jax(analysed):
