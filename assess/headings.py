@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 # Names that mean the same in every table, and do not read well word by word.
 _HEADINGS = {
     "age50": "Age at 50%",
+    "autocorrelation": "Lag-1 correlation",
     "delta_aic": "AIC above the lowest",
     "delta_nll": "Change in negative log-likelihood",
     "descending_age50": "Descending age at 50%",
@@ -25,7 +26,7 @@ _HEADINGS = {
     "log_se": "Standard error of the log",
     "n": "Number",
     "p": "P-value",
-    "p_autocorrelation": "P-value of autocorrelation",
+    "p_autocorrelation": "P-value of correlation",
     "p_mean": "P-value of mean",
     "p_normal": "P-value of normality",
     "p_sd": "P-value of SD",

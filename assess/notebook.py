@@ -9,6 +9,7 @@ import pandas as pd
 from assess.formatting import format_cell, format_number
 
 SIMULATED = "The data are simulated. These results describe no real stock."
+_MOST_BEFORE = 2
 _WARNING = "border-left: 4px solid #d55e00; padding-left: 0.6em; white-space: pre-line"
 
 
@@ -43,11 +44,15 @@ def titled(what: str, stock_name: str) -> str:
 def as_html(display: Display) -> str:
     warnings = dict.fromkeys([SIMULATED] * display.simulated + list(display.warnings))
     parts = [f"<p><b>{escape(display.title)}</b></p>"]
-    parts += [f"<p>{escape(text)}</p>" for text in display.text if text]
+    texts = [f"<p>{escape(text)}</p>" for text in display.text if text]
+    # Many notes would push the table out of sight.
+    before, after = (texts, []) if len(texts) <= _MOST_BEFORE else ([], texts)
+    parts += before
     if display.table is not None and not display.table.empty:
         parts.append(_table(display.table, display.digits, display.most_rows))
     parts += map(as_html, display.parts)
     parts += [f'<p style="{_WARNING}">{escape(text)}</p>' for text in warnings]
+    parts += after
     # Without these classes, MathJax would typeset a name that holds two dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -40,7 +40,9 @@ def sections(run: Run) -> list[Section]:
         f"{'with' if settings.likelihood_constants else 'without'} its likelihood constants. "
         "Its total differs from the negative log-likelihood by a constant."
     )
-    items: list[Item] = [Table("asap_objective", caption, table, digits=7)]
+    worded = table[["Meaning", "Component", "Value"]]
+    worded = worded.set_axis(["Component", "ASAP's name", "Value"], axis=1)
+    items: list[Item] = [Table("asap_objective", caption, table, digits=7, shown=worded)]
     series, said = run.asap_series.set_index("year").rename_axis("Year"), {}
     if settings.mean_f_by is not None:
         said["F"] = f"mean F weighted by {settings.mean_f_by} (elsewhere it is unweighted)"
