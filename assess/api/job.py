@@ -1,7 +1,6 @@
 """Bringing a run folder's analyses and report up to date, one step at a time."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -204,9 +203,11 @@ def findings_of(run: Run) -> list[str]:
     sentences: list[str] = []
     builders = (lambda: status_section(run).items, lambda: forecast.advice_items(run))
     for build in builders if run.converged else ():
-        # A damaged result of a single command can fail in any way, and the report names it.
-        with suppress(Exception):
+        try:
             sentences += [item for item in build() if isinstance(item, str)]
+        # A damaged result of a single command can fail in any way.
+        except Exception as error:
+            sentences.append(f"Part of the status or the advice is missing. {_explained(error)}")
     return sentences
 
 

@@ -124,9 +124,11 @@ class AnalysesSettings(Settings):
     influence: Annotated[InfluenceSettings | None, _OPTIONS] = None
     hindcast: Annotated[HindcastSettings | None, _OPTIONS] = None
     # `assess diagnose --only` spells these two with a hyphen.
-    leave_out: StrictBool = Field(False, validation_alias=AliasChoices("leave_out", "leave-out"))
+    leave_out: StrictBool = Field(
+        default=False, validation_alias=AliasChoices("leave_out", "leave-out")
+    )
     self_test: Annotated[SelfTestSettings | None, _OPTIONS] = Field(
-        None, validation_alias=AliasChoices("self_test", "self-test")
+        default=None, validation_alias=AliasChoices("self_test", "self-test")
     )
     jitter: Annotated[JitterSettings | None, _OPTIONS] = None
     profile: Annotated[ProfileSettings | None, _OPTIONS] = None
@@ -147,7 +149,7 @@ class AnalysesSettings(Settings):
         for name in names:
             word = name.replace("-", "_")
             if word not in cls.model_fields:
-                meant = _LONG_NAMES.get(word.replace(" ", "_").lower(), name)
+                meant = _LONG_NAMES.get(word.replace(" ", "_").lower()) or name
                 raise ValueError(f"'{name}' is not an analysis. {_nearest(meant)}")
         return table_of(_once_each(tuple(name.replace("-", "_") for name in names)))
 
