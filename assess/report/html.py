@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from assess import __version__
-from assess.report.document import Document, Heading, Part, SavedFigure
+from assess.report.document import Document, Heading, Part, SavedFigure, SavedTable
 from assess.report.table_text import PADDING_EMS
 
 # A screen of 360 pixels, less its margins, at 12.5 pixels to the em.
@@ -27,11 +27,17 @@ def write_html(document: Document, path: Path) -> None:
         above=above,
         left=left,
         right=right,
+        right_ems=_widest(right),
         padding=PADDING_EMS,
         phone=_PHONE_EMS,
         version=__version__,
     )
     path.write_text(page, encoding="utf-8", newline="\n")
+
+
+def _widest(parts: list[Part]) -> float:
+    tables = (part.shown for part in parts if isinstance(part, SavedTable))
+    return max((sum(block.widths) for table in tables for block in table.blocks()), default=0)
 
 
 def _first_screen(parts: list[Part]) -> tuple[list[Part], list[Part], list[Part]]:

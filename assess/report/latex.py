@@ -80,8 +80,7 @@ def escaped(text: str) -> str:
 def _character(character: str) -> str:
     if character in _ESCAPES:
         return _ESCAPES[character]
-    letter, *accents = unicodedata.normalize("NFD", character)
-    is_accented = character <= "\u017f" and letter.isalpha() and accents and accents[0] in _ACCENTS
+    is_accented = character <= "\u017f" and unicodedata.normalize("NFD", character)[-1] in _ACCENTS
     if character.isascii() or character in _KNOWN or is_accented:
         return character
     if character in _IN_T1:
