@@ -17,7 +17,6 @@ from assess.report.stamps import run_stamp
 from assess.run import Run, as_run, load_run, reading_from
 
 _IN_A_RUN = "Those of an analysis are among its run's: use `assess.figures(run)`."
-_COMMANDS = {"simulation": "simulate", "comparison": "compare"}
 
 
 def figures(result: object) -> Mapping[str, Figure]:
@@ -41,6 +40,10 @@ def _of_folder(folder: Path) -> FigureSet:
         from assess.scenarios.results import read_results
 
         return _of_sensitivity(read_results(folder))
+    if kind == "comparison":
+        from assess.review.comparison import load_comparison
+
+        return _of_comparison(load_comparison(folder))
     if kind == "run" or ((folder / "timeseries.csv").is_file() and (folder / "inputs").is_dir()):
         return _of_run(load_run(folder))
     points = load_summary(folder, "refpoints.json", "refpoints")
@@ -49,7 +52,7 @@ def _of_folder(folder: Path) -> FigureSet:
 
         return _of_points(saved_points(folder))
     if kind and (folder / CAPTIONS).is_file():
-        return FigureSet([saved_images(folder, _COMMANDS.get(kind, kind))])
+        return FigureSet([saved_images(folder, "simulate" if kind == "simulation" else kind)])
     problem = "this is not the folder of a run, or of another result that has a page."
     raise InputError(Fault(problem, "Name a folder that a command wrote with --out.", str(folder)))
 
@@ -68,6 +71,12 @@ def _of_sensitivity(result: Any) -> FigureSet:
     from assess.report.sections.sensitivity import page_sections, page_stamp
 
     return FigureSet(page_sections(result), page_stamp(result))
+
+
+def _of_comparison(result: Any) -> FigureSet:
+    from assess.report.comparison import sections, stamp
+
+    return FigureSet(sections(result), stamp(result))
 
 
 def _of_points(result: Any) -> FigureSet:
@@ -97,6 +106,7 @@ def _of_ranking(_: Any) -> FigureSet:
 
 _OF_RESULTS: dict[str, Any] = {
     "Assessment": lambda result: _of_run(result.run),
+    "Comparison": _of_comparison,
     "LifeHistory": lambda result: _of_samples("life_history", result),
     "Ranking": _of_ranking,
     "ReferencePoints": _of_points,

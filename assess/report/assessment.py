@@ -28,6 +28,7 @@ SECTIONS = {
     "refpoints": ("refpoints",),
     "history": ("fit",),
     "diagnostics": ("retro", "diagnose"),
+    "influence": ("influence",),
     "sensitivity": ("sensitivity",),
     "posteriors": ("profile", "sample"),
     "data": ("fit",),
@@ -68,7 +69,8 @@ ADDITIONS = {
     "profile": Addition("Likelihood profiles", "{run} --of ssb", ("profiles/*.csv",)),
     "sample": Addition("Posterior distributions", "{run}", ("posterior.nc",)),
     "retro": Addition("Retrospective analysis", "{run}", ("retro.json",)),
-    "diagnose": Addition("Jitter, self-test and hindcast", "{run}", ("diagnostics/*",)),
+    "diagnose": Addition("Residuals, jitter, self-test and hindcast", "{run}", ("diagnostics/*",)),
+    "influence": Addition("Influence of the data", "{run} --of ssb", ("influence/*.csv",)),
     "sensitivity": Addition(
         "Sensitivity", "SCENARIOS --out {run}", ("scenarios.csv", "*/scenarios.csv")
     ),

@@ -111,6 +111,7 @@ def test_the_report_names_the_commands_that_would_add_to_it(oregon):
         "sample",
         "retro",
         "diagnose",
+        "influence",
         "sensitivity",
     }
     assert "assess retro RUN" in Page(oregon.path).text
