@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from pydantic import Field, StrictFloat
 
 from assess.arrays import (
     ByAge,
@@ -23,7 +22,7 @@ from assess.arrays import (
 from assess.core.catch import as_rate
 from assess.core.roots import falling_root
 from assess.core.step import Removals
-from assess.files.config import Breach, ConfigFile, Settings
+from assess.files.config import Breach, ConfigFile
 from assess.formatting import format_ranges
 from assess.model.data import Data
 from assess.model.dynamics import Biology, Dynamics, History, spawning_biomass
@@ -33,7 +32,7 @@ from assess.model.problem import Problem
 from assess.model.processes.recruitment import RecruitmentProcess
 from assess.model.processes.selectivity import period_by_year
 from assess.model.series import reported_f
-from assess.stock.schema import Range
+from assess.stock.point_settings import BasisSettings
 from assess.stock.stock import Fleet, Stock
 
 RECENT_YEARS = 5
@@ -43,16 +42,6 @@ _FEWEST_RECRUITMENTS = 3
 _LEVEL_RANGE = 7.0
 # A Beverton-Holt steepness above this is 1, or is an estimate on that bound.
 _FLAT_STEEPNESS = 0.999
-
-
-class BasisSettings(Settings):
-    """Giving `recruitment_years` or `steepness` replaces the recruitment that was fitted."""
-
-    biology_years: Range | None = None
-    selectivity_years: Range | None = None
-    recruitment_years: Range | None = None
-    steepness: Annotated[StrictFloat, Field(gt=0.2)] | None = None
-    curve: Literal["beverton-holt", "ricker"] | None = None
 
 
 @jax.tree_util.register_dataclass
@@ -296,11 +285,13 @@ def basis_of(model: Model, history: History, data: Data, assumptions: Assumption
     """A filled model's averages. The level of recruitment is NaN if no curve can be scaled."""
     fished = history.rate > 0
     years = fleet_years(fished, data, assumptions, assumptions.selectivity)
-    selectivity = jax.vmap(_mean, in_axes=1)(history.selectivity, years)
-    effort = jax.vmap(_mean, in_axes=1)(history.rate, years) * fleets_in_mix(fished, assumptions)
+    selectivity = jax.vmap(mean_over, in_axes=1)(history.selectivity, years)
+    effort = jax.vmap(mean_over, in_axes=1)(history.rate, years) * fleets_in_mix(
+        fished, assumptions
+    )
     weighed = fleet_years(fished, data, assumptions, assumptions.biology)
     peak, biology = selectivity.max(axis=1), model.biology(data)
-    means = Biology(*(_mean(table, assumptions.biology) for table in biology))
+    means = Biology(*(mean_over(table, assumptions.biology) for table in biology))
     basis = Basis(
         selectivity=selectivity / peak[:, None],
         effort=peak * jnp.where(effort.sum() > 0, effort, 1.0),
@@ -319,7 +310,7 @@ def basis_of(model: Model, history: History, data: Data, assumptions: Assumption
         process = _scaled_recruitment(process, history, assumptions)
     if process.past_shifts is not None and not process.has_curve:
         # A level stands for its own years, and a curve for the same ones as the biology.
-        process = replace(process, shifts=tuple(_mean(s, window) for s in process.past_shifts))
+        process = replace(process, shifts=tuple(mean_over(s, window) for s in process.past_shifts))
     return replace(basis, dynamics=replace(basis.dynamics, recruitment=process))
 
 
@@ -356,7 +347,7 @@ def in_both_sexes(basis: Basis, female: EitherArray) -> Basis:
     return replace(basis, catch_weight=basis.catch_weight / female[:, None])
 
 
-def _mean(by_year: Array, window: ByYear) -> Array:
+def mean_over(by_year: Array, window: ByYear) -> Array:
     return jnp.tensordot(window / window.sum(), by_year, axes=1)
 
 
@@ -372,7 +363,7 @@ def _mean_weight(weight: EitherArray, window: ByYear) -> ByAge:
 
 def _log_level(process: RecruitmentProcess, history: History, window: ByYear) -> Array:
     """The mean of log recruitment, less the covariates' effects, which the process adds again."""
-    return _mean(replace(process, form="constant", level=1.0).deviations(history), window)
+    return mean_over(replace(process, form="constant", level=1.0).deviations(history), window)
 
 
 def _unfished_at_mean_effects(model: Model, data: Data, basis: Basis) -> EitherArray:
@@ -397,7 +388,7 @@ def _scaled_recruitment(
     shape = replace(shape, centre=0.0, heavy_tails=None, breakpoint=None, rounding=None)
 
     def mean_deviation(log_level: Array) -> Array:
-        return _mean(replace(shape, level=jnp.exp(log_level)).deviations(history), window)
+        return mean_over(replace(shape, level=jnp.exp(log_level)).deviations(history), window)
 
     log_level = _log_level(shape, history, window)
     if shape.has_curve:

@@ -1,21 +1,23 @@
 """Reference points of a fitted run, as tables with intervals and with what is in doubt."""
 
-import re
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
-from pydantic import Field, StrictFloat
 
 from assess.advice import messages, reference_points
-from assess.advice.basis import Assumptions, BasisSettings, assumptions_of
-from assess.advice.projection import check_recruitments, start_at_estimate
-from assess.advice.reference_points import UNFISHED, Equilibria, Estimates, Percentages
-from assess.advice.saved import Levels, ReferencePoints, levels_of
+from assess.advice.basis import Assumptions, assumptions_of
+from assess.advice.draws import check_recruitments, start_at_estimate
+from assess.advice.named_points import NamedPoints, given_equations, spr_equations
+from assess.advice.per_recruit import MINUS_F
+from assess.advice.reference_points import POINTS, UNFISHED, Equation, Equilibria, Estimates
+from assess.advice.saved import Levels, ReferencePoints
 from assess.advice.sexes import female_shares
+from assess.advice.targets import level_warnings, levels_from, target_note, with_target_and_limit
 from assess.arrays import Floats
-from assess.errors import Fault, InputError, suggest
+from assess.core.catch import HIGHEST_F
+from assess.errors import Fault, InputError
 from assess.files.config import ConfigFile
 from assess.formatting import format_list
 from assess.inference.solution import Solution
@@ -23,27 +25,13 @@ from assess.intervals import Z_95
 from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of
-from assess.stock.schema import Name, Positive
+from assess.stock.point_settings import AgreedPoint, PointSettings, bare
 from assess.stock.settings import plain
 from assess.stock.stock import Stock
 
-# The target is the first of these that the data determine, unless one is named.
-TARGETS = ("Fmsy", "F40%", "F0.1", "F=M")
-LIMIT_SHARE = 0.5
+_ESTIMATED = " (estimated)"
 # As for the fit's series: an estimate is loose if flat directions add this share to its variance.
 _LOOSE_SHARE, _ROUNDING = 0.05, 1e-6
-
-
-class PointSettings(BasisSettings):
-    spr: Percentages = (30.0, 40.0, 50.0)
-    target: Name | None = None
-    limit: Positive | None = None
-    proportion_female: Annotated[StrictFloat, Field(gt=0, le=1)] | None = None
-
-    @property
-    def percentages(self) -> tuple[float, ...]:
-        """Those asked for, any that the target names, and the usual stand-in for Fmsy."""
-        return tuple(sorted({*self.spr, 40.0, _percentage_in(self.target or "") or 40.0}))
 
 
 class FittedPoints(NamedTuple):
@@ -54,32 +42,45 @@ class FittedPoints(NamedTuple):
     levels: Levels
     female: Floats | None  # each fleet's proportion female, if the fit is to females
     assumptions: Assumptions
-    points: pd.DataFrame  # the result's, indexed by name
+    named: NamedPoints
+    equations: list[Equation]
+    order: list[str]  # the names of the programs' results
     msy_is_at_crash: bool
 
 
-def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
+def fitted_points(run: Run, config: ConfigFile, agreed: dict[str, AgreedPoint]) -> FittedPoints:
     settings = config.validate(PointSettings)
+    if isinstance(settings.target, float) and settings.target > HIGHEST_F:
+        remedy = "Give a biomass as target_ssb (--target-ssb)."
+        config.check([(("target",), f"a target of {settings.target:g} is too high an F.", remedy)])
     solution = converged_solution_of(run)
     assumptions = assumptions_of(solution.problem, settings, config)
     check_recruitments(solution, assumptions)
     if settings.steepness is not None:
         start_at_estimate(solution, assumptions)  # refuses a curve that cannot be scaled
     female = female_shares(run.stock, settings.proportion_female)
-    arguments = reference_points.pack_inputs(
-        solution.problem, assumptions, settings.percentages, female
-    )
+    ratios, given = spr_equations(settings), given_equations(settings.target, agreed)
+    equations = [*ratios.values(), *given.values()]
+    arguments = reference_points.pack_inputs(solution.problem, assumptions, equations, female)
     values, slopes, equilibria = _estimates(solution, arguments)
-    meanings = reference_points.meanings(settings.percentages)
-    undetermined = messages.undetermined(list(meanings), equilibria, run.stock)
-    undetermined = _loose_points(list(meanings), slopes, solution) | undetermined
-    every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(meanings)]
-    every = every.set_axis(pd.Index(meanings, name="point")).assign(meaning=list(meanings.values()))
+    # An agreed point keeps its name, and the estimate of that name gives way.
+    taken = set(map(bare, agreed))
+    order = [name + _ESTIMATED * (bare(name) in taken) for name in (*POINTS, *ratios)] + [*given]
+    meanings = [meaning for _, meaning in POINTS.values()] + [each.meaning for each in equations]
+    undetermined = messages.undetermined(order, equilibria, run.stock)
+    undetermined = _loose_points(order, slopes, solution) | undetermined
+    every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(order)]
+    every = every.set_axis(pd.Index(order, name="point")).assign(meaning=meanings)
+    for name, equation in given.items():
+        if equation.criterion == MINUS_F:
+            every.loc[name, ["F", "F_lower", "F_upper"]] = -equation.level
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
-    target = _target(points, undetermined, settings, config, equilibria.msy_is_at_crash)
-    limit = settings.limit or LIMIT_SHARE * float(points["ssb"][target])
+    undetermined = {k: why for k, why in undetermined.items() if not k.endswith(_ESTIMATED)}
+    named = NamedPoints(points, undetermined, agreed, given)
+    named = with_target_and_limit(named, settings, config, equilibria.msy_is_at_crash)
+    levels = levels_from(named)
     yields = _yields(values, slopes, equilibria, female is not None)
-    yields = yields.iloc[: len(meanings)].set_axis(every.index)
+    yields = yields.iloc[: len(order)].set_axis(every.index)
     curves = pd.DataFrame(_states(equilibria.curve, equilibria, run.stock))
     if female is not None:
         curves["yield_both_sexes"] = np.asarray(equilibria.curve_landed)
@@ -89,7 +90,7 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         *messages.sex_notes(run.stock, female, "Yields"),
         *messages.catch_notes(run.stock),
         *messages.scaling_notes(run.stock),
-        messages.target_note(target, settings.target is not None, limit, settings.limit is None),
+        target_note(named, settings),
     ]
     warnings = [
         *messages.undetermined_warnings(undetermined),
@@ -99,9 +100,10 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         *messages.scaling_warnings(solution, assumptions),
         *messages.setting_warnings(run, settings),
         *messages.sex_ratio_warnings(run.stock, settings.proportion_female),
-        *messages.point_warnings(points, equilibria),
-        *messages.cliff_warnings(equilibria.msy_is_at_crash, target),
+        *messages.point_warnings(points, equilibria, order),
+        *messages.cliff_warnings(equilibria.msy_is_at_crash, levels.target, levels.agreed),
         *messages.recruitment_warnings(run, assumptions, equilibria.basis),
+        *level_warnings(run, levels),
     ]
     result = ReferencePoints(
         run.stock.name,
@@ -112,13 +114,14 @@ def fitted_points(run: Run, config: ConfigFile) -> FittedPoints:
         notes,
         warnings,
         plain(settings),
-        _status(values, slopes, list(meanings).index(target), run.stock, assumptions),
-        target,
-        limit,
+        _status(values, slopes, named, order, run.stock, assumptions),
+        levels.target,
+        levels.limit,
+        levels,
     )
-    levels = levels_of(result.points, target, limit)
+    at_crash = equilibria.msy_is_at_crash
     return FittedPoints(
-        result, settings, levels, female, assumptions, points, equilibria.msy_is_at_crash
+        result, settings, levels, female, assumptions, named, equations, order, at_crash
     )
 
 
@@ -149,11 +152,11 @@ def _loose_points(names: list[str], slopes: Estimates, solution: Solution) -> di
     loose = [
         name
         for name, rate, size in zip(names, rates, sizes, strict=False)
-        if rate or (size and name != "Fcrash")
+        if rate or (size and name != names[list(POINTS).index("Fcrash")])
     ]
     if np.isnan(slopes.fitted_ssb).any():
         # A quantile has the slope of one or two years, though any other year could displace them.
-        loose += ["Flow", "Fmed", "Fhigh"]
+        loose += [names[list(POINTS).index(name)] for name in ("Flow", "Fmed", "Fhigh")]
     cause = f"other values of {format_list(flat)} fit the data as well"
     if UNFISHED in loose:
         remedy = (
@@ -162,61 +165,6 @@ def _loose_points(names: list[str], slopes: Estimates, solution: Solution) -> di
         )
         raise InputError(Fault(f"the equilibrium is not determined: {cause}.", remedy))
     return dict.fromkeys(loose, f"{cause}, and give other answers")
-
-
-def find_point(name: str, points: pd.DataFrame, undetermined: dict[str, str]) -> str:
-    """A point's name as the table has it. Otherwise an InputError that says why there is none."""
-    known = {str(each).casefold(): str(each) for each in [*points.index, *undetermined]}
-    share = _percentage_in(name)
-    found = known.get(f"f{share:g}%" if share else _bare(name))
-    if found is None:
-        remedy = suggest(name, points.index)
-        if share:
-            remedy = f"Add --spr {share:g} to the options of `assess refpoints`, and run it again."
-        elif name.endswith("%") or re.fullmatch(r"[\d.]+|b.*|ssb.*", _bare(name)):
-            usable = points.index[(points["F"] > 0) & (points["ssb"] > 0)]
-            remedy = (
-                "A point is named for a rate of fishing, and its biomass is the equilibrium at "
-                f"that rate. Use one of: {', '.join(usable)}."
-            )
-        raise InputError(Fault(f"'{name}' is not one of the reference points.", remedy))
-    if found in undetermined:
-        problem = f"{found} is not determined: {undetermined[found]}."
-        raise InputError(Fault(problem, f"Use one of: {', '.join(points.index)}."))
-    return found
-
-
-def _bare(name: str) -> str:
-    return name.casefold().replace(" ", "").replace("_", "")
-
-
-def _percentage_in(name: str) -> float | None:
-    """35 from F35%."""
-    named = re.fullmatch(r"f([1-9]\d?(?:\.\d+)?)%", _bare(name))
-    return float(named[1]) if named else None
-
-
-def _target(
-    points: pd.DataFrame,
-    undetermined: dict[str, str],
-    settings: PointSettings,
-    config: ConfigFile,
-    msy_is_at_crash: bool,
-) -> str:
-    usable = points[(points["ssb"] > 0) & (points["F"] > 0)]
-    if settings.target is None:
-        precise = usable.index[usable["F_upper"] <= messages.IMPRECISE_SPAN * usable["F_lower"]]
-        choices = [name for names in (precise, usable.index) for name in TARGETS if name in names]
-        choices.sort(key=lambda name: msy_is_at_crash and name == "Fmsy")
-    else:
-        choices = [find_point(settings.target, points, undetermined)]
-    if not choices or choices[0] not in usable.index:
-        problem = f"{settings.target or 'each usual target'} leaves no stock or no fishery."
-        remedy = f"Name another target: {', '.join(usable.index)}."
-        if usable.empty:
-            remedy = "With this biology and steepness the stock cannot bear fishing. Check both."
-        raise InputError(config.fault(("target",), problem, remedy))
-    return choices[0]
 
 
 def _interval(name: str, value: Any, slopes: Any) -> dict[str, Floats]:
@@ -280,7 +228,12 @@ def _yields(
 
 
 def _status(
-    values: Estimates, slopes: Estimates, place: int, stock: Stock, assumptions: Assumptions
+    values: Estimates,
+    slopes: Estimates,
+    named: NamedPoints,
+    order: list[str],
+    stock: Stock,
+    assumptions: Assumptions,
 ) -> pd.DataFrame:
     """Ratios to the target. The two rest on the same parameters, so their errors partly cancel."""
     tables = []
@@ -289,7 +242,10 @@ def _status(
         ("ssb", "ssb", stock.years),
     ):
         series, series_slopes = (getattr(m, f"fitted_{field}") for m in (values, slopes))
-        target, target_slopes = (getattr(m, field)[place] for m in (values, slopes))
+        level, target_slopes = named.chosen["target", name], 0.0
+        if level.point is not None:
+            target_slopes = level.share * getattr(slopes, field)[order.index(level.point)]
+        target = level.value
         ratio = series / target
         moves = (series_slopes - ratio[:, None] * target_slopes) / target
         table = pd.DataFrame(_interval("ratio", ratio, moves)).iloc[: years.size]

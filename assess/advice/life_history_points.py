@@ -21,7 +21,6 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt,
 from assess.advice import per_recruit
 from assess.advice.messages import undetermined_warnings
 from assess.advice.per_recruit import Equilibrium, Solved
-from assess.advice.reference_points import Percentages
 from assess.advice.saved import ReferencePoints
 from assess.arrays import EitherArray, Floats, Scalar
 from assess.core.catch import HIGHEST_F, HIGHEST_HARVEST, as_f, as_rate
@@ -29,6 +28,7 @@ from assess.core.step import partway, pulse
 from assess.files.config import ConfigFile, Settings
 from assess.inference.program import BriefProgram
 from assess.model.packing import pack
+from assess.stock.point_settings import Percentages
 from assess.stock.schema import Name, Positive
 from assess.stock.settings import plain
 

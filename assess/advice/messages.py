@@ -1,7 +1,8 @@
 """Notes on the basis of reference points and forecasts, and warnings of what is in doubt."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ from assess.advice.basis import (
     RECRUITMENT_YEARS,
     Assumptions,
     Basis,
-    BasisSettings,
     follows_spawners,
     is_closed_in,
     is_flat_curve,
@@ -20,25 +20,24 @@ from assess.advice.basis import (
     with_effects_folded,
     years_in,
 )
-from assess.advice.projection import Outcomes, stacked
 from assess.advice.reference_points import POINTS, UNFISHED, Equilibria
 from assess.advice.sexes import is_of_females, shares_by_year
-from assess.arrays import EitherArray, Floats, Integers
+from assess.arrays import EitherArray, Floats
 from assess.core.catch import HIGHEST_HARVEST
 from assess.core.equilibrium import numbers_per_recruit
-from assess.formatting import format_list, format_number, format_ranges
+from assess.formatting import format_list, format_number
 from assess.inference.solution import Solution
 from assess.model.observations.catch import CatchAtAge
 from assess.model.presets.choices import recruitment_form
 from assess.model.processes.recruitment import HOCKEY_STICK, RecruitmentProcess
 from assess.run import Run
 from assess.run.fitting import solution_of
+from assess.stock.point_settings import BasisSettings
 from assess.stock.reader import within
 from assess.stock.stock import Fleet, Stock
 
 CURVES = {"beverton-holt": "Beverton-Holt", "ricker": "Ricker"}
 IMPRECISE_SPAN = 10.0
-_NOTABLE_SHARE = 0.01
 _OTHER_BIOLOGY = 0.005
 _FLAT_TOP = 0.98
 _NEAR_BOUND = 0.03
@@ -57,38 +56,58 @@ def undetermined(names: list[str], equilibria: Equilibria, stock: Stock) -> dict
     """Why each point that does not exist does not."""
     reach = f"at any F up to the one that takes {HIGHEST_HARVEST:.0%} of the most selected age"
     reasons = {}
-    for place, name in enumerate(names):
-        if name in ("Fmsy", "Fcrash") and not equilibria.basis.recruitment.has_curve:
+    for place, (name, kind) in enumerate(zip_longest(names, POINTS)):
+        if kind in ("Fmsy", "Fcrash") and not equilibria.basis.recruitment.has_curve:
             remedy = "leave out recruitment_years" if _has_fitted_curve(stock) else "fit one"
             reasons[name] = (
                 f"there is no stock-recruit curve; {remedy}, or use `assess refpoints --steepness`"
             )
-        elif name in ("Fmsy", "Fcrash") and is_flat_curve(stock, equilibria.basis.recruitment):
+        elif kind in ("Fmsy", "Fcrash") and is_flat_curve(stock, equilibria.basis.recruitment):
             reasons[name] = (
                 "at a steepness of 1 recruitment does not fall with the stock, so there is no "
                 "stock-recruit curve; use a lower one, as in `assess refpoints --steepness`"
             )
-        elif equilibria.solved.found[place] or name == UNFISHED:
+        elif equilibria.solved.found[place] or kind == UNFISHED:
             continue
+        elif equilibria.solved.apical[place] == 0 and kind is None:
+            reasons[name] = "even an unfished stock would be smaller"
         elif equilibria.solved.apical[place] == 0:
             reasons[name] = "at that rate of recruitment even an unfished stock would decline"
-        elif name in ("Fmsy", "Fmax"):
-            curve = "yield" if name == "Fmsy" else "yield per recruit"
+        elif kind in ("Fmsy", "Fmax"):
+            curve = "yield" if kind == "Fmsy" else "yield per recruit"
             reasons[name] = f"{curve} has no maximum {reach}"
         else:
             reasons[name] = f"it is not reached {reach}"
     return reasons
 
 
-def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[str]:
-    process, ages = basis.recruitment, stock.settings.model.mean_f_ages
+def basis_notes(
+    stock: Stock, assumptions: Assumptions, basis: Basis, with_recruitment: bool = True
+) -> list[str]:
+    mix = ", as is the mix of fleets" if len(stock.fleets) > 1 else ""
+    return [
+        f"{scale_note(stock)} Weights, maturity and M are averages of "
+        f"{years_in(stock, assumptions.biology)}. Selectivity is the average of "
+        f"{years_in(stock, assumptions.selectivity)}{mix}."
+        + "".join(_fleet_notes(stock, assumptions, basis)),
+        *(_recruitment_notes(stock, assumptions, basis) if with_recruitment else ()),
+        *_option_notes(stock),
+        *_variation_notes(stock, assumptions, basis),
+    ]
+
+
+def scale_note(stock: Stock) -> str:
     scale = "that of the hardest-fished age"
-    if ages is not None:
+    if (ages := stock.settings.model.mean_f_ages) is not None:
         scale = f"the mean over ages {ages[0]} to {ages[1]}"
+    return f"F is {scale}, as in the fit."
+
+
+def _recruitment_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[str]:
+    process = basis.recruitment
     # A fitted curve is quoted by its parameters, and `_curve_notes` adds the covariates.
     if process.form not in CURVES or assumptions.form != "fitted" or is_flat_curve(stock, process):
         process = with_effects_folded(process)
-    mix = ", as is the mix of fleets" if len(stock.fleets) > 1 else ""
     level, years = format_number(float(process.level)), years_in(stock, assumptions.recruitment)
     if process.form == HOCKEY_STICK:
         recruitment = (
@@ -120,15 +139,9 @@ def basis_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> list[st
             origin = f"the model's R{since}{effects}"
         recruitment = f"Recruitment is {level} thousand, {origin}, whatever the spawning biomass."
     return [
-        f"F is {scale}, as in the fit. Weights, maturity and M are averages of "
-        f"{years_in(stock, assumptions.biology)}. Selectivity is the average of "
-        f"{years_in(stock, assumptions.selectivity)}{mix}."
-        + "".join(_fleet_notes(stock, assumptions, basis)),
         f"{recruitment} {_spread_note(stock, process)} (yearly log SD {process.sd:.2f}, "
         f"autocorrelation {process.gamma:.2f}).",
         *_curve_notes(stock, assumptions, basis),
-        *_option_notes(stock),
-        *_variation_notes(stock, assumptions, basis),
     ]
 
 
@@ -347,15 +360,6 @@ def status_quo_notes(run: Run, assumptions: Assumptions) -> list[str]:
     return [f"The status quo is the F of {year}, {value}."]
 
 
-def target_note(target: str, chosen: bool, limit: float, usual_limit: bool) -> str:
-    why = "" if chosen or target == "Fmsy" else ", standing in for Fmsy"
-    origin = "by convention half the target's" if usual_limit else "as given"
-    return (
-        f"The target is {target}{why}. The limit to spawning biomass is "
-        f"{format_number(limit)} t, {origin}."
-    )
-
-
 def _fleet_notes(stock: Stock, assumptions: Assumptions, basis: Basis) -> Iterator[str]:
     """Fleets that did not fish in every year that is averaged."""
     window = np.asarray(assumptions.selectivity)[: stock.years.size] > 0
@@ -415,7 +419,7 @@ def undetermined_warnings(undetermined: dict[str, str]) -> list[str]:
     ]
 
 
-def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
+def point_warnings(points: pd.DataFrame, equilibria: Equilibria, order: list[str]) -> list[str]:
     warnings = []
     f, ssb = (points[f"{k}_upper"] > IMPRECISE_SPAN * points[f"{k}_lower"] for k in ("F", "ssb"))
     if imprecise := list(points.index[f | ssb]):
@@ -423,8 +427,8 @@ def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
             f"The data say little about {format_list(imprecise)}: the interval for F or for "
             "spawning biomass spans more than a factor of ten."
         )
-    for name, heights in (("Fmax", "yield_per_recruit"), ("Fmsy", "catch")):
-        place = list(POINTS).index(name)
+    for kind, heights in (("Fmax", "yield_per_recruit"), ("Fmsy", "catch")):
+        name = order[place := list(POINTS).index(kind)]
         peak = getattr(equilibria.at_points, heights)[place]
         near = equilibria.curve.f[getattr(equilibria.curve, heights) > _FLAT_TOP * peak]
         if name in points.index and near.size and near.max() > 3 * near.min():
@@ -432,7 +436,8 @@ def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
                 f"{name} is poorly defined: yield is within {1 - _FLAT_TOP:.0%} of its peak from "
                 f"F = {near.min():.2g} to {near.max():.2g} or more."
             )
-    crashed = [str(name) for name in points.index[points["ssb"] == 0] if name != "Fcrash"]
+    crash = order[list(POINTS).index("Fcrash")]
+    crashed = [str(name) for name in points.index[points["ssb"] == 0] if name != crash]
     if crashed:
         warnings.append(
             f"The stock cannot replace itself at {format_list(crashed)}, so its equilibrium "
@@ -441,8 +446,8 @@ def point_warnings(points: pd.DataFrame, equilibria: Equilibria) -> list[str]:
     return warnings
 
 
-def cliff_warnings(msy_is_at_crash: bool, target: str) -> list[str]:
-    if not msy_is_at_crash:
+def cliff_warnings(msy_is_at_crash: bool, target: str, agreed: Collection[str]) -> list[str]:
+    if not msy_is_at_crash or target in agreed:
         return []
     text = (
         "Fmsy is at or near Fcrash: yield rises with F until spawning biomass is down to about the "
@@ -545,23 +550,6 @@ def fleet_warnings(stock: Stock, assumptions: Assumptions, effort: EitherArray) 
         for fleet, share in zip(stock.fleets, effort, strict=True)
         if share > 0 and not fleet.fished[last]
     ]
-
-
-def cap_warnings(name: str, by_year: list[Outcomes], years: Integers, highest: float) -> list[str]:
-    """A warning, if the plan could not be carried out in a notable share of the draws."""
-    outcomes = stacked(by_year)
-    short = outcomes.capped | (outcomes.shortfall > 0)
-    if short.mean(axis=1).max() < _NOTABLE_SHARE:
-        return []
-    draws = short.shape[1]
-    share = f" in up to {short.sum(axis=1).max():,} of {draws:,} draws" if draws > 1 else ""
-    text = (
-        f"{name}: F reaches its cap ({highest:.2g} at the hardest-fished age) in "
-        f"{format_ranges(years[short.any(axis=1)].tolist())}{share}."
-    )
-    if (most := outcomes.shortfall.mean(axis=1).max()) > 0:
-        text += f" The catch cannot be taken in full: the shortfall averages up to {most:,.1f} t."
-    return [text]
 
 
 def _breakpoint_warnings(run: Run, breakpoint: float) -> list[str]:

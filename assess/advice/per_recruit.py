@@ -18,7 +18,7 @@ from assess.core.step import step
 from assess.model.processes.recruitment import HOCKEY_STICK
 
 # What falls to a given level as F rises. The last two are slopes in F, and are 0 at a maximum.
-SSB_PER_RECRUIT, MINUS_F, YIELD_PER_RECRUIT_SLOPE, YIELD_SLOPE = range(4)
+SSB_PER_RECRUIT, MINUS_F, SSB, YIELD_PER_RECRUIT_SLOPE, YIELD_SLOPE = range(5)
 _GRID = np.append(0.0, np.geomspace(1e-3, HIGHEST_F, 100))
 # Points on a hockey stick's cliff are put this far to one side, so that rounding cannot choose.
 _BESIDE_CLIFF = 1e-9
@@ -76,14 +76,15 @@ def equilibrium(basis: Basis, apical: Array) -> Equilibrium:
 
 
 def criteria(curve: Curve, apical: Array) -> tuple[Array, Array]:
-    """The four criteria; and beside each slope, the height of its curve."""
+    """The five criteria; and beside each slope, the height of its curve."""
 
     def heights_at(apical: Array) -> Array:
         state = curve(apical)
-        return jnp.stack([state.ssb_per_recruit, -state.f, state.yield_per_recruit, state.catch])
+        falling = state.ssb_per_recruit, -state.f, state.ssb
+        return jnp.stack([*falling, state.yield_per_recruit, state.catch])
 
     heights, slopes = jax.jvp(heights_at, (apical,), (jnp.ones_like(apical),))
-    return jnp.append(heights[:2], slopes[2:] / -slopes[MINUS_F]), heights
+    return jnp.append(heights[:3], slopes[3:] / -slopes[MINUS_F]), heights
 
 
 def crash_level(basis: Basis) -> Array:

@@ -1,110 +1,28 @@
-"""The keys of a forecast file (docs/forecasts.md), and its catch options as yearly controls."""
+"""A forecast's catch options as yearly controls, with each name looked up and each in words."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple
 
-from pydantic import Field, PlainValidator, StrictFloat, StrictInt, model_validator
-
-from assess.advice.fitted_points import FittedPoints, find_point
-from assess.advice.projection import Control
-from assess.advice.sexes import landed_catch
-from assess.arrays import Floats
-from assess.core.catch import HIGHEST_F
-from assess.errors import Fault, InputError, suggest
-from assess.files.config import Breach, ConfigFile, Settings
+from assess.advice.fitted_points import FittedPoints
+from assess.advice.future import Future
+from assess.advice.named_points import TRIGGERS, Level, agreed_name
+from assess.advice.projector import SAME_F, Control
+from assess.errors import Fault, InputError, UnplacedError, suggest
+from assess.files.config import Breach, ConfigFile, Key
 from assess.formatting import format_number
-from assess.run import Run
-from assess.stock.schema import Name, Range
+from assess.stock.forecast_settings import (
+    FishingSettings,
+    OptionSettings,
+    RuleSettings,
+    YearlySettings,
+)
+from assess.stock.point_settings import bare
 
-STATUS_QUO = "status quo"
-MOST_YEARS = 500
+STATUS_QUO, UNCHANGED = "status quo", "unchanged"
 RESERVED_THRESHOLDS = ("target", "limit", "lowest")
-
-
-def _amount(given: Any, named: bool = True) -> float | str:
-    if named and isinstance(given, str):
-        return given
-    if isinstance(given, bool) or not isinstance(given, int | float):
-        raise ValueError("Give a number" + (", or a reference point in quotes" if named else ""))
-    if not 0 <= given < math.inf:
-        raise ValueError("Give a number that is 0 or more")
-    return float(given)
-
-
-def _by_year(given: Any, named: bool = True) -> tuple[float | str, ...]:
-    amounts = given if isinstance(given, list | tuple) else [given]
-    if not 0 < len(amounts) <= MOST_YEARS:
-        raise ValueError(f"List from 1 to {MOST_YEARS} years")
-    return tuple(_amount(amount, named) for amount in amounts)
-
-
-def _catches(given: Any) -> Any:
-    if isinstance(given, dict):
-        return {fleet: _by_year(catch, named=False) for fleet, catch in given.items()}
-    return _by_year(given, named=False)
-
-
-# A number, or the name of a reference point.
-Amount: TypeAlias = Annotated[Any, PlainValidator(_amount)]
-
-
-class RuleSettings(Settings):
-    """What is left out is the target's. A point's name stands for its F or for its SSB."""
-
-    F: Amount = None
-    trigger: Amount = None
-    cutoff: Amount = 0.0
-
-
-class FishingSettings(Settings):
-    """F or catch is one value or a list by year, whose last goes on. A catch may be by fleet."""
-
-    F: Annotated[Any, PlainValidator(_by_year)] = None
-    catch: Annotated[Any, PlainValidator(_catches)] = None
-    rule: RuleSettings | None = None
-    multiplier: Annotated[StrictFloat, Field(ge=0)] = 1.0
-
-    @model_validator(mode="after")
-    def _is_of_one_kind(self) -> Self:
-        if [self.F, self.catch, self.rule].count(None) != 2:
-            raise ValueError("Give exactly one of F, catch and rule")
-        return self
-
-    @property
-    def years(self) -> int:
-        lists = self.catch.values() if isinstance(self.catch, dict) else [self.catch or self.F]
-        return max((len(amounts) for amounts in lists if amounts), default=1)
-
-
-class OptionSettings(FishingSettings):
-    name: Name | None = None
-
-
-class ForecastSettings(Settings):
-    """The years that are averaged are those of the reference points, unless given here."""
-
-    biology_years: Range | None = None
-    selectivity_years: Range | None = None
-    recruitment_years: Range | None = None
-    years: Annotated[StrictInt, Field(ge=1, le=MOST_YEARS)] = 5
-    draws: Annotated[StrictInt, Field(ge=10, le=20_000)] = 1000
-    seed: Annotated[StrictInt, Field(ge=0)] = 1
-    uncertainty: Literal["fit", "posterior", "none"] = "fit"
-    highest_f: Annotated[StrictFloat, Field(gt=0, le=round(HIGHEST_F, 1))] = HIGHEST_F
-    intermediate: FishingSettings | None = None
-    thresholds: dict[Name, Amount] = Field(default_factory=dict)
-    option: tuple[OptionSettings, ...] = ()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        """`intermediate` is true by default, which is the status quo, and false for none."""
-        choice = given.get("intermediate", True)
-        if isinstance(choice, bool):
-            return {**given, "intermediate": {"F": STATUS_QUO} if choice else None}
-        return given
 
 
 class Plan(NamedTuple):
@@ -113,144 +31,207 @@ class Plan(NamedTuple):
     controls: list[Control]
 
     def over(self, years: int) -> list[Control]:
-        return [_in_year(self.controls, year) for year in range(years)]
+        """The last year's fishing goes on. After a step or a biomass, its result does."""
+        last = self.controls[-1]
+        if last.kind == "change":
+            last = last._replace(amounts=(0.0,))
+        elif last.kind in ("multiplier", "ssb"):
+            last = SAME_F
+        return [*self.controls, *[last] * years][:years]
 
 
 class Plans(NamedTuple):
     intermediate: Plan | None
     options: list[Plan]
-    thresholds: dict[str, float | str]  # tonnes, or the name of a reference point
+    thresholds: dict[str, Level]
+    last_quota: float | None
+
+    @property
+    def every(self) -> list[Plan]:
+        return [plan for plan in (self.intermediate, *self.options) if plan]
 
     @property
     def use_status_quo(self) -> bool:
-        plans = filter(None, (self.intermediate, *self.options))
-        return any(STATUS_QUO in plan.description for plan in plans)
+        return any(STATUS_QUO in plan.description for plan in self.every)
+
+    @property
+    def count_landings(self) -> bool:
+        return any(control.landed for plan in self.every for control in plan.controls)
 
 
 def plans_of(
-    run: Run, points: FittedPoints, settings: ForecastSettings, config: ConfigFile, last_f: Floats
+    future: Future,
+    points: FittedPoints,
+    standard: Sequence[OptionSettings],
+    config: ConfigFile,
+    value_of: Callable[[Level], Any] = lambda level: level.value,
 ) -> Plans:
-    """`last_f` is each draw's status quo."""
-    parser = _OptionParser(run, points, last_f)
+    """The `standard` options come before the forecast's own. A level's value may be by draw."""
+    settings, parser = future.settings, _Parser(future, points, value_of)
     breaches: list[Breach] = []
 
     @contextmanager
     def at(*key: Any) -> Iterator[None]:
         try:
             yield
+        except UnplacedError as error:
+            breaches.append((key, *error.args))
         except InputError as error:
             breaches.extend((key, fault.problem, fault.remedy) for fault in error.faults)
 
-    intermediate, thresholds = None, {}
-    options: list[Plan] = []
+    intermediate, thresholds, quota = None, {}, settings.last_quota
     if settings.intermediate is not None:
         with at("intermediate"):
             intermediate = parser.plan(settings.intermediate, None)
-    for number, option in enumerate(settings.option or _usual_options(run, points)):
-        with at("option", number):
+            if _needs_last_quota(intermediate.controls[0]):
+                problem = "the intermediate year has no quota to change from."
+                raise UnplacedError(problem, "Give its catch.")
+            last = intermediate.controls[-1]
+            if quota is None and last.kind in ("catch", "quotas") and not last.landed:
+                quota = float(sum(last.amounts))
+    options: list[Plan] = []
+    keys: list[Key] = [("table",)] * len(standard)
+    keys += [("option", number) for number in range(len(settings.option))]
+    for key, option in zip(keys, [*standard, *settings.option], strict=True):
+        with at(*key):
             plan = parser.plan(option, option.name)
             if plan.name in [earlier.name for earlier in options]:
-                raise InputError(Fault(f"two options are '{plan.name}'.", "Rename or drop one."))
+                raise UnplacedError(f"two options are '{plan.name}'.", "Rename or drop one.")
+            if quota is None and _needs_last_quota(plan.controls[0]):
+                remedy = "Give last_quota, in tonnes of catch, above the options."
+                raise UnplacedError("the quota of the year before is not known.", remedy)
             options.append(plan)
-    for name, level in settings.thresholds.items():
+    for name, given in settings.thresholds.items():
         with at("thresholds", name):
-            if name in RESERVED_THRESHOLDS:
-                remedy = "Rename it. `assess refpoints` sets the target and the limit."
-                raise InputError(Fault(f"'{name}' is already a threshold.", remedy))
-            thresholds[name] = parser.point(level) if isinstance(level, str) else level
+            if name in RESERVED_THRESHOLDS or bare(name) in map(bare, points.named.agreed):
+                remedy = "Rename it. The target, the limit and agreed points have their own risks."
+                raise UnplacedError(f"'{name}' is already a threshold.", remedy)
+            thresholds[name] = points.named.ssb(given)
     config.check(breaches)
-    return Plans(intermediate, options, thresholds)
+    return Plans(intermediate, options, thresholds, quota)
 
 
-def last_catch(run: Run, points: FittedPoints) -> tuple[int, float]:
-    """The last year with catch data, and its catch of both sexes: as given, or else as fitted."""
-    catches = landed_catch(run, points.settings.proportion_female)["estimate"]
-    return int(catches.index[-1]), float(catches.iloc[-1])
+def _needs_last_quota(control: Control) -> bool:
+    return control.kind == "change" or control.most_change is not None
 
 
-def _usual_options(run: Run, points: FittedPoints) -> list[OptionSettings]:
-    year, catch = last_catch(run, points)
-    options: list[dict[str, Any]] = [
-        {"F": 0.0, "name": "No catch"},
-        {"F": points.levels.target, "multiplier": 0.75},
-        {"F": points.levels.target},
-        {"rule": {}, "name": "Control rule"},
-    ]
-    if catch > 0:
-        options += [
-            {"F": STATUS_QUO, "name": "Status quo F"},
-            {"catch": 0.75 * catch, "name": f"{year} catch - 25%"},
-            {"catch": catch, "name": f"{year} catch"},
-            {"catch": 1.25 * catch, "name": f"{year} catch + 25%"},
-        ]
-    return [OptionSettings.model_validate(option) for option in options]
+@dataclass
+class _Parser:
+    future: Future
+    points: FittedPoints
+    value_of: Callable[[Level], Any]
+    fleets: list[str] = field(init=False)
 
+    def __post_init__(self) -> None:
+        self.fleets = [fleet.settings.name for fleet in self.future.stock.fleets]
 
-class _OptionParser:
-    def __init__(self, run: Run, points: FittedPoints, last_f: Floats) -> None:
-        self.fleets = [fleet.settings.name for fleet in run.stock.fleets]
-        self.fitted, self.last_f = points, last_f
-        self.sexes = "" if points.female is None else " of both sexes"
+    def plan(self, given: YearlySettings, name: str | None) -> Plan:
+        parts = [self._fishing(each) for each in given.by_year or [given]]
+        controls = [control for _, own in parts for control in own]
+        aims = [control.kind == "ssb" for control in controls]
+        early = self.future.stock.f_before_spawning[-1].any()
+        if early and any(map(all, pairwise(aims))):
+            problem = "fishing comes before spawning, so two years running cannot aim at a biomass."
+            raise UnplacedError(problem, "Aim at one. Its F then goes on.")
+        text = ", then ".join(text for text, _ in parts)
+        return Plan(name or text, text, controls)
 
-    def plan(self, given: FishingSettings, name: str | None) -> Plan:
-        scale = given.multiplier
-        times = "" if scale == 1 else f"{scale:g} x "
+    def _fishing(self, given: FishingSettings) -> tuple[str, list[Control]]:
+        is_sam, scales = self.future.settings.conventions == "sam", given.multiplier or (1.0,)
+        kind = given.kinds[0] if given.kinds else "multiplier"
+        if given.exact and not (is_sam and kind in ("catch", "landings", "change")):
+            problem = "'exact' has no effect: it is for a catch under SAM's conventions."
+            raise UnplacedError(problem, "Remove it.")
+        times = "" if set(scales) == {1} else f"{_then(f'{scale:g}' for scale in scales)} x "
         if given.rule is not None:
-            f, trigger = (
-                self.fitted.levels.target if value is None else value
-                for value in (given.rule.F, given.rule.trigger)
-            )
-            levels = self._ssb(trigger), self._ssb(given.rule.cutoff)
-            if levels[1] > levels[0]:
-                problem = f"the rule's cutoff is above its trigger, {format_number(levels[0])} t."
-                raise InputError(Fault(problem, "F rises from 0 at the cutoff: lower it."))
-            controls = [Control("rule", (scale * self._f(f), *levels))]
-            above, below = map(format_number, levels)
-            text = f"F = {times}{self._shown([f])} above an SSB of {above} t, and 0 at {below} t"
-        elif given.F is not None:
-            controls = [Control("rule", (scale * self._f(f),)) for f in given.F]
-            text = f"F = {times}{self._shown(given.F)}"
-        elif isinstance(given.catch, dict):
-            self._check_fleets(given.catch)
-            quotas = [given.catch[fleet] for fleet in self.fleets]
-            controls = [
-                Control("quotas", tuple(scale * _in_year(quota, year) for quota in quotas))
-                for year in range(given.years)
+            rules = [self._rule(given.rule, scale) for scale in scales]
+            return f"F = {times}{rules[0][0]}", [control for _, control in rules]
+        if kind == "multiplier" and is_sam:
+            return f"F = {times}that of the year before", [
+                Control("multiplier", (s,)) for s in scales
             ]
-            text = "; ".join(f"{f} {times}{self._shown(given.catch[f])} t" for f in self.fleets)
-        else:
-            controls = [Control("catch", (scale * catch,)) for catch in given.catch]
-            text = f"Catch = {times}{self._shown(given.catch)} t"
-        return Plan(name or text, text + self.sexes * (given.catch is not None), controls)
+        if kind in ("catch", "landings"):
+            return self._catches(given, scales, times)
+        if kind == "change":
+            text = _then(f"{change:+.3g}%" for change in (100 * each for each in given.change))
+            return f"Quota {text}", [
+                Control("change", (c,), exact=given.exact) for c in given.change
+            ]
+        amounts, make = given.ssb or given.F or (STATUS_QUO,), self._ssb if given.ssb else self._f
+        years = range(max(len(amounts), len(scales)))
+        made = [make(_in_year(amounts, year), _in_year(scales, year)) for year in years]
+        text = _then(text for text, _ in made[: len(amounts)])
+        return f"{'Next SSB' if given.ssb else 'F'} = {times}{text}", [each for _, each in made]
 
-    def point(self, name: str) -> str:
-        if name.casefold() == "target":
-            return self.fitted.levels.target
-        return find_point(name, self.fitted.points, self.fitted.result.undetermined)
+    def _f(self, given: float | str, scale: float) -> tuple[str, Control]:
+        if bare(str(given)) == UNCHANGED:
+            return "that of the year before", Control("multiplier", (scale,))
+        text, f = self._rate(given)
+        return text, Control("F", (scale * f,))
 
-    def _f(self, given: float | str) -> Any:
-        if not isinstance(given, str):
-            return given
-        if _is_status_quo(given):
-            return self.last_f
-        return float(self.fitted.points["F"][self.point(given)])
+    def _rate(self, given: float | str) -> tuple[str, Any]:
+        if "".join(filter(str.isalpha, bare(str(given)))) in ("statusquo", "fsq"):
+            return STATUS_QUO, self.future.starts.last_f
+        level = self.points.named.f(given)
+        return level.name.removeprefix("F=") or format_number(level.value, 4), self.value_of(level)
 
-    def _ssb(self, given: float | str) -> float:
-        if not isinstance(given, str):
-            return given
-        if given.casefold() == "limit":
-            return self.fitted.levels.limit
-        return float(self.fitted.points["ssb"][self.point(given)])
+    def _ssb(self, given: float | str, scale: float) -> tuple[str, Control]:
+        if bare(str(given)) == UNCHANGED:
+            return "that of the year", Control("ssb", (0.0, scale))
+        level = self.points.named.ssb(given)
+        tonnes = f"{format_number(level.value, 4)} t"
+        text = f"{level.name}, {tonnes}" if level.name not in ("", "Target") else tonnes
+        return text, Control("ssb", (scale * self.value_of(level), 0.0))
 
-    def _shown(self, amounts: Any) -> str:
-        def shown(amount: float | str) -> str:
-            if not isinstance(amount, str):
-                return format_number(amount, 4)
-            return STATUS_QUO if _is_status_quo(amount) else self.point(amount).removeprefix("F=")
+    def _rule(self, given: RuleSettings, scale: float) -> tuple[str, Control]:
+        named = self.points.named
+        text, f = self._rate("target" if given.F is None else given.F)
+        usual = agreed_name(named.agreed, "ssb", *TRIGGERS) or "target"
+        trigger = named.ssb(usual if given.trigger is None else given.trigger)
+        cutoff, above = named.ssb(given.cutoff), format_number(trigger.value)
+        if cutoff.value > trigger.value:
+            problem = f"the rule's cutoff is above its trigger, {above} t."
+            raise UnplacedError(problem, "F rises from 0 at the cutoff: lower it.")
+        text += f" above an SSB of {above} t, and 0 at {format_number(cutoff.value)} t"
+        if given.most_change is not None:
+            text += (
+                f"; above the trigger, the catch changes by at most {100 * given.most_change:g}%"
+            )
+        least = None
+        if given.least_ssb is not None:
+            least = self.value_of(level := named.ssb(given.least_ssb))
+            text += f"; lower if need be, to leave {format_number(level.value)} t next year"
+        amounts = scale * f, self.value_of(trigger), self.value_of(cutoff)
+        return text, Control("rule", amounts, most_change=given.most_change, least_ssb=least)
 
-        return " then ".join(map(shown, amounts))
+    def _catches(
+        self, given: FishingSettings, scales: Sequence[float], times: str
+    ) -> tuple[str, list[Control]]:
+        landed, tonnes = given.landings is not None, given.landings or given.catch
+        by_fleet = isinstance(tonnes, dict)
+        lists = self._quotas(tonnes) if by_fleet else [tonnes]
+        shown = [f"{times}{_then(format_number(each, 4) for each in own)} t" for own in lists]
+        text = f"{'Landings' if landed else 'Catch'} = {shown[0]}"
+        if by_fleet:
+            text = (
+                "; ".join(map(" ".join, zip(self.fleets, shown, strict=True))) + " landed" * landed
+            )
+        text += " of both sexes" * (self.points.female is not None) + " in every draw" * given.exact
+        lands = self.future.landed(1).weight.any(axis=1)
+        if landed and not (lands.all() if by_fleet else lands.any()):
+            problem = "a fleet landed nothing in the years that are averaged."
+            raise UnplacedError(problem, "Give a catch, or other biology_years.")
+        return text, [
+            Control(
+                "quotas" if by_fleet else "catch",
+                tuple(_in_year(scales, year) * _in_year(own, year) for own in lists),
+                landed,
+                given.exact,
+            )
+            for year in range(max(map(len, (scales, *lists))))
+        ]
 
-    def _check_fleets(self, quotas: dict[str, Any]) -> None:
+    def _quotas(self, quotas: dict[str, Any]) -> list[Any]:
         faults = [
             Fault(f"there is no fleet '{name}'.", suggest(name, self.fleets))
             for name in quotas
@@ -263,10 +244,11 @@ class _OptionParser:
         ]
         if faults:
             raise InputError(*faults)
+        return [quotas[fleet] for fleet in self.fleets]
 
 
-def _is_status_quo(name: str) -> bool:
-    return "".join(filter(str.isalpha, name.casefold())) in ("statusquo", "fsq")
+def _then(texts: Iterator[str]) -> str:
+    return " then ".join(texts)
 
 
 def _in_year(by_year: Any, year: int) -> Any:

@@ -1,13 +1,13 @@
 """The reference points of a fitted run: their names, their equations and their derivatives."""
 
+from collections.abc import Iterable
 from functools import partial
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from pydantic import AfterValidator, Field, StrictFloat
 
 from assess.advice import per_recruit
 from assess.advice.basis import Assumptions, Basis, basis_of, in_both_sexes
@@ -28,13 +28,8 @@ from assess.model.objective import model_at
 from assess.model.packing import Packed, pack
 from assess.model.problem import Inputs, Problem
 
-Percentages: TypeAlias = Annotated[
-    tuple[Annotated[StrictFloat, Field(ge=1, lt=100)], ...],
-    AfterValidator(lambda given: tuple(sorted(set(given)))),
-]
-
 UNFISHED = "F=0"
-# Each point's criterion and meaning, in the order of `_levels`. The percentages follow.
+# Each point's criterion and meaning, in the order of `_levels`. Each `Equation` follows.
 POINTS = {
     UNFISHED: (MINUS_F, "no fishing"),
     "Fmsy": (YIELD_SLOPE, "the maximum sustainable yield"),
@@ -49,14 +44,23 @@ POINTS = {
 }
 # A rounded corner moves Fmsy off the cliff, but above this share of Fcrash it is hardly safer.
 _NEAR_CRASH = 0.8
-_RATIO_SLOTS = 6  # percentages are padded to a multiple of this, so that most compile nothing
+_EQUATION_SLOTS = 6  # equations are padded to a multiple of this, so that most compile nothing
 _CURVE_SPACING = np.linspace(0, 1, 161) ** 1.5
+
+
+class Equation(NamedTuple):
+    """The F at which a criterion falls to `level` plus a `share` of its unfished value."""
+
+    criterion: int
+    meaning: str
+    share: float = 0.0
+    level: float = 0.0
 
 
 class ReferencePointInputs(NamedTuple):
     inputs: Inputs
     assumptions: Assumptions
-    ratios: np.ndarray
+    equations: np.ndarray  # rows of criteria, shares and levels
     female: np.ndarray  # each fleet's proportion female
 
 
@@ -91,24 +95,17 @@ class Equilibria(NamedTuple):
         return bool(found.all() and per_recruit.is_at_crash(*apical))
 
 
-def meanings(percentages: tuple[float, ...]) -> dict[str, str]:
-    """By name, in the order of the programs' results."""
-    return {name: meaning for name, (_, meaning) in POINTS.items()} | {
-        f"F{share:g}%": f"spawning biomass per recruit is {share:g}% of unfished"
-        for share in percentages
-    }
-
-
 def pack_inputs(
     problem: Problem,
     assumptions: Assumptions,
-    percentages: tuple[float, ...],
+    equations: Iterable[Equation],
     female: np.ndarray | None = None,
 ) -> tuple[tuple[Model, int], Packed]:
     """The first two arguments of either program."""
-    ratios = np.pad(np.array(percentages) / 100, (0, -len(percentages) % _RATIO_SLOTS), "edge")
+    rows = np.array([(each.criterion, each.share, each.level) for each in equations]).T
+    rows = np.pad(rows, ((0, 0), (0, -rows.shape[1] % _EQUATION_SLOTS)), "edge")
     female = np.ones(len(problem.stock.fleets)) if female is None else female
-    given = ReferencePointInputs(problem.inputs, assumptions, ratios, female)
+    given = ReferencePointInputs(problem.inputs, assumptions, rows, female)
     return (problem.model, problem.stock.years.size), pack(given)
 
 
@@ -158,19 +155,21 @@ def estimate_points(
     return jax.vmap(along, in_axes=1, out_axes=(None, -1, None))(directions)
 
 
+def solved_at(
+    shape: tuple[Model, int], given: ReferencePointInputs, point: Array, places: Array
+) -> tuple[Array, Array, Array]:
+    """F and SSB at some reference points, and whether each exists."""
+    _, basis, criteria, levels = _equations(shape, given, point)
+    solved = jax.vmap(partial(per_recruit.solve_on, basis))(criteria[places], levels[places])
+    states = jax.vmap(partial(per_recruit.equilibrium, basis))(solved.apical)
+    return states.f, states.ssb, solved.found
+
+
 @BriefProgram
 def by_draw(
-    shape: tuple[Model, int], given: ReferencePointInputs, points: Array, place: Array
-) -> tuple[Array, Array, Array, Array]:
-    """For each draw: F and SSB at one reference point, whether it exists, and the lowest SSB."""
-
-    def solved_at(point: Array) -> tuple[Array, Array, Array, Array]:
-        history, basis, criteria, levels = _equations(shape, given, point)
-        solved = per_recruit.solve_on(basis, criteria[place], levels[place])
-        state = per_recruit.equilibrium(basis, solved.apical)
-        return state.f, state.ssb, solved.found, history.ssb[: shape[1]].min()
-
-    return jax.vmap(solved_at)(points)
+    shape: tuple[Model, int], given: ReferencePointInputs, points: Array, places: Array
+) -> tuple[Array, Array, Array]:
+    return jax.vmap(lambda point: solved_at(shape, given, point, places))(points)
 
 
 def _equations(
@@ -180,13 +179,12 @@ def _equations(
     model = model_at(model, given.inputs, point)[0]
     history = model.history(data)
     basis = basis_of(model, history, data, given.assumptions)
-    criteria = [criterion for criterion, _ in POINTS.values()]
-    criteria += [SSB_PER_RECRUIT] * given.ratios.size
-    levels = _levels(basis, history, years, given.ratios)
-    return history, basis, jnp.array(criteria), levels
+    usual = np.array([criterion for criterion, _ in POINTS.values()])
+    criteria = jnp.append(usual, given.equations[0].astype(int))
+    return history, basis, criteria, _levels(basis, history, years, given.equations)
 
 
-def _levels(basis: Basis, history: History, years: int, ratios: np.ndarray) -> Array:
+def _levels(basis: Basis, history: History, years: int, equations: np.ndarray) -> Array:
     unfished = per_recruit.criteria(partial(per_recruit.equilibrium, basis), jnp.array(0.0))[0]
     crash, lag = per_recruit.crash_level(basis), basis.recruitment.lag
     replacement = jnp.full(3, jnp.inf)
@@ -199,4 +197,5 @@ def _levels(basis: Basis, history: History, years: int, ratios: np.ndarray) -> A
         natural = basis.natural_mortality[slice(*basis.mean_f_ages)].mean()
     first = jnp.array([0.0, 0.0, crash, 0.1 * unfished[YIELD_PER_RECRUIT_SLOPE], 0.0])
     by_m = -natural * np.array([1, 0.75])
-    return jnp.concatenate([first, replacement, by_m, ratios * unfished[SSB_PER_RECRUIT]])
+    others = equations[1] * unfished[equations[0].astype(int)] + equations[2]
+    return jnp.concatenate([first, replacement, by_m, others])

@@ -1,17 +1,20 @@
 """Reference points and forecasts as they are returned, saved and shown. This needs no JAX."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import pandas as pd
 
 from assess.advice.sexes import is_of_females
 from assess.files.results import checking_saved, load_summary, load_table, save_result
-from assess.formatting import format_number
+from assess.notebook import Display, Displayed
 from assess.posterior.draws import posterior_summary
 from assess.run import Run
+from assess.stock.settings import plain
+from assess.stock.stock import Stock
 
 POINTS = "refpoints.csv"
 CURVES = "refpoints_curves.csv"
@@ -23,18 +26,49 @@ DECISION = "forecast.csv"
 BY_YEAR = "forecast_by_year.csv"
 QUANTILES = "forecast_quantiles.csv"
 RISK = "forecast_risk.csv"
+TABLE = "forecast_table.csv"
+ASSUMPTIONS = "forecast_assumptions.csv"
 FORECAST_SUMMARY = "forecast.json"
 
 UNCONVERGED_DRAWS = "The posterior draws did not converge."
 _OF_DRAWS = ("chains", "draws", "thin", "warmup", "seed", "converged", "r_hat", "effective_size")
 # Any effect of these on a forecast shows in its target and limit.
-_IN_THE_NUMBERS = ("spr", "target", "limit")
-# Enough to clear the solver's rounding from a catch that was met, and no more.
-_DECIMALS = 8
+_IN_THE_NUMBERS = ("spr", "target", "target_ssb", "limit")
+
+
+class Levels(NamedTuple):
+    """What status and risk are judged by: the target's name, its F and SSB, and the limit."""
+
+    target: str
+    target_f: float
+    target_ssb: float
+    limit: float
+    target_ssb_name: str = ""  # empty if it is the equilibrium at the target
+    limit_name: str = ""
+    agreed: Mapping[str, tuple[str, float]] = {}  # each point's quantity and value
+
+    @classmethod
+    def from_summary(cls, summary: Mapping[str, Any]) -> Self:
+        return cls(**{key: summary[key] for key in cls._fields if key in summary})
+
+    def of(self, quantity: str) -> list[float]:
+        return list(self.lines(quantity).values())
+
+    def lines(self, quantity: str) -> dict[str, float]:
+        """Each level of "ssb" or "F" by its label: the target, the limit, and other agreed ones."""
+        target, lines = f"Target ({self.target})", {}
+        if quantity == "F":
+            lines = {self.target if self.target in self.agreed else target: self.target_f}
+        elif quantity == "ssb":
+            if self.target in self.agreed:
+                target = f"SSB at {self.target}"
+            lines = {self.target_ssb_name or target: self.target_ssb}
+            lines[self.limit_name or "Limit"] = self.limit
+        return lines | {name: value for name, (of, value) in self.agreed.items() if of == quantity}
 
 
 @dataclass(frozen=True)
-class ReferencePoints:
+class ReferencePoints(Displayed):
     """From a run, `points` has a row for each point that exists; from a file, for each case.
 
     `undetermined` says why the others do not. `notes` state what was assumed, and `settings`
@@ -52,14 +86,22 @@ class ReferencePoints:
     status: pd.DataFrame | None = None
     target: str | None = None
     limit: float | None = None
+    _levels: Levels | None = field(default=None, repr=False)
+
+    def _display(self) -> Display:
+        from assess.advice.display import points_display
+
+        return points_display(self)
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Forecast(Displayed):
     """`decision` has a row for each option, and `by_year` for each option and year.
 
     `risk` gives probabilities against the first year's catch. It and `quantiles` are empty in a
     forecast without uncertainty. `notes` state what was assumed. Catches are of both sexes.
+    `table` is the catch options as a document has them, and `assumptions` the years before them.
+    `advised` names the option that is the advice.
     """
 
     name: str
@@ -69,18 +111,17 @@ class Forecast:
     risk: pd.DataFrame
     notes: list[str]
     warnings: list[str]
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    assumptions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    advised: str = ""
+    _record: dict[str, Any] = field(default_factory=dict, repr=False)  # for its summary
 
+    def _display(self) -> Display:
+        from assess.advice.catch_options import CatchOptions
 
-class Levels(NamedTuple):
-    """What status and risk are judged by: the target's name, its F and SSB, and the limit."""
-
-    target: str
-    target_f: float
-    target_ssb: float
-    limit: float
-
-    def of(self, quantity: str) -> list[float]:
-        return {"ssb": [self.target_ssb, self.limit], "F": [self.target_f]}.get(quantity, [])
+        options = CatchOptions(self.decision, self.by_year, self._record)
+        text = [options.headline(), *self.notes]
+        return Display(f"Catch options: {self.name}", options.table().shown, self.warnings, text)
 
 
 class Saved(NamedTuple):
@@ -93,8 +134,17 @@ class Saved(NamedTuple):
     def table(self, name: str) -> pd.DataFrame:
         return load_table(self.folder, name, self.command, text=("option", "stock", "point"))
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """Of reference points: those that were given, apart from the stock file's."""
+        return dict(self.summary.get("options", self.summary["settings"]))
+
     def levels(self) -> Levels:
-        return levels_of(self.table(POINTS), self.summary["target"], self.summary["limit"])
+        if "target_f" in self.summary:
+            return Levels.from_summary(self.summary)
+        at_target = self.table(POINTS).set_index("point").loc[self.summary["target"]].to_dict()
+        earlier = {"target_f": at_target["F"], "target_ssb": at_target["ssb"]}
+        return Levels.from_summary(self.summary | earlier)
 
 
 def load(folder: Path | None, command: Literal["refpoints", "forecast"]) -> Saved | None:
@@ -105,23 +155,32 @@ def load(folder: Path | None, command: Literal["refpoints", "forecast"]) -> Save
         return Saved(folder, command, summary | {"settings": dict(summary["settings"])})
 
 
-def levels_of(points: pd.DataFrame, target: str, limit: float) -> Levels:
-    """From a table with the columns of refpoints.csv."""
-    by_name = points.set_index("point")
-    return Levels(target, by_name["F"][target], by_name["ssb"][target], limit)
-
-
-def save_points(folder: Path, result: ReferencePoints, simulated: bool) -> None:
+def save_points(
+    folder: Path, result: ReferencePoints, simulated: bool, record: Mapping[str, Any] | None = None
+) -> None:
+    """`record` is from `points_record`, for those of a run."""
     keys = ("name", "settings", "target", "limit", "undetermined", "notes", "warnings")
     summary = {"simulated": simulated} | {key: getattr(result, key) for key in keys}
+    summary |= {**(result._levels._asdict() if result._levels else {}), **(record or {})}
     tables = {POINTS: result.points, CURVES: result.curves, YIELDS: result.yields}
     save_result(folder, POINTS_SUMMARY, summary, _not_empty(tables) | {STATUS: result.status})
 
 
+def points_record(stock: Stock, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given, apart from what the stock file said."""
+    return {"options": options, "stock_file": in_stock_file(stock, "agreed_points", "refpoints")}
+
+
+def in_stock_file(stock: Stock, *headings: str) -> dict[str, Any]:
+    document = stock.config.document
+    return {heading: plain(document[heading]) for heading in headings if document.get(heading)}
+
+
 def save_forecast(folder: Path, result: Forecast, record: dict[str, Any]) -> None:
     """`record` says what the forecast rests on, so that `why_stale` can tell of a change."""
-    summary = record | {"notes": result.notes, "warnings": result.warnings}
-    tables = {DECISION: result.decision, BY_YEAR: result.by_year}
+    summary = record | result._record | {"notes": result.notes, "warnings": result.warnings}
+    tables = {DECISION: result.decision, BY_YEAR: result.by_year, TABLE: result.table}
+    tables |= {ASSUMPTIONS: result.assumptions}
     tables |= _not_empty({QUANTILES: result.quantiles, RISK: result.risk})
     save_result(folder, FORECAST_SUMMARY, summary, tables)
 
@@ -144,6 +203,9 @@ def why_stale(run: Run) -> list[str]:
     reasons = {
         "The reference points were changed after the saved forecast was made, and it still rests "
         "on the earlier ones.": _has_other_points(run, forecast),
+        "The stock file's [forecast] changed after the saved forecast was made.": (
+            forecast.get("stock_file") not in (None, in_stock_file(run.stock, "forecast"))
+        ),
         "The saved forecast was drawn from a posterior that the run no longer holds.": (
             "posterior" in forecast and forecast["posterior"] != posterior_record(run)
         ),
@@ -155,6 +217,15 @@ def why_stale(run: Run) -> list[str]:
     return [f"{text} Run `assess forecast` again." for text, applies in reasons.items() if applies]
 
 
+def why_points_are_stale(run: Run, points: Saved) -> list[str]:
+    if points.summary.get("stock_file", {}) == points_record(run.stock, {})["stock_file"]:
+        return []
+    return [
+        "The stock file's [agreed_points] or [refpoints] changed after the saved reference points "
+        "were worked out. Run `assess refpoints` again."
+    ]
+
+
 def _has_other_points(run: Run, forecast: dict[str, Any]) -> bool:
     if (points := load(run.folder, "refpoints")) is None:
         return False
@@ -162,64 +233,14 @@ def _has_other_points(run: Run, forecast: dict[str, Any]) -> bool:
         {key: value for key, value in settings.items() if key not in _IN_THE_NUMBERS}
         for settings in (points.summary["settings"], forecast["reference_settings"])
     )
-    levels = zip(Levels._fields[1:], points.levels()[1:], strict=True)
-    same = all(math.isclose(forecast[key], level, rel_tol=1e-6) for key, level in levels)
-    return now != then or not same
-
-
-def status_sentences(status: pd.DataFrame, levels: Levels) -> list[str]:
-    """The last ratios of refpoints_status.csv, in words."""
-    target, target_f, target_ssb, limit = levels
-    f, ssb = (status[status["quantity"] == name].iloc[-1] for name in ("F", "ssb"))
-    side = "below" if ssb["ratio"] * target_ssb < limit else "above"
-    return [
-        f"F in {f['year']} was {_against(f, f'{target} = ' + format_number(target_f))}.",
-        f"Spawning biomass in {ssb['year']} was "
-        + _against(ssb, f"the {format_number(target_ssb)} t expected at {target}")
-        + f". The estimate is {side} the limit of {format_number(limit)} t.",
-    ]
-
-
-def decision_with_headings(decision: pd.DataFrame) -> pd.DataFrame:
-    """forecast.csv with headings that name the years and units. Its numbers stay numbers."""
-    year, later = decision["year"][0], decision["ssb_year"][0]
-    sexes = ", both sexes" if "catch_of_females" in decision else ""
-    headings = {"option": "Option", "catch": f"Catch {year}{sexes} (t)"}
-    headings |= {name: f"of which {name[6:]}" for name in decision.filter(regex="^catch:").columns}
-    headings |= {"F": f"F {year}", "ssb": f"SSB {later} (t)"}
-    if "ssb_lower" in decision:
-        headings |= {"ssb_lower": "SSB lower", "ssb_upper": "SSB upper"}
-    headings["ssb_change"] = "SSB change"
-    if decision["shortfall"].any():
-        headings["shortfall"] = "Mean shortfall (t)" if "ssb_lower" in decision else "Shortfall (t)"
-    headings |= risk_headings(decision)
-    return decision[list(headings)].round(_DECIMALS).set_axis(list(headings.values()), axis=1)
-
-
-def decision_for_reading(decision: pd.DataFrame) -> pd.DataFrame:
-    """The same table for the eye, with the change as a percentage."""
-    table = decision_with_headings(decision)
-    table["SSB change"] = table["SSB change"].map("{:+z.0%}".format)
-    return table.round(dict.fromkeys(risk_headings(decision).values(), 3))
+    levels, earlier = points.levels(), Levels.from_summary(forecast)
+    pairs = zip(levels[1:4], earlier[1:4], strict=True)
+    same = all(math.isclose(*pair, rel_tol=1e-6) for pair in pairs)  # type: ignore[arg-type]
+    changed = levels.agreed != earlier.agreed or bool(why_points_are_stale(run, points))
+    return now != then or changed or not same
 
 
 def in_quota_units(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """A table of reference points with the yields of both sexes, and words to add to a heading."""
     both = {str(c).removesuffix("_both_sexes"): table[c] for c in table.filter(like="_both_sexes")}
     return table.assign(**both), ", both sexes" if both else ""
-
-
-def risk_headings(table: pd.DataFrame) -> dict[str, str]:
-    """The columns that hold the risk of passing a reference point."""
-    below = [str(name) for name in table if str(name).startswith("p_below_")]
-    headings = {"p_f_above_target": "P(F > target)"} if below else {}
-    return headings | {name: f"P(SSB < {name.removeprefix('p_below_')})" for name in below}
-
-
-def _against(row: pd.Series, reference: str) -> str:
-    ratio, lower, upper = (format_number(row[key]) for key in ("ratio", "lower", "upper"))
-    if row["ratio"] == 0:
-        return f"0, against {reference}"
-    side = "above" if row["ratio"] > 1 else "below"
-    verdict = f"{side} it, but not clearly" if row["lower"] < 1 < row["upper"] else f"{side} it"
-    return f"{ratio} (95% interval {lower} to {upper}) times {reference}: {verdict}"

@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any, Literal
 
 from assess.advice import saved
-from assess.advice.fitted_points import fitted_points
+from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.forecasting import project_options
 from assess.advice.life_history_points import LifeHistorySettings, life_history_points
-from assess.advice.plans import ForecastSettings
 from assess.advice.saved import Forecast, ReferencePoints, save_points, why_stale
+from assess.advice.stock_tables import as_file, with_options
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError
 from assess.files.config import ConfigFile
 from assess.files.folders import check_replaceable, replacing
 from assess.run import Run, adding_to, as_run, reading_from
+from assess.stock.forecast_settings import ForecastSettings
+from assess.stock.point_settings import agreed_points
 from assess.stock.settings import plain
 
 FOLDER_KIND = "reference points"
@@ -33,14 +35,16 @@ def refpoints(
     recruitment_years: tuple[int, int] | None = None,
     steepness: float | None = None,
     curve: Literal["beverton-holt", "ricker"] | None = None,
-    target: str | None = None,
-    limit: float | None = None,
+    target: str | float | None = None,
+    target_ssb: str | float | None = None,
+    limit: str | float | None = None,
     proportion_female: float | None = None,
 ) -> ReferencePoints:
     """Reference points of a run or its folder, or of a TOML file of life-history values.
 
     They are saved in the run's folder, or with a page in `out` if that is given. `spr` lists
-    percentages of unfished spawning biomass per recruit. The rest apply to runs alone.
+    percentages of unfished spawning biomass per recruit. The rest apply to runs alone, and
+    replace the keys of the stock file's [refpoints]. `target` is an F or a point's name.
     """
     given = plain(
         {
@@ -51,6 +55,7 @@ def refpoints(
             "steepness": steepness,
             "curve": curve,
             "target": target,
+            "target_ssb": target_ssb,
             "limit": limit,
             "proportion_female": proportion_female,
         }
@@ -61,22 +66,28 @@ def refpoints(
     if out is not None and run.folder and Path(out).resolve() == run.folder.resolve():
         out = None
     check_replaceable(out, FOLDER_KIND)
-    result = fitted_points(run, ConfigFile("the options", Path.cwd(), given)).result
+    result = _points_of(run, given).result
+    record = saved.points_record(run.stock, given)
     if out is not None:
         from assess.report.page import write_page
         from assess.report.sections.refpoints import sections
         from assess.report.stamps import run_stamp
 
         with replacing(out, FOLDER_KIND) as draft:
-            save_points(draft, result, run.stock.settings.simulated)
+            save_points(draft, result, run.stock.settings.simulated, record)
             write_page(draft, result.name, sections(replace(run, folder=draft)), run_stamp(run))
     elif run.folder is not None:
         with adding_to(run) as draft:
-            save_points(draft, result, run.stock.settings.simulated)
+            save_points(draft, result, run.stock.settings.simulated, record)
         # A damaged forecast is no fault of these points. The report names it.
         with suppress(InputError, KeyError):
             result.warnings.extend(why_stale(run))
     return result
+
+
+def _points_of(run: Run, options: Mapping[str, Any]) -> FittedPoints:
+    config = with_options(run.stock, "refpoints", options)
+    return fitted_points(run, config, agreed_points(run.stock.settings.agreed_points))
 
 
 def _of_file(file: ConfigFile, given: dict[str, Any], out: str | Path | None) -> ReferencePoints:
@@ -110,38 +121,46 @@ def forecast(
     intermediate: Mapping[str, Any] | bool | None = None,
     years: int | None = None,
     uncertainty: Literal["fit", "posterior", "none"] | None = None,
+    table: Literal["ices", "risk"] | None = None,
     draws: int | None = None,
     seed: int | None = None,
     reference_points: ReferencePoints | None = None,
 ) -> Forecast:
     """Project a run under catch options, and save the results in its folder if it has one.
 
-    `config` is a forecast file or its keys; the other arguments replace those keys. An option is
-    such as {"catch": 500}, {"F": "F40%"} or {"rule": {"F": 0.3, "trigger": 2000}}. Risk is judged
+    `config` is a forecast file or its keys, by default the stock file's [forecast]; the other
+    arguments replace those keys. An option is such as
+    {"catch": 500}, {"F": "F40%"} or {"rule": {"F": 0.3, "trigger": 2000}}. Risk is judged
     by `reference_points`, or those saved in the folder, or else the defaults of `refpoints`.
     """
     given: dict[str, Any] = {"option": options, "intermediate": intermediate, "years": years}
-    given |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}
-    if config is None or isinstance(config, Mapping):
-        file = ConfigFile("the options", Path.cwd(), plain(config or {}) | plain(given))
+    given |= {"uncertainty": uncertainty, "draws": draws, "seed": seed, "table": table}
+    run = as_run(run)
+    if config is None:
+        file = with_options(run.stock, "forecast", plain(given))
+    elif isinstance(config, Mapping):
+        file = as_file(plain(config) | plain(given))
     else:
         file = ConfigFile.read(config).with_changes(plain(given), "{} given as an option")
-    settings, run = file.validate(ForecastSettings), as_run(run)
+    names = [option.get("name") for option in options or () if isinstance(option, Mapping)]
+    if options and file.document.get("advice") not in names and file.changes:
+        file = file.with_changes({"advice": None}, "{}")  # it was one of the options replaced
     with reading_from(run):
-        return _forecast_and_save(run, settings, file, reference_points)
+        return _forecast_and_save(run, file, reference_points, of_stock=config is None)
 
 
 def _forecast_and_save(
-    run: Run, settings: ForecastSettings, file: ConfigFile, reference_points: ReferencePoints | None
+    run: Run, file: ConfigFile, reference_points: ReferencePoints | None, of_stock: bool
 ) -> Forecast:
+    settings = file.validate(ForecastSettings)
     earlier = saved.load(run.folder, "refpoints")
-    chosen = earlier.summary["settings"] if earlier else {}
+    chosen = earlier.options if earlier else {}
     if reference_points is not None:
         if reference_points.status is None:
             problem = "these reference points are of a life-history file, not of a fit."
             raise InputError(Fault(problem, "Pass the result of `assess.refpoints(run)`."))
         chosen = reference_points.settings
-    points = fitted_points(run, ConfigFile(saved.POINTS_SUMMARY, Path.cwd(), chosen))
+    points = _points_of(run, chosen)
     result = project_options(run, points, settings, file)
     if run.folder is None:
         return result
@@ -150,8 +169,8 @@ def _forecast_and_save(
         "name": result.name,
         "seed": settings.seed,
         "settings": file.document,
-        "reference_settings": chosen,
-        **points.levels._asdict(),
+        "reference_settings": points.result.settings,
+        "stock_file": saved.in_stock_file(run.stock, "forecast") if of_stock else None,
         "proportion_female": points.female,
     }
     if settings.uncertainty == "posterior":
@@ -159,8 +178,10 @@ def _forecast_and_save(
     with adding_to(run, [saved.QUANTILES, saved.RISK]) as draft:
         # Points that an earlier release saved may differ from those that these options now give.
         if earlier is None or (
-            earlier.summary["format_version"] == 1 and earlier.summary["settings"] == chosen
+            earlier.options == chosen
+            and (earlier.summary["format_version"] == 1 or saved.why_points_are_stale(run, earlier))
         ):
-            saved.save_points(draft, points.result, run.stock.settings.simulated)
+            record_of_points = saved.points_record(run.stock, chosen)
+            saved.save_points(draft, points.result, run.stock.settings.simulated, record_of_points)
         saved.save_forecast(draft, result, record)
     return result

@@ -5,7 +5,7 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from logging.handlers import BufferingHandler
@@ -76,12 +76,15 @@ def outcomes_at_once(show: Callable[[str], None]) -> Iterator[None]:
         log.removeFilter(divert)
 
 
-def show_table(table: "pd.DataFrame", gap: bool = True) -> None:
-    """Print a table in aligned columns, with numbers rounded for reading, and a `gap` below it."""
+def show_table(table: "pd.DataFrame", gap: bool = True, numbers: Collection[str] = ()) -> None:
+    """Print a table in aligned columns, with numbers rounded for reading, and a `gap` below it.
+
+    `numbers` names columns of text that are aligned as numbers are.
+    """
     columns = []
     for name in table.columns:
         cells = [str(name), *(format_cell(value, str(name)) for value in table[name])]
-        align = str.rjust if table[name].dtype.kind in "fiu" else str.ljust
+        align = str.rjust if table[name].dtype.kind in "fiu" or name in numbers else str.ljust
         width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
     for row in zip(*columns, strict=True):

@@ -95,6 +95,13 @@ def with_landings(reader: Reader, position: int, fleet: Fleet) -> Fleet:
     if settings.proportion_landed and settings.proportion_released:
         problem = "'proportion_released' already says what is landed."
         reader.refuse_key((*key, "proportion_landed"), problem, "Remove 'proportion_landed'.")
+    caught = reader.ages_in(settings.age_range or reader.settings.ages)
+    if fleet.catch_at_age is not None:
+        caught = (fleet.catch_at_age.values > 0).any(axis=0)
+    if proportion is not None and (lacking := caught & np.isnan(proportion).all(axis=0)).any():
+        problem = f"there is no proportion landed for age {reader.listed_ages(lacking)}."
+        remedy = "Give it in at least one year, or mark the last age with + to cover older ones."
+        reader.refuse_key((*key, "proportion_landed"), problem, remedy)
     landings = None if proportion is None else Landings(proportion, weight)
     return replace(fleet, landings=landings, weighed=reader.weighed.get((*key, "weight")))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, PlainValidator, StrictBool, StrictFloat, StrictInt, model_validator
@@ -43,7 +44,7 @@ def _by_year(each: Callable[[Any], Any], given: Any) -> tuple[Any, ...]:
 
 
 def _catches(given: Any) -> Any:
-    if isinstance(given, dict):
+    if isinstance(given, dict) and given:
         return {fleet: _by_year(_number, catch) for fleet, catch in given.items()}
     return _by_year(_number, given)
 
@@ -91,11 +92,12 @@ class FishingSettings(Settings):
     ssb: Annotated[Any, _listed(_amount)] = None
     rule: RuleSettings | None = None
     multiplier: Annotated[Any, _listed(_number)] = None
+    exact: StrictBool = False  # under SAM's conventions: every draw takes the catch
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         if getattr(self, "by_year", None):
-            if self.kinds or self.multiplier:
+            if self.kinds or self.multiplier or self.exact:
                 raise ValueError("Give by_year alone, with each year's fishing inside it")
         elif len(self.kinds) > 1 or not (self.kinds or self.multiplier):
             raise ValueError(f"Give exactly one of {', '.join(KINDS)}; or a multiplier alone")
@@ -107,11 +109,22 @@ class FishingSettings(Settings):
     def kinds(self) -> list[str]:
         return [kind for kind in KINDS if getattr(self, kind) is not None]
 
+    @property
+    def years(self) -> int:
+        """How many it lists."""
+        given = [getattr(self, key) for key in (*KINDS, "multiplier") if key != "rule"]
+        lists = chain(*(each.values() if isinstance(each, dict) else [each] for each in given))
+        return max((len(each) for each in lists if each), default=1)
+
 
 class YearlySettings(FishingSettings):
     """`by_year` lists ways to fish, which follow each other."""
 
     by_year: Annotated[tuple[FishingSettings, ...], Field(max_length=MOST_YEARS)] = ()
+
+    @property
+    def years(self) -> int:
+        return sum(each.years for each in self.by_year) or super().years
 
 
 class OptionSettings(YearlySettings):

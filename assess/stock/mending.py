@@ -41,6 +41,9 @@ def validate(config: ConfigFile, faults: Faults) -> tuple[StockSettings | None, 
                 fault = config.explain(StockSettings, detail)
                 if key[0] == "parameters" and len(key) == 2 and detail["type"] == "model_type":
                     fault = replace(fault, remedy="Give a number, or keys such as { value = 0.2 }.")
+                if key[:2] == ("parameters", "analyses"):
+                    remedy = "Move it to the top of the file, above the first [table]."
+                    fault = replace(fault, remedy=remedy)
                 faults.add(fault)
             if key not in unknown:
                 mended.add(_mend(document, key, missing=detail["type"] == "missing"))

@@ -52,7 +52,8 @@ def with_plus_group(reader: Reader, stock: Stock) -> Stock:
         reader.notes.append(
             f"The weight, maturity and M of {plus} are means over its ages, weighted by the catch."
         )
-        return _with_mean_measurements(replace(averaged, plus_group_averaged=True))
+        fleets = tuple(map(_with_landings_scaled, stock.fleets, averaged.fleets))
+        return _with_mean_measurements(replace(averaged, fleets=fleets, plus_group_averaged=True))
     if setting is None and (lost := _share_lost(stock, averaged, catches)) > NEGLIGIBLE:
         reader.warnings.append(
             f"Older fish were folded into {plus} but given the weight of age {stock.ages[-1]}, "
@@ -61,6 +62,14 @@ def with_plus_group(reader: Reader, stock: Stock) -> Stock:
             'the ages in the group, or plus_group = "own-age" if that weight is already the mean.'
         )
     return stock
+
+
+def _with_landings_scaled(own: Fleet, averaged: Fleet) -> Fleet:
+    """Landed fish stay as much heavier than the whole catch as their tables have them."""
+    if own.landings is None or own.landings.weight is None:
+        return averaged
+    factor = np.divide(averaged.weight, own.weight, np.ones_like(own.weight), where=own.weight > 0)
+    return replace(averaged, landings=replace(own.landings, weight=factor * own.landings.weight))
 
 
 def _with_mean_measurements(stock: Stock) -> Stock:

@@ -15,6 +15,7 @@ from assess.files.config import (
     describe,
     keys_beside,
 )
+from assess.stock.analyses import table_of
 from assess.stock.quantities import QUANTITIES
 from assess.stock.schema import (
     PROCESSES,
@@ -214,6 +215,12 @@ def _expand(key: Key, entry: Any) -> Any:
     number = isinstance(entry, int | float)
     if key[0] == "parameters":
         return {"value": entry, "fixed": True} if len(key) == 2 and number else entry
+    if key == ("analyses",) and isinstance(entry, list | str):
+        return table_of(entry)
+    if key[0] == "analyses" and len(key) == 2 and isinstance(entry, bool):
+        return {}
+    if key[0] == "forecast":
+        return entry
     if key[-1] in _SWITCHES and isinstance(entry, bool):
         return {}
     if key[-1] == "selectivity" and isinstance(entry, str):
@@ -222,7 +229,6 @@ def _expand(key: Key, entry: Any) -> Any:
         return [entry]
     if key[-2:-1] == ("selectivity_blocks",) and isinstance(entry, str):
         return {"block": entry}
-    is_table = len(key) > 1 and key[0] != "forecast" and key[-1] in QUANTITIES
-    if is_table and not isinstance(entry, dict | list):
+    if len(key) > 1 and key[-1] in QUANTITIES and not isinstance(entry, dict | list):
         return {"value" if number else "file": entry}
     return entry

@@ -14,7 +14,7 @@ from assess.cli import build_app
 # Each kind of config file, and where its schema is now.
 SCHEMAS = {
     "stock": "assess.stock.schema:StockSettings",
-    "forecast": "assess.advice.plans:ForecastSettings",
+    "forecast": "assess.stock.forecast_settings:ForecastSettings",
     "life-history": "assess.advice.life_history_points:LifeHistorySettings",
     "scenarios": "assess.scenarios.plan:ScenarioFile",
     "gears": "assess.simulation.gears.settings:GearsSettings",

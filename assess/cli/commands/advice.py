@@ -40,10 +40,13 @@ def refpoints(
         str | None, option("NAME", "With --steepness: beverton-holt or ricker.")
     ] = None,
     target: Annotated[
-        str | None, option("POINT", "Judge status by this. Default: Fmsy, or else F40%.")
+        str | None, option("POINT", "Judge status by this: an F, a point such as F40%, or B40%.")
+    ] = None,
+    target_ssb: Annotated[
+        str | None, option("TONNES", "The target SSB, or a point. Default: agreed, or at that F.")
     ] = None,
     limit: Annotated[
-        float | None, option("TONNES", "The limit to SSB. Default: half the target's.")
+        str | None, option("TONNES", "The limit, or B20%. Default: Blim, or half the target.")
     ] = None,
     proportion_female: Annotated[
         float | None, option("SHARE", "Scale yields and forecast catches to both sexes.")
@@ -62,6 +65,7 @@ def refpoints(
         steepness=steepness,
         curve=curve,  # type: ignore[arg-type]  # refpoints refuses an unknown name
         target=target,
+        target_ssb=target_ssb,
         limit=limit,
         proportion_female=proportion_female,
     )
@@ -86,11 +90,12 @@ def _show_cases(result: "assess.ReferencePoints") -> None:
 
 
 def _show_run(result: "assess.ReferencePoints") -> None:
-    from assess.advice.saved import in_quota_units, levels_of, status_sentences
+    from assess.advice.saved import in_quota_units
+    from assess.advice.status import status_sentences
 
     table, sexes = in_quota_units(result.points)
     yields = in_quota_units(result.yields)[0].set_index("point")
-    assert result.status is not None and result.target and result.limit
+    assert result.status is not None and result._levels
     shown = table[["point", "F"]].copy()
     shown["95% interval"] = [
         f"{format_number(lower)} to {format_number(upper)}"
@@ -100,7 +105,7 @@ def _show_run(result: "assess.ReferencePoints") -> None:
     year = result.status["year"].max()
     shown[f"from the {year} stock{sexes} (t)"] = table["point"].map(yields["yield"])
     show_table(shown)
-    for sentence in status_sentences(result.status, levels_of(table, result.target, result.limit)):
+    for sentence in status_sentences(result.status, result._levels):
         say(sentence)
     say()
 
@@ -108,7 +113,7 @@ def _show_run(result: "assess.ReferencePoints") -> None:
 def forecast(
     run: RunFolder,
     config: Annotated[
-        Path | None, option("FILE", "A forecast file, for lists by year or fleet.")
+        Path | None, option("FILE", "A forecast file, in place of the stock's [forecast].")
     ] = None,
     catch: Annotated[
         list[float] | None, option("TONNES", "A catch option, of both sexes. Repeatable.")
@@ -118,6 +123,15 @@ def forecast(
         typer.Option(
             "--f", "--F", metavar="F", help="An F option: 0.2, Fmsy, status-quo. Repeatable."
         ),
+    ] = None,
+    landings: Annotated[
+        list[float] | None, option("TONNES", "An option of landings alone. Repeatable.")
+    ] = None,
+    ssb: Annotated[
+        list[str] | None, option("TONNES", "An option: leave this SSB, or Blim. Repeatable.")
+    ] = None,
+    table: Annotated[
+        str | None, option("NAME", "The usual options of a table: ices or risk.")
     ] = None,
     rule: Annotated[
         tuple[str, str, str] | None,
@@ -134,7 +148,9 @@ def forecast(
     no_intermediate: Annotated[
         bool, typer.Option("--no-intermediate", help="Begin the options in the first year.")
     ] = False,
-    years: Annotated[int | None, option("N", "Years under each option. Default: 5.")] = None,
+    years: Annotated[
+        int | None, option("N", "Years under each option. Default: 5; 3 in a table.")
+    ] = None,
     posterior: Annotated[
         bool, typer.Option("--posterior", help="Draw from the posterior that `sample` saved.")
     ] = False,
@@ -146,9 +162,12 @@ def forecast(
 ) -> None:
     """Project catch options, and write the decision table."""
     from assess.advice import saved
+    from assess.advice.catch_options import CatchOptions
 
     options: list[dict[str, Any]] = [{"catch": tonnes} for tonnes in catch or ()]
     options += [{"F": _number_or_name(text)} for text in f or ()]
+    options += [{"landings": tonnes} for tonnes in landings or ()]
+    options += [{"ssb": _number_or_name(text)} for text in ssb or ()]
     if rule:
         keys = ("F", "trigger", "cutoff")
         options.append({"rule": dict(zip(keys, map(_number_or_name, rule), strict=True))})
@@ -167,13 +186,19 @@ def forecast(
         intermediate=intermediate,
         years=years,
         uncertainty=uncertainty,
+        table=table,  # type: ignore[arg-type]  # forecast refuses an unknown name
         draws=draws,
         seed=seed,
     )
     say(result.name)
     say()
-    table = saved.decision_for_reading(result.decision)
-    show_table(table.drop(columns=["SSB lower", "SSB upper", "P(SSB < lowest)"], errors="ignore"))
+    shown = CatchOptions(result.decision, result.by_year, result._record)
+    if result._record["table"] == "ices":
+        show_table(shown.assumptions().shown, numbers=["Value"])
+    text = shown.table().shown
+    show_table(text, numbers=text.columns[1:])
+    say(shown.headline())
+    say()
     for note in result.notes:
         say(note)
     warn(result.warnings)

@@ -1,5 +1,6 @@
 """The forecast: the decision table, fan charts and the risk curve."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -8,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from assess.advice import saved
-from assess.advice.saved import Levels
+from assess.advice.catch_options import CatchOptions, Worded, risk_headings
+from assess.advice.saved import Levels, Saved
 from assess.advice.sexes import landed_catch
+from assess.formatting import format_list
 from assess.model.series import LABELS
-from assess.report.page import Item, Notice, Plot, Section, Table
+from assess.report.items import Item, Notice, Plot, Section, Table
 from assess.report.panels import grid_figure, with_legend
 from assess.report.sections.history import draw_levels, known_series, label_of
 from assess.report.stamps import CHAINS, OUT_OF_DATE, interval_stamp, stamped
@@ -26,50 +29,56 @@ _MOST_PANELS = 12
 _BANDS = (("2.5%", "97.5%"), ("10%", "90%"), ("25%", "75%"))
 
 
+def advice_items(run: Run) -> list[Item]:
+    """For the first screen: the advice in a sentence, and the table of catch options."""
+    if (found := saved.load(run.folder, "forecast")) is None:
+        return []
+    options = _options(found)
+    items: list[Item] = [options.headline(), _table("catch_options", options.table())]
+    if unreached := options.unreached():
+        items.append(Notice(f"These options cannot be reached: {format_list(unreached)}."))
+    return stamped(items, _stamp_of_draws(run, found), *_stamps(run, found))
+
+
+def _options(found: Saved) -> CatchOptions:
+    return CatchOptions(found.table(saved.DECISION), found.table(saved.BY_YEAR), found.summary)
+
+
+def _table(name: str, worded: Worded, stamp: str = "") -> Table:
+    return Table(name, worded.caption, worded.rows, shown=worded.shown, stamp=stamp, keys=1)
+
+
+def _stamp_of_draws(run: Run, found: Saved) -> str:
+    """A posterior does not rest on the method of the fit."""
+    return interval_stamp(run) * (found.summary["settings"].get("uncertainty") != "posterior")
+
+
+def _stamps(run: Run, found: Saved) -> tuple[str, str]:
+    unmixed = saved.UNCONVERGED_DRAWS in found.summary["warnings"]
+    return OUT_OF_DATE * bool(saved.why_stale(run)), CHAINS * unmixed
+
+
 def sections(run: Run) -> list[Section]:
     if (found := saved.load(run.folder, "forecast")) is None:
         return []
-    summary = found.summary
-    decision, by_year = found.table(saved.DECISION), found.table(saved.BY_YEAR)
-    stochastic, year = "ssb_lower" in decision, int(decision["year"][0])
-    fans = by_year.melt(["option", "year"], list(_QUANTITIES), "quantity", "50%")
-    if stochastic:
+    summary, options = found.summary, _options(found)
+    decision, by_year, year = options.decision, options.by_year, options.year
+    fans, bands = by_year.melt(["option", "year"], list(_QUANTITIES), "quantity", "50%"), ""
+    if options.has_draws:
         fans = found.table(saved.QUANTILES)
-    caption = (
-        f"Decision table: fishing in {year}, and spawning biomass (SSB) in {year + 1} with its "
-        f"change from {year}, which the file has as a share."
-    )
-    bands = medians = ""
-    if stochastic:
-        medians = (
-            " Each figure is the median of its own draws, so parts need not add up, but a "
-            "shortfall is a mean. Lower and upper hold 95% of the draws."
-        )
-        caption += (
-            f"{medians} P is the share of draws in which F in {year} is above {summary['target']}, "
-            f"or SSB in {year + 1} is below a threshold. The lowest is the lowest SSB of the fit."
-        )
         bands = " The line is the median, and the bands hold 50%, 80% and 95% of the draws."
-    shown, past = _at_target(decision, summary), _past(run, summary)
-    levels = Levels(*(summary[key] for key in Levels._fields))
+    shown, past, levels = options.advised, _past(run, summary), options.levels
     labels = LABELS | {"catch": label_of(run, "catch")}
     if "catch_of_females" in decision:
         labels["catch"] = "Catch, both sexes (t)"
-    # A posterior does not rest on the method of the fit, whose own intervals the fans also show.
-    sampled = summary["settings"].get("uncertainty") == "posterior"
-    of_fit, stale = interval_stamp(run), saved.why_stale(run)
-    of_draws = "" if sampled else of_fit
-    of_fans = f"{of_fit} in the fit" if sampled and of_fit else of_fit
+    of_fit, of_draws = interval_stamp(run), _stamp_of_draws(run, found)
+    # The fans also show the fit's own intervals.
+    of_fans = f"{of_fit} in the fit" if of_fit and not of_draws else of_fit
     items: list[Item] = [
         *summary["notes"],
-        *map(Notice, [*stale, *summary["warnings"]]),
-        Table(
-            "decision",
-            caption,
-            saved.decision_with_headings(decision),
-            shown=saved.decision_for_reading(decision),
-            stamp=of_draws,
-        ),
+        *map(Notice, [*saved.why_stale(run), *summary["warnings"]]),
+        _table("forecast_assumptions", options.assumptions()),
+        _table("decision", options.full(), of_draws),
         Plot(
             "fan",
             f"The fit (black) and the forecast (blue) under the option '{shown}'.{bands}",
@@ -82,22 +91,22 @@ def sections(run: Run) -> list[Section]:
         draw = partial(_every_option, past, fans, names[first : first + _MOST_PANELS], levels)
         caption = f"Spawning biomass under each option.{bands}"
         items.append(Plot("fan_by_option", caption, draw, of_fans))
-    if stochastic:
+    if options.has_draws:
         caption = (
-            f"Risk curve: for each catch in {year}, the probability that F is above "
-            f"{summary['target']}, and that spawning biomass in {year + 1} is below each threshold "
-            f"or lower than in {year}."
+            f"Risk curve: for each catch in {year}, the chance that F is above each level, and "
+            f"that spawning biomass in {year + 1} is below each threshold or lower than in {year}."
         )
         label = labels["catch"].replace("Catch", f"Catch in {year}")
-        draw = partial(_risk, found.table(saved.RISK), label)
+        draw = partial(_risk, found.table(saved.RISK), levels, label)
         items.append(Plot("risk", caption, draw, of_draws))
     bases = decision[["option", "basis"]].set_axis(["Option", "Fishing"], axis=1)
     items.append(Table("forecast_options", "What each option is.", bases, folded=True))
-    sexes = " Catches are of both sexes." * ("catch_of_females" in decision)
-    caption = f"Each option in every year.{sexes}{medians}"
-    items.append(Table("forecast_by_year", caption, by_year, folded=True, stamp=of_draws))
-    unmixed = saved.UNCONVERGED_DRAWS in summary["warnings"]
-    return [Section("Forecast", stamped(items, OUT_OF_DATE * bool(stale), CHAINS * unmixed))]
+    if (by_fleet := options.by_fleet()) is not None:
+        items.append(_table("forecast_by_fleet", by_fleet))
+    yearly = options.yearly()
+    table = Table("forecast_by_year", yearly.caption, by_year, folded=True, shown=yearly.shown)
+    items.append(replace(table, stamp=of_draws, keys=2))
+    return [Section("Forecast", stamped(items, *_stamps(run, found)))]
 
 
 def _past(run: Run, summary: dict[str, Any]) -> Past:
@@ -105,11 +114,6 @@ def _past(run: Run, summary: dict[str, Any]) -> Past:
     if summary.get("proportion_female"):
         past["catch"] = landed_catch(run, summary["reference_settings"].get("proportion_female"))
     return past
-
-
-def _at_target(decision: pd.DataFrame, summary: dict[str, Any]) -> str:
-    """The option that comes nearest to the target F."""
-    return str(decision["option"][(decision["F"] - summary["target_f"]).abs().argmin()])
 
 
 def _draw_fan(axes: Axes, series: Past, fans: pd.DataFrame, name: str, levels: Levels) -> float:
@@ -152,9 +156,9 @@ def _every_option(past: Past, fans: pd.DataFrame, names: list[str], levels: Leve
     return with_legend(figure, 2)
 
 
-def _risk(risk: pd.DataFrame, catch_label: str) -> Figure:
+def _risk(risk: pd.DataFrame, levels: Levels, catch_label: str) -> Figure:
     figure, (axes,) = new_figure(height=3.8)
-    for name, label in (saved.risk_headings(risk) | {"p_decline": "P(SSB falls)"}).items():
+    for name, label in (risk_headings(risk, levels) | {"p_decline": "P(SSB falls)"}).items():
         axes.plot(risk["catch"], risk[name], label=as_label(label), clip_on=False)
     axes.set(xlim=(0, risk["catch"].max()), ylim=(0, 1), xlabel=catch_label, ylabel="Probability")
     axes.xaxis.set_major_formatter("{x:,.10g}")

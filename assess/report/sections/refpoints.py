@@ -7,17 +7,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.advice import saved
-from assess.advice.saved import in_quota_units, status_sentences
+from assess.advice.saved import Levels, in_quota_units
+from assess.advice.status import status_sentences
 from assess.model.presets.choices import recruitment_form
 from assess.model.processes.recruitment import HOCKEY_STICK
 from assess.model.series import LABELS
 from assess.report.description import CENTRES
-from assess.report.page import Item, Notice, Plot, Section, Table
+from assess.report.items import Item, Notice, Plot, Section, Table
+from assess.report.levels import draw_lines, draw_upright_lines
 from assess.report.panels import equilibrium_figure, with_legend
 from assess.report.sections.history import label_stock_recruit, on_undetermined
 from assess.report.stamps import interval_stamp, stamped
 from assess.report.stock_recruit import expected_lines, stock_recruit_pairs
-from assess.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
+from assess.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, as_label, new_figure
 from assess.run import Run
 
 _HEADINGS = {
@@ -53,7 +55,8 @@ def status(run: Run) -> list[str]:
         return []
     # A default target or limit must not pass for one that managers have agreed.
     basis = [note for note in found.summary["notes"] if note.startswith("The target")]
-    return [*status_sentences(found.table(saved.STATUS), found.levels()), *basis]
+    stale = saved.why_points_are_stale(run, found)
+    return [*status_sentences(found.table(saved.STATUS), found.levels()), *basis, *stale]
 
 
 def sections(run: Run) -> list[Section]:
@@ -61,19 +64,20 @@ def sections(run: Run) -> list[Section]:
         return []
     summary, names = found.summary, (saved.POINTS, saved.STATUS, saved.CURVES, saved.YIELDS)
     points, ratios, curve, yields = map(found.table, names)
-    target, by_name = summary["target"], points.set_index("point")
-    limit = summary["limit"] / by_name["ssb"][target]
+    target, by_name, levels = summary["target"], points.set_index("point"), found.levels()
+    stale = saved.why_points_are_stale(run, found)
     (points, sexes), (yields, landed) = in_quota_units(points), in_quota_units(yields)
     # A run of format 1 has its equilibrium yields for females alone.
     sexes = sexes or ", females" * bool(landed)
     year = ratios["year"][ratios["quantity"] == "F"].max()
-    warnings = list(summary["warnings"])
+    warnings = [*stale, *summary["warnings"]]
     if summary["format_version"] == 1 and "steepness" in summary["settings"]:
         warnings.append(_EARLIER_STEEPNESS)
     centre = CENTRES[run.stock.settings.model.recruitment_centre]
     items: list[Item] = [
         *summary["notes"],
         *map(Notice, warnings),
+        *_agreed_table(levels),
         Table(
             "reference_points",
             "Reference points, with the spawning biomass (SSB) and yield at which the stock would "
@@ -83,10 +87,10 @@ def sections(run: Run) -> list[Section]:
         ),
         Plot(
             "kobe",
-            f"Kobe plot: each year's F and spawning biomass over their values at {target}. The "
-            f"cross is the 95% interval of {year}, the last year whose fishing is known, and the "
-            f"dashed line is the limit to spawning biomass.{on_undetermined(run, 'ssb', 'F')}",
-            partial(_kobe, ratios, target, limit),
+            f"Kobe plot: each year's F and spawning biomass over their targets. The "
+            f"cross is the 95% interval of {year}, the last year whose fishing is known. The "
+            f"other lines are the limit and any agreed points.{on_undetermined(run, 'ssb', 'F')}",
+            partial(_kobe, ratios, levels),
         ),
         Plot(
             "equilibrium",
@@ -111,20 +115,36 @@ def sections(run: Run) -> list[Section]:
             _headed(yields, _YIELD_HEADINGS, landed),
         ),
     ]
-    return [Section("Reference points", stamped(items, interval_stamp(run)))]
+    return [
+        Section(
+            "Reference points", stamped(items, interval_stamp(run), "Out of date" * bool(stale))
+        )
+    ]
+
+
+def _agreed_table(levels: Levels) -> list[Table]:
+    kinds = {"F": "Fishing mortality", "ssb": "Spawning biomass (t)"}
+    rows = [(name, kinds[quantity], value) for name, (quantity, value) in levels.agreed.items()]
+    table = pd.DataFrame(rows, columns=["Point", "Of", "Value"])
+    caption = "The agreed reference points, as the stock file gives them."
+    return [Table("agreed_points", caption, table, digits=6)] if rows else []
 
 
 def _headed(table: pd.DataFrame, headings: dict[str, str], sexes: str) -> pd.DataFrame:
     return table[list(headings)].rename(columns=lambda name: headings[name].format(sexes=sexes))
 
 
-def _kobe(ratios: pd.DataFrame, target: str, limit: float) -> Figure:
+def _kobe(ratios: pd.DataFrame, levels: Levels) -> Figure:
+    limits, rates = (
+        {name: value / target for name, value in list(levels.lines(quantity).items())[1:]}
+        for quantity, target in (("ssb", levels.target_ssb), ("F", levels.target_f))
+    )
     f, ssb = (ratios[ratios["quantity"] == name].set_index("year") for name in ("F", "ssb"))
     ssb = ssb.loc[f.index]
     x, y = ssb["ratio"].to_numpy(), f["ratio"].to_numpy()
     across, up = (table[["lower", "upper"]].to_numpy()[-1] for table in (ssb, f))
-    right = 1.1 * max(1.8, limit, x.max(), min(across[1], 2 * x.max()))
-    top = 1.1 * max(1.8, y.max(), min(up[1], 2 * y.max()))
+    right = 1.1 * max(1.8, *limits.values(), x.max(), min(across[1], 2 * x.max()))
+    top = 1.1 * max(1.8, *rates.values(), y.max(), min(up[1], 2 * y.max()))
     figure, (axes,) = new_figure(height=4.6)
     quarters = (
         ([0, 1], 1, top, VERMILION, 0.3),
@@ -136,7 +156,8 @@ def _kobe(ratios: pd.DataFrame, target: str, limit: float) -> Figure:
         axes.fill_between(span, low, high, color=colour, alpha=alpha, linewidth=0)
     axes.axvline(1, color=GREY, linewidth=0.8)
     axes.axhline(1, color=GREY, linewidth=0.8)
-    axes.axvline(limit, color=BLACK, linestyle="--", linewidth=0.8)
+    draw_upright_lines(axes, limits)
+    draw_lines(axes, rates)
     axes.plot(x, y, "-o", color="0.25", linewidth=0.8, markersize=2.5)
     axes.plot(across, [y[-1]] * 2, [x[-1]] * 2, up, color=BLUE, linestyle="-")
     for place, marker, colour in ((0, "s", BLACK), (-1, "o", BLUE)):
@@ -144,13 +165,15 @@ def _kobe(ratios: pd.DataFrame, target: str, limit: float) -> Figure:
         axes.plot(
             x[place], y[place], marker, color=colour, markersize=7, label=label, clip_on=False
         )
-    axes.set(xlim=(0, right), ylim=(0, top), ylabel=f"F / {target}")
-    axes.set_xlabel(f"Spawning biomass / its equilibrium at {target}")
-    return with_legend(figure, 2)
+    target = levels.target if levels.target[:1] in "Ff" else f"its value at {levels.target}"
+    biomass = levels.target_ssb_name or f"its equilibrium at {levels.target}"
+    axes.set(xlim=(0, right), ylim=(0, top), ylabel=f"F / {as_label(target.removeprefix('F='))}")
+    axes.set_xlabel(f"Spawning biomass / {as_label(biomass, 60)}")
+    return with_legend(figure, 5)
 
 
 def _equilibrium(curve: pd.DataFrame, points: pd.DataFrame, target: str, sexes: str) -> Figure:
-    names = dict.fromkeys([target, "Fmsy", "F40%", "F0.1", "Fmax", "Fcrash"])
+    names = dict.fromkeys([target, "Fmsy", "Fmsy (estimated)", "F40%", "F0.1", "Fmax", "Fcrash"])
     marks = {name: points["F"][name] for name in names if name in points.index}
     shown = curve[curve["F"].shift(fill_value=0) <= 2 * max(marks.values())]
     amounts = {"ssb": LABELS["ssb"], "yield": f"Yield{sexes} (t)"}

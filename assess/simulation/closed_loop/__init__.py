@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from assess.advice.draws import start_at_estimate, take
 from assess.advice.messages import (
     closed_year_warnings,
     flat_warnings,
     scaling_warnings,
     spread_warnings,
 )
-from assess.advice.projection import Start, start_at_estimate, take
+from assess.advice.projection import Start
 from assess.advice.sexes import is_of_females, landed_catch
 from assess.arrays import Floats
 from assess.batch import Failure, Journal, key_of, run_batch

@@ -12,13 +12,9 @@ from assess.advice.basis import (
     fleet_years,
     has_final_catch,
 )
+from assess.advice.draws import Draws, draw_starts, starts_at
 from assess.advice.messages import catch_scales
-from assess.advice.projection import (
-    Draws,
-    draw_starts,
-    shock_count,
-    starts_at,
-)
+from assess.advice.projection import shock_count
 from assess.arrays import Floats
 from assess.errors import InputError
 from assess.files.config import ConfigFile

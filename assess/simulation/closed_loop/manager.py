@@ -15,7 +15,8 @@ from jax import Array
 
 from assess.advice import per_recruit
 from assess.advice.basis import Assumptions, Basis, assumptions_of, follows_spawners, in_both_sexes
-from assess.advice.projection import advance, at_catch, by_rule, start_at_estimate, start_of, take
+from assess.advice.draws import start_at_estimate, take
+from assess.advice.projection import advance, at_catch, by_rule, start_of
 from assess.arrays import Floats
 from assess.errors import Fault, InputError
 from assess.files.config import Breach, ConfigFile, Key

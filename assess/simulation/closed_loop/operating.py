@@ -17,13 +17,7 @@ from assess.advice.basis import (
     in_both_sexes,
 )
 from assess.advice.per_recruit import equilibrium
-from assess.advice.projection import (
-    Outcome,
-    Start,
-    advance,
-    at_catch,
-    shock_count,
-)
+from assess.advice.projection import Outcome, Start, advance, at_catch, shock_count
 from assess.arrays import Floats
 from assess.inference.program import Program
 from assess.model.data import Data

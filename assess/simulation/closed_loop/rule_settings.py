@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, PlainValidator, StrictInt, model_validator
 
-from assess.advice.basis import BasisSettings
 from assess.files.config import Settings
 from assess.simulation.keys import Amount
 from assess.simulation.rules import KINDS, Memory, Record, SouthwardRule, by_kind
+from assess.stock.point_settings import BasisSettings
 from assess.stock.schema import Fraction, Name
 
 NAMED_TARGETS = ("F0.1", "Fmax", "Fmsy")

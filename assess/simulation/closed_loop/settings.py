@@ -4,11 +4,11 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, StrictFloat, StrictInt
 
-from assess.advice.basis import BasisSettings
 from assess.core.catch import HIGHEST_F
 from assess.files.config import Settings
 from assess.simulation.closed_loop.rule_settings import AnyRule, BiomassSetting
 from assess.simulation.keys import Amount
+from assess.stock.point_settings import BasisSettings
 from assess.stock.schema import Name, Positive
 
 Interval: TypeAlias = Annotated[StrictInt, Field(ge=0)]

@@ -21,6 +21,7 @@ from assess.stock.importers.lowestoft_files import (
 )
 from assess.stock.importers.lowestoft_folder import SSB_INDICES, SURVEYS
 from assess.stock.importers.lowestoft_set import BIOLOGY, Folder, check_catch
+from assess.stock.importers.sam_landings import LandingsFiles, read_landings
 from assess.stock.rules import MOST_AGES, MOST_SERIES, MOST_YEARS
 
 WEIGHTS, TAGS = "weights.csv", "tag.dat"
@@ -53,6 +54,7 @@ class SamData:
     ages: range
     catches: list[Series]
     catch_weights: list[Table | None]
+    landings: list[LandingsFiles | None]
     surveys: list[Series]
     sums: list[Series]
     members: list[list[int]]  # the catch fleets of each sum
@@ -107,10 +109,9 @@ def read_data(source: Path, config: Path | None, one_fleet: bool, draft: Draft) 
             check_catch(table, table)
     folder.faults.raise_any()
 
+    landings = _landings(folder, split, labels, [weight or common for weight in own])
     unread = [p for p in settings if not _is(p, config)]
-    unread += [
-        p for (kind, label), p in split.items() if kind not in ("cn", "cw") or label not in labels
-    ]
+    unread += [p for (kind, label), p in split.items() if kind == "dw" or label not in labels]
     _report_files(folder, unread, sides)
     if common and of_landings:
         draft.warnings.append(
@@ -134,6 +135,7 @@ def read_data(source: Path, config: Path | None, one_fleet: bool, draft: Draft) 
         ages,
         series[: len(catches)],
         [weight or common for weight in own],
+        landings,
         series[len(catches) : gears],
         series[gears:],
         [_members(path, len(catches), draft) for path in summed],
@@ -168,6 +170,35 @@ def _table(folder: Folder, path: Path | None, quantity: str) -> Table | None:
             folder.read.append(f"{path.name} ({quantity})")
             return table
     return None
+
+
+def _landings(
+    folder: Folder,
+    split: dict[tuple[str, str], Path],
+    labels: list[str],
+    catch_weights: list[Table | None],
+) -> list[LandingsFiles | None]:
+    """By fleet. There are none where the whole catch is landed."""
+    shared = {"lf": folder.unread.pop("landed fraction", []), "lw": []}
+    if shared["lf"] or any(kind == "lf" for kind, _ in split):
+        shared["lw"] = folder.unread.pop("landings weights", [])
+    found: list[LandingsFiles | None] = []
+    for label, catch_weight in zip(labels or [""], catch_weights, strict=True):
+        paths = [[split[k, label]] if (k, label) in split else shared[k] for k in ("lf", "lw")]
+        files = read_landings(paths[0], paths[1], folder.draft)
+        if files and not (files.fraction.values < 1).any():
+            same = (
+                files.weight
+                and catch_weight
+                and np.array_equal(files.weight.values, catch_weight.values)
+            )
+            files = None if same or not files.weight else files
+        if names := [path.name for own in paths for path in own if not files]:
+            folder.draft.left_out.append(f"{format_list(names)}: no discards are split off.")
+        folder.read += [f"{table.name} (for forecasts)" for table in files or () if table]
+        found.append(files)
+    folder.read = list(dict.fromkeys(folder.read))
+    return found
 
 
 def _whole_catch(folder: Folder) -> Table | None:

@@ -12,6 +12,7 @@ from assess.stock.importers.sam_data import Series, observed_values
 from assess.stock.importers.sam_errors import add_errors, extra_sd_keys
 from assess.stock.importers.sam_fishing import add_fishing, check_states
 from assess.stock.importers.sam_keys import Run, Sharing, ranges_of, shared
+from assess.stock.importers.sam_landings import add_landings
 from assess.stock.importers.sam_sides import read_tags, read_weights
 
 
@@ -83,6 +84,9 @@ def _add_fleet(sharing: Sharing, number: int, scales: Integers) -> tuple[Mask, M
         why = "no catch at age, but F goes on, as in SAM"
         draft.set("not_sampled", ranges_of(unsampled.tolist()), why)
     add_catch_weight(sharing, number)
+    if files := data.landings[number]:
+        stem = f"_{series.name}" * (len(data.catches) > 1)
+        add_landings(draft, files, stem, data.years, data.ages, seen.any(axis=0))
     add_fishing(sharing, number)
     if blocks := sharing.blocks("keyParScaledYA", scales, seen, f"catch_scale_{series.name}"):
         why = f"the true catch is a multiple of that reported; {config.said('keyParScaledYA')}"

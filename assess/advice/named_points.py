@@ -1,0 +1,150 @@
+"""What the name of a reference point stands for: an agreed value, or one that the fit gives."""
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from assess.advice.per_recruit import MINUS_F, SSB, SSB_PER_RECRUIT
+from assess.advice.reference_points import UNFISHED, Equation
+from assess.errors import Fault, InputError, suggest
+from assess.stock.point_settings import AgreedPoint, PointSettings, bare
+
+# An agreed point of one of these names is used unless another is chosen. The first is preferred.
+TARGET_FS = ("Ftarget", "Ftgt", "Fmsy", "Fmsy proxy", "Fref")
+TRIGGERS = ("MSY Btrigger", "Btrigger")
+TARGET_SSBS = ("Btarget", "SSBtarget", "Bmsy", "SSBmsy", "SSBmsy proxy", *TRIGGERS, "USR")
+LIMITS = ("Blim", "SSBlim", "SSBthreshold", "Bthreshold", "MSST", "LRP")
+_PERCENTAGE = r"([1-9]\d?(?:\.\d+)?)%"
+
+
+class Level(NamedTuple):
+    """An F or a spawning biomass. If it has a `point`, it is `share` of that point's estimate."""
+
+    quantity: str
+    value: float
+    name: str = ""
+    point: str | None = None
+    share: float = 1.0
+
+
+def spr_in(name: str) -> float | None:
+    """35 from F35%."""
+    named = re.fullmatch(f"f{_PERCENTAGE}(?:spr)?", bare(name))
+    return float(named[1]) if named else None
+
+
+def depletion_in(name: str) -> float | None:
+    """40 from B40%."""
+    named = re.fullmatch(f"(?:ss)?b{_PERCENTAGE}", bare(name))
+    return float(named[1]) if named else None
+
+
+def agreed_name(agreed: dict[str, AgreedPoint], quantity: str, *names: str) -> str | None:
+    """The first of these names that is agreed, as the stock file spells it."""
+    own = {bare(name): name for name, point in agreed.items() if point.quantity == quantity}
+    return next((own[bare(name)] for name in names if bare(name) in own), None)
+
+
+def spr_equations(settings: PointSettings) -> dict[str, Equation]:
+    """Those asked for, any that the options name, and the usual stand-in for Fmsy."""
+    named = (spr_in(str(name)) for name in (settings.target, settings.target_ssb, settings.limit))
+    return {
+        f"F{share:g}%": Equation(
+            SSB_PER_RECRUIT, f"spawning biomass per recruit is {share:g}% of unfished", share / 100
+        )
+        for share in sorted({*settings.spr, 40.0, *filter(None, named)})
+    }
+
+
+def given_equations(
+    target: float | str | None, agreed: dict[str, AgreedPoint]
+) -> dict[str, Equation]:
+    """Each agreed F, and a target that is a number or a biomass."""
+    equations = {
+        name: Equation(MINUS_F, "F is as agreed", level=-point.value)
+        for name, point in agreed.items()
+        if point.quantity == "F"
+    }
+    if isinstance(target, float):
+        equations[f"F={target:g}"] = Equation(MINUS_F, "F is as given", level=-target)
+    elif target is None or agreed_name(agreed, "F", target):
+        pass
+    elif name := agreed_name(agreed, "ssb", target):
+        equations[name] = Equation(SSB, "spawning biomass is as agreed", level=agreed[name].value)
+    elif share := depletion_in(target):
+        meaning = f"spawning biomass is {share:g}% of unfished"
+        equations[f"B{share:g}%"] = Equation(SSB, meaning, share / 100)
+    return equations
+
+
+@dataclass(frozen=True)
+class NamedPoints:
+    """`table` is by name, and has a row for each point that exists."""
+
+    table: pd.DataFrame
+    undetermined: dict[str, str]
+    agreed: dict[str, AgreedPoint]
+    given: dict[str, Equation]
+    # "target" and "limit", by that word and the quantity
+    chosen: dict[tuple[str, str], Level] = field(default_factory=dict)
+
+    def f(self, given: float | str) -> Level:
+        if not isinstance(given, str):
+            return Level("F", given)
+        if (bare(given), "F") in self.chosen:
+            return self.chosen[bare(given), "F"]
+        if name := agreed_name(self.agreed, "F", given):
+            return Level("F", self.agreed[name].value, name)
+        is_biomass = agreed_name(self.agreed, "ssb", given) or depletion_in(given)
+        if is_biomass and bare(given) not in map(bare, self.given):
+            remedy = f'For the catch that leaves that biomass, write ssb = "{given}".'
+            raise InputError(Fault(f"{given} is a spawning biomass, not an F.", remedy))
+        name = self.find(given)
+        is_exact = name in self.given and self.given[name].criterion == MINUS_F
+        return Level("F", float(self.table["F"][name]), name, None if is_exact else name)
+
+    def ssb(self, given: float | str) -> Level:
+        """The name of an F stands for the equilibrium at it."""
+        if not isinstance(given, str):
+            return Level("ssb", given)
+        if (bare(given), "ssb") in self.chosen:
+            return self.chosen[bare(given), "ssb"]
+        if name := agreed_name(self.agreed, "ssb", given):
+            return Level("ssb", self.agreed[name].value, name)
+        if percent := depletion_in(given):
+            tonnes = percent / 100 * float(self.table["ssb"][UNFISHED])
+            return Level("ssb", tonnes, f"B{percent:g}%", UNFISHED, percent / 100)
+        name = self.find(given)
+        return Level("ssb", float(self.table["ssb"][name]), f"SSB at {name}", name)
+
+    def find(self, name: str) -> str:
+        """A point's name as the table has it. Otherwise an InputError says why there is none."""
+        known = {bare(str(each)): str(each) for each in [*self.undetermined, *self.table.index]}
+        spr, depletion = spr_in(name), depletion_in(name)
+        usual = f"f{spr:g}%" if spr else f"b{depletion:g}%" if depletion else ""
+        if (found := known.get(bare(name)) or known.get(usual)) is None:
+            problem = f"'{name}' is not one of the reference points."
+            raise InputError(Fault(problem, self._remedy(name)))
+        if found in self.undetermined:
+            problem = f"{found} is not determined: {self.undetermined[found]}."
+            remedy = f"Use one of: {', '.join(self.table.index)}."
+            if found not in self.given:
+                remedy += f" If it is agreed, put {found} under [agreed_points] in the stock file."
+            raise InputError(Fault(problem, remedy))
+        return found
+
+    def _remedy(self, name: str) -> str:
+        if spr := spr_in(name):
+            return f"Add --spr {spr:g} to the options of `assess refpoints`, and run it again."
+        if re.fullmatch(_PERCENTAGE, bare(name)):
+            return (
+                f"Write F{name} for a spawning ratio, or B{name} for a share of unfished biomass."
+            )
+        names = dict.fromkeys([*self.agreed, *self.table.index])
+        remedy = f"Use one of: {', '.join(names)}."
+        # Blim is spelt much like Flim, and Fpa like Fmax, but neither is a slip for the other.
+        if not re.fullmatch(r"[fb](lim|pa)|bmsy", bare(name)):
+            remedy = suggest(name, names)
+        return f"{remedy} An agreed point belongs under [agreed_points] in the stock file."
