@@ -107,7 +107,7 @@ class CatchOptions:
 
     def brief(self) -> Worded:
         risks = risk_headings(self.decision, self.levels)
-        kept = {
+        kept: dict[str, str] = {
             name: risks[name] for name in ("p_f_above_target", "p_below_limit") if name in risks
         }
         columns = [*self._catches(), *self._outcomes(), *self._changes(), *self._risks(kept)]

@@ -123,7 +123,7 @@ def take(by_draw: Tree, rows: np.ndarray | int) -> Tree:
     return jax.tree.map(lambda array: array[rows], by_draw)
 
 
-def in_chunks(program: Callable[..., Tree], *by_draw: Floats) -> Tree:
+def in_chunks(program: Callable[..., Tree], *by_draw: np.ndarray) -> Tree:
     """Run a program on CHUNK rows of its arguments at a time, and join the results."""
     count = len(by_draw[0])
     return joined([program(*take(by_draw, rows)) for rows in chunks_of(count)], count)

@@ -94,14 +94,18 @@ def warnings(
             "The stock file has no discards, so landings are the whole catch. If the catch "
             "includes discards, give the fleet's proportion_landed."
         )
-    yield from messages.cliff_warnings(
-        points.msy_is_at_crash, points.levels.target, points.levels.agreed
-    )
-    yield from level_warnings(run, points.levels)
+    yield from cautions(run, points, future, estimate)
     yield from messages.fleet_warnings(stock, assumptions, estimate.effort)
     if _uses_process(future):
         yield from messages.recruitment_warnings(run, assumptions, estimate)
         yield from messages.spread_warnings(estimate) if settings.uncertainty != "none" else ()
+
+
+def cautions(run: Run, points: FittedPoints, future: Future, estimate: Basis) -> Iterator[str]:
+    """The warnings that belong beside the advice itself."""
+    levels = points.levels
+    yield from messages.cliff_warnings(points.msy_is_at_crash, levels.target, levels.agreed)
+    yield from level_warnings(run, levels)
     yield from _scale_warnings(run, future, estimate)
 
 
@@ -181,7 +185,8 @@ def _scale_warnings(run: Run, future: Future, estimate: Basis) -> Iterator[str]:
     recruits = run.series("recruitment")["estimate"]
     ranges = {"recruitment": (recruits.min(), recruits.max(), "thousands of fish")}
     for key in ("weight", "catch_weight"):
-        ranges[key] = (*[float(getattr(estimate, key).max())] * 2, "kilograms")
+        heaviest = float(getattr(estimate, key).max())
+        ranges[key] = heaviest, heaviest, "kilograms"
     for key, _, _, values in future.given:
         if key in ranges and not ranges[key][0] / 10 < values.max() < ranges[key][1] * 10:
             yield f"The given {key} is far from any in the fit. It is read as {ranges[key][2]}."

@@ -149,6 +149,7 @@ def project_options(
         "is_advice": bool(settings.advice or settings.table == "ices"),
         "intermediate": plans.intermediate and plans.intermediate.description,
         "intermediate_from": int(years[setup.fitted_years]),
+        "cautions": [*forecast_messages.cautions(run, points, future, estimate)],
         "last_quota": settings.last_quota,
         "last_advice": settings.last_advice,
     }

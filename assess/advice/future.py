@@ -6,7 +6,7 @@ Years are counted from the first that is projected, and every array has a first 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -194,7 +194,7 @@ class Future:
         )
         if "weight" in keys and self.settings.catch_weight is None:
             follows = self._weighed_as_the_stock[:, None]
-            weight = np.where(follows, past.catch_weight, basis.catch_weight)
+            weight: Any = np.where(follows, past.catch_weight, basis.catch_weight)
             basis = replace(basis, catch_weight=weight)
         return replace(basis, **{FIELDS[key]: getattr(past, FIELDS[key]) for key in keys})
 
@@ -210,7 +210,7 @@ class Future:
             (e for key in FIELDS for e in given_for(key)), key=lambda e: e.fleet is not None
         )
         for key, fleet, _, values in (*followers, *own):
-            table = np.array(getattr(basis, FIELDS[key]))
+            table: Any = np.array(getattr(basis, FIELDS[key]))
             cells = table[:, fleet] if key in BY_FLEET and fleet is not None else table
             cells[...] = values / values.max() if key == "selectivity" else values
             basis = replace(basis, **{FIELDS[key]: table})

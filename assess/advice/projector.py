@@ -176,7 +176,7 @@ class Projector:
                 catch = (1 + control.amounts[0]) * self._median(at.catch)
                 return self._step(at, control._replace(kind="catch", amounts=(catch,)))
             case "ssb":
-                return self._leaving(at, *control.amounts, following=following)
+                return self._leaving(at, control.amounts[0], control.amounts[1], following)
         if self.future.shares_one_multiplier and not control.exact:
             return self._at_median_catch(at, sum(control.amounts), control.landed)
         return self._fish(at, control.kind, *control.amounts, landed=control.landed)
@@ -217,7 +217,7 @@ class Projector:
         if rule.least_ssb is not None:
             is_low = self._ssb_after(step, following) < rule.least_ssb
             if np.any(is_low):
-                lower = self._leaving(at, rule.least_ssb, 0.0, following=following)
+                lower = self._leaving(at, rule.least_ssb, 0.0, following)
                 return lower if np.all(is_low) else _either(is_low, lower, step)
         return step
 
@@ -274,7 +274,7 @@ class Projector:
         """Later recruitments follow on from one that is given, as they would from the model's."""
         if (recruits := self.future.recruits(year)) is None:
             return stock
-        numbers = np.column_stack([recruits, stock.numbers[:, 1:]])
+        numbers: Any = np.column_stack([recruits, stock.numbers[:, 1:]])
         deviation = stock.deviation + np.log(recruits / stock.numbers[:, 0])
         return stock._replace(numbers=numbers, deviation=deviation)
 

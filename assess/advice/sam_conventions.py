@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class SamFuture(Future):
     def usual_basis(self, year: int) -> Basis:
         stock, basis, pattern = self.stock, self.starts.first_basis, self._pattern(year)
         names = ("weight", "maturity", "f_before_spawning", "m_before_spawning")
-        tables = {name: self._row(getattr(stock, name), year) for name in names}
+        tables: dict[str, Any] = {name: self._row(getattr(stock, name), year) for name in names}
         tables["catch_weight"] = self._row(self._catch_weight, year)
         if (natural := stock.natural_mortality) is not None:
             change = self._row(natural, year) / self._row(natural, 0)
@@ -192,7 +193,7 @@ class SamFuture(Future):
 def _root_of_steps(solution: Solution) -> Floats:
     """Standard normal shocks times this are a year's steps in log F, by age."""
     slots, wiring = solution.problem.model.fishing, solution.problem.wiring
-    walk = solution.model.fishing.processes[0]  # type: ignore[union-attr]
+    walk: Any = solution.model.fishing.processes[0]  # type: ignore[union-attr]
     states, by_age = (
         wiring.state[slot.cells].reshape(slot.shape)[0]
         for slot in (slots.processes[0].states, slots.log_f[0])  # type: ignore[union-attr]

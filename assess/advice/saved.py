@@ -1,6 +1,7 @@
 """Reference points and forecasts as they are returned, saved and shown. This needs no JAX."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -51,18 +52,25 @@ class Levels(NamedTuple):
     def from_summary(cls, summary: Mapping[str, Any]) -> Self:
         return cls(**{key: summary[key] for key in cls._fields if key in summary})
 
+    @property
+    def target_f_name(self) -> str:
+        """The target may be named for a number, or for a biomass."""
+        if re.fullmatch(r"F=[\d.e-]+", self.target):
+            return "Target"
+        agreed = self.agreed.get(self.target)
+        is_biomass = agreed[0] == "ssb" if agreed else self.target.startswith("B")
+        return f"F at {self.target}" if is_biomass else self.target
+
     def of(self, quantity: str) -> list[float]:
         return list(self.lines(quantity).values())
 
     def lines(self, quantity: str) -> dict[str, float]:
         """Each level of "ssb" or "F" by its label: the target, the limit, and other agreed ones."""
-        target, lines = f"Target ({self.target})", {}
+        lines = {}
         if quantity == "F":
-            lines = {self.target if self.target in self.agreed else target: self.target_f}
+            lines = {self.target_f_name: self.target_f}
         elif quantity == "ssb":
-            if self.target in self.agreed:
-                target = f"SSB at {self.target}"
-            lines = {self.target_ssb_name or target: self.target_ssb}
+            lines = {self.target_ssb_name or f"SSB at {self.target}": self.target_ssb}
             lines[self.limit_name or "Limit"] = self.limit
         return lines | {name: value for name, (of, value) in self.agreed.items() if of == quantity}
 

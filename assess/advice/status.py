@@ -11,19 +11,19 @@ def status_sentences(status: pd.DataFrame, levels: Levels) -> list[str]:
     f, ssb = (status[status["quantity"] == name].iloc[-1] for name in ("F", "ssb"))
     tonnes = format_number(levels.target_ssb)
     side = "below" if ssb["ratio"] * levels.target_ssb < levels.limit else "above"
-    rate = format_number(levels.target_f)
-    if levels.target.startswith("F=") and levels.target[2:3].isdecimal():
-        rate = f"the target of {rate}"
-    else:
-        rate = f"{'F at ' * (not levels.target.upper().startswith('F'))}{levels.target} = {rate}"
+    rate = _valued(levels.target_f_name, format_number(levels.target_f))
     biomass = f"the {tonnes} t expected at {levels.target}"
-    if name := levels.target_ssb_name:
-        biomass = f"the target of {tonnes} t" if name == "Target" else f"{name} = {tonnes} t"
+    if levels.target_ssb_name:
+        biomass = _valued(levels.target_ssb_name, f"{tonnes} t")
     return [
         f"F in {f['year']} was {_against(f, rate)}.",
         f"Spawning biomass in {ssb['year']} was {_against(ssb, biomass)}. "
         f"The estimate is {side} the limit of {format_number(levels.limit)} t.",
     ]
+
+
+def _valued(name: str, value: str) -> str:
+    return f"the target of {value}" if name == "Target" else f"{name} = {value}"
 
 
 def _against(row: pd.Series, reference: str) -> str:

@@ -97,7 +97,7 @@ def with_landings(reader: Reader, position: int, fleet: Fleet) -> Fleet:
         reader.refuse_key((*key, "proportion_landed"), problem, "Remove 'proportion_landed'.")
     caught = reader.ages_in(settings.age_range or reader.settings.ages)
     if fleet.catch_at_age is not None:
-        caught = (fleet.catch_at_age.values > 0).any(axis=0)
+        caught = np.asarray((fleet.catch_at_age.values > 0).any(axis=0))
     if proportion is not None and (lacking := caught & np.isnan(proportion).all(axis=0)).any():
         problem = f"there is no proportion landed for age {reader.listed_ages(lacking)}."
         remedy = "Give it in at least one year, or mark the last age with + to cover older ones."

@@ -15,8 +15,9 @@ from assess.advice.sexes import landed_catch
 from assess.formatting import format_list
 from assess.model.series import LABELS
 from assess.report.items import Item, Notice, Plot, Section, Table
-from assess.report.panels import grid_figure, with_legend
-from assess.report.sections.history import draw_levels, known_series, label_of
+from assess.report.levels import draw_lines
+from assess.report.overview import known_series, label_of
+from assess.report.panels import grid_figure
 from assess.report.stamps import CHAINS, OUT_OF_DATE, interval_stamp, stamped
 from assess.report.style import BLACK, BLUE, amount_axis, as_label, band, new_figure, year_axis
 from assess.run import Run
@@ -25,7 +26,7 @@ Past: TypeAlias = dict[str, pd.DataFrame]
 
 _QUANTITIES = ("ssb", "F", "catch", "recruitment")
 _PAST_YEARS = 15
-_MOST_PANELS = 12
+_MOST_PANELS = 15
 _BANDS = (("2.5%", "97.5%"), ("10%", "90%"), ("25%", "75%"))
 
 
@@ -35,6 +36,7 @@ def advice_items(run: Run) -> list[Item]:
         return []
     options = _options(found)
     items: list[Item] = [options.headline(), _table("catch_options", options.table())]
+    items += map(Notice, found.summary.get("cautions", ()))
     if unreached := options.unreached():
         items.append(Notice(f"These options cannot be reached: {format_list(unreached)}."))
     return stamped(items, _stamp_of_draws(run, found), *_stamps(run, found))
@@ -116,7 +118,9 @@ def _past(run: Run, summary: dict[str, Any]) -> Past:
     return past
 
 
-def _draw_fan(axes: Axes, series: Past, fans: pd.DataFrame, name: str, levels: Levels) -> float:
+def _draw_fan(
+    axes: Axes, series: Past, fans: pd.DataFrame, name: str, levels: Levels, named: bool = True
+) -> float:
     """Draws one quantity, and returns the top that its axis needs."""
     fan = fans[fans["quantity"] == name].set_index("year")
     past = series[name].loc[: fan.index[0] - 1].iloc[-_PAST_YEARS:]
@@ -128,7 +132,7 @@ def _draw_fan(axes: Axes, series: Past, fans: pd.DataFrame, name: str, levels: L
         band(axes, fan.index, fan[lower], fan[upper])
     axes.plot(years[:2], [last["estimate"], fan["50%"].iloc[0]], ":", color=BLUE)
     axes.plot(fan.index, fan["50%"], color=BLUE)
-    draw_levels(axes, levels, name)
+    draw_lines(axes, levels.lines(name), named)
     year_axis(axes, "")
     axes.locator_params(axis="x", nbins=5)
     centre = max(past["estimate"].max(), fan["50%"].max(), *levels.of(name))
@@ -141,19 +145,22 @@ def _one_option(past: Past, fans: pd.DataFrame, levels: Levels, labels: dict[str
     for axes, name in zip(panels, _QUANTITIES, strict=True):
         top = _draw_fan(axes, past, fans, name, levels)
         amount_axis(axes, labels[name], top)
-    return with_legend(figure, 2)
+    return figure
 
 
 def _every_option(past: Past, fans: pd.DataFrame, names: list[str], levels: Levels) -> Figure:
-    figure, panels = grid_figure(len(names), 2 if len(names) in (2, 4) else 3, 1.9, sharey=True)
-    tops = []
-    for axes, name in zip(panels, names, strict=True):
-        tops.append(_draw_fan(axes, past, fans[fans["option"] == name], "ssb", levels))
+    across, tops = 2 if len(names) in (2, 4) else 3, []
+    figure, panels = grid_figure(len(names), across, 1.9, sharey=True)
+    for number, (axes, name) in enumerate(zip(panels, names, strict=True), start=1):
+        is_rightmost = number % across == 0
+        tops.append(
+            _draw_fan(axes, past, fans[fans["option"] == name], "ssb", levels, is_rightmost)
+        )
         axes.set_title(as_label(name, 28))
         axes.locator_params(axis="x", nbins=3)
     amount_axis(panels[0], "", top=max(tops))
     figure.supylabel(LABELS["ssb"], size=9)
-    return with_legend(figure, 2)
+    return figure
 
 
 def _risk(risk: pd.DataFrame, levels: Levels, catch_label: str) -> Figure:

@@ -165,9 +165,8 @@ def _kobe(ratios: pd.DataFrame, levels: Levels) -> Figure:
         axes.plot(
             x[place], y[place], marker, color=colour, markersize=7, label=label, clip_on=False
         )
-    target = levels.target if levels.target[:1] in "Ff" else f"its value at {levels.target}"
     biomass = levels.target_ssb_name or f"its equilibrium at {levels.target}"
-    axes.set(xlim=(0, right), ylim=(0, top), ylabel=f"F / {as_label(target.removeprefix('F='))}")
+    axes.set(xlim=(0, right), ylim=(0, top), ylabel=f"F / {as_label(levels.target_f_name)}")
     axes.set_xlabel(f"Spawning biomass / {as_label(biomass, 60)}")
     return with_legend(figure, 5)
 
