@@ -11,6 +11,7 @@ from assess.run.fitting import solution_of
 from assess.stock.stock import NOT_SAMPLED
 
 STEP = 2e-3
+MEASURES = ["elasticity", "if_left_out"]
 
 
 def edited(stock, row, factor):
@@ -95,5 +96,6 @@ def change_without(run, row, read):
 
 
 def strongest_of_each_source(table, by="elasticity"):
-    table = table.dropna(subset=by)
+    """Records of tags that were folded into one plus group cannot be edited apart."""
+    table = table.drop_duplicates(table.columns.difference(MEASURES), keep=False).dropna(subset=by)
     return table.loc[table[by].abs().groupby([table["gear"], table["data"]]).idxmax()]

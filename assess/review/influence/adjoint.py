@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from scipy.linalg import null_space
 
 from assess.arrays import Floats
 from assess.errors import Fault, InputError
@@ -32,6 +33,7 @@ from assess.review.influence.programs import ByTable, DataTerms, Local
 # The most that any coordinate moves. Near a variance of 0, a mode's derivatives are rough.
 _JOINT_STEP, _LAPLACE_STEP = 1e-5, 1e-3
 _MODE_TOLERANCE = 1e-10
+_OF_VARIANCE = ("sd", "sd of errors", "variance", "correlation", "autocorrelation")
 
 
 class Response(NamedTuple):
@@ -40,7 +42,7 @@ class Response(NamedTuple):
     terms: DataTerms
     sides: tuple[Local, Local]  # a `step` forward along the adjoint, and one back
     step: float
-    covariances: ByTable  # of the predictors, from what the optimiser estimated
+    covariances: ByTable  # of the predictors, from what the optimiser estimated but variances
 
 
 def response_of(solution: Solution, given: Packed, gradient: Floats) -> Response:
@@ -59,7 +61,8 @@ def response_of(solution: Solution, given: Packed, gradient: Floats) -> Response
     forward, back = (_sum([s.terms, s.bends]) if with_states else s.terms for s in sides)
     terms = jax.tree.map(lambda one, other: (one - other) / (2 * step), forward, back)
     along = partial(programs.covariances.bind(problem.model, problem.packed), solution.point)
-    return Response(terms, (sides[0], sides[1]), step, _sum(map(along, batches(root.T))))
+    directions = batches(_with_variances_held(solution, root).T)
+    return Response(terms, (sides[0], sides[1]), step, _sum(map(along, directions)))
 
 
 def outer_root(solution: Solution) -> Floats:
@@ -70,6 +73,12 @@ def outer_root(solution: Solution) -> Floats:
     if solution.mode is not None:
         moves[len(problem.parameters) :][problem.free_states] = solution.mode.sensitivity @ root
     return moves
+
+
+def _with_variances_held(solution: Solution, root: Floats) -> Floats:
+    """Variances move a fitted value towards its datum or away, which is not its leverage."""
+    held = [n for n, p in enumerate(solution.problem.parameters) if p.kind.role in _OF_VARIANCE]
+    return root @ null_space(root[held]) if root[held].size else root
 
 
 def _about_mode(

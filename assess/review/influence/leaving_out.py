@@ -31,7 +31,7 @@ class _Cells(NamedTuple):
     score: Floats
     precision: Floats  # of its error
     inner: Floats  # the variance of its prediction, from the states with the parameters held
-    outer: Floats  # the rest of that variance
+    outer: Floats  # and from the parameters
 
 
 def without_each_age(table: Observation) -> Observed | None:
@@ -73,7 +73,8 @@ def log_changes(response: Response, number: int, table: Observation, observed: O
     leverage = cells.precision * (cells.inner + cells.outer)
     spare = np.where(leverage < _MOST_LEVERAGE, 1 - leverage, np.nan)
     changes = (response.terms.own_nll[number] + of_sd) / spare
-    changes += cells.score**2 * of_leverage / (2 * spare**2)
+    # Under the Laplace method, the parameters also set how far the states follow the datum.
+    changes += cells.score**2 * of_leverage / (2 * spare * (1 - cells.precision * cells.inner))
     if table.quantity != "covariates":  # whose predictors have the user's units
         move = cells.score * (cells.inner + cells.outer) / spare
         changes[np.abs(move) > _FARTHEST_MOVE] = np.nan
