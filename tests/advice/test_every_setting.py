@@ -31,24 +31,44 @@ def flags_of(command):
     return {each.opts[0] for each in parameters if each.param_type_name == "option"}
 
 
+EARLY, RANDOM = [2001, 2005], {"uncertainty": "fit", "draws": 20}
+FORECAST = {"uncertainty": "none", "years": 2, "option": [{"F": 0.2}]}
+SAM = {"conventions": "sam"}
+
+
 def fishing(place):
-    """Each key of a way to fish: before and after."""
+    """Each key of a way to fish, alone and in `by_year`: before and after."""
     rule = {"F": 0.3, "trigger": 1e6, "cutoff": 0}
     pairs = {
         "F": ({"F": 0.1}, {"F": 0.2}),
         "catch": ({"catch": 100}, {"catch": 200}),
+        "landings": ({"landings": 100}, {"landings": 200}),
+        "ssb": ({"ssb": "unchanged"}, {"ssb": 1e9}),
         "multiplier": ({"F": 0.1}, {"F": 0.1, "multiplier": 2.0}),
+        "exact": ({"catch": 100}, {"catch": 100, "exact": True}),
     }
-    for key, value in {"F": 0.4, "trigger": 2e6, "cutoff": 100}.items():
+    for key, value in {"F": 0.4, "trigger": 2e6, "cutoff": 100, "least_ssb": 1e9}.items():
         pairs[f"rule.{key}"] = ({"rule": rule}, {"rule": rule | {key: value}})
-    return {
-        f"{place}.{key}": tuple({place: [each] if place == "option" else each} for each in pair)
-        for key, pair in pairs.items()
-    }
+    capped = ({"rule": {"trigger": 1, "most_change": most}} for most in (0.1, 0.2))
+    pairs |= {"change": ({"change": 0.1}, {"change": 0.2}), "rule.most_change": tuple(capped)}
+    for key, pair in list(pairs.items()):
+        pairs[f"by_year.{key}"] = tuple({"by_year": [{"catch": 50}, each]} for each in pair)
+
+    def keys(key, each):
+        more = {"last_quota": 50.0} | (SAM | RANDOM if key.endswith("exact") else {})
+        return more | {place: [each] if place == "option" else each}
+
+    return {f"{place}.{key}": tuple(keys(key, e) for e in pair) for key, pair in pairs.items()}
 
 
-EARLY, RANDOM = [2001, 2005], {"uncertainty": "fit", "draws": 20}
-FORECAST = {"uncertainty": "none", "years": 2, "option": [{"F": 0.2}]}
+def by_age(run):
+    return np.linspace(0.3, 0.9, run.stock.ages.size).tolist()
+
+
+RISK = RANDOM | {"table": "risk", "catches": [10]}
+TWO = {"option": [{"F": 0.2, "name": "a"}, {"F": 0.9, "name": "b"}]}
+# These are refused, and say why.
+REFUSED = ("intermediate.change", "intermediate.rule.most_change")
 FORECAST_KEYS = {
     **fishing("option"),
     **fishing("intermediate"),
@@ -56,6 +76,22 @@ FORECAST_KEYS = {
     "biology_years": ({}, {"biology_years": EARLY}),
     "selectivity_years": ({}, {"selectivity_years": EARLY}),
     "recruitment_years": ({}, {"recruitment_years": EARLY}),
+    **{key: ({}, {key: by_age}) for key in ("weight", "catch_weight", "maturity", "M")},
+    "selectivity": (
+        {},
+        {"selectivity": lambda run: {run.stock.settings.fleet[0].name: by_age(run)}},
+    ),
+    "recruitment": ({}, {"recruitment": 5}),
+    "table = ices": ({}, {"table": "ices"}),
+    "table = risk": (RANDOM, RISK),
+    "catches": (RISK, RISK | {"catches": [20]}),
+    "advice": (TWO, TWO | {"advice": "b"}),
+    "last_quota": ({}, {"last_quota": 5.0}),
+    "last_advice": ({}, {"last_advice": 5.0}),
+    "conventions = sam": ({}, SAM),
+    "conventions = assess": (SAM, {"conventions": "assess"}),
+    "base_year": (SAM, SAM | {"base_year": 2020}),
+    "f_noise": (SAM | RANDOM, SAM | RANDOM | {"f_noise": False}),
     "years": ({}, {"years": 3}),
     "highest_f": ({}, {"highest_f": 0.1}),
     "draws": (RANDOM, RANDOM | {"draws": 30}),
@@ -69,6 +105,9 @@ FORECAST_KEYS = {
 FORECAST_FLAGS = {
     "--config": (["mine.toml"], []),
     "--catch": ([100], []),
+    "--landings": ([100], []),
+    "--ssb": (["unchanged"], []),
+    "--table": (["ices"], []),
     "--f": ([0.1], []),
     "--rule": ([0.3, 1e6, 0], []),
     "--intermediate-catch": ([100], []),
@@ -89,6 +128,7 @@ POINT_FLAGS = {
     "--steepness": ([0.6], []),
     "--curve": (["ricker"], ["--steepness", 0.6]),
     "--target": (["F0.1"], []),
+    "--target-ssb": ([12345], []),
     "--limit": ([100], []),
     "--proportion-female": ([0.5], []),
 }
@@ -119,7 +159,8 @@ def run(request, fitted):
     stock = fitted(request.param).stock
     trend = np.linspace(1.05, 0.95, stock.years.size)[:, None]
     weight = pd.DataFrame(stock.weight * trend, columns=stock.ages).assign(year=stock.years)
-    return assess.fit(stock, settings={"biology.weight": weight})
+    agreed = {"Fmsy": 0.2, "Btrigger": 9000, "Blim": 5000}
+    return assess.fit(stock, settings={"biology.weight": weight, "agreed_points": agreed})
 
 
 @pytest.fixture(autouse=True)
@@ -133,16 +174,23 @@ def forecast_with(run):
 
     def forecast(keys):
         if str(keys) not in made:
-            made[str(keys)] = assess.forecast(run, FORECAST | keys).by_year
+            own = {key: value(run) if callable(value) else value for key, value in keys.items()}
+            result = assess.forecast(run, FORECAST | own)
+            made[str(keys)] = result.by_year.round(6).to_csv(), [*result.table], result.advised
         return made[str(keys)]
 
     return forecast
 
 
 @pytest.mark.parametrize("key", FORECAST_KEYS)
-def test_a_key_of_the_forecast_file_changes_the_forecast(forecast_with, key):
-    before, after = map(forecast_with, FORECAST_KEYS[key])
-    assert not before.round(6).equals(after.round(6))
+def test_a_key_of_the_forecast_file_changes_the_forecast(run, forecast_with, key):
+    pair = FORECAST_KEYS[key]
+    is_foreign = "sam" in str(pair) and run.stock.settings.model.fishing != "random-walk"
+    if key in REFUSED or is_foreign:
+        with pytest.raises(assess.InputError, match=r"no quota to change from|not available for"):
+            [forecast_with(keys) for keys in pair]
+    else:
+        assert forecast_with(pair[0]) != forecast_with(pair[1])
 
 
 @pytest.fixture

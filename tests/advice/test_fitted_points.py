@@ -9,10 +9,12 @@ import pytest
 import assess
 from assess.advice import reference_points
 from assess.advice.basis import assumptions_of
+from assess.advice.named_points import spr_equations
 from assess.advice.sexes import female_shares
 from assess.report.page import Notice, Plot
 from assess.report.sections import refpoints as section
 from assess.run.fitting import solution_of
+from assess.stock.point_settings import PointSettings
 
 MODELS = ["oregon", "oregon-laplace", "two-fleets", "random-walk"]
 
@@ -90,9 +92,9 @@ def test_msy_is_the_most_that_the_fitted_curve_can_yield(fitted, result):
 
 def test_intervals_are_those_of_differencing_the_solution(fitted, result):
     solution = solution_of(fitted("two-fleets"))
-    root, percentages = solution.covariance_root(), (30.0, 40.0, 50.0)
+    root, equations = solution.covariance_root(), spr_equations(PointSettings()).values()
     arguments = reference_points.pack_inputs(
-        solution.problem, assumptions_of(solution.problem), percentages
+        solution.problem, assumptions_of(solution.problem), equations
     )
 
     def logs(point):

@@ -19,7 +19,7 @@ from assess.model.data import data_of
 from assess.model.objective import evaluate
 from assess.model.presets import declare_model, parameters_of
 from assess.model.problem import build_problem
-from assess.stock.schema import StockSettings
+from assess.stock.schema import NOT_OF_THE_FIT, StockSettings
 from assess.stock.settings import apply_settings
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -270,6 +270,9 @@ def test_every_key_of_the_schema_is_walked():
     walked = {re.sub(r"\.\d|(?:(?<=parameters)|(?<=_steps))\.\w+", "", key) for key in walked}
     tables = {key.strip().removesuffix(".file") for key in keys if key.endswith(".file")}
     left = {key.strip() for key in keys} - walked - LABELS - {"parameters.prior.distribution"}
+    # The tests of the advice walk the keys that do not change a fit.
+    advice = (*NOT_OF_THE_FIT, "fleet.proportion_landed", "fleet.landings_weight")
+    left = {key for key in left if not key.startswith(advice)}
     # How a table is read is walked in the tests of tables.
     left = {key for key in left if key.rpartition(".")[0] not in tables}
     assert left == {
