@@ -50,6 +50,9 @@ def test_every_tool_works_on_every_model(cli, run_folder, tmp_path, monkeypatch,
     succeeds("forecast", run, "--f", 0, "--f", 0.3)
     assert pd.read_csv(run / "forecast.csv")["catch"].min() == 0
 
+    succeeds("influence", run, "--of", "ssb")
+    assert pd.read_csv(run / "influence/ssb.csv")["elasticity"].abs().max() > 0
+
     succeeds("simulate", run, "--out", tmp_path / "drawn")
     drawn = assess.read_stock(tmp_path / "drawn")
     assert_allclose(drawn.indices[0].timing, fit.stock.indices[0].timing)

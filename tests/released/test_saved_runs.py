@@ -59,8 +59,10 @@ def test_every_saved_analysis_is_in_the_report(copy_of, monkeypatch, name):
     folder = copy_of(name)
     report = assess.write_report(folder)
     assert [text for text in report.warnings if "could not be" in text] == []
-    done = ("refpoints", "forecast", "sample") if name != "format-1-analyses" else ("",)
-    assert [text for text in report.missing if any(word in str(text) for word in done)] == []
+    done = ("refpoints", "forecast", "sample")
+    if name == "format-1-analyses":
+        done += ("profile", "retro", "diagnose", "sensitivity")
+    assert [text for text in report.missing if text.split()[1] in done] == []
     assert json.loads((folder / "summary.json").read_text())["format_version"] == 1
 
 

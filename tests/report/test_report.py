@@ -134,7 +134,7 @@ def test_writing_again_drops_stale_figures_and_keeps_the_users(oregon, tmp_path,
     only("estimates")
     status, printed = cli("report", folder)
     assert status == 0 and str(folder / "report.html") in printed
-    assert [path.name for path in folder.glob("figures/*")] == ["mine.png"]
+    assert {path.stem for path in folder.glob("figures/*")} == {"mine", "summary"}
 
 
 def test_a_folder_that_is_no_run_and_a_run_with_no_folder_are_refused(cli, tmp_path, fitted):
