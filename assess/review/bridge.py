@@ -1,6 +1,7 @@
 """From one run to another, a change at a time, with the stock fitted again after each."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -92,9 +93,14 @@ class _Refits:
         """The last step's run is the second run itself."""
         steps = list(self._rereading())
         held: list[tuple[Change, str]] = []
-        for done, change in enumerate(changes):
+        pending = list(changes)
+        while pending:
             if progress:
-                progress(done, len(changes))
+                progress(len(changes) - len(pending), len(changes))
+            change = pending.pop(0)
+            if not held and (partner := self._partner(change, pending)):
+                held.append((change, partner[1]))
+                change = pending.pop(partner[0])
             if step := self._next(change, held):
                 steps.append(step)
         return self._ending(steps, held)
@@ -108,6 +114,17 @@ class _Refits:
                 return
             if not _same_fit(run, self.first):
                 yield Step("Inputs as this release reads them", "revision", run)
+
+    def _partner(self, change: Change, later: list[Change]) -> tuple[int, str] | None:
+        """The place of a later setting without which this change is no valid stock, and why."""
+        try:
+            self._problem([change])
+        except _NoFitError as error:
+            for place, other in enumerate(later):
+                with suppress(_NoFitError):
+                    if other.kind == "settings" and self._problem([change, other]):
+                        return place, str(error)
+        return None
 
     def _next(self, change: Change, held: list[tuple[Change, str]]) -> Step | None:
         """A change that gives no fit is held, and tried again with each of those after it."""
@@ -126,16 +143,18 @@ class _Refits:
         return None
 
     def _take(self, changes: list[Change]) -> Run:
+        run = self._fit(self._problem(changes))
+        self.choice = self.choice.plus(*(change.choice for change in changes))
+        return run
+
+    def _problem(self, changes: list[Change]) -> Problem:
         choice = self.choice.plus(*(change.choice for change in changes))
         if any(change.needs and change.needs not in choice.taken for change in changes):
             raise _NoFitError("it needs the new year")
         try:
-            problem = self.between.problem(choice)
+            return self.between.problem(choice)
         except InputError as error:
             raise _NoFitError(f"it is no valid stock ({_why(error).rstrip('.')})") from None
-        run = self._fit(problem)
-        self.choice = choice
-        return run
 
     def _fit(self, problem: Problem) -> Run:
         # One model's estimates are no start for another's.

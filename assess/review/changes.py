@@ -17,7 +17,7 @@ _CHOOSING_YEARS = ("years", "not_fished", "not_sampled")
 # The keys that say what a table's numbers mean, and so change with it.
 _MEANINGS = {"values": ("units", "catch_units"), "ages": ("pooled", "age_units")}
 _FLEETS = ("fleet", "catch_sum")
-_PRESET, _AGE_RANGE = ("model", "fishing"), ("ages",)
+_PRESET, _AGE_RANGE, _ASAP = ("model", "fishing"), ("ages",), ("asap", "")
 
 
 class Change(NamedTuple):
@@ -81,7 +81,7 @@ class _Planner:
             if address[0] not in (*SERIES_KINDS, "parameters") or address[:2] in self.data.shared
             if is_table(address)
             or (address[1:] and address[-1] in (*WITH_TABLES, *_CHOOSING_YEARS))
-            if address[0] != "parameters"
+            if address[0] != "parameters" and address not in self._of_one_model()
         ]
 
     def _is_replaced(self, series: Series) -> bool:
@@ -129,11 +129,11 @@ class _Planner:
             revised = [a for a in self._revised() if a[:2] == series]
             own = [address for address in self._tables() if address[:2] == series]
             if self._uses_other_years(series):
-                yield self._change(f"Years used of {series[1]}", "revision", own)
+                yield self._change(f"Years used of {source_of(series)}", "revision", own)
                 continue
             for group in dict.fromkeys(map(_group, revised)):
                 labels = (_noun(a) for a in revised if _group(a) == group)
-                name = f"Revised {format_list(dict.fromkeys(labels))} of {series[1]}"
+                name = f"Revised {format_list(dict.fromkeys(labels))} of {source_of(series)}"
                 keys = [a for a in own if _group(a) == group and a[-1] not in _CHOOSING_YEARS]
                 meanings = [(*series, key) for key in _MEANINGS.get(group, ())]
                 yield self._change(name, "revision", [*keys, *meanings])
@@ -153,6 +153,7 @@ class _Planner:
         return [
             address
             for address, found in self.data.tables.items()
+            if address not in self._of_one_model()
             if len(found.revised)
             or any(first <= year <= self._end_of(address) for year in found.added)
             or any(address[0] == "covariate" and year < first for year in found.added)
@@ -182,8 +183,8 @@ class _Planner:
     def _replacements(self) -> Iterator[Change]:
         for series in self.replaced:
             old = self.between.keys[0][(*series, "name")]
-            name = f"Other kinds of data for {old}"
-            name = name if old == series[1] else f"{series[1]} in place of {old}"
+            name = f"Other kinds of data for {source_of(series)}"
+            name = name if old == series[1] else f"Use {source_of(series)} in place of {old}"
             yield self._change(name, "series", self._of(series))
         if fleets := self._other_fleets():
             # One at a time, the same catch would be counted twice or not at all.
@@ -214,7 +215,7 @@ class _Planner:
             if new := observed or new:
                 nouns = format_list(dict.fromkeys(map(_noun, new)))
                 years = [year for each in new.values() for year in each]
-                name = f"New {nouns} of {series[1]}, {format_ranges(years)}"
+                name = f"New {nouns} of {source_of(series)}, {format_ranges(years)}"
                 own = [address for address in self._tables() if address[:2] == series]
                 change = self._change(name, "new data", own, self._of(series))
                 yield change._replace(needs=LAST_YEAR if grows else None)
@@ -231,7 +232,13 @@ class _Planner:
             name = f"Ages {format_ranges(self.between.stocks[1].ages.tolist())}"
             yield Change(name, "settings", Choice(frozenset(with_ages)))
         left = [address for address in self.settings if address in self.unclaimed]
-        left = sorted((a for a in left if a[0] != "years"), key=lambda a: a[0] == "parameters")
+        if _ASAP in left:
+            # Its keys mean nothing without it, and it allows few other options.
+            verb = "With" if _ASAP in self.between.keys[1] else "Without"
+            own = [address for address in self.unclaimed if address[0] == "asap"]
+            yield self._change(f"{verb} ASAP's objective", "settings", own)
+        left = [address for address in left if address[0] != "years" and address in self.unclaimed]
+        left.sort(key=lambda address: address[0] == "parameters")
         groups: dict[Address, list[Address]] = {}
         for address in left:
             table = address[:2] if address[0] in SERIES_KINDS else address[:1]
@@ -243,6 +250,15 @@ class _Planner:
             name = name if len(name) <= 60 else f"Setting {setting.name}"
             name = f"Settings of {' '.join(key).replace('_', ' ', 1)}" if addresses[1:] else name
             yield self._change(name, "settings", addresses)
+        for address in (each for each in self._of_one_model() if each in self.unclaimed):
+            verb = "With" if address in self.between.keys[1] else "Without"
+            yield self._change(f"{verb} {label_of(address[-1])}", "settings", [address])
+
+    def _of_one_model(self) -> list[Address]:
+        """Tables under [model] or [asap] that only one stock has, and that are really settings."""
+        ours, theirs = self.between.keys
+        tables = (a for a in self.data.tables if a[0] in ("model", "asap"))
+        return [address for address in tables if (address in ours) != (address in theirs)]
 
 
 def _group(address: Address) -> str:

@@ -62,11 +62,13 @@ def is_table(address: Address) -> bool:
 
 
 def signature(problem: Problem) -> Hashable:
-    """Equal for two problems that differ in nothing but their starting values."""
+    """Equal for two problems that differ in nothing but their starting values and rounding."""
     constraints = problem.inputs.constraints
     fixed = constraints._replace(value=np.where(constraints.fixed, constraints.value, 0.0))
     packed = pack(problem.inputs._replace(constraints=fixed))
-    return problem.model, problem.method, packed.leaves, (packed.vector + 0.0).tobytes()
+    with np.errstate(over="ignore"):
+        rounded = (packed.vector + 0.0).astype(np.float32)
+    return problem.model, problem.method, packed.leaves, rounded.tobytes()
 
 
 class Intermediates:

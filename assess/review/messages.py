@@ -179,7 +179,12 @@ def _label(kind: str, quantity: str) -> str:
 
 
 def data_table(result: "Comparison") -> pd.DataFrame:
-    rows = result.data
+    """Tables of one source that gained or lost the same years share a row."""
+    rows, alike = result.data, ["run", "source", "difference", "years"]
+    apart = rows.index.to_series().where(rows["largest_year"].notna(), -1)
+    joined = {**dict.fromkeys(rows, "first"), "data": format_list, "values": "sum"}
+    rows = rows.groupby([*(rows[key] for key in alike), apart], sort=False).agg(joined)
+    rows = rows.reset_index(drop=True)
     columns = {
         "Run": rows["run"],
         "Data": rows["source"] + ": " + rows["data"],
@@ -202,9 +207,10 @@ def _largest_change(row: pd.Series) -> str:
     return f"{before} to {after}{change} in {row['largest_year']}{age}"
 
 
-def settings_table(result: "Comparison") -> pd.DataFrame:
+def settings_table(result: "Comparison", longest: int = 200) -> pd.DataFrame:
     first, *others = result.runs["run"]
     table = result.settings[["run", "setting", "before", "after"]]
+    table = table.map(lambda text: text if len(text) <= longest else f"{text[: longest - 3]}...")
     later = f"In {others[0]}" if len(others) == 1 else "In that run"
     return for_runs(result, table.set_axis(["Run", "Setting", f"In {first}", later], axis=1))
 

@@ -30,7 +30,7 @@ def compare(
     say(messages.title(result) + " (simulated data)" * bool(result.runs["simulated"].any()))
     say("\n".join(messages.summary(result)) + "\n")
     show_table(messages.main_results(result))
-    for table in (messages.data_table(result), messages.settings_table(result)):
+    for table in (messages.data_table(result), messages.settings_table(result, 50)):
         if len(table):
             show_table(table.head(_MOST_ROWS), gap=len(table) <= _MOST_ROWS)
         if len(table) > _MOST_ROWS:
