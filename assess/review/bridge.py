@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.advice.forecasting import advice_at_estimate
+from assess.advice.option_catch import advice_at_estimate
 from assess.diagnostics.refitting import best_refit
 from assess.errors import InputError
 from assess.formatting import format_number
