@@ -258,7 +258,6 @@ def _with_advice(
         [Advice(*advice_at_estimate(like, like))],
         Advice(*advice_at_estimate(second, second)),
     )
-    like = like if other_settings else second
     for place, step in enumerate(steps[1:], 1):
         found, note = Advice(), ""
         for settings in dict.fromkeys([like, second]):
@@ -279,7 +278,8 @@ def _with_advice(
             note = f"Its effect on the advice is joined with the next, as there is none: {note}"
         advice.append(found)
         steps[place] = _noted(step, note)
-    if like is not second:
+    is_other = other_settings or not np.isclose(advice[-1].catch, last.catch, rtol=_SAME_BIOMASS)
+    if like is not second and is_other:
         steps.append(Step("Reference points and forecast settings", "advice", second))
         advice.append(last)
     return steps, [*advice, last]

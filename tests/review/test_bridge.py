@@ -53,7 +53,9 @@ def ssb(run, year=None):
 def advice(run, **points):
     """By the forecast, which the bridge does not call."""
     run = replace(run, folder=None)
-    forecast = assess.forecast(run, uncertainty="none", reference_points=assess.refpoints(run, **points))
+    forecast = assess.forecast(
+        run, uncertainty="none", reference_points=assess.refpoints(run, **points)
+    )
     return forecast.decision.set_index("option").loc[forecast.advised, "catch"]
 
 
@@ -63,7 +65,11 @@ def assert_steps_are(table, runs):
     assert_allclose(table["ssb"], [ssb(run) for run in runs], rtol=1e-5)
     assert_allclose(table["common_ssb"], [ssb(run, year) for run in runs], rtol=1e-5)
     assert (table["ssb"].iloc[0], table["ssb"].iloc[-1]) == (ssb(runs[0]), ssb(runs[-1]))
-    for value, change in (("ssb", "ssb_change"), ("common_ssb", "revision"), ("advice", "advice_change")):
+    for value, change in (
+        ("ssb", "ssb_change"),
+        ("common_ssb", "revision"),
+        ("advice", "advice_change"),
+    ):
         assert table[value].iloc[0] + table[change].sum() == pytest.approx(table[value].iloc[-1])
     assert table["move"].sum() == pytest.approx(
         ssb(runs[-1]) - ssb(runs[-1], year) - ssb(runs[0]) + ssb(runs[0], year)
@@ -81,7 +87,12 @@ def test_each_step_to_the_next_year_is_the_fit_of_that_stock(sole):
         sole(),
     ]
     table = assess.compare([steps[0], steps[-1]]).bridge
-    assert table["kind"].tolist()[1:-1] == [*["revision"] * 2, "years", *["new data"] * 2, "settings"]
+    assert table["kind"].tolist()[1:-1] == [
+        *["revision"] * 2,
+        "years",
+        *["new data"] * 2,
+        "settings",
+    ]
     assert_steps_are(table, steps)
     assert_allclose(table["advice"][:-1], [advice(run) for run in steps], rtol=1e-4)
     assert table["advice_year"].tolist() == [1980] * 3 + [1981] * 5
@@ -114,7 +125,10 @@ def test_the_steps_of_a_separable_model(asap_like_run):
         stock = asap_like()
         fleet, index = stock["fleet"][0], stock["index"][0]
         stock["years"][1] = fleet["selectivity_blocks"][1]["years"][1] = last
-        for gear, keys, end in ((fleet, ("ages", "discard_ages"), ages), (index, ("ages", "data"), survey)):
+        for gear, keys, end in (
+            (fleet, ("ages", "discard_ages"), ages),
+            (index, ("ages", "data"), survey),
+        ):
             gear |= {key: gear[key].query(f"year <= {end}") for key in keys}
         fleet["discards"].loc[13, "discards"] *= discards
         return assess.fit(stock)
@@ -199,7 +213,11 @@ def test_the_command_writes_a_page_that_keeps_names_as_text(cli, sole, tmp_path,
     assert "=1978 &amp; co/run" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "'=1978 & co/run" in (tmp_path / "out/bridge.csv").read_text(encoding="utf-8")
     saved = load_comparison(tmp_path / "out")
-    assert_allclose(saved.results.query("kind == 'advice'")["estimate"], saved.bridge["advice"].iloc[[0, -1]], rtol=1e-5)
+    assert_allclose(
+        saved.results.query("kind == 'advice'")["estimate"],
+        saved.bridge["advice"].iloc[[0, -1]],
+        rtol=1e-5,
+    )
     assert isinstance(assess.figures(tmp_path / "out")["bridge"], Figure)
 
     assert cli("compare", *folders, "--out", tmp_path / "out", "--no-bridge")[0] == 0

@@ -24,7 +24,9 @@ def sole(repository):
 
 @pytest.fixture
 def table(repository):
-    return lambda name: pd.read_csv(repository / f"data/oregon-english-sole/{name}.csv", comment="#")
+    return lambda name: pd.read_csv(
+        repository / f"data/oregon-english-sole/{name}.csv", comment="#"
+    )
 
 
 def differences(first, second):
@@ -42,7 +44,11 @@ def test_revised_values_are_counted_and_the_largest_is_named(sole, table):
     index = table("cpue").query("year != 1962")
     data, settings, steps = differences(sole(), sole({"fleet.catch": catch, "index.data": index}))
     revised, dropped = data.to_dict("records")
-    assert (revised["source"], revised["years"], revised["values"]) == ("fleet trawl", "1970, 1975", 2)
+    assert (revised["source"], revised["years"], revised["values"]) == (
+        "fleet trawl",
+        "1970, 1975",
+        2,
+    )
     assert (revised["largest_year"], revised["after"]) == (1975, catch.loc[1975].item())
     assert revised["change"] == pytest.approx(-0.2)
     assert (dropped["difference"], dropped["years"]) == ("years dropped", "1962")
@@ -53,7 +59,10 @@ def test_revised_values_are_counted_and_the_largest_is_named(sole, table):
 def test_units_layout_and_defaults_written_out_are_no_difference(sole, table):
     ages = table("ages").set_index("year").mul(7).reset_index().melt("year", var_name="age")
     same = {
-        "fleet.catch": {"file": table("catch").assign(catch=lambda t: 1e3 * t.catch), "units": "kg"},
+        "fleet.catch": {
+            "file": table("catch").assign(catch=lambda t: 1e3 * t.catch),
+            "units": "kg",
+        },
         "fleet.ages": ages,
         "fleet.age_likelihood": "multivariate-logistic",
         "fleet.years": [1959, 1979],
@@ -95,7 +104,10 @@ def test_another_plus_group_is_no_revision_of_the_same_tables(sole):
 def test_a_renamed_index_is_known_by_its_values(sole):
     data, settings, steps = differences(sole(), sole({"index.cpue.name": "trawl rate"}))
     assert data.empty
-    assert (list(settings), steps) == (["index.trawl rate.name"], ["Use index trawl rate in place of cpue"])
+    assert (list(settings), steps) == (
+        ["index.trawl rate.name"],
+        ["Use index trawl rate in place of cpue"],
+    )
 
 
 def test_data_that_come_late_are_new_and_not_a_revision(sole, table):
