@@ -99,7 +99,7 @@ def _looks(result: Comparison) -> dict[str, dict[str, Any]]:
     if len(set(labels)) < len(labels):
         labels = [f"{number}: {label}" for number, label in enumerate(labels, 1)]
     flags = np.where(runs["converged"], "", " (not converged)").astype(object)
-    flags += np.where(runs["simulated"] & ~runs["simulated"].all(), " (simulated)", "")
+    flags += np.where(runs["simulated"] & (not runs["simulated"].all()), " (simulated)", "")
     return {
         name: {
             "color": PALETTE[number % len(PALETTE)],

@@ -252,7 +252,7 @@ def _as_csv(grid: Grid, address: Address, last: int) -> bytes:
     """The rows up to a year, in the plainest layout and the model's units."""
     values, key = grid.values, address[-1]
     if key.endswith("ages"):  # in a long table of ages, a row that is absent is a 0
-        values = np.where((grid.lines == 0) & (values > 0).any(axis=1)[:, None], 0.0, values)
+        values = np.where((grid.lines == 0) & (values > 0).any(1, keepdims=True), 0.0, values)
     columns = [QUANTITIES[key].names[0]] if grid.ages is None else list(map(str, grid.ages))
     columns[-1] += "+" * grid.plus
     table = pd.DataFrame(values, pd.Index(np.asarray(grid.years), name="year"), columns)

@@ -45,22 +45,23 @@ def summary(result: "Comparison") -> list[str]:
 
 
 def _about_run(result: "Comparison", first: str, name: str) -> Iterator[str]:
-    ssb = result.results[result.results["quantity"] == "ssb"].set_index(["kind", "run"])
-    before, after = (ssb.loc[LAST, run] for run in (first, name))
+    rows = result.results.to_dict("records")
+    ssb = {(row["kind"], row["run"]): row for row in rows if row["quantity"] == "ssb"}
+    before, after = (ssb[LAST, run] for run in (first, name))
     yield (
         f"Spawning biomass is {_tonnes(after['estimate'])} in {after['year']} in {name}, against "
         f"{_tonnes(before['estimate'])} in {before['year']} in {first} "
         f"({percent(after['change'])})."
     )
-    if before["year"] != after["year"] and (SAME_YEAR, name) in ssb.index:
-        before, after = (ssb.loc[SAME_YEAR, run] for run in (first, name))
+    if before["year"] != after["year"] and (SAME_YEAR, name) in ssb:
+        before, after = (ssb[SAME_YEAR, run] for run in (first, name))
         yield (
             f"The estimate for {after['year']} goes from {_tonnes(before['estimate'])} to "
             f"{_tonnes(after['estimate'])} ({percent(after['change'])})."
         )
-    advice = result.results[result.results["kind"] == ADVICE].set_index("run")
-    if {first, name} <= set(advice.index):
-        before, after = advice.loc[first], advice.loc[name]
+    advice = {row["run"]: row for row in rows if row["kind"] == ADVICE}
+    if {first, name} <= set(advice):
+        before, after = advice[first], advice[name]
         yield (
             f"The saved advice goes from {_tonnes(before['estimate'])} for {before['year']} to "
             f"{_tonnes(after['estimate'])} for {after['year']} ({percent(after['change'])})."
@@ -78,7 +79,7 @@ def _about_bridge(bridge: pd.DataFrame) -> Iterator[str]:
         yield f"The largest effects on the spawning biomass of {year}: {causes}."
     if ends["advice"].notna().all():
         before, after = (
-            f"{_tonnes(row.advice)} for {row.advice_year}" for row in ends.itertuples()
+            f"{_tonnes(row['advice'])} for {row['advice_year']}" for _, row in ends.iterrows()
         )
         causes = _largest(bridge, "advice_change", ends["advice"].max())
         yield (
@@ -182,7 +183,7 @@ def data_table(result: "Comparison") -> pd.DataFrame:
     """Tables of one source that gained or lost the same years share a row."""
     rows, alike = result.data, ["run", "source", "difference", "years"]
     apart = rows.index.to_series().where(rows["largest_year"].notna(), -1)
-    joined = {**dict.fromkeys(rows, "first"), "data": format_list, "values": "sum"}
+    joined: Any = {**dict.fromkeys(rows, "first"), "data": format_list, "values": "sum"}
     rows = rows.groupby([*(rows[key] for key in alike), apart], sort=False).agg(joined)
     rows = rows.reset_index(drop=True)
     columns = {

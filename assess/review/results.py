@@ -105,7 +105,7 @@ def results_table(runs: Runs, series: pd.DataFrame) -> pd.DataFrame:
         year = max(counts.index[counts == len(runs)], default=None)
         if (parts[-1]["year"] != year).any():
             parts.append(rows[rows["year"] == year].assign(kind=SAME_YEAR))
-    found = [row for part in parts for row in part[RESULTS].itertuples(index=False)]
+    found = [tuple(row) for part in parts for row in part[RESULTS].itertuples(index=False)]
     found.sort(key=lambda row: row[0] != LAST)
     for name, run in runs.items():
         with reading_from(run):

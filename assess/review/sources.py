@@ -279,7 +279,7 @@ class _Tables:
         grid, years = self.grids[address], self.stock.years
         if grid.years is None:
             return np.full(years.size, grid.values[0, 0])
-        return pd.Series(grid.values[:, 0], grid.years).reindex(years).to_numpy(float)
+        return np.array(pd.Series(grid.values[:, 0], grid.years).reindex(years), dtype=float)
 
     def _frame(self, array: Floats, years: Mask) -> pd.DataFrame:
         columns = self.stock.ages.tolist() if array.ndim > 1 else [None]
