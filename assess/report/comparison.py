@@ -9,7 +9,8 @@ import pandas as pd
 from assess.formatting import format_number
 from assess.headings import in_words
 from assess.report import comparison_plots as plots
-from assess.report.page import Item, Notice, Plot, Section, Table, joined, write_page
+from assess.report.items import Item, Notice, Plot, Section, Table, joined
+from assess.report.page import write_page
 from assess.review import messages
 from assess.review.comparison import Comparison
 from assess.review.messages import ADVICE, LAST, LINE, OPTION, POINT, SAME_YEAR

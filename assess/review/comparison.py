@@ -77,7 +77,7 @@ def load_comparison(folder: str | Path) -> Comparison:
     def table(name: str) -> pd.DataFrame:
         text = (*_TEXT, "before", "after") if name == "settings" else _TEXT
         found = with_whole_numbers(load_table(folder, f"{name}.csv", "compare", text))
-        return found.fillna({"note": ""})
+        return found.astype({"note": object}).fillna({"note": ""}) if name == "bridge" else found
 
     with checking_saved(folder / SUMMARY, "compare"):
         return Comparison(
