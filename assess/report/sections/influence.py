@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from assess.report.page import Item, Notice, Plot, Section, Table
+from assess.report.items import Item, Notice, Plot, Section, Table
 from assess.report.style import BLUE, GREY, VERMILION, as_label, new_figure, year_axis
 from assess.review.influence.saved import HOW_TO_READ, Influence, finding, for_reading, load_all
 from assess.run import Run

@@ -1,11 +1,13 @@
 """The results whose influence can be found."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jax import Array
 
+from assess.advice.option_catch import OptionCatch, option_catch
 from assess.arrays import EitherArray, Floats
 from assess.core.lazy_jax import pytree
 from assess.errors import Fault, InputError
@@ -68,17 +70,23 @@ def influence_on(run: Run, name: str) -> Influence:
 
 def _quantity(run: Run, solution: Solution, name: str) -> _Quantity:
     if name not in SERIES:
-        from assess.advice.option_catch import option_catch
-
-        catch = option_catch(run, name)
-        which = "advised catch" if name == ADVICE else "catch"
-        return _Quantity(catch, f"{which} in {catch.year} under the option '{catch.name}'", "t")
+        label = "advised catch" if name == ADVICE else f"catch of the option '{name}'"
+        return _Quantity(_option_catch(run, name), label, "t")
     if name == "ssb":
         year, words, unit = int(run.stock.years[-1]), "spawning biomass", "t"
     else:
         year, words, unit = int(run.series("catch").index[-1]), "fishing mortality", "per year"
     position = np.array(solution.problem.position_of(name, year))
     return _Quantity(_Reported(position), f"{words} in {year}", unit)
+
+
+def _option_catch(run: Run, name: str) -> OptionCatch:
+    try:
+        return option_catch(run, name)
+    except InputError as error:
+        *others, last = error.faults
+        remedy = f"{last.remedy} For the last spawning biomass or F, use ssb or F.".strip()
+        raise InputError(*others, replace(last, remedy=remedy)) from None
 
 
 def _is_undetermined(solution: Solution, gradient: Floats) -> bool:

@@ -52,7 +52,8 @@ class Influence(Displayed):
 
 
 def finding(result: Influence) -> str:
-    return f"The {result.label} is {format_number(result.estimate)} {result.unit}."
+    how = "" if result.name in SERIES else " in its first year, projected without uncertainty"
+    return f"The {result.label} is {format_number(result.estimate)} {result.unit}{how}."
 
 
 def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
