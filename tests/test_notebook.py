@@ -21,8 +21,8 @@ def run(fitted):
 
 def test_every_public_result_shows_itself():
     classes = {name for name in assess.__all__ if inspect.isclass(getattr(assess, name))}
-    # One is an error, and the other what a management rule is given.
-    results = classes - {"InputError", "Record"}
+    # An error and two inputs.
+    results = classes - {"InputError", "Record", "Stock"}
     assert {name for name in results if not hasattr(getattr(assess, name), "_repr_html_")} == set()
 
 

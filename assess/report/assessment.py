@@ -107,7 +107,7 @@ def undrawn_sections(run: Run) -> list[Section]:
             details += _unless_damaged(partial(_sections_of, run, name), name, commands)
     unreadable = [each.title for each in details if damage_in([each])]
     try:
-        advice = getattr(forecast, "advice_items", lambda _: [])(run)
+        advice = forecast.advice_items(run)
     except Exception:  # as in `_unless_damaged`
         advice, unreadable = [], list(dict.fromkeys([*unreadable, "Forecast"]))
     summary = _unless_damaged(lambda: [summary_section(run, advice, unreadable)], TITLE, ("fit",))

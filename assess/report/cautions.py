@@ -32,8 +32,15 @@ _VAGUE_RATIO = 10
 def cautions_of(run: Run) -> list[str]:
     """The gravest first."""
     found: list[str] = []
-    checks = (_of_fit, _of_optimum, _of_steps, _of_forecast, _of_retrospective, _of_estimates)
-    for check in (*checks, _of_residuals, _of_leave_out, _of_hindcast, _of_self_test):
+    checks = (_of_fit, _of_optimum, _of_steps, _of_points, _of_forecast, _of_retrospective)
+    for check in (
+        *checks,
+        _of_estimates,
+        _of_residuals,
+        _of_leave_out,
+        _of_hindcast,
+        _of_self_test,
+    ):
         # A damaged file can fail in any way. Its own section says so, and that is a caution too.
         with suppress(Exception):
             found.extend(check(run))
@@ -62,6 +69,11 @@ def _of_optimum(run: Run) -> Iterator[str]:
 def _of_steps(run: Run) -> Iterator[str]:
     if failed := [f"the {title_of(step)}" for step in failures(run.folder)]:
         yield f"Failed, and so missing from this report: {format_list(failed)}."
+
+
+def _of_points(run: Run) -> Iterator[str]:
+    if (found := saved.load(run.folder, "refpoints")) and saved.why_points_are_stale(run, found):
+        yield "The reference points are not the stock file's. Run `assess refpoints` again."
 
 
 def _of_forecast(run: Run) -> Iterator[str]:

@@ -8,7 +8,7 @@ from assess.model.presets.choices import removals_of
 from assess.model.processes.yearly_f import fates_of
 from assess.report.implied import catch_weight, f_by_fleet, natural_mortality
 from assess.run import Run
-from assess.stock.stock import Fleet, Stock
+from assess.stock.stock import Fleet, Landings, Stock
 
 
 def split_catch(run: Run) -> pd.DataFrame | None:
@@ -34,6 +34,17 @@ def unobserved_discards(stock: Stock, units: str | None = None) -> Mask:
     return np.asarray(np.any([np.zeros(stock.years.size), *map(_unobserved, fleets)], axis=0))
 
 
+def landed_tonnes(landings: Landings, caught: Floats, weight: Floats) -> Floats:
+    """Of thousands caught by year and age. NaN in a year that has no proportion landed.
+
+    As in a forecast, an age with no proportion is all landed, and with no weight has the catch's.
+    """
+    caught, own = np.nan_to_num(caught), weight if landings.weight is None else landings.weight
+    by_age = caught * np.nan_to_num(landings.proportion, nan=1.0) * np.where(own > 0, own, weight)
+    tonnes = np.minimum(by_age.sum(axis=1), (caught * weight).sum(axis=1))
+    return np.where(np.isnan(landings.proportion).all(axis=1) & (tonnes > 0), np.nan, tonnes)
+
+
 def _unobserved(fleet: Fleet) -> Mask:
     total = fleet.discards and fleet.discards.total
     missing = np.isnan(total.values) if total else True
@@ -50,9 +61,7 @@ def _tonnes(run: Run, number: int) -> tuple[Floats, Floats]:
     whole = (dead * weight).sum(axis=1)
     if fleet.landings is None:
         return whole, np.zeros_like(whole)
-    share, own = fleet.landings.proportion, fleet.landings.weight
-    by_age = np.where(dead * share == 0, 0.0, dead * share * (weight if own is None else own))
-    landings = np.minimum(np.where(dead > 0, by_age, 0.0).sum(axis=1), whole)
+    landings = landed_tonnes(fleet.landings, dead, weight)
     return landings, whole - landings
 
 

@@ -25,12 +25,8 @@ _GAP, _LINE_HEIGHT = 8.0, 10.5  # in points
 
 def lines_of(run: Run) -> Lines:
     """Those of the run's reference points, or until it has any, those of its stock file."""
-    try:
-        if (points := saved.load(run.folder, "refpoints")) is not None:
-            return {quantity: named_levels(points.levels(), quantity) for quantity in ("ssb", "F")}
-    # The section of reference points tells the reader what is wrong with their files.
-    except (OSError, ValueError, KeyError):
-        pass
+    if found := _saved_levels(run):
+        return {quantity: found[0].lines(quantity) for quantity in ("ssb", "F")}
     agreed = agreed_points(run.stock.settings.agreed_points).items()
     return {
         quantity: {name: point.value for name, point in agreed if point.quantity == quantity}
@@ -38,10 +34,24 @@ def lines_of(run: Run) -> Lines:
     }
 
 
-def named_levels(levels: Any, quantity: str) -> dict[str, float]:
-    if hasattr(levels, "lines"):
-        return dict(levels.lines(quantity))
-    return dict(zip((f"Target ({levels.target})", "Limit"), levels.of(quantity), strict=False))
+def default_points(run: Run) -> list[str]:
+    """The names of the lines that were neither agreed nor asked for."""
+    if (found := _saved_levels(run)) is None:
+        return []
+    levels, asked = found
+    (f, *_), (ssb, *_) = levels.lines("F"), levels.lines("ssb")
+    keys = {f: {"target"}, ssb: {"target", "target_ssb"}, levels.limit_name or "Limit": {"limit"}}
+    return [name for name, own in keys.items() if name not in levels.agreed and not own & asked]
+
+
+def _saved_levels(run: Run) -> tuple[saved.Levels, set[str]] | None:
+    """With the keys that were set."""
+    try:
+        points = saved.load(run.folder, "refpoints")
+        return None if points is None else (points.levels(), set(points.summary["settings"]))
+    # The section of reference points tells the reader what is wrong with their files.
+    except (OSError, ValueError, KeyError):
+        return None
 
 
 def on_lines(lines: Lines, *quantities: str) -> str:

@@ -6,7 +6,7 @@ from functools import partial
 from assess.formatting import format_list, format_number
 from assess.report.cautions import cautions_of
 from assess.report.items import Item, Notice, Plot, Section
-from assess.report.levels import Lines, lines_of
+from assess.report.levels import Lines, default_points, lines_of
 from assess.report.overview import catch_meaning, f_meaning, four_panels, status_year
 from assess.report.sections.status import estimate_in_words
 from assess.report.stamps import interval_stamp
@@ -72,8 +72,7 @@ def _on_basis(run: Run, lines: Lines) -> str:
     """A point that assess chose must not pass for one that managers have agreed."""
     if not any(lines.values()):
         return " There are no reference points to judge these by."
-    agreed = run.stock.settings.agreed_points
-    others = dict.fromkeys(name for each in lines.values() for name in each if name not in agreed)
-    if not agreed:
-        return " These reference points are not agreed ones."
-    return f" Not agreed points: {format_list(others)}." * bool(others)
+    if not (names := default_points(run)):
+        return ""
+    are = "are defaults, not agreed points" if names[1:] else "is a default, not an agreed point"
+    return f" {format_list(names)} {are}."

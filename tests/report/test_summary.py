@@ -19,6 +19,7 @@ from assess.report.discards import split_catch
 from assess.report.items import Notice, Plot, Table
 from assess.report.levels import spread_apart
 from assess.report.overview import reported_series
+from assess.report.sections import data
 from assess.run.fitting import solution_of
 from assess.run.job import Failed, Record
 
@@ -57,7 +58,11 @@ def test_points_that_were_not_agreed_say_so(run_folder):
     folder = run_folder("oregon")
     assert "no reference points" in undrawn_sections(assess.load_run(folder))[0].items[0]
     assess.refpoints(folder)
-    assert "not agreed" in undrawn_sections(assess.load_run(folder))[0].items[0]
+    said = undrawn_sections(assess.load_run(folder))[0].items[0]
+    assert said.endswith("F40%, SSB at F40% and Limit are defaults, not agreed points.")
+    assess.refpoints(folder, target=0.3)
+    said = undrawn_sections(assess.load_run(folder))[0].items[0]
+    assert "above Target (0.3). Limit is a default" in said
 
 
 @pytest.mark.parametrize("name", ["summary", "history"])
@@ -161,6 +166,20 @@ def test_a_proportion_landed_splits_the_catch_that_the_model_took(fitted, model)
     tonnes = np.asarray(history.catch * history.catch_weight)[: len(split)]
     assert_allclose(split["discards"], tonnes[:, 0] @ (1 - landed), rtol=1e-6)
     assert_allclose(split["landings"] + split["discards"], tonnes.sum(axis=(1, 2)), rtol=1e-6)
+
+
+def test_a_year_with_no_proportion_landed_has_unknown_discards(fitted):
+    run = fitted("random-walk")
+    shares = pd.DataFrame(0.75, pd.Index(run.stock.years[2:], name="year"), run.stock.ages)
+    stock = assess.revise(run.stock, {"fleet.0.proportion_landed": shares.reset_index()})
+    run, fleet = replace(run, stock=stock), stock.fleets[0]
+    assert list(split_catch(run)["discards"].isna()[:3]) == [True, True, False]
+    table = next(
+        i for i in data.sections(run)[0].items if isinstance(i, Table) and i.name == "catch"
+    )
+    landings, discards, unknown = table.rows.to_numpy()[:, 1:4].T
+    assert_allclose(unknown[:2], fleet.tonnes[:2])
+    assert_allclose([landings[2:], discards[2:]], np.outer([0.75, 0.25], fleet.tonnes[2:]))
 
 
 def test_discards_that_were_not_observed_do_not_look_like_none(asap_like_run):

@@ -13,7 +13,7 @@ from assess.arrays import Floats, Integers, Mask
 from assess.formatting import format_list, format_ranges
 from assess.report import implied
 from assess.report.description import biology_label
-from assess.report.discards import unobserved_discards
+from assess.report.discards import landed_tonnes, unobserved_discards
 from assess.report.overview import label_of
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year
@@ -133,8 +133,14 @@ def _catch_items(run: Run) -> list[Plot | Table]:
 def _reported(run: Run) -> dict[str, list[tuple[str, Floats]]]:
     """By their units: each fleet's catch, or its landings and discards, and then each sum's."""
     by_units: dict[str, list[tuple[str, Floats]]] = {}
-    for fleet, (name, tonnes) in zip_longest(run.stock.fleets, implied.reported_by_source(run)):
+    sources = zip_longest(run.stock.fleets, implied.reported_by_source(run))
+    for number, (fleet, (name, tonnes)) in enumerate(sources):
         parts = by_units.setdefault(fleet.settings.catch_units if fleet else "weight", [])
+        if fleet and fleet.landings and fleet.catch_at_age:
+            weight = implied.catch_weight(run, number)
+            landed = landed_tonnes(fleet.landings, fleet.catch_at_age.values, weight)
+            parts += _landed_and_discarded(name, tonnes, landed)
+            continue
         if fleet is None or fleet.total is None:
             parts.append((name, tonnes))
             continue
@@ -143,6 +149,15 @@ def _reported(run: Run) -> dict[str, list[tuple[str, Floats]]]:
         if fleet.discards and fleet.discards.total:
             parts.append((implied.discards_name(fleet), fleet.discards.total.values))
     return by_units
+
+
+def _landed_and_discarded(name: str, tonnes: Floats, landed: Floats) -> list[tuple[str, Floats]]:
+    landed = np.minimum(landed, tonnes)
+    if not (landed < (1 - 1e-9) * tonnes).any():
+        return [(name, tonnes)]
+    parts = [(f"{name} landings", landed), (f"{name} discards", tonnes - landed)]
+    whole = np.where(np.isnan(landed), tonnes, np.nan)
+    return parts + [(f"{name}, discards unknown", whole)] * bool((whole > 0).any())
 
 
 def _sources(stock: Stock) -> list[Source]:

@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from assess.advice.saved import Levels
 from assess.arrays import Floats
 from assess.formatting import format_list, format_ranges
 from assess.model.presets.choices import recruitment_form
@@ -26,7 +25,6 @@ from assess.report.levels import (
     draw_lines,
     draw_upright_lines,
     lines_of,
-    named_levels,
     on_lines,
 )
 from assess.report.overview import (
@@ -40,7 +38,6 @@ from assess.report.overview import (
     reported_series,
     status_year,
 )
-from assess.report.overview import label_of as label_of
 from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_HEADROOM, draw_series, with_legend, year_bar
 from assess.report.stock_recruit import expected_lines, expected_recruits, stock_recruit_pairs
@@ -149,10 +146,6 @@ def on_undetermined(run: Run, *quantities: str, drawn: str = "") -> str:
         "values fit as well, so these have no interval."
     )
     return text * bool(spoilt)
-
-
-def draw_levels(axes: Axes, levels: Levels, quantity: str) -> None:
-    draw_lines(axes, named_levels(levels, quantity))
 
 
 def label_stock_recruit(axes: Axes, top: float | None = None) -> None:
