@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from assess.report.items import Item, Notice, Plot, Section, Table
 from assess.report.style import BLUE, GREY, VERMILION, as_label, new_figure, year_axis
@@ -46,7 +46,7 @@ def _items(result: Influence) -> list[Item]:
     table = result.table.assign(source=_sources(result.table))
     caption = (
         f"The influence of each source of data on {subject}. Left: the sum of the elasticities "
-        "above zero, and of those below. An index's cancel if its catchability is estimated, and "
+        "above zero, and of those below. Those of an index cancel if its catchability is estimated, and "
         "those of a year's proportions at age always do. Right: the change if each datum is left "
         "out alone. A known catch cannot be left out."
     )
@@ -54,7 +54,7 @@ def _items(result: Influence) -> list[Item]:
     caption = (
         f"The influence of each datum on {subject}, by source, year and age. Left: its elasticity. "
         "Right: the approximate change if it is left out. Blue is a rise and red a fall. All bars "
-        "in a column share one scale, and so do all colours. Grey cells have no value."
+        "in a column share one scale, and so do all colours. Grey marks a missing value."
     )
     names = table["source"].unique()
     pages = np.array_split(names, -(-names.size // _MOST_SOURCES_A_FIGURE))
@@ -66,7 +66,8 @@ def _items(result: Influence) -> list[Item]:
 
 
 def _sources(table: pd.DataFrame) -> pd.Series:
-    return table["gear"] + ": " + table["data"]
+    at_age = table["age"].notna() & table["data"].isin(["catch", "index"])
+    return table["gear"] + ": " + table["data"] + np.where(at_age, " at age", "")
 
 
 def _by_source(table: pd.DataFrame) -> Figure:
@@ -82,7 +83,7 @@ def _by_source(table: pd.DataFrame) -> Figure:
     left.set_ylim(len(groups) - 0.5, -0.5)
     left.set_xlabel("Sum of elasticities")
     right.set_xlabel("Change if one datum is left out")
-    right.xaxis.set_major_formatter(PercentFormatter(1))
+    right.xaxis.set_major_formatter(FuncFormatter(_percentage))
     for axes in (left, right):
         axes.axvline(0, color=GREY, linewidth=0.6)
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -96,7 +97,7 @@ def _by_year(table: pd.DataFrame, sources: list[str]) -> Figure:
     for column, (measure, label) in enumerate(_MEASURES.items()):
         sizes, own, mesh = table[measure].abs(), panels[column::2], None
         bars, colours = (np.fmax(sizes[rows].max(), 1e-6) for rows in (~at_age, at_age))
-        form = PercentFormatter(1) if measure == "if_left_out" else None
+        form = FuncFormatter(_percentage) if measure == "if_left_out" else None
         for axes, source in zip(own, sources, strict=True):
             rows = table[table["source"] == source]
             axes.set_title(as_label(source, 40), size=9, loc="left")
@@ -107,7 +108,7 @@ def _by_year(table: pd.DataFrame, sources: list[str]) -> Figure:
                 _draw_bars(axes, rows, measure, bars)
                 axes.set_ylabel(label.replace(" if ", " if\n"))
                 if form:
-                    axes.yaxis.set_major_formatter(PercentFormatter(1))
+                    axes.yaxis.set_major_formatter(FuncFormatter(_percentage))
             else:
                 grid = rows.groupby(["age", "year"])[measure].sum(min_count=1).unstack()
                 edges = [np.arange(each.min(), each.max() + 2) for each in grid.axes]
@@ -116,7 +117,7 @@ def _by_year(table: pd.DataFrame, sources: list[str]) -> Figure:
                 mesh = axes.pcolormesh(edges[1] - 0.5, edges[0] - 0.5, cells, **scale)
                 axes.set(facecolor="0.8", ylabel="Age")
                 axes.set_yticks(edges[0][: -1 : -(-len(cells) // _MOST_AGE_LABELS)])
-        own[-1].set_xlim(table["year"].min() - 1, table["year"].max() + 1)
+        own[-1].set_xlim(table["year"].min() - 0.5, table["year"].max() + 0.5)
         year_axis(own[-1])
         if mesh is not None:
             ticks = MaxNLocator(4, symmetric=True, steps=[1, 2, 5, 10])
@@ -130,3 +131,9 @@ def _draw_bars(axes: Axes, rows: pd.DataFrame, measure: str, reach: float) -> No
     axes.bar(rows["year"], values, color=np.where(values > 0, BLUE, VERMILION))
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.set_ylim(-1.05 * reach, 1.05 * reach)
+    for year in rows["year"][values.isna()]:
+        axes.axvspan(year - 0.5, year + 0.5, color="0.8", linewidth=0)
+
+
+def _percentage(share: float, _: int) -> str:
+    return f"{round(100 * share, 8):zg}%".replace("-", "\N{MINUS SIGN}")

@@ -14,6 +14,7 @@ import numpy as np
 
 from assess.arrays import Floats
 from assess.model.likelihoods.base import normalised
+from assess.model.likelihoods.logistic_normal import LogisticNormal
 from assess.model.observations.table import Observation, Observed
 from assess.review.influence.adjoint import Response
 from assess.review.influence.programs import Information
@@ -102,6 +103,9 @@ def _cells(
     groups, given = np.asarray(observed.groups), np.nan_to_num(table.values)
     score, precision, inner, outer, total = (np.take_along_axis(p, groups, 1) for p in parts)
     share = np.ones_like(given) if table.likelihood.counts_fish else _ratio(given, total, 0.0)
+    if isinstance(table.likelihood, LogisticNormal):
+        # Another age takes the place of the oldest in every ratio, so little is lost with it.
+        share *= groups < groups.max(axis=1, keepdims=True)
     return _Cells(share * score, share * precision, inner, outer)
 
 

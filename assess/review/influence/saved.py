@@ -52,8 +52,13 @@ class Influence(Displayed):
 
 
 def finding(result: Influence) -> str:
-    how = "" if result.name in SERIES else " in its first year, projected without uncertainty"
-    return f"The {result.label} is {format_number(result.estimate)} {result.unit}{how}."
+    value = f"{format_number(result.estimate)} {result.unit}"
+    if result.name in SERIES:
+        return f"The {result.label} is {value}."
+    return (
+        f"Projected from the estimates with no uncertainty, the {result.label} would be {value} "
+        "in its first year. A forecast with uncertainty can give another figure."
+    )
 
 
 def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
