@@ -32,15 +32,9 @@ _VAGUE_RATIO = 10
 def cautions_of(run: Run) -> list[str]:
     """The gravest first."""
     found: list[str] = []
-    checks = (_of_fit, _of_optimum, _of_steps, _of_points, _of_forecast, _of_retrospective)
-    for check in (
-        *checks,
-        _of_estimates,
-        _of_residuals,
-        _of_leave_out,
-        _of_hindcast,
-        _of_self_test,
-    ):
+    gravest = (_of_fit, _of_optimum, _of_steps, _of_points, _of_forecast, _of_retrospective)
+    others = (_of_estimates, _of_residuals, _of_leave_out, _of_hindcast, _of_self_test)
+    for check in (*gravest, *others):
         # A damaged file can fail in any way. Its own section says so, and that is a caution too.
         with suppress(Exception):
             found.extend(check(run))

@@ -82,18 +82,18 @@ def on_catch(run: Run) -> str:
 
 
 def four_panels(
-    run: Run, lines: Lines, quantities: Sequence[str], height: float, with_means: bool
+    run: Run, lines: Lines, quantities: Sequence[str], height: float, in_full: bool
 ) -> Figure:
-    """`with_means`, a series that has no reference lines has its mean instead."""
+    """`in_full`, it has the reported catch, and the mean of a series with no reference lines."""
     figure, panels = new_figure(2, 2, height, sharex=True)
     for axes, quantity in zip(panels, quantities, strict=True):
         series = known_series(run, quantity)
         if lines.get(quantity):
             draw_lines(axes, lines[quantity])
-        elif with_means:
+        elif in_full:
             draw_mean(axes, series)
         if quantity == "catch":
-            _draw_catch(axes, run)
+            _draw_catch(axes, run, in_full)
         else:
             draw_series(axes, series, "", undetermined_years(run, quantity))
         axes.set(xlabel="Year" * (axes in panels[2:]), ylabel=label_of(run, quantity))
@@ -108,9 +108,9 @@ def draw_mean(axes: Axes, series: pd.DataFrame) -> None:
     axes.axhline(mean, color=GREY, linestyle=":", linewidth=1, label="Mean of the series")
 
 
-def _draw_catch(axes: Axes, run: Run) -> None:
+def _draw_catch(axes: Axes, run: Run, with_reported: bool) -> None:
     series, split = run.series("catch"), split_catch(run)
-    if (reported := reported_series(run)) is not None:
+    if with_reported and (reported := reported_series(run)) is not None:
         axes.plot(reported, "x", color=BLACK, ms=3, mew=0.7, zorder=3, label="Reported catch")
     if split is None and not (series["log_se"] == 0).all():
         draw_series(axes, series, "", undetermined_years(run, "catch"))
@@ -121,7 +121,7 @@ def _draw_catch(axes: Axes, run: Run) -> None:
     else:
         _draw_split(axes, total, split)
         upper = series["upper"].clip(upper=MOST_HEADROOM * total.max())
-        axes.vlines(series.index, series["lower"], upper, "0.3", linewidth=0.5)
+        axes.vlines(series.index, series["lower"], upper, "0.3", linewidth=0.3)
     year_axis(axes)
     amount_axis(axes, "")
 

@@ -14,7 +14,8 @@ from assess.run import Run
 
 TITLE = "Summary"
 CAUTIONS = "Before you use these results"
-_PANELS = ("catch", "recruitment", "F", "ssb")
+# Row by row. Those with named lines share a column, and so one margin for the names.
+_PANELS = ("catch", "F", "recruitment", "ssb")
 
 
 def summary_section(run: Run, advice: Sequence[Item], unreadable: Sequence[str]) -> Section:
@@ -45,7 +46,7 @@ def summary_plot(run: Run, lines: Lines) -> Plot:
     }
     if extras := format_list(what for what, is_shown in shown.items() if is_shown):
         caption += f", with {extras}"
-    draw = partial(four_panels, run, lines, _PANELS, 4.2, with_means=False)
+    draw = partial(four_panels, run, lines, _PANELS, 4.2, in_full=False)
     return Plot("summary", f"{caption}.", draw, interval_stamp(run))
 
 
@@ -62,7 +63,7 @@ def status_sentence(run: Run, lines: Lines) -> str:
 
 def _sides(value: float, lines: Mapping[str, float], unit: str) -> str:
     sides: dict[str, list[str]] = {}
-    for name, level in sorted(lines.items(), key=lambda line: line[1]):
+    for name, level in sorted(lines.items(), key=lambda line: line[::-1]):
         side = "above" if value > level else "below" if value < level else "at"
         sides.setdefault(side, []).append(f"{name} ({format_number(level)}{unit})")
     return " but ".join(f"{side} {format_list(names)}" for side, names in sides.items())

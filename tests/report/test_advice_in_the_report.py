@@ -80,6 +80,7 @@ def test_results_of_chains_that_did_not_converge_are_stamped(tmp_path, report_of
     assess.forecast(folder, options=[{"F": 0.2}], uncertainty="posterior", draws=50)
     stamps = report_of(folder, "posteriors", "forecast")[1]
     assert {"posterior_marginals", "posterior_pairs", "fan", "risk"} <= set(stamps)
+    assert "Chains" not in stamps.pop("summary")  # it is of the fit
     assert all("Chains not converged. Simulated data" in stamp for stamp in stamps.values())
     assert "Chains not converged" in pd.read_csv(folder / "tables/posterior.csv")["warning"][0]
     summary = json.loads((folder / "posterior.json").read_bytes())

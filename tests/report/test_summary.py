@@ -174,9 +174,8 @@ def test_a_year_with_no_proportion_landed_has_unknown_discards(fitted):
     stock = assess.revise(run.stock, {"fleet.0.proportion_landed": shares.reset_index()})
     run, fleet = replace(run, stock=stock), stock.fleets[0]
     assert list(split_catch(run)["discards"].isna()[:3]) == [True, True, False]
-    table = next(
-        i for i in data.sections(run)[0].items if isinstance(i, Table) and i.name == "catch"
-    )
+    tables = (item for item in data.sections(run)[0].items if isinstance(item, Table))
+    table = next(table for table in tables if table.name == "catch")
     landings, discards, unknown = table.rows.to_numpy()[:, 1:4].T
     assert_allclose(unknown[:2], fleet.tonnes[:2])
     assert_allclose([landings[2:], discards[2:]], np.outer([0.75, 0.25], fleet.tonnes[2:]))

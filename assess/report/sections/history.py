@@ -82,7 +82,7 @@ def sections(run: Run) -> list[Section]:
             f"and {catch_meaning(run)}. {_bands(run, *_OVERVIEW)}{on_catch(run)}"
             f"{on_lines(levels, 'ssb', 'F')} The mean of a series is not a reference point."
             + unknown,
-            partial(four_panels, run, levels, _OVERVIEW, 5.2, with_means=True),
+            partial(four_panels, run, levels, _OVERVIEW, 5.2, in_full=True),
         ),
         Plot(
             "exploitable_biomass",
