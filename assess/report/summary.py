@@ -46,7 +46,7 @@ def summary_plot(run: Run, lines: Lines) -> Plot:
     }
     if extras := format_list(what for what, is_shown in shown.items() if is_shown):
         caption += f", with {extras}"
-    draw = partial(four_panels, run, lines, _PANELS, 4.2, in_full=False)
+    draw = partial(four_panels, run, lines, _PANELS, 4.4, in_full=False)
     return Plot("summary", f"{caption}.", draw, interval_stamp(run))
 
 

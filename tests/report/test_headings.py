@@ -9,6 +9,7 @@ from simulation import test_areas, test_closed_loop, test_management
 import assess
 from assess.api.simulation import sections_of
 from assess.headings import in_words
+from assess.report import comparison
 from assess.report.assessment import undrawn_sections
 from assess.report.items import Section, Table
 from assess.report.preparation import life_history, survey
@@ -68,8 +69,16 @@ def test_the_tables_of_new_advice(run_folder, repository):
     folder = run_folder("oregon")
     assess.refpoints(folder)
     assess.forecast(folder, repository / "configs/oregon-forecast.toml")
+    assess.influence(folder, "ssb")
     run = assess.load_run(folder)
     assert not_words(undrawn_sections(run), names_in(run)) == []
+
+
+def test_the_tables_of_a_comparison(fitted):
+    runs = {"first": fitted("oregon"), "second": fitted("oregon-laplace")}
+    result = assess.compare(runs, bridge=False)
+    assert not_words(comparison.sections(result), list(runs)) == []
+    assert assess.figures(result)
 
 
 def test_the_tables_of_preparation_and_life_history_points(repository):
