@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.config import Breach, ConfigFile, Key
 from assess.model.presets import Declared, declare_model
 from assess.model.series import SERIES
+from assess.review.influence.saved import ADVICE
 from assess.review.influence.saved import SERIES as OF_THE_FIT
 from assess.stock.quantities import QUANTITIES
 from assess.stock.read import read_afresh, read_checked, revise
@@ -61,9 +63,22 @@ def _breaches(stock: Stock) -> Iterator[Breach]:
         remedy = "Remove 'refpoints = false', or add 'forecast = false'."
         yield ("analyses", "refpoints"), "the forecast needs the reference points.", remedy
     for name in listed.influence.of if listed.influence else ():
-        if name not in OF_THE_FIT and not listed.forecast:
-            problem = f"'{name}' is not ssb or F, and without a forecast there is no catch option."
-            yield ("analyses", "influence", "of"), problem, "Add the forecast, or remove the name."
+        if name not in OF_THE_FIT:
+            yield from _influence_on_catch(stock, name)
+
+
+def _influence_on_catch(stock: Stock, name: str) -> Iterator[Breach]:
+    """An option without a `name` gets one from the fit, so then only a slip can be told."""
+    key, forecast = ("analyses", "influence", "of"), stock.settings.forecast
+    options = forecast.option if forecast else ()
+    known = [*OF_THE_FIT, ADVICE, *(option.name for option in options if option.name)]
+    all_named = forecast and not forecast.table and options and all(o.name for o in options)
+    is_slip = name == "f" or get_close_matches(name.lower(), ["ssb", ADVICE], cutoff=0.65)
+    if name not in known and (all_named or is_slip):
+        yield key, f"'{name}' is not ssb, F, advice or a catch option.", suggest(name, known)
+    elif not stock.settings.analyses.forecast:
+        problem = f"'{name}' is not ssb or F, and without a forecast there is no catch option."
+        yield key, problem, "Add the forecast, or remove the name."
 
 
 def _profiles(stock: Stock, declared: Declared) -> Iterator[Breach]:

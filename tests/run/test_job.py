@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.files.results import save_result
 from assess.run import adding_to
 from assess.run.job import failures
 
@@ -285,6 +286,18 @@ sensitivity.grid = { M = [0.25, 0.3] }
     assert job.redone() == []
 
 
+def test_only_the_influence_on_a_catch_follows_the_forecast(job, monkeypatch):
+    def influence(run, of):
+        with adding_to(run) as draft:
+            save_result(draft / "influence", f"{of}.json", {})
+
+    monkeypatch.setattr(assess, "influence", influence)
+    job.append('\n[analyses]\ninfluence = { of = ["ssb", "advice"] }\n')
+    assert job.redone() == ["influence on ssb", "influence on advice", "report"]
+    job.edit("catch = 400", "catch = 300")
+    assert job.redone() == ["forecast", "influence on advice", "report"]
+
+
 def test_a_forecast_from_the_posterior_waits_for_the_sample(job, monkeypatch):
     asked = {}
 
@@ -315,6 +328,11 @@ def test_a_forecast_from_the_posterior_waits_for_the_sample(job, monkeypatch):
         ('analyses.profile.of = ["ssb:2050"]', "Give a year from 1959 to 1979"),
         ("analyses.profile.of = []", "Name at least one"),
         ('analyses = { forecast = false, influence.of = "advice" }', "Add the forecast"),
+        ('analyses.influence.of = "SSB"', "Did you mean 'ssb'?"),
+        (
+            'analyses.influence.of = "hihg"\nforecast.option = [{ F = 0.3, name = "high" }]',
+            "Did you mean 'high'?",
+        ),
         ("analyses.sensitivity = true", "[[analyses.sensitivity.case]]"),
         ("analyses.sensitivity.grid.MM = [0.2, 0.3]", "is not a parameter"),
         ('analyses.sensitivity.case = [{ biology.weight = "w.csv" }]', "cannot name a table"),
