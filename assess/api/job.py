@@ -95,7 +95,7 @@ class Job:
             if obstacle := self._obstacle(step):
                 self._narrator.end(step.name, NOT_RUN, f", because {obstacle}")
                 self._fail(
-                    step.name, f"It was not run, because {obstacle}.", step.files, step.proof
+                    step.name, f"This was not tried, because {obstacle}.", step.files, step.proof
                 )
             else:
                 make = partial(self._analyse, step)
