@@ -53,7 +53,7 @@ class Setup(NamedTuple):
 
     def begin(self) -> tuple[Projector, Position, list[Outcomes]]:
         """Where the options begin, and the years before that."""
-        projector = Projector(self.future, self.future.settings.highest_f)
+        projector = Projector(self.future)
         controls = self.plans.intermediate.controls if self.plans.intermediate else []
         position, before = projector.run([SAME_F] * self.fitted_years + controls, projector.start())
         return projector, position._replace(catch=self.plans.last_quota), before
@@ -98,8 +98,8 @@ def project_options(
     if settings.table == "risk" and settings.uncertainty == "none":
         remedy = "Leave the forecast its uncertainty, or remove 'table'."
         file.check([(("table",), "a deterministic forecast has no risks.", remedy)])
-    setup, stock, highest = set_up(run, points, settings, file), run.stock, settings.highest_f
-    future, plans, first = setup.future, setup.plans, setup.first
+    setup, stock = set_up(run, points, settings, file), run.stock
+    future, plans, first, highest = setup.future, setup.plans, setup.first, setup.future.highest_f
     thresholds = None
     if future.seed is not None:
         thresholds = risk_thresholds(

@@ -96,6 +96,10 @@ class Future:
         """Whether every draw's F is scaled alike, so that only the median meets an option."""
         return False
 
+    @property
+    def highest_f(self) -> float:
+        return self.settings.highest_f
+
     def calendar(self, year: int) -> int:
         return int(self.stock.years[0] + self.assumptions.first_projected + year)
 
@@ -154,7 +158,9 @@ class Future:
         return np.random.default_rng([self.seed or 0, purpose, year])
 
     def drawn_years(self, purpose: int, year: int, window: EitherArray) -> Integers:
-        return self.random(purpose, year).choice(np.flatnonzero(window), self.count)
+        """Each year is drawn equally often, so that a median does not turn on the seed."""
+        random = self.random(purpose, year)
+        return random.permutation(np.resize(random.permutation(np.flatnonzero(window)), self.count))
 
     def window(self, by_padded_year: EitherArray) -> Mask:
         return np.asarray(by_padded_year)[: self.stock.years.size] > 0

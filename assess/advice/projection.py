@@ -12,7 +12,7 @@ median recruitment and no error.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,7 @@ from jax import Array
 
 from assess.advice.basis import Assumptions, Basis, basis_of, mean_over
 from assess.arrays import ByAge, ByFleet, ByFleetAge, Scalar
-from assess.core.catch import HIGHEST_F, rates_for_catch
+from assess.core.catch import HIGHEST_F, f_for_catch, rates_for_catch
 from assess.core.roots import falling_root
 from assess.model import dynamics
 from assess.model.dynamics import Fishing, Population
@@ -132,8 +132,8 @@ def at_catch(catch: Scalar, highest: Scalar = HIGHEST_F) -> Harvest:
         weight = (basis.pattern * basis.catch_weight).sum(axis=0, keepdims=True)
         weight /= jnp.where(total > 0, total, 1.0)
         wanted = jnp.reshape(catch, 1)
-        rates = rates_for_catch(basis.removals, wanted, numbers, total, weight, natural)
-        return _capped(basis, rates.rate[0] * basis.pattern, highest)
+        rates = _rates(basis, highest, wanted, numbers, total, weight, natural)
+        return _capped(basis, rates[0] * basis.pattern, highest)
 
     return harvest
 
@@ -143,8 +143,8 @@ def at_quotas(quotas: ByFleet, highest: Scalar = HIGHEST_F) -> Harvest:
 
     def harvest(basis: Basis, numbers: ByAge, natural: ByAge) -> ByFleetAge:
         gears = basis.selectivity, basis.catch_weight
-        rates = rates_for_catch(basis.removals, quotas, numbers, *gears, natural)
-        return _capped(basis, rates.rate[:, None] * basis.selectivity, highest)
+        rates = _rates(basis, highest, quotas, numbers, *gears, natural)
+        return _capped(basis, rates[:, None] * basis.selectivity, highest)
 
     return harvest
 
@@ -160,6 +160,12 @@ def apical_f(basis: Basis, f: Scalar, highest: Scalar = HIGHEST_F) -> Array:
         root = falling_root(lambda apical: f - basis.f_of_apical(apical), 0.0, highest)
         return jnp.where(f > 0, root, 0.0)
     return jnp.minimum(f / basis.f_of_apical(jnp.array(1.0)), highest)
+
+
+def _rates(basis: Basis, highest: Scalar, *fishery: Any) -> ByFleet:
+    if basis.removals == "pulse":
+        return rates_for_catch("pulse", *fishery).rate
+    return f_for_catch(*fishery, highest=jnp.maximum(highest, HIGHEST_F)).rate  # type: ignore[misc]
 
 
 def _capped(basis: Basis, fishing: ByFleetAge, highest: Scalar) -> ByFleetAge:

@@ -143,8 +143,8 @@ class Projector:
     A future without chance has draws that are apart: each is its own median.
     """
 
-    def __init__(self, future: Future, highest: float) -> None:
-        self.future, self.highest = future, highest
+    def __init__(self, future: Future) -> None:
+        self.future, self.highest = future, future.highest_f
 
     def start(self) -> Position:
         stock, f = self._recruited(self.future.starts.state, 0), self.future.first_f()
@@ -192,7 +192,7 @@ class Projector:
             outcomes = self._at_median_f(at, f)[1]
             return wanted - np.median(outcomes.landings if landed else outcomes.catch)
 
-        f, found = _falling_root(lacking, self.highest)
+        f, found = self._root_in_f(lacking)
         position, outcomes = self._at_median_f(at, f)
         short = 0.0 if found or f == 0 else lacking(f)
         return position, outcomes._replace(shortfall=outcomes.shortfall + short)
@@ -224,8 +224,11 @@ class Projector:
     def _leaving(self, at: Position, tonnes: Any, multiple: Any, following: Control) -> Step:
         """One catch for all draws, or one multiplier, that leaves this median spawning biomass."""
 
+        # Without chance, a catch and an F come to the same, and the F is quicker.
+        by_f = self.future.shares_one_multiplier or self.future.seed is None
+
         def at_amount(amount: Any) -> Step:
-            if self.future.shares_one_multiplier:
+            if by_f:
                 return self._at_median_f(at, amount)
             return self._fish(at, "catch", amount)
 
@@ -233,12 +236,19 @@ class Projector:
             step = at_amount(amount)
             return self._ssb_after(step, following) - tonnes - multiple * self._median(step[1].ssb)
 
-        most: Any = self.highest
-        if not self.future.shares_one_multiplier:
-            most = self._median(self._fish(at, "rule", self.highest)[1].catch)
-        amount, found = _falling_root(surplus, most)
+        if by_f:
+            amount, found = self._root_in_f(surplus)
+        else:
+            most = np.median(self._fish(at, "rule", self.highest)[1].catch)
+            amount, found = _falling_root(surplus, most)
         position, outcomes = at_amount(amount)
         return position, outcomes._replace(missed=outcomes.missed | ~found)
+
+    def _root_in_f(self, function: Callable[[Floats], Any]) -> tuple[Floats, Any]:
+        """Catch and survivors are nearly straight lines in F / (1 + F)."""
+        upper = self._median(np.full(self.future.count, self.highest / (1 + self.highest)))
+        share, found = _falling_root(lambda share: function(share / (1 - share)), upper)
+        return share / (1 - share), found
 
     def _ssb_after(self, step: Step, following: Control) -> Any:
         """Next year's fishing may come before its spawning."""

@@ -20,6 +20,9 @@ from assess.stock.forecast_settings import AVERAGE, ForecastSettings
 from assess.stock.point_settings import BasisSettings
 from assess.stock.stock import Stock
 
+# SAM has no cap on F. This one only ends a search.
+_NO_CAP = 50.0
+
 
 def breaches(stock: Stock, settings: ForecastSettings) -> Iterator[Breach]:
     model, last = stock.settings.model, int(stock.years[-1])
@@ -97,6 +100,10 @@ class SamFuture(Future):
     @property
     def shares_one_multiplier(self) -> bool:
         return self.seed is not None
+
+    @property
+    def highest_f(self) -> float:
+        return self.settings.highest_f if "highest_f" in self.settings.model_fields_set else _NO_CAP
 
     def usual_basis(self, year: int) -> Basis:
         stock, basis, pattern = self.stock, self.starts.first_basis, self._pattern(year)
