@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from assess.advice.basis import Assumptions
+from assess.advice.assumptions import Assumptions
 from assess.advice.projection import Start, shock_count, start_of
 from assess.arrays import Floats
 from assess.errors import Fault, InputError

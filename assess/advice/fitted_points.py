@@ -6,9 +6,10 @@ import jax
 import numpy as np
 import pandas as pd
 
-from assess.advice import messages, reference_points
-from assess.advice.basis import Assumptions, assumptions_of
+from assess.advice import reference_points
+from assess.advice.assumptions import Assumptions, assumptions_of
 from assess.advice.draws import check_recruitments, start_at_estimate
+from assess.advice.messages import doubts, notes
 from assess.advice.named_points import NamedPoints, given_equations, spr_equations
 from assess.advice.per_recruit import MINUS_F
 from assess.advice.reference_points import POINTS, UNFISHED, Equation, Equilibria, Estimates
@@ -67,7 +68,7 @@ def fitted_points(run: Run, config: ConfigFile, agreed: dict[str, AgreedPoint]) 
     taken = set(map(bare, agreed))
     order = [name + _ESTIMATED * (bare(name) in taken) for name in (*POINTS, *ratios)] + [*given]
     meanings = [meaning for _, meaning in POINTS.values()] + [each.meaning for each in equations]
-    undetermined = messages.undetermined(order, equilibria, run.stock)
+    undetermined = doubts.undetermined(order, equilibria, run.stock)
     undetermined = _loose_points(order, slopes, solution) | undetermined
     every = _points(values, slopes, equilibria, run.stock, female is not None).iloc[: len(order)]
     every = every.set_axis(pd.Index(order, name="point")).assign(meaning=meanings)
@@ -84,25 +85,25 @@ def fitted_points(run: Run, config: ConfigFile, agreed: dict[str, AgreedPoint]) 
     curves = pd.DataFrame(_states(equilibria.curve, equilibria, run.stock))
     if female is not None:
         curves["yield_both_sexes"] = np.asarray(equilibria.curve_landed)
-    notes = [
-        *messages.basis_notes(run.stock, assumptions, equilibria.basis),
-        *messages.level_notes(run, assumptions),
-        *messages.sex_notes(run.stock, female, "Yields"),
-        *messages.catch_notes(run.stock),
-        *messages.scaling_notes(run.stock),
+    assumed = [
+        *notes.basis_notes(run.stock, assumptions, equilibria.basis),
+        *notes.level_notes(run, assumptions),
+        *notes.sex_notes(run.stock, female, "Yields"),
+        *notes.catch_notes(run.stock),
+        *notes.scaling_notes(run.stock),
         target_note(named, settings),
     ]
     warnings = [
-        *messages.undetermined_warnings(undetermined),
+        *doubts.undetermined_warnings(undetermined),
         *caveats_of(run),
         *solution.verdict.on_bounds.values(),
         *solution.undetermined,
-        *messages.scaling_warnings(solution, assumptions),
-        *messages.setting_warnings(run, settings),
-        *messages.sex_ratio_warnings(run.stock, settings.proportion_female),
-        *messages.point_warnings(points, equilibria, order),
-        *messages.cliff_warnings(equilibria.msy_is_at_crash, levels.target, levels.agreed),
-        *messages.recruitment_warnings(run, assumptions, equilibria.basis),
+        *doubts.scaling_warnings(solution, assumptions),
+        *doubts.setting_warnings(run, settings),
+        *doubts.sex_ratio_warnings(run.stock, settings.proportion_female),
+        *doubts.point_warnings(points, equilibria, order),
+        *doubts.cliff_warnings(equilibria.msy_is_at_crash, levels.target, levels.agreed),
+        *doubts.recruitment_warnings(run, assumptions, equilibria.basis),
         *level_warnings(run, levels),
     ]
     result = ReferencePoints(
@@ -111,7 +112,7 @@ def fitted_points(run: Run, config: ConfigFile, agreed: dict[str, AgreedPoint]) 
         curves,
         yields.loc[points.index.drop([UNFISHED, "Fcrash"], errors="ignore")].reset_index(),
         undetermined,
-        notes,
+        assumed,
         warnings,
         plain(settings),
         _status(values, slopes, named, order, run.stock, assumptions),

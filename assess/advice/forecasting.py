@@ -6,16 +6,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.advice import forecast_messages, messages, sam_conventions, saved
-from assess.advice.basis import Assumptions, assumptions_of
+from assess.advice import sam_conventions, saved
+from assess.advice.assumptions import Assumptions, assumptions_of
 from assess.advice.catch_options import CatchOptions
 from assess.advice.draws import Draws, draw_starts, start_at_estimate, take
 from assess.advice.fitted_points import FittedPoints
-from assess.advice.forecast_messages import shortfall_warnings
 from assess.advice.forecast_tables import Tabulator
 from assess.advice.future import Future, future_breaches
 from assess.advice.given import given_in
 from assess.advice.landings import has_discards
+from assess.advice.messages import doubts
+from assess.advice.messages.forecast import (
+    cautions,
+    forecast_notes,
+    forecast_warnings,
+    shortfall_warnings,
+)
 from assess.advice.plans import Plan, Plans, plans_of
 from assess.advice.projector import SAME_F, Outcomes, Position, Projector, stacked
 from assess.advice.risks import risk_curve, risk_thresholds
@@ -116,9 +122,9 @@ def project_options(
         subtracts_limits=settings.conventions == "sam",
     )
     estimate = take(start_at_estimate(future.solution, future.assumptions), 0).basis
-    warnings = [*forecast_messages.warnings(run, points, future, plans, estimate), *file.warnings]
+    warnings = [*forecast_warnings(run, points, future, plans, estimate), *file.warnings]
     warnings += [*setup.sample.warnings, *(thresholds.warnings if thresholds else ())]
-    warnings += messages.setting_warnings(run, setup.averaging)
+    warnings += doubts.setting_warnings(run, setup.averaging)
     if settings.years and setup.horizon > settings.years + (settings.table == "risk"):
         warnings.append(
             f"The options run for {setup.horizon} years, not {settings.years}: the decision table "
@@ -141,7 +147,7 @@ def project_options(
         rates = points.levels.target_f, last_catch(run, points)[1]
         fans, risk = _joined(quantiles), risk_curve(projector, position, *rates, thresholds)
     projected, year = by_year[plans.options[0].name], int(years[first])
-    notes = [*forecast_messages.notes(run, points, future, plans, estimate, projected, year)]
+    notes = [*forecast_notes(run, points, future, plans, estimate, projected, year)]
     advised = advised_option(setup, points)
     record = points.levels._asdict() | {
         "table": settings.table,
@@ -149,7 +155,7 @@ def project_options(
         "is_advice": bool(settings.advice or settings.table == "ices"),
         "intermediate": plans.intermediate and plans.intermediate.description,
         "intermediate_from": int(years[setup.fitted_years]),
-        "cautions": [*forecast_messages.cautions(run, points, future, estimate)],
+        "cautions": [*cautions(run, points, future, estimate)],
         "last_quota": settings.last_quota,
         "last_advice": settings.last_advice,
     }

@@ -12,7 +12,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from assess.advice.basis import Assumptions, Basis
+from assess.advice.assumptions import Assumptions
+from assess.advice.basis import Basis
 from assess.advice.draws import in_chunks
 from assess.advice.given import BY_FLEET, FIELDS, Given
 from assess.advice.landings import Landed, mean_landed

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.advice.basis import RECENT_YEARS
+from assess.advice.assumptions import RECENT_YEARS
 from assess.arrays import Floats, Mask
 from assess.model.processes.yearly_f import fates_of, mean_dead_weight
 from assess.stock.stock import Fleet, Stock

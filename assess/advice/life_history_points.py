@@ -19,7 +19,7 @@ from jax import Array
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt, model_validator
 
 from assess.advice import per_recruit
-from assess.advice.messages import undetermined_warnings
+from assess.advice.messages.doubts import undetermined_warnings
 from assess.advice.per_recruit import Equilibrium, Solved
 from assess.advice.saved import ReferencePoints
 from assess.arrays import EitherArray, Floats, Scalar

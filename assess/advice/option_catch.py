@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from assess.advice import reference_points, saved
-from assess.advice.basis import Assumptions
+from assess.advice.assumptions import Assumptions
 from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.forecasting import Setup, advised_option, set_up
 from assess.advice.named_points import Level

@@ -19,7 +19,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.advice.basis import Assumptions, Basis, basis_of, mean_over
+from assess.advice.assumptions import Assumptions
+from assess.advice.basis import Basis, basis_of, mean_over
 from assess.arrays import ByAge, ByFleet, ByFleetAge, Scalar
 from assess.core.catch import HIGHEST_F, f_for_catch, rates_for_catch
 from assess.core.roots import falling_root

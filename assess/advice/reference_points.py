@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 
 from assess.advice import per_recruit
-from assess.advice.basis import Assumptions, Basis, basis_of, in_both_sexes
+from assess.advice.assumptions import Assumptions
+from assess.advice.basis import Basis, basis_of, in_both_sexes
 from assess.advice.per_recruit import (
     MINUS_F,
     SSB_PER_RECRUIT,

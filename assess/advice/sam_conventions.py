@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from assess.advice.basis import RECENT_YEARS, RECRUITMENT_YEARS, Assumptions, Basis, years_in
+from assess.advice.assumptions import RECENT_YEARS, RECRUITMENT_YEARS, Assumptions, years_in
+from assess.advice.basis import Basis
 from assess.advice.future import RECRUITMENT, SELECTIVITY, Future
 from assess.advice.landings import Landed, landed_from, landing_tables, mean_of_known
-from assess.advice.messages import scale_note
+from assess.advice.messages.notes import scale_note
 from assess.arrays import Floats
 from assess.files.config import Breach
 from assess.inference.solution import Solution

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from assess.advice.messages import IMPRECISE_SPAN
+from assess.advice.messages.doubts import IMPRECISE_SPAN
 from assess.advice.named_points import (
     LIMITS,
     TARGET_FS,

@@ -8,7 +8,7 @@ import pytest
 
 import assess
 from assess.advice import reference_points
-from assess.advice.basis import assumptions_of
+from assess.advice.assumptions import assumptions_of
 from assess.advice.named_points import spr_equations
 from assess.advice.sexes import female_shares
 from assess.report.page import Notice, Plot

@@ -6,7 +6,7 @@ import pytest
 
 import assess
 from assess.advice import forecasting
-from assess.advice.basis import assumptions_of
+from assess.advice.assumptions import assumptions_of
 from assess.advice.draws import draw_starts, starts_at
 from assess.report.page import Notice, Plot
 from assess.report.sections import forecast as section

@@ -7,7 +7,7 @@ import pytest
 from model.option_stocks import fleets, one_of_each
 
 import assess
-from assess.advice.basis import has_final_catch
+from assess.advice.assumptions import has_final_catch
 from assess.run.fitting import solution_of
 
 RECENT = slice(6, 11)  # 2007-2011, as the last year has no catch

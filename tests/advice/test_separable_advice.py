@@ -11,8 +11,9 @@ from model.separable_stocks import MATURITY, SPAWNING_TIME, WEIGHT, M, asap_like
 from scipy.optimize import brentq, minimize_scalar
 
 import assess
-from assess.advice import messages
-from assess.advice.basis import assumptions_of, has_final_catch, is_flat_curve, years_in
+from assess.advice.assumptions import assumptions_of, has_final_catch, years_in
+from assess.advice.basis import is_flat_curve
+from assess.advice.messages import doubts
 from assess.model.problem import build_problem
 from assess.model.processes.recruitment import RecruitmentProcess
 from assess.run.fitting import solution_of
@@ -100,8 +101,8 @@ def test_a_breakpoints_precision_does_not_depend_on_a_covariates_effect():
     parameters = pd.DataFrame({"estimate": 1e3, "se": 100.0, "fixed": False}, ["breakpoint"])
     ssb = pd.DataFrame({"estimate": [50.0, 200.0, 150.0]})
     run = SimpleNamespace(stock=stock, parameters=parameters, series=lambda _: ssb)
-    with patch.object(messages, "_recruitment_parameter", lambda _, name: name):
-        assert messages._breakpoint_warnings(run, 100.0) == []
+    with patch.object(doubts, "recruitment_parameter", lambda _, name: name):
+        assert doubts._breakpoint_warnings(run, 100.0) == []
 
 
 def test_selectivity_is_averaged_since_the_last_block_began():

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.draws import start_at_estimate, take
-from assess.advice.messages import (
+from assess.advice.messages.doubts import (
     closed_year_warnings,
     flat_warnings,
     scaling_warnings,

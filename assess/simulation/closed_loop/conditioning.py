@@ -6,14 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from assess.advice.basis import (
-    Assumptions,
-    assumptions_of,
-    fleet_years,
-    has_final_catch,
-)
+from assess.advice.assumptions import Assumptions, assumptions_of, has_final_catch
+from assess.advice.basis import fleet_years
 from assess.advice.draws import Draws, draw_starts, starts_at
-from assess.advice.messages import catch_scales
+from assess.advice.messages.doubts import catch_scales
 from assess.advice.projection import shock_count
 from assess.arrays import Floats
 from assess.errors import InputError

@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array
 
 from assess.advice import per_recruit
-from assess.advice.basis import Assumptions, Basis, assumptions_of, follows_spawners, in_both_sexes
+from assess.advice.assumptions import Assumptions, assumptions_of
+from assess.advice.basis import Basis, follows_spawners, in_both_sexes
 from assess.advice.draws import start_at_estimate, take
 from assess.advice.projection import advance, at_catch, by_rule, start_of
 from assess.arrays import Floats

@@ -6,13 +6,8 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.basis import Basis, follows_spawners
-from assess.advice.messages import (
-    basis_notes,
-    catch_notes,
-    closed_year_warnings,
-    future_notes,
-    scaling_notes,
-)
+from assess.advice.messages.doubts import closed_year_warnings
+from assess.advice.messages.notes import basis_notes, catch_notes, future_notes, scaling_notes
 from assess.advice.sexes import is_of_females
 from assess.errors import suggest
 from assess.formatting import format_list, format_number, format_ranges

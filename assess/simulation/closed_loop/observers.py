@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.advice.basis import Assumptions, Basis
+from assess.advice.assumptions import Assumptions
+from assess.advice.basis import Basis
 from assess.arrays import EitherArray, Floats
 from assess.model.declarations import Slot
 from assess.model.model import Model

@@ -10,12 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from assess.advice.basis import (
-    RECENT_YEARS,
-    Assumptions,
-    Basis,
-    in_both_sexes,
-)
+from assess.advice.assumptions import RECENT_YEARS, Assumptions
+from assess.advice.basis import Basis, in_both_sexes
 from assess.advice.per_recruit import equilibrium
 from assess.advice.projection import Outcome, Start, advance, at_catch, shock_count
 from assess.arrays import Floats

@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.advice.basis import (
-    Assumptions,
-    fleets_in_mix,
-)
+from assess.advice.assumptions import Assumptions
+from assess.advice.basis import fleets_in_mix
 from assess.arrays import Integers
 from assess.model.observations.table import Observation
 from assess.model.problem import Problem

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from assess.advice import messages, sam_conventions
-from assess.advice.basis import Basis, years_in
+from assess.advice import sam_conventions
+from assess.advice.assumptions import years_in
+from assess.advice.basis import Basis
 from assess.advice.fitted_points import FittedPoints
 from assess.advice.future import Future
 from assess.advice.given import FIELDS
 from assess.advice.landings import has_discards
+from assess.advice.messages import doubts, notes
 from assess.advice.plans import Plans
 from assess.advice.projector import Outcomes, stacked
 from assess.advice.targets import level_warnings
@@ -26,7 +28,7 @@ _NOTABLE_SHARE = 0.01
 _NOUNS = {"weight": "stock weights", "catch_weight": "catch weights"}
 
 
-def notes(
+def forecast_notes(
     run: Run,
     points: FittedPoints,
     future: Future,
@@ -38,20 +40,20 @@ def notes(
     """`projected` is one option by year, and `first_year` is that of the options."""
     stock, settings, assumptions = run.stock, future.settings, future.assumptions
     yield _opening_note(future, plans, first_year)
-    yield from messages.status_quo_notes(run, points.assumptions) if plans.use_status_quo else ()
-    yield from messages.sex_notes(stock, points.female, "Catches, given or reported,")
-    yield from messages.catch_notes(stock)
+    yield from notes.status_quo_notes(run, points.assumptions) if plans.use_status_quo else ()
+    yield from notes.sex_notes(stock, points.female, "Catches, given or reported,")
+    yield from notes.catch_notes(stock)
     if has_discards(stock):
         yield "A catch is landings plus dead discards, split as in the years of the biology."
-    yield from messages.scaling_notes(stock)
+    yield from notes.scaling_notes(stock)
     if settings.conventions == "sam":
         yield from sam_conventions.notes(stock, settings, assumptions)
     else:
-        yield from messages.basis_notes(stock, assumptions, estimate, _uses_process(future))
+        yield from notes.basis_notes(stock, assumptions, estimate, _uses_process(future))
         if _uses_process(future):
-            yield from messages.carry_over_notes(estimate, projected)
-            yield from messages.level_notes(run, assumptions)
-        yield from messages.future_notes(stock)
+            yield from notes.carry_over_notes(estimate, projected)
+            yield from notes.level_notes(run, assumptions)
+        yield from notes.future_notes(stock)
     yield from _replacement_notes(future)
     own = settings.model_fields_set & {*BasisSettings.model_fields, *FIELDS, "recruitment"}
     estimated = any(level.point for level in points.named.chosen.values())
@@ -65,7 +67,7 @@ def notes(
         )
 
 
-def warnings(
+def forecast_warnings(
     run: Run, points: FittedPoints, future: Future, plans: Plans, estimate: Basis
 ) -> Iterator[str]:
     stock, settings, solution = run.stock, future.settings, future.solution
@@ -74,15 +76,15 @@ def warnings(
     yield from (c for c in caveats_of(run) if c != JOINT or settings.uncertainty != "posterior")
     if settings.uncertainty != "posterior":
         yield from solution.verdict.on_bounds.values()
-        yield from messages.flat_warnings(solution)
-    yield from messages.scaling_warnings(solution, assumptions)
+        yield from doubts.flat_warnings(solution)
+    yield from doubts.scaling_warnings(solution, assumptions)
     if settings.uncertainty == "none":
         for key in ("draws", "seed", "thresholds", "f_noise"):
             if key in settings.model_fields_set:
                 yield f"{key} has no effect: a deterministic forecast has no draws and no risks."
         for key in (key for key in FIELDS if getattr(settings, key) == RESAMPLE):
             yield f"{key} is averaged, not resampled: a deterministic forecast has no draws."
-    yield from messages.sex_ratio_warnings(stock, points.settings.proportion_female)
+    yield from doubts.sex_ratio_warnings(stock, points.settings.proportion_female)
     if usual.unreported and settings.conventions != "sam":
         unknown = stock.years[usual.last_reported + 1 : usual.first_projected].tolist()
         yield (
@@ -95,16 +97,16 @@ def warnings(
             "includes discards, give the fleet's proportion_landed."
         )
     yield from cautions(run, points, future, estimate)
-    yield from messages.fleet_warnings(stock, assumptions, estimate.effort)
+    yield from doubts.fleet_warnings(stock, assumptions, estimate.effort)
     if _uses_process(future):
-        yield from messages.recruitment_warnings(run, assumptions, estimate)
-        yield from messages.spread_warnings(estimate) if settings.uncertainty != "none" else ()
+        yield from doubts.recruitment_warnings(run, assumptions, estimate)
+        yield from doubts.spread_warnings(estimate) if settings.uncertainty != "none" else ()
 
 
 def cautions(run: Run, points: FittedPoints, future: Future, estimate: Basis) -> Iterator[str]:
     """The warnings that belong beside the advice itself."""
     levels = points.levels
-    yield from messages.cliff_warnings(points.msy_is_at_crash, levels.target, levels.agreed)
+    yield from doubts.cliff_warnings(points.msy_is_at_crash, levels.target, levels.agreed)
     yield from level_warnings(run, levels)
     yield from _scale_warnings(run, future, estimate)
 
