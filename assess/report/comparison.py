@@ -140,7 +140,7 @@ def _results(result: Comparison) -> Iterator[Item]:
         when = str(years[0]) if len(years) == 1 else "each run's last year of catch"
         caption = f"Fishing mortality at age in {when}, as a share of the highest, over all fleets."
         yield Plot("compared_selectivity", caption, partial(plots.selectivity, result))
-    caption = "The catch (t) under each option of the saved forecasts."
+    caption = "The catch (t) under each option of the saved forecasts. Y is the year of the catch."
     yield from _side_by_side(result, "compared_options", caption, (OPTION,))
     caption = "The saved reference points: their F, and the spawning biomass at equilibrium."
     yield from _side_by_side(result, "compared_points", caption, (POINT,), folded=True)

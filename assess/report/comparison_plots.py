@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ from assess.review.comparison import Comparison
 
 _QUANTITIES = ("ssb", "F", "recruitment", "catch")
 _MOST_BANDS = 3
+_MOST_NAMED_LINES, _LABEL_HEIGHT = 10, 0.065  # the height is a share of the panel's
 _DASHES = ("-", "--", "-.", ":")
 _STEP_WIDTH, _STEP_LINES = 36, 3
 
@@ -57,11 +58,11 @@ def series(result: Comparison) -> Figure:
                 upper = own["upper"].clip(upper=2 * ceiling)
                 band(axes, own["year"], own["lower"], upper, look["color"])
             axes.plot(own["year"], own["estimate"], marker="o", ms=3, markevery=[-1], **look)
-        levels = _draw_lines(axes, result, quantity, looks)
-        top = min(axes.get_ylim()[1], max([ceiling, *(1.1 * level for level in levels)]))
+        lines = _draw_lines(axes, result, quantity, looks)
+        top = min(axes.get_ylim()[1], max([ceiling, *(1.1 * line.level for line in lines)]))
         year_axis(axes, "Year" if place > 1 else "")
         amount_axis(axes, LABELS[quantity], top if top > 0 else None)
-        _name_lines(axes, levels)
+        _name_lines(axes, lines)
     return with_legend(figure, _legend_columns(looks))
 
 
@@ -120,31 +121,40 @@ def _legend_height(looks: dict[str, dict[str, Any]]) -> float:
     return 0.2 * math.ceil(len(looks) / _legend_columns(looks))
 
 
+class _Line(NamedTuple):
+    level: float
+    name: str
+    colour: str
+
+
 def _draw_lines(
     axes: Axes, result: Comparison, quantity: str, looks: dict[str, dict[str, Any]]
-) -> dict[float, str]:
-    """Draw each reference line once, and return the name to write at each level."""
+) -> list[_Line]:
+    """Draw each reference line once, however many runs have it."""
     rows = result.results[result.results["kind"] == messages.LINE]
     rows = rows[rows["quantity"].str.startswith(f"{quantity}: ") & np.isfinite(rows["estimate"])]
-    levels: dict[float, str] = {}
-    for _, same in rows.groupby(rows["estimate"].map("{:.4g}".format), sort=False):
+    lines = []
+    for _, same in rows.groupby([rows["quantity"], rows["estimate"].map("{:.4g}".format)]):
         level, runs = same["estimate"].iloc[0], same["run"].unique()
         colour = GREY if len(runs) == len(looks) else looks[runs[-1]]["color"]
         axes.axhline(level, color=colour, linewidth=0.9, linestyle=(0, (1, 1.5)), zorder=1)
-        names = dict.fromkeys(name.partition(": ")[2] for name in same["quantity"])
-        levels[level] = ", ".join(as_label(name, 20) for name in names)
-    return levels
+        lines.append(_Line(level, same["quantity"].iloc[0].partition(": ")[2], colour))
+    return lines
 
 
-def _name_lines(axes: Axes, levels: dict[float, str]) -> None:
-    """In the right margin. Lines too close to tell apart share a label."""
-    gap, labels = 0.06 * axes.get_ylim()[1], dict[float, dict[str, None]]()
-    for level in sorted(levels):
-        near = next((other for other in labels if level - other < gap), level)
-        labels.setdefault(near, {})[levels[level]] = None
-    for level, names in labels.items():
-        place: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "va": "center"}
-        axes.annotate(textwrap.fill(", ".join(names), 16), (1.01, level), size=7.5, **place)
+def _name_lines(axes: Axes, lines: list[_Line]) -> None:
+    """In the right margin, moved apart where they would overlap."""
+    if len(lines) > _MOST_NAMED_LINES:
+        means = pd.DataFrame(lines).groupby("name")["level"].mean()
+        lines = [_Line(level, str(name), GREY) for name, level in means.items()]
+    lines, top = sorted(lines)[:_MOST_NAMED_LINES], axes.get_ylim()[1]
+    wanted = np.array([line.level / top for line in lines])
+    steps = _LABEL_HEIGHT * np.arange(wanted.size)
+    raised = np.maximum.accumulate(wanted - steps) + steps
+    lowered = np.minimum.accumulate((wanted - steps)[::-1])[::-1] + steps
+    for line, height in zip(lines, (raised + lowered) / 2, strict=True):
+        look: dict[str, Any] = {"color": line.colour, "size": 7.5, "va": "center"}
+        axes.text(1.01, height, as_label(line.name, 16), transform=axes.transAxes, **look)
 
 
 def waterfall(result: Comparison) -> Figure:
@@ -162,7 +172,11 @@ def waterfall(result: Comparison) -> Figure:
     figure, panels = new_figure(1, len(columns), 1.1 + row_height * len(bridge), sharey=True)
     for axes, (title, column) in zip(panels, columns.items(), strict=True):
         _draw_steps(axes, bridge[column], room=0.2 + 0.2 * len(columns))
-        value_axis(axes, "", ticks=2 if len(columns) > 2 else 3)
+        value_axis(axes, "", ticks=3)
+        low, high = axes.get_xlim()
+        ticks = [tick for tick in axes.get_xticks() if low <= tick <= high]
+        # Long numbers would meet in so narrow a panel.
+        axes.set_xticks(ticks[:: 2 if len(columns) > 2 and len(ticks) > 2 else 1])
         axes.set_title(title, size=9)
         axes.tick_params("y", length=0)
         axes.tick_params(labelsize=8)
@@ -194,6 +208,7 @@ def _draw_steps(axes: Axes, values: pd.Series, room: float) -> None:
                 [value, value],
                 [row - 0.3 * bool(row), row + 1.3 - 0.3 * (row + 1 == last)],
                 color=GREY,
+                linestyle="-",
                 linewidth=0.6,
             )
         axes.annotate(text, (edge, row), (3, 0), textcoords="offset points", va="center", size=8)

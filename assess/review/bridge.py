@@ -59,6 +59,7 @@ def build_bridge(
 ) -> Bridge:
     """Both runs must have converged, and have a year in common."""
     (first_name, first), (second_name, second) = runs.items()
+    solution_of(second)  # refuses a run whose inputs were edited after it was fitted
     refits = _Refits(between, first, second, between.start, solution_of(first))
     steps = [Step(first_name, START, first), *refits.steps(changes, progress)]
     warnings = refits.warnings

@@ -108,7 +108,7 @@ class _Planner:
             needed = self.between.stocks[1].settings.model.fishing != "random-walk"
             catches = [a for a in self.between.addresses if needed and _is_of_catch(a)]
             what = "biology and catch" if needed else "biology"
-            name = f"Add {format_ranges(range(last + 1, end + 1))}: {what}"
+            name = f"Move to {end}, with the new {what}"
             yield self._move(name, LAST_YEAR, self._tables(), catches)
 
     def _move(
@@ -154,6 +154,8 @@ class _Planner:
             address
             for address, found in self.data.tables.items()
             if address not in self._of_one_model()
+            # Such as the CVs of a catch, which only one of the models can use.
+            if not (found.is_one_sided and _PRESET in self.settings)
             if len(found.revised)
             or any(first <= year <= self._end_of(address) for year in found.added)
             or any(address[0] == "covariate" and year < first for year in found.added)

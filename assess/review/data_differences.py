@@ -44,9 +44,17 @@ class TableDifference:
 
     @property
     def stated(self) -> tuple[str, float, float] | None:
-        """The key and its two values, if each stock file gives the whole table as one number."""
-        one, other = (values and values.stated for values in (self.first, self.second))
-        return (other[0], one[1], other[1]) if one and other and len(self.revised) else None
+        """The key and its two values, if no file gives the table. One that is not set is NaN."""
+        sides = self.first, self.second
+        stated = [values.stated if values and values.count else ("", np.nan) for values in sides]
+        one, other = stated
+        if one is None or other is None or one[1] == other[1] or not (one[0] or other[0]):
+            return None
+        return one[0] or other[0], one[1], other[1]
+
+    @property
+    def is_one_sided(self) -> bool:
+        return not all(values and values.count for values in (self.first, self.second))
 
 
 class DataDifferences:
@@ -102,7 +110,7 @@ class DataDifferences:
                 ("added", found.second, found.added),
                 ("dropped", found.first, found.dropped),
             ):
-                if values and years:
+                if values and years and not found.stated:
                     what = "years" if found.first and found.second else "table"
                     yield row | _extent(f"{what} {word}", values.cells.loc[years])
             if len(found.revised) and found.second and not found.stated:
@@ -147,7 +155,7 @@ def _difference(first: Values | None, second: Values | None) -> TableDifference:
     present = [values for values in (first, second) if values]
     if first and second and not (first.inherited and second.inherited):
         cells = list(_changed_cells(first, second, sorted(ours & theirs)))
-    is_idle = all(values.inherited or not values.cells.count().any() for values in present)
+    is_idle = all(values.inherited or not values.count for values in present)
     if is_idle or (first and second and first.follows and second.follows):
         ours = theirs = set()
     revised = pd.DataFrame(cells, columns=REVISIONS[2:], dtype=float).astype({"year": int})

@@ -49,9 +49,9 @@ def _about_run(result: "Comparison", first: str, name: str) -> Iterator[str]:
     ssb = {(row["kind"], row["run"]): row for row in rows if row["quantity"] == "ssb"}
     before, after = (ssb[LAST, run] for run in (first, name))
     yield (
-        f"Spawning biomass is {_tonnes(after['estimate'])} in {after['year']} in {name}, against "
-        f"{_tonnes(before['estimate'])} in {before['year']} in {first} "
-        f"({percent(after['change'])})."
+        f"From {first} to {name}, the last spawning biomass goes from "
+        f"{_tonnes(before['estimate'])} in {before['year']} to {_tonnes(after['estimate'])} in "
+        f"{after['year']} ({percent(after['change'])})."
     )
     if before["year"] != after["year"] and (SAME_YEAR, name) in ssb:
         before, after = (ssb[SAME_YEAR, run] for run in (first, name))
@@ -101,7 +101,7 @@ def _tonnes(value: float) -> str:
 
 
 def percent(change: float) -> str:
-    return "-" if pd.isna(change) else f"{change:+z,.1%}"
+    return "-" if pd.isna(change) else f"{change:+z,.1%}".replace("+0.0%", "0%")
 
 
 def decimals_for(scale: float) -> int:
@@ -183,7 +183,7 @@ def data_table(result: "Comparison") -> pd.DataFrame:
     """Tables of one source that gained or lost the same years share a row."""
     rows, alike = result.data, ["run", "source", "difference", "years"]
     apart = rows.index.to_series().where(rows["largest_year"].notna(), -1)
-    joined: Any = {**dict.fromkeys(rows, "first"), "data": format_list, "values": "sum"}
+    joined: Any = {**dict.fromkeys(rows, "first"), "data": _some_of, "values": "sum"}
     rows = rows.groupby([*(rows[key] for key in alike), apart], sort=False).agg(joined)
     rows = rows.reset_index(drop=True)
     columns = {
@@ -195,6 +195,11 @@ def data_table(result: "Comparison") -> pd.DataFrame:
         "Largest change": [_largest_change(row) for _, row in rows.iterrows()],
     }
     return for_runs(result, pd.DataFrame(columns))
+
+
+def _some_of(tables: pd.Series) -> str:
+    names = tables.tolist()
+    return format_list(names if len(names) < 4 else [*names[:2], f"{len(names) - 2} more"])
 
 
 def _largest_change(row: pd.Series) -> str:

@@ -143,7 +143,15 @@ def _advice(run: Run) -> Iterator[tuple[Any, ...]]:
             ends = [option.get(f"catch_{end}", np.nan) for end in ("lower", "upper")]
             if option["option"] == found.summary.get("advised"):
                 yield ADVICE, "catch", option["year"], option["catch"], *ends
-            yield OPTION, option["option"], option["year"], option["catch"], *ends
+            name = _undated(option["option"], option["year"])
+            yield OPTION, name, option["year"], option["catch"], *ends
+
+
+def _undated(option: str, year: int) -> str:
+    """The same in every year's table: F = F (2024), for a catch in 2025, is F = F (Y-1)."""
+    for offset, word in ((-1, "Y-1"), (0, "Y"), (1, "Y+1")):
+        option = option.replace(f"({year + offset})", f"({word})")
+    return option
 
 
 def warnings_about(runs: Runs) -> list[str]:

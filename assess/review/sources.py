@@ -72,6 +72,10 @@ class Values:
     inherited: bool = False  # a gear with no weights of its own has another table's
     additive: bool = False  # a change is judged by its size, and not as a ratio
 
+    @property
+    def count(self) -> int:
+        return int(self.cells.count().sum())
+
 
 def label_of(key: str) -> str:
     return _LABELS.get(key, key.replace("_", " "))

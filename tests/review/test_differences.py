@@ -113,7 +113,7 @@ def test_a_renamed_index_is_known_by_its_values(sole):
 def test_data_that_come_late_are_new_and_not_a_revision(sole, table):
     earlier = sole({"years": [1959, 1978], "index.data": table("cpue").query("year < 1977")})
     assert differences(earlier, sole())[2] == [
-        "Add 1979: biology and catch",
+        "Move to 1979, with the new biology and catch",
         "New ages of fleet trawl, 1979",
         "New values of index cpue, 1977-1979",
     ]
@@ -135,3 +135,18 @@ def test_every_step_to_another_year_is_a_stock_and_the_ends_are_the_two(source, 
         assert signature(problem) == signature(build_problem(stock, later.years.size))
     seen = [sum(np.isfinite(table.values).sum() for table in p.observations) for p in problems]
     assert seen == sorted(seen, reverse=backwards)
+
+
+def test_what_only_another_model_can_use_changes_with_that_model(sole):
+    separable = {
+        "model.fishing": "separable",
+        "selectivity_block": [{"name": "curve", "form": "logistic"}],
+        "fleet.selectivity": None,
+        "fleet.selectivity_blocks": "curve",
+        "fleet.cv": 0.05,
+        "rho": None,
+    }
+    data, settings, steps = differences(sole(), sole(separable))
+    assert data.empty
+    assert settings["fleet.trawl.cv"] == ("not set", "0.05")
+    assert steps == ["The separable model in place of the known-catch, with its settings"]

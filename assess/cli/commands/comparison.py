@@ -27,7 +27,7 @@ def compare(
 
     with progress_bar("Bridge") as progress:
         result = assess.compare(folders, out, bridge=not no_bridge, progress=progress)
-    say(messages.title(result) + " (simulated data)" * bool(result.runs["simulated"].any()))
+    say(messages.title(result) + " (with simulated data)" * bool(result.runs["simulated"].any()))
     say("\n".join(messages.summary(result)) + "\n")
     show_table(messages.main_results(result))
     for table in (messages.data_table(result), messages.settings_table(result, 50)):
