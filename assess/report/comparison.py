@@ -53,6 +53,8 @@ def _summary(result: Comparison) -> Iterator[Item]:
     )
     if (result.results["kind"] == LINE).any():
         caption += " A reference line has its run's colour, or is grey if all runs share it."
+    if not result.runs["converged"].all():
+        caption += " A fit that did not converge has no interval, and may run off the scale."
     caption += "".join(f" {text}" for text in result.warnings if "not comparable" in text)
     yield Plot("compared_series", caption, partial(plots.series, result))
     caption = (

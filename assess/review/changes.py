@@ -54,10 +54,10 @@ class _Planner:
             return [*first, *self._years_added(), *self._new_data(), *added]
         first += self._replacements()
         if _AGE_RANGE in self.settings:
-            first += self._settings([*self._claim([_AGE_RANGE]), *self._claim(self._tables())])
+            first += [self._other_ages(), *self._settings()]
         # Added first, so that no stock on the way lacks both an index and the one that replaces it.
         last = [*self._years_added(), *self._new_data(), *added, *dropped]
-        return [*first, *last, *self._settings([])]
+        return [*first, *last, *self._settings()]
 
     def _claim(self, addresses: Iterable[Address]) -> list[Address]:
         wanted = set(addresses)
@@ -115,14 +115,17 @@ class _Planner:
         self, name: str, end: Address, taken: Iterable[Address] = (), whole: Iterable[Address] = ()
     ) -> Change:
         """With the settings that only follow that end, such as the last block of selectivity."""
+        following = self._following(*(keys[end] for keys in self.between.keys))
+        return self._change(name, "years", [end, *taken, *following], whole)
+
+    def _following(self, old: int, new: int) -> list[Address]:
         ours, theirs = self.between.keys
-        following = [
+        return [
             address
             for address in self.unclaimed
             if address[0] != "years" and address[-1] not in _CHOOSING_YEARS
-            if _follows(ours.get(address), theirs.get(address), ours[end], theirs[end])
+            if _follows(ours.get(address), theirs.get(address), old, new)
         ]
-        return self._change(name, "years", [end, *taken, *following], whole)
 
     def _revisions(self) -> Iterator[Change]:
         for series in self.kept:
@@ -229,10 +232,13 @@ class _Planner:
             if each[0] not in _FLEETS
         ]
 
-    def _settings(self, with_ages: list[Address]) -> Iterator[Change]:
-        if with_ages:
-            name = f"Ages {format_ranges(self.between.stocks[1].ages.tolist())}"
-            yield Change(name, "settings", Choice(frozenset(with_ages)))
+    def _other_ages(self) -> Change:
+        """With the groups of ages that only follow the oldest."""
+        before, after = (stock.ages.tolist() for stock in self.between.stocks)
+        taken = [_AGE_RANGE, *self._tables(), *self._following(before[-1], after[-1])]
+        return self._change(f"Ages {format_ranges(after)}", "settings", taken)
+
+    def _settings(self) -> Iterator[Change]:
         left = [address for address in self.settings if address in self.unclaimed]
         if _ASAP in left:
             # Its keys mean nothing without it, and it allows few other options.
@@ -278,14 +284,14 @@ def _is_of_catch(address: Address) -> bool:
 
 
 def _follows(before: Any, after: Any, old: int, new: int) -> bool:
-    """Whether two values differ, and only in years at or beside an end that moved with it."""
+    """Whether two values differ, and only in years or ages at or beside an end, that moved with it."""
 
     def alike(one: Any, other: Any) -> bool:
         if isinstance(one, dict) and isinstance(other, dict):
             return one.keys() == other.keys() and all(alike(one[k], other[k]) for k in one)
         if isinstance(one, list) and isinstance(other, list):
             return len(one) == len(other) and all(map(alike, one, other))
-        is_year = type(one) is type(other) is int and abs(one - old) <= 1
-        return bool(one == other or (is_year and other - one == new - old))
+        is_end = type(one) is type(other) is int and abs(one - old) <= 1
+        return bool(one == other or (is_end and other - one == new - old))
 
     return isinstance(before, list) and before != after and alike(before, after)
