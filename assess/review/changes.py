@@ -284,7 +284,7 @@ def _is_of_catch(address: Address) -> bool:
 
 
 def _follows(before: Any, after: Any, old: int, new: int) -> bool:
-    """Whether two values differ, and only in years or ages at or beside an end, that moved with it."""
+    """Whether two values differ, and only in years or ages that moved with an end near them."""
 
     def alike(one: Any, other: Any) -> bool:
         if isinstance(one, dict) and isinstance(other, dict):
