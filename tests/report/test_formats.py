@@ -188,7 +188,7 @@ def test_a_phone_shows_the_options_whole_and_says_which_tables_scroll(browse, ei
     page = browse(either, 390, 844)
     page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert page.evaluate(SCROLLING % ".summary .scroll") == []
+    assert page.evaluate(SCROLLING % ".summary .scroll, .narrow .scroll") == []
     headings = page.locator(".summary th")
     assert set(headings.all_text_contents()) == set(
         page.locator(".summary th:visible").all_text_contents()
