@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 from assess.report import latin_font
 from assess.report.characters import printable
+from assess.report.measuring import remember_measures
 from assess.report.style import SMALLEST_POINTS, VERMILION, house_style
 from assess.report.workers import Workers
 
@@ -63,7 +64,11 @@ def _save_task(task: _Task) -> Inches:
 
 
 def _save(figure: Figure, path: Path) -> Inches:
-    _set_fonts(figure)
+    # Text is then measured once for both the layout and the PNG.
+    figure.set_dpi(mpl.rcParams["savefig.dpi"])
+    texts = _texts_of(figure)
+    _set_fonts(texts)
+    remember_measures(figure, texts)
     # Left to itself, savefig would solve the layout and measure the figure again for each format.
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
@@ -79,13 +84,16 @@ def _save(figure: Figure, path: Path) -> Inches:
     return float(edges.width), float(edges.height)
 
 
-def _set_fonts(figure: Figure) -> None:
-    """No text is too small to print. Ticks that are made later copy the first of their axis."""
+def _texts_of(figure: Figure) -> list[Text]:
     for axes in figure.axes:
         # Asking for the labels of ticks fills in their text.
         axes.get_xticklabels()
         axes.get_yticklabels()
-    texts = figure.findobj(Text)
+    return figure.findobj(Text)
+
+
+def _set_fonts(texts: list[Text]) -> None:
+    """No text is too small to print. Ticks that are made later copy the first of their axis."""
     # Each further font is looked up again whenever a text is measured.
     is_latin = all(latin_font.covers(text.get_text()) for text in texts)
     for text in texts:

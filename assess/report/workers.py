@@ -84,5 +84,6 @@ def _prepare() -> None:
     # The command itself answers Ctrl-C, and ends its workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(200_000)
-    for module in ("assess.report.figure_files", "matplotlib.backends.backend_pdf"):
-        import_module(module)
+    for module in ("figure_files", "levels"):
+        import_module(f"assess.report.{module}")
+    import_module("matplotlib.backends.backend_pdf")

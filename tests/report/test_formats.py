@@ -24,6 +24,7 @@ from assess.report import assessment, figure_files, workers
 from assess.report.html import write_html
 from assess.report.items import Notice, Plot, Section, Table
 from assess.report.page import save_document, write_page
+from assess.report.sections import history, indices
 from assess.report.style import as_label, house_style, new_figure
 from assess.report.word import write_word
 
@@ -351,3 +352,14 @@ def test_a_worker_saves_the_same_files_and_what_it_cannot_is_saved_here(tmp_path
     assert "2.png" in here and len(here) < 5
     for file in tmp_path.glob("alone/*"):
         assert file.read_bytes() == (tmp_path / "shared" / file.name).read_bytes()
+
+
+def test_remembering_measures_changes_no_image(fitted, tmp_path, monkeypatch):
+    def images(folder):
+        sections = [*history.sections(fitted("oregon")), *indices.sections(fitted("oregon"))]
+        write_page(tmp_path / folder, "Title", sections)
+        return {file.name: file.read_bytes() for file in tmp_path.glob(f"{folder}/figures/*")}
+
+    remembered = images("remembered")
+    monkeypatch.setattr(figure_files, "remember_measures", lambda *_: None)
+    assert remembered == images("plain")
