@@ -93,7 +93,9 @@ class CatchOptions:
             catch += f", of which {format_number(row['landings'])} t would be landed"
         text = f"Under the option {self.advised}, the catch in {self.year} would be {catch}."
         if self.summary.get("is_advice"):
-            text = f"The advice ({self.advised}) is a catch in {self.year} of at most {catch}."
+            most = f"a catch in {self.year} of at most {catch}"
+            advice = most if row["catch"] else f"no catch in {self.year}"
+            text = f"The advice ({self.advised}) is {advice}."
         text += f" Spawning biomass in {self.year + 1} would be {format_number(row['ssb'])} t"
         if self.has_draws:
             limit = self.levels.limit_name or "the limit"

@@ -75,6 +75,10 @@ def fitted_points(run: Run, config: ConfigFile, agreed: dict[str, AgreedPoint]) 
     for name, equation in given.items():
         if equation.criterion == MINUS_F:
             every.loc[name, ["F", "F_lower", "F_upper"]] = -equation.level
+        elif name not in undetermined:
+            wanted = equation.level + equation.share * every["ssb"][UNFISHED]
+            if not np.isclose(every["ssb"][name], wanted, rtol=1e-6):
+                undetermined[name] = "the stock collapses before its equilibrium is that low"
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
     undetermined = {k: why for k, why in undetermined.items() if not k.endswith(_ESTIMATED)}
     named = NamedPoints(points, undetermined, agreed, given)

@@ -90,6 +90,11 @@ class NamedPoints:
     # "target" and "limit", by that word and the quantity
     chosen: dict[tuple[str, str], Level] = field(default_factory=dict)
 
+    @property
+    def usable(self) -> list[str]:
+        """Those that leave both a stock and a fishery."""
+        return list(self.table.index[(self.table["ssb"] > 0) & (self.table["F"] > 0)])
+
     def f(self, given: float | str) -> Level:
         if not isinstance(given, str):
             return Level("F", given)
@@ -129,7 +134,7 @@ class NamedPoints:
             raise InputError(Fault(problem, self._remedy(name)))
         if found in self.undetermined:
             problem = f"{found} is not determined: {self.undetermined[found]}."
-            remedy = f"Use one of: {', '.join(self.table.index)}."
+            remedy = f"Use one of: {', '.join(self.usable)}."
             if found not in self.given:
                 remedy += f" If it is agreed, put {found} under [agreed_points] in the stock file."
             raise InputError(Fault(problem, remedy))
@@ -142,9 +147,9 @@ class NamedPoints:
             return (
                 f"Write F{name} for a spawning ratio, or B{name} for a share of unfished biomass."
             )
-        names = dict.fromkeys([*self.agreed, *self.table.index])
+        names = dict.fromkeys([*self.agreed, *self.usable])
         remedy = f"Use one of: {', '.join(names)}."
         # Blim is spelt much like Flim, and Fpa like Fmax, but neither is a slip for the other.
-        if not re.fullmatch(r"[fb](lim|pa)|bmsy", bare(name)):
+        if not re.fullmatch(r"[fb](lim|pa)|bmsy|.*%", bare(name)):
             remedy = suggest(name, names)
         return f"{remedy} An agreed point belongs under [agreed_points] in the stock file."

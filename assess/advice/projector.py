@@ -217,7 +217,9 @@ class Projector:
         if rule.least_ssb is not None:
             is_low = self._ssb_after(step, following) < rule.least_ssb
             if np.any(is_low):
-                lower = self._leaving(at, rule.least_ssb, 0.0, following)
+                # Closing the fishery carries the rule out, even if the stock stays too low.
+                position, outcomes = self._leaving(at, rule.least_ssb, 0.0, following)
+                lower = position, outcomes._replace(missed=step[1].missed)
                 return lower if np.all(is_low) else _either(is_low, lower, step)
         return step
 

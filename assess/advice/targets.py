@@ -49,7 +49,7 @@ def with_target_and_limit(
         ssb = found("target", named.ssb, f.name)._replace(name="")
     if not (f.value > 0 and ssb.value > 0):
         problem = f"{settings.target_ssb or f.name} leaves no stock or no fishery."
-        remedy = f"Name another target: {', '.join(_usable(named))}."
+        remedy = f"Name another target: {', '.join(named.usable)}."
         remedy += " Or give its biomass as target_ssb (--target-ssb)." * (f.value > 0)
         config.check([(("target",), problem, remedy)])
     chosen = {("target", "F"): f, ("target", "ssb"): ssb}
@@ -59,12 +59,8 @@ def with_target_and_limit(
     return replace(named, chosen=chosen | {("limit", "ssb"): limit})
 
 
-def _usable(named: NamedPoints) -> list[str]:
-    return list(named.table.index[(named.table["ssb"] > 0) & (named.table["F"] > 0)])
-
-
 def _usual_target(named: NamedPoints, config: ConfigFile, msy_is_at_crash: bool) -> str:
-    usable, points = _usable(named), named.table
+    usable, points = named.usable, named.table
     precise = [n for n in usable if points["F_upper"][n] <= IMPRECISE_SPAN * points["F_lower"][n]]
     choices = [name for names in (precise, usable) for name in TARGETS if name in names]
     if not choices:

@@ -249,13 +249,13 @@ def test_the_ices_table_follows_the_msy_approach(revised):
 
 
 def test_the_risk_table_has_each_years_risk_under_each_constant_catch(fitted):
-    keys = {"table": "risk", "catches": [0, 400, 800], "draws": 250}
+    keys = {"table": "risk", "catches": [0, 200, 400], "draws": 250}
     table = assess.forecast(fitted("oregon"), keys).table.set_index("Catch each year")
     alone = assess.forecast(fitted("oregon"), options=[{"catch": 400}], draws=250).by_year
     alone, row = alone.set_index("year"), table.loc["400 t"]
     assert list(row.filter(like="< limit")) == list(alone["p_below_limit"].loc[1982:1984])
     assert list(row.filter(like="F >")) == list(alone["p_f_above_target"].loc[1981:1983])
-    assert list(table.index) == ["0 t", "400 t", "800 t", "F = F40%"]
+    assert list(table.index) == ["0 t", "200 t", "400 t", "F = F40%"]
 
 
 @pytest.mark.parametrize(

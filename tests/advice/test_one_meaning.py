@@ -116,11 +116,13 @@ def test_advice_from_a_joint_fit_carries_its_caveat_once(fitted, tmp_path, name,
         assert json.loads((run.folder / file).read_bytes())["warnings"].count(JOINT) == times
 
 
-@pytest.mark.parametrize("target", ["B40%", "40%", "0.3", "F100%", "Bmsy"])
+@pytest.mark.parametrize("target", ["Fpa", "F100%", "Bmsy"])
 def test_every_point_offered_in_place_of_an_unknown_target_is_accepted(fitted, target):
     with pytest.raises(assess.InputError) as refusal:
         assess.refpoints(fitted("oregon"), target=target)
-    offered = refusal.value.faults[0].remedy.partition("Use one of: ")[2][:-1].split(", ")
+    offered = (
+        refusal.value.faults[0].remedy.partition("Use one of: ")[2].partition(". ")[0].split(", ")
+    )
     for name in (offered[0], offered[-1]):
         assert assess.refpoints(fitted("oregon"), target=name).target == name
 

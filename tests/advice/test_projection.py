@@ -52,8 +52,11 @@ def test_the_age_structured_points_are_appendix_bs_where_they_assume_the_same(
     @compiled
     def solve(basis):
         curve = partial(per_recruit.equilibrium, basis)
-        slope = per_recruit.criteria(curve, jnp.array(0.0))[0][2]
-        criteria = np.array([3, 0, 2, 2, 0])  # MSY, the crash, F0.1, Fmax and F50%
+        slope = per_recruit.criteria(curve, jnp.array(0.0))[0][per_recruit.YIELD_PER_RECRUIT_SLOPE]
+        criteria = np.array(
+            [POINTS[name][0] for name in ("Fmsy", "Fcrash", "F0.1", "Fmax", "Fmed")]
+        )
+        # The last level makes that point F50%.
         levels = jnp.array([0, unfished / 5, 0.1 * slope, 0, 0.5 * unfished])
         return jax.vmap(curve)(jax.vmap(partial(per_recruit.solve_for, curve))(criteria, levels)[0])
 
