@@ -89,7 +89,7 @@ def run_assessment(
     else:
         narrator.end(FIT, UP_TO_DATE, _unless_converged(run))
         save_inputs(run, stock)
-    job = Job(run, steps_of(run), narrator, progress)
+    job = Job(run, steps_of(run, discard_earlier), narrator, progress)
     job.make_way(changed)
     job.save()
     job.analyse()

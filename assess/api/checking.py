@@ -60,7 +60,7 @@ def _breaches(stock: Stock) -> Iterator[Breach]:
         problem = f"{retro.peels} peels cannot be taken from {years} years."
         yield ("analyses", "retro", "peels"), problem, f"Leave at least {FEWEST_YEARS} years."
     if listed.forecast and not listed.refpoints:
-        remedy = "Remove 'refpoints = false', or add 'forecast = false'."
+        remedy = "Set analyses.refpoints to true, or analyses.forecast to false."
         yield ("analyses", "refpoints"), "the forecast needs the reference points.", remedy
     for name in listed.influence.of if listed.influence else ():
         if name not in OF_THE_FIT:

@@ -63,7 +63,7 @@ def shared_sources(run: Run) -> dict[str, str]:
     return dict(run.summary["made_from"]) | advice_sources(run.stock)
 
 
-def steps_of(run: Run) -> list[Step]:
+def steps_of(run: Run, discard_earlier: bool) -> list[Step]:
     """In the order in which they are done: the advice before the slowest checks."""
     listed = run.stock.settings.analyses
     steps = []
@@ -72,10 +72,11 @@ def steps_of(run: Run) -> list[Step]:
         steps.append(Step("retro", do, ("retro.json",), "retro.json", listed.retro))
     steps += _diagnostics(listed, "residuals")
     forecast = run.stock.settings.forecast
+    sample = _sample(listed, discard_earlier)
     if forecast and forecast.uncertainty == "posterior":
-        steps += [*_sample(listed), *_advice(listed, "sample")]
+        steps += [*sample, *_advice(listed, "sample")]
     else:
-        steps += [*_advice(listed), *_sample(listed)]
+        steps += [*_advice(listed), *sample]
     steps += _diagnostics(listed, "hindcast", "leave_out")
     for name in (listed.profile.of or usual_names(run)) if listed.profile else ():
         files = _files_of("profiles", name)
@@ -123,9 +124,10 @@ def _diagnostics(listed: AnalysesSettings, *parts: str) -> Iterator[Step]:
             yield Step(part, do, files, files[0], options, needs_convergence=part != "jitter")
 
 
-def _sample(listed: AnalysesSettings) -> Iterator[Step]:
+def _sample(listed: AnalysesSettings, discard_earlier: bool) -> Iterator[Step]:
     if options := listed.sample:
-        yield Step("sample", partial(_draw, options), SAMPLES[0], "posterior.nc", options)
+        do = partial(_draw, options, discard_earlier)
+        yield Step("sample", do, SAMPLES[0], "posterior.nc", options)
 
 
 def _files_of(folder: str, name: str) -> tuple[str, ...]:
@@ -161,8 +163,10 @@ def _profile(name: str, run: Run, _: Progress) -> Any:
     return assess.profile(run, name)
 
 
-def _draw(options: Settings, run: Run, progress: Progress) -> Any:
-    return assess.sample(run, progress=progress, **options.model_dump())
+def _draw(options: Settings, discard_earlier: bool, run: Run, progress: Progress) -> Any:
+    return assess.sample(
+        run, discard_earlier=discard_earlier, progress=progress, **options.model_dump()
+    )
 
 
 def _sensitivity(options: Settings, run: Run, progress: Progress) -> Any:

@@ -3,14 +3,14 @@
 Each is chosen from saved numbers. The report's later sections say more.
 """
 
-import json
+import math
 from collections.abc import Iterator
-from contextlib import suppress
 
 from assess.advice import saved
 from assess.diagnostics import Diagnostic, failed_tests, load_diagnostic
+from assess.errors import InputError
 from assess.files.results import load_summary
-from assess.formatting import format_list, format_number
+from assess.formatting import format_list
 from assess.notebook import SIMULATED
 from assess.report.overview import status_year
 from assess.report.parameters import parameter_rows
@@ -31,13 +31,30 @@ _VAGUE_RATIO = 10
 
 def cautions_of(run: Run) -> list[str]:
     """The gravest first."""
+    checks = {
+        "the fit": _of_fit,
+        "the jitter": _of_jitter,
+        "the profiles": _of_profiles,
+        "the list of failed analyses": _of_steps,
+        "the reference points": _of_points,
+        "the forecast": _of_forecast,
+        "the retrospective analysis": _of_retrospective,
+        "the estimates": _of_estimates,
+        "the residuals": _of_residuals,
+        "the leave-out analysis": _of_leave_out,
+        "the hindcast": _of_hindcast,
+        "the self-test": _of_self_test,
+    }
     found: list[str] = []
-    gravest = (_of_fit, _of_optimum, _of_steps, _of_points, _of_forecast, _of_retrospective)
-    others = (_of_estimates, _of_residuals, _of_leave_out, _of_hindcast, _of_self_test)
-    for check in (*gravest, *others):
-        # A damaged file can fail in any way. Its own section says so, and that is a caution too.
-        with suppress(Exception):
+    for what, check in checks.items():
+        try:
             found.extend(check(run))
+        # The section of a damaged file says so, and the summary lists such sections.
+        except InputError:
+            continue
+        # Silence would pass for a check that found nothing.
+        except Exception as error:
+            found.append(f"This list may be incomplete: {what} could not be checked ({error!r}).")
     return found
 
 
@@ -49,15 +66,16 @@ def _of_fit(run: Run) -> Iterator[str]:
     yield from (_BRIEFLY.get(text, text) for text in caveats_of(run))
 
 
-def _of_optimum(run: Run) -> Iterator[str]:
-    paths = run.folder.glob("profiles/*.json") if run.folder else ()
-    jitter = _diagnostic(run, "jitter")
-    finders = {
-        "a jittered start": jitter and jitter.details["better"],
-        "a profile": any(json.loads(path.read_bytes()).get("better_fit") for path in paths),
-    }
-    if found := [what for what, is_better in finders.items() if is_better]:
-        yield f"This fit is not the best optimum: {format_list(found)} found a better one."
+def _of_jitter(run: Run) -> Iterator[str]:
+    if (found := _diagnostic(run, "jitter")) and found.details["better"]:
+        yield "This fit is not the best optimum: a jittered start found a better one."
+
+
+def _of_profiles(run: Run) -> Iterator[str]:
+    paths = sorted(run.folder.glob("profiles/*.json")) if run.folder else ()
+    profiles = (load_summary(path.parent, path.name, "profile") or {} for path in paths)
+    if any(profile.get("better_fit") for profile in profiles):
+        yield "This fit is not the best optimum: a profile found a better one."
 
 
 def _of_steps(run: Run) -> Iterator[str]:
@@ -67,7 +85,7 @@ def _of_steps(run: Run) -> Iterator[str]:
 
 def _of_points(run: Run) -> Iterator[str]:
     if (found := saved.load(run.folder, "refpoints")) and saved.why_points_are_stale(run, found):
-        yield "The reference points are not the stock file's. Run `assess refpoints` again."
+        yield "The saved reference points are out of date. Run `assess refpoints` again."
 
 
 def _of_forecast(run: Run) -> Iterator[str]:
@@ -119,7 +137,10 @@ def _of_leave_out(run: Run) -> Iterator[str]:
         return
     full, without = run.series("ssb").iloc[-1], found.summary["last_ssb"]
     if names := list(found.summary["name"][(without < full["lower"]) | (without > full["upper"])]):
-        yield f"The last spawning biomass leaves its interval without {_named(names, 'or')}."
+        yield (
+            f"Leaving out {_named(names, 'or')} moves the last spawning biomass outside its "
+            "95% interval."
+        )
 
 
 def _of_hindcast(run: Run) -> Iterator[str]:
@@ -128,13 +149,15 @@ def _of_hindcast(run: Run) -> Iterator[str]:
 
 
 def _of_self_test(run: Run) -> Iterator[str]:
-    if (found := _diagnostic(run, "self_test")) and set(found.warnings) - set(caveats_of(run)):
-        ssb = found.summary.iloc[0]
-        yield (
-            f"The self-test has warnings. In it, the last spawning biomass has a bias of "
-            f"{format_number(100 * ssb['bias'], 2)}%, and its 95% interval a coverage of "
-            f"{format_number(100 * ssb['coverage'], 2)}%."
-        )
+    if not (found := _diagnostic(run, "self_test")) or set(found.warnings) <= set(caveats_of(run)):
+        return
+    ssb = found.summary.set_index("quantity").loc["ssb"].to_dict()
+    scores = {"a bias": ssb["bias"], "a 95% interval with a coverage": ssb["coverage"]}
+    known = [f"{what} of {value:z.0%}" for what, value in scores.items() if math.isfinite(value)]
+    text = "The self-test has warnings."
+    if failed := found.details["failed"]:
+        text += f" {failed} of its {found.details['replicates']} refits failed."
+    yield text + f" The last spawning biomass has {format_list(known)}." * bool(known)
 
 
 def _diagnostic(run: Run, part: str) -> Diagnostic | None:

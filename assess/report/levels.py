@@ -24,7 +24,7 @@ _GAP, _LINE_HEIGHT = 8.0, 10.5  # in points
 
 
 def lines_of(run: Run) -> Lines:
-    """Those of the run's reference points, or until it has any, those of its stock file."""
+    """Those of the run's reference points; if it has none that are current, its stock file's."""
     if found := _saved_levels(run):
         return {quantity: found[0].lines(quantity) for quantity in ("ssb", "F")}
     agreed = agreed_points(run.stock.settings.agreed_points).items()
@@ -48,7 +48,9 @@ def _saved_levels(run: Run) -> tuple[saved.Levels, set[str]] | None:
     """With the keys that were set."""
     try:
         points = saved.load(run.folder, "refpoints")
-        return None if points is None else (points.levels(), set(points.summary["settings"]))
+        if points is None or saved.why_points_are_stale(run, points):
+            return None
+        return points.levels(), set(points.summary["settings"])
     # The section of reference points tells the reader what is wrong with their files.
     except (OSError, ValueError, KeyError):
         return None

@@ -125,6 +125,8 @@ def _resolve(document: dict[str, Any], name: str) -> Key:
         # A gear's name may hold dots, or be a number.
         end = -1 if words[1].endswith("steps") and words[3:] and words[-1] in _STEPS else len(words)
         return ("asap", words[1], ".".join(words[2:end]), *words[end:])
+    if words[0] == "analyses" and words[1:]:
+        words[1] = _spelt_as_in(document.get("analyses"), words[1])
     if words[0] == "agreed_points" and words[1:]:  # a name such as F0.1 holds a dot
         return (words[0], ".".join(words[1:]))
     if words[0] == "forecast" and words[2:] and words[1] not in _FORECAST_LISTS:
@@ -142,6 +144,13 @@ def _resolve(document: dict[str, Any], name: str) -> Key:
     if words[:2] == ["model", "survival_heavy_tails"]:  # a number after it is an age
         return tuple(words)
     return _positions(words)
+
+
+def _spelt_as_in(analyses: Any, name: str) -> str:
+    """leave-out and leave_out are one key, so a setting takes the spelling of the file's table."""
+    keys = analyses if isinstance(analyses, dict) else ()
+    own = name.replace("-", "_")
+    return next((key for key in keys if key.replace("-", "_") == own), own)
 
 
 def _positions(words: list[str]) -> Key:

@@ -117,6 +117,9 @@ def test_with_a_known_catch_only_the_multinomial_ages_are_reweighted(fitted):
     assert ((result.table["lower"] < 1) & (result.table["upper"] > 1)).all()  # as simulated
     assert "longline are left as they are: their dirichlet-multinomial" in result.left_out[0]
     assert np.nanmax(result.run.stock.fleets[1].composition.sample_size) == 300
+    html = result._repr_html_()
+    assert "multipliers settled" in html and ">Mean sample size<" in html and "simulated" in html
+    assert "summary" in assess.figures(result)
 
 
 def test_a_likelihood_that_estimates_its_own_weight_is_not_reweighted(fitted):

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import assess
 from assess.diagnostics import Diagnostic, save_diagnostic
+from assess.inference.refits import FAILED
 from assess.report.assessment import assessment_sections, undrawn_sections
 from assess.report.cautions import cautions_of
 from assess.report.discards import split_catch
@@ -193,3 +194,68 @@ def test_discards_that_were_not_observed_do_not_look_like_none(asap_like_run):
     assert list(reported_series(run).isna()) == [True] * 3 + [False] * 13
     (marks,) = figures["catch"].axes[0].lines
     assert list(marks.get_xdata()) == [2001, 2002, 2003]
+
+
+def test_a_check_that_breaks_says_so_and_hides_no_other(analysed):
+    edit(analysed / "diagnostics/jitter.json", details={})
+    edit(next(analysed.glob("profiles/*.json")), better_fit={"M": 0.3})
+    assert "the jitter could not be checked" in said(analysed)
+    assert "a profile found a better one" in said(analysed)
+
+
+@pytest.mark.parametrize(
+    "name", ["retro.json", "refpoints.json", "diagnostics/jitter.csv", "profiles/*.json"]
+)
+def test_a_damaged_file_is_one_caution(analysed, name):
+    next(analysed.glob(name)).write_text("")
+    items = undrawn_sections(assess.load_run(analysed))[0].items
+    (text,) = (item.text for item in items if isinstance(item, Notice))
+    assert text.count("could not be") == 1 and "could not be read" in text
+
+
+def test_a_jittered_start_below_the_fit_is_a_caution(run_folder, monkeypatch):
+    folder = run_folder("oregon")
+    assess.diagnose(folder, "jitter", starts=1, jitter_sd=0.01, workers=1)
+    assert "jitter" not in said(folder)
+    monkeypatch.setattr("assess.diagnostics.jitter._outcome", lambda *_: "better")
+    assess.diagnose(folder, "jitter", starts=1, jitter_sd=0.01, workers=1)
+    assert "not the best optimum: a jittered start" in said(folder)
+
+
+def test_an_index_without_which_the_estimate_leaves_its_interval_is_named(run_folder):
+    folder = run_folder("oregon")
+    assess.diagnose(folder, "leave_out")  # the only index stays, so the table is empty
+    assert "eaving out" not in said(folder) and "checked" not in said(folder)
+    # The fit's interval is 1,305 to 2,133 t.
+    last = {"low": 1200, "inside": 1700, "high": 2300, "failed": np.nan}
+    summary = pd.DataFrame(last.items(), columns=["name", "last_ssb"])
+    save_diagnostic(Diagnostic("", summary, summary, []), folder, "leave_out", "")
+    assert "Leaving out low or high moves" in said(folder)
+
+
+def test_a_self_test_with_warnings_gives_its_scores_of_spawning_biomass(analysed):
+    assert "self-test" not in said(analysed)
+    path = analysed / "diagnostics/self_test_summary.csv"
+    scores = pd.read_csv(path)
+    scores.loc[scores["quantity"] == "ssb", ["bias", "coverage"]] = -0.25, 0.6
+    scores.to_csv(path, index=False)
+    edit(analysed / "diagnostics/self_test.json", warnings=["Biased."])
+    assert "a bias of -25% and a 95% interval with a coverage of 60%." in said(analysed)
+
+
+def test_a_self_test_whose_refits_all_failed_says_so(run_folder, monkeypatch):
+    folder = run_folder("oregon")
+    monkeypatch.setattr("assess.diagnostics.self_test.status_of", lambda _: FAILED)
+    assess.diagnose(folder, "self_test", replicates=2, workers=1)
+    assert said(folder).endswith("The self-test has warnings. 2 of its 2 refits failed.")
+
+
+def test_points_that_the_stock_file_has_replaced_are_neither_quoted_nor_drawn(agreed, tmp_path):
+    agreed.save(tmp_path / "run")
+    assess.refpoints(agreed)
+    assert cautions_of(agreed) == []
+    run = replace(agreed, stock=assess.revise(agreed.stock, {"agreed_points.Blim": 800}))
+    sentence, cautions, *_ = undrawn_sections(run)[0].items
+    assert "Blim (800 t)" in sentence and "`assess refpoints` again" in cautions.text
+    lines = (line for axes in assess.figures(run)["history"].axes for line in axes.lines)
+    assert [line.get_ydata()[0] for line in lines if line.get_gid() == "Blim"] == [800]

@@ -92,6 +92,11 @@ def test_the_results_are_those_of_the_single_commands(job, fitted):
     assert job.first_catch() == pytest.approx(400)
 
 
+def test_the_result_shows_its_steps_and_findings_in_a_notebook(job):
+    html = job.run()._repr_html_()
+    assert ">Retrospective analysis<" in html and "pawning biomass in 1979" in html
+
+
 def test_a_second_run_changes_nothing_and_loads_neither_jax_nor_matplotlib(job):
     before = contents(job.out)
     code = (
@@ -307,9 +312,10 @@ def test_a_forecast_from_the_posterior_waits_for_the_sample(job, monkeypatch):
         raise RuntimeError
 
     monkeypatch.setattr(assess, "sample", sample)
-    result = job.run(settings={"forecast.uncertainty": "posterior", "analyses.sample.chains": 2})
+    settings = {"forecast.uncertainty": "posterior", "analyses.sample.chains": 2}
+    result = job.run(settings=settings, discard_earlier=True)
     assert (result.steps["sample"], result.steps["forecast"]) == ("failed", "not run")
-    assert asked["chains"] == 2
+    assert asked["chains"] == 2 and asked["discard_earlier"]
 
 
 @pytest.mark.parametrize(
@@ -356,6 +362,9 @@ def test_check_finds_a_mistake_in_the_list_at_its_line(cli, tmp_path, text, expe
         ({"analyses": ["forecast", "self-test"]}, ["refpoints", "forecast", "self_test"]),
         ({"analyses": {"residuals": False, "jitter": True}}, ["retro", *USUAL[2:], "jitter"]),
         ({"analyses": ["jitter"], "analyses.jitter.starts": 3}, ["jitter"]),
+        ({"analyses": ["leave-out"], "analyses.leave-out": False}, []),
+        ({"analyses": ["self-test"], "analyses.self-test.seed": 3}, ["self_test"]),
+        ({"analyses": {"self-test": True}, "analyses.self_test": False}, USUAL),
     ],
 )
 def test_a_list_names_everything_and_a_table_changes_the_default(repository, settings, expected):
