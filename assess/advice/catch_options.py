@@ -55,10 +55,13 @@ def risk_headings(table: pd.DataFrame, levels: Levels) -> dict[str, str]:
     headings: dict[str, str] = {}
     for column in map(str, table.columns):
         for start, passing in (("p_f_above_", "F >"), ("p_below_", "SSB <")):
-            name = own[column] if own.get(column) in levels.agreed else column.removeprefix(start)
-            if column.startswith(start) and f"P({passing} {name})" not in headings.values():
-                headings[column] = f"P({passing} {name})"
-    return headings
+            if column.startswith(start):
+                is_agreed = own.get(column) in levels.agreed
+                headings[column] = (
+                    f"P({passing} {own[column] if is_agreed else column[len(start) :]})"
+                )
+    kept = {headings[column]: column for column in (*headings, *own) if column in headings}
+    return {column: text for column, text in headings.items() if kept[text] == column}
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ class CatchOptions:
         text += f" Spawning biomass in {self.year + 1} would be {format_number(row['ssb'])} t"
         if self.has_draws:
             limit = self.levels.limit_name or "the limit"
-            text += f", with a {_percent(row['p_below_limit'])} chance of being below {limit}"
+            text += f", with a {_percent(row[self._of_quota('p_below_limit')])} chance of being below {limit}"
         return f"{text}." + " That option cannot be reached." * (self.advised in self.unreached())
 
     def table(self) -> Worded:
@@ -110,10 +113,12 @@ class CatchOptions:
     def brief(self) -> Worded:
         risks = risk_headings(self.decision, self.levels)
         kept: dict[str, str] = {
-            name: risks[name] for name in ("p_f_above_target", "p_below_limit") if name in risks
+            self._of_quota(name): risks[name]
+            for name in ("p_f_above_target", "p_below_limit")
+            if name in risks
         }
         columns = [*self._catches(), *self._outcomes(), *self._changes(), *self._risks(kept)]
-        return Worded.of(columns, self._caption("Catch options"))
+        return Worded.of(columns, self._caption("Catch options") + self._on_quotas())
 
     def full(self) -> Worded:
         """With the interval of SSB, and every risk."""
@@ -125,7 +130,11 @@ class CatchOptions:
             heading = "Mean shortfall (t)" if self.has_draws else "Shortfall (t)"
             columns.append(Column(heading, decision["shortfall"]))
         columns += self._risks(risk_headings(decision, self.levels))
-        more = " Lower and upper hold 95% of the draws. The lowest is the lowest SSB of the fit."
+        more = (
+            " Lower and upper hold 95% of the draws. The lowest is the lowest SSB of the fit. Here "
+            "an F or a rule takes less from a draw with fewer fish, so it is safer than its catch "
+            "would be as a quota."
+        )
         return Worded.of(columns, self._caption("Decision table") + more * self.has_draws)
 
     def by_fleet(self) -> Worded | None:
@@ -199,6 +208,14 @@ class CatchOptions:
             f"F in {self.year}, or SSB in {self.year + 1}, passes a level."
         )
 
+    def _of_quota(self, risk: str) -> str:
+        """The column of a risk if the catch is fixed. SAM's conventions and old runs have none."""
+        return f"quota_{risk}" if f"quota_{risk}" in self.decision else risk
+
+    def _on_quotas(self) -> str:
+        is_fixed = "quota_p_below_limit" in self.decision
+        return " Each risk is that of taking the row's catch as a fixed quota." * is_fixed
+
     def _options(self, heading: str, unreached: list[str]) -> Column:
         names = [name + UNREACHED * (name in unreached) for name in self.decision["option"]]
         return Column(heading, names, str)
@@ -250,12 +267,14 @@ class CatchOptions:
         shares = {"SSB change (%)": decision["ssb"] / before - 1}
         shares |= {f"{each.heading} (%)": each.values for each in self._changes()}
         if self.has_draws:
-            shares[f"P(SSB < {self.levels.limit_name or 'limit'}) (%)"] = decision["p_below_limit"]
+            shares[f"P(SSB < {self.levels.limit_name or 'limit'}) (%)"] = decision[
+                self._of_quota("p_below_limit")
+            ]
         columns += [Column(text, 100 * values, ices_rounded) for text, values in shares.items()]
         caption = (
             f"Catch scenarios for {year}. The change in spawning biomass (SSB) is from {year} to "
             f"{year + 1}.{' Values are medians.' * self.has_draws} F and percentages follow ICES's "
-            "rounding; changes are worked out before it."
+            f"rounding; changes are worked out before it.{self._on_quotas()}"
         )
         return Worded.of(columns, caption)
 

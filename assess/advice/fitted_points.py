@@ -26,11 +26,10 @@ from assess.intervals import Z_95
 from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of
-from assess.stock.point_settings import AgreedPoint, PointSettings, bare
+from assess.stock.point_settings import ESTIMATED, AgreedPoint, PointSettings, bare
 from assess.stock.settings import plain
 from assess.stock.stock import Stock
 
-_ESTIMATED = " (estimated)"
 # As for the fit's series: an estimate is loose if flat directions add this share to its variance.
 _LOOSE_SHARE, _ROUNDING = 0.05, 1e-6
 
@@ -66,7 +65,7 @@ def fitted_points(run: Run, config: ConfigFile, agreed: dict[str, AgreedPoint]) 
     values, slopes, equilibria = _estimates(solution, arguments)
     # An agreed point keeps its name, and the estimate of that name gives way.
     taken = set(map(bare, agreed))
-    order = [name + _ESTIMATED * (bare(name) in taken) for name in (*POINTS, *ratios)] + [*given]
+    order = [name + ESTIMATED * (bare(name) in taken) for name in (*POINTS, *ratios)] + [*given]
     meanings = [meaning for _, meaning in POINTS.values()] + [each.meaning for each in equations]
     undetermined = doubts.undetermined(order, equilibria, run.stock)
     undetermined = _loose_points(order, slopes, solution) | undetermined
@@ -80,7 +79,7 @@ def fitted_points(run: Run, config: ConfigFile, agreed: dict[str, AgreedPoint]) 
             if not np.isclose(every["ssb"][name], wanted, rtol=1e-6):
                 undetermined[name] = "the stock collapses before its equilibrium is that low"
     points = every.drop(index=list(undetermined)).sort_values("F", kind="stable")
-    undetermined = {k: why for k, why in undetermined.items() if not k.endswith(_ESTIMATED)}
+    undetermined = {k: why for k, why in undetermined.items() if not k.endswith(ESTIMATED)}
     named = NamedPoints(points, undetermined, agreed, given)
     named = with_target_and_limit(named, settings, config, equilibria.msy_is_at_crash)
     levels = levels_from(named)

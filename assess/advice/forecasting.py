@@ -18,13 +18,14 @@ from assess.advice.landings import has_discards
 from assess.advice.messages import doubts
 from assess.advice.messages.forecast import (
     cautions,
+    discard_warnings,
     forecast_notes,
     forecast_warnings,
     shortfall_warnings,
 )
 from assess.advice.plans import Plan, Plans, plans_of
 from assess.advice.projector import SAME_F, Outcomes, Position, Projector, stacked
-from assess.advice.risks import risk_curve, risk_thresholds
+from assess.advice.risks import risk_curve, risk_thresholds, risks_at_catch
 from assess.advice.sam_conventions import SamFuture
 from assess.advice.saved import Forecast
 from assess.advice.standard_options import MSY_APPROACH, last_catch, standard_options
@@ -48,7 +49,7 @@ class Setup(NamedTuple):
     averaging: BasisSettings
     standard: list[OptionSettings]
     plans: Plans
-    fitted_years: int  # projected years that come before the intermediate one, at their own F
+    fitted_years: int  # 1 if a base year comes before the intermediate one, at its own F
     horizon: int
 
     @property
@@ -79,7 +80,7 @@ def set_up(run: Run, points: FittedPoints, settings: ForecastSettings, file: Con
     future = (SamFuture if is_sam else Future)(
         solution, assumptions, settings, [], points.female, sample.starts, sample.points, seed
     )
-    fitted_years = int(usual.first_projected - assumptions.first_projected)
+    fitted_years = int(usual.first_projected > assumptions.first_projected)
     first = fitted_years + (settings.intermediate.years if settings.intermediate else 0)
     standard = standard_options(run, points, settings, file, future.calendar(first))
     plans = plans_of(future, points, standard, file)
@@ -90,7 +91,10 @@ def set_up(run: Run, points: FittedPoints, settings: ForecastSettings, file: Con
         stock, settings, file, range(future.calendar(0), future.calendar(first + horizon))
     )
     names = [plan.name for plan in plans.options]
-    if settings.advice not in (None, *names):
+    if settings.advice not in (None, *names) and any(c.key == ("option",) for c in file.changes):
+        sample.warnings.append(f"The advice, '{settings.advice}', is among the options replaced.")
+        future = replace(future, settings=settings.model_copy(update={"advice": None}))
+    elif settings.advice not in (None, *names):
         remedy = suggest(settings.advice or "", names)
         file.check([(("advice",), f"there is no option '{settings.advice}'.", remedy)])
     future = replace(future, given=given)
@@ -140,9 +144,12 @@ def project_options(
         by_year[plan.name] = table = tabulator.by_year(outcomes)
         quantiles[plan.name] = tabulator.quantiles(outcomes)
         row = tabulator.decision_row(table, outcomes)
+        if thresholds is not None and not future.shares_one_multiplier:
+            row |= risks_at_catch(projector, position, plan.over(2), row["catch"], thresholds)
         rows.append({"option": plan.name, **row, "basis": plan.description})
         warnings += shortfall_warnings(plan.name, after, years[first:], highest)
     decision, fans, risk = pd.DataFrame(rows), pd.DataFrame(), pd.DataFrame()
+    warnings += discard_warnings(decision)
     if thresholds is not None:
         rates = points.levels.target_f, last_catch(run, points)[1]
         fans, risk = _joined(quantiles), risk_curve(projector, position, *rates, thresholds)
@@ -152,7 +159,7 @@ def project_options(
     record = points.levels._asdict() | {
         "table": settings.table,
         "advised": advised,
-        "is_advice": bool(settings.advice or settings.table == "ices"),
+        "is_advice": bool(future.settings.advice or settings.table == "ices"),
         "intermediate": plans.intermediate and plans.intermediate.description,
         "intermediate_from": int(years[setup.fitted_years]),
         "cautions": [*cautions(run, points, future, estimate)],

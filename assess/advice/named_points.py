@@ -9,13 +9,8 @@ import pandas as pd
 from assess.advice.per_recruit import MINUS_F, SSB, SSB_PER_RECRUIT
 from assess.advice.reference_points import UNFISHED, Equation
 from assess.errors import Fault, InputError, suggest
-from assess.stock.point_settings import AgreedPoint, PointSettings, bare
+from assess.stock.point_settings import HOW_TO_AGREE, AgreedPoint, PointSettings, agreed_name, bare
 
-# An agreed point of one of these names is used unless another is chosen. The first is preferred.
-TARGET_FS = ("Ftarget", "Ftgt", "Fmsy", "Fmsy proxy", "Fref")
-TRIGGERS = ("MSY Btrigger", "Btrigger")
-TARGET_SSBS = ("Btarget", "SSBtarget", "Bmsy", "SSBmsy", "SSBmsy proxy", *TRIGGERS, "USR")
-LIMITS = ("Blim", "SSBlim", "SSBthreshold", "Bthreshold", "MSST", "LRP")
 _PERCENTAGE = r"([1-9]\d?(?:\.\d+)?)%"
 
 
@@ -39,12 +34,6 @@ def depletion_in(name: str) -> float | None:
     """40 from B40%."""
     named = re.fullmatch(f"(?:ss)?b{_PERCENTAGE}", bare(name))
     return float(named[1]) if named else None
-
-
-def agreed_name(agreed: dict[str, AgreedPoint], quantity: str, *names: str) -> str | None:
-    """The first of these names that is agreed, as the stock file spells it."""
-    own = {bare(name): name for name, point in agreed.items() if point.quantity == quantity}
-    return next((own[bare(name)] for name in names if bare(name) in own), None)
 
 
 def spr_equations(settings: PointSettings) -> dict[str, Equation]:
@@ -136,7 +125,7 @@ class NamedPoints:
             problem = f"{found} is not determined: {self.undetermined[found]}."
             remedy = f"Use one of: {', '.join(self.usable)}."
             if found not in self.given:
-                remedy += f" If it is agreed, put {found} under [agreed_points] in the stock file."
+                remedy += f" {HOW_TO_AGREE}"
             raise InputError(Fault(problem, remedy))
         return found
 
@@ -152,4 +141,4 @@ class NamedPoints:
         # Blim is spelt much like Flim, and Fpa like Fmax, but neither is a slip for the other.
         if not re.fullmatch(r"[fb](lim|pa)|bmsy|.*%", bare(name)):
             remedy = suggest(name, names)
-        return f"{remedy} An agreed point belongs under [agreed_points] in the stock file."
+        return f"{remedy} {HOW_TO_AGREE}"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from assess.advice.fitted_points import FittedPoints
 from assess.advice.future import Future
-from assess.advice.named_points import TRIGGERS, Level, agreed_name
+from assess.advice.named_points import Level
 from assess.advice.projector import SAME_F, Control
 from assess.errors import Fault, InputError, UnplacedError, suggest
 from assess.files.config import Breach, ConfigFile, Key
@@ -19,7 +19,7 @@ from assess.stock.forecast_settings import (
     RuleSettings,
     YearlySettings,
 )
-from assess.stock.point_settings import bare
+from assess.stock.point_settings import TRIGGERS, agreed_name, bare
 
 STATUS_QUO, UNCHANGED = "status quo", "unchanged"
 RESERVED_THRESHOLDS = ("target", "limit", "lowest")

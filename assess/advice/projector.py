@@ -210,8 +210,8 @@ class Projector:
             catch, last, f = step[1].catch, at.catch, step[1].f
             if self.future.shares_one_multiplier:
                 catch, last, f = np.median(catch), np.median(last), np.median(f)
-            # As in the closed loop, a stock below the trigger or a closed fishery has no cap.
-            is_held = (f >= full * (1 - _ROUNDING)) & (last > 0)
+            # There is no cap below the trigger, or on opening or closing.
+            is_held = (f >= full * (1 - _ROUNDING)) & (last > 0) & (full > 0)
             held = np.clip(catch, (1 - rule.most_change) * last, (1 + rule.most_change) * last)
             step = self._step(at, Control("catch", (np.where(is_held, held, catch),)))
         if rule.least_ssb is not None:

@@ -66,6 +66,17 @@ def risk_thresholds(
     return RiskThresholds(f, ssb, warnings)
 
 
+def risks_at_catch(
+    projector: Projector, start: Position, controls: list[Control], catch: float, by: RiskThresholds
+) -> dict[str, Floats]:
+    """If an option's median catch is the quota, which does not shrink in a draw with fewer fish."""
+    if controls[0].kind in ("F", "multiplier", "rule"):
+        controls = [Control("catch", (catch,)), *controls[1:]]
+    now, then = projector.run(controls, start)[1]
+    risks = by.risks(now.f, then.ssb)
+    return {f"quota_{name}": risks[name] for name in ("p_f_above_target", "p_below_limit")}
+
+
 def risk_curve(
     projector: Projector, start: Position, target_f: float, last_catch: float, by: RiskThresholds
 ) -> pd.DataFrame:

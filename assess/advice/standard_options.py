@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from assess.advice.fitted_points import FittedPoints
-from assess.advice.named_points import TRIGGERS, agreed_name
 from assess.advice.plans import STATUS_QUO, UNCHANGED
 from assess.advice.sexes import landed_catch
+from assess.errors import InputError, UnplacedError
 from assess.files.config import ConfigFile, steps_between
-from assess.formatting import format_list, format_number
+from assess.formatting import format_number
 from assess.run import Run
 from assess.stock.forecast_settings import ForecastSettings, OptionSettings
+from assess.stock.point_settings import ices_points
 
 MSY_APPROACH = "MSY approach"
 _QUOTA_CHANGE = 0.15
@@ -65,16 +66,10 @@ def _ices(
 ) -> list[dict[str, Any]]:
     """The rows of an ICES advice sheet, with one for every agreed point."""
     agreed = points.named.agreed
-    needed = {
-        "Fmsy": agreed_name(agreed, "F", "Fmsy"),
-        "Btrigger": agreed_name(agreed, "ssb", *TRIGGERS),
-        "Blim": agreed_name(agreed, "ssb", "Blim"),
-    }
-    if lacking := [name for name, found in needed.items() if found is None]:
-        problem = f"the ICES table needs an agreed {format_list(lacking)}."
-        remedy = f"Add {'them' if lacking[1:] else 'it'} under [agreed_points] in the stock file."
-        file.check([(("table",), problem, remedy)])
-    rule = dict(zip(("F", "trigger", "least_ssb"), needed.values(), strict=True))
+    try:
+        rule = dict(zip(("F", "trigger", "least_ssb"), ices_points(agreed), strict=True))
+    except UnplacedError as error:
+        raise InputError(file.fault(("table",), *error.args)) from None
     rates, sizes = (
         sorted((n for n in agreed if agreed[n].quantity == quantity), key=lambda n: agreed[n].value)
         for quantity in ("F", "ssb")

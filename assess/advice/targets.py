@@ -4,21 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from assess.advice.messages.doubts import IMPRECISE_SPAN
-from assess.advice.named_points import (
-    LIMITS,
-    TARGET_FS,
-    TARGET_SSBS,
-    Level,
-    NamedPoints,
-    agreed_name,
-)
+from assess.advice.named_points import Level, NamedPoints
 from assess.advice.per_recruit import SSB
 from assess.advice.saved import Levels
 from assess.errors import InputError
 from assess.files.config import ConfigFile
 from assess.formatting import format_number
 from assess.run import Run
-from assess.stock.point_settings import PointSettings
+from assess.stock.point_settings import LIMITS, TARGET_FS, TARGET_SSBS, PointSettings, agreed_name
 
 # With none named or agreed, the target is the first of these that the data determine.
 TARGETS = ("Fmsy", "F40%", "F0.1", "F=M")

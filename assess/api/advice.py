@@ -142,9 +142,6 @@ def forecast(
         file = as_file(plain(config) | plain(given))
     else:
         file = ConfigFile.read(config).with_changes(plain(given), "{} given as an option")
-    names = [option.get("name") for option in options or () if isinstance(option, Mapping)]
-    if options and file.document.get("advice") not in names and file.changes:
-        file = file.with_changes({"advice": None}, "{}")  # it was one of the options replaced
     with reading_from(run):
         return _forecast_and_save(run, file, reference_points, of_stock=config is None)
 
@@ -168,7 +165,9 @@ def _forecast_and_save(
         "simulated": run.stock.settings.simulated,
         "name": result.name,
         "seed": settings.seed,
-        "settings": file.document,
+        "settings": {
+            k: v for k, v in file.document.items() if k != "advice" or v == result.advised
+        },
         "reference_settings": points.result.settings,
         "stock_file": saved.in_stock_file(run.stock, "forecast") if of_stock else None,
         "proportion_female": points.female,

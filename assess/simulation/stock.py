@@ -265,6 +265,9 @@ def _averaged_biology(stock: Stock) -> dict[str, pd.DataFrame | None]:
             follows = stock.settings.biology.weight_process is not None
             if gear.settings.weight or not (follows or np.array_equal(gear.weight, stock.weight)):
                 tables[f"{role}.{place}.weight"] = gear.weight
+    for place, fleet in enumerate(stock.fleets):
+        if fleet.landings and fleet.landings.weight is not None:
+            tables[f"fleet.{place}.landings_weight"] = fleet.landings.weight
     years, ages = pd.Index(stock.years, name="year"), list(map(str, stock.ages))
     frames = {key: pd.DataFrame(table, years, ages).reset_index() for key, table in tables.items()}
     return {**frames, "biology.plus_group": None}

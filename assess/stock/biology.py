@@ -16,6 +16,7 @@ from assess.stock.stock import Fleet, Landings, Measurements
 # Few stocks have fish heavier than these, in kilograms, at their oldest age and by age 1.
 HEAVY_ADULT = 100
 HEAVY_JUVENILE = 8
+_OTHER_UNITS = 10
 OUTSIDE_AGES = "outside 'ages'."
 
 
@@ -95,15 +96,32 @@ def with_landings(reader: Reader, position: int, fleet: Fleet) -> Fleet:
     if settings.proportion_landed and settings.proportion_released:
         problem = "'proportion_released' already says what is landed."
         reader.refuse_key((*key, "proportion_landed"), problem, "Remove 'proportion_landed'.")
-    caught = reader.ages_in(settings.age_range or reader.settings.ages)
+    landings = None if proportion is None else Landings(proportion, weight)
+    if landings is not None and np.isnan(landings.proportion).all():
+        # A peel may end before the table begins, and its fit has no need of it.
+        reader.warnings.append(f"Fleet {settings.name} has no proportion landed within 'years'.")
+        landings = None
+    elif landings is not None:
+        _check_landings(reader, key, fleet, landings)
+    return replace(fleet, landings=landings, weighed=reader.weighed.get((*key, "weight")))
+
+
+def _check_landings(reader: Reader, key: Key, fleet: Fleet, landings: Landings) -> None:
+    caught = reader.ages_in(fleet.settings.age_range or reader.settings.ages)
     if fleet.catch_at_age is not None:
         caught = np.asarray((fleet.catch_at_age.values > 0).any(axis=0))
-    if proportion is not None and (lacking := caught & np.isnan(proportion).all(axis=0)).any():
+    if (lacking := caught & np.isnan(landings.proportion).all(axis=0)).any():
         problem = f"there is no proportion landed for age {reader.listed_ages(lacking)}."
         remedy = "Give it in at least one year, or mark the last age with + to cover older ones."
         reader.refuse_key((*key, "proportion_landed"), problem, remedy)
-    landings = None if proportion is None else Landings(proportion, weight)
-    return replace(fleet, landings=landings, weighed=reader.weighed.get((*key, "weight")))
+    if landings.weight is not None and (both := (landings.weight > 0) & (fleet.weight > 0)).any():
+        ratio = np.median(landings.weight[both] / fleet.weight[both])
+        if not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+            problem = (
+                f"the landings' weights are about {format_number(ratio, 2)} times the catch's."
+            )
+            remedy = 'Give both in kilograms, or add a hint such as units = "g".'
+            reader.refuse_key((*key, "landings_weight"), problem, remedy)
 
 
 def read_january_weight(reader: Reader) -> Floats | None:

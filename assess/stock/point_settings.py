@@ -7,11 +7,21 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 from pydantic import AfterValidator, Field, PlainValidator, StrictFloat
 
 from assess.core.catch import HIGHEST_F
+from assess.errors import UnplacedError
 from assess.files.config import Settings
+from assess.formatting import format_list
 from assess.stock.values import Name, Range
 
 # Words that a forecast gives a meaning of its own.
 RESERVED = ("target", "limit", "lowest", "statusquo", "fsq", "unchanged")
+# An agreed point of one of these names is used unless another is chosen. The first is preferred.
+TARGET_FS = ("Ftarget", "Ftgt", "Fmsy", "Fmsy proxy", "Fref")
+TRIGGERS = ("MSY Btrigger", "Btrigger")
+TARGET_SSBS = ("Btarget", "SSBtarget", "Bmsy", "SSBmsy", "SSBmsy proxy", *TRIGGERS, "USR")
+LIMITS = ("Blim", "SSBlim", "SSBthreshold", "Bthreshold", "MSST", "LRP")
+ESTIMATED = " (estimated)"  # follows the name of an estimate, if that name is agreed too
+# A run has its own copy of the stock file, which an edit of the original does not reach.
+HOW_TO_AGREE = "An agreed point belongs under [agreed_points]. After editing, use `assess run`."
 
 Percentages: TypeAlias = Annotated[
     tuple[Annotated[StrictFloat, Field(ge=1, lt=100)], ...],
@@ -59,6 +69,24 @@ def agreed_point(name: str, given: Any) -> AgreedPoint:
 
 def agreed_points(given: dict[str, Any]) -> dict[str, AgreedPoint]:
     return {name: agreed_point(name, value) for name, value in given.items()}
+
+
+def agreed_name(agreed: dict[str, AgreedPoint], quantity: str, *names: str) -> str | None:
+    """The first of these names that is agreed, as the stock file spells it."""
+    own = {bare(name): name for name, point in agreed.items() if point.quantity == quantity}
+    return next((own[bare(name)] for name in names if bare(name) in own), None)
+
+
+def ices_points(agreed: dict[str, AgreedPoint]) -> list[str]:
+    """The names of Fmsy, Btrigger and Blim. An UnplacedError says which are lacking."""
+    found = {
+        "Fmsy": agreed_name(agreed, "F", "Fmsy"),
+        "Btrigger": agreed_name(agreed, "ssb", *TRIGGERS),
+        "Blim": agreed_name(agreed, "ssb", "Blim"),
+    }
+    if lacking := [name for name, own in found.items() if own is None]:
+        raise UnplacedError(f"the ICES table needs an agreed {format_list(lacking)}.", HOW_TO_AGREE)
+    return list(map(str, found.values()))
 
 
 def _amount_or_name(given: Any) -> float | str:

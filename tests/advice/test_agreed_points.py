@@ -8,7 +8,10 @@ import pytest
 
 import assess
 from assess.advice import saved
+from assess.files.config import ConfigFile
 from assess.report.sections import refpoints as section
+from assess.simulation.closed_loop.agreed import with_agreed_points
+from assess.stock.write import write_stock
 
 AGREED = {"Fmsy": 0.3, "Flim": 0.6, "Blim": 1200, "MSY Btrigger": 2000, "Goal": {"ssb": 3000}}
 
@@ -121,3 +124,12 @@ def test_a_point_that_cannot_be_used_is_refused_at_its_line(tmp_path, lines, tol
 def test_a_target_that_cannot_be_used_has_a_remedy(fitted, target, told):
     with pytest.raises(assess.InputError, match=told):
         assess.refpoints(fitted("oregon"), target=target)
+
+
+def test_a_closed_loop_takes_agreed_points_by_name(revised, tmp_path):
+    write_stock(revised("oregon", {"agreed_points": AGREED}).stock, tmp_path)
+    rules = [{"F": "fmsy", "trigger": "MSY Btrigger"}, {"F": "Fmsy (estimated)", "trigger": "40%"}]
+    document = {"simulation": "closed-loop", "stock": "stock.toml", "rule": rules}
+    file, notes = with_agreed_points(ConfigFile("loop.toml", tmp_path, document))
+    assert file.document["ssb_limit"] == 1200 and "Fmsy = 0.3" in notes[0]
+    assert file.document["rule"] == [{"F": 0.3, "trigger": 2000}, {"F": "Fmsy", "trigger": "40%"}]

@@ -307,3 +307,33 @@ def test_an_options_catch_has_the_slope_of_the_forecast_itself(revised, option):
     ends = [advice_at_estimate(replace(run, _solution=each), run)[2] for each in moved]
     assert at_estimate == pytest.approx(assess.forecast(run).decision["catch"][0])
     assert up - down == pytest.approx(ends[0] - ends[1], rel=1e-3)
+
+
+def test_the_advices_risk_is_that_of_its_catch_as_a_quota(revised):
+    run = revised("random-walk", {"agreed_points": {"Fmsy": 0.4, "Blim": 100, "Btrigger": 200}})
+    ssb = assess.forecast(run, options=[{"F": 0.4}], draws=250).decision["ssb"][0]
+    # The limit is also the target's biomass, and so has two columns of one name.
+    run = revised(run, {"agreed_points.Btrigger": 0.8 * ssb, "refpoints.limit": "Btrigger"})
+    result = assess.forecast(run, table="ices", draws=250)
+    row = result.decision.iloc[0]
+    quota = assess.forecast(run, options=[{"catch": row["catch"]}], draws=250).decision.iloc[0]
+    assert result.table["P(SSB < Btrigger) (%)"][0] == pytest.approx(100 * quota["p_below_limit"])
+    assert quota["p_below_limit"] > row["p_below_limit"]
+
+
+def test_a_flag_keeps_the_advice_unless_it_replaces_that_option(revised):
+    keys = {"table": "ices", "uncertainty": "none", "option": [{"F": 0.1, "name": "Plan"}]}
+    for advice, expected in {"F = Fpa": "F = Fpa", "Plan": "MSY approach"}.items():
+        run = revised("oregon", {"agreed_points": ICES, "forecast": keys | {"advice": advice}})
+        result = assess.forecast(run, options=[{"catch": 5}])
+        assert result.advised == expected
+        assert ("options replaced" in " ".join(result.warnings)) == (advice != expected)
+
+
+def test_landings_in_grams_are_refused_and_a_short_table_does_not_stop_a_peel(run):
+    grams = by_age(1000 * run.stock.weight[-1], "weight")
+    with pytest.raises(assess.InputError, match="about 1,000 times the catch's"):
+        assess.revise(run.stock, {"fleet.landings_weight": grams})
+    recent = pd.DataFrame([[2020, *LANDED]], columns=["year", *"12345"])
+    stock = assess.revise(run.stock, {"fleet.proportion_landed": recent})
+    assert assess.revise(stock, {"years": [1991, 2019]}).fleets[0].landings is None

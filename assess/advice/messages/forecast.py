@@ -139,6 +139,17 @@ def shortfall_warnings(
     yield text
 
 
+def discard_warnings(decision: pd.DataFrame) -> Iterator[str]:
+    if (
+        "discards" in decision
+        and (decision["discards"] < -_NOTABLE_SHARE * decision["catch"]).any()
+    ):
+        yield (
+            "The landings weigh more than the whole catch, so the discards are negative. Check that "
+            "proportion_landed and landings_weight agree with the catch's weights."
+        )
+
+
 def _uses_process(future: Future) -> bool:
     """Whether the fit's recruitment process gives any year's recruits."""
     recruitment = future.settings.recruitment

@@ -28,6 +28,7 @@ from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.run.fitting import run_of
 from assess.simulation.closed_loop import messages
+from assess.simulation.closed_loop.agreed import with_agreed_points
 from assess.simulation.closed_loop.conditioning import (
     condition,
     draw_truths,
@@ -86,6 +87,7 @@ def run(
     **batch: Any,
 ) -> LoopStudy:
     """Run every rule on the same replicates. `batch` holds options of `run_batch`."""
+    file, agreed = with_agreed_points(file)
     settings = file.validate(LoopSettings)
     settings = settings if seed is None else settings.model_copy(update={"seed": seed})
     held = read_source(file, settings)
@@ -154,7 +156,7 @@ def run(
             *messages.warnings_of(tables, operating),
         ),
         source=held,
-        notes=tuple(messages.notes_of(operating, basis, limit, procedures)),
+        notes=(*messages.notes_of(operating, basis, limit, procedures), *agreed),
         past=past.iloc[: operating.years.start],
         legend=f"{messages.units_of(operating)} {messages.LEGEND}",
         of_females=is_of_females(stock),

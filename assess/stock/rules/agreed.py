@@ -2,12 +2,23 @@
 
 from collections.abc import Iterator
 
+from assess.errors import UnplacedError
 from assess.files.config import Breach
-from assess.stock.point_settings import RESERVED, agreed_point, bare
+from assess.stock.point_settings import RESERVED, agreed_point, agreed_points, bare, ices_points
 from assess.stock.schema import StockSettings
 
 
 def breaches(stock: StockSettings) -> Iterator[Breach]:
+    if found := list(_of_each_point(stock)):
+        yield from found
+    elif stock.forecast and stock.forecast.table == "ices":
+        try:
+            ices_points(agreed_points(stock.agreed_points))
+        except UnplacedError as error:
+            yield ("forecast", "table"), error.args[0], "Add that under [agreed_points]."
+
+
+def _of_each_point(stock: StockSettings) -> Iterator[Breach]:
     names: dict[str, str] = {}
     for name, given in stock.agreed_points.items():
         key = ("agreed_points", name)
