@@ -102,7 +102,8 @@ class CatchOptions:
         text += f" Spawning biomass in {self.year + 1} would be {format_number(row['ssb'])} t"
         if self.has_draws:
             limit = self.levels.limit_name or "the limit"
-            text += f", with a {_percent(row[self._of_quota('p_below_limit')])} chance of being below {limit}"
+            risk = _percent(row[self._of_quota("p_below_limit")])
+            text += f", with a {risk} chance of being below {limit}"
         return f"{text}." + " That option cannot be reached." * (self.advised in self.unreached())
 
     def table(self) -> Worded:

@@ -145,8 +145,8 @@ def discard_warnings(decision: pd.DataFrame) -> Iterator[str]:
         and (decision["discards"] < -_NOTABLE_SHARE * decision["catch"]).any()
     ):
         yield (
-            "The landings weigh more than the whole catch, so the discards are negative. Check that "
-            "proportion_landed and landings_weight agree with the catch's weights."
+            "The landings weigh more than the whole catch, so the discards are negative. Check "
+            "that proportion_landed and landings_weight agree with the catch's weights."
         )
 
 
