@@ -1,22 +1,23 @@
 """Figures saved as PNG and PDF."""
 
+import shutil
 import textwrap
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from assess.files.results import file_stem
 from assess.report import latin_font
 from assess.report.characters import printable
+from assess.report.items import Plot, joined
 from assess.report.measuring import remember_measures
 from assess.report.style import SMALLEST_POINTS, VERMILION, house_style
 from assess.report.workers import Workers
-
-if TYPE_CHECKING:  # it imports pandas, which a worker can do without
-    from assess.report.items import Plot
 
 # A width and a height.
 Inches: TypeAlias = tuple[float, float]
@@ -26,41 +27,53 @@ _STAMP_WIDTH = 95
 _MARGIN_INCHES = 0.04
 
 
-class _Task(NamedTuple):
-    """With all that a worker needs to draw as this process would."""
-
-    figure: Figure
-    path: Path
-    font: Path
-    rc: dict[Any, Any]
-
-
-def drawn(plot: "Plot", stamp: str = "") -> Figure:
+def drawn(plot: Plot, stamp: str = "") -> Figure:
     """The figure, with its own stamp and this one above it. Call it in the house style."""
     figure = plot.draw()
-    if stamps := ". ".join(filter(None, (plot.stamp, stamp))):
+    if stamps := joined(plot.stamp, stamp):
         lines = textwrap.fill(printable(stamps), _STAMP_WIDTH)
         figure.text(0.99, 1, lines, ha="right", va="bottom", color=VERMILION)
     return figure
 
 
-def save_figures(figures: Mapping[Path, Figure], workers: Workers) -> dict[Path, Inches]:
-    """Save each as the PNG named and as a PDF beside it. Return their sizes."""
-    if not figures:
-        return {}
-    rc = {key: mpl.rcParams[key] for key in mpl.rcParams if not key.startswith("backend")}
-    # The slowest go first, so that all cores finish together.
-    paths = sorted(figures, key=lambda path: -len(figures[path].axes))
-    font = latin_font.write_font()
-    tasks = [_Task(figures[path], path.absolute(), font, rc) for path in paths]
-    return dict(zip(paths, workers.map(_save_task, tasks), strict=True))
+class FigureSaver:
+    """Saves plots as PNG and PDF, each with this `stamp`."""
+
+    def __init__(self, workers: Workers, stamp: str) -> None:
+        self._workers, self.stamp = workers, stamp
+        # By identity, as two plots may be equal. Holding each keeps its id from being used again.
+        self._begun: dict[int, tuple[Plot, Path]] = {}
+        # A worker must draw as this process would.
+        self._rc = {key: mpl.rcParams[key] for key in mpl.rcParams if "backend" not in key}
+
+    def begin(self, plot: Plot) -> None:
+        """Let a worker start on a plot before its file has a name."""
+        if id(plot) in self._begun:
+            return
+        with house_style():
+            figure = drawn(plot, self.stamp)
+        path = self._workers.folder / str(len(self._begun)) / f"{file_stem(plot.name)}.png"
+        self._begun[id(plot)] = plot, path
+        task = partial(_save_with, latin_font.write_font(), self._rc, figure, path)
+        self._workers.add(task, size=len(figure.axes))
+
+    def finish(self, plots: Mapping[Path, Plot]) -> list[Inches]:
+        """Save each as the PNG named and as a PDF beside it. Return their sizes."""
+        for plot in plots.values():
+            self.begin(plot)
+        sizes = dict(zip(self._begun, self._workers.results(), strict=True))
+        for path, plot in plots.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            for saved in self._begun[id(plot)][1].parent.iterdir():
+                shutil.copyfile(saved, path.with_suffix(saved.suffix))
+        return [sizes[id(plot)] for plot in plots.values()]
 
 
-def _save_task(task: _Task) -> Inches:
-    latin_font.add_font(task.font)
-    task.path.parent.mkdir(parents=True, exist_ok=True)
-    with mpl.rc_context(task.rc), house_style():
-        return _save(task.figure, task.path)
+def _save_with(font: Path, rc: dict[Any, Any], figure: Figure, path: Path) -> Inches:
+    latin_font.add_font(font)
+    path.parent.mkdir(exist_ok=True)
+    with mpl.rc_context(rc), house_style():
+        return _save(figure, path)
 
 
 def _save(figure: Figure, path: Path) -> Inches:

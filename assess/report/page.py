@@ -16,11 +16,10 @@ from assess.report.document import (
     SavedFigure,
     SavedTable,
 )
-from assess.report.figure_files import drawn, save_figures
+from assess.report.figure_files import FigureSaver
 from assess.report.html import write_html
 from assess.report.items import Item, Notice, Plot, Section, Table, joined
 from assess.report.latex import write_latex
-from assess.report.style import house_style
 from assess.report.table_text import TableText
 from assess.report.workers import Workers
 
@@ -40,19 +39,21 @@ def write_page(folder: Path, title: str, sections: Sequence[Section], stamp: str
     """
     plots = sum(isinstance(item, Plot) for section in sections for item in section.items)
     with Workers(plots >= _FEWEST_FIGURES_SHARED) as workers:
-        write_html(save_document(folder, title, sections, stamp, workers), folder / PAGE)
+        write_html(
+            save_document(folder, title, sections, FigureSaver(workers, stamp)), folder / PAGE
+        )
     return folder / PAGE
 
 
 def save_document(
-    folder: Path, title: str, sections: Sequence[Section], stamp: str, workers: Workers
+    folder: Path, title: str, sections: Sequence[Section], saver: FigureSaver
 ) -> Document:
     """Write figures/, tables/ and their captions. Return what a page or a Word document shows."""
+    stamp = saver.stamp
     ordered = sorted(sections, key=lambda section: not section.summary)
     items = [item for section in ordered for item in section.items]
-    plots = [item for item in items if isinstance(item, Plot)]
-    figures = _save_plots(folder, plots, stamp, workers)
     tables = _save_tables(folder, [item for item in items if isinstance(item, Table)], stamp)
+    figures = _save_plots(folder, [item for item in items if isinstance(item, Plot)], saver)
     summary: list[Part] = []
     details: list[Part] = []
     for number, section in enumerate(ordered, 1):
@@ -76,16 +77,12 @@ def _part(item: Item, figures: Iterator[SavedFigure], tables: Iterator[SavedTabl
     return Paragraph(printable(item))
 
 
-def _save_plots(
-    folder: Path, plots: list[Plot], stamp: str, workers: Workers
-) -> Iterator[SavedFigure]:
+def _save_plots(folder: Path, plots: list[Plot], saver: FigureSaver) -> Iterator[SavedFigure]:
     files = _file_names(plots, "figures", ".png")
-    with house_style():
-        figures = {folder / f: drawn(plot, stamp) for f, plot in zip(files, plots, strict=True)}
-    sizes = save_figures(figures, workers)
+    sizes = saver.finish({folder / file: plot for file, plot in zip(files, plots, strict=True)})
     return (
-        SavedFigure(number, file, _caption(plot, stamp), path.read_bytes(), sizes[path])
-        for number, (file, plot, path) in enumerate(zip(files, plots, figures, strict=True), 1)
+        SavedFigure(number, file, _caption(plot, saver.stamp), (folder / file).read_bytes(), size)
+        for number, (file, plot, size) in enumerate(zip(files, plots, sizes, strict=True), 1)
     )
 
 

@@ -25,7 +25,7 @@ from assess.report.html import write_html
 from assess.report.items import Notice, Plot, Section, Table
 from assess.report.page import save_document, write_page
 from assess.report.sections import history, indices
-from assess.report.style import as_label, house_style, new_figure
+from assess.report.style import as_label, new_figure
 from assess.report.word import write_word
 
 NAMES = [
@@ -95,7 +95,9 @@ def awkward(tmp_path_factory):
         Section(NAMES[0], details),
         Section("Advice", ["The status.", panels, Table("options", "Options.", OPTIONS)], True),
     ]
-    document = save_document(folder, text, sections, "Simulated data", workers.Workers(False))
+    with workers.Workers(False) as none:
+        saver = figure_files.FigureSaver(none, "Simulated data")
+        document = save_document(folder, text, sections, saver)
     write_html(document, folder / "report.html")
     write_word(document, folder / "report.docx")
     return folder
@@ -332,25 +334,27 @@ def test_a_worker_saves_the_same_files_and_what_it_cannot_is_saved_here(tmp_path
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
     save, here = figure_files._save, []
 
-    def figures(folder):
-        with house_style():
-            return {tmp_path / folder / f"{n}.png": lines_of(NAMES[:n]) for n in range(1, 6)}
+    def unsendable():
+        figure = lines_of(NAMES)
+        figure.lock = threading.Lock()
+        return figure
 
-    def save_once_the_worker_has(figure, path):
-        deadline = time.monotonic() + 120
-        while not any(path.parent.glob("*.pdf")) and time.monotonic() < deadline:
-            time.sleep(0.05)
-        here.append(path.name)
+    def save_here(figure, path):
+        here.append(path.stem)
         return save(figure, path)
 
-    figure_files.save_figures(figures("alone"), workers.Workers(False))
-    monkeypatch.setattr(figure_files, "_save", save_once_the_worker_has)
-    shared = figures("shared")
-    shared[tmp_path / "shared/2.png"].cannot_be_sent = threading.Lock()
+    plots = [Plot("locked", "", unsendable), Plot("plain", "", lambda: lines_of(NAMES))]
+    write_page(tmp_path / "alone", "Title", [Section("Plots", plots)])
+    monkeypatch.setattr(figure_files, "_save", save_here)
     with workers.Workers() as started:
-        figure_files.save_figures(shared, started)
-    assert "2.png" in here and len(here) < 5
-    for file in tmp_path.glob("alone/*"):
+        saver, deadline = figure_files.FigureSaver(started, ""), time.monotonic() + 120
+        for plot in plots:
+            saver.begin(plot)
+        while not any(started.folder.glob("*/*.pdf")) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        saver.finish({tmp_path / f"shared/{plot.name}.png": plot for plot in plots})
+    assert here == ["locked"]
+    for file in tmp_path.glob("alone/figures/*"):
         assert file.read_bytes() == (tmp_path / "shared" / file.name).read_bytes()
 
 
