@@ -59,7 +59,7 @@ def _write(source: "Run | str | Path", format: str, workers: Workers) -> Report:
         raise InputError(Fault("a report is written into a run folder; this run has none.", remedy))
     with reading_from(run):
         saver = FigureSaver(workers, run_stamp(run))
-        sections, warnings = assessment_sections(run)
+        sections, warnings = assessment_sections(run, saver.begin)
         with adding_to(run, _earlier_files(folder)) as draft:
             document = save_document(draft, f"Stock assessment: {run.stock.name}", sections, saver)
             write_html(document, draft / _FILES["html"])

@@ -81,10 +81,18 @@ class _Damaged(Notice):
     """Stands in for a section whose saved results could not be read."""
 
 
-def assessment_sections(run: Run) -> tuple[list[Section], list[str]]:
-    """The sections of the page, and all of its warnings."""
+def assessment_sections(
+    run: Run, on_drawn: Callable[[Plot], None] = lambda _: None
+) -> tuple[list[Section], list[str]]:
+    """The sections of the page, and all of its warnings. `on_drawn` gets each plot when ready."""
+
+    def ready(item: Item) -> Item:
+        if isinstance(item := _drawn(item), Plot):
+            on_drawn(item)
+        return item
+
     summary, *details = (
-        replace(section, items=[_drawn(item) for item in section.items])
+        replace(section, items=[ready(item) for item in section.items])
         for section in undrawn_sections(run)
     )
     warnings = _warnings(run, details)
