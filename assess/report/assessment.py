@@ -12,7 +12,7 @@ import pandas as pd
 from assess.notebook import SIMULATED
 from assess.report.bounds import with_bounds_joined
 from assess.report.cautions import NOT_CONVERGED
-from assess.report.page import Item, Notice, Plot, Section, Table
+from assess.report.items import Item, Notice, Plot, Section, Table
 from assess.report.sections import forecast
 from assess.report.sections.status import status_section
 from assess.report.stamps import interval_stamp, stamped

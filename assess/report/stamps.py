@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from assess.report.page import Item, Plot, Table, joined
+from assess.report.items import Item, Plot, Table, joined
 from assess.run import Run
 from assess.run.caveats import JOINT, MISREAD, caveats_of
 

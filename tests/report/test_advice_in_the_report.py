@@ -9,7 +9,7 @@ import pytest
 
 import assess
 from assess.report import assessment, figure_files
-from assess.report.page import Plot
+from assess.report.items import Plot
 from assess.report.sections import history
 from assess.report.style import house_style
 from assess.run.caveats import JOINT

@@ -17,7 +17,7 @@ from assess.model.presets import parameters_of
 from assess.report import implied
 from assess.report.assessment import assessment_sections
 from assess.report.description import describe_model
-from assess.report.page import Plot, Table
+from assess.report.items import Plot, Table
 from assess.report.sections import (
     ages,
     at_age,

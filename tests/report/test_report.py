@@ -14,7 +14,8 @@ from matplotlib.text import Text
 
 import assess
 from assess.report import assessment
-from assess.report.page import Notice, Plot, Section, Table, write_page
+from assess.report.items import Notice, Plot, Section, Table
+from assess.report.page import write_page
 from assess.report.sections import ages, at_age, data, estimates, history, indices, selectivity
 from assess.report.sections.status import status_section
 from assess.report.simulations.panels import legend_of

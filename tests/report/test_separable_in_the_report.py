@@ -18,7 +18,7 @@ from assess.report.assessment import assessment_sections
 from assess.report.choices import describe_choices
 from assess.report.description import describe_model
 from assess.report.effects import effects_of
-from assess.report.page import Plot, Table
+from assess.report.items import Plot, Table
 from assess.report.sections import (
     asap,
     at_age,

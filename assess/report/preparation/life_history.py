@@ -12,7 +12,7 @@ from assess.headings import in_words
 from assess.preparation.curves import Curve
 from assess.preparation.life_history import MODELS, LifeHistory
 from assess.preparation.yearly import GROUPS
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.panels import age_axis, bubble_figure, draw_by_year
 from assess.report.style import BLACK, BLUE, GREEN, VERMILION, amount_axis, new_figure, year_axis
 

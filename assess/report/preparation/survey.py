@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from assess.arrays import Floats
 from assess.headings import in_words
 from assess.preparation.survey import SurveyBiomass
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.style import BLACK, BLUE, VERMILION, amount_axis, as_label, new_figure, year_axis
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from assess.formatting import format_list
 from assess.headings import in_words
 from assess.report.implied import discards_name
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.panels import MOST_AGES_A_FIGURE, age_axis, fit_by_age, pages, residual_bubbles
 from assess.report.style import (
     BLACK,

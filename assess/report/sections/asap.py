@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from assess.report.items import Item, Section, Table
 from assess.report.overview import status_year
-from assess.report.page import Item, Section, Table
 from assess.run import Run
 
 _MEANINGS = {

@@ -18,7 +18,7 @@ from assess.report.implied import (
     stock_weight,
     undetermined_years,
 )
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.panels import age_axis, bubble_figure, with_legend
 from assess.report.style import BLUE, new_figure, year_axis
 from assess.run import Run

@@ -7,7 +7,7 @@ from assess.formatting import format_number
 from assess.headings import in_words
 from assess.report.description import biology_label
 from assess.report.implied import biology_names, m_factor, plus_age
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.panels import MOST_AGES_A_FIGURE, fit_by_age, pages, residual_bubbles
 from assess.run import Run
 

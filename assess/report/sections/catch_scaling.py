@@ -12,7 +12,7 @@ from assess.formatting import format_ranges
 from assess.model.series import LABELS
 from assess.report.description import catch_label
 from assess.report.implied import Estimates, catch_scale, fleet_tonnes
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.panels import MOST_HEADROOM, interval, with_legend
 from assess.report.style import BLACK, GREY, PALETTE, amount_axis, new_figure, year_axis
 from assess.run import Run

@@ -8,7 +8,7 @@ from assess.formatting import format_ranges
 from assess.headings import in_words
 from assess.report.description import catch_label
 from assess.report.implied import discards_name, fitted_totals
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.sections.indices import fit_by_year, fit_meaning
 from assess.run import Run
 from assess.stock.stock import Fleet, Total

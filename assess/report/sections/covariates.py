@@ -11,7 +11,7 @@ from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.report.description import effect_label, lag_label
 from assess.report.effects import FittedEffect, effects_of
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.style import (
     BLACK,
     BLUE,

@@ -14,8 +14,8 @@ from assess.formatting import format_list, format_ranges
 from assess.report import implied
 from assess.report.description import biology_label
 from assess.report.discards import landed_tonnes, unobserved_discards
+from assess.report.items import Plot, Section, Table
 from assess.report.overview import label_of
-from assess.report.page import Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year
 from assess.report.style import (
     BLACK,

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from assess.headings import heading
 from assess.report.effects import acts_on, effects_of
 from assess.report.heat_maps import deviation_map
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.panels import grid_figure
 from assess.report.stock_recruit import recruitment_deviations
 from assess.report.style import BLUE, GREY, VERMILION, amount_axis, as_label, new_figure, year_axis

@@ -25,7 +25,7 @@ from assess.files.results import load_summary
 from assess.formatting import format_number
 from assess.intervals import Z_95
 from assess.model.series import LABELS
-from assess.report.page import Item, Notice, Plot, Section, Table
+from assess.report.items import Item, Notice, Plot, Section, Table
 from assess.report.panels import (
     MOST_HEADROOM,
     draw_series,

@@ -8,7 +8,7 @@ from assess.model.processes.recruitment import CURVES, HOCKEY_STICK
 from assess.report.choices import describe_penalty, describe_prior
 from assess.report.description import describe_model
 from assess.report.implied import declared, fitted_totals
-from assess.report.page import Section, Table
+from assess.report.items import Section, Table
 from assess.report.parameters import numerous_kinds, parameter_rows
 from assess.report.sections.ages import KINDS
 from assess.report.stock_recruit import steepness_year

@@ -14,7 +14,7 @@ from assess.model.observations.catch import CatchAtAge
 from assess.model.observations.index import AggregatedIndex, IndexAtAge
 from assess.report.effects import acts_on
 from assess.report.implied import declared, estimates_in, fitted_totals
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.panels import age_axis, grid_figure, interval
 from assess.report.sections.ages import with_plus
 from assess.report.style import BLACK, BLUE, GREY, amount_axis, as_label

@@ -20,6 +20,7 @@ from assess.report.implied import (
     natural_mortality,
     undetermined_years,
 )
+from assess.report.items import Plot, Section, Table
 from assess.report.levels import (
     Lines,
     draw_lines,
@@ -38,7 +39,6 @@ from assess.report.overview import (
     reported_series,
     status_year,
 )
-from assess.report.page import Plot, Section, Table
 from assess.report.panels import MOST_HEADROOM, draw_series, with_legend, year_bar
 from assess.report.stock_recruit import expected_lines, expected_recruits, stock_recruit_pairs
 from assess.report.style import (

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.report.implied import fitted_totals
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.style import BLACK, BLUE, GREY, amount_axis, as_label, new_figure, year_axis
 from assess.run import Run
 

@@ -10,7 +10,7 @@ from assess.advice import saved
 from assess.advice.display import by_case, by_case_in_words
 from assess.advice.saved import ReferencePoints
 from assess.headings import in_words
-from assess.report.page import Notice, Plot, Section, Table
+from assess.report.items import Notice, Plot, Section, Table
 from assess.report.panels import equilibrium_figure
 from assess.report.style import as_label
 

@@ -17,9 +17,9 @@ from assess.headings import component_in_words, in_words, quantity_in_words
 from assess.model.series import LABELS
 from assess.posterior.draws import DRAWS, TABLE, headline, posterior_summary, read_quantities
 from assess.report import style
+from assess.report.items import Item, Notice, Plot, Section, Table
 from assess.report.levels import Lines, draw_lines, lines_of, on_lines
 from assess.report.overview import known_series, status_year
-from assess.report.page import Item, Notice, Plot, Section, Table
 from assess.report.panels import grid_figure, with_legend
 from assess.report.parameters import parameter_rows
 from assess.report.stamps import CHAINS, interval_stamp, stamped

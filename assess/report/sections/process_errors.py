@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.report.implied import plus_age, stock_weight
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.panels import residual_bubbles
 from assess.report.style import BLUE, GREY, VERMILION, new_figure, year_axis
 from assess.run import Run

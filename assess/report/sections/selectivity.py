@@ -12,7 +12,7 @@ from assess.formatting import format_ranges
 from assess.model.processes.selectivity import period_by_year
 from assess.report.heat_maps import draw_heat
 from assess.report.implied import plus_age
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.panels import age_axis, draw_by_year, grid_figure
 from assess.report.style import PALETTE, as_label
 from assess.run import Run

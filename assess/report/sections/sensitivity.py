@@ -19,7 +19,8 @@ from assess.files.folders import DRAFT_PREFIX
 from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.model.series import LABELS
-from assess.report.page import Item, Notice, Plot, Section, Table, joined, write_page
+from assess.report.items import Item, Notice, Plot, Section, Table, joined
+from assess.report.page import write_page
 from assess.report.stamps import stamped
 from assess.report.style import (
     BLACK,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from assess.headings import in_words
 from assess.report.implied import plus_age
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.panels import age_axis
 from assess.report.style import BLACK, BLUE, GREY, VERMILION, amount_axis, new_figure, year_axis
 from assess.run import Run

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 
-from assess.report.page import Item, Plot, Section, Table
+from assess.report.items import Item, Plot, Section, Table
 from assess.report.simulations.panels import label_amounts, legend_below, panels
 from assess.report.style import BLACK, BLUE, GREY, ORANGE, amount_axis, band, year_axis
 from assess.simulation.areas import AreasStudy

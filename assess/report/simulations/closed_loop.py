@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from assess.headings import in_words
 from assess.intervals import Z_95
 from assess.model.series import LABELS
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.simulations.panels import label_amounts, legend_of, panels
 from assess.report.style import (
     BLACK,

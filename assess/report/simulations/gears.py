@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.simulations.panels import label_amounts, legend_below, panels
 from assess.report.style import GREY, amount_axis, year_axis
 from assess.simulation.gears import GearsStudy

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.headings import heading, in_words
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.simulations.panels import legend_of
 from assess.report.style import BLACK, PALETTE, amount_axis, band, new_figure, year_axis
 from assess.simulation.management import ManagementStudy

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from assess.advice.sexes import is_of_females
 from assess.headings import in_words
 from assess.model.series import LABELS
-from assess.report.page import Plot, Section, Table
+from assess.report.items import Plot, Section, Table
 from assess.report.style import amount_axis, new_figure, year_axis
 from assess.simulation.study import Study
 
