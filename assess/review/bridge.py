@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.advice.option_catch import advice_at_estimate
 from assess.diagnostics.refitting import best_refit
 from assess.errors import InputError
 from assess.formatting import format_number
@@ -16,9 +15,11 @@ from assess.inference.refits import ON_A_BOUND, status_of
 from assess.inference.restarts import SAME_OPTIMUM
 from assess.inference.solution import Solution
 from assess.model.problem import Problem, build_problem
+from assess.review.bridge_advice import Advice, with_advice
 from assess.review.changes import Change
 from assess.review.intermediate import Choice, Intermediates, signature
 from assess.review.messages import END, START
+from assess.review.step import Step
 from assess.run import Run
 from assess.run.fitting import run_of, solution_of
 
@@ -32,19 +33,6 @@ _SAME_BIOMASS = 1e-4
 _LEADING = ("ssb", "recruitment", "F")
 
 
-class Step(NamedTuple):
-    name: str
-    kind: str
-    run: Run
-    note: str = ""
-
-
-class Advice(NamedTuple):
-    option: str | None = None
-    year: int | None = None
-    catch: float = np.nan
-
-
 class Bridge(NamedTuple):
     table: pd.DataFrame
     warnings: list[str]
@@ -54,25 +42,23 @@ def build_bridge(
     runs: dict[str, Run],
     between: Intermediates,
     changes: Sequence[Change],
-    other_advice_settings: bool,
     progress: Callable[[int, int], None] | None,
 ) -> Bridge:
     """Both runs must have converged, and have a year in common."""
     (first_name, first), (second_name, second) = runs.items()
-    solution_of(second)  # refuses a run whose inputs were edited after it was fitted
     refits = _Refits(between, first, second, between.start, solution_of(first))
     steps = [Step(first_name, START, first), *refits.steps(changes, progress)]
     warnings = refits.warnings
     try:
-        steps, advice = _with_advice(steps, second, other_advice_settings)
+        rows = with_advice(steps, second)
     except InputError as error:
-        advice = [Advice()] * (len(steps) + 1)
+        rows = [(step, Advice()) for step in steps]
         warnings.append(
             f"The bridge leaves out the advice, which cannot be worked out: {_why(error)}"
         )
-    steps.append(Step(second_name, END, second))
+    rows.append((Step(second_name, END, second), rows[-1][1]))
     common = min(int(run.stock.years[-1]) for run in runs.values())
-    return Bridge(_table(steps, advice, common), warnings)
+    return Bridge(_table(rows, common), warnings)
 
 
 class _NoFitError(Exception):
@@ -138,7 +124,7 @@ class _Refits:
             step = _joined(joined, change.name, change.kind, run)
             joined.clear()
             if status_of(self.solution) == ON_A_BOUND and self._has_new_bound():
-                step = _noted(step, "A parameter ended on a bound.")
+                step = step.noted("A parameter ended on a bound.")
             return step
         held.append((change, reason))
         return None
@@ -208,10 +194,6 @@ def _joined(held: list[tuple[Change, str]], name: str, kind: str, run: Run) -> S
     return Step(" + ".join(names), "joined" if kinds - {kind} else kind, run, reasons)
 
 
-def _noted(step: Step, note: str) -> Step:
-    return step._replace(note=f"{step.note} {note}".strip())
-
-
 def _preset(solution: Solution) -> str:
     return solution.problem.stock.settings.model.fishing
 
@@ -247,53 +229,14 @@ def _about_optima(refit: Run, second: Run) -> str:
     )
 
 
-def _with_advice(
-    steps: list[Step], second: Run, other_settings: bool
-) -> tuple[list[Step], list[Advice]]:
-    """Under the first run's settings for as long as they apply, and at last under the second's.
-
-    The advice has one more entry than the steps, which is that of the second run.
-    """
-    like, steps = steps[0].run, list(steps)
-    advice, last = (
-        [Advice(*advice_at_estimate(like, like))],
-        Advice(*advice_at_estimate(second, second)),
-    )
-    for place, step in enumerate(steps[1:], 1):
-        found, note = Advice(), ""
-        for settings in dict.fromkeys([like, second]):
-            try:
-                is_last = step.run is second and settings is second
-                found = last if is_last else Advice(*advice_at_estimate(step.run, settings))
-            except InputError as error:
-                note = note or _why(error)
-                continue
-            if note:
-                note = (
-                    "The first run's reference points and forecast settings no longer apply, so "
-                    f"this step's advice includes the change to the second's: {note}"
-                )
-            like = settings
-            break
-        else:
-            note = f"Its effect on the advice is joined with the next, as there is none: {note}"
-        advice.append(found)
-        steps[place] = _noted(step, note)
-    is_other = other_settings or not np.isclose(advice[-1].catch, last.catch, rtol=_SAME_BIOMASS)
-    if like is not second and is_other:
-        steps.append(Step("Reference points and forecast settings", "advice", second))
-        advice.append(last)
-    return steps, [*advice, last]
-
-
 def _why(error: InputError) -> str:
     return error.faults[0].problem
 
 
-def _table(steps: list[Step], advice: list[Advice], common: int) -> pd.DataFrame:
+def _table(steps: list[tuple[Step, Advice]], common: int) -> pd.DataFrame:
     """`ssb_change` is the `revision` of the common year's estimate, plus the `move` from there."""
     rows: list[dict[str, Any]] = []
-    for step, advised in zip(steps, advice, strict=True):
+    for step, advised in steps:
         ssb = step.run.series("ssb")["estimate"]
         rows.append(
             {"step": step.name, "kind": step.kind, "note": step.note}

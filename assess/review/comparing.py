@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
+from assess.errors import Fault, InputError
 from assess.formatting import format_list
 from assess.review import results
 from assess.review.bridge import build_bridge
@@ -13,11 +15,15 @@ from assess.review.data_differences import DataDifferences
 from assess.review.intermediate import Intermediates
 from assess.review.setting_differences import advice_settings, settings_table, stock_settings
 from assess.run import Run
+from assess.run.digests import fit_sources
+from assess.run.fitting import run_of, solution_of
 
 
 def compare_runs(
     runs: Mapping[str, Run], bridge: bool, progress: Callable[[int, int], None] | None
 ) -> Comparison:
+    for run in runs.values():
+        _check_inputs(run)
     (_, first), *others = runs.items()
     series, (overview, notes) = results.series_table(runs), results.runs_table(runs)
     estimates, warnings = results.results_table(runs, series), results.warnings_about(runs)
@@ -32,7 +38,7 @@ def compare_runs(
         settings[name] = settings_table(between, of_stock, of_advice)
         if bridge and not obstacles:
             changes = changes_between(between, of_stock)
-            steps, doubts = build_bridge(dict(runs), between, changes, bool(of_advice), progress)
+            steps, doubts = build_bridge(dict(runs), between, changes, progress)
             warnings += doubts
     return Comparison(
         overview,
@@ -47,6 +53,25 @@ def compare_runs(
         warnings,
         notes,
     )
+
+
+def _check_inputs(run: Run) -> None:
+    """Refuse a folder whose inputs were edited: the differences would not be those of its fit."""
+    then, now = run.summary.get("made_from", {}), fit_sources(run.stock, "")
+    is_untouched = all(then.get(key) == now[key] for key in ("data", "settings"))
+    if run.folder is None or is_untouched or not run.converged:
+        return
+    solution = solution_of(run)  # refuses inputs that give another likelihood
+    if run.stock.format_1:
+        return
+    # Maturity, weights and the ages of mean F can change the results and not the likelihood.
+    again = run_of(solution)
+    for quantity in ("ssb", "F"):
+        ours, theirs = (each.series(quantity)["estimate"] for each in (run, again))
+        if not np.allclose(*ours.align(theirs), rtol=1e-4, equal_nan=True):
+            problem = "the saved results are not those of the inputs saved with them."
+            remedy = "If you edited the inputs, run `assess fit` on them again."
+            raise InputError(Fault(problem, remedy, str(run.folder)))
 
 
 def _obstacles(runs: Mapping[str, Run]) -> Iterator[str]:

@@ -82,9 +82,10 @@ def _about_bridge(bridge: pd.DataFrame) -> Iterator[str]:
             f"{_tonnes(row['advice'])} for {row['advice_year']}" for _, row in ends.iterrows()
         )
         causes = _largest(bridge, "advice_change", ends["advice"].max())
+        options = " and then ".join(f"'{option}'" for option in ends["option"].unique())
         yield (
-            f"At the estimates, with no uncertainty, the advice goes from {before} to {after}."
-            + f" The largest effects on it: {causes}." * bool(causes)
+            f"At the estimates, with no uncertainty, the advice ({options}) goes from {before} to "
+            f"{after}." + f" The largest effects on it: {causes}." * bool(causes)
         )
 
 

@@ -173,11 +173,27 @@ def warnings_about(runs: Runs) -> list[str]:
         if len(groups) > 1:
             each = "; ".join(f"{text} in {names}" for text, names in groups.items())
             found.append(f"{quantity} is not comparable between the runs. It is {each}.")
+    found += _about_advised(runs)
     doubts = {}
     for name, run in runs.items():
         with reading_from(run):
-            doubts[name] = [*caveats_of(run), *saved.why_stale(run)]
+            points = saved.load(run.folder, "refpoints")
+            stale = saved.why_points_are_stale(run, points) if points else []
+            doubts[name] = [*caveats_of(run), *stale, *saved.why_stale(run)]
     return found + [f"In {names}: {text}" for text, names in _grouped(doubts).items()]
+
+
+def _about_advised(runs: Runs) -> Iterator[str]:
+    options = {}
+    for name, run in runs.items():
+        with reading_from(run):
+            found = saved.load(run.folder, "forecast")
+            years = [row[2] for row in _advice(run) if row[0] == ADVICE]
+        if found and years:
+            options[name] = [f"'{_undated(found.summary['advised'], years[0])}'"]
+    if len(groups := _grouped(options)) > 1:
+        each = "; ".join(f"{text} in {names}" for text, names in groups.items())
+        yield f"The saved advice is not under the same option in every run. It is {each}."
 
 
 def notes_about(runs: Runs) -> Iterator[str]:

@@ -2,16 +2,17 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from assess.advice import saved
 from assess.errors import InputError
 from assess.files.config import Settings
 from assess.model.presets import parameters_of
 from assess.model.presets.choices import method_of, recruitment_form, removals_of
+from assess.review.advice_settings import AdviceSettings
 from assess.review.intermediate import (
     FIRST_YEAR,
     LAST_YEAR,
@@ -23,8 +24,6 @@ from assess.review.intermediate import (
 )
 from assess.review.sources import SERIES_KINDS, Address
 from assess.run import Run
-from assess.stock.forecast_settings import ForecastSettings
-from assess.stock.point_settings import PointSettings
 from assess.stock.settings import plain
 from assess.stock.stock import Stock
 
@@ -74,13 +73,18 @@ def settings_table(
 
 
 def advice_settings(first: Run, second: Run) -> list[Setting]:
-    """Of the reference points and the forecast: as saved, or else as the stock file has them."""
-    ours, theirs = dict(_of_advice(first)), dict(_of_advice(second))
-    return [
-        Setting(*key, as_toml(ours.get(key)), as_toml(theirs.get(key)))
-        for key in sorted({**ours, **theirs}, key=lambda key: key[0] == "forecast")
-        if ours.get(key) != theirs.get(key)
-    ]
+    """Of the agreed points, the reference points and the forecast."""
+    settings = AdviceSettings.of(first), AdviceSettings.of(second)
+    ours, theirs = (each.values() for each in settings)
+    rows = []
+    for key in settings[0].differences(settings[1]):
+        part = "forecast" if key[0] == "forecast" else "reference points"
+        pairs = {".".join(key): (ours.get(key), theirs.get(key))}
+        if key == ("forecast", "option"):  # the whole list would be too long to read
+            options = enumerate(zip_longest(ours[key], theirs[key]), 1)
+            pairs = {f"forecast.option {n}": pair for n, pair in options if pair[0] != pair[1]}
+        rows += [Setting(part, name, *map(as_toml, pair)) for name, pair in pairs.items()]
+    return rows
 
 
 def as_toml(value: Any) -> str:
@@ -93,20 +97,6 @@ def as_toml(value: Any) -> str:
     if isinstance(value, float):
         return UNSET if math.isnan(value) else f"{value:.12g}"
     return UNSET if value is None else json.dumps(value, ensure_ascii=False)
-
-
-def _of_advice(run: Run) -> Iterator[tuple[tuple[str, str], Any]]:
-    settings = run.stock.settings
-    for name, value in settings.agreed_points.items():
-        yield ("reference points", f"agreed_points.{name}"), value
-    for part, command, schema in (
-        ("reference points", "refpoints", PointSettings),
-        ("forecast", "forecast", ForecastSettings),
-    ):
-        found = saved.load(run.folder, command)  # type: ignore[arg-type]
-        given = found.summary["settings"] if found else run.stock.config.document.get(command, {})
-        for key, value in schema.model_validate(dict(given)):
-            yield (part, f"{command}.{key}"), value
 
 
 def _effective(between: Intermediates, side: int, address: Address) -> Any:

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import assess
 from assess.review import bridge as bridging
 from assess.review.comparison import load_comparison
+from assess.stock.read import revise
 
 
 @pytest.fixture(scope="module")
@@ -147,6 +148,64 @@ def test_other_reference_points_are_the_last_step(sole, tmp_path):
     expected = [advice(sole("old M")), advice(sole()), *[advice(sole(), target="F30%")] * 2]
     assert_allclose(result.bridge["advice"], expected, rtol=1e-4)
     assert result.bridge["ssb_change"][2] == 0
+
+
+def with_tables(run, **tables):
+    """The same fit, from a stock file that also has these tables, which do not bear on it."""
+    return replace(run, folder=None, stock=revise(run.stock, tables))
+
+
+def test_the_interim_catch_changes_with_its_year_and_the_rest_at_the_end(sole):
+    def advising(run, interim, f=0.2, **more):
+        option = {"name": "plan", "F": "Fplan", **more}
+        forecast = {"intermediate": {"catch": interim}, "option": [option]}
+        return with_tables(run, agreed_points={"Fplan": f}, forecast=forecast)
+
+    steps = [
+        advising(sole("to 1978"), 300),
+        advising(sole("no new ages", "no new index"), 900),
+        advising(sole("no new index"), 900),
+        advising(sole(), 900),
+        advising(sole(), 900, 0.3),
+        advising(sole(), 900, 0.3, multiplier=0.5),
+    ]
+    result = assess.compare([steps[0], steps[-1]])
+    table = result.bridge
+    assert_allclose(table["advice"][:-1], [advice(run) for run in steps], rtol=1e-4)
+    assert table["step"].tolist()[-3:-1] == ["Reference points", "Forecast settings"]
+    assert "forecast.intermediate" in table["note"][1]
+    assert result.settings["setting"].tolist()[1:] == [
+        "agreed_points.Fplan",
+        "forecast.intermediate",
+        "forecast.option 1",
+    ]
+
+
+def test_saved_advice_that_is_stale_or_under_another_option_says_so(sole, tmp_path):
+    for name, f in (("a", 0.2), ("b", 0.3)):
+        with_tables(sole(), forecast={"option": [{"F": f}]}).save(tmp_path / name)
+        assess.forecast(tmp_path / name, uncertainty="none")
+    with_tables(sole(), forecast={"option": [{"F": 0.4}]}, agreed_points={"Blim": 900}).save(
+        tmp_path / "b"
+    )
+    result = assess.compare([tmp_path / "a", tmp_path / "b"], bridge=False)
+    said = " ".join(result.warnings)
+    assert "'F = 0.2' in a; 'F = 0.3' in b" in said and "Run `assess refpoints` again" in said
+    assert "0.4" in result.settings.set_index("setting").loc["forecast.option 1", "after"]
+
+
+@pytest.mark.parametrize("table", ["catch_at_age", "maturity"])
+def test_a_run_whose_inputs_were_edited_is_refused(fitted, tmp_path, table):
+    """Maturity leaves this model's likelihood as it was."""
+    run = fitted("random-walk")
+    replace(run).save(tmp_path / "run")
+    (path,) = (tmp_path / "run/inputs").rglob(f"{table}.csv")
+    rows = pd.read_csv(path, comment="#", index_col=0)
+    rows.to_csv(path)
+    assert assess.compare([run, tmp_path / "run"], bridge=False).data.empty
+    (0.9 * rows).to_csv(path)
+    with pytest.raises(assess.InputError, match="If you edited the inputs"):
+        assess.compare([run, tmp_path / "run"], bridge=False)
 
 
 def test_a_change_that_is_no_stock_alone_is_joined_with_what_it_needs(repository, sole):

@@ -95,6 +95,25 @@ def test_a_number_in_the_stock_file_is_a_setting_and_not_data(sole):
     }
 
 
+def test_tables_that_only_a_forecast_reads_are_differences_too(repository):
+    def read(landed=None, weight=None):
+        def table(value):
+            return value and pd.DataFrame(value, pd.Index(first.years, name="year"), first.ages)
+
+        tables = {"fleet.proportion_landed": landed, "fleet.landings_weight": weight}
+        return assess.read_stock(path, {key: table(v) for key, v in tables.items() if v})
+
+    path = repository / "configs/random-walk-simulated.toml"
+    first = assess.read_stock(path)
+    data, _, steps = differences(first, read(0.9))
+    assert data[["data", "difference"]].values.tolist() == [["proportion landed", "table added"]]
+    assert steps == ["Revised proportion landed of fleet catch"]
+    data, _, steps = differences(read(0.9, 1.0), read(0.8, 1.5))
+    assert data["data"].tolist() == ["proportion landed", "weights of landings"]
+    assert data["after"].tolist() == [0.8, 1.5]
+    assert steps == ["Revised proportion landed and weights of landings of fleet catch"]
+
+
 def test_another_plus_group_is_no_revision_of_the_same_tables(sole):
     data, settings, steps = differences(sole(), sole({"ages": [3, 9]}))
     assert data.empty
