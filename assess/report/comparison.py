@@ -99,8 +99,7 @@ def _bridge(result: Comparison) -> Iterator[Item]:
     if has_advice:
         options = bridge["option"].iloc[[0, -1]].tolist()
         named = " and then ".join(f"'{option}'" for option in dict.fromkeys(options))
-        years = " A step that changes the last year also moves the year of the advice."
-        yield f"The advice is the catch under the option {named}.{years * messages.moves(bridge)}"
+        yield f"The advice is the catch under the option {named}."
 
 
 def _data(result: Comparison) -> Iterator[Item]:

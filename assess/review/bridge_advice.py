@@ -27,11 +27,15 @@ def with_advice(steps: list[Step], second: Run) -> list[tuple[Step, Advice]]:
     adviser = _Adviser(steps[0].run, second)
     rows = [(steps[0], adviser.start), *map(adviser.at, steps[1:])]
     rows += adviser.last_steps(rows[-1][1])
-    option = adviser.start.option
+    last = adviser.start
     for place, (step, advice) in enumerate(rows):
-        if advice.option not in (None, option):
-            note = f"The advised option changes from '{option}' to '{advice.option}'."
-            rows[place], option = (step.noted(note), advice), advice.option
+        if advice.option is None:
+            continue
+        if advice.year != last.year:
+            step = step.noted(f"The advice is for {advice.year} from here, and not {last.year}.")
+        if advice.option != last.option:
+            step = step.noted(f"The advised option is now '{advice.option}', not '{last.option}'.")
+        rows[place], last = (step, advice), advice
     return rows
 
 
@@ -57,8 +61,8 @@ class _Adviser:
         if dated and here == after:
             self.settings = self.settings.taking(dated, self.theirs)
             step = step.noted(
-                "The forecast now begins in another year, so this step's advice includes the "
-                f"change to the second run's {format_list(map('.'.join, dated))}."
+                "With the forecast's new year come the second run's "
+                f"{format_list(map('.'.join, dated))}."
             )
         try:
             return step, self._advice(step.run, self.settings)

@@ -92,9 +92,21 @@ def _about_bridge(bridge: pd.DataFrame) -> Iterator[str]:
 def _largest(bridge: pd.DataFrame, column: str, scale: float) -> str:
     sizes = bridge[column].abs()
     rows = bridge.loc[sizes[sizes > 1e-4 * scale].nlargest(_MOST_CAUSES).index]
+    besides = _besides(bridge) if column == "advice_change" else {}
     return "; ".join(
-        f"{row['step']} ({signed(row[column], scale)} t)" for _, row in rows.iterrows()
+        f"{row['step']} ({signed(row[column], scale)} t{besides.get(place, '')})"
+        for place, row in rows.iterrows()
     )
+
+
+def _besides(bridge: pd.DataFrame) -> dict[Any, str]:
+    """What else is in a step's effect on the advice."""
+    years = bridge["advice_year"].dropna()
+    moved = years[years.diff().fillna(0) != 0]
+    joined = bridge.index[bridge["advice"].isna()] + 1
+    return dict.fromkeys(joined, ", with the step before") | {
+        place: f", with the move to advice for {year}" for place, year in moved.items()
+    }
 
 
 def _tonnes(value: float) -> str:

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import assess
 from assess.review import bridge as bridging
 from assess.review.comparison import load_comparison
+from assess.review.messages import summary
 from assess.stock.read import revise
 
 
@@ -118,7 +119,10 @@ def test_the_steps_of_a_random_walk_model(repository, fitted):
         {"index.eggs.data": eggs.loc[:2019]},
     ]
     runs = [*(assess.fit(path, settings=settings) for settings in steps), fitted("random-walk")]
-    assert_steps_are(assess.compare([runs[0], runs[-1]]).bridge, runs)
+    table = assess.compare([runs[0], runs[-1]]).bridge
+    assert_steps_are(table, runs)
+    moves = table[table["note"].str.contains("The advice is for")]
+    assert moves["step"].str.startswith("New catch at age").tolist() == [True]
 
 
 def test_the_steps_of_a_separable_model(asap_like_run):
@@ -174,6 +178,7 @@ def test_the_interim_catch_changes_with_its_year_and_the_rest_at_the_end(sole):
     assert_allclose(table["advice"][:-1], [advice(run) for run in steps], rtol=1e-4)
     assert table["step"].tolist()[-3:-1] == ["Reference points", "Forecast settings"]
     assert "forecast.intermediate" in table["note"][1]
+    assert "with the move to advice for 1981" in summary(result)[-1]
     assert result.settings["setting"].tolist()[1:] == [
         "agreed_points.Fplan",
         "forecast.intermediate",
