@@ -121,8 +121,9 @@ def test_the_steps_of_a_random_walk_model(repository, fitted):
     runs = [*(assess.fit(path, settings=settings) for settings in steps), fitted("random-walk")]
     table = assess.compare([runs[0], runs[-1]]).bridge
     assert_steps_are(table, runs)
-    moves = table[table["note"].str.contains("The advice is for")]
-    assert moves["step"].str.startswith("New catch at age").tolist() == [True]
+    # The last year has no catch, so it is the interim year.
+    assert table["note"].tolist()[2] == "The advice is for 2022 from here, and not 2021."
+    assert (table["note"] != "").sum() == 1
 
 
 def test_the_steps_of_a_separable_model(asap_like_run):
