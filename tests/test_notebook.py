@@ -61,3 +61,24 @@ def test_a_result_has_its_stock_its_table_and_its_warnings(run, tool):
     assert escape(HOSTILE) in html and "<script" not in html and "simulated" in html
     assert "<table>" in html and "joint method" in html
     assert not any("_" in cell.partition("</th>")[0] for cell in html.split("<th ")[1:])
+
+
+def test_a_ranking_a_comparison_and_an_influence_name_their_runs(run):
+    runs = {HOSTILE: run, "other": assess.fit(run.stock, settings={"M": 0.3})}
+    for result in (
+        assess.rank(runs),
+        assess.compare(runs, bridge=False),
+        assess.influence(run, "ssb"),
+    ):
+        html = result._repr_html_()
+        assert escape(HOSTILE) in html and "<script" not in html
+        assert "<table>" in html and "simulated" in html
+
+
+def test_results_from_samples_show_their_tables(repository):
+    samples = repository / "data/samples-simulated"
+    for result in (
+        assess.fit_biology(samples / "fish.csv"),
+        assess.survey_biomass(samples / "tows.csv", samples / "strata.csv", replicates=100),
+    ):
+        assert "<table>" in result._repr_html_() and "simulated" in result._repr_html_()

@@ -44,6 +44,11 @@ def _of_folder(folder: Path) -> FigureSet:
         from assess.review.comparison import load_comparison
 
         return _of_comparison(load_comparison(folder))
+    if kind == "survey":
+        from assess.preparation.survey import load_biomass
+
+        if biomass := load_biomass(folder):
+            return _of_samples("survey", biomass)
     if kind == "run" or ((folder / "timeseries.csv").is_file() and (folder / "inputs").is_dir()):
         return _of_run(load_run(folder))
     points = load_summary(folder, "refpoints.json", "refpoints")

@@ -71,8 +71,9 @@ def survey_biomass(
         from assess.report.preparation.survey import sections
 
         tables = {"index": result.index, "biomass": result.biomass, "by_stratum": result.by_stratum}
-        options = {"trim": trim, "replicates": replicates, "seed": seed}
-        _write(out, "survey", "Swept-area biomass", result, options, tables, sections(result))
+        _write(
+            out, "survey", "Swept-area biomass", result, result._record, tables, sections(result)
+        )
     return result
 
 

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from assess.arrays import Floats
 from assess.errors import Fault, Faults, InputError
+from assess.files.results import load_summary, load_table
 from assess.formatting import format_list, format_ranges
 from assess.headings import in_words
 from assess.notebook import Display, Displayed
@@ -30,9 +33,8 @@ class SurveyBiomass(Displayed):
     warnings: list[str]
     notes: list[str]
     simulated: bool
-    # For the figures: each year's bootstrap values, and the share of tows trimmed from each end.
-    _draws: dict[int, Floats] = field(default_factory=dict, kw_only=True)
-    _trim: float = field(default=0.0, kw_only=True)
+    # For the figures and the summary: trim, replicates, and the bootstrap's quartiles by year.
+    _record: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
     def _display(self) -> Display:
         table = in_words(self.biomass)
@@ -50,7 +52,22 @@ def estimate_biomass(
     _check_strata(cells, areas, biomass, remarks)
     index = _index(biomass, remarks)
     said = remarks.warnings, remarks.notes
-    return SurveyBiomass(index, biomass, cells, *said, simulated, _draws=draws, _trim=trim)
+    quartiles = np.quantile(list(draws.values()), [0.25, 0.75], axis=1)
+    record = {"trim": trim, "replicates": replicates, "seed": seed, "quartiles": quartiles}
+    return SurveyBiomass(index, biomass, cells, *said, simulated, _record=record)
+
+
+def load_biomass(folder: Path) -> SurveyBiomass | None:
+    """What `assess survey` wrote. None if that was an earlier release, which kept no quartiles."""
+    record = load_summary(folder, "summary.json", "survey")
+    if record is None or "quartiles" not in record:
+        return None
+    index, biomass, cells = (
+        load_table(folder, f"{name}.csv", "survey", ("stratum",))
+        for name in ("index", "biomass", "by_stratum")
+    )
+    said = record["warnings"], record["notes"]
+    return SurveyBiomass(index, biomass, cells, *said, record["simulated"], _record=record)
 
 
 def check_options(trim: float, replicates: int, seed: int) -> None:

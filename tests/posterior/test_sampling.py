@@ -126,6 +126,11 @@ def test_the_jacobian_of_the_funnels_map_is_the_determinant_of_its_derivative(fi
     assert np.ptp(gaps) < 1e-8
 
 
+def test_a_posterior_shows_itself_in_a_notebook(sampled):
+    html = sampled[1]._repr_html_()
+    assert ">Spawning biomass in 1979<" in html and ">R-hat<" in html
+
+
 def test_the_seed_alone_decides_the_draws(fitted):
     first, again, other = (
         assess.sample(fitted("oregon"), draws=10, thin=3, warmup=25, seed=seed).draws["R"]

@@ -1,5 +1,6 @@
 """`assess.figures`."""
 
+import json
 import sys
 from subprocess import run as run_process
 
@@ -83,6 +84,12 @@ def test_a_survey_and_its_folder_have_the_same_figures(repository, tmp_path):
     assert list(assess.figures(result)) == list(assess.figures(out)) == ["biomass", "density"]
     points = assess.figures(result)["biomass"].axes[0].lines[0].get_ydata()
     assert_allclose(points, pd.read_csv(out / "biomass.csv")["biomass"])
+    for name in ("biomass", "density"):
+        assert assess.figures(out)[name]._repr_png_() == assess.figures(result)[name]._repr_png_()
+    # An earlier release saved too little to draw from.
+    summary = json.loads((out / "summary.json").read_bytes())
+    del summary["quartiles"]
+    (out / "summary.json").write_text(json.dumps(summary))
     assert assess.figures(out)["biomass"].axes[0].images
 
 

@@ -1,6 +1,5 @@
 """Swept-area biomass (Fargo et al. 2000, Figure 21)."""
 
-from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -15,16 +14,16 @@ from assess.report.style import BLACK, BLUE, VERMILION, amount_axis, as_label, n
 
 
 def sections(result: SurveyBiomass) -> list[Section]:
-    draws, trim = result._draws, result._trim
+    trim, replicates = result._record["trim"], result._record["replicates"]
+    quartiles = np.array(result._record["quartiles"], float)
     means = f"{100 * trim:g}% trimmed mean" if trim else "mean"
-    replicates = len(next(iter(draws.values())))
     overall: list[Plot | Table] = [
         Plot(
             "biomass",
             f"Swept-area biomass from the {means} density in each stratum (circles). Boxes hold "
             f"the middle half of {replicates:,} bootstrap estimates, and whiskers 95%."
             + (" Crosses are the estimates without trimming." if trim else ""),
-            partial(_biomass, result.biomass, draws, trim > 0),
+            partial(_biomass, result.biomass, quartiles, trim > 0),
         ),
         Table(
             "biomass",
@@ -52,10 +51,10 @@ def sections(result: SurveyBiomass) -> list[Section]:
     return [Section("Biomass", overall), Section("Strata", strata)]
 
 
-def _biomass(biomass: pd.DataFrame, draws: Mapping[int, Floats], trimmed: bool) -> Figure:
+def _biomass(biomass: pd.DataFrame, quartiles: Floats, trimmed: bool) -> Figure:
     figure, (axes,) = new_figure()
     years = biomass["year"]
-    lower, upper = np.quantile(list(draws.values()), [0.25, 0.75], axis=1)
+    lower, upper = quartiles
     axes.vlines(years, biomass["lower"], biomass["upper"], BLUE, linewidth=1)
     axes.bar(years, upper - lower, 0.6, lower, color="#cce3f0", edgecolor=BLUE, zorder=2.1)
     axes.plot(years, biomass["biomass"], "o", color=BLACK, mfc="white", ms=4.5, zorder=3)
