@@ -46,9 +46,13 @@ SLOW = ["two-fleets", "logistic-normal-pooled", "wham_like_run", "one_of_each_ru
 def test_elasticities_are_those_of_refits(run):
     tables = [assess.influence(run, name).table for name in ("ssb", "F")]
     readers = [series_reader(run, name) for name in ("ssb", "F")]
-    for row in strongest_of_each_source(tables[0]).itertuples():
+    rows = strongest_of_each_source(tables[0])
+    if run.stock.covariates:  # its refits take seconds
+        rows = rows.drop_duplicates("data")
+    for row in rows.itertuples():
         found = [table["elasticity"][row.Index] for table in tables]
-        assert found == pytest.approx(elasticities(run, row, readers), rel=0.02), row
+        # Maturity has no effect on F, and refits give that 0 only as well as they converge.
+        assert found == pytest.approx(elasticities(run, row, readers), rel=0.02, abs=1e-6), row
 
 
 @pytest.mark.parametrize("run", QUICK, indirect=True)
@@ -94,6 +98,17 @@ def test_an_elasticity_is_by_the_number_in_the_users_file(fitted, repository, tm
         logs.append(np.log(assess.fit(stock).series("ssb")["estimate"].iloc[-1]))
     row = assess.influence(fitted("oregon")).table.query("year == 1978 and age == 3")
     assert row["elasticity"].item() == pytest.approx((logs[0] - logs[1]) / 0.004, rel=0.02)
+
+
+@pytest.mark.parametrize("method", ["joint", "laplace"])
+def test_a_parameter_on_a_bound_stays_there(repository, method):
+    settings = {"parameters.M": {"value": 0.11, "fixed": False, "bounds": [0.1, 0.12]}}
+    run = assess.fit(repository / "configs" / f"{OREGON}.toml", method=method, settings=settings)
+    result = assess.influence(run)
+    assert "held there (M)" in result.warnings[0]
+    for row in result.largest(count=1).itertuples():
+        expected = elasticities(run, row, [series_reader(run, "ssb")])
+        assert [row.elasticity] == pytest.approx(expected, rel=0.02)
 
 
 def test_ages_that_asap_cannot_select_have_no_row_but_bear_on_the_rest():

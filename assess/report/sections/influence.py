@@ -46,9 +46,9 @@ def _items(result: Influence) -> list[Item]:
     table = result.table.assign(source=_sources(result.table))
     caption = (
         f"The influence of each source of data on {subject}. Left: the sum of the elasticities "
-        "above zero, and of those below. Those of an index cancel if its catchability is estimated, and "
-        "those of a year's proportions at age always do. Right: the change if each datum is left "
-        "out alone. A known catch cannot be left out."
+        "above zero, and of those below. Those of an index cancel if its catchability is "
+        "estimated, and those of a year's proportions at age always do. Right: the change if each "
+        "datum is left out alone. A known catch cannot be left out."
     )
     items.append(Plot(f"{stem}_by_source", caption, partial(_by_source, table)))
     caption = (
@@ -119,10 +119,20 @@ def _by_year(table: pd.DataFrame, sources: list[str]) -> Figure:
                 axes.set_yticks(edges[0][: -1 : -(-len(cells) // _MOST_AGE_LABELS)])
         own[-1].set_xlim(table["year"].min() - 0.5, table["year"].max() + 0.5)
         year_axis(own[-1])
+        own[-1].locator_params("x", nbins=5)
         if mesh is not None:
             ticks = MaxNLocator(4, symmetric=True, steps=[1, 2, 5, 10])
-            look = {"location": "bottom", "aspect": 25, "pad": 0.01, "shrink": 0.9}
-            figure.colorbar(mesh, ax=own, label=label, ticks=ticks, format=form, **look)
+            figure.colorbar(
+                mesh,
+                ax=own,
+                label=label,
+                ticks=ticks,
+                format=form,
+                location="bottom",
+                aspect=25,
+                pad=0.01,
+                shrink=0.9,
+            )
     return figure
 
 

@@ -43,7 +43,7 @@ def without_each_age(table: Observation) -> Observed | None:
     tables, shares = [table], normalised(np.nan_to_num(table.values))
     for age in range(shares.shape[1]):
         gone, size = table.classes == age, table.sample_size
-        if table.likelihood.counts_fish:
+        if size is not None and table.likelihood.counts_fish:
             size = size * (1 - shares[:, age])
         values, classes = (
             np.where(gone, np.nan, table.values),

@@ -101,7 +101,7 @@ class _Table(NamedTuple):
         normal = self._replace(prediction=self.prediction._replace(heavy_tails=None))
         at = self.predictors
 
-        def along(direction: Array) -> tuple[Array, Array]:
+        def along(direction: EitherArray) -> tuple[Array, Array]:
             score = jax.grad(lambda predictors: normal.nll(predictors).sum())
             moves = jnp.broadcast_to(direction, at.shape)
             return jax.tree.map(self.in_blocks, jax.jvp(score, (at,), (moves,)))
@@ -189,7 +189,7 @@ def _products(left: Array, right: Array) -> Array:
 @BriefProgram
 def slopes_of(
     model: Model, given: tuple[Inputs, Any], point: Array
-) -> tuple[Array, Array, Amounts]:
+) -> tuple[EitherArray, EitherArray, Amounts]:
     """A quantity, and the gradients of its log by the point and by the data.
 
     `given` ends with a pytree that gives the quantity when called with a model, inputs and a point.
