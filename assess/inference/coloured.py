@@ -4,6 +4,7 @@ States whose years are far apart never meet in the Hessian, so one direction can
 at once: those of one colour. Where survival is exact, every state has a colour of its own.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from assess.inference.joint import BATCH, Products, batches
 from assess.inference.program import Program
 from assess.model.model import Model
 from assess.model.objective import objective
+from assess.model.observations.table import Observed
 from assess.model.problem import Inputs, Problem
 
 # The Hessian's zeros are sought this far from the start, where a correlation may be exactly 0.
@@ -85,6 +87,12 @@ class ColouredDensity:
         batch = np.zeros((BATCH, states.size))
         _third.prepare(*bound, np.zeros(self._count), states, batch, batch)
         self._along.prepare()
+
+    def observing(self, observed: tuple[Observed, ...]) -> "ColouredDensity":
+        data = self._problem.data._replace(observed=observed)
+        other = ColouredDensity(replace(self._problem, data=data))
+        other._colouring = self._colouring
+        return other
 
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
         point = self._point(parameters, states)

@@ -4,8 +4,9 @@ A place of 0 is dropped. Places of the curvature are in a vector of: that, the v
 and the band. Those of the slopes are positions in the source, plus 1.
 """
 
-from collections.abc import Iterable
-from typing import Protocol
+from collections.abc import Callable, Iterable
+from copy import copy
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from assess.arrays import Floats, Integers, Mask
 from assess.inference import families
 from assess.inference.families import Family, Source
 from assess.model.declarations import NONE
-from assess.model.packing import pack
+from assess.model.packing import Packed, pack
 
 # A third derivative is differenced over this share of the states' standard error.
 _STEP = 2e-4
@@ -25,6 +26,9 @@ class Group(Protocol):
     gradient_places: Integers
     rows: Integers  # this and `columns`: of the entries in the parameters' rows of the Hessian
     columns: Integers
+
+    def reading(self, data: Floats) -> "Group":
+        """A copy that can be evaluated. Its families' data were positions in this vector."""
 
     def prepare(self) -> None:
         """Begins compiling."""
@@ -47,9 +51,10 @@ class ExactGroup:
             return np.concatenate([array.reshape(count, -1) for array in arrays], axis=1)
 
         self._read = flat(f.parameters for f in found), flat(f.states for f in found)
-        self._data = [pack(data) for data in flat(family.data for family in found)]
-        self._curvatures = [families.curvatures.bind(self._signatures, d) for d in self._data]
-        self._slopes = [families.slopes.bind(self._signatures, d) for d in self._data]
+        self._cells = flat(family.data for family in found)
+        self._data: list[Packed] = []
+        self._curvatures: list[Callable[..., Any]] = []
+        self._slopes: list[Callable[..., Any]] = []
         parameters = [source.moving(f.parameters, f.counted) for f in found]
         states = [source.moving(f.states, f.counted) for f in found]
         sides = list(zip(parameters, states, strict=True))
@@ -70,6 +75,13 @@ class ExactGroup:
         for family, own, (_, lower) in zip(found, states, cells, strict=True):
             places += _curvature_places(family.counted, own, lower, source)
         self.curvature_places = flat(places).ravel()
+
+    def reading(self, data: Floats) -> "ExactGroup":
+        group = copy(self)
+        group._data = [pack(chunk) for chunk in data[self._cells]]
+        group._curvatures = [families.curvatures.bind(self._signatures, d) for d in group._data]
+        group._slopes = [families.slopes.bind(self._signatures, d) for d in group._data]
+        return group
 
     def prepare(self) -> None:
         read = [positions[0].astype(float) for positions in (*self._read, self._weight_places)]
@@ -114,8 +126,15 @@ class _Products:
             np.where(self.along != NONE, of_terms(moving), NONE),
         )
         self._directions = 1.0 * ((self.moving == self.along) & (self.along != NONE))
-        self._signature, self._data = family.signature, [pack(d) for d in of_terms(family.data)]
-        self._programs = [families.products.bind(family.signature, d) for d in self._data]
+        self._signature, self._cells = family.signature, of_terms(family.data)
+        self._data: list[Packed] = []
+        self._programs: list[Callable[..., Any]] = []
+
+    def reading(self, data: Floats) -> "_Products":
+        products = copy(self)
+        products._data = [pack(chunk) for chunk in data[self._cells]]
+        products._programs = [families.products.bind(self._signature, d) for d in products._data]
+        return products
 
     def prepare(self) -> None:
         families.products.prepare(self._signature, self._data[0], *[self._directions[0]] * 2)
@@ -148,6 +167,14 @@ class DifferencedGroup:
         self._kept = moving != NONE
         self.rows = np.broadcast_to(self._parameters.along, moving.shape)[self._kept]
         self.columns = moving[self._kept]
+
+    def reading(self, data: Floats) -> "DifferencedGroup":
+        group = copy(self)
+        group._parameters, group._states = (
+            self._parameters.reading(data),
+            self._states.reading(data),
+        )
+        return group
 
     def prepare(self) -> None:
         self._states.prepare()

@@ -7,6 +7,7 @@ import numpy as np
 
 from assess.arrays import Floats, Integers
 from assess.inference.banded import Band, Factor
+from assess.model.observations.table import Observed
 
 MOST_STEPS = 200
 _LONGEST_STEP = 2.0
@@ -37,6 +38,9 @@ class JointDensity(Protocol):
     def prepare(self) -> None:
         """Begins compiling."""
 
+    def observing(self, observed: tuple[Observed, ...]) -> "JointDensity":
+        """With other values observed, or fewer of them. It costs far less than a new density."""
+
     def curvature(self, parameters: Floats, states: Floats) -> Curvature: ...
 
     def slopes(self, parameters: Floats, states: Floats, inverse: Band) -> Slopes:
@@ -46,6 +50,7 @@ class JointDensity(Protocol):
 class StateMode(NamedTuple):
     states: Floats
     value: float
+    gradient: Floats
     factor: Factor
 
 
@@ -68,7 +73,7 @@ def find_mode(
         longest = np.abs(step).max(initial=0.0)
         if longest < tolerance:
             if damping == 0:
-                return StateMode(states, here.value, factor)
+                return StateMode(states, here.value, here.gradient, factor)
             damping = 0.0
             continue
         moved = states + step / max(1.0, longest / _LONGEST_STEP)

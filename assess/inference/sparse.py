@@ -1,6 +1,9 @@
 """The joint density as a sum of small terms, whose own Hessians add up to a band."""
 
 from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import jax
@@ -18,10 +21,14 @@ from assess.inference.program import BriefProgram, Program
 from assess.inference.threads import map_in_two
 from assess.model.declarations import NONE, filled
 from assess.model.objective import terms_of
+from assess.model.observations.table import Observed
 from assess.model.packing import pack
 from assess.model.problem import Problem
 from assess.model.terms import Terms
 from assess.model.transforms import Constraints, constrain, prior_nll
+
+# Added to a position among the observations, to tell it from any datum. A float holds it exactly.
+_MARK = 2**50
 
 
 @BriefProgram
@@ -69,7 +76,13 @@ class SparseDensity:
     def __init__(self, problem: Problem) -> None:
         # Each parameter is transformed alone, which an offset from another would not be.
         assert problem.inputs.constraints.bases is None
-        source, found, alone = _families(problem)
+        source, found, alone = _families(problem, problem.data.observed)
+        self._problem, self._data = problem, _data_of(found)
+        starts = accumulate((family.data.size for family in found), initial=0)
+        found = [
+            family._replace(data=start + np.arange(family.data.size).reshape(family.data.shape))
+            for family, start in zip(found, starts, strict=False)
+        ]
         # Standard errors need the covariance of any two states of one year.
         in_a_year = np.bincount(problem.states.year[problem.free_states]).max()
         width = max(in_a_year, *(_reach(source.moving(f.states, f.counted)) + 1 for f in found))
@@ -80,12 +93,16 @@ class SparseDensity:
                 self._groups.append(DifferencedGroup(family, source, width, estimated))
             else:
                 self._groups.append(ExactGroup([family], source, width))
+        self._groups = [group.reading(self._data) for group in self._groups]
 
         def joined(name: str) -> Integers:
             return np.concatenate([getattr(group, name) for group in self._groups])
 
         # Most of what a differenced group returns has no place, and is dropped where it is made.
-        self._placed = {id(group): np.flatnonzero(group.curvature_places) for group in self._groups}
+        self._placed = {
+            id(group.curvature_places): np.flatnonzero(group.curvature_places)
+            for group in self._groups
+        }
         self._curvature_places = (places := joined("curvature_places"))[places != 0]
         self._third_places, self._gradient_places = (
             joined("third_places"),
@@ -100,12 +117,38 @@ class SparseDensity:
         for group in reversed(self._groups):  # the last are the slowest to compile
             group.prepare()
 
+    def observing(self, observed: tuple[Observed, ...]) -> "SparseDensity":
+        (cells, positions), data = self._observed_cells, self._data.copy()
+        data[cells] = np.concatenate(jax.tree.leaves(observed), axis=None)[positions]
+        other = copy(self)
+        other._groups = [group.reading(data) for group in self._groups]
+        return other
+
+    @cached_property
+    def _observed_cells(self) -> tuple[Integers, Integers]:
+        """Which of the terms' data are observations, and where each is among those."""
+        leaves, tree = jax.tree.flatten(self._problem.data.observed)
+        starts = accumulate(map(np.size, leaves), initial=_MARK)
+        marks = [
+            a + np.arange(np.size(b)).reshape(np.shape(b))
+            for a, b in zip(starts, leaves, strict=False)
+        ]
+        marked = _data_of(_families(self._problem, jax.tree.unflatten(tree, marks))[1])
+        cells = np.flatnonzero(marked >= _MARK)
+        positions = marked[cells].astype(int) - _MARK
+        # Terms only pick from the observations, and do no arithmetic on them.
+        marked[cells] = np.concatenate(leaves, axis=None)[positions]
+        assert np.array_equal(marked, self._data, equal_nan=True)
+        return cells, positions
+
     def curvature(self, parameters: Floats, states: Floats) -> Curvature:
         own = self._of_parameters(parameters)
         source = np.concatenate([own.transformed[0], states, self._source.constants])
 
         def placed(group: Group) -> Floats:
-            return np.concatenate(group.curvatures(source))[self._placed[id(group)]]
+            return np.concatenate(group.curvatures(source))[
+                self._placed[id(group.curvature_places)]
+            ]
 
         found = np.concatenate(self._each(placed))
         sums = _sums(self._curvature_places, found, 2 + states.size * (1 + self._width))
@@ -163,7 +206,13 @@ class SparseDensity:
         return self._latest[1]
 
 
-def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:
+def _data_of(found: list[Family]) -> Floats:
+    return np.concatenate([family.data for family in found], axis=None)
+
+
+def _families(
+    problem: Problem, observed: tuple[Observed, ...]
+) -> tuple[Source, list[Family], list[Terms]]:
     """From the model with each slot filled by its position in the source, in place of a value.
 
     The last are the terms of parameters alone.
@@ -174,7 +223,8 @@ def _families(problem: Problem) -> tuple[Source, list[Family], list[Terms]]:
     parameters = np.where(wiring.parameter == NONE, constants, wiring.parameter)
     states = np.where(free, source.parameters + free.cumsum() - 1, source.size)[wiring.state]
     model = filled(problem.model, parameters, states, wiring)
-    terms, cells = terms_of(model, problem.inputs), model.cells(problem.data)
+    inputs = problem.inputs._replace(data=problem.data._replace(observed=observed))
+    terms, cells = terms_of(model, inputs), model.cells(problem.data)
     found = families_of(
         [each for each in terms if each.counted.ndim], cells, model.removals, source
     )

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import assess
-from assess.diagnostics import residuals
+from assess.diagnostics import one_step, residuals
 from assess.diagnostics.refitting import hiding
 from assess.diagnostics.retrospective import peel
 from assess.inference.replicates import replicate
@@ -52,9 +52,9 @@ def test_correlated_residuals_are_those_of_a_dense_normal(one_of_each_run, monke
         )
     problem = problem.observing(values)
     wanted = cells_in(problem, SPRING, 9) | cells_in(problem, SUMMER, 11)
-    cells = residuals._cells_of(problem)._replace(wanted=wanted)
-    monkeypatch.setattr(residuals, "_cells_of", lambda _: cells)
-    found = residuals.one_step_residuals(solve(problem, fit, "none"))
+    cells = one_step._cells_of(problem)._replace(wanted=wanted)
+    monkeypatch.setattr(one_step, "_cells_of", lambda _: cells)
+    found = one_step.one_step_residuals(solve(problem, fit, "none"))
     for table, (year, ages, _) in cases.items():
         assert_allclose(found[table][year, ages], normals[: len(ages)], atol=0.02)
 
@@ -63,15 +63,17 @@ def test_correlated_residuals_are_those_of_a_dense_normal(one_of_each_run, monke
 def test_the_slope_in_an_observation_is_that_of_two_whole_likelihoods(one_of_each_run, table):
     solution = solution_of(one_of_each_run)
     problem, step = solution.problem, 1e-3
-    cells = residuals._cells_of(problem)
+    cells = one_step._cells_of(problem)
     cell = np.flatnonzero(cells_in(problem, table, 8))[2]
 
     def truncated(factor):
         values = np.concatenate([each.values for each in problem.observations], axis=None)
         values[cell] *= factor
-        values = residuals._by_table(problem, values)
+        values = one_step._by_table(problem, values)
         moved = replace(solution, problem=problem.observing(values))
-        return residuals._Truncated(moved, cells, (cells.rank[cell], 8), solution.states)
+        return one_step._Truncated(
+            one_step._Truncations(moved, cells), (cells.rank[cell], 8), solution.states
+        )
 
     difference = (truncated(np.exp(step)).nll - truncated(np.exp(-step)).nll) / (2 * step)
     assert truncated(1).slope(None) == pytest.approx(difference, abs=2e-3)

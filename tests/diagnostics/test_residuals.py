@@ -8,12 +8,8 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.diagnostics.residuals import (
-    _cells_of,
-    one_step_residuals,
-    standardised_error,
-    summarise,
-)
+from assess.diagnostics.one_step import _cells_of, one_step_residuals, standardised_error
+from assess.diagnostics.residuals import summarise
 from assess.inference.replicates import replicate
 from assess.inference.solve import solve
 from assess.run.fitting import solution_of
@@ -105,7 +101,7 @@ def test_herring_residuals_match_sam_or_converged_tmb(north_sea, monkeypatch):
     wanted = np.isfinite(expected)
     cells = _cells_of(solution.problem)
     monkeypatch.setattr(
-        "assess.diagnostics.residuals._cells_of", lambda _: cells._replace(wanted=wanted)
+        "assess.diagnostics.one_step._cells_of", lambda _: cells._replace(wanted=wanted)
     )
     ours = np.concatenate([table.ravel() for table in one_step_residuals(solution)])
     assert cells.wanted.sum() == 799 and cells.wanted[wanted].sum() == len(both)

@@ -8,8 +8,8 @@ import assess
 from assess.core.precision import double_precision
 from assess.diagnostics.hindcast import _predict
 from assess.diagnostics.leave_out import without
+from assess.diagnostics.one_step import _cells_of, one_step_residuals
 from assess.diagnostics.peeling import peel
-from assess.diagnostics.residuals import _cells_of, one_step_residuals
 from assess.diagnostics.self_test import performance
 from assess.inference.solve import solve
 from assess.model.problem import build_problem
@@ -106,7 +106,7 @@ def test_a_covariates_first_residual_is_about_its_stationary_distribution(
     solution = solution_of(wham_like_run)
     cells = _cells_of(solution.problem)
     first_two = cells._replace(wanted=cells.wanted & (cells.rank < np.sort(cells.rank)[2]))
-    monkeypatch.setattr("assess.diagnostics.residuals._cells_of", lambda _: first_two)
+    monkeypatch.setattr("assess.diagnostics.one_step._cells_of", lambda _: first_two)
     found = one_step_residuals(solution)[-1][0, ::-1]  # 2000 and 2001
     names = ["mean_covariate", "sigma_covariate", "rho_years_covariate"]
     mean, sd, rho = wham_like_run.parameters["estimate"][names]
