@@ -16,7 +16,7 @@ from assess.advice.named_points import Level
 from assess.advice.plans import plans_of
 from assess.advice.projection import Start, shock_count, start_of
 from assess.advice.reference_points import ReferencePointInputs
-from assess.advice.stock_tables import as_file, with_options
+from assess.advice.stock_tables import settings_in_force
 from assess.arrays import EitherArray, Floats
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError, suggest
@@ -46,14 +46,7 @@ class _Choices(NamedTuple):
 
 
 def _choices(run: Run, like: Run, name: str) -> _Choices:
-    forecast, points = (saved.load(like.folder, command) for command in ("forecast", "refpoints"))
-    file = with_options(like.stock, "forecast", {})
-    if forecast is not None and forecast.summary.get("stock_file") in (
-        None,
-        saved.in_stock_file(like.stock, "forecast"),
-    ):
-        file = as_file(forecast.summary["settings"])
-    options = with_options(like.stock, "refpoints", points.options if points else {})
+    (options, file), forecast = settings_in_force(like), saved.load(like.folder, "forecast")
     fitted = fitted_points(run, options, agreed_points(like.stock.settings.agreed_points))
     settings = file.validate(ForecastSettings)
     certain = settings.model_copy(update={"uncertainty": "none"})

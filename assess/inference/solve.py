@@ -47,7 +47,8 @@ def solve(
         from assess.inference.laplace import density_of
 
         (density := density_of(problem)).prepare()
-        attempt = partial(_by_laplace, problem, density)
+        similar = None if optimizer == "none" else _with_same_parameters(problem, start)
+        attempt = partial(_by_laplace, problem, density, similar)
     elif problem.model.has_free_numbers:
         JointObjective.prepare(problem)
         attempt = partial(_jointly, problem, False)
@@ -82,6 +83,7 @@ def _jointly(
 def _by_laplace(
     problem: Problem,
     density: "JointDensity",
+    similar: Solution | None,
     point: Floats,
     optimizer: Optimizer,
     known: Solution | None = None,
@@ -90,6 +92,8 @@ def _by_laplace(
     from assess.inference.laplace import LaplaceObjective
 
     objective = LaplaceObjective(problem, point, density)
+    if similar is not None and similar.mode is not None and known is None:
+        objective.learn_from(similar.mode, similar.optimum.hessian)
     position = point[objective.free]
     used: str = optimizer
     if optimizer != "none":
@@ -104,6 +108,16 @@ def _by_laplace(
     mode = objective.mode(optimum.position)
     used = used if known is None else f"{used}, after a restart"
     return Solution(problem, point if mode is None else objective.point(mode), optimum, used, mode)
+
+
+def _with_same_parameters(problem: Problem, start: Solution | Floats | None) -> Solution | None:
+    """The start, if it is a fit that converged and estimated just what this one does."""
+    if not isinstance(start, Solution) or not start.converged:
+        return None
+    own, theirs = (
+        [p.name for p in each.parameters if not p.fixed] for each in (problem, start.problem)
+    )
+    return start if own == theirs else None
 
 
 def _point(problem: Problem, start: Solution | Floats | None) -> Floats:

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from assess.advice import saved
-from assess.advice.stock_tables import with_options
+from assess.advice.stock_tables import settings_in_force
 from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.stock.forecast_settings import ForecastSettings
@@ -24,14 +23,8 @@ class AdviceSettings(NamedTuple):
     @classmethod
     def of(cls, run: Run) -> "AdviceSettings":
         """As saved in its folder, unless its stock file has changed since."""
-        stock = run.stock
-        forecast, points = saved.load(run.folder, "forecast"), saved.load(run.folder, "refpoints")
-        keys = stock.config.document.get("forecast", {})
-        current = None, saved.in_stock_file(stock, "forecast")
-        if forecast and forecast.summary.get("stock_file") in current:
-            keys = forecast.summary["settings"]
-        options = with_options(stock, "refpoints", points.options if points else {}).document
-        return cls(*map(plain, (stock.settings.agreed_points, options, keys)))
+        documents = (file.document for file in settings_in_force(run))
+        return cls(*map(plain, (run.stock.settings.agreed_points, *documents)))
 
     def values(self) -> dict[tuple[str, str], Any]:
         """By table and key, with the defaults."""
