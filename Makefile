@@ -10,7 +10,7 @@ test validate test-lowest: export OPENBLAS_NUM_THREADS = 1
 .PHONY: demo test validate test-lowest lint
 
 demo: $(VENV)/installed
-	$(BIN)/assess run assess/example/stock.toml --out runs/demo
+	$(BIN)/assess run assess/example/configs/starter.toml --out runs/demo
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -m "not validation" $(PYTEST_OPTIONS)

@@ -3,7 +3,7 @@
     python benchmarks/against_tmb.py [--cores N] [--only WORK ...] [--stocks NAME ...]
 
 It needs R with TMB (Debian: r-cran-tmb, r-base-dev, r-cran-rcppeigen). docs/speed.md has the
-method. Without ASSESS_REFERENCE_STOCKS, the stocks in configs/ stand in.
+method. Without ASSESS_REFERENCE_STOCKS, the stocks in assess/example/configs stand in.
 """
 
 import argparse
@@ -23,7 +23,7 @@ import assess
 from assess.inference.solve import solve
 from assess.model.problem import build_problem
 
-CONFIGS = Path(__file__).parents[1] / "configs"
+CONFIGS = Path(__file__).parents[1] / "assess/example/configs"
 SAME_NLL, SAME_SE = 1e-3, 0.01
 WORK = ("fit", "laplace", "batch", "process", "first")
 

@@ -20,7 +20,7 @@ from pathlib import Path
 import psutil
 import tomli_w
 
-CONFIG = Path(__file__).parents[1] / "configs/oregon-closed-loop.toml"
+CONFIG = Path(__file__).parents[1] / "assess/example/configs/oregon-closed-loop.toml"
 REPLICATES, YEARS = 200, 20
 MOST_SECONDS, MOST_BYTES = 60, 2e9
 

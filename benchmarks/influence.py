@@ -38,7 +38,9 @@ OF_REFITS = [
 
 def stocks(scratch: Path) -> dict[str, Callable[[], assess.Stock]]:
     def config(name: str, **settings: str) -> Callable[[], assess.Stock]:
-        return partial(assess.read_stock, HOME / "configs" / f"{name}.toml", settings)
+        return partial(
+            assess.read_stock, HOME / "assess/example/configs" / f"{name}.toml", settings
+        )
 
     found = {
         "oregon": config("oregon-english-sole"),

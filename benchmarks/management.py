@@ -13,7 +13,7 @@ from pathlib import Path
 from assess.files.config import ConfigFile
 from assess.simulation.management import run
 
-CONFIG = Path(__file__).parents[1] / "configs/halibut-rules.toml"
+CONFIG = Path(__file__).parents[1] / "assess/example/configs/halibut-rules.toml"
 MOST_SECONDS = 30
 
 

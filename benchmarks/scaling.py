@@ -12,7 +12,7 @@ import sys
 import time
 from pathlib import Path
 
-CONFIGS = Path(__file__).parents[1] / "configs"
+CONFIGS = Path(__file__).parents[1] / "assess/example/configs"
 CASES = [("random-walk", 30), ("options", 30), ("known-catch", 30), ("scenarios", 1000)]
 
 

@@ -54,7 +54,7 @@ def fitted(repository):
     @cache
     def fit(name):
         config, method = MODELS[name]
-        return assess.fit(repository / "configs" / f"{config}.toml", method=method)
+        return assess.fit(repository / "assess/example/configs" / f"{config}.toml", method=method)
 
     return fit
 

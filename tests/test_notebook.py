@@ -76,7 +76,7 @@ def test_a_ranking_a_comparison_and_an_influence_name_their_runs(run):
 
 
 def test_results_from_samples_show_their_tables(repository):
-    samples = repository / "data/samples-simulated"
+    samples = repository / "assess/example/data/samples-simulated"
     for result in (
         assess.fit_biology(samples / "fish.csv"),
         assess.survey_biomass(samples / "tows.csv", samples / "strata.csv", replicates=100),

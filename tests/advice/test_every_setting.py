@@ -290,6 +290,6 @@ def test_a_key_of_the_life_history_file_changes_the_result(key, tmp_path):
 
 @pytest.mark.parametrize("flag", sorted(set(POINT_FLAGS) - {"--out", "--spr"}))
 def test_a_flag_for_runs_is_refused_with_a_life_history_file(cli, repository, flag):
-    file = repository / "configs" / "hecate-reference-points.toml"
+    file = repository / "assess/example/configs" / "hecate-reference-points.toml"
     status, printed = cli("refpoints", file, flag, *POINT_FLAGS[flag][0])
     assert status == 2 and "only for a fitted run" in printed

@@ -155,7 +155,9 @@ def test_yields_are_the_last_biomass_times_each_rate_for_both_sexes(fitted, resu
 
 
 def test_the_proportion_female_is_the_mean_of_the_stocks_own(repository):
-    stock = assess.read_stock(repository / "configs" / "hecate-rock-sole-simulated.toml")
+    stock = assess.read_stock(
+        repository / "assess/example/configs" / "hecate-rock-sole-simulated.toml"
+    )
     assert female_shares(stock) == pytest.approx([0.817], abs=0.002)  # Fargo et al., section 10
 
 
@@ -165,9 +167,9 @@ def test_status_leaves_out_the_f_of_a_year_with_only_a_survey(result):
 
 
 def test_no_catch_in_the_last_year_leaves_no_nan(repository):
-    catch = pd.read_csv(repository / "data" / "oregon-english-sole" / "catch.csv")
+    catch = pd.read_csv(repository / "assess/example/data" / "oregon-english-sole" / "catch.csv")
     catch.loc[catch["year"] == 1979, "catch"] = 0
-    config = repository / "configs" / "oregon-english-sole.toml"
+    config = repository / "assess/example/configs" / "oregon-english-sole.toml"
     run = assess.fit(config, settings={"fleet.catch": catch})
     points, forecast = assess.refpoints(run), assess.forecast(run, draws=250)
     assert points.status.query("quantity == 'F'")["ratio"].iloc[-1] == 0

@@ -218,7 +218,7 @@ def test_the_command_needs_no_flags_and_the_report_shows_its_results(cli, run_fo
 
 
 def test_the_example_file_is_carried_out(fitted, repository):
-    config = repository / "configs" / "oregon-forecast.toml"
+    config = repository / "assess/example/configs" / "oregon-forecast.toml"
     table = assess.forecast(fitted("oregon"), config, draws=250).by_year.set_index("option")
     assert list(table["catch_upper"]["Step down"][:5]) == pytest.approx([600, 600, 500, 400, 400])
 

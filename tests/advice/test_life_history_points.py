@@ -37,7 +37,7 @@ BRODY = "recruit_weight = 0.508\nbrody_lambda = 0.155\nbrody_kappa = 0.941"
 
 @pytest.fixture(scope="module")
 def hecate(repository):
-    return assess.refpoints(repository / "configs" / "hecate-reference-points.toml")
+    return assess.refpoints(repository / "assess/example/configs" / "hecate-reference-points.toml")
 
 
 @pytest.fixture
@@ -125,5 +125,7 @@ def test_bad_values_are_refused_with_their_lines(cli, config):
 
 
 def test_a_stock_file_is_sent_to_fit(cli, repository):
-    status, printed = cli("refpoints", repository / "configs" / "oregon-english-sole.toml")
+    status, printed = cli(
+        "refpoints", repository / "assess/example/configs" / "oregon-english-sole.toml"
+    )
     assert status == 2 and "assess fit" in printed

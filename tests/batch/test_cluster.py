@@ -129,7 +129,7 @@ def test_killing_the_client_repeats_no_finished_task(dask, tmp_path):
 def test_a_killed_command_resumes_to_the_results_of_one_core(
     dask, cli, repository, tmp_path, monkeypatch
 ):
-    stock = (repository / "configs" / "oregon-english-sole.toml").as_posix()
+    stock = (repository / "assess/example/configs" / "oregon-english-sole.toml").as_posix()
     file, out = tmp_path / "grid.toml", tmp_path / "out"
     file.write_text(f"stock = '{stock}'\n[grid]\nM = {{ from = 0.2, to = 0.3, count = 60 }}\n")
     alone = assess.sensitivity(file, workers=1).scenarios

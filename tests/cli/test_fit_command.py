@@ -139,7 +139,9 @@ def test_a_run_of_format_1_opens_and_its_fit_is_rebuilt(repository):
 
 
 def test_a_simulated_survey_at_age_keeps_each_years_timing_and_cv(fitted, repository):
-    table = pd.read_csv(repository / "data/random-walk-simulated/spring.csv", comment="#")
+    table = pd.read_csv(
+        repository / "assess/example/data/random-walk-simulated/spring.csv", comment="#"
+    )
     table = table.assign(
         timing=np.linspace(0.1, 0.3, len(table)), cv=np.linspace(0.2, 0.3, len(table))
     )
@@ -160,7 +162,9 @@ def test_a_run_is_refused_once_its_folder_holds_another_fit(run_folder, reposito
     folder = run_folder("oregon")
     first = assess.load_run(folder)
     assert as_run(first) is first
-    assess.fit(repository / "configs/oregon-english-sole.toml", folder, settings={"M": 0.3})
+    assess.fit(
+        repository / "assess/example/configs/oregon-english-sole.toml", folder, settings={"M": 0.3}
+    )
     with pytest.raises(InputError, match="no longer holds this fit"):
         assess.retro(first)
     first.save(folder.with_name("another"))

@@ -28,7 +28,10 @@ def closed(fitted, repository):
     @cache
     def fit(model):
         stock, (key, file) = fitted(model).stock, CATCHES[model]
-        last, catch = int(stock.years[-1]), pd.read_csv(repository / "data" / file, comment="#")
+        last, catch = (
+            int(stock.years[-1]),
+            pd.read_csv(repository / "assess/example/data" / file, comment="#"),
+        )
         catch.loc[catch["year"].isin([last - 2, last]), catch.columns[1:]] = 0
         changes = {key: catch, "not_fished": [[last - 2], [last]], "not_sampled": [last - 4]}
         return assess.fit(stock, settings={f"fleet.0.{k}": value for k, value in changes.items()})

@@ -26,7 +26,7 @@ def test_mase_is_the_ratio_of_mean_absolute_log_errors():
 
 
 def test_a_hindcast_never_sees_the_value_that_it_predicts(fitted, repository):
-    config = repository / "configs" / "oregon-english-sole.toml"
+    config = repository / "assess/example/configs" / "oregon-english-sole.toml"
     cpue = pd.read_csv(config.parent / CPUE)
     cpue.iloc[-2, 1] *= 2
     altered = assess.fit(assess.read_stock(config, tables={CPUE: cpue}))

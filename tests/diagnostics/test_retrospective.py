@@ -68,7 +68,7 @@ def test_a_strong_pattern_is_shown_with_the_rule(run_folder, cli):
 
 @pytest.mark.parametrize("survey_end", [1979, 1966])
 def test_a_peel_past_a_break_equals_fitting_files_cut_there(repository, survey_end):
-    config = repository / "configs" / "oregon-english-sole.toml"
+    config = repository / "assess/example/configs" / "oregon-english-sole.toml"
     ends = {"cpue.csv": survey_end}
     base = solve(build_problem(stock_with_tables_cut(config, 1979, ends)))
     peeled = refit(peel(base.problem, 11), base)
@@ -81,7 +81,7 @@ def test_a_peel_past_a_break_equals_fitting_files_cut_there(repository, survey_e
 
 @pytest.mark.parametrize(("rule", "eggs_end"), [("year", 2012), ("series", 2010)])
 def test_a_survey_that_ended_early_is_peeled_by_the_stated_rule(repository, rule, eggs_end):
-    config = repository / "configs" / "random-walk-simulated.toml"
+    config = repository / "assess/example/configs" / "random-walk-simulated.toml"
     problem = build_problem(stock_with_tables_cut(config, 2021, {"eggs.csv": 2012}))
     assert last_years(problem) == [2020, 2021, 2012]
     ends = {"eggs.csv": eggs_end, "catch_at_age.csv": 2019 if rule == "year" else 2018}

@@ -13,7 +13,7 @@ from assess.model.presets import parameters_of
 from assess.model.problem import build_problem
 
 FAULTS = Path(__file__).parents[1] / "faults"
-OREGON = Path(__file__).parents[2] / "configs/oregon-english-sole.toml"
+OREGON = Path(__file__).parents[2] / "assess/example/configs/oregon-english-sole.toml"
 # The first year has no fish above age 6, and the index sees none below age 8.
 UNSEEN = {"model.initial_plus_age": 6, "index.age_range": [8, 11]}
 

@@ -51,7 +51,7 @@ def test_the_best_of_several_optima_is_kept_and_the_others_are_told(fitted):
 
 
 def test_a_restart_leaves_the_optimum_at_which_a_variance_collapsed(repository):
-    stock = repository / "configs/random-walk-simulated.toml"
+    stock = repository / "assess/example/configs/random-walk-simulated.toml"
     noisy = {"sigma_catch": 3.0, "sigma_index": 3.0, "sigma_S": 0.5}
     # From the default start, rounding decides whether the first search collapses.
     start = {"sigma_F": {"value": 0.002}, "rho_F": {"value": 0.0}}

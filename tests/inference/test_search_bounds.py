@@ -19,7 +19,7 @@ NOISY = {"sigma_catch": 0.6, "sigma_index": 0.8, "sigma_F": 0.15, "rho_F": 0.7}
 def test_a_vanishing_variance_is_named_and_the_rest_is_the_fit_without_it(
     repository, tmp_path, start
 ):
-    stock = repository / "configs/random-walk-simulated.toml"
+    stock = repository / "assess/example/configs/random-walk-simulated.toml"
     run = assess.fit(stock, tmp_path / "run", settings=NOISY | {"sigma_S.value": start})
     without = assess.fit(stock, settings=NOISY | {"sigma_S": 0.001})
     assert without.converged and run.converged
@@ -37,7 +37,7 @@ def test_a_vanishing_variance_is_named_and_the_rest_is_the_fit_without_it(
 
 
 def test_a_variance_started_beyond_the_edge_comes_back(fitted, repository):
-    stock = repository / "configs/random-walk-simulated.toml"
+    stock = repository / "assess/example/configs/random-walk-simulated.toml"
     run = assess.fit(stock, settings={"sigma_S.value": 1e-5})
     assert run.converged and run.nll == pytest.approx(fitted("random-walk").nll, abs=1e-6)
 
@@ -64,7 +64,7 @@ def test_an_exponents_scale_is_inverted_and_is_straight_away_from_zero():
 def test_the_correlation_of_steps_that_have_vanished_does_not_stop_convergence(repository):
     """With this much error in the catch, F has no need to change."""
     noisy = {"sigma_catch": 6.0, "sigma_index": 6.0, "sigma_S": 0.5}
-    stock = repository / "configs/random-walk-simulated.toml"
+    stock = repository / "assess/example/configs/random-walk-simulated.toml"
     run = assess.fit(stock, settings=noisy)
     without = assess.fit(stock, settings=noisy | {"sigma_F": 0.001, "rho_F": 0.5})
     assert run.converged and any("sigma_F sits on its lower bound" in w for w in run.warnings)
@@ -72,7 +72,7 @@ def test_the_correlation_of_steps_that_have_vanished_does_not_stop_convergence(r
 
 
 def test_a_vanished_sd_does_not_excuse_an_unrelated_correlation(repository):
-    stock = repository / "configs/random-walk-simulated.toml"
+    stock = repository / "assess/example/configs/random-walk-simulated.toml"
     solution = solution_of(assess.fit(stock, settings=NOISY | {"rho_F": None}))
     problem, optimum = solution.problem, solution.optimum
     assert solution.converged and problem.position_of("sigma_S") in solution.verdict.on_bounds

@@ -6,7 +6,7 @@ import assess
 
 @pytest.fixture(scope="session")
 def oregon_table(repository):
-    folder = repository / "data" / "oregon-english-sole"
+    folder = repository / "assess/example/data" / "oregon-english-sole"
     return lambda name: pd.read_csv(folder / f"{name}.csv")
 
 
@@ -16,6 +16,8 @@ def oregon(repository):
 
     def read(settings=None, **tables):
         files = {f"../data/oregon-english-sole/{name}.csv": new for name, new in tables.items()}
-        return assess.read_stock(repository / "configs/oregon-english-sole.toml", settings, files)
+        return assess.read_stock(
+            repository / "assess/example/configs/oregon-english-sole.toml", settings, files
+        )
 
     return read

@@ -59,7 +59,9 @@ def posed(name):
     if name not in STOCKS:
         return posed_with_options((OPTIONS | {"one-of-each": one_of_each})[name]())
     config, settings = STOCKS[name]
-    problem = build_problem(assess.read_stock(HOME / "configs" / f"{config}.toml", settings))
+    problem = build_problem(
+        assess.read_stock(HOME / "assess/example/configs" / f"{config}.toml", settings)
+    )
     values = [5e4 if p.kind.role == "scale" else p.value for p in problem.parameters]
     parameters = unconstrain(np.array(values), problem.inputs.constraints)
     states = np.where(problem.states.kind == "log_F", -1.5, 11.0 - problem.states.age / 2)

@@ -9,7 +9,7 @@ import assess
 
 @pytest.fixture(scope="module")
 def samples(repository):
-    return repository / "data" / "samples-simulated"
+    return repository / "assess/example/data" / "samples-simulated"
 
 
 @pytest.fixture(scope="module")

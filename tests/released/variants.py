@@ -15,7 +15,9 @@ OREGON, TWO, WALK = "oregon-english-sole", "two-fleets-simulated", "random-walk-
 
 
 def table(folder, name):
-    return pd.read_csv(HOME / "data" / folder / f"{name}.csv", comment="#", index_col=0)
+    return pd.read_csv(
+        HOME / "assess/example/data" / folder / f"{name}.csv", comment="#", index_col=0
+    )
 
 
 def from_age_0(frame):
@@ -87,7 +89,7 @@ def variants():
 
 def results_of(name):
     config, settings = variants()[name]
-    run = assess.fit(HOME / "configs" / f"{config}.toml", settings=settings)
+    run = assess.fit(HOME / "assess/example/configs" / f"{config}.toml", settings=settings)
     assert run.converged, run.warnings
     drawn = simulate_stock(run.stock, seed=1).tables["true_series"]
     return {

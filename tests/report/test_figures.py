@@ -77,7 +77,7 @@ def test_a_damaged_analysis_is_a_warning_and_costs_only_its_own_figures(analysed
 
 
 def test_a_survey_and_its_folder_have_the_same_figures(repository, tmp_path):
-    samples, out = repository / "data/samples-simulated", tmp_path / "survey"
+    samples, out = repository / "assess/example/data/samples-simulated", tmp_path / "survey"
     result = assess.survey_biomass(
         samples / "tows.csv", samples / "strata.csv", out, replicates=100
     )

@@ -72,7 +72,7 @@ def lines_of(names, size=9):
 def oregon(fitted, repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("formats") / "oregon"
     replace(fitted("oregon")).save(folder)
-    assess.forecast(folder, config=repository / "configs/oregon-forecast.toml")
+    assess.forecast(folder, config=repository / "assess/example/configs/oregon-forecast.toml")
     assert assess.write_report(folder, format="docx").path == folder / "report.docx"
     return folder
 

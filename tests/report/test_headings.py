@@ -68,7 +68,7 @@ def test_the_tables_of_saved_analyses(analysed):
 def test_the_tables_of_new_advice(run_folder, repository):
     folder = run_folder("oregon")
     assess.refpoints(folder)
-    assess.forecast(folder, repository / "configs/oregon-forecast.toml")
+    assess.forecast(folder, repository / "assess/example/configs/oregon-forecast.toml")
     assess.influence(folder, "ssb")
     run = assess.load_run(folder)
     assert not_words(undrawn_sections(run), names_in(run)) == []
@@ -82,10 +82,10 @@ def test_the_tables_of_a_comparison(fitted):
 
 
 def test_the_tables_of_preparation_and_life_history_points(repository):
-    samples = repository / "data/samples-simulated"
+    samples = repository / "assess/example/data/samples-simulated"
     biology = assess.fit_biology(samples / "fish.csv")
     biomass = assess.survey_biomass(samples / "tows.csv", samples / "strata.csv", replicates=100)
-    points = assess.refpoints(repository / "configs/hecate-reference-points.toml")
+    points = assess.refpoints(repository / "assess/example/configs/hecate-reference-points.toml")
     pages = life_history.sections(biology), survey.sections(biomass)
     for sections in (*pages, life_history_points.sections_of(points)):
         assert not_words(sections) == []
@@ -96,11 +96,11 @@ def test_the_tables_of_simulations(repository, tmp_path):
     management = test_management.EXAMPLE.replace("replicates = 100", "replicates = 2") + factor
     (tmp_path / "management.toml").write_text(management.replace("years = 30", "years = 5"))
     areas = test_areas.STOCK + test_areas.EQUILIBRIUM + test_areas.SERIES
-    oregon = repository / "configs/oregon-english-sole.toml"
+    oregon = repository / "assess/example/configs/oregon-english-sole.toml"
     early = assess.read_stock(oregon, test_closed_loop.EARLY)
     rule = {"name": "steady", "kind": "constant", "catch": 500}
     configs = {
-        "gears": repository / "configs/cod-gears.toml",
+        "gears": repository / "assess/example/configs/cod-gears.toml",
         "management": tmp_path / "management.toml",
         "areas": test_areas.write(tmp_path, areas),
         "closed-loop": test_closed_loop.write(early, tmp_path / "loop", rule),

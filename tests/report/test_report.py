@@ -96,7 +96,7 @@ def test_every_figure_and_table_is_a_file_with_a_caption(oregon):
 
 def test_the_tables_agree_with_the_inputs_and_add_up(oregon, repository):
     tables = oregon.path.parent / "tables"
-    given = pd.read_csv(repository / "data/oregon-english-sole/catch.csv").iloc[:, 1]
+    given = pd.read_csv(repository / "assess/example/data/oregon-english-sole/catch.csv").iloc[:, 1]
     np.testing.assert_allclose(pd.read_csv(tables / "history.csv")["Catch"], given)
     *components, total = pd.read_csv(tables / "likelihood.csv")["Value"]
     assert sum(components) == pytest.approx(total)
@@ -231,7 +231,9 @@ def test_status_takes_f_from_the_last_year_with_a_catch(fitted):
 
 
 def test_an_index_at_age_has_a_panel_of_its_own_values_for_each_age(fitted, repository):
-    given = pd.read_csv(repository / "data/random-walk-simulated/spring.csv", comment="#")
+    given = pd.read_csv(
+        repository / "assess/example/data/random-walk-simulated/spring.csv", comment="#"
+    )
     panels = draw(items(fitted("random-walk"), ages)[Plot, "index_spring_fit"]).axes
     assert [axes.get_title() for axes in panels] == [f"Age {age}" for age in given.columns[1:]]
     for axes, age in zip(panels, given.columns[1:], strict=True):

@@ -22,7 +22,9 @@ def sole(repository):
     """Fits of Oregon's sole, in which last year's catch and index were later revised."""
 
     def table(name, year=None, factor=1.0):
-        rows = pd.read_csv(repository / f"data/oregon-english-sole/{name}.csv", comment="#")
+        rows = pd.read_csv(
+            repository / f"assess/example/data/oregon-english-sole/{name}.csv", comment="#"
+        )
         rows = rows.set_index("year").astype(float)
         rows.loc[rows.index == year] *= factor
         return rows
@@ -40,7 +42,9 @@ def sole(repository):
     @cache
     def fit(*names):
         settings = {key: value for name in names for key, value in undoing[name].items()}
-        return assess.fit(repository / "configs/oregon-english-sole.toml", settings=settings)
+        return assess.fit(
+            repository / "assess/example/configs/oregon-english-sole.toml", settings=settings
+        )
 
     return fit
 
@@ -101,9 +105,13 @@ def test_each_step_to_the_next_year_is_the_fit_of_that_stock(sole):
 
 
 def test_the_steps_of_a_random_walk_model(repository, fitted):
-    path = repository / "configs/random-walk-simulated.toml"
+    path = repository / "assess/example/configs/random-walk-simulated.toml"
     catch, spring, eggs = (
-        pd.read_csv(repository / f"data/random-walk-simulated/{name}.csv", comment="#", index_col=0)
+        pd.read_csv(
+            repository / f"assess/example/data/random-walk-simulated/{name}.csv",
+            comment="#",
+            index_col=0,
+        )
         for name in ("catch_at_age", "spring", "eggs")
     )
     revised = catch.loc[:2019].copy()
@@ -215,9 +223,13 @@ def test_a_run_whose_inputs_were_edited_is_refused(fitted, tmp_path, table):
 
 
 def test_a_change_that_is_no_stock_alone_is_joined_with_what_it_needs(repository, sole):
-    ages = pd.read_csv(repository / "data/oregon-english-sole/ages.csv", comment="#", index_col=0)
+    ages = pd.read_csv(
+        repository / "assess/example/data/oregon-english-sole/ages.csv", comment="#", index_col=0
+    )
     younger = {"fleet.ages": ages.loc[:, :"9"], "fleet.age_range": [3, 9]}
-    second = assess.fit(repository / "configs/oregon-english-sole.toml", settings=younger)
+    second = assess.fit(
+        repository / "assess/example/configs/oregon-english-sole.toml", settings=younger
+    )
     table = assess.compare([sole(), second]).bridge
     assert table["step"][1].startswith("Revised ages of fleet trawl + fleet.trawl.age_range")
     assert "no valid stock" in table["note"][1]

@@ -17,7 +17,9 @@ from assess.review.setting_differences import settings_table, stock_settings
 @pytest.fixture
 def sole(repository):
     def read(settings=None):
-        return assess.read_stock(repository / "configs/oregon-english-sole.toml", settings)
+        return assess.read_stock(
+            repository / "assess/example/configs/oregon-english-sole.toml", settings
+        )
 
     return read
 
@@ -25,7 +27,7 @@ def sole(repository):
 @pytest.fixture
 def table(repository):
     return lambda name: pd.read_csv(
-        repository / f"data/oregon-english-sole/{name}.csv", comment="#"
+        repository / f"assess/example/data/oregon-english-sole/{name}.csv", comment="#"
     )
 
 
@@ -75,7 +77,7 @@ def test_units_layout_and_defaults_written_out_are_no_difference(sole, table):
 
 
 def test_groups_that_say_what_the_default_does_are_no_difference(repository):
-    path = repository / "configs/random-walk-simulated.toml"
+    path = repository / "assess/example/configs/random-walk-simulated.toml"
     first = assess.read_stock(path)
     same = assess.read_stock(path, {"fleet.variance_groups": [[1, 5]]})
     other = assess.read_stock(path, {"fleet.variance_groups": [[2, 5]]})
@@ -103,7 +105,7 @@ def test_tables_that_only_a_forecast_reads_are_differences_too(repository):
         tables = {"fleet.proportion_landed": landed, "fleet.landings_weight": weight}
         return assess.read_stock(path, {key: table(v) for key, v in tables.items() if v})
 
-    path = repository / "configs/random-walk-simulated.toml"
+    path = repository / "assess/example/configs/random-walk-simulated.toml"
     first = assess.read_stock(path)
     data, _, steps = differences(first, read(0.9))
     assert data[["data", "difference"]].values.tolist() == [["proportion landed", "table added"]]

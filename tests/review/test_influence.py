@@ -32,7 +32,9 @@ def run(request, fitted, repository):
         return request.getfixturevalue(name)
     if name.startswith("logistic"):
         settings = {"fleet.trawl.age_likelihood": name, "fleet.trawl.sample_size": 100}
-        return assess.fit(repository / "configs" / f"{OREGON}.toml", settings=settings)
+        return assess.fit(
+            repository / "assess/example/configs" / f"{OREGON}.toml", settings=settings
+        )
     return fitted(name)
 
 
@@ -86,9 +88,11 @@ def test_the_elasticities_of_the_advice_are_those_of_refits_and_new_forecasts(ru
 
 def test_an_elasticity_is_by_the_number_in_the_users_file(fitted, repository, tmp_path):
     """Oregon's ages are percentages, with an age that is dropped and small ones that are joined."""
-    shutil.copytree(repository / "data" / OREGON, tmp_path / "data" / OREGON)
+    shutil.copytree(repository / "assess/example/data" / OREGON, tmp_path / "data" / OREGON)
     (tmp_path / "configs").mkdir()
-    stock = shutil.copy(repository / "configs" / f"{OREGON}.toml", tmp_path / "configs")
+    stock = shutil.copy(
+        repository / "assess/example/configs" / f"{OREGON}.toml", tmp_path / "configs"
+    )
     path = tmp_path / "data" / OREGON / "ages.csv"
     given, logs = pd.read_csv(path, index_col="year"), []
     for step in (0.002, -0.002):
@@ -103,7 +107,9 @@ def test_an_elasticity_is_by_the_number_in_the_users_file(fitted, repository, tm
 @pytest.mark.parametrize("method", ["joint", "laplace"])
 def test_a_parameter_on_a_bound_stays_there(repository, method):
     settings = {"parameters.M": {"value": 0.11, "fixed": False, "bounds": [0.1, 0.12]}}
-    run = assess.fit(repository / "configs" / f"{OREGON}.toml", method=method, settings=settings)
+    run = assess.fit(
+        repository / "assess/example/configs" / f"{OREGON}.toml", method=method, settings=settings
+    )
     result = assess.influence(run)
     assert "held there (M)" in result.warnings[0]
     for row in result.largest(count=1).itertuples():

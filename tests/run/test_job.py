@@ -368,7 +368,7 @@ def test_check_finds_a_mistake_in_the_list_at_its_line(cli, tmp_path, text, expe
     ],
 )
 def test_a_list_names_everything_and_a_table_changes_the_default(repository, settings, expected):
-    stock = assess.read_stock(repository / "assess/example/stock.toml", settings)
+    stock = assess.read_stock(repository / "assess/example/configs/starter.toml", settings)
     assert [name for name, chosen in stock.settings.analyses if chosen] == expected
 
 

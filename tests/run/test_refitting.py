@@ -18,7 +18,7 @@ SAMPLES = ("posterior.nc", "posterior.csv", "posterior.json")
 
 @pytest.fixture
 def stock(repository):
-    return repository / "configs/oregon-english-sole.toml"
+    return repository / "assess/example/configs/oregon-english-sole.toml"
 
 
 @pytest.fixture

@@ -103,7 +103,10 @@ def test_estimates_of_other_years_or_ages_are_not_passed_off_as_alike(fitted):
 def test_scenarios_of_another_fit_are_warned_of_until_the_remedy_is_followed(
     cli, run_folder, repository, inside, no_figures
 ):
-    folder, joint = run_folder("oregon-laplace"), repository / "configs/oregon-english-sole.toml"
+    folder, joint = (
+        run_folder("oregon-laplace"),
+        repository / "assess/example/configs/oregon-english-sole.toml",
+    )
     file = folder.with_name("cases.toml")
     for stock, times in ((joint, 1), (folder, 0)):
         file.write_text(f"stock = '{stock.as_posix()}'\n{CASES}", encoding="utf-8")

@@ -85,7 +85,7 @@ def test_asap_objectives_must_have_the_same_penalties(change, reason):
 
 
 def test_different_numbers_of_diffuse_states_are_refused(repository):
-    stock = repository / "configs/random-walk-simulated.toml"
+    stock = repository / "assess/example/configs/random-walk-simulated.toml"
     ages = assess.read_stock(stock).settings.ages
     with pytest.raises(assess.InputError, match="diffuse states"):
         compare(stock, {}, {"fleet.0.f_groups": [[ages[0] + 1, ages[1]]]})

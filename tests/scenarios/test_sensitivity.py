@@ -24,7 +24,9 @@ def stock(fitted):
 
 @pytest.fixture(scope="module")
 def paper(repository):
-    return assess.sensitivity(repository / "configs" / "oregon-english-sole-cases.toml", workers=1)
+    return assess.sensitivity(
+        repository / "assess/example/configs" / "oregon-english-sole-cases.toml", workers=1
+    )
 
 
 @pytest.fixture(scope="module")
@@ -131,7 +133,7 @@ def test_dropping_an_index_of_a_random_walk_stock_is_fitted_and_not_compared(fit
 
 
 def test_a_failed_scenario_is_a_marked_row(cli, repository, tmp_path, no_figures):
-    stock_file = (repository / "configs" / "oregon-english-sole.toml").as_posix()
+    stock_file = (repository / "assess/example/configs" / "oregon-english-sole.toml").as_posix()
     file = tmp_path / "cases.toml"
     file.write_text(
         f"stock = '{stock_file}'\n[[case]]\nname = '=1+1 <b>'\nM = -1\n"

@@ -10,7 +10,7 @@ def read(repository, tmp_path):
     """Read and check a scenario file whose first line names the Oregon stock."""
 
     def read(text):
-        stock = (repository / "configs" / "oregon-english-sole.toml").as_posix()
+        stock = (repository / "assess/example/configs" / "oregon-english-sole.toml").as_posix()
         (tmp_path / "cases.toml").write_text(f"stock = '{stock}'\n{text}", encoding="utf-8")
         plan = read_plan(tmp_path / "cases.toml")
         plan.config.check(mistakes_in(plan, Variants(plan.stock)))
@@ -96,7 +96,10 @@ def test_a_table_beside_the_scenario_file_travels_with_the_stock(read, tmp_path)
 
 
 def test_the_shipped_scenario_files_have_no_mistakes(repository):
-    files = [*repository.glob("configs/*-cases.toml"), *repository.glob("configs/*-grid.toml")]
+    files = [
+        *repository.glob("assess/example/configs/*-cases.toml"),
+        *repository.glob("assess/example/configs/*-grid.toml"),
+    ]
     assert len(files) >= 4
     for file in files:
         plan = read_plan(file)

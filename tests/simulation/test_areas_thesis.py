@@ -22,7 +22,7 @@ TABLE_9_AGES_2_TO_11 = {
 
 @pytest.fixture(scope="module")
 def paths(repository):
-    return [repository / f"configs/english-sole-{name}.toml" for name in CONFIGS]
+    return [repository / f"assess/example/configs/english-sole-{name}.toml" for name in CONFIGS]
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from assess.simulation.closed_loop import manager
 from assess.simulation.stock import simulate_stock
 from assess.stock.write import write_stock
 
-CONFIGS = Path(__file__).parents[2] / "configs"
+CONFIGS = Path(__file__).parents[2] / "assess/example/configs"
 EARLY = {"years": [1959, 1975]}
 ASSESSED = {"name": "assessed", "kind": "assessment", "F": 0.3}
 

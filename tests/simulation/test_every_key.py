@@ -189,7 +189,9 @@ def test_every_key_of_a_closed_loop_changes_the_result_or_says_why_not(
         config, years = "random-walk-simulated", [1991, 2017]
         loops = every_key.closed_loops(*years, "eggs", None, 6000.0, 100.0)
         files = {kind: loops[kind] for kind in ("assessment", "constant")}
-    stock = assess.read_stock(repository / "configs" / f"{config}.toml", {"years": years})
+    stock = assess.read_stock(
+        repository / "assess/example/configs" / f"{config}.toml", {"years": years}
+    )
     rising = stock.weight * np.linspace(0.9, 1.1, stock.years.size)[:, None]
     weight = pd.DataFrame(rising, pd.Index(stock.years, name="year"), stock.ages).reset_index()
     write_stock(assess.revise(stock, {"biology.weight": weight}), tmp_path)
@@ -236,7 +238,10 @@ def test_a_seed_is_warned_of_where_nothing_is_random(simulate, kind, title, tmp_
 )
 def test_a_seed_given_as_an_option_is_the_files_seed(simulate, repository, tmp_path, kind, title):
     early = {"years": [1959, 1975]}
-    write_stock(assess.read_stock(repository / "configs/oregon-english-sole.toml", early), tmp_path)
+    write_stock(
+        assess.read_stock(repository / "assess/example/configs/oregon-english-sole.toml", early),
+        tmp_path,
+    )
     document = FILES[kind][title]
     first, flagged = simulate(document), simulate(document, seed=2)
     written = simulate(document | {"seed": 2})

@@ -53,7 +53,7 @@ def run(folder, text):
 
 @pytest.fixture(scope="module")
 def cod(repository):
-    return assess.simulate(repository / "configs/cod-gears.toml")
+    return assess.simulate(repository / "assess/example/configs/cod-gears.toml")
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def test_the_largest_catch_above_a_floor_agrees_with_the_listings_biomass(cod):
 
 
 def test_gears_together_ease_natural_mortality_by_the_sum_of_their_rates(repository):
-    study = assess.simulate(repository / "configs/cod-gears-together.toml")
+    study = assess.simulate(repository / "assess/example/configs/cod-gears-together.toml")
     rows = study.tables["at_age"].query("gear == 'half each' and level == 0.2 and year == 1")
     deaths = rows.set_index("age")["natural_deaths"]
     # Age 3 is not eased, and the stock starts with 12.83 fish of age 3 to 9.03 of age 5.
@@ -161,7 +161,7 @@ def test_a_bad_value_is_refused_with_its_line(cli, tmp_path, good, bad, told):
 
 @pytest.mark.parametrize("pattern", ["cod-*.toml", "english-sole-*.toml"])
 def test_every_value_in_a_shipped_config_says_where_it_came_from(repository, pattern):
-    paths = list((repository / "configs").glob(pattern))
+    paths = list((repository / "assess/example/configs").glob(pattern))
     assert paths
     for line in (line for path in paths for line in path.read_text().splitlines()):
         setting, _, comment = line.partition("#")

@@ -29,7 +29,9 @@ EACH_MODEL = ["known-catch", pytest.param("random-walk", marks=slow)]
 
 def stock_of(model, **settings):
     config, years = STOCKS[model]
-    return assess.read_stock(ROOT / "configs" / f"{config}.toml", {"years": years} | settings)
+    return assess.read_stock(
+        ROOT / "assess/example/configs" / f"{config}.toml", {"years": years} | settings
+    )
 
 
 def by_age(stock, values, first=None):

@@ -15,12 +15,12 @@ from assess.simulation.management.checks import scenarios_of
 from assess.simulation.management.settings import ManagementSettings
 
 ROOT = Path(__file__).parents[2]
-CONFIGS = sorted((ROOT / "configs").glob("halibut-*.toml"))
+CONFIGS = sorted((ROOT / "assess/example/configs").glob("halibut-*.toml"))
 LABELS = ("simulation", "name", "source", "kind", "catch", "effort", "cpue")
 
 
 def tables(name, **feedback):
-    file = ConfigFile.read(ROOT / f"configs/halibut-{name}.toml")
+    file = ConfigFile.read(ROOT / f"assess/example/configs/halibut-{name}.toml")
     if feedback:
         feedback = file.document["feedback"] | feedback
         file = replace(file, document=file.document | {"feedback": feedback})
@@ -52,20 +52,22 @@ def test_the_configs_describe_one_stock_and_the_papers_designs():
 
 def test_equilibrium_is_within_3_percent_of_table_9(cli, tmp_path):
     out = tmp_path / "out"
-    status, printed = cli("simulate", ROOT / "configs/halibut-equilibrium.toml", "--out", out)
+    status, printed = cli(
+        "simulate", ROOT / "assess/example/configs/halibut-equilibrium.toml", "--out", out
+    )
     assert status == 0
     assert "788 and 1,053" in printed
     ours = pd.read_csv(out / "equilibrium.csv", index_col="effort")
-    paper = pd.read_csv(ROOT / "data/halibut/equilibrium.csv", index_col="effort")
+    paper = pd.read_csv(ROOT / "assess/example/data/halibut/equilibrium.csv", index_col="effort")
     columns = ["catch", "cpue", "biomass", "fishable_biomass"]
     np.testing.assert_allclose(ours.loc[131:525, columns], paper.loc[131:525, columns], rtol=0.03)
     assert ours["biomass"][0] == pytest.approx(378, rel=0.03)
 
 
 def test_hindcasts_follow_table_8_once_the_start_is_forgotten(tmp_path):
-    study = assess.simulate(ROOT / "configs/halibut-hindcast.toml", tmp_path / "out")
+    study = assess.simulate(ROOT / "assess/example/configs/halibut-hindcast.toml", tmp_path / "out")
     ours = study.tables["hindcast"].pivot(index="year", columns="recruitment", values="catch")
-    paper = pd.read_csv(ROOT / "data/halibut/catches.csv", index_col="year")
+    paper = pd.read_csv(ROOT / "assess/example/data/halibut/catches.csv", index_col="year")
     np.testing.assert_allclose(ours["asymptotic"], paper["asymptotic"], atol=0.1)
     np.testing.assert_allclose(ours["dome"].loc[1932:], paper["dome"].loc[1932:], rtol=0.06)
     # In the paper the strong year class adds to the catch from 1944, and most in 1948 and 1949.

@@ -18,10 +18,10 @@ STOCKS = {
     ),
     "a folded plus group": ("tests/faults/plus-group-loses-weight/stock.toml", {}),
     "females and gaps": (
-        "configs/oregon-english-sole.toml",
+        "assess/example/configs/oregon-english-sole.toml",
         {"fleet.proportion_female": 0.8, "fleet.not_sampled": [[1970, 1972]], "index.data": CPUE},
     ),
-    "two fleets": ("configs/two-fleets-simulated.toml", {}),
+    "two fleets": ("assess/example/configs/two-fleets-simulated.toml", {}),
 }
 
 

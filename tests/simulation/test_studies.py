@@ -48,7 +48,9 @@ def test_a_python_rule_runs_beside_the_files_own(example):
 
 def test_rules_are_refused_where_nothing_would_follow_them(repository):
     with pytest.raises(assess.InputError, match="no manager"):
-        assess.simulate(repository / "configs/cod-gears.toml", rules={"steady": lambda *_: 1})
+        assess.simulate(
+            repository / "assess/example/configs/cod-gears.toml", rules={"steady": lambda *_: 1}
+        )
 
 
 def test_a_guess_at_the_configs_encoding_is_a_warning(example):

@@ -19,7 +19,7 @@ from assess.run.caveats import caveats_of
 FAULTS = Path(__file__).parents[1] / "faults"
 CLOSED = FAULTS / "closed-years-are-fished"
 FOLDED = FAULTS / "plus-group-loses-weight"
-OREGON = Path(__file__).parents[2] / "configs/oregon-english-sole.toml"
+OREGON = Path(__file__).parents[2] / "assess/example/configs/oregon-english-sole.toml"
 WEIGHTS = np.array([0.2, 0.6, 1.2, 1.9, 3.0])
 
 

@@ -22,7 +22,7 @@ from assess.model.problem import build_problem
 from assess.stock.schema import NOT_OF_THE_FIT, StockSettings
 from assess.stock.settings import apply_settings
 
-CONFIGS = Path(__file__).parents[2] / "configs"
+CONFIGS = Path(__file__).parents[2] / "assess/example/configs"
 STOCKS = {"known-catch": "oregon-english-sole", "random-walk": "random-walk-simulated"}
 # Labels, which reach the output and not the fit.
 LABELS = {"name", "source", "simulated", "fleet.name", "index.name", "catch_sum.name", "tags.name"}

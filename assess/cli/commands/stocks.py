@@ -17,6 +17,7 @@ from assess.cli.options import (
     option,
 )
 from assess.cli.terminal import DO_NOT_USE, exit_unless_converged, say, show_table, warn
+from assess.example.catalogue import DEFAULT_EXAMPLE, EXAMPLES
 from assess.formatting import format_argument, format_list, format_number
 
 import_ = typer.Typer(
@@ -28,11 +29,31 @@ import_ = typer.Typer(
 StockFolder: TypeAlias = Annotated[Path, option("DIR", "The stock folder to write.")]
 
 
-def init(folder: Annotated[Path, argument("DIR", "The folder to write.")]) -> None:
-    """Write a commented example stock to start from."""
-    stock_file = assess.write_example(folder)
-    say(f"Wrote {stock_file} and its tables. Edit them, or assess them as they are:")
-    say(f"  assess run {format_argument(stock_file)} --out {format_argument(folder / 'run')}")
+def _list_examples(wanted: bool) -> None:
+    if wanted:
+        width = max(map(len, EXAMPLES))
+        for name, example in EXAMPLES.items():
+            say(f"  {name:{width}}  {example.about}")
+        say("\nTo write one:\n  assess init DIR --example NAME")
+        raise typer.Exit
+
+
+def init(
+    folder: Annotated[Path, argument("DIR", "The folder to write.")],
+    example: Annotated[str, option("NAME", "Which example to write.")] = DEFAULT_EXAMPLE,
+    list_: Annotated[
+        bool,
+        typer.Option(
+            "--list", callback=_list_examples, is_eager=True, help="Name the examples, and stop."
+        ),
+    ] = False,
+) -> None:
+    """Write a commented stock to start from, or another example."""
+    first = assess.write_example(folder, example=example)
+    say(f"{EXAMPLES[example].about}.")
+    say(f"Wrote {first} and the files beside it. Edit them, or run them as they are:")
+    for words in EXAMPLES[example].commands_in(folder):
+        say(f"  assess {' '.join(map(format_argument, words))}")
 
 
 @import_.command()
