@@ -52,9 +52,10 @@ class FigureSaver:
             return
         with house_style():
             figure = drawn(plot, self.stamp)
+            font = latin_font.write_font()
         path = self._workers.folder / str(len(self._begun)) / f"{file_stem(plot.name)}.png"
         self._begun[id(plot)] = plot, path
-        task = partial(_save_with, latin_font.write_font(), self._rc, figure, path)
+        task = partial(_save_with, font, self._rc, figure, path)
         self._workers.add(task, size=len(figure.axes))
 
     def finish(self, plots: Mapping[Path, Plot]) -> list[Inches]:
@@ -70,9 +71,9 @@ class FigureSaver:
 
 
 def _save_with(font: Path, rc: dict[Any, Any], figure: Figure, path: Path) -> Inches:
-    latin_font.add_font(font)
     path.parent.mkdir(exist_ok=True)
-    with mpl.rc_context(rc), house_style():
+    with house_style(rc):
+        latin_font.add_font(font)
         return _save(figure, path)
 
 

@@ -1,8 +1,9 @@
 """The look that every figure shares."""
 
 import textwrap
+import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,14 +43,17 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
 }
+# Matplotlib has one set of settings for all threads.
+_ONE_THREAD_AT_A_TIME = threading.RLock()
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    """The context in which figures are made and saved."""
+def house_style(others: Mapping[Any, Any] | None = None) -> Iterator[None]:
+    """The context in which figures are made and saved. `others` are settings that it overrides."""
     installed = set(fontManager.get_font_names())
     fonts = ["DejaVu Sans", *(font for font in _FALLBACK_FONTS if font in installed)]
-    with mpl.rc_context(_STYLE | {"font.family": fonts}), warnings.catch_warnings():
+    settings = {**(others or {}), **_STYLE, "font.family": fonts}
+    with _ONE_THREAD_AT_A_TIME, mpl.rc_context(settings), warnings.catch_warnings():
         # The caption holds the name in full even if no font can draw it.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         yield
