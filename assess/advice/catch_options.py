@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from assess.advice.saved import Levels
-from assess.formatting import format_number
+from assess.formatting import format_list, format_number
 
 UNREACHED = " (cannot be reached)"
 # Enough to clear the solver's rounding from a catch that was met, and no more.
@@ -119,7 +119,8 @@ class CatchOptions:
             if name in risks
         }
         columns = [*self._catches(), *self._outcomes(), *self._changes(), *self._risks(kept)]
-        return Worded.of(columns, self._caption("Catch options") + self._on_quotas())
+        caption = self._caption("Catch options") + self._on_changes() + self._on_quotas()
+        return Worded.of(columns, caption)
 
     def full(self) -> Worded:
         """With the interval of SSB, and every risk."""
@@ -213,6 +214,14 @@ class CatchOptions:
         """The column of a risk if the catch is fixed. SAM's conventions and old runs have none."""
         return f"quota_{risk}" if f"quota_{risk}" in self.decision else risk
 
+    def _on_changes(self) -> str:
+        lasts = [
+            f"the last {name} ({format_number(last)} t)"
+            for name in ("quota", "advice")
+            if (last := self.summary.get(f"last_{name}"))
+        ]
+        return f" Catch is compared with {format_list(lasts)}." if lasts else ""
+
     def _on_quotas(self) -> str:
         is_fixed = "quota_p_below_limit" in self.decision
         return " Each risk is that of taking the row's catch as a fixed quota." * is_fixed
@@ -244,7 +253,7 @@ class CatchOptions:
 
     def _changes(self) -> list[Column]:
         return [
-            Column(f"Change from last {name}", self.decision["catch"] / last - 1, _change)
+            Column(f"{name.capitalize()} change", self.decision["catch"] / last - 1, _change)
             for name in ("quota", "advice")
             if (last := self.summary.get(f"last_{name}"))
         ]
@@ -273,9 +282,9 @@ class CatchOptions:
             ]
         columns += [Column(text, 100 * values, ices_rounded) for text, values in shares.items()]
         caption = (
-            f"Catch scenarios for {year}. The change in spawning biomass (SSB) is from {year} to "
-            f"{year + 1}.{' Values are medians.' * self.has_draws} F and percentages follow ICES's "
-            f"rounding; changes are worked out before it.{self._on_quotas()}"
+            f"Catch scenarios for {year}{' (medians)' * self.has_draws}, with ICES's rounding. The "
+            f"change in spawning biomass (SSB) is from {year} to {year + 1}.{self._on_changes()} "
+            f"Changes are worked out before rounding.{self._on_quotas()}"
         )
         return Worded.of(columns, caption)
 
@@ -288,19 +297,17 @@ class CatchOptions:
 
         unreached = list(ahead["option"][(ahead["year"] < years[-1]) & ~ahead["reached"]])
         columns = [self._options("Catch each year", unreached), self._catches()[1]]
-        risks = risk_headings(ahead, self.levels) | {"p_decline": f"P(SSB < SSB {self.year})"}
-        for name, span in (
-            ("p_f_above_target", years[:-1]),
-            ("p_below_limit", years[1:]),
-            ("p_decline", years[-1:]),
-        ):
+        risks = risk_headings(ahead, self.levels)
+        for name, span in (("p_f_above_target", years[:-1]), ("p_below_limit", years[1:])):
             columns += [Column(f"{risks[name]} {year}", of(name, year), _percent) for year in span]
+        falls = f"P(SSB falls by {years[-1]})"
+        columns.append(Column(falls, of("p_decline", years[-1]), _percent))
         growth = of("ssb", years[-1]) / of("ssb", self.year) - 1
         columns.append(Column(f"SSB change by {years[-1]}", growth, _change))
         caption = (
             f"Risk table: the same catch, or F, in every year from {self.year}. P is the share of "
-            "draws in which F or spawning biomass (SSB) passes the level in that year. The change "
-            f"is in the median, from {self.year}."
+            "draws in which F or spawning biomass (SSB) passes the level in that year. A fall "
+            f"and the change are from {self.year}, and the change is in the median."
         )
         return Worded.of(columns, caption)
 
@@ -314,9 +321,11 @@ def _change(share: float) -> str:
 
 
 def _probability(share: float) -> str:
-    return format_number(round(share, 3))
+    """A risk that is small is not shown as none."""
+    if not math.isfinite(share):
+        return "-"
+    return "<0.001" if 0 < share < 0.001 else ">0.999" if 0.999 < share < 1 else f"{share:.3f}"
 
 
 def _percent(share: float) -> str:
-    """A risk that is small is not shown as none."""
-    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"

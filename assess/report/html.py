@@ -7,7 +7,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from assess import __version__
 from assess.report.document import Document, Heading, Part, SavedFigure, SavedTable
-from assess.report.table_text import PADDING_EMS
 
 # A screen of 360 pixels, less its margins, at 12.5 pixels to the em.
 _PHONE_EMS = 26.5
@@ -28,7 +27,6 @@ def write_html(document: Document, path: Path) -> None:
         left=left,
         right=right,
         right_ems=_widest(right),
-        padding=PADDING_EMS,
         phone=_PHONE_EMS,
         version=__version__,
     )

@@ -7,15 +7,14 @@ from pathlib import Path
 
 from assess.report.characters import width_of
 from assess.report.document import SavedTable
-from assess.report.table_text import PADDING_EMS, Block, Column
+from assess.report.table_text import Block, Column
 
 # 16 cm, in the ems of \small in a document of 11 points. Its letters are narrower than Arial's.
 _PAGE_EMS = 45.0
-_OPENING = rf"""% Needs \usepackage{{booktabs,longtable}}, and lines of 16 cm or more.
+_OPENING = r"""% Needs \usepackage{booktabs,longtable}, and lines of 16 cm or more.
 \begingroup
 \small
-\setlength{{\tabcolsep}}{{{PADDING_EMS}em}}
-\setlength{{\LTcapwidth}}{{\linewidth}}"""
+\setlength{\LTcapwidth}{\linewidth}"""
 _EITHER = r"""% The second form of a character is for XeLaTeX and LuaLaTeX, the first for pdfLaTeX.
 \providecommand{\assesschar}[2]{\ifdefined\Umathchar#2\else{#1}\fi}"""
 _ESCAPES = {character: rf"\{character}" for character in "#$%&{}"} | {
@@ -93,9 +92,11 @@ def _character(character: str) -> str:
 
 
 def _longtable(block: Block, caption: str) -> str:
-    kinds, headings, cells = zip(*map(_column, block.columns, block.widths), strict=True)
+    rooms = [width - 2 * block.padding for width in block.widths]
+    kinds, headings, cells = zip(*map(_column, block.columns, rooms), strict=True)
     head = [r"\toprule", _row(headings), r"\midrule"]
     lines = [
+        rf"\setlength{{\tabcolsep}}{{{block.padding}em}}",
         rf"\begin{{longtable}}{{{''.join(kinds)}}}",
         rf"{caption}\\",
         *head,
@@ -111,9 +112,8 @@ def _longtable(block: Block, caption: str) -> str:
     return "\n".join(lines)
 
 
-def _column(column: Column, width: float) -> tuple[str, str, list[str]]:
+def _column(column: Column, room: float) -> tuple[str, str, list[str]]:
     """A column's type, its heading and its cells."""
-    room = width - 2 * PADDING_EMS
     side = r"\raggedleft" if column.numeric else r"\raggedright"
     heading = rf"\parbox[b]{{{room:.2f}em}}{{{side}\strut {escaped(column.heading)}\strut}}"
     cells = list(map(escaped, column.cells))

@@ -15,6 +15,8 @@ from assess.report.items import Table
 PAPER_EMS = 56.0
 # On each side of a cell.
 PADDING_EMS = 0.35
+# Used only where it keeps a table in one block.
+_TIGHT_PADDING_EMS = 0.15
 _SPARE_EMS = 0.15
 _BOLD = 1.09
 _MOST_KEYS = 3
@@ -35,6 +37,7 @@ class Block(NamedTuple):
 
     columns: list[Column]
     widths: list[float]
+    padding: float = PADDING_EMS
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -66,15 +69,16 @@ class TableText:
             return []
         needs = np.array([_needs(column, room) for column in self.columns])
         # Text is wrapped tightly only if that keeps the table in one block.
-        level = _LEAST if needs[:, _LEAST].sum() <= room else _EASY
+        for padding in (PADDING_EMS, _TIGHT_PADDING_EMS):
+            padded = needs - 2 * (PADDING_EMS - padding)
+            if padded[:, _LEAST].sum() <= room:
+                return [Block(self.columns, _widths(padded, room), padding)]
         return [
             Block([self.columns[n] for n in chosen], _widths(needs[chosen], room))
-            for chosen in self._split(needs[:, level], room)
+            for chosen in self._split(needs[:, _EASY], room)
         ]
 
     def _split(self, widths: np.ndarray, room: float) -> list[list[int]]:
-        if widths.sum() <= room:
-            return [list(range(len(widths)))]
         keys = min(self.keys, len(widths) - 1)
         while keys and widths[:keys].sum() + widths[keys:].max() > room:
             keys -= 1

@@ -20,8 +20,8 @@ from assess.report.document import (
     SavedFigure,
     SavedTable,
 )
-from assess.report.table_text import Block
-from assess.report.word_styles import LINE, TALLEST_FIGURE, TWIPS_AN_EM, new_document
+from assess.report.table_text import PADDING_EMS, Block
+from assess.report.word_styles import LINE, TALLEST_FIGURE, TWIPS_AN_EM, cell_margins, new_document
 from assess.report.word_xml import add_field, add_link, begin_field, bookmark, element, end_field
 
 _MOST_ROWS_ON_ONE_PAGE = 30
@@ -38,7 +38,7 @@ def write_word(document: Document, path: Path) -> None:
         writer.add(Alert([f"{document.stamp}."]))
     for part in document.summary:
         writer.add(part)
-    writer.add_contents(document.headings, new_page=bool(document.summary))
+    writer.add_contents(document.headings)
     for part in document.details:
         writer.add(part)
     writer.word.add_paragraph(f"Made with assess {__version__}.", "Body Text")
@@ -85,12 +85,11 @@ class _Writer:
             case SavedTable():
                 self._add_table(part)
 
-    def add_contents(self, headings: list[Heading], new_page: bool) -> None:
+    def add_contents(self, headings: list[Heading]) -> None:
         """The headings are filled in here. Word adds their pages when it opens the file."""
         if not headings:
             return
-        title = self.word.add_paragraph("Contents", "TOC Heading")
-        title.paragraph_format.page_break_before = new_page
+        self.word.add_paragraph("Contents", "TOC Heading")
         for heading in headings:
             line = self.word.add_paragraph(style="toc 1")
             if heading is headings[0]:
@@ -153,6 +152,9 @@ class _Writer:
             cell.paragraphs[0].style = "Table Number" if column.numeric else "Table Text"
             cell.paragraphs[0].add_run(" ")  # so that a cell keeps its leading spaces
         grid = table._tbl
+        if block.padding != PADDING_EMS:
+            margins = element("tblCellMar", cell_margins(block.padding))
+            grid.tblPr.insert_element_before(margins, "w:tblLook")
         grid.tblPr.append(element("tblDescription", val=description))
         # Copying a row is many times faster than filling each cell through python-docx.
         loose = grid.tr_lst[0]

@@ -67,17 +67,22 @@ def _paragraph_styles(document: Document) -> None:
     style("Table Text", small, 1, 1)
     number = style("Table Number", small, 1, 1, "Table Text")
     number.paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-    tabs = style("toc 1", 10, 0, 3).paragraph_format.tab_stops
-    tabs.add_tab_stop(LINE, WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
+    contents = style("toc 1", 10, 0, 3).paragraph_format
+    contents.keep_with_next = True
+    contents.tab_stops.add_tab_stop(LINE, WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
     spacing = style("Warning", 10, 3, 3).element.pPr.spacing
     spacing.addprevious(element("pBdr", _RULE.format("left", 24, "D55E00").replace('"0"', '"4"')))
     spacing.addprevious(element("shd", val="clear", color="auto", fill="FDF1E8"))
 
 
+def cell_margins(ems: float) -> str:
+    twips = round(ems * TWIPS_AN_EM)
+    return "".join(f'<w:{side} w:w="{twips}" w:type="dxa"/>' for side in ("left", "right"))
+
+
 def _table_style(document: Document) -> None:
     rules = [("top", 6, "444444"), ("bottom", 6, "444444"), ("insideH", 2, "CCCCCC")]
-    margin = round(PADDING_EMS * TWIPS_AN_EM)
-    margins = "".join(f'<w:{side} w:w="{margin}" w:type="dxa"/>' for side in ("left", "right"))
+    margins = cell_margins(PADDING_EMS)
     borders = "".join(_RULE.format(*rule) for rule in rules)
     whole = f"<w:tblBorders>{borders}</w:tblBorders><w:tblCellMar>{margins}</w:tblCellMar>"
     heading = f"<w:rPr><w:b/></w:rPr><w:tcPr>{_SHADE.format('F0F0F0')}</w:tcPr>"

@@ -235,10 +235,8 @@ def test_the_ices_table_follows_the_msy_approach(revised):
     advice, ssb = table.loc["MSY approach"], assumed["SSB (1981)"]
     assert ssb < 2000 and advice["F 1981"] == pytest.approx(0.3 * ssb / 2000)
     assert advice["SSB change (%)"] == pytest.approx(100 * (advice["SSB 1982 (t)"] / ssb - 1))
-    assert advice["Change from last advice (%)"] == pytest.approx(
-        advice["Catch 1981 (t)"] / 5 - 100
-    )
-    assert table["Change from last quota (%)"]["Quota + 15%"] == pytest.approx(15)
+    assert advice["Advice change (%)"] == pytest.approx(advice["Catch 1981 (t)"] / 5 - 100)
+    assert table["Quota change (%)"]["Quota + 15%"] == pytest.approx(15)
     assert table["SSB 1982 (t)"]["SSB (1982) = SSB (1981)"] == pytest.approx(ssb)
     assert table["F 1981"]["F = F (1980)"] == pytest.approx(assumed["F (1980)"])
     unfished = table["SSB 1982 (t)"]["F = 0"]

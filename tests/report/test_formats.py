@@ -47,6 +47,13 @@ OPTIONS = pd.DataFrame(
     {"Option": [f"Option {n}, which has a long name" for n in range(8)]}
     | {f"P(SSB < level {n})": np.linspace(0.111, 0.999, 8) for n in range(11)}
 )
+ICES = pd.DataFrame(
+    {"Basis": ["MSY approach", *["SSB (2027) = MSY Btrigger"] * 4, *["Quota + 15%"] * 8]}
+    | dict.fromkeys(["Catch 2026 (t)", "Landings (t)", "Discards (t)"], "143,082")
+    | {"F 2026": "0.31", "F landings": "0.30", "F discards": "0.0130", "SSB 2027 (t)": "181,906"}
+    | {f"{name} change (%)": "-10.4" for name in ("SSB", "Quota", "Advice")}
+    | {"P(SSB < Blim) (%)": "14.4"}
+)
 SCROLLING = """[...document.querySelectorAll(%r)]
     .filter(table => table.scrollWidth > table.clientWidth + 1)
     .map(table => table.previousElementSibling.clientHeight)"""
@@ -86,6 +93,7 @@ def awkward(tmp_path_factory):
         text,
         Notice(text, text),
         Table("names", text, names),
+        Table("ices", "Catch scenarios.", ICES),
         Table("wide", "Wide.", WIDE),
         Table("long", "Long.", pd.DataFrame({"Year": range(3000, 4000)})),
         Table("empty", "Empty.", WIDE.iloc[:0, :2]),
@@ -150,6 +158,8 @@ def check_long_tables(pages):
         assert not rows or "Year" in page[: page.index(rows[0])]
     assert "the first 20 of 1,000 rows. All are in tables/long.csv." in " ".join(words)
     assert "3019" in words
+    # The twelve columns of the usual ICES table stand side by side.
+    assert " ".join(ICES.iloc[0]) in " ".join(words)
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])

@@ -1,5 +1,7 @@
 """The forecast: the decision table, fan charts and the risk curve."""
 
+import math
+import textwrap
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -27,6 +29,8 @@ Past: TypeAlias = dict[str, pd.DataFrame]
 _QUANTITIES = ("ssb", "F", "catch", "recruitment")
 _PAST_YEARS = 15
 _MOST_PANELS = 15
+# Any taller, with its margin and caption, and a figure would be shrunk to fit Letter paper.
+_MOST_INCHES_OF_PANELS = 8.3
 _BANDS = (("2.5%", "97.5%"), ("10%", "90%"), ("25%", "75%"))
 
 
@@ -150,13 +154,14 @@ def _one_option(past: Past, fans: pd.DataFrame, levels: Levels, labels: dict[str
 
 def _every_option(past: Past, fans: pd.DataFrame, names: list[str], levels: Levels) -> Figure:
     across, tops = 2 if len(names) in (2, 4) else 3, []
-    figure, panels = grid_figure(len(names), across, 1.9, sharey=True)
+    height = min(1.9, _MOST_INCHES_OF_PANELS / math.ceil(len(names) / across))
+    figure, panels = grid_figure(len(names), across, height, sharey=True)
     for number, (axes, name) in enumerate(zip(panels, names, strict=True), start=1):
-        is_rightmost = number % across == 0
+        is_rightmost = number % min(across, len(names)) == 0
         tops.append(
             _draw_fan(axes, past, fans[fans["option"] == name], "ssb", levels, is_rightmost)
         )
-        axes.set_title(as_label(name, 28))
+        axes.set_title(textwrap.fill(as_label(name, 32), 18), size=9)
         axes.locator_params(axis="x", nbins=3)
     amount_axis(panels[0], "", top=max(tops))
     figure.supylabel(LABELS["ssb"], size=9)
@@ -165,8 +170,12 @@ def _every_option(past: Past, fans: pd.DataFrame, names: list[str], levels: Leve
 
 def _risk(risk: pd.DataFrame, levels: Levels, catch_label: str) -> Figure:
     figure, (axes,) = new_figure(height=3.8)
+    # Equal curves, as of Bpa and a trigger of the same value, would hide each other.
+    curves: dict[tuple[float, ...], list[str]] = {}
     for name, label in (risk_headings(risk, levels) | {"p_decline": "P(SSB falls)"}).items():
-        axes.plot(risk["catch"], risk[name], label=as_label(label), clip_on=False)
+        curves.setdefault(tuple(risk[name]), []).append(as_label(label))
+    for chances, labels in curves.items():
+        axes.plot(risk["catch"], chances, label="\nand ".join(labels), clip_on=False)
     axes.set(xlim=(0, risk["catch"].max()), ylim=(0, 1), xlabel=catch_label, ylabel="Probability")
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.grid(color="0.9")
