@@ -25,7 +25,7 @@ class Comparison(Displayed):
     """What `compare` returns. Each table is a CSV file of the same name in its folder.
 
     `data`, `revisions` and `settings` say how each later run differs from the first. `bridge` is
-    None unless there are two runs. docs/comparing.md describes the columns.
+    None unless there are two runs. docs/guides/comparing.md describes the columns.
     """
 
     runs: pd.DataFrame

@@ -1,4 +1,4 @@
-"""The stock file's `analyses`: what `assess run` does after the fit. See docs/running.md."""
+"""The stock file's `analyses`: what `assess run` does after the fit. See docs/guides/running.md."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeAlias

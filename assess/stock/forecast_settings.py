@@ -1,4 +1,4 @@
-"""The keys of a forecast file, and of the stock file's [forecast] (docs/forecasts.md)."""
+"""The keys of a forecast file, and of the stock file's [forecast] (docs/guides/forecasts.md)."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""The stock file's [agreed_points] and [refpoints] (docs/reference-points.md)."""
+"""The stock file's [agreed_points] and [refpoints] (docs/guides/reference-points.md)."""
 
 import math
 import re

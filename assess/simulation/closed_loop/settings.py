@@ -1,4 +1,4 @@
-"""The keys of a closed-loop file. docs/closed-loop.md describes each."""
+"""The keys of a closed-loop file. docs/guides/closed-loop.md describes each."""
 
 from typing import Annotated, Literal, TypeAlias
 
