@@ -97,6 +97,22 @@ def random_walk() -> None:
     write_study(name, study, files | {"index.1.data": "eggs"})
 
 
+def separable() -> None:
+    name, ages, years = "separable-simulated", np.arange(1, 7), np.arange(1996, 2021)
+    write_biology(name, ages, cubic_growth(ages), logistic(ages, 3), 0.2 + 0.2 / ages**2)
+    sampled = {"catch.csv": ones(years, ["catch"]), "survey.csv": ones(years)}
+    sampled |= {"catch_ages.csv": ones(years, ages), "survey_ages.csv": ones(years, ages)}
+    truth = {"R": 10000.0, "sigma_R": 0.4, "q": 0.3}
+    truth |= {"age50_trawl": 2.5, "width_trawl": 0.5, "age50_survey": 1.5, "width_survey": 0.6}
+    first_numbers = [10000.0, 6500.0, 4700.0, 3200.0, 2100.0, 4000.0]
+    truth |= {f"first_N_{age}": count for age, count in zip(ages, first_numbers, strict=True)}
+    fishing = np.interp(years, [1996, 2008, 2014, 2020], [0.2, 0.6, 0.3, 0.25])
+    truth |= {f"Fmult_{year}": F for year, F in zip(years, fishing, strict=True)}
+    files = {"fleet.0.catch": "catch", "fleet.0.ages": "catch_ages"}
+    files |= {"index.0.data": "survey", "index.0.ages": "survey_ages"}
+    write_study(name, simulate_stock(template(name, sampled, truth), 1), files)
+
+
 def logistic(ages: np.ndarray, midpoint: float) -> np.ndarray:
     return 1 / (1 + np.exp(-1.5 * (ages - midpoint)))
 
@@ -143,3 +159,4 @@ if __name__ == "__main__":
     hecate("english", 1944)
     two_fleets()
     random_walk()
+    separable()
