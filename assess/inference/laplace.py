@@ -121,7 +121,7 @@ class LaplaceObjective:
         self.held = np.zeros(self.free.size, dtype=bool) if held is None else held
 
     def learn_from(self, mode: Mode, hessian: Floats) -> None:
-        """Begin with the curvature of log det(H) in a similar fit, given its measured Hessian."""
+        """Begin with the curvature of log det(H) in a similar fit, given its Hessian."""
         moving = (hessian != np.eye(len(hessian))).any(axis=0)
         correction = np.nan_to_num(hessian - mode.profile_hessian) * np.outer(moving, moving)
         self._correction = correction / self._damping(mode.parameters[mode.free])

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 Optimizer: TypeAlias = Literal["newton", "lbfgs", "none"]
 _LARGE_MATRIX = 300
+# On the optimiser's scale, no direction then has a standard error above about 3.
+_CLEAR_CURVATURE = 0.1
 # On the logit scale. Selectivity that starts nearer to a bound is slow to leave it.
 _FARTHEST_START = 4.0
 _FEWEST_START = -10.0  # log thousands
@@ -36,10 +38,13 @@ def solve(
     start: Solution | Floats | None = None,
     optimizer: Optimizer = "newton",
     second_try: bool = True,
+    like: Solution | None = None,
 ) -> Solution:
     """Fit a problem, from values taken from the data, from a point, or from a similar fit.
 
     The optimizer "none" stays at the start. `second_try` allows restarts and L-BFGS.
+    Give a fit that this one is `like` only if no standard errors are wanted: a Laplace fit then
+    updates that one's Hessian, and measures its own only where the optimum is in any doubt.
     """
     attempt: Callable[..., Solution]
     if problem.method == "laplace":
@@ -47,8 +52,10 @@ def solve(
         from assess.inference.laplace import density_of
 
         (density := density_of(problem)).prepare()
-        similar = None if optimizer == "none" else _with_same_parameters(problem, start)
-        attempt = partial(_by_laplace, problem, density, similar)
+        similar = None if optimizer == "none" else _with_same_parameters(problem, like or start)
+        attempt = partial(
+            _by_laplace, problem, density, similar, like is not None and like is similar
+        )
     elif problem.model.has_free_numbers:
         JointObjective.prepare(problem)
         attempt = partial(_jointly, problem, False)
@@ -84,6 +91,7 @@ def _by_laplace(
     problem: Problem,
     density: "JointDensity",
     similar: Solution | None,
+    may_update: bool,
     point: Floats,
     optimizer: Optimizer,
     known: Solution | None = None,
@@ -101,6 +109,13 @@ def _by_laplace(
         if known and known.converged and abs(optimum.value - known.nll) < SAME_OPTIMUM:
             return known
         position = optimum.position
+        if (
+            may_update
+            and known is None
+            and _is_clear(optimum)
+            and (mode := objective.mode(position))
+        ):
+            return Solution(problem, objective.point(mode), optimum, used, mode)
     optimum = objective.measure(position)
     if optimizer != "none" and optimum.is_finite and not is_stationary(problem, optimum):
         optimum = newton.minimise(objective.evaluate, optimum, most_steps=30)
@@ -108,6 +123,12 @@ def _by_laplace(
     mode = objective.mode(optimum.position)
     used = used if known is None else f"{used}, after a restart"
     return Solution(problem, point if mode is None else objective.point(mode), optimum, used, mode)
+
+
+def _is_clear(optimum: Iterate) -> bool:
+    if not (optimum.is_finite and optimum.max_gradient < newton.GRADIENT_GOAL):
+        return False
+    return bool(np.linalg.eigvalsh(optimum.hessian).min(initial=np.inf) > _CLEAR_CURVATURE)
 
 
 def _with_same_parameters(problem: Problem, start: Solution | Floats | None) -> Solution | None:

@@ -292,6 +292,7 @@ class Assessor:
         self.assessments: list[Assessment] = []
         self._procedure = procedure
         self._fitted, self._point = procedure.problem, procedure.point
+        self._last: Solution | None = None
 
     def decide(self, new: Sequence[Sequence[ObservedData]], limits: Floats) -> Floats:
         """A limit from one replicate's simulated years. `limits` are those set so far."""
@@ -310,14 +311,16 @@ class Assessor:
         year = self._procedure.timetable.years[len(data)]
         problem = self._procedure.problem_with(data)
         for start in (_carried_over(self._point, self._fitted, problem), None):
-            solution = solve(problem, start, second_try=False)
+            solution = solve(
+                problem, start, second_try=False, like=None if start is None else self._last
+            )
             overrun = np.any(solution.evaluation.history.excess)
             if (status := OVERRUN if overrun else status_of(solution)) not in FAILURES:
                 break
         else:
             self.assessments.append(Assessment(year, status, np.nan, np.nan, np.nan))
             return None
-        self._fitted, self._point = problem, off_bounds(solution)
+        self._fitted, self._point, self._last = problem, off_bounds(solution), solution
         advice = self._procedure.advise(problem, solution.point, interim)
         usable = np.isfinite(advice.catch)
         status, target = (status, advice.target_f) if usable else (NO_TARGET, np.nan)
