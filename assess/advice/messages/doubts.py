@@ -176,6 +176,14 @@ def recruitment_warnings(run: Run, assumptions: Assumptions, basis: Basis) -> li
         return _steepness_warnings(run, process.form)
     if follows_spawners(run.stock, process):
         return ["Steepness is given, not estimated, and the intervals leave out its uncertainty."]
+    return regime_warnings(run, assumptions, basis)
+
+
+def regime_warnings(run: Run, assumptions: Assumptions, basis: Basis) -> list[str]:
+    """Where recruitment does not follow the spawners, and has lately been far from its level."""
+    process = basis.recruitment
+    if follows_spawners(run.stock, process):
+        return []
     recent = run.series("recruitment")["estimate"].iloc[-RECRUITMENT_YEARS:]
     if assumptions.form == "fitted":
         recent = recent[recent.index >= last_period(run.stock)]

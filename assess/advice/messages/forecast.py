@@ -109,6 +109,8 @@ def cautions(run: Run, points: FittedPoints, future: Future, estimate: Basis) ->
     yield from doubts.cliff_warnings(points.msy_is_at_crash, levels.target, levels.agreed)
     yield from level_warnings(run, levels)
     yield from _scale_warnings(run, future, estimate)
+    if _uses_process(future):
+        yield from doubts.regime_warnings(run, future.assumptions, estimate)
 
 
 def shortfall_warnings(

@@ -44,7 +44,8 @@ def basis_notes(
 def scale_note(stock: Stock) -> str:
     scale = "that of the hardest-fished age"
     if (ages := stock.settings.model.mean_f_ages) is not None:
-        scale = f"the mean over ages {ages[0]} to {ages[1]}"
+        mean = f"the mean over ages {ages[0]} to {ages[1]}"
+        scale = mean if ages[0] < ages[1] else f"that of age {ages[0]}"
     return f"F is {scale}, as in the fit."
 
 
