@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+import tomli_w
+
 from assess.advice import saved
 from assess.advice.fitted_points import FittedPoints, fitted_points
 from assess.advice.forecasting import project_options
@@ -19,7 +21,7 @@ from assess.files.folders import check_replaceable, replacing
 from assess.run import Run, adding_to, as_run, reading_from
 from assess.stock.forecast_settings import ForecastSettings
 from assess.stock.point_settings import agreed_points
-from assess.stock.settings import plain
+from assess.stock.settings import plain, with_settings
 
 FOLDER_KIND = "reference points"
 
@@ -39,12 +41,14 @@ def refpoints(
     target_ssb: str | float | None = None,
     limit: str | float | None = None,
     proportion_female: float | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> ReferencePoints:
     """Reference points of a run or its folder, or of a TOML file of life-history values.
 
     They are saved in the run's folder, or with a page in `out` if that is given. `spr` lists
     percentages of unfished spawning biomass per recruit. The rest apply to runs alone, and
     replace the keys of the stock file's [refpoints]. `target` is an F or a point's name.
+    `settings` change the keys of the file, or for a run those of [refpoints].
     """
     given = plain(
         {
@@ -61,7 +65,8 @@ def refpoints(
         }
     )
     if not isinstance(source, Run) and (Path(source).is_file() or Path(source).suffix == ".toml"):
-        return _of_file(ConfigFile.read(source), given, out)
+        return _of_file(ConfigFile.read(source), given, settings, out)
+    given = _with_run_settings(given, settings or {})
     run = as_run(source, writable=out is None)
     if out is not None and run.folder and Path(out).resolve() == run.folder.resolve():
         out = None
@@ -90,14 +95,27 @@ def _points_of(run: Run, options: Mapping[str, Any]) -> FittedPoints:
     return fitted_points(run, config, agreed_points(run.stock.settings.agreed_points))
 
 
-def _of_file(file: ConfigFile, given: dict[str, Any], out: str | Path | None) -> ReferencePoints:
+def _with_run_settings(options: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Each key of [refpoints] is also an option, and is saved as one."""
+    if removed := [name for name, value in settings.items() if value is None]:
+        problem = f"{', '.join(removed)} cannot be removed from a run's [refpoints]."
+        raise InputError(Fault(problem, "Give a value, or edit the stock file and run it again."))
+    return dict(with_settings(as_file(options), settings, options).document)
+
+
+def _of_file(
+    file: ConfigFile,
+    given: dict[str, Any],
+    changes: Mapping[str, Any] | None,
+    out: str | Path | None,
+) -> ReferencePoints:
     if "fleet" in file.document:
         remedy = "Run `assess fit` on it, and then `assess refpoints` on the run folder."
         raise InputError(Fault("this is a stock file, not a fit.", remedy, file.name))
     if unused := [key for key in given if key != "spr"]:
         problem = f"{', '.join(unused)} can be given only for a fitted run."
-        raise InputError(Fault(problem, "Edit the file instead.", file.name))
-    file = file.with_changes(given, "the option {}")
+        raise InputError(Fault(problem, "Change the file's own keys, with --set.", file.name))
+    file = with_settings(file.with_changes(given, "the option {}"), changes, given)
     settings = file.validate(LifeHistorySettings)
     check_replaceable(out, FOLDER_KIND)
     result = life_history_points(file, settings)
@@ -107,7 +125,8 @@ def _of_file(file: ConfigFile, given: dict[str, Any], out: str | Path | None) ->
 
         with replacing(out, FOLDER_KIND) as draft:
             save_points(draft, result, settings.simulated)
-            (draft / "config.toml").write_text(file.text, encoding="utf-8", newline="")
+            text = tomli_w.dumps(file.document) if file.changes else file.text
+            (draft / "config.toml").write_text(text, encoding="utf-8", newline="")
             write_page(draft, result.name, sections(draft), "Simulated values" * settings.simulated)
     return result
 
@@ -125,11 +144,12 @@ def forecast(
     draws: int | None = None,
     seed: int | None = None,
     reference_points: ReferencePoints | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Forecast:
     """Project a run under catch options, and save the results in its folder if it has one.
 
     `config` is a forecast file or its keys, by default the stock file's [forecast]; the other
-    arguments replace those keys. An option is such as
+    arguments, and `settings`, replace those keys. An option is such as
     {"catch": 500}, {"F": "F40%"} or {"rule": {"F": 0.3, "trigger": 2000}}. Risk is judged
     by `reference_points`, or those saved in the folder, or else the defaults of `refpoints`.
     """
@@ -142,6 +162,7 @@ def forecast(
         file = as_file(plain(config) | plain(given))
     else:
         file = ConfigFile.read(config).with_changes(plain(given), "{} given as an option")
+    file = with_settings(file, settings, plain(given))
     with reading_from(run):
         return _forecast_and_save(run, file, reference_points, of_stock=config is None)
 

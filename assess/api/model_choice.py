@@ -70,7 +70,8 @@ def rank(
     Rho is from each run's saved retrospective; with `peels`, any that is lacking is computed.
     """
     if rule is not None and peels is None:
-        raise InputError(Fault("--rule has no effect without --peels.", "Give both, or neither."))
+        problem = "--peel-by has no effect without --peels."
+        raise InputError(Fault(problem, "Give both, or neither."))
     check_replaceable(out, FOLDER_KIND)
     named = _named(runs)
     ranking.check_converged(named)

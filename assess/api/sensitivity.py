@@ -24,6 +24,7 @@ def sensitivity(
     scenarios: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
     *,
+    settings: Mapping[str, Any] | None = None,
     cold_starts: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -34,8 +35,9 @@ def sensitivity(
     In a mapping, `stock` may be a Stock or a Run. With `out`, which may be a run folder, results
     are written there and an interrupted call resumes. A scenario that fails is a marked row.
     A large grid starts from interpolated estimates, unless `cold_starts` asks for those of `fit`.
+    `settings` change the keys of the scenarios, as in {"base.M": 0.3, "grid.rho": [0.5, 0.7]}.
     """
-    plan, folder = read_plan(scenarios), None if out is None else Path(out)
+    plan, folder = read_plan(scenarios, settings), None if out is None else Path(out)
     stages = Stages(plan, cold_starts)
     run = None if folder is None else _run_around(folder)
     result = stages.run(folder, workers, scheduler, progress)

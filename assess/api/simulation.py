@@ -14,6 +14,7 @@ from assess.files.results import save_result
 from assess.run.caveats import JOINT
 from assess.simulation.inputs import Source, write_config
 from assess.simulation.study import Study
+from assess.stock.settings import with_settings
 from assess.stock.write import write_stock
 
 if TYPE_CHECKING:
@@ -38,8 +39,8 @@ def simulate(
 ) -> Study:
     """Run a simulation. With `out`, write its tables, figures and page there.
 
-    `config` is a simulation file; or a stock file or run folder, from which a new stock is drawn,
-    with any `settings` applied. `seed` replaces the file's. The same seed gives the same result.
+    `config` is a simulation file; or a stock file or run folder, from which a new stock is drawn.
+    `settings` change its keys, and `seed` replaces its seed. The same seed gives the same result.
     `rules` are management rules written in Python, by name, to run beside the file's own.
 
     A closed loop refits on `workers` processes or at a Dask `scheduler`, tells `progress` how many
@@ -47,7 +48,9 @@ def simulate(
     """
     file = ConfigFile.read(_stock_file_in(Path(config)) if Path(config).is_dir() else config)
     kind = file.document.get("simulation")
-    _check(file, kind, bool(settings), bool(rules), bool(scheduler))
+    _check(file, kind, bool(rules), bool(scheduler))
+    if kind is not None:
+        file = with_settings(file, settings, () if seed is None else ("seed",))
     folder = None if out is None else Path(out)
     check_replaceable(folder, FOLDER_KIND)
     source = journal = None
@@ -86,11 +89,9 @@ def simulate(
     return study
 
 
-def _check(file: ConfigFile, kind: Any, settings: bool, rules: bool, scheduler: bool) -> None:
+def _check(file: ConfigFile, kind: Any, rules: bool, scheduler: bool) -> None:
     if kind not in (None, *KINDS):
         fault = f"'{kind}' is not a kind of simulation.", suggest(str(kind), KINDS)
-    elif kind is not None and settings:
-        fault = "settings change a stock file, and this is a simulation file.", "Edit a copy of it."
     elif rules and kind not in ("management", "closed-loop"):
         fault = "this simulation has no manager to follow rules.", "Leave out `rules`."
     elif scheduler and kind != "closed-loop":

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -34,6 +35,13 @@ class _InOrder(TyperGroup):
         return list(COMMANDS)
 
 
+def _manual() -> Path:
+    """Its first page. A wheel has the manual inside the package, and a clone has it beside."""
+    package = Path(assess.__file__).parent
+    shipped = package / "manual" / "index.md"
+    return shipped if shipped.is_file() else package.parent / "docs" / "index.md"
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         cls=_InOrder,
@@ -42,7 +50,10 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
-        epilog="Exit status: 0 done, 2 bad input, 3 not converged, "
+        # \b stops the next paragraph from being wrapped, which would break the path.
+        epilog="To begin, `assess init DIR` writes an example, and `assess init --list` names "
+        f"them all.\n\n\b\nThe manual is in plain text (Markdown), and starts at\n{_manual()}\n\n"
+        "Exit status: 0 done, 2 bad input, 3 not converged, "
         "4 an analysis of `run` failed, 130 interrupted.",
     )
     for name, command in COMMANDS.items():

@@ -1,12 +1,16 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, TypeVar
 
 import typer
 
+from assess.errors import Fault, InputError
+
 if TYPE_CHECKING:
     from assess.files.config import TableSource
+
+_Value = TypeVar("_Value")
 
 
 def argument(metavar: str, help: str) -> Any:
@@ -17,6 +21,23 @@ def argument(metavar: str, help: str) -> Any:
 def option(metavar: str, help: str, **limits: Any) -> Any:
     """An option that takes a value, which the help calls `metavar`."""
     return typer.Option(metavar=metavar, help=help, **limits)
+
+
+def set_option(file: str, examples: str) -> Any:
+    """`--set`, for the kind of file that a command reads."""
+    help = f"Change a key of {file}, such as {examples}. Repeatable."
+    return typer.Option("--set", metavar="KEY=VALUE", help=help)
+
+
+def old_name() -> Any:
+    """A released name of a flag that has a clearer one now. It works, but the help omits it."""
+    return typer.Option(hidden=True)
+
+
+def by_either_name(flag: str, value: _Value, old_flag: str, old_value: _Value) -> _Value:
+    if value is not None and old_value is not None:
+        raise InputError(Fault(f"{old_flag} is the old name of {flag}.", f"Give only {flag}."))
+    return old_value if value is None else value
 
 
 RunFolder: TypeAlias = Annotated[Path, argument("RUN", "A folder that `run` or `fit` wrote.")]
@@ -45,13 +66,17 @@ DiscardEarlier: TypeAlias = Annotated[
 
 # Declare as `assignments: Assignments = None`; read with stock.settings.parse_assignments.
 Assignments: TypeAlias = Annotated[
-    list[str] | None,
+    list[str] | None, set_option("the stock file", "M=0.2 or index.cpue.use=false")
+]
+
+PeelBy: TypeAlias = Annotated[
+    Literal["year", "series"] | None,
     typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Change a key of the stock file, such as M=0.2 or index.cpue.use=false. Repeatable.",
+        help="Cut all data at one year, or shorten each series from its own end, as SAM does. "
+        "By default, series for the random-walk model and otherwise year."
     ),
 ]
+OldPeelBy: TypeAlias = Annotated[Literal["year", "series"] | None, old_name()]
 
 Workers: TypeAlias = Annotated[
     int | None,

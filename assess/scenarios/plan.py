@@ -25,11 +25,12 @@ from assess.scenarios.messages import as_text
 from assess.scenarios.results import BASE
 from assess.scenarios.variants import Variants, complete, is_steps, leaves, with_tables
 from assess.stock.read import STOCK_FILE, changed_by_file, read_stock, revise
-from assess.stock.settings import plain
+from assess.stock.settings import plain, with_settings
 from assess.stock.stock import Caveat, Stock
 
 MOST_SCENARIOS = 100_000
 _UNKNOWN_PARAMETER = "is not a parameter of this model"
+_AS_BASE = "Begin with base, case or grid. To change the stock in every scenario, write base.{}."
 
 
 class ScenarioFile(Settings):
@@ -96,11 +97,21 @@ class Plan:
         return alike and np.array_equal(ours.packed.vector, theirs.packed.vector, equal_nan=True)
 
 
-def read_plan(source: str | Path | Mapping[str, Any]) -> Plan:
+def read_plan(
+    source: str | Path | Mapping[str, Any], settings: Mapping[str, Any] | None = None
+) -> Plan:
     if isinstance(source, Mapping):
         document = {key: _keeping_none(value) for key, value in source.items()}
-        return plan_of(ConfigFile("the scenarios", Path.cwd(), document))
-    return plan_of(ConfigFile.read(source))
+        config = ConfigFile("the scenarios", Path.cwd(), document)
+    else:
+        config = ConfigFile.read(source)
+    config = with_settings(config, settings)
+    config.check(
+        (key, f"'{key[0]}' is not a key of a scenario file.", _AS_BASE.format(dotted(key)))
+        for key, _, deleted in config.changes
+        if key[0] not in ScenarioFile.model_fields and not deleted
+    )
+    return plan_of(config)
 
 
 def plan_of(config: ConfigFile) -> Plan:

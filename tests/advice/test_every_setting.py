@@ -28,7 +28,7 @@ def keys_of(kind):
 
 def flags_of(command):
     parameters = typer.main.get_command(build_app()).commands[command].params
-    return {each.opts[0] for each in parameters if each.param_type_name == "option"}
+    return {p.opts[0] for p in parameters if p.param_type_name == "option" and not p.hidden}
 
 
 EARLY, RANDOM = [2001, 2005], {"uncertainty": "fit", "draws": 20}
@@ -109,11 +109,12 @@ FORECAST_FLAGS = {
     "--ssb": (["unchanged"], []),
     "--table": (["ices"], []),
     "--f": ([0.1], []),
-    "--rule": ([0.3, 1e6, 0], []),
+    "--harvest-rule": ([0.3, 1e6, 0], []),
     "--intermediate-catch": ([100], []),
     "--intermediate-f": ([0.01], []),
     "--no-intermediate": ([], []),
-    "--years": ([3], []),
+    "--horizon": ([3], []),
+    "--set": (["years=3"], []),
     "--deterministic": ([], ["--config", "random.toml"]),
     "--posterior": ([], ["--config", "random.toml"]),
     "--draws": ([30], ["--config", "random.toml"]),
@@ -131,6 +132,7 @@ POINT_FLAGS = {
     "--target-ssb": ([12345], []),
     "--limit": ([100], []),
     "--proportion-female": ([0.5], []),
+    "--set": (["limit=100"], []),
 }
 BRODY = {"recruit_weight": 0.5, "brody_lambda": 0.15, "brody_kappa": 0.9}
 LIFE = {"name": "a", "M": 0.2, "gamma": -1.0, "phi": 5.0, "B0": 10.0, "recruitment_age": 4}

@@ -29,7 +29,7 @@ CHANGES_THE_RESULT = {
     ("profile", "--of"): ("--of M", "--of ssb"),
     ("profile", "--at"): ("--of M", "--at 0.271"),
     ("retro", "--peels"): ("--peels 1", "--peels 2"),
-    ("retro", "--rule"): ("--peels 1 --rule year", "--rule series"),
+    ("retro", "--peel-by"): ("--peels 1 --peel-by year", "--peel-by series"),
     ("diagnose", "--only"): (JITTER, "--only hindcast"),
     ("diagnose", "--starts"): (JITTER, "--starts 3"),
     ("diagnose", "--jitter-sd"): (JITTER, "--jitter-sd 30"),
@@ -103,9 +103,9 @@ def test_every_flag_and_key_has_a_test():
         (name, parameter.opts[0])
         for name in ("profile", "sample", "retro", "diagnose", "sensitivity")
         for parameter in commands[name].params
-        if parameter.param_type_name == "option"
+        if parameter.param_type_name == "option" and not parameter.hidden
     }
-    assert flags == CHANGES_THE_RESULT.keys() | PLACES
+    assert flags == CHANGES_THE_RESULT.keys() | PLACES | {("sensitivity", "--set")}  # in tests/cli
     fields = ScenarioFile.model_fields | Steps.model_fields
     assert {field.alias or name for name, field in fields.items()} == KEYS.keys()
 

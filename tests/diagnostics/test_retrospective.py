@@ -61,7 +61,7 @@ def test_oregon_peels_match_the_independent_program(run_folder, cli, reference_s
 def test_a_strong_pattern_is_shown_with_the_rule(run_folder, cli):
     folder = run_folder("oregon")
     printed = cli("retro", folder)[1]
-    assert "outside the usual range" in printed and "--rule year" in printed
+    assert "outside the usual range" in printed and "--peel-by year" in printed
     (section,) = sections(assess.load_run(folder))
     assert "Mohn's rho for spawning biomass is -0.31" in section.items[0].text
 

@@ -250,8 +250,8 @@ def test_a_seed_given_as_an_option_is_the_files_seed(simulate, repository, tmp_p
 
 
 @pytest.mark.parametrize("kind", FILES)
-def test_settings_are_refused_with_a_simulation_file(simulate, kind):
-    with pytest.raises(assess.InputError, match="settings change a stock file"):
+def test_a_stocks_settings_are_refused_with_a_simulation_file(simulate, kind):
+    with pytest.raises(assess.InputError, match="'M' is not a known key"):
         simulate(next(iter(FILES[kind].values())), settings={"M": 0.2})
 
 

@@ -6,7 +6,17 @@ from typing import Annotated, Any, TypeAlias
 import typer
 
 import assess
-from assess.cli.options import Assignments, Out, RunFolder, Scheduler, Workers, argument, option
+from assess.cli.options import (
+    Out,
+    RunFolder,
+    Scheduler,
+    Workers,
+    argument,
+    by_either_name,
+    old_name,
+    option,
+    set_option,
+)
 from assess.cli.terminal import progress_bar, say, show_table, warn
 from assess.errors import Fault, InputError
 from assess.formatting import format_argument, format_number
@@ -51,9 +61,13 @@ def refpoints(
     proportion_female: Annotated[
         float | None, option("SHARE", "Scale yields and forecast catches to both sexes.")
     ] = None,
+    assignments: Annotated[
+        list[str] | None, set_option("the file, or of a run's [refpoints]", "spr=[30,40]")
+    ] = None,
 ) -> None:
     """Work out reference points, their yields and stock status."""
     from assess.advice import saved
+    from assess.stock.settings import parse_assignments
 
     result = assess.refpoints(
         source,
@@ -68,6 +82,7 @@ def refpoints(
         target_ssb=target_ssb,
         limit=limit,
         proportion_female=proportion_female,
+        settings=parse_assignments(assignments),
     )
     say(result.name)
     say()
@@ -133,7 +148,7 @@ def forecast(
     table: Annotated[
         str | None, option("NAME", "The usual options of a table: ices or risk.")
     ] = None,
-    rule: Annotated[
+    harvest_rule: Annotated[
         tuple[str, str, str] | None,
         option(
             "F TRIGGER CUTOFF", "An option: F above the trigger SSB, falling to 0 at the cutoff."
@@ -148,7 +163,7 @@ def forecast(
     no_intermediate: Annotated[
         bool, typer.Option("--no-intermediate", help="Begin the options in the first year.")
     ] = False,
-    years: Annotated[
+    horizon: Annotated[
         int | None, option("N", "Years under each option. Default: 5; 3 in a table.")
     ] = None,
     posterior: Annotated[
@@ -159,11 +174,20 @@ def forecast(
     ] = False,
     draws: Annotated[int | None, option("N", "Random projections. Default: 1000.")] = None,
     seed: Annotated[int | None, option("N", "Random seed. Default: 1.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        set_option("the forecast file or [forecast]", "last_advice=600 or option.0.catch=450"),
+    ] = None,
+    rule: Annotated[tuple[str, str, str] | None, old_name()] = None,
+    years: Annotated[int | None, old_name()] = None,
 ) -> None:
     """Project catch options, and write the decision table."""
     from assess.advice import saved
     from assess.advice.catch_options import CatchOptions
+    from assess.stock.settings import parse_assignments
 
+    rule = by_either_name("--harvest-rule", harvest_rule, "--rule", rule)
+    years = by_either_name("--horizon", horizon, "--years", years)
     options: list[dict[str, Any]] = [{"catch": tonnes} for tonnes in catch or ()]
     options += [{"F": _number_or_name(text)} for text in f or ()]
     options += [{"landings": tonnes} for tonnes in landings or ()]
@@ -189,6 +213,7 @@ def forecast(
         table=table,  # type: ignore[arg-type]  # forecast refuses an unknown name
         draws=draws,
         seed=seed,
+        settings=parse_assignments(assignments),
     )
     say(result.name)
     say()
@@ -224,7 +249,9 @@ def simulate(
     config: Annotated[Path, argument("CONFIG", "A simulation file, a stock file or a run.")],
     out: Out,
     seed: Annotated[int | None, option("N", "Random seed.", min=0, max=2**32 - 1)] = None,
-    assignments: Assignments = None,
+    assignments: Annotated[
+        list[str] | None, set_option("CONFIG", "replicates=8, or M=0.2 for a stock")
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:

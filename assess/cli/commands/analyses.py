@@ -6,7 +6,17 @@ from typing import Annotated, Any, Literal
 import typer
 
 import assess
-from assess.cli.options import RunFolder, Scheduler, Workers, argument, option
+from assess.cli.options import (
+    OldPeelBy,
+    PeelBy,
+    RunFolder,
+    Scheduler,
+    Workers,
+    argument,
+    by_either_name,
+    option,
+    set_option,
+)
 from assess.cli.terminal import (
     DO_NOT_USE,
     complain,
@@ -154,6 +164,9 @@ def sensitivity(
         Path, argument("SCENARIOS", "A file that names a stock, and lists cases or a grid.")
     ],
     out: Annotated[Path, option("DIR", "The folder to write. In a run, the report shows it.")],
+    assignments: Annotated[
+        list[str] | None, set_option("the scenario file", "base.M=0.3 or grid.M=[0.2,0.3]")
+    ] = None,
     cold_starts: Annotated[
         bool,
         typer.Option(
@@ -165,6 +178,8 @@ def sensitivity(
     scheduler: Scheduler = None,
 ) -> None:
     """Compare fits under named cases or a grid of settings."""
+    from assess.stock.settings import parse_assignments
+
     started = False
 
     def progress(done: int, total: int) -> None:
@@ -179,6 +194,7 @@ def sensitivity(
             result = assess.sensitivity(
                 scenario_file,
                 out,
+                settings=parse_assignments(assignments),
                 cold_starts=cold_starts,
                 workers=workers,
                 scheduler=scheduler,
@@ -223,23 +239,19 @@ def _summarise_scenarios(result: "assess.Sensitivity") -> None:
 def retro(
     folder: RunFolder,
     peels: Annotated[int, option("N", "The most years to drop.", min=1)] = 5,
-    rule: Annotated[
-        Literal["year", "series"] | None,
-        typer.Option(
-            help="Cut all data at one year, or shorten each series from its own end, as SAM does. "
-            "By default, series for the random-walk model and otherwise year."
-        ),
-    ] = None,
+    peel_by: PeelBy = None,
+    rule: OldPeelBy = None,
 ) -> None:
     """Refit without the last years, and compute Mohn's rho."""
     from assess.diagnostics import CATCH_ENDS_EARLY
     from assess.diagnostics.retrospective import LONGER_LIVED, RULES
 
+    rule = by_either_name("--peel-by", peel_by, "--rule", rule)
     run = assess.load_run(folder)
     with progress_bar("Peels") as progress:
         result = assess.retro(run, peels, rule=rule, progress=progress)
     say(run.stock.name)
-    say(f"{RULES[result.rule]} (--rule {result.rule})")
+    say(f"{RULES[result.rule]} (--peel-by {result.rule})")
     say()
     say("Relative difference from the full fit, in each peel's last year:")
     table = result.peels[["last_year", "status", *result.mohn_rho]].astype({"last_year": str})

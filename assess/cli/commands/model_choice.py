@@ -1,12 +1,12 @@
 """Reweighting a fit's ages, and ranking a set of fits."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 import assess
-from assess.cli.options import RunFolder, argument, option
+from assess.cli.options import OldPeelBy, PeelBy, RunFolder, argument, by_either_name, option
 from assess.cli.terminal import (
     DO_NOT_USE,
     exit_unless_converged,
@@ -66,15 +66,15 @@ def rank(
         int | None,
         option("N", "Give Mohn's rho over N peels, and fit those that a run lacks.", min=1),
     ] = None,
-    rule: Annotated[
-        Literal["year", "series"] | None, typer.Option(help="How to peel, as for `retro`.")
-    ] = None,
+    peel_by: PeelBy = None,
+    rule: OldPeelBy = None,
     rho_only: Annotated[
         bool,
         typer.Option("--rho-only", help="Leave out the likelihoods, which need not be comparable."),
     ] = False,
 ) -> None:
     """Rank fits of the same data by AIC, beside Mohn's rho."""
+    rule = by_either_name("--peel-by", peel_by, "--rule", rule)
     with progress_bar("Retrospectives") as progress:
         result = assess.rank(
             folders, out, peels=peels, rule=rule, rho_only=rho_only, progress=progress
@@ -87,7 +87,7 @@ def rank(
         table[column] = [cell.rjust(max(map(len, [column, *cells]))) for cell in cells]
     show_table(table)
     if result.peels:
-        say(f"Mohn's rho is from --peels {result.peels} --rule {result.rule}.")
+        say(f"Mohn's rho is from --peels {result.peels} --peel-by {result.rule}.")
     warn(result.warnings)
     if out is not None:
         say(f"Results are in {out / 'ranking.csv'}")
