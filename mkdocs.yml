@@ -59,6 +59,7 @@ nav:
       - reference/commands.md
       - reference/stock-file.md
       - reference/input-tables.md
+      - reference/imported-files.md
       - reference/config-files.md
       - reference/result-files.md
       - reference/python.md

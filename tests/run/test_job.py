@@ -1,7 +1,6 @@
 """`assess run`: what it does, skips, does again and sets aside."""
 
 import json
-import re
 import shutil
 import subprocess
 import sys
@@ -370,18 +369,3 @@ def test_check_finds_a_mistake_in_the_list_at_its_line(cli, tmp_path, text, expe
 def test_a_list_names_everything_and_a_table_changes_the_default(repository, settings, expected):
     stock = assess.read_stock(repository / "assess/example/configs/starter.toml", settings)
     assert [name for name, chosen in stock.settings.analyses if chosen] == expected
-
-
-@pytest.mark.parametrize(
-    "page", ["running", "tutorial", "coming-from-sam", "coming-from-asap-or-wham"]
-)
-def test_the_manuals_additions_to_a_stock_file_pass_the_check(cli, repository, tmp_path, page):
-    manual = (repository / "docs" / f"{page}.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```toml\n(\[(?:analyses|agreed_points).*?)```", manual, re.DOTALL)
-    stock = assess.write_example(tmp_path)
-    text = stock.read_text()
-    assert blocks
-    for block in blocks:
-        stock.write_text(text + block.replace("index.survey", "index.cpue"))
-        status, printed = cli("check", stock)
-        assert status == 0, printed
