@@ -2,7 +2,7 @@
 
     [ASSESS_REFERENCE_STOCKS=FOLDER] python benchmarks/influence.py [--refits] [NAME...]
 
-It prints the tables of docs/guides/influence.md. With the reference stocks, it adds two of them.
+docs/validation/simulations.md has its table. With the reference stocks, it adds two of them.
 """
 
 import os

@@ -16,7 +16,7 @@ from assess.simulation.management.feedback import Noise, manage
 from assess.simulation.management.model import Model, SeasonTotals
 from assess.simulation.management.settings import Errors, ManagementSettings, Sampling
 
-MANUAL = (Path(__file__).parents[2] / "docs/simulation-management.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/models/management.md").read_text(encoding="utf-8")
 EXAMPLE = re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1]
 NO_HISTORY = pd.DataFrame(columns=["catch", "effort"])
 NOISY = {source: {"sd": 0.2} for source in set(Errors.model_fields) - {"truncation"}}

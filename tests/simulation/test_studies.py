@@ -12,7 +12,7 @@ import assess
 @pytest.fixture
 def example(repository, tmp_path):
     """The manual's invented stock, for a few years, with a history in another folder."""
-    manual = (repository / "docs/simulation-management.md").read_text()
+    manual = (repository / "docs/models/management.md").read_text(encoding="utf-8")
     text = re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1]
     text = re.sub(r"\[equilibrium\]\n.*\n", "", text).replace("years = 30", "years = 7")
     text = text.replace("replicates = 100", 'history = "../past years.csv"  # from logbooks')

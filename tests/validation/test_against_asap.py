@@ -1,4 +1,4 @@
-"""ASAP files, imported and fitted as they are. docs/validation.md explains the differences."""
+"""ASAP files, fitted as they are. docs/validation/assessments.md explains the differences."""
 
 import pandas as pd
 

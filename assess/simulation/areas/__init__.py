@@ -1,4 +1,4 @@
-"""Areas, growth and discards (Hayden 1986). See docs/simulation-areas.md.
+"""Areas, growth and discards (Hayden 1986). See docs/models/areas.md.
 
 The four kinds of experiment, each run for its cases and laid out as tables, and the
 environmental series that drive them.

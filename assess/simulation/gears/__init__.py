@@ -1,4 +1,4 @@
-"""What different gears leave in the sea (Bjordal and Laevastu). See docs/simulation-gears.md.
+"""What different gears leave in the sea (Bjordal and Laevastu). See docs/models/gears.md.
 
 A stock with constant recruitment is fished by gears that each take their own ages. The tables
 hold every gear and mix at every level, and the largest catches above the floors.

@@ -1,4 +1,4 @@
-"""The keys of a management config. docs/simulation-management.md describes each."""
+"""The keys of a management config. docs/reference/config-files.md describes each."""
 
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
