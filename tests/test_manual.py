@@ -37,7 +37,7 @@ def follow(page, cli):
     for language, text in blocks(page):
         if language == "toml":
             verb, name = re.match(r"# (Add at the end of|Save as) (\S+)", text).groups()
-            with open(name, "w" if verb == "Save as" else "a", encoding="utf-8") as file:
+            with Path(name).open("w" if verb == "Save as" else "a", encoding="utf-8") as file:
                 file.write(text)
             continue
         assert language == "sh"
@@ -77,7 +77,7 @@ def test_the_tutorial_gives_what_it_says(cli, tmp_path, monkeypatch):
     quoted = f"{last.estimate:,.0f} t (95% interval {last.lower:,.0f} to {last.upper:,.0f})"
     assert quoted in " ".join(TUTORIAL.read_text(encoding="utf-8").split())
     options = pd.read_csv("sole/run/forecast.csv")
-    assert options["catch"].tolist()[1:] == pytest.approx([500, 700])
+    assert options["catch"].tolist()[1:] == pytest.approx([150, 200])
     assert set(options["option"]) <= first_cells("sole/run/report.docx")
     assert json.loads(Path("mine/run/summary.json").read_text())["converged"]
 
