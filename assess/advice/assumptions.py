@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import jax
 import numpy as np
 
+from assess.advice.checks import year_breaches
 from assess.arrays import (
     EitherArray,
     Integers,
@@ -155,11 +156,7 @@ def _form(stock: Stock, settings: BasisSettings) -> str:
 
 def _breaches(stock: Stock, settings: BasisSettings) -> Iterator[Breach]:
     first, last = stock.settings.years
-    for key in ("biology_years", "selectivity_years", "recruitment_years"):
-        years = getattr(settings, key)
-        if years and not first <= years[0] <= years[1] <= last:
-            problem = f"{key} = {list(years)} reaches outside the fit."
-            yield (key,), problem, f"Choose years in {first}-{last}."
+    yield from year_breaches(stock, settings)
     start, end = settings.recruitment_years or (first, last)
     if settings.steepness is not None:
         start = max(start, first + int(stock.ages[0]))

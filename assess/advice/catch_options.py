@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from assess.advice.saved import Levels
@@ -13,6 +14,7 @@ from assess.formatting import format_list, format_number
 UNREACHED = " (cannot be reached)"
 # Enough to clear the solver's rounding from a catch that was met, and no more.
 _DECIMALS = 8
+_SAME = 1e-9
 
 
 class Column(NamedTuple):
@@ -140,13 +142,13 @@ class CatchOptions:
         return Worded.of(columns, self._caption("Decision table") + more * self.has_draws)
 
     def by_fleet(self) -> Worded | None:
-        """None unless several fleets each have landings and discards."""
-        names = [str(name) for name in self.decision.filter(regex="^(landings|discards):")]
+        """None if there is one fleet."""
+        names = [str(name) for name in self.decision.filter(regex="^(catch|landings|discards):")]
         columns = [Column("Option", self.decision["option"], str)]
         for name in sorted(names, key=lambda name: name.partition(":")[2]):
             part, _, fleet = name.partition(":")
             columns.append(Column(f"{part.capitalize()} of {fleet} (t)", self.decision[name]))
-        caption = f"Each fleet's landings and dead discards in {self.year}."
+        caption = f"Each fleet's catch in {self.year}.{' Each is its own median.' * self.has_draws}"
         return Worded.of(columns, caption) if names else None
 
     def yearly(self) -> Worded:
@@ -238,9 +240,6 @@ class CatchOptions:
             for name in ("landings", "discards")
             if name in decision
         }
-        headings |= {
-            name: f"of which {name[6:]}" for name in decision.filter(regex="^catch:").columns
-        }
         catches = [Column(text, decision[name]) for name, text in headings.items()]
         return [self._options(heading, self.unreached()), *catches]
 
@@ -272,20 +271,27 @@ class CatchOptions:
             for name, text in rates.items()
             if name in decision
         ]
-        columns.append(Column(f"SSB {year + 1} (t)", decision["ssb"], _whole))
         before = self.by_year["ssb"][self.by_year["year"] == year].to_numpy()
+        if varies := bool(np.ptp(before) > _SAME * before.max()):
+            columns.append(Column(f"SSB {year} (t)", before, _whole))
+        columns.append(Column(f"SSB {year + 1} (t)", decision["ssb"], _whole))
         shares = {"SSB change (%)": decision["ssb"] / before - 1}
         shares |= {f"{each.heading} (%)": each.values for each in self._changes()}
-        if self.has_draws:
-            shares[f"P(SSB < {self.levels.limit_name or 'limit'}) (%)"] = decision[
-                self._of_quota("p_below_limit")
-            ]
         columns += [Column(text, 100 * values, ices_rounded) for text, values in shares.items()]
+        if self.has_draws:
+            heading = f"P(SSB < {self.levels.limit_name or 'limit'}) (%)"
+            risks = 100 * decision[self._of_quota("p_below_limit")]
+            columns.append(Column(heading, risks, "{:.1f}".format))
         caption = (
             f"Catch scenarios for {year}{' (medians)' * self.has_draws}, with ICES's rounding. The "
             f"change in spawning biomass (SSB) is from {year} to {year + 1}.{self._on_changes()} "
             f"Changes are worked out before rounding.{self._on_quotas()}"
         )
+        if varies:
+            caption += (
+                f" Fishing comes before spawning, so each row has its own SSB in {year}, and goes "
+                f"on into {year + 1}. The MSY approach reads SSB as it would be under Fmsy."
+            )
         return Worded.of(columns, caption)
 
     def _risk(self) -> Worded:

@@ -9,10 +9,11 @@ import pandas as pd
 from assess.advice import sam_conventions, saved
 from assess.advice.assumptions import Assumptions, assumptions_of
 from assess.advice.catch_options import CatchOptions
+from assess.advice.checks import key_breaches
 from assess.advice.draws import Draws, draw_starts, start_at_estimate, take
 from assess.advice.fitted_points import FittedPoints
 from assess.advice.forecast_tables import Tabulator
-from assess.advice.future import Future, future_breaches
+from assess.advice.future import Future
 from assess.advice.given import given_in
 from assess.advice.landings import has_discards
 from assess.advice.messages import doubts
@@ -69,7 +70,7 @@ class Setup(NamedTuple):
 def set_up(run: Run, points: FittedPoints, settings: ForecastSettings, file: ConfigFile) -> Setup:
     """`file` is where the settings were written."""
     solution, stock, is_sam = converged_solution_of(run), run.stock, settings.conventions == "sam"
-    file.check(future_breaches(stock, settings))
+    file.check(key_breaches(stock, settings))
     file.check(sam_conventions.breaches(stock, settings) if is_sam else ())
     averaging = _averaging(run, points, settings)
     assumptions = usual = assumptions_of(solution.problem, averaging, file)

@@ -3,7 +3,6 @@
 Years are counted from the first that is projected, and every array has a first axis of draws.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -19,7 +18,6 @@ from assess.advice.given import BY_FLEET, FIELDS, Given
 from assess.advice.landings import Landed, mean_landed
 from assess.advice.projection import Start
 from assess.arrays import EitherArray, Floats, Integers, Mask
-from assess.files.config import Breach
 from assess.inference.program import BriefProgram
 from assess.inference.solution import Solution
 from assess.model.model import Model
@@ -59,15 +57,6 @@ def _past(model: Model, inputs: Inputs, points: Array, years: Array) -> Past:
         )
 
     return jax.vmap(of_draw)(points, years)
-
-
-def future_breaches(stock: Stock, settings: ForecastSettings) -> Iterator[Breach]:
-    for key in ("base_year", "f_noise"):
-        if key in settings.model_fields_set and settings.conventions != "sam":
-            yield (key,), f"'{key}' is one of SAM's conventions.", 'Add conventions = "sam".'
-    moved = any(effect.on == "M" for each in stock.settings.covariate for effect in each.effects)
-    if moved and settings.M not in (None, "average"):
-        yield ("M",), "a covariate sets the future M of this stock.", "Remove 'M'."
 
 
 @dataclass(frozen=True, eq=False)

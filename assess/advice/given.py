@@ -70,7 +70,11 @@ class _Reader:
             elif year is None and name in map(str, self.years):
                 yield from self.entries((*place, name), inner, fleet, int(name))
             else:
-                remedy = f"Name years in {self.years[0]}-{self.years[-1]}, which are projected."
+                remedy = f"Name years that are projected, from {self.years[0]} on."
+                if name.isdecimal() and int(name) > self.years[-1]:
+                    remedy = (
+                        f"The projection ends in {self.years[-1]}. Remove it, or raise 'years'."
+                    )
                 if may_be_fleet and not name.isdecimal():
                     remedy = suggest(name, self.fleets)
                 elif year is not None:

@@ -1,17 +1,15 @@
 """What the name of a reference point stands for: an agreed value, or one that the fit gives."""
 
-import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 
+from assess.advice.names import depletion_in, not_an_f, spr_in, unknown_name
 from assess.advice.per_recruit import MINUS_F, SSB, SSB_PER_RECRUIT
 from assess.advice.reference_points import UNFISHED, Equation
-from assess.errors import Fault, InputError, suggest
+from assess.errors import Fault, InputError
 from assess.stock.point_settings import HOW_TO_AGREE, AgreedPoint, PointSettings, agreed_name, bare
-
-_PERCENTAGE = r"([1-9]\d?(?:\.\d+)?)%"
 
 
 class Level(NamedTuple):
@@ -22,18 +20,6 @@ class Level(NamedTuple):
     name: str = ""
     point: str | None = None
     share: float = 1.0
-
-
-def spr_in(name: str) -> float | None:
-    """35 from F35%."""
-    named = re.fullmatch(f"f{_PERCENTAGE}(?:spr)?", bare(name))
-    return float(named[1]) if named else None
-
-
-def depletion_in(name: str) -> float | None:
-    """40 from B40%."""
-    named = re.fullmatch(f"(?:ss)?b{_PERCENTAGE}", bare(name))
-    return float(named[1]) if named else None
 
 
 def spr_equations(settings: PointSettings) -> dict[str, Equation]:
@@ -93,8 +79,7 @@ class NamedPoints:
             return Level("F", self.agreed[name].value, name)
         is_biomass = agreed_name(self.agreed, "ssb", given) or depletion_in(given)
         if is_biomass and bare(given) not in map(bare, self.given):
-            remedy = f'For the catch that leaves that biomass, write ssb = "{given}".'
-            raise InputError(Fault(f"{given} is a spawning biomass, not an F.", remedy))
+            raise InputError(Fault(*not_an_f(given)))
         name = self.find(given)
         is_exact = name in self.given and self.given[name].criterion == MINUS_F
         return Level("F", float(self.table["F"][name]), name, None if is_exact else name)
@@ -119,8 +104,7 @@ class NamedPoints:
         spr, depletion = spr_in(name), depletion_in(name)
         usual = f"f{spr:g}%" if spr else f"b{depletion:g}%" if depletion else ""
         if (found := known.get(bare(name)) or known.get(usual)) is None:
-            problem = f"'{name}' is not one of the reference points."
-            raise InputError(Fault(problem, self._remedy(name)))
+            raise InputError(Fault(*unknown_name(name, [*self.agreed, *self.usable])))
         if found in self.undetermined:
             problem = f"{found} is not determined: {self.undetermined[found]}."
             remedy = f"Use one of: {', '.join(self.usable)}."
@@ -128,17 +112,3 @@ class NamedPoints:
                 remedy += f" {HOW_TO_AGREE}"
             raise InputError(Fault(problem, remedy))
         return found
-
-    def _remedy(self, name: str) -> str:
-        if spr := spr_in(name):
-            return f"Add --spr {spr:g} to the options of `assess refpoints`, and run it again."
-        if re.fullmatch(_PERCENTAGE, bare(name)):
-            return (
-                f"Write F{name} for a spawning ratio, or B{name} for a share of unfished biomass."
-            )
-        names = dict.fromkeys([*self.agreed, *self.usable])
-        remedy = f"Use one of: {', '.join(names)}."
-        # Blim is spelt much like Flim, and Fpa like Fmax, but neither is a slip for the other.
-        if not re.fullmatch(r"[fb](lim|pa)|bmsy|.*%", bare(name)):
-            remedy = suggest(name, names)
-        return f"{remedy} {HOW_TO_AGREE}"

@@ -127,7 +127,9 @@ def option_catch(run: Run, name: str) -> OptionCatch:
         <= 1e-6 * catches[0]
     ):
         problem = f"the catch of '{choices.name}' does not depend on the fit, so no datum moves it."
-        raise InputError(Fault(problem, "Name an option that is an F, a rule or a biomass."))
+        if catches[0] == 0:
+            problem = f"'{choices.name}' takes no catch at the estimates, so no datum moves it."
+        raise InputError(Fault(problem, "Name ssb, or an option whose catch follows from an F."))
     used = np.flatnonzero(slopes[-1].any(axis=0))
     packed = reference_points.pack_inputs(
         future.solution.problem, fitted.assumptions, fitted.equations

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from assess.advice.checks import fleet_faults
 from assess.advice.fitted_points import FittedPoints
 from assess.advice.future import Future
 from assess.advice.named_points import Level
+from assess.advice.names import UNCHANGED, is_status_quo
 from assess.advice.projector import SAME_F, Control
-from assess.errors import Fault, InputError, UnplacedError, suggest
+from assess.errors import Fault, InputError, UnplacedError
 from assess.files.config import Breach, ConfigFile, Key
 from assess.formatting import format_number
 from assess.stock.forecast_settings import (
@@ -21,7 +23,7 @@ from assess.stock.forecast_settings import (
 )
 from assess.stock.point_settings import TRIGGERS, agreed_name, bare
 
-STATUS_QUO, UNCHANGED = "status quo", "unchanged"
+STATUS_QUO = "status quo"
 RESERVED_THRESHOLDS = ("target", "limit", "lowest")
 
 
@@ -170,7 +172,7 @@ class _Parser:
         return text, Control("F", (scale * f,))
 
     def _rate(self, given: float | str) -> tuple[str, Any]:
-        if "".join(filter(str.isalpha, bare(str(given)))) in ("statusquo", "fsq"):
+        if is_status_quo(str(given)):
             return STATUS_QUO, self.future.starts.last_f
         level = self.points.named.f(given)
         return level.name.removeprefix("F=") or format_number(level.value, 4), self.value_of(level)
@@ -232,17 +234,7 @@ class _Parser:
         ]
 
     def _quotas(self, quotas: dict[str, Any]) -> list[Any]:
-        faults = [
-            Fault(f"there is no fleet '{name}'.", suggest(name, self.fleets))
-            for name in quotas
-            if name not in self.fleets
-        ]
-        faults = faults or [
-            Fault(f"the fleet '{name}' has no catch.", "Give every fleet's, even if it is 0.")
-            for name in self.fleets
-            if name not in quotas
-        ]
-        if faults:
+        if faults := [Fault(*each) for each in fleet_faults(quotas, self.fleets)]:
             raise InputError(*faults)
         return [quotas[fleet] for fleet in self.fleets]
 

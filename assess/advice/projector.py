@@ -171,7 +171,7 @@ class Projector:
                     at, "rule", control.amounts[0] * at.f * self.future.drift(at.year)
                 )
             case "rule":
-                return self._by_rule(at, control, following)
+                return self._by_rule(at, control)
             case "change":
                 catch = (1 + control.amounts[0]) * self._median(at.catch)
                 return self._step(at, control._replace(kind="catch", amounts=(catch,)))
@@ -197,7 +197,7 @@ class Projector:
         short = 0.0 if found or f == 0 else lacking(f)
         return position, outcomes._replace(shortfall=outcomes.shortfall + short)
 
-    def _by_rule(self, at: Position, rule: Control, following: Control) -> Step:
+    def _by_rule(self, at: Position, rule: Control) -> Step:
         full, trigger, cutoff = rule.amounts
         if self.future.shares_one_multiplier:
             full, ssb = np.median(full), np.median(self._at_median_f(at, full)[1].ssb)
@@ -215,10 +215,11 @@ class Projector:
             held = np.clip(catch, (1 - rule.most_change) * last, (1 + rule.most_change) * last)
             step = self._step(at, Control("catch", (np.where(is_held, held, catch),)))
         if rule.least_ssb is not None:
-            is_low = self._ssb_after(step, following) < rule.least_ssb
+            # As for an `ssb` option, the F is taken to go on until next year's spawning.
+            is_low = self._ssb_after(step, SAME_F) < rule.least_ssb
             if np.any(is_low):
                 # Closing the fishery carries the rule out, even if the stock stays too low.
-                position, outcomes = self._leaving(at, rule.least_ssb, 0.0, following)
+                position, outcomes = self._leaving(at, rule.least_ssb, 0.0, SAME_F)
                 lower = position, outcomes._replace(missed=step[1].missed)
                 return lower if np.all(is_low) else _either(is_low, lower, step)
         return step

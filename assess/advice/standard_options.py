@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from assess.advice.fitted_points import FittedPoints
-from assess.advice.plans import STATUS_QUO, UNCHANGED
+from assess.advice.names import UNCHANGED
+from assess.advice.plans import STATUS_QUO
 from assess.advice.sexes import landed_catch
 from assess.errors import InputError, UnplacedError
 from assess.files.config import ConfigFile, steps_between
@@ -23,10 +24,6 @@ def standard_options(
     run: Run, points: FittedPoints, settings: ForecastSettings, file: ConfigFile, year: int
 ) -> list[OptionSettings]:
     """`year` is the first of the options."""
-    if settings.catches and settings.table != "risk":
-        file.check(
-            [(("catches",), "'catches' are the rows of a risk table.", 'Add table = "risk".')]
-        )
     options: list[dict[str, Any]] = []
     if settings.table == "ices":
         options = _ices(points, settings, file, year)
@@ -70,11 +67,13 @@ def _ices(
         rule = dict(zip(("F", "trigger", "least_ssb"), ices_points(agreed), strict=True))
     except UnplacedError as error:
         raise InputError(file.fault(("table",), *error.args)) from None
+    # Advice is for one year. Its F goes on, which bears on a spawning that follows fishing.
+    years = [{"rule": rule}, {"F": UNCHANGED}]
     rates, sizes = (
         sorted((n for n in agreed if agreed[n].quantity == quantity), key=lambda n: agreed[n].value)
         for quantity in ("F", "ssb")
     )
-    options: list[dict[str, Any]] = [{"rule": rule, "name": MSY_APPROACH}, {"F": 0.0}]
+    options: list[dict[str, Any]] = [{"by_year": years, "name": MSY_APPROACH}, {"F": 0.0}]
     options += [{"F": name} for name in rates]
     options += [{"ssb": name, "name": f"SSB ({year + 1}) = {name}"} for name in sizes]
     options += [{"ssb": UNCHANGED, "name": f"SSB ({year + 1}) = SSB ({year})"}]

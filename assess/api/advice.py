@@ -170,6 +170,9 @@ def forecast(
 def _forecast_and_save(
     run: Run, file: ConfigFile, reference_points: ReferencePoints | None, of_stock: bool
 ) -> Forecast:
+    if file.has(("forecast",)):
+        remedy = "Remove that heading, and write [[option]] for [[forecast.option]]."
+        file.check([(("forecast",), "[forecast] belongs in a stock file.", remedy)])
     settings = file.validate(ForecastSettings)
     earlier = saved.load(run.folder, "refpoints")
     chosen = earlier.options if earlier else {}

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from assess.advice.checks import check_advice
 from assess.api.steps import FEWEST_YEARS
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.config import Breach, ConfigFile, Key
@@ -43,10 +44,12 @@ def checked_stock(
 
 
 def check_analyses(stock: Stock) -> None:
-    """Raise an InputError for the faults of the stock's parameters, or of its analyses."""
+    """Raise an InputError for the faults of the stock's parameters, its analyses or its advice."""
     declared, faults = declare_model(stock), Faults()
     with faults.gathering():
         stock.config.check([*_breaches(stock), *_profiles(stock, declared)])
+    with faults.gathering():
+        check_advice(stock)
     if stock.settings.analyses.sensitivity:
         with faults.gathering():
             _check_scenarios(stock)

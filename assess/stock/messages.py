@@ -6,6 +6,7 @@ import numpy as np
 
 from assess.arrays import Floats
 from assess.formatting import format_list, format_number, format_ranges, format_span
+from assess.stock.point_settings import agreed_points
 from assess.stock.schema import (
     EVERY_AGE,
     BlockSettings,
@@ -51,6 +52,7 @@ def describe_stock(stock: Stock) -> list[str]:
     for position, fleet in enumerate(stock.fleets):
         lines += [f"Fleet {fleet.settings.name}", *_fleet(stock, fleet), *_gear(stock, fleet)]
         lines += [*_processes(stock, position), *_fishing(fleet.settings)]
+        lines += _landings(fleet)
         if not fleet.fished.all():
             lines.append(_line("not fished", _years(stock.years[~fleet.fished].tolist())))
     for index in stock.indices:
@@ -69,7 +71,7 @@ def describe_stock(stock: Stock) -> list[str]:
     for tags in stock.tags:
         used = _tags(stock, tags) if tags.settings.use else []
         lines += [f"Tags {tags.settings.name}{'' if used else ' (not used)'}", *used]
-    return lines
+    return lines + _agreed(stock.settings)
 
 
 def _model(stock: StockSettings) -> str:
@@ -211,6 +213,22 @@ def _fleet(stock: Stock, fleet: Fleet) -> list[str]:
     caught = np.where(fleet.catch > 0, fleet.catch, np.nan)
     females = " of females" if fleet.settings.proportion_female else ""
     return [_line("catch", _series(stock, caught, f" t{females}"))]
+
+
+def _landings(fleet: Fleet) -> list[str]:
+    if (landings := fleet.landings) is None:
+        return []
+    lines = [_line("landed", f"{format_span(landings.proportion)} of the fish caught")]
+    if landings.weight is not None and np.isfinite(landings.weight).any():
+        lines.append(_line("their weight", f"{format_span(landings.weight)} kg"))
+    return lines
+
+
+def _agreed(stock: StockSettings) -> list[str]:
+    forms = {"F": "an F of {:g}", "ssb": "{:,.10g} t of spawning biomass"}
+    points = agreed_points(stock.agreed_points).items()
+    lines = [_line(name, forms[quantity].format(value)) for name, (quantity, value) in points]
+    return ["Agreed points", *lines] if lines else []
 
 
 def _totals(stock: Stock, fleet: Fleet, total: Total) -> list[str]:

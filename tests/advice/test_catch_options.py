@@ -10,7 +10,9 @@ from scipy.optimize import brentq
 
 import assess
 from assess.advice.catch_options import ices_rounded
+from assess.advice.names import SOLVED
 from assess.advice.option_catch import advice_at_estimate, option_catch
+from assess.advice.reference_points import POINTS
 from assess.core.precision import double_precision
 from assess.inference.solve import solve
 from assess.run.fitting import solution_of
@@ -272,7 +274,7 @@ def test_the_risk_table_has_each_years_risk_under_each_constant_catch(fitted):
         ({"advice": "Mine"}, "there is no option 'Mine'"),
         ({"weight": [1, 2]}, "2 of the 9 values"),
         ({"maturity": [50] * 9}, "above 1"),
-        ({"recruitment": {1970: 5}}, "Name years in 1980-1985"),
+        ({"recruitment": {1970: 5}}, "from 1980 on"),
         ({"selectivity": {"trowl": [1] * 9}}, "cannot be given for trowl"),
         ({"f_noise": False}, "one of SAM's conventions"),
         ({"conventions": "sam"}, "not a random walk"),
@@ -335,3 +337,44 @@ def test_landings_in_grams_are_refused_and_a_short_table_does_not_stop_a_peel(ru
     recent = pd.DataFrame([[2020, *LANDED]], columns=["year", *"12345"])
     stock = assess.revise(run.stock, {"fleet.proportion_landed": recent})
     assert assess.revise(stock, {"years": [1991, 2019]}).fleets[0].landings is None
+
+
+def test_where_fishing_precedes_spawning_the_msy_approach_leaves_blim_as_that_row_does(revised):
+    def table_with(limit):
+        points = {"Fmsy": 0.5, "Btrigger": 1, "Blim": limit}
+        run = revised("two-fleets", {"agreed_points": points})
+        return assess.forecast(run, table="ices", uncertainty="none").table.set_index("Basis")
+
+    table = table_with(1)
+    table = table_with(table["SSB 2023 (t)"][["F = 0", "F = Fmsy"]].mean())
+    assert list(table.loc["MSY approach"]) == pytest.approx(list(table.loc["SSB (2023) = Blim"]))
+    change = 100 * (table["SSB 2023 (t)"] / table["SSB 2022 (t)"] - 1)
+    assert list(table["SSB change (%)"]) == pytest.approx(list(change), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("lines", "told"),
+    [
+        ('[[forecast.option]]\nF = "Fmys"', "Did you mean 'Fmsy'"),
+        ('[[forecast.option]]\nF = "Blim"', "is a spawning biomass, not an F"),
+        ("[[forecast.option]]\ncatch = { otter = 5 }", "no fleet 'otter'"),
+        ('[forecast]\nadvice = "b"\noption = [{ F = 0.1, name = "a" }]', "no option 'b'"),
+        ("[forecast]\nweight = [1, 2, 3]", "3 of the 9 values"),
+        ("[forecast]\nM = { 1970 = 0.3 }", "cannot be given for 1970"),
+        ("[forecast]\ncatches = [1]", "rows of a risk table"),
+        ("[refpoints]\nbiology_years = [1900, 1901]", "outside the fit"),
+        ('[refpoints]\nlimit = "Bpa"', "not one of the reference points"),
+    ],
+)
+def test_check_finds_mistakes_in_the_advice_before_any_fit(cli, tmp_path, lines, told):
+    file = assess.write_example(tmp_path / "stock")
+    sound = f"{file.read_text()}\n[agreed_points]\nBlim = 900\n"
+    file.write_text(sound)
+    assert "900 t of spawning biomass" in cli("check", file)[1]
+    file.write_text(sound + lines)
+    status, printed = cli("check", file)
+    assert status == 2 and told in " ".join(printed.split()) and "stock.toml, line" in printed
+
+
+def test_check_knows_every_point_that_is_solved_for():
+    assert tuple(POINTS) == SOLVED

@@ -220,8 +220,8 @@ def forecast(
     shown = CatchOptions(result.decision, result.by_year, result._record)
     if result._record["table"] == "ices":
         show_table(shown.assumptions().shown, numbers=["Value"])
-    text = shown.table().shown
-    show_table(text, numbers=text.columns[1:])
+    for worded in filter(None, (shown.table(), shown.by_fleet())):
+        show_table(worded.shown, numbers=worded.shown.columns[1:])
     say(shown.headline())
     say()
     for note in result.notes:
