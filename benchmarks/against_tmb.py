@@ -1,9 +1,9 @@
 """Check that assess and TMB reach the same optimum, and then time them side by side.
 
-    python benchmarks/against_tmb.py [--cores N] [--only WORK ...] [--stocks NAME ...]
+    python benchmarks/against_tmb.py [--only WORK ...] [--stocks NAME ...] [--check]
 
-It needs R with TMB (Debian: r-cran-tmb, r-base-dev, r-cran-rcppeigen). docs/speed.md has the
-method. Without ASSESS_REFERENCE_STOCKS, the stocks in assess/example/configs stand in.
+It needs Linux, GNU time, and R with TMB (Debian: r-cran-tmb, r-base-dev, r-cran-rcppeigen).
+docs/speed.md has the method. Without ASSESS_REFERENCE_STOCKS, the shipped examples stand in.
 """
 
 import argparse
@@ -13,19 +13,41 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from pathlib import Path
+from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import peer
+from tmb.cases import UnsupportedStockError, model_name
 
 import assess
-from assess.inference.solve import solve
-from assess.model.problem import build_problem
+from assess.core.precision import double_precision
+from assess.inference.solution import Solution
+from assess.inference.solve import solve, starting_point
+from assess.model.problem import Problem, build_problem
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from validation import wham_references
 
 CONFIGS = Path(__file__).parents[1] / "assess/example/configs"
 SAME_NLL, SAME_SE = 1e-3, 0.01
-WORK = ("fit", "laplace", "batch", "process", "first")
+# Simulated data may have several optima, so the two optimisers need not meet in every replicate.
+SAME_REPLICATES = 0.8
+# TMB's time over ours. "first" compiles both sides, and is run only if it is asked for.
+AIMS = {"joint": 3, "laplace": 10, "sensitivity": 8, "self-test": 8, "process": 1, "first": 5}
+# Scenarios and replicates. Each batch takes TMB a few seconds.
+BATCHES = {"oregon": (400, 200), "cod": (24, 24), "saithe": (8, 8), "yellowtail": (8, 8)}
+OTHER_BATCHES = {"known_catch": (150, 80), "random_walk": (8, 8)}
+
+
+class DisagreementError(Exception):
+    pass
 
 
 def find_stocks(scratch: Path) -> dict[str, Path]:
@@ -33,135 +55,228 @@ def find_stocks(scratch: Path) -> dict[str, Path]:
     if not (folder := os.environ.get("ASSESS_REFERENCE_STOCKS")):
         names = ["hecate-rock-sole", "hecate-english-sole", "random-walk"]
         return stocks | {f"{n}-simulated": CONFIGS / f"{n}-simulated.toml" for n in names}
-    stocks["perch"] = Path(folder, "goose-island-perch/stock.toml")
-    stocks["rock-sole"] = Path(folder, "hecate-rock-sole/stock.toml")
+    home = Path(folder)
+    stocks["perch"] = home / "goose-island-perch/stock.toml"
+    stocks["rock-sole"] = home / "hecate-rock-sole/stock.toml"
     for name, ages in (("cod", (2, 4)), ("herring", (2, 6))):
-        assess.import_lowestoft(Path(folder, f"north-sea-{name}"), scratch / name, fbar=ages)
-        stocks[name] = scratch / name / "stock.toml"
+        imported = assess.import_lowestoft(home / f"north-sea-{name}", scratch / name, fbar=ages)
+        stocks[name] = imported.stock_file
+    # Errors that are correlated between ages, and a separable F with random effects on all ages.
+    stocks["saithe"] = assess.import_sam(home / "sam/pok-ns-2025", scratch / "saithe").stock_file
+    stocks["yellowtail"] = wham_references.imported(home / "wham/ex1-m3", scratch / "yellowtail")
     return stocks
 
 
-def seconds(function, *arguments) -> float:
+def seconds(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> float:
     began = time.perf_counter()
-    function(*arguments)
+    function(*arguments, **keywords)
     return time.perf_counter() - began
 
 
-def median_seconds(count: int, function, *arguments) -> float:
-    return statistics.median(seconds(function, *arguments) for _ in range(count))
-
-
-def fit_with_errors(problem):
+def fit_with_errors(problem: Problem) -> tuple[Solution, float]:
     solution = solve(problem)
     return solution, solution.series("ssb").se[-1]
 
 
+def fits_in(module: str, batch: Callable[..., Any]) -> tuple[list[peer.Fit], np.ndarray]:
+    """Run a batch in this process, and note each problem, its first start and its best nll.
+
+    TMB is given just these, so it is spared our second tries, and the drawing of replicates.
+    """
+    fits: dict[int, peer.Fit] = {}
+    best: dict[int, float] = {}
+
+    def noting(problem: Problem, start: Any = None, *rest: Any, **keywords: Any) -> Solution:
+        point = start.copy() if isinstance(start, np.ndarray) else starting_point(problem, start)
+        solution, key = solve(problem, start, *rest, **keywords), id(problem)
+        fits.setdefault(key, peer.Fit(problem, point))
+        best[key] = np.fmin(best.get(key, np.nan), solution.nll if solution.converged else np.nan)
+        return solution
+
+    with patch.object(import_module(module), "solve", noting):
+        batch(workers=1)
+    return list(fits.values()), np.array(list(best.values()))
+
+
+class Sides(NamedTuple):
+    """Each side takes one turn, and returns its seconds."""
+
+    ours: Callable[[], float]
+    theirs: Callable[[], float]
+    notes: dict[str, str]
+
+
 @dataclass
 class Contest:
-    """Each method returns our seconds, TMB's, and the ratio of TMB's to ours that is the aim."""
+    """Each kind of work checks that the two sides agree, and then gives their turns."""
 
     name: str
     path: Path
     scratch: Path
-    cores: int
+    cores: int = 1
+    scale: float = 1.0
 
     def __post_init__(self) -> None:
         self.stock = assess.read_stock(self.path)
-        self.known_catch = self.stock.settings.model.fishing == "known-catch"
+        self.model = model_name(build_problem(self.stock))
+        self._agreed: dict[str, tuple[peer.Fit, peer.Case, dict[str, str]]] = {}
 
-    def agreed(self, method=None, **extra):
+    def agreed(self, method: str | None = None) -> tuple[peer.Fit, peer.Case, dict[str, str]]:
         stock = assess.revise(self.stock, {"model.method": method}) if method else self.stock
         problem = build_problem(stock)
-        peer.ensure_compiled(peer.model_name(problem))
-        case = peer.write_case(problem, self.scratch / f"{self.name}.R", **extra)
-        (ours, se), theirs = fit_with_errors(problem), case.run("once")
-        gaps = abs(ours.nll - theirs["nll"][0]), abs(se / theirs["last_ssb_se"][0] - 1)
-        if not (ours.converged and gaps[0] < SAME_NLL and gaps[1] < SAME_SE):
-            sys.exit(f"{self.name}: nll and SE are {ours.nll}, {se} here, and {theirs} by TMB")
-        return problem, case
+        if problem.method not in self._agreed:
+            fit = peer.Fit(problem, starting_point(problem))
+            case = peer.write_case(fit, self.scratch / f"{self.name}-{problem.method}.R")
+            peer.ensure_compiled(self.model)
+            (ours, se), theirs = fit_with_errors(problem), case.once()
+            gaps = abs(ours.nll - theirs["nll"][0]), abs(se / theirs["last_ssb_se"][0] - 1)
+            if not (ours.converged and gaps[0] < SAME_NLL and gaps[1] < SAME_SE):
+                raise DisagreementError(f"nll and SE are {ours.nll} and {se}; TMB has {theirs}")
+            note = {"gaps": f"nll within {gaps[0]:.0e}, SE within {gaps[1]:.0e}"}
+            self._agreed[problem.method] = fit, case, note
+        return self._agreed[problem.method]
 
-    def fit(self):
-        return self._compiled("joint", 31, 2) if self.known_catch else None
+    def joint(self) -> Iterator[Sides]:
+        return self._compiled("joint", 9)
 
-    def laplace(self):
-        return self._compiled("laplace", 5, 4)
+    def laplace(self) -> Iterator[Sides]:
+        return self._compiled("laplace", 1)
 
-    def _compiled(self, method, count, aim):
-        problem, case = self.agreed(method)
-        ours = median_seconds(count, fit_with_errors, problem)
-        return ours, case.run("repeat", count)["seconds"][0], aim
+    def _compiled(self, method: str, count: int) -> Iterator[Sides]:
+        fit, case, notes = self.agreed(method)
 
-    def batch(self):
+        def ours() -> float:
+            return statistics.median(seconds(fit_with_errors, fit.problem) for _ in range(count))
+
+        with case.waiting("repeat", count) as turn:
+            yield Sides(ours, lambda: turn()["seconds"][0], notes)
+
+    def sensitivity(self) -> Iterator[Sides]:
+        return self._batch(*self.scenarios(self._size(0)), share=1.0)
+
+    def self_test(self) -> Iterator[Sides]:
+        return self._batch(*self.replicates(self._size(1)), share=SAME_REPLICATES)
+
+    def scenarios(self, count: int) -> tuple[Callable[..., Any], list[peer.Fit], np.ndarray]:
         usual = assess.fit(self.stock).parameters.loc["M", "estimate"]
-        values = (usual * np.linspace(0.75, 1.25, 1000 if self.known_catch else 40)).round(7)
-        case = self.agreed(M=values)[1]
-        plan = {"stock": self.stock, "grid": {"M": values.tolist()}}
-        began = time.perf_counter()
-        result = assess.sensitivity(plan, workers=1 if self.cores == 1 else None)
-        ours = time.perf_counter() - began
-        theirs = case.run("batch", self.cores)
-        gap = np.abs(result.scenarios["nll"] - theirs["nll"]).max()
-        if not (result.converged and gap < SAME_NLL):
-            sys.exit(f"{self.name}: the batches differ by up to {gap} in nll")
-        return ours, theirs["seconds"][0], 5
+        values = (usual * np.linspace(0.75, 1.25, count)).round(7).tolist()
+        batch = partial(assess.sensitivity, {"stock": self.stock, "grid": {"M": values}})
+        return batch, *fits_in("assess.scenarios.fitting", batch)
 
-    def process(self):
+    def replicates(self, count: int) -> tuple[Callable[..., Any], list[peer.Fit], np.ndarray]:
+        batch = partial(assess.diagnose, assess.fit(self.stock), "self_test", replicates=count)
+        return batch, *fits_in("assess.diagnostics.self_test", batch)
+
+    def _size(self, kind: int) -> int:
+        sizes = BATCHES.get(self.name) or OTHER_BATCHES[self.model]
+        return max(round(self.scale * sizes[kind]), 2)
+
+    def _batch(
+        self, batch: Callable[..., Any], fits: list[peer.Fit], nll: np.ndarray, share: float
+    ) -> Iterator[Sides]:
+        case = peer.write_case(self.agreed()[0], self.scratch / f"{self.name}-batch.R", fits)
+        notes = {}
+
+        def theirs() -> float:
+            printed = turn()
+            same = np.abs(nll - printed["nll"]) < SAME_NLL
+            notes["agreed"] = f"{same.sum()} of {same.size} fits agree"
+            if not same.mean() >= share:
+                gaps = (nll - printed["nll"])[~same][:5]
+                raise DisagreementError(f"{notes['agreed']}; our nll less TMB's is {gaps}")
+            return printed["seconds"][0]
+
+        with case.waiting("batch", self.cores) as turn:
+            workers = 1 if self.cores == 1 else None
+            yield Sides(partial(seconds, batch, workers=workers), theirs, notes)
+
+    def process(self) -> Iterator[Sides]:
         """Each run has other catches, so nothing but compiled code can be reused."""
-        case = self.agreed()[1]
-        run = assess.fit(self.stock, self.scratch / self.name / "saved")
-        copy = run.folder / "inputs"
+        case, notes = self.agreed()[1], {}
+        copy = assess.fit(self.stock, self.scratch / f"{self.name}-saved").folder / "inputs"
         fleet = assess.read_stock(copy).settings.fleet[0]
         table = copy / (fleet.catch or fleet.catch_at_age).file
-        ours, theirs, peaks = [], [], []
-        for _ in range(5):
+
+        def ours() -> float:
             lines = table.read_text().splitlines()
             lines[-1] += "1" if "." in lines[-1].split(",")[-1] else ".1"
             table.write_text("\n".join(lines))
-            ours.append(seconds(lambda: peaks.append(self._assess_fit(copy / "stock.toml"))))
-            theirs.append(seconds(case.run, "once"))
-        aim = 1 / 1.5 if self.known_catch else 1
-        return statistics.median(ours), statistics.median(theirs), aim, max(peaks)
+            return seconds(self._assess_fit, copy / "stock.toml", notes)
 
-    def first(self):
-        problem, case = self.agreed()
-        peaks = []
-        with tempfile.TemporaryDirectory() as empty:
-            ours = seconds(lambda: peaks.append(self._assess_fit(self.path, ASSESS_CACHE=empty)))
-        compiling = peer.compile_seconds(peer.model_name(problem))
-        return ours, compiling + seconds(case.run, "once"), 5, *peaks
+        yield Sides(ours, partial(seconds, case.once), notes)
 
-    def _assess_fit(self, stock: Path, **environment: str) -> float:
-        """Run the command, and return its peak memory in MB as GNU time reports it."""
-        command = [sys.executable, "-m", "assess", "fit", stock, "--out", self.scratch / "run"]
+    def first(self) -> Iterator[Sides]:
+        case, notes = self.agreed()[1], {}
+
+        def ours() -> float:
+            with tempfile.TemporaryDirectory() as empty:
+                return seconds(self._assess_fit, self.path, notes, ASSESS_CACHE=empty)
+
+        yield Sides(ours, lambda: peer.compile_seconds(self.model) + seconds(case.once), notes)
+
+    def _assess_fit(self, stock: Path, notes: dict[str, str], **environment: str) -> None:
+        """Run the command, and note its peak memory as GNU time reports it."""
+        out = self.scratch / f"{self.name}-run"
+        command = [sys.executable, "-m", "assess", "fit", stock, "--out", out]
         printed = subprocess.run(
             ["/usr/bin/time", "-f", "%M", *command],
             env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,
             capture_output=True,
             check=True,
         )
-        return int(printed.stderr.split()[-1]) / 1024
+        notes["memory"] = f"{int(printed.stderr.split()[-1]) / 1024:.0f} MB"
 
 
+def timed(sides: Sides, turns: int, aim: float) -> str:
+    """TMB goes first in every other turn, and in the first, where a batch's optima are checked."""
+    times = np.empty((turns, 2))
+    for turn in range(turns):
+        for side in (0, 1) if turn % 2 else (1, 0):
+            times[turn, side] = sides[side]()
+    (ours, theirs), ratios = np.median(times, axis=0), times[:, 1] / times[:, 0]
+    ratio, spread = np.median(ratios), f"{ratios.min():.2f} to {ratios.max():.2f}"
+    verdict = "met" if ratio >= aim else "missed"
+    return f"{ours:10.4f}{theirs:10.4f}{ratio:10.2f}{spread:>16}{aim:5}  {verdict:6}"
+
+
+def outcome(contest: Contest, work: str, turns: int, check: bool) -> str:
+    with contextmanager(getattr(contest, work.replace("-", "_")))() as sides:
+        if check and work in ("sensitivity", "self-test"):
+            sides.theirs()
+        result = "agree" if check else timed(sides, turns, AIMS[work])
+    return "  ".join([result, *sides.notes.values()])
+
+
+@double_precision()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cores", type=int, default=len(os.sched_getaffinity(0)))
-    parser.add_argument("--only", nargs="+", choices=WORK, default=WORK)
+    parser.add_argument("--only", nargs="+", choices=AIMS, default=list(AIMS)[:-1])
     parser.add_argument("--stocks", nargs="+")
+    parser.add_argument("--turns", type=int, default=3, help="of each side")
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on each batch's size")
+    parser.add_argument("--check", action="store_true", help="check the optima, and time nothing")
     given = parser.parse_args()
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: given.cores])
-    print(f"Cores for each side: {given.cores}. Speed-up is TMB's time over ours.")
-    print(f"{'work':9}{'stock':31}{'assess, s':>10}{'TMB, s':>10}{'speed-up':>10}{'aim':>6}")
+    cores, failed = len(os.sched_getaffinity(0)), False
     with tempfile.TemporaryDirectory() as folder:
-        stocks = find_stocks(Path(folder))
-        for work in given.only:
-            for name in given.stocks or stocks:
-                contest = Contest(name, stocks[name], Path(folder), given.cores)
-                if timed := getattr(contest, work)():
-                    ours, theirs, aim, *peak = timed
-                    notes = [f"{megabytes:.0f} MB" for megabytes in peak]
-                    notes += ["missed"] * bool(theirs / ours < aim)
-                    row = f"{work:9}{name:31}{ours:10.4f}{theirs:10.4f}{theirs / ours:10.2f}"
-                    print(f"{row}{aim:6.2f}", *notes, sep="  ", flush=True)
+        stocks = find_stocks(scratch := Path(folder))
+        if unknown := set(given.stocks or ()) - set(stocks):
+            parser.error(f"no stock is named {min(unknown)}. Choose from {', '.join(stocks)}.")
+        if not given.check:
+            print(f"Each side has {cores} cores and {given.turns} turns. Figures are medians.")
+            print("The speed-up is TMB's time over ours, and the spread is its range over turns.")
+            headings = f"{'assess, s':>10}{'TMB, s':>10}{'speed-up':>10}{'spread':>16}{'aim':>5}"
+            print(f"{'stock':31}{'work':12}{headings}")
+        for name in given.stocks or stocks:
+            contest = Contest(name, stocks[name], scratch, cores, given.scale)
+            for work in (w for w in given.only if w != "joint" or contest.model == "known_catch"):
+                try:
+                    result = outcome(contest, work, given.turns, given.check)
+                except (DisagreementError, UnsupportedStockError) as error:
+                    result, failed = f"NOT COMPARED: {error}", True
+                print(f"{name:31}{work:12}{result}", flush=True)
+    sys.exit(int(failed))
 
 
 if __name__ == "__main__":

@@ -1,15 +1,16 @@
-# Fits a case that benchmarks/peer.py wrote, and prints "name value" lines.
-#   Rscript fit.R CASE once             a whole assessment, as a script would run it
-#   Rscript fit.R CASE repeat COUNT     the median time of nlminb and sdreport
-#   Rscript fit.R CASE batch CORES      a fit for each value of M, each from the fit before it
+# Fits a case that benchmarks/peer.py wrote, and prints "name value" lines and then "end".
+#   Rscript fit.R CASE once           a whole assessment, as a script would run it
+#   Rscript fit.R CASE repeat COUNT   the median time of nlminb and sdreport
+#   Rscript fit.R CASE batch CORES    each fit of the case's batch, on forked processes
+# The last two work once for each line of input, so that assess can take its turn in between.
 suppressPackageStartupMessages(library(TMB))
 arguments <- commandArgs(trailingOnly = TRUE)
 case <- source(arguments[1])$value
 invisible(dyn.load(dynlib(case$library)))
 
-prepare <- function(start = case$start, data = case$data, fixed = case$fixed) {
-  map <- sapply(fixed, function(name) factor(NA), simplify = FALSE)
-  MakeADFun(data, start, map, random = case$random, DLL = basename(case$library),
+prepare <- function(case) {
+  map <- sapply(case$fixed, function(name) factor(NA), simplify = FALSE)
+  MakeADFun(case$data, case$start, map, random = case$random, DLL = basename(case$library),
             silent = TRUE)
 }
 
@@ -22,35 +23,43 @@ fit <- function(model) {
 say <- function(name, values) cat(name, sprintf("%.10g", values), "\n")
 now <- function() as.numeric(Sys.time())
 
-if (arguments[2] == "once") {
-  result <- fit(prepare())
+once <- function() {
+  result <- fit(prepare(case))
   write.csv(summary(result$report), sub("R$", "csv", arguments[1]))
   say("nll", result$nll)
   say("last_ssb_se", tail(result$report$sd[names(result$report$value) == "ssb"], 1))
-} else if (arguments[2] == "repeat") {
-  say("seconds", median(replicate(as.integer(arguments[3]), {
-    model <- prepare()
+}
+
+repeated <- function(count) {
+  say("seconds", median(replicate(count, {
+    model <- prepare(case)
     began <- now()
     fit(model)
     now() - began
   })))
-} else {
-  cores <- as.integer(arguments[3])
+}
+
+batch <- function(cores) {
   began <- now()
-  nll <- parallel::mclapply(parallel::splitIndices(length(case$M), cores), function(share) {
-    start <- case$start
-    natural <- case$data$natural
-    sapply(case$M[share], function(M) {
-      model <- if (is.null(natural)) {
-        prepare(modifyList(start, list(log_M = log(M))), fixed = "log_M")
-      } else {
-        prepare(start, modifyList(case$data, list(natural = natural * M / mean(natural))))
-      }
-      result <- fit(model)
-      start <<- model$env$parList(par = model$env$last.par.best)
-      result$nll
-    })
+  nll <- parallel::mclapply(case$batch, function(changes) {
+    tryCatch(suppressWarnings(fit(prepare(modifyList(case, changes)))$nll), error = function(e) NaN)
   }, mc.cores = cores)
   say("seconds", now() - began)
   say("nll", unlist(nll))
+}
+
+if (arguments[2] == "once") {
+  once()
+  cat("end\n")
+} else {
+  work <- switch(arguments[2], "repeat" = repeated, batch = batch)
+  fit(prepare(case))  # R loads and compiles its functions on first use
+  turns <- file("stdin", "r")
+  cat("end\n")
+  flush(stdout())
+  while (length(readLines(turns, 1))) {
+    work(as.integer(arguments[3]))
+    cat("end\n")
+    flush(stdout())
+  }
 }
