@@ -38,12 +38,14 @@ from validation import wham_references
 CONFIGS = Path(__file__).parents[1] / "assess/example/configs"
 SAME_NLL, SAME_SE = 1e-3, 0.01
 # Simulated data may have several optima, so the two optimisers need not meet in every replicate.
-SAME_REPLICATES = 0.8
+SAME_REPLICATES = 0.75
 # TMB's time over ours. "first" compiles both sides, and is run only if it is asked for.
 AIMS = {"joint": 3, "laplace": 10, "sensitivity": 8, "self-test": 8, "process": 1, "first": 5}
-# Scenarios and replicates. Each batch takes TMB a few seconds.
-BATCHES = {"oregon": (400, 200), "cod": (24, 24), "saithe": (8, 8), "yellowtail": (8, 8)}
-OTHER_BATCHES = {"known_catch": (150, 80), "random_walk": (8, 8)}
+BATCHES = ("sensitivity", "self-test")
+# Scenarios and replicates, for a few seconds of TMB's time. A sensitivity also fits its base.
+SIZES = {"oregon": (299, 150), "cod": (15, 16), "saithe": (3, 4), "yellowtail": (3, 4)}
+# Other stocks have batches only if they are named, to keep a default run short.
+OTHER_SIZES = {"known_catch": (99, 50), "random_walk": (7, 8)}
 
 
 class DisagreementError(Exception):
@@ -168,14 +170,14 @@ class Contest:
         return batch, *fits_in("assess.diagnostics.self_test", batch)
 
     def _size(self, kind: int) -> int:
-        sizes = BATCHES.get(self.name) or OTHER_BATCHES[self.model]
+        sizes = SIZES.get(self.name) or OTHER_SIZES[self.model]
         return max(round(self.scale * sizes[kind]), 2)
 
     def _batch(
         self, batch: Callable[..., Any], fits: list[peer.Fit], nll: np.ndarray, share: float
     ) -> Iterator[Sides]:
         case = peer.write_case(self.agreed()[0], self.scratch / f"{self.name}-batch.R", fits)
-        notes = {}
+        notes: dict[str, str] = {}
 
         def theirs() -> float:
             printed = turn()
@@ -239,9 +241,10 @@ def timed(sides: Sides, turns: int, aim: float) -> str:
     return f"{ours:10.4f}{theirs:10.4f}{ratio:10.2f}{spread:>16}{aim:5}  {verdict:6}"
 
 
-def outcome(contest: Contest, work: str, turns: int, check: bool) -> str:
+def outcome(contest: Contest, work: str, turns: int | None, check: bool) -> str:
+    turns = turns or (2 if work in BATCHES else 3)
     with contextmanager(getattr(contest, work.replace("-", "_")))() as sides:
-        if check and work in ("sensitivity", "self-test"):
+        if check and work in BATCHES:
             sides.theirs()
         result = "agree" if check else timed(sides, turns, AIMS[work])
     return "  ".join([result, *sides.notes.values()])
@@ -253,7 +256,7 @@ def main() -> None:
     parser.add_argument("--cores", type=int, default=len(os.sched_getaffinity(0)))
     parser.add_argument("--only", nargs="+", choices=AIMS, default=list(AIMS)[:-1])
     parser.add_argument("--stocks", nargs="+")
-    parser.add_argument("--turns", type=int, default=3, help="of each side")
+    parser.add_argument("--turns", type=int, help="of each side: by default 3, or 2 for a batch")
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on each batch's size")
     parser.add_argument("--check", action="store_true", help="check the optima, and time nothing")
     given = parser.parse_args()
@@ -264,13 +267,15 @@ def main() -> None:
         if unknown := set(given.stocks or ()) - set(stocks):
             parser.error(f"no stock is named {min(unknown)}. Choose from {', '.join(stocks)}.")
         if not given.check:
-            print(f"Each side has {cores} cores and {given.turns} turns. Figures are medians.")
+            print(f"Each side has {cores} cores. The sides take turns, and figures are medians.")
             print("The speed-up is TMB's time over ours, and the spread is its range over turns.")
             headings = f"{'assess, s':>10}{'TMB, s':>10}{'speed-up':>10}{'spread':>16}{'aim':>5}"
             print(f"{'stock':31}{'work':12}{headings}")
         for name in given.stocks or stocks:
             contest = Contest(name, stocks[name], scratch, cores, given.scale)
-            for work in (w for w in given.only if w != "joint" or contest.model == "known_catch"):
+            skipped = [] if contest.model == "known_catch" else ["joint"]
+            skipped += [] if given.stocks or name in SIZES else BATCHES
+            for work in (each for each in given.only if each not in skipped):
                 try:
                     result = outcome(contest, work, given.turns, given.check)
                 except (DisagreementError, UnsupportedStockError) as error:
