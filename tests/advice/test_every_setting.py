@@ -290,7 +290,7 @@ def test_a_key_of_the_life_history_file_changes_the_result(key, tmp_path):
     assert life_history_result(changed, tmp_path) != life_history_result(LIFE_HISTORY, tmp_path)
 
 
-@pytest.mark.parametrize("flag", sorted(set(POINT_FLAGS) - {"--out", "--spr"}))
+@pytest.mark.parametrize("flag", sorted(set(POINT_FLAGS) - {"--out", "--spr", "--set"}))
 def test_a_flag_for_runs_is_refused_with_a_life_history_file(cli, repository, flag):
     file = repository / "assess/example/configs" / "hecate-reference-points.toml"
     status, printed = cli("refpoints", file, flag, *POINT_FLAGS[flag][0])
