@@ -58,9 +58,11 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/stock-file.md
+      - reference/parameters.md
       - reference/input-tables.md
       - reference/imported-files.md
       - reference/config-files.md
+      - reference/changing-keys.md
       - reference/result-files.md
       - reference/python.md
   - Validation:

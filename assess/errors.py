@@ -24,7 +24,11 @@ class Fault:
 
 
 class InputError(ValueError):
-    """The input cannot be used. `faults` lists every problem found, each with its remedy."""
+    """The input cannot be used.
+
+    `faults` lists every problem that was found. Each has a `problem` and a `remedy`, and a `file`
+    and `line` where those are known.
+    """
 
     def __init__(self, *faults: Fault) -> None:
         super().__init__(*faults)

@@ -102,26 +102,41 @@ def _per_recruit(life: LifeHistory, f: Array) -> Equilibrium:
 
 
 class GrowthSettings(Settings):
-    """Von Bertalanffy growth in weight (equation 1)."""
-
     w_infinity: Positive
+    """The asymptotic weight."""
     K: Positive
+    """The rate of growth, per year."""
     a0: StrictFloat = 0.0
+    """The age at which the weight is 0."""
 
 
 class StockSettings(Settings):
-    """Every pairing of M and gamma is a case."""
+    """A stock's life history. Every pairing of `M` and `gamma` is a case.
+
+    Recruitment is R = alpha S (1 - beta gamma S)^(1/gamma), for a spawning biomass S.
+    """
 
     name: Name
+    """The stock's name."""
     M: Annotated[tuple[Positive, ...], _AS_LIST, Field(min_length=1)]
+    """Natural mortality, as one number or a list."""
     gamma: Annotated[tuple[Gamma, ...], _AS_LIST, Field(min_length=1)]
+    """The shape of the stock-recruit curve, as one number or a list. It is -1 for Beverton-Holt, 0
+    for Ricker, and 1 for Schaefer."""
     phi: Annotated[StrictFloat, Field(gt=1)]
+    """The most recruits per spawner, over the number in the unfished stock."""
     B0: Positive
+    """The unfished biomass."""
     recruitment_age: Annotated[StrictInt, Field(ge=0)]
+    """The age from which fish are mature and fully selected."""
     recruit_weight: Positive | None = None
+    """The weight of a recruit."""
     brody_lambda: Rate | None = None
+    """Next year's weight is this, plus `brody_kappa` times this year's."""
     brody_kappa: Annotated[StrictFloat, Field(ge=0, le=1)] | None = None
+    """The slope of that line."""
     growth: GrowthSettings | None = None
+    """Von Bertalanffy growth in weight, in place of the three keys before."""
 
     @model_validator(mode="after")
     def _grows_in_one_way(self) -> Self:
@@ -144,13 +159,18 @@ class StockSettings(Settings):
 
 
 class YieldSettings(Settings):
-    """A biomass in tonnes, and named harvest rates or F to apply to it."""
+    """A biomass, and named rates of fishing to apply to it."""
 
     stock: Name
+    """The name that is shown with these yields."""
     biomass: Positive
+    """The biomass, in tonnes."""
     proportion_female: Share = 1.0
+    """The biomass is divided by this, to give that of both sexes."""
     h: dict[str, Annotated[StrictFloat, Field(ge=0, lt=1)]] = Field(default_factory=dict)
+    """Harvest rates, by name."""
     F: dict[str, Rate] = Field(default_factory=dict)
+    """Fishing mortalities, by name, as in `{ "F=M" = 0.2 }`."""
 
     @model_validator(mode="after")
     def _has_a_rate(self) -> Self:
@@ -160,13 +180,25 @@ class YieldSettings(Settings):
 
 
 class LifeHistorySettings(Settings):
+    """The file from which `assess refpoints` works out reference points with no fit.
+
+    It follows Appendix B of Fargo et al. (2000). The catch is a pulse, and spawning follows it.
+    """
+
     name: Name = "Equilibrium reference points"
+    """The title of the page."""
     source: str = ""
+    """Where the values came from."""
     simulated: StrictBool = False
+    """Marks the results as simulated."""
     units: Name = "t"
+    """The unit of `B0`, and so of equilibrium biomass and catch."""
     spr: Percentages = (50.0, 60.0)
+    """Percentages of the unfished spawning biomass per recruit, each of which gives a point."""
     stock: Annotated[tuple[StockSettings, ...], Field(min_length=1)]
+    """The stocks."""
     yields: tuple[YieldSettings, ...] = ()
+    """Yields to work out from given biomasses."""
 
 
 def life_history_points(file: ConfigFile, settings: LifeHistorySettings) -> ReferencePoints:

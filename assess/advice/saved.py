@@ -77,23 +77,30 @@ class Levels(NamedTuple):
 
 @dataclass(frozen=True)
 class ReferencePoints(Displayed):
-    """From a run, `points` has a row for each point that exists; from a file, for each case.
-
-    `undetermined` says why the others do not. `notes` state what was assumed, and `settings`
-    what was asked. `status` (ratios to the `target` by year) and `limit` belong to runs alone.
-    """
+    """What `refpoints` returns. `status`, `target` and `limit` belong only to a run's points."""
 
     name: str
+    """The name of the stock or the file."""
     points: pd.DataFrame
+    """From a run, a row for each point that exists. From a file, a row for each case."""
     curves: pd.DataFrame
+    """The equilibrium against F."""
     yields: pd.DataFrame
+    """The yield that each rate takes from the last year's stock, or from a file's biomasses."""
     undetermined: dict[str, str]
+    """For each point that is missing, the reason."""
     notes: list[str]
+    """What was assumed."""
     warnings: list[str]
+    """What a reader should know before using it."""
     settings: dict[str, Any]
+    """What was asked for."""
     status: pd.DataFrame | None = None
+    """F and spawning biomass over their targets, by year."""
     target: str | None = None
+    """The name of the target."""
     limit: float | None = None
+    """The limit to spawning biomass, in tonnes."""
     _levels: Levels | None = field(default=None, repr=False)
 
     def _display(self) -> Display:
@@ -104,24 +111,28 @@ class ReferencePoints(Displayed):
 
 @dataclass(frozen=True)
 class Forecast(Displayed):
-    """`decision` has a row for each option, and `by_year` for each option and year.
-
-    `risk` gives probabilities against the first year's catch. It and `quantiles` are empty in a
-    forecast without uncertainty. `notes` state what was assumed. Catches are of both sexes.
-    `table` is the catch options as a document has them, and `assumptions` the years before them.
-    `advised` names the option that is the advice.
-    """
+    """What `forecast` returns. Catches are of both sexes."""
 
     name: str
+    """The stock's name."""
     decision: pd.DataFrame
+    """The decision table, with a row for each option."""
     by_year: pd.DataFrame
+    """A row for each option and year."""
     quantiles: pd.DataFrame
+    """The quantiles behind the fan charts. It is empty in a forecast with no uncertainty."""
     risk: pd.DataFrame
+    """Probabilities against the first year's catch. It too is then empty."""
     notes: list[str]
+    """What was assumed."""
     warnings: list[str]
+    """What a reader should know before using it."""
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The catch options as the report has them, unrounded."""
     assumptions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """What is assumed of the years before the options."""
     advised: str = ""
+    """The name of the option that is the advice, if one is."""
     _record: dict[str, Any] = field(default_factory=dict, repr=False)  # for its summary
 
     def _display(self) -> Display:

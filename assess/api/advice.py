@@ -43,12 +43,26 @@ def refpoints(
     proportion_female: float | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> ReferencePoints:
-    """Reference points of a run or its folder, or of a TOML file of life-history values.
+    """Work out reference points, their yields and the stock's status.
 
-    They are saved in the run's folder, or with a page in `out` if that is given. `spr` lists
-    percentages of unfished spawning biomass per recruit. The rest apply to runs alone, and
-    replace the keys of the stock file's [refpoints]. `target` is an F or a point's name.
-    `settings` change the keys of the file, or for a run those of [refpoints].
+    The arguments from `biology_years` to `proportion_female` apply only to a run. They and `spr`
+    replace the keys of the same names in the stock file's `[refpoints]`.
+
+    Args:
+        source: A run, its folder, or a file of life-history values.
+        out: A folder in which to write the tables and a page. Without it, a run's points are saved
+            in its own folder, where `forecast` and the report find them.
+        spr: Percentages of the unfished spawning biomass per recruit.
+        biology_years: The first and last year over which biology is averaged.
+        selectivity_years: The same for selectivity and the mix of fleets.
+        recruitment_years: The first and last year that give the level of recruitment.
+        steepness: Assumes a stock-recruit curve of this steepness.
+        curve: The curve that goes with `steepness`.
+        target: An F, the name of a point, or a biomass such as `"B40%"`.
+        target_ssb: The target spawning biomass, in tonnes or as the name of a point.
+        limit: The limit to spawning biomass, in the same way.
+        proportion_female: Scales the yields of a fit to females to both sexes.
+        settings: Changes to keys of the life-history file or of `[refpoints]`, as for `--set`.
     """
     given = plain(
         {
@@ -148,10 +162,22 @@ def forecast(
 ) -> Forecast:
     """Project a run under catch options, and save the results in its folder if it has one.
 
-    `config` is a forecast file or its keys, by default the stock file's [forecast]; the other
-    arguments, and `settings`, replace those keys. An option is such as
-    {"catch": 500}, {"F": "F40%"} or {"rule": {"F": 0.3, "trigger": 2000}}. Risk is judged
-    by `reference_points`, or those saved in the folder, or else the defaults of `refpoints`.
+    Args:
+        run: A run, or its folder.
+        config: A forecast file, or a mapping of its keys. By default it is the stock file's
+            `[forecast]`. The other arguments replace its keys.
+        options: The catch options, such as `[{"catch": 500}, {"F": "F40%"}]`.
+        intermediate: The fishing in the intermediate year, written like an option, or `False` for
+            no such year.
+        years: The years under each option.
+        uncertainty: Draws from the fit's normal approximation or from the saved posterior, or
+            projects the estimates alone.
+        table: Adds the usual rows of an ICES table or a risk table.
+        draws: The number of random projections.
+        seed: The random seed.
+        reference_points: The points by which risk is judged. By default they are those saved in the
+            folder, or else those that `refpoints` gives.
+        settings: Changes to any keys of the forecast, as for `--set`.
     """
     given: dict[str, Any] = {"option": options, "intermediate": intermediate, "years": years}
     given |= {"uncertainty": uncertainty, "draws": draws, "seed": seed, "table": table}

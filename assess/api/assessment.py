@@ -22,20 +22,22 @@ from assess.stock.stock import Stock
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Displayed):
-    """What `run_assessment` returns.
-
-    `steps` says of each whether it was "done", "up to date", "failed" or "not run", and `failures`
-    why for the last two. `converged` is of the fit and of every analysis that was made. `findings`
-    are the status and the advice in words. `report` is None if it could not be written.
-    """
+    """What `run_assessment` returns."""
 
     run: Run
+    """The fit."""
     steps: dict[str, str]
+    """For each step, whether it was `"done"`, `"up to date"`, `"failed"` or `"not run"`."""
     failures: dict[str, str]
+    """The reason for each step that failed or was not run."""
     converged: bool
+    """Whether the fit, and every analysis that was made, converged."""
     findings: list[str]
+    """The status and the advice, in sentences."""
     warnings: list[str]
+    """The report's warnings."""
     report: Path | None
+    """The path of the page, or `None` if it could not be written."""
 
     def __repr__(self) -> str:
         steps = ", ".join(f"{name} {outcome}" for name, outcome in self.steps.items())
@@ -66,11 +68,22 @@ def run_assessment(
     log: Callable[[str], None] | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Assessment:
-    """Fit a stock, do the `analyses` that it lists, and write the report, all in the folder `out`.
+    """Fit a stock, do the `analyses` that it lists, and write the report.
 
     What is up to date is skipped. An analysis that fails raises no error, so check `failures` and
-    `converged` on the result. The other arguments are those of `fit`. `log`, which may be `print`,
-    is given a line as each step starts and ends; `progress` a step, and its tasks done and in all.
+    `converged` on the result.
+
+    Args:
+        stock: A stock, or anything that `read_stock` takes.
+        out: The run folder to write.
+        method: Whether the states are optimised or integrated out. By default the stock file says.
+        optimizer: Newton's method in a trust region, or L-BFGS.
+        settings: Changes to keys of the stock file, as for `--set`, such as `{"M": 0.25}`.
+        discard_earlier: Deletes the analyses of another fit in `out`, instead of setting them
+            aside.
+        log: A function, such as `print`, that is given a line as each step starts and ends.
+        progress: A function that is told the step, how many of its tasks are done, and how many
+            there are in all.
     """
     check_optimizer(optimizer)
     folder, narrator = Path(out), Narrator(log)

@@ -20,10 +20,14 @@ def compare(
     bridge: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Overlay runs, and list how each differs from the first. A mapping gives them names.
+    """Overlay runs, and list how each differs from the first. The runs are not changed.
 
-    For two runs, the `bridge` makes the changes one at a time, with a fit after each. With `out`,
-    report.html and the tables are written there. The runs are not changed.
+    Args:
+        runs: Two or more runs or folders, the earlier one first. A mapping gives them names.
+        out: A folder in which to write the page and the tables.
+        bridge: For two runs, makes the changes one at a time, with a fit after each.
+        progress: A function that is told how many steps of the bridge are done, and how many there
+            are in all.
     """
     if isinstance(runs, Run | str | Path) or len(runs) < 2:
         remedy = "Name each run's folder, beginning with the earlier run."

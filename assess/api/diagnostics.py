@@ -26,11 +26,23 @@ def diagnose(
     scheduler: str | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Diagnosis:
-    """Check a fit. If the run has a folder, each part is saved in diagnostics/ as it finishes.
+    """Check a fit. If the run has a folder, each part is saved in `diagnostics/` as it finishes.
 
-    `only` chooses among "residuals", "hindcast", "leave_out", "jitter" and "self_test".
-    `replicates` is 200 for a joint fit and 50 for a Laplace fit unless given. `progress` takes a
-    part, and its tasks done and in all. Jitter alone may be run on a fit that did not converge.
+    Args:
+        run: A run, or its folder. Only jitter can be done on a fit that did not converge.
+        only: One or more of `"residuals"`, `"hindcast"`, `"leave_out"`, `"jitter"` and
+            `"self_test"`. By default all are done.
+        starts: The number of jittered starts.
+        jitter_sd: Their scatter, on the log or logit scale.
+        replicates: The self-test's data sets. By default they are 200, or 50 for a Laplace fit.
+        states: Whether the self-test draws new recruitments and other states, or keeps the fitted
+            ones.
+        hindcast_years: How many years of each index to predict.
+        seed: The random seed.
+        workers: The processes to use on this machine. By default, as many as the work repays.
+        scheduler: The address of a Dask cluster's scheduler, to run there instead.
+        progress: A function that is told the part, how many of its tasks are done, and how many
+            there are in all.
     """
     run = as_run(run)
     named = [only] if isinstance(only, str) else only or TITLES

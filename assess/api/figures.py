@@ -20,10 +20,16 @@ _IN_A_RUN = "Those of an analysis are among its run's: use `assess.figures(run)`
 
 
 def figures(result: object) -> Mapping[str, Figure]:
-    """The figures of a run or of any other result that has a page, or of its folder, by name.
+    """The figures of a result's page, by name, as Matplotlib figures.
 
-    Each is drawn anew when it is asked for, with any stamp such as "Simulated data". The names
-    are those of the files in the page's figures/. A run with no folder has those of its fit.
+    Each is drawn anew when it is asked for, with any stamp such as "Simulated data". The names are
+    those of the files in the page's `figures/`, and no page need have been written. An unknown name
+    raises `KeyError`.
+
+    Args:
+        result: A run, any other result that has a page, or its folder. A run with no folder has
+            only the figures of its fit. The folder of a simulation or of `fit_biology` gives only
+            the saved images.
     """
     if isinstance(result, str | Path):
         return _of_folder(Path(result))

@@ -24,10 +24,16 @@ def fit(
     settings: Mapping[str, Any] | None = None,
     discard_earlier: bool = False,
 ) -> Run:
-    """Fit a stock, or anything that `read_stock` takes. With `out`, write the run folder there.
+    """Fit a stock. Check `converged` on the result.
 
-    `settings` change keys of the stock file, as `--set` does. Check `converged` on the result.
-    The analyses of another fit in `out` are set aside, or with `discard_earlier` deleted.
+    Args:
+        stock: A stock, or anything that `read_stock` takes.
+        out: The run folder to write. Without it, nothing is saved.
+        method: Whether the states are optimised or integrated out. By default the stock file says.
+        optimizer: Newton's method in a trust region, or L-BFGS.
+        settings: Changes to keys of the stock file, as for `--set`, such as `{"M": 0.25}`.
+        discard_earlier: Deletes the analyses of another fit in `out`, instead of setting them
+            aside.
     """
     check_optimizer(optimizer)
     check_replaceable(out, FOLDER_KIND)

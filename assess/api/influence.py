@@ -11,11 +11,14 @@ from assess.run import Run, adding_to, as_run, reading_from
 
 @double_precision()
 def influence(run: Run | str | Path, of: str = "ssb") -> Influence:
-    """Every datum's effect on one result, without refitting.
+    """Find every datum's effect on one result, without refitting.
 
-    `of` is "ssb" for the last spawning biomass, "F" for the last F with catch data, or the name of
-    a catch option, or "advice", for its first catch. The result is written to influence/ in the
-    run's folder, if it has one.
+    It is saved in `influence/` in the run's folder, if the run has one.
+
+    Args:
+        run: A run, or its folder.
+        of: `"ssb"` for the last spawning biomass, or `"F"` for the last F with catch data.
+            `"advice"`, or the name of a catch option, stands for its first catch.
     """
     run = as_run(run)
     with reading_from(run):

@@ -36,8 +36,11 @@ def reweight(
 ) -> Reweighting:
     """Reweight multinomial ages by Francis's method TA1.8, and refit until the weights settle.
 
-    `rounds` limits the refits: check `settled` on the result. With `out`, the last fit is written
-    there as a run whose inputs hold the new sample sizes. The first run is not changed.
+    Args:
+        run: A run, or its folder. It is not changed.
+        out: A run folder to write for the last fit, whose inputs hold the new sample sizes.
+        rounds: The most refits. Check `settled` on the result.
+        progress: A function that is told how many rounds are done, and the most there may be.
     """
     run = as_run(run, writable=False)
     if out is not None and run.folder is not None and Path(out).resolve() == run.folder.resolve():
@@ -64,10 +67,16 @@ def rank(
     rho_only: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Ranking:
-    """Rank runs by AIC, beside Mohn's rho. A mapping gives them names.
+    """Rank runs by AIC, beside Mohn's rho. Likelihoods that cannot be compared are refused.
 
-    Likelihoods that cannot be compared raise an InputError, unless `rho_only` leaves them out.
-    Rho is from each run's saved retrospective; with `peels`, any that is lacking is computed.
+    Args:
+        runs: Two or more runs or folders. A mapping gives them names.
+        out: A folder in which to write the table.
+        peels: Gives rho over this many peels, and fits any that a run lacks. Without it, rho is
+            from each run's saved retrospective.
+        rule: How the peels are cut, as for `retro`.
+        rho_only: Leaves out the likelihoods, which then need not be comparable.
+        progress: A function that is told how many runs are done, and how many there are in all.
     """
     if rule is not None and peels is None:
         problem = "--peel-by has no effect without --peels."

@@ -31,10 +31,17 @@ def fit_biology(
 ) -> "LifeHistory":
     """Fit weight, growth and maturity by sex, and make the tables that `fit` reads.
 
-    `fish` is a file or DataFrame with `length` (cm) and any of `year`, `sex`, `age`, `weight` (kg)
-    and `maturity`. `temperature` (Celsius) adds Pauly's M. `ages` and `years` are the stock's.
-    A year needs `min_fish` for an age composition or a sex ratio. `key_width` (cm) applies an
-    age-length key. `mature_from` is the first mature stage; `sex_codes` are female, then male.
+    Args:
+        fish: A file or DataFrame with a row for each fish: `length` (cm) and any of `year`, `sex`,
+            `age`, `weight` (kg) and `maturity`.
+        out: A folder in which to write the tables and a page.
+        temperature: The mean water temperature in Celsius, which adds Pauly's M.
+        ages: The stock's youngest age and plus group.
+        years: The stock's first and last year, so that the tables cover them all.
+        min_fish: The fewest fish for a year's age composition or sex ratio.
+        key_width: Applies an age-length key with classes of this many centimetres.
+        mature_from: The first mature stage, if maturity is in stages.
+        sex_codes: The codes for female and male, if they are not F and M.
     """
     from assess.preparation.life_history import Options, life_history_of  # this imports SciPy
 
@@ -60,9 +67,15 @@ def survey_biomass(
 ) -> SurveyBiomass:
     """Sum each stratum's area times its trimmed mean density, and bootstrap the tows within strata.
 
-    `tows` has `year`, `catch` (kg), `stratum` or `depth` (m), and `swept_area` (km2) or `distance`
-    (km) and `width` (m). `strata` has `area` (km2), with `stratum` or `min_depth` and `max_depth`.
-    Each is a file or a DataFrame. `trim` is the share of tows dropped from each end.
+    Args:
+        tows: A file or DataFrame with `year`, `catch` (kg), `stratum` or `depth` (m), and either
+            `swept_area` (km2) or `distance` (km) and `width` (m).
+        strata: A file or DataFrame with `area` (km2), and either `stratum` or `min_depth` and
+            `max_depth`.
+        out: A folder in which to write the tables and a page.
+        trim: The share of a stratum's tows that is dropped from each end.
+        replicates: The number of bootstrap resamples.
+        seed: The random seed.
     """
     check_options(trim, replicates, seed)
     check_replaceable(out, "survey")

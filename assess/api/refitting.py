@@ -13,10 +13,13 @@ from assess.run import Run, adding_to, as_run
 
 @double_precision()
 def profile(run: Run | str | Path, of: str, *, at: Sequence[float] = ()) -> Profile:
-    """Profile a parameter, a series in its last year ("ssb"), or in any year ("ssb:1990").
+    """Profile the likelihood, and save it in `profiles/` if the run has a folder.
 
-    The grid finds its own range, and also has a row at each value in `at`. The result is written
-    to profiles/ in the run's folder, if it has one.
+    Args:
+        run: A run, or its folder.
+        of: A parameter such as `"M"`, a series in its last year such as `"ssb"`, or in any year
+            such as `"ssb:1990"`.
+        at: Values at which to add a row. The grid finds its own range.
     """
     run = as_run(run)
     result = profile_of(run, of, at)
@@ -37,10 +40,14 @@ def retro(
     rule: Literal["year", "series"] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Retrospective:
-    """Refit without the last 1, 2, ... years, and write retro.json if the run has a folder.
+    """Refit without the last 1, 2, ... years, and save `retro.json` if the run has a folder.
 
-    The rule "year" cuts all data at one year. "series" shortens each series from its own end, as
-    SAM does, and is the default for the random-walk model.
+    Args:
+        run: A run, or its folder.
+        peels: The most years to drop.
+        rule: `"year"` cuts all data at one year. `"series"` shortens each series from its own end,
+            as SAM does, and is the default for the random-walk model.
+        progress: A function that is told how many peels are done, and how many there are in all.
     """
     run = as_run(run)
     result = fit_peels(run, peels, rule or usual_rule(run.stock), progress)

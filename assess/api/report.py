@@ -21,11 +21,14 @@ _FILES = {"html": "report.html", "docx": WORD}
 
 @dataclass(frozen=True)
 class Report(Displayed):
-    """The file asked for, the warnings that it opens with, and commands that would add to it."""
+    """What `write_report` returns."""
 
     path: Path
+    """The file that was asked for."""
     warnings: list[str]
+    """The warnings that it opens with."""
     missing: list[str]
+    """Commands that would add to it."""
 
     def _display(self) -> Display:
         more = [f"To add to it, run `{command}`." for command in self.missing]
@@ -33,10 +36,12 @@ class Report(Displayed):
 
 
 def write_report(run: "Run | str | Path", *, format: Literal["html", "docx"] = "html") -> Report:
-    """Write report.html, figures/ and tables/ into a run's folder. Nothing is refitted.
+    """Write `report.html`, `figures/` and `tables/` into a run's folder. Nothing is refitted.
 
-    The format "docx" adds report.docx, which is from then on written again whenever the report
-    changes. One that you have edited is first kept under another name.
+    Args:
+        run: A saved run, or its folder.
+        format: `"docx"` adds `report.docx`, which is from then on written again whenever the report
+            changes. One that you have edited is first kept under another name.
     """
     if format not in _FILES:
         raise InputError(Fault(f"a report has no format {format!r}.", 'Give "html" or "docx".'))

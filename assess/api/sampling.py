@@ -28,13 +28,24 @@ def sample(
     discard_earlier: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Posterior:
-    """Sample by NUTS, and write posterior.nc in the run's folder. Check `converged` on the result.
+    """Draw from the posterior by MCMC (NUTS). Check `converged` on the result.
 
-    Each chain keeps `draws` of its iterations, one in `thin`. Without `draws` it keeps 1,000, and
-    runs up to eight times longer if that would meet the diagnostics. Without `target_accept` it
-    aims at 0.9, and begins again at 0.99 if it diverges. `prior_only` switches the data off, and
-    writes prior.nc. Earlier samples are set aside in the run's earlier/ folder, or with
-    `discard_earlier` deleted. `progress` is told the iterations done and in all.
+    The draws are saved as `posterior.nc` in the run's folder, if it has one.
+
+    Args:
+        run: A run, or its folder.
+        chains: The number of chains.
+        draws: The draws kept from each chain. By default they are 1,000, from chains that run up to
+            8 times longer if that would meet the diagnostics.
+        thin: The iterations for each draw that is kept.
+        warmup: The iterations spent on tuning.
+        target_accept: Nearer 1 is slower, and diverges less. By default it is 0.9, and sampling
+            begins again at 0.99 if that diverges.
+        seed: The random seed.
+        prior_only: Switches the data off, and writes `prior.nc`.
+        discard_earlier: Deletes earlier samples, instead of setting them aside in `earlier/`.
+        progress: A function that is told how many iterations are done, and how many there are in
+            all.
     """
     options = Options(chains, draws, thin, warmup, target_accept, seed)
     options.check()

@@ -30,12 +30,19 @@ def sensitivity(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sensitivity:
-    """Fit every scenario of a file, or of a mapping laid out like one.
+    """Fit every scenario of a file. One that fails is a marked row.
 
-    In a mapping, `stock` may be a Stock or a Run. With `out`, which may be a run folder, results
-    are written there and an interrupted call resumes. A scenario that fails is a marked row.
-    A large grid starts from interpolated estimates, unless `cold_starts` asks for those of `fit`.
-    `settings` change the keys of the scenarios, as in {"base.M": 0.3, "grid.rho": [0.5, 0.7]}.
+    Args:
+        scenarios: A scenario file, or a mapping laid out like one, whose `stock` may be a `Stock`
+            or a `Run`.
+        out: The folder to write, which may be a run folder. An interrupted call resumes there.
+        settings: Changes to keys of the scenarios, such as `{"base.M": 0.3}`.
+        cold_starts: Starts every scenario of a large grid as `fit` would, and not from its
+            neighbours.
+        workers: The processes to use on this machine. By default, as many as the work repays.
+        scheduler: The address of a Dask cluster's scheduler, to run there instead.
+        progress: A function that is told how many scenarios are done, and how many there are in
+            all.
     """
     plan, folder = read_plan(scenarios, settings), None if out is None else Path(out)
     stages = Stages(plan, cold_starts)

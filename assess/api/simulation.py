@@ -37,14 +37,22 @@ def simulate(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
-    """Run a simulation. With `out`, write its tables, figures and page there.
+    """Run a simulation.
 
-    `config` is a simulation file; or a stock file or run folder, from which a new stock is drawn.
-    `settings` change its keys, and `seed` replaces its seed. The same seed gives the same result.
-    `rules` are management rules written in Python, by name, to run beside the file's own.
-
-    A closed loop refits on `workers` processes or at a Dask `scheduler`, tells `progress` how many
-    replicates are done and in all, and resumes in `out` if it was interrupted.
+    Args:
+        config: A simulation file, or else a stock file or run folder from which a new stock is
+            drawn.
+        out: A folder in which to write the tables and a page. An interrupted closed loop resumes
+            there.
+        seed: Replaces the file's seed. The same seed gives the same result.
+        settings: Changes to the file's keys, as for `--set`.
+        rules: Management rules written in Python, by name, to run beside the file's own. Each is
+            given a `Record`.
+        workers: The processes on which a closed loop refits. By default, as many as the work
+            repays.
+        scheduler: The address of a Dask cluster's scheduler, to refit there instead.
+        progress: A function that is told how many replicates of a closed loop are done, and how
+            many there are in all.
     """
     file = ConfigFile.read(_stock_file_in(Path(config)) if Path(config).is_dir() else config)
     kind = file.document.get("simulation")

@@ -50,19 +50,28 @@ class Options(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis(Displayed):
-    """What `diagnose` returns. A part that was not asked for is None."""
+    """What `diagnose` returns. A part that was not asked for is `None`.
+
+    Each part has a `finding` in words, a `summary` as it is printed, a full `table`, its
+    `warnings`, and its settings and counts as `details`.
+    """
 
     residuals: Diagnostic | None = None
+    """One-step-ahead residuals."""
     hindcast: Diagnostic | None = None
+    """How well each index is predicted."""
     jitter: Diagnostic | None = None
+    """The fits from scattered starts."""
     self_test: Diagnostic | None = None
+    """The refits to simulated data."""
     leave_out: Diagnostic | None = None
+    """The fits without each survey."""
     _unused_options: list[str] = field(default_factory=list, repr=False)
     _stock_name: str = field(default="", kw_only=True, repr=False)
 
     @property
     def warnings(self) -> list[str]:
-        """Those of every part, once each, beginning with any better optimum."""
+        """The warnings of every part, once each, beginning with any better optimum."""
         parts = (self.jitter, self.residuals, self.hindcast, self.leave_out, self.self_test)
         texts = [text for part in parts if part for text in part.warnings]
         return list(dict.fromkeys([*texts, *self._unused_options]))

@@ -37,17 +37,19 @@ RULES = {
 
 @dataclass(frozen=True, eq=False)
 class Retrospective(Displayed):
-    """What `retro` returns.
-
-    `peels` has a row for each: its last year, its status, and each series' relative difference
-    from the full fit. `series` is laid out like a run's timeseries; peel 0 is the full fit.
-    """
+    """What `retro` returns."""
 
     mohn_rho: dict[str, float]
+    """Mohn's rho for each series."""
     rule: Rule
+    """How the peels were cut."""
     peels: pd.DataFrame
+    """For each peel, its last year, its status, and each series' relative difference from the full
+    fit."""
     series: pd.DataFrame
+    """Each peel's series by year. Peel 0 is the full fit."""
     warnings: list[str]
+    """What a reader should know before using it."""
     _stock_name: str = field(default="", kw_only=True, repr=False)
 
     @property

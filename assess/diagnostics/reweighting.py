@@ -37,19 +37,20 @@ _NO_SCATTER = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Reweighting(Displayed):
-    """What `reweight` returns. `run` is the fit with the new sample sizes.
-
-    `table` has a row for each gear: the `multiplier` of its sample sizes, with a 95% interval,
-    and the `next_step` by which another round would multiply that. `rounds` has the multipliers
-    of every refit. `left_out` says why each other gear's ages were not reweighted.
-    """
+    """What `reweight` returns."""
 
     run: Run
+    """The fit with the new sample sizes."""
     table: pd.DataFrame
+    """For each fleet or index, the `multiplier` of its sample sizes, with a 95% interval."""
     rounds: pd.DataFrame
+    """The multipliers of every refit."""
     settled: bool
+    """Whether another round would change no size by more than 1%."""
     left_out: list[str]
+    """Why any other ages were not reweighted."""
     warnings: list[str]
+    """What a reader should know before using it."""
 
     def _display(self) -> Display:
         sizes = {"mean_size_before": "Mean sample size before", "mean_size": "Mean sample size"}

@@ -12,7 +12,10 @@ _STOCK_FILE = "stock.toml"
 def write_example(folder: str | Path, *, example: str = DEFAULT_EXAMPLE) -> Path:
     """Copy an example into a folder, overwriting nothing, and return the file to run first.
 
-    `assess init --list` names the examples. The default is a commented stock to start from.
+    Args:
+        folder: The folder to write.
+        example: One of the names that `assess init --list` prints. The default is a commented stock
+            to start from.
     """
     if example not in EXAMPLES:
         raise InputError(Fault(f"there is no example '{example}'.", suggest(example, EXAMPLES)))

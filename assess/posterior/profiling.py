@@ -165,32 +165,44 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Profile(Displayed):
-    """`table` has value, delta_nll and density, and then the components of delta_nll.
-
-    `estimate` and `se` are the fit's; `best` is the value at the bottom of the profile. `lower`
-    and `upper` end the 95% likelihood interval. `q10`, `median` and `q90` are points of the
-    density, whose prior is flat on the scale `flat_on`: "value" or "log". Any that the profile
-    does not determine is NaN. `better_fit` has the parameters of a better optimum than the fit's.
-    """
+    """What `profile` returns. A number that the profile does not determine is NaN."""
 
     name: str
+    """What was profiled."""
     quantity: str
+    """The parameter or series, without any year."""
     year: int | None
+    """The year, if it is a series."""
     label: str
+    """What was profiled, in words."""
     fixed: bool
+    """Whether it is a parameter that the fit held fixed."""
     estimate: float
+    """The fit's estimate."""
     se: float
+    """The fit's standard error."""
     best: float
+    """The value at the bottom of the profile."""
     lower: float
+    """The lower end of the 95% likelihood interval."""
     upper: float
+    """Its upper end."""
     q10: float
+    """The 10% point of the density."""
     median: float
+    """The median of the density."""
     q90: float
+    """The 90% point of the density."""
     flat_on: str
+    """The scale on which the density's prior is flat: `"value"` or `"log"`."""
     converged: bool
+    """Whether the profile can be relied on. If not, the warnings say why."""
     better_fit: dict[str, float] | None
+    """The parameters of a better optimum than the fit's, if one was found."""
     warnings: list[str]
+    """What a reader should know before using it."""
     table: pd.DataFrame
+    """A row for each fit, with `value`, `delta_nll`, `density` and the components."""
     _stock_name: str = field(default="", kw_only=True, repr=False)
 
     def _display(self) -> Display:

@@ -76,23 +76,30 @@ class Options(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Posterior(Displayed):
-    """`draws` is the file's group `posterior`. `table` summarises each scalar and series.
-
-    `r_hat` and `effective_size` are the worst of any of those and of any state, `divergent` is a
-    share of the iterations, and `diagnostics` says all three in words.
-    """
+    """What `sample` returns."""
 
     draws: xr.Dataset
+    """The draws of the parameters and series, as in the file's group `posterior`."""
     table: pd.DataFrame
+    """A summary of each parameter, and of each year of a series."""
     priors: pd.DataFrame
+    """The priors that were used."""
     converged: bool
+    """Whether the draws passed every diagnostic."""
     r_hat: float
+    """The largest R-hat of any parameter, series or state."""
     effective_size: float
+    """The smallest effective sample size of any of those."""
     divergent: float
+    """The share of iterations that diverged."""
     thin: int
+    """The iterations for each draw that was kept."""
     diagnostics: list[str]
+    """Those three diagnostics, in words."""
     warnings: list[str]
+    """What a reader should know before using it."""
     path: Path | None
+    """The NetCDF file, if the run has a folder."""
     _stock_name: str = field(default="", kw_only=True, repr=False)
     _prior_only: bool = field(default=False, kw_only=True, repr=False)
     _last_catch_year: int | None = field(default=None, kw_only=True, repr=False)

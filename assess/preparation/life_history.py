@@ -42,13 +42,18 @@ MODELS: dict[str, tuple[Callable[..., Curve], str, str]] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeHistory(Displayed):
-    """`parameters` has a row for each sex, model and parameter. `tables` are named as files are."""
+    """What `fit_biology` returns."""
 
     parameters: pd.DataFrame
+    """A row for each sex, model and parameter."""
     tables: dict[str, pd.DataFrame]
+    """The tables for a stock file, named as their files are."""
     warnings: list[str]
+    """What a reader should know before using it."""
     notes: list[str]
+    """What was assumed."""
     simulated: bool
+    """Whether the samples are marked as simulated."""
     # By sex, for the figures.
     _fish: dict[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
     _curves: dict[str, dict[str, Curve]] = field(default_factory=dict, kw_only=True)

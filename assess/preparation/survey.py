@@ -25,14 +25,20 @@ MOST_FILLED = 0.25
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SurveyBiomass(Displayed):
-    """`index` is the table that `fit` reads. `biomass` adds intervals. Both are in tonnes."""
+    """What `survey_biomass` returns. Biomass is in tonnes."""
 
     index: pd.DataFrame
+    """The table that a stock file names as an index's `data`."""
     biomass: pd.DataFrame
+    """The same with its intervals, the untrimmed estimate and the numbers of tows."""
     by_stratum: pd.DataFrame
+    """The tows, density and biomass of each stratum in each year."""
     warnings: list[str]
+    """What a reader should know before using it."""
     notes: list[str]
+    """What was assumed."""
     simulated: bool
+    """Whether the tows are marked as simulated."""
     # For the figures and the summary: trim, replicates, and the bootstrap's quartiles by year.
     _record: dict[str, Any] = field(default_factory=dict, kw_only=True)
 

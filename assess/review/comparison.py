@@ -22,23 +22,30 @@ WHOLE_NUMBERS = ("year", "age", "largest_year", "largest_age", "advice_year", "v
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Displayed):
-    """What `compare` returns. Each table is a CSV file of the same name in its folder.
-
-    `data`, `revisions` and `settings` say how each later run differs from the first. `bridge` is
-    None unless there are two runs. docs/guides/comparing.md describes the columns.
-    """
+    """What `compare` returns. Each table is also a [CSV file](result-files.md#comparisons)."""
 
     runs: pd.DataFrame
+    """A row for each run."""
     series: pd.DataFrame
+    """Each run's biomass, recruitment, F and catch by year."""
     selectivity: pd.DataFrame
+    """Each run's selectivity."""
     results: pd.DataFrame
+    """The last estimates, reference points and catch options."""
     parameters: pd.DataFrame
+    """Each run's parameters."""
     data: pd.DataFrame
+    """The tables in which a later run differs from the first."""
     revisions: pd.DataFrame
+    """The values that differ."""
     settings: pd.DataFrame
+    """The settings that differ."""
     bridge: pd.DataFrame | None
+    """The effect of each change, or `None` if there is no bridge."""
     warnings: list[str]
+    """What a reader should know before using it."""
     notes: list[str]
+    """What was assumed."""
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(map(repr, self.runs['run']))}>"

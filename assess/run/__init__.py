@@ -71,33 +71,58 @@ FIT_FILES = ("summary.json", *(f"{name}.csv" for name in TABLES + OPTIONAL_TABLE
 
 @dataclass(eq=False, repr=False)
 class Run(Displayed):
-    """What `fit` and `load_run` return. Each table is a CSV file of the same name in the folder."""
+    """A fitted stock, as `fit` and `load_run` return it.
+
+    Each table is a [CSV file](result-files.md#the-run-folder) of the same name in the folder. A
+    table of a part that the model lacks is empty.
+    """
 
     stock: Stock
+    """What was fitted."""
     summary: dict[str, Any]
+    """The contents of `summary.json`."""
     timeseries: pd.DataFrame
+    """Biomass, recruitment, F and catch by year, with intervals."""
     numbers_at_age: pd.DataFrame
+    """Thousands of fish at the start of each year."""
     f_at_age: pd.DataFrame
+    """F by year and age, over all fleets."""
     selectivity: pd.DataFrame
+    """Selectivity by fleet or index, year and age."""
     fitted_indices: pd.DataFrame
+    """Observed and fitted indices and catches, with residuals."""
     fitted_ages: pd.DataFrame
+    """Observed and fitted age compositions, with residuals."""
     states: pd.DataFrame
+    """The latent states."""
     folder: Path | None = None
+    """Where it is saved, if it is."""
     _solution: "Solution | None" = field(default=None)
     _saved: SavedFit | None = field(default=None)  # what the folder held when it held this fit
     f_by_fleet: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """F by fleet, year and age."""
     gears_at_age: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """For tables at age, the SD of the errors and the catchability."""
     correlations: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """The correlation of those errors between ages."""
     process_errors: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """The errors in survival."""
     fitted_tags: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """Observed and fitted recaptures."""
     fitted_biology: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """Estimated biology beside its data."""
     deviations: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """The deviations of M, catchability and selectivity."""
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """Observed and estimated covariates."""
     m_at_age: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """M by year and age, where it has groups, deviations or a covariate."""
     asap_series: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """ASAP's weighted F and its biomass on 1 January."""
 
     @property
     def converged(self) -> bool:
+        """Whether the fit passed every test of convergence."""
         return bool(self.summary["converged"])
 
     @property
@@ -107,10 +132,12 @@ class Run(Displayed):
 
     @property
     def max_gradient(self) -> float:
+        """The largest gradient at the estimates, on the optimiser's scale."""
         return _number(self.summary["max_gradient"])
 
     @property
     def components(self) -> dict[str, float]:
+        """The parts of the negative log-likelihood, by name."""
         return {name: _number(value) for name, value in self.summary["components"].items()}
 
     @property
@@ -120,12 +147,16 @@ class Run(Displayed):
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        """By name: estimate, se, fixed, derived and meaning."""
+        """A row for each parameter, with `estimate`, `se`, `fixed`, `derived` and `meaning`."""
         table = pd.DataFrame.from_dict(self.summary["parameters"], orient="index")
         return table.astype({"estimate": float, "se": float}).rename_axis("parameter")
 
     def series(self, quantity: str) -> pd.DataFrame:
-        """One quantity of `timeseries`, by year."""
+        """One quantity by year, with `estimate`, `log_se`, `lower` and `upper`.
+
+        Args:
+            quantity: `"ssb"`, `"exploitable_biomass"`, `"recruitment"`, `"F"` or `"catch"`.
+        """
         rows = self.timeseries[self.timeseries["quantity"] == quantity]
         if rows.empty:
             known = list(self.timeseries["quantity"].unique())
@@ -135,7 +166,10 @@ class Run(Displayed):
     def save(self, folder: str | Path, *, discard_earlier: bool = False) -> None:
         """Write the run folder. If it holds this same fit, its analyses are kept.
 
-        Another fit's analyses are set aside in earlier/, or with `discard_earlier` deleted.
+        Args:
+            folder: The folder to write.
+            discard_earlier: Deletes the analyses of another fit there, instead of setting them
+                aside in `earlier/`.
         """
         save_run(self, Path(folder), discard_earlier)
 
@@ -163,7 +197,11 @@ def save_run(run: Run, folder: Path, discard_earlier: bool, tell_of_kept: bool =
 
 
 def load_run(folder: str | Path) -> Run:
-    """Open a run folder."""
+    """Open a saved run.
+
+    Args:
+        folder: A folder that `fit` or `run_assessment` wrote, in this release or an earlier one.
+    """
     return read_whole(Path(folder), lambda: _read(Path(folder)))
 
 

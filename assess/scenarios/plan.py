@@ -34,10 +34,21 @@ _AS_BASE = "Begin with base, case or grid. To change the stock in every scenario
 
 
 class ScenarioFile(Settings):
+    """The file that [`assess sensitivity`](../guides/sensitivity.md) reads.
+
+    It has cases, a grid or both, and up to 100,000 scenarios. A change is written as for
+    [`--set`](changing-keys.md), with `"none"` to remove a key.
+    """
+
     stock: Any
+    """A stock file or a run folder, by its path from this file."""
     base: dict[str, Any] = Field(default_factory=dict)
+    """Changes that apply to every scenario."""
     case: tuple[dict[str, Any], ...] = ()
+    """Each case has a `name`, and its own changes to the base."""
     grid: dict[str, Any] = Field(default_factory=dict)
+    """Keys whose values are tried in every combination. Each takes a list, or a range with `from`,
+    `to` and either `step` or `count`."""
 
 
 class Choice(NamedTuple):

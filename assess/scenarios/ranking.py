@@ -39,16 +39,17 @@ _PENALISED = (
 
 @dataclass(frozen=True, eq=False)
 class Ranking(Displayed):
-    """What `rank` returns.
-
-    `table` has a row for each run, from the lowest AIC, or with `rho_only` from the smallest rho
-    for spawning biomass. `peels` and `rule` are those of every rho, or None if there is none.
-    """
+    """What `rank` returns."""
 
     table: pd.DataFrame
+    """A row for each run, from the lowest AIC, or with `rho_only` from the smallest rho for
+    spawning biomass."""
     peels: int | None
+    """The number of peels behind every rho, or `None` if there is no rho."""
     rule: str | None
+    """How those peels were cut."""
     warnings: list[str]
+    """What a reader should know before using it."""
     _simulated: bool = field(default=False, kw_only=True, repr=False)
 
     def _display(self) -> Display:

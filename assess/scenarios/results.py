@@ -36,26 +36,29 @@ DEFINITIONS = ("last year", "ages over which F is taken", "age of recruits")
 
 @dataclass(eq=False, repr=False)
 class Sensitivity(Displayed):
-    """What `sensitivity` returns.
-
-    `scenarios` has a row for each scenario, and `base` the same row for the unchanged stock.
-    `tests` are the likelihood-ratio tests. `series` has a row for each scenario and year.
-    """
+    """What `sensitivity` returns."""
 
     scenarios: pd.DataFrame
+    """A [row for each scenario](result-files.md#scenarios)."""
     base: pd.DataFrame
+    """The same row for the base."""
     tests: pd.DataFrame
+    """The likelihood-ratio tests."""
     series: pd.DataFrame
+    """A row for each scenario and year."""
     summary: dict[str, Any]
+    """The contents of `sensitivity.json`."""
     page: Path | None = None
+    """The path of the page, if one was written."""
 
     @property
     def converged(self) -> bool:
-        """Whether every scenario did."""
+        """Whether every scenario converged."""
         return bool(self.scenarios["converged"].all())
 
     @property
     def warnings(self) -> list[str]:
+        """What a reader should know before using it."""
         return list(self.summary["warnings"])
 
     def __repr__(self) -> str:

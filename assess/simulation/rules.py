@@ -35,20 +35,27 @@ _LEVEL = 1e-9
 
 @dataclass(frozen=True)
 class Record:
-    """All that a manager has observed, up to the year just ended. NaN was not observed.
+    """All that a manager has observed, up to the year just ended, as a rule in Python is given it.
 
-    `catch`, `effort`, `cpue` and `limit` have the axes (replicate, year). `composition` (shares
-    of the sampled fish) and `weight` (their mean weights) have (replicate, year, age).
+    The arrays are read-only, and NaN marks what was not observed.
     """
 
     ages: Integers
+    """The age classes."""
     plus_group: bool
+    """Whether the last age is a plus group."""
     catch: Floats
+    """The catch, by replicate and year."""
     effort: Floats
+    """The effort, by replicate and year."""
     cpue: Floats
+    """The catch per unit of effort, by replicate and year."""
     limit: Floats
+    """The catch limit, by replicate and year."""
     composition: Floats
+    """The shares of the sampled fish, by replicate, year and age."""
     weight: Floats
+    """The mean weights of the sampled fish, by replicate, year and age."""
 
 
 Memory: TypeAlias = dict[str, Any]
@@ -107,7 +114,9 @@ class SteppedRule(Settings):
     """A rule that raises the limit by `step`, lowers it by `step` or leaves it."""
 
     name: Name
+    """The rule's name in the results."""
     step: Positive
+    """The amount by which the catch limit rises or falls."""
 
     @abstractmethod
     def direction(self, record: Record, memory: Memory) -> Floats:
@@ -128,6 +137,7 @@ class TargetRule(SteppedRule):
     """A rule that steers towards its own estimates of MSY and of the CPUE that goes with it."""
 
     tolerance: Annotated[StrictFloat, Field(ge=0, lt=1)] = 0.05
+    """A catch or a CPUE within this share of its target counts as near it."""
 
     @abstractmethod
     def targets(self, record: Record, memory: Memory) -> tuple[Floats, Floats]:
@@ -159,15 +169,19 @@ def fit_lines(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 
 class EmpiricalRule(SteppedRule):
-    """Rule 1: follow the trends in CPUE and in the abundance of age groups.
+    """Southward's rule 1, which follows the trends in CPUE and in the abundance of age groups.
 
-    Up when every trend rises, down when every trend falls, and up after a long standstill.
+    The limit goes up when every trend rises, and down when every trend falls.
     """
 
     kind: Literal["empirical"] = "empirical"
+    """Chooses this rule."""
     years: Annotated[StrictInt, Field(ge=3)] = 5
+    """A trend is the least-squares slope over this many years."""
     age_groups: tuple[Range, ...] = ()
+    """Besides CPUE, the rule follows the sampled fish of these ages, per unit of effort."""
     raise_after: Annotated[StrictInt, Field(ge=2)] | None = None
+    """The limit goes up once it has been the same for this many years."""
 
     def ages_named(self) -> Iterator[tuple[str, int]]:
         return (("age_groups", age) for group in self.age_groups for age in group)
@@ -202,17 +216,22 @@ def _trend(series: Floats) -> Floats:
 
 
 class PotentialYieldRule(TargetRule):
-    """Rule 2: fit a curve of potential yield to catch and effort.
+    """Southward's rule 2, which fits a curve of potential yield to catch and effort.
 
-    A year's potential yield is its catch plus the change in biomass that CPUE shows:
-    Y[t] = C[t] + (U[t + 1] - U[t - 1]) / (2 catchability), where U = catchability x biomass.
+    A year's potential yield Y is its catch, plus the change in biomass that the CPUE, U, shows.
     """
 
     kind: Literal["potential-yield"] = "potential-yield"
+    """Chooses this rule."""
     form: Literal["exponential", "logistic"] = "exponential"
+    """`"exponential"` regresses log(Y / U) on U, and `"logistic"` regresses Y over effort on
+    effort."""
     catchability: Positive
+    """The CPUE per unit of biomass, so it includes any `cpue_scale`."""
     years: Annotated[StrictInt, Field(ge=5)] | None = None
+    """Only this many of the latest years are fitted. By default all are."""
     optimum_factor: Positive = 1.0
+    """Multiplies the optimum CPUE."""
 
     def targets(self, record: Record, memory: Memory) -> tuple[Floats, Floats]:
         recent = slice(-self.years if self.years else None, None)
@@ -245,17 +264,24 @@ def _rising(rates: tuple[float, ...]) -> tuple[float, ...]:
 
 
 class YieldPerRecruitRule(TargetRule):
-    """Rule 3: scale a reference period by the changes in yield per recruit.
+    """Southward's rule 3, which scales a reference period by the changes in yield per recruit.
 
     Recruitment is unknown, so the first estimates are set equal to the reference values.
     """
 
     kind: Literal["yield-per-recruit"] = "yield-per-recruit"
+    """Chooses this rule."""
     M: Positive
+    """The natural mortality that the manager assumes."""
     entry_age: StrictInt
+    """The knife-edge age of entry to the fishery that the manager assumes."""
     F: Annotated[tuple[Positive, ...], Field(min_length=2), AfterValidator(_rising)]
+    """The rates to try, from low to high. The maximum is the mean of the first two between which
+    yield falls."""
     reference_catch: Positive
+    """The catch of a period that is thought to have been near MSY."""
     reference_cpue: Positive
+    """The CPUE of that period."""
 
     def ages_named(self) -> Iterator[tuple[str, int]]:
         yield "entry_age", self.entry_age

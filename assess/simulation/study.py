@@ -18,14 +18,20 @@ _SUMMARIES = ("rules", "true_parameters", "floors", "equilibrium")
 
 @dataclass(frozen=True)
 class Study(Displayed):
-    """The results of a simulation. Each of `tables` is written as NAME.csv."""
+    """What `simulate` returns."""
 
     name: str
+    """The title of the simulation."""
     tables: Mapping[str, pd.DataFrame]
+    """The results by name. Each is written as `NAME.csv`."""
     seed: int | None = None
+    """The seed, if anything was random."""
     warnings: tuple[str, ...] = ()
-    stock: Stock | None = field(default=None, kw_only=True)  # if a stock was simulated
-    legend: str = field(default="", kw_only=True)  # the units of the table of rules
+    """What a reader should know before using it."""
+    stock: Stock | None = field(default=None, kw_only=True)
+    """The simulated stock, if data were drawn from a stock file or a run."""
+    legend: str = field(default="", kw_only=True)
+    """The units of the table of rules."""
     _kind: str = field(default="stock", kw_only=True, repr=False)  # which page it has
 
     def _users_names(self) -> list[str]:

@@ -62,78 +62,114 @@ _OPTIONS = BeforeValidator(_as_options)
 
 class RetroSettings(Settings):
     peels: Count = 5
+    """The most years to drop."""
     rule: Literal["year", "series"] | None = None
+    """Cuts all data at one year, or shortens each series from its own end, as SAM does. By default
+    it is `"series"` in the random-walk model, and otherwise `"year"`."""
 
 
 class ResidualSettings(Settings):
     seed: Seed = 1
+    """The seed of those residuals that need random numbers."""
 
 
 class HindcastSettings(Settings):
     years: Count = 5
+    """How many years of each index to predict."""
 
 
 class JitterSettings(Settings):
     starts: Count = 20
+    """The number of starts."""
     sd: Annotated[StrictFloat, Field(gt=0)] = 0.5
+    """Their scatter, on the log or logit scale."""
     seed: Seed = 1
+    """The random seed."""
 
 
 class SelfTestSettings(Settings):
     replicates: Count | None = None
+    """The number of data sets. By default it is 200, or 50 for a Laplace fit."""
     states: Literal["new", "fitted"] = "new"
+    """Whether recruitments and other states are drawn anew, or kept as fitted."""
     seed: Seed = 1
+    """The random seed."""
 
 
 class ProfileSettings(Settings):
     of: Names | None = None
+    """Parameters such as `"M"`, series in their last year such as `"ssb"`, or in any year such as
+    `"ssb:1990"`. By default they are spawning biomass and F."""
 
 
 class SampleSettings(Settings):
     chains: Annotated[StrictInt, Field(ge=2)] = 4
+    """The number of chains."""
     draws: Annotated[StrictInt, Field(ge=10)] | None = None
+    """The draws kept from each chain. By default they are 1,000, from chains that run up to 8 times
+    longer if they need to."""
     thin: Count = 1
+    """The iterations for each draw that is kept."""
     warmup: Annotated[StrictInt, Field(ge=25)] = 500
+    """The iterations spent on tuning."""
     target_accept: Annotated[StrictFloat, Field(gt=0, lt=1)] | None = None
+    """Nearer 1 is slower, and diverges less. By default it is 0.9, or 0.99 if that diverges."""
     seed: Seed = 1
+    """The random seed."""
 
 
 class SensitivitySettings(Settings):
-    """The tables of a scenario file. Its stock is the run's."""
-
     case: tuple[dict[str, Any], ...] = ()
+    """Named cases, as in [a scenario file](config-files.md#scenarios). They start from the run's
+    stock, and cannot name another table of data."""
     grid: dict[str, Any] = Field(default_factory=dict)
+    """A grid, as in a scenario file."""
 
 
 class InfluenceSettings(Settings):
     of: Names = ("ssb",)
+    """The results: `"ssb"`, `"F"`, `"advice"` or the name of a catch option."""
 
 
 class AnalysesSettings(Settings):
-    """A list names all that is to be done. A table changes only the analyses that it names.
+    """What [`assess run`](../guides/running.md) does after the fit.
 
-    An analysis that is None or False is not done.
+    Each analysis is `true`, `false`, or a table of its options. The first four are done by default,
+    and a table changes only those that it names. A list, as in `analyses = ["retro", "forecast"]`,
+    names all that is to be done. `leave_out` and `self_test` may be spelt with a hyphen.
     """
 
     retro: Annotated[RetroSettings | None, _OPTIONS] = Field(default_factory=RetroSettings)
+    """Refits without the last years, and gives Mohn's rho."""
     residuals: Annotated[ResidualSettings | None, _OPTIONS] = Field(
         default_factory=ResidualSettings
     )
+    """Works out one-step-ahead residuals."""
     refpoints: Annotated[StrictBool, _as_switch("refpoints")] = True
+    """Works out reference points, as `[agreed_points]` and `[refpoints]` say."""
     forecast: Annotated[StrictBool, _as_switch("forecast")] = True
+    """Projects the catch options of `[forecast]`."""
     influence: Annotated[InfluenceSettings | None, _OPTIONS] = None
+    """Finds which data drive a result."""
     hindcast: Annotated[HindcastSettings | None, _OPTIONS] = None
+    """Tests how well the model predicts each index."""
     # `assess diagnose --only` spells these two with a hyphen.
     leave_out: StrictBool = Field(
         default=False, validation_alias=AliasChoices("leave_out", "leave-out")
     )
+    """Refits without each survey in turn."""
     self_test: Annotated[SelfTestSettings | None, _OPTIONS] = Field(
         default=None, validation_alias=AliasChoices("self_test", "self-test")
     )
+    """Refits to data that are simulated from the fit."""
     jitter: Annotated[JitterSettings | None, _OPTIONS] = None
+    """Refits from scattered starts."""
     profile: Annotated[ProfileSettings | None, _OPTIONS] = None
+    """Profiles the likelihood."""
     sample: Annotated[SampleSettings | None, _OPTIONS] = None
+    """Draws from the posterior by MCMC."""
     sensitivity: Annotated[SensitivitySettings | None, _OPTIONS] = None
+    """Refits under other settings."""
 
     @model_validator(mode="before")
     @classmethod

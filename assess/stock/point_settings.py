@@ -105,20 +105,40 @@ AgreedPoints: TypeAlias = dict[Name, Any]
 
 
 class BasisSettings(Settings):
-    """Giving `recruitment_years` or `steepness` replaces the recruitment that was fitted."""
+    """What an equilibrium assumes of biology, selectivity and recruitment."""
 
     biology_years: Range | None = None
+    """The years over which weights, maturity, M and spawning time are averaged. By default they are
+    the last 5 with catch data."""
     selectivity_years: Range | None = None
+    """The years over which selectivity and the mix of fleets are averaged. By default they are the
+    last 5 that were fished, since any break or change of block."""
     recruitment_years: Range | None = None
+    """The years that give the level and spread of recruitment, in place of what was fitted."""
     steepness: Annotated[StrictFloat, Field(gt=0.2)] | None = None
+    """Assumes a stock-recruit curve of this steepness, in place of what was fitted."""
     curve: Literal["beverton-holt", "ricker"] | None = None
+    """The curve that goes with `steepness`. By default it is Ricker's if that was fitted, and
+    otherwise Beverton and Holt's."""
 
 
 class PointSettings(BasisSettings):
-    """A number is an F as the `target`, and tonnes as `target_ssb` or the `limit`."""
+    """The settings of the reference points.
+
+    [The guide](../guides/reference-points.md#the-target-and-the-limit) gives the default target and
+    limit.
+    """
 
     spr: Percentages = (30.0, 40.0, 50.0)
+    """Percentages of the unfished spawning biomass per recruit, each of which gives a point such as
+    F40%. 40 is always included."""
     target: NumberOrName = None
+    """The target: an F, the name of a point, or a share of the unfished spawning biomass such as
+    `"B40%"`. A biomass sets both targets."""
     target_ssb: NumberOrName = None
+    """The target spawning biomass, in tonnes or as the name of a point."""
     limit: NumberOrName = None
+    """The limit to spawning biomass: tonnes, the name of a point, or a share such as `"B20%"`."""
     proportion_female: Annotated[StrictFloat, Field(gt=0, le=1)] | None = None
+    """In a fit to females, scales yields and a forecast's catches to both sexes. By default it is
+    the mean of each fleet's own."""

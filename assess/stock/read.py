@@ -37,11 +37,13 @@ def read_stock(
     settings: Mapping[str, Any] | None = None,
     tables: "Mapping[str, pd.DataFrame] | None" = None,
 ) -> Stock:
-    """Read and check a stock, or raise an InputError that lists every fault.
+    """Read and check a stock, or raise an `InputError` that lists every fault.
 
-    `source` is a stock file, or a mapping laid out like one in which a DataFrame or Series may
-    stand for any file. `settings` changes keys by dotted name, such as {"M.value": 0.25}.
-    `tables` replaces files, by the name that the stock file gives them.
+    Args:
+        source: A stock file, or a mapping laid out like one, in which a DataFrame or Series may
+            stand for any file.
+        settings: Changes to its keys, as for `--set`, such as `{"M.value": 0.25}`.
+        tables: Tables to use in place of files, by the names that the stock file gives those files.
     """
     return _build(_open(source), settings or {}, tables or {}, {})
 
@@ -67,7 +69,12 @@ def read_afresh(stock: Stock) -> Stock:
 
 
 def revise(stock: Stock, settings: Mapping[str, Any]) -> Stock:
-    """The stock with some keys changed. Only newly named files are read."""
+    """Make a copy of a stock with some keys changed. Only newly named files are read.
+
+    Args:
+        stock: The stock.
+        settings: The changes, as for `--set`.
+    """
     return _build(stock.config, settings, {}, dict(stock.files), format_1=stock.format_1)
 
 

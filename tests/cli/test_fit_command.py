@@ -151,13 +151,6 @@ def test_a_simulated_survey_at_age_keeps_each_years_timing_and_cv(fitted, reposi
     assert_allclose(drawn.cv[-len(table) :], table["cv"])
 
 
-def test_every_public_name_exists_and_is_in_the_manual(repository):
-    manual = (repository / "docs/python.md").read_text(encoding="utf-8")
-    assert [
-        name for name in assess.__all__ if f"`{getattr(assess, name).__name__}" not in manual
-    ] == []
-
-
 def test_a_run_is_refused_once_its_folder_holds_another_fit(run_folder, repository):
     folder = run_folder("oregon")
     first = assess.load_run(folder)

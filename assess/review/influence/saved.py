@@ -27,22 +27,32 @@ _OF_THE_ADVICE = {"agreed_points", "refpoints", "forecast"}
 
 @dataclass(frozen=True, eq=False)
 class Influence(Displayed):
-    """`table` has a row for each datum: gear, data, year, age, elasticity and if_left_out.
-
-    `name` is what was asked for, `label` says it in words, and `estimate` is its value.
-    """
+    """What `influence` returns."""
 
     name: str
+    """The result that was asked for."""
     label: str
+    """That result in words."""
     estimate: float
+    """Its value."""
     unit: str
+    """Its unit."""
     table: pd.DataFrame
+    """A [row for each datum](result-files.md#influence)."""
     stock_name: str
+    """The stock's name."""
     simulated: bool
+    """Whether its data are simulated."""
     warnings: list[str]
+    """What a reader should know before using it."""
 
     def largest(self, by: str = "elasticity", count: int = MOST_NAMED) -> pd.DataFrame:
-        """The rows with the largest "elasticity" or "if_left_out", of either sign."""
+        """The rows with the largest effects, of either sign.
+
+        Args:
+            by: `"elasticity"` or `"if_left_out"`.
+            count: The number of rows.
+        """
         return self.table.loc[self.table[by].abs().nlargest(count).index]
 
     def _display(self) -> Display:

@@ -59,17 +59,36 @@ BiomassSetting: TypeAlias = Annotated[Biomass, PlainValidator(_biomass)]
 
 
 class AssessmentRule(BasisSettings):
-    """Refit the stock, and take the catch at the F that a hockey-stick rule gives."""
+    """A rule that refits the stock, and takes the catch at the F of a hockey-stick control rule.
+
+    Its averaged years and its curve are what the manager assumes. Default years move on with the
+    data, and years that you name stay. An estimated `"Fmsy"` needs a fitted curve or a `steepness`
+    here.
+    """
 
     kind: Literal["assessment"]
+    """Chooses this rule."""
     name: Name
+    """The rule's name in the results."""
     F: Annotated[Target, PlainValidator(_target)]
+    """An F on the run's scale, or an agreed point. `"F0.1"`, `"Fmax"`, `"Fmsy"` and ratios such as
+    `"F40%"` are estimated anew in each assessment, unless they are agreed."""
     trigger: BiomassSetting = Biomass()
+    """The spawning biomass below which F falls: tonnes, an agreed point, or a share of the
+    estimated unfished one such as `"40%"`."""
     cutoff: BiomassSetting = Biomass()
+    """The spawning biomass at which F reaches 0, in the same unit."""
     most_change: Fraction | None = None
+    """The limit moves by at most this share, unless the stock is estimated below the trigger or was
+    closed."""
     every: Annotated[StrictInt, Field(ge=1)] = 1
+    """The years between assessments. The limit stays the same between them."""
     fallback: Fraction = 1.0
+    """When an assessment gives no advice, the limit is this share of the last."""
     set: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the assessment alone, written as for `--set`, which must keep its years, ages,
+    fleets and fishing model. A table that is named here is found from the stock file, and is not
+    copied to `inputs/`."""
 
     @model_validator(mode="after")
     def _cutoff_below_trigger(self) -> Self:
@@ -92,11 +111,14 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 class ConstantRule(Settings):
-    """The same catch limit every year."""
+    """A rule that sets the same catch limit every year."""
 
     kind: Literal["constant"]
+    """Chooses this rule."""
     name: Name
+    """The rule's name in the results."""
     catch: Amount
+    """The limit, in tonnes."""
 
     def __call__(self, record: Record, memory: Memory) -> float:
         return self.catch

@@ -13,50 +13,87 @@ from assess.stock.schema import Fraction, Name, Positive, Range
 
 class StockSettings(Settings):
     ages: Range
+    """The first and last age."""
     plus_group: StrictBool = False
+    """Whether the last age keeps its survivors."""
     numbers: tuple[Positive, ...]
+    """The numbers by age at the start. The first is also every year's recruitment."""
     biomass: Positive | None = None
+    """Rescales `numbers` to this biomass."""
     weight: tuple[Positive, ...]
+    """The weight by age, in kilograms."""
 
 
 class EasingSettings(Settings):
     from_age: StrictInt
+    """The youngest age that it applies to."""
     slope: Fraction
+    """The fall in the share that dies, for each unit of harvest rate."""
     reference_rate: Fraction
+    """The harvest rate at which there is no change."""
 
 
 class NaturalMortalitySettings(Settings):
     fractions: tuple[Fraction, ...]
+    """By age, the share that dies in a year. For an instantaneous M it is 1 - exp(-M)."""
     multiplier: Positive = 1.0
+    """Multiplies `fractions`."""
     easing: EasingSettings | None = None
+    """Lets natural mortality fall as fishing rises."""
 
 
 class GearSettings(Settings):
     name: Name
+    """The gear's name."""
     full_age: StrictInt
+    """Its first fully recruited age."""
     composition: tuple[Amount, ...] | None = None
+    """By age, its catch in numbers, on any scale. `catches` and `floors` need it."""
     prerecruits: tuple[Amount, ...] = ()
+    """For `rates`, the catches at the ages just below `full_age`, youngest first, as shares of the
+    catch at `full_age`."""
     discarded: tuple[Fraction, ...] | None = None
+    """By age, the share of its catch that is discarded. By default none is."""
 
 
 class MixSettings(Settings):
     name: Name
+    """The name of the mix."""
     shares: dict[str, Fraction]
+    """How the gears divide the catch or the rate, as in `{ trawl = 0.7, longline = 0.3 }`."""
 
 
 class GearsSettings(Settings):
+    """The file of [a simulation of gears](../models/gears.md).
+
+    A list by age has one value for each age of the stock.
+    """
+
     simulation: Literal["gears"]
+    """Chooses this model."""
     name: Name = "Gears compared"
+    """The title of the page."""
     unit: Literal["t", "kg"] = "t"
+    """The unit of biomass and catch. Numbers are in thousands with `"t"`, and in single fish with
+    `"kg"`."""
     years: Annotated[StrictInt, Field(ge=1, le=500)]
+    """The years of fishing."""
     catches: tuple[Amount, ...] = ()
+    """Yearly catches to try, as weights that include discards."""
     rates: tuple[Fraction, ...] = ()
+    """Harvest rates to try, as shares of the fully recruited fish."""
     rate_applies_to: Literal["each-year", "first-year"] = "each-year"
+    """With `"first-year"`, the first year's catch at age is repeated in later years."""
     floors: tuple[Positive, ...] = ()
+    """Biomasses for which to find the largest catch that keeps the stock above them."""
     stock: StockSettings
+    """The fish at the start."""
     natural_mortality: NaturalMortalitySettings
+    """Deaths from other causes than fishing."""
     gear: Annotated[tuple[GearSettings, ...], Field(min_length=1)]
+    """The gears, each of which fishes alone."""
     mix: tuple[MixSettings, ...] = ()
+    """Gears that fish together."""
 
     @property
     def ages(self) -> range:

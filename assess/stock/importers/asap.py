@@ -36,10 +36,13 @@ def import_asap(
     model: Literal["asap", "wham"] | None = None,
     random: Literal["none", "recruitment", "all"] | None = None,
 ) -> Imported:
-    """Write stock.toml and its tables into `out`, or raise an InputError that names the line.
+    """Turn an ASAP3 file into a stock, or raise an `InputError` that names the line.
 
-    `model` is the program whose model to fit; without it, the catch is taken as exact.
-    `random` chooses WHAM's random effects on numbers at age, by default "recruitment".
+    Args:
+        file: The ASAP3 `.dat` file.
+        out: The folder in which to write `stock.toml` and its tables.
+        model: The program whose model to fit. Without it, the catch is taken as exact.
+        random: WHAM's random effects on numbers at age, by default `"recruitment"`.
     """
     _check_choices(model, random)
     path = Path(file)

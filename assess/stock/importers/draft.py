@@ -26,13 +26,18 @@ _WIDTH = 100
 
 @dataclass(frozen=True)
 class Imported(Displayed):
-    """What an importer wrote. The three lists are also comments at the top of `stock_file`."""
+    """What an importer returns. The three lists are also comments at the top of the stock file."""
 
     stock_file: Path
+    """The stock file that was written."""
     stock: Stock = field(repr=False)
+    """The stock, as `read_stock` reads it."""
     assumed: tuple[str, ...]
+    """What the importer had to assume."""
     left_out: tuple[str, ...]
+    """What was not carried over."""
     warnings: tuple[str, ...]
+    """What to check before fitting."""
 
     def _display(self) -> Display:
         rows = [("Assumed", text) for text in self.assumed]

@@ -18,9 +18,12 @@ _OF_SPAWNERS = re.compile(r"ssb|spawn|egg|larv", re.IGNORECASE)
 def import_lowestoft(
     folder: str | Path, out: str | Path, *, fbar: Sequence[int] | None = None
 ) -> Imported:
-    """Write stock.toml and its tables into `out`, or raise an InputError that names the line.
+    """Turn Lowestoft files into a stock, or raise an `InputError` that names the line.
 
-    `folder` may also be an index file. `fbar` is the first and last age of the reported mean F.
+    Args:
+        folder: The folder of files, or its index file.
+        out: The folder in which to write `stock.toml` and its tables.
+        fbar: The first and last age of the reported mean F.
     """
     source = Path(folder)
     name = printable((source if source.is_dir() else source.parent).resolve().name) or "stock"

@@ -25,9 +25,12 @@ from assess.stock.importers.sam_keys import Sharing
 def import_sam(
     folder: str | Path, out: str | Path, *, config: str | Path | None = None
 ) -> Imported:
-    """Write stock.toml and its tables into `out`, or raise an InputError that names the line.
+    """Turn a SAM assessment into a stock, or raise an `InputError` that names the line.
 
-    `config` is SAM's configuration file, by default model.cfg or conf.cfg in the folder.
+    Args:
+        folder: The folder of SAM's data files.
+        out: The folder in which to write `stock.toml` and its tables.
+        config: SAM's configuration file, by default `model.cfg` or `conf.cfg` in the folder.
     """
     return translate(Path(folder), None if config is None else Path(config)).config.draft.write(out)
 
