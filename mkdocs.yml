@@ -1,7 +1,7 @@
 # The manual's site. `make docs` builds it in site/, and fails on a broken link or anchor.
 site_name: assess
 site_description: State-space catch-at-age stock assessment
-# Pages are NAME.html, so the site can be read from a folder with no server.
+# Pages are NAME.html, so the site can be read from a folder. Only its search needs a server.
 use_directory_urls: false
 
 theme:
@@ -9,7 +9,7 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 
-plugins: [search, offline]
+extra_css: [site.css]
 
 markdown_extensions:
   - tables
