@@ -16,7 +16,7 @@ from assess.advice.named_points import Level
 from assess.advice.plans import plans_of
 from assess.advice.projection import Start, shock_count, start_of
 from assess.advice.reference_points import ReferencePointInputs
-from assess.advice.stock_tables import settings_in_force
+from assess.advice.saved import settings_in_force
 from assess.arrays import EitherArray, Floats
 from assess.core.precision import double_precision
 from assess.errors import Fault, InputError, suggest

@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple, Self
 import pandas as pd
 
 from assess.advice.sexes import is_of_females
+from assess.advice.stock_tables import as_file, with_options
+from assess.files.config import ConfigFile
 from assess.files.results import checking_saved, load_summary, load_table, save_result
 from assess.notebook import Display, Displayed
 from assess.posterior.draws import posterior_summary
@@ -234,6 +236,18 @@ def why_stale(run: Run) -> list[str]:
         ),
     }
     return [f"{text} Run `assess forecast` again." for text, applies in reasons.items() if applies]
+
+
+def settings_in_force(run: Run) -> tuple[ConfigFile, ConfigFile]:
+    """Of its reference points and its forecast: as saved, unless its stock file changed since."""
+    points, forecast = (load(run.folder, command) for command in ("refpoints", "forecast"))
+    file = with_options(run.stock, "forecast", {})
+    if forecast and forecast.summary.get("stock_file") in (
+        None,
+        in_stock_file(run.stock, "forecast"),
+    ):
+        file = as_file(forecast.summary["settings"])
+    return with_options(run.stock, "refpoints", points.options if points else {}), file
 
 
 def why_points_are_stale(run: Run, points: Saved) -> list[str]:

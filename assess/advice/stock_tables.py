@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from assess.advice import saved
 from assess.errors import Fault
 from assess.files.config import ConfigFile, Key
-from assess.run import Run
 from assess.stock.settings import plain
 from assess.stock.stock import Stock
 
@@ -33,18 +31,6 @@ def with_options(stock: Stock, heading: str, options: Mapping[str, Any]) -> Conf
         return as_file(options)
     table = _Table(whole.name, whole.folder, own, whole=whole, heading=heading)
     return table.with_changes(options, "{}")
-
-
-def settings_in_force(run: Run) -> tuple[ConfigFile, ConfigFile]:
-    """Of its reference points and its forecast: as saved, unless its stock file changed since."""
-    points, forecast = (saved.load(run.folder, command) for command in ("refpoints", "forecast"))
-    file = with_options(run.stock, "forecast", {})
-    if forecast and forecast.summary.get("stock_file") in (
-        None,
-        saved.in_stock_file(run.stock, "forecast"),
-    ):
-        file = as_file(forecast.summary["settings"])
-    return with_options(run.stock, "refpoints", points.options if points else {}), file
 
 
 def as_file(options: Mapping[str, Any]) -> ConfigFile:

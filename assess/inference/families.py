@@ -64,7 +64,7 @@ class Family(NamedTuple):
     signature: Signature
     states: Integers  # this and `parameters`: positions in the source
     parameters: Integers
-    data: Floats
+    data: Any  # the numbers; or for a group, their positions among all the terms' data
     counted: Mask
     apart: bool = False  # it has programs of its own
     differenced: bool = False

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from assess.advice.stock_tables import settings_in_force
+from assess.advice.saved import settings_in_force
 from assess.files.config import ConfigFile
 from assess.run import Run
 from assess.stock.forecast_settings import ForecastSettings
@@ -28,7 +28,7 @@ class AdviceSettings(NamedTuple):
 
     def values(self) -> dict[tuple[str, str], Any]:
         """By table and key, with the defaults."""
-        tables = {
+        tables: dict[str, Any] = {
             "agreed_points": self.agreed_points.items(),
             "refpoints": PointSettings.model_validate(self.refpoints),
             "forecast": ForecastSettings.model_validate(self.forecast),
