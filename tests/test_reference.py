@@ -46,13 +46,13 @@ def is_listed(promise, pages):
         if word:
             return f'`"{word}"`' in page + pages["stock-file.md"] or word == "False"
         last = key.rsplit(".", 1)[-1]
-        return f"{last}`" in page or f"| `{last}` |" in pages["stock-file.md"]
+        return f"{last}`" in page or f"**`{last}`**" in pages["stock-file.md"]
     if flag := re.fullmatch(r"flag assess (.+) (--[a-z-]+)", promise):
-        shown = re.search(rf"\| `{flag[2]}[ `]", section(pages["commands.md"], f"assess {flag[1]}"))
+        shown = re.search(rf"\*`{flag[2]}[ `]", section(pages["commands.md"], f"assess {flag[1]}"))
         return shown or f"{flag[1]} {flag[2]}" in HIDDEN
     if member := re.fullmatch(r"(?:member|argument) (\w+)(?:\.\w+(?=\())?[.(](\w+)\)?", promise):
         text = section(pages["python.md"], member[1])
-        return f"| `{member[2]}` |" in text or f".{member[2]}(" in text or member[2] == "self"
+        return f"**`{member[2]}`**" in text or f".{member[2]}(" in text or member[2] == "self"
     return kind != "name" or f"### `{rest}`" in pages["python.md"]
 
 

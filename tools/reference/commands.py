@@ -7,7 +7,7 @@ from typing import Any
 import typer
 
 from assess.cli import build_app
-from reference.text import choices_in, described, listed, table
+from reference.text import choices_in, described, entry, listed
 
 
 def commands_page() -> Iterator[str]:
@@ -44,8 +44,8 @@ def command_section(command: Any, path: str) -> Iterator[str]:
         if each.default is not None and each.default is not False:
             meaning += f" The default is `{each.default}`."
         usage += [written] if each.required else []
-        rows.append([f"`{written}`", meaning])
+        rows.append(entry(written, meaning))
     yield f"## `{path}`"
     yield f"```sh\n{' '.join(usage)}\n```"
     yield described(command.help, path)
-    yield table(["Argument or flag", "Meaning"], rows)
+    yield "\n".join(rows)

@@ -12,8 +12,8 @@ from reference.text import (
     UndescribedError,
     definition,
     described,
+    entry,
     fields_of,
-    table,
 )
 
 # The only members of Stock that are public.
@@ -47,14 +47,14 @@ def python_page() -> Iterator[str]:
 
 
 def type_of(annotation: ast.expr) -> str:
-    """An annotation with "or" between its alternatives, since a bar would end a table's cell."""
+    """An annotation, shortened for reading."""
     if isinstance(annotation, ast.Constant) and isinstance(annotation.value, str):
         annotation = ast.parse(annotation.value, mode="eval").body
     text = re.sub(
         r"Literal\[(.*?)\]", lambda words: words[1].replace(", ", " | "), ast.unparse(annotation)
     )
-    text = text.replace("'", '"').replace("pd.", "").replace(" | None", "").replace(" | ", " or ")
-    text = re.sub(r"^Callable.*", "function", re.sub(r"^(Floats|Integers)$", "array", text))
+    text = text.replace("'", '"').replace("pd.", "")
+    text = re.sub(r"^Callable.*\]", "function", re.sub(r"^(Floats|Integers)$", "array", text))
     return f"`{text}`"
 
 
@@ -73,10 +73,10 @@ def function_section(function: Any, name: str) -> Iterator[str]:
     yield f"```python\n{lines}\n```"
     yield described(about, name)
     rows = [
-        [f"`{each}`", type_of(annotation), described(meanings.get(each), f"{name}({each})")]
+        entry(each, described(meanings.get(each), f"{name}({each})"), type_of(annotation))
         for each, annotation in types.items()
     ]
-    yield table(["Argument", "Type", "Meaning"], rows)
+    yield "\n".join(rows)
 
 
 def class_section(cls: type, name: str) -> Iterator[str]:
@@ -90,11 +90,11 @@ def class_section(cls: type, name: str) -> Iterator[str]:
     if cls is assess.Stock:
         members = {each: (members[each][0], text) for each, text in STOCK_MEMBERS.items()}
     rows = [
-        [f"`{each}`", type_of(annotation), described(text, f"{name}.{each}")]
+        entry(each, described(text, f"{name}.{each}"), type_of(annotation))
         for each, (annotation, text) in members.items()
         if not each.startswith("_")
     ]
     if rows:
-        yield table(["Member", "Type", "Meaning"], rows)
+        yield "\n".join(rows)
     for each in methods:
         yield from function_section(getattr(cls, each), f"{name}.{each}")

@@ -16,7 +16,7 @@ from assess.simulation.closed_loop.settings import LoopSettings
 from assess.simulation.gears.settings import GearsSettings
 from assess.simulation.management.settings import ManagementSettings
 from assess.stock.schema import StockSettings
-from reference.text import anchor, choices_in, described, fields_of, listed, table
+from reference.text import anchor, choices_in, described, entry, fields_of, listed
 
 CONFIGS = {
     "Scenarios": ScenarioFile,
@@ -27,7 +27,7 @@ CONFIGS = {
     "Closed loop": LoopSettings,
 }
 _NOUNS = {float: "number", int: "whole number", str: "text", bool: "true or false"}
-_LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+_LIMITS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "at most"}
 # What else a key takes, by the name of the function that expands it.
 _SHORT_FORMS = dict.fromkeys(["as_table", "_as_options", "_as_groups"], "true, false or ")
 _SHORT_FORMS |= dict.fromkeys(["as_list", "_as_names", "_as_by_age"], "one, or ")
@@ -57,14 +57,15 @@ def as_toml(value: Any) -> str:
 def default_of(cls: type[BaseModel], name: str) -> str:
     field = cls.model_fields[name]
     if "kind" in cls.model_fields and name in ("kind", "name"):  # see rules.by_kind
-        return "required" if name == "kind" else "its `kind`"
+        return "required" if name == "kind" else "by default its `kind`"
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
     if hasattr(value, "tonnes"):
         value = value.tonnes
     is_plain_table = isinstance(value, BaseModel) and not value.model_fields_set
-    return "" if is_plain_table or value in (None, "", (), {}, ({},)) else f"`{as_toml(value)}`"
+    is_empty = is_plain_table or value in (None, "", (), {}, ({},))
+    return "" if is_empty else f"by default `{as_toml(value)}`"
 
 
 def limits_of(constraints: list) -> str:
@@ -75,8 +76,8 @@ def limits_of(constraints: list) -> str:
         if hasattr(each, key)
     }
     if ends.keys() == {"ge", "le"}:
-        return f" ({ends['ge']} to {ends['le']})"
-    return f" ({', '.join(f'{_LIMITS[key]} {end}' for key, end in ends.items())})" if ends else ""
+        return f" from {ends['ge']} to {ends['le']}"
+    return " and".join(f" {_LIMITS[key]} {end}" for key, end in ends.items())
 
 
 def short_form(constraints: list) -> str:
@@ -122,7 +123,7 @@ class KeyPages:
             yield described(cls.__doc__, heading)
         below: list[tuple[type[BaseModel], str, str]] = []
         rows = list(self._rows(cls, path, "", below))
-        yield table(["Key", "Takes", "Default", "Meaning"], rows)
+        yield "\n".join(rows)
         if inherited := self._inherited(cls):
             yield inherited
         for inner, its_path, its_heading in below:
@@ -140,7 +141,7 @@ class KeyPages:
         parts = [f"{listed(names, 'and')}, as in {link}" for link, names in shared.items()]
         return f"It also takes {'; and '.join(parts)}." if parts else ""
 
-    def _rows(self, cls: type[BaseModel], path: str, prefix: str, below: list) -> Iterator[list]:
+    def _rows(self, cls: type[BaseModel], path: str, prefix: str, below: list) -> Iterator[str]:
         for name, field in cls.model_fields.items():
             owner, key = self._owner(cls, name), prefix + (field.alias or name)
             if self.homes[owner] != self.homes[cls]:
@@ -150,16 +151,16 @@ class KeyPages:
             for inner in tables_in(field.annotation):
                 if inner not in self.homes and self._place(inner, field, path, key, below):
                     dotted.append(inner)
-                    self._settle(inner, self.homes[cls][1], path + key + self._entry(field))
+                    self._settle(inner, self.homes[cls][1], path + key + self._name_part(field))
                     meaning = f"{meaning} {self._inherited(inner)}".rstrip()
             takes = short_form(field.metadata) + self._kind(
                 field.annotation, field.metadata, dotted
             )
-            yield [f"`{key}`", takes, default_of(cls, name), meaning]
+            yield entry(key, meaning, takes, default_of(cls, name))
             for inner in dotted:
-                yield from self._rows(inner, path, f"{key}{self._entry(field)}.", below)
+                yield from self._rows(inner, path, f"{key}{self._name_part(field)}.", below)
 
-    def _entry(self, field: FieldInfo) -> str:
+    def _name_part(self, field: FieldInfo) -> str:
         return ".NAME" if get_origin(field.annotation) is dict else ""
 
     def _place(
@@ -169,7 +170,7 @@ class KeyPages:
         at_top = not path and "." not in key
         if not (cls.__doc__ or at_top):
             return True
-        full = path + key + self._entry(field)
+        full = path + key + self._name_part(field)
         brackets = 2 if get_origin(field.annotation) is tuple else 1
         heading = f"`{'[' * brackets}{full}{']' * brackets}`" if at_top else f"`{full}`"
         if "kind" in cls.model_fields:
@@ -201,9 +202,9 @@ class KeyPages:
         if origin is dict:
             values = self._kind(inner[1], [], dotted, True)
             by = "age" if inner[0] is int else "name"
-            return f"{values} by {by}" if values else f"table{s}"
+            return f"table{s} by {by} of {values}" if values else f"table{s}"
         if annotation is TableSource:
-            return self._link(annotation, "data")
+            return self._link(annotation, "table of data")
         if is_table(annotation):
             kind = annotation.model_fields.get("kind")
             text = choices_in(kind.annotation)[0] if kind else f"table{s}"

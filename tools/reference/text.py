@@ -21,10 +21,10 @@ def described(text: str | None, what: str) -> str:
     return "\n\n".join(" ".join(paragraph.split()) for paragraph in text.strip().split("\n\n"))
 
 
-def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    headings = list(headings)
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+def entry(name: str, meaning: str, *details: str) -> str:
+    """An item of a list. A table would leave the meaning too narrow a column."""
+    aside = "; ".join(filter(None, details))
+    return f"- **`{name}`**{f' ({aside})' if aside else ''}: {meaning}"
 
 
 def listed(words: Iterable[str], conjunction: str = "or") -> str:
