@@ -91,12 +91,12 @@ class _Names:
         self.known = [*self.agreed, *SOLVED[1:], *(f"F{share:g}%" for share in points.spr)]
 
     def breach(self, key: Key, given: Any, is_f: bool = False) -> Breach | None:
-        if not isinstance(given, str) or is_status_quo(given):
+        if not isinstance(given, str) or (is_f and is_status_quo(given)):
             return None
         name = bare(given.removesuffix(ESTIMATED))
-        if depletion_in(given) or agreed_name(self.agreed, "ssb", given):
+        if name == "limit" or depletion_in(given) or agreed_name(self.agreed, "ssb", given):
             return (key, *not_an_f(given)) if is_f and name != self.target else None
-        words = (*self.known, SOLVED[0], f"F={self.target}", "target", "limit", UNCHANGED)
+        words = (*self.known, SOLVED[0], f"F={self.target}", "target", UNCHANGED)
         is_known = spr_in(name) or name in map(bare, words)
         return None if is_known else (key, *unknown_name(given, self.known))
 

@@ -29,6 +29,8 @@ _STEPS_FROM_A_MODE = 40
 _DIFFERENCE = 1e-6
 # Towards a bound of the search the curvature is small and the gradient is rough.
 _WIDE_DIFFERENCE = 1e-3
+# On the logit scale. Beyond this, a selectivity's curvature is mostly rounding.
+_FADED = 8.0
 _BAND_TOLERANCE = 1e-5
 # Where a mode is about to vanish, log det(H) falls without limit and draws the search in.
 # That shows as a steep gradient, with no mode at several positions nearby.
@@ -122,9 +124,10 @@ class LaplaceObjective:
 
     def learn_from(self, mode: Mode, hessian: Floats) -> None:
         """Begin with the curvature of log det(H) in a similar fit, given its Hessian."""
-        moving = (hessian != np.eye(len(hessian))).any(axis=0)
+        position, is_held = mode.parameters[mode.free], (hessian == np.eye(len(hessian))).all(0)
+        moving = ~is_held & ~(self._fading & (np.abs(position) > _FADED))
         correction = np.nan_to_num(hessian - mode.profile_hessian) * np.outer(moving, moving)
-        self._correction = correction / self._damping(mode.parameters[mode.free])
+        self._correction = correction / self._damping(position)
 
     def evaluate(self, position: Floats) -> Iterate:
         """At the nearest position within the bounds of the search."""

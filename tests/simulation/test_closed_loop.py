@@ -253,3 +253,13 @@ def test_years_without_catch_data_do_not_close_the_fishery(loop):
     )
     landed = caught.loc[2017].to_numpy() @ weight["weight"].to_numpy()
     assert by_year(study, "limit", "100 t")[0, :2] == pytest.approx([landed, 100])
+
+
+def test_updating_the_hessian_gives_the_limits_of_measuring_it_in_every_fit(loop, monkeypatch):
+    cut = {"years": [1991, 2019], "fleet.years": [1991, 2018]}
+    keys = {"fitted": assess.read_stock(CONFIGS / "random-walk-simulated.toml", cut), "years": 4}
+    updated = loop(ASSESSED, **keys).tables
+    monkeypatch.setattr("assess.inference.solve._is_clear", lambda _: False)
+    measured = loop(ASSESSED, **keys).tables
+    assert list(updated["assessments"]["status"]) == list(measured["assessments"]["status"])
+    assert list(updated["years"]["limit"]) == pytest.approx(list(measured["years"]["limit"]))

@@ -8,6 +8,7 @@ from assess.files.config import ConfigFile
 from assess.formatting import format_list
 from assess.run import Run
 from assess.simulation.closed_loop.conditioning import read_source
+from assess.simulation.closed_loop.rule_settings import AGREED_TOO
 from assess.simulation.closed_loop.settings import LoopSettings
 from assess.stock.point_settings import ESTIMATED, LIMITS, agreed_name, agreed_points
 from assess.stock.settings import plain
@@ -18,10 +19,17 @@ _OF_A_RULE = {"F": "F", "trigger": "ssb", "cutoff": "ssb"}
 def with_agreed_points(file: ConfigFile) -> tuple[ConfigFile, list[str]]:
     """The file, and a note of the points that it used. An agreed limit is the default."""
     try:
-        plainer = file.with_changes({"rule": None, "ssb_limit": None}, "")
-        fit = read_source(file, plainer.validate(LoopSettings)).fit
-    except InputError:  # the caller meets it again, and lists it with the file's other faults
-        return file, []
+        settings = file.validate(LoopSettings)
+    except InputError as error:
+        # A name is no fault if it is agreed, and that cannot be told until the stock is read.
+        others = file.with_changes({"rule": None, "ssb_limit": None}, "")
+        try:
+            settings = others.validate(LoopSettings)
+        except InputError:
+            if not any(AGREED_TOO in fault.remedy for fault in error.faults):
+                raise error from None
+            raise
+    fit = read_source(file, settings).fit
     agreed = agreed_points((fit.stock if isinstance(fit, Run) else fit).settings.agreed_points)
     document, used = plain(file.document), []
     if limit := agreed_name(agreed, "ssb", *LIMITS):

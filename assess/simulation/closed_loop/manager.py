@@ -320,7 +320,9 @@ class Assessor:
         else:
             self.assessments.append(Assessment(year, status, np.nan, np.nan, np.nan))
             return None
-        self._fitted, self._point, self._last = problem, off_bounds(solution), solution
+        self._fitted, self._point = problem, off_bounds(solution)
+        # A Hessian on a bound says nothing of where the next fit starts.
+        self._last = None if solution.verdict.on_bounds else solution
         advice = self._procedure.advise(problem, solution.point, interim)
         usable = np.isfinite(advice.catch)
         status, target = (status, advice.target_f) if usable else (NO_TARGET, np.nan)

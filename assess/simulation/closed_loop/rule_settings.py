@@ -13,6 +13,7 @@ from assess.stock.point_settings import BasisSettings
 from assess.stock.schema import Fraction, Name
 
 NAMED_TARGETS = ("F0.1", "Fmax", "Fmsy")
+AGREED_TOO = "One of the stock's agreed points also serves"
 _PERCENTAGE = r"([1-9]\d?(?:\.\d+)?) ?%"
 
 
@@ -42,7 +43,9 @@ def _biomass(given: Any) -> Biomass:
         return Biomass(tonnes=float(given))
     if found := re.fullmatch(_PERCENTAGE, str(given)):
         return Biomass(share=float(found[1]) / 100)
-    raise ValueError('Give tonnes, or a share of the unfished spawning biomass such as "20%"')
+    raise ValueError(
+        f'Give tonnes, or a share of the unfished spawning biomass such as "20%". {AGREED_TOO}'
+    )
 
 
 def _target(given: Any) -> Target:
@@ -52,7 +55,9 @@ def _target(given: Any) -> Target:
         return Target("ratio", float(found[1]) / 100)
     if str(given).capitalize() in NAMED_TARGETS:
         return Target(str(given).capitalize())
-    raise ValueError('Give a number, "F0.1", "Fmax", "Fmsy" or a spawning ratio such as "F40%"')
+    raise ValueError(
+        f'Give a number, "F0.1", "Fmax", "Fmsy" or a spawning ratio such as "F40%". {AGREED_TOO}'
+    )
 
 
 BiomassSetting: TypeAlias = Annotated[Biomass, PlainValidator(_biomass)]
