@@ -22,6 +22,7 @@ def influence(run: Run | str | Path, of: str = "ssb") -> Influence:
     """
     run = as_run(run)
     with reading_from(run):
+        saved.check_files_are_free(run, of)
         basis = None if of in saved.SERIES else saved.basis_of_advice(run)
     result = influence_on(run, of)
     if run.folder is not None:

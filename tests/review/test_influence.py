@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from inference.test_flat_directions import with_only_landings
+from model.option_stocks import WEAKLY_DETERMINED, one_of_each
 from model.separable_stocks import asap_like
 from review.influence_refits import (
     change_without,
@@ -16,6 +18,8 @@ from review.influence_refits import (
 
 import assess
 from assess.advice.option_catch import advice_at_estimate
+from assess.formatting import format_number
+from assess.model.problem import Problem
 from assess.report.items import Notice, Plot, Table
 from assess.report.sections.influence import sections
 from assess.run.fitting import run_of
@@ -39,6 +43,7 @@ def run(request, fitted, repository):
 
 
 QUICK = ["oregon", "oregon-laplace", "random-walk", "asap_like_run"]
+LOGISTIC = ["logistic-normal", "logistic-normal-pooled", "logistic-normal-ar1"]
 SLOW = ["two-fleets", "logistic-normal-pooled", "wham_like_run", "one_of_each_run"]
 
 
@@ -65,7 +70,9 @@ def test_a_change_of_units_scales_the_stock_with_the_catch_alone(run):
         assert sums.to_numpy() == pytest.approx(0, abs=1e-3)
 
 
-@pytest.mark.parametrize("run", QUICK, indirect=True)
+@pytest.mark.parametrize(
+    "run", [*QUICK, *(pytest.param(name, marks=validation) for name in LOGISTIC)], indirect=True
+)
 def test_the_largest_changes_without_a_datum_are_near_those_of_refits(run):
     read = series_reader(run, "ssb")
     for row in strongest_of_each_source(assess.influence(run).table, "if_left_out").itertuples():
@@ -140,6 +147,17 @@ def test_a_change_that_one_step_would_overshoot_is_withheld_and_named(reference_
         assert 0.5 < row.if_left_out / change_without(run, row, read) < 2, row
 
 
+@validation
+def test_a_maturity_that_cannot_be_higher_has_no_elasticity():
+    stock = one_of_each()
+    maturity = stock["biology"]["maturity"]
+    maturity.loc[maturity["year"] == 2006, maturity.columns[-1]] = 1.0
+    table = assess.influence(assess.fit(stock, settings=WEAKLY_DETERMINED)).table
+    assert table["elasticity"].abs().max() < 1
+    (row,) = table[table["elasticity"].isna()].itertuples()
+    assert (row.gear, row.year, row.age) == ("maturity", 2006, 4)
+
+
 def test_the_command_names_ten_data_and_saves_every_one(cli, run_folder):
     folder = run_folder("oregon")
     status, printed = cli("influence", folder, "--of", "ssb", "--of", "F")
@@ -167,6 +185,55 @@ def test_a_fit_that_did_not_converge_is_refused(fitted):
     run = fitted("oregon")
     with pytest.raises(assess.InputError, match="converged"):
         assess.influence(replace(run, summary=run.summary | {"converged": False}))
+
+
+def test_a_result_that_the_data_do_not_determine_is_refused_and_the_others_are_kept(monkeypatch):
+    """Two ages of the first year are confounded, and no later biomass rests on their split."""
+    run = assess.fit(with_only_landings(2001))
+    held = assess.fit(run.stock, settings={"first_N_4": 3000.0})
+    found, expected = (assess.influence(each).table["elasticity"] for each in (run, held))
+    assert found.to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-4)
+    position_of = Problem.position_of
+    monkeypatch.setattr(Problem, "position_of", lambda self, name, _: position_of(self, name, 2001))
+    with pytest.raises(assess.InputError, match="do not determine the spawning biomass"):
+        assess.influence(run)
+
+
+def test_a_catch_from_an_undetermined_equilibrium_is_refused():
+    stock = asap_like() | {"parameters": {}}
+    stock["asap"]["recruitment_weight"] = 0.0
+    with pytest.raises(assess.InputError, match="other values of R and steepness"):
+        assess.influence(assess.fit(stock), "advice")
+
+
+def test_a_catch_is_that_of_a_forecast_with_no_uncertainty_and_is_set_beside_the_median(
+    cli, run_folder
+):
+    def catch(**settings):
+        forecast = assess.forecast(folder, options=[{"name": "mine", "F": 0.2}], **settings)
+        return format_number(forecast.decision["catch"].item())
+
+    folder = run_folder("oregon")
+    certain = catch(uncertainty="none")
+    printed = " ".join(cli("influence", folder, "--of", "mine")[1].split())
+    assert f"would be {certain} t" in printed and "median" not in printed
+    median = catch()
+    assess.influence(folder, "advice")
+    (section,) = sections(assess.load_run(folder))
+    (text,) = (item for item in section.items if isinstance(item, str) and "advised" in item)
+    assert median != certain
+    assert f"would be {certain} t" in text and f"gives {median} t for 'mine'" in text
+
+
+def test_an_option_whose_name_gives_the_same_file_does_not_replace_a_result(run_folder):
+    folder = run_folder("oregon")
+    options = [{"name": "F < 0.2", "F": 0.1}, {"name": "F = 0.2", "F": 0.2}]
+    assess.forecast(folder, options=options, uncertainty="none")
+    assess.influence(folder, "F < 0.2")
+    kept = (folder / "influence" / "F_0.2.csv").read_bytes()
+    with pytest.raises(assess.InputError, match=r"would replace that on 'F < 0\.2'"):
+        assess.influence(folder, "F = 0.2")
+    assert (folder / "influence" / "F_0.2.csv").read_bytes() == kept
 
 
 @pytest.mark.parametrize("change", ["forecast", "refpoints"])

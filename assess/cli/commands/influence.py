@@ -26,7 +26,7 @@ def influence(
     say(run.stock.name)
     for name in dict.fromkeys(of or ["ssb"]):
         result = assess.influence(run, name)
-        say(f"\n{finding(result)}\nThe result is most sensitive to these data:\n")
+        say(f"\n{finding(result, run)}\nThe result is most sensitive to these data:\n")
         show_table(for_reading(result.largest()))
         if not (left_out := result.largest("if_left_out")).empty:
             say("It would change most without these:\n")

@@ -23,17 +23,17 @@ def sections(run: Run) -> list[Section]:
     results, stale = load_all(run)
     items: list[Item] = [Notice(text) for text in stale]
     items += [HOW_TO_READ] if results else []
-    for result in results:
-        items += _items(result)
     # These limit the approximation and not the assessment, so they are not among its warnings.
     limits = dict.fromkeys(text for result in results for text in result.warnings)
     items += [text for text in limits if text not in caveats_of(run)]
+    for result in results:
+        items += [finding(result, run), *_items(result)]
     return [Section("Influence of the data", items)] if items else []
 
 
 def _items(result: Influence) -> list[Item]:
     stem, subject = f"influence_{result.name}", f"the {result.label}"
-    items: list[Item] = [finding(result)]
+    items: list[Item] = []
     captions = {
         "elasticity": f"The data to which {subject} is most sensitive. An elasticity of 0.2 means "
         "that it would be 0.2% higher if that datum were 1% higher.",
@@ -54,7 +54,8 @@ def _items(result: Influence) -> list[Item]:
     caption = (
         f"The influence of each datum on {subject}, by source, year and age. Left: its elasticity. "
         "Right: the approximate change if it is left out. Blue is a rise and red a fall. All bars "
-        "in a column share one scale, and so do all colours. Grey marks a missing value."
+        "in a column share one scale, and so do all colours. Grey marks a datum that is "
+        "missing, or whose effect cannot be found without a refit."
     )
     names = table["source"].unique()
     pages = np.array_split(names, -(-names.size // _MOST_SOURCES_A_FIGURE))

@@ -10,6 +10,7 @@ import pandas as pd
 from assess.arrays import Floats, Mask
 from assess.inference.solution import Solution
 from assess.model.asap import added_to_catch
+from assess.model.likelihoods.beta import Beta
 from assess.model.likelihoods.lognormal import Lognormal
 from assess.model.observations.covariates import years_of_cells
 from assess.model.observations.table import Observation, Observed
@@ -20,6 +21,7 @@ from assess.review.influence.leaving_out import log_changes, without_each_age
 from assess.review.influence.programs import Amounts, Given
 
 COLUMNS = ["gear", "data", "year", "age", "elasticity", "if_left_out"]
+_MOST_PROPORTION = 1 / 1.01  # that can be 1% higher
 
 
 def rows_of(solution: Solution, by_point: Floats, by_data: Amounts) -> pd.DataFrame:
@@ -58,6 +60,9 @@ def _known_catches(problem: Problem, slopes: Floats) -> Iterator[pd.DataFrame]:
 
 
 def _of_values(problem: Problem, table: Observation, slopes: Floats) -> Floats:
+    if isinstance(table.likelihood, Beta):
+        # The density is of the logit, whose slope has no limit as a proportion nears 1.
+        return np.where(table.values > _MOST_PROPORTION, np.nan, table.values * slopes)
     if not isinstance(table.likelihood, Lognormal):
         return table.values * slopes
     added = added_to_catch(problem.stock) * (table.quantity == "catch")

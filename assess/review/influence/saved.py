@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from assess.advice.saved import DECISION, FORECAST_SUMMARY, POINTS_SUMMARY
+from assess.advice.catch_options import CatchOptions
+from assess.advice.saved import BY_YEAR, DECISION, FORECAST_SUMMARY, POINTS_SUMMARY, load, why_stale
+from assess.errors import Fault, InputError
 from assess.files.results import checking_saved, file_stem, load_summary, load_table, save_result
 from assess.files.transaction import digest_of
 from assess.formatting import format_number
@@ -20,7 +22,8 @@ ADVICE = "advice"
 MOST_NAMED = 10
 HOW_TO_READ = (
     "An elasticity is the percentage change in the result if that datum alone were 1% higher. "
-    "The change if it is left out is approximate, and was found without refitting."
+    "The change if it is left out is approximate, and was found without refitting. A dash in its "
+    "place means that it cannot be found in that way, and not that it is small."
 )
 _OF_THE_ADVICE = {"agreed_points", "refpoints", "forecast"}
 
@@ -53,7 +56,7 @@ class Influence(Displayed):
             by: `"elasticity"` or `"if_left_out"`.
             count: The number of rows.
         """
-        return self.table.loc[self.table[by].abs().nlargest(count).index]
+        return self.table.loc[self.table[by].dropna().abs().nlargest(count).index]
 
     def _display(self) -> Display:
         text = [finding(self), HOW_TO_READ]
@@ -61,14 +64,30 @@ class Influence(Displayed):
         return Display(title, for_reading(self.largest()), self.warnings, text, self.simulated)
 
 
-def finding(result: Influence) -> str:
+def finding(result: Influence, run: Run | None = None) -> str:
+    """With the run, a catch is set beside the one that its forecast gives."""
     value = f"{format_number(result.estimate)} {result.unit}"
     if result.name in SERIES:
         return f"The {result.label} is {value}."
+    text = f"Projected from the estimates with no uncertainty, the {result.label} would be {value}"
+    options = None if run is None else _current_options(run)
+    rows = {} if options is None else options.decision.set_index("option").to_dict("index")
+    name = options.advised if options and result.name not in rows else result.name
+    if options is None or name not in rows:
+        return f"{text} in its first year. A forecast with uncertainty can give another figure."
+    text += f"{' of both sexes' * ('catch_of_females' in rows[name])} in {options.year}."
+    if (median := f"{format_number(rows[name]['catch'])} t") == value or not options.has_draws:
+        return text
     return (
-        f"Projected from the estimates with no uncertainty, the {result.label} would be {value} "
-        "in its first year. A forecast with uncertainty can give another figure."
+        f"{text} The forecast gives {median} for '{name}', and that is the figure to quote. It "
+        "differs because it is the median of draws that allow for uncertainty."
     )
+
+
+def _current_options(run: Run) -> CatchOptions | None:
+    if (found := load(run.folder, "forecast")) is None or why_stale(run):
+        return None
+    return CatchOptions(found.table(DECISION), found.table(BY_YEAR), found.summary)
 
 
 def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
@@ -93,6 +112,24 @@ def basis_of_advice(run: Run) -> dict[str, str | None]:
         for name in (POINTS_SUMMARY, FORECAST_SUMMARY, DECISION):
             basis[name] = digest_of(run.folder / name) if (run.folder / name).is_file() else None
     return basis
+
+
+def check_files_are_free(run: Run, name: str) -> None:
+    """Two options' names can reduce to one file name, and the first result must not be lost."""
+    if run.folder is None:
+        return
+    for path in (run.folder / FOLDER).glob("*.json"):
+        if path.stem.casefold() != file_stem(name).casefold():
+            continue
+        try:
+            summary = load_summary(path.parent, path.name, FOLDER) or {}
+        except InputError:  # a damaged result is mended by replacing it
+            continue
+        other = summary.get("name", name)
+        if other != name and summary.get("basis") in (None, basis_of_advice(run)):
+            problem = f"the influence on '{name}' would replace that on '{other}' in this file."
+            remedy = "Give the option a name that differs in its letters or digits."
+            raise InputError(Fault(problem, remedy, str(path.with_suffix(".csv"))))
 
 
 def save(folder: Path, result: Influence, basis: dict[str, str | None] | None) -> None:
