@@ -82,7 +82,7 @@ class RuleSettings(Settings):
     or the fishery opens or closes."""
     least_ssb: Amount = None
     """Lowers the catch, if need be to 0, until next year's median spawning biomass is at least
-    this."""
+    this, supposing that the same F goes on until spawning."""
 
 
 class FishingSettings(Settings):
@@ -135,7 +135,8 @@ class YearlySettings(FishingSettings):
 
     Give one of `F`, `catch`, `landings`, `change`, `ssb`, `rule` and `by_year`, or a `multiplier`
     alone. All but a rule may be a list by year. A biomass is in tonnes, or is the name of a point,
-    `"target"`, `"limit"`, or a share of the unfished one such as `"B20%"`.
+    `"target"`, `"limit"`, or a share of the unfished one such as `"B20%"`. The name of an F stands
+    for the equilibrium at it.
     """
 
     by_year: Annotated[tuple[FishingSettings, ...], Field(max_length=MOST_YEARS)] = ()
@@ -178,8 +179,8 @@ class ForecastSettings(Settings):
     """With `"sam"`, the forecast is
     [the one that SAM gives](../guides/forecasts.md#sams-conventions)."""
     base_year: StrictInt | None = None
-    """Under SAM's conventions, the year in which the projection begins. By default it is the fit's
-    last."""
+    """Under SAM's conventions, the year in which the projection begins. It is the fit's last by
+    default, and may be the one before."""
     f_noise: StrictBool = True
     """Under SAM's conventions, whether F at age goes on as a random walk."""
     biology_years: Range | None = None
