@@ -16,7 +16,7 @@ from assess.advice.names import (
 from assess.advice.stock_tables import with_options
 from assess.errors import Faults, suggest
 from assess.files.config import Breach, Key
-from assess.stock.forecast_settings import MOST_YEARS, FishingSettings, ForecastSettings
+from assess.stock.forecast_settings import AVERAGE, MOST_YEARS, FishingSettings, ForecastSettings
 from assess.stock.point_settings import ESTIMATED, PointSettings, agreed_name, agreed_points, bare
 from assess.stock.stock import Stock
 
@@ -59,6 +59,8 @@ def year_breaches(stock: Stock, settings: Any) -> Iterator[Breach]:
 
 
 def key_breaches(stock: Stock, settings: ForecastSettings) -> Iterator[Breach]:
+    if settings.conventions == "sam":
+        yield from _sam_breaches(stock, settings)
     if settings.catches and settings.table != "risk":
         yield ("catches",), "'catches' are the rows of a risk table.", 'Add table = "risk".'
     for key in ("base_year", "f_noise"):
@@ -67,6 +69,37 @@ def key_breaches(stock: Stock, settings: ForecastSettings) -> Iterator[Breach]:
     moved = any(effect.on == "M" for each in stock.settings.covariate for effect in each.effects)
     if moved and settings.M not in (None, "average"):
         yield ("M",), "a covariate sets the future M of this stock.", "Remove 'M'."
+
+
+def _sam_breaches(stock: Stock, settings: ForecastSettings) -> Iterator[Breach]:
+    model, last = stock.settings.model, int(stock.years[-1])
+    others = {
+        "a model whose F is not a random walk": model.fishing != "random-walk",
+        "several fleets": len(stock.fleets) > 1,
+        "a separable F": stock.settings.fleet[0].f_process == "separable",
+        "biology that is a process": bool(stock.measurements),
+        "covariates or deviations of M": bool(stock.covariates or model.M_deviations),
+        "correlated errors in survival": model.survival_deviations is not None,
+        "a base year without fishing": not stock.fleets[0].fished[
+            -1 - (settings.base_year == last - 1)
+        ],
+    }
+    if other := next((what for what, applies in others.items() if applies), None):
+        problem = f"SAM's conventions are not available for {other}."
+        yield ("conventions",), problem, "Remove 'conventions'."
+    if settings.base_year not in (None, last, last - 1):
+        yield (
+            ("base_year",),
+            "the base year is not at the end of the fit.",
+            f"Give {last} or {last - 1}.",
+        )
+    if settings.selectivity is not None:
+        remedy = "Remove it. To hold selectivity at a mean, give selectivity_years."
+        yield ("selectivity",), "SAM's conventions have no 'selectivity'.", remedy
+    if settings.recruitment == AVERAGE:
+        yield ("recruitment",), "SAM resamples recruitment.", "Remove it, or give a number."
+    if settings.selectivity_years and "f_noise" in settings.model_fields_set and settings.f_noise:
+        yield ("f_noise",), "F has no noise where selectivity is held.", "Remove one of the two."
 
 
 def fleet_faults(named: Collection[str], fleets: list[str]) -> list[tuple[str, str]]:

@@ -71,7 +71,6 @@ def set_up(run: Run, points: FittedPoints, settings: ForecastSettings, file: Con
     """`file` is where the settings were written."""
     solution, stock, is_sam = converged_solution_of(run), run.stock, settings.conventions == "sam"
     file.check(key_breaches(stock, settings))
-    file.check(sam_conventions.breaches(stock, settings) if is_sam else ())
     averaging = _averaging(run, points, settings)
     assumptions = usual = assumptions_of(solution.problem, averaging, file)
     if is_sam:

@@ -1,6 +1,5 @@
-"""A forecast as SAM makes it. All that is SAM's alone in a forecast is here."""
+"""A forecast as SAM makes it. `checks.py` says which stocks and settings allow one."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,47 +12,15 @@ from assess.advice.future import RECRUITMENT, SELECTIVITY, Future
 from assess.advice.landings import Landed, landed_from, landing_tables, mean_of_known
 from assess.advice.messages.notes import scale_note
 from assess.arrays import Floats
-from assess.files.config import Breach
 from assess.inference.solution import Solution
 from assess.model.declarations import NONE
 from assess.model.processes.f_processes import EvenWalk
-from assess.stock.forecast_settings import AVERAGE, ForecastSettings
+from assess.stock.forecast_settings import ForecastSettings
 from assess.stock.point_settings import BasisSettings
 from assess.stock.stock import Stock
 
 # SAM has no cap on F. This one only ends a search.
 _NO_CAP = 50.0
-
-
-def breaches(stock: Stock, settings: ForecastSettings) -> Iterator[Breach]:
-    model, last = stock.settings.model, int(stock.years[-1])
-    others = {
-        "a model whose F is not a random walk": model.fishing != "random-walk",
-        "several fleets": len(stock.fleets) > 1,
-        "a separable F": stock.settings.fleet[0].f_process == "separable",
-        "biology that is a process": bool(stock.measurements),
-        "covariates or deviations of M": bool(stock.covariates or model.M_deviations),
-        "correlated errors in survival": model.survival_deviations is not None,
-        "a base year without fishing": not stock.fleets[0].fished[
-            -1 - (settings.base_year == last - 1)
-        ],
-    }
-    if other := next((what for what, applies in others.items() if applies), None):
-        problem = f"SAM's conventions are not available for {other}."
-        yield ("conventions",), problem, "Remove 'conventions'."
-    if settings.base_year not in (None, last, last - 1):
-        yield (
-            ("base_year",),
-            "the base year is not at the end of the fit.",
-            f"Give {last} or {last - 1}.",
-        )
-    if settings.selectivity is not None:
-        remedy = "Remove it. To hold selectivity at a mean, give selectivity_years."
-        yield ("selectivity",), "SAM's conventions have no 'selectivity'.", remedy
-    if settings.recruitment == AVERAGE:
-        yield ("recruitment",), "SAM resamples recruitment.", "Remove it, or give a number."
-    if settings.selectivity_years and "f_noise" in settings.model_fields_set and settings.f_noise:
-        yield ("f_noise",), "F has no noise where selectivity is held.", "Remove one of the two."
 
 
 def averaging_of(stock: Stock, settings: ForecastSettings) -> BasisSettings:
