@@ -42,6 +42,16 @@ while len(seconds) < 6 or sum(seconds[1:]) < 1:
     seconds.append(time.perf_counter() - start)
 print(min(seconds), solution.nll)
 """
+# The same for a run's residuals and five peels, after a first call has compiled them.
+DIAGNOSTICS = """
+import sys, time, assess
+run = assess.fit(sys.argv[1])
+for work in (lambda: assess.diagnose(run, "residuals"), lambda: assess.retro(run)):
+    work()
+    start = time.perf_counter()
+    work()
+    print(time.perf_counter() - start)
+"""
 
 
 class Version:
@@ -79,6 +89,11 @@ class Version:
         seconds, nll = map(float, printed.split())
         return seconds, nll
 
+    def diagnostics(self, stock: Path) -> list[float]:
+        arguments = [sys.executable, "-c", DIAGNOSTICS, str(stock)]
+        printed = subprocess.check_output(arguments, env=self.environment, cwd=self.scratch)
+        return list(map(float, printed.split()))
+
 
 def report(work: str, ours: float, theirs: float, unit: str = "s") -> None:
     print(f"  {work:<22}{ours / theirs:5.2f}   {ours:.3g} {unit} against {theirs:.3g}", flush=True)
@@ -95,6 +110,13 @@ def compare(new: Version, old: Version, stock: Path, method: str, repeats: int) 
     if abs(ours[1] - theirs[1]) > 1e-8:
         raise SystemExit(f"the likelihoods differ: {ours[1]} and {theirs[1]}")
     report("compiled fit", ours[0], theirs[0])
+
+
+def diagnostics(new: Version, old: Version, stock: Path, repeats: int) -> None:
+    turns = np.array([[each.diagnostics(stock) for each in (new, old)] for _ in range(repeats)])
+    for work, (ours, theirs) in zip(("residuals", "five peels"), turns.T, strict=True):
+        report(work, ours.min(), theirs.min())
+        print(f"  {'':<22}turn by turn: {np.round(ours / theirs, 2)}")
 
 
 def changes(new: Version, stock: Path, repeats: int) -> None:
@@ -171,6 +193,8 @@ def main() -> None:
                     references / name, scratch / name, fbar=fbar
                 ).stock_file
                 compare(new, old, stock, "laplace", options.repeats)
+                if name == "north-sea-cod":
+                    diagnostics(new, old, stock, options.repeats)
                 changes(new, stock, options.repeats)
             else:
                 for method in ("joint", "laplace"):
