@@ -42,7 +42,7 @@ def test_fit_quotes_f_for_the_last_year_with_a_catch(cli, fitted, monkeypatch):
 
 
 def test_ctrl_c_ends_a_command_with_the_shells_usual_status(cli, monkeypatch):
-    def interrupted(*arguments):
+    def interrupted(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(assess, "write_report", interrupted)
