@@ -31,8 +31,8 @@ def says(remarks, *words):
     return any(all(word in remark for word in words) for remark in remarks)
 
 
-def test_the_examples_true_values_are_recovered(samples):
-    truth = runpy.run_path(str(samples / "simulate.py"))
+def test_the_examples_true_values_are_recovered(samples, repository):
+    truth = runpy.run_path(str(repository / "tools" / "simulate_samples.py"))
     result = assess.fit_biology(samples / "fish.csv", temperature=7)
     for sex, code, table_6 in (("female", "F", 0.29), ("male", "M", 0.39)):
         true = {**truth["SEXES"].loc[code].drop("Z"), "t0": truth["T0"], "b": truth["B"]}
