@@ -24,10 +24,10 @@ from assess.files.config import ConfigFile
 from assess.model.model import Model
 from assess.model.problem import Inputs
 from assess.run import Run
+from assess.stock.analyses import ADVICE
 from assess.stock.forecast_settings import ForecastSettings
 from assess.stock.point_settings import agreed_points
 
-ADVICE = "advice"
 _STEP = 1e-5
 
 

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from assess.advice.checks import check_advice
-from assess.api.steps import FEWEST_YEARS
 from assess.errors import Fault, Faults, InputError, suggest
 from assess.files.config import Breach, ConfigFile, Key
 from assess.model.presets import Declared, declare_model
 from assess.model.series import SERIES
-from assess.review.influence.saved import ADVICE
-from assess.review.influence.saved import SERIES as OF_THE_FIT
+from assess.stock.analyses import ADVICE, FEWEST_YEARS, OF_THE_FIT
 from assess.stock.quantities import QUANTITIES
 from assess.stock.read import read_afresh, read_checked, revise
 from assess.stock.stock import Stock

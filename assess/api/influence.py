@@ -7,6 +7,7 @@ from assess.review.influence import saved
 from assess.review.influence.quantities import influence_on
 from assess.review.influence.saved import Influence
 from assess.run import Run, adding_to, as_run, reading_from
+from assess.stock.analyses import OF_THE_FIT
 
 
 @double_precision()
@@ -23,7 +24,7 @@ def influence(run: Run | str | Path, of: str = "ssb") -> Influence:
     run = as_run(run)
     with reading_from(run):
         saved.check_files_are_free(run, of)
-        basis = None if of in saved.SERIES else saved.basis_of_advice(run)
+        basis = None if of in OF_THE_FIT else saved.basis_of_advice(run)
     result = influence_on(run, of)
     if run.folder is not None:
         with adding_to(run) as draft:

@@ -16,16 +16,14 @@ from assess.files.config import Settings
 from assess.files.results import file_stem
 from assess.files.transaction import digest_of
 from assess.posterior.names import usual_names
-from assess.review.influence.saved import SERIES as OF_THE_FIT
 from assess.review.influence.saved import basis_of_advice
 from assess.run import Run
 from assess.run.digests import OF_THE_ADVICE, advice_sources, digest
 from assess.run.earlier import SAMPLES
-from assess.stock.analyses import AnalysesSettings, RetroSettings
+from assess.stock.analyses import FEWEST_YEARS, OF_THE_FIT, AnalysesSettings, RetroSettings
 
 Progress: TypeAlias = Callable[[int, int], None]
 
-FEWEST_YEARS = 3  # that a retrospective leaves
 _POINTS_READ = ("agreed_points", "refpoints")
 _POINTS_FILES = ("refpoints*.json", "refpoints*.csv")
 _FORECAST_FILES = ("forecast*.json", "forecast*.csv")

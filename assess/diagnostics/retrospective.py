@@ -20,12 +20,12 @@ from assess.run import Run
 from assess.run.caveats import caveats_of
 from assess.run.fitting import converged_solution_of
 from assess.run.tables import timeseries
+from assess.stock.analyses import FEWEST_YEARS
 from assess.stock.stock import Stock
 
 # Hurtado-Ferro et al. (2015), for spawning biomass.
 LONGER_LIVED = (-0.15, 0.20)
 SHORTER_LIVED = (-0.22, 0.30)
-_FEWEST_YEARS = 3
 _IDLE_SETTING = "nothing in this stock bears on that parameter"
 
 RULES = {
@@ -114,9 +114,9 @@ def _check(run: Run, peels: int, rule: str) -> None:
     faults, years = Faults(), run.stock.years.size
     if rule not in RULES:
         faults.add(Fault(f"'{rule}' is not a rule for peeling.", suggest(rule, RULES)))
-    if not (isinstance(peels, int | np.integer) and 1 <= peels <= years - _FEWEST_YEARS):
+    if not (isinstance(peels, int | np.integer) and 1 <= peels <= years - FEWEST_YEARS):
         problem = f"{peels} peels cannot be taken from {years} years."
-        faults.add(Fault(problem, f"Ask for 1 or more, and leave at least {_FEWEST_YEARS} years."))
+        faults.add(Fault(problem, f"Ask for 1 or more, and leave at least {FEWEST_YEARS} years."))
     faults.raise_any()
 
 

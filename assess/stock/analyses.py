@@ -19,6 +19,9 @@ from assess.errors import suggest
 from assess.files.config import Settings
 
 USUAL = ("retro", "residuals", "refpoints", "forecast")
+# What an influence can be of, besides an option's name: two results of the fit, and the advice.
+OF_THE_FIT, ADVICE = ("ssb", "F"), "advice"
+FEWEST_YEARS = 3  # that a retrospective leaves
 _LONG_NAMES = {"retrospective": "retro", "reference_points": "refpoints", "mcmc": "sample"}
 
 

@@ -21,10 +21,11 @@ from assess.model.processes.fishing import KnownCatch
 from assess.review.influence.adjoint import outer_root
 from assess.review.influence.programs import slopes_of
 from assess.review.influence.rows import rows_of
-from assess.review.influence.saved import ADVICE, SERIES, Influence
+from assess.review.influence.saved import Influence
 from assess.run import Run
 from assess.run.caveats import JOINT, caveats_of
 from assess.run.fitting import converged_solution_of
+from assess.stock.analyses import ADVICE, OF_THE_FIT
 
 # As for a standard error: flat directions may add this share to the variance, and no more.
 _LOOSE_SHARE, _ROUNDING = 0.05, 1e-6
@@ -69,7 +70,7 @@ def influence_on(run: Run, name: str) -> Influence:
 
 
 def _quantity(run: Run, solution: Solution, name: str) -> _Quantity:
-    if name not in SERIES:
+    if name not in OF_THE_FIT:
         label = "advised catch" if name == ADVICE else f"catch of the option '{name}'"
         return _Quantity(_option_catch(run, name), label, "t")
     if name == "ssb":

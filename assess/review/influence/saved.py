@@ -15,10 +15,9 @@ from assess.files.transaction import digest_of
 from assess.formatting import format_number
 from assess.notebook import Display, Displayed, titled
 from assess.run import Run
+from assess.stock.analyses import ADVICE, OF_THE_FIT
 
 FOLDER = "influence"
-SERIES = ("ssb", "F")
-ADVICE = "advice"
 MOST_NAMED = 10
 HOW_TO_READ = (
     "An elasticity is the percentage change in the result if that datum alone were 1% higher. "
@@ -67,7 +66,7 @@ class Influence(Displayed):
 def finding(result: Influence, run: Run | None = None) -> str:
     """With the run, a catch is set beside the one that its forecast gives."""
     value = f"{format_number(result.estimate)} {result.unit}"
-    if result.name in SERIES:
+    if result.name in OF_THE_FIT:
         return f"The {result.label} is {value}."
     text = f"Projected from the estimates with no uncertainty, the {result.label} would be {value}"
     options = None if run is None else _current_options(run)
@@ -158,6 +157,6 @@ def load_all(run: Run) -> tuple[list[Influence], list[str]]:
             own = {key: summary[key] for key in Influence.__annotations__ if key != "table"}
             whole = dict.fromkeys(table.filter(["age", "release_year"]), "Int64")
             current.append(Influence(table=table.astype(whole), **own))
-    order = (*SERIES, ADVICE)
+    order = (*OF_THE_FIT, ADVICE)
     current.sort(key=lambda each: order.index(each.name) if each.name in order else len(order))
     return current, warnings
