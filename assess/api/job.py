@@ -15,8 +15,9 @@ from assess.formatting import format_list
 from assess.run import Run, adding_to
 from assess.run.digests import digest
 from assess.run.earlier import REPORT_FILES, SAMPLES, derived_folders
-from assess.run.job import RECORD, REPORT, Failed, Made, Record, failures, heading_of, title_of
+from assess.run.job import RECORD, REPORT, Failed, Made, Record, failures, heading_of
 from assess.run.reuse import set_aside, why_changed, why_damaged
+from assess.stock.analyses import title_of
 
 DONE, UP_TO_DATE, FAILED, NOT_RUN = "done", "up to date", "failed", "not run"
 # A Word document is there only if it was asked for, and is meant to be edited.

@@ -20,7 +20,8 @@ from assess.report.style import house_style
 from assess.report.summary import TITLE, summary_section
 from assess.run import Run
 from assess.run.caveats import caveats_of
-from assess.run.job import failures, title_of
+from assess.run.job import failures
+from assess.stock.analyses import title_of
 
 # Modules of assess.report.sections in the order of the page, and the commands behind each.
 SECTIONS = {

@@ -16,7 +16,8 @@ from assess.report.overview import status_year
 from assess.report.parameters import parameter_rows
 from assess.run import Run
 from assess.run.caveats import JOINT, MISREAD, caveats_of
-from assess.run.job import failures, title_of
+from assess.run.job import failures
+from assess.stock.analyses import title_of
 
 NOT_CONVERGED = (
     "The fit did not converge. Do not use its numbers: they show only where the optimiser stopped."

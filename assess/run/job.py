@@ -5,18 +5,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from assess.files.results import save_result
+from assess.stock.analyses import title_of
 
 RECORD = "steps.json"
 FIT = "fit"
 REPORT = "report"
-_TITLES = {
-    "retro": "retrospective analysis",
-    "leave_out": "leave-out analysis",
-    "self_test": "self-test",
-    "sample": "posterior sample",
-    "sensitivity": "sensitivity analysis",
-    "refpoints": "reference points",
-}
 
 
 @dataclass(frozen=True)
@@ -72,11 +65,6 @@ def failures(folder: Path | None) -> dict[str, str]:
         for name, failed in Record.read(folder).failed.items()
         if name != REPORT and not any(any(folder.glob(each)) for each in failed.results)
     }
-
-
-def title_of(step: str) -> str:
-    """A step in words that can follow "the", such as "self-test" or "profile of M"."""
-    return _TITLES.get(step, step)
 
 
 def heading_of(step: str) -> str:

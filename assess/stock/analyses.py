@@ -22,6 +22,14 @@ USUAL = ("retro", "residuals", "refpoints", "forecast")
 # What an influence can be of, besides an option's name: two results of the fit, and the advice.
 OF_THE_FIT, ADVICE = ("ssb", "F"), "advice"
 FEWEST_YEARS = 3  # that a retrospective leaves
+_TITLES = {
+    "retro": "retrospective analysis",
+    "leave_out": "leave-out analysis",
+    "self_test": "self-test",
+    "sample": "posterior sample",
+    "sensitivity": "sensitivity analysis",
+    "refpoints": "reference points",
+}
 _LONG_NAMES = {"retrospective": "retro", "reference_points": "refpoints", "mcmc": "sample"}
 
 
@@ -191,6 +199,11 @@ class AnalysesSettings(Settings):
                 meant = _LONG_NAMES.get(word.replace(" ", "_").lower()) or name
                 raise ValueError(f"'{name}' is not an analysis. {_nearest(meant)}")
         return table_of(_once_each(tuple(name.replace("-", "_") for name in names)))
+
+
+def title_of(step: str) -> str:
+    """A step in words that can follow "the", such as "self-test" or "profile of M"."""
+    return _TITLES.get(step, step)
 
 
 def table_of(names: Any) -> dict[str, bool]:

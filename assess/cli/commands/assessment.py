@@ -73,7 +73,7 @@ class _Steps(ExitStack):
 
 def _summarise(result: "assess.Assessment") -> None:
     from assess.formatting import format_list
-    from assess.run.job import title_of
+    from assess.stock.analyses import title_of
 
     run = result.run
     say()

@@ -115,7 +115,7 @@ def check(stock_file: StockFile, assignments: Assignments = None) -> None:
     from assess.api.checking import check_analyses
     from assess.model.presets import parameters_of
     from assess.report.choices import describe_choices
-    from assess.run.job import title_of
+    from assess.stock.analyses import title_of
     from assess.stock.messages import describe_stock
     from assess.stock.read import read_checked
     from assess.stock.settings import parse_assignments

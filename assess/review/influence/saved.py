@@ -15,6 +15,7 @@ from assess.files.transaction import digest_of
 from assess.formatting import format_number
 from assess.notebook import Display, Displayed, titled
 from assess.run import Run
+from assess.run.digests import OF_THE_ADVICE
 from assess.stock.analyses import ADVICE, OF_THE_FIT
 
 FOLDER = "influence"
@@ -24,7 +25,6 @@ HOW_TO_READ = (
     "The change if it is left out is approximate, and was found without refitting. A dash in its "
     "place means that it cannot be found in that way, and not that it is small."
 )
-_OF_THE_ADVICE = {"agreed_points", "refpoints", "forecast"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
 
 def basis_of_advice(run: Run) -> dict[str, str | None]:
     """Digests of all that an option's catch rests on besides the fit."""
-    settings = run.stock.settings.model_dump_json(include=_OF_THE_ADVICE)
+    settings = run.stock.settings.model_dump_json(include=set(OF_THE_ADVICE))
     basis: dict[str, str | None] = {"settings": hashlib.sha256(settings.encode()).hexdigest()}
     if run.folder is not None:
         for name in (POINTS_SUMMARY, FORECAST_SUMMARY, DECISION):
