@@ -108,7 +108,7 @@ def test_ci_runs_the_readmes_other_make_targets():
 
 
 def test_the_guides_additions_to_a_stock_file_pass_the_check(cli, tmp_path):
-    stocks = [assess.write_example(tmp_path / n, n) for n in ("known-catch", "random-walk")]
+    stocks = [assess.write_example(tmp_path / n, example=n) for n in ("known-catch", "random-walk")]
     originals = {stock: stock.read_text() for stock in stocks}
     additions = [text for page in GUIDES for _, text in blocks(page) if ADDITION.match(text)]
     assert additions
