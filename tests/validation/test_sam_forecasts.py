@@ -83,8 +83,8 @@ def test_a_forecast_is_sams(reference_stocks, tmp_path, record_property, name):
         options = [each for each in settings["option"] if each["name"] in set(expected["scenario"])]
         found = assess.forecast(run, settings | {"option": options}, **more).by_year
         sizes = np.abs(list(differences(run, found.set_index(["option", "year"]), expected)))
-        worst[mode] = sizes[:, 0].max()
+        worst[mode] = float(sizes[:, 0].max())
         if mode == "stochastic":
-            worst["95% limits"] = sizes[:, 1:].max()
+            worst["95% limits"] = float(sizes[:, 1:].max())
     record_property("row", {"stock": f"{name}, forecast", **worst})
     assert {what: size for what, size in worst.items() if not size <= LIMITS[what]} == {}
