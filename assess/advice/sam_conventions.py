@@ -125,6 +125,10 @@ class SamFuture(Future):
         return estimates[self.drawn_years(RECRUITMENT, year, window)]
 
     @cached_property
+    def _step_root(self) -> Floats:
+        return _root_of_steps(self.solution)
+
+    @cached_property
     def _catch_weight(self) -> Floats:
         fleet = self.stock.fleets[0]
         if fleet.weighed is None:
@@ -147,7 +151,7 @@ class SamFuture(Future):
             return np.broadcast_to(mean, self.starts.mean_fishing.shape)
         if self.seed is None or not self.settings.f_noise:
             return np.asarray(self.starts.last_fishing)
-        patterns, root = self._patterns, _root_of_steps(self.solution)
+        patterns, root = self._patterns, self._step_root
         while len(patterns) <= year:
             shocks = self.random(SELECTIVITY, len(patterns)).standard_normal(
                 (self.count, len(root))
