@@ -130,6 +130,6 @@ def test_a_closed_loop_takes_agreed_points_by_name(revised, tmp_path):
     write_stock(revised("oregon", {"agreed_points": AGREED}).stock, tmp_path)
     rules = [{"F": "fmsy", "trigger": "MSY Btrigger"}, {"F": "Fmsy (estimated)", "trigger": "40%"}]
     document = {"simulation": "closed-loop", "stock": "stock.toml", "rule": rules}
-    file, notes = with_agreed_points(ConfigFile("loop.toml", tmp_path, document))
+    file, _, notes = with_agreed_points(ConfigFile("loop.toml", tmp_path, document))
     assert file.document["ssb_limit"] == 1200 and "Fmsy = 0.3" in notes[0]
     assert file.document["rule"] == [{"F": 0.3, "trigger": 2000}, {"F": "Fmsy", "trigger": "40%"}]

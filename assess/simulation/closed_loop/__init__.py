@@ -33,19 +33,18 @@ from assess.simulation.closed_loop.conditioning import (
     condition,
     draw_truths,
     operating_model_of,
-    read_source,
     timetable_of,
 )
 from assess.simulation.closed_loop.manager import (
     FAILURES,
     Assessment,
     Assessor,
-    ModelFreeManager,
     Procedure,
     RuleError,
     padded,
     procedure_of,
 )
+from assess.simulation.closed_loop.model_free import ModelFreeManager
 from assess.simulation.closed_loop.observed import ObservedData, Timetable, label_of, of_covariate
 from assess.simulation.closed_loop.observers import drift_of
 from assess.simulation.closed_loop.operating import InitialState, OperatingModel, TrueStock
@@ -87,10 +86,9 @@ def run(
     **batch: Any,
 ) -> LoopStudy:
     """Run every rule on the same replicates. `batch` holds options of `run_batch`."""
-    file, agreed = with_agreed_points(file)
+    file, held, agreed = with_agreed_points(file)
     settings = file.validate(LoopSettings)
     settings = settings if seed is None else settings.model_copy(update={"seed": seed})
-    held = read_source(file, settings)
     source = held.fit
     stock = source.stock if isinstance(source, Run) else source
     timetable = timetable_of(file, settings, stock)

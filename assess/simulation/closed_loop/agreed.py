@@ -7,7 +7,7 @@ from assess.errors import InputError
 from assess.files.config import ConfigFile
 from assess.formatting import format_list
 from assess.run import Run
-from assess.simulation.closed_loop.conditioning import read_source
+from assess.simulation.closed_loop.conditioning import Source, read_source
 from assess.simulation.closed_loop.rule_settings import AGREED_TOO
 from assess.simulation.closed_loop.settings import LoopSettings
 from assess.stock.point_settings import ESTIMATED, LIMITS, agreed_name, agreed_points
@@ -16,8 +16,8 @@ from assess.stock.settings import plain
 _OF_A_RULE = {"F": "F", "trigger": "ssb", "cutoff": "ssb"}
 
 
-def with_agreed_points(file: ConfigFile) -> tuple[ConfigFile, list[str]]:
-    """The file, and a note of the points that it used. An agreed limit is the default."""
+def with_agreed_points(file: ConfigFile) -> tuple[ConfigFile, Source, list[str]]:
+    """The file, its stock, and a note of the points that it used. Blim is the default limit."""
     try:
         settings = file.validate(LoopSettings)
     except InputError as error:
@@ -29,7 +29,8 @@ def with_agreed_points(file: ConfigFile) -> tuple[ConfigFile, list[str]]:
             if not any(AGREED_TOO in fault.remedy for fault in error.faults):
                 raise error from None
             raise
-    fit = read_source(file, settings).fit
+    source = read_source(file, settings)
+    fit = source.fit
     agreed = agreed_points((fit.stock if isinstance(fit, Run) else fit).settings.agreed_points)
     document, used = plain(file.document), []
     if limit := agreed_name(agreed, "ssb", *LIMITS):
@@ -46,4 +47,4 @@ def with_agreed_points(file: ConfigFile) -> tuple[ConfigFile, list[str]]:
         table[key] = agreed[name].value if name else given.removesuffix(ESTIMATED)
         used += [f"{name} = {agreed[name].value:,.10g}"] if name else []
     notes = [f"The stock's agreed points are taken as exact: {format_list(dict.fromkeys(used))}."]
-    return replace(file, document=document), notes * bool(used)
+    return replace(file, document=document), source, notes * bool(used)
